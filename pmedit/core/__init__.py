@@ -1,0 +1,1 @@
+"""What every layer shares: errors, feedback, pictures, regions, fields and declarations."""

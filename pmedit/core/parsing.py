@@ -1,0 +1,59 @@
+"""Option values as people write them: on the command line, in a recipe, or in Python."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | dict)
+
+
+def numbers(form: str, fits: Callable[[int], bool] | None = None) -> Callable[[Any], tuple[float, ...]]:
+    """A parser of `1,2,3` or a list, with as many numbers as `form` has names, or as `fits` allows."""
+
+    def flatten(value: Any) -> list[Any]:
+        if _is_list(value):
+            return [part for item in value for part in flatten(item)]
+        return re.split(r"\s*,\s*|\s+", value.strip(" ()[]")) if isinstance(value, str) else [value]
+
+    def parse(value: Any) -> tuple[float, ...]:
+        try:
+            parsed = tuple(float(part) for part in flatten(value))
+        except (TypeError, ValueError):
+            raise ValueError(f"must be the numbers {form}") from None
+        counted = fits(len(parsed)) if fits else len(parsed) == form.count(",") + 1
+        if not counted or not all(map(math.isfinite, parsed)):
+            raise ValueError(f"must be the numbers {form}")
+        return parsed
+
+    return parse
+
+
+def one_or_many(value: Any) -> list[Any]:
+    """The values of an option that may be repeated. A flat list of numbers is one value."""
+
+    def is_number(item: Any) -> bool:
+        return not _is_list(item) and not (isinstance(item, str) and re.search(r"[,\s]", item.strip()))
+
+    if value is None:
+        return []
+    items = list(value) if _is_list(value) else [value]
+    return [items] if len(items) > 1 and all(map(is_number, items)) else items
+
+
+def color(value: Any) -> tuple[float, ...]:
+    """Red, green and blue from 0 to 255, from a name, `#ff00ff` or three numbers."""
+    from PIL import ImageColor
+
+    try:
+        if isinstance(value, str) and not re.fullmatch(r"[\d\s.]+(,[\d\s.]+)+", value):
+            text = value.strip()
+            return ImageColor.getrgb(f"#{text}" if re.fullmatch("[0-9a-fA-F]{6}", text) else text)[:3]
+        parsed = numbers("R,G,B")(value)
+        if all(0 <= part <= 255 for part in parsed):
+            return parsed
+    except ValueError:
+        pass
+    raise ValueError("must be a color such as magenta, #ff00ff or 255,0,255")

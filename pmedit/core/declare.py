@@ -2,12 +2,14 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+import reprlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, ParamSpec, TypeVar, get_args
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from pmedit.core.errors import OptionError
 
@@ -15,6 +17,17 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 REQUIRED = inspect.Parameter.empty
+
+# Plainer words than pydantic's, by the type that it expected.
+REASONS = {
+    "int": "must be a whole number",
+    "float": "must be a number",
+    "bool": "must be true or false",
+    "string": "must be one value",
+}
+
+_brief = reprlib.Repr()
+_brief.maxstring, _brief.maxlist, _brief.maxtuple = 80, 12, 12
 
 
 @dataclass(frozen=True)
@@ -34,7 +47,7 @@ class Input:
     The subject is the picture that is edited or searched: its metadata goes to the output.
     """
 
-    kind: Literal["picture", "mask", "field"]
+    kind: Literal["picture", "mask", "field", "recipe"]
     positional: bool = False
     subject: bool = False
 
@@ -49,30 +62,81 @@ class Output:
 
 
 @dataclass(frozen=True)
+class Written:
+    """Marks an option that names a file to write."""
+
+
+@dataclass(frozen=True)
 class Parameter:
     name: str
     annotation: Any
     default: Any
     help: Help
-    input: Input | None
+    input: Input | None = None
+    written: bool = False
+
+    @property
+    def key(self) -> str:
+        """Its name in a recipe."""
+        return self.name.replace("_", "-")
+
+    @property
+    def label(self) -> str:
+        """Its name on the command line."""
+        return self.name.upper() if self.positional else f"--{self.key}"
+
+    @property
+    def positional(self) -> bool:
+        return self.input is not None and self.input.positional
+
+    @property
+    def is_path(self) -> bool:
+        return self.input is not None or self.written
+
+    @functools.cached_property
+    def bare_type(self) -> Any:
+        """Its type, without annotations and without `| None`."""
+        bare = self.annotation
+        while get_origin(bare) in (Annotated, Union, UnionType):
+            bare = next(part for part in get_args(bare) if part is not NoneType)
+        return bare
+
+    @property
+    def switch(self) -> bool:
+        return self.bare_type is bool
+
+    @property
+    def choices(self) -> tuple[Any, ...]:
+        return get_args(self.bare_type) if get_origin(self.bare_type) is Literal else ()
+
+    @property
+    def repeated(self) -> bool:
+        return self.help.repeated or (self.input is not None and get_origin(self.bare_type) is Sequence)
 
     @functools.cached_property
     def adapter(self) -> TypeAdapter[Any]:
-        return TypeAdapter(self.annotation)
+        return TypeAdapter(self.annotation, config=ConfigDict(allow_inf_nan=False))
 
     def check(self, value: Any) -> Any:
         """An option's value from Python, the command line or a recipe, in the form that commands take."""
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, str):
+            value = {str(choice): choice for choice in self.choices}.get(value.strip().lower(), value)
         try:
-            return self.adapter.validate_python(value.item() if isinstance(value, np.generic) else value)
+            return self.adapter.validate_python(value)
         except ValidationError as invalid:
-            reason = invalid.errors()[0]["msg"].removeprefix("Value error, ").replace("Input should", "must")
-            raise OptionError(f"{reason}, not {value!r}.", self.name) from None
+            first = invalid.errors()[0]
+            said = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
+            reason = REASONS.get(first["type"].partition("_")[0], said)
+            raise OptionError(f"{reason}, not {_brief.repr(first['input'])}.", self.name) from None
 
 
 def parameters_of(function: Callable[..., Any]) -> tuple[Parameter, ...]:
     def declared(parameter: inspect.Parameter) -> Parameter:
-        marks = {type(mark): mark for mark in get_args(parameter.annotation)[1:]}
-        return Parameter(parameter.name, parameter.annotation, parameter.default, marks[Help], marks.get(Input))
+        name, annotation = parameter.name, parameter.annotation
+        marks = {type(mark): mark for mark in get_args(annotation)[1:]}
+        return Parameter(name, annotation, parameter.default, marks[Help], marks.get(Input), Written in marks)
 
     return tuple(map(declared, inspect.signature(function).parameters.values()))
 
@@ -85,6 +149,14 @@ class Declaration:
     result: type
     example: str
     outputs: tuple[Output, ...]
+
+    @property
+    def description(self) -> str:
+        return inspect.getdoc(self.function) or ""
+
+    @property
+    def subject(self) -> Parameter | None:
+        return next((each for each in self.parameters if each.input and each.input.subject), None)
 
 
 def command(example: str, outputs: tuple[Output, ...] = ()) -> Callable[[Callable[P, R]], Callable[P, R]]:

@@ -1,0 +1,72 @@
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+import pytest
+
+from pmedit import OptionError
+from pmedit.core import options
+from pmedit.core.declare import Help, Input, command, declaration
+from pmedit.core.picture import Array
+
+
+@command(example="pmedit find-thing a.png")
+def find_thing(
+    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("A picture.")],
+    *,
+    source: Annotated[Sequence[Array], Input("picture"), Help("More pictures.")] = (),
+    patch_size: options.PatchSize = 5,
+    rect: options.Rect = (),
+    gain: Annotated[float, Help("A number.")] = 1.0,
+    mirror: Annotated[bool | None, Help("A switch.")] = None,
+    leave: Annotated[Literal["fill", "copy"] | None, Help("A choice.")] = None,
+) -> dict:
+    """Find a thing."""
+    return {"patch_size": patch_size, "rect": rect, "gain": gain, "mirror": mirror, "leave": leave}
+
+
+PARAMETERS = {parameter.name: parameter for parameter in declaration(find_thing).parameters}
+
+
+def test_names_follow_from_the_signature():
+    assert declaration(find_thing).name == "find-thing"
+    assert declaration(find_thing).subject is PARAMETERS["image"]
+    assert [PARAMETERS[name].label for name in ("image", "patch_size")] == ["IMAGE", "--patch-size"]
+
+
+def test_kinds_of_option_follow_from_their_types():
+    assert [name for name, each in PARAMETERS.items() if each.switch] == ["mirror"]
+    assert [name for name, each in PARAMETERS.items() if each.repeated] == ["source", "rect"]
+    assert PARAMETERS["leave"].choices == ("fill", "copy")
+
+
+def test_text_is_parsed_before_the_command_runs():
+    given = find_thing(None, patch_size="010", rect="1,2,3,4", gain="0.5", mirror="No", leave="Copy")
+    assert given == {"patch_size": 10, "rect": [(1, 2, 3, 4)], "gain": 0.5, "mirror": False, "leave": "copy"}
+
+
+def test_numpy_numbers_are_numbers():
+    assert find_thing(None, patch_size=np.int64(9))["patch_size"] == 9
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("patch_size", "0x10", "must be a whole number, not '0x10'."),
+        ("patch_size", 0, "must be greater than or equal to 1, not 0."),
+        ("gain", "nan", "must be a finite number, not 'nan'."),
+        ("mirror", "maybe", "must be true or false, not 'maybe'."),
+        ("leave", "swap", "must be 'fill' or 'copy', not 'swap'."),
+        ("rect", ["1,2,3,4", "5,6,7"], "must be the numbers X,Y,W,H, not '5,6,7'."),
+    ],
+)
+def test_a_wrong_option_is_named_with_the_wrong_part_of_its_value(name, value, message):
+    with pytest.raises(OptionError) as raised:
+        find_thing(None, **{name: value})
+    assert (raised.value.about, raised.value.message) == (name, message)
+
+
+def test_a_long_wrong_value_gives_a_short_message():
+    with pytest.raises(OptionError) as raised:
+        find_thing(None, patch_size="x" * 10_000)
+    assert len(str(raised.value)) < 200

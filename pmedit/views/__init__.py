@@ -1,0 +1,1 @@
+"""Arrays to look at: field pictures and sheets."""

@@ -1,0 +1,60 @@
+"""Three ways to mark code for Numba: kernels, their helpers, and methods of named tuples.
+
+Compiled code allocates nothing, so it needs no reference counts and no interpreter lock.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba import types
+from numba.core.typing.templates import infer_getattr, make_overload_method_template
+from numba.extending import overload, register_jitable
+
+from pmedit.engine.cache import KernelCache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INLINED = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+_methods: dict[str, set[Callable[..., Any]]] = {}
+
+
+def kernel(function: F) -> F:
+    """A compiled function that Python calls."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled._cache = KernelCache(f"{function.__module__}.{function.__name__}")
+    return cast(F, compiled)
+
+
+def helper(function: F) -> F:
+    """A function that is inlined into kernels."""
+    return cast(F, register_jitable(**_INLINED)(function))
+
+
+def method(function: F) -> F:
+    """A named tuple's method that is inlined into kernels. Methods of one name share their parameters."""
+    name = function.__name__
+    if name not in _methods:
+        _register_method(name, function)
+    _methods.setdefault(name, set()).add(function)
+    return function
+
+
+def _register_method(name: str, model: Callable[..., Any]) -> None:
+    """Numba's `overload_method`, except that it leaves other named tuples' fields of that name alone."""
+
+    @functools.wraps(model)
+    def choose(self: Any, *_: Any) -> Any:
+        found = getattr(self.instance_class, name, None)
+        return found if any(found is known for known in _methods[name]) else None
+
+    template: Any = make_overload_method_template(types.BaseNamedTuple, name, choose, inline="never")
+
+    class Scoped(template):
+        def _resolve(self, kind: Any, attribute: str) -> Any:
+            return super()._resolve(kind, attribute) if attribute == name and choose(kind) else None
+
+    infer_getattr(Scoped)
+    overload(choose, jit_options=_INLINED, strict=False)(choose)

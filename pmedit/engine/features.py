@@ -1,0 +1,66 @@
+"""The buffer that kernels read pictures from."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pmedit.core.picture import Array
+from pmedit.engine.compiler import method
+from pmedit.engine.distance import CHUNK
+from pmedit.engine.lanes import Lanes, lane, least, load, most
+
+
+class Spot(NamedTuple):
+    """A pixel, or the patch that has it as its first: column, row and frame."""
+
+    x: int
+    y: int
+    t: int
+
+
+class Features(NamedTuple):
+    """Frames of interleaved pixels, padded so that a vector read at any pixel stays inside."""
+
+    data: Array
+    frames: int
+    height: int
+    width: int
+    channels: int
+
+    @classmethod
+    def blank(cls, shape: tuple[int, ...], dtype: Any = np.uint8) -> "Features":
+        frames, height, width, channels = map(int, shape)
+        return cls(
+            np.zeros(frames * height * width * channels + CHUNK, dtype), frames, height, width, channels
+        )
+
+    @classmethod
+    def of(cls, pixels: Array, dtype: Any = None) -> "Features":
+        """A copy of (T, H, W, C) pixels, as bytes if that is what they are, and otherwise as float32."""
+        features = cls.blank(pixels.shape, dtype or (np.uint8 if pixels.dtype == np.uint8 else np.float32))
+        features.pixels[...] = pixels
+        return features
+
+    @property
+    def grid(self) -> tuple[int, int, int]:
+        return self.frames, self.height, self.width
+
+    @property
+    def pixels(self) -> Array:
+        return self.data[:-CHUNK].reshape(*self.grid, self.channels)
+
+    @method
+    def offset(self, x: int, y: int, t: int) -> int:
+        return ((t * self.height + y) * self.width + x) * self.channels
+
+    @method
+    def pixel(self, x: int, y: int, t: int) -> Lanes:
+        """Lanes past the last channel hold the next pixel, and mean nothing."""
+        return load(self.data, self.offset(x, y, t))
+
+    @method
+    def put(self, x: int, y: int, t: int, value: Lanes) -> None:
+        """Write a pixel of 8-bit features, and nothing beside it, which another thread may own."""
+        start, rounded = self.offset(x, y, t), least(most(value + 0.5, 0), 255)
+        for channel in range(self.channels):
+            self.data[np.uint64(start + channel)] = np.int32(lane(rounded, channel))

@@ -1,0 +1,126 @@
+"""A pixel's channels as one value in a kernel: eight floats in a vector register.
+
+Lanes add, subtract, multiply and divide, with each other or with a number. No instruction set is named,
+so LLVM lowers the same code to AVX, SSE or NEON, with the same results.
+"""
+
+import operator
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 8
+
+Lanes: TypeAlias = Any
+
+_I32 = ir.IntType(32)
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS)
+
+
+def broadcast(build: Any, value: Any, count: int) -> Any:
+    """Emit a vector of `count` copies of a value."""
+    one = build.insert_element(ir.VectorType(value.type, count)(None), value, _I32(0))
+    return build.shuffle_vector(one, one, ir.VectorType(_I32, count)(None))
+
+
+def address(context: Any, build: Any, kind: Any, array: Any, index: Any, count: int) -> tuple[Any, Any]:
+    """Emit a pointer to `count` items of a contiguous array from a flat index, and give their vector type."""
+    parts = context.make_array(kind)(context, build, array)
+    if context.enable_boundscheck:
+        for end in (index, build.add(index, index.type(count - 1))):
+            cgutils.do_boundscheck(context, build, end, parts.nitems)
+    vector = ir.VectorType(context.get_data_type(kind.dtype), count)
+    return build.bitcast(build.gep(parts.data, [index]), vector.as_pointer()), vector
+
+
+def read(context: Any, build: Any, kind: Any, array: Any, index: Any, count: int) -> Any:
+    """Emit a load of `count` items of a contiguous array from a flat index."""
+    pointer, vector = address(context, build, kind, array, index, count)
+    return build.load(pointer, align=1, typ=vector)
+
+
+def _operands(context: Any, build: Any, signature: Any, values: Any) -> list[Any]:
+    return [
+        value if kind == _lanes else broadcast(build, context.cast(build, value, kind, types.float32), LANES)
+        for kind, value in zip(signature.args, values, strict=True)
+    ]
+
+
+def _define(operation: Any, emit: Any) -> None:
+    def typer(left: Any, right: Any) -> Any:
+        fits = all(kind == _lanes or isinstance(kind, types.Number) for kind in (left, right))
+        return _lanes if fits and _lanes in (left, right) else None
+
+    def lower(context: Any, build: Any, signature: Any, values: Any) -> Any:
+        return emit(build, *_operands(context, build, signature, values))
+
+    type_callable(operation)(lambda _: typer)
+    for kinds in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+        lower_builtin(operation, *kinds)(lower)
+
+
+def least(left: Lanes, right: Lanes) -> Lanes:
+    """The smaller of the two in each lane."""
+
+
+def most(left: Lanes, right: Lanes) -> Lanes:
+    """The larger of the two in each lane."""
+
+
+for _name in ("add", "sub", "mul", "truediv"):
+    for _prefix in ("", "i"):
+        _define(getattr(operator, _prefix + _name), getattr(ir.IRBuilder, "f" + _name.removeprefix("true")))
+_define(least, lambda build, a, b: build.select(build.fcmp_ordered("<", a, b), a, b))
+_define(most, lambda build, a, b: build.select(build.fcmp_ordered(">", a, b), a, b))
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """One number in every lane."""
+    return _lanes(value), lambda *call: _operands(*call)[0]
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Eight items of a contiguous array, from a flat index. The array must be padded to hold them."""
+
+    def emit(context: Any, build: Any, signature: Any, values: Any) -> Any:
+        items = read(context, build, array, *values, LANES)
+        if array.dtype == types.float32:
+            return items
+        return build.sitofp(build.zext(items, ir.VectorType(_I32, LANES)), _FLOATS)
+
+    return _lanes(array, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write all eight lanes to a contiguous float32 array, from a flat index."""
+
+    def emit(context: Any, build: Any, signature: Any, values: Any) -> None:
+        build.store(values[2], address(context, build, array, *values[:2], LANES)[0], align=1)
+
+    return (types.void(array, types.intp, _lanes), emit) if array.dtype == types.float32 else None
+
+
+@intrinsic
+def lane(_: Any, value: Any, index: Any) -> Any:
+    """The number in one lane."""
+    return types.float32(_lanes, types.intp), lambda _, build, __, values: build.extract_element(*values)

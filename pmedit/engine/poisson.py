@@ -1,0 +1,127 @@
+"""The screened Poisson equation on a list of pixels, by multigrid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmedit.core.picture import Array
+from pmedit.engine.compiler import helper, kernel
+from pmedit.engine.lanes import LANES, Lanes, load, splat, store
+from pmedit.engine.patches import Spots
+
+STEPS = ((-1, 0), (1, 0), (0, -1), (0, 1))
+# Two links cross each side of a merged cell, over twice the distance. Exactly a half can overshoot.
+COARSE_LINK, COARSE_RIM = 0.56, 0.65
+SWEEPS = 2
+
+
+class Grid(NamedTuple):
+    """Nodes, each linked to four neighbors and to the rim, where values are zero."""
+
+    neighbors: Array  # (n, 4) int32
+    links: Array  # (n, 4) float32; 0 where there is no neighbor
+    rim: Array  # (n,) float32
+    screen: Array  # (n,) float32
+    parents: Array  # (n,) int32: the node of the next coarser grid
+    values: Array  # (n, LANES) float32
+    loads: Array  # (n, LANES) float32
+
+    @classmethod
+    def blank(cls, count: int) -> "Grid":
+        neighbors, links = np.zeros((count, 4), np.int32), np.zeros((count, 4), np.float32)
+        (rim, screen), (values, loads) = (
+            np.zeros((2, count), np.float32),
+            np.zeros((2, count, LANES), np.float32),
+        )
+        return cls(neighbors, links, rim, screen, np.zeros(count, np.int32), values, loads)
+
+
+def solve(pixels: Spots, loads: Array, screen: Array | float, cycles: int = 4) -> Array:
+    """The u for which screen·u − ∇²u = loads, with u = 0 on unlisted pixels and no flow over a frame's edge."""
+    grids = _grids(pixels, screen)
+    grids[0].loads[:, : loads.shape[1]] = loads
+    for _ in range(cycles):
+        for fine, coarse in zip(grids, grids[1:], strict=False):
+            _visit(fine, coarse, False)
+        for fine, coarse in zip(grids[-2::-1], grids[::-1], strict=False):
+            _visit(fine, coarse, True)
+    return grids[0].values[:, : loads.shape[1]]
+
+
+def _grids(pixels: Spots, screen: Array | float) -> list[Grid]:
+    grids = [Grid.blank(len(pixels.places))]
+    grids[0].screen[:] = screen
+    _link(pixels, grids[0])
+    while len(grids) < 2 or grids[-2].links.any():
+        frames, height, width = pixels.numbers.shape
+        t, y, x = pixels.where
+        merged, where = np.zeros((frames, (height + 1) // 2, (width + 1) // 2), bool), (t, y >> 1, x >> 1)
+        merged[where] = True
+        pixels = Spots.of(merged)
+        grids[-1].parents[:] = pixels.numbers[where] - 1
+        grids.append(Grid.blank(len(pixels.places)))
+        _merge(grids[-2], grids[-1])
+    return grids
+
+
+@kernel
+def _link(pixels: Spots, grid: Grid) -> None:
+    _, height, width = pixels.numbers.shape
+    for i in range(len(grid.screen)):
+        at = pixels.spot(i)
+        for side in range(4):
+            x, y = at.x + STEPS[side][0], at.y + STEPS[side][1]
+            other = pixels.find(x, y, at.t)
+            if other >= 0:
+                grid.neighbors[i, side], grid.links[i, side] = other, 1
+            elif 0 <= x < width and 0 <= y < height:
+                grid.rim[i] += 1
+
+
+@kernel
+def _merge(fine: Grid, coarse: Grid) -> None:
+    for i in range(len(fine.screen)):
+        parent = fine.parents[i]
+        coarse.screen[parent] += fine.screen[i]
+        coarse.rim[parent] += fine.rim[i] * COARSE_RIM
+        for side in range(4):
+            if fine.links[i, side] > 0 and fine.parents[fine.neighbors[i, side]] != parent:
+                coarse.neighbors[parent, side] = fine.parents[fine.neighbors[i, side]]
+                coarse.links[parent, side] += fine.links[i, side] * COARSE_LINK
+
+
+@kernel
+def _visit(fine: Grid, coarse: Grid, rising: bool) -> None:
+    """Smooth one grid, and hand its residual down or, when rising, take the correction first."""
+    count = len(fine.screen)
+    if rising:
+        for i in range(count):
+            store(
+                fine.values,
+                i * LANES,
+                load(fine.values, i * LANES) + load(coarse.values, fine.parents[i] * LANES),
+            )
+    for _ in range(SWEEPS):
+        for n in range(count):
+            i = count - 1 - n if rising else n
+            pull, stiffness = _balance(fine, i)
+            store(fine.values, i * LANES, pull * (np.float32(1) / stiffness))
+    if not rising:
+        for parent in range(len(coarse.screen)):
+            store(coarse.values, parent * LANES, splat(0))
+            store(coarse.loads, parent * LANES, splat(0))
+        for i in range(count):
+            pull, stiffness = _balance(fine, i)
+            residual, at = pull - load(fine.values, i * LANES) * stiffness, fine.parents[i] * LANES
+            store(coarse.loads, at, load(coarse.loads, at) + residual)
+
+
+@helper
+def _balance(grid: Grid, i: int) -> tuple[Lanes, float]:
+    """A node is at rest when its value times the second is the first."""
+    node = np.uint64(i)
+    pull, stiffness = load(grid.loads, i * LANES), grid.screen[node] + grid.rim[node]
+    for side in (3, 2, 1, 0):
+        pull += load(grid.values, grid.neighbors[node, side] * LANES) * grid.links[node, side]
+        stiffness += grid.links[node, side]
+    return pull, max(stiffness, np.float32(1e-12))

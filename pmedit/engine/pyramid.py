@@ -1,0 +1,67 @@
+"""Ever smaller copies of a picture, made from its known pixels alone."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pmedit.core.picture import Array
+from pmedit.engine.compiler import kernel
+from pmedit.engine.features import Features
+from pmedit.engine.lanes import splat
+from pmedit.engine.workers import Workers
+
+
+class Layer(NamedTuple):
+    features: Features
+    cover: Array  # (T, H, W) uint8: how much of each pixel is known, of 255
+
+
+def pyramid(
+    features: Features, known: Array, per_octave: int, workers: Workers
+) -> Iterator[tuple[float, Layer]]:
+    """Each layer with its scale, finest first, without end. A layer is not made until it is asked for."""
+    layers = [Layer(features, known.view(np.uint8) * np.uint8(255))]
+    while True:
+        index = len(layers)
+        yield 2 ** ((index - 1) / per_octave), layers[-1]
+        # Halving from an octave below blurs less than a chain of small steps.
+        parent = max(index - per_octave, 0)
+        layers.append(shrink(layers[parent], 2 ** ((index - parent) / per_octave), workers))
+
+
+def shrink(layer: Layer, ratio: float, workers: Workers) -> Layer:
+    frames, height, width = layer.cover.shape
+    grid = frames, max(round(height / ratio), 1), max(round(width / ratio), 1)
+    small = Layer(Features.blank((*grid, layer.features.channels)), np.empty(grid, np.uint8))
+    shares = _shares(grid[1], height, ratio), _shares(grid[2], width, ratio)
+    workers.split(partial(_shrink, layer, small, *shares), frames * grid[1], grid[2])
+    return small
+
+
+def _shares(count: int, length: int, ratio: float) -> tuple[Array, Array]:
+    """For each small pixel along one axis, the large pixels under it and the share of each."""
+    starts = np.arange(count)[:, None] * ratio
+    under = starts.astype(np.int64) + np.arange(math.ceil(ratio) + (ratio % 1 > 0))
+    overlap = np.maximum(np.minimum(under + 1, starts + ratio) - np.maximum(under, starts), 0)
+    return np.minimum(under, length - 1).astype(np.uint32), (overlap / ratio).astype(np.float32)
+
+
+@kernel
+def _shrink(
+    large: Layer, small: Layer, rows: tuple[Array, Array], columns: tuple[Array, Array], first: int, last: int
+) -> None:
+    for line in range(first, last):
+        t, y = line // small.features.height, line % small.features.height
+        for x in range(small.features.width):
+            total, cover = splat(0), np.float32(0)
+            for j in range(rows[0].shape[1]):
+                for i in range(columns[0].shape[1]):
+                    u, v = columns[0][x, i], rows[0][y, j]
+                    weight = rows[1][y, j] * columns[1][x, i] * np.float32(large.cover[t, v, u])
+                    total += large.features.pixel(np.int64(u), np.int64(v), t) * weight
+                    cover += weight
+            small.features.put(x, y, t, total / max(cover, np.float32(1e-6)))
+            small.cover[t, y, x] = np.int32(cover + np.float32(0.5))

@@ -1,0 +1,65 @@
+"""What a search may choose, and what it would rather not."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pmedit.core.picture import Array
+from pmedit.engine.compiler import method
+from pmedit.engine.features import Spot
+from pmedit.engine.table import Match
+
+ANYWHERE = 1 << 30
+CELL_BITS = 2  # use is counted in cells of 4×4 source patches
+
+
+class Rules(NamedTuple):
+    """Which source patches a target patch may be matched to."""
+
+    allowed: Array  # (T, H, W) uint8, by first pixel: 0 if forbidden, or else the patch's kind
+    wanted: Array = np.zeros(0, np.uint8)  # by target patch: the kind that it must match, or 0 for any
+    radius: int = ANYWHERE  # the largest offset in x or y
+    frame_radius: int = ANYWHERE
+    gap: int = 0  # the smallest offset in x or y, within a frame
+
+    @method
+    def bounds(self, at: Spot) -> tuple[Spot, Spot]:
+        """The first and last corner of the box that holds every permitted match."""
+        frames, height, width = self.allowed.shape
+        far, long = self.radius, self.frame_radius
+        low = Spot(max(at.x - far, 0), max(at.y - far, 0), max(at.t - long, 0))
+        return low, Spot(
+            min(at.x + far, width - 1), min(at.y + far, height - 1), min(at.t + long, frames - 1)
+        )
+
+    @method
+    def inside(self, match: Match) -> bool:
+        frames, height, width = self.allowed.shape
+        x, y, t = np.uint64(match.x), np.uint64(match.y), np.uint64(match.t)
+        return (x < np.uint64(width)) & (y < np.uint64(height)) & (t < np.uint64(frames))
+
+    @method
+    def permit(self, i: int, at: Spot, match: Match) -> bool:
+        """Whether patch i, which is at `at`, may have a match that is inside the source."""
+        offset, delay = max(abs(match.x - at.x), abs(match.y - at.y)), abs(match.t - at.t)
+        kind = self.allowed[np.uint64(match.t), np.uint64(match.y), np.uint64(match.x)]
+        wanted = self.wanted[np.uint64(i)] if len(self.wanted) else 0
+        near = (offset <= self.radius) & (delay <= self.frame_radius)
+        return near & ((offset >= self.gap) | (delay > 0)) & (kind > 0) & ((wanted == 0) | (wanted == kind))
+
+
+class Taste(NamedTuple):
+    """Factors on the patch distance that make a synthesized picture look better. None is below 1."""
+
+    floor: float = 0.0  # added to the distance, so that the factors act on flat patches too
+    far: float = 0.0  # per pixel of offset
+    coherence: float = 1.0  # on a match that does not continue a neighbor's
+    wear: Array = np.ones((0, 0, 0), np.float32)  # by cell, on source patches that are much used
+
+    @method
+    def factor(self, at: Spot, match: Match) -> float:
+        if self.wear.size == 0:
+            return 1.0
+        wear = self.wear[np.uint64(match.t), np.uint64(match.y >> CELL_BITS), np.uint64(match.x >> CELL_BITS)]
+        return wear * (1 + self.far * math.sqrt(np.float32((match.x - at.x) ** 2 + (match.y - at.y) ** 2)))

@@ -1,0 +1,92 @@
+"""Voting: each pixel becomes the weighted mean of what the patches that cover it were matched to."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pmedit.core.picture import Array
+from pmedit.engine.compiler import helper, kernel
+from pmedit.engine.features import Features, Spot
+from pmedit.engine.lanes import LANES, Lanes, least, load, most, splat, store
+from pmedit.engine.patches import Spots
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.table import Match, Table
+from pmedit.engine.workers import Workers
+
+
+class Ballot(NamedTuple):
+    """Votes so far, for a list of pixels that holds every pixel of every patch that votes."""
+
+    voters: Spots
+    sums: Array  # (n, LANES) float32
+    weights: Array  # (n,) float32
+
+    @classmethod
+    def of(cls, pixels: Spots) -> "Ballot":
+        count = len(pixels.places)
+        return cls(pixels, np.zeros((count, LANES), np.float32), np.zeros(count, np.float32))
+
+    def means(self, channels: int) -> Array:
+        return self.sums[:, :channels] / np.maximum(self.weights, np.float32(1e-30))[:, None]
+
+
+class Voice(NamedTuple):
+    """How the patches of one field vote."""
+
+    weights: Array  # (n,) float32, by patch
+    window: Array  # (size, size) float32, by pixel of a patch
+    follow: Array = np.zeros(LANES, np.float32)  # by channel: how far a patch takes the mean that it covers
+    follow_limit: float = 0.0
+
+
+def vote(ballot: Ballot, space: Shifts, patches: Spots, table: Table, voice: Voice, workers: Workers) -> None:
+    workers.alternate(partial(_vote, ballot, space, patches, table, voice), patches.bands(space.size))
+
+
+@kernel
+def _vote(
+    ballot: Ballot, space: Shifts, patches: Spots, table: Table, voice: Voice, first: int, last: int
+) -> None:
+    for i in range(first, last):
+        at, match = patches.spot(i), space.recall(table, i, 0)
+        gain, bias = space.light(at, match)
+        if voice.follow_limit > 0:
+            shift = (_tone_gap(space, at, match, gain) - bias) * load(voice.follow, 0)
+            bias += least(most(shift, -voice.follow_limit), voice.follow_limit)
+        for dt in range(space.frames):
+            for dy in range(space.size):
+                row = ballot.voters.find(at.x, at.y + dy, at.t + dt)
+                for dx in range(space.size):
+                    weight = voice.weights[np.uint64(i)] * voice.window[np.uint64(dy), np.uint64(dx)]
+                    if weight > 0:
+                        slot, color = row + dx, space.sample(match, dx, dy, dt) * gain + bias
+                        store(ballot.sums, slot * LANES, load(ballot.sums, slot * LANES) + color * weight)
+                        ballot.weights[np.uint64(slot)] += weight
+
+
+@helper
+def _tone_gap(space: Shifts, at: Spot, match: Match, gain: Lanes) -> Lanes:
+    """The mean of a target patch less that of its match."""
+    total = splat(0)
+    for dt in range(space.frames):
+        for dy in range(space.size):
+            row = splat(0)
+            for dx in range(space.size):
+                row += (
+                    space.target.pixel(at.x + dx, at.y + dy, at.t + dt)
+                    - space.sample(match, dx, dy, dt) * gain
+                )
+            total += row
+    return total * (1 / (space.frames * space.size * space.size))
+
+
+@kernel
+def paint(canvas: Features, free: Array, ballot: Ballot) -> None:
+    """Write the result to the free pixels that have votes, and empty the ballot."""
+    for slot in range(len(ballot.weights)):
+        at = ballot.voters.spot(slot)
+        if free[at.t, at.y, at.x] and ballot.weights[slot] > 0:
+            canvas.put(at.x, at.y, at.t, load(ballot.sums, slot * LANES) / ballot.weights[slot])
+        store(ballot.sums, slot * LANES, splat(0))
+        ballot.weights[slot] = 0

@@ -1,0 +1,69 @@
+"""Plain threads that share the calls of a kernel."""
+
+import contextvars
+import os
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Self
+
+from pmedit.core.picture import Array
+
+WORTH_SHARING = 1500  # patches or pixels; fewer are done before another thread has woken
+TASK_PIXELS = 1 << 16
+
+
+def allowed_cpus() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """The calling thread works too. Tasks are short, so Ctrl-C is soon heard."""
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.count = threads or allowed_cpus()
+        self._pool = ThreadPoolExecutor(self.count, "pmedit")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown()
+
+    def run(self, work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> None:
+        """Call `work(*task)` for each task, in any order."""
+        waiting = deque(tasks)
+
+        def drain() -> None:
+            try:
+                while True:
+                    try:
+                        task = waiting.popleft()
+                    except IndexError:
+                        return
+                    work(*task)
+            finally:
+                waiting.clear()  # after an error or Ctrl-C, the others stop too
+
+        others = range(min(self.count, len(waiting)) - 1)
+        helping = [self._pool.submit(contextvars.copy_context().run, drain) for _ in others]
+        drain()
+        for future in helping:
+            if not future.cancel():
+                future.result()
+
+    def split(self, work: Callable[[int, int], Any], count: int, pixels_each: int = 1) -> None:
+        """Call `work(first, last)` on ranges that cover `count` independent items."""
+        size = max(TASK_PIXELS // pixels_each, 1)
+        self.run(work, ((first, min(first + size, count)) for first in range(0, count, size)))
+
+    def alternate(self, work: Callable[[int, int], Any], edges: Array) -> None:
+        """Call `work(first, last)` on even bands and then odd, so that a band's neighbors hold still."""
+        bands = list(zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True))
+        for parity in (0, 1):
+            tasks = [(first, last) for first, last in bands[parity::2] if first < last]
+            if edges[-1] >= WORTH_SHARING:
+                self.run(work, sorted(tasks, key=lambda task: task[0] - task[1]))
+            else:
+                for task in tasks:
+                    work(*task)

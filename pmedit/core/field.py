@@ -6,10 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
+from pmedit.core.errors import InputError
 from pmedit.core.picture import Array
 
-# What a column holds for a patch that has no match.
-BLANK = {"x": -1, "y": -1, "distance": np.inf}
+FORMAT_VERSION = 1
+
+# Each column, with what it holds for a patch that has no match.
+PLACE = {"x": -1, "y": -1, "distance": np.inf}
+POSE = {"rotation": 0, "scale": 1, "stretch": 1, "mirrored": False}
+LIGHT = {"gain": 1, "bias": 0}
+BLANK = PLACE | POSE | LIGHT | {"source": -1}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,6 +24,14 @@ class Field:
 
     `x`, `y` and `distance` are (H - p + 1, W - p + 1, k), indexed by the patch's top left pixel. Where
     `matched` is false, as outside a region, `x` and `y` are -1 and `distance` is infinite.
+
+    With transforms, the source patch at `x`, `y` is mirrored left to right if `mirrored`, stretched to
+    `stretch` times as wide as high, scaled by `scale` and turned counterclockwise by `rotation` degrees,
+    all about its center. Its pixels times `gain` plus `bias`, which have one more axis for the channels,
+    are the match. Without transforms these six are None.
+
+    `source` says which picture a match is in: 0 for the one that was edited, 1 for the first further
+    source. It is None if there was only one.
     """
 
     patch_size: int
@@ -25,11 +39,14 @@ class Field:
     source_shape: tuple[int, int]
     # Only matched patches are held, so that a small hole in a large picture has a small field.
     _patches: Array  # (n, 2): x and y, in reading order
-    _columns: Mapping[str, Array]  # (n, k) each
+    _columns: Mapping[str, Array]  # (n, k) each, or (n, k, channels)
+    # What `replay` needs of an edit: the pixels that it made, and where the source lies on the target.
+    _region: Array | None = None
+    _origin: tuple[int, int] = (0, 0)
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        height, width = (side - self.patch_size + 1 for side in self.target_shape)
+        height, width = (max(side - self.patch_size + 1, 0) for side in self.target_shape)
         return height, width, self._columns["x"].shape[1]
 
     @cached_property
@@ -47,6 +64,83 @@ class Field:
     @cached_property
     def distance(self) -> Array:
         return self._column("distance")
+
+    @cached_property
+    def rotation(self) -> Array | None:
+        return self._optional("rotation")
+
+    @cached_property
+    def scale(self) -> Array | None:
+        return self._optional("scale")
+
+    @cached_property
+    def stretch(self) -> Array | None:
+        return self._optional("stretch")
+
+    @cached_property
+    def mirrored(self) -> Array | None:
+        return self._optional("mirrored")
+
+    @cached_property
+    def gain(self) -> Array | None:
+        return self._optional("gain")
+
+    @cached_property
+    def bias(self) -> Array | None:
+        return self._optional("bias")
+
+    @cached_property
+    def source(self) -> Array | None:
+        return self._optional("source")
+
+    def _to_arrays(self) -> dict[str, Array]:
+        """What a field file holds."""
+        arrays = {
+            name: np.array(getattr(self, name)) for name in ("patch_size", "target_shape", "source_shape")
+        }
+        arrays |= {name: self._column(name) for name in self._columns}
+        if self._region is not None:
+            arrays |= {"region": self._region, "origin": np.array(self._origin)}
+        return {"format_version": np.array(FORMAT_VERSION), **arrays}
+
+    @staticmethod
+    def _from_arrays(arrays: Mapping[str, Array]) -> "Field":
+        """The field that `_to_arrays` described. Nothing in the arrays is trusted."""
+
+        def malformed(name: str) -> InputError:
+            return InputError(f"is not a whole pmedit field: its '{name}' is missing or malformed.")
+
+        def take(name: str, kinds: str, shape: tuple[int, ...], axes: int) -> Array:
+            array = arrays.get(name)
+            if array is None or array.dtype.kind not in kinds or array.ndim != axes:
+                raise malformed(name)
+            if array.shape[: len(shape)] != shape or 0 in array.shape[len(shape) :]:
+                raise malformed(name)
+            return array
+
+        def pair(name: str, least: int) -> tuple[int, int]:
+            first, second = take(name, "iu", (2,), 1).tolist()
+            if min(first, second) < least:
+                raise malformed(name)
+            return first, second
+
+        if (version := int(take("format_version", "iu", (), 0))) > FORMAT_VERSION:
+            raise InputError(f"has format version {version}, which needs a newer pmedit.")
+        if (size := int(take("patch_size", "iu", (), 0))) < 1:
+            raise malformed("patch_size")
+        target, source = pair("target_shape", 1), pair("source_shape", 1)
+        distance = take("distance", "f", tuple(max(side - size + 1, 0) for side in target), 3)
+        matched = np.isfinite(distance[..., 0])
+        names = [*PLACE, *(POSE | LIGHT if "rotation" in arrays else ()), *{"source"} & arrays.keys()]
+        columns = {name: take(name, "biuf", distance.shape, 3 + (name in LIGHT))[matched] for name in names}
+        for name, column in columns.items():
+            if not np.isfinite(column).all() or (name in ("scale", "stretch") and (column <= 0).any()):
+                raise malformed(name)
+        edit = (take("region", "b", target, 2), pair("origin", 0)) if "region" in arrays else (None, (0, 0))
+        return Field(size, target, source, np.argwhere(matched)[:, ::-1], columns, *edit)
+
+    def _optional(self, name: str) -> Array | None:
+        return self._column(name) if name in self._columns else None
 
     def _column(self, name: str) -> Array:
         return self._spread(self._columns[name], BLANK[name])

@@ -50,7 +50,9 @@ Grow = Annotated[int, Field(ge=0, le=10_000), Help("Widen the region by this man
 TOLERANCE = 16.0
 
 PatchSize = Annotated[
-    int, Field(ge=1, le=127), Help("A patch's side. Larger keeps structure, smaller fits better.", "N", SEARCH)
+    int,
+    Field(ge=1, le=127),
+    Help("A patch's side. Larger keeps structure, smaller fits better.", "N", SEARCH),
 ]
 Effort = Annotated[Literal["draft", "normal", "best"], Help("How long to work for quality.", panel=SEARCH)]
 Seed = Annotated[int, Field(ge=0, lt=1 << 63), Help("Another seed gives another result.", "N", SEARCH)]

@@ -1,10 +1,10 @@
 """Pictures as arrays: their forms, and what a file said about them besides the pixels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from pmedit.core.errors import InputError
 
@@ -13,10 +13,21 @@ Array = NDArray[Any]
 
 @dataclass(frozen=True)
 class Metadata:
-    """What a file held besides its pixels."""
+    """What a file held besides its pixels, less its previews."""
 
     cmyk: bool = False
-    icc_profile: bytes | None = None
+    icc_profile: bytes | None = field(default=None, repr=False)
+    cicp: tuple[int, int] | None = None  # H.273 codes of the primaries and the transfer curve, unless sRGB's
+    dpi: tuple[float, float] | None = None  # across and down the upright picture
+    exif: bytes | None = field(default=None, repr=False)  # its orientation is the file's; arrays are upright
+    xmp: bytes | None = field(default=None, repr=False)
+    iptc: bytes | None = field(default=None, repr=False)
+    comment: bytes | None = field(default=None, repr=False)
+    format: str | None = None
+    lossy: bool = False
+    palette: bytes | None = field(default=None, repr=False)  # the RGBA colors that an indexed file used
+    first_frame_of: str | None = None  # the file, if it has more frames than this one
+    encoding: object = field(default=None, repr=False)  # what only the file's own format understands
 
 
 class Picture(np.ndarray):
@@ -45,6 +56,10 @@ def like(pixels: Array, original: Array) -> Array:
     return Picture(shaped, original.metadata) if isinstance(original, Picture) else shaped
 
 
+def metadata_of(image: Array) -> Metadata:
+    return image.metadata if isinstance(image, Picture) else Metadata()
+
+
 def layers(image: Array) -> Array:
     """A plain (H, W, C) view of a picture."""
     return np.atleast_3d(np.asarray(image))
@@ -67,10 +82,34 @@ def cast(values: Array, dtype: np.dtype[Any]) -> Array:
     return (values + 0.5).clip(0, white(dtype)).astype(dtype) if dtype.kind == "u" else values.astype(dtype)
 
 
+def at_depth(values: Array, dtype: DTypeLike) -> Array:
+    """The same shades in another type. Floats beyond black and white are clipped only to fit integers."""
+    dtype = np.dtype(dtype)
+    if values.dtype == dtype or values.dtype.kind == dtype.kind == "f":
+        return values.astype(dtype, copy=False)
+    shades = values.astype(np.float64 if dtype.itemsize > 4 else np.float32)
+    if values.dtype.kind == "f":
+        np.nan_to_num(shades, copy=False).clip(0, 1, out=shades)
+    shades *= white(dtype)
+    shades /= white(values.dtype)
+    return cast(shades, dtype)
+
+
+def widened(samples: Array, bits: int) -> Array:
+    """Samples of 1 to 16 bits as uint8 or uint16, with white at the top of that type."""
+    dtype = np.dtype(np.uint8 if bits <= 8 else np.uint16)
+    if bits == 8 * dtype.itemsize:
+        return samples
+    shades = np.linspace(0, white(dtype), 1 << bits).round().astype(dtype)
+    return shades[samples.astype(dtype, copy=False)]
+
+
 def check_picture(image: Array, about: str, any_channels: bool = False) -> None:
     """Refuse what is not a picture. NaN is left to the caller, since a hole may hold it."""
     if not isinstance(image, np.ndarray):
-        raise InputError(f"must be a NumPy array, not {type(image).__name__}. pmedit.read opens files.", about)
+        raise InputError(
+            f"must be a NumPy array, not {type(image).__name__}. pmedit.read opens files.", about
+        )
     if not (image.dtype.kind == "f" or (image.dtype.kind == "u" and image.dtype.itemsize <= 2)):
         raise InputError(f"holds {image.dtype}; a picture holds uint8, uint16 or floats.", about)
     if image.ndim not in (2, 3) or image.size == 0 or not (any_channels or layers(image).shape[2] <= 4):

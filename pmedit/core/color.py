@@ -1,0 +1,159 @@
+"""Converting pictures between modes, depths and ICC profiles. Without a profile, a picture is sRGB."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from pmedit.core.feedback import warn
+from pmedit.core.picture import (
+    Array,
+    Picture,
+    at_depth,
+    cast,
+    check_picture,
+    has_alpha,
+    is_cmyk,
+    layers,
+    like,
+    metadata_of,
+    white,
+)
+
+Mode = Literal["gray", "rgb", "cmyk"]
+
+_ICC_SIGNATURES = {"gray": b"GRAY", "rgb": b"RGB ", "cmyk": b"CMYK"}
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+_RELATIVE_COLORIMETRIC, _BLACK_POINT_COMPENSATION = 1, 0x2000
+_CHECKER_SIDE, _CHECKER_SHADES = 8, (153, 204)
+
+
+class Space(NamedTuple):
+    """What a picture's color channels mean."""
+
+    mode: Mode
+    profile: bytes | None = None
+
+
+SRGB = Space("rgb")
+
+
+def space_of(image: Array) -> Space:
+    """A profile for another mode, as is left when channels are sliced off, does not count."""
+    mode: Mode = "cmyk" if is_cmyk(image) else "gray" if layers(image).shape[2] < 3 else "rgb"
+    profile = metadata_of(image).icc_profile
+    return Space(mode, profile if profile and profile[16:20] == _ICC_SIGNATURES[mode] else None)
+
+
+def split_alpha(image: Array) -> tuple[Array, Array | None]:
+    """Views of the colors, (H, W, C), and of alpha, (H, W, 1), if there is any."""
+    pixels = layers(image)
+    return (pixels[..., :-1], pixels[..., -1:]) if has_alpha(image) else (pixels, None)
+
+
+def conform(other: Array, subject: Array, about: str) -> Array:
+    """`other` with the channels, depth and profile of `subject`. It may share memory with `other`.
+
+    Alpha that the subject lacks is dropped, so look at it first to know what is see-through.
+    """
+    check_picture(other, about)
+    colors, alpha = split_alpha(other)
+    pixels = _convert(colors, space_of(other), space_of(subject), subject.dtype, about)
+    if has_alpha(subject):
+        opaque = np.full_like(pixels[..., :1], white(subject.dtype))
+        pixels = np.dstack([pixels, opaque if alpha is None else at_depth(alpha, subject.dtype)])
+    return like(pixels, subject)
+
+
+def in_space(image: Array, space: Space, about: str) -> Picture:
+    """The picture in another mode or profile, with its own depth, alpha and other metadata."""
+    colors, alpha = split_alpha(image)
+    pixels = _convert(colors, space_of(image), space, image.dtype, about)
+    metadata = replace(metadata_of(image), cmyk=space.mode == "cmyk", icc_profile=space.profile)
+    return Picture(pixels if alpha is None else np.dstack([pixels, alpha]), metadata)
+
+
+def as_srgb(image: Array) -> Array:
+    """Any picture as a screen shows it: (H, W, 3) bytes, over a checkerboard. It may be a view of `image`."""
+    colors, alpha = split_alpha(image)
+    shown = _convert(colors, space_of(image), SRGB, np.dtype(np.uint8), None)
+    if alpha is None:
+        return shown
+    rows, columns = (np.arange(side) // _CHECKER_SIDE % 2 == 0 for side in shown.shape[:2])
+    board = np.where(rows[:, None] ^ columns, *np.array(_CHECKER_SHADES, np.uint8))
+    return over(shown, alpha, board[..., None])
+
+
+def over(colors: Array, alpha: Array, background: Array | float) -> Array:
+    """See-through colors laid on an opaque background."""
+    cover = np.nan_to_num(at_depth(alpha, np.float32)).clip(0, 1)
+    return cast(colors * cover + background * (1 - cover), colors.dtype)
+
+
+def _convert(colors: Array, source: Space, target: Space, dtype: np.dtype[Any], about: str | None) -> Array:
+    if source == target:
+        return at_depth(colors, dtype)
+    if dtype.itemsize > colors.dtype.itemsize:
+        colors = at_depth(colors, dtype)  # first, so that the conversion does not round to the lower depth
+    if source.profile or target.profile:
+        with suppress(RuntimeError, ValueError):
+            return at_depth(_by_profiles(colors, source, target), dtype)
+        if about:
+            warn("a color profile is damaged, so colors were converted without it.", about)
+    return at_depth(_by_formula(colors, source.mode, target.mode), dtype)
+
+
+def _by_profiles(colors: Array, source: Space, target: Space) -> Array:
+    import imagecodecs
+
+    srgb = imagecodecs.cms_profile("srgb")
+    start, end = (space if space.profile else Space("rgb", srgb) for space in (source, target))
+
+    def transform(values: Array) -> Array:
+        transformed = imagecodecs.cms_transform(
+            np.ascontiguousarray(values[..., 0] if start.mode == "gray" else values),
+            start.profile,
+            end.profile,
+            colorspace=start.mode,
+            outcolorspace=end.mode,
+            planar=False,
+            intent=_RELATIVE_COLORIMETRIC,
+            flags=_BLACK_POINT_COMPENSATION,
+        )
+        return layers(transformed)
+
+    colors = _by_formula(colors, source.mode, start.mode)
+    if not (start.mode == end.mode == "rgb" and _changes_nothing(transform)):
+        if colors.dtype.kind == "f":
+            # Little CMS takes floats of ink as percentages, and has no half floats.
+            colors = at_depth(colors, np.uint16 if "cmyk" in (start.mode, end.mode) else np.float32)
+        colors = transform(colors)
+    return _by_formula(colors, end.mode, target.mode)
+
+
+def _changes_nothing(transform: Callable[[Array], Array]) -> bool:
+    """sRGB has many profiles that differ only in rounding. Converting between them would add noise."""
+    steps = np.array([0, 8, 32, 64, 128, 192, 255], np.uint8)
+    probe = np.stack(np.meshgrid(steps, steps, steps), axis=-1).reshape(len(steps), -1, 3)
+    return bool(np.abs(transform(probe).astype(int) - probe).max() <= 1)
+
+
+def _by_formula(colors: Array, source: Mode, target: Mode) -> Array:
+    if source == target:
+        return colors
+    if (source, target) == ("gray", "rgb"):
+        return colors.repeat(3, axis=2)
+    shades = at_depth(colors, np.float32)
+    if source == "cmyk":
+        shades = (1 - shades[..., :3]) * (1 - shades[..., 3:])
+    elif source == "gray":
+        shades = shades.repeat(3, axis=2)
+    if target == "gray":
+        shades = (shades * _LUMA).sum(axis=2, keepdims=True)
+    elif target == "cmyk":
+        shades = shades.clip(0, 1)
+        light = shades.max(axis=2, keepdims=True)
+        shades = np.dstack([(light - shades) / np.maximum(light, 1e-6), 1 - light])
+    return at_depth(shades, colors.dtype)

@@ -1,0 +1,172 @@
+"""From masks and shapes to the one boolean array that an edit works on.
+
+Coordinates count pixel edges, and a pixel belongs to a shape if its center does. So a rectangle at
+10 that is 5 wide holds pixels 10 to 14, as does the polygon with corners at 10 and 15.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pmedit.core.color import as_srgb, split_alpha
+from pmedit.core.errors import OptionError, dimensions
+from pmedit.core.feedback import warn
+from pmedit.core.masks import as_mask
+from pmedit.core.options import TOLERANCE
+from pmedit.core.picture import Array, is_cmyk, white
+
+__all__ = ["as_mask", "grown", "region_of"]
+
+Window = tuple[slice, slice]
+EVERYWHERE: Window = (slice(None), slice(None))
+
+# Lossy files leave opaque pixels a little short of full alpha.
+NEARLY_OPAQUE = 0.98
+
+
+def region_of(
+    image: Array,
+    mask: Array | None,
+    rect: Sequence[Sequence[float]],
+    ellipse: Sequence[Sequence[float]],
+    polygon: Sequence[Sequence[float]],
+    mask_color: Sequence[float] | None,
+    tolerance: float,
+    transparent: bool,
+    invert: bool,
+    grow: int,
+) -> Array | None:
+    """The region that these options describe, or None if none of them names one.
+
+    The result may be `mask` itself, so it must not be modified.
+    """
+    size = image.shape[0], image.shape[1]
+
+    def parts() -> Iterator[tuple[str, str, Window, Array]]:
+        """Each with its option, and what to say if it turns out to be empty."""
+        if mask is not None:
+            yield "mask", "is blank", EVERYWHERE, as_mask(mask, size, "mask")
+        missed = f"covers no pixel of the {dimensions(size)} picture"
+        yield from (("rect", missed, *_rectangle(box, size)) for box in rect)
+        yield from (("ellipse", missed, *_ellipse(box, size)) for box in ellipse)
+        yield from (("polygon", missed, *_polygon(corners, size)) for corners in polygon)
+        if mask_color is not None:
+            yield "mask_color", "matches no pixel", EVERYWHERE, _colored(image, mask_color, tolerance)
+        if transparent:
+            yield "transparent", "finds no see-through pixel", EVERYWHERE, _see_through(image)
+
+    if mask_color is None and tolerance != TOLERANCE:
+        raise OptionError("applies only to a mask color. Give one, or leave this out.", "tolerance")
+    found = list(parts())
+    if not found:
+        if invert or grow:
+            message = "has no region to act on. Give a mask or a shape as well."
+            raise OptionError(message, "invert" if invert else "grow")
+        return None
+
+    if len(found) == 1 and found[0][2] is EVERYWHERE:
+        region = found[0][3]
+    else:
+        region = np.zeros(size, bool)
+        for _, _, window, inside in found:
+            region[window] |= inside
+        empty = [(about, fault) for about, fault, _, inside in found if not inside.any()]
+        if len(empty) < len(found):  # a wholly empty region is for the command to report
+            for about, fault in empty:
+                warn(f"{fault}, so it adds nothing to the region.", about)
+    return grown(~region if invert else region, grow)
+
+
+def grown(region: Array, radius: int) -> Array:
+    """The pixels no farther than `radius` from the region, in a time that does not depend on the radius."""
+    if radius == 0 or not region.any():
+        return region
+    rows, columns = (np.flatnonzero(region.any(axis=axis)) for axis in (1, 0))
+    window = np.s_[
+        max(rows[0] - radius, 0) : rows[-1] + radius + 1,
+        max(columns[0] - radius, 0) : columns[-1] + radius + 1,
+    ]
+    # Of each column's region pixels, the nearest has the disc that cuts the widest chord from a row.
+    half_chords = np.array([*(math.isqrt(radius**2 - gap**2) for gap in range(radius + 1)), -1], np.int32)
+    reach = half_chords[_gaps_in_columns(region[window], limit=radius + 1)]
+    x = np.arange(reach.shape[1], dtype=np.int32)
+    from_left = np.maximum.accumulate(x + reach, axis=1) >= x
+    from_right = np.maximum.accumulate(x + reach[:, ::-1], axis=1) >= x
+    result = np.zeros(region.shape, bool)
+    result[window] = from_left | from_right[:, ::-1]
+    return result
+
+
+def _gaps_in_columns(region: Array, limit: int) -> Array:
+    """How far up or down each pixel's nearest region pixel is, up to `limit`."""
+    gaps = ~region * np.min_scalar_type(limit + 1).type(limit)
+    for rows in (gaps, gaps[::-1]):
+        for previous, row in itertools.pairwise(rows):
+            np.minimum(row, previous + 1, out=row)
+    return gaps
+
+
+def _window(left: float, top: float, right: float, bottom: float, size: tuple[int, int]) -> Window:
+    """The picture's pixels whose centers are within these edges."""
+
+    def span(start: float, end: float, length: int) -> slice:
+        return slice(*(min(max(math.ceil(edge - 0.5), 0), length) for edge in (start, end)))
+
+    return span(top, bottom, size[0]), span(left, right, size[1])
+
+
+def _centers(span: slice) -> Array:
+    return np.arange(span.start, span.stop) + 0.5
+
+
+def _rectangle(box: Sequence[float], size: tuple[int, int]) -> tuple[Window, Array]:
+    x, y, width, height = box
+    window = _window(x, y, x + width, y + height, size)
+    return window, np.ones([span.stop - span.start for span in window], bool)
+
+
+def _ellipse(box: Sequence[float], size: tuple[int, int]) -> tuple[Window, Array]:
+    x, y, width, height = box
+    rows, columns = window = _window(x, y, x + width, y + height, size)
+    down, across = 2 * (_centers(rows) - y) / height - 1, 2 * (_centers(columns) - x) / width - 1
+    return window, across**2 <= 1 - down[:, None] ** 2
+
+
+def _polygon(corners: Sequence[float], size: tuple[int, int]) -> tuple[Window, Array]:
+    """Filled wherever the outline winds round, so that a lasso that crosses itself leaves no gap."""
+    points = np.reshape(corners, (-1, 2))
+    (left, top), (right, bottom) = points.min(axis=0), points.max(axis=0)
+    rows, columns = window = _window(left, top, right, bottom, size)
+    ys, xs = _centers(rows), _centers(columns)
+    crossings = np.zeros((len(ys), len(xs) + 1), np.int16)
+    for (x0, y0), (x1, y1) in zip(points, np.roll(points, -1, axis=0), strict=True):
+        crossed = np.flatnonzero((ys >= y0) != (ys >= y1))
+        at = x0 + (ys[crossed] - y0) * (x1 - x0) / (y1 - y0)
+        crossings[crossed, np.searchsorted(xs, at)] += 1 if y1 > y0 else -1
+    return window, crossings[:, :-1].cumsum(axis=1, dtype=np.int16) != 0
+
+
+def _colored(image: Array, color: Sequence[float], tolerance: float) -> Array:
+    """Compares stored values, which are what a paint program's color picker shows. CMYK has no such RGB."""
+    colors, alpha = split_alpha(as_srgb(image) if is_cmyk(image) else image)
+    matches = np.ones(image.shape[:2], bool) if alpha is None else alpha[..., 0] > 0
+    level = white(colors.dtype) / 255
+    for channel, wanted in enumerate(color):
+        values = colors[..., channel % colors.shape[2]]  # gray stands for all three
+        # Half a level more takes in the deep values that round to an 8-bit one within the tolerance.
+        low, high = (wanted - tolerance - 0.5) * level, (wanted + tolerance + 0.5) * level
+        if values.dtype.kind == "u":
+            low, high = math.ceil(low), math.floor(high)  # or NumPy would compare as floats, slowly
+        matches &= (values >= low) & (values <= high)
+    return matches
+
+
+def _see_through(image: Array) -> Array:
+    """With an eraser's soft rim, which would otherwise be left as a faint ring."""
+    alpha = split_alpha(image)[1]
+    if alpha is None:
+        return np.zeros(image.shape[:2], bool)
+    opaque = np.fmax.reduce(alpha, axis=None) or white(alpha.dtype)
+    return ~(alpha[..., 0] >= np.float32(opaque * NEARLY_OPAQUE))

@@ -1,0 +1,1 @@
+"""Pictures, masks and fields on disk. No other layer opens a file."""

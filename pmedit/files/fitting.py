@@ -1,0 +1,85 @@
+"""Fitting a picture to what a format can hold, with a warning for whatever is lost."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pmedit.core.color import SRGB, Space, in_space, over, space_of, split_alpha
+from pmedit.core.feedback import warn
+from pmedit.core.picture import Array, Picture, at_depth, layers, metadata_of, white
+from pmedit.files.formats import JPEG, Format
+from pmedit.files.tags import exif, xmp
+from pmedit.files.tags.orientation import stored, turned_dpi
+
+_TAG_NAMES = {"exif": "EXIF", "xmp": "XMP", "iptc": "IPTC", "cicp": "the HDR or wide-gamut color tag"}
+
+
+def fitted(image: Array, format: Format, about: str) -> Picture:
+    """The pixels as the file will store them, (H, W) or (H, W, 2 to 4), with metadata that is true of them."""
+    space = space_of(image)
+    pixels = layers(image).astype(image.dtype.newbyteorder("="), copy=False)
+    picture = Picture(
+        pixels, replace(metadata_of(image), cmyk=space.mode == "cmyk", icc_profile=space.profile)
+    )
+    for fit in (_fit_colors, _fit_alpha, _fit_depth, _fit_tags):
+        picture = fit(picture, format, about)
+    return _as_stored(picture, format)
+
+
+def _fit_colors(picture: Picture, format: Format, about: str) -> Picture:
+    mode, profile = space_of(picture)
+    holds_mode = mode == "rgb" or format.can_hold(mode)
+    if mode == "cmyk" and not holds_mode:
+        warn(f"{format.name} cannot hold CMYK, so colors were converted to sRGB. TIFF keeps it.", about)
+    elif profile and not (holds_mode and format.can_hold("icc_profile")):
+        warn(f"{format.name} cannot hold the color profile, so colors were converted to sRGB.", about)
+    elif holds_mode:
+        return picture
+    return in_space(picture, Space(mode) if holds_mode else SRGB, about)
+
+
+def _fit_alpha(picture: Picture, format: Format, about: str) -> Picture:
+    colors, alpha = split_alpha(picture)
+    if alpha is None or format.can_hold("alpha"):
+        return picture
+    if (alpha < white(alpha.dtype)).any():
+        warn(f"{format.name} cannot hold alpha, so transparent parts were made white. PNG keeps it.", about)
+        colors = over(colors, alpha, white(colors.dtype))
+    return Picture(colors, picture.metadata)
+
+
+def _fit_depth(picture: Picture, format: Format, about: str) -> Picture:
+    is_float = picture.dtype.kind == "f"
+    if picture.dtype == np.uint8 or format.can_hold("float" if is_float else "uint16"):
+        return picture
+    bits = 16 if format.can_hold("uint16") else 8
+    depth = "float" if is_float else "16-bit"
+    warn(f"{format.name} is written with {bits} bits a channel, not {depth} depth. TIFF keeps it.", about)
+    return Picture(at_depth(picture, f"uint{bits}"), picture.metadata)
+
+
+def _fit_tags(picture: Picture, format: Format, about: str) -> Picture:
+    lost = [
+        name
+        for tag, name in _TAG_NAMES.items()
+        if getattr(picture.metadata, tag) and not format.can_hold(tag)
+    ]
+    if lost:
+        warn(f"{format.name} cannot hold {' or '.join(lost)}. PNG can.", about)
+    return picture
+
+
+def _as_stored(picture: Picture, format: Format) -> Picture:
+    metadata = picture.metadata
+    # Turned back, a JPEG's blocks lie where its source's did, and compress again with next to no loss.
+    turn_back = format is JPEG and metadata.format == JPEG.name
+    orientation = exif.orientation_of(metadata.exif) if turn_back and metadata.exif else 1
+    pixels = stored(picture[..., 0] if picture.shape[2] == 1 else picture, orientation)
+    height, width = pixels.shape[:2]
+    described = replace(
+        metadata,
+        exif=metadata.exif and exif.describing(metadata.exif, width, height, orientation),
+        xmp=metadata.xmp and xmp.describing(metadata.xmp, width, height, orientation),
+        dpi=turned_dpi(metadata.dpi, orientation),
+    )
+    return Picture(pixels, described)

@@ -1,0 +1,22 @@
+"""Files that hold more than one picture."""
+
+import os
+
+from pmedit.core.errors import FileError
+from pmedit.core.feedback import warn
+from pmedit.core.picture import Metadata
+
+
+def first_frame_of(about: str, frames: int) -> str | None:
+    """Warns if there are further frames, and gives the value for `Metadata.first_frame_of`."""
+    if frames <= 1:
+        return None
+    warn(f"has {frames} frames or pages; only the first is used.", about)
+    return os.path.realpath(about)
+
+
+def check_none_lost(metadata: Metadata, about: str) -> None:
+    if metadata.first_frame_of == os.path.realpath(about):
+        raise FileError(
+            "has more frames or pages, which replacing it would lose. Write to another file.", about
+        )

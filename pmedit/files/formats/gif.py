@@ -1,0 +1,47 @@
+"""GIF."""
+
+from typing import Any, BinaryIO
+
+import numpy as np
+from PIL.GifImagePlugin import GifImageFile
+
+from pmedit.core.feedback import warn
+from pmedit.core.picture import Metadata, Picture
+from pmedit.files.formats import Request, admit, palette, pillow
+from pmedit.files.formats.frames import first_frame_of
+
+
+def decode(file: BinaryIO, about: str) -> Picture:
+    width, height = np.frombuffer(file.read(10), "<u2", offset=6).tolist()
+    admit(width, height, pillow.BYTES_PER_PIXEL)  # Pillow allocates a backdrop as it opens a GIF
+    file.seek(0)
+    image = GifImageFile(file)
+    admit(*image.size, pillow.BYTES_PER_PIXEL)  # a frame may be larger than the header says
+    pixels, comment = pillow.to_array(image), image.info.get("comment")
+    source = first_frame_of(about, image.n_frames)
+    return Picture(
+        pixels, Metadata(comment=comment, palette=palette.palette_of(pixels), first_frame_of=source)
+    )
+
+
+def encode(picture: Picture, request: Request) -> bytes:
+    """Colors from the source's palette stay exact, so only what an edit has mixed is approximated."""
+    colors = palette.packed(picture)
+    alpha = palette.unpacked(colors)[..., 3]
+    if ((alpha > 0) & (alpha < 255)).any():
+        warn("GIF has no partial transparency, so alpha was cut at half. PNG keeps it.", request.about)
+    clear = alpha < 128
+    alpha[:] = np.where(clear, 0, 255)
+
+    room = palette.SIZE - int(clear.any())
+    if len(np.unique(colors[~clear])) > room:
+        if not picture.metadata.palette:
+            warn("GIF holds 256 colors, so the picture was reduced to them. PNG keeps all.", request.about)
+        original = np.frombuffer(picture.metadata.palette or b"", "<u4")
+        colors[~clear] = palette.reduced(colors[~clear], original, room)
+
+    options: dict[str, Any] = {"comment": picture.metadata.comment or b"", "optimize": False}
+    if clear.any():
+        colors[clear] = colors[clear].min()
+        options["transparency"] = 0  # alpha is the highest byte, so this color sorts first
+    return pillow.saved(palette.indexed(colors, np.unique(colors)), "GIF", **options)

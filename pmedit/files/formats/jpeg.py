@@ -1,0 +1,108 @@
+"""JPEG: the segments around the compressed pixels. Only those written here survive, so no preview does."""
+
+import struct
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from PIL.JpegImagePlugin import JpegImageFile
+
+from pmedit.core.feedback import warn
+from pmedit.core.picture import Metadata, Picture
+from pmedit.files.formats import Request, admit, pillow
+from pmedit.files.formats.frames import first_frame_of
+from pmedit.files.formats.jpeg_coding import Component, Encoding, compress, encoding_for, segment
+from pmedit.files.tags import exif, iptc, xmp
+
+_START = b"\xff\xd8"
+_APP0, _APP1, _APP2, _APP13, _APP14, _COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xFE
+_XMP, _ICC, _PHOTOSHOP = b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0", b"Photoshop 3.0\0"
+_SEGMENT_SIZE = 65533
+_MP_ENTRIES = 0xB002
+
+
+def decode(file: BinaryIO, about: str) -> Picture:
+    image = JpegImageFile(file)
+    admit(*image.size, pillow.BYTES_PER_PIXEL)
+    pixels, info = pillow.to_array(image), image.info
+    metadata = Metadata(
+        **pillow.tags_in(image),
+        cmyk=image.mode == "CMYK",
+        dpi=info.get("dpi") if info.get("jfif_unit") else None,  # otherwise Pillow makes one up
+        iptc=info.get("photoshop", {}).get(iptc.RESOURCE),
+        comment=info.get("comment"),
+        lossy=True,
+        first_frame_of=first_frame_of(about, _views(image)),
+        encoding=_encoding(image),
+    )
+    return Picture(pixels, metadata)
+
+
+def encode(picture: Picture, request: Request) -> bytes:
+    encoding = encoding_for(picture, request.quality)
+    header = [*_color_segments(encoding, picture.metadata), *_tag_segments(picture.metadata, request.about)]
+    return b"".join([_START, *header, compress(picture, encoding)])
+
+
+def _encoding(image: JpegImageFile) -> Encoding | None:
+    tables = image.quantization
+    if not all(table in tables for *_, table in image.layer):
+        return None  # lossless JPEG has none
+    components = tuple(
+        Component(across, down, tuple(tables[table])) for _, across, down, table in image.layer
+    )
+    transform = image.info.get("adobe_transform")
+    if len(components) == 3:  # as libjpeg decides it
+        is_named_rgb = bytes(layer[0] for layer in image.layer) == b"RGB"
+        ycc = "jfif" in image.info or (not is_named_rgb if transform is None else transform != 0)
+    else:
+        ycc = len(components) == 4 and bool(transform)
+    return Encoding(components, ycc, progressive=bool(image.info.get("progressive")))
+
+
+def _views(image: JpegImageFile) -> int:
+    """How many pictures of a stereo pair or the like there are. Previews and gain maps do not count."""
+    try:
+        entries = (image._getmp() or {}).get(_MP_ENTRIES, ())
+    except (SyntaxError, TypeError, IndexError, ValueError, struct.error):
+        return 1
+    return 1 + sum(entry["Attribute"]["MPType"].startswith("Multi-Frame") for entry in entries[1:])
+
+
+def _color_segments(encoding: Encoding, metadata: Metadata) -> Iterator[bytes]:
+    """JFIF says that three components are YCbCr; Adobe's segment says what any others are."""
+    is_rgb = len(encoding.components) == 3 and not encoding.ycc
+    if not is_rgb:
+        density = [min(max(round(dots), 1), 0xFFFF) for dots in metadata.dpi or (1, 1)]
+        yield segment(_APP0, struct.pack(">5sHBHH2x", b"JFIF", 0x101, bool(metadata.dpi), *density))
+    if is_rgb or metadata.cmyk:
+        yield segment(_APP14, struct.pack(">5sH4xB", b"Adobe", 100, 2 if encoding.ycc else 0))
+
+
+def _tag_segments(metadata: Metadata, about: str) -> Iterator[bytes]:
+    def if_it_fits(name: str, marker: int, data: bytes) -> Iterator[bytes]:
+        if len(data) <= _SEGMENT_SIZE:
+            yield segment(marker, data)
+        else:
+            warn(f"the {name} is too large for JPEG, and was left out. PNG and TIFF keep it.", about)
+
+    if tags := metadata.exif:
+        if (
+            len(exif.PREFIX + tags)
+            > _SEGMENT_SIZE
+            >= len(exif.PREFIX + (less := exif.without_maker_note(tags)))
+        ):
+            warn("the camera's maker note is too large for JPEG, and was left out.", about)
+            tags = less
+        yield from if_it_fits("EXIF", _APP1, exif.PREFIX + tags)
+    if packet := metadata.xmp:
+        fits = len(_XMP + packet) <= _SEGMENT_SIZE
+        yield from if_it_fits("XMP", _APP1, _XMP + (packet if fits else xmp.without_padding(packet)))
+    if profile := metadata.icc_profile:
+        room = _SEGMENT_SIZE - len(_ICC) - 2
+        parts = [profile[start : start + room] for start in range(0, len(profile), room)]
+        for number, part in enumerate(parts, 1):
+            yield segment(_APP2, _ICC + bytes([number, len(parts)]) + part)
+    if metadata.iptc:
+        yield from if_it_fits("IPTC", _APP13, _PHOTOSHOP + iptc.as_resource(metadata.iptc))
+    if metadata.comment:
+        yield from if_it_fits("comment", _COMMENT, metadata.comment)

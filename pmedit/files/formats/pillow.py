@@ -1,0 +1,42 @@
+"""Between arrays and Pillow, for the formats that it decodes or encodes.
+
+Those modules open a file with its plugin's class, not with `Image.open`, which would import other
+plugins and apply a size limit lower than pmedit's.
+"""
+
+import io
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from pmedit.core.picture import Array, Metadata, is_cmyk
+
+BYTES_PER_PIXEL = 4  # Pillow pads RGB
+
+
+def to_array(image: Image.Image) -> Array:
+    """Bytes of gray, RGB or CMYK, with alpha if the image has any kind of transparency."""
+    if image.mode == "P" or "transparency" in image.info:
+        image = image.convert("RGBA" if image.has_transparency_data else "RGB")
+    return np.array(image.convert("L") if image.mode == "1" else image)
+
+
+def to_image(pixels: Array) -> Image.Image:
+    if is_cmyk(pixels):
+        return Image.frombytes("CMYK", pixels.shape[1::-1], pixels.tobytes())
+    return Image.fromarray(np.asarray(pixels))
+
+
+def tags_in(image: Image.Image) -> dict[str, Any]:
+    return {name: image.info.get(name) or None for name in ("icc_profile", "exif", "xmp")}
+
+
+def tags_for(metadata: Metadata) -> dict[str, Any]:
+    return {name: getattr(metadata, name) or b"" for name in ("icc_profile", "exif", "xmp")}
+
+
+def saved(image: Image.Image, format: str, **options: Any) -> bytes:
+    buffer = io.BytesIO()
+    image.save(buffer, format, **options)
+    return buffer.getvalue()

@@ -1,0 +1,174 @@
+"""TIFF, through tifffile: unlike Pillow it keeps 16-bit color and floats."""
+
+import io
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from pmedit.core.color import space_of
+from pmedit.core.errors import FileError
+from pmedit.core.feedback import warn
+from pmedit.core.picture import Array, Metadata, Picture, at_depth, cast, has_alpha, white, widened
+from pmedit.files.formats import Request, admit
+from pmedit.files.formats.frames import first_frame_of
+from pmedit.files.tags import directories, exif
+from pmedit.files.tags.directories import BYTE, UNDEFINED, Directory
+
+_DESCRIPTION, _XMP, _IPTC, _ICC, _PHOTOSHOP_LAYERS = 270, 700, 33723, 34675, 37724
+# The tags that describe the picture rather than how it is stored.
+_DESCRIPTIVE = frozenset(
+    {269, _DESCRIPTION, 271, 272, 285, 305, 306, 315, 316, 318, 319, 33432}  # names, dates and credits
+    | {exif.ORIENTATION, exif.X_RESOLUTION, exif.Y_RESOLUTION, exif.RESOLUTION_UNIT}
+    | {18246, 18249, *range(40091, 40096)}  # Windows' rating, title and keywords
+    | {33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113}  # GeoTIFF
+)
+# Scientific programs put the array's shape in the description, and fail on a file where it is stale.
+_SHAPE_DESCRIPTIONS = b'{"shape"', b"shape=", b"ImageJ=", b"<?xml"
+
+_COLOR_CHANNELS = {"MINISWHITE": 1, "MINISBLACK": 1, "PALETTE": 3, "RGB": 3, "YCBCR": 3, "SEPARATED": 4}
+_PHOTOMETRICS = {"gray": "minisblack", "rgb": "rgb", "cmyk": "separated"}
+_KEPT_COMPRESSIONS = {"NONE", "LZW", "PACKBITS", "ZSTD"}
+_CLASSIC_SIZE = 3 << 30  # of pixels, with room under 4 GB for compression that backfires
+
+
+class Encoding(NamedTuple):
+    compression: int = COMPRESSION.ADOBE_DEFLATE
+    predictor: bool = True
+    alpha: int = EXTRASAMPLE.UNASSALPHA
+    bits: int = 8
+
+
+def decode(file: BinaryIO, about: str) -> Picture:
+    with tifffile.TiffFile(file, name="picture") as tiff:
+        pages = [page for page in tiff.pages if not page.is_reduced and not page.is_mask] or [tiff.pages[0]]
+        page = pages[0]
+        admit(
+            page.imagewidth,
+            page.imagelength,
+            max(page.samplesperpixel, 1) * page.dtype.itemsize * page.imagedepth,
+        )
+        if max(np.add(page.dataoffsets, page.databytecounts)) > tiff.filehandle.size:
+            raise EOFError  # tifffile would fill in what is missing
+        encoding = _encoding(page)
+        pixels = _pixels(page, encoding, about)
+        if _PHOTOSHOP_LAYERS in page.tags:
+            warn("has Photoshop layers; only the flattened picture is used.", about)
+        metadata = Metadata(
+            **_tags(file),
+            cmyk=page.photometric == PHOTOMETRIC.SEPARATED,
+            lossy=page.compression == COMPRESSION.JPEG,
+            first_frame_of=first_frame_of(about, len(pages) * page.imagedepth),
+            encoding=encoding,
+        )
+    return Picture(pixels, metadata)
+
+
+def encode(picture: Picture, request: Request) -> bytes:
+    metadata, pixels = picture.metadata, np.asarray(picture)
+    source = metadata.encoding if isinstance(metadata.encoding, Encoding) else Encoding()
+    tags = exif.parse(metadata.exif) if metadata.exif else Directory("<", {}, {})
+    options: dict[str, Any] = {"compression": source.compression}
+    if source.compression == COMPRESSION.ADOBE_DEFLATE:
+        options["compressionargs"] = {"level": 1}
+    if source.bits == 1 and pixels.ndim == 2 and pixels.dtype == np.uint8 and np.isin(pixels, (0, 255)).all():
+        pixels = pixels > 0
+    elif source.predictor and pixels.dtype.kind == "u":
+        options["predictor"] = True
+    if has_alpha(picture):
+        options["extrasamples"] = [source.alpha]
+        if _is_premultiplied(pixels, source):
+            pixels = _colors_times(pixels, pixels[..., -1:] / white(pixels.dtype))
+
+    blocks = (_XMP, BYTE, metadata.xmp), (_IPTC, UNDEFINED, metadata.iptc)
+    buffer, is_big = io.BytesIO(), pixels.nbytes > _CLASSIC_SIZE
+    tifffile.imwrite(
+        buffer,
+        pixels,
+        photometric=_PHOTOMETRICS[space_of(picture).mode],
+        planarconfig="contig" if pixels.ndim == 3 else None,
+        byteorder=tags.order,  # EXIF values are copied as bytes
+        bigtiff=is_big,
+        resolution=metadata.dpi,
+        iccprofile=metadata.icc_profile,
+        extratags=[(tag, kind, len(data), data) for tag, kind, data in blocks if data],
+        software=False,
+        metadata=None,
+        **options,
+    )
+    if metadata.exif and is_big:
+        warn("EXIF is not written to a TIFF this large.", request.about)
+    return _with_exif(buffer, tags) if metadata.exif and not is_big else buffer.getvalue()
+
+
+def _encoding(page: Any) -> Encoding:
+    is_kept = getattr(page.compression, "name", None) in _KEPT_COMPRESSIONS
+    return Encoding(
+        compression=int(page.compression if is_kept else COMPRESSION.ADOBE_DEFLATE),
+        predictor=page.predictor != 1 or not is_kept,
+        alpha=int(page.extrasamples[0] if page.extrasamples else EXTRASAMPLE.UNASSALPHA),
+        bits=page.bitspersample,
+    )
+
+
+def _pixels(page: Any, encoding: Encoding, about: str) -> Array:
+    kind = getattr(page.photometric, "name", "unknown")
+    if kind not in _COLOR_CHANNELS or (kind == "YCBCR" and page.compression != COMPRESSION.JPEG):
+        raise FileError(f"holds {kind} color. Save it as gray, RGB or CMYK.")
+    planes = page.asarray(squeeze=False)[:, 0]  # separate channels, height, width, interleaved channels
+    pixels = np.moveaxis(planes, 0, 2).reshape(*planes.shape[1:3], -1)
+    if kind == "PALETTE":
+        pixels = _from_palette(pixels, page)
+    elif pixels.dtype.kind in "bu" and isinstance(encoding.bits, int) and encoding.bits <= 16:
+        pixels = widened(pixels, encoding.bits)
+    if kind == "MINISWHITE":
+        pixels[..., 0] = white(pixels.dtype) - pixels[..., 0]
+
+    colors = _COLOR_CHANNELS[kind]
+    if pixels.shape[2] < colors:
+        raise ValueError("too few channels")
+    kept = min(colors + 1, 4)
+    if pixels.shape[2] > kept:
+        warn(f"has {pixels.shape[2]} channels; only the first {kept} are used.", about)
+    pixels = pixels[..., :kept]
+    if pixels.shape[2] > colors and _is_premultiplied(pixels, encoding):
+        pixels = _colors_times(pixels, white(pixels.dtype) / np.maximum(pixels[..., -1:], 1))
+    return pixels
+
+
+def _from_palette(samples: Array, page: Any) -> Array:
+    colors = page.colormap.T
+    # TIFF's palettes have 16 bits, but most were made from 8, and some just hold those.
+    if colors.max() < 256:
+        colors = colors.astype(np.uint8)
+    elif not (colors % 257).any() or not (colors % 256).any():
+        colors = (colors >> 8).astype(np.uint8)
+    alpha = at_depth(widened(samples[..., 1:], page.bitspersample), colors.dtype)
+    return np.dstack([colors[samples[..., 0].astype(np.uint16)], alpha])
+
+
+def _is_premultiplied(pixels: Array, encoding: Encoding) -> bool:
+    """Floats stay as they are stored: they may glow where alpha is 0, and would not divide back exactly."""
+    return bool(encoding.alpha == EXTRASAMPLE.ASSOCALPHA and pixels.dtype.kind == "u")
+
+
+def _colors_times(pixels: Array, factor: Array) -> Array:
+    return np.dstack([cast(pixels[..., :-1] * factor, pixels.dtype), pixels[..., -1]])
+
+
+def _tags(file: BinaryIO) -> dict[str, Any]:
+    blocks = {"xmp": _XMP, "iptc": _IPTC, "icc_profile": _ICC}
+    root = directories.load(file, _DESCRIPTIVE | set(blocks.values()))
+    fields = {name: root.values.pop(tag).data for name, tag in blocks.items() if tag in root.values}
+    if _DESCRIPTION in root.values and root.values[_DESCRIPTION].data.startswith(_SHAPE_DESCRIPTIONS):
+        del root.values[_DESCRIPTION]
+    fields["exif"] = directories.dump(root)
+    return fields
+
+
+def _with_exif(tiff: io.BytesIO, tags: Directory) -> bytes:
+    """tifffile cannot write EXIF's directories, so the file gets a new first directory that has them."""
+    root = directories.load(tiff)
+    described = {tag: value for tag, value in tags.values.items() if tag in _DESCRIPTIVE}
+    return directories.dump(Directory(root.order, described | root.values, tags.children), tiff.getvalue())

@@ -1,0 +1,1 @@
+"""The metadata that many formats share: EXIF, XMP and IPTC."""

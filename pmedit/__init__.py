@@ -1,0 +1,23 @@
+"""Edit photographs by patch matching. The names listed here are the whole public interface."""
+
+from pmedit.analysis.nnf import nnf
+from pmedit.core.errors import EditWarning, Error, FileError, InputError, OptionError
+from pmedit.core.field import Field
+from pmedit.core.picture import Picture
+from pmedit.edits.fill import fill
+from pmedit.files.pictures import read, write
+
+__version__ = "0.1.0"
+__all__ = [
+    "EditWarning",
+    "Error",
+    "Field",
+    "FileError",
+    "InputError",
+    "OptionError",
+    "Picture",
+    "fill",
+    "nnf",
+    "read",
+    "write",
+]

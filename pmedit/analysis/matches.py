@@ -1,0 +1,30 @@
+"""What `nnf` returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from pmedit.core.field import Field
+from pmedit.core.picture import Array
+
+
+class Snapshot(NamedTuple):
+    """A grid of the field's patches at one moment, and their mean RMS difference in 8-bit levels."""
+
+    field: Field
+    error: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Matches(Field):
+    """A field, and how it converged: `history` has every `stride`-th patch, at first and after each pass."""
+
+    history: tuple[Snapshot, ...]
+    stride: int
+    _reconstruct: Callable[[], Array]
+
+    @cached_property
+    def reconstruction(self) -> Array:
+        """A, rebuilt by a vote of the patches of B."""
+        return self._reconstruct()

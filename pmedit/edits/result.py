@@ -1,0 +1,35 @@
+"""What an edit returns."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pmedit.core.color import SRGB, in_space, split_alpha
+from pmedit.core.field import Field
+from pmedit.core.picture import Array, Picture, is_cmyk, metadata_of, white
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The edited picture, in the form of the input; where its patches came from; and what was edited.
+
+    If variants were asked for, `variants` has them all, and this result equals the first.
+    """
+
+    image: Array
+    field: Field
+    region: Array
+    variants: tuple["Result", ...] = ()
+
+    @cached_property
+    def layer(self) -> Array:
+        """The new pixels alone, on transparency."""
+        image = in_space(self.image, SRGB, "image") if is_cmyk(self.image) else self.image
+        colors, alpha = split_alpha(image)
+        layer = np.zeros((*colors.shape[:2], colors.shape[2] + 1), colors.dtype)
+        layer[self.region, :-1] = colors[self.region]
+        layer[self.region, -1:] = white(colors.dtype) if alpha is None else alpha[self.region]
+        return (
+            Picture(layer, replace(metadata_of(image), palette=None)) if isinstance(image, Picture) else layer
+        )

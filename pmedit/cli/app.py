@@ -1,0 +1,114 @@
+"""The Typer app. It only gathers text: the option types parse it, as they do a recipe's."""
+
+import inspect
+import os
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+import pmedit
+from pmedit.cli import actions, messages
+from pmedit.cli.pages import PAGES, RUN, WARM_UP, Page
+from pmedit.core.declare import Parameter
+from pmedit.jobs import describing
+from pmedit.jobs.running import explained
+
+Action = Callable[[dict[str, Any]], int]
+
+
+def invoke(arguments: Sequence[str]) -> int:
+    """Do what a command line says, and give its exit status."""
+    try:
+        typer.main.get_command(_app()).main(list(arguments) or ["--help"], "pmedit")
+    except SystemExit as done:
+        return int(done.code or 0)
+    except Exception as error:
+        known = explained(error)
+        if known is not error:
+            known.__cause__ = error
+        return messages.complain(known)
+    return 0
+
+
+class _Program(TyperGroup):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        from pmedit.cli.help import show_program  # a plain run does without Rich
+
+        show_program()
+
+
+class _Command(TyperCommand):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        from pmedit.cli.help import show_command
+
+        show_command(PAGES[str(self.name)])
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return [describing.usage(PAGES[str(self.name)].parameters)]
+
+
+def _app() -> typer.Typer:
+    # Without a markup mode, a usage error is a plain line, not wrapped in a box.
+    app = typer.Typer(
+        cls=_Program, rich_markup_mode=None, context_settings={"help_option_names": ["--help", "-h"]}
+    )
+    app.callback()(_program)
+    own: dict[str, Action] = {RUN.name: actions.run_recipes, WARM_UP.name: actions.warm_up}
+    for name, page in PAGES.items():
+        action = own.get(name) or partial(actions.run_command, name)
+        app.command(name, cls=_Command, help=page.summary)(_callback(page, action))
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        messages.say(f"pmedit {pmedit.__version__}")
+        raise typer.Exit
+
+
+def _program(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True)] = False,
+) -> None:
+    pass
+
+
+def _callback(page: Page, action: Action) -> Callable[..., None]:
+    """A function with the signature that Typer reads. It passes on only the flags that were given."""
+
+    def callback(**flags: Any) -> None:
+        given = {name: value for name, value in flags.items() if value not in (None, [], ())}
+        for parameter in page.parameters:
+            if parameter.is_path and parameter.name in given:
+                given[parameter.name] = _expanded(given[parameter.name])
+        raise typer.Exit(action(given))
+
+    signature = inspect.Signature([_flag(parameter) for parameter in page.parameters])
+    callback.__dict__["__signature__"] = signature
+    callback.__annotations__ = {name: flag.annotation for name, flag in signature.parameters.items()}
+    return callback
+
+
+def _expanded(paths: Any) -> Any:
+    """A shell leaves the ~ of `--mask=~/mask.png` as it is."""
+    return os.path.expanduser(paths) if isinstance(paths, str) else list(map(_expanded, paths))  # noqa: PTH111
+
+
+def _flag(parameter: Parameter) -> inspect.Parameter:
+    """Nothing is required or has a default here, since a recipe may supply it."""
+    kind: Any = bool if parameter.switch else list[str] if parameter.repeated else str
+    if parameter.positional:
+        flag = typer.Argument(None, metavar=parameter.label)
+    elif parameter.switch:
+        flag = typer.Option(None, f"--{parameter.key}/--no-{parameter.key}", help=parameter.help.text)
+    else:
+        choices = [str(choice) for choice in parameter.choices]
+        complete = (lambda: choices) if choices else None
+        flag = typer.Option(
+            None, *describing.flags(parameter), help=parameter.help.text, autocompletion=complete
+        )
+    return inspect.Parameter(
+        parameter.name, inspect.Parameter.KEYWORD_ONLY, default=flag, annotation=kind | None
+    )

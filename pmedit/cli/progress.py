@@ -1,0 +1,63 @@
+"""The progress bar."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from pmedit.cli import interrupts
+from pmedit.core import feedback
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+COMPILING = "Compiling kernels (first run only)"
+
+
+@contextmanager
+def shown(title: str, quiet: bool) -> Iterator[None]:
+    """Show the progress of the work inside, if standard error is a terminal."""
+    if quiet or not (sys.stderr and sys.stderr.isatty()):
+        with feedback.listening(_Unseen()):
+            yield
+        return
+    with _bar() as bar, feedback.listening(_Seen(bar, title)):
+        # Rich hides the cursor, and a killed process could not bring it back.
+        bar.console.show_cursor()
+        yield
+
+
+def _bar() -> "Progress":
+    from rich import progress
+    from rich.console import Console
+
+    return progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(compact=True),
+        "left",
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+
+
+class _Unseen(feedback.Listener):
+    def progress(self, done: float) -> None:
+        interrupts.check()
+
+
+class _Seen(_Unseen):
+    def __init__(self, bar: "Progress", title: str) -> None:
+        self.bar, self.title, self.task = bar, title, bar.add_task(title, total=1)
+
+    def progress(self, done: float) -> None:
+        super().progress(done)
+        self.bar.update(self.task, completed=done)
+
+    def compiling(self, busy: bool) -> None:
+        # A reset forgets the pace so far, which the wait for the compiler would make look slow.
+        done = self.bar.tasks[0].completed
+        self.bar.reset(self.task, description=COMPILING if busy else self.title, completed=done)  # type: ignore[arg-type]

@@ -1,0 +1,83 @@
+"""The files made from the declarations. `python -m pmedit.cli.reference`, in a checkout, rewrites them."""
+
+import json
+
+from pmedit.cli.pages import PAGES, Page
+from pmedit.core.declare import Parameter
+from pmedit.files.text import write_text
+from pmedit.jobs import describing
+from pmedit.jobs.schema import BOUNDS, bounds, recipe_schema
+
+INTRODUCTION = """\
+# Command reference
+
+<!-- Made from the commands' declarations by `python -m pmedit.cli.reference`. Edit those, not this. -->
+
+An option's long name is also its key in a [recipe](recipes.md) and, with `_` for `-`, its keyword in Python.
+Options that say what to write or print belong to the command line and recipes only. Coordinates are pixels
+of the picture as a viewer shows it: x right, y down, from the top left.
+
+`pmedit --version` prints the version, and `pmedit --install-completion` sets up the Tab key in your shell.
+"""
+
+REPORTS = """\
+## Outputs
+
+Every output is checked before any work, and they appear together: a job that fails or is interrupted
+writes nothing. Missing folders are made. With a folder as `-o`, the result takes the input's name. No output
+may be an input, the recipe or another output, under any name; `--in-place` lifts that for the edited
+picture alone.
+
+The field picture has each patch at its center. Hue is the direction to its match: red is right, and the
+hues turn counterclockwise through green and blue. Saturation is the distance, full for the farthest
+twentieth. White is no match, or a match in the same place.
+
+## Reports and exits
+
+`--json` prints one line for each job, also for one that fails. Warnings and errors go to standard error.
+
+| Key | Value |
+|---|---|
+| `command` | The command's name |
+| `inputs`, `outputs` | Lists of the files to read, and of those written, the main output first |
+| `ok` | Whether the job was done |
+| `seconds` | Its time, with reading and writing |
+| `warnings` | A list of messages |
+| `error` | The message, if it failed |
+
+| Exit | When |
+|---|---|
+| 0 | Done |
+| 1 | A job failed, as on a missing picture or an unwritable folder |
+| 2 | The command line or a recipe is wrong |
+| 130 | Ctrl-C |
+
+Set `PMEDIT_DEBUG=1` to see an error's traceback.
+"""
+
+
+def generated() -> dict[str, str]:
+    """Each file's text, by its path in a checkout."""
+    return {
+        "docs/reference.md": "\n".join([INTRODUCTION, *map(_section, PAGES.values()), REPORTS]),
+        "configs/recipe.schema.json": json.dumps(recipe_schema(), indent=2, ensure_ascii=False) + "\n",
+    }
+
+
+def _section(page: Page) -> str:
+    usage = f"pmedit {page.name} {describing.usage(page.parameters)}"
+    lines = [f"## {page.name}", "", f"`{usage}`", "", page.description, "", "```sh", page.example, "```", ""]
+    for heading, members in describing.panels(page.parameters).items():
+        lines += [f"| {heading} | Meaning | Range |", "|---|---|---|", *map(_row, members), ""]
+    return "\n".join(lines)
+
+
+def _row(parameter: Parameter) -> str:
+    limits = ", ".join(f"{BOUNDS[name]} {limit}" for name, limit in bounds(parameter).items())
+    cells = f"`{describing.spelling(parameter)}`", describing.meaning(parameter), limits
+    return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
+
+
+if __name__ == "__main__":
+    for path, text in generated().items():
+        write_text(path, text)

@@ -1,0 +1,65 @@
+"""The commands, and the options that a job adds to each one's own: what to write, and how to report."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Annotated
+
+from pydantic import Field as Range
+
+from pmedit.analysis.nnf import nnf
+from pmedit.core.declare import Declaration, Help, Parameter, Written, declaration, parameters_of
+from pmedit.core.field import Field
+from pmedit.edits.fill import fill
+
+_LISTED: tuple[Callable[..., object], ...] = (fill, nnf)
+COMMANDS = {declared.name: declared for declared in map(declaration, _LISTED)}
+
+OUTPUT, RUNNING = "Output", "Running"
+Destination = Annotated[str | None, Written()]
+
+
+def _job_options(
+    output: Annotated[Destination, Help("The result's file, or a folder: out/.", "PATH", OUTPUT)] = None,
+    in_place: Annotated[bool, Help("Replace the picture that is edited.", panel=OUTPUT)] = False,
+    nnf_picture: Annotated[
+        bool | None,
+        Help("Draw the field in OUTPUT.nnf.png. On, unless editing in place.", panel=OUTPUT),
+    ] = None,
+    save_field: Annotated[Destination, Help("Save the field, as .npz.", "FILE", OUTPUT)] = None,
+    sheet: Annotated[Destination, Help("Show the whole job in one picture.", "FILE", OUTPUT)] = None,
+    jpeg_quality: Annotated[
+        Annotated[int, Range(ge=1, le=100)] | None,
+        Help("From 1 to 100. Default: as the source.", "N", OUTPUT),
+    ] = None,
+    save_recipe: Annotated[
+        Destination, Help("Write a recipe that repeats this run.", "FILE", RUNNING)
+    ] = None,
+    json: Annotated[bool, Help("Print a line of JSON for each job, and no more.", panel=RUNNING)] = False,
+    quiet: Annotated[bool, Help("Print only warnings and errors.", panel=RUNNING)] = False,
+) -> None:
+    """Declared as a command's options are, so that they become flags and recipe keys in the same way."""
+
+
+JOB_OPTIONS = {parameter.name: parameter for parameter in parameters_of(_job_options)}
+_FIELD_OUTPUT = Help("The field (.npz), its picture (.png), or a folder: out/.", "PATH", OUTPUT)
+_FIELD_PICTURE = Help("Draw the field in OUTPUT.nnf.png. On for an .npz.", panel=OUTPUT)
+
+
+def gives_field(declared: Declaration) -> bool:
+    """Whether the result is a field itself, and not a picture with a field beside it."""
+    return issubclass(declared.result, Field)
+
+
+def parameters_for(declared: Declaration) -> dict[str, Parameter]:
+    """All that a command line or a recipe can set for this command."""
+    shared = dict(JOB_OPTIONS)
+    if gives_field(declared):
+        shared["output"] = replace(shared["output"], help=_FIELD_OUTPUT)
+        shared["nnf_picture"] = replace(shared["nnf_picture"], help=_FIELD_PICTURE)
+    if gives_field(declared) or not declared.subject:
+        del shared["in_place"]
+    pictures = [
+        Parameter(output.name.replace("-", "_"), Destination, None, Help(output.help, "FILE"), written=True)
+        for output in declared.outputs
+    ]
+    return {parameter.name: parameter for parameter in (*declared.parameters, *pictures)} | shared

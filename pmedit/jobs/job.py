@@ -1,0 +1,106 @@
+"""A job: one command, and its settings with where each came from."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pmedit.core.declare import REQUIRED, Declaration, Parameter
+from pmedit.core.errors import OptionError
+from pmedit.jobs.commands import COMMANDS, parameters_for
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A value as it was written. `line` is its place in a recipe; a flag has none."""
+
+    value: Any
+    line: str | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """Plain data, with paths that are relative to the working folder."""
+
+    command: str
+    settings: Mapping[str, Setting]
+    recipe: str | None = None
+
+    @property
+    def declared(self) -> Declaration:
+        return COMMANDS[self.command]
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        return parameters_for(self.declared)
+
+    def overridden(self, flags: Mapping[str, Any]) -> "Job":
+        """This job, with these values in place of its own where its command takes them."""
+        given = {name: Setting(value) for name, value in flags.items() if name in self.parameters}
+        return Job(self.command, {**self.settings, **given}, self.recipe)
+
+    def option(self, name: str) -> Any:
+        """An option's checked value or its default; None if the command has no such option."""
+        if name in self.settings:
+            return self.parameters[name].check(self.settings[name].value)
+        return self.parameters[name].default if name in self.parameters else None
+
+    def paths(self, name: str) -> list[str]:
+        value = self.settings[name].value if name in self.settings else []
+        return [value] if isinstance(value, str) else list(value)
+
+    @property
+    def inputs(self) -> dict[str, list[str]]:
+        """The files to read, by the argument that they are for."""
+        given = (each.name for each in self.declared.parameters if each.input)
+        return {name: self.paths(name) for name in given if self.paths(name)}
+
+    @property
+    def subject(self) -> str:
+        """The argument that outputs are named after: the command's subject, or else its first input."""
+        return (self.declared.subject or self.declared.parameters[0]).name
+
+    def check(self) -> None:
+        """Refuse settings that are wrong whatever the files hold."""
+        for name, parameter in self.parameters.items():
+            if name not in self.settings:
+                if parameter.default is REQUIRED:
+                    raise self.missing(name)
+            elif parameter.is_path:
+                if "" in self.paths(name):
+                    raise OptionError("is empty. Name a file.", self.origin(name))
+            else:
+                try:
+                    self.option(name)
+                except OptionError as error:
+                    raise OptionError(error.message, self.origin(name)) from None
+        if "output" not in self.settings and not self.option("in_place"):
+            raise self.missing("output")
+
+    def missing(self, name: str) -> OptionError:
+        return OptionError(f"is required. {self.parameters[name].help.text}", self.origin(name))
+
+    def origin(self, name: str) -> str:
+        """Where the user set this parameter, or would."""
+        parameter, setting = self.parameters[name], self.settings.get(name)
+        place = setting.line if setting else self.recipe
+        return f"{place}: {parameter.key}" if place else parameter.label
+
+    def in_users_words(self, about: str | None) -> str | None:
+        """What an error or a warning is about: an input's file, or an option's flag or line."""
+        argument = re.fullmatch(r"(\w+)(?:\[(\d+)\])?", about or "")
+        if not argument or argument[1] not in self.parameters:
+            return about
+        name, index = argument.groups()
+        files = self.inputs.get(name, [])
+        if index is not None:
+            files = files[int(index) :][:1]
+        return files[0] if len(files) == 1 else self.origin(name)
+
+    def cited(self, path: str | None) -> str | None:
+        """A file's name, after the recipe's line that gives it, if one does."""
+        for name, setting in self.settings.items():
+            if setting.line and self.parameters[name].is_path and path in self.paths(name):
+                return f"{setting.line}: {path}"
+        return path

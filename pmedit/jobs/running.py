@@ -1,0 +1,145 @@
+"""Run a job: files to arrays, the command, and its result to files."""
+
+import time
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pmedit.core import feedback
+from pmedit.core.errors import Error, FileError, OptionError
+from pmedit.files import fields, pictures
+from pmedit.jobs import outputs
+from pmedit.jobs.job import Job
+from pmedit.jobs.staging import Staging
+
+READERS: dict[str, Callable[[str], Any]] = {
+    "picture": pictures.read,
+    "mask": pictures.read_mask,
+    "field": fields.read_field,
+}
+# The shares of the progress bar at which the command's own work starts and ends.
+WORK = (0.02, 0.95)
+
+
+@dataclass
+class Report:
+    """What came of a job. `outputs` are the files that were written."""
+
+    command: str
+    inputs: list[str]
+    outputs: list[str] = field(default_factory=list)
+    seconds: float = 0.0
+    warnings: list[str] = field(default_factory=list)
+    error: Error | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "command": self.command,
+            "inputs": self.inputs,
+            "outputs": self.outputs,
+            "ok": self.error is None,
+            "seconds": round(self.seconds, 3),
+            "warnings": self.warnings,
+        } | ({"error": str(self.error)} if self.error else {})
+
+
+def run(job: Job) -> Report:
+    """Do a checked job. A failure is in the report, so that other jobs can go on."""
+    return _reported(job, _work)
+
+
+def rehearse(job: Job, expected: Collection[Hashable] = ()) -> Report:
+    """Check a job's files, and run nothing. `expected` identifies files that earlier jobs would write."""
+
+    def check(job: Job, staging: Staging) -> list[str]:
+        outputs.check(job, outputs.destinations(job))
+        for path in _all_inputs(job):
+            if outputs.identity(path) not in expected and (not Path(path).exists() or Path(path).is_dir()):
+                raise FileError("no such file.", path)
+        return []
+
+    return _reported(job, check)
+
+
+def _work(job: Job, staging: Staging) -> list[str]:
+    paths = outputs.destinations(job)
+    outputs.check(job, paths)
+    arguments = _arguments(job)
+    with feedback.step(*WORK):
+        result = job.declared.function(**arguments)
+    for name, path in paths.items():
+        outputs.write(job, name, path, staging.stand_in(path), arguments, result)
+    feedback.progress(1)
+    staging.commit()
+    return list(paths.values())
+
+
+def _arguments(job: Job) -> dict[str, Any]:
+    arguments = {}
+    for parameter in job.declared.parameters:
+        if parameter.name not in job.settings:
+            continue
+        if parameter.input:
+            arrays = [READERS[parameter.input.kind](path) for path in job.paths(parameter.name)]
+            arguments[parameter.name] = arrays if parameter.repeated else arrays[0]
+        else:
+            arguments[parameter.name] = job.settings[parameter.name].value
+    return arguments
+
+
+def _all_inputs(job: Job) -> list[str]:
+    return [path for paths in job.inputs.values() for path in paths]
+
+
+def _reported(job: Job, work: Callable[[Job, Staging], list[str]]) -> Report:
+    report, start, staging = Report(job.command, _all_inputs(job)), time.perf_counter(), Staging()
+
+    def named(about: str | None) -> str | None:
+        return job.in_users_words(staging.destination(about))
+
+    try:
+        with staging, feedback.listening(_Recorder(report, named)):
+            report.outputs = work(job, staging)
+    except Exception as error:
+        known = explained(error)
+        if isinstance(known, FileError):
+            about = job.cited(staging.destination(known.about))
+        else:
+            about = named(known.about or (None if isinstance(known, OptionError) else job.subject))
+        report.error = type(known)(known.message, about)
+        report.error.__cause__ = error
+    report.seconds = time.perf_counter() - start
+    return report
+
+
+def explained(error: Exception) -> Error:
+    """Any failure, in a sentence or two."""
+    if isinstance(error, Error):
+        return error
+    if isinstance(error, MemoryError):
+        return Error(
+            "there is not enough memory for this job. Free some, or use a smaller picture or region."
+        )
+    if isinstance(error, OSError) and error.strerror:
+        return FileError(f"{error.strerror.lower()}.", error.filename and str(error.filename))
+    summary = ": ".join([type(error).__name__, *str(error).strip().splitlines()[:1]])
+    return Error(f"pmedit failed unexpectedly ({summary}). Set PMEDIT_DEBUG=1 for a traceback to report.")
+
+
+class _Recorder(feedback.Listener):
+    """Keeps warnings for the report, and passes the rest to whoever was listening."""
+
+    def __init__(self, report: Report, named: Callable[[str | None], str | None]) -> None:
+        self.report, self.named, self.outer = report, named, feedback.listener()
+
+    def warn(self, message: str, about: str | None) -> None:
+        warning = str(Error(message, self.named(about)))
+        if warning not in self.report.warnings:
+            self.report.warnings.append(warning)
+
+    def progress(self, done: float) -> None:
+        self.outer.progress(done)
+
+    def compiling(self, busy: bool) -> None:
+        self.outer.compiling(busy)

@@ -1,0 +1,34 @@
+"""Compile every kernel, by running each command on tiny arrays."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from pmedit.analysis.nnf import nnf
+from pmedit.core import feedback
+from pmedit.core.picture import Array
+from pmedit.edits.fill import fill
+
+
+def warm_up() -> None:
+    """Fill the compile cache, so that no later job waits for the compiler."""
+    for exercise, start, end in feedback.shares(_exercises()):
+        with feedback.step(start, end):
+            exercise()
+
+
+def _exercises() -> list[Callable[[], object]]:
+    """Between them, these must reach every kernel with every type that it takes."""
+    picture = np.random.default_rng(0).integers(0, 256, (64, 64, 3), np.uint8)
+    hole = np.zeros(picture.shape[:2], bool)
+    hole[20:44, 20:44] = True
+    forms = (picture, picture.astype(np.uint16) * 257, picture.astype(np.float32) / 255)
+    return [
+        *(partial(fill, form, hole) for form in forms),
+        *(partial(_match, form) for form in forms),
+    ]
+
+
+def _match(picture: Array) -> Array:
+    return nnf(picture, picture[::-1]).reconstruction

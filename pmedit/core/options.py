@@ -9,13 +9,13 @@ from pmedit.core.declare import Help, Input
 from pmedit.core.parsing import color, numbers, one_or_many
 from pmedit.core.picture import Array
 
-REGION, SEARCH = "Region", "Search"
+REGION, SEARCH, TRANSFORMS = "Region", "Search", "Transforms"
 MAX_COORDINATE = 1 << 24
 
 Numbers = Sequence[float]
 
 
-def _within_reach(coordinates: Numbers) -> Numbers:
+def within_reach(coordinates: Numbers) -> Numbers:
     if max(map(abs, coordinates)) > MAX_COORDINATE:
         raise ValueError(f"must have no number beyond {MAX_COORDINATE}")
     return coordinates
@@ -24,14 +24,24 @@ def _within_reach(coordinates: Numbers) -> Numbers:
 def _with_area(box: Numbers) -> Numbers:
     if min(box[2:]) <= 0:
         raise ValueError("must have a width and height above 0")
-    return _within_reach(box)
+    return within_reach(box)
 
 
+def _ordered(least: float, most: float) -> AfterValidator:
+    def check(ends: Numbers) -> Numbers:
+        if not least <= ends[0] <= ends[1] <= most:
+            raise ValueError(f"must be two numbers from {least:g} to {most:g}, the smaller first")
+        return ends
+
+    return AfterValidator(check)
+
+
+_Range = Annotated[Numbers, BeforeValidator(numbers("MIN,MAX"))]
 _Box = Annotated[Numbers, BeforeValidator(numbers("X,Y,W,H")), AfterValidator(_with_area)]
 _Corners = Annotated[
     Numbers,
     BeforeValidator(numbers("X,Y,X,Y,… of three or more corners", lambda n: n >= 6 and n % 2 == 0)),
-    AfterValidator(_within_reach),
+    AfterValidator(within_reach),
 ]
 _Color = Annotated[Numbers, BeforeValidator(color)]
 Many = BeforeValidator(one_or_many)
@@ -49,14 +59,37 @@ Invert = Annotated[bool, Help("Take everything but the region.", panel=REGION)]
 Grow = Annotated[int, Field(ge=0, le=10_000), Help("Widen the region by this many pixels.", "N", REGION)]
 TOLERANCE = 16.0
 
-PatchSize = Annotated[
-    int,
-    Field(ge=1, le=127),
-    Help("A patch's side. Larger keeps structure, smaller fits better.", "N", SEARCH),
+MAX_PATCH_SIZE = 127
+Side = Annotated[int, Field(ge=1, le=MAX_PATCH_SIZE)]
+Method = Annotated[
+    Literal["patchmatch", "exact"], Help("exact tries every patch: slow, and without transforms.", panel=SEARCH)
 ]
 Effort = Annotated[Literal["draft", "normal", "best"], Help("How long to work for quality.", panel=SEARCH)]
 Seed = Annotated[int, Field(ge=0, lt=1 << 63), Help("Another seed gives another result.", "N", SEARCH)]
 Threads = Annotated[
     Annotated[int, Field(ge=1, le=1024)] | None,
     Help("Default: every CPU that is allowed. The result never depends on it.", "N", SEARCH),
+]
+
+AllTransforms = Annotated[bool, Help("Allow every change below, at ranges that suit.", panel=TRANSFORMS)]
+PatchRotation = Annotated[
+    Annotated[float, Field(ge=0, le=180)] | None,
+    Help("Patches may turn this far either way.", "DEGREES", TRANSFORMS),
+]
+PatchScale = Annotated[
+    Annotated[_Range, _ordered(0.125, 8)] | None,
+    Help("How large a match may be, as a multiple of its patch.", "MIN,MAX", TRANSFORMS),
+]
+PatchStretch = Annotated[
+    Annotated[float, Field(ge=1, le=4)] | None,
+    Help("How much wider than high, or higher than wide.", "RATIO", TRANSFORMS),
+]
+PatchMirror = Annotated[bool | None, Help("Patches may be mirrored.", panel=TRANSFORMS)]
+PatchGain = Annotated[
+    Annotated[_Range, _ordered(0.01, 100)] | None,
+    Help("What each channel may be multiplied by.", "MIN,MAX", TRANSFORMS),
+]
+PatchBias = Annotated[
+    Annotated[float, Field(ge=0, le=255)] | None,
+    Help("How much may be added to each channel or taken, of 255.", "N", TRANSFORMS),
 ]

@@ -33,3 +33,10 @@ def draw(state: State, low: int, high: int) -> tuple[State, int]:
     state = state * _MIXER + _GOLDEN
     bits: Any = np.int64(state >> _HALF)
     return state, low + (bits * (high - low + 1) >> 32)
+
+
+@helper
+def uniform(state: State) -> tuple[State, float]:
+    """The next state, and a number between -1 and 1."""
+    state = state * _MIXER + _GOLDEN
+    return state, (np.int64(state) >> 32) * 2.0**-31

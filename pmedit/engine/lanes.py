@@ -92,6 +92,40 @@ _define(most, lambda build, a, b: build.select(build.fcmp_ordered(">", a, b), a,
 
 
 @intrinsic
+def root(_: Any, value: Any) -> Any:
+    """The square root of each lane."""
+
+    def emit(_: Any, build: Any, __: Any, values: Any) -> Any:
+        shape = ir.FunctionType(_FLOATS, [_FLOATS])
+        return build.call(cgutils.get_or_insert_function(build.module, shape, "llvm.sqrt.v8f32"), values)
+
+    return _lanes(_lanes), emit
+
+
+def _exchange(build: Any, vector: Any, apart: int) -> Any:
+    return build.shuffle_vector(vector, vector, ir.VectorType(_I32, LANES)([i ^ apart for i in range(LANES)]))
+
+
+@intrinsic
+def swapped(_: Any, value: Any) -> Any:
+    """Each even lane exchanged with the one after it."""
+    return _lanes(_lanes), lambda _, build, __, values: _exchange(build, values[0], 1)
+
+
+@intrinsic
+def added(_: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(_: Any, build: Any, __: Any, values: Any) -> Any:
+        sums = values[0]
+        for apart in (4, 2, 1):
+            sums = build.fadd(sums, _exchange(build, sums, apart))
+        return build.extract_element(sums, _I32(0))
+
+    return types.float32(_lanes), emit
+
+
+@intrinsic
 def splat(_: Any, value: Any) -> Any:
     """One number in every lane."""
     return _lanes(value), lambda *call: _operands(*call)[0]
@@ -112,12 +146,15 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write all eight lanes to a contiguous float32 array, from a flat index."""
+    """Write all eight lanes to a contiguous array, from a flat index. Integers are truncated, and must fit."""
 
     def emit(context: Any, build: Any, signature: Any, values: Any) -> None:
-        build.store(values[2], address(context, build, array, *values[:2], LANES)[0], align=1)
+        (pointer, vector), items = address(context, build, array, *values[:2], LANES), values[2]
+        if array.dtype != types.float32:
+            items = build.trunc(build.fptosi(items, ir.VectorType(_I32, LANES)), vector)
+        build.store(items, pointer, align=1)
 
-    return (types.void(array, types.intp, _lanes), emit) if array.dtype == types.float32 else None
+    return types.void(array, types.intp, _lanes), emit
 
 
 @intrinsic

@@ -1,5 +1,6 @@
 """PatchMatch (Barnes et al. 2009 and 2010): propagate from neighbors, then search at random."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from pmedit.engine.compiler import helper, kernel, method
 from pmedit.engine.features import Spot
 from pmedit.engine.patches import Spots
 from pmedit.engine.rules import ANYWHERE, Rules, Taste
-from pmedit.engine.shifts import Shifts
+from pmedit.engine.spaces import Space
 from pmedit.engine.table import Match, Table
 from pmedit.engine.workers import Workers
 
@@ -18,12 +19,13 @@ RANDOM_TRIES = 24  # for an empty entry, before the source is scanned in order
 # A guess is dropped once a first look at it, which takes about a third of its pixels, comes to this share
 # of the distance to beat. Few that would have won are lost.
 FIRST_LOOK = 0.55
+FINEST_EXTENT = 0.008  # of each range, in the last guess at a pose; each before it has four times as much
 
 
 class Search(NamedTuple):
     """The patches to match, the space and rules to match them under, and the matches so far."""
 
-    space: Shifts
+    space: Space
     patches: Spots
     rules: Rules
     taste: Taste
@@ -31,7 +33,7 @@ class Search(NamedTuple):
 
     @classmethod
     def of(
-        cls, space: Shifts, patches: Spots, rules: Rules, taste: Taste | None = None, k: int = 1
+        cls, space: Space, patches: Spots, rules: Rules, taste: Taste | None = None, k: int = 1
     ) -> "Search":
         return cls(
             space, patches, rules, taste or Taste(), Table.empty(len(patches.places), k, space.pose_length)
@@ -140,14 +142,17 @@ def _explore(search: Search, i: int, at: Spot, turn: Pass) -> None:
         center = search.space.recall(search.table, i, rank)
         state, skipped = draw(state, 0, turn.thinning - 1)
         radius = min(turn.reach, widest) >> skipped
-        while radius >= 1:
+        refinements = search.space.refinements() * (turn.reach > 0)
+        while radius + refinements > 0:
+            refinements -= radius == 0
+            extent = math.sqrt(radius / widest) if radius else FINEST_EXTENT * (1 << 2 * refinements)
             state, x = draw(state, max(center.x - radius, low.x), min(center.x + radius, high.x))
             state, y = draw(state, max(center.y - radius, low.y), min(center.y + radius, high.y))
             t = center.t
             if high.t > low.t:
                 frames = (high.t - low.t) * 2 * radius // widest
                 state, t = draw(state, max(center.t - frames, low.t), min(center.t + frames, high.t))
-            match = search.space.vary(Match(x, y, t, center.pose), state, radius / widest)
+            match = search.space.vary(Match(x, y, t, center.pose), state, extent)
             search.consider(i, at, match, search.taste.coherence, FIRST_LOOK)
             radius >>= turn.thinning
 

@@ -25,6 +25,11 @@ class Shifts(NamedTuple):
         return 0
 
     @method
+    def refinements(self) -> int:
+        """How many guesses in each pass change a match's pose and not its corner."""
+        return 0
+
+    @method
     def plain(self, x: int, y: int, t: int) -> Match:
         """The match with this corner and no transform."""
         return Match(x, y, t, 0)

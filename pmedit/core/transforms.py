@@ -1,0 +1,40 @@
+"""How a patch may be changed to fit."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pmedit.core.errors import OptionError
+
+
+class Transforms(NamedTuple):
+    """The limits of each change. By default there is none."""
+
+    rotation: float = 0.0  # degrees either way
+    scale: Sequence[float] = (1.0, 1.0)
+    stretch: float = 1.0  # width over height, or its inverse
+    mirror: bool = False
+    gain: Sequence[float] = (1.0, 1.0)
+    bias: float = 0.0  # 8-bit levels either way
+
+    @property
+    def resamples(self) -> bool:
+        return self.rotation > 0 or tuple(self.scale) != (1, 1) or self.stretch > 1
+
+    @property
+    def relights(self) -> bool:
+        return tuple(self.gain) != (1, 1) or self.bias > 0
+
+    @property
+    def any(self) -> bool:
+        return self.resamples or self.mirror or self.relights
+
+
+def chosen(usual: Transforms, everything: bool, search: str, *limits: object) -> Transforms:
+    """The limits that were given, in the order of `Transforms`, and for the rest `usual` or none."""
+    given: dict = {
+        name: limit for name, limit in zip(Transforms._fields, limits, strict=True) if limit is not None
+    }
+    transforms = (usual if everything else Transforms())._replace(**given)
+    if transforms.any and search == "exact":
+        raise OptionError("exact is for translation only. Leave it out, or the transforms.", "search")
+    return transforms

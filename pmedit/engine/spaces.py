@@ -1,0 +1,74 @@
+"""Choose the space that a search needs for its transforms, and prepare the source for it."""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+
+from pmedit.core.picture import Array
+from pmedit.core.transforms import Transforms
+from pmedit.engine.features import Features
+from pmedit.engine.light import Channels
+from pmedit.engine.patches import covered, touching
+from pmedit.engine.poses import Limits
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.warps import COPIES_PER_OCTAVE, Warps
+
+Space: TypeAlias = Shifts | Warps
+
+BLUR = 0.6  # a picture's own, in pixels; one that is shrunk needs as much in its new pixels
+
+
+def space_for(
+    plain: Shifts, transforms: Transforms, allowed: Array, channels: Channels | None = None
+) -> Space:
+    """`allowed` has the source patches whose pixels may be read."""
+    if not transforms.any:
+        return plain
+    channels = channels or Channels.of(plain.target.channels)
+    least, most = map(float, transforms.scale)
+    limits = Limits(
+        float(transforms.rotation), least, most, float(transforms.stretch), transforms.mirror, transforms.resamples
+    )
+    widest = (plain.size - 1) / 2 * (most * math.sqrt(transforms.stretch + 1 / transforms.stretch) - 1) + 1
+    slack = _slack(allowed, min(math.ceil(widest), 254) if transforms.resamples else 0)
+    source = _blurred_copies(plain, allowed, round(COPIES_PER_OCTAVE * math.log2(most)))
+    steered = bool(channels.slope_x.any() or channels.roughness.any())
+    return Warps(plain.target, source, plain.size, plain.frames, slack, limits, channels, steered)
+
+
+def smoothed(space: Space) -> Space:
+    """The same space, sampled with more care."""
+    return space._replace(smooth=True) if isinstance(space, Warps) and space.limits.fractions else space
+
+
+def _slack(allowed: Array, most: int) -> Array:
+    slack, barred = allowed.astype(np.uint8), ~allowed
+    for _ in range(most):
+        barred = touching(np.pad(barred, ((0, 0), (1, 1), (1, 1)), constant_values=True), 3)
+        slack += ~barred
+    return slack
+
+
+def _blurred_copies(plain: Shifts, allowed: Array, count: int) -> Features:
+    """The source, and copies of its size for ever larger scales. Nothing that is barred seeps into them."""
+    source = plain.source
+    if count <= 0:
+        return source
+    from scipy.ndimage import gaussian_filter
+
+    copies = Features.blank(((count + 1) * source.frames, *source.pixels.shape[1:]), source.data.dtype)
+    stack = copies.pixels.reshape(count + 1, *source.pixels.shape)
+    stack[0] = source.pixels
+    known = covered(allowed, plain.size, plain.frames)
+    rounding = 0.5 if source.data.dtype == np.uint8 else 0.0
+    for index in range(1, count + 1):
+        sigma = BLUR * math.sqrt(4 ** (index / COPIES_PER_OCTAVE) - 1)
+
+        def blur(plane: Array, sigma: float = sigma) -> Array:
+            return gaussian_filter(plane, sigma, output=np.float32, truncate=3, axes=(1, 2))
+
+        share = np.maximum(blur(known), 1e-6)
+        for channel in range(source.channels):
+            stack[index, ..., channel] = blur(source.pixels[..., channel] * known) / share + rounding
+    return copies

@@ -1,0 +1,175 @@
+"""A kd-tree of sketches, searched without backtracking (after He and Sun 2012).
+
+A patch looks in its own leaf, and in the leaves of the matches that its neighbors imply for it.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pmedit.core.picture import Array
+from pmedit.engine.compiler import helper, kernel
+from pmedit.engine.features import Spot
+from pmedit.engine.lanes import LANES, lane, load, splat, store
+from pmedit.engine.patches import Spots
+from pmedit.engine.search import Search
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.sketches import LENGTH, MIDDLE, Sketcher, gap, sketchers
+from pmedit.engine.workers import Workers
+
+LEAF = 8
+SPLIT_SAMPLES = 16
+BRANCHES = 4  # levels that are split before the rest of the tree is shared among threads
+SURPRISE = 1.5
+
+
+class Tree(NamedTuple):
+    """A node is named by where it splits the list. A leaf is named by the complement of where it starts."""
+
+    target: Sketcher
+    entries: Spots  # the source patches that are indexed, on a grid of this `spacing`
+    spacing: int
+    order: Array  # (n,) int32: the entry at each place in the list
+    sketches: Array  # (n, LENGTH) uint16, in that order
+    nodes: Array  # (n, 4) int32: axis, threshold, and the children. Node 0 has the root as its first
+    leaves: Array  # (n,) int32, by entry: where its leaf starts
+
+
+def plant(space: Shifts, allowed: Array, spacing: int, workers: Workers) -> Tree | None:
+    """Index the allowed source patches on a grid, if there are enough to be worth it."""
+    entries = Spots.of(allowed[:, ::spacing, ::spacing] > 0)
+    count = len(entries.places)
+    if count < 4 * LEAF:
+        return None
+    target, source = sketchers(space, workers)
+    order, sketches = np.arange(count, dtype=np.int32), np.empty((count, LENGTH), np.uint16)
+    tree = Tree(target, entries, spacing, order, sketches, np.empty((count, 4), np.int32), order.copy())
+    workers.split(partial(_sketch_entries, tree, source), count)
+
+    def grow(branch: Array, steps: int, left: list[Array]) -> None:
+        stack = np.empty((128, 3), np.int64)
+        stack[0] = branch
+        left.extend(stack[: _grow(tree, stack, steps)])
+
+    branches = [np.array([0, count, 2])]
+    for steps in (*[1] * BRANCHES, count):
+        tasks, branches = branches, []
+        workers.run(grow, ((branch, steps, branches) for branch in tasks))
+    return tree
+
+
+def look_up(search: Search, tree: Tree, workers: Workers, backward: bool, descend: bool) -> None:
+    """Make one pass. The costs must be up to date."""
+
+    def work(first: int, last: int) -> None:
+        _look_up(search, tree, np.empty((1, LENGTH), np.uint16), backward, descend, first, last)
+
+    workers.alternate(work, search.patches.bands(search.space.size))
+
+
+@kernel
+def _sketch_entries(tree: Tree, source: Sketcher, first: int, last: int) -> None:
+    for entry in range(first, last):
+        at = tree.entries.spot(entry)
+        source.sketch(Spot(at.x * tree.spacing, at.y * tree.spacing, at.t), tree.sketches, entry)
+
+
+@kernel
+def _grow(tree: Tree, stack: Array, steps: int) -> int:
+    """Split the branches on a stack: a start, an end, and the link to them. Counts those that are left."""
+    height = 1
+    while height and steps:
+        height, steps = height - 1, steps - 1
+        first, last, link = stack[height, 0], stack[height, 1], stack[height, 2]
+        if last - first <= LEAF:
+            start = min(first, len(tree.order) - LEAF)
+            tree.nodes[link >> 2, link & 3] = ~start
+            for slot in range(first, last):
+                tree.leaves[tree.order[slot]] = start
+            steps += 1
+            continue
+        axis, threshold = _widest_axis(tree.sketches, first, last)
+        node = _partition(tree, first, last, axis, threshold)
+        node = node if first < node < last else (first + last) // 2
+        tree.nodes[link >> 2, link & 3], tree.nodes[node, 0], tree.nodes[node, 1] = node, axis, threshold
+        # The smaller half is done first, which keeps the stack low.
+        lower, upper = (height, height + 1) if node - first > last - node else (height + 1, height)
+        stack[lower, 0], stack[lower, 1], stack[lower, 2] = first, node, 4 * node + 2
+        stack[upper, 0], stack[upper, 1], stack[upper, 2] = node, last, 4 * node + 3
+        height += 2
+    return height
+
+
+@helper
+def _widest_axis(sketches: Array, first: int, last: int) -> tuple[int, int]:
+    """The axis along which a sample varies most, and its mean there."""
+    count = min(last - first, SPLIT_SAMPLES)
+    step, axis, widest, middle = (last - first) // count, 0, -1.0, 0.0
+    for part in range(0, LENGTH, LANES):
+        origin, total, squares = load(sketches, first * LENGTH + part), splat(0), splat(0)
+        for sample in range(1, count):
+            values = load(sketches, (first + sample * step) * LENGTH + part) - origin
+            total, squares = total + values, squares + values * values
+        spreads, means = squares * count - total * total, origin + total / count
+        for index in range(LANES):
+            if lane(spreads, index) > widest:
+                axis, widest, middle = part + index, lane(spreads, index), lane(means, index)
+    return axis, np.int64(middle)
+
+
+@helper
+def _partition(tree: Tree, first: int, last: int, axis: int, threshold: int) -> int:
+    """Move what is not above the threshold to the front. Swapping always is quicker than a branch."""
+    sketches, order, front = tree.sketches, tree.order, first
+    for slot in range(first, last):
+        below = sketches[np.uint64(slot), np.uint64(axis)] <= threshold
+        for part in range(0, LENGTH, LANES):
+            one, other = load(sketches, slot * LENGTH + part), load(sketches, front * LENGTH + part)
+            store(sketches, front * LENGTH + part, one)
+            store(sketches, slot * LENGTH + part, other)
+        order[np.uint64(slot)], order[np.uint64(front)] = order[np.uint64(front)], order[np.uint64(slot)]
+        front += below
+    return front
+
+
+@kernel
+def _look_up(search: Search, tree: Tree, query: Array, backward: bool, descend: bool, first: int, last: int) -> None:
+    space, table, step = search.space, search.table, -1 if backward else 1
+    for n in range(last - first):
+        i = last - 1 - n if backward else first + n
+        at, previous = search.patches.spot(i), -1
+        tree.target.sketch(at, query, 0)
+        for axis in range(2 + descend):
+            if axis == 2:
+                leaf = _descend(tree, query)
+            else:
+                dx, dy = step * (axis == 0), step * (axis == 1)
+                donor = search.patches.find(at.x - dx, at.y - dy, at.t)
+                if donor < 0:
+                    continue
+                match = space.follow(space.recall(table, donor, 0), dx, dy, 0)
+                if not search.rules.inside(match):
+                    continue
+                if table.rank_of(i, match) < 0:
+                    search.consider(i, at, match, 1.0, 1.0)
+                entry = tree.entries.find(match.x // tree.spacing, match.y // tree.spacing, match.t)
+                if entry < 0:
+                    continue
+                leaf = tree.leaves[entry]
+            if leaf == previous:
+                continue
+            previous = leaf
+            for slot in range(leaf, leaf + LEAF):
+                if gap(query, 0, tree.sketches, slot) * SURPRISE < table.worst(i) * tree.target.unit:
+                    found = tree.entries.spot(tree.order[np.uint64(slot)])
+                    search.consider(i, at, space.plain(found.x * tree.spacing, found.y * tree.spacing, found.t), 1.0, 1.0)
+
+
+@helper
+def _descend(tree: Tree, query: Array) -> int:
+    node = tree.nodes[0, 2]
+    while node >= 0:
+        row = np.uint64(node)
+        node = tree.nodes[row, np.uint64(2 + (query[0, np.uint64(tree.nodes[row, 0])] > tree.nodes[row, 1]))]
+    return ~node

@@ -7,8 +7,9 @@ from typing import Any
 from pmedit import jobs
 from pmedit.cli import interrupts, messages, progress
 from pmedit.core.errors import OptionError
-from pmedit.jobs import outputs, running
+from pmedit.jobs import running, safety
 from pmedit.jobs.job import Job
+from pmedit.jobs.outputs import output_files
 
 
 def run_command(command: str, flags: dict[str, Any]) -> int:
@@ -63,7 +64,7 @@ def _rehearse(planned: list[Job]) -> int:
     expected: set[Hashable] = set()
     for job in planned:
         status = max(status, _tell(job, running.rehearse(job, expected), f"{job.recipe} is ready to run"))
-        expected.update(map(outputs.identity, outputs.destinations(job).values()))
+        expected.update(safety.identity(file.path) for file in output_files(job))
     return status
 
 

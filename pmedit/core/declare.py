@@ -155,6 +155,11 @@ class Declaration:
         return inspect.getdoc(self.function) or ""
 
     @property
+    def attributes(self) -> dict[str, str]:
+        """The result's attribute that each further output holds, by its option's name."""
+        return {output.name.replace("-", "_"): output.attribute for output in self.outputs}
+
+    @property
     def subject(self) -> Parameter | None:
         return next((each for each in self.parameters if each.input and each.input.subject), None)
 

@@ -77,6 +77,9 @@ class Job:
                     raise OptionError(error.message, self.origin(name)) from None
         if "output" not in self.settings and not self.option("in_place"):
             raise self.missing("output")
+        if self.option("in_place") and self.option("variants"):
+            message = "cannot go with --variants, whose results are numbered files. Use -o instead."
+            raise OptionError(message, self.origin("in_place"))
 
     def missing(self, name: str) -> OptionError:
         return OptionError(f"is required. {self.parameters[name].help.text}", self.origin(name))

@@ -9,8 +9,9 @@ from typing import Any
 from pmedit.core import feedback
 from pmedit.core.errors import Error, FileError, OptionError
 from pmedit.files import fields, pictures
-from pmedit.jobs import outputs
+from pmedit.jobs import safety, writing
 from pmedit.jobs.job import Job
+from pmedit.jobs.outputs import output_files
 from pmedit.jobs.staging import Staging
 
 READERS: dict[str, Callable[[str], Any]] = {
@@ -53,9 +54,9 @@ def rehearse(job: Job, expected: Collection[Hashable] = ()) -> Report:
     """Check a job's files, and run nothing. `expected` identifies files that earlier jobs would write."""
 
     def check(job: Job, staging: Staging) -> list[str]:
-        outputs.check(job, outputs.destinations(job))
+        safety.check(job, output_files(job))
         for path in _all_inputs(job):
-            if outputs.identity(path) not in expected and (not Path(path).exists() or Path(path).is_dir()):
+            if safety.identity(path) not in expected and (not Path(path).exists() or Path(path).is_dir()):
                 raise FileError("no such file.", path)
         return []
 
@@ -63,16 +64,18 @@ def rehearse(job: Job, expected: Collection[Hashable] = ()) -> Report:
 
 
 def _work(job: Job, staging: Staging) -> list[str]:
-    paths = outputs.destinations(job)
-    outputs.check(job, paths)
+    files = output_files(job)
+    safety.check(job, files)
     arguments = _arguments(job)
+    safety.check_frames(arguments[job.subject], files[0])
     with feedback.step(*WORK):
         result = job.declared.function(**arguments)
-    for name, path in paths.items():
-        outputs.write(job, name, path, staging.stand_in(path), arguments, result)
-    feedback.progress(1)
+    with feedback.step(WORK[1], 1):
+        for file, _, done in feedback.shares(files):
+            writing.write(job, file, staging.stand_in(file.path), arguments, result)
+            feedback.progress(done)
     staging.commit()
-    return list(paths.values())
+    return [file.path for file in files]
 
 
 def _arguments(job: Job) -> dict[str, Any]:

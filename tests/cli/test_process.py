@@ -15,13 +15,13 @@ STUCK = """
 import dataclasses, pathlib, time
 from pmedit.cli import main
 from pmedit.core import feedback
-from pmedit.jobs import commands, outputs
+from pmedit.jobs import commands, writing
 
-def write(job, name, path, to, arguments, result):
+def write(job, file, to, arguments, result):
     pathlib.Path(to).write_bytes(b"half")
     {body}
 
-outputs.write = write
+writing.write = write
 commands.COMMANDS["fill"] = dataclasses.replace(commands.COMMANDS["fill"], function=dict)
 main()
 """

@@ -1,0 +1,110 @@
+"""Whether a job may write its files. All of it is known before the work starts."""
+
+import os
+import re
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+
+from pmedit.core.errors import Error, OptionError
+from pmedit.core.feedback import warn
+from pmedit.core.picture import Array, metadata_of
+from pmedit.files import atomic, pictures
+from pmedit.files.formats import FORMATS
+from pmedit.files.formats.frames import check_none_lost
+from pmedit.jobs.commands import gives_field
+from pmedit.jobs.job import Job
+from pmedit.jobs.outputs import OutputFile
+
+# Every other output is a picture.
+SUFFIXES = {"save_field": (".npz",), "save_recipe": (".yaml", ".yml")}
+FIELD_SUFFIXES = (".npz", ".png")
+WITH_ALPHA = {suffix for format in FORMATS if format.can_hold("alpha") for suffix in format.suffixes}
+WITH_QUALITY = {
+    suffix
+    for format in FORMATS
+    if format.name in ("JPEG", "WebP", "AVIF", "HEIC")
+    for suffix in format.suffixes
+}
+
+
+def check(job: Job, files: Sequence[OutputFile]) -> None:
+    """Refuse outputs that cannot be written or that would harm a file."""
+    _check_one_subject(job)
+    _check_distinct(job, files)
+    for file in files:
+        _check_format(job, file)
+    for file in files:
+        atomic.check_writable(file.path)
+    _warn_of_idle_options(job, files)
+
+
+def check_frames(subject: Array, main: OutputFile) -> None:
+    """The writer refuses to replace an animation with one frame, but it sees only a stand-in's name."""
+    check_none_lost(metadata_of(subject), main.path)
+
+
+def identity(path: str) -> Hashable:
+    """Equal for two names of one file, through links of either kind, also before the file exists."""
+    real = os.path.realpath(path)
+    try:
+        status = Path(real).stat()
+    except OSError:
+        return os.path.normcase(real)
+    # Some network file systems give every file the number 0.
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(real)
+
+
+def _check_one_subject(job: Job) -> None:
+    path = job.paths(job.subject)[0]
+    is_folder = os.path.isdir(path)  # noqa: PTH112 (it never raises)
+    if is_folder or (re.search("[*?]", path) and not os.path.lexists(path)):
+        kind = "a folder" if is_folder else "a pattern"
+        message = f"{path} is {kind}, and {job.command} takes one picture. Run it once for each."
+        raise OptionError(message, job.origin(job.subject))
+
+
+def _check_distinct(job: Job, files: Sequence[OutputFile]) -> None:
+    read = {identity(path): f"the input {path}" for paths in job.inputs.values() for path in paths}
+    if job.recipe:
+        read[identity(job.recipe)] = f"the recipe {job.recipe}"
+    written: dict[Hashable, OutputFile] = {}
+    for file in files:
+        key, is_edit = identity(file.path), _replaces_subject(job, file)
+        if key in read and not (is_edit and job.option("in_place")):
+            advice = "Choose another name"
+            if is_edit:
+                advice += ", or add --in-place"
+            elif file.option == "nnf_picture":
+                advice += ", or add --no-nnf-picture"
+            raise OptionError(f"{file.path} would replace {read[key]}. {advice}.", job.origin(file.option))
+        if (other := written.setdefault(key, file)) is not file:
+            label = job.parameters[other.option].label
+            message = f"{file.path} is also written by {label}. Give each its own file."
+            raise OptionError(message, job.origin(file.option))
+
+
+def _replaces_subject(job: Job, file: OutputFile) -> bool:
+    may_edit = file.option == "output" and not file.variant and "in_place" in job.parameters
+    return may_edit and identity(file.path) == identity(job.paths(job.subject)[0])
+
+
+def _check_format(job: Job, file: OutputFile) -> None:
+    is_main, origin = file.option == "output", job.origin(file.option)
+    advice = " For a folder, end it in /." if is_main and not file.suffix and job.option("output") else ""
+    if suffixes := FIELD_SUFFIXES if is_main and gives_field(job.declared) else SUFFIXES.get(file.option):
+        if file.suffix not in suffixes:
+            raise OptionError(f"{file.path} must end in {' or '.join(suffixes)}.{advice}", origin)
+        return
+    try:
+        pictures.check_format(file.path)
+    except Error as error:
+        raise OptionError(error.message + advice, f"{origin}: {file.path}") from None
+    if job.declared.attributes.get(file.option) == "layer" and file.suffix not in WITH_ALPHA:
+        raise OptionError(f"{file.path} cannot hold transparency. End it in .png, .tif or .webp.", origin)
+
+
+def _warn_of_idle_options(job: Job, files: Sequence[OutputFile]) -> None:
+    if job.option("in_place") and not _replaces_subject(job, files[0]):
+        warn(f"has no effect, since the result goes to {files[0].path}.", "in_place")
+    if job.option("jpeg_quality") and not any(file.suffix in WITH_QUALITY for file in files):
+        warn("has no effect, since no output is a JPEG, WebP, AVIF or HEIC.", "jpeg_quality")

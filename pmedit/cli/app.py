@@ -13,6 +13,7 @@ import pmedit
 from pmedit.cli import actions, messages
 from pmedit.cli.pages import PAGES, RUN, WARM_UP, Page
 from pmedit.core.declare import Parameter
+from pmedit.core.errors import OptionError
 from pmedit.jobs import describing
 from pmedit.jobs.running import explained
 
@@ -41,6 +42,15 @@ class _Program(TyperGroup):
 
 
 class _Command(TyperCommand):
+    allow_extra_args = True  # so that they reach `invoke`, which has more to say about them than Typer
+
+    def invoke(self, ctx: Any) -> Any:
+        if ctx.args:
+            usage = f"pmedit {self.name} {describing.usage(PAGES[str(self.name)].parameters)}"
+            advice = "Run it once for each picture, and put any other file after its option."
+            raise OptionError(f"is one input too many for `{usage}`. {advice}", ctx.args[0])
+        return super().invoke(ctx)
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
         from pmedit.cli.help import show_command
 
@@ -82,7 +92,7 @@ def _callback(page: Page, action: Action) -> Callable[..., None]:
         given = {name: value for name, value in flags.items() if value not in (None, [], ())}
         for parameter in page.parameters:
             if parameter.is_path and parameter.name in given:
-                given[parameter.name] = _expanded(given[parameter.name])
+                given[parameter.name] = _paths(parameter, given[parameter.name])
         raise typer.Exit(action(given))
 
     signature = inspect.Signature([_flag(parameter) for parameter in page.parameters])
@@ -91,14 +101,21 @@ def _callback(page: Page, action: Action) -> Callable[..., None]:
     return callback
 
 
-def _expanded(paths: Any) -> Any:
-    """A shell leaves the ~ of `--mask=~/mask.png` as it is."""
-    return os.path.expanduser(paths) if isinstance(paths, str) else list(map(_expanded, paths))  # noqa: PTH111
+def _paths(parameter: Parameter, typed: str | list[str]) -> str | list[str]:
+    # A shell leaves the ~ of `--mask=~/mask.png` as it is.
+    paths = [os.path.expanduser(path) for path in ([typed] if isinstance(typed, str) else typed)]  # noqa: PTH111
+    if parameter.repeated:
+        return paths
+    if len(paths) > 1:
+        raise OptionError(f"takes one file, but was given {' and '.join(paths)}.", parameter.label)
+    return paths[0]
 
 
 def _flag(parameter: Parameter) -> inspect.Parameter:
     """Nothing is required or has a default here, since a recipe may supply it."""
-    kind: Any = bool if parameter.switch else list[str] if parameter.repeated else str
+    # Of `--mask a.png --mask b.png`, Typer would silently keep only the second.
+    gathered = parameter.repeated or (parameter.input and not parameter.positional)
+    kind: Any = bool if parameter.switch else list[str] if gathered else str
     if parameter.positional:
         flag = typer.Argument(None, metavar=parameter.label)
     elif parameter.switch:

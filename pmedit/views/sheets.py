@@ -11,43 +11,69 @@ from pmedit.core.color import as_srgb
 from pmedit.core.field import Field
 from pmedit.core.picture import Array, layers, like
 from pmedit.edits.result import Result
+from pmedit.views.close_ups import close_up, cropped
 from pmedit.views.fields import field_picture, reach_of
+from pmedit.views.transforms import transform_pictures
 
 Tile = tuple[str, Image.Image]
 
 EDIT_TILE, MATCH_TILE = 800, 480  # a tile's longer side
+LONGEST_ROW = 3200  # past this, more variants make smaller tiles
 MOST_SNAPSHOTS = 9
-MARGIN, CAPTION, FONT_SIZE, NARROWEST = 12, 28, 16, 220
-PAPER, INK, TINT = "#202020", "#f0f0f0", "#ff00ff"
+MARGIN, CAPTION, FONT_SIZE = 12, 28, 16
+PAPER, INK, TINT, NEW_CANVAS = "#202020", "#f0f0f0", "#ff00ff", "#808080"
 
 
 def edit_sheet(image: Array, result: Result) -> Array:
-    """The input, the region, the result and the field."""
-    before, after = _photograph(image, EDIT_TILE), _photograph(result.image, EDIT_TILE)
-    # An edit that changes the canvas may give its region on either one.
-    under = before if result.region.shape == image.shape[:2] else after
-    tiles = [
-        ("Input", before),
-        ("Region", _tinted(under, result.region)),
-        ("Result", after),
-        ("Field", _field(result.field, EDIT_TILE)),
-    ]
-    return _lay_out(tiles, columns=2)
+    """The input and the region; the result or every variant; the field, and the transforms it uses."""
+    return _lay_out(edit_tiles(image, result))
 
 
 def match_sheet(a: Array, b: Array | None, matches: Matches) -> Array:
-    """A and B, the field after each iteration, and A rebuilt from B."""
+    """A and B, the field after each iteration, the transforms that it uses, and A rebuilt from B."""
+    return _lay_out(match_tiles(a, b, matches))
+
+
+def edit_tiles(image: Array, result: Result) -> list[Tile]:
+    # The count leaves out transforms, which are few, and known only once they are drawn.
+    side = min(EDIT_TILE, LONGEST_ROW // _columns(4 + len(result.variants)))
+    # An edit may change the canvas. Before and after are drawn to one scale.
+    scale = side / max(*image.shape[:2], *result.image.shape[:2])
+    before, after = (
+        _photograph(picture, max(1, round(scale * max(picture.shape[:2]))))
+        for picture in (image, result.image)
+    )
+    under = before
+    if result.region.shape != image.shape[:2]:
+        under = Image.new("RGB", after.size, NEW_CANVAS)
+        left, top = result.field._origin
+        under.paste(before, (round(scale * left), round(scale * top)))
+    tiles = [("Input", before), ("Region", _tinted(under, result.region))]
+
+    side, window = max(after.size), close_up(result)
+    field, note = (cropped(result.field, window), ", close up") if window else (result.field, "")
+    if window or not result.variants:
+        tiles.append(("Variant 1" if result.variants else "Result", after))
+    if window or result.variants:
+        for number, each in enumerate(result.variants or [result], 1):
+            caption = f"Variant {number}" if result.variants else "Result"
+            tiles.append((caption + note, _photograph(each.image[window or ...], side)))
+    tiles.append((("Field of variant 1" if result.variants else "Field") + note, _field(field, side)))
+    return [*tiles, *_transforms(field, side)]
+
+
+def match_tiles(a: Array, b: Array | None, matches: Matches) -> list[Tile]:
     tiles = [("A", _photograph(a, MATCH_TILE))]
     if b is not None:
         tiles.append(("B", _photograph(b, MATCH_TILE)))
-    reach = reach_of(matches)
-    for iteration in _shown(len(matches.history)):
-        snapshot = matches.history[iteration]
-        when = f"Iteration {iteration}" if iteration else "Start"
-        tile = _field(snapshot.field, MATCH_TILE, matches.stride, reach)
-        tiles.append((f"{when}: error {snapshot.error:.2f}", tile))
-    tiles.append(("Reconstruction", _photograph(matches.reconstruction, MATCH_TILE)))
-    return _lay_out(tiles, columns=math.ceil(math.sqrt(len(tiles))))
+    reach, count = reach_of(matches), len(matches.history)
+    for iteration in _shown(count):
+        field, error = matches.history[iteration]
+        when = "Field" if count == 1 else f"Iteration {iteration}" if iteration else "Start"
+        caption = f"{when}: error {error:.2f}" if math.isfinite(error) else when
+        tiles.append((caption, _field(field, MATCH_TILE, matches.stride, reach)))
+    tiles += _transforms(matches, MATCH_TILE)
+    return [*tiles, ("Reconstruction", _photograph(matches.reconstruction, MATCH_TILE))]
 
 
 def _shown(count: int) -> list[int]:
@@ -79,17 +105,34 @@ def _tinted(picture: Image.Image, region: Array) -> Image.Image:
 
 def _field(field: Field, side: int, stride: int = 1, reach: float | None = None) -> Image.Image:
     """`field` holds every `stride`-th patch."""
-    step = stride * max(1, max(field.target_shape) // (side * stride))
-    picture = Image.fromarray(field_picture(field, step, reach))
-    return picture.resize(_fitted(field.target_shape, side), Image.Resampling.NEAREST)
+    return _resized(field_picture(field, _step(field, side, stride), reach), field, side)
 
 
-def _lay_out(tiles: Sequence[Tile], columns: int) -> Array:
-    width = max(NARROWEST, *(tile.width for _, tile in tiles)) + MARGIN
+def _transforms(field: Field, side: int) -> list[Tile]:
+    pictures = transform_pictures(field, _step(field, side))
+    return [(caption, _resized(picture, field, side)) for caption, picture in pictures]
+
+
+def _step(field: Field, side: int, stride: int = 1) -> int:
+    return stride * max(1, max(field.target_shape) // (side * stride))
+
+
+def _resized(picture: Array, field: Field, side: int) -> Image.Image:
+    # Blending two colors would show an offset or a transform that no patch has.
+    return Image.fromarray(picture).resize(_fitted(field.target_shape, side), Image.Resampling.NEAREST)
+
+
+def _columns(tiles: int) -> int:
+    return math.ceil(math.sqrt(tiles))
+
+
+def _lay_out(tiles: Sequence[Tile]) -> Array:
+    columns, font = _columns(len(tiles)), ImageFont.load_default(FONT_SIZE)
+    width = max(max(tile.width, math.ceil(font.getlength(caption))) for caption, tile in tiles) + MARGIN
     height = max(tile.height for _, tile in tiles) + CAPTION + MARGIN
     rows = math.ceil(len(tiles) / columns)
     sheet = Image.new("RGB", (columns * width + MARGIN, rows * height + MARGIN), PAPER)
-    draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(FONT_SIZE)
+    draw = ImageDraw.Draw(sheet)
     for index, (caption, tile) in enumerate(tiles):
         x, y = MARGIN + index % columns * width, MARGIN + index // columns * height
         draw.text((x, y + 3), caption, INK, font)

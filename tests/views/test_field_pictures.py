@@ -1,8 +1,12 @@
+import dataclasses
+import tracemalloc
+
 import numpy as np
 import pytest
 
 from pmedit import Field
 from pmedit.views.fields import field_picture
+from pmedit.views.transforms import BLUE, RED, UNMATCHED, transform_pictures
 
 WHITE = (255, 255, 255)
 
@@ -50,7 +54,60 @@ def test_a_grid_of_patches_leaves_no_gaps_at_its_own_step():
     assert (picture[:9, :14] == (255, 0, 0)).all()
 
 
-def test_the_field_is_never_spread_over_the_whole_picture():
-    field = field_of([10, 20], [8, 0])
-    field_picture(field)
-    assert not {"x", "y", "distance", "matched"} & vars(field).keys()
+def test_a_small_hole_in_a_large_photograph_takes_little_more_memory_than_its_picture():
+    field = field_of([(x, y) for y in range(50) for x in range(50)], [8, 0], shape=(3648, 5472))
+    tracemalloc.start()
+    picture = field_picture(field)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert picture.shape == (3648, 5472, 3)
+    assert peak < 1.05 * picture.nbytes
+
+
+def test_on_a_grown_canvas_offsets_are_measured_from_where_the_input_lies():
+    # The match is at 0, 0 of the input, which is 10 pixels to the patch's right.
+    field = dataclasses.replace(field_of([2, 7], [-2, -7]), _origin=(12, 7))
+    assert tuple(field_picture(field)[9, 4]) == (255, 0, 0)
+
+
+PLAIN = {"rotation": 0, "scale": 1, "stretch": 1, "mirrored": False, "gain": 1, "bias": 0, "source": 0}
+CHANGES = [
+    ("rotation", 350, BLUE),
+    ("rotation", 30, RED),
+    ("scale", 0.8, BLUE),
+    ("stretch", 1.2, RED),
+    ("mirrored", True, RED),
+    ("gain", 1.2, RED),
+    ("bias", -9, BLUE),
+    ("source", 1, RED),
+]
+
+
+def plain_and_changed(name, value):
+    """Two patches with one offset, drawn at row 2 and columns 2 and 3. Only the second is changed."""
+    field = field_of([[0, 0], [1, 0]], [8, 0])
+    for column, plain in PLAIN.items():
+        values = np.array([[plain], [value if column == name else plain]])
+        field._columns[column] = np.dstack([values] * 3) if column in ("gain", "bias") else values
+    return field
+
+
+@pytest.mark.parametrize(("name", "value"), [change[:2] for change in CHANGES])
+def test_a_transform_darkens_a_patch_and_keeps_its_hue(name, value):
+    plain, changed = field_picture(plain_and_changed(name, value))[2, 2:4].tolist()
+    assert plain == [255, 0, 0]
+    assert 100 < changed[0] < 235
+    assert changed[1:] == [0, 0]
+
+
+def test_each_source_has_its_own_shade_also_without_transforms():
+    field = field_of([[0, 0], [1, 0], [2, 0]], [8, 0])
+    field._columns["source"] = np.array([[0], [1], [2]])
+    assert (np.diff(field_picture(field)[2, 2:5, 0].astype(int)) < -10).all()
+
+
+@pytest.mark.parametrize(("name", "value", "color"), CHANGES)
+def test_only_a_transform_in_use_gets_a_picture_of_its_own(name, value, color):
+    [(caption, picture)] = transform_pictures(plain_and_changed(name, value))
+    assert caption.lower().startswith(name)
+    assert np.allclose(picture[2, 1:4], [(UNMATCHED,) * 3, WHITE, color], atol=1)

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import pmedit
+from pmedit.analysis.matches import Matches, Snapshot
 from pmedit.edits.result import Result
 from pmedit.views import sheets
 
@@ -19,7 +22,7 @@ def test_a_sheet_has_a_bounded_size_and_shows_a_single_pixel_of_region(shape):
     image, region = np.zeros(shape, np.uint8), np.zeros(shape, bool)
     region[-1, -1] = True
     sheet = sheets.edit_sheet(image, unedited(image, region))
-    assert max(sheet.shape) <= 2000
+    assert max(sheet.shape) <= 2500
     assert (sheet[..., 0] > sheet[..., 1]).any()  # all else on this sheet is gray
 
 
@@ -36,3 +39,61 @@ def test_a_match_sheet_shows_both_pictures():
     sheet = sheets.match_sheet(a, b, pmedit.nnf(a, b))
     assert (sheet == a[0, 0]).all(axis=2).any()
     assert (sheet == b[0, 0]).all(axis=2).any()
+
+
+def speck(x, y, shade=255, **more_columns):
+    """A black picture in which 4×4 pixels were filled from their right."""
+    image, region = np.zeros((2000, 3000), np.uint8), np.zeros((2000, 3000), bool)
+    region[y : y + 4, x : x + 4] = True
+    image[region] = shade
+    values = {"x": x + 9, "y": y, "distance": 0.0, **more_columns}
+    columns = {name: np.array([[value]]) for name, value in values.items()}
+    return Result(image, pmedit.Field(3, image.shape, image.shape, np.array([[x, y]]), columns), region)
+
+
+@pytest.mark.parametrize("place", [(0, 0), (1500, 700), (2996, 1996)])
+def test_a_speck_and_its_field_are_shown_close_up(place):
+    result = speck(*place)
+    tiles = dict(sheets.edit_tiles(np.zeros_like(result.image), result))
+    assert (np.asarray(tiles["Result, close up"]) == 255).all(axis=2).sum() > 400
+    assert (np.asarray(tiles["Field, close up"]) == (255, 0, 0)).all(axis=2).sum() > 20
+
+
+def test_every_variant_has_a_tile():
+    variants = tuple(speck(90, 90, shade) for shade in (100, 150, 200))
+    tiles = dict(sheets.edit_tiles(variants[0].image, replace(variants[0], variants=variants)))
+    assert [np.max(tiles[f"Variant {number}, close up"]) for number in (1, 2, 3)] == [100, 150, 200]
+
+
+def test_an_edit_sheet_ends_with_the_transforms_and_sources_in_use():
+    result = speck(90, 90, source=2)
+    assert sheets.edit_tiles(result.image, result)[-1][0] == "Source: white 0 (the input), red 2"
+
+
+def test_on_a_grown_canvas_the_region_lies_round_the_input():
+    region = np.ones((40, 80), bool)
+    region[10:, 20:50] = False
+    result = unedited(np.zeros((40, 80), np.uint8), region)
+    result = replace(result, field=replace(result.field, _origin=(20, 10)))
+    tiles = dict(sheets.edit_tiles(np.full((30, 30), 255, np.uint8), result))
+    assert tiles["Input"].size == (300, 300)
+    assert np.array_equal(
+        (np.asarray(tiles["Region"]) == 255).all(axis=2), ~region.repeat(10, 0).repeat(10, 1)
+    )
+
+
+@pytest.mark.parametrize(
+    ("snapshots", "captions"),
+    [
+        (1, ["Field"]),
+        (2, ["Start", "Iteration 1"]),
+        (30, ["Start", *(f"Iteration {n}" for n in [*range(1, 8), 29])]),
+    ],
+)
+def test_a_match_sheet_without_b_shows_a_history_of_any_length(snapshots, captions):
+    a, columns = np.zeros((9, 9), np.uint8), dict.fromkeys(("x", "y", "distance"), np.ones((1, 1)))
+    parts = 3, a.shape, a.shape, np.zeros((1, 2), int), columns
+    history = (Snapshot(pmedit.Field(*parts), 1.5),) * snapshots
+    tiles = sheets.match_tiles(a, None, Matches(*parts, history=history, stride=1, _reconstruct=lambda: a))
+    shown = [caption.removesuffix(": error 1.50") for caption, _ in tiles]
+    assert shown == ["A", *captions, "Reconstruction"]

@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -53,7 +54,8 @@ def recipe_text(job: Job, path: str) -> str:
 
 
 def _name(text: str) -> str:
-    return re.sub(r"[-_\s]+", "_", text.strip().lstrip("-")).lower()
+    plain = unicodedata.normalize("NFKC", text)  # an East Asian keyboard types full-width letters
+    return re.sub(r"[-_\s]+", "_", plain.strip().lstrip("-")).lower()
 
 
 def _by_name(section: Section) -> dict[str, Entry]:
@@ -98,6 +100,9 @@ def _job(entries: dict[str, Entry], path: str, expected: str | None) -> Job:
 
 def _command(entries: dict[str, Entry], path: str, expected: str | None) -> str:
     entry = entries.get("command")
+    if "steps" in entries:
+        message = "a recipe holds one command. Give each step its own, and name them all to `pmedit run`."
+        raise OptionError(message, entries["steps"].line)
     if entry is None:
         if expected:
             return expected

@@ -149,6 +149,7 @@ class Declaration:
     result: type
     example: str
     outputs: tuple[Output, ...]
+    needs_one_of: tuple[str, ...] = ()
 
     @property
     def description(self) -> str:
@@ -164,8 +165,14 @@ class Declaration:
         return next((each for each in self.parameters if each.input and each.input.subject), None)
 
 
-def command(example: str, outputs: tuple[Output, ...] = ()) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Declare a command. Its options are checked, and parsed if they are text, before it runs."""
+def command(
+    example: str, outputs: tuple[Output, ...] = (), needs_one_of: tuple[str, ...] = ()
+) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Declare a command. Its options are checked, and parsed if they are text, before it runs.
+
+    `needs_one_of` lets a job be refused before its files are read, as `run --check` must. The function
+    still has to refuse a call from Python that gives none of these.
+    """
 
     def declare(function: Callable[P, R]) -> Callable[P, R]:
         signature, parameters = inspect.signature(function), parameters_of(function)
@@ -179,8 +186,9 @@ def command(example: str, outputs: tuple[Output, ...] = ()) -> Callable[[Callabl
             return function(*call.args, **call.kwargs)
 
         name = function.__name__.replace("_", "-")
-        declared = Declaration(name, checked, parameters, signature.return_annotation, example, outputs)
-        checked.__dict__["declaration"] = declared
+        checked.__dict__["declaration"] = Declaration(
+            name, checked, parameters, signature.return_annotation, example, outputs, needs_one_of
+        )
         return checked
 
     return declare

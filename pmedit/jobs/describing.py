@@ -51,14 +51,14 @@ def meaning(parameter: Parameter) -> str:
     notes = [parameter.help.text]
     if parameter.repeated:
         notes.append("May be repeated.")
-    if default := _typed(parameter.default):
+    if default := as_typed(parameter.default):
         notes.append(f"Default: {default}.")
     return " ".join(notes)
 
 
-def _typed(value: Any) -> str:
+def as_typed(value: Any) -> str:
     if isinstance(value, tuple | list):
-        return ",".join(map(_typed, value))
+        return ",".join(map(as_typed, value))
     if value is None or value is False or value is REQUIRED:
         return ""
     return "on" if value is True else f"{value:g}" if isinstance(value, float) else str(value)

@@ -8,7 +8,9 @@ from typing import Any
 
 from pmedit.core.declare import REQUIRED, Declaration, Parameter
 from pmedit.core.errors import OptionError
+from pmedit.core.parsing import one_or_many
 from pmedit.jobs.commands import COMMANDS, parameters_for
+from pmedit.jobs.describing import as_typed
 
 
 @dataclass(frozen=True)
@@ -75,11 +77,20 @@ class Job:
                     self.option(name)
                 except OptionError as error:
                     raise OptionError(error.message, self.origin(name)) from None
+        self._check_one_of(self.declared.needs_one_of)
         if "output" not in self.settings and not self.option("in_place"):
             raise self.missing("output")
         if self.option("in_place") and self.option("variants"):
             message = "cannot go with --variants, whose results are numbered files. Use -o instead."
             raise OptionError(message, self.origin("in_place"))
+
+    def _check_one_of(self, names: tuple[str, ...]) -> None:
+        if names and not any(name in self.inputs or self.option(name) for name in names):
+            others = ", ".join(
+                self.parameters[name].key if self.recipe else self.parameters[name].label
+                for name in names[1:]
+            )
+            raise OptionError(f"is missing. Give it, or one of {others}.", self.origin(names[0]))
 
     def missing(self, name: str) -> OptionError:
         return OptionError(f"is required. {self.parameters[name].help.text}", self.origin(name))
@@ -96,10 +107,15 @@ class Job:
         if not argument or argument[1] not in self.parameters:
             return about
         name, index = argument.groups()
-        files = self.inputs.get(name, [])
+        setting = self.settings.get(name)
+        values = one_or_many(setting.value) if setting and name not in self.inputs else self.paths(name)
         if index is not None:
-            files = files[int(index) :][:1]
-        return files[0] if len(files) == 1 else self.origin(name)
+            values = values[int(index) :][:1]
+        if len(values) == 1 and name in self.inputs:
+            return str(values[0])
+        if values and index is not None:  # one of a repeated option's values
+            return f"{self.origin(name)} {as_typed(values[0])}"
+        return self.origin(name)
 
     def cited(self, path: str | None) -> str | None:
         """A file's name, after the recipe's line that gives it, if one does."""

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import os
 from pathlib import Path
@@ -5,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from pmedit import OptionError
+from pmedit.jobs.commands import COMMANDS
 from pmedit.jobs.job import Job
 from pmedit.jobs.recipes import read_recipe, recipe_text
 
@@ -14,6 +16,11 @@ START = "command: fill\nimage: park.png\noutput: out.png\n"
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def without_the_need_for_a_region(monkeypatch):
+    monkeypatch.setitem(COMMANDS, "fill", dataclasses.replace(COMMANDS["fill"], needs_one_of=()))
 
 
 def load(content, path="r.yaml"):
@@ -49,7 +56,8 @@ def test_a_legacy_code_page_is_refused_at_its_line():
         ("patch size:\t9\t", "patch_size", 9),
         ("patch-size: 010  # ten", "patch_size", 10),
         ("patch-size:\xa09\n```", "patch_size", 9),
-        ("patch-size: null", "patch_size", 5),
+        ("grow: null", "grow", 0),
+        ("\uff53\uff45\uff45\uff44: 3", "seed", 3),
         ("invert: Yes", "invert", True),
         ("invert: no", "invert", False),
         ("EFFORT: Best", "effort", "best"),
@@ -162,6 +170,7 @@ def test_a_drive_letter_is_explained():
     ("text", "cause"),
     [
         ("", "names no command"),
+        ("steps:\n  - command: fill", "line 1: a recipe holds one command"),
         ("- fill", "line 1: is not `key: value`"),
         ("comand: fill", "line 1: there is no key comand"),
         ("command: fil", "line 1: command must be one of fill"),

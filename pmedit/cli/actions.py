@@ -13,7 +13,11 @@ from pmedit.jobs.outputs import output_files
 
 
 def run_command(command: str, flags: dict[str, Any]) -> int:
-    return _run(_job(command, flags.pop("recipe", None), flags))
+    try:
+        job = _job(command, flags.pop("recipe", None), flags)
+    except OptionError as error:
+        return _refuse(running.Report(command, [], error=error), flags)
+    return _run(job)
 
 
 def run_recipes(flags: dict[str, Any]) -> int:
@@ -25,7 +29,7 @@ def run_recipes(flags: dict[str, Any]) -> int:
         try:
             planned.append(_job(None, recipe, flags))
         except OptionError as error:
-            status = messages.complain(error)
+            status = _refuse(running.Report("run", [recipe], error=error), flags)
     if status:
         return status
     return _rehearse(planned) if flags.get("check") else max(map(_run, planned))
@@ -50,6 +54,11 @@ def _job(command: str | None, recipe: str | None, flags: dict[str, Any]) -> Job:
     job = job.overridden(flags)
     job.check()
     return job
+
+
+def _refuse(report: running.Report, flags: dict[str, Any]) -> int:
+    """A script that asked for JSON learns of a wrong option or recipe as it does of any other failure."""
+    return messages.tell(report, None, flags.get("json", False))
 
 
 def _run(job: Job) -> int:

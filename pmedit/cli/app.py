@@ -46,8 +46,11 @@ class _Command(TyperCommand):
 
     def invoke(self, ctx: Any) -> Any:
         if ctx.args:
-            usage = f"pmedit {self.name} {describing.usage(PAGES[str(self.name)].parameters)}"
-            advice = "Run it once for each picture, and put any other file after its option."
+            parameters = PAGES[str(self.name)].parameters
+            usage = f"pmedit {self.name} {describing.usage(parameters)}"
+            advice = "Leave it out."
+            if any(parameter.positional for parameter in parameters):
+                advice = "Run it once for each picture, and put any other file after its option."
             raise OptionError(f"is one input too many for `{usage}`. {advice}", ctx.args[0])
         return super().invoke(ctx)
 

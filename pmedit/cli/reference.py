@@ -28,13 +28,27 @@ writes nothing. Missing folders are made. With a folder as `-o`, the result take
 may be an input, the recipe or another output, under any name; `--in-place` lifts that for the edited
 picture alone.
 
+With `--variants N`, the result and every file that shows it are numbered from 1: `park.1.jpg`,
+`park.1.jpg.nnf.png`, `field.1.npz`, `layer.1.png`. There is one sheet and one saved recipe. It cannot go with
+`--in-place`.
+
+## Field pictures and sheets
+
 The field picture has each patch at its center. Hue is the direction to its match: red is right, and the
 hues turn counterclockwise through green and blue. Saturation is the distance, full for the farthest
-twentieth. White is no match, or a match in the same place.
+twentieth. White is no match, or a match in the same place. A patch is darker the more it is transformed,
+and if it comes from a further source.
+
+The sheet of an edit has the input, the region, the result or each variant, and the field, with a close-up of
+a small region. The sheet of `nnf` has the field after each iteration, with its mean RMS error in 8-bit
+levels; of a long search, the first seven and the last. Both have a tile for each transform in use, and for
+the sources: white is no change, blue is less, red is more and gray is no match. The caption gives the range.
 
 ## Reports and exits
 
-`--json` prints one line for each job, also for one that fails. Warnings and errors go to standard error.
+`--json` prints one line for each job, also for one that fails or has a wrong option. A wrong recipe is
+reported with `run` as its command and itself as its input. An unknown flag or a stray argument gives no line.
+Warnings and errors go to standard error.
 
 | Key | Value |
 |---|---|

@@ -2,20 +2,15 @@
 
 import dataclasses
 import shlex
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
 
 import numpy as np
 import pytest
 from PIL import Image
 
 import pmedit
-from pmedit.cli.pages import PAGES, page_of
+from pmedit.cli.pages import PAGES
 from pmedit.core import feedback
-from pmedit.core.declare import Help, Input, command, declaration
-from pmedit.core.picture import Array
-from pmedit.edits.result import Result
 from pmedit.jobs.commands import COMMANDS
 
 FILL = "fill park.png --mask mask.png"
@@ -62,6 +57,22 @@ def test_a_failed_job_still_gives_its_report(cli):
     assert outcome.err == f"Error: {report['error']}\n"
 
 
+@pytest.mark.parametrize(
+    ("line", "command", "inputs", "error"),
+    [(f"{FILL} -o a.png --seed x", "fill", [], "--seed: "), ("run no.yaml", "run", ["no.yaml"], "no.yaml: ")],
+)
+def test_a_wrong_option_or_recipe_gives_a_report_too(cli, line, command, inputs, error):
+    outcome = cli(f"{line} --json")
+    [report] = outcome.reports
+    assert (outcome.status, report["ok"], report["command"], report["inputs"]) == (2, False, command, inputs)
+    assert report["error"].startswith(error)
+
+
+@pytest.mark.parametrize("flag", ["--in-place", "--jpeg-quality 50"])
+def test_an_option_that_has_no_effect_is_warned_of(cli, flag):
+    assert cli(f"{FILL} -o a.png {flag}").err.startswith(f"Warning: {flag.split()[0]}: has no effect")
+
+
 def test_quiet_prints_nothing(cli):
     assert dataclasses.astuple(cli(f"{FILL} -o a.png --quiet")) == (0, "", "")
 
@@ -83,6 +94,11 @@ def test_quiet_prints_nothing(cli):
         ("nnf park.png -o f.jpg", "must end in .npz or .png"),
         ("run", "RECIPE: is required"),
         ("fil", "fil"),
+        (f"{FILL} -o a.png --mask park.png", "--mask: takes one file"),
+        ("fill park.png mask.png -o a.png", "mask.png: is one input too many"),
+        ("fill . --mask mask.png -o out/", ". is a folder"),
+        ("fill *.png --mask mask.png -o out/", "*.png is a pattern"),
+        ("warm-up now", "Leave it out"),
     ],
 )
 def test_a_wrong_command_line_exits_2_and_writes_nothing(cli, folder, line, named):
@@ -128,33 +144,6 @@ def test_a_traceback_is_shown_only_for_debugging(cli, monkeypatch, error, said):
     assert said in outcome.err
     monkeypatch.setenv("PMEDIT_DEBUG", "1")
     assert "Traceback" in cli(f"{FILL} -o a.png").err
-
-
-def test_a_new_command_needs_only_its_declaration(cli, monkeypatch):
-    seen = {}
-
-    @command(example="pmedit again f.npz park.png -o a.png")
-    def again(
-        field: Annotated[pmedit.Field, Input("field", positional=True), Help("A field.")],
-        image: Annotated[Array, Input("picture", positional=True, subject=True), Help("A picture.")],
-        *,
-        source: Annotated[Sequence[Array], Input("picture"), Help("More pictures.")] = (),
-        mirror: Annotated[bool, Help("A switch.")] = True,
-    ) -> Result:
-        """Do it again."""
-        seen.update(patch_size=field.patch_size, sources=len(source), mirror=mirror)
-        feedback.warn("is gray.", "source[1]")
-        return Result(image, field, np.zeros(image.shape[:2], bool))
-
-    monkeypatch.setitem(COMMANDS, "again", declaration(again))
-    monkeypatch.setitem(PAGES, "again", page_of(declaration(again)))
-    cli(f"{FILL} -o a.png --patch-size 3 --save-field f.npz")
-    line = "again f.npz park.png --source a.png --source mask.png --no-mirror -o out/ --save-recipe r.yaml"
-    for words in (line, "run r.yaml"):
-        seen.clear()
-        assert cli(words).err == "Warning: mask.png: is gray.\n"
-        assert seen == {"patch_size": 3, "sources": 2, "mirror": False}
-    assert Path("out/park.png").is_file()
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -7,12 +7,17 @@ from typing import Any
 from pmedit import jobs
 from pmedit.cli import interrupts, messages, progress
 from pmedit.core.errors import OptionError
-from pmedit.jobs import outputs, running
+from pmedit.jobs import running, safety
 from pmedit.jobs.job import Job
+from pmedit.jobs.outputs import output_files
 
 
 def run_command(command: str, flags: dict[str, Any]) -> int:
-    return _run(_job(command, flags.pop("recipe", None), flags))
+    try:
+        job = _job(command, flags.pop("recipe", None), flags)
+    except OptionError as error:
+        return _refuse(running.Report(command, [], error=error), flags)
+    return _run(job)
 
 
 def run_recipes(flags: dict[str, Any]) -> int:
@@ -24,7 +29,7 @@ def run_recipes(flags: dict[str, Any]) -> int:
         try:
             planned.append(_job(None, recipe, flags))
         except OptionError as error:
-            status = messages.complain(error)
+            status = _refuse(running.Report("run", [recipe], error=error), flags)
     if status:
         return status
     return _rehearse(planned) if flags.get("check") else max(map(_run, planned))
@@ -51,6 +56,11 @@ def _job(command: str | None, recipe: str | None, flags: dict[str, Any]) -> Job:
     return job
 
 
+def _refuse(report: running.Report, flags: dict[str, Any]) -> int:
+    """A script that asked for JSON learns of a wrong option or recipe as it does of any other failure."""
+    return messages.tell(report, None, flags.get("json", False))
+
+
 def _run(job: Job) -> int:
     with progress.shown(job.command, job.option("quiet")):
         report = running.run(job)
@@ -63,7 +73,7 @@ def _rehearse(planned: list[Job]) -> int:
     expected: set[Hashable] = set()
     for job in planned:
         status = max(status, _tell(job, running.rehearse(job, expected), f"{job.recipe} is ready to run"))
-        expected.update(map(outputs.identity, outputs.destinations(job).values()))
+        expected.update(safety.identity(file.path) for file in output_files(job))
     return status
 
 

@@ -149,18 +149,30 @@ class Declaration:
     result: type
     example: str
     outputs: tuple[Output, ...]
+    needs_one_of: tuple[str, ...] = ()
 
     @property
     def description(self) -> str:
         return inspect.getdoc(self.function) or ""
 
     @property
+    def attributes(self) -> dict[str, str]:
+        """The result's attribute that each further output holds, by its option's name."""
+        return {output.name.replace("-", "_"): output.attribute for output in self.outputs}
+
+    @property
     def subject(self) -> Parameter | None:
         return next((each for each in self.parameters if each.input and each.input.subject), None)
 
 
-def command(example: str, outputs: tuple[Output, ...] = ()) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Declare a command. Its options are checked, and parsed if they are text, before it runs."""
+def command(
+    example: str, outputs: tuple[Output, ...] = (), needs_one_of: tuple[str, ...] = ()
+) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Declare a command. Its options are checked, and parsed if they are text, before it runs.
+
+    `needs_one_of` lets a job be refused before its files are read, as `run --check` must. The function
+    still has to refuse a call from Python that gives none of these.
+    """
 
     def declare(function: Callable[P, R]) -> Callable[P, R]:
         signature, parameters = inspect.signature(function), parameters_of(function)
@@ -174,8 +186,9 @@ def command(example: str, outputs: tuple[Output, ...] = ()) -> Callable[[Callabl
             return function(*call.args, **call.kwargs)
 
         name = function.__name__.replace("_", "-")
-        declared = Declaration(name, checked, parameters, signature.return_annotation, example, outputs)
-        checked.__dict__["declaration"] = declared
+        checked.__dict__["declaration"] = Declaration(
+            name, checked, parameters, signature.return_annotation, example, outputs, needs_one_of
+        )
         return checked
 
     return declare

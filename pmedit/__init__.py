@@ -5,6 +5,7 @@ from pmedit.core.errors import EditWarning, Error, FileError, InputError, Option
 from pmedit.core.field import Field
 from pmedit.core.picture import Picture
 from pmedit.edits.fill import fill
+from pmedit.edits.replay import replay
 from pmedit.files.pictures import read, write
 
 __version__ = "0.1.0"
@@ -19,5 +20,6 @@ __all__ = [
     "fill",
     "nnf",
     "read",
+    "replay",
     "write",
 ]

@@ -22,7 +22,7 @@ def nnf(
         Annotated[int, pydantic.Field(ge=0, le=1000)] | None,
         Help("Passes to make. Default: by --effort.", "N"),
     ] = None,
-    patch_size: options.PatchSize = 7,
+    patch_size: Annotated[options.Side, Help("A patch's side.", "N", options.SEARCH)] = 7,
     effort: options.Effort = "normal",
     seed: options.Seed = 0,
     threads: options.Threads = None,

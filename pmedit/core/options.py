@@ -8,11 +8,13 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from pmedit.core.declare import Help, Input
 from pmedit.core.parsing import color, numbers, one_or_many
 from pmedit.core.picture import Array
+from pmedit.core.transforms import WIDEST
 
 REGION, SEARCH, TRANSFORMS = "Region", "Search", "Transforms"
 MAX_COORDINATE = 1 << 24
 
 Numbers = Sequence[float]
+Pictures = Sequence[Array]
 
 
 def within_reach(coordinates: Numbers) -> Numbers:
@@ -73,23 +75,23 @@ Threads = Annotated[
 
 AllTransforms = Annotated[bool, Help("Allow every change below, at ranges that suit.", panel=TRANSFORMS)]
 PatchRotation = Annotated[
-    Annotated[float, Field(ge=0, le=180)] | None,
+    Annotated[float, Field(ge=0, le=WIDEST.rotation)] | None,
     Help("Patches may turn this far either way.", "DEGREES", TRANSFORMS),
 ]
 PatchScale = Annotated[
-    Annotated[_Range, _ordered(0.125, 8)] | None,
+    Annotated[_Range, _ordered(*WIDEST.scale)] | None,
     Help("How large a match may be, as a multiple of its patch.", "MIN,MAX", TRANSFORMS),
 ]
 PatchStretch = Annotated[
-    Annotated[float, Field(ge=1, le=4)] | None,
+    Annotated[float, Field(ge=1, le=WIDEST.stretch)] | None,
     Help("How much wider than high, or higher than wide.", "RATIO", TRANSFORMS),
 ]
 PatchMirror = Annotated[bool | None, Help("Patches may be mirrored.", panel=TRANSFORMS)]
 PatchGain = Annotated[
-    Annotated[_Range, _ordered(0.01, 100)] | None,
+    Annotated[_Range, _ordered(*WIDEST.gain)] | None,
     Help("What each channel may be multiplied by.", "MIN,MAX", TRANSFORMS),
 ]
 PatchBias = Annotated[
-    Annotated[float, Field(ge=0, le=255)] | None,
+    Annotated[float, Field(ge=0, le=WIDEST.bias)] | None,
     Help("How much may be added to each channel or taken, of 255.", "N", TRANSFORMS),
 ]

@@ -29,6 +29,9 @@ class Transforms(NamedTuple):
         return self.resamples or self.mirror or self.relights
 
 
+WIDEST = Transforms(180, (0.125, 8), 4, True, (0.01, 100), 255)
+
+
 def chosen(usual: Transforms, everything: bool, search: str, *limits: object) -> Transforms:
     """The limits that were given, in the order of `Transforms`, and for the rest `usual` or none."""
     given: dict = {

@@ -1,18 +1,63 @@
 """Remove an object."""
 
+from collections.abc import Sequence
 from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
-from pmedit.core.picture import Array
-from pmedit.edits.result import Result
+from pmedit.core.errors import OptionError
+from pmedit.core.parsing import numbers
+from pmedit.core.picture import Array, check_picture
+from pmedit.core.regions import region_of
+from pmedit.core.transforms import Transforms, chosen
+from pmedit.edits.result import LAYER, Result
+
+USUAL_TRANSFORMS = Transforms(rotation=45, scale=(0.8, 1.25), stretch=1.1, mirror=True, gain=(0.9, 1.3), bias=10)
 
 
-@command(example="pmedit fill park.jpg --mask park.mask.png -o out/park.jpg")
+def _with_length(ends: options.Numbers) -> options.Numbers:
+    if tuple(ends[:2]) == tuple(ends[2:]):
+        raise ValueError("must have two different ends")
+    return options.within_reach(ends)
+
+
+def _whole(margins: options.Numbers) -> options.Numbers:
+    if any(margin < 0 or margin % 1 for margin in margins):
+        raise ValueError("must be four whole numbers of pixels, none below 0")
+    return tuple(map(int, margins))
+
+
+_Line = Annotated[options.Numbers, BeforeValidator(numbers("X0,Y0,X1,Y1")), AfterValidator(_with_length)]
+_Margins = Annotated[options.Numbers, BeforeValidator(numbers("L,T,R,B")), AfterValidator(_whole)]
+
+
+@command(
+    example="pmedit fill park.jpg --mask park.mask.png -o out/park.jpg",
+    outputs=(LAYER,),
+    needs_one_of=("mask", "rect", "ellipse", "polygon", "mask_color", "transparent", "extend"),
+)
 def fill(
     image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to edit.")],
     mask: options.Mask = None,
     *,
+    copy_from: Annotated[
+        Array | None, Input("mask"), Help("Copy only from where this mask is white.", "MASK")
+    ] = None,
+    source: Annotated[
+        options.Pictures, Input("picture"), Help("Another photograph of the scene to copy from.", "IMAGE")
+    ] = (),
+    labels: Annotated[
+        Array | None, Input("picture"), Help("Paint on black: each color copies only from itself.", "IMAGE")
+    ] = None,
+    line: Annotated[
+        Sequence[_Line], options.Many, Help("An edge that must run straight on.", "X0,Y0,X1,Y1", repeated=True)
+    ] = (),
+    extend: Annotated[_Margins | None, Help("Grow the canvas by this many pixels.", "L,T,R,B")] = None,
+    variants: Annotated[
+        Annotated[int, Field(ge=1, le=99)] | None, Help("Make this many results to choose from.", "N")
+    ] = None,
     rect: options.Rect = (),
     ellipse: options.Ellipse = (),
     polygon: options.Polygon = (),
@@ -21,28 +66,32 @@ def fill(
     transparent: options.Transparent = False,
     invert: options.Invert = False,
     grow: options.Grow = 0,
-    patch_size: options.PatchSize = 5,
+    patch_size: Annotated[
+        options.Side | None, Help("A patch's side. Larger keeps structure. Default: 5.", "N", options.SEARCH)
+    ] = None,
     effort: options.Effort = "normal",
+    search: options.Method = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
+    transforms: options.AllTransforms = False,
+    patch_rotation: options.PatchRotation = None,
+    patch_scale: options.PatchScale = None,
+    patch_stretch: options.PatchStretch = None,
+    patch_mirror: options.PatchMirror = None,
+    patch_gain: options.PatchGain = None,
+    patch_bias: options.PatchBias = None,
 ) -> Result:
     """Remove what is in a region, and fill the hole from the rest of the picture."""
-    from pmedit.core.errors import OptionError
-    from pmedit.core.field import Field
-    from pmedit.core.picture import cast, layers, like, white
-    from pmedit.core.regions import region_of
-    from pmedit.edits.completion import complete
-    from pmedit.engine.workers import Workers
-
-    hole = region_of(image, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
-    if hole is None:
+    limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
+    changes = chosen(USUAL_TRANSFORMS, transforms, search, *limits)
+    check_picture(image, "image")
+    region = region_of(image, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
+    if region is None and extend is None:
         raise OptionError("is missing. Say what to remove with a mask or a shape.", "mask")
-    out = layers(image).copy()
-    with Workers(threads) as w:
-        s, values = complete(out[None], hole[None], patch_size, white(image.dtype), seed, w)
-    out[hole] = cast(values, image.dtype)
-    c = s.table.corners
-    columns = {"x": c[..., 0], "y": c[..., 1], "distance": s.table.costs}
-    return Result(
-        like(out, image), Field(patch_size, hole.shape, hole.shape, s.patches.places[:, :2], columns), hole
-    )
+
+    from pmedit.edits.completion import Manner
+    from pmedit.edits.filling import fill_scene
+    from pmedit.edits.scene import scene_of
+
+    scene = scene_of(image, region, extend, copy_from, source, labels, line, patch_size)
+    return fill_scene(scene, Manner(changes, effort, search == "exact", seed), variants, threads)

@@ -6,8 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from pmedit.core.color import SRGB, in_space, split_alpha
+from pmedit.core.declare import Output
 from pmedit.core.field import Field
 from pmedit.core.picture import Array, Picture, is_cmyk, metadata_of, white
+
+LAYER = Output("layer", "layer", "The new pixels alone, on transparency.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +32,16 @@ class Window(NamedTuple):
         return slice(self.top, self.top + self.height), slice(self.left, self.left + self.width)
 
 
-def whole(hole: Array) -> Window:
-    return Window(0, 0, *hole.shape, *np.nonzero(hole))
+def one_window(hole: Array, patch_size: int, masks: Sequence[Array], lines: Array) -> Window:
+    """A window round the whole hole that also takes in these masks and lines."""
+    near = _window(*np.divmod(np.flatnonzero(hole), hole.shape[1]), hole.shape, patch_size)
+    spans = []
+    for axis, (span, side) in enumerate(zip(near.box, hole.shape, strict=True)):
+        marks = [np.flatnonzero(mask.any(axis=1 - axis)) for mask in masks]
+        at = np.concatenate([*marks, lines[..., 1 - axis].ravel(), [span.start, span.stop]])
+        spans.append((max(int(at.min()) - patch_size, 0), min(int(at.max()) + patch_size + 1, side)))
+    (top, bottom), (left, right) = spans
+    return near._replace(top=top, left=left, height=bottom - top, width=right - left)
 
 
 def stacks(hole: Array, patch_size: int) -> list[list[Window]]:

@@ -1,54 +1,101 @@
 """The 8-bit features that synthesis searches on: color, and how rough the picture is nearby."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pmedit.core.picture import Array
+from pmedit.core.transforms import Transforms
 from pmedit.engine.compiler import helper, kernel
 from pmedit.engine.features import Features
 from pmedit.engine.lanes import LANES, load
+from pmedit.engine.light import Channels
 from pmedit.engine.workers import Workers
 
 # Lightness and two opponent colors: close to L*a*b*, but linear, so that means and gains commute with it.
 OPPONENT = np.array([[0.3, 0.59, 0.11], [0.8, -1.15, 0.35], [0.3, 0.9, -1.2]])
 MIDDLE = 128
-TEXTURE_CHANNELS = 2
 TEXTURE_WEIGHT, TEXTURE_RADIUS = 3.0, 6
+SLOPE_WEIGHT = 1.0
 
 
-def color_matrix(channels: int, cmyk: bool = False) -> Array:
-    """Rows: what each channel adds to each color feature, and then a constant. Lightness comes first."""
-    matrix = np.eye(channels + 1, channels)
-    if channels >= 3:
-        matrix[:3, :3] = OPPONENT.T
-        matrix[-1, 1:3] = MIDDLE
-    if cmyk:
-        matrix[:, 0] = [*(-OPPONENT[0] * 0.6), -0.4, 255]
-    return matrix
+class Palette(NamedTuple):
+    """The channels of a picture's features: colors, two of roughness from an even one, and perhaps two slopes."""
 
+    matrix: Array  # rows: what each of the picture's channels adds to each color, and then a constant
+    slopes: bool
 
-def describe(picture: Features, known: Array, matrix: Array, workers: Workers) -> Features:
-    """Color features, then the local mean of |∂x| and |∂y| (Newson et al. 2017), from known pixels only."""
-    features = Features.blank((*picture.grid, matrix.shape[1] + TEXTURE_CHANNELS))
-    padded = np.zeros((len(matrix), LANES), np.float32)
-    padded[:, : matrix.shape[1]] = matrix
-    lines = picture.frames * picture.height
-    workers.split(partial(_mix, picture, padded, features), lines, picture.width)
+    @classmethod
+    def of(cls, black: Array, span: Array, cmyk: bool, slopes: bool) -> "Palette":
+        matrix = np.eye(len(span) + 1, len(span))
+        if len(span) >= 3:
+            matrix[:3, :3], matrix[-1, 1:3] = OPPONENT.T, MIDDLE
+        if cmyk:
+            matrix[:, 0] = [*(-OPPONENT[0] * 0.6), -0.4, 255]
+        matrix[:-1] *= 255 / span[:, None]
+        matrix[-1] -= black @ matrix[:-1]
+        return cls(matrix, slopes)
 
-    def texture(first: int, last: int) -> None:
-        _texture(
-            features,
-            known,
-            np.zeros((picture.width, 4), np.int32),
-            first,
-            last,
-            TEXTURE_WEIGHT,
-            TEXTURE_RADIUS,
+    @property
+    def colors(self) -> int:
+        return self.matrix.shape[1]
+
+    @property
+    def roughness(self) -> int:
+        return self.colors + self.colors % 2
+
+    @property
+    def length(self) -> int:
+        return self.roughness + 2 + 2 * self.slopes
+
+    def describe(self, picture: Features, known: Array, workers: Workers) -> Features:
+        """Roughness is the local mean of |∂x| and of |∂y| (Newson et al. 2017), from known pixels only."""
+        features = Features.blank((*picture.grid, self.length))
+        padded = np.zeros((len(self.matrix), LANES), np.float32)
+        padded[:, : self.colors] = self.matrix
+        lines = picture.frames * picture.height
+        workers.split(partial(_mix, picture, padded, features), lines, picture.width)
+
+        def texture(first: int, last: int) -> None:
+            columns = np.zeros((picture.width, 4), np.int32)
+            _texture(features, known, columns, self.roughness, first, last, TEXTURE_WEIGHT, TEXTURE_RADIUS)
+
+        workers.split(texture, lines, picture.width // 4 + 1)
+        return features
+
+    def add_slopes(self, features: Features, known: Array) -> None:
+        """Slopes belong to one scale, so each level of a pyramid has its own."""
+        for axis in (2, 1) if self.slopes else ():
+            light, seen, slope = (
+                plane.swapaxes(0, axis) for plane in (features.pixels[..., 0], known, features.pixels[..., -axis])
+            )
+            rise = np.subtract(light[2:], light[:-2], dtype=np.int16) * (seen[2:] & seen[:-2])
+            slope[:] = MIDDLE
+            slope[1:-1] = (rise * np.float32(SLOPE_WEIGHT / 2) + (MIDDLE + 0.5)).clip(0, 255)
+
+    def channels(self, transforms: Transforms) -> Channels:
+        """Colors take gain and bias, alpha takes neither, and the rest only gain."""
+        index = np.arange(self.length)
+        rough, sloped = index // 2 == self.roughness // 2, index >= self.roughness + 2
+        color = index < (3 if self.colors >= 3 else 1)
+        least, most = (np.where(color | rough | sloped, limit, 1) for limit in transforms.gain)
+        return Channels.of(
+            self.length,
+            least_gain=least,
+            most_gain=most,
+            bias=color * transforms.bias,
+            zero=MIDDLE * (sloped | color & (index > 0)),
+            slope_x=sloped & (index % 2 == 0),
+            slope_y=sloped & (index % 2 == 1),
+            roughness=rough,
         )
 
-    workers.split(texture, lines, picture.width // 4 + 1)
-    return features
+    def light(self, gains: Array, biases: Array) -> tuple[Array, Array]:
+        """The features' gains and biases for the picture's own channels, where lightness sets the gain."""
+        gain = np.where(np.arange(self.colors) < (3 if self.colors >= 3 else 1), gains[..., :1], 1)
+        bias = biases[..., : self.colors] + (gains[..., : self.colors] - 1) * self.matrix[-1]
+        return gain, (bias @ np.linalg.inv(self.matrix[:-1])).astype(np.float32)
 
 
 @kernel
@@ -63,7 +110,7 @@ def _mix(picture: Features, matrix: Array, features: Features, first: int, last:
 
 @kernel
 def _texture(
-    features: Features, known: Array, columns: Array, first: int, last: int, weight: float, radius: int
+    features: Features, known: Array, columns: Array, channel: int, first: int, last: int, weight: float, radius: int
 ) -> None:
     """Box sums of the slopes and of their counts: down `columns`, then along the row."""
     height, width = features.height, features.width
@@ -83,7 +130,7 @@ def _texture(
                     across, across_count = across + sign * columns[u, 0], across_count + sign * columns[u, 1]
                     down, down_count = down + sign * columns[u, 2], down_count + sign * columns[u, 3]
             if x >= 0:
-                end = np.uint64(features.offset(x + 1, y, t) - TEXTURE_CHANNELS)
+                end = np.uint64(features.offset(x, y, t) + channel)
                 features.data[end] = min(np.int32(weight * across / max(across_count, 1) + 0.5), 255)
                 features.data[end + np.uint64(1)] = min(
                     np.int32(weight * down / max(down_count, 1) + 0.5), 255

@@ -6,6 +6,7 @@ import numpy as np
 
 from pmedit.core.picture import Array
 from pmedit.engine.compiler import helper, kernel
+from pmedit.engine.features import Features
 from pmedit.engine.lanes import LANES, Lanes, load, splat, store
 from pmedit.engine.patches import Spots
 
@@ -46,6 +47,15 @@ def solve(pixels: Spots, loads: Array, screen: Array | float, cycles: int = 4) -
         for fine, coarse in zip(grids[-2::-1], grids[::-1], strict=False):
             _visit(fine, coarse, True)
     return grids[0].values[:, : loads.shape[1]]
+
+
+def spread(canvas: Features, free: Array) -> None:
+    """Stretch a membrane over the free pixels of 8-bit features."""
+    rim = np.pad(canvas.pixels * ~free[..., None], ((0, 0), (1, 1), (1, 1), (0, 0)))
+    pixels = Spots.of(free)
+    t, y, x = pixels.where
+    loads = np.sum([rim[t, y + 1 + dy, x + 1 + dx] for dx, dy in STEPS], axis=0, dtype=np.float32)
+    canvas.pixels[t, y, x] = (solve(pixels, loads, 0.0) + 0.5).clip(0, 255)
 
 
 def _grids(pixels: Spots, screen: Array | float) -> list[Grid]:

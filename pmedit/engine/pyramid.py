@@ -15,18 +15,19 @@ from pmedit.engine.workers import Workers
 
 
 class Layer(NamedTuple):
+    scale: float
     features: Features
     cover: Array  # (T, H, W) uint8: how much of each pixel is known, of 255
 
 
 def pyramid(
     features: Features, known: Array, per_octave: int, workers: Workers
-) -> Iterator[tuple[float, Layer]]:
-    """Each layer with its scale, finest first, without end. A layer is not made until it is asked for."""
-    layers = [Layer(features, known.view(np.uint8) * np.uint8(255))]
+) -> Iterator[Layer]:
+    """Each layer, finest first, without end. A layer is not made until it is asked for."""
+    layers = [Layer(1.0, features, known.view(np.uint8) * np.uint8(255))]
     while True:
         index = len(layers)
-        yield 2 ** ((index - 1) / per_octave), layers[-1]
+        yield layers[-1]
         # Halving from an octave below blurs less than a chain of small steps.
         parent = max(index - per_octave, 0)
         layers.append(shrink(layers[parent], 2 ** ((index - parent) / per_octave), workers))
@@ -35,10 +36,17 @@ def pyramid(
 def shrink(layer: Layer, ratio: float, workers: Workers) -> Layer:
     frames, height, width = layer.cover.shape
     grid = frames, max(round(height / ratio), 1), max(round(width / ratio), 1)
-    small = Layer(Features.blank((*grid, layer.features.channels)), np.empty(grid, np.uint8))
+    small = Layer(layer.scale * ratio, Features.blank((*grid, layer.features.channels)), np.empty(grid, np.uint8))
     shares = _shares(grid[1], height, ratio), _shares(grid[2], width, ratio)
     workers.split(partial(_shrink, layer, small, *shares), frames * grid[1], grid[2])
     return small
+
+
+def sampled(values: Array, scale: float, shape: tuple[int, ...], middle: float = 0.5) -> Array:
+    """Of (T, H, W) values, those under the middles of a layer's pixels or patches."""
+    for axis, count in enumerate(shape, 1):
+        values = values.take(((np.arange(count) + middle) * scale).astype(np.intp), axis, mode="clip")
+    return values
 
 
 def _shares(count: int, length: int, ratio: float) -> tuple[Array, Array]:

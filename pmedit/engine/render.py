@@ -5,8 +5,8 @@ import numpy as np
 from pmedit.core.picture import Array
 from pmedit.engine import poisson
 from pmedit.engine.patches import Spots, covered
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.table import Table
+from pmedit.engine.lanes import LANES
+from pmedit.engine.search import Search
 from pmedit.engine.vote import Ballot, Voice, vote
 from pmedit.engine.workers import Workers
 
@@ -15,14 +15,17 @@ SEAM_LIMIT = 255.0
 SCREEN = 0.001
 
 
-def render(space: Shifts, patches: Spots, table: Table, hole: Spots, white: float, workers: Workers) -> Array:
+def render(search: Search, hole: Spots, gains: Array | None, span: Array, relit: bool, workers: Workers) -> Array:
     """New values for the hole's pixels, as floats. Both colors and slopes are voted on, then reconciled."""
+    space, patches, table = search.space, search.patches, search.table
     voters = Spots.of(covered(patches.numbers > 0, space.size, space.frames))
     weights, channels = np.ones(len(patches.places), np.float32), space.target.channels
+    contrast = np.ones((len(weights), LANES), np.float32)
+    contrast[:, :channels] = 1 if gains is None else gains
 
     def poll(window: Array) -> Array:
         ballot = Ballot.of(voters)
-        vote(ballot, space, patches, table, Voice(weights, window.astype(np.float32)), workers)
+        vote(ballot, space, patches, table, Voice(weights, window.astype(np.float32), gains=contrast), workers)
         return ballot.means(channels)
 
     bell, between = (_bell(length) for length in (space.size, space.size - 1))
@@ -33,10 +36,10 @@ def render(space: Shifts, patches: Spots, table: Table, hole: Spots, white: floa
     for dx, dy, windows in ((1, 0, (first, second)), (0, 1, (first.T, second.T))):
         near, far = _pairs(voters, inside, dx, dy)
         seams = poll(windows[1])[far] - poll(windows[0])[near] - (colors[far] - colors[near])
-        seams = seams.clip(-SEAM_LIMIT * white / 255, SEAM_LIMIT * white / 255)
+        seams = seams if relit else seams.clip(-SEAM_LIMIT * span / 255, SEAM_LIMIT * span / 255)
         loads[far] += seams
         loads[near] -= seams
-    return colors[inside] + poisson.solve(hole, loads[inside], SCREEN)
+    return colors[inside] + poisson.solve(hole, loads[inside], 0.0 if relit else SCREEN)
 
 
 def _bell(length: int) -> Array:

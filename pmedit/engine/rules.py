@@ -54,6 +54,7 @@ class Taste(NamedTuple):
 
     floor: float = 0.0  # added to the distance, so that the factors act on flat patches too
     far: float = 0.0  # per pixel of offset
+    abroad: float = 1.0  # instead, on a match in another frame
     coherence: float = 1.0  # on a match that does not continue a neighbor's
     wear: Array = np.ones((0, 0, 0), np.float32)  # by cell, on source patches that are much used
 
@@ -62,4 +63,6 @@ class Taste(NamedTuple):
         if self.wear.size == 0:
             return 1.0
         wear = self.wear[np.uint64(match.t), np.uint64(match.y >> CELL_BITS), np.uint64(match.x >> CELL_BITS)]
+        if match.t != at.t:
+            return wear * self.abroad
         return wear * (1 + self.far * math.sqrt(np.float32((match.x - at.x) ** 2 + (match.y - at.y) ** 2)))

@@ -20,9 +20,9 @@ BLUR = 0.6  # a picture's own, in pixels; one that is shrunk needs as much in it
 
 
 def space_for(
-    plain: Shifts, transforms: Transforms, allowed: Array, channels: Channels | None = None
+    plain: Shifts, transforms: Transforms, allowed: Array, channels: Channels | None = None, known: Array | None = None
 ) -> Space:
-    """`allowed` has the source patches whose pixels may be read."""
+    """`allowed` has the source patches whose pixels may be read. `known` pixels are theirs, unless given."""
     if not transforms.any:
         return plain
     channels = channels or Channels.of(plain.target.channels)
@@ -32,7 +32,8 @@ def space_for(
     )
     widest = (plain.size - 1) / 2 * (most * math.sqrt(transforms.stretch + 1 / transforms.stretch) - 1) + 1
     slack = _slack(allowed, min(math.ceil(widest), 254) if transforms.resamples else 0)
-    source = _blurred_copies(plain, allowed, round(COPIES_PER_OCTAVE * math.log2(most)))
+    known = covered(allowed, plain.size, plain.frames) if known is None else known
+    source = _blurred_copies(plain.source, known, round(COPIES_PER_OCTAVE * math.log2(most)))
     steered = bool(channels.slope_x.any() or channels.roughness.any())
     return Warps(plain.target, source, plain.size, plain.frames, slack, limits, channels, steered)
 
@@ -50,9 +51,8 @@ def _slack(allowed: Array, most: int) -> Array:
     return slack
 
 
-def _blurred_copies(plain: Shifts, allowed: Array, count: int) -> Features:
-    """The source, and copies of its size for ever larger scales. Nothing that is barred seeps into them."""
-    source = plain.source
+def _blurred_copies(source: Features, known: Array, count: int) -> Features:
+    """The source, and copies of its size for ever larger scales. Nothing unknown seeps into them."""
     if count <= 0:
         return source
     from scipy.ndimage import gaussian_filter
@@ -60,7 +60,6 @@ def _blurred_copies(plain: Shifts, allowed: Array, count: int) -> Features:
     copies = Features.blank(((count + 1) * source.frames, *source.pixels.shape[1:]), source.data.dtype)
     stack = copies.pixels.reshape(count + 1, *source.pixels.shape)
     stack[0] = source.pixels
-    known = covered(allowed, plain.size, plain.frames)
     rounding = 0.5 if source.data.dtype == np.uint8 else 0.0
     for index in range(1, count + 1):
         sigma = BLUR * math.sqrt(4 ** (index / COPIES_PER_OCTAVE) - 1)

@@ -1,18 +1,19 @@
 """The one synthesis loop: coarse to fine, search and vote in turn, for a weighted sum of terms."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pmedit.core import feedback
 from pmedit.core.picture import Array
 from pmedit.engine.chance import derive
+from pmedit.engine.exact import exhaust
 from pmedit.engine.features import Features
 from pmedit.engine.patches import Spots, covered, touching
 from pmedit.engine.rules import ANYWHERE, CELL_BITS, Rules, Taste
 from pmedit.engine.search import Pass, Search, improve, start
-from pmedit.engine.shifts import Shifts
+from pmedit.engine.spaces import Space
 from pmedit.engine.table import Table
 from pmedit.engine.vote import Ballot, Voice, paint, vote
 from pmedit.engine.workers import Workers
@@ -20,11 +21,10 @@ from pmedit.engine.workers import Workers
 DOUBTFUL = 1e-6  # the weight, in a level's first vote, of a match that was drawn at random
 
 
-@dataclass(frozen=True)
-class Term:
+class Term(NamedTuple):
     """Coherence: each of these patches of the canvas should be found in a source."""
 
-    space: Shifts
+    space: Space
     patches: Spots
     rules: Rules
     voice: Voice
@@ -32,25 +32,31 @@ class Term:
     reuse_cost: float = 0.0  # for each use of a source patch beyond the first
 
 
-@dataclass(frozen=True)
-class Level:
+class Schedule(NamedTuple):
+    """How hard a level is worked."""
+
+    rounds: int = 0  # of search and vote
+    passes: int = 2  # in each search
+    reach: int = ANYWHERE
+    thinning: int = 1
+    edges_only: bool = False
+    exact: bool = False
+
+
+class Level(NamedTuple):
     """The work at one scale. Its terms have the canvas as their target, and may change its free pixels."""
 
     scale: float
     canvas: Features
     free: Array
     terms: Sequence[Term]
-    rounds: int
-    passes: int = 2
-    reach: int = ANYWHERE
-    thinning: int = 1
-    edges_only: bool = False
+    schedule: Schedule = Schedule()
 
 
 def synthesize(levels: Sequence[Level], seed: int, workers: Workers) -> list[Search]:
     """Solve levels from the coarsest, whose canvas holds a first guess. Returns the last one's matches."""
     searches: list[Search] = []
-    work = [level.rounds * level.passes * float(np.count_nonzero(level.free) + 1) for level in levels]
+    work = [level.schedule.rounds * level.schedule.passes * float(np.count_nonzero(level.free) + 1) for level in levels]
     for index, begin, end in feedback.shares(range(len(levels)), work):
         with feedback.step(begin, end):
             level, level_seed = levels[index], derive(seed, index)
@@ -64,22 +70,22 @@ def synthesize(levels: Sequence[Level], seed: int, workers: Workers) -> list[Sea
 
 
 def _settle(level: Level, searches: list[Search], ballot: Ballot, seed: int, workers: Workers) -> None:
-    for done in range(level.rounds):
+    for done in range(level.schedule.rounds):
         for number, (term, search) in enumerate(zip(level.terms, searches, strict=True)):
             _wear(search, term.reuse_cost, 0.5 if done else 1.0)
-            for turn in range(done * level.passes, (done + 1) * level.passes):
+            for turn in range(done * level.schedule.passes, (done + 1) * level.schedule.passes):
                 sweep = Pass(
                     derive(seed, number, turn),
                     turn % 2 == 1,
-                    level.reach,
-                    level.thinning,
+                    level.schedule.reach,
+                    level.schedule.thinning,
                     stale=True,
-                    edges_only=level.edges_only,
+                    edges_only=level.schedule.edges_only,
                 )
                 improve(search, workers, sweep)
             vote(ballot, term.space, term.patches, search.table, term.voice, workers)
         paint(level.canvas, level.free, ballot)
-        feedback.progress((done + 1) / level.rounds)
+        feedback.progress((done + 1) / level.schedule.rounds)
 
 
 def _ballot(level: Level) -> Ballot:

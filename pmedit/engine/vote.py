@@ -10,7 +10,7 @@ from pmedit.engine.compiler import helper, kernel
 from pmedit.engine.features import Features, Spot
 from pmedit.engine.lanes import LANES, Lanes, least, load, most, splat, store
 from pmedit.engine.patches import Spots
-from pmedit.engine.shifts import Shifts
+from pmedit.engine.spaces import Space
 from pmedit.engine.table import Match, Table
 from pmedit.engine.workers import Workers
 
@@ -38,19 +38,24 @@ class Voice(NamedTuple):
     window: Array  # (size, size) float32, by pixel of a patch
     follow: Array = np.zeros(LANES, np.float32)  # by channel: how far a patch takes the mean that it covers
     follow_limit: float = 0.0
+    gains: Array = np.zeros((0, LANES), np.float32)  # by patch, on its contrast; if empty, light is fitted
 
 
-def vote(ballot: Ballot, space: Shifts, patches: Spots, table: Table, voice: Voice, workers: Workers) -> None:
+def vote(ballot: Ballot, space: Space, patches: Spots, table: Table, voice: Voice, workers: Workers) -> None:
     workers.alternate(partial(_vote, ballot, space, patches, table, voice), patches.bands(space.size))
 
 
 @kernel
 def _vote(
-    ballot: Ballot, space: Shifts, patches: Spots, table: Table, voice: Voice, first: int, last: int
+    ballot: Ballot, space: Space, patches: Spots, table: Table, voice: Voice, first: int, last: int
 ) -> None:
     for i in range(first, last):
         at, match = patches.spot(i), space.recall(table, i, 0)
-        gain, bias = space.light(at, match)
+        if len(voice.gains):
+            gain = load(voice.gains, i * LANES)
+            bias = space.sample(match, space.size // 2, space.size // 2, 0) * (1 - gain)
+        else:
+            gain, bias = space.light(at, match)
         if voice.follow_limit > 0:
             shift = (_tone_gap(space, at, match, gain) - bias) * load(voice.follow, 0)
             bias += least(most(shift, -voice.follow_limit), voice.follow_limit)
@@ -66,7 +71,7 @@ def _vote(
 
 
 @helper
-def _tone_gap(space: Shifts, at: Spot, match: Match, gain: Lanes) -> Lanes:
+def _tone_gap(space: Space, at: Spot, match: Match, gain: Lanes) -> Lanes:
     """The mean of a target patch less that of its match."""
     total = splat(0)
     for dt in range(space.frames):
@@ -79,6 +84,22 @@ def _tone_gap(space: Shifts, at: Spot, match: Match, gain: Lanes) -> Lanes:
                 )
             total += row
     return total * (1 / (space.frames * space.size * space.size))
+
+
+def lights(space: Space, patches: Spots, table: Table, workers: Workers) -> tuple[Array, Array]:
+    """Each match's gain and bias for the first eight channels, (n, k, LANES)."""
+    gains, biases = np.empty((2, *table.costs.shape, LANES), np.float32)
+    workers.split(partial(_lights, space, patches, table, gains, biases), len(gains), space.size**2)
+    return gains, biases
+
+
+@kernel
+def _lights(space: Space, patches: Spots, table: Table, gains: Array, biases: Array, first: int, last: int) -> None:
+    k = table.costs.shape[1]
+    for slot in range(first * k, last * k):
+        gain, bias = space.light(patches.spot(slot // k), space.recall(table, slot // k, slot % k))
+        store(gains, slot * LANES, gain)
+        store(biases, slot * LANES, bias)
 
 
 @kernel

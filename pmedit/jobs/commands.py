@@ -10,8 +10,9 @@ from pmedit.analysis.nnf import nnf
 from pmedit.core.declare import Declaration, Help, Parameter, Written, declaration, parameters_of
 from pmedit.core.field import Field
 from pmedit.edits.fill import fill
+from pmedit.edits.replay import replay
 
-_LISTED: tuple[Callable[..., object], ...] = (fill, nnf)
+_LISTED: tuple[Callable[..., object], ...] = (fill, replay, nnf)
 COMMANDS = {declared.name: declared for declared in map(declaration, _LISTED)}
 
 OUTPUT, RUNNING = "Output", "Running"

@@ -1,0 +1,39 @@
+"""Between the engine's tables of matches and a field's columns."""
+
+import numpy as np
+
+from pmedit.core.picture import Array
+from pmedit.core.transforms import Transforms
+from pmedit.engine.table import Table
+
+Columns = dict[str, Array]
+
+
+def columns_of(table: Table) -> Columns:
+    """All but the light, which depends on the pixels."""
+    columns = {"x": table.corners[..., 0], "y": table.corners[..., 1], "distance": table.costs}
+    if table.poses.size:
+        x, y, rotation, scale, stretch, mirrored = np.moveaxis(table.poses, 2, 0)
+        columns |= {"x": columns["x"] + x, "y": columns["y"] + y, "mirrored": mirrored > 0}
+        columns |= {"rotation": rotation, "scale": scale, "stretch": stretch}
+    return columns
+
+
+def table_of(columns: Columns, transforms: Transforms) -> Table:
+    """The nearest matches that these transforms allow. They may lie outside the source."""
+    x, y = (columns[name].clip(-1, 1 << 30) for name in ("x", "y"))
+    table = Table.empty(*x.shape, 6 * transforms.any)  # type: ignore[call-arg]
+    table.corners[..., 0], table.corners[..., 1] = np.rint(x), np.rint(y)
+    table.corners[..., 2] = columns.get("source", 0)
+    if transforms.any:
+        parts = (
+            (x - table.corners[..., 0]) * transforms.resamples,
+            (y - table.corners[..., 1]) * transforms.resamples,
+            np.clip(columns.get("rotation", 0), -transforms.rotation, transforms.rotation),
+            np.clip(columns.get("scale", 1), *transforms.scale),
+            np.clip(columns.get("stretch", 1), 1 / transforms.stretch, transforms.stretch),
+            np.not_equal(columns.get("mirrored", 0), 0) & transforms.mirror,
+        )
+        for index, part in enumerate(parts):
+            table.poses[..., index] = part
+    return table

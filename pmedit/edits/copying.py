@@ -1,0 +1,72 @@
+"""Carry out a field: copy a picture's own pixels into its region. A fill and its replay both end here."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pmedit.analysis.columns import table_of
+from pmedit.core.errors import InputError
+from pmedit.core.field import Field
+from pmedit.core.picture import Array, cast
+from pmedit.core.transforms import WIDEST, Transforms
+from pmedit.edits.plates import Box, Plate, frames_of, shades
+from pmedit.engine.patches import Spots, covered
+from pmedit.engine.render import render
+from pmedit.engine.rules import Rules
+from pmedit.engine.search import Search, start
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.spaces import smoothed, space_for
+from pmedit.engine.workers import Workers
+
+
+def carry_out(field: Field, region: Array, plate: Plate, sources: Sequence[Plate], workers: Workers) -> Array:
+    """A copy of the plate's pixels, with new ones in the region."""
+    result, size = plate.pixels.copy(), field.patch_size
+    if not len(field._patches):
+        return result
+    columns = {name: column[:, :1] for name, column in field._columns.items()}
+    transforms = _used(field)
+    table = table_of(columns, transforms)
+    table.corners[..., :2] += (table.corners[..., 2:] == 0) * np.array(field._origin, np.int32)
+    box = _box(np.vstack([field._patches, table.corners[:, 0, :2]]), size, transforms)
+    corner = np.array([box[1].start, box[0].start], np.int32)
+    table.corners[..., :2] -= corner
+
+    target, known = frames_of([plate.cut(box)])
+    source, readable = frames_of([each.cut(box) for each in (plate, *sources)]) if sources else (target, known)
+    x, y = (field._patches - corner).T
+    listed = np.zeros((1, target.height - size + 1, target.width - size + 1), bool)
+    listed[0, y, x] = True
+    anywhere = np.ones(np.subtract(source.grid, (0, size - 1, size - 1)), bool)
+    space = smoothed(space_for(Shifts(target, source, size), transforms, anywhere, known=readable))
+    search = Search.of(space, Spots.of(listed), Rules(anywhere.view(np.uint8)))
+    start(search, workers, 0, table)
+    if not (np.array_equal(search.table.corners, table.corners) and np.array_equal(search.table.poses, table.poses)):
+        raise InputError("copies from outside the picture or its sources. Give those that it was made with.", "field")
+
+    gains = columns["gain"][:, 0] if "gain" in columns and columns["gain"].shape[2] == target.channels else None
+    free = Spots.of(covered(listed, size) & ~known)
+    relit = "source" in columns or transforms.relights
+    values = render(search, free, gains, shades(source, readable)[1], relit, workers)
+    _, y, x = free.where
+    wanted = region[box][y, x]
+    result[box][y[wanted], x[wanted]] = cast(values[wanted], result.dtype)
+    return result
+
+
+def _used(field: Field) -> Transforms:
+    """Limits that hold every match of a field."""
+    columns = field._columns
+    if "rotation" not in columns:
+        return Transforms()
+    least, most = np.clip([columns["scale"].min(), columns["scale"].max()], *WIDEST.scale).tolist()
+    relit = (columns["gain"] != 1).any() or columns["bias"].any()
+    return WIDEST._replace(scale=(least, most), gain=(1, 1), bias=WIDEST.bias * relit)
+
+
+def _box(corners: Array, size: int, transforms: Transforms) -> Box:
+    """What patches with these corners may read."""
+    reach = math.ceil(2 * size * transforms.scale[1]) + 16 if transforms.any else 0
+    (left, top), (right, bottom) = (corners.min(axis=0) - reach).clip(min=0), corners.max(axis=0) + size + reach
+    return slice(int(top), int(bottom)), slice(int(left), int(right))

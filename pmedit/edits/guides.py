@@ -1,0 +1,97 @@
+"""The user's labels and lines, as kinds of patch: one in the hole copies only from its own kind."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pmedit.core.errors import InputError
+from pmedit.core.feedback import warn
+from pmedit.core.picture import Array
+from pmedit.edits.labels import MAX_LABELS, Labels
+from pmedit.edits.plates import Box
+from pmedit.engine.pyramid import sampled
+
+LANES_EACH_SIDE = 2  # patches beside a line keep their distance from it too, in steps of one pixel
+LANES = 2 * LANES_EACH_SIDE + 1
+MAX_LINES = (255 - MAX_LABELS) // LANES
+LEAST_KNOWN = 16  # pixels of a line outside the hole; one with fewer is extended
+
+
+class Guides(NamedTuple):
+    labels: Array | None  # (H, W) uint8
+    lines: Array  # (n, 2, 2): the ends, as x and y
+
+    @property
+    def any(self) -> bool:
+        return self.labels is not None or len(self.lines) > 0
+
+    def cut(self, box: Box) -> "Guides":
+        return Guides(None if self.labels is None else self.labels[box], self.lines - (box[1].start, box[0].start))
+
+    def kinds(self, scale: float, shape: tuple[int, ...], size: int) -> Array:
+        """For each patch of a picture that is shrunk by `scale`, the kind at its center, or 0."""
+        kinds = np.zeros(shape, np.uint8)
+        if self.labels is not None:
+            kinds[:] = sampled(self.labels[None], scale, shape, size / 2)[0]
+        for index, ends in enumerate((self.lines + 0.5) / scale - size / 2):
+            x, y, lane = _beside(ends, shape)
+            kinds[y, x] = MAX_LABELS + index * LANES + lane
+        return kinds
+
+
+def on_line(kinds: Array) -> Array:
+    return kinds >= MAX_LABELS
+
+
+def guides_for(labels: Labels | None, lines: Array, hole: Array, copyable: Array, size: int) -> Guides:
+    """Those that bear on the hole. `copyable` has the patches that may be copied."""
+    if len(lines) > MAX_LINES:
+        raise InputError(f"may be given {MAX_LINES} times at most.", "line")
+    kept = [ends for i, given in enumerate(lines) if (ends := _line(given, hole, copyable, size, i)) is not None]
+    guides = Guides(None, np.reshape(kept, (-1, 2, 2)))
+    if labels is None:
+        return guides
+    wanted = set(np.unique(labels.numbers[hole]).tolist()) - {0}
+    if not wanted:
+        warn("has no paint inside the region, so it changes nothing.", "labels")
+        return guides
+    offered = np.unique(sampled(labels.numbers[None], 1, copyable.shape, size / 2)[0][copyable])
+    for number in sorted(wanted - set(offered.tolist())):
+        raise InputError(
+            f"has {labels.names[number]} in the region, but nowhere that can be copied from. "
+            "Paint that color over what should fill it, too.",
+            "labels",
+        )
+    return guides._replace(labels=np.where(np.isin(labels.numbers, list(wanted)), labels.numbers, 0))
+
+
+def _line(ends: Array, hole: Array, copyable: Array, size: int, index: int) -> Array | None:
+    """A line that has patches to copy along it, made longer if need be."""
+    about = f"line[{index}]"
+    x, y, lane = _beside(ends, hole.shape)
+    if not hole[y, x][lane == LANES_EACH_SIDE].any():
+        warn("misses the region, so it changes nothing.", about)
+        return None
+    direction = (ends[1] - ends[0]) / np.hypot(*(ends[1] - ends[0]))
+    for longer in (0, LEAST_KNOWN + size, 4 * (LEAST_KNOWN + size), sum(hole.shape)):
+        tried = ends + np.outer((-longer, longer), direction)
+        x, y, lane = _beside(tried + 0.5 - size / 2, copyable.shape)
+        if (known := copyable[y, x][lane == LANES_EACH_SIDE].sum()) >= LEAST_KNOWN:
+            break
+    if not known:
+        warn("runs over nothing that can be copied, so it changes nothing.", about)
+    return tried if known else None
+
+
+def _beside(ends: Array, shape: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    """The x and y of the places near a segment, and the lane of each. A lane has one place for each step."""
+    steep = int(abs(ends[1, 1] - ends[0, 1]) > abs(ends[1, 0] - ends[0, 0]))
+    (start, level), (end, last) = sorted(ends[:, :: 1 - 2 * steep].tolist())
+    along = np.arange(max(round(start), 0), min(round(end) + 1, shape[1 - steep]))[:, None]
+    across = np.rint(level + (along - start) * (last - level) / (end - start)).astype(int)
+    along, lane = np.broadcast_arrays(along, np.arange(LANES))
+    across = across + lane - LANES_EACH_SIDE
+    inside = (across >= 0) & (across < shape[steep])
+    x, y = (across, along) if steep else (along, across)
+    return x[inside], y[inside], lane[inside]

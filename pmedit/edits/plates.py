@@ -1,0 +1,71 @@
+"""Pictures as an edit takes them: pixels, and which of them can be trusted."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pmedit.core.color import conform
+from pmedit.core.picture import Array, check_finite, has_alpha, layers
+from pmedit.engine.features import Features
+
+Box = tuple[slice, slice]
+
+
+class Plate(NamedTuple):
+    pixels: Array  # (H, W, C)
+    unknown: Array  # (H, W): the hole, and what is fully transparent
+
+    def cut(self, box: Box) -> "Plate":
+        return Plate(self.pixels[box], self.unknown[box])
+
+
+def transparent_pixels(image: Array) -> Array | None:
+    return layers(image)[..., -1] <= 0 if has_alpha(image) else None
+
+
+def plate_of(image: Array, hole: Array, about: str) -> Plate:
+    clear = transparent_pixels(image)
+    return _checked(Plate(layers(image), hole if clear is None else hole | clear), about)
+
+
+def source_plates(sources: Sequence[Array] | Array, image: Array) -> list[Plate]:
+    """Further pictures to copy from, in the form of the one that is edited."""
+    plates = []
+    for index, source in enumerate([sources] if isinstance(sources, np.ndarray) else sources):
+        about = f"source[{index}]"
+        pixels, clear = layers(conform(source, image, about)), transparent_pixels(source)
+        plates.append(_checked(Plate(pixels, np.zeros(pixels.shape[:2], bool) if clear is None else clear), about))
+    return plates
+
+
+def _checked(plate: Plate, about: str) -> Plate:
+    if plate.pixels.dtype.kind == "f" and not np.isfinite(plate.pixels).all():
+        check_finite(plate.pixels[~plate.unknown], about)
+    return plate
+
+
+def frames_of(plates: Sequence[Plate]) -> tuple[Features, Array]:
+    """Plates as frames of one size, and which pixels are known. The others are zero."""
+    height, width, channels = np.max([plate.pixels.shape for plate in plates], axis=0)
+    dtype = np.uint8 if plates[0].pixels.dtype == np.uint8 else np.float32
+    frames = Features.blank((len(plates), height, width, channels), dtype)
+    known = np.zeros(frames.grid, bool)
+    for t, (pixels, unknown) in enumerate(plates):
+        box = np.s_[t, : pixels.shape[0], : pixels.shape[1]]
+        with np.errstate(over="ignore"):
+            frames.pixels[box], known[box] = pixels, ~unknown
+        frames.pixels[(t, *np.divmod(np.flatnonzero(unknown), unknown.shape[1]))] = 0
+    return frames, known
+
+
+def shades(frames: Features, known: Array) -> tuple[Array, Array]:
+    """Each channel's black and its span to white. Deep pictures often use little of their range."""
+    if frames.data.dtype == np.uint8:
+        return np.zeros(frames.channels), np.full(frames.channels, 255.0)
+    step = int((known.size / 20_000) ** 0.5) + 1
+    sample = frames.pixels[:, ::step, ::step][known[:, ::step, ::step]]
+    low, high = np.percentile(sample if len(sample) else frames.pixels[known], (0.1, 99.9), axis=0)
+    colors = slice(3 if frames.channels >= 3 else 1)
+    low[colors], high[colors] = low[colors].min(), high[colors].max()
+    return low, np.where(high > low, high - low, 1.0).clip(min=(high - low).max() * 0.5)

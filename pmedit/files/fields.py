@@ -2,28 +2,30 @@
 
 import math
 import zipfile
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from numpy.lib import format as npy
 
 from pmedit.core.errors import FileError
 from pmedit.core.field import Field
-from pmedit.core.limits import check_memory
+from pmedit.core.limits import check_memory, check_size
+from pmedit.core.picture import Array
 from pmedit.files.atomic import StrPath, replacing
 from pmedit.files.guard import guarded, opened
 
 _NOT_A_FIELD = "is damaged, or is not a field that pmedit saved. Save the field again."
+_NPY_VERSION = 1, 0  # later ones allow a header of gigabytes
+# zipfile inflates these a piece at a time. With any other, a few bytes could fill the memory.
+_COMPRESSIONS = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED
 
 
 def read_field(path: StrPath) -> Field:
     with opened(path) as file, guarded(path, _NOT_A_FIELD), zipfile.ZipFile(file) as archive:
-        members = archive.infolist()
-        check_memory(sum(_declared_size(archive, member) for member in members), None)
-        arrays = {}
-        for member in members:
-            with archive.open(member) as stream:
-                arrays[member.filename.removesuffix(".npy")] = npy.read_array(stream, allow_pickle=False)
-        return Field._from_arrays(arrays)
+        field = Field._from_arrays(_Arrays(archive))
+        for height, width in (field.target_shape, field.source_shape):
+            check_size(width, height, None)
+    return field
 
 
 def write_field(path: StrPath, field: Field) -> None:
@@ -35,17 +37,38 @@ def write_field(path: StrPath, field: Field) -> None:
         for name, array in field._to_arrays().items():
             # A member that is opened by name is dated 1980, so the same field gives the same bytes.
             with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
-                npy.write_array(stream, np.asarray(array, order="C"), version=(1, 0), allow_pickle=False)
+                npy.write_array(stream, np.asarray(array, order="C"), _NPY_VERSION, allow_pickle=False)
 
 
-def _declared_size(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
-    """The bytes that NumPy would allocate for a member, which must be the bytes that it holds."""
-    with archive.open(member) as stream:
-        is_first_version = npy.read_magic(stream) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(
-            stream
-        )
-        size = math.prod(shape) * dtype.itemsize
-        if dtype.hasobject or size != member.file_size - stream.tell():
+class _Arrays(Mapping[str, Array]):
+    """An archive's arrays, each inflated only when asked for, so that a foreign file is refused unread."""
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive = archive
+        self._members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
+
+    def __getitem__(self, name: str) -> Array:
+        member = self._members[name]
+        if member.compress_type not in _COMPRESSIONS:
             raise FileError(_NOT_A_FIELD)
-    return size
+        with self._archive.open(member) as stream:
+            if npy.read_magic(stream) != _NPY_VERSION:
+                raise FileError(_NOT_A_FIELD)
+            shape, _, dtype = npy.read_array_header_1_0(stream)
+            size = math.prod(shape) * dtype.itemsize
+            if size != member.file_size - stream.tell():
+                raise FileError(_NOT_A_FIELD)
+            height, width, *_ = *shape, 1, 1
+            check_size(width, height, None)
+            check_memory(2 * size, None)  # the field takes a copy of what is matched
+            stream.seek(0)
+            return npy.read_array(stream, allow_pickle=False)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._members
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._members)
+
+    def __len__(self) -> int:
+        return len(self._members)

@@ -82,7 +82,7 @@ def as_srgb(image: Array) -> Array:
     if alpha is None:
         return shown
     rows, columns = (np.arange(side) // _CHECKER_SIDE % 2 == 0 for side in shown.shape[:2])
-    board = np.where(rows[:, None] ^ columns, *np.array(_CHECKER_SHADES, np.uint8))
+    board = np.array(_CHECKER_SHADES, np.uint8).take(rows[:, None] ^ columns)
     return over(shown, alpha, board[..., None])
 
 

@@ -87,7 +87,7 @@ def at_depth(values: Array, dtype: DTypeLike) -> Array:
     dtype = np.dtype(dtype)
     if values.dtype == dtype or values.dtype.kind == dtype.kind == "f":
         return values.astype(dtype, copy=False)
-    shades = values.astype(np.float64 if dtype.itemsize > 4 else np.float32)
+    shades: Array = values.astype(np.float64 if dtype.itemsize > 4 else np.float32)
     if values.dtype.kind == "f":
         np.nan_to_num(shades, copy=False).clip(0, 1, out=shades)
     shades *= white(dtype)

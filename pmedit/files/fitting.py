@@ -15,7 +15,7 @@ _TAG_NAMES = {"exif": "EXIF", "xmp": "XMP", "iptc": "IPTC", "cicp": "the HDR or 
 
 
 def fitted(image: Array, format: Format, about: str) -> Picture:
-    """The pixels as the file will store them, (H, W) or (H, W, 2 to 4), with metadata that is true of them."""
+    """The pixels as the file will store them, (H, W) or (H, W, 2 to 4), with metadata to match."""
     space = space_of(image)
     pixels = layers(image).astype(image.dtype.newbyteorder("="), copy=False)
     picture = Picture(
@@ -52,28 +52,29 @@ def _fit_depth(picture: Picture, format: Format, about: str) -> Picture:
     is_float = picture.dtype.kind == "f"
     if picture.dtype == np.uint8 or format.can_hold("float" if is_float else "uint16"):
         return picture
-    bits = 16 if format.can_hold("uint16") else 8
-    depth = "float" if is_float else "16-bit"
-    warn(f"{format.name} is written with {bits} bits a channel, not {depth} depth. TIFF keeps it.", about)
-    return Picture(at_depth(picture, f"uint{bits}"), picture.metadata)
+    depth, fate = ("float", "clipped and rounded") if is_float else ("16-bit", "rounded to 8 bits")
+    warn(f"{format.name} is not written with {depth} depth, so values were {fate}. TIFF keeps it.", about)
+    return Picture(at_depth(picture, np.uint16 if format.can_hold("uint16") else np.uint8), picture.metadata)
 
 
 def _fit_tags(picture: Picture, format: Format, about: str) -> Picture:
-    lost = [
-        name
-        for tag, name in _TAG_NAMES.items()
-        if getattr(picture.metadata, tag) and not format.can_hold(tag)
-    ]
+    metadata = picture.metadata
+    if not format.can_hold("exif"):
+        if metadata.exif and exif.is_only_layout(metadata.exif):  # every TIFF has that much
+            metadata = replace(metadata, exif=None)
+    elif metadata.dpi and not format.can_hold("dpi"):
+        metadata = replace(metadata, exif=exif.with_dpi(metadata.exif, metadata.dpi))
+    lost = [name for tag, name in _TAG_NAMES.items() if getattr(metadata, tag) and not format.can_hold(tag)]
     if lost:
         warn(f"{format.name} cannot hold {' or '.join(lost)}. PNG can.", about)
-    return picture
+    return Picture(picture, metadata)
 
 
 def _as_stored(picture: Picture, format: Format) -> Picture:
     metadata = picture.metadata
     # Turned back, a JPEG's blocks lie where its source's did, and compress again with next to no loss.
     turn_back = format is JPEG and metadata.format == JPEG.name
-    orientation = exif.orientation_of(metadata.exif) if turn_back and metadata.exif else 1
+    orientation = exif.orientation_of(metadata.exif) if turn_back else 1
     pixels = stored(picture[..., 0] if picture.shape[2] == 1 else picture, orientation)
     height, width = pixels.shape[:2]
     described = replace(

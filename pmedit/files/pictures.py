@@ -1,7 +1,6 @@
 """The one reader and the one writer of pictures."""
 
 from dataclasses import replace
-from numbers import Integral
 from pathlib import Path
 
 import numpy as np
@@ -49,9 +48,7 @@ def write(path: StrPath, image: Array, *, jpeg_quality: int | None = None, fast:
     100, overrides that for JPEG, WebP, AVIF and HEIC. `fast` accepts a larger file to have it sooner.
     """
     about, format = str(path), _format_for(path)
-    if jpeg_quality is not None and not (
-        isinstance(jpeg_quality, Integral) and 1 <= int(jpeg_quality) <= 100
-    ):
+    if jpeg_quality is not None and jpeg_quality not in range(1, 101):
         raise OptionError(f"must be a whole number from 1 to 100, not {jpeg_quality!r}.", "jpeg_quality")
     if isinstance(image, np.ndarray) and image.dtype == bool:
         image = np.asarray(image) * np.uint8(255)
@@ -59,7 +56,7 @@ def write(path: StrPath, image: Array, *, jpeg_quality: int | None = None, fast:
     check_none_lost(metadata_of(image), about)
     with guarded(path, f"could not be encoded as {format.name}. Choose another format."):
         _check_fits(image.shape, format)
-        request = Request(about, jpeg_quality and int(jpeg_quality), fast)
+        request = Request(about, int(jpeg_quality) if jpeg_quality else None, fast)
         data = format.codec.encode(fitted(image, format, about), request)
     with replacing(path) as file:
         file.write(data)
@@ -100,7 +97,7 @@ def _read(path: StrPath) -> Picture:
             if decoded.size == 0:
                 raise FileError(damaged)
             metadata = _without_previews(decoded.metadata)
-            orientation = exif.orientation_of(metadata.exif) if metadata.exif else 1
+            orientation = exif.orientation_of(metadata.exif)
             pixels = upright(decoded[..., 0] if decoded.shape[2:] == (1,) else decoded, orientation)
     return Picture(pixels, replace(metadata, format=format.name, dpi=turned_dpi(_dpi(metadata), orientation)))
 
@@ -116,7 +113,7 @@ def _without_previews(metadata: Metadata) -> Metadata:
 
 
 def _dpi(metadata: Metadata) -> tuple[float, float] | None:
-    dpi = metadata.dpi or (exif.dpi_of(metadata.exif) if metadata.exif else None)
+    dpi = metadata.dpi or exif.dpi_of(metadata.exif)
     return dpi if dpi and all(0 < dots < _MOST_DPI for dots in dpi) else None
 
 

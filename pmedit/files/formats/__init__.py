@@ -37,7 +37,7 @@ class Format:
     name: str
     suffixes: tuple[str, ...]
     signature: bytes  # a pattern for the file's first bytes
-    holds: str  # which of: gray, alpha, cmyk, uint16, float, icc_profile, cicp, exif, xmp, iptc
+    holds: str  # which of: gray, alpha, cmyk, uint16, float, icc_profile, cicp, exif, xmp, iptc, dpi
     longest_side: int = 2**31 - 1
     extra: tuple[str, str] | None = None  # the extra that it needs, and the module that this installs
 
@@ -56,14 +56,16 @@ class Format:
 
 _TAGS = "icc_profile exif xmp"
 FORMATS = (
-    Format("PNG", (".png",), rb"\x89PNG", f"gray alpha uint16 {_TAGS} iptc cicp", 1_000_000),
+    Format("PNG", (".png",), rb"\x89PNG", f"gray alpha uint16 {_TAGS} iptc dpi cicp", 1_000_000),
     JPEG := Format(
-        "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", f"gray cmyk {_TAGS} iptc", 65500
+        "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", f"gray cmyk {_TAGS} iptc dpi", 65500
     ),
-    Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", f"gray alpha cmyk uint16 float {_TAGS} iptc"),
+    Format(
+        "TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", f"gray alpha cmyk uint16 float {_TAGS} iptc dpi"
+    ),
     Format("WebP", (".webp",), rb"RIFF....WEBP", f"alpha {_TAGS}", 16383),
     Format("AVIF", (".avif",), rb"....ftyp(?:....){0,10}avi[fs]", f"gray alpha {_TAGS} cicp", 32768),
-    Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", "gray alpha"),
+    Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", "gray alpha dpi"),
     Format("GIF", (".gif",), rb"GIF8[79]a", "gray alpha", 65535),
     Format(
         "HEIC",
@@ -82,7 +84,8 @@ def recognize(file: BinaryIO) -> Format | None:
     return next((format for format in FORMATS if re.match(format.signature, start, re.DOTALL)), None)
 
 
-def admit(width: int, height: int, bytes_per_pixel: int) -> None:
+def admit(size: tuple[int, ...], bytes_per_pixel: int) -> None:
     """What a decoder calls once it has read the header, and before it reads the pixels."""
+    width, height = size
     check_size(width, height, None)
     check_memory(width * height * bytes_per_pixel * _COPIES, None)

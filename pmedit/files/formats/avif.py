@@ -24,10 +24,10 @@ def decode(file: BinaryIO, about: str) -> Picture:
     data = file.read()
     header = data.partition(b"mdat")[0]
     for size in _SIZE.findall(header):  # libavif calls a file damaged if it is only too large
-        admit(*struct.unpack(">II", size), 2 * pillow.BYTES_PER_PIXEL)
+        admit(struct.unpack(">II", size), 2 * pillow.BYTES_PER_PIXEL)
     file.seek(0)
     image = AvifImageFile(file)
-    admit(*image.size, 2 * pillow.BYTES_PER_PIXEL)
+    admit(image.size, 2 * pillow.BYTES_PER_PIXEL)
     depth, color = _DEPTH.search(header), _COLOR.search(header)
     bits = ord(depth[1]) if depth else 8
     pixels = _deep_pixels(data, bits) if bits > 8 and image.n_frames == 1 else pillow.to_array(image)

@@ -16,7 +16,7 @@ _USUAL_DPI = 96, 96
 
 def decode(file: BinaryIO, about: str) -> Picture:
     image = BmpImageFile(file)
-    admit(*image.size, pillow.BYTES_PER_PIXEL)
+    admit(image.size, pillow.BYTES_PER_PIXEL)
     pixels, dpi = pillow.to_array(image), image.info.get("dpi")
     colors = palette.palette_of(pixels) if image.mode == "P" else None
     return Picture(pixels, Metadata(icc_profile=_profile(file), dpi=dpi, palette=colors))

@@ -1,5 +1,6 @@
 """GIF."""
 
+import struct
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -12,11 +13,11 @@ from pmedit.files.formats.frames import first_frame_of
 
 
 def decode(file: BinaryIO, about: str) -> Picture:
-    width, height = np.frombuffer(file.read(10), "<u2", offset=6).tolist()
-    admit(width, height, pillow.BYTES_PER_PIXEL)  # Pillow allocates a backdrop as it opens a GIF
+    # Pillow allocates a backdrop as it opens a GIF.
+    admit(struct.unpack("<6xHH", file.read(10)), pillow.BYTES_PER_PIXEL)
     file.seek(0)
     image = GifImageFile(file)
-    admit(*image.size, pillow.BYTES_PER_PIXEL)  # a frame may be larger than the header says
+    admit(image.size, pillow.BYTES_PER_PIXEL)  # a frame may be larger than the header says
     pixels, comment = pillow.to_array(image), image.info.get("comment")
     source = first_frame_of(about, image.n_frames)
     return Picture(

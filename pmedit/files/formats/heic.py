@@ -24,8 +24,9 @@ def decode(file: BinaryIO, about: str) -> Picture:
     container = pillow_heif.open_heif(file, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     image = container[container.primary_index]
     info = image.info
-    admit(*image.size, 4 if info["bit_depth"] <= 8 else 8)
+    admit(image.size, 4 if info["bit_depth"] <= 8 else 8)
     pixels = np.array(image)
+    height, width = pixels.shape[:2]
     if pixels.dtype != np.uint8:
         pixels = widened(pixels, info["bit_depth"])
     # libheif has turned the pixels as the container says. The EXIF tag only repeats that.
@@ -34,7 +35,7 @@ def decode(file: BinaryIO, about: str) -> Picture:
     metadata = Metadata(
         icc_profile=info.get("icc_profile"),
         cicp=cicp.unless_srgb(color["color_primaries"], color["transfer_characteristics"]) if color else None,
-        exif=tags and exif.describing(tags, *image.size, orientation=1),
+        exif=tags and exif.describing(tags, width, height, orientation=1),
         xmp=info.get("xmp"),
         lossy=True,
         first_frame_of=first_frame_of(about, len(container)),

@@ -22,7 +22,7 @@ _MP_ENTRIES = 0xB002
 
 def decode(file: BinaryIO, about: str) -> Picture:
     image = JpegImageFile(file)
-    admit(*image.size, pillow.BYTES_PER_PIXEL)
+    admit(image.size, pillow.BYTES_PER_PIXEL)
     pixels, info = pillow.to_array(image), image.info
     metadata = Metadata(
         **pillow.tags_in(image),
@@ -86,11 +86,8 @@ def _tag_segments(metadata: Metadata, about: str) -> Iterator[bytes]:
             warn(f"the {name} is too large for JPEG, and was left out. PNG and TIFF keep it.", about)
 
     if tags := metadata.exif:
-        if (
-            len(exif.PREFIX + tags)
-            > _SEGMENT_SIZE
-            >= len(exif.PREFIX + (less := exif.without_maker_note(tags)))
-        ):
+        room = _SEGMENT_SIZE - len(exif.PREFIX)
+        if len(tags) > room and len(less := exif.without_maker_note(tags)) <= room:
             warn("the camera's maker note is too large for JPEG, and was left out.", about)
             tags = less
         yield from if_it_fits("EXIF", _APP1, exif.PREFIX + tags)

@@ -4,12 +4,14 @@ With the same color transform, subsampling, tables and block grid, a block that 
 rounds to nearly the coefficients that it had, so it loses next to nothing and the file keeps its size.
 """
 
+import io
 import struct
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image, ImageChops, ImageFile, ImageFilter
+from PIL.JpegImagePlugin import JpegImageFile
 
 from pmedit.core.picture import Picture, layers
 from pmedit.files.formats import pillow
@@ -28,6 +30,9 @@ _TO_YCC = (
 # A decoder interpolates halved chroma, and halving that again leaves it blurred by (1, 6, 1) / 8.
 # These taps undo the blur. Without them, vivid pictures fall below 45 dB.
 _UNBLUR = np.array([0.036, -0.2426, 1.4132, -0.2426, 0.036])
+# Whether a picture needs them is tried on strips of whole blocks, with a margin for what those miss.
+_TRIAL_ROWS, _TRIAL_PERIOD, _TRIAL_DECIBELS = 16, 256, 50
+_LEAST_FOR_TRIAL = 2_000_000  # pixels; with fewer there is no time to be saved
 
 
 class Component(NamedTuple):
@@ -63,18 +68,38 @@ def compress(picture: Picture, encoding: Encoding) -> bytes:
     first, *others = encoding.components
     if not others:
         return _from_tables_on(_saved(image, encoding))
-    planes = _planes(image, encoding)
     if first[:2] not in _PILLOW_SUBSAMPLING or any(other[:2] != (1, 1) for other in others):
-        return _in_separate_scans(planes, encoding, image.size)
+        return _in_separate_scans(_planes(image, encoding), encoding, image.size)
+    if not _can_be_left_to_libjpeg(picture, encoding):
+        image = _merged(_planes(image, encoding), first)
+    return _from_tables_on(_saved(image, encoding))
 
+
+def _can_be_left_to_libjpeg(picture: Picture, encoding: Encoding) -> bool:
+    """libjpeg's own conversion takes half the time. It blurs halved chroma, which few large pictures show."""
+    if not encoding.ycc or len(encoding.components) != 3:
+        return False
+    if encoding.quality or encoding.components[0][:2] == (1, 1):
+        return True
+    height, width = picture.shape[:2]
+    if height < _TRIAL_PERIOD or height * width < _LEAST_FOR_TRIAL:
+        return False
+    periods = np.asarray(picture)[: height - height % _TRIAL_PERIOD].reshape(-1, _TRIAL_PERIOD, width, 3)
+    strips = periods[:, :_TRIAL_ROWS]
+    trial = _saved(Image.fromarray(strips.reshape(-1, width, 3)), encoding._replace(progressive=False))
+    errors = np.asarray(JpegImageFile(io.BytesIO(trial)), np.float32).reshape(strips.shape) - strips
+    # A strip's outer rows take chroma from the next strip.
+    return bool(np.square(errors[:, 1:-1]).mean() <= 255**2 / 10 ** (_TRIAL_DECIBELS / 10))
+
+
+def _merged(planes: list[Image.Image], first: Component) -> Image.Image:
+    """An image that Pillow stores as exactly these planes."""
     # Pillow takes components at full size only. Repeated samples average back to themselves.
-    box = (0, 0, image.width / first.across, image.height / first.down)
-    planes[1:] = [plane.resize(image.size, Image.Resampling.NEAREST, box) for plane in planes[1:]]
+    size = planes[0].size
+    box = (0, 0, size[0] / first.across, size[1] / first.down)
+    full = [planes[0], *(plane.resize(size, Image.Resampling.NEAREST, box) for plane in planes[1:])]
     # As "YCbCr" three planes are stored as they are; CMYK is inverted on the way.
-    merged = (
-        Image.merge("YCbCr", planes) if len(planes) == 3 else ImageChops.invert(Image.merge("CMYK", planes))
-    )
-    return _from_tables_on(_saved(merged, encoding, subsampling=_PILLOW_SUBSAMPLING[first[:2]]))
+    return Image.merge("YCbCr", full) if len(full) == 3 else ImageChops.invert(Image.merge("CMYK", full))
 
 
 def _planes(image: Image.Image, encoding: Encoding) -> list[Image.Image]:
@@ -98,7 +123,10 @@ def _subsampled(plane: Image.Image, across: int, down: int) -> Image.Image:
     return plane.filter(ImageFilter.Kernel((5, 5), np.outer(rows, columns).ravel().tolist()))
 
 
-def _saved(image: Image.Image, encoding: Encoding, **options: Any) -> bytes:
+def _saved(image: Image.Image, encoding: Encoding) -> bytes:
+    options: dict[str, Any] = {}
+    if image.mode != "L":
+        options["subsampling"] = _PILLOW_SUBSAMPLING[encoding.components[0][:2]]
     if encoding.quality:
         options["quality"] = encoding.quality
     else:

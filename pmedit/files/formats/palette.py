@@ -17,6 +17,10 @@ def unpacked(colors: Array) -> Array:
     return np.ascontiguousarray(colors, "<u4")[..., None].view(np.uint8)
 
 
+def is_bilevel(pixels: Array) -> bool:
+    return pixels.ndim == 2 and pixels.dtype == np.uint8 and bool(((pixels == 0) | (pixels == 255)).all())
+
+
 def palette_of(pixels: Array) -> bytes | None:
     """The RGBA colors in use, or None if there are too many for a palette."""
     counted = Image.fromarray(np.asarray(pixels)).convert("RGBA").getcolors(SIZE)

@@ -13,13 +13,22 @@ from PIL import Image
 from pmedit.core.picture import Array, Metadata, is_cmyk
 
 BYTES_PER_PIXEL = 4  # Pillow pads RGB
+_BAND_PIXELS = 1 << 16
 
 
 def to_array(image: Image.Image) -> Array:
     """Bytes of gray, RGB or CMYK, with alpha if the image has any kind of transparency."""
     if image.mode == "P" or "transparency" in image.info:
         image = image.convert("RGBA" if image.has_transparency_data else "RGB")
-    return np.array(image.convert("L") if image.mode == "1" else image)
+    elif image.mode == "1":
+        image = image.convert("L")
+    # All at once, NumPy would get the pixels by way of two more copies of the whole picture.
+    pixels = np.empty((image.height, image.width, len(image.getbands())), np.uint8)
+    step = max(_BAND_PIXELS // image.width, 1)
+    for top in range(0, image.height, step):
+        band = image.crop((0, top, image.width, min(top + step, image.height)))
+        pixels[top : top + step] = np.atleast_3d(np.asarray(band))
+    return pixels[..., 0] if pixels.shape[2] == 1 else pixels
 
 
 def to_image(pixels: Array) -> Image.Image:

@@ -13,6 +13,7 @@ from pmedit.core.feedback import warn
 from pmedit.core.picture import Array, Metadata, Picture, at_depth, cast, has_alpha, white, widened
 from pmedit.files.formats import Request, admit
 from pmedit.files.formats.frames import first_frame_of
+from pmedit.files.formats.palette import is_bilevel
 from pmedit.files.tags import directories, exif
 from pmedit.files.tags.directories import BYTE, UNDEFINED, Directory
 
@@ -44,11 +45,9 @@ def decode(file: BinaryIO, about: str) -> Picture:
     with tifffile.TiffFile(file, name="picture") as tiff:
         pages = [page for page in tiff.pages if not page.is_reduced and not page.is_mask] or [tiff.pages[0]]
         page = pages[0]
-        admit(
-            page.imagewidth,
-            page.imagelength,
-            max(page.samplesperpixel, 1) * page.dtype.itemsize * page.imagedepth,
-        )
+        pixel_size = max(page.samplesperpixel, 1) * page.dtype.itemsize * page.imagedepth
+        admit((page.imagewidth, page.imagelength), pixel_size)
+        admit((page.tilewidth, page.tilelength), pixel_size)  # a tile may be larger than the picture
         if max(np.add(page.dataoffsets, page.databytecounts)) > tiff.filehandle.size:
             raise EOFError  # tifffile would fill in what is missing
         encoding = _encoding(page)
@@ -68,11 +67,11 @@ def decode(file: BinaryIO, about: str) -> Picture:
 def encode(picture: Picture, request: Request) -> bytes:
     metadata, pixels = picture.metadata, np.asarray(picture)
     source = metadata.encoding if isinstance(metadata.encoding, Encoding) else Encoding()
-    tags = exif.parse(metadata.exif) if metadata.exif else Directory("<", {}, {})
+    tags = exif.parse(metadata.exif)
     options: dict[str, Any] = {"compression": source.compression}
     if source.compression == COMPRESSION.ADOBE_DEFLATE:
         options["compressionargs"] = {"level": 1}
-    if source.bits == 1 and pixels.ndim == 2 and pixels.dtype == np.uint8 and np.isin(pixels, (0, 255)).all():
+    if source.bits == 1 and is_bilevel(pixels):
         pixels = pixels > 0
     elif source.predictor and pixels.dtype.kind == "u":
         options["predictor"] = True

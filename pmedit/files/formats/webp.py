@@ -15,7 +15,7 @@ QUALITY = 90
 
 
 def decode(file: BinaryIO, about: str) -> Picture:
-    admit(*_size(file.read(30)), 2 * pillow.BYTES_PER_PIXEL)  # libwebp allocates two canvases as it opens
+    admit(_size(file.read(30)), 2 * pillow.BYTES_PER_PIXEL)  # libwebp allocates two canvases as it opens
     lossy = _is_lossy(file)
     file.seek(0)
     image = WebPImageFile(file)
@@ -27,9 +27,10 @@ def encode(picture: Picture, request: Request) -> bytes:
     if request.quality or picture.metadata.lossy:
         options = {"quality": request.quality or QUALITY}
     else:
-        # Here quality means effort. `exact` keeps the colors of transparent pixels.
-        options = {"lossless": True, "exact": True, "quality": 25, "method": 0 if request.fast else 1}
-    return pillow.saved(pillow.to_image(picture), "WEBP", **options, **pillow.tags_for(picture.metadata))
+        options = {"lossless": True, "quality": 25, "method": 0 if request.fast else 1}  # both mean effort
+    # `exact` keeps the colors of transparent pixels.
+    tags = pillow.tags_for(picture.metadata)
+    return pillow.saved(pillow.to_image(picture), "WEBP", exact=True, **options, **tags)
 
 
 def _size(header: bytes) -> tuple[int, int]:

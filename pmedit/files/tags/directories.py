@@ -45,6 +45,9 @@ class Directory(NamedTuple):
         kind, code = (SHORT, "H") if number <= 0xFFFF else (LONG, "I")
         self.values[tag] = Value(kind, struct.pack(self.order + code, number))
 
+    def set_fraction(self, tag: int, numerator: int, denominator: int) -> None:
+        self.values[tag] = Value(RATIONAL, struct.pack(self.order + "II", numerator, denominator))
+
 
 def load(file: BinaryIO, wanted: Container[int] | None = None) -> Directory:
     """The first directory, or its `wanted` tags, with those below it. Damaged entries are left out.

@@ -11,6 +11,7 @@ from pmedit.core.errors import FileError
 from pmedit.core.field import Field
 from pmedit.core.limits import check_memory, check_size
 from pmedit.core.picture import Array
+from pmedit.files import trimming
 from pmedit.files.atomic import StrPath, replacing
 from pmedit.files.guard import guarded, opened
 
@@ -22,10 +23,7 @@ _COMPRESSIONS = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED
 
 def read_field(path: StrPath) -> Field:
     with opened(path) as file, guarded(path, _NOT_A_FIELD), zipfile.ZipFile(file) as archive:
-        field = Field._from_arrays(_Arrays(archive))
-        for height, width in (field.target_shape, field.source_shape):
-            check_size(width, height, None)
-    return field
+        return trimming.from_arrays(_Arrays(archive))
 
 
 def write_field(path: StrPath, field: Field) -> None:
@@ -34,7 +32,7 @@ def write_field(path: StrPath, field: Field) -> None:
         replacing(path) as file,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
-        for name, array in field._to_arrays().items():
+        for name, array in trimming.to_arrays(field).items():
             # A member that is opened by name is dated 1980, so the same field gives the same bytes.
             with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
                 npy.write_array(stream, np.asarray(array, order="C"), _NPY_VERSION, allow_pickle=False)

@@ -1,0 +1,72 @@
+"""Saving the field of a small hole in a large picture without the rows and columns that it never touches.
+
+What is left is a field in its own right, of a smaller target: a patch's rows all stay, so they stay
+next to each other. `rows` and `columns` tell where that target's pixels lie in one of `full_shape`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from pmedit.core.errors import InputError
+from pmedit.core.field import Field
+from pmedit.core.limits import check_size
+from pmedit.core.picture import Array
+
+# Fewer pixels than this cost no time to write, and whole arrays are easier to use with NumPy.
+_LEAST_SAVED = 2_000_000
+
+
+def to_arrays(field: Field) -> dict[str, Array]:
+    height, width = field.target_shape
+    rows, columns = _used(field, axis=0), _used(field, axis=1)
+    if height * width - len(rows) * len(columns) < _LEAST_SAVED:
+        return field._to_arrays()
+    x, y = field._patches.T
+    trimmed = replace(
+        field,
+        target_shape=(len(rows), len(columns)),
+        _patches=np.column_stack([np.searchsorted(columns, x), np.searchsorted(rows, y)]),
+        _region=None if field._region is None else field._region[np.ix_(rows, columns)],
+    )
+    return trimmed._to_arrays() | {"full_shape": np.array([height, width]), "rows": rows, "columns": columns}
+
+
+def from_arrays(arrays: Mapping[str, Array]) -> Field:
+    """Nothing in the arrays is trusted."""
+    field = Field._from_arrays(arrays)
+    for height, width in (field.target_shape, field.source_shape):
+        check_size(width, height, None)
+    if "full_shape" not in arrays:
+        return field
+
+    height, width = arrays["full_shape"].tolist()
+    check_size(width, height, None)
+    rows = _places(arrays["rows"], field.target_shape[0], height)
+    columns = _places(arrays["columns"], field.target_shape[1], width)
+    region = None
+    if field._region is not None:
+        region = np.zeros((height, width), bool)
+        region[np.ix_(rows, columns)] = field._region
+    x, y = field._patches.T
+    patches = np.column_stack([columns[x], rows[y]])
+    return replace(field, target_shape=(height, width), _patches=patches, _region=region)
+
+
+def _used(field: Field, axis: int) -> Array:
+    """The rows or columns that a patch or the region has a pixel in."""
+    starts = np.zeros(field.target_shape[axis], int)
+    starts[field._patches[:, 1 - axis]] = 1
+    used = np.convolve(starts, np.ones(field.patch_size, int))[: len(starts)] > 0
+    if field._region is not None:
+        used |= field._region.any(axis=1 - axis)
+    return np.flatnonzero(used) if used.any() else np.zeros(1, int)
+
+
+def _places(places: Array, count: int, length: object) -> Array:
+    if places.dtype.kind == "i" and places.shape == (count,) and isinstance(length, int):
+        steps = np.diff(places, prepend=-1, append=length)
+        if places.min() >= 0 and (steps > 0).all():
+            return places
+    raise InputError("is not a whole pmedit field: its 'rows' or 'columns' are malformed.")

@@ -23,6 +23,10 @@ class Metadata:
     xmp: bytes | None = field(default=None, repr=False)
     iptc: bytes | None = field(default=None, repr=False)
     comment: bytes | None = field(default=None, repr=False)
+    # Photoshop's paths, and channels that are neither color nor alpha, fit only a picture of `shape`.
+    paths: bytes | None = field(default=None, repr=False)
+    extra_channels: Array | None = field(default=None, repr=False, compare=False)
+    shape: tuple[int, int] | None = None
     format: str | None = None
     lossy: bool = False
     palette: bytes | None = field(default=None, repr=False)  # the RGBA colors that an indexed file used

@@ -1,6 +1,7 @@
 """Fitting a picture to what a format can hold, with a warning for whatever is lost."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pmedit.files.tags import exif, xmp
 from pmedit.files.tags.orientation import stored, turned_dpi
 
 _TAG_NAMES = {"exif": "EXIF", "xmp": "XMP", "iptc": "IPTC", "cicp": "the HDR or wide-gamut color tag"}
+_OVERLAY_NAMES = {"paths": "Photoshop's paths", "extra_channels": "the extra channels"}
 
 
 def fitted(image: Array, format: Format, about: str) -> Picture:
@@ -21,7 +23,7 @@ def fitted(image: Array, format: Format, about: str) -> Picture:
     picture = Picture(
         pixels, replace(metadata_of(image), cmyk=space.mode == "cmyk", icc_profile=space.profile)
     )
-    for fit in (_fit_colors, _fit_alpha, _fit_depth, _fit_tags):
+    for fit in (_fit_colors, _fit_alpha, _fit_depth, _fit_tags, _fit_overlays):
         picture = fit(picture, format, about)
     return _as_stored(picture, format)
 
@@ -67,6 +69,22 @@ def _fit_tags(picture: Picture, format: Format, about: str) -> Picture:
     lost = [name for tag, name in _TAG_NAMES.items() if getattr(metadata, tag) and not format.can_hold(tag)]
     if lost:
         warn(f"{format.name} cannot hold {' or '.join(lost)}. PNG can.", about)
+    return Picture(picture, metadata)
+
+
+def _fit_overlays(picture: Picture, format: Format, about: str) -> Picture:
+    metadata = picture.metadata
+    for overlay, name in _OVERLAY_NAMES.items():
+        if getattr(metadata, overlay) is None:
+            continue
+        if picture.shape[:2] != metadata.shape:
+            warn(f"{name} fit only the original's size, and were left out.", about)
+        elif not format.can_hold(overlay):
+            warn(f"{format.name} cannot hold {name}. TIFF can.", about)
+        else:
+            continue
+        cleared: dict[str, Any] = {overlay: None}
+        metadata = replace(metadata, **cleared)
     return Picture(picture, metadata)
 
 

@@ -99,7 +99,15 @@ def _read(path: StrPath) -> Picture:
             metadata = _without_previews(decoded.metadata)
             orientation = exif.orientation_of(metadata.exif)
             pixels = upright(decoded[..., 0] if decoded.shape[2:] == (1,) else decoded, orientation)
-    return Picture(pixels, replace(metadata, format=format.name, dpi=turned_dpi(_dpi(metadata), orientation)))
+            extra = metadata.extra_channels
+            metadata = replace(
+                metadata,
+                format=format.name,
+                dpi=turned_dpi(_dpi(metadata), orientation),
+                extra_channels=None if extra is None else upright(extra, orientation),
+                shape=pixels.shape[:2],
+            )
+    return Picture(pixels, metadata)
 
 
 def _without_previews(metadata: Metadata) -> Metadata:

@@ -37,7 +37,7 @@ class Format:
     name: str
     suffixes: tuple[str, ...]
     signature: bytes  # a pattern for the file's first bytes
-    holds: str  # which of: gray, alpha, cmyk, uint16, float, icc_profile, cicp, exif, xmp, iptc, dpi
+    holds: str  # which of gray, alpha, uint16, float and the fields of `Metadata`
     longest_side: int = 2**31 - 1
     extra: tuple[str, str] | None = None  # the extra that it needs, and the module that this installs
 
@@ -58,10 +58,17 @@ _TAGS = "icc_profile exif xmp"
 FORMATS = (
     Format("PNG", (".png",), rb"\x89PNG", f"gray alpha uint16 {_TAGS} iptc dpi cicp", 1_000_000),
     JPEG := Format(
-        "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", f"gray cmyk {_TAGS} iptc dpi", 65500
+        "JPEG",
+        (".jpg", ".jpeg", ".jpe", ".jfif"),
+        rb"\xff\xd8\xff",
+        f"gray cmyk {_TAGS} iptc dpi paths",
+        65500,
     ),
     Format(
-        "TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", f"gray alpha cmyk uint16 float {_TAGS} iptc dpi"
+        "TIFF",
+        (".tif", ".tiff"),
+        rb"II[*+]\0|MM\0[*+]",
+        f"gray alpha cmyk uint16 float {_TAGS} iptc dpi paths extra_channels",
     ),
     Format("WebP", (".webp",), rb"RIFF....WEBP", f"alpha {_TAGS}", 16383),
     Format("AVIF", (".avif",), rb"....ftyp(?:....){0,10}avi[fs]", f"gray alpha {_TAGS} cicp", 32768),

@@ -11,7 +11,7 @@ from pmedit.core.picture import Metadata, Picture
 from pmedit.files.formats import Request, admit, pillow
 from pmedit.files.formats.frames import first_frame_of
 from pmedit.files.formats.jpeg_coding import Component, Encoding, compress, encoding_for, segment
-from pmedit.files.tags import exif, iptc, xmp
+from pmedit.files.tags import exif, photoshop, xmp
 
 _START = b"\xff\xd8"
 _APP0, _APP1, _APP2, _APP13, _APP14, _COMMENT = 0xE0, 0xE1, 0xE2, 0xED, 0xEE, 0xFE
@@ -24,11 +24,11 @@ def decode(file: BinaryIO, about: str) -> Picture:
     image = JpegImageFile(file)
     admit(image.size, pillow.BYTES_PER_PIXEL)
     pixels, info = pillow.to_array(image), image.info
+    resources = (data.removeprefix(_PHOTOSHOP) for _, data in image.applist if data.startswith(_PHOTOSHOP))
     metadata = Metadata(
-        **pillow.tags_in(image),
+        **pillow.tags_in(image) | photoshop.fields_in(b"".join(resources)),
         cmyk=image.mode == "CMYK",
         dpi=info.get("dpi") if info.get("jfif_unit") else None,  # otherwise Pillow makes one up
-        iptc=info.get("photoshop", {}).get(iptc.RESOURCE),
         comment=info.get("comment"),
         lossy=True,
         first_frame_of=first_frame_of(about, _views(image)),
@@ -95,11 +95,16 @@ def _tag_segments(metadata: Metadata, about: str) -> Iterator[bytes]:
         fits = len(_XMP + packet) <= _SEGMENT_SIZE
         yield from if_it_fits("XMP", _APP1, _XMP + (packet if fits else xmp.without_padding(packet)))
     if profile := metadata.icc_profile:
-        room = _SEGMENT_SIZE - len(_ICC) - 2
-        parts = [profile[start : start + room] for start in range(0, len(profile), room)]
+        parts = _split(profile, _SEGMENT_SIZE - len(_ICC) - 2)
         for number, part in enumerate(parts, 1):
             yield segment(_APP2, _ICC + bytes([number, len(parts)]) + part)
-    if metadata.iptc:
-        yield from if_it_fits("IPTC", _APP13, _PHOTOSHOP + iptc.as_resource(metadata.iptc))
+    for part in _split(
+        photoshop.resources_of(metadata.iptc, metadata.paths), _SEGMENT_SIZE - len(_PHOTOSHOP)
+    ):
+        yield segment(_APP13, _PHOTOSHOP + part)
     if metadata.comment:
         yield from if_it_fits("comment", _COMMENT, metadata.comment)
+
+
+def _split(data: bytes, size: int) -> list[bytes]:
+    return [data[start : start + size] for start in range(0, len(data), size)]

@@ -9,7 +9,7 @@ from typing import Any
 from pmedit.core.picture import Metadata
 from pmedit.files.formats import cicp
 from pmedit.files.formats.png_chunks import Chunk
-from pmedit.files.tags import iptc
+from pmedit.files.tags import photoshop
 
 _TEXT = b"tEXt", b"zTXt", b"iTXt"
 _COLOR = b"gAMA", b"cHRM", b"sRGB", b"mDCV", b"cLLI"
@@ -54,7 +54,7 @@ def chunks_for(metadata: Metadata, copied: Iterable[Chunk]) -> Iterator[Chunk]:
     if metadata.xmp:
         yield Chunk(b"iTXt", _XMP_KEYWORD + bytes(5) + metadata.xmp)
     if metadata.iptc:
-        resource = iptc.as_resource(metadata.iptc)
+        resource = photoshop.resources_of(metadata.iptc)
         text = b"\niptc\n%8d\n%s\n" % (len(resource), resource.hex("\n", -36).encode())
         yield Chunk(b"zTXt", _RAW_PROFILE + b"iptc\0\0" + zlib.compress(text))
     if metadata.comment:
@@ -86,7 +86,7 @@ def _fields_in(chunk: Chunk) -> dict[str, Any] | None:
 
 def _raw_profile(name: str, data: bytes) -> dict[str, Any]:
     if name in ("iptc", "8bim"):
-        found = iptc.from_resources(data) if b"8BIM" in data else data
+        found = photoshop.fields_in(data).get("iptc") if b"8BIM" in data else data
         return {"iptc": found} if found else {}
     if name == "exif" or data.startswith(b"Exif"):
         return {"exif": data}

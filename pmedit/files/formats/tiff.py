@@ -14,10 +14,10 @@ from pmedit.core.picture import Array, Metadata, Picture, at_depth, cast, has_al
 from pmedit.files.formats import Request, admit
 from pmedit.files.formats.frames import first_frame_of
 from pmedit.files.formats.palette import is_bilevel
-from pmedit.files.tags import directories, exif
+from pmedit.files.tags import directories, exif, photoshop
 from pmedit.files.tags.directories import BYTE, UNDEFINED, Directory
 
-_DESCRIPTION, _XMP, _IPTC, _ICC, _PHOTOSHOP_LAYERS = 270, 700, 33723, 34675, 37724
+_DESCRIPTION, _XMP, _IPTC, _PHOTOSHOP, _ICC, _PHOTOSHOP_LAYERS = 270, 700, 33723, 34377, 34675, 37724
 # The tags that describe the picture rather than how it is stored.
 _DESCRIPTIVE = frozenset(
     {269, _DESCRIPTION, 271, 272, 285, 305, 306, 315, 316, 318, 319, 33432}  # names, dates and credits
@@ -37,7 +37,7 @@ _CLASSIC_SIZE = 3 << 30  # of pixels, with room under 4 GB for compression that 
 class Encoding(NamedTuple):
     compression: int = COMPRESSION.ADOBE_DEFLATE
     predictor: bool = True
-    alpha: int = EXTRASAMPLE.UNASSALPHA
+    extra_kinds: tuple[int, ...] = ()  # of each channel after the colors
     bits: int = 8
 
 
@@ -51,11 +51,12 @@ def decode(file: BinaryIO, about: str) -> Picture:
         if max(np.add(page.dataoffsets, page.databytecounts)) > tiff.filehandle.size:
             raise EOFError  # tifffile would fill in what is missing
         encoding = _encoding(page)
-        pixels = _pixels(page, encoding, about)
+        pixels, extra = _pixels(page, encoding)
         if _PHOTOSHOP_LAYERS in page.tags:
             warn("has Photoshop layers; only the flattened picture is used.", about)
         metadata = Metadata(
             **_tags(file),
+            extra_channels=extra if extra.size else None,
             cmyk=page.photometric == PHOTOMETRIC.SEPARATED,
             lossy=page.compression == COMPRESSION.JPEG,
             first_frame_of=first_frame_of(about, len(pages) * page.imagedepth),
@@ -65,8 +66,9 @@ def decode(file: BinaryIO, about: str) -> Picture:
 
 
 def encode(picture: Picture, request: Request) -> bytes:
-    metadata, pixels = picture.metadata, np.asarray(picture)
+    metadata = picture.metadata
     source = metadata.encoding if isinstance(metadata.encoding, Encoding) else Encoding()
+    pixels, extra_kinds = _samples(picture, source)
     tags = exif.parse(metadata.exif)
     options: dict[str, Any] = {"compression": source.compression}
     if source.compression == COMPRESSION.ADOBE_DEFLATE:
@@ -75,18 +77,15 @@ def encode(picture: Picture, request: Request) -> bytes:
         pixels = pixels > 0
     elif source.predictor and pixels.dtype.kind == "u":
         options["predictor"] = True
-    if has_alpha(picture):
-        options["extrasamples"] = [source.alpha]
-        if _is_premultiplied(pixels, source):
-            pixels = _colors_times(pixels, pixels[..., -1:] / white(pixels.dtype))
 
-    blocks = (_XMP, BYTE, metadata.xmp), (_IPTC, UNDEFINED, metadata.iptc)
+    blocks = (_XMP, BYTE, metadata.xmp), (_IPTC, UNDEFINED, metadata.iptc), (_PHOTOSHOP, BYTE, metadata.paths)
     buffer, is_big = io.BytesIO(), pixels.nbytes > _CLASSIC_SIZE
     tifffile.imwrite(
         buffer,
         pixels,
         photometric=_PHOTOMETRICS[space_of(picture).mode],
         planarconfig="contig" if pixels.ndim == 3 else None,
+        extrasamples=extra_kinds or None,
         byteorder=tags.order,  # EXIF values are copied as bytes
         bigtiff=is_big,
         resolution=metadata.dpi,
@@ -101,17 +100,34 @@ def encode(picture: Picture, request: Request) -> bytes:
     return _with_exif(buffer, tags) if metadata.exif and not is_big else buffer.getvalue()
 
 
+def _samples(picture: Picture, source: Encoding) -> tuple[Array, list[int]]:
+    """All the channels to store, and the kind of each that is not a color."""
+    pixels, kinds = np.asarray(picture), []
+    if has_alpha(picture):
+        is_associated = source.extra_kinds[:1] == (EXTRASAMPLE.ASSOCALPHA,)
+        kinds.append(EXTRASAMPLE.ASSOCALPHA if is_associated else EXTRASAMPLE.UNASSALPHA)
+        if _is_premultiplied(pixels, source):
+            pixels = _colors_times(pixels, pixels[..., -1:] / white(pixels.dtype))
+    if (extra := picture.metadata.extra_channels) is not None:
+        # CMYK's alpha is among them, since an array has room for four channels only.
+        first = source.extra_kinds[:1] if picture.metadata.cmyk else ()
+        kinds += [*first, *[EXTRASAMPLE.UNSPECIFIED] * (extra.shape[2] - len(first))]
+        pixels = np.dstack([pixels, at_depth(extra, pixels.dtype)])
+    return pixels, kinds
+
+
 def _encoding(page: Any) -> Encoding:
     is_kept = getattr(page.compression, "name", None) in _KEPT_COMPRESSIONS
     return Encoding(
         compression=int(page.compression if is_kept else COMPRESSION.ADOBE_DEFLATE),
         predictor=page.predictor != 1 or not is_kept,
-        alpha=int(page.extrasamples[0] if page.extrasamples else EXTRASAMPLE.UNASSALPHA),
+        extra_kinds=tuple(map(int, page.extrasamples)),
         bits=page.bitspersample,
     )
 
 
-def _pixels(page: Any, encoding: Encoding, about: str) -> Array:
+def _pixels(page: Any, encoding: Encoding) -> tuple[Array, Array]:
+    """The picture, and the channels that are left over."""
     kind = getattr(page.photometric, "name", "unknown")
     if kind not in _COLOR_CHANNELS or (kind == "YCBCR" and page.compression != COMPRESSION.JPEG):
         raise FileError(f"holds {kind} color. Save it as gray, RGB or CMYK.")
@@ -127,13 +143,12 @@ def _pixels(page: Any, encoding: Encoding, about: str) -> Array:
     colors = _COLOR_CHANNELS[kind]
     if pixels.shape[2] < colors:
         raise ValueError("too few channels")
-    kept = min(colors + 1, 4)
-    if pixels.shape[2] > kept:
-        warn(f"has {pixels.shape[2]} channels; only the first {kept} are used.", about)
-    pixels = pixels[..., :kept]
+    # Photoshop saves a selection, and a scanner infrared, as a channel of no stated kind after RGB.
+    is_alpha = colors == 1 or (colors == 3 and encoding.extra_kinds[:1] != (EXTRASAMPLE.UNSPECIFIED,))
+    pixels, extra = np.split(pixels, [colors + is_alpha], axis=2)
     if pixels.shape[2] > colors and _is_premultiplied(pixels, encoding):
         pixels = _colors_times(pixels, white(pixels.dtype) / np.maximum(pixels[..., -1:], 1))
-    return pixels
+    return pixels, extra
 
 
 def _from_palette(samples: Array, page: Any) -> Array:
@@ -149,7 +164,7 @@ def _from_palette(samples: Array, page: Any) -> Array:
 
 def _is_premultiplied(pixels: Array, encoding: Encoding) -> bool:
     """Floats stay as they are stored: they may glow where alpha is 0, and would not divide back exactly."""
-    return bool(encoding.alpha == EXTRASAMPLE.ASSOCALPHA and pixels.dtype.kind == "u")
+    return bool(encoding.extra_kinds[:1] == (EXTRASAMPLE.ASSOCALPHA,) and pixels.dtype.kind == "u")
 
 
 def _colors_times(pixels: Array, factor: Array) -> Array:
@@ -158,8 +173,10 @@ def _colors_times(pixels: Array, factor: Array) -> Array:
 
 def _tags(file: BinaryIO) -> dict[str, Any]:
     blocks = {"xmp": _XMP, "iptc": _IPTC, "icc_profile": _ICC}
-    root = directories.load(file, _DESCRIPTIVE | set(blocks.values()))
+    root = directories.load(file, _DESCRIPTIVE | {_PHOTOSHOP, *blocks.values()})
     fields = {name: root.values.pop(tag).data for name, tag in blocks.items() if tag in root.values}
+    if resources := root.values.pop(_PHOTOSHOP, None):
+        fields = photoshop.fields_in(resources.data) | fields
     if _DESCRIPTION in root.values and root.values[_DESCRIPTION].data.startswith(_SHAPE_DESCRIPTIONS):
         del root.values[_DESCRIPTION]
     fields["exif"] = directories.dump(root)

@@ -1,8 +1,6 @@
-"""IPTC captions, keywords and credits, and the Photoshop resource that usually wraps them."""
+"""IPTC captions, keywords and credits."""
 
 import struct
-
-RESOURCE = 0x0404
 
 _MARKER = 0x1C
 _PREVIEWS = {(2, 200), (2, 201), (2, 202)}
@@ -19,15 +17,3 @@ def without_previews(iptc: bytes) -> bytes | None:
             kept.append(iptc[start : start + 5 + size])
         start += 5 + size
     return b"".join(kept) or None
-
-
-def as_resource(iptc: bytes) -> bytes:
-    return struct.pack(">4sHHI", b"8BIM", RESOURCE, 0, len(iptc)) + iptc + bytes(len(iptc) % 2)
-
-
-def from_resources(resources: bytes) -> bytes | None:
-    start = resources.find(b"8BIM" + RESOURCE.to_bytes(2))
-    if not 0 <= start <= len(resources) - 12:
-        return None
-    start += 6 + (resources[start + 6] + 2) // 2 * 2  # past its name, which is padded to an even length
-    return resources[start + 4 : start + 4 + int.from_bytes(resources[start : start + 4])]

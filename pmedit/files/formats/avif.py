@@ -8,10 +8,10 @@ import numpy as np
 from PIL.AvifImagePlugin import AvifImageFile
 
 from pmedit.core.picture import Array, Metadata, Picture, widened
-from pmedit.files.formats import Request, admit, cicp, pillow
+from pmedit.files.formats import Request, admit, cicp, lossy, pillow
 from pmedit.files.formats.frames import first_frame_of
+from pmedit.files.tags import exif
 
-QUALITY = 90
 _SPEED = 8  # of 10; the default of 6 takes several times as long to save a few percent
 
 # Properties in the header that Pillow does not tell of.
@@ -36,20 +36,28 @@ def decode(file: BinaryIO, about: str) -> Picture:
         cicp=cicp.unless_srgb(*struct.unpack(">HH", color[1])) if color else None,
         lossy=True,
         first_frame_of=first_frame_of(about, image.n_frames),
+        encoding=lossy.Encoding(len(data) / (image.width * image.height * image.n_frames)),
     )
     return Picture(pixels, metadata)
 
 
 def encode(picture: Picture, request: Request) -> bytes:
-    data = pillow.saved(
-        pillow.to_image(picture),
-        "AVIF",
-        quality=request.quality or QUALITY,
-        subsampling="4:0:0" if picture.ndim == 2 else "4:4:4",
-        speed=_SPEED,
-        max_threads=2,  # one thread gives other bytes than several, and a file must not depend on the machine
-        **pillow.tags_for(picture.metadata),
-    )
+    image, tags = pillow.to_image(picture), pillow.tags_for(picture.metadata)
+    # To move that tag into the header, Pillow would write all the EXIF anew, and break the maker note.
+    tags["exif"] = tags["exif"] and exif.without_orientation(tags["exif"])
+
+    def save(quality: int) -> bytes:
+        return pillow.saved(
+            image,
+            "AVIF",
+            quality=quality,
+            subsampling="4:0:0" if picture.ndim == 2 else "4:4:4",
+            speed=_SPEED,
+            max_threads=2,  # one thread gives other bytes than several; a file must not depend on the machine
+            **tags,
+        )
+
+    data = save(request.quality) if request.quality else lossy.as_good_as_source(picture, "AVIF", save)
     if picture.metadata.cicp and (color := _COLOR.search(data)):
         return data[: color.start(1)] + struct.pack(">HH", *picture.metadata.cicp) + data[color.end(1) :]
     return data

@@ -5,6 +5,9 @@ plugins and apply a size limit lower than pmedit's.
 """
 
 import io
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,18 @@ from pmedit.core.picture import Array, Metadata, is_cmyk
 
 BYTES_PER_PIXEL = 4  # Pillow pads RGB
 _BAND_PIXELS = 1 << 16
+_limit_lock = threading.Lock()
+
+
+@contextmanager
+def without_size_limit() -> Iterator[None]:
+    """For a plugin that applies Pillow's limit itself, once the header has passed pmedit's."""
+    with _limit_lock:
+        usual, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+        try:
+            yield
+        finally:
+            Image.MAX_IMAGE_PIXELS = usual
 
 
 def to_array(image: Image.Image) -> Array:

@@ -7,30 +7,38 @@ from typing import BinaryIO
 from PIL.WebPImagePlugin import WebPImageFile
 
 from pmedit.core.picture import Metadata, Picture
-from pmedit.files.formats import Request, admit, pillow
+from pmedit.files.formats import Request, admit, lossy, pillow
 from pmedit.files.formats.frames import first_frame_of
-
-# A file does not record its quality. At this one, a second compression is hard to see.
-QUALITY = 90
 
 
 def decode(file: BinaryIO, about: str) -> Picture:
     admit(_size(file.read(30)), 2 * pillow.BYTES_PER_PIXEL)  # libwebp allocates two canvases as it opens
-    lossy = _is_lossy(file)
+    is_lossy = _is_lossy(file)
     file.seek(0)
-    image = WebPImageFile(file)
-    pixels, source = pillow.to_array(image), first_frame_of(about, image.n_frames)
-    return Picture(pixels, Metadata(**pillow.tags_in(image), lossy=lossy, first_frame_of=source))
+    with pillow.without_size_limit():
+        image = WebPImageFile(file)
+    pixels = pillow.to_array(image)
+    metadata = Metadata(
+        **pillow.tags_in(image),
+        lossy=is_lossy,
+        first_frame_of=first_frame_of(about, image.n_frames),
+        encoding=lossy.Encoding(file.seek(0, io.SEEK_END) / (image.width * image.height * image.n_frames)),
+    )
+    return Picture(pixels, metadata)
 
 
 def encode(picture: Picture, request: Request) -> bytes:
-    if request.quality or picture.metadata.lossy:
-        options = {"quality": request.quality or QUALITY}
-    else:
-        options = {"lossless": True, "quality": 25, "method": 0 if request.fast else 1}  # both mean effort
-    # `exact` keeps the colors of transparent pixels.
-    tags = pillow.tags_for(picture.metadata)
-    return pillow.saved(pillow.to_image(picture), "WEBP", exact=True, **options, **tags)
+    image, tags = pillow.to_image(picture), pillow.tags_for(picture.metadata)
+
+    def save(quality: int, **options: int) -> bytes:
+        # `exact` keeps the colors of transparent pixels.
+        return pillow.saved(image, "WEBP", quality=quality, exact=True, **options, **tags)
+
+    if request.quality:
+        return save(request.quality)
+    if picture.metadata.lossy:
+        return lossy.as_good_as_source(picture, "WebP", save)
+    return save(quality=25, lossless=True, method=0 if request.fast else 1)  # both numbers mean effort
 
 
 def _size(header: bytes) -> tuple[int, int]:

@@ -51,6 +51,12 @@ def without_maker_note(exif: bytes) -> bytes:
     return directories.dump(root)
 
 
+def without_orientation(exif: bytes) -> bytes:
+    root = parse(exif)
+    root.values.pop(ORIENTATION, None)
+    return directories.dump(root)
+
+
 def is_only_layout(exif: bytes) -> bool:
     root = parse(exif)
     return not root.children and root.values.keys() <= _LAYOUT

@@ -1,4 +1,4 @@
-"""Photoshop's image resources, which wrap IPTC and hold clipping paths. Others, such as previews, are left."""
+"""Photoshop's image resources, which wrap IPTC and hold clipping paths. The rest are dropped."""
 
 import struct
 

@@ -1,0 +1,58 @@
+import imagecodecs
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from PIL import ImageCms
+
+from pmedit import EditWarning
+from pmedit.core.color import as_srgb, conform
+from pmedit.core.picture import Metadata, Picture
+
+ADOBE_RGB = Metadata(icc_profile=imagecodecs.cms_profile("adobergb"))
+
+
+def pixel(values, dtype=np.uint8):
+    return np.array([[values]], dtype)
+
+
+@pytest.mark.parametrize(
+    ("other", "expected"),
+    [
+        (pixel(51), pixel((51, 51, 51))),
+        (pixel((255, 0, 0)), pixel(76)),
+        (pixel((1, 2, 3)), pixel((257, 514, 771, 65535), np.uint16)),
+        (pixel((13107, 65535), np.uint16), pixel((0.2, 0.2, 0.2), np.float32)),
+        (pixel((2, 0.2, -1, 0.4), np.float64), pixel((255, 51, 0, 102))),
+        (Picture(pixel((255, 0, 0, 0)), Metadata(cmyk=True)), pixel((0, 255, 255))),
+        (pixel((0, 0, 0)), Picture(pixel((0, 0, 0, 255)), Metadata(cmyk=True))),
+    ],
+)
+def test_a_second_picture_takes_the_subjects_channels_and_depth(other, expected):
+    subject = np.zeros_like(expected)
+    assert_allclose(conform(other, subject, "source"), expected, rtol=1e-6, strict=True)
+
+
+@pytest.mark.parametrize(("dtype", "level"), [(np.uint8, 1), (np.uint16, 257), (np.float32, 1 / 255)])
+def test_a_second_picture_takes_the_subjects_profile(dtype, level):
+    green = conform(pixel((0, 255, 0)), Picture(pixel((0, 0, 0), dtype), ADOBE_RGB), "source")
+    assert_allclose(green[0, 0] / level, (144, 255, 60), atol=1.5)
+
+
+def test_two_spellings_of_srgb_change_no_value():
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    pixels = np.random.default_rng(0).integers(0, 65536, (9, 9, 3), np.uint16)
+    assert (conform(Picture(pixels, Metadata(icc_profile=profile)), pixels, "source") == pixels).all()
+
+
+def test_a_damaged_profile_warns_and_is_passed_over():
+    other = Picture(pixel((1, 2, 3)), Metadata(icc_profile=bytes(16) + b"RGB " + bytes(200)))
+    with pytest.warns(EditWarning, match="source: a color profile is damaged"):
+        assert conform(other, pixel((0, 0, 0)), "source").tolist() == [[[1, 2, 3]]]
+
+
+def test_transparency_is_shown_as_a_checkerboard():
+    image = np.zeros((16, 16, 4), np.uint8)
+    image[15, 15] = 255, 0, 0, 255
+    shown = as_srgb(image).tolist()
+    assert shown[0][0] == shown[8][8] != shown[0][8]
+    assert shown[15][15] == [255, 0, 0]

@@ -1,0 +1,164 @@
+import io
+import struct
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from PIL import Image, ImageOps, IptcImagePlugin
+from PIL.ExifTags import GPS, IFD, Base
+from PIL.PngImagePlugin import PngInfo
+
+import pmedit
+from pmedit import EditWarning
+from pmedit.core.picture import like
+
+WITH_TAGS = [".jpg", ".png", ".tif", ".webp", ".avif", ".heic"]
+PROFILE = imagecodecs.cms_profile("adobergb")
+XMP = (
+    b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:Description xmp:Rating="4" exif:PixelXDimension="75">'
+    b"<xmp:Thumbnails><xmpGImg:image>SECRET</xmpGImg:image></xmp:Thumbnails>"
+    b"<exif:PixelYDimension>50</exif:PixelYDimension></rdf:Description></x:xmpmeta>"
+)
+CAPTION = b"\x1c\x02\x78\x00\x07Harbors"
+
+
+def opened(path):
+    if path.endswith(".heic"):
+        from pillow_heif import HeifImageFile
+
+        return HeifImageFile(io.BytesIO(Path(path).read_bytes()))
+    return Image.open(io.BytesIO(Path(path).read_bytes()))
+
+
+@pytest.fixture(params=WITH_TAGS)
+def output(request):
+    if request.param == ".heic":
+        pytest.importorskip("pillow_heif")
+    return "b" + request.param
+
+
+def camera_tags(orientation=1, note=b"a maker's note"):
+    tags = Image.Exif()
+    tags.update({Base.Make: "Acme", Base.Orientation: orientation})
+    tags[IFD.Exif] = {Base.ExifImageWidth: 75, Base.ExifImageHeight: 50, Base.MakerNote: note}
+    tags[IFD.GPSInfo] = {GPS.GPSLatitudeRef: "N"}
+    return tags
+
+
+def resource(number, data, name=b""):
+    label = bytes([len(name)]) + name + bytes(1 - len(name) % 2)
+    return b"8BIM" + number.to_bytes(2) + label + len(data).to_bytes(4) + data + bytes(len(data) % 2)
+
+
+def save_from_photoshop(photo, resources):
+    segment = b"Photoshop 3.0\0" + resources
+    Image.fromarray(photo).save("a.jpg", extra=b"\xff\xed" + (len(segment) + 2).to_bytes(2) + segment)
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize("suffix", [".jpg", ".png", ".tif", ".webp", ".avif"])
+def test_a_turned_picture_is_read_and_written_as_it_is_shown(photo, psnr, resave, suffix, orientation):
+    tags = Image.Exif()
+    tags[Base.Orientation] = orientation
+    Image.fromarray(photo).save("a" + suffix, exif=tags)
+    shown = ImageOps.exif_transpose(opened("a" + suffix))
+    assert_array_equal(pmedit.read("a" + suffix), shown)
+    for name in ("b" + suffix, "b.png"):
+        assert psnr(ImageOps.exif_transpose(opened(resave("a" + suffix, name))), shown) > 35
+
+
+def test_profile_exif_and_xmp_carry_over_with_the_new_size(photo, output):
+    Image.fromarray(photo).save("a.jpg", exif=camera_tags(), icc_profile=PROFILE, xmp=XMP)
+    picture = pmedit.read("a.jpg")
+    pmedit.write(output, like(np.pad(picture, ((0, 14), (5, 0), (0, 0))), picture))
+
+    saved = opened(output)
+    tags, details = saved.getexif(), saved.getexif().get_ifd(IFD.Exif)
+    assert saved.info["icc_profile"] == PROFILE
+    assert (tags[Base.Make], tags.get_ifd(IFD.GPSInfo)[GPS.GPSLatitudeRef]) == ("Acme", "N")
+    assert (details[Base.ExifImageWidth], details[Base.ExifImageHeight]) == (80, 64)
+    assert b'xmp:Rating="4" exif:PixelXDimension="80"' in saved.info["xmp"]
+    assert b"PixelYDimension>64<" in saved.info["xmp"]
+
+
+def test_the_resolution_turns_with_the_picture(photo, resave, output):
+    Image.fromarray(photo).save("a.jpg", exif=camera_tags(orientation=6), dpi=(300, 150))
+    assert pmedit.read(resave("a.jpg", output)).metadata.dpi == pytest.approx((150, 300), abs=0.02)
+
+
+@pytest.mark.parametrize("name", ["b.jpg", "b.png", "b.webp", "b.avif"])
+def test_a_maker_note_stays_where_its_offsets_expect_it(photo, resave, name):
+    header = struct.pack("<2sHI", b"II", 42, 8)
+    root = struct.pack("<HHHIIHHIII", 2, Base.Orientation, 3, 1, 1, IFD.Exif, 4, 1, 38, 0)
+    details = struct.pack("<HHHIII", 1, Base.MakerNote, 7, 9, 500, 0)
+    tags = (header + root + details).ljust(500, b"\0") + b"lens data"
+    Image.fromarray(photo).save("a.jpg", exif=b"Exif\0\0" + tags)
+    assert opened(resave("a.jpg", name)).info["exif"].removeprefix(b"Exif\0\0")[500:509] == b"lens data"
+
+
+def test_no_preview_survives_wherever_it_was_kept(photo, resave, output):
+    Image.fromarray(photo[:16, :16]).save("preview.jpg", comment=b"SECRET")
+    preview = Path("preview.jpg").read_bytes()
+    tags = camera_tags(note=b"before" + preview + b"after").tobytes() + preview
+    segment = b"Photoshop 3.0\0" + resource(1036, preview)
+    extra = b"\xff\xed" + (len(segment) + 2).to_bytes(2) + segment
+    Image.fromarray(photo).save("a.jpg", exif=tags, xmp=XMP, extra=extra)
+    Path("a.jpg").write_bytes(Path("a.jpg").read_bytes() + preview)
+
+    saved = Path(resave("a.jpg", output)).read_bytes()
+    assert b"SECRET" not in saved and preview[-40:] not in saved
+    assert b"before" in saved and b"after" in saved
+
+
+def test_a_caption_survives_png_and_tiff(photo, resave):
+    save_from_photoshop(photo, resource(1028, CAPTION))
+    last = resave(resave(resave("a.jpg", "b.png"), "c.tif"), "d.jpg")
+    assert IptcImagePlugin.getiptcinfo(opened(last)) == {(2, 120): b"Harbors"}
+
+
+def test_a_clipping_path_survives_jpeg_and_tiff(photo, resave):
+    path = resource(2000, bytes(range(52)), b"Outline") + resource(2999, b"\x07Outline\0")
+    save_from_photoshop(photo, resource(1028, CAPTION) + path)
+    assert path in Path(resave(resave("a.jpg", "b.tif"), "c.jpg")).read_bytes()
+
+
+def test_a_path_is_left_out_of_a_picture_that_it_no_longer_fits(photo):
+    save_from_photoshop(photo, resource(2000, bytes(range(52)), b"Outline"))
+    with pytest.warns(EditWarning, match="paths fit only the original's size"):
+        pmedit.write("b.jpg", pmedit.read("a.jpg")[:40])
+    assert b"Outline" not in Path("b.jpg").read_bytes()
+
+
+def test_a_profile_larger_than_a_jpeg_segment_survives(photo, resave):
+    profile = PROFILE + bytes(range(256)) * 600
+    Image.fromarray(photo).save("a.png", icc_profile=profile)
+    assert opened(resave("a.png", "b.jpg")).info["icc_profile"] == profile
+
+
+def test_without_room_for_a_profile_colors_become_srgb(resave):
+    Image.new("RGB", (4, 4), (144, 255, 60)).save("a.png", icc_profile=PROFILE)  # sRGB's green, in Adobe RGB
+    with pytest.warns(EditWarning, match="cannot hold the color profile"):
+        resave("a.png", "b.bmp")
+    np.testing.assert_allclose(pmedit.read("b.bmp")[0, 0].astype(int), (0, 255, 0), atol=10)
+
+
+def test_lost_tags_are_named(photo, resave):
+    Image.fromarray(photo).save("a.jpg", exif=camera_tags(), xmp=XMP)
+    with pytest.warns(EditWarning, match="BMP cannot hold EXIF or XMP"):
+        resave("a.jpg", "b.bmp")
+
+
+def test_a_pngs_text_survives(photo, resave):
+    text = PngInfo()
+    text.add_itxt("Author", "写真家")
+    Image.fromarray(photo).save("a.png", pnginfo=text)
+    assert opened(resave("a.png", "b.png")).info["Author"] == "写真家"
+
+
+@pytest.mark.parametrize("tags", [b"nonsense", b"II*\0\xff\xff\xff\x7f", b"MM\0*\0\0\0\x08\xff\xff"])
+@pytest.mark.parametrize("suffix", [".jpg", ".png", ".webp"])
+def test_damaged_exif_does_not_spoil_the_picture(photo, psnr, resave, suffix, tags):
+    Image.fromarray(photo).save("a" + suffix, exif=b"Exif\0\0" + tags)
+    assert psnr(pmedit.read(resave("a" + suffix, "b" + suffix)), photo) > 30

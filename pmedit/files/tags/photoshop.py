@@ -1,6 +1,7 @@
 """Photoshop's image resources, which wrap IPTC and hold clipping paths. The rest are dropped."""
 
 import struct
+from typing import Any
 
 IPTC = 0x0404
 
@@ -8,7 +9,7 @@ _SIGNATURE = b"8BIM"
 _PATHS = range(2000, 3000)  # the last says which of the others clips
 
 
-def fields_in(resources: bytes) -> dict[str, bytes]:
+def fields_in(resources: bytes) -> dict[str, Any]:
     """Those fields of `Metadata` that the resources give."""
     fields: dict[str, bytes] = {}
     paths = []

@@ -23,6 +23,10 @@ class Metadata:
     xmp: bytes | None = field(default=None, repr=False)
     iptc: bytes | None = field(default=None, repr=False)
     comment: bytes | None = field(default=None, repr=False)
+    # Photoshop's paths, and channels that are neither color nor alpha, fit only a picture of `shape`.
+    paths: bytes | None = field(default=None, repr=False)
+    extra_channels: Array | None = field(default=None, repr=False, compare=False)
+    shape: tuple[int, int] | None = None
     format: str | None = None
     lossy: bool = False
     palette: bytes | None = field(default=None, repr=False)  # the RGBA colors that an indexed file used
@@ -87,7 +91,7 @@ def at_depth(values: Array, dtype: DTypeLike) -> Array:
     dtype = np.dtype(dtype)
     if values.dtype == dtype or values.dtype.kind == dtype.kind == "f":
         return values.astype(dtype, copy=False)
-    shades = values.astype(np.float64 if dtype.itemsize > 4 else np.float32)
+    shades: Array = values.astype(np.float64 if dtype.itemsize > 4 else np.float32)
     if values.dtype.kind == "f":
         np.nan_to_num(shades, copy=False).clip(0, 1, out=shades)
     shades *= white(dtype)

@@ -1,0 +1,146 @@
+"""Running sums for many consecutive shifts at once, as one value in a kernel that fills several registers.
+
+A bundle holds int32, which wrap round, or float64. As with lanes, no instruction set is named.
+"""
+
+import operator
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from pmedit.core.picture import Array
+from pmedit.engine.lanes import address, broadcast, read
+
+BUNDLE_BYTES = 256  # half of AVX2's registers, which leaves the rest to work in
+REGISTER_BYTES = 32
+CACHE_LINE = 64
+
+Bundle: TypeAlias = Any
+
+_I16, _I32, _I64 = (ir.IntType(bits) for bits in (16, 32, 64))
+
+
+class _BundleType(types.Type):
+    def __init__(self, item: Any) -> None:
+        super().__init__(f"Bundle({item})")
+        self.whole = item == types.int32
+        self.count = 8 * BUNDLE_BYTES // item.bitwidth
+        self.vector = ir.VectorType(_I32 if self.whole else ir.DoubleType(), self.count)
+
+
+@register_model(_BundleType)
+class _BundleModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, kind.vector)
+
+
+def blank_bundles(count: int, dtype: Any) -> Array:
+    """(count, width) zeros, placed so that no register straddles two cache lines."""
+    room = np.zeros(count * BUNDLE_BYTES + CACHE_LINE, np.uint8)
+    start = -room.ctypes.data % CACHE_LINE
+    return room[start : start + count * BUNDLE_BYTES].view(dtype).reshape(count, -1)
+
+
+def _define(operation: Any, name: str) -> None:
+    def typer(left: Any, right: Any) -> Any:
+        return left if isinstance(left, _BundleType) and left == right else None
+
+    def lower(_: Any, build: Any, signature: Any, values: Any) -> Any:
+        return getattr(build, name if signature.return_type.whole else "f" + name)(*values)
+
+    type_callable(operation)(lambda _: typer)
+    lower_builtin(operation, _BundleType, _BundleType)(lower)
+
+
+_define(operator.add, "add")
+_define(operator.sub, "sub")
+
+
+def _pick(build: Any, vector: Any, lanes: range) -> Any:
+    return build.shuffle_vector(vector, vector, ir.VectorType(_I32, len(lanes))(list(lanes)))
+
+
+def _less(build: Any, kind: _BundleType, left: Any, right: Any) -> Any:
+    return (build.icmp_signed if kind.whole else build.fcmp_ordered)("<", left, right)
+
+
+def _bits_below(build: Any, kind: _BundleType, vector: Any, limit: Any) -> Any:
+    count = vector.type.count
+    less = _less(build, kind, vector, broadcast(build, limit, count))
+    return build.zext(build.bitcast(less, ir.IntType(count)), _I64)
+
+
+@intrinsic
+def fetch(_: Any, array: Any, index: Any) -> Any:
+    """A bundle of items of a contiguous array, from a flat index."""
+    kind = _BundleType(array.dtype)
+
+    def emit(context: Any, build: Any, _: Any, values: Any) -> Any:
+        return read(context, build, array, *values, kind.count)
+
+    return kind(array, types.intp), emit
+
+
+@intrinsic
+def stow(_: Any, array: Any, index: Any, bundle: Any) -> Any:
+    """Write a bundle to a contiguous array, from a flat index."""
+
+    def emit(context: Any, build: Any, _: Any, values: Any) -> None:
+        build.store(values[2], address(context, build, array, *values[:2], bundle.count)[0], align=1)
+
+    return types.void(array, types.intp, _BundleType(array.dtype)), emit
+
+
+@intrinsic
+def add_product(_: Any, total: Any, bundle: Any, weight: Any) -> Any:
+    """`total + bundle * weight`. Each int32 of the last two is a pair of int16, and both products count."""
+
+    def emit(_: Any, build: Any, __: Any, values: Any) -> Any:
+        count = total.count
+        factors = values[1], broadcast(build, values[2], count)
+        if not total.whole:
+            shape = ir.FunctionType(total.vector, [total.vector] * 3)
+            fused = cgutils.get_or_insert_function(build.module, shape, f"llvm.fmuladd.v{count}f64")
+            return build.call(fused, [*factors, values[0]])
+        # Even plus odd products of widened halves is what becomes one multiply-add.
+        narrow, wide = (ir.VectorType(item, 2 * count) for item in (_I16, _I32))
+        products = build.mul(*(build.sext(build.bitcast(factor, narrow), wide) for factor in factors))
+        even, odd = (_pick(build, products, range(first, 2 * count, 2)) for first in (0, 1))
+        return build.add(values[0], build.add(even, odd))
+
+    return (total(total, total, weight), emit) if total == _BundleType(weight) else None
+
+
+@intrinsic
+def any_below(_: Any, bundle: Any, limit: Any) -> Any:
+    """Whether any item is less than a limit. It takes half the instructions of `below`."""
+
+    def emit(_: Any, build: Any, __: Any, values: Any) -> Any:
+        count = bundle.count * REGISTER_BYTES // BUNDLE_BYTES
+        least = _pick(build, values[0], range(count))
+        for first in range(count, bundle.count, count):
+            other = _pick(build, values[0], range(first, first + count))
+            least = build.select(_less(build, bundle, other, least), other, least)
+        return build.icmp_unsigned("!=", _bits_below(build, bundle, least, values[1]), _I64(0))
+
+    return (types.boolean(bundle, limit), emit) if bundle == _BundleType(limit) else None
+
+
+@intrinsic
+def below(_: Any, bundle: Any, limit: Any) -> Any:
+    """A bit for each item that is less than a limit, with the first item's lowest."""
+
+    def emit(_: Any, build: Any, __: Any, values: Any) -> Any:
+        return _bits_below(build, bundle, *values)
+
+    return (types.int64(bundle, limit), emit) if bundle == _BundleType(limit) else None
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set."""
+    return types.int64(types.int64), lambda _, build, __, values: build.cttz(values[0], cgutils.true_bit)

@@ -1,0 +1,195 @@
+import threading
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pmedit.core import feedback
+from pmedit.engine.exact import exhaust
+from pmedit.engine.features import Features
+from pmedit.engine.patches import Spots
+from pmedit.engine.rules import ANYWHERE, CELL_BITS, Rules, Taste
+from pmedit.engine.search import Search
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.workers import Workers
+
+
+def noise(seed, shape, levels=256):
+    """Few levels make many ties."""
+    return (np.random.default_rng(seed).integers(levels, size=shape) * (255 // (levels - 1))).astype(np.uint8)
+
+
+def corners_of(pixels, size, frames=1):
+    return tuple(np.subtract(pixels.shape[:3], (frames - 1, size - 1, size - 1)))
+
+
+def search_of(target, source, size, frames=1, k=1, listed=None, allowed=None, taste=None, **rules):
+    listed = np.ones(corners_of(target, size, frames), bool) if listed is None else listed
+    allowed = np.ones(corners_of(source, size, frames), np.uint8) if allowed is None else allowed
+    space = Shifts(Features.of(target), Features.of(source), size, frames)
+    return Search.of(space, Spots.of(listed), Rules(allowed, **rules), taste, k)
+
+
+def brute_force(search):
+    space, patches, rules, taste, table = search
+    shape, k = (space.frames, space.size, space.size), table.costs.shape[1]
+    targets, sources = (sliding_window_view(side.pixels, shape, (0, 1, 2)) for side in space[:2])
+    sources = sources.reshape(rules.allowed.size, -1).astype(float)
+    t, y, x = np.indices(rules.allowed.shape).reshape(3, -1)
+    corners, costs = np.full_like(table.corners, -1), np.full_like(table.costs, np.inf)
+    for i, (u, v, w) in enumerate(patches.places):
+        cost = ((sources - targets[w, v, u].ravel()) ** 2).sum(axis=1) + taste.floor
+        if taste.wear.size:
+            length = np.sqrt((x - u) ** 2 + (y - v) ** 2, dtype=np.float32).astype(float)
+            cost *= taste.wear[t, y >> CELL_BITS, x >> CELL_BITS] * (1 + taste.far * length)
+        offset, delay = np.maximum(abs(x - u), abs(y - v)), abs(t - w)
+        permitted = (rules.allowed.ravel() > 0) & (offset <= rules.radius) & (delay <= rules.frame_radius)
+        permitted &= (offset >= rules.gap) | (delay > 0)
+        if len(rules.wanted) and rules.wanted[i]:
+            permitted &= rules.allowed.ravel() == rules.wanted[i]
+        best = np.flatnonzero(permitted)[np.argsort(cost[permitted], kind="stable")[:k]]
+        corners[i, : len(best)], costs[i, : len(best)] = np.c_[x[best], y[best], t[best]], cost[best]
+    return corners, costs
+
+
+def run(search, threads=1):
+    with Workers(threads) as workers:
+        exhaust(search, workers)
+    return search.table
+
+
+def check(search, threads=1, tolerance=0.0):
+    table, (corners, costs) = run(search, threads), brute_force(search)
+    np.testing.assert_allclose(table.costs, costs, rtol=tolerance)
+    np.testing.assert_array_equal(table.corners, corners)
+
+
+def worn(seed, grid, floor=245.5, far=0.1):
+    frames, height, width = grid
+    cells = frames, (height >> CELL_BITS) + 1, (width >> CELL_BITS) + 1
+    wear = np.random.default_rng(seed).choice(np.float32([1, 1, 1.25, 3.1]), cells)
+    return Taste(floor, far, wear=wear)
+
+
+@pytest.mark.parametrize("channels", [1, 2, 3, 4, 5, 6, 9, 32])
+@pytest.mark.parametrize("size", [1, 4, 7])
+def test_finds_the_nearest_patches(size, channels):
+    check(search_of(noise(1, (1, 17, 21, channels)), noise(2, (1, 30, 26, channels)), size, k=3))
+
+
+@pytest.mark.parametrize(("scale", "tolerance"), [(257, 0), (1 / 255, 1e-6), (1e-9, 1e-6), (1e9, 1e-6)])
+def test_finds_the_nearest_patches_of_floats(scale, tolerance):
+    target, source = (noise(seed, (1, 24, 31, 3)) * np.float32(scale) for seed in (1, 2))
+    check(search_of(target, source, 5, k=3), tolerance=tolerance)
+
+
+def test_a_blinding_pixel_does_not_drown_faint_differences():
+    target, source = (noise(seed, (1, 20, 22, 2)) * np.float32(1e-5) for seed in (1, 2))
+    target[0, 0, 0] = source[0, 3, 4] = 1e6
+    listed = np.ones(corners_of(target, 3), bool)
+    listed[0, 0, 0] = False
+    check(search_of(target, source, 3, k=2, listed=listed), tolerance=1e-6)
+
+
+@pytest.mark.parametrize("size", [19, 25, 27, 40, 51])
+def test_black_against_white_does_not_overflow(size):
+    target, source = noise(1, (1, 53, 53, 16), 2) // 255, 255 - noise(2, (1, 54, 56, 16), 2) // 255
+    source[:, :, :2] = 0
+    listed = np.zeros(corners_of(target, size), bool)
+    listed[:, :3, :3] = True
+    check(search_of(target, source, size, k=2, listed=listed))
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+def test_ties_go_to_the_first_source_patch(dtype, threads):
+    target, source = noise(1, (2, 8, 170, 1), 2), noise(2, (2, 35, 45, 1), 2)
+    check(search_of(target.astype(dtype), source.astype(dtype), 3, k=4), threads)
+
+
+def test_flat_pictures_match_the_first_patches():
+    target, source = (np.full((1, 12, 12, 3), shade, np.float32) for shade in (0.25, 0.6))
+    table = run(search_of(target, source, 3, k=2))
+    assert (table.corners == [[0, 0, 0], [1, 0, 0]]).all()
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_any_mix_of_rules_taste_and_depth_is_honored(seed):
+    random = np.random.default_rng(seed)
+    size, frames, channels, k = random.integers(1, (6, 4, 7, 5)).tolist()
+    shapes = (random.integers((frames, size, size), (5, 20, widest)) for widest in (30, 150))
+    levels, dtype = random.choice([2, 256]), random.choice([np.uint8, np.uint8, np.float32])
+    target, source = (noise(random, (*shape, channels), levels).astype(dtype) for shape in shapes)
+    listed = random.random(corners_of(target, size, frames)) < random.choice([0.05, 0.5])
+    grid = corners_of(source, size, frames)
+    search = search_of(
+        target,
+        source,
+        size,
+        frames,
+        k,
+        listed,
+        random.integers(3, size=grid, dtype=np.uint8),
+        worn(seed, grid) if seed % 2 else Taste(float(random.choice([0, 0.1]))),
+        wanted=random.integers(4, size=listed.sum() * (seed % 3 == 0), dtype=np.uint8),
+        radius=int(random.choice([0, 3, 9, ANYWHERE, ANYWHERE])),
+        frame_radius=int(random.choice([0, 1, ANYWHERE])),
+        gap=int(random.choice([0, 2])),
+    )
+    check(search, threads=2)
+
+
+@pytest.mark.parametrize("radius", [20, ANYWHERE])
+def test_scattered_holes_are_matched_to_the_rest_of_their_picture(radius):
+    picture = noise(1, (1, 70, 200, 2), 4)
+    listed = np.zeros(corners_of(picture, 3), bool)
+    listed[0, :6, :7] = listed[0, 30:36, 90:99] = listed[0, -5:, -8:] = True
+    allowed, taste = (~listed).view(np.uint8), worn(2, listed.shape, far=0.03)
+    check(search_of(picture, picture, 3, listed=listed, allowed=allowed, taste=taste, radius=radius), 2)
+
+
+def test_a_picture_one_patch_large_can_be_searched():
+    check(search_of(noise(1, (1, 5, 5, 3)), noise(2, (1, 5, 5, 3)), 5, k=2))
+
+
+def test_old_matches_are_forgotten():
+    search = search_of(noise(1, (1, 9, 9, 3)), noise(2, (1, 9, 9, 3)), 3, radius=1, gap=1, k=5)
+    search.table.corners[...], search.table.costs[...] = 2, 0
+    check(search)
+
+
+class Recorder(feedback.Listener):
+    def __init__(self):
+        self.shares = []
+
+    def progress(self, done):
+        self.shares.append(done)
+
+
+def test_progress_rises_in_small_steps_to_one():
+    search, recorder = search_of(noise(1, (1, 150, 150, 3)), noise(2, (1, 200, 200, 3)), 7), Recorder()
+    with feedback.listening(recorder):
+        run(search, 2)
+    steps = np.diff([0, *recorder.shares])
+    assert steps.min() >= 0
+    assert steps.max() < 0.2
+    assert recorder.shares[-1] == 1
+
+
+def test_an_interrupt_stops_the_other_thread_in_mid_tile():
+    helping, interrupted, later = threading.Event(), threading.Event(), []
+
+    class Interrupter(feedback.Listener):
+        def progress(self, done):
+            if interrupted.is_set():
+                later.append(done)
+            elif threading.current_thread() is not threading.main_thread():
+                helping.set()
+            elif helping.is_set():
+                interrupted.set()
+                raise KeyboardInterrupt
+
+    search = search_of(noise(1, (1, 140, 280, 3)), noise(2, (1, 1000, 1000, 3)), 7)
+    with feedback.listening(Interrupter()), pytest.raises(KeyboardInterrupt):
+        run(search, 2)
+    assert len(later) < 20  # of the hundreds of reports that a tile makes

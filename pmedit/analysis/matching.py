@@ -1,59 +1,138 @@
+"""Run the search of `nnf`, and report it."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
 import numpy as np
 
+from pmedit.analysis.columns import Columns, columns_of
 from pmedit.analysis.matches import Matches, Snapshot
+from pmedit.analysis.pairs import Pair
+from pmedit.core import feedback
+from pmedit.core.errors import InputError
 from pmedit.core.field import Field
-from pmedit.core.picture import cast, like
+from pmedit.core.picture import Array, cast, layers, like
 from pmedit.engine.chance import derive
-from pmedit.engine.features import Features
+from pmedit.engine.enrichment import enrichment
+from pmedit.engine.exact import exhaust
+from pmedit.engine.lanes import LANES
 from pmedit.engine.patches import Spots, covered
-from pmedit.engine.rules import Rules
+from pmedit.engine.rules import ANYWHERE
 from pmedit.engine.search import Pass, Search, improve, measure, start
 from pmedit.engine.shifts import Shifts
-from pmedit.engine.vote import Ballot, Voice, vote
+from pmedit.engine.spaces import Space, smoothed
+from pmedit.engine.table import Table
+from pmedit.engine.tree import look_up, plant
+from pmedit.engine.vote import Ballot, Voice, lights, vote
 from pmedit.engine.workers import Workers
 
+PASSES = {"draft": 1, "normal": 2, "best": 6}  # with the tree
+PLAIN_PASSES = {"draft": 3, "normal": 6, "best": 12}
+TREE_SPACING = {"draft": 3, "normal": 2, "best": 1}
+SNAPSHOT_SIDE = 240
 
-def match(A, B, a, b, p, n, seed, threads):
-    def full(x):
-        return np.ones((1, x.shape[0] - p + 1, x.shape[1] - p + 1), bool)
 
-    s = Search.of(
-        Shifts(Features.of(a[None]), Features.of(b[None]), p), Spots.of(full(a)), Rules(full(b).view("u1"))
-    )
-    stride = max(a.shape) // 400 + 1
-    grid = s.patches.numbers[0, ::stride, ::stride].ravel() - 1
+class Plan(NamedTuple):
+    exact: bool
+    effort: str
+    iterations: int | None
+    seed: int
 
-    def parts(i):
-        c = s.table.corners[i]
-        return (
-            p,
-            a.shape[:2],
-            b.shape[:2],
-            s.patches.places[i, :2],
-            dict(x=c[..., 0], y=c[..., 1], distance=s.table.costs[i]),
+
+def match(pair: Pair, plan: Plan, prior: Table | None, threads: int | None) -> Matches:
+    search, stride = pair.search, max(pair.search.patches.numbers.shape) // SNAPSHOT_SIDE + 1
+    shown = search.patches.numbers[0, ::stride, ::stride].ravel() - 1
+    shown = shown[shown >= 0]
+    with Workers(threads) as workers:
+        steps = _exactly(search, workers) if plan.exact else _by_passes(search, plan, prior, workers)
+        history = tuple(_snapshot(pair, shown) for _ in steps)
+        columns = columns_of(search.table) | (_light(pair, workers) if pair.transforms.any else {})
+    rebuild = partial(_reconstruct, pair, threads)
+    return Matches(*_layout(pair), search.patches.places[:, :2], columns, history=history, stride=stride, _reconstruct=rebuild)
+
+
+def _exactly(search: Search, workers: Workers) -> Iterator[None]:
+    exhaust(search, workers)
+    _check_whole(search)
+    yield
+
+
+def _by_passes(search: Search, plan: Plan, prior: Table | None, workers: Workers) -> Iterator[None]:
+    """Yields at the start and after each pass. A prior is merged in after the first, lest it trap the search."""
+    plain, tree, k = isinstance(search.space, Shifts), None, search.table.costs.shape[1]
+    if isinstance(search.space, Shifts) and search.rules.radius >= max(search.rules.allowed.shape) and plan.iterations != 0:
+        tree = plant(search.space, search.rules.allowed, TREE_SPACING[plan.effort], workers)
+    usual = (PASSES if tree and k == 1 and not search.rules.gap else PLAIN_PASSES)[plan.effort]
+    count = usual if plan.iterations is None else plan.iterations
+    start(search, workers, plan.seed, prior if count < 2 else None)
+    _check_whole(search)
+    measure(search if count else search._replace(space=smoothed(search.space)), workers)
+    yield
+    for turn, begin, end in feedback.shares(range(count)):
+        with feedback.step(begin, end):
+            hints = prior if turn == 1 else None
+            if hints is None and turn and plain and search.rules.gap:
+                hints = enrichment(search, turn)
+            sweep = Pass(derive(plan.seed, turn), turn % 2 == 1, 1 if tree and turn == 1 else ANYWHERE)
+            if tree and turn % 4 == 0:
+                look_up(search, tree, workers, turn % 8 == 4, turn == 0)
+            elif turn == count - 1 and not plain:
+                improve(search._replace(space=smoothed(search.space)), workers, sweep._replace(stale=True), hints)
+            else:
+                improve(search, workers, sweep, hints)
+        yield
+
+
+def _check_whole(search: Search) -> None:
+    """Refuse a search in which some patch has fewer than k matches to choose from."""
+    lacking = np.flatnonzero(np.isinf(search.table.costs[:, -1]))
+    if len(lacking):
+        (x, y, _), k = search.patches.places[lacking[0]], search.table.costs.shape[1]
+        within = " within this radius" if search.rules.radius < ANYWHERE else ""
+        apart = " that lie clear of it" if search.rules.gap else ""
+        fit = "" if isinstance(search.space, Shifts) else " and fit at these scales"
+        raise InputError(
+            f"the patch at {x},{y} needs {k} match(es), and there are too few{within}{apart}{fit}.",
+            "radius" if within else "k" if k > 1 else None,
         )
 
-    def snap():
-        return Snapshot(Field(*parts(grid)), float(np.sqrt(s.table.costs[grid] / p / p / a.shape[2]).mean()))
 
-    def rec():
-        ballot = Ballot.of(Spots.of(covered(full(a), p)))
-        with Workers(threads) as w:
-            vote(
-                ballot,
-                s.space,
-                s.patches,
-                s.table,
-                Voice(np.ones(len(s.table.costs), "f4"), np.ones((p, p), "f4")),
-                w,
-            )
-        return like(cast(ballot.means(a.shape[2]), a.dtype).reshape(a.shape), A)
+def _layout(pair: Pair) -> tuple[int, Any, Any]:
+    return pair.size, pair.a.shape[:2], pair.b.shape[:2]
 
-    with Workers(threads) as w:
-        start(s, w, seed)
-        measure(s, w)
-        h = [snap()]
-        for i in range(n):
-            improve(s, w, Pass(derive(seed, i), i % 2 == 1))
-            h.append(snap())
-    return Matches(*parts(slice(None)), history=tuple(h), stride=stride, _reconstruct=rec)
+
+def _snapshot(pair: Pair, shown: Array) -> Snapshot:
+    space, patches, _, _, table = pair.search
+    columns = columns_of(Table(*(part[:, :1].take(shown, axis=0) for part in table)))
+    root = np.sqrt(columns["distance"] / (space.size**2 * space.target.channels))
+    error = float(root.mean()) * 255 / pair.white if len(shown) else math.nan
+    return Snapshot(Field(*_layout(pair), patches.places.take(shown, axis=0)[:, :2], columns), error)
+
+
+def _pixel_spaces(pair: Pair) -> Iterator[Space]:
+    """Kernels hold eight channels at a time."""
+    for first in range(0, layers(pair.a).shape[2], LANES):
+        yield smoothed(pair.pixel_space(slice(first, first + LANES)))
+
+
+def _light(pair: Pair, workers: Workers) -> Columns:
+    found = [lights(space, pair.search.patches, pair.search.table, workers) for space in _pixel_spaces(pair)]
+    gain, bias = (np.dstack(parts)[..., : layers(pair.a).shape[2]].copy() for parts in zip(*found, strict=True))
+    return {"gain": gain, "bias": bias}
+
+
+def _reconstruct(pair: Pair, threads: int | None) -> Array:
+    """Pixels that no matched patch covers stay as they are."""
+    patches, means = pair.search.patches, []
+    pixels = Spots.of(covered(patches.numbers > 0, pair.size))
+    voice = Voice(np.ones(len(patches.places), np.float32), np.ones((pair.size, pair.size), np.float32))
+    with Workers(threads) as workers:
+        for space in _pixel_spaces(pair):
+            ballot = Ballot.of(pixels)
+            vote(ballot, space, patches, pair.search.table, voice, workers)
+            means.append(ballot.means(space.target.channels))
+    rebuilt = layers(pair.a).copy()
+    rebuilt[pixels.where[1:]] = cast(np.hstack(means), rebuilt.dtype)
+    return like(rebuilt, pair.a)

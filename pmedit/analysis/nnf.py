@@ -1,13 +1,18 @@
 """Nearest-neighbor fields."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import pydantic
 
 from pmedit.analysis.matches import Matches
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, Output, command
-from pmedit.core.picture import Array, check_finite, check_picture, layers
+from pmedit.core.errors import OptionError
+from pmedit.core.field import Field
+from pmedit.core.picture import Array
+from pmedit.core.transforms import Transforms, chosen
+
+USUAL_TRANSFORMS = Transforms(rotation=180, scale=(0.5, 2), stretch=1.25, mirror=True, gain=(0.67, 1.5), bias=32)
 
 
 @command(
@@ -16,22 +21,63 @@ from pmedit.core.picture import Array, check_finite, check_picture, layers
 )
 def nnf(
     a: Annotated[Array, Input("picture", positional=True), Help("The picture whose patches are matched.")],
-    b: Annotated[Array | None, Input("picture", positional=True), Help("Where matches are sought.")] = None,
+    b: Annotated[
+        Array | None, Input("picture", positional=True), Help("Where to look. Default: the rest of A.")
+    ] = None,
     *,
+    k: Annotated[int, pydantic.Field(ge=1), Help("How many matches for each patch, best first.", "N")] = 1,
     iterations: Annotated[
         Annotated[int, pydantic.Field(ge=0, le=1000)] | None,
         Help("Passes to make. Default: by --effort.", "N"),
     ] = None,
+    radius: Annotated[
+        Annotated[int, pydantic.Field(ge=0, le=options.MAX_COORDINATE)] | None,
+        Help("The largest offset, in x and in y.", "N"),
+    ] = None,
+    init: Annotated[Field | None, Input("field"), Help("A field to improve on.", "FIELD")] = None,
+    descriptor: Annotated[
+        Literal["color", "gradient", "sift", "zernike"],
+        Help("What is compared. sift ignores lighting; zernike ignores rotation."),
+    ] = "color",
+    copy_from: Annotated[
+        Array | None, Input("mask"), Help("Match only to where this mask of B is white.", "MASK")
+    ] = None,
+    mask: options.Mask = None,
+    rect: options.Rect = (),
+    ellipse: options.Ellipse = (),
+    polygon: options.Polygon = (),
+    mask_color: options.MaskColor = None,
+    tolerance: options.Tolerance = options.TOLERANCE,
+    transparent: options.Transparent = False,
+    invert: options.Invert = False,
+    grow: options.Grow = 0,
     patch_size: Annotated[options.Side, Help("A patch's side.", "N", options.SEARCH)] = 7,
     effort: options.Effort = "normal",
+    search: options.Method = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
+    transforms: options.AllTransforms = False,
+    patch_rotation: options.PatchRotation = None,
+    patch_scale: options.PatchScale = None,
+    patch_stretch: options.PatchStretch = None,
+    patch_mirror: options.PatchMirror = None,
+    patch_gain: options.PatchGain = None,
+    patch_bias: options.PatchBias = None,
 ) -> Matches:
-    """Find, for each patch of A, the nearest patch of B."""
-    from pmedit.analysis.matching import match
+    """Find, for each patch of A, the nearest patches of B."""
+    limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
+    changes = chosen(USUAL_TRANSFORMS, transforms, search, *limits)
+    if search == "exact" and (init is not None or iterations is not None):
+        raise OptionError("has no use in an exact search.", "iterations" if init is None else "init")
+    if descriptor == "zernike" and changes.any:
+        raise OptionError("zernike ignores rotation by itself, and takes no transforms.", "descriptor")
 
-    b = a if b is None else b
-    for name, picture in (("a", a), ("b", b)):
-        check_picture(picture, name, any_channels=True)
-        check_finite(picture, name)
-    return match(a, b, layers(a), layers(b), patch_size, iterations or 5, seed, threads)
+    from pmedit.analysis.matching import Plan, match
+    from pmedit.analysis.pairs import pair_of, pictures_of, prior_of
+    from pmedit.core.regions import region_of
+
+    a, b = pictures_of(a, b, patch_size)
+    region = region_of(a, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
+    pair = pair_of(a, b, region, copy_from, patch_size, k, radius, descriptor, changes)
+    prior = None if init is None else prior_of(init, pair)
+    return match(pair, Plan(search == "exact", effort, iterations, seed), prior, threads)

@@ -53,9 +53,9 @@ class Channels(NamedTuple):
     roughness: Array  # and 1 for the mean sizes of those two.
 
     @classmethod
-    def of(cls, count: int, **given: Array | float) -> "Channels":
+    def of(cls, count: int, **given: object) -> "Channels":
         rows = np.zeros((len(cls._fields), -(-count // LANES) * LANES), np.float32)
-        usual: dict[str, Array | float] = {"live": 1, "least_gain": 1, "most_gain": 1, "flat": 0.25}
+        usual: dict[str, object] = {"live": 1, "least_gain": 1, "most_gain": 1, "flat": 0.25}
         for name, values in (usual | given).items():
             rows[cls._fields.index(name), :count] = values
         return cls(*rows)

@@ -70,7 +70,7 @@ class Pass(NamedTuple):
 def start(search: Search, workers: Workers, seed: int, prior: Table | None = None) -> None:
     """Take what is permitted of a prior's matches, and draw the rest at random. Costs are left stale.
 
-    A patch with too few permitted matches keeps an infinite cost.
+    If a patch has too few permitted matches, it keeps an infinite cost, as may others.
     """
     prior = prior or Table.empty(len(search.patches.places), 0, search.space.pose_length)
     workers.alternate(partial(_start, search, prior, seed), search.patches.bands(search.space.size))
@@ -189,6 +189,8 @@ def _start(search: Search, prior: Table, seed: int, first: int, last: int) -> No
                 found += 1
                 if found == k:
                     break
+        if found < k:
+            return  # the search is lost, and scanning for each further patch could take hours
 
 
 @helper

@@ -16,12 +16,13 @@ from pmedit.engine.patches import Spots
 from pmedit.engine.search import Search
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.sketches import LENGTH, MIDDLE, Sketcher, gap, sketchers
+from pmedit.engine.table import Match
 from pmedit.engine.workers import Workers
 
 LEAF = 8
 SPLIT_SAMPLES = 16
 BRANCHES = 4  # levels that are split before the rest of the tree is shared among threads
-SURPRISE = 1.5
+SURPRISE = 1.0
 
 
 class Tree(NamedTuple):
@@ -160,10 +161,20 @@ def _look_up(search: Search, tree: Tree, query: Array, backward: bool, descend: 
             if leaf == previous:
                 continue
             previous = leaf
+            best, nearest = -1, np.float32(table.worst(i) * tree.target.unit / SURPRISE)
             for slot in range(leaf, leaf + LEAF):
-                if gap(query, 0, tree.sketches, slot) * SURPRISE < table.worst(i) * tree.target.unit:
-                    found = tree.entries.spot(tree.order[np.uint64(slot)])
-                    search.consider(i, at, space.plain(found.x * tree.spacing, found.y * tree.spacing, found.t), 1.0, 1.0)
+                distance = gap(query, 0, tree.sketches, slot)
+                if search.rules.gap and not search.rules.permit(i, at, _entry(search, tree, slot)):
+                    continue
+                best, nearest = slot if distance < nearest else best, min(distance, nearest)
+            if best >= 0:
+                search.consider(i, at, _entry(search, tree, best), 1.0, 1.0)
+
+
+@helper
+def _entry(search: Search, tree: Tree, slot: int) -> Match:
+    found = tree.entries.spot(tree.order[np.uint64(slot)])
+    return search.space.plain(found.x * tree.spacing, found.y * tree.spacing, found.t)
 
 
 @helper

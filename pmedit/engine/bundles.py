@@ -1,8 +1,9 @@
 """Running sums for many consecutive shifts at once, as one value in a kernel that fills several registers.
 
-A bundle holds int32, which wrap round, or float64. As with lanes, no instruction set is named.
+A bundle holds int32, which wrap round, or float64. As with lanes, no instruction is named.
 """
 
+import math
 import operator
 from typing import Any, TypeAlias
 
@@ -10,13 +11,16 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from pmedit.core.picture import Array
 from pmedit.engine.lanes import address, broadcast, read
 
-BUNDLE_BYTES = 256  # half of AVX2's registers, which leaves the rest to work in
-REGISTER_BYTES = 32
+# The kernel holds four bundles in half of the registers: more would spill, and fewer would share fewer reads.
+# The size changes no result, and the compile cache is keyed on the same features.
+_WIDE = "+avx512bw" in cpu_target.target_context.codegen().magic_tuple()[2]
+BUNDLE_BYTES, REGISTER_BYTES = (256, 64) if _WIDE else (64, 32)
 CACHE_LINE = 64
 
 Bundle: TypeAlias = Any
@@ -38,11 +42,11 @@ class _BundleModel(models.PrimitiveModel):
         super().__init__(manager, kind, kind.vector)
 
 
-def blank_bundles(count: int, dtype: Any) -> Array:
-    """(count, width) zeros, placed so that no register straddles two cache lines."""
-    room = np.zeros(count * BUNDLE_BYTES + CACHE_LINE, np.uint8)
-    start = -room.ctypes.data % CACHE_LINE
-    return room[start : start + count * BUNDLE_BYTES].view(dtype).reshape(count, -1)
+def blank_bundles(shape: tuple[int, ...], dtype: Any) -> Array:
+    """(*shape, items) zeros, placed so that no register straddles two cache lines."""
+    length = math.prod(shape) * BUNDLE_BYTES
+    room = np.zeros(length + CACHE_LINE, np.uint8)
+    return room[-room.ctypes.data % CACHE_LINE :][:length].view(dtype).reshape(*shape, -1)
 
 
 def _define(operation: Any, name: str) -> None:
@@ -75,12 +79,18 @@ def _bits_below(build: Any, kind: _BundleType, vector: Any, limit: Any) -> Any:
 
 
 @intrinsic
+def items(_: Any, array: Any) -> Any:
+    """How many items of an array make a bundle, as a constant."""
+    return types.intp(array), lambda *_: _I64(_BundleType(array.dtype).count)
+
+
+@intrinsic
 def fetch(_: Any, array: Any, index: Any) -> Any:
     """A bundle of items of a contiguous array, from a flat index."""
     kind = _BundleType(array.dtype)
 
     def emit(context: Any, build: Any, _: Any, values: Any) -> Any:
-        return read(context, build, array, *values, kind.count)
+        return read(context, build, array, values[0], values[1], kind.count)
 
     return kind(array, types.intp), emit
 
@@ -90,7 +100,7 @@ def stow(_: Any, array: Any, index: Any, bundle: Any) -> Any:
     """Write a bundle to a contiguous array, from a flat index."""
 
     def emit(context: Any, build: Any, _: Any, values: Any) -> None:
-        build.store(values[2], address(context, build, array, *values[:2], bundle.count)[0], align=1)
+        build.store(values[2], address(context, build, array, values[0], values[1], bundle.count)[0], align=1)
 
     return types.void(array, types.intp, _BundleType(array.dtype)), emit
 
@@ -144,3 +154,15 @@ def below(_: Any, bundle: Any, limit: Any) -> Any:
 def lowest_bit(_: Any, bits: Any) -> Any:
     """The position of the lowest bit that is set."""
     return types.int64(types.int64), lambda _, build, __, values: build.cttz(values[0], cgutils.true_bit)
+
+
+@intrinsic
+def rarely(_: Any, condition: Any) -> Any:
+    """The condition, with a hint that keeps the code that it guards out of the loop's way."""
+
+    def emit(_: Any, build: Any, __: Any, values: Any) -> Any:
+        shape = ir.FunctionType(cgutils.bool_t, [cgutils.bool_t] * 2)
+        expect = cgutils.get_or_insert_function(build.module, shape, "llvm.expect.i1")
+        return build.call(expect, [values[0], cgutils.false_bit])
+
+    return types.boolean(types.boolean), emit

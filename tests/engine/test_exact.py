@@ -103,7 +103,7 @@ def test_black_against_white_does_not_overflow(size):
 @pytest.mark.parametrize("threads", [1, 2, 5])
 @pytest.mark.parametrize("dtype", [np.uint8, np.float32])
 def test_ties_go_to_the_first_source_patch(dtype, threads):
-    target, source = noise(1, (2, 8, 170, 1), 2), noise(2, (2, 35, 45, 1), 2)
+    target, source = noise(1, (2, 4, 310, 1), 2), noise(2, (2, 55, 50, 1), 2)
     check(search_of(target.astype(dtype), source.astype(dtype), 3, k=4), threads)
 
 
@@ -148,6 +148,19 @@ def test_scattered_holes_are_matched_to_the_rest_of_their_picture(radius):
     check(search_of(picture, picture, 3, listed=listed, allowed=allowed, taste=taste, radius=radius), 2)
 
 
+@pytest.mark.parametrize("width", [9, 300])
+def test_a_flat_picture_is_matched_to_the_nearest_places(width):
+    picture = np.full((1, 3600 // width, width, 1), 200, np.uint8)
+    listed = np.random.default_rng(1).random(corners_of(picture, 2)) < 0.05
+    check(search_of(picture, picture, 2, k=3, listed=listed, taste=worn(2, listed.shape), gap=3))
+
+
+def test_a_wide_source_is_searched_within_the_radius():
+    target, source = noise(1, (1, 9, 700, 1), 2), noise(2, (1, 9, 700, 1), 2)
+    listed = np.random.default_rng(3).random(corners_of(target, 3)) < 0.1
+    check(search_of(target, source, 3, k=2, listed=listed, radius=4))
+
+
 def test_a_picture_one_patch_large_can_be_searched():
     check(search_of(noise(1, (1, 5, 5, 3)), noise(2, (1, 5, 5, 3)), 5, k=2))
 
@@ -189,7 +202,7 @@ def test_an_interrupt_stops_the_other_thread_in_mid_tile():
                 interrupted.set()
                 raise KeyboardInterrupt
 
-    search = search_of(noise(1, (1, 140, 280, 3)), noise(2, (1, 1000, 1000, 3)), 7)
+    search = search_of(noise(1, (1, 280, 280, 3)), noise(2, (1, 1000, 1000, 3)), 7)
     with feedback.listening(Interrupter()), pytest.raises(KeyboardInterrupt):
         run(search, 2)
     assert len(later) < 20  # of the hundreds of reports that a tile makes

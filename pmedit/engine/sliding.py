@@ -1,0 +1,204 @@
+"""The kernel of exact search: a tile of the target slides along the source, which is laid out as one line.
+
+At one shift, neighboring pairs of patches share most of their pixel products, so running sums along the rows
+and down the columns give each pair's product a·b. A pair's *score*, |b|² − 2a·b, is its distance less |a|².
+Only a *hit*, the rare pair that scores below its target patch's *limit*, is looked at further.
+
+A *stride* of consecutive shifts is tried at once, in four bundles: each *phase* holds every fourth shift.
+Phase p runs p columns behind the first, so that all four need the same source pixels, and one read serves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmedit.core.picture import Array
+from pmedit.engine.bundles import (
+    Bundle,
+    add_product,
+    any_below,
+    below,
+    fetch,
+    items,
+    lowest_bit,
+    rarely,
+    stow,
+)
+from pmedit.engine.compiler import helper, kernel
+from pmedit.engine.features import Spot
+from pmedit.engine.search import Search
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.table import Match
+
+PHASES = 4  # `_add_row` spells them out
+SKEW = PHASES - 1
+FLOAT32_ERROR = 2.0**-21  # more than the share of a distance or a factor that is lost to rounding
+
+
+class Lines(NamedTuple):
+    """The source's frames, each with its rows end to end between blank margins, and dealt out by `deal`."""
+
+    origin: Spot  # the pixel at `begin` on the first line
+    width: int
+    begin: int
+    end: int
+    values: Array  # (PHASES, T, planes, places): by channel, a pixel and the one a patch size above it
+    norms: Array  # (PHASES, T, 1, places): |b|² by a patch's last pixel, or out of reach if it is forbidden
+    ceiling: float  # above the size of any permitted patch's score
+    slack: float  # how far a score may be out
+
+
+class Tile(NamedTuple):
+    """A box of target patches in one frame, each at its last pixel, between SKEW blank columns."""
+
+    weights: Array  # (H, W, planes): −2 times the pixel that enters a column, and 2 times the one that leaves
+    numbers: Array  # (H, W) int32: a patch's position in the list, or -1
+    norms: Array  # (H, W) float64: |a|²
+    limits: Array  # (H, W): the score to beat
+    sums: Array  # (size + W, PHASES, items): −2a·b over the last `size` rows, from the left edge to each step
+    scores: Array  # (PHASES, items): those of the patch that is being looked at
+    hits: Array  # (W,) bool: the columns of the current row that have one
+
+
+def deal(lines: Array) -> Array:
+    """(…, places) as (PHASES, …, places / PHASES), so that every fourth item is side by side."""
+    return np.moveaxis(lines.reshape(*lines.shape[:-1], -1, PHASES), -1, 0).copy()
+
+
+@kernel
+def slide(search: Search, lines: Lines, tile: Tile, strides: Array, lanes: int, afresh: bool) -> None:
+    """Try strides, each a line and the place on it of the tile's first pixel. `lanes` has a bit an item."""
+    height, width = tile.numbers.shape
+    size = search.space.size
+    if afresh:
+        _reopen(search, lines, tile)
+    for number in range(len(strides)):
+        t, shift = strides[number, 0], strides[number, 1]
+        for slot in range(_slot(tile, size, 0), tile.sums.size, items(tile.sums)):
+            stow(tile.sums, slot, fetch(tile.sums, 0))
+        # Rows that lie before the frame would add only zeros.
+        top = max(-((shift + width + tile.scores.size - lines.begin) // lines.width), 0)
+        for y in range(top, min((lines.end - 1 - shift) // lines.width + 1, height)):
+            start = shift + y * lines.width - SKEW
+            for x in range(width if _add_row(lines, tile, size, y, t, start) else 0):
+                if tile.hits[x]:
+                    tile.hits[x] = False
+                    _admit(search, lines, tile, x, y, t, start + x, lanes)
+
+
+@helper
+def _reopen(search: Search, lines: Lines, tile: Tile) -> None:
+    """Forget the matches, so that ties are met in order, but let in none that is dearer than they were."""
+    table = search.table
+    for y in range(tile.numbers.shape[0]):
+        for x in range(tile.numbers.shape[1]):
+            i = tile.numbers[y, x]
+            tile.limits[y, x] = -lines.ceiling
+            if i >= 0:
+                bound = np.nextafter(table.worst(i), np.inf)
+                for rank in range(table.costs.shape[1]):
+                    table.costs[i, rank] = bound
+                    table.corners[i, rank, 0] = table.corners[i, rank, 1] = table.corners[i, rank, 2] = -1
+                tile.limits[y, x] = _limit(search, lines, bound, tile.norms[y, x])
+
+
+@helper
+def _add_row(lines: Lines, tile: Tile, size: int, y: int, t: int, start: int) -> bool:
+    """Move the sums down to row y, which lies at `start` on line t. Marks the hits, and says if any."""
+    _, width, planes = tile.weights.shape
+    weights, limits, hit = tile.weights[np.uint64(y)], tile.limits[np.uint64(y)], False
+    change0 = change1 = change2 = change3 = fetch(tile.sums, 0)  # the sums left of the tile stay zero
+    for step in range(SKEW, width):
+        x0, x1, x2, x3 = np.uint64(step), np.uint64(step - 1), np.uint64(step - 2), np.uint64(step - 3)
+        for plane in range(planes):
+            values = _read(lines.values, t, start + step, plane)
+            change0 = add_product(change0, values, weights[x0, np.uint64(plane)])
+            change1 = add_product(change1, values, weights[x1, np.uint64(plane)])
+            change2 = add_product(change2, values, weights[x2, np.uint64(plane)])
+            change3 = add_product(change3, values, weights[x3, np.uint64(plane)])
+        norms = _read(lines.norms, t, start + step, 0)
+        hit0 = any_below(_lower(tile, size, step, 0, change0) + norms, limits[x0])
+        hit1 = any_below(_lower(tile, size, step, 1, change1) + norms, limits[x1])
+        hit2 = any_below(_lower(tile, size, step, 2, change2) + norms, limits[x2])
+        hit3 = any_below(_lower(tile, size, step, 3, change3) + norms, limits[x3])
+        if rarely(hit0 | hit1 | hit2 | hit3):
+            hit = True
+            tile.hits[x0] |= hit0
+            tile.hits[x1] |= hit1
+            tile.hits[x2] |= hit2
+            tile.hits[x3] |= hit3
+    return hit
+
+
+@helper
+def _lower(tile: Tile, size: int, step: int, phase: int, change: Bundle) -> Bundle:
+    """Move one bundle of sums down a row. Gives −2a·b for the patch that ends there."""
+    total = fetch(tile.sums, _slot(tile, size + step, phase)) + change
+    stow(tile.sums, _slot(tile, size + step, phase), total)
+    return total - fetch(tile.sums, _slot(tile, step, phase))
+
+
+@helper
+def _slot(tile: Tile, step: int, phase: int) -> int:
+    return (step * PHASES + phase) * items(tile.sums)
+
+
+@helper
+def _read(dealt: Array, t: int, place: int, plane: int) -> Bundle:
+    """Every fourth item of a line, from a place. Planes count on into the later frames of a deep patch."""
+    _, frames, planes, places = dealt.shape
+    return fetch(dealt, ((place % PHASES * frames + t) * planes + plane) * places + place // PHASES)
+
+
+@helper
+def _admit(search: Search, lines: Lines, tile: Tile, x: int, y: int, t: int, place: int, lanes: int) -> None:
+    """Enter in the table, in order, those of one patch's hits that are permitted and cheap enough."""
+    space, table, taste = search.space, search.table, search.taste
+    i, norm = tile.numbers[y, x], tile.norms[y, x]
+    at, markup, bits = search.patches.spot(i), 1.0, 0
+    if taste.wear.size:  # in a flat sky most hits are too far off, which their rows alone can show
+        first, last = _match(space, lines, t, place), _match(space, lines, t, place + tile.scores.size)
+        markup += taste.far * max(first.y - at.y, at.y - last.y, 0) * (1 - FLOAT32_ERROR)
+    limit = _limit(search, lines, table.worst(i) / markup, norm)
+    tile.limits[y, x] = limit  # which gives it the scores' type
+    for phase in range(PHASES):
+        left, right = _slot(tile, x + phase, phase), _slot(tile, space.size + x + phase, phase)
+        scores = fetch(tile.sums, right) - fetch(tile.sums, left) + _read(lines.norms, t, place + phase, 0)
+        stow(tile.scores, _slot(tile, 0, phase), scores)
+        bits |= below(scores, tile.limits[y, x]) & lanes
+    while bits:
+        lane = lowest_bit(bits)
+        bits &= bits - 1
+        for phase in range(PHASES):
+            score = tile.scores[phase, np.uint64(lane)]
+            if score < limit:
+                match = _match(space, lines, t, place + lane * PHASES + phase)
+                if search.rules.permit(i, at, match):
+                    distance = space.compare(at, match, np.inf) if lines.slack else norm + score
+                    cost = (distance + taste.floor) * taste.factor(at, match)
+                    if cost < table.worst(i):
+                        space.keep(table, i, table.costs.shape[1] - 1, match, cost)
+                        limit = _limit(search, lines, table.worst(i) / markup, norm)
+    tile.limits[y, x] = _limit(search, lines, table.worst(i), norm)
+
+
+@helper
+def _match(space: Shifts, lines: Lines, t: int, place: int) -> Match:
+    """The source patch whose last pixel is at this place on line t."""
+    y, x = divmod(place - lines.begin, lines.width)
+    origin, rim = lines.origin, space.size - 1
+    return space.plain(origin.x + x - rim, origin.y + y - rim, origin.t + t)
+
+
+@helper
+def _limit(search: Search, lines: Lines, cost: float, norm: float) -> float:
+    """The score below which a match may cost less than this. Ties are shut out where that is safe."""
+    floor = search.taste.floor
+    if cost <= floor:
+        return -lines.ceiling
+    if lines.slack:
+        distance = cost * (1 + FLOAT32_ERROR) - floor + lines.slack
+    else:
+        distance = np.floor(cost - floor)
+        distance += distance + floor < cost
+    return min(distance - norm, lines.ceiling)

@@ -108,7 +108,7 @@ def test_ties_go_to_the_first_source_patch(dtype, threads):
 
 
 def test_flat_pictures_match_the_first_patches():
-    target, source = (np.full((1, 12, 12, 3), shade, np.float32) for shade in (0.25, 0.6))
+    target, source = np.full((1, 6, 6, 3), 0.25, np.float32), np.full((1, 120, 120, 3), 0.6, np.float32)
     table = run(search_of(target, source, 3, k=2))
     assert (table.corners == [[0, 0, 0], [1, 0, 0]]).all()
 

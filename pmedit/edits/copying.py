@@ -10,8 +10,9 @@ from pmedit.core.errors import InputError
 from pmedit.core.field import Field
 from pmedit.core.picture import Array, cast
 from pmedit.core.transforms import WIDEST, Transforms
-from pmedit.edits.plates import Box, Plate, frames_of, shades
-from pmedit.engine.patches import Spots, covered
+from pmedit.edits.plates import Box, Plate, frames_of, relit, shades
+from pmedit.engine.features import Features
+from pmedit.engine.patches import Spots
 from pmedit.engine.render import render
 from pmedit.engine.rules import Rules
 from pmedit.engine.search import Search, start
@@ -36,6 +37,8 @@ def carry_out(field: Field, region: Array, plate: Plate, sources: Sequence[Plate
     target, known = frames_of([plate.cut(box)])
     source, readable = frames_of([each.cut(box) for each in (plate, *sources)]) if sources else (target, known)
     x, y = (field._patches - corner).T
+    for number in range(1, source.frames):
+        _match_light(source, number, known[0], np.c_[x, y] + size // 2, table.corners[:, 0] + (size // 2, size // 2, 0))
     listed = np.zeros((1, target.height - size + 1, target.width - size + 1), bool)
     listed[0, y, x] = True
     anywhere = np.ones(np.subtract(source.grid, (0, size - 1, size - 1)), bool)
@@ -45,14 +48,20 @@ def carry_out(field: Field, region: Array, plate: Plate, sources: Sequence[Plate
     if not (np.array_equal(search.table.corners, table.corners) and np.array_equal(search.table.poses, table.poses)):
         raise InputError("copies from outside the picture or its sources. Give those that it was made with.", "field")
 
-    gains = columns["gain"][:, 0] if "gain" in columns and columns["gain"].shape[2] == target.channels else None
-    free = Spots.of(covered(listed, size) & ~known)
-    relit = "source" in columns or transforms.relights
-    values = render(search, free, gains, shades(source, readable)[1], relit, workers)
+    gains = columns["gain"][:, 0] if "gain" in columns and columns["gain"].shape[2] == target.channels else np.ones(1)
+    free, values = render(search, known, gains, shades(source, readable)[1], transforms.relights, workers)
     _, y, x = free.where
     wanted = region[box][y, x]
     result[box][y[wanted], x[wanted]] = cast(values[wanted], result.dtype)
     return result
+
+
+def _match_light(frames: Features, number: int, known: Array, centers: Array, matches: Array) -> None:
+    """Give a further source the picture's light, as the matches of known pixels show it."""
+    pairs = known[centers[:, 1], centers[:, 0]] & (matches[:, 2] == number)
+    (x, y), (u, v) = centers[pairs].T, matches[pairs, :2].clip(0, (frames.width - 1, frames.height - 1)).T
+    pixels = frames.pixels
+    pixels[number] = cast(relit(pixels[number], pixels[number, v, u], pixels[0, y, x]), pixels.dtype)
 
 
 def _used(field: Field) -> Transforms:
@@ -61,8 +70,8 @@ def _used(field: Field) -> Transforms:
     if "rotation" not in columns:
         return Transforms()
     least, most = np.clip([columns["scale"].min(), columns["scale"].max()], *WIDEST.scale).tolist()
-    relit = (columns["gain"] != 1).any() or columns["bias"].any()
-    return WIDEST._replace(scale=(least, most), gain=(1, 1), bias=WIDEST.bias * relit)
+    lit = (columns["gain"] != 1).any() or columns["bias"].any()
+    return WIDEST._replace(scale=(least, most), gain=(1, 1), bias=WIDEST.bias * lit)
 
 
 def _box(corners: Array, size: int, transforms: Transforms) -> Box:

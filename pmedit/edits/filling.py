@@ -1,7 +1,8 @@
 """Fill a scene: find a field in the window round each hole, join them, and carry the whole out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,12 +10,12 @@ from pmedit.analysis.columns import Columns
 from pmedit.core import feedback
 from pmedit.core.field import Field
 from pmedit.core.limits import check_memory
-from pmedit.core.picture import Array, is_cmyk, like
-from pmedit.edits.completion import Manner, Site, complete
+from pmedit.core.picture import Array, like
+from pmedit.edits.completion import Manner, complete
 from pmedit.edits.copying import carry_out
-from pmedit.edits.plates import frames_of
 from pmedit.edits.result import Result
 from pmedit.edits.scene import Scene
+from pmedit.edits.site import Site, site_of
 from pmedit.edits.windows import Window, one_window, stacks
 from pmedit.engine.chance import derive
 from pmedit.engine.patches import touching
@@ -26,24 +27,29 @@ BYTES_EACH_PIXEL, BYTES_EACH_HOLE_PIXEL = 48, 420  # of a window and a source; t
 
 
 def fill_scene(scene: Scene, manner: Manner, variants: int | None, threads: int | None) -> Result:
-    results, windows = [], _windows(scene)
+    results, windows = [], _windows(scene, manner.transforms.mirror)
+    areas = [float(sum(len(window.x) for window in stack)) for stack in windows]
     _check_room(scene, windows, manner, variants or 1)
     with Workers(threads) as workers:
+        options = manner.transforms.mirror, manner.transforms.resamples, workers.count
+        sites = [partial(site_of, scene, stack, *options) for stack in windows]
+        sites = [cache(site) for site in sites] if scene.sources else sites  # aligning is slow
         for variant, begin, end in feedback.shares(range(variants or 1)):
             with feedback.step(begin, end):
                 with feedback.step(0, SEARCH_SHARE):
-                    field = _field(scene, windows, manner._replace(variant=variant), workers)
+                    field = _field(scene, sites, areas, manner._replace(variant=variant), workers)
                 pixels = carry_out(field, scene.hole, scene.plate, scene.sources, workers)
                 results.append(Result(like(pixels, scene.image), field, scene.hole))
     return replace(results[0], variants=tuple(results)) if variants else results[0]
 
 
-def _windows(scene: Scene) -> list[list[Window]]:
+def _windows(scene: Scene, mirror: bool) -> list[list[Window]]:
     """Holes are filled apart, each from its surroundings, unless the user has said where to look."""
     if not scene.hole.any():
         return []
     if scene.copy_from is None and not scene.guides.any and not scene.sources:
         found = stacks(scene.hole, scene.size)
+        found = [[window] for stack in found for window in stack] if mirror else found
     else:
         wanted = [mask for mask in (scene.copy_from, scene.guides.labels) if mask is not None]
         found = [[one_window(scene.hole, scene.size, wanted, scene.guides.lines)]]
@@ -63,40 +69,26 @@ def _check_room(scene: Scene, windows: list[list[Window]], manner: Manner, resul
     check_memory(working + results * scene.plate.pixels.nbytes, "image")
 
 
-def _field(scene: Scene, windows: list[list[Window]], manner: Manner, workers: Workers) -> Field:
-    found = []
-    areas = [float(sum(len(window.x) for window in stack)) for stack in windows]
-    for index, begin, end in feedback.shares(range(len(windows)), areas):
+def _field(scene: Scene, sites: Sequence[Callable[[], Site]], areas: list[float], manner: Manner, workers: Workers) -> Field:
+    found, posed = [], manner.transforms.any or bool(scene.sources)
+    searched = manner._replace(transforms=manner.transforms._replace(mirror=False))
+    for index, begin, end in feedback.shares(range(len(sites)), areas):
         with feedback.step(begin, end):
-            seeded = manner._replace(seed=derive(manner.seed, manner.variant, index))
-            found.append(_on_canvas(scene, windows[index], *complete(_site(scene, windows[index]), seeded, workers)))
+            site, seed = sites[index](), derive(manner.seed, manner.variant, index)
+            found.append(site.restore(*complete(site, searched._replace(seed=seed), workers), posed))
     patches, columns = _joined(found)
+    for name, shift in zip("xy", scene.origin, strict=True):
+        columns[name] = columns[name] - np.int32(shift) * (columns["source"] == 0)
+    if not scene.sources:
+        del columns["source"]
     return Field(scene.size, scene.hole.shape, scene.image.shape[:2], patches, columns, scene.hole, scene.origin)
-
-
-def _site(scene: Scene, stack: Sequence[Window]) -> Site:
-    plates, box = [scene.plate.cut(window.box) for window in stack], stack[0].box
-    picture, known = frames_of(plates)
-    hole = np.zeros(picture.grid, bool)
-    for t, window in enumerate(stack):
-        hole[t, window.y - window.top, window.x - window.left] = True
-    copy_from = None if scene.copy_from is None else scene.copy_from[box]
-    atlas = frames_of([*plates, *scene.sources]) if scene.sources else None
-    return Site(picture, known, hole, atlas, copy_from, scene.guides.cut(box), scene.size, is_cmyk(scene.image))
-
-
-def _on_canvas(scene: Scene, stack: Sequence[Window], places: Array, columns: Columns) -> tuple[Array, Columns]:
-    """Patches in the canvas's coordinates, and their matches in those of the pictures that were given."""
-    corners = np.array([(window.left, window.top) for window in stack], np.int32)[places[:, 2]]
-    shifts = (corners - np.array(scene.origin, np.int32)) * (columns.get("source", 0) == 0)
-    return places[:, :2] + corners, columns | {"x": columns["x"] + shifts[:, :1], "y": columns["y"] + shifts[:, 1:]}
 
 
 def _joined(found: Sequence[tuple[Array, Columns]]) -> tuple[Array, Columns]:
     """In reading order."""
     if not found:
         none = np.zeros((0, 1), np.int32)
-        return np.zeros((0, 2), np.int32), {"x": none, "y": none, "distance": np.zeros((0, 1))}
+        return np.zeros((0, 2), np.int32), {"x": none, "y": none, "source": none, "distance": np.zeros((0, 1))}
     patches = np.vstack([places for places, _ in found])
     order = np.argsort(patches[:, 1].astype(np.int64) << 32 | patches[:, 0], kind="stable")
     return patches[order], {name: np.vstack([columns[name] for _, columns in found])[order] for name in found[0][1]}

@@ -10,11 +10,14 @@ from pmedit.core.feedback import warn
 from pmedit.core.picture import Array
 from pmedit.edits.labels import MAX_LABELS, Labels
 from pmedit.edits.plates import Box
+from pmedit.engine.patches import Spots
 from pmedit.engine.pyramid import sampled
+from pmedit.engine.rules import Rules
 
 LANES_EACH_SIDE = 2  # patches beside a line keep their distance from it too, in steps of one pixel
 LANES = 2 * LANES_EACH_SIDE + 1
-MAX_LINES = (255 - MAX_LABELS) // LANES
+UNGUIDED = 255
+MAX_LINES = (UNGUIDED - MAX_LABELS - 1) // LANES
 LEAST_KNOWN = 16  # pixels of a line outside the hole; one with fewer is extended
 
 
@@ -36,12 +39,23 @@ class Guides(NamedTuple):
             kinds[:] = sampled(self.labels[None], scale, shape, size / 2)[0]
         for index, ends in enumerate((self.lines + 0.5) / scale - size / 2):
             x, y, lane = _beside(ends, shape)
-            kinds[y, x] = MAX_LABELS + index * LANES + lane
+            kinds[y, x] = MAX_LABELS + 1 + index * LANES + lane
         return kinds
 
 
 def on_line(kinds: Array) -> Array:
-    return kinds >= MAX_LABELS
+    return kinds > MAX_LABELS
+
+
+def guided(rules: Rules, kinds: Array, patches: Spots) -> Rules:
+    """Rules under which each patch keeps to its kind, unless this scale has too few of that to copy."""
+    allowed = rules.allowed * np.uint8(UNGUIDED)
+    np.copyto(allowed[0], kinds, where=(allowed[0] > 0) & (kinds > 0))
+    wanted = kinds[patches.where[1:]]
+    # Some of a kind may lie within a patch's gap: a square of them for a label, and a row for a line.
+    hidden = max(2 * rules.gap - 1, 0) ** np.where(on_line(np.arange(256)), 1, 2)
+    offered = np.bincount(allowed[0].ravel(), minlength=256) > hidden
+    return rules._replace(allowed=allowed, wanted=wanted * offered[wanted])
 
 
 def guides_for(labels: Labels | None, lines: Array, hole: Array, copyable: Array, size: int) -> Guides:

@@ -10,6 +10,8 @@ from pmedit.core.picture import Array, check_finite, has_alpha, layers
 from pmedit.engine.features import Features
 
 Box = tuple[slice, slice]
+LEAST_SAMPLE = 24
+FLAT = 0.03  # a deviation below this share of the mean tells nothing of a gain
 
 
 class Plate(NamedTuple):
@@ -69,3 +71,14 @@ def shades(frames: Features, known: Array) -> tuple[Array, Array]:
     colors = slice(3 if frames.channels >= 3 else 1)
     low[colors], high[colors] = low[colors].min(), high[colors].max()
     return low, np.where(high > low, high - low, 1.0).clip(min=(high - low).max() * 0.5)
+
+
+def relit(pixels: Array, sample: Array, wanted: Array) -> Array:
+    """Pixels as floats, with the gain and bias that give a sample of them the mean and deviation of another."""
+    if len(sample) < LEAST_SAMPLE:
+        return pixels.astype(np.float32)
+    variance, wanted_variance = sample.var(axis=0, dtype=np.float64), wanted.var(axis=0, dtype=np.float64)
+    flat = (FLAT * np.abs(wanted).mean(axis=0, dtype=np.float64)) ** 2 + 1e-20
+    gain = np.sqrt((wanted_variance + flat) / (variance + flat))
+    bias = wanted.mean(axis=0, dtype=np.float64) - gain * sample.mean(axis=0, dtype=np.float64)
+    return pixels * gain.astype(np.float32) + bias.astype(np.float32)

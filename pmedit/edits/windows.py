@@ -14,7 +14,7 @@ CONTEXT = 3.0  # a window reaches this many times a hole's breadth past it
 LEAST_CONTEXT = 48
 NEIGHBORLY = 0.5  # holes nearer than this many breadths are filled together
 SIZE_STEP = 64  # window sides are rounded up to this, so that many are alike
-STACK_PIXELS = 1 << 22
+STACK_PIXELS, STACKED_AREA = 1 << 22, 256 * 256  # larger windows are worth working on one by one
 
 
 class Window(NamedTuple):
@@ -53,7 +53,7 @@ def stacks(hole: Array, patch_size: int) -> list[list[Window]]:
         alike[window.height, window.width].append(window)
     found = []
     for (height, width), windows in alike.items():
-        count = max(STACK_PIXELS // (height * width), 1)
+        count = STACK_PIXELS // (height * width) if height * width <= STACKED_AREA else 1
         found += [windows[first : first + count] for first in range(0, len(windows), count)]
     return found
 

@@ -1,5 +1,6 @@
 """The 8-bit features that synthesis searches on: color, and how rough the picture is nearby."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from pmedit.engine.compiler import helper, kernel
 from pmedit.engine.features import Features
 from pmedit.engine.lanes import LANES, load
 from pmedit.engine.light import Channels
+from pmedit.engine.rules import CELL_BITS
 from pmedit.engine.workers import Workers
 
 # Lightness and two opponent colors: close to L*a*b*, but linear, so that means and gains commute with it.
@@ -96,6 +98,31 @@ class Palette(NamedTuple):
         gain = np.where(np.arange(self.colors) < (3 if self.colors >= 3 else 1), gains[..., :1], 1)
         bias = biases[..., : self.colors] + (gains[..., : self.colors] - 1) * self.matrix[-1]
         return gain, (bias @ np.linalg.inv(self.matrix[:-1])).astype(np.float32)
+
+
+def liveliness(features: Features, unknown: Array, size: int) -> Array:
+    """By cell of patches, the deviation of lightness in and round them."""
+    cells = (features.frames, *(((side - size) >> CELL_BITS) + 1 for side in features.grid[1:]))
+    deviations = np.empty(cells, np.float32)
+    _deviations(features, unknown, size, deviations)
+    return deviations
+
+
+@kernel
+def _deviations(features: Features, unknown: Array, size: int, found: Array) -> None:
+    """From a grid of 4×4 pixels each."""
+    step = (size + (1 << CELL_BITS) - 1) // 3
+    for t in range(found.shape[0]):
+        for row in range(found.shape[1]):
+            for column in range(found.shape[2]):
+                count = total = squares = 0
+                for sample in range(16):
+                    x = min((column << CELL_BITS) + (sample & 3) * step, features.width - 1)
+                    y = min((row << CELL_BITS) + (sample >> 2) * step, features.height - 1)
+                    seen = 1 - unknown[t, np.uint64(y), np.uint64(x)]
+                    light = features.data[np.uint64(features.offset(x, y, t))] * seen
+                    count, total, squares = count + seen, total + light, squares + light * light
+                found[t, row, column] = math.sqrt(np.float32(squares * count - total * total)) / max(count, 1)
 
 
 @kernel

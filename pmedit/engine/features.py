@@ -49,6 +49,11 @@ class Features(NamedTuple):
     def pixels(self) -> Array:
         return self.data[:-CHUNK].reshape(*self.grid, self.channels)
 
+    @property
+    def records(self) -> Array:
+        """(T, H, W) whole pixels, which NumPy gathers faster than rows of channels."""
+        return self.pixels.view(f"V{self.channels * self.data.itemsize}")[..., 0]
+
     @method
     def offset(self, x: int, y: int, t: int) -> int:
         return ((t * self.height + y) * self.width + x) * self.channels

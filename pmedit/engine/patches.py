@@ -1,5 +1,6 @@
 """Lists of patches and pixels, so that work follows a region and not the picture round it."""
 
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from pmedit.engine.compiler import kernel, method
 from pmedit.engine.features import Spot
 
 BAND_ROWS = 12
+BAND_SPOTS = 600  # a band of fewer is done in about the time that its call takes
 
 
 class Spots(NamedTuple):
@@ -16,11 +18,13 @@ class Spots(NamedTuple):
 
     places: Array  # (n, 3) int32: x, y, t
     numbers: Array  # (T, H, W) int32: a place's position in the list plus one, or 0
+    spacing: int = 1  # only places whose x and y are multiples of this are listed
 
     @classmethod
-    def of(cls, mask: Array) -> "Spots":
-        spots = cls(np.empty((np.count_nonzero(mask), 3), np.int32), np.zeros(mask.shape, np.int32))
-        _list_spots(spots, np.ascontiguousarray(mask), np.flatnonzero(mask.any(axis=(0, 2))))
+    def of(cls, mask: Array, spacing: int = 1) -> "Spots":
+        grid = np.ascontiguousarray(mask[:, ::spacing, ::spacing])
+        spots = cls(np.empty((np.count_nonzero(grid), 3), np.int32), np.zeros(mask.shape, np.int32), spacing)
+        _list_spots(spots, grid, np.flatnonzero(grid.any(axis=(0, 2))), np.flatnonzero(grid.any(axis=(0, 1))))
         return spots
 
     @property
@@ -30,8 +34,12 @@ class Spots(NamedTuple):
 
     def bands(self, patch_size: int) -> Array:
         """Where the list crosses into each band of rows. No patch reaches over a whole band."""
-        rows, height = self.places[:, 1], max(BAND_ROWS, patch_size)
-        return np.searchsorted(rows, np.arange(rows[0], rows[-1] + height + 1, height, dtype=np.int32))
+        count, (top, bottom) = len(self.places) // (4 * BAND_SPOTS) * 4, self.places[[0, -1], 1].tolist()
+        if not count:
+            return np.array([0, len(self.places)])
+        height = max(BAND_ROWS, patch_size, (bottom - top) // count + 1)
+        rows = range(top, bottom + height + 1, height)
+        return np.array([bisect_left(self.places[:, 1], row) for row in rows])
 
     @method
     def spot(self, i: int) -> Spot:
@@ -50,13 +58,13 @@ class Spots(NamedTuple):
 
 
 @kernel
-def _list_spots(spots: Spots, mask: Array, rows: Array) -> None:
-    count = 0
+def _list_spots(spots: Spots, mask: Array, rows: Array, columns: Array) -> None:
+    count, spacing = 0, spots.spacing
     for row in range(len(rows)):
-        y = rows[row]
         for t in range(mask.shape[0]):
-            for x in range(mask.shape[2]):
-                if mask[t, y, x]:
+            for column in range(len(columns)):
+                if mask[t, np.uint64(rows[row]), np.uint64(columns[column])]:
+                    x, y = columns[column] * spacing, rows[row] * spacing
                     spots.places[count, 0], spots.places[count, 1], spots.places[count, 2] = x, y, t
                     count += 1
                     spots.numbers[t, y, x] = count
@@ -93,10 +101,10 @@ def _chamfer(spots: Spots, found: Array) -> None:
     _, height, width = spots.numbers.shape
     count = len(found)
     for turn in range(2 * count):
-        i, step = (turn, 1) if turn < count else (2 * count - 1 - turn, -1)
+        i, step = (turn, spots.spacing) if turn < count else (2 * count - 1 - turn, -spots.spacing)
         at = spots.spot(i)
         for dx, dy, length in ((1, 0, 1.0), (1, 1, 1.4), (0, 1, 1.0), (-1, 1, 1.4)):
             x, y = at.x - step * dx, at.y - step * dy
             if 0 <= x < width and 0 <= y < height:
                 other = spots.find(x, y, at.t)
-                found[i] = min(found[i], length + (found[other] if other >= 0 else 0.0))
+                found[i] = min(found[i], length * spots.spacing + (found[other] if other >= 0 else 0.0))

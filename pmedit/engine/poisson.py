@@ -1,5 +1,6 @@
 """The screened Poisson equation on a list of pixels, by multigrid."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -37,31 +38,36 @@ class Grid(NamedTuple):
         return cls(neighbors, links, rim, screen, np.zeros(count, np.int32), values, loads)
 
 
-def solve(pixels: Spots, loads: Array, screen: Array | float, cycles: int = 4) -> Array:
-    """The u for which screen·u − ∇²u = loads, with u = 0 on unlisted pixels and no flow over a frame's edge."""
-    grids = _grids(pixels, screen)
-    grids[0].loads[:, : loads.shape[1]] = loads
+def solve(pixels: Spots, fixed: Array, loads: Array, screen: float, cycles: int = 3) -> Array:
+    """The u for which screen·u − ∇²u = loads, both (n, LANES).
+
+    Of the pixels that are not listed, u is 0 on the `fixed` ones, and nothing flows to the others.
+    """
+    grids = _grids(pixels, fixed, screen)
+    grids[0].loads[:] = loads
     for _ in range(cycles):
-        for fine, coarse in zip(grids, grids[1:], strict=False):
+        for fine, coarse in itertools.pairwise(grids):
             _visit(fine, coarse, False)
-        for fine, coarse in zip(grids[-2::-1], grids[::-1], strict=False):
+        for coarse, fine in itertools.pairwise(grids[::-1]):
             _visit(fine, coarse, True)
-    return grids[0].values[:, : loads.shape[1]]
+    return grids[0].values
 
 
-def spread(canvas: Features, free: Array) -> None:
-    """Stretch a membrane over the free pixels of 8-bit features."""
-    rim = np.pad(canvas.pixels * ~free[..., None], ((0, 0), (1, 1), (1, 1), (0, 0)))
-    pixels = Spots.of(free)
+def spread(canvas: Features, free: Array, known: Array) -> None:
+    """Stretch a membrane from the known pixels of 8-bit features over the free ones."""
+    pixels, middle = Spots.of(free), canvas.pixels[known][:: known.size // 4096 + 1].mean(axis=0)
     t, y, x = pixels.where
-    loads = np.sum([rim[t, y + 1 + dy, x + 1 + dx] for dx, dy in STEPS], axis=0, dtype=np.float32)
-    canvas.pixels[t, y, x] = (solve(pixels, loads, 0.0) + 0.5).clip(0, 255)
+    loads = np.zeros((len(t), LANES), np.float32)
+    for dx, dy in STEPS:
+        beside = t, (y + dy).clip(0, canvas.height - 1), (x + dx).clip(0, canvas.width - 1)
+        loads[:, : canvas.channels] += (canvas.pixels[beside] - middle) * known[beside][:, None]
+    canvas.pixels[t, y, x] = (solve(pixels, known, loads, 1e-6)[:, : canvas.channels] + middle + 0.5).clip(0, 255)
 
 
-def _grids(pixels: Spots, screen: Array | float) -> list[Grid]:
+def _grids(pixels: Spots, fixed: Array, screen: float) -> list[Grid]:
     grids = [Grid.blank(len(pixels.places))]
     grids[0].screen[:] = screen
-    _link(pixels, grids[0])
+    _link(pixels, fixed, grids[0])
     while len(grids) < 2 or grids[-2].links.any():
         frames, height, width = pixels.numbers.shape
         t, y, x = pixels.where
@@ -75,7 +81,7 @@ def _grids(pixels: Spots, screen: Array | float) -> list[Grid]:
 
 
 @kernel
-def _link(pixels: Spots, grid: Grid) -> None:
+def _link(pixels: Spots, fixed: Array, grid: Grid) -> None:
     _, height, width = pixels.numbers.shape
     for i in range(len(grid.screen)):
         at = pixels.spot(i)
@@ -84,7 +90,7 @@ def _link(pixels: Spots, grid: Grid) -> None:
             other = pixels.find(x, y, at.t)
             if other >= 0:
                 grid.neighbors[i, side], grid.links[i, side] = other, 1
-            elif 0 <= x < width and 0 <= y < height:
+            elif 0 <= x < width and 0 <= y < height and fixed[at.t, y, x]:
                 grid.rim[i] += 1
 
 

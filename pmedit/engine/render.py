@@ -1,56 +1,86 @@
 """The last step of an edit: copy the picture's own pixels through a field, and hide the seams."""
 
+from functools import partial
+
 import numpy as np
 
 from pmedit.core.picture import Array
 from pmedit.engine import poisson
+from pmedit.engine.compiler import helper, kernel
+from pmedit.engine.features import Features
+from pmedit.engine.lanes import LANES, Lanes, least, load, most, splat, store
 from pmedit.engine.patches import Spots, covered
-from pmedit.engine.lanes import LANES
 from pmedit.engine.search import Search
 from pmedit.engine.vote import Ballot, Voice, vote
 from pmedit.engine.workers import Workers
 
 VOTE_SIGMA = 0.7  # a narrow vote keeps the grain
-SEAM_LIMIT = 255.0
-SCREEN = 0.001
+# A step larger than this share of the range is an edge that does not meet. Spreading it would smudge.
+SEAM_LIMIT = 8 / 255
+SCREEN = 0.001  # a correction fades over about 30 pixels
+RELIT = 5  # patches that were matched in other light need corrections this much larger, and that reach farther
 
 
-def render(search: Search, hole: Spots, gains: Array | None, span: Array, relit: bool, workers: Workers) -> Array:
-    """New values for the hole's pixels, as floats. Both colors and slopes are voted on, then reconciled."""
-    space, patches, table = search.space, search.patches, search.table
-    voters = Spots.of(covered(patches.numbers > 0, space.size, space.frames))
-    weights, channels = np.ones(len(patches.places), np.float32), space.target.channels
-    contrast = np.ones((len(weights), LANES), np.float32)
-    contrast[:, :channels] = 1 if gains is None else gains
+def render(search: Search, known: Array, gains: Array, span: Array, relit: bool, workers: Workers) -> tuple[Spots, Array]:
+    """The unknown pixels that the patches cover, and their new values as floats.
 
-    def poll(window: Array) -> Array:
-        ballot = Ballot.of(voters)
-        vote(ballot, space, patches, table, Voice(weights, window.astype(np.float32), gains=contrast), workers)
-        return ballot.means(channels)
+    Both colors and slopes are voted on, and a screened Poisson solve reconciles them (Darabi et al. 2012).
+    """
+    space, patches, _, _, table = search
+    area = covered(patches.numbers > 0, space.size, space.frames)
+    voters, hole, channels = Spots.of(area), Spots.of(area & ~known), space.target.channels
+    contrast = np.ones((len(patches.places), LANES), np.float32)
+    contrast[:, :channels] = gains
 
-    bell, between = (_bell(length) for length in (space.size, space.size - 1))
-    inside = hole.numbers[voters.where] > 0
-    colors = np.where(inside[:, None], poll(np.outer(bell, bell)), space.target.pixels[voters.where])
-    loads = np.zeros_like(colors)
-    first, second = np.outer(bell, np.append(between, 0)), np.outer(bell, np.append(0, between))
-    for dx, dy, windows in ((1, 0, (first, second)), (0, 1, (first.T, second.T))):
-        near, far = _pairs(voters, inside, dx, dy)
-        seams = poll(windows[1])[far] - poll(windows[0])[near] - (colors[far] - colors[near])
-        seams = seams if relit else seams.clip(-SEAM_LIMIT * span / 255, SEAM_LIMIT * span / 255)
-        loads[far] += seams
-        loads[near] -= seams
-    return colors[inside] + poisson.solve(hole, loads[inside], 0.0 if relit else SCREEN)
+    def poll(window: Array, slope: tuple[int, int]) -> Ballot:
+        ballot, weights = Ballot.of(voters), np.ones(len(contrast), np.float32)
+        voice = Voice(weights, np.ascontiguousarray(window, np.float32), gains=contrast, slope=slope)
+        vote(ballot, space, patches, table, voice, workers)
+        return ballot
+
+    bell = _bell(space.size)
+    between = np.outer(bell, np.append(_bell(space.size - 1), 0))
+    votes = poll(np.outer(bell, bell), (0, 0)), poll(between, (1, 0)), poll(between.T, (0, 1))
+    ease = RELIT if relit else 1
+    limits = np.zeros(LANES, np.float32)
+    limits[:channels] = span * SEAM_LIMIT * ease
+    colors, loads = np.empty((2, len(hole.places), LANES), np.float32)
+    workers.split(partial(_find_seams, space.target, hole, votes, limits, colors, loads), len(colors), 8)
+    colors += poisson.solve(hole, known, loads, SCREEN / ease**2)
+    return hole, colors[:, :channels]
 
 
 def _bell(length: int) -> Array:
     return np.exp(-0.5 * np.minimum(((np.arange(length) - (length - 1) / 2) / VOTE_SIGMA) ** 2, 60))
 
 
-def _pairs(pixels: Spots, inside: Array, dx: int, dy: int) -> tuple[Array, Array]:
-    """The positions in the list of pixels one step apart, of which at least one is inside."""
-    t, y, x = pixels.where
-    _, height, width = pixels.numbers.shape
-    near = np.flatnonzero((x + dx < width) & (y + dy < height))
-    far = pixels.numbers[t[near], y[near] + dy, x[near] + dx] - 1
-    wanted = (far >= 0) & (inside[near] | inside[far])
-    return near[wanted], far[wanted]
+@kernel
+def _find_seams(
+    picture: Features,
+    hole: Spots,
+    votes: tuple[Ballot, Ballot, Ballot],
+    limits: Array,
+    colors: Array,
+    loads: Array,
+    first: int,
+    last: int,
+) -> None:
+    """A pixel's load is how far the voted slopes to its neighbors are from those between the voted colors."""
+    voters, limit = votes[0].voters, load(limits, 0)
+    for i in range(first, last):
+        x, y, t = hole.spot(i)
+        here, total = voters.find(x, y, t), splat(0)
+        color = _mean(votes[0], here)
+        for dx, dy in poisson.STEPS:
+            there, slopes = voters.find(x + dx, y + dy, t), votes[1] if dx else votes[2]
+            if there >= 0 and slopes.weights[min(here, there)] > 0:
+                other = _mean(votes[0], there) if hole.find(x + dx, y + dy, t) >= 0 else picture.pixel(x + dx, y + dy, t)
+                seam = other - color - _mean(slopes, min(here, there)) * (dx + dy)
+                total += least(most(seam, 0 - limit), limit)
+        store(colors, i * LANES, color)
+        store(loads, i * LANES, total)
+
+
+@helper
+def _mean(ballot: Ballot, slot: int) -> Lanes:
+    return load(ballot.sums, slot * LANES) / ballot.weights[slot]

@@ -54,15 +54,22 @@ class Taste(NamedTuple):
 
     floor: float = 0.0  # added to the distance, so that the factors act on flat patches too
     far: float = 0.0  # per pixel of offset
-    abroad: float = 1.0  # instead, on a match in another frame
     coherence: float = 1.0  # on a match that does not continue a neighbor's
     wear: Array = np.ones((0, 0, 0), np.float32)  # by cell, on source patches that are much used
+    offsets: Array = np.ones((0, 0, 0), np.float32)  # by source frame, and offset / `cell` + `origin`
+    cell: float = 1.0
+    origin: tuple[int, int] = (0, 0)
 
     @method
     def factor(self, at: Spot, match: Match) -> float:
         if self.wear.size == 0:
             return 1.0
         wear = self.wear[np.uint64(match.t), np.uint64(match.y >> CELL_BITS), np.uint64(match.x >> CELL_BITS)]
+        if self.offsets.size:
+            _, height, width = self.offsets.shape
+            x = min(max(np.int64((match.x - at.x) * (1 / self.cell) + self.origin[0] + 0.5), 0), width - 1)
+            y = min(max(np.int64((match.y - at.y) * (1 / self.cell) + self.origin[1] + 0.5), 0), height - 1)
+            wear *= self.offsets[np.uint64(match.t), np.uint64(y), np.uint64(x)]
         if match.t != at.t:
-            return wear * self.abroad
+            return wear
         return wear * (1 + self.far * math.sqrt(np.float32((match.x - at.x) ** 2 + (match.y - at.y) ** 2)))

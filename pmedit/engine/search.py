@@ -16,6 +16,7 @@ from pmedit.engine.table import Match, Table
 from pmedit.engine.workers import Workers
 
 RANDOM_TRIES = 24  # for an empty entry, before the source is scanned in order
+CLOSE_TRIES = 12
 # A guess is dropped once a first look at it, which takes about a third of its pixels, comes to this share
 # of the distance to beat. Few that would have won are lost.
 FIRST_LOOK = 0.55
@@ -90,7 +91,7 @@ def measure(search: Search, workers: Workers, hints: Table | None = None) -> Non
 @kernel
 def _sweep(search: Search, turn: Pass, hints: Table, first: int, last: int) -> None:
     space, table, taste = search.space, search.table, search.taste
-    step = -1 if turn.backward else 1
+    step = search.patches.spacing * (-1 if turn.backward else 1)
     axes = (3 if search.patches.numbers.shape[0] > 1 and search.rules.frame_radius else 2) if turn.propagate else 0
     for n in range(last - first):
         i = last - 1 - n if turn.backward else first + n
@@ -114,7 +115,7 @@ def _propagate(search: Search, hints: Table, i: int, at: Spot, step: int, axes: 
     for axis in range(axes + 1):
         hinted = axis == axes
         shift = 0 if hinted else step
-        dx, dy, dt = shift * (axis == 0), shift * (axis == 1), shift * (axis == 2)
+        dx, dy, dt = shift * (axis == 0), shift * (axis == 1), np.sign(shift) * (axis == 2)
         donors, donor = (
             (hints, i) if hinted else (table, search.patches.find(at.x - dx, at.y - dy, at.t - dt))
         )
@@ -171,10 +172,13 @@ def _start(search: Search, prior: Table, seed: int, first: int, last: int) -> No
             if attempt < given:
                 match = space.recall(prior, i, attempt)
             elif attempt < random:
-                state, x = draw(state, low.x, high.x)
-                state, y = draw(state, low.y, high.y)
+                # Where far matches cost more, the first tries are close by and as they are.
+                close = search.taste.far > 0 and attempt - given < CLOSE_TRIES
+                reach = 2 * space.size << (attempt - given) // 3 if close else ANYWHERE
+                state, x = draw(state, max(low.x, at.x - reach), min(high.x, at.x + reach))
+                state, y = draw(state, max(low.y, at.y - reach), min(high.y, at.y + reach))
                 state, t = draw(state, low.t, high.t)
-                match = space.vary(space.plain(x, y, t), state, 1.0)
+                match = space.vary(space.plain(x, y, at.t if close else t), state, 1.0 - close)
             else:
                 # Few patches are permitted. The scan resumes where it last found one.
                 cursor = _next_in_box(cursor, np.int64(attempt > random), low, high)

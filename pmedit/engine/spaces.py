@@ -10,8 +10,9 @@ from pmedit.core.transforms import Transforms
 from pmedit.engine.features import Features
 from pmedit.engine.light import Channels
 from pmedit.engine.patches import covered, touching
-from pmedit.engine.poses import Limits
+from pmedit.engine.poses import Limits, Pose
 from pmedit.engine.shifts import Shifts
+from pmedit.engine.table import Table
 from pmedit.engine.warps import COPIES_PER_OCTAVE, Warps
 
 Space: TypeAlias = Shifts | Warps
@@ -41,6 +42,22 @@ def space_for(
 def smoothed(space: Space) -> Space:
     """The same space, sampled with more care."""
     return space._replace(smooth=True) if isinstance(space, Warps) and space.limits.fractions else space
+
+
+def roomy(space: Space, allowed: Array) -> Array:
+    """Those of the allowed patches where a match of the smallest scale fits."""
+    if isinstance(space, Shifts) or space.limits.least_scale <= 1:
+        return allowed
+    return space.slack > math.ceil((space.size - 1) / 2 * (space.limits.least_scale - 1) + 0.01)
+
+
+def at_rest(space: Space, corners: Array) -> Table:
+    """Matches at (n, k, 3) corners, changed as little as the space allows."""
+    table = Table.empty(len(corners), corners.shape[1], space.pose_length)
+    table.corners[...] = corners
+    if isinstance(space, Warps):
+        table.poses[...] = Pose(0, 0, 0, min(max(1, space.limits.least_scale), space.limits.most_scale), 1, 0)
+    return table
 
 
 def _slack(allowed: Array, most: int) -> Array:

@@ -8,17 +8,19 @@ import numpy as np
 from pmedit.core import feedback
 from pmedit.core.picture import Array
 from pmedit.engine.chance import derive
+from pmedit.engine.enlarge import enlarged, under
 from pmedit.engine.exact import exhaust
 from pmedit.engine.features import Features
-from pmedit.engine.patches import Spots, covered, touching
+from pmedit.engine.patches import Spots, covered
 from pmedit.engine.rules import ANYWHERE, CELL_BITS, Rules, Taste
-from pmedit.engine.search import Pass, Search, improve, start
+from pmedit.engine.search import Pass, Search, improve, measure, start
 from pmedit.engine.spaces import Space
 from pmedit.engine.table import Table
 from pmedit.engine.vote import Ballot, Voice, paint, vote
 from pmedit.engine.workers import Workers
 
 DOUBTFUL = 1e-6  # the weight, in a level's first vote, of a match that was drawn at random
+HINT_EVERY = 4  # passes
 
 
 class Term(NamedTuple):
@@ -28,14 +30,15 @@ class Term(NamedTuple):
     patches: Spots
     rules: Rules
     voice: Voice
-    taste: Taste = Taste()
+    taste: Taste  # its wear is that of a source that nothing has used yet
     reuse_cost: float = 0.0  # for each use of a source patch beyond the first
+    hints: Table | None = None
 
 
 class Schedule(NamedTuple):
     """How hard a level is worked."""
 
-    rounds: int = 0  # of search and vote
+    rounds: int  # of search and vote
     passes: int = 2  # in each search
     reach: int = ANYWHERE
     thinning: int = 1
@@ -50,103 +53,101 @@ class Level(NamedTuple):
     canvas: Features
     free: Array
     terms: Sequence[Term]
-    schedule: Schedule = Schedule()
+    schedule: Schedule
+    rivals: Sequence[Sequence[Table]] = ()  # other starts, each a prior for every term; the cheapest end is kept
 
 
 def synthesize(levels: Sequence[Level], seed: int, workers: Workers) -> list[Search]:
     """Solve levels from the coarsest, whose canvas holds a first guess. Returns the last one's matches."""
     searches: list[Search] = []
-    work = [level.schedule.rounds * level.schedule.passes * float(np.count_nonzero(level.free) + 1) for level in levels]
+    work = [
+        float((1 + len(level.rivals)) * (1 + level.schedule.rounds) * len(level.terms[0].patches.places))
+        for level in levels
+    ]
     for index, begin, end in feedback.shares(range(len(levels)), work):
         with feedback.step(begin, end):
-            level, level_seed = levels[index], derive(seed, index)
+            level = levels[index]
             ballot = _ballot(level)
-            if index:
-                searches = _inherit(level, levels[index - 1], searches, ballot, level_seed, workers)
-            else:
-                searches = [_begin(term, None, level_seed, workers) for term in level.terms]
-            _settle(level, searches, ballot, level_seed, workers)
+            priors = _inherit(level, levels[index - 1], searches, workers) if index else None
+            searches = _best_of(level, [priors, *level.rivals], ballot, derive(seed, index), workers)
     return searches
 
 
-def _settle(level: Level, searches: list[Search], ballot: Ballot, seed: int, workers: Workers) -> None:
-    for done in range(level.schedule.rounds):
-        for number, (term, search) in enumerate(zip(level.terms, searches, strict=True)):
-            _wear(search, term.reuse_cost, 0.5 if done else 1.0)
-            for turn in range(done * level.schedule.passes, (done + 1) * level.schedule.passes):
-                sweep = Pass(
-                    derive(seed, number, turn),
-                    turn % 2 == 1,
-                    level.schedule.reach,
-                    level.schedule.thinning,
-                    stale=True,
-                    edges_only=level.schedule.edges_only,
-                )
-                improve(search, workers, sweep)
-            vote(ballot, term.space, term.patches, search.table, term.voice, workers)
-        paint(level.canvas, level.free, ballot)
-        feedback.progress((done + 1) / level.schedule.rounds)
-
-
 def _ballot(level: Level) -> Ballot:
-    space = level.terms[0].space
-    return Ballot.of(
-        Spots.of(covered(touching(level.free, space.size, space.frames), space.size, space.frames))
-    )
+    voters = [covered(term.patches.numbers > 0, term.space.size, term.space.frames) for term in level.terms]
+    return Ballot.of(Spots.of(np.logical_or.reduce(voters)))
 
 
-def _begin(term: Term, prior: Table | None, seed: int, workers: Workers) -> Search:
-    frames, height, width = term.rules.allowed.shape
-    wear = np.ones((frames, (height >> CELL_BITS) + 1, (width >> CELL_BITS) + 1), np.float32)
-    search = Search.of(term.space, term.patches, term.rules, term.taste._replace(wear=wear))
-    start(search, workers, seed, prior)
-    return search
+def _inherit(level: Level, coarser: Level, found: list[Search], workers: Workers) -> list[Table]:
+    """Give the canvas the coarser level's tones, and return its matches at this scale."""
+    ratio, (t, y, x) = coarser.scale / level.scale, np.unravel_index(np.flatnonzero(level.free), level.free.shape)
+    rows, columns = (under(level.free.shape[axis], ratio, coarser.free.shape[axis]) for axis in (1, 2))
+    level.canvas.records[t, y, x] = coarser.canvas.records[t, rows[y], columns[x]]
+    return [
+        enlarged(coarse, term.space, term.patches, level.free, ratio, workers)
+        for term, coarse in zip(level.terms, found, strict=True)
+    ]
 
 
-def _wear(search: Search, cost: float, rate: float) -> None:
-    """Make much-used source patches dearer (after Kaspar et al. 2015), slowly, lest matches swing."""
-    wear, (x, y, t) = search.taste.wear, search.table.corners[:, 0].T
-    cells = (t * wear.shape[1] + (y >> CELL_BITS)) * wear.shape[2] + (x >> CELL_BITS)
-    uses = np.bincount(cells, minlength=wear.size).astype(np.float32).reshape(wear.shape) / 4**CELL_BITS
-    wear += rate * (1 + cost * np.maximum(uses - 1, 0) - wear)
-
-
-def _inherit(
-    level: Level, coarser: Level, found: list[Search], ballot: Ballot, seed: int, workers: Workers
+def _best_of(
+    level: Level, starts: Sequence[Sequence[Table] | None], ballot: Ballot, seed: int, workers: Workers
 ) -> list[Search]:
-    """Start from the coarser level's offsets and tones, with this level's detail."""
-    ratio = coarser.scale / level.scale
-    t, y, x = (axis[level.free[ballot.voters.where]] for axis in ballot.voters.where)
-    v, u = (_coarser(at, 0.5, ratio, side) for at, side in zip((y, x), coarser.free.shape[1:], strict=True))
-    level.canvas.pixels[t, y, x] = coarser.canvas.pixels[t, v, u]
+    ends = []
+    for number, begin, end in feedback.shares(range(len(starts))):
+        with feedback.step(begin, end):
+            searches = _begin(level, starts[number], number == 0, ballot, derive(seed, number), workers)
+            _settle(level, searches, ballot, derive(seed, number), workers)
+        if len(starts) == 1:
+            return searches
+        for search in searches:
+            measure(search, workers)
+        cost = sum(float(np.sqrt(search.table.costs).sum()) for search in searches)
+        ends.append((cost, number, searches, level.canvas.data.copy()))
+    _, _, searches, level.canvas.data[:] = min(ends)
+    return searches
+
+
+def _begin(
+    level: Level, priors: Sequence[Table] | None, keep_tones: bool, ballot: Ballot, seed: int, workers: Workers
+) -> list[Search]:
+    """Start each term's search, and let the matches that come from priors paint the canvas."""
     searches = []
-    for term, coarse in zip(level.terms, found, strict=True):
-        prior = _enlarge(coarse, term, ratio)
-        searches.append(_begin(term, prior, seed, workers))
-        sound = (searches[-1].table.corners[:, 0, :2] == prior.corners[:, 0, :2]).all(axis=1)
-        weights = term.voice.weights * np.where(sound, np.float32(1), np.float32(DOUBTFUL))
-        voice = term.voice._replace(weights=weights, follow=np.sign(term.voice.follow))
-        vote(ballot, term.space, term.patches, searches[-1].table, voice, workers)
+    for number, term in enumerate(level.terms):
+        search = Search.of(term.space, term.patches, term.rules, term.taste._replace(wear=term.taste.wear.copy()))
+        start(search, workers, seed, priors[number] if priors else None)
+        searches.append(search)
+        if priors:
+            found, given = search.table.corners, priors[number].corners
+            sound = ((found[..., 0] == given[..., 0]) & (found[..., 1] == given[..., 1])).any(axis=1)
+            weights = term.voice.weights * np.where(sound, np.float32(1), np.float32(DOUBTFUL))
+            voice = term.voice._replace(weights=weights, follow_limit=term.voice.follow_limit * keep_tones)
+            vote(ballot, term.space, term.patches, search.table, voice, workers)
     paint(level.canvas, level.free, ballot)
     return searches
 
 
-def _coarser(at: Array, middle: float, ratio: float, count: int) -> Array:
-    """The coarse pixel or patch whose middle is nearest to that of each fine one."""
-    table = np.rint((np.arange(at.max(initial=0) + 1) + middle) / ratio - middle).clip(0, count - 1)
-    return table.astype(np.int32)[at]
+def _settle(level: Level, searches: list[Search], ballot: Ballot, seed: int, workers: Workers) -> None:
+    rounds, passes, reach, thinning, edges_only, exact = level.schedule
+    for done in range(rounds):
+        for number, (term, search) in enumerate(zip(level.terms, searches, strict=True)):
+            _wear(search, term, 0.5 if done else 1.0)
+            if exact:
+                with feedback.step(done / rounds, (done + 1) / rounds):
+                    exhaust(search, workers)
+            for turn in () if exact else range(done * passes, (done + 1) * passes):
+                sweep = Pass(derive(seed, number, turn), turn % 2 == 1, reach, thinning, True, edges_only)
+                improve(search, workers, sweep, None if turn % HINT_EVERY else term.hints)
+        if done < rounds - 1 or level.scale > 1 or level.rivals:  # the very last vote is the renderer's
+            for term, search in zip(level.terms, searches, strict=True):
+                vote(ballot, term.space, term.patches, search.table, term.voice, workers)
+            paint(level.canvas, level.free, ballot)
+        feedback.progress((done + 1) / rounds)
 
 
-def _enlarge(coarse: Search, term: Term, ratio: float) -> Table:
-    """Each patch takes the offset of the coarse patch under it, if that has one."""
-    t, y, x = term.patches.where
-    _, height, width = coarse.patches.numbers.shape
-    middle = term.space.size / 2
-    parents = (
-        coarse.patches.numbers[t, _coarser(y, middle, ratio, height), _coarser(x, middle, ratio, width)] - 1
-    )
-    offsets = coarse.table.corners[:, 0] - coarse.patches.places
-    offsets[:, :2] = np.rint(offsets[:, :2] * ratio)
-    corners = term.patches.places + offsets.take(parents, axis=0)
-    corners[parents < 0] = -ANYWHERE
-    return Table(corners[:, None], coarse.table.poses.take(parents, axis=0), np.zeros((len(parents), 1)))
+def _wear(search: Search, term: Term, rate: float) -> None:
+    """Make much-used source patches dearer (after Kaspar et al. 2015), slowly, lest matches swing."""
+    wear, (x, y, t) = search.taste.wear, search.table.corners[:, 0].T
+    cells = (t * wear.shape[1] + (y >> CELL_BITS)) * wear.shape[2] + (x >> CELL_BITS)
+    uses = np.bincount(cells, minlength=wear.size).astype(np.float32).reshape(wear.shape)
+    uses *= term.patches.spacing**2 / 4**CELL_BITS
+    wear += rate * (term.taste.wear * (1 + term.reuse_cost * np.maximum(uses - 1, 0)) - wear)

@@ -29,7 +29,7 @@ class Tree(NamedTuple):
     """A node is named by where it splits the list. A leaf is named by the complement of where it starts."""
 
     target: Sketcher
-    entries: Spots  # the source patches that are indexed, on a grid of this `spacing`
+    entries: Spots  # the source patches that are indexed, by their place on a grid of this `spacing`
     spacing: int
     order: Array  # (n,) int32: the entry at each place in the list
     sketches: Array  # (n, LENGTH) uint16, in that order

@@ -39,6 +39,7 @@ class Voice(NamedTuple):
     follow: Array = np.zeros(LANES, np.float32)  # by channel: how far a patch takes the mean that it covers
     follow_limit: float = 0.0
     gains: Array = np.zeros((0, LANES), np.float32)  # by patch, on its contrast; if empty, light is fitted
+    slope: tuple[int, int] = (0, 0)  # if this is a step, a vote is for the change over it, and not the color
 
 
 def vote(ballot: Ballot, space: Space, patches: Spots, table: Table, voice: Voice, workers: Workers) -> None:
@@ -66,24 +67,26 @@ def _vote(
                     weight = voice.weights[np.uint64(i)] * voice.window[np.uint64(dy), np.uint64(dx)]
                     if weight > 0:
                         slot, color = row + dx, space.sample(match, dx, dy, dt) * gain + bias
+                        if voice.slope[0] | voice.slope[1]:
+                            color = space.sample(match, dx + voice.slope[0], dy + voice.slope[1], dt) * gain + bias - color
                         store(ballot.sums, slot * LANES, load(ballot.sums, slot * LANES) + color * weight)
                         ballot.weights[np.uint64(slot)] += weight
 
 
 @helper
 def _tone_gap(space: Space, at: Spot, match: Match, gain: Lanes) -> Lanes:
-    """The mean of a target patch less that of its match."""
-    total = splat(0)
+    """The mean of a target patch less that of its match, from every other pixel each way."""
+    total, count = splat(0), (space.size + 1) // 2
     for dt in range(space.frames):
-        for dy in range(space.size):
+        for dy in range(0, 2 * count, 2):
             row = splat(0)
-            for dx in range(space.size):
+            for dx in range(0, 2 * count, 2):
                 row += (
                     space.target.pixel(at.x + dx, at.y + dy, at.t + dt)
                     - space.sample(match, dx, dy, dt) * gain
                 )
             total += row
-    return total * (1 / (space.frames * space.size * space.size))
+    return total * (1 / (space.frames * count * count))
 
 
 def lights(space: Space, patches: Spots, table: Table, workers: Workers) -> tuple[Array, Array]:

@@ -9,7 +9,6 @@ from typing import Any, Self
 
 from pmedit.core.picture import Array
 
-WORTH_SHARING = 1500  # patches or pixels; fewer are done before another thread has woken
 TASK_PIXELS = 1 << 16
 
 
@@ -62,8 +61,4 @@ class Workers:
         bands = list(zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True))
         for parity in (0, 1):
             tasks = [(first, last) for first, last in bands[parity::2] if first < last]
-            if edges[-1] >= WORTH_SHARING:
-                self.run(work, sorted(tasks, key=lambda task: task[0] - task[1]))
-            else:
-                for task in tasks:
-                    work(*task)
+            self.run(work, sorted(tasks, key=lambda task: task[0] - task[1]))

@@ -1,0 +1,121 @@
+"""Find one picture in another: match patches under transforms, and fit a homography to the field."""
+
+import numpy as np
+
+from pmedit.analysis.nnf import nnf
+from pmedit.core.picture import Array
+from pmedit.engine.patches import touching
+
+ROUGH_SIDE, FINE_SIDE = 200, 512  # the longer side of the picture that is sought
+ROUGH_SOURCE_PIXELS = 400_000
+PATCH = 13
+NEAR = 5  # how far a match may be from where the last homography puts it
+TRIALS, SAMPLES = 600, 1500
+TOLERANCE = 1.5  # pixels, at the size that was searched
+LEAST_AGREEMENT = 0.2
+LEAST_CONTRAST = 3.0  # a patch's deviation, in 8-bit levels
+
+
+def project(matrix: Array, points: Array) -> Array:
+    """(n, 2) points through one homography, or through each of (m, 3, 3)."""
+    mapped = np.column_stack([points, np.ones(len(points))]) @ matrix.swapaxes(-1, -2)
+    return mapped[..., :2] / np.where(np.abs(mapped[..., 2:]) > 1e-9, mapped[..., 2:], 1e-9)
+
+
+def jacobians(matrix: Array, points: Array) -> Array:
+    """(n, 2, 2): the linear map that a homography comes to at each point."""
+    depth = points @ matrix[2, :2] + matrix[2, 2]
+    return (matrix[:2, :2] - project(matrix, points)[:, :, None] * matrix[2, :2]) / depth[:, None, None]
+
+
+def warped(pixels: Array, unknown: Array, matrix: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """The picture as float32 on a grid that the homography maps into it, and what is unknown there."""
+    from scipy import ndimage
+
+    grid = np.indices(shape[:2])[::-1].reshape(2, -1).T
+    places = project(matrix, grid).T[::-1]
+    shrink = np.sqrt(np.abs(np.linalg.det(jacobians(matrix, grid[[len(grid) // 2]])[0])))
+    sigma = 0.5 * np.sqrt(min(max(shrink**2 - 1, 0), 1e3))
+
+    def sample(plane: Array) -> Array:
+        blurred = ndimage.gaussian_filter(plane.astype(np.float32), sigma, truncate=2.5)
+        return ndimage.map_coordinates(blurred, places, order=1).reshape(shape[:2])
+
+    share = sample(~unknown)
+    planes = [sample(np.where(unknown, 0, plane)) for plane in np.moveaxis(pixels, 2, 0)]
+    return np.dstack(planes) / np.maximum(share, 1e-6)[..., None], share < 0.9
+
+
+def align(a: Array, a_unknown: Array, b: Array, b_unknown: Array, zoom: float, threads: int) -> Array | None:
+    """The homography from a's pixels to b's that best fits round what is unknown of a, if any fits.
+
+    `zoom` is about how much larger things are in b.
+    """
+    a, b = _gray(a, a_unknown), _gray(b, b_unknown)
+    shrink = max(max(a.shape) / ROUGH_SIDE, (b.size / ROUGH_SOURCE_PIXELS) ** 0.5 / zoom, 1)
+    matrix = _fit(a, a_unknown, shrink, b, b_unknown, _scaling(shrink * zoom), None, threads)
+    for side in (2 * ROUGH_SIDE, FINE_SIDE):
+        if matrix is not None:
+            shrink = max(max(a.shape) / side, 1)
+            matrix = _fit(a, a_unknown, shrink, b, b_unknown, matrix @ _scaling(shrink), NEAR, threads)
+    return matrix
+
+
+def _gray(pixels: Array, unknown: Array) -> Array:
+    """(H, W, 1), at one brightness and contrast whatever the exposure."""
+    gray = np.where(unknown[..., None], 0, pixels[..., : 3 if pixels.shape[2] > 2 else 1]).mean(axis=2, keepdims=True, dtype=np.float32)
+    known = gray[~unknown]
+    return (gray - known.mean()) * (45 / (known.std() or 1)) + 128 if len(known) else gray
+
+
+def _scaling(ratio: float) -> Array:
+    return np.array([[ratio, 0, (ratio - 1) / 2], [0, ratio, (ratio - 1) / 2], [0, 0, 1]])
+
+
+def _fit(
+    a: Array, a_unknown: Array, shrink: float, b: Array, b_unknown: Array, view: Array, radius: int | None, threads: int
+) -> Array | None:
+    """Match a, shrunk, to b seen through `view`: anywhere and at any angle, or only within a radius."""
+    from scipy import ndimage
+
+    shape = tuple(int(side / shrink) for side in a.shape[:2])
+    seen = shape if radius else tuple(int(side / view[0, 0]) for side in b.shape[:2])
+    if min(*shape, *seen) < 3 * PATCH:
+        return None
+    (a, a_unknown), (b, b_unknown) = warped(a, a_unknown, _scaling(shrink), shape), warped(b, b_unknown, view, seen)
+    means = [ndimage.uniform_filter(plane[..., 0], PATCH)[PATCH // 2 : -(PATCH // 2), PATCH // 2 : -(PATCH // 2)] for plane in (a, a * a)]
+    useful = ~touching((a_unknown | b_unknown if radius else a_unknown)[None], PATCH)[0] & (means[1] - means[0] ** 2 > LEAST_CONTRAST**2)
+    if np.count_nonzero(useful) < SAMPLES / 10:
+        return None
+    a, b = (side.clip(0, 255).astype(np.uint8) for side in (a, b))
+    turn, scale = (3, (0.95, 1.05)) if radius else (180, (0.5, 2))
+    field = nnf(
+        a, b, patch_size=PATCH, radius=radius, iterations=3 if radius else 6, threads=threads,
+        patch_rotation=turn, patch_scale=scale, patch_stretch=1.05 if radius else 1.3, patch_gain=(0.5, 2), patch_bias=255,
+    )
+    y, x = np.nonzero(useful)
+    # The surroundings count for more than the rest, which may lie at another depth.
+    nearness = 1 / (ndimage.distance_transform_edt(~a_unknown)[y + PATCH // 2, x + PATCH // 2] + PATCH) ** 2
+    rng = np.random.default_rng(0)
+    picked = rng.choice(len(x), SAMPLES, p=nearness / nearness.sum())
+    y, x = y[picked], x[picked]
+    found = _homography(np.c_[x, y] + PATCH // 2, np.c_[field.x[y, x], field.y[y, x]] + PATCH // 2, rng)
+    return None if found is None else view @ found @ np.linalg.inv(_scaling(shrink))
+
+
+def _homography(points: Array, matches: Array, rng: np.random.Generator) -> Array | None:
+    """RANSAC over affine maps, and then least squares on whatever agrees."""
+    picks = rng.integers(0, len(points), (TRIALS, 3))
+    trials = np.tile(np.eye(3), (TRIALS, 1, 1))
+    trials[:, :2] = (np.linalg.pinv(np.c_[points, np.ones(len(points))][picks]) @ matches[picks]).swapaxes(1, 2)
+    agree = np.linalg.norm(project(trials, points) - matches, axis=2) < TOLERANCE
+    sound = np.linalg.det(trials) > 0.1  # many patches may have chosen one match
+    agree = agree[(agree.sum(axis=1) * sound).argmax()]
+    for _ in range(5):
+        (x, y), (u, v) = points[agree].T, matches[agree].T
+        one, zero = np.ones(len(x)), np.zeros(len(x))
+        rows = np.r_[np.c_[x, y, one, zero, zero, zero, -u * x, -u * y], np.c_[zero, zero, zero, x, y, one, -v * x, -v * y]]
+        matrix = np.append(np.linalg.lstsq(rows, np.r_[u, v])[0], 1).reshape(3, 3)
+        agree = np.linalg.norm(project(matrix, points) - matches, axis=1) < TOLERANCE
+    areas = np.linalg.det(jacobians(matrix, points))
+    return matrix if agree.mean() >= LEAST_AGREEMENT and 0.05 < areas.min() <= areas.max() < 20 else None

@@ -1,0 +1,52 @@
+"""Steer a fill by the offsets at which the hole's surroundings repeat."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pmedit.core.picture import Array
+from pmedit.engine.chance import derive
+from pmedit.engine.offsets import Census
+from pmedit.engine.spaces import at_rest
+from pmedit.engine.synthesis import Level
+
+CENSUS_DEPTH, CENSUS_PIXELS = 14, 60_000  # the census is taken at the finest level within both
+RING = 0.4  # of the hole's depth
+SHORTEST = 0.7  # likewise; a shorter offset lands in the hole
+POWER = 0.6  # of the mismatch, as a factor on a match's cost
+HINTS = 8
+RIVALS = {"draft": 2, "normal": 2, "best": 5}
+WHIM, WHIM_CELL = 0.5, 8  # a variant's bias against offsets: its spread, and the side of a block that shares one
+
+
+def with_repeats(
+    levels: Sequence[Level], known: Sequence[Array], deepest: float, effort: str, variant: int, seed: int
+) -> tuple[Level, ...]:
+    """Good offsets cost less at every level. They are hints at coarse ones, and rival starts at one."""
+    small = [i for i, level in enumerate(levels) if deepest / level.scale <= CENSUS_DEPTH and level.free.size <= CENSUS_PIXELS]
+    if not small:
+        return tuple(levels)
+    home = levels[small[-1]]
+    depth, pixels = deepest / home.scale, home.canvas.pixels
+    census = Census.of(pixels[..., pixels.any(axis=(0, 1, 2))] if pixels.any() else pixels, known[small[-1]], home.free, max(RING * depth, 2))
+    if variant:
+        census = census._replace(mismatch=census.mismatch * _whim(census.mismatch.shape, derive(seed, variant)))
+    factors = (census.mismatch / census.mismatch.min()) ** np.float32(POWER)
+    offsets = census.best(HINTS, max(SHORTEST * depth, 3))
+
+    def steered(level: Level) -> Level:
+        (term,), cell = level.terms, home.scale / level.scale
+        term = term._replace(taste=term.taste._replace(offsets=factors, cell=cell, origin=census.origin))
+        if cell > 1.5:
+            return level._replace(terms=[term])
+        corners = term.patches.places[:, None] + np.rint(offsets * (cell, cell, 1)).astype(np.int32)
+        firsts = range(min(RIVALS[effort], len(offsets)) if level is home else 0)
+        rivals = [[at_rest(term.space, np.roll(corners, -first, axis=1))] for first in firsts]
+        return level._replace(terms=[term._replace(hints=at_rest(term.space, corners))], rivals=rivals)
+
+    return tuple(map(steered, levels))
+
+
+def _whim(shape: tuple[int, ...], seed: int) -> Array:
+    blocks = np.random.default_rng(seed).lognormal(0, WHIM, (shape[0], *(side // WHIM_CELL + 1 for side in shape[1:])))
+    return blocks.repeat(WHIM_CELL, 1).repeat(WHIM_CELL, 2)[:, : shape[1], : shape[2]].astype(np.float32)

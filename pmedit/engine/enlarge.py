@@ -1,0 +1,84 @@
+"""Carry a field from one level of a pyramid to a finer one."""
+
+from functools import partial
+
+import numpy as np
+
+from pmedit.core.picture import Array
+from pmedit.engine.compiler import kernel
+from pmedit.engine.patches import Spots
+from pmedit.engine.search import Search
+from pmedit.engine.spaces import Space
+from pmedit.engine.table import Table
+from pmedit.engine.workers import Workers
+
+BROAD_SHARE = 0.04  # of all patches: an offset that has this many is aligned as one piece
+LEAST_RIM, MOST_RIM = 12, 400
+NUDGES = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)])
+
+
+def enlarged(coarse: Search, space: Space, patches: Spots, free: Array, ratio: float, workers: Workers) -> Table:
+    """Each patch follows the match of the coarse patch under it. One that has none gets a corner outside."""
+    places, table = coarse.patches.places, Table(*(part.copy() for part in coarse.table))
+    anchors = places.copy()
+    anchors[:, :2] = np.rint((places[:, :2] + coarse.space.size / 2) * ratio - space.size / 2)
+    offsets = table.corners[:, 0] - places
+    exact = (offsets[:, :2] + (table.poses[:, 0, :2] if table.poses.size else 0)) * ratio
+    table.corners[:, 0, :2] = anchors[:, :2] + np.rint(exact)
+    if table.poses.size and table.poses[:, 0, :2].any():
+        table.poses[:, 0, :2] = exact - np.rint(exact)
+    _align(table.corners[:, 0], anchors, offsets, space, free)
+
+    prior = Table.empty(len(patches.places), 1, space.pose_length)
+    rows, columns = (
+        under(count, ratio, side, space.size, coarse.space.size, coarse.patches.spacing)
+        for count, side in zip(patches.numbers.shape[1:], coarse.patches.numbers.shape[1:], strict=True)
+    )
+    work = partial(_follow_parents, space, patches, prior, coarse.patches, anchors, table, rows, columns)
+    workers.split(work, len(patches.places))
+    return prior
+
+
+def under(count: int, ratio: float, side: int, size: int = 1, coarse_size: int = 1, spacing: int = 1) -> Array:
+    """Along one axis, the coarse pixel or patch whose middle is nearest to that of each fine one."""
+    nearest = np.rint(((np.arange(count) + size / 2) / ratio - coarse_size / 2) / spacing)
+    return nearest.clip(0, (side - 1) // spacing).astype(np.int64) * spacing
+
+
+def _align(corners: Array, anchors: Array, offsets: Array, space: Space, free: Array) -> None:
+    """Nudge each broad piece to where its known pixels fit best. A search would move only its rim."""
+    keys = offsets.astype(np.int64) @ (1, 1 << 24, 1 << 48)
+    distinct, counts = np.unique(keys, return_counts=True)
+    last = np.array(free.shape[:0:-1]) - 1
+    x, y = (anchors[:, :2] + space.size // 2).clip(0, last).T
+    known = ~free[anchors[:, 2], y, x]
+    for key in distinct[counts >= max(BROAD_SHARE * len(keys), LEAST_RIM)]:
+        piece = keys == key
+        rim = np.flatnonzero(piece & known)
+        if len(rim) >= LEAST_RIM:
+            rim = rim[:: len(rim) // MOST_RIM + 1]
+            u, v = (corners[rim, :2] + space.size // 2 + NUDGES[:, None]).clip(0, last).T
+            gaps = space.source.pixels[corners[rim, 2:], v, u].astype(np.float32)
+            gaps -= space.target.pixels[anchors[rim, 2], y[rim], x[rim]][:, None]
+            corners[piece, :2] += NUDGES[gaps.var(axis=0).sum(axis=1).argmin()]
+
+
+@kernel
+def _follow_parents(
+    space: Space,
+    patches: Spots,
+    prior: Table,
+    parents: Spots,
+    anchors: Array,
+    table: Table,
+    rows: Array,
+    columns: Array,
+    first: int,
+    last: int,
+) -> None:
+    for i in range(first, last):
+        at = patches.spot(i)
+        parent = parents.find(columns[at.x], rows[at.y], at.t)
+        if parent >= 0:
+            match = space.recall(table, parent, 0)
+            space.keep(prior, i, 0, space.follow(match, at.x - anchors[parent, 0], at.y - anchors[parent, 1], 0), 0.0)

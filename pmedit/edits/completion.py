@@ -26,20 +26,25 @@ from pmedit.engine.synthesis import Level, Schedule, Term, synthesize
 from pmedit.engine.vote import Voice, lights
 from pmedit.engine.workers import Workers
 
-# Depths are pixels from the rim to the middle of the hole, at a level's own scale.
-COARSEST_DEPTH = 3.5
-LAYOUT_DEPTH = 20  # levels up to this decide what goes where; finer ones add detail
-SPARSE_DEPTH = 14  # past this, every other patch each way is enough, except at full size
+PER_OCTAVE = {"draft": 2, "normal": 2, "best": 3}
 LEAST_SOURCES = 100
-WIDER = 2  # below full size, patches are this much larger, which keeps lines straight
-LOOSE_SCALE = 2.5  # from here, a source patch need only have its center outside the hole
 
-FLOOR, FAR_COST, REUSE_COST, COHERENCE = 5.0, 2.0, 0.5, 1.5
+# A level's depth is the pixels from the rim to the middle of the hole, at its own scale.
+COARSEST_DEPTH = 3.5
+NARROW_DEPTH = 7  # past this, patches are wider, except at full size, which keeps lines straight
+LAYOUT_DEPTH = 20  # levels up to this decide what goes where; at finer ones every other patch will do
+SHAPE_DEPTH = 40  # up to this the rim leads all the way in; later that would bend what has been laid out
+GRAIN_DEPTH = 100  # past this there is little left to decide
+WIDER = 2
+LOOSE_SCALE = 2.5  # from here a source patch need only have its center known, or few would be left near the hole
+
+FLOOR, FAR_COST, REUSE_COST = 5.0, 2.5, 0.5
+# Holding on to a neighbor's offset keeps the grain, but puts kinks in lines that are still being laid.
+COHERENCE, GRAIN_COHERENCE, GRAIN_SCALE = 1.15, 2.0, 1.5
 # A vote is smoother than its patches, so flat patches match it too well. They are made dearer.
-CALM, LIVELY, CALM_POWER = 8, 60, 0.4
-RIM_DECAY, RIM_WIDTH = 2.5, 10  # votes weigh less with each pixel from the rim, so that it leads
-TONE_FOLLOW, TONE_LIMIT = 0.85, 12.0
-R0, R1, R2, THIN = 8, 4, 2, 3
+CALM, LIVELY = 4, 20
+RIM_DECAY, RIM_WIDTH = 2.0, 6  # votes weigh less with each pixel from the rim
+TONE_FOLLOW, TONE_LIMIT = 0.85, 20.0
 
 
 class Manner(NamedTuple):
@@ -73,77 +78,64 @@ def _levels(
     per_octave = PER_OCTAVE[manner.effort]
     count = 1 + round(per_octave * math.log2(max(deepest / COARSEST_DEPTH, 1)))
     layers = pyramid(palette.describe(site.frames, site.known, workers), site.known, per_octave, workers)
-    finer = None
     for index, layer in zip(range(count), layers, strict=False):
         depth = deepest / layer.scale
-        if finer and manner.effort == "draft" and depth > LAYOUT_DEPTH * 2 ** (1 / per_octave):
+        # A draft shares the layout levels, so it predicts the full result. Of the rest it keeps one an octave.
+        if manner.effort == "draft" and depth > SHAPE_DEPTH and index % per_octave:
             continue
-        level = _level(site, manner, palette, layer, depth, alone=count == 1)
+        level = _level(site, manner, palette, layer, depth)
         if level is None and index == 0:
             raise InputError("the transforms leave no patch to copy from. Allow smaller scales, or mark less.")
         if level is None:
             return
-        yield (finer := level), layer.cover >= 128
-
-
-PER_OCTAVE = {"draft": 2, "normal": 2, "best": 3}
+        yield level, layer.cover >= 128
 
 
 def _schedule(scale: float, depth: float, manner: Manner) -> Schedule:
-    more = 2 if manner.effort == "best" else 1
     if depth <= LAYOUT_DEPTH:
-        return Schedule(R0 * more, exact=manner.exact)
-    if manner.effort == "draft":
-        return Schedule(1, 1, reach=2, edges_only=True, exact=manner.exact)
-    if scale > 1:
-        return Schedule(R1 * more, thinning=THIN, exact=manner.exact)
-    return Schedule(R2 * more, 1, thinning=THIN, edges_only=True, exact=manner.exact)
+        schedule = Schedule(8)
+    elif manner.effort == "draft":
+        schedule = Schedule(2 if scale > 1 else 1, 1, thinning=3, edges_only=True)
+    elif scale > 1:
+        schedule = Schedule(6 if depth <= GRAIN_DEPTH else 3, thinning=2, edges_only=depth > GRAIN_DEPTH)
+    else:
+        schedule = Schedule(2, 1, thinning=2, edges_only=True)
+    return schedule._replace(rounds=schedule.rounds * (2 if manner.effort == "best" else 1), exact=manner.exact)
 
 
-def _level(site: Site, manner: Manner, palette: Palette, layer: Layer, depth: float, alone: bool) -> Level | None:
+def _level(site: Site, manner: Manner, palette: Palette, layer: Layer, depth: float) -> Level | None:
     """None if this scale leaves too little to fill or to copy from."""
     scale, canvas, unknown = layer.scale, layer.features, layer.cover < 128
-    size, grid = site.size + WIDER * (scale > 1), unknown.shape[1:]
-    height, width = (round(side / scale) - size + 1 for side in site.shape)
-    if min(height, width) < 1:
+    size, loose = site.size + WIDER * (scale > 1 and depth > NARROW_DEPTH), scale >= LOOSE_SCALE
+    if round(min(site.shape) / scale) < size:
         return None
-    listed = touching(unknown if site.spare is None else unknown & ~sampled(site.spare, scale, grid), size)
-    listed[:, height:] = listed[:, :, width:] = False
-    barred = unknown if site.copyable is None else unknown | ~sampled(site.copyable, scale, grid)
-    loose = scale >= LOOSE_SCALE
-    allowed = ~(barred[:, size // 2 :, size // 2 :][:, : listed.shape[1], : listed.shape[2]] if loose else touching(barred, size))
-    if not listed.any() or not allowed.any():
+    listed, allowed = site.to_match(unknown, scale, size), site.to_copy(unknown, scale, size, loose)
+    palette.add_slopes(canvas, ~unknown)
+    channels = palette.channels(manner.transforms)
+    space = space_for(Shifts(canvas, canvas, size), manner.transforms, allowed, channels, ~unknown)
+    allowed = roomy(space, allowed)
+    patches = Spots.of(listed, 2 if scale > 1 and depth > LAYOUT_DEPTH and not len(site.guides.lines) else 1)
+    offered = min(map(np.count_nonzero, allowed)) if site.stacked else np.count_nonzero(allowed)
+    if offered < (1 if scale == 1 else LEAST_SOURCES + loose * (size + 1) ** 2) or not len(patches.places):
         return None
 
-    palette.add_slopes(canvas, ~unknown)
-    space = space_for(Shifts(canvas, canvas, size), manner.transforms, allowed, palette.channels(manner.transforms), ~unknown)
-    allowed = roomy(space, allowed)
-    offered = min(map(np.count_nonzero, allowed)) if site.stacked else np.count_nonzero(allowed)
-    if offered < (1 if scale == 1 else LEAST_SOURCES + loose * (size + 1) ** 2):
-        return None
-    patches = Spots.of(listed, 2 if scale > 1 and depth > SPARSE_DEPTH and not len(site.guides.lines) else 1)
     rules = Rules(allowed.view(np.uint8), frame_radius=0 if site.stacked else ANYWHERE, gap=loose * (size // 2 + 1))
+    led = patches
     if site.guides.any:
         kinds = site.guides.kinds(scale, listed.shape[1:], size)
-        rules = guided(rules, kinds, patches)
-        listed[0] &= ~on_line(kinds)  # a line leads the vote, as the rim does
-    voice = _voice(patches, Spots.of(listed) if site.guides.any else patches, size, palette.colors)
-    calm = ((CALM + LIVELY) / (CALM + np.minimum(liveliness(canvas, unknown, size), LIVELY))) ** np.float32(CALM_POWER * (depth > CALM_DEPTH))
-    taste = Taste(FLOOR * size**2, FAR_COST * scale / max(site.shape), COHERENCE, calm)
-    free = unknown if site.spare is None else unknown & covered(patches.numbers > 0, size)
+        rules, led = guided(rules, kinds, patches), Spots.of(listed & ~on_line(kinds))
+    voice = _voice(patches, led, size, palette.colors, RIM_WIDTH if depth > SHAPE_DEPTH else SHAPE_DEPTH)
+    calm = np.sqrt((CALM + LIVELY) / (CALM + np.minimum(liveliness(canvas, unknown, size), LIVELY)))
+    coherence = COHERENCE if scale > GRAIN_SCALE else GRAIN_COHERENCE
+    taste = Taste(FLOOR * size**2, FAR_COST * scale / max(site.shape), coherence, calm)
+    free = unknown if site.spare is None else unknown & covered(listed, size)
     term = Term(space, patches, rules, voice, taste, REUSE_COST)
     return Level(scale, canvas, free, [term], _schedule(scale, depth, manner))
 
 
-CALM_DEPTH = 14
-
-
-def _voice(patches: Spots, inner: Spots, size: int, colors: int) -> Voice:
-    """Patches that are not `inner` have the full weight of those at the rim."""
-    inward = np.zeros(len(patches.places), np.float32)
-    inner = inner._replace(spacing=1) if inner is not patches else inner
-    numbers = inner.numbers[patches.where]
-    inward[numbers > 0] = depths(inner)[numbers[numbers > 0] - 1]
-    weights = np.float32(RIM_DECAY) ** -(inward - size // 2).clip(0, RIM_WIDTH)
+def _voice(patches: Spots, led: Spots, size: int, colors: int, width: int) -> Voice:
+    """Patches that are not `led` have the full weight of those at the rim."""
+    inward = np.append(np.float32(0), depths(led))[led.numbers[patches.where]]
+    weights = np.float32(RIM_DECAY) ** -(inward - size // 2).clip(0, width)
     follow = np.float32(TONE_FOLLOW) * (np.arange(LANES) < colors)
     return Voice(weights, np.ones((size, size), np.float32), follow, TONE_LIMIT)

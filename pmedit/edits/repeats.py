@@ -13,7 +13,7 @@ from pmedit.engine.synthesis import Level
 CENSUS_DEPTH, CENSUS_PIXELS = 14, 60_000  # the census is taken at the finest level within both
 RING = 0.4  # of the hole's depth
 SHORTEST = 0.7  # likewise; a shorter offset lands in the hole
-POWER = 0.6  # of the mismatch, as a factor on a match's cost
+POWER = 0.45  # of the mismatch, as a factor on a match's cost
 HINTS = 8
 RIVALS = {"draft": 2, "normal": 2, "best": 5}
 WHIM, WHIM_CELL = 0.5, 8  # a variant's bias against offsets: its spread, and the side of a block that shares one
@@ -28,7 +28,7 @@ def with_repeats(
         return tuple(levels)
     home = levels[small[-1]]
     depth, pixels = deepest / home.scale, home.canvas.pixels
-    census = Census.of(pixels[..., pixels.any(axis=(0, 1, 2))] if pixels.any() else pixels, known[small[-1]], home.free, max(RING * depth, 2))
+    census = Census.of(pixels, known[small[-1]], home.free, max(RING * depth, 2))
     if variant:
         census = census._replace(mismatch=census.mismatch * _whim(census.mismatch.shape, derive(seed, variant)))
     factors = (census.mismatch / census.mismatch.min()) ** np.float32(POWER)

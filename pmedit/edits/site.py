@@ -13,6 +13,8 @@ from pmedit.edits.scene import Scene
 from pmedit.edits.vantages import Vantage, in_sources, mirrored, own, seen_from_here
 from pmedit.edits.windows import Window
 from pmedit.engine.features import Features
+from pmedit.engine.patches import touching
+from pmedit.engine.pyramid import sampled
 
 
 class Site(NamedTuple):
@@ -29,6 +31,20 @@ class Site(NamedTuple):
     size: int
     cmyk: bool
     vantages: Sequence[Vantage]  # where each frame comes from
+
+    def to_match(self, unknown: Array, scale: float, size: int) -> Array:
+        """The patches of a layer that touch the hole, and lie within its window."""
+        hole = unknown if self.spare is None else unknown & ~sampled(self.spare, scale, unknown.shape[1:])
+        listed, (height, width) = touching(hole, size).copy(), (round(side / scale) for side in self.shape)
+        listed[:, height - size + 1 :] = listed[:, :, width - size + 1 :] = False
+        return listed
+
+    def to_copy(self, unknown: Array, scale: float, size: int, loose: bool) -> Array:
+        """The patches of a layer that may be copied. If `loose`, only their centers count."""
+        barred = unknown if self.copyable is None else unknown | ~sampled(self.copyable, scale, unknown.shape[1:])
+        if not loose:
+            return ~touching(barred, size)
+        return ~barred[:, size // 2 :, size // 2 :][:, : barred.shape[1] - size + 1, : barred.shape[2] - size + 1]
 
     def restore(self, places: Array, columns: Columns, posed: bool) -> tuple[Array, Columns]:
         """Patches in the canvas's coordinates, and their matches in those of the pictures."""

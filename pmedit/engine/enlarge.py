@@ -13,6 +13,7 @@ from pmedit.engine.table import Table
 from pmedit.engine.workers import Workers
 
 BROAD_SHARE = 0.04  # of all patches: an offset that has this many is aligned as one piece
+DECISIVE = 0.5  # nudging a piece that fits no better than this makes it drift
 LEAST_RIM, MOST_RIM = 12, 400
 NUDGES = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)])
 
@@ -60,7 +61,9 @@ def _align(corners: Array, anchors: Array, offsets: Array, space: Space, free: A
             u, v = (corners[rim, :2] + space.size // 2 + NUDGES[:, None]).clip(0, last).T
             gaps = space.source.pixels[corners[rim, 2:], v, u].astype(np.float32)
             gaps -= space.target.pixels[anchors[rim, 2], y[rim], x[rim]][:, None]
-            corners[piece, :2] += NUDGES[gaps.var(axis=0).sum(axis=1).argmin()]
+            misfit = gaps.var(axis=0).sum(axis=1)
+            if misfit.min() < DECISIVE * misfit[0]:
+                corners[piece, :2] += NUDGES[misfit.argmin()]
 
 
 @kernel

@@ -8,17 +8,18 @@ from pmedit.core.picture import Array
 from pmedit.engine import poisson
 from pmedit.engine.compiler import helper, kernel
 from pmedit.engine.features import Features
-from pmedit.engine.lanes import LANES, Lanes, least, load, most, splat, store
+from pmedit.engine.lanes import LANES, Lanes, added, load, splat, store
 from pmedit.engine.patches import Spots, covered
 from pmedit.engine.search import Search
 from pmedit.engine.vote import Ballot, Voice, vote
 from pmedit.engine.workers import Workers
 
-VOTE_SIGMA = 0.7  # a narrow vote keeps the grain
+VOTE_SIGMA = 0.55  # a narrow vote keeps the grain
 # A step larger than this share of the range is an edge that does not meet. Spreading it would smudge.
-SEAM_LIMIT = 8 / 255
-SCREEN = 0.001  # a correction fades over about 30 pixels
-RELIT = 5  # patches that were matched in other light need corrections this much larger, and that reach farther
+SEAM_LIMIT = 16 / 255
+SCREEN = 8.0  # over the area: a correction fades within about a third of the hole's breadth
+LEAST_AREA = 2000
+RELIT = 2  # patches that were matched in other light need corrections this much larger, and that reach farther
 
 
 def render(search: Search, known: Array, gains: Array, span: Array, relit: bool, workers: Workers) -> tuple[Spots, Array]:
@@ -43,10 +44,10 @@ def render(search: Search, known: Array, gains: Array, span: Array, relit: bool,
     votes = poll(np.outer(bell, bell), (0, 0)), poll(between, (1, 0)), poll(between.T, (0, 1))
     ease = RELIT if relit else 1
     limits = np.zeros(LANES, np.float32)
-    limits[:channels] = span * SEAM_LIMIT * ease
+    limits[:channels] = 1 / (channels * (span * SEAM_LIMIT * ease) ** 2)
     colors, loads = np.empty((2, len(hole.places), LANES), np.float32)
     workers.split(partial(_find_seams, space.target, hole, votes, limits, colors, loads), len(colors), 8)
-    colors += poisson.solve(hole, known, loads, SCREEN / ease**2)
+    colors += poisson.solve(hole, known, loads, SCREEN / (len(colors) + LEAST_AREA) / ease**2)
     return hole, colors[:, :channels]
 
 
@@ -66,7 +67,7 @@ def _find_seams(
     last: int,
 ) -> None:
     """A pixel's load is how far the voted slopes to its neighbors are from those between the voted colors."""
-    voters, limit = votes[0].voters, load(limits, 0)
+    voters, strictness = votes[0].voters, load(limits, 0)
     for i in range(first, last):
         x, y, t = hole.spot(i)
         here, total = voters.find(x, y, t), splat(0)
@@ -76,7 +77,8 @@ def _find_seams(
             if there >= 0 and slopes.weights[min(here, there)] > 0:
                 other = _mean(votes[0], there) if hole.find(x + dx, y + dy, t) >= 0 else picture.pixel(x + dx, y + dy, t)
                 seam = other - color - _mean(slopes, min(here, there)) * (dx + dy)
-                total += least(most(seam, 0 - limit), limit)
+                excess = added(seam * seam * strictness)
+                total += seam / (1 + excess * excess)
         store(colors, i * LANES, color)
         store(loads, i * LANES, total)
 

@@ -20,6 +20,7 @@ from pmedit.engine.vote import Ballot, Voice, paint, vote
 from pmedit.engine.workers import Workers
 
 DOUBTFUL = 1e-6  # the weight, in a level's first vote, of a match that was drawn at random
+HANDICAP = 1.15  # on a rival: one copied piece is cheap inside however badly it fits
 HINT_EVERY = 4  # passes
 
 
@@ -102,7 +103,7 @@ def _best_of(
         for search in searches:
             measure(search, workers)
         cost = sum(float(np.sqrt(search.table.costs).sum()) for search in searches)
-        ends.append((cost, number, searches, level.canvas.data.copy()))
+        ends.append((cost * (HANDICAP if number else 1), number, searches, level.canvas.data.copy()))
     _, _, searches, level.canvas.data[:] = min(ends)
     return searches
 

@@ -37,7 +37,10 @@ def tokens(picture: Array, region: Array) -> tuple[Array, Array]:
     scaled = (crop[: height * TOKEN, : width * TOKEN] / 255 - (0.485, 0.456, 0.406)) / (0.229, 0.224, 0.225)
     with torch.inference_mode():
         found = (
-            _dino()(torch.from_numpy(scaled).float().permute(2, 0, 1)[None]).last_hidden_state[0, 1:].float().numpy()
+            _dino()(torch.from_numpy(scaled).float().permute(2, 0, 1)[None])
+            .last_hidden_state[0, 1:]
+            .float()
+            .numpy()
         )
     shares = np.array(Image.fromarray(inside[: height * TOKEN, : width * TOKEN].astype("f4")).reduce(TOKEN))
     return found / np.linalg.norm(found, axis=1, keepdims=True), shares.ravel()

@@ -1,19 +1,35 @@
 """Find one picture in another: match patches under transforms, and fit a homography to the field."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pmedit.analysis.nnf import nnf
 from pmedit.core.picture import Array
 from pmedit.engine.patches import touching
 
-ROUGH_SIDE, FINE_SIDE = 200, 512  # the longer side of the picture that is sought
+ROUGH_SIDE, FINE_SIDE = 224, 512  # the longer side of the picture that is sought
 ROUGH_SOURCE_PIXELS = 400_000
 PATCH = 13
-NEAR = 5  # how far a match may be from where the last homography puts it
-TRIALS, SAMPLES = 600, 1500
+TRIALS, SAMPLES = 1500, 1500
 TOLERANCE = 1.5  # pixels, at the size that was searched
-LEAST_AGREEMENT = 0.2
+LEAST_AGREEMENT = 0.12
 LEAST_CONTRAST = 3.0  # a patch's deviation, in 8-bit levels
+
+
+class Scope(NamedTuple):
+    radius: int | None
+    rotation: float
+    scale: float
+    passes: int
+    blur: float
+
+
+ROUGH = (
+    Scope(None, 30, 1.4, 6, 0.8),
+    Scope(None, 180, 2, 8, 0.8),
+)  # most pairs are alike, and a narrow search is surer
+FINE = Scope(6, 4, 1.1, 3, 0.5)
 
 
 def project(matrix: Array, points: Array) -> Array:
@@ -53,17 +69,22 @@ def align(a: Array, a_unknown: Array, b: Array, b_unknown: Array, zoom: float, t
     """
     a, b = _gray(a, a_unknown), _gray(b, b_unknown)
     shrink = max(max(a.shape) / ROUGH_SIDE, (b.size / ROUGH_SOURCE_PIXELS) ** 0.5 / zoom, 1)
-    matrix = _fit(a, a_unknown, shrink, b, b_unknown, _scaling(shrink * zoom), None, threads)
-    for side in (2 * ROUGH_SIDE, FINE_SIDE):
-        if matrix is not None:
-            shrink = max(max(a.shape) / side, 1)
-            matrix = _fit(a, a_unknown, shrink, b, b_unknown, matrix @ _scaling(shrink), NEAR, threads)
-    return matrix
+    tries = (
+        _fit(a, a_unknown, shrink, b, b_unknown, _scaling(shrink * zoom), scope, threads) for scope in ROUGH
+    )
+    matrix = next((found for found in tries if found is not None), None)
+    if matrix is None:
+        return None
+    shrink = max(max(a.shape) / FINE_SIDE, 1)
+    better = _fit(a, a_unknown, shrink, b, b_unknown, matrix @ _scaling(shrink), FINE, threads)
+    return matrix if better is None else better
 
 
 def _gray(pixels: Array, unknown: Array) -> Array:
     """(H, W, 1), at one brightness and contrast whatever the exposure."""
-    gray = np.where(unknown[..., None], 0, pixels[..., : 3 if pixels.shape[2] > 2 else 1]).mean(axis=2, keepdims=True, dtype=np.float32)
+    gray = np.where(unknown[..., None], 0, pixels[..., : 3 if pixels.shape[2] > 2 else 1]).mean(
+        axis=2, keepdims=True, dtype=np.float32
+    )
     known = gray[~unknown]
     return (gray - known.mean()) * (45 / (known.std() or 1)) + 128 if len(known) else gray
 
@@ -73,25 +94,53 @@ def _scaling(ratio: float) -> Array:
 
 
 def _fit(
-    a: Array, a_unknown: Array, shrink: float, b: Array, b_unknown: Array, view: Array, radius: int | None, threads: int
+    a: Array,
+    a_unknown: Array,
+    shrink: float,
+    b: Array,
+    b_unknown: Array,
+    view: Array,
+    scope: Scope,
+    threads: int,
 ) -> Array | None:
-    """Match a, shrunk, to b seen through `view`: anywhere and at any angle, or only within a radius."""
+    """Match a, shrunk, to b seen through `view`."""
     from scipy import ndimage
 
+    radius = scope.radius
     shape = tuple(int(side / shrink) for side in a.shape[:2])
     seen = shape if radius else tuple(int(side / view[0, 0]) for side in b.shape[:2])
     if min(*shape, *seen) < 3 * PATCH:
         return None
-    (a, a_unknown), (b, b_unknown) = warped(a, a_unknown, _scaling(shrink), shape), warped(b, b_unknown, view, seen)
-    means = [ndimage.uniform_filter(plane[..., 0], PATCH)[PATCH // 2 : -(PATCH // 2), PATCH // 2 : -(PATCH // 2)] for plane in (a, a * a)]
-    useful = ~touching((a_unknown | b_unknown if radius else a_unknown)[None], PATCH)[0] & (means[1] - means[0] ** 2 > LEAST_CONTRAST**2)
+    (a, a_unknown), (b, b_unknown) = (
+        warped(a, a_unknown, _scaling(shrink), shape),
+        warped(b, b_unknown, view, seen),
+    )
+    means = [
+        ndimage.uniform_filter(plane[..., 0], PATCH)[PATCH // 2 : -(PATCH // 2), PATCH // 2 : -(PATCH // 2)]
+        for plane in (a, a * a)
+    ]
+    useful = ~touching((a_unknown | b_unknown if radius else a_unknown)[None], PATCH)[0] & (
+        means[1] - means[0] ** 2 > LEAST_CONTRAST**2
+    )
     if np.count_nonzero(useful) < SAMPLES / 10:
         return None
-    a, b = (side.clip(0, 255).astype(np.uint8) for side in (a, b))
-    turn, scale = (3, (0.95, 1.05)) if radius else (180, (0.5, 2))
+    # Blur widens the range of poses from which a match can be found.
+    a, b = (
+        ndimage.gaussian_filter(side, scope.blur, axes=(0, 1)).clip(0, 255).astype(np.uint8)
+        for side in (a, b)
+    )
     field = nnf(
-        a, b, patch_size=PATCH, radius=radius, iterations=3 if radius else 6, threads=threads,
-        patch_rotation=turn, patch_scale=scale, patch_stretch=1.05 if radius else 1.3, patch_gain=(0.5, 2), patch_bias=255,
+        a,
+        b,
+        patch_size=PATCH,
+        radius=radius,
+        iterations=scope.passes,
+        threads=threads,
+        patch_rotation=scope.rotation,
+        patch_scale=(1 / scope.scale, scope.scale),
+        patch_stretch=scope.scale**0.5,
+        patch_gain=(0.5, 2),
+        patch_bias=255,
     )
     y, x = np.nonzero(useful)
     # The surroundings count for more than the rest, which may lie at another depth.
@@ -107,14 +156,19 @@ def _homography(points: Array, matches: Array, rng: np.random.Generator) -> Arra
     """RANSAC over affine maps, and then least squares on whatever agrees."""
     picks = rng.integers(0, len(points), (TRIALS, 3))
     trials = np.tile(np.eye(3), (TRIALS, 1, 1))
-    trials[:, :2] = (np.linalg.pinv(np.c_[points, np.ones(len(points))][picks]) @ matches[picks]).swapaxes(1, 2)
+    trials[:, :2] = (np.linalg.pinv(np.c_[points, np.ones(len(points))][picks]) @ matches[picks]).swapaxes(
+        1, 2
+    )
     agree = np.linalg.norm(project(trials, points) - matches, axis=2) < TOLERANCE
     sound = np.linalg.det(trials) > 0.1  # many patches may have chosen one match
     agree = agree[(agree.sum(axis=1) * sound).argmax()]
     for _ in range(5):
         (x, y), (u, v) = points[agree].T, matches[agree].T
         one, zero = np.ones(len(x)), np.zeros(len(x))
-        rows = np.r_[np.c_[x, y, one, zero, zero, zero, -u * x, -u * y], np.c_[zero, zero, zero, x, y, one, -v * x, -v * y]]
+        rows = np.r_[
+            np.c_[x, y, one, zero, zero, zero, -u * x, -u * y],
+            np.c_[zero, zero, zero, x, y, one, -v * x, -v * y],
+        ]
         matrix = np.append(np.linalg.lstsq(rows, np.r_[u, v])[0], 1).reshape(3, 3)
         agree = np.linalg.norm(project(matrix, points) - matches, axis=1) < TOLERANCE
     areas = np.linalg.det(jacobians(matrix, points))

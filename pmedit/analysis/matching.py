@@ -50,7 +50,14 @@ def match(pair: Pair, plan: Plan, prior: Table | None, threads: int | None) -> M
         history = tuple(_snapshot(pair, shown) for _ in steps)
         columns = columns_of(search.table) | (_light(pair, workers) if pair.transforms.any else {})
     rebuild = partial(_reconstruct, pair, threads)
-    return Matches(*_layout(pair), search.patches.places[:, :2], columns, history=history, stride=stride, _reconstruct=rebuild)
+    return Matches(
+        *_layout(pair),
+        search.patches.places[:, :2],
+        columns,
+        history=history,
+        stride=stride,
+        _reconstruct=rebuild,
+    )
 
 
 def _exactly(search: Search, workers: Workers) -> Iterator[None]:
@@ -62,7 +69,11 @@ def _exactly(search: Search, workers: Workers) -> Iterator[None]:
 def _by_passes(search: Search, plan: Plan, prior: Table | None, workers: Workers) -> Iterator[None]:
     """Yields at the start and after each pass. A prior is merged in after the first, lest it trap the search."""
     plain, tree, k = isinstance(search.space, Shifts), None, search.table.costs.shape[1]
-    if isinstance(search.space, Shifts) and search.rules.radius >= max(search.rules.allowed.shape) and plan.iterations != 0:
+    if (
+        isinstance(search.space, Shifts)
+        and search.rules.radius >= max(search.rules.allowed.shape)
+        and plan.iterations != 0
+    ):
         tree = plant(search.space, search.rules.allowed, TREE_SPACING[plan.effort], workers)
     usual = (PASSES if tree and k == 1 and not search.rules.gap else PLAIN_PASSES)[plan.effort]
     count = usual if plan.iterations is None else plan.iterations
@@ -79,7 +90,9 @@ def _by_passes(search: Search, plan: Plan, prior: Table | None, workers: Workers
             if tree and turn % 4 == 0:
                 look_up(search, tree, workers, turn % 8 == 4, turn == 0)
             elif turn == count - 1 and not plain:
-                improve(search._replace(space=smoothed(search.space)), workers, sweep._replace(stale=True), hints)
+                improve(
+                    search._replace(space=smoothed(search.space)), workers, sweep._replace(stale=True), hints
+                )
             else:
                 improve(search, workers, sweep, hints)
         yield
@@ -119,7 +132,9 @@ def _pixel_spaces(pair: Pair) -> Iterator[Space]:
 
 def _light(pair: Pair, workers: Workers) -> Columns:
     found = [lights(space, pair.search.patches, pair.search.table, workers) for space in _pixel_spaces(pair)]
-    gain, bias = (np.dstack(parts)[..., : layers(pair.a).shape[2]].copy() for parts in zip(*found, strict=True))
+    gain, bias = (
+        np.dstack(parts)[..., : layers(pair.a).shape[2]].copy() for parts in zip(*found, strict=True)
+    )
     return {"gain": gain, "bias": bias}
 
 

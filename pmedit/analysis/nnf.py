@@ -12,7 +12,9 @@ from pmedit.core.field import Field
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms, chosen
 
-USUAL_TRANSFORMS = Transforms(rotation=180, scale=(0.5, 2), stretch=1.25, mirror=True, gain=(0.67, 1.5), bias=32)
+USUAL_TRANSFORMS = Transforms(
+    rotation=180, scale=(0.5, 2), stretch=1.25, mirror=True, gain=(0.67, 1.5), bias=32
+)
 
 
 @command(

@@ -70,7 +70,8 @@ def _checked(picture: Array, size: int, about: str) -> Array:
         raise InputError("has values beyond 1e15, whose squares would overflow. Scale them down.", about)
     if min(picture.shape[:2]) < size:
         raise InputError(
-            f"is {dimensions(picture.shape)}, smaller than a {size}×{size} patch. Use a smaller patch size.", about
+            f"is {dimensions(picture.shape)}, smaller than a {size}×{size} patch. Use a smaller patch size.",
+            about,
         )
     return picture
 
@@ -94,9 +95,13 @@ def pair_of(
     if k > (offered := np.count_nonzero(allowed)):
         raise InputError(f"is {k}, but there are only {offered} patches to choose from.", "k")
     matches = np.count_nonzero(listed) * k * (BYTES_EACH_MATCH + BYTES_EACH_POSE * transforms.any)
-    check_memory(matches + (listed.size + allowed.size) * (BYTES_EACH_PIXEL + 200 * (descriptor != "color")), "a")
+    check_memory(
+        matches + (listed.size + allowed.size) * (BYTES_EACH_PIXEL + 200 * (descriptor != "color")), "a"
+    )
 
-    rules = Rules(allowed.view(np.uint8), radius=ANYWHERE if radius is None else radius, gap=size * (b is None))
+    rules = Rules(
+        allowed.view(np.uint8), radius=ANYWHERE if radius is None else radius, gap=size * (b is None)
+    )
     b = a if b is None else conform(b, a, "b") if _are_files(a, b) else at_depth(b, a.dtype)
     if descriptor == "color":
         space = _space(layers(a), layers(b), size, transforms, allowed)
@@ -112,13 +117,19 @@ def _allowed(b: Array, copy_from: Array | None, size: int) -> Array:
         barred |= layers(b)[..., -1] <= 0
     allowed = ~touching(barred[None], size)
     if not allowed.any():
-        raise InputError(f"has no room for a visible {size}×{size} patch.", "b" if copy_from is None else "copy_from")
+        raise InputError(
+            f"has no room for a visible {size}×{size} patch.", "b" if copy_from is None else "copy_from"
+        )
     return allowed
 
 
-def _described_space(a: Array, b: Array, size: int, transforms: Transforms, allowed: Array, name: str) -> Space:
+def _described_space(
+    a: Array, b: Array, size: int, transforms: Transforms, allowed: Array, name: str
+) -> Space:
     if layers(a).shape[2] > 4:
-        raise InputError(f"{name} needs a picture of 1 to 4 channels, not {layers(a).shape[2]}.", "descriptor")
+        raise InputError(
+            f"{name} needs a picture of 1 to 4 channels, not {layers(a).shape[2]}.", "descriptor"
+        )
 
     def describe(picture: Array) -> Array:
         rgb = at_depth(layers(picture if layers(picture).shape[2] == 3 else as_srgb(picture)), np.float32)
@@ -151,7 +162,10 @@ def prior_of(init: Field, pair: Pair) -> Table:
         raise InputError(f"must be a field, not {type(init).__name__}.", "init")
     sizes = [
         f"{size}×{size} patches of a {dimensions(a)} picture in a {dimensions(b)} one"
-        for size, a, b in ((init.patch_size, init.target_shape, init.source_shape), (pair.size, pair.a.shape, pair.b.shape))
+        for size, a, b in (
+            (init.patch_size, init.target_shape, init.source_shape),
+            (pair.size, pair.a.shape, pair.b.shape),
+        )
     ]
     if sizes[0] != sizes[1]:
         raise InputError("matches {}, but this search is for {}.".format(*sizes), "init")

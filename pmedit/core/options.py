@@ -64,7 +64,8 @@ TOLERANCE = 16.0
 MAX_PATCH_SIZE = 127
 Side = Annotated[int, Field(ge=1, le=MAX_PATCH_SIZE)]
 Method = Annotated[
-    Literal["patchmatch", "exact"], Help("exact tries every patch: slow, and without transforms.", panel=SEARCH)
+    Literal["patchmatch", "exact"],
+    Help("exact tries every patch: slow, and without transforms.", panel=SEARCH),
 ]
 Effort = Annotated[Literal["draft", "normal", "best"], Help("How long to work for quality.", panel=SEARCH)]
 Seed = Annotated[int, Field(ge=0, lt=1 << 63), Help("Another seed gives another result.", "N", SEARCH)]

@@ -3,10 +3,13 @@
 import numpy as np
 
 from pmedit.core.limits import check_memory, check_size
-from pmedit.core.picture import Array, Picture
+from pmedit.core.picture import Array, Picture, layers, white
+
+WIDEST_FRAME, FRAME_BLUR = 6, 3  # in pixels; a frame fades into the picture
+FRAME_CONTRAST = 8  # the picture varies this many times more along its edge than a frame does
 
 
-def extended(image: Array, origin: tuple[int, int], shape: tuple[int, int], blank: float = 0) -> Array:
+def extended(image: Array, origin: tuple[int, int], shape: tuple[int, ...], blank: float = 0) -> Array:
     """A picture or a mask with its top left at `origin`, which is x and y, on a canvas of this shape."""
     if image.shape[:2] == shape:
         return image
@@ -15,3 +18,18 @@ def extended(image: Array, origin: tuple[int, int], shape: tuple[int, int], blan
     canvas = np.full((*shape, *image.shape[2:]), blank, image.dtype)
     canvas[origin[1] :, origin[0] :][: image.shape[0], : image.shape[1]] = image
     return Picture(canvas, image.metadata) if isinstance(image, Picture) else canvas
+
+
+def frame_of(image: Array, region: Array) -> Array | None:
+    """A scan's plain border, if there is one: it would be stretched over a larger canvas."""
+    pixels, frame = layers(image), np.zeros(image.shape[:2], bool)
+    for turns in range(4 if min(image.shape[:2]) > 8 * WIDEST_FRAME else 0):
+        rows = np.rot90(pixels, turns)[: WIDEST_FRAME + FRAME_BLUR + 1].astype(np.float32)
+        rows = np.nan_to_num(rows[:, ~np.rot90(region, turns)[: len(rows)].any(axis=0)])
+        if not rows.size:
+            continue
+        spreads = np.ptp(np.percentile(rows, (10, 90), axis=1), axis=0).max(axis=1)
+        if spreads[0] * FRAME_CONTRAST < spreads[-1] and spreads[-1] > white(image.dtype) / 32:
+            plain = int(np.argmin(spreads * FRAME_CONTRAST < spreads[-1]))
+            np.rot90(frame, turns)[: plain + FRAME_BLUR] = True
+    return frame if frame.any() else None

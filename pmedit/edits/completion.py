@@ -12,7 +12,7 @@ from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms
 from pmedit.edits.guides import guided, on_line
 from pmedit.edits.plates import shades
-from pmedit.edits.repeats import with_repeats
+from pmedit.edits.repeats import CENSUS_DEPTH, with_repeats
 from pmedit.edits.site import Site
 from pmedit.engine import poisson
 from pmedit.engine.describe import Palette, liveliness
@@ -36,9 +36,11 @@ LAYOUT_DEPTH = 20  # levels up to this decide what goes where; at finer ones eve
 SHAPE_DEPTH = 40  # up to this the rim leads all the way in; later that would bend what has been laid out
 GRAIN_DEPTH = 100  # past this there is little left to decide
 WIDER = 2
-LOOSE_SCALE = 2.5  # from here a source patch need only have its center known, or few would be left near the hole
+LOOSE_SCALE = (
+    2.5  # from here a source patch need only have its center known, or few would be left near the hole
+)
 
-FLOOR, FAR_COST, REUSE_COST = 5.0, 2.5, 0.5
+FLOOR, FAR_COST, REUSE_COST, STIFFNESS = 5.0, 2.5, 1.0, 0.7
 # Holding on to a neighbor's offset keeps the grain, but puts kinks in lines that are still being laid.
 COHERENCE, GRAIN_COHERENCE, GRAIN_SCALE = 1.15, 2.0, 1.5
 # A vote is smoother than its patches, so flat patches match it too well. They are made dearer.
@@ -80,19 +82,21 @@ def _levels(
     layers = pyramid(palette.describe(site.frames, site.known, workers), site.known, per_octave, workers)
     for index, layer in zip(range(count), layers, strict=False):
         depth = deepest / layer.scale
-        # A draft shares the layout levels, so it predicts the full result. Of the rest it keeps one an octave.
-        if manner.effort == "draft" and depth > SHAPE_DEPTH and index % per_octave:
+        # A draft shares the coarse levels, so it predicts the full result. Of the rest it keeps one an octave.
+        if manner.effort == "draft" and depth > CENSUS_DEPTH and index % per_octave:
             continue
         level = _level(site, manner, palette, layer, depth)
         if level is None and index == 0:
-            raise InputError("the transforms leave no patch to copy from. Allow smaller scales, or mark less.")
+            raise InputError(
+                "the transforms leave no patch to copy from. Allow smaller scales, or mark less."
+            )
         if level is None:
             return
         yield level, layer.cover >= 128
 
 
 def _schedule(scale: float, depth: float, manner: Manner) -> Schedule:
-    if depth <= LAYOUT_DEPTH:
+    if depth <= (CENSUS_DEPTH if manner.effort == "draft" else LAYOUT_DEPTH):
         schedule = Schedule(8)
     elif manner.effort == "draft":
         schedule = Schedule(2 if scale > 1 else 1, 1, thinning=3, edges_only=True)
@@ -100,7 +104,9 @@ def _schedule(scale: float, depth: float, manner: Manner) -> Schedule:
         schedule = Schedule(6 if depth <= GRAIN_DEPTH else 3, thinning=2, edges_only=depth > GRAIN_DEPTH)
     else:
         schedule = Schedule(2, 1, thinning=2, edges_only=True)
-    return schedule._replace(rounds=schedule.rounds * (2 if manner.effort == "best" else 1), exact=manner.exact)
+    return schedule._replace(
+        rounds=schedule.rounds * (2 if manner.effort == "best" else 1), exact=manner.exact
+    )
 
 
 def _level(site: Site, manner: Manner, palette: Palette, layer: Layer, depth: float) -> Level | None:
@@ -112,14 +118,16 @@ def _level(site: Site, manner: Manner, palette: Palette, layer: Layer, depth: fl
     listed, allowed = site.to_match(unknown, scale, size), site.to_copy(unknown, scale, size, loose)
     palette.add_slopes(canvas, ~unknown)
     channels = palette.channels(manner.transforms)
-    space = space_for(Shifts(canvas, canvas, size), manner.transforms, allowed, channels, ~unknown)
+    space = space_for(Shifts(canvas, canvas, size), manner.transforms, allowed, channels, ~unknown, STIFFNESS)
     allowed = roomy(space, allowed)
     patches = Spots.of(listed, 2 if scale > 1 and depth > LAYOUT_DEPTH and not len(site.guides.lines) else 1)
     offered = min(map(np.count_nonzero, allowed)) if site.stacked else np.count_nonzero(allowed)
     if offered < (1 if scale == 1 else LEAST_SOURCES + loose * (size + 1) ** 2) or not len(patches.places):
         return None
 
-    rules = Rules(allowed.view(np.uint8), frame_radius=0 if site.stacked else ANYWHERE, gap=loose * (size // 2 + 1))
+    rules = Rules(
+        allowed.view(np.uint8), frame_radius=0 if site.stacked else ANYWHERE, gap=loose * (size // 2 + 1)
+    )
     led = patches
     if site.guides.any:
         kinds = site.guides.kinds(scale, listed.shape[1:], size)

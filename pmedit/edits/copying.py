@@ -35,20 +35,33 @@ def carry_out(field: Field, region: Array, plate: Plate, sources: Sequence[Plate
     table.corners[..., :2] -= corner
 
     target, known = frames_of([plate.cut(box)])
-    source, readable = frames_of([each.cut(box) for each in (plate, *sources)]) if sources else (target, known)
+    source, readable = (
+        frames_of([each.cut(box) for each in (plate, *sources)]) if sources else (target, known)
+    )
     x, y = (field._patches - corner).T
     for number in range(1, source.frames):
-        _match_light(source, number, known[0], np.c_[x, y] + size // 2, table.corners[:, 0] + (size // 2, size // 2, 0))
+        _match_light(
+            source, number, known[0], np.c_[x, y] + size // 2, table.corners[:, 0] + (size // 2, size // 2, 0)
+        )
     listed = np.zeros((1, target.height - size + 1, target.width - size + 1), bool)
     listed[0, y, x] = True
     anywhere = np.ones(np.subtract(source.grid, (0, size - 1, size - 1)), bool)
     space = smoothed(space_for(Shifts(target, source, size), transforms, anywhere, known=readable))
     search = Search.of(space, Spots.of(listed), Rules(anywhere.view(np.uint8)))
     start(search, workers, 0, table)
-    if not (np.array_equal(search.table.corners, table.corners) and np.array_equal(search.table.poses, table.poses)):
-        raise InputError("copies from outside the picture or its sources. Give those that it was made with.", "field")
+    if not (
+        np.array_equal(search.table.corners, table.corners)
+        and np.array_equal(search.table.poses, table.poses)
+    ):
+        raise InputError(
+            "copies from outside the picture or its sources. Give those that it was made with.", "field"
+        )
 
-    gains = columns["gain"][:, 0] if "gain" in columns and columns["gain"].shape[2] == target.channels else np.ones(1)
+    gains = (
+        columns["gain"][:, 0]
+        if "gain" in columns and columns["gain"].shape[2] == target.channels
+        else np.ones(1)
+    )
     free, values = render(search, known, gains, shades(source, readable)[1], transforms.relights, workers)
     _, y, x = free.where
     wanted = region[box][y, x]
@@ -77,5 +90,8 @@ def _used(field: Field) -> Transforms:
 def _box(corners: Array, size: int, transforms: Transforms) -> Box:
     """What patches with these corners may read."""
     reach = math.ceil(2 * size * transforms.scale[1]) + 16 if transforms.any else 0
-    (left, top), (right, bottom) = (corners.min(axis=0) - reach).clip(min=0), corners.max(axis=0) + size + reach
+    (left, top), (right, bottom) = (
+        (corners.min(axis=0) - reach).clip(min=0),
+        corners.max(axis=0) + size + reach,
+    )
     return slice(int(top), int(bottom)), slice(int(left), int(right))

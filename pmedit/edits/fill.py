@@ -14,7 +14,9 @@ from pmedit.core.regions import region_of
 from pmedit.core.transforms import Transforms, chosen
 from pmedit.edits.result import LAYER, Result
 
-USUAL_TRANSFORMS = Transforms(rotation=45, scale=(0.8, 1.25), stretch=1.1, mirror=True, gain=(0.9, 1.3), bias=10)
+USUAL_TRANSFORMS = Transforms(
+    rotation=45, scale=(0.8, 1.25), stretch=1.1, mirror=True, gain=(0.9, 1.3), bias=10
+)
 
 
 def _with_length(ends: options.Numbers) -> options.Numbers:
@@ -52,7 +54,9 @@ def fill(
         Array | None, Input("picture"), Help("Paint on black: each color copies only from itself.", "IMAGE")
     ] = None,
     line: Annotated[
-        Sequence[_Line], options.Many, Help("An edge that must run straight on.", "X0,Y0,X1,Y1", repeated=True)
+        Sequence[_Line],
+        options.Many,
+        Help("An edge that must run straight on.", "X0,Y0,X1,Y1", repeated=True),
     ] = (),
     extend: Annotated[_Margins | None, Help("Grow the canvas by this many pixels.", "L,T,R,B")] = None,
     variants: Annotated[

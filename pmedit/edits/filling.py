@@ -23,7 +23,10 @@ from pmedit.engine.workers import Workers
 
 SEARCH_SHARE = 0.85  # of the time
 ENOUGH_PATCHES = 400  # a window with fewer to copy from is given up for the whole picture
-BYTES_EACH_PIXEL, BYTES_EACH_HOLE_PIXEL = 48, 420  # of a window and a source; three times that with transforms
+BYTES_EACH_PIXEL, BYTES_EACH_HOLE_PIXEL = (
+    48,
+    420,
+)  # of a window and a source; three times that with transforms
 
 
 def fill_scene(scene: Scene, manner: Manner, variants: int | None, threads: int | None) -> Result:
@@ -38,8 +41,8 @@ def fill_scene(scene: Scene, manner: Manner, variants: int | None, threads: int 
             with feedback.step(begin, end):
                 with feedback.step(0, SEARCH_SHARE):
                     field = _field(scene, sites, areas, manner._replace(variant=variant), workers)
-                pixels = carry_out(field, scene.hole, scene.plate, scene.sources, workers)
-                results.append(Result(like(pixels, scene.image), field, scene.hole))
+                pixels = carry_out(field, scene.region, scene.plate, scene.sources, workers)
+                results.append(Result(like(pixels, scene.image), field, scene.region))
     return replace(results[0], variants=tuple(results)) if variants else results[0]
 
 
@@ -69,7 +72,9 @@ def _check_room(scene: Scene, windows: list[list[Window]], manner: Manner, resul
     check_memory(working + results * scene.plate.pixels.nbytes, "image")
 
 
-def _field(scene: Scene, sites: Sequence[Callable[[], Site]], areas: list[float], manner: Manner, workers: Workers) -> Field:
+def _field(
+    scene: Scene, sites: Sequence[Callable[[], Site]], areas: list[float], manner: Manner, workers: Workers
+) -> Field:
     found, posed = [], manner.transforms.any or bool(scene.sources)
     searched = manner._replace(transforms=manner.transforms._replace(mirror=False))
     for index, begin, end in feedback.shares(range(len(sites)), areas):
@@ -81,14 +86,23 @@ def _field(scene: Scene, sites: Sequence[Callable[[], Site]], areas: list[float]
         columns[name] = columns[name] - np.int32(shift) * (columns["source"] == 0)
     if not scene.sources:
         del columns["source"]
-    return Field(scene.size, scene.hole.shape, scene.image.shape[:2], patches, columns, scene.hole, scene.origin)
+    return Field(
+        scene.size, scene.hole.shape, scene.image.shape[:2], patches, columns, scene.region, scene.origin
+    )
 
 
 def _joined(found: Sequence[tuple[Array, Columns]]) -> tuple[Array, Columns]:
     """In reading order."""
     if not found:
         none = np.zeros((0, 1), np.int32)
-        return np.zeros((0, 2), np.int32), {"x": none, "y": none, "source": none, "distance": np.zeros((0, 1))}
+        return np.zeros((0, 2), np.int32), {
+            "x": none,
+            "y": none,
+            "source": none,
+            "distance": np.zeros((0, 1)),
+        }
     patches = np.vstack([places for places, _ in found])
     order = np.argsort(patches[:, 1].astype(np.int64) << 32 | patches[:, 0], kind="stable")
-    return patches[order], {name: np.vstack([columns[name] for _, columns in found])[order] for name in found[0][1]}
+    return patches[order], {
+        name: np.vstack([columns[name] for _, columns in found])[order] for name in found[0][1]
+    }

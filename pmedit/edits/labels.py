@@ -20,7 +20,11 @@ class Labels(NamedTuple):
 
 def labels_of(painting: Array, shape: tuple[int, ...]) -> Labels:
     """Black and transparent pixels are not painted."""
-    painting = painting.astype(np.uint8) if isinstance(painting, np.ndarray) and painting.dtype.kind in "bi" else painting
+    painting = (
+        painting.astype(np.uint8)
+        if isinstance(painting, np.ndarray) and painting.dtype.kind in "bi"
+        else painting
+    )
     check_picture(painting, "labels")
     colors, alpha = split_alpha(_fitted(painting, shape))
     colors = at_depth(colors, np.uint8)[..., [0, 1, 2] if colors.shape[2] > 2 else [0, 0, 0]].astype(np.int32)
@@ -41,7 +45,9 @@ def _fitted(painting: Array, shape: tuple[int, ...]) -> Array:
     if abs(height * shape[1] - width * shape[0]) > max(height, width, *shape[:2]):
         raise InputError("is {}, but the picture is {}. Paint labels at its size.".format(*sizes), "labels")
     warn("is {}, and was scaled to the picture's {}.".format(*sizes), "labels")
-    rows, columns = ((2 * np.arange(new) + 1) * old // (2 * new) for new, old in zip(shape, (height, width), strict=False))
+    rows, columns = (
+        (2 * np.arange(new) + 1) * old // (2 * new) for new, old in zip(shape, (height, width), strict=False)
+    )
     return painting[rows][:, columns]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pmedit.core.color import conform
 from pmedit.core.picture import Array, check_finite, has_alpha, layers
+from pmedit.edits.canvas import extended, frame_of
 from pmedit.engine.features import Features
 
 Box = tuple[slice, slice]
@@ -26,9 +27,14 @@ def transparent_pixels(image: Array) -> Array | None:
     return layers(image)[..., -1] <= 0 if has_alpha(image) else None
 
 
-def plate_of(image: Array, hole: Array, about: str) -> Plate:
-    clear = transparent_pixels(image)
-    return _checked(Plate(layers(image), hole if clear is None else hole | clear), about)
+def plate_of(image: Array, origin: tuple[int, int], region: Array) -> tuple[Plate, Array]:
+    """The picture on the region's canvas, and the hole: the region, and any frame that a larger canvas must bridge."""
+    inside = region[origin[1] :, origin[0] :][: image.shape[0], : image.shape[1]]
+    frame = frame_of(image, inside) if region.shape != image.shape[:2] else None
+    hole = region if frame is None else region | extended(frame, origin, region.shape)
+    canvas = extended(image, origin, region.shape)
+    clear = transparent_pixels(canvas)
+    return _checked(Plate(layers(canvas), hole if clear is None else hole | clear), "image"), hole
 
 
 def source_plates(sources: Sequence[Array] | Array, image: Array) -> list[Plate]:
@@ -37,7 +43,9 @@ def source_plates(sources: Sequence[Array] | Array, image: Array) -> list[Plate]
     for index, source in enumerate([sources] if isinstance(sources, np.ndarray) else sources):
         about = f"source[{index}]"
         pixels, clear = layers(conform(source, image, about)), transparent_pixels(source)
-        plates.append(_checked(Plate(pixels, np.zeros(pixels.shape[:2], bool) if clear is None else clear), about))
+        plates.append(
+            _checked(Plate(pixels, np.zeros(pixels.shape[:2], bool) if clear is None else clear), about)
+        )
     return plates
 
 

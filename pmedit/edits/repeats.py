@@ -16,23 +16,35 @@ SHORTEST = 0.7  # likewise; a shorter offset lands in the hole
 POWER = 0.45  # of the mismatch, as a factor on a match's cost
 HINTS = 8
 RIVALS = {"draft": 2, "normal": 2, "best": 5}
-WHIM, WHIM_CELL = 0.5, 8  # a variant's bias against offsets: its spread, and the side of a block that shares one
+PROMISING = 0.2  # the mismatch below which an offset is worth a start of its own
+WHIM, WHIM_CELL = (
+    0.5,
+    8,
+)  # a variant's bias against offsets: its spread, and the side of a block that shares one
 
 
 def with_repeats(
     levels: Sequence[Level], known: Sequence[Array], deepest: float, effort: str, variant: int, seed: int
 ) -> tuple[Level, ...]:
     """Good offsets cost less at every level. They are hints at coarse ones, and rival starts at one."""
-    small = [i for i, level in enumerate(levels) if deepest / level.scale <= CENSUS_DEPTH and level.free.size <= CENSUS_PIXELS]
+    small = [
+        i
+        for i, level in enumerate(levels)
+        if deepest / level.scale <= CENSUS_DEPTH and level.free.size <= CENSUS_PIXELS
+    ]
     if not small:
         return tuple(levels)
     home = levels[small[-1]]
     depth, pixels = deepest / home.scale, home.canvas.pixels
     census = Census.of(pixels, known[small[-1]], home.free, max(RING * depth, 2))
     if variant:
-        census = census._replace(mismatch=census.mismatch * _whim(census.mismatch.shape, derive(seed, variant)))
+        census = census._replace(
+            mismatch=census.mismatch * _whim(census.mismatch.shape, derive(seed, variant))
+        )
     factors = (census.mismatch / census.mismatch.min()) ** np.float32(POWER)
     offsets = census.best(HINTS, max(SHORTEST * depth, 3))
+    x, y, t = (offsets + np.array([*census.origin, 0])).T
+    leaders = np.flatnonzero(census.mismatch[t, y, x] < PROMISING)[: RIVALS[effort]]
 
     def steered(level: Level) -> Level:
         (term,), cell = level.terms, home.scale / level.scale
@@ -40,13 +52,16 @@ def with_repeats(
         if cell > 1.5:
             return level._replace(terms=[term])
         corners = term.patches.places[:, None] + np.rint(offsets * (cell, cell, 1)).astype(np.int32)
-        firsts = range(min(RIVALS[effort], len(offsets)) if level is home else 0)
-        rivals = [[at_rest(term.space, np.roll(corners, -first, axis=1))] for first in firsts]
+        rivals = [
+            [at_rest(term.space, np.roll(corners, -first, axis=1))] for first in leaders if level is home
+        ]
         return level._replace(terms=[term._replace(hints=at_rest(term.space, corners))], rivals=rivals)
 
     return tuple(map(steered, levels))
 
 
 def _whim(shape: tuple[int, ...], seed: int) -> Array:
-    blocks = np.random.default_rng(seed).lognormal(0, WHIM, (shape[0], *(side // WHIM_CELL + 1 for side in shape[1:])))
+    blocks = np.random.default_rng(seed).lognormal(
+        0, WHIM, (shape[0], *(side // WHIM_CELL + 1 for side in shape[1:]))
+    )
     return blocks.repeat(WHIM_CELL, 1).repeat(WHIM_CELL, 2)[:, : shape[1], : shape[2]].astype(np.float32)

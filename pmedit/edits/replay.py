@@ -7,7 +7,6 @@ from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.field import Field
 from pmedit.core.picture import Array, check_picture, like
-from pmedit.edits.canvas import extended
 from pmedit.edits.result import LAYER, Result
 
 
@@ -39,7 +38,11 @@ def replay(
     if sources and "source" not in field._columns:
         raise InputError("has no use: the edit copied only from its own picture.", "source[0]")
     if "source" in field._columns and (needed := int(field._columns["source"].max(initial=0))) > len(sources):
-        raise InputError(f"copies from {needed} further picture(s). Give a source for each, in order.", "field")
-    plate = plate_of(extended(image, field._origin, field.target_shape), field._region, "image")
+        raise InputError(
+            f"copies from {needed} further picture(s). Give a source for each, in order.", "field"
+        )
+    plate, _ = plate_of(image, field._origin, field._region)
     with Workers(threads) as workers:
-        return Result(like(carry_out(field, field._region, plate, sources, workers), image), field, field._region)
+        return Result(
+            like(carry_out(field, field._region, plate, sources, workers), image), field, field._region
+        )

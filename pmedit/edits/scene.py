@@ -23,7 +23,8 @@ class Scene(NamedTuple):
     image: Array  # as it was given
     origin: tuple[int, int]  # its place on the canvas
     plate: Plate
-    hole: Array
+    region: Array  # what is replaced
+    hole: Array  # what is searched for
     copy_from: Array | None
     sources: Sequence[Plate]
     guides: Guides
@@ -44,26 +45,31 @@ def scene_of(
     height, width = image.shape[:2]
     left, top, right, bottom = map(int, extend or (0, 0, 0, 0))
     origin, shape = (left, top), (top + height + bottom, left + width + right)
-    canvas = extended(image, origin, shape)
-    hole = extended(np.zeros((height, width), bool) if region is None else np.array(region), origin, shape, True)
-    plate, others = plate_of(canvas, hole, "image"), source_plates(sources, image)
+    edited = extended(
+        np.zeros((height, width), bool) if region is None else np.array(region), origin, shape, True
+    )
+    (plate, hole), others = plate_of(image, origin, edited), source_plates(sources, image)
     if copy_from is not None:
         copy_from = extended(as_mask(copy_from, (height, width), "copy_from"), origin, shape)
     painted = None if labels is None else labels_of(labels, image.shape)
     size, guides = _size_for(image.shape, patch_size), Guides(None, np.zeros((0, 2, 2)))
     if not hole.any():
         warn("the region is empty, so nothing was changed.")
-        return Scene(image, origin, plate, hole, copy_from, others, guides, size)
+        return Scene(image, origin, plate, edited, hole, copy_from, others, guides, size)
 
+    if hole is not edited:
+        warn("has a thin, plain border, which stays inside the larger canvas. Crop it off first.", "image")
     barred = plate.unknown if copy_from is None else plate.unknown | ~copy_from
-    size = _size_with_room([barred, *(other.unknown for other in others)], size, patch_size is None, copy_from)
+    size = _size_with_room(
+        [barred, *(other.unknown for other in others)], size, patch_size is None, copy_from
+    )
     if region is not None and np.count_nonzero(region) > region.size / 2:
         warn("the region is over half of the picture. If it marks what to keep, add --invert.")
     if painted or len(lines):
         painted = painted and painted._replace(numbers=extended(painted.numbers, origin, shape))
         ends = np.reshape(lines, (-1, 2, 2)) + origin
         guides = guides_for(painted, ends, hole, ~touching(barred[None], size)[0], size)
-    return Scene(image, origin, plate, hole, copy_from, others, guides, size)
+    return Scene(image, origin, plate, edited, hole, copy_from, others, guides, size)
 
 
 def _size_for(shape: tuple[int, ...], given: int | None) -> int:

@@ -41,21 +41,30 @@ class Site(NamedTuple):
 
     def to_copy(self, unknown: Array, scale: float, size: int, loose: bool) -> Array:
         """The patches of a layer that may be copied. If `loose`, only their centers count."""
-        barred = unknown if self.copyable is None else unknown | ~sampled(self.copyable, scale, unknown.shape[1:])
+        barred = (
+            unknown if self.copyable is None else unknown | ~sampled(self.copyable, scale, unknown.shape[1:])
+        )
         if not loose:
             return ~touching(barred, size)
-        return ~barred[:, size // 2 :, size // 2 :][:, : barred.shape[1] - size + 1, : barred.shape[2] - size + 1]
+        return ~barred[:, size // 2 :, size // 2 :][
+            :, : barred.shape[1] - size + 1, : barred.shape[2] - size + 1
+        ]
 
     def restore(self, places: Array, columns: Columns, posed: bool) -> tuple[Array, Columns]:
         """Patches in the canvas's coordinates, and their matches in those of the pictures."""
         corners = np.array([vantage.matrix[:2, 2] for vantage in self.vantages]).astype(np.int32)
-        return places[:, :2] + corners[places[:, 2]], in_sources(columns, self.vantages, self.size, self.frames.channels, posed)
+        return places[:, :2] + corners[places[:, 2]], in_sources(
+            columns, self.vantages, self.size, self.frames.channels, posed
+        )
 
 
 def site_of(scene: Scene, stack: Sequence[Window], mirror: bool, resamples: bool, threads: int) -> Site:
     """A mirror image is one more frame, which keeps the search on its fast path."""
     first, vantages = stack[0], [own(scene.plate, window.box) for window in stack]
-    vantages += [seen_from_here(vantages[0], scene.plate, other, number, scene.size, threads) for number, other in enumerate(scene.sources, 1)]
+    vantages += [
+        seen_from_here(vantages[0], scene.plate, other, number, scene.size, threads)
+        for number, other in enumerate(scene.sources, 1)
+    ]
     if mirror:
         vantages += [mirrored(vantage) for vantage in vantages]
     frames, known = frames_of([vantage.plate for vantage in vantages])
@@ -67,8 +76,22 @@ def site_of(scene: Scene, stack: Sequence[Window], mirror: bool, resamples: bool
         copyable = np.zeros(frames.grid, bool)
         for t, vantage in enumerate(vantages):
             (height, width), rim = vantage.plate.unknown.shape, int(mirror and resamples)
-            copyable[t, rim : height - rim, rim : width - rim] = True  # lest mirroring round a pose over the border
+            copyable[t, rim : height - rim, rim : width - rim] = (
+                True  # lest mirroring round a pose over the border
+            )
             if scene.copy_from is not None and vantage.source == 0:
                 copyable[t, :height, :width] &= scene.copy_from[first.box][:, :: -1 if t else 1]
     shape, guides = (first.height, first.width), scene.guides.cut(first.box)
-    return Site(frames, known, hole, spare if spare.any() else None, copyable, len(stack) > 1, shape, guides, scene.size, is_cmyk(scene.image), vantages)
+    return Site(
+        frames,
+        known,
+        hole,
+        spare if spare.any() else None,
+        copyable,
+        len(stack) > 1,
+        shape,
+        guides,
+        scene.size,
+        is_cmyk(scene.image),
+        vantages,
+    )

@@ -28,20 +28,26 @@ def mirrored(vantage: Vantage) -> Vantage:
     return Vantage(vantage.plate.cut(np.s_[:, ::-1]), vantage.source, vantage.matrix @ flip)
 
 
-def seen_from_here(window: Vantage, whole: Plate, other: Plate, source: int, size: int, threads: int) -> Vantage:
+def seen_from_here(
+    window: Vantage, whole: Plate, other: Plate, source: int, size: int, threads: int
+) -> Vantage:
     """Another picture laid over the window, or as it is if the hole's surroundings cannot be found in it."""
     zoom = (other.unknown.size / whole.unknown.size) ** 0.5
     matrix = align(*window.plate, *other, zoom, threads)
     if matrix is None:
         return Vantage(other, source, np.eye(3))
     pixels, unknown = warped(*other, matrix, window.plate.unknown.shape)
-    unknown = covered(touching(np.pad(unknown, 1, "edge")[None], 3), 5)[0, 2:-2, 2:-2]  # poses only approximate the map
+    unknown = covered(touching(np.pad(unknown, 1, "edge")[None], 3), 5)[
+        0, 2:-2, 2:-2
+    ]  # poses only approximate the map
     near = covered(window.plate.unknown[None], 33)[0, 16:-16, 16:-16] & ~window.plate.unknown & ~unknown
     pixels = relit(pixels, pixels[near], window.plate.pixels[near])
     return Vantage(Plate(cast(pixels, other.pixels.dtype), unknown), source, matrix)
 
 
-def in_sources(columns: Columns, vantages: Sequence[Vantage], size: int, channels: int, posed: bool) -> Columns:
+def in_sources(
+    columns: Columns, vantages: Sequence[Vantage], size: int, channels: int, posed: bool
+) -> Columns:
     """Matches in frames, as matches in the pictures that those show. Unless `posed`, frames are only cut out."""
     frame = columns["source"][:, 0]
     matrices = np.array([vantage.matrix for vantage in vantages])
@@ -51,9 +57,22 @@ def in_sources(columns: Columns, vantages: Sequence[Vantage], size: int, channel
         return columns | {"x": columns["x"] + x[:, None], "y": columns["y"] + y[:, None], "source": source}
 
     ones, middle = np.ones((len(frame), 1), np.float32), (size - 1) / 2
-    light = {"gain": np.ones((len(frame), 1, channels), np.float32), "bias": np.zeros((len(frame), 1, channels), np.float32)}
-    found = {"rotation": 0 * ones, "scale": ones, "stretch": ones.copy(), "mirrored": ones < 0, **light, **columns}
-    found |= {name: found[name].astype(np.float64 if name in "xy" else np.float32) for name in ("x", "y", "rotation", "scale", "stretch")}
+    light = {
+        "gain": np.ones((len(frame), 1, channels), np.float32),
+        "bias": np.zeros((len(frame), 1, channels), np.float32),
+    }
+    found = {
+        "rotation": 0 * ones,
+        "scale": ones,
+        "stretch": ones.copy(),
+        "mirrored": ones < 0,
+        **light,
+        **columns,
+    }
+    found |= {
+        name: found[name].astype(np.float64 if name in "xy" else np.float32)
+        for name in ("x", "y", "rotation", "scale", "stretch")
+    }
     for index, matrix in enumerate(matrices):
         rows = frame == index
         centers = np.hstack([found["x"][rows], found["y"][rows]]) + middle
@@ -66,6 +85,8 @@ def in_sources(columns: Columns, vantages: Sequence[Vantage], size: int, channel
         turn = np.degrees(np.arctan2(b - c * side, d + a * side)) + side * found["rotation"][rows, 0]
         found["rotation"][rows, 0] = turn - 360 * np.rint(turn / 360)
         found["scale"][rows, 0] = (found["scale"][rows, 0] * np.sqrt(wide * high)).clip(*WIDEST.scale)
-        found["stretch"][rows, 0] = (found["stretch"][rows, 0] * wide / high).clip(1 / WIDEST.stretch, WIDEST.stretch)
+        found["stretch"][rows, 0] = (found["stretch"][rows, 0] * wide / high).clip(
+            1 / WIDEST.stretch, WIDEST.stretch
+        )
         found["mirrored"][rows, 0] = flipped
     return found | {"source": source}

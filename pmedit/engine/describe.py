@@ -70,7 +70,8 @@ class Palette(NamedTuple):
         """Slopes belong to one scale, so each level of a pyramid has its own."""
         for axis in (2, 1) if self.slopes else ():
             light, seen, slope = (
-                plane.swapaxes(0, axis) for plane in (features.pixels[..., 0], known, features.pixels[..., -axis])
+                plane.swapaxes(0, axis)
+                for plane in (features.pixels[..., 0], known, features.pixels[..., -axis])
             )
             rise = np.subtract(light[2:], light[:-2], dtype=np.int16) * (seen[2:] & seen[:-2])
             slope[:] = MIDDLE
@@ -137,7 +138,14 @@ def _mix(picture: Features, matrix: Array, features: Features, first: int, last:
 
 @kernel
 def _texture(
-    features: Features, known: Array, columns: Array, channel: int, first: int, last: int, weight: float, radius: int
+    features: Features,
+    known: Array,
+    columns: Array,
+    channel: int,
+    first: int,
+    last: int,
+    weight: float,
+    radius: int,
 ) -> None:
     """Box sums of the slopes and of their counts: down `columns`, then along the row."""
     height, width = features.height, features.width

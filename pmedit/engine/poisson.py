@@ -38,7 +38,7 @@ class Grid(NamedTuple):
         return cls(neighbors, links, rim, screen, np.zeros(count, np.int32), values, loads)
 
 
-def solve(pixels: Spots, fixed: Array, loads: Array, screen: float, cycles: int = 3) -> Array:
+def solve(pixels: Spots, fixed: Array, loads: Array, screen: Array | float, cycles: int = 3) -> Array:
     """The u for which screen·u − ∇²u = loads, both (n, LANES).
 
     Of the pixels that are not listed, u is 0 on the `fixed` ones, and nothing flows to the others.
@@ -61,10 +61,12 @@ def spread(canvas: Features, free: Array, known: Array) -> None:
     for dx, dy in STEPS:
         beside = t, (y + dy).clip(0, canvas.height - 1), (x + dx).clip(0, canvas.width - 1)
         loads[:, : canvas.channels] += (canvas.pixels[beside] - middle) * known[beside][:, None]
-    canvas.pixels[t, y, x] = (solve(pixels, known, loads, 1e-6)[:, : canvas.channels] + middle + 0.5).clip(0, 255)
+    canvas.pixels[t, y, x] = (solve(pixels, known, loads, 1e-6)[:, : canvas.channels] + middle + 0.5).clip(
+        0, 255
+    )
 
 
-def _grids(pixels: Spots, fixed: Array, screen: float) -> list[Grid]:
+def _grids(pixels: Spots, fixed: Array, screen: Array | float) -> list[Grid]:
     grids = [Grid.blank(len(pixels.places))]
     grids[0].screen[:] = screen
     _link(pixels, fixed, grids[0])

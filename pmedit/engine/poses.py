@@ -82,6 +82,13 @@ def _factor(change: float) -> float:
     return (1 + max(change, 0)) / (1 - min(change, 0))
 
 
+@helper
+def strain(pose: Pose) -> float:
+    """0 for a match whose pixels are copied as they are, and about 1 for a plain change."""
+    change = abs(pose.rotation) / 30 + (abs(pose.scale - 1) + abs(pose.stretch - 1)) * 3
+    return change + 0.3 * (change + abs(pose.x) + abs(pose.y) > 0)
+
+
 class Step(NamedTuple):
     x: int
     y: int
@@ -121,8 +128,14 @@ def overhang(match: Match, size: int) -> int:
     """How many pixels a match reads beyond the square at its corner, on its worst side."""
     first, across, down = footprint(match, size)
     x, y, last = first.x - match.x * ONE, first.y - match.y * ONE, size - 1
-    left, right = -x - last * (min(across.x, 0) + min(down.x, 0)), x + last * (max(across.x, 0) + max(down.x, 0) - ONE)
-    top, bottom = -y - last * (min(across.y, 0) + min(down.y, 0)), y + last * (max(across.y, 0) + max(down.y, 0) - ONE)
+    left, right = (
+        -x - last * (min(across.x, 0) + min(down.x, 0)),
+        x + last * (max(across.x, 0) + max(down.x, 0) - ONE),
+    )
+    top, bottom = (
+        -y - last * (min(across.y, 0) + min(down.y, 0)),
+        y + last * (max(across.y, 0) + max(down.y, 0) - ONE),
+    )
     return max(left, right, top, bottom, 0) + ONE - 1 >> BITS
 
 

@@ -20,9 +20,7 @@ class Layer(NamedTuple):
     cover: Array  # (T, H, W) uint8: how much of each pixel is known, of 255
 
 
-def pyramid(
-    features: Features, known: Array, per_octave: int, workers: Workers
-) -> Iterator[Layer]:
+def pyramid(features: Features, known: Array, per_octave: int, workers: Workers) -> Iterator[Layer]:
     """Each layer, finest first, without end. A layer is not made until it is asked for."""
     layers = [Layer(1.0, features, known.view(np.uint8) * np.uint8(255))]
     while True:
@@ -36,7 +34,9 @@ def pyramid(
 def shrink(layer: Layer, ratio: float, workers: Workers) -> Layer:
     frames, height, width = layer.cover.shape
     grid = frames, max(round(height / ratio), 1), max(round(width / ratio), 1)
-    small = Layer(layer.scale * ratio, Features.blank((*grid, layer.features.channels)), np.empty(grid, np.uint8))
+    small = Layer(
+        layer.scale * ratio, Features.blank((*grid, layer.features.channels)), np.empty(grid, np.uint8)
+    )
     shares = _shares(grid[1], height, ratio), _shares(grid[2], width, ratio)
     workers.split(partial(_shrink, layer, small, *shares), frames * grid[1], grid[2])
     return small

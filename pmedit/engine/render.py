@@ -7,8 +7,8 @@ import numpy as np
 from pmedit.core.picture import Array
 from pmedit.engine import poisson
 from pmedit.engine.compiler import helper, kernel
-from pmedit.engine.features import Features
-from pmedit.engine.lanes import LANES, Lanes, added, load, splat, store
+from pmedit.engine.features import Features, Spot
+from pmedit.engine.lanes import LANES, Lanes, added, least, load, most, splat, store
 from pmedit.engine.patches import Spots, covered
 from pmedit.engine.search import Search
 from pmedit.engine.vote import Ballot, Voice, vote
@@ -19,10 +19,15 @@ VOTE_SIGMA = 0.55  # a narrow vote keeps the grain
 SEAM_LIMIT = 16 / 255
 SCREEN = 8.0  # over the area: a correction fades within about a third of the hole's breadth
 LEAST_AREA = 2000
-RELIT = 2  # patches that were matched in other light need corrections this much larger, and that reach farther
+RUNAWAY, HOLD = 0.02, 0.001
+RELIT = (
+    2  # patches that were matched in other light need corrections this much larger, and that reach farther
+)
 
 
-def render(search: Search, known: Array, gains: Array, span: Array, relit: bool, workers: Workers) -> tuple[Spots, Array]:
+def render(
+    search: Search, known: Array, gains: Array, span: Array, relit: bool, workers: Workers
+) -> tuple[Spots, Array]:
     """The unknown pixels that the patches cover, and their new values as floats.
 
     Both colors and slopes are voted on, and a screened Poisson solve reconciles them (Darabi et al. 2012).
@@ -43,11 +48,18 @@ def render(search: Search, known: Array, gains: Array, span: Array, relit: bool,
     between = np.outer(bell, np.append(_bell(space.size - 1), 0))
     votes = poll(np.outer(bell, bell), (0, 0)), poll(between, (1, 0)), poll(between.T, (0, 1))
     ease = RELIT if relit else 1
-    limits = np.zeros(LANES, np.float32)
-    limits[:channels] = 1 / (channels * (span * SEAM_LIMIT * ease) ** 2)
+    strictness = np.zeros(LANES, np.float32)
+    strictness[:channels] = 1 / (channels * (span * SEAM_LIMIT * ease) ** 2)
     colors, loads = np.empty((2, len(hole.places), LANES), np.float32)
-    workers.split(partial(_find_seams, space.target, hole, votes, limits, colors, loads), len(colors), 8)
-    colors += poisson.solve(hole, known, loads, SCREEN / (len(colors) + LEAST_AREA) / ease**2)
+    workers.split(partial(_find_seams, space.target, hole, votes, strictness, colors, loads), len(colors), 8)
+    screen = SCREEN / (len(colors) + LEAST_AREA) / ease**2
+    correction = poisson.solve(hole, known, loads, screen)
+    excess = np.einsum("nc,nc,c->n", correction, correction, strictness)
+    if np.mean(excess > 1) > RUNAWAY:  # many small seams have added up to a tint, so hold it back there
+        correction = poisson.solve(
+            hole, known, loads, np.minimum(screen + HOLD * np.minimum(excess, 10) ** 3, 1)
+        )
+    colors += correction
     return hole, colors[:, :channels]
 
 
@@ -60,14 +72,14 @@ def _find_seams(
     picture: Features,
     hole: Spots,
     votes: tuple[Ballot, Ballot, Ballot],
-    limits: Array,
+    strictness: Array,
     colors: Array,
     loads: Array,
     first: int,
     last: int,
 ) -> None:
     """A pixel's load is how far the voted slopes to its neighbors are from those between the voted colors."""
-    voters, strictness = votes[0].voters, load(limits, 0)
+    voters = votes[0].voters
     for i in range(first, last):
         x, y, t = hole.spot(i)
         here, total = voters.find(x, y, t), splat(0)
@@ -75,12 +87,29 @@ def _find_seams(
         for dx, dy in poisson.STEPS:
             there, slopes = voters.find(x + dx, y + dy, t), votes[1] if dx else votes[2]
             if there >= 0 and slopes.weights[min(here, there)] > 0:
-                other = _mean(votes[0], there) if hole.find(x + dx, y + dy, t) >= 0 else picture.pixel(x + dx, y + dy, t)
-                seam = other - color - _mean(slopes, min(here, there)) * (dx + dy)
-                excess = added(seam * seam * strictness)
+                seam = _mean(votes[0], there) - color - _mean(slopes, min(here, there)) * (dx + dy)
+                if hole.find(x + dx, y + dy, t) < 0:
+                    seam += _rim_error(picture, hole, votes[0], Spot(x, y, t), dx, dy)
+                excess = added(seam * seam * load(strictness, 0))
                 total += seam / (1 + excess * excess)
         store(colors, i * LANES, color)
         store(loads, i * LANES, total)
+
+
+@helper
+def _rim_error(picture: Features, hole: Spots, colors: Ballot, at: Spot, dx: int, dy: int) -> Lanes:
+    """How far the vote is out just beyond the rim: a median, lest a halo or a scan's border tint the hole."""
+    first = second = third = splat(0)
+    for step in range(1, 4):
+        x, y = at.x + step * dx, at.y + step * dy
+        slot = colors.voters.find(x, y, at.t)
+        error = (
+            picture.pixel(x, y, at.t) - _mean(colors, slot)
+            if slot >= 0 and hole.find(x, y, at.t) < 0
+            else third
+        )
+        first, second, third = second, third, error
+    return most(least(first, second), least(most(first, second), third))
 
 
 @helper

@@ -11,6 +11,7 @@ from pmedit.engine.features import Spot
 from pmedit.engine.table import Match
 
 ANYWHERE = 1 << 30
+ABROAD = 1.4  # the factor on a match in another frame, where its offset means nothing
 CELL_BITS = 2  # use is counted in cells of 4×4 source patches
 
 
@@ -71,5 +72,5 @@ class Taste(NamedTuple):
             y = min(max(np.int64((match.y - at.y) * (1 / self.cell) + self.origin[1] + 0.5), 0), height - 1)
             wear *= self.offsets[np.uint64(match.t), np.uint64(y), np.uint64(x)]
         if match.t != at.t:
-            return wear
+            return wear * ABROAD
         return wear * (1 + self.far * math.sqrt(np.float32((match.x - at.x) ** 2 + (match.y - at.y) ** 2)))

@@ -92,7 +92,11 @@ def measure(search: Search, workers: Workers, hints: Table | None = None) -> Non
 def _sweep(search: Search, turn: Pass, hints: Table, first: int, last: int) -> None:
     space, table, taste = search.space, search.table, search.taste
     step = search.patches.spacing * (-1 if turn.backward else 1)
-    axes = (3 if search.patches.numbers.shape[0] > 1 and search.rules.frame_radius else 2) if turn.propagate else 0
+    axes = (
+        (3 if search.patches.numbers.shape[0] > 1 and search.rules.frame_radius else 2)
+        if turn.propagate
+        else 0
+    )
     for n in range(last - first):
         i = last - 1 - n if turn.backward else first + n
         at = search.patches.spot(i)

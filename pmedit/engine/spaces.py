@@ -21,7 +21,12 @@ BLUR = 0.6  # a picture's own, in pixels; one that is shrunk needs as much in it
 
 
 def space_for(
-    plain: Shifts, transforms: Transforms, allowed: Array, channels: Channels | None = None, known: Array | None = None
+    plain: Shifts,
+    transforms: Transforms,
+    allowed: Array,
+    channels: Channels | None = None,
+    known: Array | None = None,
+    stiffness: float = 0.0,
 ) -> Space:
     """`allowed` has the source patches whose pixels may be read. `known` pixels are theirs, unless given."""
     if not transforms.any:
@@ -29,14 +34,19 @@ def space_for(
     channels = channels or Channels.of(plain.target.channels)
     least, most = map(float, transforms.scale)
     limits = Limits(
-        float(transforms.rotation), least, most, float(transforms.stretch), transforms.mirror, transforms.resamples
+        float(transforms.rotation),
+        least,
+        most,
+        float(transforms.stretch),
+        transforms.mirror,
+        transforms.resamples,
     )
     widest = (plain.size - 1) / 2 * (most * math.sqrt(transforms.stretch + 1 / transforms.stretch) - 1) + 1
     slack = _slack(allowed, min(math.ceil(widest), 254) if transforms.resamples else 0)
     known = covered(allowed, plain.size, plain.frames) if known is None else known
     source = _blurred_copies(plain.source, known, round(COPIES_PER_OCTAVE * math.log2(most)))
     steered = bool(channels.slope_x.any() or channels.roughness.any())
-    return Warps(plain.target, source, plain.size, plain.frames, slack, limits, channels, steered)
+    return Warps(plain.target, source, plain.size, plain.frames, slack, limits, channels, steered, stiffness)
 
 
 def smoothed(space: Space) -> Space:

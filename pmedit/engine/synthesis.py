@@ -55,7 +55,9 @@ class Level(NamedTuple):
     free: Array
     terms: Sequence[Term]
     schedule: Schedule
-    rivals: Sequence[Sequence[Table]] = ()  # other starts, each a prior for every term; the cheapest end is kept
+    rivals: Sequence[
+        Sequence[Table]
+    ] = ()  # other starts, each a prior for every term; the cheapest end is kept
 
 
 def synthesize(levels: Sequence[Level], seed: int, workers: Workers) -> list[Search]:
@@ -81,7 +83,10 @@ def _ballot(level: Level) -> Ballot:
 
 def _inherit(level: Level, coarser: Level, found: list[Search], workers: Workers) -> list[Table]:
     """Give the canvas the coarser level's tones, and return its matches at this scale."""
-    ratio, (t, y, x) = coarser.scale / level.scale, np.unravel_index(np.flatnonzero(level.free), level.free.shape)
+    ratio, (t, y, x) = (
+        coarser.scale / level.scale,
+        np.unravel_index(np.flatnonzero(level.free), level.free.shape),
+    )
     rows, columns = (under(level.free.shape[axis], ratio, coarser.free.shape[axis]) for axis in (1, 2))
     level.canvas.records[t, y, x] = coarser.canvas.records[t, rows[y], columns[x]]
     return [
@@ -109,12 +114,19 @@ def _best_of(
 
 
 def _begin(
-    level: Level, priors: Sequence[Table] | None, keep_tones: bool, ballot: Ballot, seed: int, workers: Workers
+    level: Level,
+    priors: Sequence[Table] | None,
+    keep_tones: bool,
+    ballot: Ballot,
+    seed: int,
+    workers: Workers,
 ) -> list[Search]:
     """Start each term's search, and let the matches that come from priors paint the canvas."""
     searches = []
     for number, term in enumerate(level.terms):
-        search = Search.of(term.space, term.patches, term.rules, term.taste._replace(wear=term.taste.wear.copy()))
+        search = Search.of(
+            term.space, term.patches, term.rules, term.taste._replace(wear=term.taste.wear.copy())
+        )
         start(search, workers, seed, priors[number] if priors else None)
         searches.append(search)
         if priors:

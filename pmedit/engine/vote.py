@@ -68,7 +68,11 @@ def _vote(
                     if weight > 0:
                         slot, color = row + dx, space.sample(match, dx, dy, dt) * gain + bias
                         if voice.slope[0] | voice.slope[1]:
-                            color = space.sample(match, dx + voice.slope[0], dy + voice.slope[1], dt) * gain + bias - color
+                            color = (
+                                space.sample(match, dx + voice.slope[0], dy + voice.slope[1], dt) * gain
+                                + bias
+                                - color
+                            )
                         store(ballot.sums, slot * LANES, load(ballot.sums, slot * LANES) + color * weight)
                         ballot.weights[np.uint64(slot)] += weight
 
@@ -97,7 +101,9 @@ def lights(space: Space, patches: Spots, table: Table, workers: Workers) -> tupl
 
 
 @kernel
-def _lights(space: Space, patches: Spots, table: Table, gains: Array, biases: Array, first: int, last: int) -> None:
+def _lights(
+    space: Space, patches: Spots, table: Table, gains: Array, biases: Array, first: int, last: int
+) -> None:
     k = table.costs.shape[1]
     for slot in range(first * k, last * k):
         gain, bias = space.light(patches.spot(slot // k), space.recall(table, slot // k, slot % k))

@@ -11,7 +11,19 @@ from pmedit.engine.compiler import helper, method
 from pmedit.engine.features import Features, Spot
 from pmedit.engine.lanes import LANES, Lanes, load, swapped
 from pmedit.engine.light import Channels, Moments, no_moments, with_pixel
-from pmedit.engine.poses import BITS, ONE, Footprint, Limits, Pose, Step, footprint, overhang, pose_of, sine_cosine
+from pmedit.engine.poses import (
+    BITS,
+    ONE,
+    Footprint,
+    Limits,
+    Pose,
+    Step,
+    footprint,
+    overhang,
+    pose_of,
+    sine_cosine,
+    strain,
+)
 from pmedit.engine.table import Match, Table
 
 COPIES_PER_OCTAVE = 3
@@ -29,6 +41,7 @@ class Warps(NamedTuple):
     limits: Limits
     channels: Channels
     steered: bool  # some channels turn with a patch
+    stiffness: float = 0.0  # how much dearer a match is for being turned, scaled or stretched
     smooth: bool = False  # sample bilinearly, and not the nearest pixel
 
     @property
@@ -48,7 +61,12 @@ class Warps(NamedTuple):
         x, y, t = table.corner(i, rank)
         poses, i, rank = table.poses, np.uint64(i), np.uint64(rank)
         fraction, turn = (poses[i, rank, 0], poses[i, rank, 1]), poses[i, rank, 2]
-        return Match(x, y, t, pose_of(fraction[0], fraction[1], turn, poses[i, rank, 3], poses[i, rank, 4], poses[i, rank, 5]))
+        return Match(
+            x,
+            y,
+            t,
+            pose_of(fraction[0], fraction[1], turn, poses[i, rank, 3], poses[i, rank, 4], poses[i, rank, 5]),
+        )
 
     @method
     def keep(self, table: Table, i: int, rank: int, match: Match, cost: float) -> None:
@@ -70,7 +88,10 @@ class Warps(NamedTuple):
 
     @method
     def fits(self, match: Match) -> bool:
-        return overhang(match, self.size) < self.slack[np.uint64(match.t), np.uint64(match.y), np.uint64(match.x)]
+        return (
+            overhang(match, self.size)
+            < self.slack[np.uint64(match.t), np.uint64(match.y), np.uint64(match.x)]
+        )
 
     @method
     def compare(self, at: Spot, match: Match, limit: float) -> float:
@@ -83,6 +104,7 @@ class Warps(NamedTuple):
             for first in range(0, self.target.channels, LANES):
                 sums = _moments(self, at, match, first, stride)
                 total, pixels = total + self.channels.distance(sums, first), sums.pixels
+            total *= 1 + self.stiffness * strain(match.pose) if self.stiffness else 1
             if stride == 1:
                 return total
             if total * self.size * self.size * self.frames >= 3 * limit * pixels:
@@ -132,12 +154,16 @@ def _frame_start(space: Warps, match: Match, dt: int) -> int:
 def _read(space: Warps, start: int, place: Step) -> Lanes:
     source = space.source
     if not space.smooth:
-        return load(source.data, start + source.offset(place.x + ONE // 2 >> BITS, place.y + ONE // 2 >> BITS, 0))
+        return load(
+            source.data, start + source.offset(place.x + ONE // 2 >> BITS, place.y + ONE // 2 >> BITS, 0)
+        )
     across, down = place.x & ONE - 1, place.y & ONE - 1
     at = start + source.offset(place.x >> BITS, place.y >> BITS, 0)
     right, below = source.channels * (across > 0), source.channels * source.width * (down > 0)
     top = _between(load(source.data, at), load(source.data, at + right), across)
-    return _between(top, _between(load(source.data, at + below), load(source.data, at + below + right), across), down)
+    return _between(
+        top, _between(load(source.data, at + below), load(source.data, at + below + right), across), down
+    )
 
 
 @helper

@@ -186,7 +186,7 @@ def transformed() -> Iterator[Figure]:
 
 
 def enriched() -> Iterator[Figure]:
-    """A picture against itself with k = 8, by plain passes from a random start, with and without enrichment."""
+    """A picture against itself with k = 8, from a random start, with and without enrichment."""
     picture = _picture("photos/kodim08.png")[:256, :384]
     least = np.sqrt(pmedit.nnf(picture, k=8, search="exact").distance).mean()
 

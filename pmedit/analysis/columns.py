@@ -4,6 +4,7 @@ import numpy as np
 
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms
+from pmedit.engine.poses import Pose
 from pmedit.engine.table import Table
 
 Columns = dict[str, Array]
@@ -22,7 +23,7 @@ def columns_of(table: Table) -> Columns:
 def table_of(columns: Columns, transforms: Transforms) -> Table:
     """The nearest matches that these transforms allow. They may lie outside the source."""
     x, y = (columns[name].clip(-1, 1 << 30) for name in ("x", "y"))
-    table = Table.empty(*x.shape, 6 * transforms.any)  # type: ignore[call-arg]
+    table = Table.empty(x.shape[0], x.shape[1], len(Pose._fields) * transforms.any)
     table.corners[..., 0], table.corners[..., 1] = np.rint(x), np.rint(y)
     table.corners[..., 2] = columns.get("source", 0)
     if transforms.any:

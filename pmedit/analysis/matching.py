@@ -22,15 +22,16 @@ from pmedit.engine.patches import Spots, covered
 from pmedit.engine.rules import ANYWHERE
 from pmedit.engine.search import Pass, Search, improve, measure, start
 from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import Space, smoothed
+from pmedit.engine.spaces import Space, hasty, smoothed
 from pmedit.engine.table import Table
-from pmedit.engine.tree import look_up, plant
+from pmedit.engine.tree import Tree, look_up, plant
 from pmedit.engine.vote import Ballot, Voice, lights, vote
+from pmedit.engine.warps import Warps
 from pmedit.engine.workers import Workers
 
-PASSES = {"draft": 1, "normal": 2, "best": 6}  # with the tree
+PASSES = {"draft": 2, "normal": 2, "best": 6}  # with the tree
 PLAIN_PASSES = {"draft": 3, "normal": 6, "best": 12}
-TREE_SPACING = {"draft": 3, "normal": 2, "best": 1}
+TREE_SPACING = {"draft": 4, "normal": 2, "best": 1}
 SNAPSHOT_SIDE = 240
 
 
@@ -67,35 +68,39 @@ def _exactly(search: Search, workers: Workers) -> Iterator[None]:
 
 
 def _by_passes(search: Search, plan: Plan, prior: Table | None, workers: Workers) -> Iterator[None]:
-    """Yields at the start and after each pass. A prior is merged in after the first, lest it trap the search."""
-    plain, tree, k = isinstance(search.space, Shifts), None, search.table.costs.shape[1]
-    if (
-        isinstance(search.space, Shifts)
-        and search.rules.radius >= max(search.rules.allowed.shape)
-        and plan.iterations != 0
-    ):
-        tree = plant(search.space, search.rules.allowed, TREE_SPACING[plan.effort], workers)
-    usual = (PASSES if tree and k == 1 and not search.rules.gap else PLAIN_PASSES)[plan.effort]
-    count = usual if plan.iterations is None else plan.iterations
+    """Yields at the start and after each pass. A prior is merged in late, lest it trap the search."""
+    tree = _tree(search, plan, workers)
+    simple = tree and search.table.costs.shape[1] == 1 and not search.rules.gap
+    count = (PASSES if simple else PLAIN_PASSES)[plan.effort] if plan.iterations is None else plan.iterations
+    quick, careful = (search._replace(space=change(search.space)) for change in (hasty, smoothed))
     start(search, workers, plan.seed, prior if count < 2 else None)
     _check_whole(search)
-    measure(search if count else search._replace(space=smoothed(search.space)), workers)
+    measure(quick if count else careful, workers)
     yield
     for turn, begin, end in feedback.shares(range(count)):
         with feedback.step(begin, end):
-            hints = prior if turn == 1 else None
-            if hints is None and turn and plain and search.rules.gap:
-                hints = enrichment(search, turn)
             sweep = Pass(derive(plan.seed, turn), turn % 2 == 1, 1 if tree and turn == 1 else ANYWHERE)
-            if tree and turn % 4 == 0:
-                look_up(search, tree, workers, turn % 8 == 4, turn == 0)
-            elif turn == count - 1 and not plain:
+            hints = prior if turn == 1 else None
+            if isinstance(search.space, Warps) and turn == count - 1:
                 improve(
-                    search._replace(space=smoothed(search.space)), workers, sweep._replace(stale=True), hints
+                    careful._replace(space=hasty(careful.space)), workers, sweep._replace(stale=True), hints
                 )
+                measure(careful, workers)
+            elif tree and turn % 4 == 0:
+                look_up(search, tree, workers, turn % 8 == 4, turn == 0)
+            elif isinstance(search.space, Shifts) and search.rules.gap and turn and not hints:
+                improve(search, workers, sweep, enrichment(search, turn))
             else:
-                improve(search, workers, sweep, hints)
+                improve(quick, workers, sweep, hints)
         yield
+
+
+def _tree(search: Search, plan: Plan, workers: Workers) -> Tree | None:
+    """A tree knows nothing of transforms or of a radius."""
+    space, rules = search.space, search.rules
+    if isinstance(space, Warps) or rules.radius < ANYWHERE or plan.iterations == 0:
+        return None
+    return plant(space, rules.allowed, TREE_SPACING[plan.effort], workers)
 
 
 def _check_whole(search: Search) -> None:

@@ -94,7 +94,7 @@ def pair_of(
     allowed = _allowed(a if b is None else b, copy_from, size)
     if k > (offered := np.count_nonzero(allowed)):
         raise InputError(f"is {k}, but there are only {offered} patches to choose from.", "k")
-    matches = np.count_nonzero(listed) * k * (BYTES_EACH_MATCH + BYTES_EACH_POSE * transforms.any)
+    matches = int(np.count_nonzero(listed)) * k * (BYTES_EACH_MATCH + BYTES_EACH_POSE * transforms.any)
     check_memory(
         matches + (listed.size + allowed.size) * (BYTES_EACH_PIXEL + 200 * (descriptor != "color")), "a"
     )
@@ -145,7 +145,9 @@ def _described_space(
     return _space(first, first if b is a else describe(b), side, transforms, allowed, **given)
 
 
-def _space(a: Array, b: Array, size: int, transforms: Transforms, allowed: Array, **roles: object) -> Space:
+def _space(
+    a: Array, b: Array, size: int, transforms: Transforms, allowed: Array, **roles: list[int]
+) -> Space:
     count, level = a.shape[2], white(a.dtype) / 255
     dtype = np.uint8 if a.dtype == np.uint8 and size * size * count <= MAX_BYTES else np.float32
     least, most = transforms.gain

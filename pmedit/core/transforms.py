@@ -1,6 +1,5 @@
 """How a patch may be changed to fit."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from pmedit.core.errors import OptionError
@@ -10,10 +9,10 @@ class Transforms(NamedTuple):
     """The limits of each change. By default there is none."""
 
     rotation: float = 0.0  # degrees either way
-    scale: Sequence[float] = (1.0, 1.0)
+    scale: tuple[float, float] = (1.0, 1.0)
     stretch: float = 1.0  # width over height, or its inverse
     mirror: bool = False
-    gain: Sequence[float] = (1.0, 1.0)
+    gain: tuple[float, float] = (1.0, 1.0)
     bias: float = 0.0  # 8-bit levels either way
 
     @property

@@ -12,13 +12,13 @@ from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms
 from pmedit.edits.guides import guided, on_line
 from pmedit.edits.plates import shades
-from pmedit.edits.repeats import CENSUS_DEPTH, with_repeats
+from pmedit.edits.repeats import with_repeats
 from pmedit.edits.site import Site
 from pmedit.engine import poisson
 from pmedit.engine.describe import Palette, liveliness
 from pmedit.engine.lanes import LANES
-from pmedit.engine.patches import Spots, covered, depths, touching
-from pmedit.engine.pyramid import Layer, pyramid, sampled
+from pmedit.engine.patches import Spots, covered, depths
+from pmedit.engine.pyramid import Layer, pyramid
 from pmedit.engine.rules import ANYWHERE, Rules, Taste
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.spaces import roomy, space_for
@@ -28,6 +28,7 @@ from pmedit.engine.workers import Workers
 
 PER_OCTAVE = {"draft": 2, "normal": 2, "best": 3}
 LEAST_SOURCES = 100
+FIRST_ROUNDS = 3  # times as many as at the next level
 
 # A level's depth is the pixels from the rim to the middle of the hole, at its own scale.
 COARSEST_DEPTH = 3.5
@@ -40,7 +41,7 @@ LOOSE_SCALE = (
     2.5  # from here a source patch need only have its center known, or few would be left near the hole
 )
 
-FLOOR, FAR_COST, REUSE_COST, STIFFNESS = 5.0, 2.5, 1.0, 0.7
+FLOOR, FAR_COST, REUSE_COST, STIFFNESS = 5.0, 2.5, 1.0, 0.4
 # Holding on to a neighbor's offset keeps the grain, but puts kinks in lines that are still being laid.
 COHERENCE, GRAIN_COHERENCE, GRAIN_SCALE = 1.15, 2.0, 1.5
 # A vote is smoother than its patches, so flat patches match it too well. They are made dearer.
@@ -62,6 +63,7 @@ def complete(site: Site, manner: Manner, workers: Workers) -> tuple[Array, Colum
     palette = Palette.of(*shades(site.frames, site.known), site.cmyk, manner.transforms.any)
     deepest = float(depths(Spots.of(site.hole)).max())
     levels, known = zip(*reversed(list(_levels(site, manner, palette, deepest, workers))), strict=True)
+    levels = (_as_first(levels[0]), *levels[1:])
     poisson.spread(levels[0].canvas, levels[0].free, known[0])
     if not site.stacked:
         levels = with_repeats(levels, known, deepest, manner.effort, manner.variant, manner.seed)
@@ -82,8 +84,8 @@ def _levels(
     layers = pyramid(palette.describe(site.frames, site.known, workers), site.known, per_octave, workers)
     for index, layer in zip(range(count), layers, strict=False):
         depth = deepest / layer.scale
-        # A draft shares the coarse levels, so it predicts the full result. Of the rest it keeps one an octave.
-        if manner.effort == "draft" and depth > CENSUS_DEPTH and index % per_octave:
+        # A draft shares the coarse levels, so it predicts the full result. It skips most of the rest.
+        if manner.effort == "draft" and depth > SHAPE_DEPTH and index % (2 * per_octave):
             continue
         level = _level(site, manner, palette, layer, depth)
         if level is None and index == 0:
@@ -95,11 +97,19 @@ def _levels(
         yield level, layer.cover >= 128
 
 
+def _as_first(level: Level) -> Level:
+    """A membrane is a poor guess, so the rim leads more firmly and for longer, and no tone is kept."""
+    (term,), schedule = level.terms, level.schedule
+    voice = term.voice._replace(weights=term.voice.weights**2, follow_limit=0.0)
+    rounds = schedule.rounds * (FIRST_ROUNDS if level.scale > 1 else 1)
+    return level._replace(terms=[term._replace(voice=voice)], schedule=schedule._replace(rounds=rounds))
+
+
 def _schedule(scale: float, depth: float, manner: Manner) -> Schedule:
-    if depth <= (CENSUS_DEPTH if manner.effort == "draft" else LAYOUT_DEPTH):
+    if depth <= LAYOUT_DEPTH:
         schedule = Schedule(8)
-    elif manner.effort == "draft":
-        schedule = Schedule(2 if scale > 1 else 1, 1, thinning=3, edges_only=True)
+    elif manner.effort == "draft" and depth > SHAPE_DEPTH:
+        schedule = Schedule(1, 1, thinning=3, edges_only=True)
     elif scale > 1:
         schedule = Schedule(6 if depth <= GRAIN_DEPTH else 3, thinning=2, edges_only=depth > GRAIN_DEPTH)
     else:

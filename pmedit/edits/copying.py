@@ -82,7 +82,7 @@ def _used(field: Field) -> Transforms:
     columns = field._columns
     if "rotation" not in columns:
         return Transforms()
-    least, most = np.clip([columns["scale"].min(), columns["scale"].max()], *WIDEST.scale).tolist()
+    least, most = np.percentile(columns["scale"].clip(*WIDEST.scale).astype(float), (0, 100)).tolist()
     lit = (columns["gain"] != 1).any() or columns["bias"].any()
     return WIDEST._replace(scale=(least, most), gain=(1, 1), bias=WIDEST.bias * lit)
 

@@ -35,7 +35,7 @@ def fill_scene(scene: Scene, manner: Manner, variants: int | None, threads: int 
     _check_room(scene, windows, manner, variants or 1)
     with Workers(threads) as workers:
         options = manner.transforms.mirror, manner.transforms.resamples, workers.count
-        sites = [partial(site_of, scene, stack, *options) for stack in windows]
+        sites: list[Callable[[], Site]] = [partial(site_of, scene, stack, *options) for stack in windows]
         sites = [cache(site) for site in sites] if scene.sources else sites  # aligning is slow
         for variant, begin, end in feedback.shares(range(variants or 1)):
             with feedback.step(begin, end):
@@ -68,7 +68,7 @@ def _check_room(scene: Scene, windows: list[list[Window]], manner: Manner, resul
     if scene.sources:
         searched += (len(scene.sources) + 1) * max(searched, *(each.unknown.size for each in scene.sources))
     working = searched * BYTES_EACH_PIXEL * (3 if manner.transforms.any else 1)
-    working += np.count_nonzero(scene.hole) * BYTES_EACH_HOLE_PIXEL
+    working += int(np.count_nonzero(scene.hole)) * BYTES_EACH_HOLE_PIXEL
     check_memory(working + results * scene.plate.pixels.nbytes, "image")
 
 

@@ -1,6 +1,5 @@
 """The user's labels and lines, as kinds of patch: one in the hole copies only from its own kind."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np

@@ -51,15 +51,16 @@ def _fitted(painting: Array, shape: tuple[int, ...]) -> Array:
     return painting[rows][:, columns]
 
 
-def _gaps(codes: Array, color: int) -> Array:
+def _gaps(codes: Array, color: Array | int) -> Array:
     return np.sqrt(sum(((codes >> shift & 255) - (color >> shift & 255)) ** 2 for shift in (0, 8, 16)))
 
 
 def _main_colors(codes: Array) -> Array:
     """Black, and the colors that fill whole areas, commonest first."""
-    middle, flat = codes[2:-2, 2:-2], True
+    middle = codes[2:-2, 2:-2]
+    flat = np.ones(middle.shape, bool)
     for other in (codes[:-4, 2:-2], codes[4:, 2:-2], codes[2:-2, :-4], codes[2:-2, 4:]):
-        flat = flat & (_gaps(middle, other) < ALIKE / 4)
+        flat &= _gaps(middle, other) < ALIKE / 4
     colors, counts = np.unique(middle[flat], return_counts=True)
     colors, palette = colors[np.argsort(-counts, kind="stable")], [0]
     while len(colors := colors[_gaps(colors, palette[-1]) >= ALIKE]):

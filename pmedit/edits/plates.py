@@ -28,7 +28,7 @@ def transparent_pixels(image: Array) -> Array | None:
 
 
 def plate_of(image: Array, origin: tuple[int, int], region: Array) -> tuple[Plate, Array]:
-    """The picture on the region's canvas, and the hole: the region, and any frame that a larger canvas must bridge."""
+    """The picture on the region's canvas, and the hole: the region, and any frame inside it."""
     inside = region[origin[1] :, origin[0] :][: image.shape[0], : image.shape[1]]
     frame = frame_of(image, inside) if region.shape != image.shape[:2] else None
     hole = region if frame is None else region | extended(frame, origin, region.shape)
@@ -82,7 +82,7 @@ def shades(frames: Features, known: Array) -> tuple[Array, Array]:
 
 
 def relit(pixels: Array, sample: Array, wanted: Array) -> Array:
-    """Pixels as floats, with the gain and bias that give a sample of them the mean and deviation of another."""
+    """Pixels as floats, under the light that gives a sample of them the mean and deviation of another."""
     if len(sample) < LEAST_SAMPLE:
         return pixels.astype(np.float32)
     variance, wanted_variance = sample.var(axis=0, dtype=np.float64), wanted.var(axis=0, dtype=np.float64)

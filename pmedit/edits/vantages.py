@@ -48,7 +48,7 @@ def seen_from_here(
 def in_sources(
     columns: Columns, vantages: Sequence[Vantage], size: int, channels: int, posed: bool
 ) -> Columns:
-    """Matches in frames, as matches in the pictures that those show. Unless `posed`, frames are only cut out."""
+    """Matches in frames, as matches in the pictures shown. Unless `posed`, frames are only cut out."""
     frame = columns["source"][:, 0]
     matrices = np.array([vantage.matrix for vantage in vantages])
     source = np.array([vantage.source for vantage in vantages], np.int32)[frame, None]

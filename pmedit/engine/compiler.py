@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba import types
 from numba.core.typing.templates import infer_getattr, make_overload_method_template
 from numba.extending import overload, register_jitable
@@ -15,6 +16,11 @@ from numba.extending import overload, register_jitable
 from pmedit.engine.cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# Casts for compiled code. An unsigned index is spared the check for a negative one.
+signed: Callable[[Any], int] = cast(Any, np.int64)
+unsigned: Callable[[Any], int] = cast(Any, np.uint64)
+single: Callable[[Any], float] = cast(Any, np.float32)
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INLINED = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}

@@ -8,7 +8,7 @@ import numpy as np
 
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms
-from pmedit.engine.compiler import helper, kernel
+from pmedit.engine.compiler import helper, kernel, unsigned
 from pmedit.engine.features import Features
 from pmedit.engine.lanes import LANES, load
 from pmedit.engine.light import Channels
@@ -23,7 +23,7 @@ SLOPE_WEIGHT = 1.0
 
 
 class Palette(NamedTuple):
-    """The channels of a picture's features: colors, two of roughness from an even one, and perhaps two slopes."""
+    """The channels of features: colors, two of roughness from an even one, and perhaps two slopes."""
 
     matrix: Array  # rows: what each of the picture's channels adds to each color, and then a constant
     slopes: bool
@@ -120,8 +120,8 @@ def _deviations(features: Features, unknown: Array, size: int, found: Array) -> 
                 for sample in range(16):
                     x = min((column << CELL_BITS) + (sample & 3) * step, features.width - 1)
                     y = min((row << CELL_BITS) + (sample >> 2) * step, features.height - 1)
-                    seen = 1 - unknown[t, np.uint64(y), np.uint64(x)]
-                    light = features.data[np.uint64(features.offset(x, y, t))] * seen
+                    seen = 1 - unknown[t, unsigned(y), unsigned(x)]
+                    light = features.data[unsigned(features.offset(x, y, t))] * seen
                     count, total, squares = count + seen, total + light, squares + light * light
                 found[t, row, column] = math.sqrt(np.float32(squares * count - total * total)) / max(count, 1)
 
@@ -132,7 +132,7 @@ def _mix(picture: Features, matrix: Array, features: Features, first: int, last:
         for x in range(picture.width):
             start, mixed = picture.offset(x, y, 0), load(matrix, picture.channels * LANES)
             for channel in range(picture.channels):
-                mixed += load(matrix, channel * LANES) * picture.data[np.uint64(start + channel)]
+                mixed += load(matrix, channel * LANES) * picture.data[unsigned(start + channel)]
             features.put(x, y, 0, mixed)
 
 
@@ -165,9 +165,9 @@ def _texture(
                     across, across_count = across + sign * columns[u, 0], across_count + sign * columns[u, 1]
                     down, down_count = down + sign * columns[u, 2], down_count + sign * columns[u, 3]
             if x >= 0:
-                end = np.uint64(features.offset(x, y, t) + channel)
+                end = unsigned(features.offset(x, y, t) + channel)
                 features.data[end] = min(np.int32(weight * across / max(across_count, 1) + 0.5), 255)
-                features.data[end + np.uint64(1)] = min(
+                features.data[end + unsigned(1)] = min(
                     np.int32(weight * down / max(down_count, 1) + 0.5), 255
                 )
 
@@ -177,14 +177,10 @@ def _add_slopes(features: Features, known: Array, columns: Array, y: int, t: int
     if 0 <= y < features.height:
         for x in range(features.width):
             if known[t, y, x]:
-                light = np.int32(features.data[np.uint64(features.offset(x, y, t))])
+                light = np.int32(features.data[unsigned(features.offset(x, y, t))])
                 if x > 0 and known[t, y, x - 1]:
-                    columns[x, 0] += sign * abs(
-                        light - features.data[np.uint64(features.offset(x - 1, y, t))]
-                    )
+                    columns[x, 0] += sign * abs(light - features.data[unsigned(features.offset(x - 1, y, t))])
                     columns[x, 1] += sign
                 if y > 0 and known[t, y - 1, x]:
-                    columns[x, 2] += sign * abs(
-                        light - features.data[np.uint64(features.offset(x, y - 1, t))]
-                    )
+                    columns[x, 2] += sign * abs(light - features.data[unsigned(features.offset(x, y - 1, t))])
                     columns[x, 3] += sign

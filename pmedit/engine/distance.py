@@ -44,7 +44,7 @@ def _float_squares(build: Any, a: Any, b: Any, wanted: Any) -> Any:
 def ssd(
     _: Any, a: Any, a_at: Any, a_step: Any, b: Any, b_at: Any, b_step: Any, rows: Any, length: Any
 ) -> Any:
-    """Compare `rows` runs of `length` items, which start at `at` and lie `step` apart, in uint8 or float32."""
+    """Compare `rows` runs of `length` items, which start at `at` and lie `step` apart: uint8 or float32."""
     whole = a.dtype == types.uint8
     count, squares = (CHUNK, _byte_squares) if whole else (CHUNK // 4, _float_squares)
 
@@ -59,7 +59,7 @@ def ssd(
                 for kind, (array, at, step) in ((a, values[:3]), (b, values[3:6])):
                     start = build.add(build.add(at, column), build.mul(step, row.index))
                     sides.append(read(context, build, kind, array, start, count))
-                build.store(add(build.load(total), squares(build, *sides, wanted)), total)
+                build.store(add(build.load(total), squares(build, sides[0], sides[1], wanted)), total)
 
         last = build.and_(build.sub(values[7], _I64(1)), _I64(-count))
         with cgutils.for_range_slice(build, _I64(0), last, _I64(count)) as (column, _):

@@ -54,8 +54,8 @@ def _align(corners: Array, anchors: Array, offsets: Array, space: Space, free: A
     """Nudge each broad piece to where its known pixels fit best. A search would move only its rim."""
     keys = offsets.astype(np.int64) @ (1, 1 << 24, 1 << 48)
     distinct, counts = np.unique(keys, return_counts=True)
-    last = np.array(free.shape[:0:-1]) - 1
-    x, y = (anchors[:, :2] + space.size // 2).clip(0, last).T
+    last = space.source.width - 1, space.source.height - 1
+    x, y = (anchors[:, :2] + space.size // 2).clip(0, (space.target.width - 1, space.target.height - 1)).T
     known = ~free[anchors[:, 2], y, x]
     for key in distinct[counts >= max(BROAD_SHARE * len(keys), LEAST_RIM)]:
         piece = keys == key

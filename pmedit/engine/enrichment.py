@@ -7,7 +7,7 @@ from pmedit.engine.table import Table
 
 
 def enrichment(search: Search, turn: int) -> Table:
-    """For each of a patch's k matches, one of that match's matches, and one patch that has chosen this one."""
+    """For each of a patch's k matches, one of that match's matches, and one patch that chose this one."""
     corners, (count, k) = search.table.corners, search.table.costs.shape
     numbers = search.patches.numbers[corners[..., 2], corners[..., 1], corners[..., 0]] - 1
     hints = Table.empty(count + 1, 2 * k, 0)  # the last row takes what is for patches that are not listed

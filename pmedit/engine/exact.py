@@ -16,8 +16,8 @@ from pmedit.core.picture import Array
 from pmedit.engine.bundles import BUNDLE_BYTES, blank_bundles
 from pmedit.engine.features import Features, Spot
 from pmedit.engine.search import Search
-from pmedit.engine.shifts import Shifts
 from pmedit.engine.sliding import PHASES, SKEW, Lines, Tile, deal, slide
+from pmedit.engine.spaces import Space
 from pmedit.engine.workers import Workers
 
 TILE_SIDE = 300  # in patches: a row of running sums then stays in the second-level cache
@@ -69,7 +69,7 @@ class Window(NamedTuple):
     norms: Array  # (T, H, W) float64: |patch|², by its first pixel
 
     @classmethod
-    def of(cls, features: Features, box: Box, space: Shifts, middle: float) -> "Window":
+    def of(cls, features: Features, box: Box, space: Space, middle: float) -> "Window":
         """Taking `middle` from both pictures changes no distance, and keeps the sums small."""
         cut = features.pixels[box.slices(space.size, space.frames)]
         pixels = np.subtract(cut, middle, dtype=np.int16 if cut.dtype == np.uint8 else np.float64)
@@ -167,7 +167,7 @@ def _with_leaving(entering: Array, leaving: Array, dtype: np.dtype) -> Array:
     return np.stack([entering, leaving], axis=-1, dtype=np.int16 if dtype == np.int32 else dtype).view(dtype)
 
 
-def _lines(space: Shifts, source: Window, target: Window, permitted: Array) -> Lines:
+def _lines(space: Space, source: Window, target: Window, permitted: Array) -> Lines:
     """Lay out the source, in the narrowest type of number that holds its scores against this target."""
     frames, height, width, channels = source.pixels.shape
     peak = float(source.norms.max() + target.norms.max())

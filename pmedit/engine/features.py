@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmedit.core.picture import Array
-from pmedit.engine.compiler import method
+from pmedit.engine.compiler import method, unsigned
 from pmedit.engine.distance import CHUNK
 from pmedit.engine.lanes import Lanes, lane, least, load, most
 
@@ -68,4 +68,4 @@ class Features(NamedTuple):
         """Write a pixel of 8-bit features, and nothing beside it, which another thread may own."""
         start, rounded = self.offset(x, y, t), least(most(value + 0.5, 0), 255)
         for channel in range(self.channels):
-            self.data[np.uint64(start + channel)] = np.int32(lane(rounded, channel))
+            self.data[unsigned(start + channel)] = np.int32(lane(rounded, channel))

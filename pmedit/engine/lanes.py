@@ -136,7 +136,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """Eight items of a contiguous array, from a flat index. The array must be padded to hold them."""
 
     def emit(context: Any, build: Any, signature: Any, values: Any) -> Any:
-        items = read(context, build, array, *values, LANES)
+        items = read(context, build, array, values[0], values[1], LANES)
         if array.dtype == types.float32:
             return items
         return build.sitofp(build.zext(items, ir.VectorType(_I32, LANES)), _FLOATS)
@@ -146,10 +146,10 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write all eight lanes to a contiguous array, from a flat index. Integers are truncated, and must fit."""
+    """Write all eight lanes to a contiguous array, from a flat index. Integers are truncated."""
 
     def emit(context: Any, build: Any, signature: Any, values: Any) -> None:
-        (pointer, vector), items = address(context, build, array, *values[:2], LANES), values[2]
+        (pointer, vector), items = address(context, build, array, values[0], values[1], LANES), values[2]
         if array.dtype != types.float32:
             items = build.trunc(build.fptosi(items, ir.VectorType(_I32, LANES)), vector)
         build.store(items, pointer, align=1)

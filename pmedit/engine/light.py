@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pmedit.core.picture import Array
 from pmedit.engine.compiler import helper, method
@@ -53,9 +54,9 @@ class Channels(NamedTuple):
     roughness: Array  # and 1 for the mean sizes of those two.
 
     @classmethod
-    def of(cls, count: int, **given: object) -> "Channels":
+    def of(cls, count: int, **given: ArrayLike) -> "Channels":
         rows = np.zeros((len(cls._fields), -(-count // LANES) * LANES), np.float32)
-        usual: dict[str, object] = {"live": 1, "least_gain": 1, "most_gain": 1, "flat": 0.25}
+        usual: dict[str, ArrayLike] = {"live": 1, "least_gain": 1, "most_gain": 1, "flat": 0.25}
         for name, values in (usual | given).items():
             rows[cls._fields.index(name), :count] = values
         return cls(*rows)

@@ -21,7 +21,7 @@ class Census(NamedTuple):
 
     @classmethod
     def of(cls, pixels: Array, known: Array, hole: Array, ring: float) -> "Census":
-        """The mean squared difference between the first frame, within about `ring` of its hole, and each frame."""
+        """The mean squared difference of each frame from the first, within about `ring` of its hole."""
         _, height, width = known.shape
         weights, outside = np.zeros(hole[:1].shape, np.float32), Spots.of(~hole[:1])
         weights[outside.where] = np.exp(-np.minimum(depths(outside) / np.float32(ring), 20))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.picture import Array
-from pmedit.engine.compiler import kernel, method
+from pmedit.engine.compiler import kernel, method, signed, unsigned
 from pmedit.engine.features import Spot
 
 BAND_ROWS = 12
@@ -43,17 +43,15 @@ class Spots(NamedTuple):
 
     @method
     def spot(self, i: int) -> Spot:
-        row = np.uint64(i)
-        return Spot(
-            np.int64(self.places[row, 0]), np.int64(self.places[row, 1]), np.int64(self.places[row, 2])
-        )
+        row = unsigned(i)
+        return Spot(signed(self.places[row, 0]), signed(self.places[row, 1]), signed(self.places[row, 2]))
 
     @method
     def find(self, x: int, y: int, t: int) -> int:
         """A place's position in the list, or -1."""
         frames, height, width = self.numbers.shape
         if 0 <= x < width and 0 <= y < height and 0 <= t < frames:
-            return self.numbers[np.uint64(t), np.uint64(y), np.uint64(x)] - 1
+            return self.numbers[unsigned(t), unsigned(y), unsigned(x)] - 1
         return -1
 
 
@@ -63,7 +61,7 @@ def _list_spots(spots: Spots, mask: Array, rows: Array, columns: Array) -> None:
     for row in range(len(rows)):
         for t in range(mask.shape[0]):
             for column in range(len(columns)):
-                if mask[t, np.uint64(rows[row]), np.uint64(columns[column])]:
+                if mask[t, unsigned(rows[row]), unsigned(columns[column])]:
                     x, y = columns[column] * spacing, rows[row] * spacing
                     spots.places[count, 0], spots.places[count, 1], spots.places[count, 2] = x, y, t
                     count += 1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.picture import Array
-from pmedit.engine.compiler import helper, kernel
+from pmedit.engine.compiler import helper, kernel, single, unsigned
 from pmedit.engine.features import Features
 from pmedit.engine.lanes import LANES, Lanes, load, splat, store
 from pmedit.engine.patches import Spots
@@ -137,9 +137,9 @@ def _visit(fine: Grid, coarse: Grid, rising: bool) -> None:
 @helper
 def _balance(grid: Grid, i: int) -> tuple[Lanes, float]:
     """A node is at rest when its value times the second is the first."""
-    node = np.uint64(i)
+    node = unsigned(i)
     pull, stiffness = load(grid.loads, i * LANES), grid.screen[node] + grid.rim[node]
     for side in (3, 2, 1, 0):
         pull += load(grid.values, grid.neighbors[node, side] * LANES) * grid.links[node, side]
         stiffness += grid.links[node, side]
-    return pull, max(stiffness, np.float32(1e-12))
+    return pull, max(stiffness, single(1e-12))

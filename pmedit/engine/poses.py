@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.engine.chance import State, uniform
-from pmedit.engine.compiler import helper, method
+from pmedit.engine.compiler import helper, method, signed, single
 from pmedit.engine.table import Match
 
 # Places are in fixed point, so that the pixels that are checked are exactly those that are read.
@@ -28,8 +28,7 @@ class Pose(NamedTuple):
 
 @helper
 def pose_of(x: float, y: float, rotation: float, scale: float, stretch: float, mirrored: float) -> Pose:
-    single = np.float32
-    return Pose(single(x), single(y), single(rotation), single(scale), single(stretch), single(mirrored))  # type: ignore[arg-type]
+    return Pose(single(x), single(y), single(rotation), single(scale), single(stretch), single(mirrored))
 
 
 class Limits(NamedTuple):
@@ -141,7 +140,7 @@ def overhang(match: Match, size: int) -> int:
 
 @helper
 def _step(x: float, y: float) -> Step:
-    return Step(np.int64(np.rint(x * ONE)), np.int64(np.rint(y * ONE)))
+    return Step(signed(np.rint(x * ONE)), signed(np.rint(y * ONE)))
 
 
 @helper

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.picture import Array
-from pmedit.engine.compiler import kernel
+from pmedit.engine.compiler import kernel, signed
 from pmedit.engine.features import Features
 from pmedit.engine.lanes import splat
 from pmedit.engine.workers import Workers
@@ -69,7 +69,7 @@ def _shrink(
                 for i in range(columns[0].shape[1]):
                     u, v = columns[0][x, i], rows[0][y, j]
                     weight = rows[1][y, j] * columns[1][x, i] * np.float32(large.cover[t, v, u])
-                    total += large.features.pixel(np.int64(u), np.int64(v), t) * weight
+                    total += large.features.pixel(signed(u), signed(v), t) * weight
                     cover += weight
             small.features.put(x, y, t, total / max(cover, np.float32(1e-6)))
             small.cover[t, y, x] = np.int32(cover + np.float32(0.5))

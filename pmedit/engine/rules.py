@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.picture import Array
-from pmedit.engine.compiler import method
+from pmedit.engine.compiler import method, signed, unsigned
 from pmedit.engine.features import Spot
 from pmedit.engine.table import Match
 
@@ -37,15 +37,15 @@ class Rules(NamedTuple):
     @method
     def inside(self, match: Match) -> bool:
         frames, height, width = self.allowed.shape
-        x, y, t = np.uint64(match.x), np.uint64(match.y), np.uint64(match.t)
-        return (x < np.uint64(width)) & (y < np.uint64(height)) & (t < np.uint64(frames))
+        x, y, t = unsigned(match.x), unsigned(match.y), unsigned(match.t)
+        return (x < unsigned(width)) & (y < unsigned(height)) & (t < unsigned(frames))
 
     @method
     def permit(self, i: int, at: Spot, match: Match) -> bool:
         """Whether patch i, which is at `at`, may have a match that is inside the source."""
         offset, delay = max(abs(match.x - at.x), abs(match.y - at.y)), abs(match.t - at.t)
-        kind = self.allowed[np.uint64(match.t), np.uint64(match.y), np.uint64(match.x)]
-        wanted = self.wanted[np.uint64(i)] if len(self.wanted) else 0
+        kind = self.allowed[unsigned(match.t), unsigned(match.y), unsigned(match.x)]
+        wanted = self.wanted[unsigned(i)] if len(self.wanted) else 0
         near = (offset <= self.radius) & (delay <= self.frame_radius)
         return near & ((offset >= self.gap) | (delay > 0)) & (kind > 0) & ((wanted == 0) | (wanted == kind))
 
@@ -65,12 +65,12 @@ class Taste(NamedTuple):
     def factor(self, at: Spot, match: Match) -> float:
         if self.wear.size == 0:
             return 1.0
-        wear = self.wear[np.uint64(match.t), np.uint64(match.y >> CELL_BITS), np.uint64(match.x >> CELL_BITS)]
+        wear = self.wear[unsigned(match.t), unsigned(match.y >> CELL_BITS), unsigned(match.x >> CELL_BITS)]
         if self.offsets.size:
             _, height, width = self.offsets.shape
-            x = min(max(np.int64((match.x - at.x) * (1 / self.cell) + self.origin[0] + 0.5), 0), width - 1)
-            y = min(max(np.int64((match.y - at.y) * (1 / self.cell) + self.origin[1] + 0.5), 0), height - 1)
-            wear *= self.offsets[np.uint64(match.t), np.uint64(y), np.uint64(x)]
+            x = min(max(signed((match.x - at.x) * (1 / self.cell) + self.origin[0] + 0.5), 0), width - 1)
+            y = min(max(signed((match.y - at.y) * (1 / self.cell) + self.origin[1] + 0.5), 0), height - 1)
+            wear *= self.offsets[unsigned(match.t), unsigned(y), unsigned(x)]
         if match.t != at.t:
             return wear * ABROAD
         return wear * (1 + self.far * math.sqrt(np.float32((match.x - at.x) ** 2 + (match.y - at.y) ** 2)))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.engine.chance import draw, first_state
-from pmedit.engine.compiler import helper, kernel, method
+from pmedit.engine.compiler import helper, kernel, method, signed, unsigned
 from pmedit.engine.features import Spot
 from pmedit.engine.patches import Spots
 from pmedit.engine.rules import ANYWHERE, Rules, Taste
@@ -50,7 +50,7 @@ class Search(NamedTuple):
         if distance < limit and self.rules.permit(i, at, match):
             cost, rank = (distance + taste.floor) * factor * taste.factor(at, match), table.rank_of(i, match)
             rank = rank if rank >= 0 else table.costs.shape[1] - 1
-            if cost < table.costs[np.uint64(i), np.uint64(rank)]:
+            if cost < table.costs[unsigned(i), unsigned(rank)]:
                 self.space.keep(table, i, rank, match, cost)
                 return True
         return False
@@ -185,7 +185,7 @@ def _start(search: Search, prior: Table, seed: int, first: int, last: int) -> No
                 match = space.vary(space.plain(x, y, at.t if close else t), state, 1.0 - close)
             else:
                 # Few patches are permitted. The scan resumes where it last found one.
-                cursor = _next_in_box(cursor, np.int64(attempt > random), low, high)
+                cursor = _next_in_box(cursor, signed(attempt > random), low, high)
                 match = space.plain(cursor.x, cursor.y, cursor.t)
             if (
                 rules.inside(match)

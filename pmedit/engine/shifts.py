@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.engine.chance import State
-from pmedit.engine.compiler import method
+from pmedit.engine.compiler import method, signed
 from pmedit.engine.distance import ssd
 from pmedit.engine.features import Features, Spot
 from pmedit.engine.lanes import Lanes, splat
@@ -68,7 +68,7 @@ class Shifts(NamedTuple):
             total = ssd(a.data, a_at, a_step * last, b.data, b_at, b_step * last, 2, length)
             if total >= limit:
                 return np.inf
-        skipped = np.int64(last > 0)
+        skipped = signed(last > 0)
         for _ in range(self.frames):
             a_top, b_top, rows = a_at + skipped * a_step, b_at + skipped * b_step, self.size - 2 * skipped
             total += ssd(a.data, a_top, a_step, b.data, b_top, b_step, rows, length)

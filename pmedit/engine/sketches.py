@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.picture import Array
-from pmedit.engine.compiler import helper, kernel, method
+from pmedit.engine.compiler import helper, kernel, method, unsigned
 from pmedit.engine.features import Features, Spot
 from pmedit.engine.lanes import LANES, added, load, splat, store
 from pmedit.engine.shifts import Shifts
@@ -78,7 +78,7 @@ def _project(picture: Features, matrix: Array, rows: Array, first: int, last: in
         for x in range(picture.width - length // picture.channels + 1):
             start, total = picture.offset(x, y, 0), load(matrix, length * LANES)
             for item in range(length):
-                total += load(matrix, item * LANES) * picture.data[np.uint64(start + item)]
+                total += load(matrix, item * LANES) * picture.data[unsigned(start + item)]
             store(rows, (y * picture.width + x) * LANES, total)
 
 

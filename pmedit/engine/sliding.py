@@ -24,10 +24,10 @@ from pmedit.engine.bundles import (
     rarely,
     stow,
 )
-from pmedit.engine.compiler import helper, kernel
+from pmedit.engine.compiler import helper, kernel, unsigned
 from pmedit.engine.features import Spot
 from pmedit.engine.search import Search
-from pmedit.engine.shifts import Shifts
+from pmedit.engine.spaces import Space
 from pmedit.engine.table import Match
 
 PHASES = 4  # `_add_row` spells them out
@@ -106,16 +106,16 @@ def _reopen(search: Search, lines: Lines, tile: Tile) -> None:
 def _add_row(lines: Lines, tile: Tile, size: int, y: int, t: int, start: int) -> bool:
     """Move the sums down to row y, which lies at `start` on line t. Marks the hits, and says if any."""
     _, width, planes = tile.weights.shape
-    weights, limits, hit = tile.weights[np.uint64(y)], tile.limits[np.uint64(y)], False
+    weights, limits, hit = tile.weights[unsigned(y)], tile.limits[unsigned(y)], False
     change0 = change1 = change2 = change3 = fetch(tile.sums, 0)  # the sums left of the tile stay zero
     for step in range(SKEW, width):
-        x0, x1, x2, x3 = np.uint64(step), np.uint64(step - 1), np.uint64(step - 2), np.uint64(step - 3)
+        x0, x1, x2, x3 = unsigned(step), unsigned(step - 1), unsigned(step - 2), unsigned(step - 3)
         for plane in range(planes):
             values = _read(lines.values, t, start + step, plane)
-            change0 = add_product(change0, values, weights[x0, np.uint64(plane)])
-            change1 = add_product(change1, values, weights[x1, np.uint64(plane)])
-            change2 = add_product(change2, values, weights[x2, np.uint64(plane)])
-            change3 = add_product(change3, values, weights[x3, np.uint64(plane)])
+            change0 = add_product(change0, values, weights[x0, unsigned(plane)])
+            change1 = add_product(change1, values, weights[x1, unsigned(plane)])
+            change2 = add_product(change2, values, weights[x2, unsigned(plane)])
+            change3 = add_product(change3, values, weights[x3, unsigned(plane)])
         norms = _read(lines.norms, t, start + step, 0)
         hit0 = any_below(_lower(tile, size, step, 0, change0) + norms, limits[x0])
         hit1 = any_below(_lower(tile, size, step, 1, change1) + norms, limits[x1])
@@ -172,7 +172,7 @@ def _admit(search: Search, lines: Lines, tile: Tile, x: int, y: int, t: int, pla
         lane = lowest_bit(bits)
         bits &= bits - 1
         for phase in range(PHASES):
-            score = tile.scores[phase, np.uint64(lane)]
+            score = tile.scores[phase, unsigned(lane)]
             if score < limit:
                 match = _match(space, lines, t, place + lane * PHASES + phase)
                 if search.rules.permit(i, at, match):
@@ -185,7 +185,7 @@ def _admit(search: Search, lines: Lines, tile: Tile, x: int, y: int, t: int, pla
 
 
 @helper
-def _match(space: Shifts, lines: Lines, t: int, place: int) -> Match:
+def _match(space: Space, lines: Lines, t: int, place: int) -> Match:
     """The source patch whose last pixel is at this place on line t."""
     y, x = divmod(place - lines.begin, lines.width)
     origin, rim = lines.origin, space.size - 1

@@ -17,6 +17,7 @@ from pmedit.engine.warps import COPIES_PER_OCTAVE, Warps
 
 Space: TypeAlias = Shifts | Warps
 
+SAMPLED_SIDE = 8
 BLUR = 0.6  # a picture's own, in pixels; one that is shrunk needs as much in its new pixels
 
 
@@ -52,6 +53,11 @@ def space_for(
 def smoothed(space: Space) -> Space:
     """The same space, sampled with more care."""
     return space._replace(smooth=True) if isinstance(space, Warps) and space.limits.fractions else space
+
+
+def hasty(space: Space) -> Space:
+    """The same space, with large patches judged by a sample of their pixels."""
+    return space._replace(stride=max(space.size // SAMPLED_SIDE, 1)) if isinstance(space, Warps) else space
 
 
 def roomy(space: Space, allowed: Array) -> Array:

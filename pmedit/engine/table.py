@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmedit.core.picture import Array
-from pmedit.engine.compiler import method
+from pmedit.engine.compiler import method, signed, unsigned
 
 
 class Match(NamedTuple):
@@ -31,16 +31,16 @@ class Table(NamedTuple):
 
     @method
     def corner(self, i: int, rank: int) -> tuple[int, int, int]:
-        i, rank = np.uint64(i), np.uint64(rank)
+        i, rank = unsigned(i), unsigned(rank)
         return (
-            np.int64(self.corners[i, rank, 0]),
-            np.int64(self.corners[i, rank, 1]),
-            np.int64(self.corners[i, rank, 2]),
+            signed(self.corners[i, rank, 0]),
+            signed(self.corners[i, rank, 1]),
+            signed(self.corners[i, rank, 2]),
         )
 
     @method
     def worst(self, i: int) -> float:
-        return self.costs[np.uint64(i), np.uint64(self.costs.shape[1] - 1)]
+        return self.costs[unsigned(i), unsigned(self.costs.shape[1] - 1)]
 
     @method
     def rank_of(self, i: int, match: Match) -> int:

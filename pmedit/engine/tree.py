@@ -9,20 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.picture import Array
-from pmedit.engine.compiler import helper, kernel
+from pmedit.engine.compiler import helper, kernel, signed, single, unsigned
 from pmedit.engine.features import Spot
 from pmedit.engine.lanes import LANES, lane, load, splat, store
 from pmedit.engine.patches import Spots
 from pmedit.engine.search import Search
 from pmedit.engine.shifts import Shifts
-from pmedit.engine.sketches import LENGTH, MIDDLE, Sketcher, gap, sketchers
+from pmedit.engine.sketches import LENGTH, Sketcher, gap, sketchers
 from pmedit.engine.table import Match
 from pmedit.engine.workers import Workers
 
 LEAF = 8
 SPLIT_SAMPLES = 16
 BRANCHES = 4  # levels that are split before the rest of the tree is shared among threads
-SURPRISE = 1.0
 
 
 class Tree(NamedTuple):
@@ -116,7 +115,7 @@ def _widest_axis(sketches: Array, first: int, last: int) -> tuple[int, int]:
         for index in range(LANES):
             if lane(spreads, index) > widest:
                 axis, widest, middle = part + index, lane(spreads, index), lane(means, index)
-    return axis, np.int64(middle)
+    return axis, signed(middle)
 
 
 @helper
@@ -124,12 +123,12 @@ def _partition(tree: Tree, first: int, last: int, axis: int, threshold: int) -> 
     """Move what is not above the threshold to the front. Swapping always is quicker than a branch."""
     sketches, order, front = tree.sketches, tree.order, first
     for slot in range(first, last):
-        below = sketches[np.uint64(slot), np.uint64(axis)] <= threshold
+        below = sketches[unsigned(slot), unsigned(axis)] <= threshold
         for part in range(0, LENGTH, LANES):
             one, other = load(sketches, slot * LENGTH + part), load(sketches, front * LENGTH + part)
             store(sketches, front * LENGTH + part, one)
             store(sketches, slot * LENGTH + part, other)
-        order[np.uint64(slot)], order[np.uint64(front)] = order[np.uint64(front)], order[np.uint64(slot)]
+        order[unsigned(slot)], order[unsigned(front)] = order[unsigned(front)], order[unsigned(slot)]
         front += below
     return front
 
@@ -163,7 +162,7 @@ def _look_up(
             if leaf == previous:
                 continue
             previous = leaf
-            best, nearest = -1, np.float32(table.worst(i) * tree.target.unit / SURPRISE)
+            best, nearest = -1, single(table.worst(i) * tree.target.unit)
             for slot in range(leaf, leaf + LEAF):
                 distance = gap(query, 0, tree.sketches, slot)
                 if search.rules.gap and not search.rules.permit(i, at, _entry(search, tree, slot)):
@@ -175,7 +174,7 @@ def _look_up(
 
 @helper
 def _entry(search: Search, tree: Tree, slot: int) -> Match:
-    found = tree.entries.spot(tree.order[np.uint64(slot)])
+    found = tree.entries.spot(tree.order[unsigned(slot)])
     return search.space.plain(found.x * tree.spacing, found.y * tree.spacing, found.t)
 
 
@@ -183,6 +182,6 @@ def _entry(search: Search, tree: Tree, slot: int) -> Match:
 def _descend(tree: Tree, query: Array) -> int:
     node = tree.nodes[0, 2]
     while node >= 0:
-        row = np.uint64(node)
-        node = tree.nodes[row, np.uint64(2 + (query[0, np.uint64(tree.nodes[row, 0])] > tree.nodes[row, 1]))]
+        row = unsigned(node)
+        node = tree.nodes[row, unsigned(2 + (query[0, unsigned(tree.nodes[row, 0])] > tree.nodes[row, 1]))]
     return ~node

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.picture import Array
-from pmedit.engine.compiler import helper, kernel
+from pmedit.engine.compiler import helper, kernel, unsigned
 from pmedit.engine.features import Features, Spot
 from pmedit.engine.lanes import LANES, Lanes, least, load, most, splat, store
 from pmedit.engine.patches import Spots
@@ -64,7 +64,7 @@ def _vote(
             for dy in range(space.size):
                 row = ballot.voters.find(at.x, at.y + dy, at.t + dt)
                 for dx in range(space.size):
-                    weight = voice.weights[np.uint64(i)] * voice.window[np.uint64(dy), np.uint64(dx)]
+                    weight = voice.weights[unsigned(i)] * voice.window[unsigned(dy), unsigned(dx)]
                     if weight > 0:
                         slot, color = row + dx, space.sample(match, dx, dy, dt) * gain + bias
                         if voice.slope[0] | voice.slope[1]:
@@ -74,7 +74,7 @@ def _vote(
                                 - color
                             )
                         store(ballot.sums, slot * LANES, load(ballot.sums, slot * LANES) + color * weight)
-                        ballot.weights[np.uint64(slot)] += weight
+                        ballot.weights[unsigned(slot)] += weight
 
 
 @helper

@@ -7,7 +7,7 @@ import numpy as np
 
 from pmedit.core.picture import Array
 from pmedit.engine.chance import State
-from pmedit.engine.compiler import helper, method
+from pmedit.engine.compiler import helper, method, signed, unsigned
 from pmedit.engine.features import Features, Spot
 from pmedit.engine.lanes import LANES, Lanes, load, swapped
 from pmedit.engine.light import Channels, Moments, no_moments, with_pixel
@@ -42,6 +42,7 @@ class Warps(NamedTuple):
     channels: Channels
     steered: bool  # some channels turn with a patch
     stiffness: float = 0.0  # how much dearer a match is for being turned, scaled or stretched
+    stride: int = 1  # a large patch may be judged by every so many of its rows and columns
     smooth: bool = False  # sample bilinearly, and not the nearest pixel
 
     @property
@@ -59,7 +60,7 @@ class Warps(NamedTuple):
     @method
     def recall(self, table: Table, i: int, rank: int) -> Match:
         x, y, t = table.corner(i, rank)
-        poses, i, rank = table.poses, np.uint64(i), np.uint64(rank)
+        poses, i, rank = table.poses, unsigned(i), unsigned(rank)
         fraction, turn = (poses[i, rank, 0], poses[i, rank, 1]), poses[i, rank, 2]
         return Match(
             x,
@@ -80,7 +81,7 @@ class Warps(NamedTuple):
         x, y = pose.x + (dx * across.x + dy * down.x) / ONE, pose.y + (dx * across.y + dy * down.y) / ONE
         right, lower = np.rint(x), np.rint(y)
         moved = pose_of(x - right, y - lower, pose.rotation, pose.scale, pose.stretch, pose.mirrored)
-        return Match(match.x + np.int64(right), match.y + np.int64(lower), match.t + dt, moved)
+        return Match(match.x + signed(right), match.y + signed(lower), match.t + dt, moved)
 
     @method
     def vary(self, match: Match, state: State, extent: float) -> Match:
@@ -89,27 +90,27 @@ class Warps(NamedTuple):
     @method
     def fits(self, match: Match) -> bool:
         return (
-            overhang(match, self.size)
-            < self.slack[np.uint64(match.t), np.uint64(match.y), np.uint64(match.x)]
+            overhang(match, self.size) < self.slack[unsigned(match.t), unsigned(match.y), unsigned(match.x)]
         )
 
     @method
     def compare(self, at: Spot, match: Match, limit: float) -> float:
-        """The first look is at a sparse grid, with its own gain and bias, and stands for a third of the patch."""
+        """The first look is at a sparse grid, in its own light, and stands for a third of the patch."""
         if not self.fits(match):
             return np.inf
-        stride = (self.size + GLANCE_SIDE - 1) // GLANCE_SIDE if limit < np.inf else 1
+        stride = (self.size + GLANCE_SIDE - 1) // GLANCE_SIDE if limit < np.inf else self.stride
         while True:
             total, pixels = 0.0, 0
             for first in range(0, self.target.channels, LANES):
                 sums = _moments(self, at, match, first, stride)
                 total, pixels = total + self.channels.distance(sums, first), sums.pixels
             total *= 1 + self.stiffness * strain(match.pose) if self.stiffness else 1
-            if stride == 1:
+            total *= self.size * self.size * self.frames / pixels
+            if stride <= self.stride:
                 return total
-            if total * self.size * self.size * self.frames >= 3 * limit * pixels:
+            if total >= 3 * limit:
                 return np.inf
-            stride = 1
+            stride = self.stride
 
     @method
     def light(self, at: Spot, match: Match) -> tuple[Lanes, Lanes]:

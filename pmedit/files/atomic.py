@@ -26,13 +26,13 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
 
     Missing folders are made. If `path` is a link, the file that it points to is replaced.
     """
-    with _explained(path):
+    with explained(path):
         target, old = _destination(path)
         target.parent.mkdir(parents=True, exist_ok=True)
         with _draft(target.parent) as draft:
             with draft.open("xb") as file:
                 if old:
-                    _inherit(draft, old)
+                    inherit(draft, old)
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
@@ -41,7 +41,7 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
 
 def check_writable(path: StrPath) -> None:
     """Raise now what `replacing` would raise once the work is done. Leaves nothing behind."""
-    with _explained(path):
+    with explained(path):
         target, _ = _destination(path)
         folder = next(parent for parent in target.parents if parent.exists())
         if any(len(os.fsencode(name)) > _LONGEST_NAME for name in target.relative_to(folder).parts):
@@ -80,7 +80,7 @@ def _draft(folder: Path) -> Iterator[Path]:
             draft.unlink()
 
 
-def _inherit(draft: Path, old: os.stat_result) -> None:
+def inherit(draft: Path, old: os.stat_result) -> None:
     """As far as the user may, and the disk has owners and permissions at all."""
     with suppress(OSError, AttributeError):
         os.chown(draft, old.st_uid if os.geteuid() == 0 else -1, old.st_gid)
@@ -89,7 +89,7 @@ def _inherit(draft: Path, old: os.stat_result) -> None:
 
 
 @contextmanager
-def _explained(path: StrPath) -> Iterator[None]:
+def explained(path: StrPath) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -6,7 +6,7 @@ import threading
 from pathlib import Path
 from typing import Self
 
-from pmedit.files.atomic import _explained, _inherit
+from pmedit.files.atomic import explained, inherit
 
 _folders: set[Path] = set()  # of every job in this process
 _lock = threading.RLock()
@@ -27,7 +27,7 @@ class Staging:
 
     def stand_in(self, path: str) -> str:
         """Where to write for now: a hidden folder on the same disk, so that a rename is all that is left."""
-        with _lock, _explained(path):
+        with _lock, explained(path):
             nearest = next(folder for folder in Path(os.path.realpath(path)).parents if folder.is_dir())
             staged = nearest / f".pmedit-{os.urandom(6).hex()}" / Path(path).name
             self._destinations[staged] = path
@@ -44,13 +44,13 @@ class Staging:
         moves = [(staged, path, Path(os.path.realpath(path))) for staged, path in self._destinations.items()]
         with _lock:
             for staged, path, real in moves:
-                with _explained(path):
+                with explained(path):
                     real.parent.mkdir(parents=True, exist_ok=True)
                     if real.exists():
-                        _inherit(staged, real.stat())
+                        inherit(staged, real.stat())
             # The main output goes last, so that where it exists the job was finished.
             for staged, path, real in reversed(moves):
-                with _explained(path):
+                with explained(path):
                     staged.replace(real)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from pmedit.analysis.nnf import nnf
 from pmedit.core import feedback
 from pmedit.core.picture import Array
 from pmedit.edits.fill import fill
+
+WAYS: tuple[dict[str, Any], ...] = ({}, {"transforms": True}, {"search": "exact"})
 
 
 def warm_up() -> None:
@@ -23,12 +26,12 @@ def _exercises() -> list[Callable[[], object]]:
     picture = np.random.default_rng(0).integers(0, 256, (64, 64, 3), np.uint8)
     hole = np.zeros(picture.shape[:2], bool)
     hole[20:44, 20:44] = True
-    forms = (picture, picture.astype(np.uint16) * 257, picture.astype(np.float32) / 255)
-    return [
-        *(partial(fill, form, hole) for form in forms),
-        *(partial(_match, form) for form in forms),
-    ]
+    exercises: list[Callable[[], object]] = []
+    for form in (picture, picture.astype(np.float32) / 255):
+        for options in WAYS:
+            exercises += [partial(fill, form, hole, **options), partial(_match, form, **options)]
+    return exercises
 
 
-def _match(picture: Array) -> Array:
-    return nnf(picture, picture[::-1]).reconstruction
+def _match(picture: Array, **options: Any) -> Array:
+    return nnf(picture, picture[::-1], **options).reconstruction

@@ -15,7 +15,7 @@ def find_thing(
     image: Annotated[Array, Input("picture", positional=True, subject=True), Help("A picture.")],
     *,
     source: Annotated[Sequence[Array], Input("picture"), Help("More pictures.")] = (),
-    patch_size: options.PatchSize = 5,
+    patch_size: Annotated[options.Side, Help("A side.")] = 5,
     rect: options.Rect = (),
     gain: Annotated[float, Help("A number.")] = 1.0,
     mirror: Annotated[bool | None, Help("A switch.")] = None,

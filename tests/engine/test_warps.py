@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+
+from pmedit.core.transforms import Transforms
+from pmedit.engine.features import Features
+from pmedit.engine.light import Channels
+from pmedit.engine.patches import Spots, touching
+from pmedit.engine.rules import Rules
+from pmedit.engine.search import Pass, Search, improve, measure, start
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.spaces import at_rest, smoothed, space_for
+from pmedit.engine.vote import lights
+from tests import naive
+
+UNBLURRED = Transforms(180, (0.6, 1.1), 1.4, True, (0.8, 1.3), 12)
+
+
+def search_of(a, b, size, transforms, barred=None, **roles):
+    allowed = ~touching(np.zeros((1, *b.shape[:2]), bool) if barred is None else barred[None], size)
+    least, most = transforms.gain
+    channels = Channels.of(a.shape[2], least_gain=least, most_gain=most, bias=transforms.bias, **roles)
+    space = space_for(Shifts(Features.of(a[None]), Features.of(b[None]), size), transforms, allowed, channels)
+    listed = np.ones((1, a.shape[0] - size + 1, a.shape[1] - size + 1), bool)
+    return Search.of(smoothed(space), Spots.of(listed), Rules(allowed.view(np.uint8)))
+
+
+def matches(search):
+    for place, (corner,), (pose,) in zip(search.patches.places, *search.table[:2], strict=True):
+        yield place[:2], (corner[0] + float(pose[0]), corner[1] + float(pose[1]), *pose[2:].astype(float))
+
+
+def hold(search, workers, corners, pose):
+    prior = at_rest(search.space, corners)
+    prior.poses[...] = pose
+    start(search, workers, 0, prior)
+    assert np.array_equal(search.table.corners, corners)
+    measure(search, workers)
+    return search.table.costs
+
+
+@pytest.mark.parametrize(("size", "channels"), [(5, 3), (4, 1), (7, 11)])
+def test_costs_and_lights_are_those_of_the_posed_and_relit_patch(workers, size, channels):
+    a, b = naive.clouds(1, (12, 13, channels)), naive.clouds(2, (30, 28, channels))
+    search = search_of(a, b, size, UNBLURRED)
+    start(search, workers, 0)
+    improve(search, workers, Pass(stale=True))
+    gains, biases = lights(search.space, search.patches, search.table, workers)
+    for i, ((x, y), match) in enumerate(matches(search)):
+        target, source = naive.patches(a, size)[y, x], naive.posed_patch(b, size, *match)
+        gain, bias = naive.light(target, source, UNBLURRED.gain, UNBLURRED.bias)
+        assert search.table.costs[i, 0] == pytest.approx(
+            ((target - gain * source - bias) ** 2).sum(), rel=2e-3, abs=1
+        )
+        assert gains[i, 0, :channels] == pytest.approx(gain[:8], abs=2e-3)
+        assert biases[i, 0, :channels] == pytest.approx(bias[:8], abs=0.3)
+
+
+def test_matches_keep_to_their_limits_and_read_only_what_is_allowed(workers):
+    a, b, barred = naive.noise(1, (16, 16, 3)), naive.noise(2, (40, 40, 3)), np.zeros((40, 40), bool)
+    barred[15:22, 18:20] = True
+    search = search_of(a, b, 6, Transforms(70, (0.9, 1.8), 1.3), barred)
+    start(search, workers, 0)
+    for turn in range(3):
+        improve(search, workers, Pass(turn, turn % 2 == 1, stale=True))
+    for _, match in matches(search):
+        rotation, scale, stretch, mirrored = match[2:]
+        assert abs(rotation) <= 70 and 0.899 < scale < 1.801 and 1 / 1.301 < stretch < 1.301 and not mirrored
+        places = naive.posed_places(6, *match).reshape(-1, 2)
+        for x, y in (np.floor(places + 1e-3).astype(int).T, np.ceil(places - 1e-3).astype(int).T):
+            assert min(x.min(), y.min()) >= 0 and not barred[y, x].any()
+
+
+def test_one_turned_match_spreads_over_the_picture_in_one_pass(workers):
+    a = naive.noise(3, (20, 20, 3))
+    b = np.pad(np.rot90(a), ((6, 6), (6, 6), (0, 0)))
+    search = search_of(a, b, 5, Transforms(rotation=180))
+    prior = at_rest(search.space, np.zeros((256, 1, 3), np.int32))
+    prior.corners[0], prior.poses[0, 0, 2] = (6, 21, 0), 90
+    start(search, workers, 0, prior)
+    improve(search, workers, Pass(reach=0, stale=True))
+    assert search.table.costs.max() < 1
+
+
+def test_a_shrunken_patch_does_not_alias(workers):
+    b = (np.indices((60, 60)).sum(axis=0) % 2 * 200).astype(np.uint8)[..., None]
+    search = search_of(np.full((5, 5, 1), 100, np.uint8), b, 5, Transforms(scale=(1, 2)))
+    assert hold(search, workers, np.array([[[28, 28, 0]]]), (0, 0, 0, 2, 1, 0)).item() < 25
+
+
+def test_slopes_and_roughness_turn_with_a_patch(workers):
+    def plain(*pixel):
+        return np.tile(np.array(pixel, np.uint8), (20, 20, 1))
+
+    roles = {
+        "slope_x": [1, 0, 0, 0],
+        "slope_y": [0, 1, 0, 0],
+        "roughness": [0, 0, 1, 1],
+        "zero": [128, 128, 0, 0],
+    }
+    # Turned a quarter to the left, what rose to the right rises upward.
+    search = search_of(
+        plain(158, 128, 50, 10)[:5, :5], plain(128, 98, 10, 50), 5, Transforms(rotation=180), **roles
+    )
+    assert hold(search, workers, np.array([[[8, 8, 0]]]), (0, 0, 90, 1, 1, 0)).item() < 0.1

@@ -14,6 +14,7 @@ PATCH = 13
 TRIALS, SAMPLES = 1500, 1500
 TOLERANCE = 1.5  # pixels, at the size that was searched
 LEAST_AGREEMENT = 0.12
+MOST_FORESHORTENING = 6  # in area, against the middle of the picture
 LEAST_CONTRAST = 3.0  # a patch's deviation, in 8-bit levels
 
 
@@ -57,9 +58,10 @@ def warped(pixels: Array, unknown: Array, matrix: Array, shape: tuple[int, ...])
         blurred = ndimage.gaussian_filter(plane.astype(np.float32), sigma, truncate=2.5)
         return ndimage.map_coordinates(blurred, places, order=1).reshape(shape[:2])
 
-    share = sample(~unknown)
+    areas = np.linalg.det(jacobians(matrix, grid)).reshape(shape[:2]) / max(shrink**2, 1e-9)
+    share = sample(~unknown) * (areas > 1 / MOST_FORESHORTENING) * (areas < MOST_FORESHORTENING)
     planes = [sample(np.where(unknown, 0, plane)) for plane in np.moveaxis(pixels, 2, 0)]
-    return np.dstack(planes) / np.maximum(share, 1e-6)[..., None], share < 0.9
+    return np.dstack(planes) / np.maximum(share, 0.9)[..., None], share < 0.9
 
 
 def align(a: Array, a_unknown: Array, b: Array, b_unknown: Array, zoom: float, threads: int) -> Array | None:

@@ -37,11 +37,10 @@ LAYOUT_DEPTH = 20  # levels up to this decide what goes where; at finer ones eve
 SHAPE_DEPTH = 40  # up to this the rim leads all the way in; later that would bend what has been laid out
 GRAIN_DEPTH = 100  # past this there is little left to decide
 WIDER = 2
-LOOSE_SCALE = (
-    2.5  # from here a source patch need only have its center known, or few would be left near the hole
-)
 
-FLOOR, FAR_COST, REUSE_COST, STIFFNESS = 5.0, 2.5, 1.0, 0.4
+FLOOR = 5.0  # added to each pixel's squared distance
+FAR_COST = 2.5  # for an offset across the whole window
+REUSE_COST, STIFFNESS = 1.0, 0.4
 # Holding on to a neighbor's offset keeps the grain, but puts kinks in lines that are still being laid.
 COHERENCE, GRAIN_COHERENCE, GRAIN_SCALE = 1.15, 2.0, 1.5
 # A vote is smoother than its patches, so flat patches match it too well. They are made dearer.
@@ -113,7 +112,7 @@ def _schedule(scale: float, depth: float, manner: Manner) -> Schedule:
     elif scale > 1:
         schedule = Schedule(6 if depth <= GRAIN_DEPTH else 3, thinning=2, edges_only=depth > GRAIN_DEPTH)
     else:
-        schedule = Schedule(2, 1, thinning=2, edges_only=True)
+        schedule = Schedule(3, 1, thinning=2, edges_only=True)
     return schedule._replace(
         rounds=schedule.rounds * (2 if manner.effort == "best" else 1), exact=manner.exact
     )
@@ -122,22 +121,21 @@ def _schedule(scale: float, depth: float, manner: Manner) -> Schedule:
 def _level(site: Site, manner: Manner, palette: Palette, layer: Layer, depth: float) -> Level | None:
     """None if this scale leaves too little to fill or to copy from."""
     scale, canvas, unknown = layer.scale, layer.features, layer.cover < 128
-    size, loose = site.size + WIDER * (scale > 1 and depth > NARROW_DEPTH), scale >= LOOSE_SCALE
+    size = site.size + WIDER * (scale > 1 and depth > NARROW_DEPTH)
+    gap = size // 2 + 1 if scale > 1 else 0  # there a patch at the rim could match itself
     if round(min(site.shape) / scale) < size:
         return None
-    listed, allowed = site.to_match(unknown, scale, size), site.to_copy(unknown, scale, size, loose)
+    listed, allowed = site.to_match(unknown, scale, size), site.to_copy(unknown, scale, size)
     palette.add_slopes(canvas, ~unknown)
     channels = palette.channels(manner.transforms)
     space = space_for(Shifts(canvas, canvas, size), manner.transforms, allowed, channels, ~unknown, STIFFNESS)
     allowed = roomy(space, allowed)
     patches = Spots.of(listed, 2 if scale > 1 and depth > LAYOUT_DEPTH and not len(site.guides.lines) else 1)
     offered = min(map(np.count_nonzero, allowed)) if site.stacked else np.count_nonzero(allowed)
-    if offered < (1 if scale == 1 else LEAST_SOURCES + loose * (size + 1) ** 2) or not len(patches.places):
+    if offered < (1 if scale == 1 else LEAST_SOURCES + (2 * gap) ** 2) or not len(patches.places):
         return None
 
-    rules = Rules(
-        allowed.view(np.uint8), frame_radius=0 if site.stacked else ANYWHERE, gap=loose * (size // 2 + 1)
-    )
+    rules = Rules(allowed.view(np.uint8), frame_radius=0 if site.stacked else ANYWHERE, gap=gap)
     led = patches
     if site.guides.any:
         kinds = site.guides.kinds(scale, listed.shape[1:], size)

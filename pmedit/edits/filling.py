@@ -34,8 +34,9 @@ def fill_scene(scene: Scene, manner: Manner, variants: int | None, threads: int 
     areas = [float(sum(len(window.x) for window in stack)) for stack in windows]
     _check_room(scene, windows, manner, variants or 1)
     with Workers(threads) as workers:
-        options = manner.transforms.mirror, manner.transforms.resamples, workers.count
-        sites: list[Callable[[], Site]] = [partial(site_of, scene, stack, *options) for stack in windows]
+        sites: list[Callable[[], Site]] = [
+            partial(site_of, scene, stack, manner.transforms, workers.count) for stack in windows
+        ]
         sites = [cache(site) for site in sites] if scene.sources else sites  # aligning is slow
         for variant, begin, end in feedback.shares(range(variants or 1)):
             with feedback.step(begin, end):

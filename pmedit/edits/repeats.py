@@ -17,10 +17,8 @@ POWER = 0.45  # of the mismatch, as a factor on a match's cost
 HINTS = 8
 RIVALS = {"draft": 2, "normal": 2, "best": 5}
 PROMISING = 0.2  # the mismatch below which an offset is worth a start of its own
-WHIM, WHIM_CELL = (
-    0.5,
-    8,
-)  # a variant's bias against offsets: its spread, and the side of a block that shares one
+# A variant dislikes offsets at random: how much, and the side of a block of them that share one factor.
+WHIM, WHIM_CELL = 0.5, 8
 
 
 def with_repeats(

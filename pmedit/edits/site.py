@@ -7,6 +7,7 @@ import numpy as np
 
 from pmedit.analysis.columns import Columns
 from pmedit.core.picture import Array, is_cmyk
+from pmedit.core.transforms import Transforms
 from pmedit.edits.guides import Guides
 from pmedit.edits.plates import frames_of
 from pmedit.edits.scene import Scene
@@ -15,6 +16,9 @@ from pmedit.edits.windows import Window
 from pmedit.engine.features import Features
 from pmedit.engine.patches import touching
 from pmedit.engine.pyramid import sampled
+
+HALO = 2  # a tight mask leaves this many pixels tinted by the object, which must not be copied
+CROWDED = 0.9  # unless that would bar this share of all patches
 
 
 class Site(NamedTuple):
@@ -39,16 +43,23 @@ class Site(NamedTuple):
         listed[:, height - size + 1 :] = listed[:, :, width - size + 1 :] = False
         return listed
 
-    def to_copy(self, unknown: Array, scale: float, size: int, loose: bool) -> Array:
-        """The patches of a layer that may be copied. If `loose`, only their centers count."""
-        barred = (
-            unknown if self.copyable is None else unknown | ~sampled(self.copyable, scale, unknown.shape[1:])
-        )
-        if not loose:
-            return ~touching(barred, size)
-        return ~barred[:, size // 2 :, size // 2 :][
-            :, : barred.shape[1] - size + 1, : barred.shape[2] - size + 1
-        ]
+    def to_copy(self, unknown: Array, scale: float, size: int) -> Array:
+        """The patches of a layer that may be copied.
+
+        Below full size only their centers count, or a large hole would bar the likeliest ones, beside it.
+        """
+        barred = unknown
+        if self.copyable is not None:
+            barred = unknown | ~sampled(self.copyable, scale, unknown.shape[1:])
+        if scale > 1:
+            _, height, width = np.subtract(barred.shape, size - 1)
+            return ~barred[:, size // 2 :, size // 2 :][:, :height, :width]
+        touched = touching(barred, size)
+        if self.copyable is None and not self.guides.any:
+            near = touching(np.pad(touched, ((0, 0), (HALO, HALO), (HALO, HALO))), 2 * HALO + 1)
+            if all(np.count_nonzero(frame) < CROWDED * frame.size for frame in near):
+                return ~near
+        return ~touched
 
     def restore(self, places: Array, columns: Columns, posed: bool) -> tuple[Array, Columns]:
         """Patches in the canvas's coordinates, and their matches in those of the pictures."""
@@ -58,40 +69,42 @@ class Site(NamedTuple):
         )
 
 
-def site_of(scene: Scene, stack: Sequence[Window], mirror: bool, resamples: bool, threads: int) -> Site:
+def site_of(scene: Scene, stack: Sequence[Window], transforms: Transforms, threads: int) -> Site:
     """A mirror image is one more frame, which keeps the search on its fast path."""
     first, vantages = stack[0], [own(scene.plate, window.box) for window in stack]
-    vantages += [
-        seen_from_here(vantages[0], scene.plate, other, number, scene.size, threads)
-        for number, other in enumerate(scene.sources, 1)
-    ]
-    if mirror:
+    for number, other in enumerate(scene.sources, 1):
+        zoom = (other.unknown.size / scene.image.shape[0] / scene.image.shape[1]) ** 0.5
+        vantages.append(seen_from_here(vantages[0].plate, other, zoom, number, scene.size, threads))
+    if transforms.mirror:
         vantages += [mirrored(vantage) for vantage in vantages]
     frames, known = frames_of([vantage.plate for vantage in vantages])
     hole = np.zeros(frames.grid, bool)
     for t, window in enumerate(stack):
         hole[t, window.y - window.top, window.x - window.left] = True
-    spare, copyable = ~(known | hole), None
-    if scene.copy_from is not None or (mirror and resamples):
-        copyable = np.zeros(frames.grid, bool)
-        for t, vantage in enumerate(vantages):
-            (height, width), rim = vantage.plate.unknown.shape, int(mirror and resamples)
-            copyable[t, rim : height - rim, rim : width - rim] = (
-                True  # lest mirroring round a pose over the border
-            )
-            if scene.copy_from is not None and vantage.source == 0:
-                copyable[t, :height, :width] &= scene.copy_from[first.box][:, :: -1 if t else 1]
-    shape, guides = (first.height, first.width), scene.guides.cut(first.box)
+    spare = ~(known | hole)
+    copy_from = None if scene.copy_from is None else scene.copy_from[first.box]
+    # Rounding could take a pose over the border on its way back from a frame, so it keeps a pixel clear.
+    rim = int(transforms.resamples and len(vantages) > len(stack))
     return Site(
-        frames,
-        known,
-        hole,
-        spare if spare.any() else None,
-        copyable,
-        len(stack) > 1,
-        shape,
-        guides,
-        scene.size,
-        is_cmyk(scene.image),
-        vantages,
+        frames=frames,
+        known=known,
+        hole=hole,
+        spare=spare if spare.any() else None,
+        copyable=_copyable(frames.grid, vantages, copy_from, rim) if rim or copy_from is not None else None,
+        stacked=len(stack) > 1,
+        shape=(first.height, first.width),
+        guides=scene.guides.cut(first.box),
+        size=scene.size,
+        cmyk=is_cmyk(scene.image),
+        vantages=vantages,
     )
+
+
+def _copyable(grid: tuple[int, ...], vantages: Sequence[Vantage], copy_from: Array | None, rim: int) -> Array:
+    copyable = np.zeros(grid, bool)
+    for t, vantage in enumerate(vantages):
+        height, width = vantage.plate.unknown.shape
+        copyable[t, rim : height - rim, rim : width - rim] = True
+        if copy_from is not None and vantage.source == 0:
+            copyable[t, :height, :width] &= copy_from[:, ::-1] if t else copy_from
+    return copyable

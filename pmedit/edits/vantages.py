@@ -7,10 +7,14 @@ import numpy as np
 
 from pmedit.analysis.alignment import align, jacobians, project, warped
 from pmedit.analysis.columns import Columns
+from pmedit.core.feedback import warn
+from pmedit.core.field import LIGHT, POSE
 from pmedit.core.picture import Array, cast
+from pmedit.core.regions import grown
 from pmedit.core.transforms import WIDEST
 from pmedit.edits.plates import Box, Plate, relit
-from pmedit.engine.patches import covered, touching
+
+SURROUNDINGS = 16  # the pixels round a hole whose light another picture is given
 
 
 class Vantage(NamedTuple):
@@ -28,20 +32,19 @@ def mirrored(vantage: Vantage) -> Vantage:
     return Vantage(vantage.plate.cut(np.s_[:, ::-1]), vantage.source, vantage.matrix @ flip)
 
 
-def seen_from_here(
-    window: Vantage, whole: Plate, other: Plate, source: int, size: int, threads: int
-) -> Vantage:
+def seen_from_here(window: Plate, other: Plate, zoom: float, source: int, size: int, threads: int) -> Vantage:
     """Another picture laid over the window, or as it is if the hole's surroundings cannot be found in it."""
-    zoom = (other.unknown.size / whole.unknown.size) ** 0.5
-    matrix = align(*window.plate, *other, zoom, threads)
+    matrix = align(*window, *other, zoom, threads)
     if matrix is None:
+        message = (
+            "does not seem to show the region's surroundings, so it is copied from without being aligned."
+        )
+        warn(message, f"source[{source - 1}]")
         return Vantage(other, source, np.eye(3))
-    pixels, unknown = warped(*other, matrix, window.plate.unknown.shape)
-    unknown = covered(touching(np.pad(unknown, 1, "edge")[None], 3), 5)[
-        0, 2:-2, 2:-2
-    ]  # poses only approximate the map
-    near = covered(window.plate.unknown[None], 33)[0, 16:-16, 16:-16] & ~window.plate.unknown & ~unknown
-    pixels = relit(pixels, pixels[near], window.plate.pixels[near])
+    pixels, unknown = warped(*other, matrix, window.unknown.shape)
+    unknown = grown(unknown, 2 + size // 2)  # a pose only approximates the homography
+    near = grown(window.unknown, SURROUNDINGS) & ~window.unknown & ~unknown
+    pixels = relit(pixels, pixels[near], window.pixels[near])
     return Vantage(Plate(cast(pixels, other.pixels.dtype), unknown), source, matrix)
 
 
@@ -50,43 +53,35 @@ def in_sources(
 ) -> Columns:
     """Matches in frames, as matches in the pictures shown. Unless `posed`, frames are only cut out."""
     frame = columns["source"][:, 0]
-    matrices = np.array([vantage.matrix for vantage in vantages])
-    source = np.array([vantage.source for vantage in vantages], np.int32)[frame, None]
+    columns = columns | {"source": np.array([vantage.source for vantage in vantages], np.int32)[frame, None]}
     if not posed:
-        x, y = matrices[:, :2, 2].astype(np.int32)[frame].T
-        return columns | {"x": columns["x"] + x[:, None], "y": columns["y"] + y[:, None], "source": source}
-
-    ones, middle = np.ones((len(frame), 1), np.float32), (size - 1) / 2
-    light = {
-        "gain": np.ones((len(frame), 1, channels), np.float32),
-        "bias": np.zeros((len(frame), 1, channels), np.float32),
-    }
-    found = {
-        "rotation": 0 * ones,
-        "scale": ones,
-        "stretch": ones.copy(),
-        "mirrored": ones < 0,
-        **light,
-        **columns,
-    }
-    found |= {
-        name: found[name].astype(np.float64 if name in "xy" else np.float32)
-        for name in ("x", "y", "rotation", "scale", "stretch")
-    }
-    for index, matrix in enumerate(matrices):
+        x, y = np.array([vantage.matrix[:2, 2] for vantage in vantages], np.int32)[frame].T
+        return columns | {"x": columns["x"] + x[:, None], "y": columns["y"] + y[:, None]}
+    for name, blank in (POSE | LIGHT).items():
+        shape = (len(frame), 1, channels) if name in LIGHT else (len(frame), 1)
+        columns.setdefault(name, np.full(shape, blank, bool if name == "mirrored" else np.float32))
+    columns["x"], columns["y"] = columns["x"].astype(float), columns["y"].astype(float)
+    for index, vantage in enumerate(vantages):
         rows = frame == index
-        centers = np.hstack([found["x"][rows], found["y"][rows]]) + middle
-        found["x"][rows, 0], found["y"][rows, 0] = (project(matrix, centers) - middle).T
-        # The nearest pose to the map's own at each center, after which a pose of the search's simply adds on.
-        (a, b), (c, d) = jacobians(matrix, centers).transpose(1, 2, 0)
-        flipped = a * d < b * c
-        side = np.where(flipped, -1, 1)
-        wide, high = np.hypot(a, c), np.hypot(b, d)
-        turn = np.degrees(np.arctan2(b - c * side, d + a * side)) + side * found["rotation"][rows, 0]
-        found["rotation"][rows, 0] = turn - 360 * np.rint(turn / 360)
-        found["scale"][rows, 0] = (found["scale"][rows, 0] * np.sqrt(wide * high)).clip(*WIDEST.scale)
-        found["stretch"][rows, 0] = (found["stretch"][rows, 0] * wide / high).clip(
-            1 / WIDEST.stretch, WIDEST.stretch
-        )
-        found["mirrored"][rows, 0] = flipped
-    return found | {"source": source}
+        found = _through(vantage.matrix, {name: columns[name][rows, 0] for name in ("x", "y", *POSE)}, size)
+        for name, values in found.items():
+            columns[name][rows, 0] = values
+    return columns
+
+
+def _through(matrix: Array, matches: Columns, size: int) -> Columns:
+    """Each center is mapped exactly, and each pose takes on the homography's own there, less its shear."""
+    middle = (size - 1) / 2
+    centers = np.column_stack([matches["x"], matches["y"]]) + middle
+    x, y = (project(matrix, centers) - middle).T
+    (a, b), (c, d) = jacobians(matrix, centers).transpose(1, 2, 0)
+    side, wide, high = np.sign(a * d - b * c), np.hypot(a, c), np.hypot(b, d)
+    turn = np.degrees(np.arctan2(b - c * side, d + a * side)) + side * matches["rotation"]
+    return {
+        "x": x,
+        "y": y,
+        "rotation": turn - 360 * np.rint(turn / 360),
+        "scale": (matches["scale"] * np.sqrt(wide * high)).clip(*WIDEST.scale),
+        "stretch": (matches["stretch"] * wide / high).clip(1 / WIDEST.stretch, WIDEST.stretch),
+        "mirrored": side < 0,
+    }

@@ -128,6 +128,7 @@ def _begin(
             term.space, term.patches, term.rules, term.taste._replace(wear=term.taste.wear.copy())
         )
         start(search, workers, seed, priors[number] if priors else None)
+        assert np.isfinite(search.table.costs).all(), "a term must leave each patch something to copy"
         searches.append(search)
         if priors:
             found, given = search.table.corners, priors[number].corners

@@ -1,4 +1,5 @@
 import io
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from PIL import Image, ImageDraw
 
 import pmedit
 from pmedit.edits.labels import labels_of
+from pmedit.files.fields import read_field
 from tests import naive
 
 Y, X = np.indices((120, 160))
@@ -147,3 +149,11 @@ def test_replay_refuses_another_size_and_a_field_that_is_no_edit():
         pmedit.replay(pmedit.fill(PICTURE, HOLE).field, PICTURE[:100])
     with pytest.raises(pmedit.InputError, match="not the field of an edit"):
         pmedit.replay(pmedit.nnf(PICTURE), PICTURE)
+
+
+def test_a_field_file_of_format_1_still_replays():
+    samples = Path(__file__).parents[2] / "sample_images"
+    image, stones = (pmedit.read(samples / name) for name in ("trail.jpg", "trail.mask.png"))
+    result = pmedit.replay(read_field(samples / "trail.field.npz"), image)
+    assert np.array_equal(result.region, stones > 0)
+    assert np.percentile(result.image[stones > 0], 99) < 160 < np.percentile(image[stones > 0], 99)

@@ -1,0 +1,5 @@
+# Widen the picture to the left, and add a strip of grass below.
+command: fill
+image: ../sample_images/meadow.jpg
+extend: 240,0,0,100
+output: ../out/meadow-wide.jpg

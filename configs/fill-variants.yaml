@@ -1,0 +1,8 @@
+# Three ways to fell the fir.
+command: fill
+image: ../sample_images/meadow.jpg
+mask: ../sample_images/meadow.mask.png
+grow: 4
+variants: 3
+output: ../out/meadow.jpg
+sheet: ../out/meadow.sheet.jpg

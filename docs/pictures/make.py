@@ -1,0 +1,34 @@
+"""Run the example recipes, and make the manual's pictures from what they write. Run it from the checkout."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from PIL import Image
+
+WIDTH, GAP = 1400, 8
+SAMPLES, OUT = Path("sample_images"), Path("out")
+# Each recipe, the pictures to set side by side, and the part of them to show.
+FIGURES = {
+    "fill": ([SAMPLES / "summit.jpg", OUT / "summit.jpg"], None),
+    "fill-wires": ([SAMPLES / "cables.jpg", OUT / "cables.jpg"], None),
+    "fill-line": ([SAMPLES / "cables.jpg", OUT / "cables-line.jpg"], (520, 250, 1040, 580)),
+    "fill-variants": (
+        [SAMPLES / "meadow.jpg", *(OUT / f"meadow.{n}.jpg" for n in "123")],
+        (720, 270, 1080, 630),
+    ),
+    "fill-extend": ([SAMPLES / "meadow.jpg", OUT / "meadow-wide.jpg"], None),
+    "replay": ([SAMPLES / "trail.mono.jpg", OUT / "trail.mono.jpg"], (520, 520, 1080, 900)),
+    "nnf": ([OUT / "meadow-search.jpg"], None),
+}
+
+for recipe, (paths, box) in FIGURES.items():
+    subprocess.run([sys.executable, "-m", "pmedit", "run", f"configs/{recipe}.yaml"], check=True)
+    tiles = [Image.open(path).convert("RGB").crop(box) for path in paths]
+    size = sum(tile.width + GAP for tile in tiles) - GAP, max(tile.height for tile in tiles)
+    figure, left = Image.new("RGB", size, "white"), 0
+    for tile in tiles:
+        figure.paste(tile, (left, 0))
+        left += tile.width + GAP
+    figure.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
+    figure.save(Path(__file__).with_name(f"{recipe}.jpg"), quality=86)

@@ -26,10 +26,8 @@ class Scope(NamedTuple):
     blur: float
 
 
-ROUGH = (
-    Scope(None, 30, 1.4, 6, 0.8),
-    Scope(None, 180, 2, 8, 0.8),
-)  # most pairs are alike, and a narrow search is surer
+# Most pairs are alike, and a narrow search is surer, so that comes first.
+ROUGH = Scope(None, 30, 1.4, 6, 0.8), Scope(None, 180, 2, 8, 0.8)
 FINE = Scope(6, 4, 1.1, 3, 0.5)
 
 

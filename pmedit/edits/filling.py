@@ -23,10 +23,8 @@ from pmedit.engine.workers import Workers
 
 SEARCH_SHARE = 0.85  # of the time
 ENOUGH_PATCHES = 400  # a window with fewer to copy from is given up for the whole picture
-BYTES_EACH_PIXEL, BYTES_EACH_HOLE_PIXEL = (
-    48,
-    420,
-)  # of a window and a source; three times that with transforms
+BYTES_EACH_PIXEL = 48  # of a window or a source; three times that with transforms
+BYTES_EACH_HOLE_PIXEL = 420
 
 
 def fill_scene(scene: Scene, manner: Manner, variants: int | None, threads: int | None) -> Result:

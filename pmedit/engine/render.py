@@ -14,7 +14,7 @@ from pmedit.engine.search import Search
 from pmedit.engine.vote import Ballot, Voice, vote
 from pmedit.engine.workers import Workers
 
-VOTE_SIGMA = 0.55  # a narrow vote keeps the grain
+VOTE_SIGMA = 0.5  # a narrow vote keeps the grain
 # A step larger than this share of the range is an edge that does not meet. Spreading it would smudge.
 SEAM_LIMIT = 16 / 255
 SCREEN = 8.0  # over the area: a correction fades within about a third of the hole's breadth

@@ -16,7 +16,7 @@ from pmedit.engine.table import Match, Table
 from pmedit.engine.workers import Workers
 
 RANDOM_TRIES = 24  # for an empty entry, before the source is scanned in order
-CLOSE_TRIES = 12
+CLOSE_TRIES, STRIDES = 12, 2
 # A guess is dropped once a first look at it, which takes about a third of its pixels, comes to this share
 # of the distance to beat. Few that would have won are lost.
 FIRST_LOOK = 0.55
@@ -175,6 +175,11 @@ def _start(search: Search, prior: Table, seed: int, first: int, last: int) -> No
         for attempt in range(random + room if room else 0):
             if attempt < given:
                 match = space.recall(prior, i, attempt)
+            elif given and search.taste.far > 0 and attempt < given + STRIDES:
+                # A prior that lands in the hole may come clear of it farther along the same way.
+                x, y, t, pose = space.recall(prior, i, 0)
+                again = attempt - given + 1
+                match = Match(x + again * (x - at.x), y + again * (y - at.y), t, pose)
             elif attempt < random:
                 # Where far matches cost more, the first tries are close by and as they are.
                 close = search.taste.far > 0 and attempt - given < CLOSE_TRIES

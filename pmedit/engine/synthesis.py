@@ -19,7 +19,6 @@ from pmedit.engine.table import Table
 from pmedit.engine.vote import Ballot, Voice, paint, vote
 from pmedit.engine.workers import Workers
 
-DOUBTFUL = 1e-6  # the weight, in a level's first vote, of a match that was drawn at random
 HANDICAP = 1.15  # on a rival: one copied piece is cheap inside however badly it fits
 HINT_EVERY = 4  # passes
 
@@ -133,7 +132,7 @@ def _begin(
         if priors:
             found, given = search.table.corners, priors[number].corners
             sound = ((found[..., 0] == given[..., 0]) & (found[..., 1] == given[..., 1])).any(axis=1)
-            weights = term.voice.weights * np.where(sound, np.float32(1), np.float32(DOUBTFUL))
+            weights = term.voice.weights * sound
             voice = term.voice._replace(weights=weights, follow_limit=term.voice.follow_limit * keep_tones)
             vote(ballot, term.space, term.patches, search.table, voice, workers)
     paint(level.canvas, level.free, ballot)

@@ -67,11 +67,16 @@ def align(a: Array, a_unknown: Array, b: Array, b_unknown: Array, zoom: float, t
 
     `zoom` is about how much larger things are in b.
     """
+    if min(b.shape[:2]) < 3 * PATCH:
+        return None
     a, b = _gray(a, a_unknown), _gray(b, b_unknown)
-    shrink = max(max(a.shape) / ROUGH_SIDE, (b.size / ROUGH_SOURCE_PIXELS) ** 0.5 / zoom, 1)
-    tries = (
-        _fit(a, a_unknown, shrink, b, b_unknown, _scaling(shrink * zoom), scope, threads) for scope in ROUGH
-    )
+
+    def rough(zoom: float, scope: Scope) -> Array | None:
+        shrink = max(max(a.shape) / ROUGH_SIDE, (b.size / ROUGH_SOURCE_PIXELS) ** 0.5 / zoom, 1)
+        return _fit(a, a_unknown, shrink, b, b_unknown, _scaling(shrink * zoom), scope, threads)
+
+    zooms = [zoom] if 1 / ROUGH[0].scale < zoom < ROUGH[0].scale else [zoom, 1.0]  # one may be a crop
+    tries = (rough(each, scope) for scope in ROUGH for each in zooms)
     matrix = next((found for found in tries if found is not None), None)
     if matrix is None:
         return None

@@ -12,7 +12,7 @@ from pmedit.analysis.matches import Matches, Snapshot
 from pmedit.analysis.pairs import Pair
 from pmedit.core import feedback
 from pmedit.core.errors import InputError
-from pmedit.core.field import Field
+from pmedit.core.field import PLACE, Field
 from pmedit.core.picture import Array, cast, layers, like
 from pmedit.engine.chance import derive
 from pmedit.engine.enrichment import enrichment
@@ -108,12 +108,15 @@ def _check_whole(search: Search) -> None:
     lacking = np.flatnonzero(np.isinf(search.table.costs[:, -1]))
     if len(lacking):
         (x, y, _), k = search.patches.places[lacking[0]], search.table.costs.shape[1]
-        within = " within this radius" if search.rules.radius < ANYWHERE else ""
-        apart = " that lie clear of it" if search.rules.gap else ""
-        fit = "" if isinstance(search.space, Shifts) else " and fit at these scales"
+        rules, cures = search.rules, ["a smaller k"] * (k > 1)
+        if rules.radius < ANYWHERE:
+            cures.append(
+                f"a larger radius (matches lie {rules.gap} or more away)" if rules.gap else "a larger radius"
+            )
+        cures.append("smaller scales or patches" if isinstance(search.space, Warps) else "smaller patches")
         raise InputError(
-            f"the patch at {x},{y} needs {k} match(es), and there are too few{within}{apart}{fit}.",
-            "radius" if within else "k" if k > 1 else None,
+            f"the patch at {x},{y} has too little to match. Try {', or '.join(cures)}.",
+            "radius" if rules.radius < ANYWHERE else "k" if k > 1 else None,
         )
 
 
@@ -124,6 +127,7 @@ def _layout(pair: Pair) -> tuple[int, Any, Any]:
 def _snapshot(pair: Pair, shown: Array) -> Snapshot:
     space, patches, _, _, table = pair.search
     columns = columns_of(Table(*(part[:, :1].take(shown, axis=0) for part in table)))
+    columns = {name: columns[name] for name in PLACE}
     root = np.sqrt(columns["distance"] / (space.size**2 * space.target.channels))
     error = float(root.mean()) * 255 / pair.white if len(shown) else math.nan
     return Snapshot(Field(*_layout(pair), patches.places.take(shown, axis=0)[:, :2], columns), error)

@@ -43,6 +43,7 @@ class Field:
     # What `replay` needs of an edit: the pixels that it made, and where the source lies on the target.
     _region: Array | None = None
     _origin: tuple[int, int] = (0, 0)
+    _further_shapes: tuple[tuple[int, ...], ...] = ()  # the height and width of each further source
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -101,6 +102,8 @@ class Field:
         arrays |= {name: self._column(name) for name in self._columns}
         if self._region is not None:
             arrays |= {"region": self._region, "origin": np.array(self._origin)}
+        if self._further_shapes:
+            arrays["further_shapes"] = np.array(self._further_shapes)
         return {"format_version": np.array(FORMAT_VERSION), **arrays}
 
     @staticmethod
@@ -136,8 +139,12 @@ class Field:
         for name, column in columns.items():
             if not np.isfinite(column).all() or (name in ("scale", "stretch") and (column <= 0).any()):
                 raise malformed(name)
-        edit = (take("region", "b", target, 2), pair("origin", 0)) if "region" in arrays else (None, (0, 0))
-        return Field(size, target, source, np.argwhere(matched)[:, ::-1], columns, *edit)
+        region, origin = (
+            (take("region", "b", target, 2), pair("origin", 0)) if "region" in arrays else (None, (0, 0))
+        )
+        further = take("further_shapes", "iu", (), 2).tolist() if "further_shapes" in arrays else []
+        patches = np.argwhere(matched)[:, ::-1]
+        return Field(size, target, source, patches, columns, region, origin, tuple(map(tuple, further)))
 
     def _optional(self, name: str) -> Array | None:
         return self._column(name) if name in self._columns else None

@@ -32,7 +32,7 @@ FIRST_ROUNDS = 3  # times as many as at the next level
 
 # A level's depth is the pixels from the rim to the middle of the hole, at its own scale.
 COARSEST_DEPTH = 3.5
-NARROW_DEPTH = 7  # past this, patches are wider, except at full size, which keeps lines straight
+NARROW_DEPTH = 10  # past this, patches are wider, except at full size, which keeps lines straight
 LAYOUT_DEPTH = 20  # levels up to this decide what goes where; at finer ones every other patch will do
 SHAPE_DEPTH = 40  # up to this the rim leads all the way in; later that would bend what has been laid out
 GRAIN_DEPTH = 100  # past this there is little left to decide
@@ -45,7 +45,7 @@ REUSE_COST, STIFFNESS = 1.0, 0.4
 COHERENCE, GRAIN_COHERENCE, GRAIN_SCALE = 1.15, 2.0, 1.5
 # A vote is smoother than its patches, so flat patches match it too well. They are made dearer.
 CALM, LIVELY = 4, 20
-RIM_DECAY, RIM_WIDTH = 2.0, 6  # votes weigh less with each pixel from the rim
+RIM_DECAY, RIM_WIDTH = 2.0, 12  # votes weigh less with each pixel from the rim
 TONE_FOLLOW, TONE_LIMIT = 0.85, 20.0
 
 

@@ -85,9 +85,11 @@ def _field(
         columns[name] = columns[name] - np.int32(shift) * (columns["source"] == 0)
     if not scene.sources:
         del columns["source"]
-    return Field(
-        scene.size, scene.hole.shape, scene.image.shape[:2], patches, columns, scene.region, scene.origin
+    shapes, further = (
+        (scene.hole.shape, scene.image.shape[:2]),
+        tuple(each.unknown.shape for each in scene.sources),
     )
+    return Field(scene.size, *shapes, patches, columns, scene.region, scene.origin, further)
 
 
 def _joined(found: Sequence[tuple[Array, Columns]]) -> tuple[Array, Columns]:

@@ -17,6 +17,7 @@ LANES_EACH_SIDE = 2  # patches beside a line keep their distance from it too, in
 LANES = 2 * LANES_EACH_SIDE + 1
 UNGUIDED = 255
 MAX_LINES = (UNGUIDED - MAX_LABELS - 1) // LANES
+AT_RIM = 4  # a line that stops this near the hole is meant to run on through it
 LEAST_KNOWN = 16  # pixels of a line outside the hole; one with fewer is extended
 
 
@@ -86,11 +87,17 @@ def guides_for(labels: Labels | None, lines: Array, hole: Array, copyable: Array
 def _line(ends: Array, hole: Array, copyable: Array, size: int, index: int) -> Array | None:
     """A line that has patches to copy along it, made longer if need be."""
     about = f"line[{index}]"
-    x, y, lane = _beside(ends, hole.shape)
-    if not hole[y, x][lane == LANES_EACH_SIDE].any():
-        warn("misses the region, so it changes nothing.", about)
-        return None
     direction = (ends[1] - ends[0]) / np.hypot(*(ends[1] - ends[0]))
+
+    def crosses(longer: float) -> bool:
+        x, y, lane = _beside(ends + np.outer((-longer, longer), direction), hole.shape)
+        return bool(hole[y, x][lane == LANES_EACH_SIDE].any())
+
+    if not crosses(AT_RIM):
+        warn("misses the region, so it changes nothing. Draw it through the region.", about)
+        return None
+    if not crosses(0):
+        ends = ends + np.outer((-1, 1), direction) * sum(hole.shape)
     for longer in (0, LEAST_KNOWN + size, 4 * (LEAST_KNOWN + size), sum(hole.shape)):
         tried = ends + np.outer((-longer, longer), direction)
         x, y, lane = _beside(tried + 0.5 - size / 2, copyable.shape)

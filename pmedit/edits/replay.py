@@ -26,23 +26,26 @@ def replay(
     check_picture(image, "image")
     if not isinstance(field, Field) or field._region is None:
         raise InputError("is not the field of an edit. Save one with fill.", "field")
-    if image.shape[:2] != field.source_shape:
-        sizes = dimensions(image.shape), dimensions(field.source_shape)
-        raise InputError("is {}, but the field was made for a {} picture.".format(*sizes), "image")
+    _check_size(image, field.source_shape, "image")
 
     from pmedit.edits.copying import carry_out
     from pmedit.edits.plates import plate_of, source_plates
     from pmedit.engine.workers import Workers
 
     sources = source_plates(source, image)
-    if sources and "source" not in field._columns:
-        raise InputError("has no use: the edit copied only from its own picture.", "source[0]")
-    if "source" in field._columns and (needed := int(field._columns["source"].max(initial=0))) > len(sources):
-        raise InputError(
-            f"copies from {needed} further picture(s). Give a source for each, in order.", "field"
-        )
+    if len(sources) != (needed := len(field._further_shapes)):
+        counts = f"was made with {needed} further picture(s), not {len(sources)}"
+        raise InputError(f"{counts}. Give a source for each, in order.", "field")
+    for index, (other, shape) in enumerate(zip(sources, field._further_shapes, strict=True)):
+        _check_size(other.pixels, shape, f"source[{index}]")
     plate, _ = plate_of(image, field._origin, field._region)
     with Workers(threads) as workers:
         return Result(
             like(carry_out(field, field._region, plate, sources, workers), image), field, field._region
         )
+
+
+def _check_size(picture: Array, shape: tuple[int, ...], about: str) -> None:
+    if picture.shape[:2] != shape:
+        sizes = dimensions(picture.shape), dimensions(shape)
+        raise InputError("is {}, but the field was made for a {} picture.".format(*sizes), about)

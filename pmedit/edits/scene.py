@@ -53,6 +53,12 @@ def scene_of(
         copy_from = extended(as_mask(copy_from, (height, width), "copy_from"), origin, shape)
     painted = None if labels is None else labels_of(labels, image.shape)
     size, guides = _size_for(image.shape, patch_size), Guides(None, np.zeros((0, 2, 2)))
+    for index, other in enumerate(others):
+        if min(other.unknown.shape) < size:
+            raise InputError(
+                f"is {dimensions(other.unknown.shape)}, smaller than a {size}×{size} patch.",
+                f"source[{index}]",
+            )
     if not hole.any():
         warn("the region is empty, so nothing was changed.")
         return Scene(image, origin, plate, edited, hole, copy_from, others, guides, size)

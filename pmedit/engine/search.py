@@ -1,6 +1,7 @@
 """PatchMatch (Barnes et al. 2009 and 2010): propagate from neighbors, then search at random."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -40,6 +41,11 @@ class Search(NamedTuple):
             space, patches, rules, taste or Taste(), Table.empty(len(patches.places), k, space.pose_length)
         )
 
+    def visit(self, work: Callable[[int, int], None], workers: Workers, backward: bool = False) -> None:
+        """Share out a kernel that takes a range of patches."""
+        size, k = self.space.size, self.table.costs.shape[1]
+        workers.alternate(work, self.patches.bands(size), k * (size * size * self.space.frames + k), backward)
+
     @method
     def consider(self, i: int, at: Spot, match: Match, factor: float, share: float) -> bool:
         """Keep a match, which must be inside the source, if it is permitted and beats one of the patch's."""
@@ -74,13 +80,13 @@ def start(search: Search, workers: Workers, seed: int, prior: Table | None = Non
     If a patch has too few permitted matches, it keeps an infinite cost, as may others.
     """
     prior = prior or Table.empty(len(search.patches.places), 0, search.space.pose_length)
-    workers.alternate(partial(_start, search, prior, seed), search.patches.bands(search.space.size))
+    search.visit(partial(_start, search, prior, seed), workers)
 
 
 def improve(search: Search, workers: Workers, turn: Pass, hints: Table | None = None) -> None:
     """Make one pass. Each patch also tries its hints, so that they are merged in where they are better."""
     hints = hints or Table.empty(len(search.patches.places), 0, search.space.pose_length)
-    workers.alternate(partial(_sweep, search, turn, hints), search.patches.bands(search.space.size))
+    search.visit(partial(_sweep, search, turn, hints), workers, turn.backward)
 
 
 def measure(search: Search, workers: Workers, hints: Table | None = None) -> None:

@@ -65,7 +65,7 @@ def look_up(search: Search, tree: Tree, workers: Workers, backward: bool, descen
     def work(first: int, last: int) -> None:
         _look_up(search, tree, np.empty((1, LENGTH), np.uint16), backward, descend, first, last)
 
-    workers.alternate(work, search.patches.bands(search.space.size))
+    search.visit(work, workers, backward)
 
 
 @kernel

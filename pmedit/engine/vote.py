@@ -43,7 +43,11 @@ class Voice(NamedTuple):
 
 
 def vote(ballot: Ballot, space: Space, patches: Spots, table: Table, voice: Voice, workers: Workers) -> None:
-    workers.alternate(partial(_vote, ballot, space, patches, table, voice), patches.bands(space.size))
+    workers.alternate(
+        partial(_vote, ballot, space, patches, table, voice),
+        patches.bands(space.size),
+        space.size**2 * space.frames,
+    )
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Plain threads that share the calls of a kernel."""
 
 import contextvars
+import itertools
 import os
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -10,6 +11,7 @@ from typing import Any, Self
 from pmedit.core.picture import Array
 
 TASK_PIXELS = 1 << 16
+CALL_PIXELS = 1 << 20  # of patches: a band with more is done in several calls
 
 
 def allowed_cpus() -> int:
@@ -21,12 +23,14 @@ class Workers:
 
     def __init__(self, threads: int | None = None) -> None:
         self.count = threads or allowed_cpus()
+        self._stopped = False
         self._pool = ThreadPoolExecutor(self.count, "pmedit")
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._stopped = True
         self._pool.shutdown()
 
     def run(self, work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> None:
@@ -41,8 +45,10 @@ class Workers:
                     except IndexError:
                         return
                     work(*task)
-            finally:
-                waiting.clear()  # after an error or Ctrl-C, the others stop too
+            except BaseException:
+                self._stopped = True  # after an error or Ctrl-C, the others stop too
+                waiting.clear()
+                raise
 
         others = range(min(self.count, len(waiting)) - 1)
         helping = [self._pool.submit(contextvars.copy_context().run, drain) for _ in others]
@@ -56,9 +62,17 @@ class Workers:
         size = max(TASK_PIXELS // pixels_each, 1)
         self.run(work, ((first, min(first + size, count)) for first in range(0, count, size)))
 
-    def alternate(self, work: Callable[[int, int], Any], edges: Array) -> None:
+    def alternate(
+        self, work: Callable[[int, int], Any], edges: Array, pixels_each: int, backward: bool = False
+    ) -> None:
         """Call `work(first, last)` on even bands and then odd, so that a band's neighbors hold still."""
-        bands = list(zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True))
+        size = max(CALL_PIXELS // pixels_each, 1)
+
+        def in_parts(first: int, last: int) -> None:
+            for start in range(first, last, size)[:: -1 if backward else 1]:
+                if not self._stopped:
+                    work(start, min(start + size, last))
+
+        bands = list(itertools.pairwise(edges.tolist()))
         for parity in (0, 1):
-            tasks = [(first, last) for first, last in bands[parity::2] if first < last]
-            self.run(work, sorted(tasks, key=lambda task: task[0] - task[1]))
+            self.run(in_parts, sorted(bands[parity::2], key=lambda band: band[0] - band[1]))

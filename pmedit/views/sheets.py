@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 from pmedit.analysis.nnf import Matches
 from pmedit.core.color import as_srgb
 from pmedit.core.field import Field
-from pmedit.core.picture import Array, layers, like
+from pmedit.core.picture import Array, has_alpha, layers, like
 from pmedit.edits.result import Result
 from pmedit.views.close_ups import close_up, cropped
 from pmedit.views.fields import field_picture, reach_of
@@ -89,7 +89,10 @@ def _fitted(shape: tuple[int, ...], side: int) -> tuple[int, int]:
 def _photograph(image: Array, side: int) -> Image.Image:
     # Thinned to between two and four times the tile, so that a large picture is never converted whole.
     step = max(1, max(image.shape[:2]) // (2 * side))
-    shown = Image.fromarray(np.asarray(as_srgb(like(layers(image)[::step, ::step], image))))
+    pixels = layers(image)[::step, ::step]
+    if pixels.dtype.kind == "f" and not has_alpha(image):  # a depth map would be all white
+        pixels = pixels / max(np.percentile(np.nan_to_num(pixels, posinf=0), 99), 1)
+    shown = Image.fromarray(np.asarray(as_srgb(like(pixels, image))))
     enlarged = max(image.shape[:2]) * 2 <= side
     method = Image.Resampling.NEAREST if enlarged else Image.Resampling.LANCZOS
     return shown.resize(_fitted(image.shape, side), method)

@@ -48,10 +48,11 @@ def test_soft_and_lossy_strokes_are_read_as_flat_colors():
     assert sorted([numbers[110, 5], numbers[42, 42], numbers[67, 117]]) == [0, 1, 2]
 
 
-def test_a_line_carries_a_thin_wire_across_a_wide_hole():
+@pytest.mark.parametrize("end", [159, 37])
+def test_a_line_carries_a_thin_wire_across_a_wide_hole(end):
     wire, hole = abs(Y - 30 - X * 0.37) < 1, (abs(X - 80) < 42) & (abs(Y - 60) < 40)
     picture = np.where(wire, 20, 170 + naive.noise(2, (120, 160)) // 10).astype(np.uint8)
-    result = pmedit.fill(picture, hole, line=[(0, 30, 159, 30 + 159 * 0.37)]).image
+    result = pmedit.fill(picture, hole, line=[(0, 30, end, 30 + end * 0.37)]).image
     inside = slice(40, 120)
     assert np.abs(result[:, inside].argmin(axis=0) - (30 + X[0, inside] * 0.37)).max() < 2
     assert result[:, inside].min(axis=0).max() < 100
@@ -93,6 +94,8 @@ def test_another_view_in_other_light_shows_what_was_hidden():
     assert error(result, truth) < 4
     assert (result.field.source[result.field.matched] == 1).mean() > 0.9
     assert np.array_equal(pmedit.replay(result.field, truth, source=[other]).image, result.image)
+    with pytest.raises(pmedit.InputError, match=r"170×100.*170×170"):
+        pmedit.replay(result.field, truth, source=[other[:100]])
     with pytest.raises(pmedit.InputError, match="further picture"):
         pmedit.replay(result.field, truth)
 

@@ -98,6 +98,7 @@ def test_a_doubtful_job_warns(image, options, words):
         (PICTURE, {"mask": HOLE, "labels": HOLE[..., None] * np.uint8([255, 0, 0])}, "#ff0000"),
         (PICTURE, {"mask": HOLE, "line": [(3, 3, 3, 3)]}, "two different ends"),
         (PICTURE, {"extend": (0, 0, 20_000, 20_000)}, "250 megapixels"),
+        (PICTURE, {"mask": HOLE, "source": [PICTURE[:4]]}, "110×4, smaller"),
         (PICTURE, {"extend": (0, -1, 0, 0)}, "extend"),
     ],
 )

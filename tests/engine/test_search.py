@@ -158,3 +158,10 @@ def test_an_enlarged_field_has_its_offsets_scaled_and_then_aligned_by_the_rim(wo
     for free, offset in ((True, (20, 14, 0)), (False, (20, 15, 0))):
         prior = enlarged(coarse, fine.space, fine.patches, np.full((1, 48, 48), free), 2.0, workers)
         assert (prior.corners[:, 0] - fine.patches.places == offset).all()
+
+
+def test_cutting_bands_into_short_calls_changes_nothing(workers, monkeypatch):
+    a, b = naive.clouds(1, (80, 60, 3)), naive.clouds(2, (50, 50, 3))
+    whole = run(search_of(a, b, 5), workers, 2)
+    monkeypatch.setattr("pmedit.engine.workers.CALL_PIXELS", 999)
+    assert np.array_equal(run(search_of(a, b, 5), workers, 2).corners, whole.corners)

@@ -97,3 +97,15 @@ def test_a_match_sheet_without_b_shows_a_history_of_any_length(snapshots, captio
     tiles = sheets.match_tiles(a, None, Matches(*parts, history=history, stride=1, _reconstruct=lambda: a))
     shown = [caption.removesuffix(": error 1.50") for caption, _ in tiles]
     assert shown == ["A", *captions, "Reconstruction"]
+
+
+def test_a_search_with_transforms_has_tiles_for_them():
+    a = np.random.default_rng(0).integers(0, 256, (24, 24, 3), np.uint8)
+    matches = pmedit.nnf(a, a[::-1], patch_rotation=30, iterations=1)
+    assert any(caption.startswith("Rotation") for caption, _ in sheets.match_tiles(a, None, matches))
+
+
+def test_a_depth_map_is_not_shown_all_white():
+    depth = np.linspace(1000, 4000, 900, dtype=np.float32).reshape(30, 30)
+    shown = np.array(sheets.edit_tiles(depth, pmedit.fill(depth, rect=[(10, 10, 4, 4)]))[0][1])
+    assert shown.min() < 80 and shown.max() > 240

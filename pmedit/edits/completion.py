@@ -106,7 +106,7 @@ def _as_first(level: Level) -> Level:
 
 def _schedule(scale: float, depth: float, manner: Manner) -> Schedule:
     if depth <= LAYOUT_DEPTH:
-        schedule = Schedule(8)
+        schedule = Schedule(8) if scale > 1 else Schedule(4, thinning=2)
     elif manner.effort == "draft" and depth > SHAPE_DEPTH:
         schedule = Schedule(1, 1, thinning=3, edges_only=True)
     elif scale > 1:

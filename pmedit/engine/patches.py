@@ -10,7 +10,7 @@ from pmedit.engine.compiler import kernel, method, signed, unsigned
 from pmedit.engine.features import Spot
 
 BAND_ROWS = 12
-BAND_SPOTS = 600  # a band of fewer is done in about the time that its call takes
+BAND_SPOTS = 1500  # a band of fewer is done before another thread has woken
 
 
 class Spots(NamedTuple):

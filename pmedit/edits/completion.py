@@ -1,5 +1,6 @@
 """Fill's recipe: the levels and terms that it gives to the synthesis loop."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from pmedit.edits.guides import guided, on_line
 from pmedit.edits.plates import shades
 from pmedit.edits.repeats import with_repeats
 from pmedit.edits.site import Site
+from pmedit.edits.temper import NATURAL, Temper, temper_for
 from pmedit.engine import poisson
 from pmedit.engine.describe import Palette, liveliness
 from pmedit.engine.lanes import LANES
@@ -32,20 +34,18 @@ FIRST_ROUNDS = 3  # times as many as at the next level
 
 # A level's depth is the pixels from the rim to the middle of the hole, at its own scale.
 COARSEST_DEPTH = 3.5
-NARROW_DEPTH = 10  # past this, patches are wider, except at full size, which keeps lines straight
+NARROW_DEPTH = 7  # past this, patches are wider, except at full size
 LAYOUT_DEPTH = 20  # levels up to this decide what goes where; at finer ones every other patch will do
-SHAPE_DEPTH = 40  # up to this the rim leads all the way in; later that would bend what has been laid out
+SHAPE_DEPTH = 40  # by here, shapes are settled
 GRAIN_DEPTH = 100  # past this there is little left to decide
-WIDER = 2
+LOOSE_SCALE = 2.5  # past this, a source patch may overlap the hole
 
 FLOOR = 5.0  # added to each pixel's squared distance
 FAR_COST = 2.5  # for an offset across the whole window
 REUSE_COST, STIFFNESS = 1.0, 0.4
-# Holding on to a neighbor's offset keeps the grain, but puts kinks in lines that are still being laid.
-COHERENCE, GRAIN_COHERENCE, GRAIN_SCALE = 1.15, 2.0, 1.5
-# A vote is smoother than its patches, so flat patches match it too well. They are made dearer.
-CALM, LIVELY = 4, 20
-RIM_DECAY, RIM_WIDTH = 2.0, 12  # votes weigh less with each pixel from the rim
+GRAIN_COHERENCE = 2.5
+CALM = 4  # added to the deviation of every patch
+RIM_DECAY = 2.0  # votes weigh less with each pixel from the rim
 TONE_FOLLOW, TONE_LIMIT = 0.85, 20.0
 
 
@@ -81,12 +81,15 @@ def _levels(
     per_octave = PER_OCTAVE[manner.effort]
     count = 1 + round(per_octave * math.log2(max(deepest / COARSEST_DEPTH, 1)))
     layers = pyramid(palette.describe(site.frames, site.known, workers), site.known, per_octave, workers)
-    for index, layer in zip(range(count), layers, strict=False):
+    made = list(itertools.islice(layers, count))
+    shaped = min(made, key=lambda layer: abs(math.log(deepest / layer.scale / SHAPE_DEPTH)))
+    temper = temper_for(shaped) if deepest > LAYOUT_DEPTH else NATURAL
+    for index, layer in enumerate(made):
         depth = deepest / layer.scale
         # A draft shares the coarse levels, so it predicts the full result. It skips most of the rest.
         if manner.effort == "draft" and depth > SHAPE_DEPTH and index % (2 * per_octave):
             continue
-        level = _level(site, manner, palette, layer, depth)
+        level = _level(site, manner, temper, palette, layer, depth)
         if level is None and index == 0:
             raise InputError(
                 "the transforms leave no patch to copy from. Allow smaller scales, or mark less."
@@ -118,14 +121,16 @@ def _schedule(scale: float, depth: float, manner: Manner) -> Schedule:
     )
 
 
-def _level(site: Site, manner: Manner, palette: Palette, layer: Layer, depth: float) -> Level | None:
+def _level(
+    site: Site, manner: Manner, temper: Temper, palette: Palette, layer: Layer, depth: float
+) -> Level | None:
     """None if this scale leaves too little to fill or to copy from."""
     scale, canvas, unknown = layer.scale, layer.features, layer.cover < 128
-    size = site.size + WIDER * (scale > 1 and depth > NARROW_DEPTH)
-    gap = size // 2 + 1 if scale > 1 else 0  # there a patch at the rim could match itself
+    size = site.size + temper.wider * (scale > 1 and depth > NARROW_DEPTH)
+    gap = size // 2 + 1 if scale > LOOSE_SCALE else 0  # there a patch at the rim could match itself
     if round(min(site.shape) / scale) < size:
         return None
-    listed, allowed = site.to_match(unknown, scale, size), site.to_copy(unknown, scale, size)
+    listed, allowed = site.to_match(unknown, scale, size), site.to_copy(unknown, scale, size, gap > 0)
     palette.add_slopes(canvas, ~unknown)
     channels = palette.channels(manner.transforms)
     space = space_for(Shifts(canvas, canvas, size), manner.transforms, allowed, channels, ~unknown, STIFFNESS)
@@ -140,9 +145,13 @@ def _level(site: Site, manner: Manner, palette: Palette, layer: Layer, depth: fl
     if site.guides.any:
         kinds = site.guides.kinds(scale, listed.shape[1:], size)
         rules, led = guided(rules, kinds, patches), Spots.of(listed & ~on_line(kinds))
-    voice = _voice(patches, led, size, palette.colors, RIM_WIDTH if depth > SHAPE_DEPTH else SHAPE_DEPTH)
-    calm = np.sqrt((CALM + LIVELY) / (CALM + np.minimum(liveliness(canvas, unknown, size), LIVELY)))
-    coherence = COHERENCE if scale > GRAIN_SCALE else GRAIN_COHERENCE
+    voice = _voice(
+        patches, led, size, palette.colors, temper.rim_width if depth > temper.led_depth else temper.led_depth
+    )
+    calm = np.sqrt(
+        (CALM + temper.lively) / (CALM + liveliness(canvas, unknown, size).clip(max=temper.lively))
+    )
+    coherence = temper.coherence if scale > temper.grain_scale else GRAIN_COHERENCE
     taste = Taste(FLOOR * size**2, FAR_COST * scale / max(site.shape), coherence, calm)
     free = unknown if site.spare is None else unknown & covered(listed, size)
     term = Term(space, patches, rules, voice, taste, REUSE_COST)

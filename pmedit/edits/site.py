@@ -43,19 +43,19 @@ class Site(NamedTuple):
         listed[:, height - size + 1 :] = listed[:, :, width - size + 1 :] = False
         return listed
 
-    def to_copy(self, unknown: Array, scale: float, size: int) -> Array:
+    def to_copy(self, unknown: Array, scale: float, size: int, loose: bool) -> Array:
         """The patches of a layer that may be copied.
 
-        Below full size only their centers count, or a large hole would bar the likeliest ones, beside it.
+        If `loose`, only their centers count, or a large hole would bar the likeliest ones, beside it.
         """
         barred = unknown
         if self.copyable is not None:
             barred = unknown | ~sampled(self.copyable, scale, unknown.shape[1:])
-        if scale > 1:
+        if loose:
             _, height, width = np.subtract(barred.shape, size - 1)
             return ~barred[:, size // 2 :, size // 2 :][:, :height, :width]
         touched = touching(barred, size)
-        if self.copyable is None and not self.guides.any:
+        if scale == 1 and self.copyable is None and not self.guides.any:
             near = touching(np.pad(touched, ((0, 0), (HALO, HALO), (HALO, HALO))), 2 * HALO + 1)
             if all(np.count_nonzero(frame) < CROWDED * frame.size for frame in near):
                 return ~near

@@ -98,7 +98,7 @@ def _find_seams(
 
 @helper
 def _rim_error(picture: Features, hole: Spots, colors: Ballot, at: Spot, dx: int, dy: int) -> Lanes:
-    """How far the vote is out just beyond the rim: a median, lest a halo or a scan's border tint the hole."""
+    """How far the vote is out beyond the rim. Half of it is a median of three, lest a halo tint the hole."""
     first = second = third = splat(0)
     for step in range(1, 4):
         x, y = at.x + step * dx, at.y + step * dy
@@ -109,7 +109,7 @@ def _rim_error(picture: Features, hole: Spots, colors: Ballot, at: Spot, dx: int
             else third
         )
         first, second, third = second, third, error
-    return most(least(first, second), least(most(first, second), third))
+    return (first + most(least(first, second), least(most(first, second), third))) * 0.5
 
 
 @helper

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import pmedit
+from pmedit.edits.temper import BUILT, NATURAL, temper_for
+from pmedit.engine.features import Features
+from pmedit.engine.pyramid import Layer
 from tests import naive
 
 PICTURE = naive.clouds(1, (90, 110, 3))
@@ -138,3 +141,10 @@ def test_any_small_job_keeps_the_outside_or_is_refused(seed):
     left, top, *_ = options.get("extend", (0, 0))
     assert np.array_equal(result.image[top:, left:][: shape[0], : shape[1]][~mask], image[~mask])
     assert np.isfinite(result.image).all()
+
+
+def test_straight_edges_round_a_hole_count_as_built_and_a_tangle_does_not():
+    y, x = np.indices((90, 110))
+    bars, cover = ((x + 2 * y) // 9 % 2 * 120).astype(np.uint8), np.uint8(255) * ~HOLE[None]
+    for picture, expected in ((bars, BUILT), (naive.noise(6, (90, 110)) // 3, NATURAL)):
+        assert temper_for(Layer(1.0, Features.of(picture[None, ..., None]), cover)) is expected

@@ -16,7 +16,7 @@ from pmedit.engine.workers import Workers
 
 VOTE_SIGMA = 0.5  # a narrow vote keeps the grain
 # A step larger than this share of the range is an edge that does not meet. Spreading it would smudge.
-SEAM_LIMIT = 16 / 255
+SEAM_LIMIT = 26 / 255
 SCREEN = 8.0  # over the area: a correction fades within about a third of the hole's breadth
 LEAST_AREA = 2000
 RUNAWAY, HOLD = 0.02, 0.001
@@ -91,7 +91,7 @@ def _find_seams(
                 if hole.find(x + dx, y + dy, t) < 0:
                     seam += _rim_error(picture, hole, votes[0], Spot(x, y, t), dx, dy)
                 excess = added(seam * seam * load(strictness, 0))
-                total += seam / (1 + excess * excess)
+                total += seam / (1 + (excess * excess) ** 2)
         store(colors, i * LANES, color)
         store(loads, i * LANES, total)
 

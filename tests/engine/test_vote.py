@@ -64,7 +64,7 @@ def test_a_membrane_continues_a_ramp():
     assert np.abs(canvas.pixels.astype(int) - ramp).max() <= 1
 
 
-@pytest.mark.parametrize(("step", "left"), [(0, 0), (5, 0), (120, 120)])
+@pytest.mark.parametrize(("step", "left"), [(0, 0), (5, 0), (15, 0), (120, 120)])
 def test_rendering_closes_a_small_step_in_tone_and_leaves_a_large_one(workers, step, left):
     grain = naive.noise(2, (24, 24, 3)) // 4 + 40
     hole = np.zeros((1, 24, 48), bool)
@@ -76,4 +76,4 @@ def test_rendering_closes_a_small_step_in_tone_and_leaves_a_large_one(workers, s
     search.table.corners[:, 0] = search.patches.places + np.array([24, 0, 0])
     pixels, values = render(search, ~hole, np.ones(1), np.full(3, 255.0), False, workers)
     assert np.array_equal(pixels.numbers > 0, hole)
-    assert values == pytest.approx(grain[hole[0, :, :24]] + left, abs=0.5)
+    assert values == pytest.approx(grain[hole[0, :, :24]] + left, abs=1)

@@ -27,8 +27,8 @@ class Scope(NamedTuple):
 
 
 # Most pairs are alike, and a narrow search is surer, so that comes first.
-ROUGH = Scope(None, 30, 1.4, 6, 0.8), Scope(None, 180, 2, 8, 0.8)
-FINE = Scope(6, 4, 1.1, 3, 0.5)
+ROUGH = Scope(None, 30, 1.4, 11, 0.8), Scope(None, 180, 2, 14, 0.8)
+FINE = Scope(6, 4, 1.1, 4, 0.5)
 
 
 def project(matrix: Array, points: Array) -> Array:

@@ -31,6 +31,7 @@ from pmedit.engine.workers import Workers
 
 PASSES = {"draft": 2, "normal": 2, "best": 6}  # with the tree
 PLAIN_PASSES = {"draft": 3, "normal": 6, "best": 12}
+POSED_PASSES = {"draft": 6, "normal": 12, "best": 24}
 TREE_SPACING = {"draft": 4, "normal": 2, "best": 1}
 SNAPSHOT_SIDE = 240
 
@@ -71,7 +72,8 @@ def _by_passes(search: Search, plan: Plan, prior: Table | None, workers: Workers
     """Yields at the start and after each pass. A prior is merged in late, lest it trap the search."""
     tree = _tree(search, plan, workers)
     simple = tree and search.table.costs.shape[1] == 1 and not search.rules.gap
-    count = (PASSES if simple else PLAIN_PASSES)[plan.effort] if plan.iterations is None else plan.iterations
+    usual = POSED_PASSES if isinstance(search.space, Warps) else PASSES if simple else PLAIN_PASSES
+    count = usual[plan.effort] if plan.iterations is None else plan.iterations
     quick, careful = (search._replace(space=change(search.space)) for change in (hasty, smoothed))
     start(search, workers, plan.seed, prior if count < 2 else None)
     _check_whole(search)
@@ -80,6 +82,8 @@ def _by_passes(search: Search, plan: Plan, prior: Table | None, workers: Workers
     for turn, begin, end in feedback.shares(range(count)):
         with feedback.step(begin, end):
             sweep = Pass(derive(plan.seed, turn), turn % 2 == 1, 1 if tree and turn == 1 else ANYWHERE)
+            if isinstance(search.space, Warps):  # guesses are dear, and with so many ranges few are lucky
+                sweep = sweep._replace(thinning=2)
             hints = prior if turn == 1 else None
             if isinstance(search.space, Warps) and turn == count - 1:
                 improve(

@@ -95,7 +95,7 @@ class Warps(NamedTuple):
 
     @method
     def compare(self, at: Spot, match: Match, limit: float) -> float:
-        """The first look is at a sparse grid, in its own light, and stands for a third of the patch."""
+        """The first look is at a sparse grid, in its own light, and stands for half of the patch."""
         if not self.fits(match):
             return np.inf
         stride = (self.size + GLANCE_SIDE - 1) // GLANCE_SIDE if limit < np.inf else self.stride
@@ -108,7 +108,7 @@ class Warps(NamedTuple):
             total *= self.size * self.size * self.frames / pixels
             if stride <= self.stride:
                 return total
-            if total >= 3 * limit:
+            if total >= 2 * limit:
                 return np.inf
             stride = self.stride
 

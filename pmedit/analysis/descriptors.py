@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from pmedit.core.color import LUMA
 from pmedit.core.picture import Array
 
 MIDDLE = 128  # stands for zero in a signed channel
-LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 # From linear sRGB to XYZ, over the white point.
 TO_XYZ = np.array(

@@ -17,8 +17,9 @@ from pmedit.core.picture import (
     at_depth,
     check_finite,
     check_picture,
-    has_alpha,
     layers,
+    smaller_than_patch,
+    transparent_pixels,
     white,
 )
 from pmedit.core.transforms import Transforms
@@ -50,7 +51,7 @@ class Pair(NamedTuple):
 
 
 def pictures_of(a: Array, b: Array | None, size: int) -> tuple[Array, Array | None]:
-    """Both in one form. Files may differ in mode and profile; plain arrays must agree in channels."""
+    """Both, checked. Files may differ in mode and profile; plain arrays must agree in channels."""
     a, b = _checked(a, size, "a"), None if b is None else _checked(b, size, "b")
     if b is not None and not _are_files(a, b) and layers(a).shape[2] != layers(b).shape[2]:
         raise InputError(f"has {layers(b).shape[2]} channels, and a has {layers(a).shape[2]}.", "b")
@@ -69,10 +70,7 @@ def _checked(picture: Array, size: int, about: str) -> Array:
     if picture.dtype.kind == "f" and np.abs(picture).max() > 1e15:
         raise InputError("has values beyond 1e15, whose squares would overflow. Scale them down.", about)
     if min(picture.shape[:2]) < size:
-        raise InputError(
-            f"is {dimensions(picture.shape)}, smaller than a {size}×{size} patch. Use a smaller patch size.",
-            about,
-        )
+        raise smaller_than_patch(picture.shape, size, about)
     return picture
 
 
@@ -113,8 +111,8 @@ def pair_of(
 
 def _allowed(b: Array, copy_from: Array | None, size: int) -> Array:
     barred = np.zeros(b.shape[:2], bool) if copy_from is None else ~as_mask(copy_from, b.shape, "copy_from")
-    if _are_files(b) and has_alpha(b):
-        barred |= layers(b)[..., -1] <= 0
+    if _are_files(b) and (clear := transparent_pixels(b)) is not None:
+        barred |= clear
     allowed = ~touching(barred[None], size)
     if not allowed.any():
         raise InputError(

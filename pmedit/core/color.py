@@ -25,7 +25,7 @@ from pmedit.core.picture import (
 Mode = Literal["gray", "rgb", "cmyk"]
 
 _ICC_SIGNATURES = {"gray": b"GRAY", "rgb": b"RGB ", "cmyk": b"CMYK"}
-_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _RELATIVE_COLORIMETRIC, _BLACK_POINT_COMPENSATION = 1, 0x2000
 _CHECKER_SIDE, _CHECKER_SHADES = 8, (153, 204)
 
@@ -151,7 +151,7 @@ def _by_formula(colors: Array, source: Mode, target: Mode) -> Array:
     elif source == "gray":
         shades = shades.repeat(3, axis=2)
     if target == "gray":
-        shades = (shades * _LUMA).sum(axis=2, keepdims=True)
+        shades = (shades * LUMA).sum(axis=2, keepdims=True)
     elif target == "cmyk":
         shades = shades.clip(0, 1)
         light = shades.max(axis=2, keepdims=True)

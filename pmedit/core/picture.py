@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from pmedit.core.errors import InputError
+from pmedit.core.errors import InputError, dimensions
 
 Array = NDArray[Any]
 
@@ -81,6 +81,10 @@ def has_alpha(image: Array) -> bool:
     return layers(image).shape[2] in (2, 4) and not is_cmyk(image)
 
 
+def transparent_pixels(image: Array) -> Array | None:
+    return layers(image)[..., -1] <= 0 if has_alpha(image) else None
+
+
 def cast(values: Array, dtype: np.dtype[Any]) -> Array:
     """Floats on the scale of `dtype`, as that type."""
     return (values + 0.5).clip(0, white(dtype)).astype(dtype) if dtype.kind == "u" else values.astype(dtype)
@@ -126,3 +130,9 @@ def check_picture(image: Array, about: str, any_channels: bool = False) -> None:
 def check_finite(values: Array, about: str) -> None:
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         raise InputError("has pixels that are NaN or infinite. Replace them with numbers first.", about)
+
+
+def smaller_than_patch(shape: tuple[int, ...], size: int, about: str) -> InputError:
+    return InputError(
+        f"is {dimensions(shape)}, smaller than a {size}×{size} patch. Use a smaller patch size.", about
+    )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.color import conform
-from pmedit.core.picture import Array, check_finite, has_alpha, layers
+from pmedit.core.picture import Array, check_finite, layers, transparent_pixels
 from pmedit.edits.canvas import extended, frame_of
 from pmedit.engine.features import Features
 
@@ -21,10 +21,6 @@ class Plate(NamedTuple):
 
     def cut(self, box: Box) -> "Plate":
         return Plate(self.pixels[box], self.unknown[box])
-
-
-def transparent_pixels(image: Array) -> Array | None:
-    return layers(image)[..., -1] <= 0 if has_alpha(image) else None
 
 
 def plate_of(image: Array, origin: tuple[int, int], region: Array) -> tuple[Plate, Array]:

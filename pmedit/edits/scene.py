@@ -8,7 +8,7 @@ import numpy as np
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.feedback import warn
 from pmedit.core.masks import as_mask
-from pmedit.core.picture import Array
+from pmedit.core.picture import Array, smaller_than_patch
 from pmedit.edits.canvas import extended
 from pmedit.edits.guides import Guides, guides_for
 from pmedit.edits.labels import labels_of
@@ -55,10 +55,7 @@ def scene_of(
     size, guides = _size_for(image.shape, patch_size), Guides(None, np.zeros((0, 2, 2)))
     for index, other in enumerate(others):
         if min(other.unknown.shape) < size:
-            raise InputError(
-                f"is {dimensions(other.unknown.shape)}, smaller than a {size}×{size} patch.",
-                f"source[{index}]",
-            )
+            raise smaller_than_patch(other.unknown.shape, size, f"source[{index}]")
     if not hole.any():
         warn("the region is empty, so nothing was changed.")
         return Scene(image, origin, plate, edited, hole, copy_from, others, guides, size)
@@ -82,9 +79,7 @@ def _size_for(shape: tuple[int, ...], given: int | None) -> int:
     """The default gives way to a narrow picture."""
     size, (narrow, long) = given or PATCH_SIZE, sorted(shape[:2])
     if size > (narrow if given else long):
-        raise InputError(
-            f"is {dimensions(shape)}, smaller than a {size}×{size} patch. Use a smaller patch size.", "image"
-        )
+        raise smaller_than_patch(shape, size, "image")
     if size > narrow:
         warn(f"is only {dimensions(shape)}, so patches are {narrow}×{narrow}.", "image")
     return min(size, narrow)

@@ -15,7 +15,7 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from pmedit.core.picture import Array
-from pmedit.engine.lanes import address, broadcast, read
+from pmedit.engine.lanes import address, broadcast, pick, read
 
 # The kernel holds four bundles in half of the registers: more would spill, and fewer would share fewer reads.
 # The size changes no result, and the compile cache is keyed on the same features.
@@ -62,10 +62,6 @@ def _define(operation: Any, name: str) -> None:
 
 _define(operator.add, "add")
 _define(operator.sub, "sub")
-
-
-def _pick(build: Any, vector: Any, lanes: range) -> Any:
-    return build.shuffle_vector(vector, vector, ir.VectorType(_I32, len(lanes))(list(lanes)))
 
 
 def _less(build: Any, kind: _BundleType, left: Any, right: Any) -> Any:
@@ -119,7 +115,7 @@ def add_product(_: Any, total: Any, bundle: Any, weight: Any) -> Any:
         # Even plus odd products of widened halves is what becomes one multiply-add.
         narrow, wide = (ir.VectorType(item, 2 * count) for item in (_I16, _I32))
         products = build.mul(*(build.sext(build.bitcast(factor, narrow), wide) for factor in factors))
-        even, odd = (_pick(build, products, range(first, 2 * count, 2)) for first in (0, 1))
+        even, odd = (pick(build, products, range(first, 2 * count, 2)) for first in (0, 1))
         return build.add(values[0], build.add(even, odd))
 
     return (total(total, total, weight), emit) if total == _BundleType(weight) else None
@@ -131,9 +127,9 @@ def any_below(_: Any, bundle: Any, limit: Any) -> Any:
 
     def emit(_: Any, build: Any, __: Any, values: Any) -> Any:
         count = bundle.count * REGISTER_BYTES // BUNDLE_BYTES
-        least = _pick(build, values[0], range(count))
+        least = pick(build, values[0], range(count))
         for first in range(count, bundle.count, count):
-            other = _pick(build, values[0], range(first, first + count))
+            other = pick(build, values[0], range(first, first + count))
             least = build.select(_less(build, bundle, other, least), other, least)
         return build.icmp_unsigned("!=", _bits_below(build, bundle, least, values[1]), _I64(0))
 

@@ -7,16 +7,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from pmedit.engine.lanes import broadcast, read
+from pmedit.engine.lanes import broadcast, pick, read
 
 CHUNK = 32  # bytes read at once, so also how far a read may pass the end of a row
 MAX_BYTES = (1 << 32) // 255**2  # the largest 8-bit block whose sum cannot overflow
 
 _I16, _I32, _I64 = (ir.IntType(bits) for bits in (16, 32, 64))
-
-
-def _pick(build: Any, vector: Any, lanes: range) -> Any:
-    return build.shuffle_vector(vector, vector, ir.VectorType(_I32, len(lanes))(list(lanes)))
 
 
 def _byte_squares(build: Any, a: Any, b: Any, wanted: Any) -> Any:
@@ -30,7 +26,7 @@ def _byte_squares(build: Any, a: Any, b: Any, wanted: Any) -> Any:
     for half in (build.and_(pairs, pairs.type(255)), build.lshr(pairs, pairs.type(8))):
         wide = build.sext(half, ir.VectorType(_I32, CHUNK // 2))
         squares = build.mul(wide, wide)
-        sums.append(build.add(*(_pick(build, squares, range(first, CHUNK // 2, 2)) for first in (0, 1))))
+        sums.append(build.add(*(pick(build, squares, range(first, CHUNK // 2, 2)) for first in (0, 1))))
     return build.add(*sums)
 
 
@@ -69,7 +65,7 @@ def ssd(
 
         sums = build.load(total)
         for half in (4, 2, 1):
-            sums = add(_pick(build, sums, range(half)), _pick(build, sums, range(half, 2 * half)))
+            sums = add(pick(build, sums, range(half)), pick(build, sums, range(half, 2 * half)))
         result = build.extract_element(sums, _I32(0))
         return build.uitofp(result, ir.DoubleType()) if whole else result
 

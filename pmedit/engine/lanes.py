@@ -40,6 +40,11 @@ def broadcast(build: Any, value: Any, count: int) -> Any:
     return build.shuffle_vector(one, one, ir.VectorType(_I32, count)(None))
 
 
+def pick(build: Any, vector: Any, lanes: range) -> Any:
+    """Emit a vector of some of another's lanes."""
+    return build.shuffle_vector(vector, vector, ir.VectorType(_I32, len(lanes))(list(lanes)))
+
+
 def address(context: Any, build: Any, kind: Any, array: Any, index: Any, count: int) -> tuple[Any, Any]:
     """Emit a pointer to `count` items of a contiguous array from a flat index, and give their vector type."""
     parts = context.make_array(kind)(context, build, array)

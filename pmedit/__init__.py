@@ -4,8 +4,11 @@ from pmedit.analysis.nnf import nnf
 from pmedit.core.errors import EditWarning, Error, FileError, InputError, OptionError
 from pmedit.core.field import Field
 from pmedit.core.picture import Picture
+from pmedit.edits.collage import collage
 from pmedit.edits.fill import fill
 from pmedit.edits.replay import replay
+from pmedit.edits.reshuffle import reshuffle
+from pmedit.edits.retarget import retarget
 from pmedit.files.pictures import read, write
 
 __version__ = "0.1.0"
@@ -17,9 +20,12 @@ __all__ = [
     "InputError",
     "OptionError",
     "Picture",
+    "collage",
     "fill",
     "nnf",
     "read",
     "replay",
+    "reshuffle",
+    "retarget",
     "write",
 ]

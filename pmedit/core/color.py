@@ -1,6 +1,6 @@
 """Converting pictures between modes, depths and ICC profiles. Without a profile, a picture is sRGB."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
@@ -65,6 +65,11 @@ def conform(other: Array, subject: Array, about: str) -> Array:
         opaque = np.full_like(pixels[..., :1], white(subject.dtype))
         pixels = np.dstack([pixels, opaque if alpha is None else at_depth(alpha, subject.dtype)])
     return like(pixels, subject)
+
+
+def richest(pictures: Sequence[Array]) -> Array:
+    """The first of those in color, or else the first. Others can take its form and stay as they look."""
+    return max(pictures, key=lambda picture: split_alpha(picture)[0].shape[2] > 1)
 
 
 def in_space(image: Array, space: Space, about: str) -> Picture:

@@ -29,6 +29,7 @@ class Listener:
 
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_muted: ContextVar[bool] = ContextVar("muted", default=False)
 _span: ContextVar[tuple[float, float]] = ContextVar("span", default=(0.0, 1.0))
 
 
@@ -45,8 +46,19 @@ def listening(new: Listener) -> Iterator[None]:
         _listener.reset(token)
 
 
+@contextmanager
+def unwarned() -> Iterator[None]:
+    """For a command that runs inside another, on inputs that the user never saw."""
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)
+
+
 def warn(message: str, about: str | None = None) -> None:
-    listener().warn(message, about)
+    if not _muted.get():
+        listener().warn(message, about)
 
 
 def progress(done: float) -> None:

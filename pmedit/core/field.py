@@ -44,6 +44,8 @@ class Field:
     _region: Array | None = None
     _origin: tuple[int, int] = (0, 0)
     _further_shapes: tuple[tuple[int, ...], ...] = ()  # the height and width of each further source
+    # Only if the region is made of whole pieces, moved, and is not a hole: those that keep their very tones.
+    _intact: Array | None = None
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -102,6 +104,8 @@ class Field:
         arrays |= {name: self._column(name) for name in self._columns}
         if self._region is not None:
             arrays |= {"region": self._region, "origin": np.array(self._origin)}
+        if self._intact is not None:
+            arrays["intact"] = self._intact
         if self._further_shapes:
             arrays["further_shapes"] = np.array(self._further_shapes)
         return {"format_version": np.array(FORMAT_VERSION), **arrays}
@@ -144,7 +148,9 @@ class Field:
         )
         further = take("further_shapes", "iu", (), 2).tolist() if "further_shapes" in arrays else []
         patches = np.argwhere(matched)[:, ::-1]
-        return Field(size, target, source, patches, columns, region, origin, tuple(map(tuple, further)))
+        intact = take("intact", "b", target, 2) if "intact" in arrays else None
+        edit = region, origin, tuple(map(tuple, further)), intact
+        return Field(size, target, source, patches, columns, *edit)
 
     def _optional(self, name: str) -> Array | None:
         return self._column(name) if name in self._columns else None

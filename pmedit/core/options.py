@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from pmedit.core.declare import Help, Input
 from pmedit.core.parsing import color, numbers, one_or_many
 from pmedit.core.picture import Array
+from pmedit.core.sizes import size_text
 from pmedit.core.transforms import WIDEST
 
 REGION, SEARCH, TRANSFORMS = "Region", "Search", "Transforms"
@@ -29,6 +30,12 @@ def _with_area(box: Numbers) -> Numbers:
     return within_reach(box)
 
 
+def _with_length(ends: Numbers) -> Numbers:
+    if tuple(ends[:2]) == tuple(ends[2:]):
+        raise ValueError("must have two different ends")
+    return within_reach(ends)
+
+
 def _ordered(least: float, most: float) -> AfterValidator:
     def check(ends: Numbers) -> Numbers:
         if not least <= ends[0] <= ends[1] <= most:
@@ -47,6 +54,21 @@ _Corners = Annotated[
 ]
 _Color = Annotated[Numbers, BeforeValidator(color)]
 Many = BeforeValidator(one_or_many)
+Segment = Annotated[Numbers, BeforeValidator(numbers("X0,Y0,X1,Y1")), AfterValidator(_with_length)]
+Size = Annotated[str | Sequence[int], BeforeValidator(size_text)]
+Ratio = float | str | Numbers
+
+Lines = Annotated[
+    Sequence[Segment], Many, Help("An edge that must stay straight.", "X0,Y0,X1,Y1", repeated=True)
+]
+By = Annotated[
+    Annotated[Numbers, BeforeValidator(numbers("DX,DY")), AfterValidator(within_reach)] | None,
+    Help("Move the region this far right and down.", "DX,DY"),
+]
+At = Annotated[
+    Annotated[Numbers, BeforeValidator(numbers("X,Y")), AfterValidator(within_reach)] | None,
+    Help("Or put the top left of its bounding box here.", "X,Y"),
+]
 
 Mask = Annotated[Array | None, Input("mask"), Help("A picture in which the region is white.", "FILE", REGION)]
 Rect = Annotated[Sequence[_Box], Many, Help("A rectangle.", "X,Y,W,H", REGION, repeated=True)]
@@ -60,9 +82,13 @@ Transparent = Annotated[bool, Help("The picture's see-through pixels.", panel=RE
 Invert = Annotated[bool, Help("Take everything but the region.", panel=REGION)]
 Grow = Annotated[int, Field(ge=0, le=10_000), Help("Widen the region by this many pixels.", "N", REGION)]
 TOLERANCE = 16.0
+REGIONS = ("mask", "rect", "ellipse", "polygon", "mask_color", "transparent")
 
 MAX_PATCH_SIZE = 127
 Side = Annotated[int, Field(ge=1, le=MAX_PATCH_SIZE)]
+SeamPatchSize = Annotated[
+    Side | None, Help("The side of the patches that mend seams. Default: 7.", "N", SEARCH)
+]
 Method = Annotated[
     Literal["patchmatch", "exact"],
     Help("exact tries every patch: slow, and without transforms.", panel=SEARCH),

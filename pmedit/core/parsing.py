@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 
-def _is_list(value: Any) -> bool:
+def is_list(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | dict)
 
 
@@ -14,7 +14,7 @@ def numbers(form: str, fits: Callable[[int], bool] | None = None) -> Callable[[A
     """A parser of `1,2,3` or a list, with as many numbers as `form` has names, or as `fits` allows."""
 
     def flatten(value: Any) -> list[Any]:
-        if _is_list(value):
+        if is_list(value):
             return [part for item in value for part in flatten(item)]
         return re.split(r"\s*,\s*|\s+", value.strip(" ()[]")) if isinstance(value, str) else [value]
 
@@ -35,11 +35,11 @@ def one_or_many(value: Any) -> list[Any]:
     """The values of an option that may be repeated. A flat list of numbers is one value."""
 
     def is_number(item: Any) -> bool:
-        return not _is_list(item) and not (isinstance(item, str) and re.search(r"[,\s]", item.strip()))
+        return not is_list(item) and not (isinstance(item, str) and re.search(r"[,\s]", item.strip()))
 
     if value is None:
         return []
-    items = list(value) if _is_list(value) else [value]
+    items = list(value) if is_list(value) else [value]
     return [items] if len(items) > 1 and all(map(is_number, items)) else items
 
 

@@ -17,7 +17,7 @@ from pmedit.core.masks import as_mask
 from pmedit.core.options import TOLERANCE
 from pmedit.core.picture import Array, is_cmyk, white
 
-__all__ = ["as_mask", "grown", "region_of"]
+__all__ = ["as_mask", "bounds", "grown", "region_of"]
 
 Window = tuple[slice, slice]
 EVERYWHERE: Window = (slice(None), slice(None))
@@ -79,15 +79,21 @@ def region_of(
     return grown(~region if invert else region, grow)
 
 
+def bounds(region: Array, margin: int = 0) -> Window:
+    """The box round a region that is not empty, and as much of a margin as the picture has."""
+    rows, columns = (np.flatnonzero(region.any(axis=axis)) for axis in (1, 0))
+    down, across = (
+        slice(max(int(held[0]) - margin, 0), min(int(held[-1]) + margin + 1, side))
+        for held, side in zip((rows, columns), region.shape, strict=True)
+    )
+    return down, across
+
+
 def grown(region: Array, radius: int) -> Array:
     """The pixels no farther than `radius` from the region, in a time that does not depend on the radius."""
     if radius == 0 or not region.any():
         return region
-    rows, columns = (np.flatnonzero(region.any(axis=axis)) for axis in (1, 0))
-    window = np.s_[
-        max(rows[0] - radius, 0) : rows[-1] + radius + 1,
-        max(columns[0] - radius, 0) : columns[-1] + radius + 1,
-    ]
+    window = bounds(region, radius)
     # Of each column's region pixels, the nearest has the disc that cuts the widest chord from a row.
     half_chords = np.array([*(math.isqrt(radius**2 - gap**2) for gap in range(radius + 1)), -1], np.int32)
     reach = half_chords[_gaps_in_columns(region[window], limit=radius + 1)]

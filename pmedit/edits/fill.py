@@ -19,26 +19,19 @@ USUAL_TRANSFORMS = Transforms(
 )
 
 
-def _with_length(ends: options.Numbers) -> options.Numbers:
-    if tuple(ends[:2]) == tuple(ends[2:]):
-        raise ValueError("must have two different ends")
-    return options.within_reach(ends)
-
-
 def _whole(margins: options.Numbers) -> options.Numbers:
     if any(margin < 0 or margin % 1 for margin in margins):
         raise ValueError("must be four whole numbers of pixels, none below 0")
     return tuple(map(int, margins))
 
 
-_Line = Annotated[options.Numbers, BeforeValidator(numbers("X0,Y0,X1,Y1")), AfterValidator(_with_length)]
 _Margins = Annotated[options.Numbers, BeforeValidator(numbers("L,T,R,B")), AfterValidator(_whole)]
 
 
 @command(
     example="pmedit fill park.jpg --mask park.mask.png -o out/park.jpg",
     outputs=(LAYER,),
-    needs_one_of=("mask", "rect", "ellipse", "polygon", "mask_color", "transparent", "extend"),
+    needs_one_of=(*options.REGIONS, "extend"),
 )
 def fill(
     image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to edit.")],
@@ -54,7 +47,7 @@ def fill(
         Array | None, Input("picture"), Help("Paint on black: each color copies only from itself.", "IMAGE")
     ] = None,
     line: Annotated[
-        Sequence[_Line],
+        Sequence[options.Segment],
         options.Many,
         Help("An edge that must run straight on.", "X0,Y0,X1,Y1", repeated=True),
     ] = (),

@@ -4,9 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from PIL import Image
 
 from pmedit.core.color import conform
-from pmedit.core.picture import Array, check_finite, layers, transparent_pixels
+from pmedit.core.feedback import warn
+from pmedit.core.limits import check_size
+from pmedit.core.masks import as_mask
+from pmedit.core.picture import Array, cast, check_finite, layers, transparent_pixels
 from pmedit.edits.canvas import extended, frame_of
 from pmedit.engine.features import Features
 
@@ -21,6 +25,47 @@ class Plate(NamedTuple):
 
     def cut(self, box: Box) -> "Plate":
         return Plate(self.pixels[box], self.unknown[box])
+
+    def padded(self, grid: tuple[int, ...]) -> Array:
+        """Its pixels, as a frame of a stack."""
+        return extended(self.pixels, (0, 0), grid[1:])
+
+    def resized(self, shape: tuple[int, ...]) -> "Plate":
+        if shape == self.unknown.shape:
+            return self
+        check_size(shape[1], shape[0], None)
+        planes = [cast(resized_plane(plane, shape), plane.dtype) for plane in np.moveaxis(self.pixels, 2, 0)]
+        return Plate(np.dstack(planes), resampled(self.unknown, shape))
+
+
+def resized_plane(plane: Array, shape: tuple[int, ...]) -> Array:
+    return np.asarray(
+        Image.fromarray(plane.astype(np.float32)).resize((shape[1], shape[0]), Image.Resampling.LANCZOS)
+    )
+
+
+def resampled(values: Array, shape: tuple[int, ...]) -> Array:
+    """A mask or other (H, W) values at another size, each from the nearest."""
+    for axis, count in enumerate(shape):
+        side = values.shape[axis]
+        values = (
+            values if count == side else values.take((2 * np.arange(count) + 1) * side // (2 * count), axis)
+        )
+    return values
+
+
+def whole_plate(image: Array, about: str) -> Plate:
+    """For an edit that moves transparent pixels as it does any others."""
+    return _checked(Plate(layers(image), np.zeros(image.shape[:2], bool)), about)
+
+
+def given_mask(mask: Array | None, image: Array, about: str) -> Array:
+    """An optional mask of the picture. Without one, no pixel is marked."""
+    if mask is None:
+        return np.zeros(image.shape[:2], bool)
+    if not (marked := as_mask(mask, image.shape[:2], about)).any():
+        warn("is blank, so it changes nothing.", about)
+    return marked
 
 
 def plate_of(image: Array, origin: tuple[int, int], region: Array) -> tuple[Plate, Array]:

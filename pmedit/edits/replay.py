@@ -18,18 +18,19 @@ def replay(
     ],
     *,
     source: Annotated[
-        options.Pictures, Input("picture"), Help("One in place of each --source of the edit.", "IMAGE")
+        options.Pictures, Input("picture"), Help("One for each further picture of the edit.", "IMAGE")
     ] = (),
     threads: options.Threads = None,
 ) -> Result:
     """Repeat a saved edit on an aligned picture: a depth map, a normal map, a second exposure."""
     check_picture(image, "image")
     if not isinstance(field, Field) or field._region is None:
-        raise InputError("is not the field of an edit. Save one with fill.", "field")
+        raise InputError("is not the field of an edit. Save one with --save-field.", "field")
     _check_size(image, field.source_shape, "image")
 
     from pmedit.edits.copying import carry_out
-    from pmedit.edits.plates import plate_of, source_plates
+    from pmedit.edits.moving import move
+    from pmedit.edits.plates import plate_of, source_plates, whole_plate
     from pmedit.engine.workers import Workers
 
     sources = source_plates(source, image)
@@ -38,11 +39,15 @@ def replay(
         raise InputError(f"{counts}. Give a source for each, in order.", "field")
     for index, (other, shape) in enumerate(zip(sources, field._further_shapes, strict=True)):
         _check_size(other.pixels, shape, f"source[{index}]")
-    plate, _ = plate_of(image, field._origin, field._region)
     with Workers(threads) as workers:
-        return Result(
-            like(carry_out(field, field._region, plate, sources, workers), image), field, field._region
-        )
+        if field._intact is None:
+            plate, _ = plate_of(image, field._origin, field._region)
+            pixels = carry_out(field, field._region, plate, sources, workers)
+        else:
+            pixels = move(
+                field, [whole_plate(each, "image") for each in (image, *(s.pixels for s in sources))], workers
+            )
+    return Result(like(pixels, image), field, field._region)
 
 
 def _check_size(picture: Array, shape: tuple[int, ...], about: str) -> None:

@@ -14,7 +14,7 @@ from pmedit.edits.scene import Scene
 from pmedit.edits.vantages import Vantage, in_sources, mirrored, own, seen_from_here
 from pmedit.edits.windows import Window
 from pmedit.engine.features import Features
-from pmedit.engine.patches import touching
+from pmedit.engine.patches import at_centers, near, touching
 from pmedit.engine.pyramid import sampled
 
 HALO = 2  # a tight mask leaves this many pixels tinted by the object, which must not be copied
@@ -52,13 +52,12 @@ class Site(NamedTuple):
         if self.copyable is not None:
             barred = unknown | ~sampled(self.copyable, scale, unknown.shape[1:])
         if loose:
-            _, height, width = np.subtract(barred.shape, size - 1)
-            return ~barred[:, size // 2 :, size // 2 :][:, :height, :width]
+            return ~barred[:, *at_centers(size, barred.shape[1:])]
         touched = touching(barred, size)
         if scale == 1 and self.copyable is None and not self.guides.any:
-            near = touching(np.pad(touched, ((0, 0), (HALO, HALO), (HALO, HALO))), 2 * HALO + 1)
-            if all(np.count_nonzero(frame) < CROWDED * frame.size for frame in near):
-                return ~near
+            tinted = near(touched, HALO)
+            if all(np.count_nonzero(frame) < CROWDED * frame.size for frame in tinted):
+                return ~tinted
         return ~touched
 
     def restore(self, places: Array, columns: Columns, posed: bool) -> tuple[Array, Columns]:

@@ -87,6 +87,16 @@ def covered(patches: Array, size: int, frames: int = 1) -> Array:
     return touching(padded, size, frames)
 
 
+def at_centers(size: int, shape: tuple[int, ...]) -> tuple[slice, slice]:
+    """In an array of this height and width, the center of each patch."""
+    return np.s_[size // 2 : shape[0] - (size - 1) // 2, size // 2 : shape[1] - (size - 1) // 2]
+
+
+def near(pixels: Array, reach: int) -> Array:
+    """The places no farther than this from any of these, across or down."""
+    return touching(np.pad(pixels, ((0, 0), (reach, reach), (reach, reach))), 2 * reach + 1)
+
+
 def depths(spots: Spots) -> Array:
     """Each spot's distance from the nearest place in its frame that is not listed."""
     found = np.full(len(spots.places), sum(spots.numbers.shape), np.float32)

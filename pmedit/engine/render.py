@@ -32,26 +32,9 @@ def render(
 
     Both colors and slopes are voted on, and a screened Poisson solve reconciles them (Darabi et al. 2012).
     """
-    space, patches, _, _, table = search
-    area = covered(patches.numbers > 0, space.size, space.frames)
-    voters, hole, channels = Spots.of(area), Spots.of(area & ~known), space.target.channels
-    contrast = np.ones((len(patches.places), LANES), np.float32)
-    contrast[:, :channels] = gains
-
-    def poll(window: Array, slope: tuple[int, int]) -> Ballot:
-        ballot, weights = Ballot.of(voters), np.ones(len(contrast), np.float32)
-        voice = Voice(weights, np.ascontiguousarray(window, np.float32), gains=contrast, slope=slope)
-        vote(ballot, space, patches, table, voice, workers)
-        return ballot
-
-    bell = _bell(space.size)
-    between = np.outer(bell, np.append(_bell(space.size - 1), 0))
-    votes = poll(np.outer(bell, bell), (0, 0)), poll(between, (1, 0)), poll(between.T, (0, 1))
     ease = RELIT if relit else 1
-    strictness = np.zeros(LANES, np.float32)
-    strictness[:channels] = 1 / (channels * (span * SEAM_LIMIT * ease) ** 2)
-    colors, loads = np.empty((2, len(hole.places), LANES), np.float32)
-    workers.split(partial(_find_seams, space.target, hole, votes, strictness, colors, loads), len(colors), 8)
+    strictness = strictness_for(span * ease)
+    hole, colors, loads = poll(search, known, gains, strictness, workers)
     screen = SCREEN / (len(colors) + LEAST_AREA) / ease**2
     correction = poisson.solve(hole, known, loads, screen)
     excess = np.einsum("nc,nc,c->n", correction, correction, strictness)
@@ -60,7 +43,38 @@ def render(
             hole, known, loads, np.minimum(screen + HOLD * np.minimum(excess, 10) ** 3, 1)
         )
     colors += correction
-    return hole, colors[:, :channels]
+    return hole, colors[:, : len(span)]
+
+
+def strictness_for(span: Array) -> Array:
+    """By channel, the weight on a squared step under which the largest that is closed comes to 1."""
+    strictness = np.zeros(LANES, np.float32)
+    strictness[: len(span)] = 1 / (len(span) * (span * SEAM_LIMIT) ** 2)
+    return strictness
+
+
+def poll(
+    search: Search, known: Array, gains: Array, strictness: Array, workers: Workers
+) -> tuple[Spots, Array, Array]:
+    """The unknown pixels that the patches cover, their voted colors, and the loads that would close seams."""
+    space, patches, _, _, table = search
+    area = covered(patches.numbers > 0, space.size, space.frames)
+    voters, hole = Spots.of(area), Spots.of(area & ~known)
+    contrast = np.ones((len(patches.places), LANES), np.float32)
+    contrast[:, : space.target.channels] = gains
+
+    def count(window: Array, slope: tuple[int, int]) -> Ballot:
+        ballot, weights = Ballot.of(voters), np.ones(len(contrast), np.float32)
+        voice = Voice(weights, np.ascontiguousarray(window, np.float32), gains=contrast, slope=slope)
+        vote(ballot, space, patches, table, voice, workers)
+        return ballot
+
+    bell = _bell(space.size)
+    between = np.outer(bell, np.append(_bell(space.size - 1), 0))
+    votes = count(np.outer(bell, bell), (0, 0)), count(between, (1, 0)), count(between.T, (0, 1))
+    colors, loads = np.empty((2, len(hole.places), LANES), np.float32)
+    workers.split(partial(_find_seams, space.target, hole, votes, strictness, colors, loads), len(colors), 8)
+    return hole, colors, loads
 
 
 def _bell(length: int) -> Array:

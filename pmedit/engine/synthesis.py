@@ -14,7 +14,7 @@ from pmedit.engine.features import Features
 from pmedit.engine.patches import Spots, covered
 from pmedit.engine.rules import ANYWHERE, CELL_BITS, Rules, Taste
 from pmedit.engine.search import Pass, Search, improve, measure, start
-from pmedit.engine.spaces import Space
+from pmedit.engine.spaces import Space, at_rest
 from pmedit.engine.table import Table
 from pmedit.engine.vote import Ballot, Voice, paint, vote
 from pmedit.engine.workers import Workers
@@ -24,7 +24,10 @@ HINT_EVERY = 4  # passes
 
 
 class Term(NamedTuple):
-    """Coherence: each of these patches of the canvas should be found in a source."""
+    """Coherence: each of these patches of the canvas should be found in a source.
+
+    Completeness is the reverse (Simakov et al. 2008): the patches are a source's, and the canvas is searched.
+    """
 
     space: Space
     patches: Spots
@@ -33,6 +36,7 @@ class Term(NamedTuple):
     taste: Taste  # its wear is that of a source that nothing has used yet
     reuse_cost: float = 0.0  # for each use of a source patch beyond the first
     hints: Table | None = None
+    completeness: bool = False
 
 
 class Schedule(NamedTuple):
@@ -47,16 +51,15 @@ class Schedule(NamedTuple):
 
 
 class Level(NamedTuple):
-    """The work at one scale. Its terms have the canvas as their target, and may change its free pixels."""
+    """The work at one scale. Its terms may change the canvas's free pixels; the first is of coherence."""
 
     scale: float
     canvas: Features
     free: Array
     terms: Sequence[Term]
     schedule: Schedule
-    rivals: Sequence[
-        Sequence[Table]
-    ] = ()  # other starts, each a prior for every term; the cheapest end is kept
+    priors: Sequence[Table] | None = None  # where each term starts, if not from the coarser level
+    rivals: Sequence[Sequence[Table]] = ()  # other such starts; the cheapest end is kept
 
 
 def synthesize(levels: Sequence[Level], seed: int, workers: Workers) -> list[Search]:
@@ -70,13 +73,19 @@ def synthesize(levels: Sequence[Level], seed: int, workers: Workers) -> list[Sea
         with feedback.step(begin, end):
             level = levels[index]
             ballot = _ballot(level)
-            priors = _inherit(level, levels[index - 1], searches, workers) if index else None
+            priors = level.priors or (
+                _inherit(level, levels[index - 1], searches, workers) if index else None
+            )
             searches = _best_of(level, [priors, *level.rivals], ballot, derive(seed, index), workers)
     return searches
 
 
 def _ballot(level: Level) -> Ballot:
-    voters = [covered(term.patches.numbers > 0, term.space.size, term.space.frames) for term in level.terms]
+    voters = [
+        covered(term.patches.numbers > 0, term.space.size, term.space.frames)
+        for term in level.terms
+        if not term.completeness
+    ]
     return Ballot.of(Spots.of(np.logical_or.reduce(voters)))
 
 
@@ -134,7 +143,7 @@ def _begin(
             sound = ((found[..., 0] == given[..., 0]) & (found[..., 1] == given[..., 1])).any(axis=1)
             weights = term.voice.weights * sound
             voice = term.voice._replace(weights=weights, follow_limit=term.voice.follow_limit * keep_tones)
-            vote(ballot, term.space, term.patches, search.table, voice, workers)
+            _vote(level, term._replace(voice=voice), search.table, ballot, workers)
     paint(level.canvas, level.free, ballot)
     return searches
 
@@ -143,7 +152,8 @@ def _settle(level: Level, searches: list[Search], ballot: Ballot, seed: int, wor
     rounds, passes, reach, thinning, edges_only, exact = level.schedule
     for done in range(rounds):
         for number, (term, search) in enumerate(zip(level.terms, searches, strict=True)):
-            _wear(search, term, 0.5 if done else 1.0)
+            if term.reuse_cost:
+                _wear(search, term, 0.5 if done else 1.0)
             if exact:
                 with feedback.step(done / rounds, (done + 1) / rounds):
                     exhaust(search, workers)
@@ -152,9 +162,23 @@ def _settle(level: Level, searches: list[Search], ballot: Ballot, seed: int, wor
                 improve(search, workers, sweep, None if turn % HINT_EVERY else term.hints)
         if done < rounds - 1 or level.scale > 1 or level.rivals:  # the very last vote is the renderer's
             for term, search in zip(level.terms, searches, strict=True):
-                vote(ballot, term.space, term.patches, search.table, term.voice, workers)
+                _vote(level, term, search.table, ballot, workers)
             paint(level.canvas, level.free, ballot)
         feedback.progress((done + 1) / rounds)
+
+
+def _vote(level: Level, term: Term, table: Table, ballot: Ballot, workers: Workers) -> None:
+    if not term.completeness:
+        return vote(ballot, term.space, term.patches, table, term.voice, workers)
+    # A source patch votes where it was found. Listed by that place, it votes as any patch of the canvas does.
+    x, y, t = table.corners[:, 0].T
+    heard = np.flatnonzero(level.terms[0].patches.numbers[t, y, x])
+    if len(heard):
+        heard = heard[np.argsort(y[heard], kind="stable")]
+        space = term.space._replace(target=term.space.source, source=term.space.target)
+        places = level.terms[0].patches._replace(places=table.corners[heard, 0])
+        voice = term.voice._replace(weights=term.voice.weights[heard])
+        vote(ballot, space, places, at_rest(space, term.patches.places[heard, None]), voice, workers)
 
 
 def _wear(search: Search, term: Term, rate: float) -> None:

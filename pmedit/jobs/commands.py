@@ -9,10 +9,13 @@ from pydantic import Field as Range
 from pmedit.analysis.nnf import nnf
 from pmedit.core.declare import Declaration, Help, Parameter, Written, declaration, parameters_of
 from pmedit.core.field import Field
+from pmedit.edits.collage import collage
 from pmedit.edits.fill import fill
 from pmedit.edits.replay import replay
+from pmedit.edits.reshuffle import reshuffle
+from pmedit.edits.retarget import retarget
 
-_LISTED: tuple[Callable[..., object], ...] = (fill, replay, nnf)
+_LISTED: tuple[Callable[..., object], ...] = (fill, retarget, reshuffle, collage, replay, nnf)
 COMMANDS = {declared.name: declared for declared in map(declaration, _LISTED)}
 
 OUTPUT, RUNNING = "Output", "Running"
@@ -57,7 +60,7 @@ def parameters_for(declared: Declaration) -> dict[str, Parameter]:
     if gives_field(declared):
         shared["output"] = replace(shared["output"], help=_FIELD_OUTPUT)
         shared["nnf_picture"] = replace(shared["nnf_picture"], help=_FIELD_PICTURE)
-    if gives_field(declared) or not declared.subject:
+    if gives_field(declared) or not declared.subject or declared.subject.repeated:
         del shared["in_place"]
     pictures = [
         Parameter(output.name.replace("-", "_"), Destination, None, Help(output.help, "FILE"), written=True)

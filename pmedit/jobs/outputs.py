@@ -4,10 +4,10 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from pmedit.files.folders import FIELD_PICTURE
 from pmedit.jobs.commands import gives_field
 from pmedit.jobs.job import Job
 
-FIELD_PICTURE = ".nnf.png"
 # These tell of the whole job. Every other output is written once for each variant.
 ONCE = ("sheet", "save_recipe")
 
@@ -50,6 +50,8 @@ def _main_output(job: Job) -> str:
         return source
     if output.endswith(("/", os.sep)) or os.path.isdir(output):  # noqa: PTH112 (it never raises)
         name = Path(source).stem + ".npz" if gives_field(job.declared) else Path(source).name
+        if job.parameters[job.subject].repeated:  # it is of many pictures, and no one's name would be true
+            name = job.command + Path(source).suffix
         return str(Path(output, name))
     return str(output)
 

@@ -1,5 +1,6 @@
 """Run a job: files to arrays, the command, and its result to files."""
 
+import os
 import time
 from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from typing import Any
 from pmedit.core import feedback
 from pmedit.core.errors import Error, FileError, OptionError
 from pmedit.files import fields, pictures
+from pmedit.files.folders import pictures_in
 from pmedit.jobs import safety, writing
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import output_files
@@ -91,6 +93,27 @@ def _arguments(job: Job) -> dict[str, Any]:
     return arguments
 
 
+def _with_folders_opened(job: Job) -> Job:
+    """A subject of many pictures may name folders of them. An earlier result there is not read back in."""
+    if not job.parameters[job.subject].repeated:
+        return job
+    paths = []
+    for path in job.paths(job.subject):
+        found = pictures_in(path) if os.path.isdir(path) else [path]  # noqa: PTH112 (it never raises)
+        if not found:
+            raise FileError("holds no pictures.", path)
+        paths.append((path, found))
+    named = job.overridden({job.subject: paths[0][1]})
+    written = {safety.identity(file.path) for file in output_files(named)}
+    kept = [
+        each
+        for path, found in paths
+        for each in found
+        if each == path or safety.identity(each) not in written
+    ]
+    return job.overridden({job.subject: kept or paths[0][1]})
+
+
 def _all_inputs(job: Job) -> list[str]:
     return [path for paths in job.inputs.values() for path in paths]
 
@@ -103,6 +126,8 @@ def _reported(job: Job, work: Callable[[Job, Staging], list[str]]) -> Report:
 
     try:
         with staging, feedback.listening(_Recorder(report, named)):
+            job = _with_folders_opened(job)
+            report.inputs = _all_inputs(job)
             report.outputs = work(job, staging)
     except Exception as error:
         known = explained(error)

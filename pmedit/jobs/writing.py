@@ -38,4 +38,5 @@ def _sheet(job: Job, arguments: Mapping[str, Any], result: Any) -> Array:
 
     if gives_field(job.declared):
         return sheets.match_sheet(arguments["a"], arguments.get("b"), result)
-    return sheets.edit_sheet(arguments[job.subject], result)
+    subject = arguments[job.subject]
+    return sheets.edit_sheet(subject[0] if job.parameters[job.subject].repeated else subject, result)

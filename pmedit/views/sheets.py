@@ -43,12 +43,12 @@ def edit_tiles(image: Array, result: Result) -> list[Tile]:
         _photograph(picture, max(1, round(scale * max(picture.shape[:2]))))
         for picture in (image, result.image)
     )
-    under = before
-    if result.region.shape != image.shape[:2]:
+    under = before if result.field._intact is None else after
+    if result.field._intact is None and result.region.shape != image.shape[:2]:
         under = Image.new("RGB", after.size, NEW_CANVAS)
         left, top = result.field._origin
         under.paste(before, (round(scale * left), round(scale * top)))
-    tiles = [("Input", before), ("Region", _tinted(under, result.region))]
+    tiles = [("Input", before)] + [("Region", _tinted(under, result.region))] * (not result.region.all())
 
     side, window = max(after.size), close_up(result)
     field, note = (cropped(result.field, window), ", close up") if window else (result.field, "")

@@ -1,0 +1,47 @@
+"""Join pictures into one."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from pmedit.core import options
+from pmedit.core.declare import Help, Input, command
+from pmedit.core.errors import InputError
+from pmedit.core.picture import check_picture
+from pmedit.edits.result import Result
+
+
+@command(example="pmedit collage holiday/ --size 1920x1080 -o out/holiday.jpg")
+def collage(
+    image: Annotated[
+        options.Pictures,
+        Input("picture", positional=True, subject=True),
+        Help("The pictures in reading order, or a folder of them."),
+    ],
+    size: Annotated[
+        options.Size | None, Help("Default: as large as needs no picture enlarged, up to 4096.", "WxH")
+    ] = None,
+    *,
+    columns: Annotated[
+        Annotated[int, Field(ge=1)] | None, Help("Pictures in a row. Default: what suits the size.", "N")
+    ] = None,
+    patch_size: options.SeamPatchSize = None,
+    effort: options.Effort = "normal",
+    search: options.Method = "patchmatch",
+    seed: options.Seed = 0,
+    threads: options.Threads = None,
+) -> Result:
+    """Join pictures into one without borders, keeping what is distinctive in each."""
+    pictures = [np.asarray(image)] if getattr(image, "ndim", 4) < 4 else list(image)
+    if len(pictures) < 2:
+        raise InputError(f"a collage needs two pictures or more, not {len(pictures)}.")
+    for index, picture in enumerate(pictures):
+        check_picture(picture, f"image[{index}]")
+
+    from pmedit.edits.cells import cells_for
+    from pmedit.edits.collaging import joined
+    from pmedit.edits.mending import care_for
+
+    rows = cells_for([picture.shape[:2] for picture in pictures], str(size) if size else None, columns)
+    return joined(pictures, rows, care_for(patch_size, rows[0][0].shape, effort, search, seed), threads)

@@ -1,0 +1,43 @@
+"""Fill a hole in a layout, as `fill` does in a picture."""
+
+import numpy as np
+
+from pmedit.core import feedback
+from pmedit.core.picture import Array, like
+from pmedit.core.regions import bounds, grown
+from pmedit.core.transforms import Transforms
+from pmedit.edits.completion import Manner
+from pmedit.edits.filling import fill_scene
+from pmedit.edits.layout import Layout
+from pmedit.edits.mending import Care
+from pmedit.edits.moving import layout_of
+from pmedit.edits.scene import scene_of
+from pmedit.engine.patches import touching
+from pmedit.engine.workers import Workers
+
+RIM = 2  # a patch centered this near the hole would bring some of it along
+SURROUNDINGS = 100  # pixels to copy from, beyond the hole's own length
+
+
+def refilled(
+    layout: Layout, image: Array, hole: Array, spared: Array, lines: Array, care: Care, workers: Workers
+) -> tuple[Layout, Array]:
+    """The layout of one picture, and how it looks. What is `spared` neither changes nor is copied."""
+    hole = grown(hole, RIM) & ~spared
+    shown = like(layout.gather(np.atleast_3d(image)[None]), image)
+    if not hole.any():
+        return layout, shown
+    box, copy_from = bounds(hole, SURROUNDINGS + max(hole[bounds(hole)].shape)), None
+    if spared[box].any():
+        copy_from = np.zeros(hole.shape, bool)
+        copy_from[box] = ~spared[box] & ~hole[box]
+        if min(hole.shape) < care.size or touching(~copy_from[box][None], care.size).all():
+            copy_from = None  # nothing else is left
+    with feedback.unwarned():  # of a region and lines that the user did not give
+        scene = scene_of(shown, hole, None, copy_from, (), None, lines.reshape(-1, 4).tolist(), None)
+        result = fill_scene(
+            scene, Manner(Transforms(), care.effort, care.exact, care.seed), None, workers.count
+        )
+    return layout._replace(
+        origins=layout_of(result.field, [scene.plate]).gather(layout.origins)
+    ), result.image

@@ -1,0 +1,76 @@
+"""Move a part of a picture."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator
+
+from pmedit.core import options
+from pmedit.core.declare import Help, Input, command
+from pmedit.core.errors import OptionError
+from pmedit.core.parsing import numbers
+from pmedit.core.picture import Array, check_picture
+from pmedit.core.regions import region_of
+from pmedit.edits.result import LAYER, Result
+
+LEAST_SCALE, MOST_SCALE = 0.1, 10
+
+
+def _within_range(scale: options.Numbers) -> options.Numbers:
+    if not LEAST_SCALE <= min(scale) <= max(scale) <= MOST_SCALE:
+        raise ValueError(f"must be from {LEAST_SCALE} to {MOST_SCALE}")
+    return scale[0], scale[-1]
+
+
+_Scale = Annotated[
+    options.Numbers, BeforeValidator(numbers("SX,SY", lambda n: n <= 2)), AfterValidator(_within_range)
+]
+
+
+@command(
+    example="pmedit reshuffle park.jpg --ellipse 410,220,90,160 --by -200,0 -o out/park.jpg",
+    outputs=(LAYER,),
+    needs_one_of=options.REGIONS,
+)
+def reshuffle(
+    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to edit.")],
+    mask: options.Mask = None,
+    *,
+    by: options.By = None,
+    at: options.At = None,
+    leave: Annotated[
+        Literal["fill", "copy", "swap"], Help("What stays behind: background, a copy, or what it covers.")
+    ] = "fill",
+    scale: Annotated[
+        _Scale | None, Help("The region grows from its top left; its texture does not.", "SX,SY")
+    ] = None,
+    protect: Annotated[
+        Array | None, Input("mask"), Help("What is white here stays as it is.", "MASK")
+    ] = None,
+    line: options.Lines = (),
+    rect: options.Rect = (),
+    ellipse: options.Ellipse = (),
+    polygon: options.Polygon = (),
+    mask_color: options.MaskColor = None,
+    tolerance: options.Tolerance = options.TOLERANCE,
+    transparent: options.Transparent = False,
+    invert: options.Invert = False,
+    grow: options.Grow = 0,
+    patch_size: options.SeamPatchSize = None,
+    effort: options.Effort = "normal",
+    search: options.Method = "patchmatch",
+    seed: options.Seed = 0,
+    threads: options.Threads = None,
+) -> Result:
+    """Move or resize a roughly marked region, and rearrange the picture round it."""
+    check_picture(image, "image")
+    region = region_of(image, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
+    if region is None:
+        raise OptionError("is missing. Say what to move with a mask or a shape.", "mask")
+
+    from pmedit.edits.mending import care_for
+    from pmedit.edits.placing import placement
+    from pmedit.edits.reshuffling import reshuffled
+
+    place = placement(region, by, at, scale or (1, 1), image.shape)
+    care = care_for(patch_size, image.shape, effort, search, seed)
+    return reshuffled(image, region, place, leave, protect, line, care, threads)

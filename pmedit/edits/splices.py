@@ -1,0 +1,89 @@
+"""Narrow or widen a picture by a whole strip, along the path where its two sides agree best."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmedit.core.picture import Array
+from pmedit.engine.cuts import cheapest_cut, mismatch
+from pmedit.engine.features import Features
+from pmedit.engine.workers import Workers
+
+SHEAR = 2.0  # on a seam that runs along the change: it slides one part of a thing past another
+BARRED = np.float32(1e18)
+
+
+class Stakes(NamedTuple):
+    """By pixel, what a splice must pay."""
+
+    loss: Array  # to drop it, or to show it again
+    weight: Array  # for each unit of squared difference across a seam here
+    rigidity: Array  # for any seam here, however well it fits
+    edge: Array  # to end the picture here
+    kept: Array  # whether it must stay, with its neighbors
+
+    def turned(self) -> "Stakes":
+        return Stakes(*(np.ascontiguousarray(each.T) for each in self))
+
+
+class Splice(NamedTuple):
+    cost: float
+    change: int  # in width
+    path: Array  # by row, the strip's first column
+
+    def columns(self, width: int) -> Array:
+        """For each pixel of the result, its column before."""
+        x = np.arange(width + self.change)
+        return x - self.change * (x >= self.path[:, None] + max(self.change, 0))
+
+
+def best_splice(
+    picture: Features, stakes: Stakes, changes: range, trim: bool, workers: Workers
+) -> Splice | None:
+    """Of these changes in width, the cheapest for each column; None if all would harm what is kept.
+
+    If it may `trim`, a strip at the border is cut off and leaves no seam.
+    """
+    held, kept = (np.pad(each.cumsum(axis=1), ((0, 0), (1, 0))) for each in (stakes.loss, stakes.kept))
+    guarded, found = bool(stakes.kept.any()), {}
+
+    def attempt(change: int) -> None:
+        strip = abs(change)
+        seam = mismatch(picture, picture, strip, picture.width - strip)
+        seam *= np.maximum(stakes.weight[:, strip:], stakes.weight[:, :-strip])
+        seam += np.maximum(stakes.rigidity[:, strip:], stakes.rigidity[:, :-strip])
+        down = held[:, strip:] - held[:, :-strip]
+        down[:, 1:-1] += (seam[:, 1:] + seam[:, :-1]) / 2
+        if trim and change < 0:
+            down[:, [0, -1]] += stakes.edge[:, [strip, -1 - strip]] - stakes.edge[:, [0, -1]]
+        else:
+            down[:, [0, -1]] += seam[:, [0, -1]]
+        if guarded:
+            down[kept[:, strip:] > kept[:, :-strip]] = BARRED
+            seam[stakes.kept[:, strip:] | stakes.kept[:, :-strip]] = BARRED
+        cost, path = cheapest_cut(seam * np.float32(SHEAR), down)
+        found[change] = Splice(cost, change, path)
+
+    workers.run(attempt, ((change,) for change in changes))
+    possible = [found[change] for change in changes if found[change].cost < BARRED / 2]
+    return min(possible, key=lambda splice: splice.cost / abs(splice.change), default=None)
+
+
+def best_window(stakes: Stakes, shape: tuple[int, ...]) -> tuple[slice, slice] | None:
+    """The crop of this shape that costs least, if any holds all that is kept."""
+    height, width = shape
+
+    def sums(values: Array, rows: int, columns: int) -> Array:
+        table = np.pad(values.cumsum(axis=0, dtype=np.float64).cumsum(axis=1), ((1, 0), (1, 0)))
+        strips = table[rows:] - table[:-rows]
+        return strips[:, columns:] - strips[:, :-columns]
+
+    costs, sides, ends = (
+        -sums(stakes.loss, height, width),
+        sums(stakes.edge, height, 1),
+        sums(stakes.edge, 1, width),
+    )
+    costs += sides[:, : costs.shape[1]] + sides[:, width - 1 :] + ends[: len(costs)] + ends[height - 1 :]
+    costs[sums(stakes.kept, height, width) < stakes.kept.sum()] = np.inf
+    top, left = np.unravel_index(costs.argmin(), costs.shape)
+    return np.s_[top : top + height, left : left + width] if costs[top, left] < np.inf else None

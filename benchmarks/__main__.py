@@ -2,13 +2,14 @@
 
 import argparse
 
-from benchmarks import commands, fills, searches
+from benchmarks import commands, fills, layouts, searches
 
 ROWS = {
     row.__name__: row
     for row in (
         *(searches.nnf, searches.tree, searches.exact, searches.transformed, searches.enriched),
         *(fills.fill, fills.unseen, fills.large, fills.mirrored, fills.growth, fills.blind),
+        *(layouts.retarget, layouts.searched, layouts.megapixels, layouts.reshuffle),
         commands.startup,
     )
 }

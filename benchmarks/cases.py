@@ -87,3 +87,12 @@ def removals() -> Iterator[Hole]:
     for path in files("removal/structures/*.png"):
         pixels = np.asarray(pmedit.read(path))
         yield Hole(f"structures {path.stem[:3]}", pixels[..., :3].copy(), pixels[..., 3] == 0)
+
+
+def ellipses() -> Iterator[tuple[str, Array, Array, Array]]:
+    """Each wide photograph, the next, and an ellipse in their left half."""
+    photos = [(path.stem, photo) for path in files("photos/*.png") if len(photo := rgb(path)) == 512]
+    y, x = np.ogrid[:512, :768]
+    for (name, photo), (_, other) in zip(photos, photos[1:] + photos[:1], strict=True):
+        cx, cy = np.random.default_rng(zlib.crc32(name.encode())).uniform((170, 160), (380, 350))
+        yield name, photo, other, np.hypot((x - cx) / 70, (y - cy) / 55) < 1

@@ -60,17 +60,11 @@ def startup() -> Iterator[Figure]:
         Image.fromarray(cases.rgb(cases.files("large/*")[0], (5472, 3648))).save(
             folder / "large.jpg", quality=92
         )
-        large = (
-            "fill",
-            folder / "large.jpg",
-            "--ellipse",
-            "2600,1700,200,200",
-            "-o",
-            folder / "out.jpg",
-            "--quiet",
-        )
-        yield Figure(
-            "20 megapixels: gigabytes",
-            int(python("-c", MEASURE, "-m", "pmedit", *large)) * 1024 / 1e9,
-            most=1,
-        )
+        large = folder / "large.jpg", "--ellipse", "2600,1700,200,200", "-o", folder / "out.jpg"
+        yield Figure("20 megapixels: gigabytes", peak_gigabytes("fill", *large), most=1)
+
+
+def peak_gigabytes(*words: object) -> float:
+    """Of a pmedit command."""
+    line = [sys.executable, "-c", MEASURE, "-m", "pmedit", *map(str, words), "--quiet"]
+    return int(subprocess.run(line, check=True, capture_output=True, text=True).stdout) * 1024 / 1e9

@@ -11,9 +11,10 @@ from benchmarks import cases, scores
 from benchmarks.cases import Hole
 from benchmarks.report import OUT, Figure, contact_sheet, timed
 from pmedit.core.picture import Array
+from pmedit.core.regions import bounds
 
 
-def _peer(image: Array, mask: Array) -> Array:
+def peer_fill(image: Array, mask: Array) -> Array:
     from patchmatch import patch_match
 
     return patch_match.inpaint(image, mask.astype(np.uint8), patch_size=3)
@@ -26,13 +27,13 @@ def _contest(name: str, holes: Iterable[Hole], **options: object) -> tuple[float
         if not runs:
             pmedit.fill(hole.erased, hole.mask, **options)
         ours, seconds = timed(pmedit.fill, hole.erased, hole.mask, **options)
-        runs.append((hole, ours.image, seconds, *timed(_peer, hole.erased, hole.mask)))
+        runs.append((hole, ours.image, seconds, *timed(peer_fill, hole.erased, hole.mask)))
     figures, rows = [], []
     for hole, ours, seconds, theirs, peer_seconds in runs:  # scored afterwards, as the model's threads linger
         looks = [scores.look(result, hole.truth, hole.mask) for result in (ours, theirs)]
         figures.append([*looks, scores.detail(ours, hole.truth, hole.mask), seconds, peer_seconds])
         captions = hole.name, "truth", f"pmedit {looks[0]:.2f}", f"PyPatchMatch {looks[1]:.2f}"
-        near = scores.box(hole.mask, scores.LOOK_MARGIN)
+        near = bounds(hole.mask, scores.LOOK_MARGIN)
         rows.append(
             [
                 (text, each[near])
@@ -102,10 +103,10 @@ def blind() -> Iterator[Figure]:
     folder.mkdir(parents=True, exist_ok=True)
     for number, hole in enumerate(cases.removals()):
         results, side = (
-            [pmedit.fill(hole.erased, hole.mask).image, _peer(hole.erased, hole.mask)],
+            [pmedit.fill(hole.erased, hole.mask).image, peer_fill(hole.erased, hole.mask)],
             int(rng.integers(2)),
         )
-        near = scores.box(hole.mask, 60)
+        near = bounds(hole.mask, 60)
         tiles = [
             np.where(hole.mask[..., None], np.uint8([255, 0, 255]), hole.truth),
             results[side],

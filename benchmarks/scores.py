@@ -6,18 +6,12 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+import pmedit
 from pmedit.core.picture import Array
+from pmedit.core.regions import bounds
 
 TOKEN, LOOK_MARGIN = 14, 42
 ERROR_SAMPLES = 1500
-
-
-def box(region: Array, margin: int) -> tuple[slice, slice]:
-    rows, columns = (np.flatnonzero(region.any(axis=axis)) for axis in (1, 0))
-    return (
-        slice(max(rows[0] - margin, 0), rows[-1] + margin + 1),
-        slice(max(columns[0] - margin, 0), columns[-1] + margin + 1),
-    )
 
 
 @functools.cache
@@ -32,7 +26,7 @@ def tokens(picture: Array, region: Array) -> tuple[Array, Array]:
     """Unit DINOv2 patch tokens of the region's box and margin, and the share of each that is region."""
     import torch
 
-    crop, inside = picture[box(region, LOOK_MARGIN)], region[box(region, LOOK_MARGIN)]
+    crop, inside = picture[bounds(region, LOOK_MARGIN)], region[bounds(region, LOOK_MARGIN)]
     height, width = (side // TOKEN for side in inside.shape)
     scaled = (crop[: height * TOKEN, : width * TOKEN] / 255 - (0.485, 0.456, 0.406)) / (0.229, 0.224, 0.225)
     with torch.inference_mode():
@@ -54,11 +48,27 @@ def look(result: Array, truth: Array, region: Array) -> float:
 
 def detail(result: Array, truth: Array, region: Array) -> float:
     """Mean gradient magnitude in the region over the truth's; below 1 is blur."""
-    near = box(region, 2)
-    ours, true = (
-        np.hypot(*np.gradient(side[near].mean(axis=2)))[region[near]].mean() for side in (result, truth)
+    near = bounds(region, 2)
+    return float(slopes(result[near])[region[near]].mean() / slopes(truth[near])[region[near]].mean())
+
+
+def slopes(picture: Array) -> Array:
+    return np.hypot(*np.gradient(picture.mean(axis=2)))
+
+
+def bds(result: Array, source: Array, scale: float = 0.4) -> float:
+    """Mean squared distance of 7×7 patches to their exact nearest neighbors, both ways."""
+    a, b = (
+        np.array(
+            Image.fromarray(each).resize(
+                np.rint(np.multiply(each.shape[1::-1], scale)).astype(int).tolist(), Image.Resampling.LANCZOS
+            )
+        )
+        for each in (result, source)
     )
-    return float(ours / true)
+    return sum(
+        float(pmedit.nnf(*pair, patch_size=7, search="exact").distance.mean()) for pair in ((a, b), (b, a))
+    )
 
 
 def patches(picture: Array, size: int) -> Array:

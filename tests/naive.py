@@ -75,3 +75,31 @@ def poisson(hole, fixed, loads, screen):
             elif 0 <= other[0] < hole.shape[0] and 0 <= other[1] < hole.shape[1] and fixed[other]:
                 matrix[i, i] += 1
     return np.linalg.solve(matrix, loads)
+
+
+def forms(picture):
+    """An 8-bit color picture in the other forms that an edit takes."""
+    return {
+        "gray": picture[..., 0],
+        "one channel": picture[..., :1],
+        "alpha": np.dstack([picture, picture[::-1, :, 0] | 1]),
+        "16-bit": picture.astype(np.uint16) * 250 + 7,
+        "bright floats": picture / 37.0,
+        "half floats": (picture / 255).astype(np.float16),
+    }
+
+
+def places_of(piece, picture, tolerance=0):
+    """Each x and y at which a picture shows this piece."""
+    rows, columns = np.subtract(picture.shape[:2], piece.shape[:2]) + 1
+    likely = np.abs(picture[:rows, :columns].astype(float) - piece[0, 0]).reshape(rows, columns, -1)
+    return [
+        (x, y)
+        for y, x in np.argwhere(likely.max(axis=2) <= tolerance).tolist()
+        if np.abs(picture[y:, x:][: len(piece), : piece.shape[1]] - piece.astype(float)).max() <= tolerance
+    ]
+
+
+def cut_cost(across, down, path):
+    lateral = (across[y, min(path[y - 1 : y + 1]) : max(path[y - 1 : y + 1])] for y in range(1, len(path)))
+    return sum(down[y, x] for y, x in enumerate(path)) + sum(part.sum() for part in lateral)

@@ -1,4 +1,7 @@
-"""Run the example recipes, and make the manual's pictures from what they write. Run it from the checkout."""
+"""Run the example recipes, and make the manual's pictures from what they write.
+
+Run it from the checkout, with the names of recipes, or without for all.
+"""
 
 import subprocess
 import sys
@@ -19,10 +22,17 @@ FIGURES = {
     ),
     "fill-extend": ([SAMPLES / "meadow.jpg", OUT / "meadow-wide.jpg"], None),
     "replay": ([SAMPLES / "trail.mono.jpg", OUT / "trail.mono.jpg"], (520, 520, 1080, 900)),
+    "retarget": ([SAMPLES / "summit.jpg", OUT / "summit-upright.jpg"], None),
+    "retarget-wider": ([SAMPLES / "meadow.jpg", OUT / "meadow-panorama.jpg"], None),
+    "retarget-narrower": ([SAMPLES / "rocket.jpg", OUT / "rocket-narrow.jpg"], None),
+    "reshuffle": ([SAMPLES / "summit.jpg", OUT / "summit-moved.jpg"], None),
+    "reshuffle-scale": ([SAMPLES / "rocket.jpg", OUT / "rocket-tall.jpg"], None),
+    "collage": ([OUT / "collage.jpg"], None),
     "nnf": ([OUT / "meadow-search.jpg"], None),
 }
 
-for recipe, (paths, box) in FIGURES.items():
+for recipe in sys.argv[1:] or FIGURES:
+    paths, box = FIGURES[recipe]
     subprocess.run([sys.executable, "-m", "pmedit", "run", f"configs/{recipe}.yaml"], check=True)
     tiles = [Image.open(path).convert("RGB").crop(box) for path in paths]
     size = sum(tile.width + GAP for tile in tiles) - GAP, max(tile.height for tile in tiles)

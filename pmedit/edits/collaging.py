@@ -9,6 +9,7 @@ from pmedit.core import feedback
 from pmedit.core.color import conform, richest
 from pmedit.core.limits import check_memory
 from pmedit.core.picture import Array, is_cmyk, like
+from pmedit.core.regions import bounds
 from pmedit.edits.cells import Cell
 from pmedit.edits.interest import interest_of
 from pmedit.edits.layout import Layout
@@ -19,12 +20,16 @@ from pmedit.edits.resizing import Wishes, resized, scale_for, stakes_of
 from pmedit.edits.result import Result
 from pmedit.engine.cuts import cheapest_cut, mismatch
 from pmedit.engine.features import Features
-from pmedit.engine.pyramid import Layer
+from pmedit.engine.patches import near
+from pmedit.engine.pyramid import Layer, sampled
 from pmedit.engine.workers import Workers
 
 CELL_AT_FIRST = 40  # a cell's side at the coarsest level, where the pictures grow into each other
 CELL_AT_CUT = 120
+SEAM = 15.0  # for each level of difference across a cut; its square would outweigh all else
 HIDDEN = 0.5  # on what a cut hides, against what a splice would lose
+SUBJECT = 3000.0  # and for each pixel of a subject that it hides
+BLEND = 3  # pixels of that level beside a cut, where even a subject may change
 BYTES_EACH_PIXEL = 220
 
 
@@ -49,44 +54,51 @@ def joined(pictures: Sequence[Array], rows: list[list[Cell]], care: Care, thread
                 ).places()
                 parts.append(Layout.from_places(x, y, index, layers[0].cover.shape))
         layer = min(layers, key=lambda layer: abs(np.log(side / layer.scale / CELL_AT_CUT)))
-        join, laid = functools.partial(_join, layer, care.seed, workers), iter(parts)
+        worth, standouts = _worth(layer, care.seed, workers)
+        join, laid = functools.partial(_join, layer, worth), iter(parts)
         strips = [join([(next(laid), cell.left) for cell in row], 1) for row in rows]
         layout = join([(strip, row[0].top) for strip, row in zip(strips, rows, strict=True)], 0)
-        everything = np.ones(shape, bool)
+        spared = layout.gather(sampled(standouts, 1 / layer.scale, layout.grid[1:]))
+        spared &= ~near(layout.seams()[None], round(BLEND * layer.scale))[0]
         with feedback.step(0.5, 0.85):
-            mend(layout, layers, everything, care, workers)
-        field = field_of(layout, everything, ~everything, plates, shapes, workers)
-        return Result(like(move(field, plates, workers), form), field, everything)
+            mend(layout, layers, ~spared, care, workers)
+        field = field_of(layout, np.ones(shape, bool), spared, plates, shapes, workers)
+        return Result(like(move(field, plates, workers), form), field, ~spared)
 
 
-def _join(layer: Layer, seed: int, workers: Workers, parts: list[tuple[Layout, int]], axis: int) -> Layout:
+def _worth(layer: Layer, seed: int, workers: Workers) -> tuple[Array, Array]:
+    """For each pixel of each picture, what it would cost to hide it, and whether it is in or by a subject."""
+    worth, standouts = np.zeros(layer.cover.shape, np.float32), np.zeros(layer.cover.shape, bool)
+    for frame, cover in enumerate(layer.cover):
+        box = bounds(cover > 0)
+        interest = interest_of(Features.of(layer.features.pixels[frame][box][None]), seed, workers)
+        worth[frame][box] = stakes_of(interest, Wishes.none(cover[box].shape)).loss
+        standouts[frame][box] = interest.standouts()
+    return HIDDEN * worth + SUBJECT * standouts, standouts
+
+
+def _join(layer: Layer, worth: Array, parts: list[tuple[Layout, int]], axis: int) -> Layout:
     """Layouts that start at these places along an axis, as one."""
-    (whole, _), *rest = parts
-    origins, before = whole.origins.swapaxes(1, axis), whole
+
+    def seen(layout: Layout) -> tuple[Features, Array]:
+        shape = tuple(max(round(side / layer.scale), 1) for side in layout.shape)
+        small = layout.rescaled(layer.scale, shape, layer.cover.shape)
+        small = small._replace(origins=small.origins.swapaxes(1, axis))
+        return canvas_of(small, layer.features), small.gather(worth)
+
+    (before, _), *rest = parts
+    origins = before.origins.swapaxes(1, axis)
     for part, start in rest:
         overlap, second = origins.shape[1] - start, part.origins.swapaxes(1, axis)
-        path = _cut(
-            _seen(before, layer, axis, seed, workers),
-            _seen(part, layer, axis, seed, workers),
-            overlap / layer.scale,
-        )
+        path = _cut(seen(before), seen(part), max(int(overlap / layer.scale), 1))
         later = np.arange(overlap) >= resampled(path[:, None] * layer.scale, (len(origins), 1))
         shared = np.where(later, second[:, :overlap], origins[:, start:])
         origins, before = np.hstack([origins[:, :start], shared, second[:, overlap:]]), part
-    return whole._replace(origins=np.ascontiguousarray(origins.swapaxes(1, axis)))
+    return before._replace(origins=np.ascontiguousarray(origins.swapaxes(1, axis)))
 
 
-def _seen(layout: Layout, layer: Layer, axis: int, seed: int, workers: Workers) -> tuple[Features, Array]:
-    """A layout's features at a layer's scale, and what each pixel is worth, with `axis` across."""
-    shape = tuple(max(round(side / layer.scale), 1) for side in layout.shape)
-    canvas = canvas_of(layout.rescaled(layer.scale, shape, layer.cover.shape), layer.features)
-    worth = stakes_of(interest_of(canvas, seed, workers), Wishes.none(shape)).loss
-    return Features.of(canvas.pixels.swapaxes(2, axis + 1)), worth.swapaxes(1, axis)
-
-
-def _cut(first: tuple[Features, Array], second: tuple[Features, Array], overlap: float) -> Array:
+def _cut(first: tuple[Features, Array], second: tuple[Features, Array], width: int) -> Array:
     """Where the first gives way to the second: where they agree, and hide least of each other."""
-    width = max(int(overlap), 1)
-    seam = mismatch(first[0], second[0], first[0].width - width, width)
+    seam = SEAM * np.sqrt(mismatch(first[0], second[0], first[0].width - width, width))
     hidden = np.pad((second[1][:, :width] - first[1][:, -width:]).cumsum(axis=1), ((0, 0), (1, 0)))
-    return cheapest_cut(seam, HIDDEN * hidden + np.pad(seam, ((0, 0), (0, 1)), "edge")).path
+    return cheapest_cut(seam, hidden + np.pad(seam, ((0, 0), (0, 1)), "edge")).path

@@ -9,7 +9,8 @@ from pmedit.core.picture import Array
 from pmedit.edits.layout import Layout
 from pmedit.engine.describe import MIDDLE
 from pmedit.engine.features import Features
-from pmedit.engine.patches import Spots
+from pmedit.engine.patches import Spots, near
+from pmedit.engine.pyramid import Layer, sampled
 from pmedit.engine.rules import Rules
 from pmedit.engine.search import Pass, Search, improve, start
 from pmedit.engine.shifts import Shifts
@@ -24,6 +25,8 @@ NOISE = 36.0  # a squared distance that says nothing
 CENTER, SKIN = 2.0, 4.0  # what each adds to a weight of 1
 # Skin of any shade: the middle and half the range of its hue in degrees, and of its chroma over lightness.
 SKIN_HUE, SKIN_CHROMA = (42, 22), (0.36, 0.26)
+STANDOUT, FACE = 2.5, 0.06  # times the upper quartile of rarity; and of skin
+MARGIN = 4  # pixels round such a thing that count with it
 EYES = 25  # a gap in skin up to this wide is part of the face
 
 
@@ -34,6 +37,19 @@ class Interest(NamedTuple):
     foreignness: Array  # from the nearest patch at the border, beyond that
     skin: Array  # from 0 to 1
     weights: Array  # a subject is unlike the borders, near the middle, and often a person; the mean is 1
+
+    def standouts(self) -> Array:
+        """Faces, and things unlike any other, which would be noticed if they were harmed or repeated."""
+        return near((_outliers(self.rarity) | (self.skin > FACE))[None], MARGIN)[0]
+
+
+def lone_things(layer: Layer, shape: tuple[int, ...], seed: int, workers: Workers) -> Array:
+    """In a picture of this shape, what is unlike anything else in its layer."""
+    return sampled(_outliers(rarity(layer.features, seed, workers))[None], 1 / layer.scale, shape)[0]
+
+
+def _outliers(rare: Array) -> Array:
+    return rare > STANDOUT * (np.percentile(rare, 75) + NOISE)
 
 
 def interest_of(picture: Features, seed: int, workers: Workers) -> Interest:

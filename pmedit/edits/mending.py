@@ -13,11 +13,13 @@ from pmedit.edits.layout import Layout
 from pmedit.edits.plates import Plate, frames_of, shades
 from pmedit.engine.chance import derive
 from pmedit.engine.describe import Palette
+from pmedit.engine.enlarge import keys_of
 from pmedit.engine.features import Features
 from pmedit.engine.lanes import LANES
 from pmedit.engine.patches import Spots, at_centers, near, touching
 from pmedit.engine.pyramid import Layer, pyramid, sampled
 from pmedit.engine.rules import Rules, Taste
+from pmedit.engine.search import Search
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.spaces import at_rest
 from pmedit.engine.synthesis import Level, Schedule, Term, synthesize
@@ -96,14 +98,15 @@ def _mend_at(layout: Layout, layer: Layer, loose: Array, care: Care, workers: Wo
     free = near(small.seams()[None], FINE_BAND if fine else care.band) & loose_here
     allowed = ~touching(layer.cover < 255, size)
     listed = touching(free, size) & loose_here[:, *at_centers(size, shape)]
-    if not (listed.any() and allowed.any()):
+    if not listed.any():
         return
 
     canvas, patches = canvas_of(small, layer.features), Spots.of(listed)
-    space = Shifts(canvas, layer.features, size)
+    space, corners = Shifts(canvas, layer.features, size), small.corners(patches.places, size)
+    allowed[corners[:, 2], corners[:, 1], corners[:, 0]] = True  # a patch may always stay as it is
     taste = Taste(FLOOR * size**2, coherence=FINE_COHERENCE if fine else COHERENCE)
     terms = [Term(space, patches, Rules(allowed.view(np.uint8)), _voice(patches, space, 1), taste)]
-    priors = [at_rest(space, small.corners(patches.places, size)[:, None])]
+    priors = [at_rest(space, corners[:, None])]
     if not fine and (missing := _missing(small, free[0], allowed, size)).any():
         wanted, back = Spots.of(missing), Shifts(layer.features, canvas, size)
         rules, voice = Rules(np.ones(listed.shape, np.uint8)), _voice(wanted, space, COMPLETENESS)
@@ -112,9 +115,7 @@ def _mend_at(layout: Layout, layer: Layer, loose: Array, care: Care, workers: Wo
     rounds = min(care.rounds, FINE_ROUNDS) if fine else care.rounds
     schedule = Schedule(rounds, 2, REACH, exact=care.exact)
     search = synthesize([Level(scale, canvas, free, terms, schedule, priors)], care.seed, workers)[0]
-    _adopt(
-        layout, loose, scale, shape, patches.places, priors[0].corners[:, 0], search.table.corners[:, 0], size
-    )
+    _adopt(layout, loose, scale, search, (search.table.corners[:, 0] != corners).any(axis=1))
 
 
 def _voice(patches: Spots, space: Shifts, weight: float) -> Voice:
@@ -138,26 +139,17 @@ def _last_seen(layout: Layout, wanted: Spots, size: int) -> Array:
     return corners
 
 
-def _adopt(
-    layout: Layout,
-    loose: Array,
-    scale: float,
-    shape: tuple[int, ...],
-    places: Array,
-    before: Array,
-    after: Array,
-    size: int,
-) -> None:
+def _adopt(layout: Layout, loose: Array, scale: float, search: Search, changed: Array) -> None:
     """Give the pixels under each patch whose match has changed its new offset."""
-    changed = (before != after).any(axis=1)
+    places, size, shape = search.patches.places, search.space.size, search.space.target.grid[1:]
     u, v = places[:, :2].T + size // 2
-    offsets = (after - places)[changed]
+    offsets = (search.table.corners[:, 0] - places)[changed]
     if scale > 1:
         # An offset that a piece already has is known to the pixel, and not only to this scale.
         exact = np.stack([each[v, u] for each in layout.offsets(scale, shape)], axis=1)
-        keys, first = np.unique(_keys(np.rint(exact / (scale, scale, 1))), return_index=True)
-        at = np.searchsorted(keys, _keys(offsets)).clip(max=len(keys) - 1)
-        old = keys[at] == _keys(offsets)
+        keys, first = np.unique(keys_of(np.rint(exact / (scale, scale, 1))), return_index=True)
+        at = np.searchsorted(keys, keys_of(offsets)).clip(max=len(keys) - 1)
+        old = keys[at] == keys_of(offsets)
         offsets = np.where(
             old[:, None], exact[first[at]], np.rint(offsets * (scale, scale, 1)).astype(np.int32)
         )
@@ -171,7 +163,3 @@ def _adopt(
     y, x = np.nonzero((numbers > 0).take(rows, 0).take(columns, 1) & loose)
     dx, dy, t = offsets[numbers[rows[y], columns[x]] - 1].T
     layout.origins[y, x] = Layout.from_places(x + dx, y + dy, t, layout.grid).origins
-
-
-def _keys(offsets: Array) -> Array:
-    return offsets.astype(np.int64) @ (1, 1 << 24, 1 << 48)

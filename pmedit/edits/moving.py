@@ -23,10 +23,9 @@ from pmedit.engine.workers import Workers
 
 SIZE = 5
 FADE = 0.08  # of the picture's side: how far a step in tone is spread
-RELATED, UNRELATED = (
-    1.4,
-    3.0,
-)  # how much larger a step is closed than in a fill: in one picture, and between two
+MOST_TINT = 0.14  # of the range
+# How much larger a step is closed than in a fill: in one picture, and between two.
+RELATED, UNRELATED = 1.4, 3.0
 
 
 def field_of(
@@ -111,11 +110,11 @@ def move(field: Field, plates: Sequence[Plate], workers: Workers) -> Array:
     part, region = layout.part(box), field._region[box] & ~field._intact[box]
     band = near(part.seams()[None], cell_for(region) + 1) & region
     if band.any():
-        strictness = strictness_for(shades(source, known)[1] * (UNRELATED if len(plates) > 1 else RELATED))
-        hole, colors, loads = poll(
-            _search(part, touching(band, size), source, size), ~band, np.ones(1), strictness, workers
-        )
-        change = wash(hole, loads, region, FADE * layout.origins.size**0.5, source.channels)
+        span = shades(source, known)[1]
+        strictness = strictness_for(span * (UNRELATED if len(plates) > 1 else RELATED))
+        search = _search(part, touching(band, size), source, size)
+        hole, colors, loads = poll(search, ~band, np.ones(1), strictness, workers)
+        change = wash(hole, loads, region, FADE * layout.origins.size**0.5, span * MOST_TINT)
         change[hole.where[1:]] += colors[:, : source.channels] - result[box][hole.where[1:]]
         for rows in np.array_split(np.arange(len(change)), change.size // (1 << 22) + 1):  # to bound memory
             strip = slice(rows[0], rows[-1] + 1)

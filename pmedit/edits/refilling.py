@@ -1,16 +1,20 @@
 """Fill a hole in a layout, as `fill` does in a picture."""
 
 import numpy as np
+from scipy.ndimage import label
 
 from pmedit.core import feedback
-from pmedit.core.picture import Array, like
+from pmedit.core.picture import Array, is_cmyk, like
 from pmedit.core.regions import bounds, grown
 from pmedit.core.transforms import Transforms
 from pmedit.edits.completion import Manner
 from pmedit.edits.filling import fill_scene
+from pmedit.edits.interest import lone_things
 from pmedit.edits.layout import Layout
-from pmedit.edits.mending import Care
+from pmedit.edits.mending import Care, layers_of
 from pmedit.edits.moving import layout_of
+from pmedit.edits.plates import whole_plate
+from pmedit.edits.resizing import SIDE
 from pmedit.edits.scene import scene_of
 from pmedit.engine.patches import touching
 from pmedit.engine.workers import Workers
@@ -28,9 +32,9 @@ def refilled(
     if not hole.any():
         return layout, shown
     box, copy_from = bounds(hole, SURROUNDINGS + max(hole[bounds(hole)].shape)), None
-    if spared[box].any():
+    if (barred := spared[box] | _lone(shown[box], hole[box], is_cmyk(image), care, workers)).any():
         copy_from = np.zeros(hole.shape, bool)
-        copy_from[box] = ~spared[box] & ~hole[box]
+        copy_from[box] = ~barred & ~hole[box]
         if min(hole.shape) < care.size or touching(~copy_from[box][None], care.size).all():
             copy_from = None  # nothing else is left
     with feedback.unwarned():  # of a region and lines that the user did not give
@@ -41,3 +45,11 @@ def refilled(
     return layout._replace(
         origins=layout_of(result.field, [scene.plate]).gather(layout.origins)
     ), result.image
+
+
+def _lone(image: Array, hole: Array, cmyk: bool, care: Care, workers: Workers) -> Array:
+    """A bystander would be seen twice. What touches the hole may have to run on into it."""
+    layer = layers_of([whole_plate(image, "image")], cmyk, hole.size**0.5 / SIDE, workers)[-1]
+    lone = lone_things(layer, hole.shape, care.seed, workers)
+    things, count = label(lone)
+    return lone & (np.bincount(things[hole], minlength=count + 1) == 0)[things]

@@ -8,7 +8,7 @@ from pmedit.core import feedback
 from pmedit.core.limits import check_memory
 from pmedit.core.picture import Array, is_cmyk, like
 from pmedit.core.regions import grown
-from pmedit.edits.bending import bend
+from pmedit.edits.bending import bent
 from pmedit.edits.layout import Layout
 from pmedit.edits.mending import Care, barring, layers_of, mend
 from pmedit.edits.moving import field_of, move
@@ -21,7 +21,8 @@ from pmedit.edits.straightening import beside
 from pmedit.engine.workers import Workers
 
 BAND, LEAST_BAND = 0.25, 12  # how far the surroundings adapt: a share of the region's breadth, and pixels
-BEND, WIDE = 2, 6
+BEND = 2  # the picture bends toward the region over this many such bands
+WIDE = 6  # pixels of each level, beside a seam, that may change
 BAND_AT_FIRST = 7  # its width at the coarsest level
 SOFT_RIM = 2  # the region's outermost pixels blend with what they meet
 OUTLINE = 0.12  # of a region that is scaled, this share at each side is its outline, and is not repeated
@@ -86,17 +87,19 @@ def _rearranged(
     hole, straight = hole & ~joined, beside(lines, region.shape)
     band = max(round(BAND * np.count_nonzero(joined) ** 0.5), LEAST_BAND)
     layers = layers_of([plate], is_cmyk(image), band / BAND_AT_FIRST, workers)
-    if landed.any():
-        rigid = fixed | straight | grown(region, RIM)
-        bend(layout, piece._replace(origins=origins), landed, rigid, layers, BEND * band)
-        hole |= layout.gather(region) & ~region & ~landed
+    rigid = fixed | straight | grown(region, RIM) & (leave != "fill")
+    bend = bent(piece._replace(origins=origins), landed, rigid, layers, BEND * band)
 
     # A region that lands beside its old place is what the fill must meet. Elsewhere it could only be copied.
     adjoins = (grown(hole, 4 * RIM) & landed).any()
-    np.copyto(layout.origins, origins, where=landed & adjoins)
     with feedback.step(0.2, 0.6):
-        layout, _ = refilled(layout, image, hole, fixed | landed & adjoins, lines, care, workers)
-    np.copyto(layout.origins, origins, where=landed)
+        if adjoins:
+            hole = bend.gather(region) & (hole | ~region) & ~landed & ~fixed
+            layout.origins[:] = np.where(landed, origins, bend.gather(layout.origins))
+            layout, _ = refilled(layout, image, hole, fixed | landed, lines, care, workers)
+        else:
+            layout, _ = refilled(layout, image, hole, fixed, lines, care, workers)
+            layout.origins[:] = np.where(landed, origins, bend.gather(layout.origins))
 
     # The fill has met the region already, and a copy that is left behind must stay whole.
     settled = grown(hole, RIM) & adjoins | region & (leave == "copy")
@@ -118,9 +121,11 @@ def _piece(
         return part, inside
     layers = layers_of([plate.cut(place.box)], cmyk, scale_for(inside.shape, place.shape), workers)
     none = np.zeros(inside.shape, bool)
-    layout = resized(layers, place.shape, Wishes(none, none, none, OUTLINE), False, care, workers)
+    with feedback.step(0, 0.7):
+        layout = resized(layers, place.shape, Wishes(none, none, none, OUTLINE), False, care, workers)
     layout = layout._replace(origins=resampled(layout.origins, place.shape))  # a speck cannot be spliced
-    mend(layout, layers, np.ones(place.shape, bool), care, workers)
+    with feedback.step(0.7, 1):
+        mend(layout, layers, np.ones(place.shape, bool), care, workers)
     return part._replace(origins=layout.gather(part.origins)), layout.gather(inside)
 
 

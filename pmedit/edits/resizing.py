@@ -32,8 +32,10 @@ EDGE, MARGIN = 1.0, 3.0  # for each unit of foreignness at a new border, or with
 FACE, LINE = 6000.0, 600.0  # for a seam through skin, whose faults no distance can see, or through a line
 # In judging a whole result, against a unit of distance from a source patch to its best match.
 BROKEN, WIDE_PATCH = 1.2, 11  # for the way back, which is measured on wider patches
-CUT = 3.0
-AGAIN, MOST_USES = 0.1, 3  # for each unit of foreignness in a strip that is copied
+CUT = 3.0  # for a border or a seam through something
+STUTTER = 0.3  # for each unit of rarity that shows a third time, and four times that for a fourth
+AGAIN = 0.1  # for each unit of foreignness in a strip that is copied
+LONE = 400.0  # for a second showing of something unlike anything else, or a seam through it
 SPARED = 30.0  # a picture that grows has room to go round faces, so they count this many times more
 
 
@@ -45,7 +47,7 @@ class Style(NamedTuple):
     stride: float  # the narrowest to copy
 
 
-STYLES = Style(False, 0.05, 0.04), Style(True, 0.05, 0.1), Style(False, 0.025, 0.2), Style(True, 0.12, 0.06)
+STYLES = Style(False, 0.05, 0.07), Style(True, 0.05, 0.16), Style(False, 0.025, 0.04), Style(True, 0.12, 0.1)
 TRIES = {"draft": 1, "normal": 2, "best": 4}
 
 
@@ -157,8 +159,11 @@ def _dissimilarity(layout: Layout, plan: _Plan, workers: Workers) -> float:
     broken = strange(canvas, source, layout, WIDE_PATCH) * layout.gather(stakes.weight)
     edges, forced = layout.gather(stakes.edge), layout.gather(stakes.rigidity)[layout.seams()]
     cut = edges[:, [0, -1]].sum() + edges[[0, -1]].sum()
-    lost[layout.uses()[0] == 0] += stakes.rigidity[layout.uses()[0] == 0] / 2
-    again = (layout.uses()[0] > 1) * (AGAIN * plan.interest.foreignness * stakes.weight + stakes.rigidity)
+    uses = layout.uses()[0]
+    lost += (uses == 0) * stakes.rigidity / 2
+    again = (uses > 1) * (AGAIN * plan.interest.foreignness * stakes.weight + stakes.rigidity)
+    again += (uses > 1) * plan.interest.standouts() * LONE * SPARED
+    again += STUTTER * (uses - 2).clip(min=0) ** 2 * plan.interest.rarity
     return float(again.sum() + lost.sum() + BROKEN * broken.sum() + CUT * (cut + forced.sum()))
 
 
@@ -172,8 +177,8 @@ def _steps(plan: _Plan, style: Style, workers: Workers) -> Iterator[tuple[Layout
         stakes = Stakes(*map(layout.gather, first))
         if left[axis] > 0:
             stakes.loss[:] += AGAIN * layout.gather(interest.foreignness * first.weight)
-            stakes.loss[:] *= layout.gather(layout.uses()).clip(max=MOST_USES) ** REUSE
-            stakes.rigidity[:] *= SPARED
+            stakes.loss[:] *= layout.gather(layout.uses()) ** REUSE
+            stakes.rigidity[:] = SPARED * (stakes.rigidity + LONE * layout.gather(interest.standouts()))
             stakes.loss[:] += stakes.rigidity * LOSS
         elif step:  # one of two twins is rare once the other has gone
             stakes.loss[:] += _loss(

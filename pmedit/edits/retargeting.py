@@ -102,6 +102,8 @@ def _padded(
     """A picture with no strip that may be repeated grows at its borders instead."""
     if layout.shape == shape:
         return layout, intact
+    if min(layout.shape) < 2 * care.size:  # too small to copy from
+        return layout._replace(origins=resampled(layout.origins, shape)), resampled(intact, shape)
     origin = (shape[1] - layout.shape[1]) // 2, (shape[0] - layout.shape[0]) // 2
     blank, intact = extended(intact & False, origin, shape, True), extended(intact, origin, shape)
     larger = layout._replace(origins=extended(layout.origins, origin, shape))

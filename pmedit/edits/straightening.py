@@ -10,6 +10,7 @@ from pmedit.edits.layout import Layout
 
 HELD = 0.01  # of the picture's side, and at least 4 pixels: this much each side of a line moves with it
 EASE = 5.0  # the shear dies away over this many times its own size
+PINNED = 30.0  # the weight in the fit of a point that cannot move
 LEAST_POINTS, ROUNDS = 8, 12
 ROWS = 256  # at a time, to bound memory
 
@@ -50,7 +51,9 @@ def straighten(layout: Layout, lines: Array, movable: Array) -> Array:
     for source in map(Line.between, lines):
         points = _points(layout, source)
         if len(points) >= LEAST_POINTS:
-            _shear(layout, source, *_fitted(points, source), movable & ~held, held)
+            free = movable & ~held
+            say = np.where(free[points[:, 1], points[:, 0]], 1, PINNED)
+            _shear(layout, source, *_fitted(points, say, source), free, held)
     return held
 
 
@@ -67,15 +70,15 @@ def _points(layout: Layout, line: Line) -> Array:
     return np.vstack(found)
 
 
-def _fitted(points: Array, source: Line) -> tuple[Line, float]:
+def _fitted(points: Array, say: Array, source: Line) -> tuple[Line, float]:
     """By least absolute distances, which stray copies cannot pull far, and how far its own points are out."""
-    weights = np.ones(len(points))
+    weights = say
     for _ in range(ROUNDS):
         middle = np.average(points, axis=0, weights=weights)
         direction = np.linalg.eigh(np.cov(points.T, aweights=weights))[1][:, 1]
         line = Line(middle, direction * (np.sign(direction @ source.along) or 1), 0)
         along, aside = line.measure(*points.T)
-        weights = 1 / np.maximum(np.abs(aside), 1)
+        weights = say / np.maximum(np.abs(aside), 1)
     own = np.abs(aside) <= 6 * np.percentile(np.abs(aside), 75) + 2
     first, last = along[own].min(), along[own].max()
     fitted = Line(middle + line.along * (first + last) / 2, line.along, float(last - first) / 2)
@@ -86,7 +89,7 @@ def _shear(layout: Layout, source: Line, line: Line, error: float, movable: Arra
     core, normal = _held(layout.grid[1:]), (-source.along[1], source.along[0])
     for top in range(0, layout.shape[0], ROWS):
         rows = slice(top, top + ROWS)
-        part, (y, x) = layout.part(rows), np.indices(movable[rows].shape)
+        part, (y, x) = layout.part(rows), np.ogrid[: len(movable[rows]), : layout.shape[1]]
         along, aside = line.measure(x, y + top)
         beyond = np.maximum(np.abs(along) - line.half, np.abs(aside) - core)
         held[rows] |= beyond <= 0

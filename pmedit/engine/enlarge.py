@@ -50,9 +50,14 @@ def under(
     return nearest.clip(0, (side - 1) // spacing).astype(np.int64) * spacing
 
 
+def keys_of(offsets: Array) -> Array:
+    """One number for each of (n, 3) offsets, to sort them by."""
+    return offsets.astype(np.int64) @ (1, 1 << 24, 1 << 48)
+
+
 def _align(corners: Array, anchors: Array, offsets: Array, space: Space, free: Array) -> None:
     """Nudge each broad piece to where its known pixels fit best. A search would move only its rim."""
-    keys = offsets.astype(np.int64) @ (1, 1 << 24, 1 << 48)
+    keys = keys_of(offsets)
     distinct, counts = np.unique(keys, return_counts=True)
     last = space.source.width - 1, space.source.height - 1
     x, y = (anchors[:, :2] + space.size // 2).clip(0, (space.target.width - 1, space.target.height - 1)).T

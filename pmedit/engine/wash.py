@@ -20,40 +20,50 @@ def cell_for(region: Array) -> int:
     return math.ceil(math.sqrt(max(int(np.count_nonzero(region)), 1) / CELLS))
 
 
-def wash(band: Spots, loads: Array, region: Array, reach: float, channels: int) -> Array:
-    """The (H, W, channels) solution of the screened Poisson equation on a region, loaded only in a band.
+def wash(band: Spots, loads: Array, region: Array, reach: float, limits: Array) -> Array:
+    """The (H, W, C) solution of the screened Poisson equation on a region, loaded only in a band.
 
     It fades over `reach` pixels. Away from the band it is smooth, so there a coarse grid will do.
+    Many small seams can add up to a glow, so on that grid each channel levels off at its limit.
     """
-    screen, (_, y, x), (height, width) = reach**-2, band.where, region.shape
-    found = _coarse(x, y, loads[:, :channels], region, screen)
+    screen, (_, y, x), (height, width), channels = reach**-2, band.where, region.shape, len(limits)
+    outside, sides = (
+        band.numbers == 0,
+        [((y + dy).clip(0, height - 1), (x + dx).clip(0, width - 1)) for dx, dy in poisson.STEPS],
+    )
+    # The band is solved alone first. What flows out of it is smooth enough to load the coarse grid with.
+    alone = poisson.solve(band, outside, loads, screen, 2)[:, :channels]
+    edges = [np.flatnonzero(outside[0][side] & region[side]) for side in sides]
+    v, u = np.hstack(
+        [(rows[edge], columns[edge]) for (rows, columns), edge in zip(sides, edges, strict=True)]
+    )
+    found = _coarse(u, v, alone[np.concatenate(edges)], region, screen, limits)
+    found[y, x] += alone
     residual = loads.copy()
-    residual[:, :channels] -= np.float32(4 + screen) * found[y, x]
-    for dx, dy in poisson.STEPS:
-        residual[:, :channels] += found[(y + dy).clip(0, height - 1), (x + dx).clip(0, width - 1)]
-    found[y, x] += poisson.solve(band, band.numbers == 0, residual, screen, 2)[:, :channels]
+    residual[:, :channels] += sum(found[side] for side in sides) - np.float32(4 + screen) * found[y, x]
+    found[y, x] += poisson.solve(band, outside, residual, screen, 2)[:, :channels]
     return found
 
 
-def _coarse(x: Array, y: Array, loads: Array, region: Array, screen: float) -> Array:
+def _coarse(x: Array, y: Array, loads: Array, region: Array, screen: float, limits: Array) -> Array:
     cell, found = cell_for(region), np.zeros((*region.shape, loads.shape[1]), np.float32)
     rows, columns = (math.ceil(side / cell) for side in region.shape)
     inside = sampled(region[None], cell, (rows, columns))
     if not inside.any():
         return found
     # A seam loads its two sides oppositely. Whole cells would cancel them, so each is shared between four.
-    loaded = np.flatnonzero(np.abs(loads).max(axis=1) > 1e-4 * np.abs(loads).max())
-    (top, down), (left, across) = (np.divmod((each[loaded] + 0.5) / cell - 0.5, 1) for each in (y, x))
+    (top, down), (left, across) = (np.divmod((each + 0.5) / cell - 0.5, 1) for each in (y, x))
     planes = np.zeros((LANES, rows * columns), np.float32)
     for dy, dx in itertools.product((0, 1), repeat=2):
         at = ((top + dy).clip(0, rows - 1) * columns + (left + dx).clip(0, columns - 1)).astype(np.intp)
         share = (down if dy else 1 - down) * (across if dx else 1 - across)
-        for plane, values in zip(planes, loads[loaded].T, strict=False):
+        for plane, values in zip(planes, loads.T, strict=False):
             plane += np.bincount(at, share * values, len(plane))
     listed = inside.ravel()
     planes[:, listed] = poisson.solve(Spots.of(inside), ~inside, planes.T[listed], screen * cell**2, 4).T
     size, box = region.shape[::-1], (0, 0, region.shape[1] / cell, region.shape[0] / cell)
-    for channel in range(found.shape[2]):
-        plane = Image.fromarray((planes[channel] * listed).reshape(rows, columns))
+    for channel, limit in enumerate(limits.tolist()):
+        held = planes[channel] * listed / (1 + (planes[channel] / limit) ** 4) ** 0.25
+        plane = Image.fromarray(held.reshape(rows, columns))
         found[..., channel] = np.asarray(plane.resize(size, Image.Resampling.BILINEAR, box)) * region
     return found

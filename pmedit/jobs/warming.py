@@ -10,6 +10,8 @@ from pmedit.analysis.nnf import nnf
 from pmedit.core import feedback
 from pmedit.core.picture import Array
 from pmedit.edits.fill import fill
+from pmedit.edits.reshuffle import reshuffle
+from pmedit.edits.retarget import retarget
 
 WAYS: tuple[dict[str, Any], ...] = ({}, {"transforms": True}, {"search": "exact"})
 
@@ -30,6 +32,7 @@ def _exercises() -> list[Callable[[], object]]:
     for form in (picture, picture.astype(np.float32) / 255):
         for options in WAYS:
             exercises += [partial(fill, form, hole, **options), partial(_match, form, **options)]
+        exercises += [partial(retarget, form, "40x64"), partial(reshuffle, form, hole, by=(9, 9))]
     return exercises
 
 

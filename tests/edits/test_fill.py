@@ -11,14 +11,7 @@ from tests import naive
 
 PICTURE = naive.clouds(1, (90, 110, 3))
 HOLE = np.hypot(*(np.indices((90, 110)) - np.c_[[45, 50]][..., None])) < 18
-FORMS = {
-    "gray": PICTURE[..., 0],
-    "one channel": PICTURE[..., :1],
-    "alpha": np.dstack([PICTURE, PICTURE[::-1, :, 0] | 1]),
-    "16-bit": PICTURE.astype(np.uint16) * 250 + 7,
-    "bright floats": PICTURE / 37.0,
-    "half floats": (PICTURE / 255).astype(np.float16),
-}
+FORMS = naive.forms(PICTURE)
 
 
 @pytest.mark.parametrize("options", [{}, {"transforms": True}])

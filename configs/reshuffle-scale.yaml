@@ -1,0 +1,7 @@
+# Make the rocket taller, and no wider. Its foot stays on the pad.
+command: reshuffle
+image: ../sample_images/rocket.jpg
+rect: 300,120,48,280
+scale: 1,1.3
+at: 300,36
+output: ../out/rocket-tall.jpg

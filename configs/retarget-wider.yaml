@@ -1,0 +1,5 @@
+# Make a panorama: the meadow and the range grow, and no tree is stretched.
+command: retarget
+image: ../sample_images/meadow.jpg
+size: 150%x100%
+output: ../out/meadow-panorama.jpg

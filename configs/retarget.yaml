@@ -1,0 +1,6 @@
+# Make a landscape upright, and keep the sun and the stone table.
+command: retarget
+image: ../sample_images/summit.jpg
+aspect: "4:5"
+protect: ../sample_images/summit.mask.png
+output: ../out/summit-upright.jpg

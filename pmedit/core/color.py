@@ -68,8 +68,8 @@ def conform(other: Array, subject: Array, about: str) -> Array:
 
 
 def richest(pictures: Sequence[Array]) -> Array:
-    """The first of those in color, or else the first. Others can take its form and stay as they look."""
-    return max(pictures, key=lambda picture: split_alpha(picture)[0].shape[2] > 1)
+    """The first of the deepest, in color if any is. Others can take its form and stay as they look."""
+    return max(pictures, key=lambda picture: (split_alpha(picture)[0].shape[2] > 1, picture.itemsize))
 
 
 def in_space(image: Array, space: Space, about: str) -> Picture:

@@ -56,7 +56,7 @@ _Color = Annotated[Numbers, BeforeValidator(color)]
 Many = BeforeValidator(one_or_many)
 Segment = Annotated[Numbers, BeforeValidator(numbers("X0,Y0,X1,Y1")), AfterValidator(_with_length)]
 Size = Annotated[str | Sequence[int], BeforeValidator(size_text)]
-Ratio = float | str | Numbers
+Ratio = str | float | Numbers
 
 Lines = Annotated[
     Sequence[Segment], Many, Help("An edge that must stay straight.", "X0,Y0,X1,Y1", repeated=True)

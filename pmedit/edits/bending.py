@@ -61,7 +61,7 @@ def _shifts(under: Array, over: Array, rim: Array, reach: int, band: float) -> A
         gaps -= 0.5 * gaussian_filter(gaps, TONE, axes=(0, 1)) / round_about[..., None]
         return gaussian_filter((gaps**2).sum(axis=2) * weights, ALONG) / nearby
 
-    misfits = np.array([misfit(shift) for shift in tries])
+    misfits = np.array([misfit(shift) for shift in tries.tolist()])
     # Along an upright edge every shift fits alike, so the shortest is taken.
     best = (misfits + (0.03 * misfits[reach] + 1.5) * np.abs(tries)[:, None, None]).argmin(axis=0)
     least = np.take_along_axis(misfits, best[None], 0)[0]

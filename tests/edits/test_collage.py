@@ -42,7 +42,7 @@ def test_no_border_shows():
 
 
 def test_the_result_has_the_richest_form_among_the_pictures():
-    result = pmedit.collage([marked(0)[..., 0], marked(1).astype(np.uint16) * 257]).image
+    result = pmedit.collage([marked(0)[..., 0], marked(2), marked(1).astype(np.uint16) * 257]).image
     assert (result.dtype, result.shape[2]) == (np.uint16, 3)
     assert len(mark_in(result // 257, 1)) > 100
 

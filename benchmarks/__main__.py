@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import commands, fills, layouts, searches
+from benchmarks import commands, fills, layouts, melds, searches
 
 ROWS = {
     row.__name__: row
@@ -10,6 +10,7 @@ ROWS = {
         *(searches.nnf, searches.tree, searches.exact, searches.transformed, searches.enriched),
         *(fills.fill, fills.unseen, fills.large, fills.mirrored, fills.growth, fills.blind),
         *(layouts.retarget, layouts.searched, layouts.megapixels, layouts.reshuffle),
+        *(melds.meld, melds.parts, melds.morph, melds.frames),
         commands.startup,
     )
 }

@@ -71,6 +71,19 @@ def bds(result: Array, source: Array, scale: float = 0.4) -> float:
     )
 
 
+def step(result: Array, mask: Array, reach: int) -> float:
+    """The largest change of mean color between rings 4 px apart round a mask, averaged over 8 sectors."""
+    from scipy.ndimage import distance_transform_edt as depth
+
+    y, x = np.indices(mask.shape) - np.argwhere(mask).mean(axis=0)[:, None, None]
+    rings, sectors = (depth(~mask) - depth(mask)) // 4, np.arctan2(y, x) // (np.pi / 4) % 8
+    means = [
+        [result[(rings == ring) & (sectors == sector)].mean(axis=0) for ring in range(-1, reach // 4 + 1)]
+        for sector in range(8)
+    ]
+    return float(np.abs(np.diff(means, axis=1)).mean(axis=2).max(axis=1).mean())
+
+
 def patches(picture: Array, size: int) -> Array:
     """A view of every patch, by its top left pixel."""
     return np.lib.stride_tricks.sliding_window_view(picture, (size, size, picture.shape[2]))[:, :, 0]

@@ -6,9 +6,12 @@ from pmedit.core.field import Field
 from pmedit.core.picture import Picture
 from pmedit.edits.collage import collage
 from pmedit.edits.fill import fill
+from pmedit.edits.meld import meld
+from pmedit.edits.morph import morph
 from pmedit.edits.replay import replay
 from pmedit.edits.reshuffle import reshuffle
 from pmedit.edits.retarget import retarget
+from pmedit.edits.warp import warp
 from pmedit.files.pictures import read, write
 
 __version__ = "0.1.0"
@@ -22,10 +25,13 @@ __all__ = [
     "Picture",
     "collage",
     "fill",
+    "meld",
+    "morph",
     "nnf",
     "read",
     "replay",
     "reshuffle",
     "retarget",
+    "warp",
     "write",
 ]

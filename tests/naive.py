@@ -1,7 +1,8 @@
 """Slow, obvious twins of the kernels, and pictures to try them on."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse import linalg
 
 
 def noise(seed, shape, dtype=np.uint8):
@@ -66,7 +67,7 @@ def vote(shape, source, places, corners, weights, window):
 
 def poisson(hole, fixed, loads, screen):
     number = {place: i for i, place in enumerate(zip(*np.nonzero(hole), strict=True))}
-    matrix = np.eye(len(number)) * screen
+    matrix = sparse.lil_array(sparse.eye(len(number)) * screen)
     for (y, x), i in number.items():
         for other in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
             if other in number:
@@ -74,7 +75,7 @@ def poisson(hole, fixed, loads, screen):
                 matrix[i, number[other]] -= 1
             elif 0 <= other[0] < hole.shape[0] and 0 <= other[1] < hole.shape[1] and fixed[other]:
                 matrix[i, i] += 1
-    return np.linalg.solve(matrix, loads)
+    return linalg.spsolve(matrix.tocsc(), loads.astype(float))
 
 
 def forms(picture):

@@ -1,5 +1,6 @@
 """Find one picture in another: match patches under transforms, and fit a homography to the field."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ PATCH = 13
 TRIALS, SAMPLES = 1500, 1500
 TOLERANCE = 1.5  # pixels, at the size that was searched
 LEAST_AGREEMENT = 0.12
+MISFIT = 0.15  # of a patch's variance, the most that a match may leave
+MUTUAL, MUTUAL_IN_OVERLAP = 0.015, 0.2  # the least share of good matches that lead back
 MOST_FORESHORTENING = 6  # in area, against the middle of the picture
 LEAST_CONTRAST = 3.0  # a patch's deviation, in 8-bit levels
 
@@ -24,6 +27,7 @@ class Scope(NamedTuple):
     scale: float
     passes: int
     blur: float
+    mutual: bool = False
 
 
 # Most pairs are alike, and a narrow search is surer, so that comes first.
@@ -62,10 +66,13 @@ def warped(pixels: Array, unknown: Array, matrix: Array, shape: tuple[int, ...])
     return np.dstack(planes) / np.maximum(share, 0.9)[..., None], share < 0.9
 
 
-def align(a: Array, a_unknown: Array, b: Array, b_unknown: Array, zoom: float, threads: int) -> Array | None:
+def align(
+    a: Array, a_unknown: Array, b: Array, b_unknown: Array, zoom: float, threads: int, partly: bool = False
+) -> Array | None:
     """The homography from a's pixels to b's that best fits round what is unknown of a, if any fits.
 
-    `zoom` is about how much larger things are in b.
+    `zoom` is about how much larger things are in b. If they overlap only `partly`, most matches are wrong,
+    so only those count that lead back.
     """
     if min(b.shape[:2]) < 3 * PATCH:
         return None
@@ -73,7 +80,16 @@ def align(a: Array, a_unknown: Array, b: Array, b_unknown: Array, zoom: float, t
 
     def rough(zoom: float, scope: Scope) -> Array | None:
         shrink = max(max(a.shape) / ROUGH_SIDE, (b.size / ROUGH_SOURCE_PIXELS) ** 0.5 / zoom, 1)
-        return _fit(a, a_unknown, shrink, b, b_unknown, _scaling(shrink * zoom), scope, threads)
+        return _fit(
+            a,
+            a_unknown,
+            shrink,
+            b,
+            b_unknown,
+            _scaling(shrink * zoom),
+            scope._replace(mutual=partly),
+            threads,
+        )
 
     zooms = [zoom] if 1 / ROUGH[0].scale < zoom < ROUGH[0].scale else [zoom, 1.0]  # one may be a crop
     tries = (rough(each, scope) for scope in ROUGH for each in zooms)
@@ -81,8 +97,10 @@ def align(a: Array, a_unknown: Array, b: Array, b_unknown: Array, zoom: float, t
     if matrix is None:
         return None
     shrink = max(max(a.shape) / FINE_SIDE, 1)
-    better = _fit(a, a_unknown, shrink, b, b_unknown, matrix @ _scaling(shrink), FINE, threads)
-    return matrix if better is None else better
+    better = _fit(
+        a, a_unknown, shrink, b, b_unknown, matrix @ _scaling(shrink), FINE._replace(mutual=partly), threads
+    )
+    return matrix if better is None and not partly else better
 
 
 def _gray(pixels: Array, unknown: Array) -> Array:
@@ -134,9 +152,8 @@ def _fit(
         ndimage.gaussian_filter(side, scope.blur, axes=(0, 1)).clip(0, 255).astype(np.uint8)
         for side in (a, b)
     )
-    field = nnf(
-        a,
-        b,
+    match = partial(
+        nnf,
         patch_size=PATCH,
         radius=radius,
         iterations=scope.passes,
@@ -147,17 +164,26 @@ def _fit(
         patch_gain=(0.5, 2),
         patch_bias=255,
     )
-    y, x = np.nonzero(useful)
+    field, (y, x) = match(a, b), np.nonzero(useful)
+    if scope.mutual:
+        back, (u, v) = match(b, a), (np.rint(each[y, x, 0]).astype(np.intp) for each in (field.x, field.y))
+        u, v = u.clip(0, back.shape[1] - 1), v.clip(0, back.shape[0] - 1)
+        sound = np.hypot(back.x[v, u, 0] - x, back.y[v, u, 0] - y) < TOLERANCE
+        sound &= field.distance[y, x, 0] < MISFIT * PATCH**2 * (means[1] - means[0] ** 2)[y, x]
+        if sound.mean() < (MUTUAL_IN_OVERLAP if radius else MUTUAL):
+            return None
+        y, x = y[sound], x[sound]
     # The surroundings count for more than the rest, which may lie at another depth.
-    nearness = 1 / (ndimage.distance_transform_edt(~a_unknown)[y + PATCH // 2, x + PATCH // 2] + PATCH) ** 2
+    away = ndimage.distance_transform_edt(~a_unknown) * a_unknown.any()
+    nearness = 1 / (away[y + PATCH // 2, x + PATCH // 2] + PATCH) ** 2
     rng = np.random.default_rng(0)
     picked = rng.choice(len(x), SAMPLES, p=nearness / nearness.sum())
     y, x = y[picked], x[picked]
-    found = _homography(np.c_[x, y] + PATCH // 2, np.c_[field.x[y, x], field.y[y, x]] + PATCH // 2, rng)
+    found = fitted_homography(np.c_[x, y] + PATCH // 2, np.c_[field.x[y, x], field.y[y, x]] + PATCH // 2, rng)
     return None if found is None else view @ found @ np.linalg.inv(_scaling(shrink))
 
 
-def _homography(points: Array, matches: Array, rng: np.random.Generator) -> Array | None:
+def fitted_homography(points: Array, matches: Array, rng: np.random.Generator) -> Array | None:
     """RANSAC over affine maps, and then least squares on whatever agrees."""
     picks = rng.integers(0, len(points), (TRIALS, 3))
     trials = np.tile(np.eye(3), (TRIALS, 1, 1))

@@ -68,8 +68,9 @@ def conform(other: Array, subject: Array, about: str) -> Array:
 
 
 def richest(pictures: Sequence[Array]) -> Array:
-    """The first of the deepest, in color if any is. Others can take its form and stay as they look."""
-    return max(pictures, key=lambda picture: (split_alpha(picture)[0].shape[2] > 1, picture.itemsize))
+    """A pixel in the form of the first that is in color, or else the first, at the greatest depth of any."""
+    first = max(pictures, key=lambda picture: split_alpha(picture)[0].shape[2] > 1)
+    return like(at_depth(layers(first)[:1, :1], max(pictures, key=lambda each: each.itemsize).dtype), first)
 
 
 def in_space(image: Array, space: Space, about: str) -> Picture:

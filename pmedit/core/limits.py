@@ -24,7 +24,7 @@ def check_size(width: int, height: int, about: str | None) -> None:
     if int(width) * int(height) > MAX_PIXELS:
         raise InputError(
             f"{width}×{height} is over the limit of {MAX_PIXELS // 10**6} megapixels. "
-            "Scale the picture down, or work on a part of it.",
+            "Use a smaller size, or work on a part of the picture.",
             about,
         )
 

@@ -89,6 +89,9 @@ Side = Annotated[int, Field(ge=1, le=MAX_PATCH_SIZE)]
 SeamPatchSize = Annotated[
     Side | None, Help("The side of the patches that mend seams. Default: 7.", "N", SEARCH)
 ]
+MeldPatchSize = Annotated[
+    Side | None, Help("A patch's side. Larger keeps structure. Default: 7.", "N", SEARCH)
+]
 Method = Annotated[
     Literal["patchmatch", "exact"],
     Help("exact tries every patch: slow, and without transforms.", panel=SEARCH),
@@ -101,6 +104,10 @@ Threads = Annotated[
 ]
 
 AllTransforms = Annotated[bool, Help("Allow every change below, at ranges that suit.", panel=TRANSFORMS)]
+UsualTransforms = Annotated[
+    bool | None,
+    Help("Allow every change below, at ranges that suit. On, unless the search is exact.", panel=TRANSFORMS),
+]
 PatchRotation = Annotated[
     Annotated[float, Field(ge=0, le=WIDEST.rotation)] | None,
     Help("Patches may turn this far either way.", "DEGREES", TRANSFORMS),

@@ -31,11 +31,12 @@ class Transforms(NamedTuple):
 WIDEST = Transforms(180, (0.125, 8), 4, True, (0.01, 100), 255)
 
 
-def chosen(usual: Transforms, everything: bool, search: str, *limits: object) -> Transforms:
+def chosen(usual: Transforms, everything: bool | None, search: str, *limits: object) -> Transforms:
     """The limits that were given, in the order of `Transforms`, and for the rest `usual` or none."""
     given: dict = {
         name: limit for name, limit in zip(Transforms._fields, limits, strict=True) if limit is not None
     }
+    everything = search != "exact" if everything is None else everything
     transforms = (usual if everything else Transforms())._replace(**given)
     if transforms.any and search == "exact":
         raise OptionError("exact is for translation only. Leave it out, or the transforms.", "search")

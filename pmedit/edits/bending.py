@@ -12,6 +12,7 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 from pmedit.core.picture import Array
 from pmedit.core.regions import bounds
 from pmedit.edits.layout import Layout
+from pmedit.edits.melding import eased
 from pmedit.edits.mending import canvas_of
 from pmedit.edits.plates import resized_plane
 from pmedit.engine.patches import near
@@ -74,5 +75,4 @@ def _shifts(under: Array, over: Array, rim: Array, reach: int, band: float) -> A
 def _fade(inside: Array, fixed: Array, band: float) -> Array:
     away = distance_transform_edt(~inside)
     left = np.minimum(band - away, distance_transform_edt(~fixed) - 1 if fixed.any() else np.inf).clip(min=0)
-    share = left / (left + away + 1e-6)
-    return share * share * (3 - 2 * share)
+    return eased(left / (left + away + 1e-6))

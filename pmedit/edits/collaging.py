@@ -13,7 +13,7 @@ from pmedit.core.regions import bounds
 from pmedit.edits.cells import Cell
 from pmedit.edits.interest import interest_of
 from pmedit.edits.layout import Layout
-from pmedit.edits.mending import Care, canvas_of, layers_of, mend
+from pmedit.edits.mending import Care, barring, canvas_of, layers_of, mend
 from pmedit.edits.moving import field_of, move
 from pmedit.edits.plates import resampled, whole_plate
 from pmedit.edits.resizing import Wishes, resized, scale_for, stakes_of
@@ -58,10 +58,10 @@ def joined(pictures: Sequence[Array], rows: list[list[Cell]], care: Care, thread
         join, laid = functools.partial(_join, layer, worth), iter(parts)
         strips = [join([(next(laid), cell.left) for cell in row], 1) for row in rows]
         layout = join([(strip, row[0].top) for strip, row in zip(strips, rows, strict=True)], 0)
-        spared = layout.gather(sampled(standouts, 1 / layer.scale, layout.grid[1:]))
-        spared &= ~near(layout.seams()[None], round(BLEND * layer.scale))[0]
+        standouts = sampled(standouts, 1 / layer.scale, layout.grid[1:])
+        spared = layout.gather(standouts) & ~near(layout.seams()[None], round(BLEND * layer.scale))[0]
         with feedback.step(0.5, 0.85):
-            mend(layout, layers, ~spared, care, workers)
+            mend(layout, barring(layers, standouts), ~spared, care, workers)
         field = field_of(layout, np.ones(shape, bool), spared, plates, shapes, workers)
         return Result(like(move(field, plates, workers), form), field, ~spared)
 

@@ -123,9 +123,13 @@ def move(field: Field, plates: Sequence[Plate], workers: Workers) -> Array:
 
 
 def _search(layout: Layout, listed: Array, source: Features, size: int) -> Search:
-    patches, space = Spots.of(listed), Shifts(canvas_of(layout, source), source, size)
-    search = Search.of(space, patches, Rules(np.ones((1, 1, 1), np.uint8)))
-    return search._replace(table=at_rest(space, layout.corners(patches.places, size)[:, None]))
+    return following(layout, listed, Shifts(canvas_of(layout, source), source, size))
+
+
+def following(layout: Layout, listed: Array, space: Shifts) -> Search:
+    """In which each listed patch is matched where the layout takes its center from."""
+    search = Search.of(space, Spots.of(listed), Rules(np.ones((1, 1, 1), np.uint8)))
+    return search._replace(table=at_rest(space, layout.corners(search.patches.places, space.size)[:, None]))
 
 
 def _distances(layout: Layout, listed: Array, plates: Sequence[Plate], size: int, workers: Workers) -> Array:

@@ -38,7 +38,7 @@ def placement(
 ) -> Placement | None:
     """None for an empty region. One that would miss the canvas is refused."""
     if by and at:
-        raise OptionError("cannot go with a move by some pixels. Give one of the two.", "at")
+        raise OptionError("cannot go with --by. Give one of the two.", "at")
     if not region.any():
         return None
     box, (dx, dy) = bounds(region), by or (0, 0)

@@ -30,6 +30,15 @@ class Plate(NamedTuple):
         """Its pixels, as a frame of a stack."""
         return extended(self.pixels, (0, 0), grid[1:])
 
+    def sampled(self, places: Array) -> "Plate":
+        """At (2, H, W) rows and columns, by cubic splines. What is outside it is unknown."""
+        from scipy.ndimage import map_coordinates
+
+        planes = (plane.astype(np.float32) for plane in np.moveaxis(self.pixels, 2, 0))
+        pixels = np.dstack([map_coordinates(plane, places, mode="mirror") for plane in planes])
+        unknown = map_coordinates(self.unknown, places, order=0, mode="grid-constant", cval=True)
+        return Plate(cast(pixels, self.pixels.dtype), unknown)
+
     def resized(self, shape: tuple[int, ...]) -> "Plate":
         if shape == self.unknown.shape:
             return self

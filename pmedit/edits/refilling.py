@@ -32,7 +32,7 @@ def refilled(
     if not hole.any():
         return layout, shown
     box, copy_from = bounds(hole, SURROUNDINGS + max(hole[bounds(hole)].shape)), None
-    if (barred := spared[box] | _lone(shown[box], hole[box], is_cmyk(image), care, workers)).any():
+    if (barred := spared[box] | bystanders(shown[box], hole[box], care, workers)).any():
         copy_from = np.zeros(hole.shape, bool)
         copy_from[box] = ~barred & ~hole[box]
         if min(hole.shape) < care.size or touching(~copy_from[box][None], care.size).all():
@@ -47,9 +47,16 @@ def refilled(
     ), result.image
 
 
-def _lone(image: Array, hole: Array, cmyk: bool, care: Care, workers: Workers) -> Array:
-    """A bystander would be seen twice. What touches the hole may have to run on into it."""
-    layer = layers_of([whole_plate(image, "image")], cmyk, hole.size**0.5 / SIDE, workers)[-1]
+def bystanders(image: Array, hole: Array, care: Care, workers: Workers) -> Array:
+    """Unique things that must be neither harmed nor copied. What touches the hole may have to run into it."""
+    layer = layers_of([whole_plate(image, "image")], is_cmyk(image), hole.size**0.5 / SIDE, workers)[-1]
     lone = lone_things(layer, hole.shape, care.seed, workers)
     things, count = label(lone)
     return lone & (np.bincount(things[hole], minlength=count + 1) == 0)[things]
+
+
+def filled(image: Array, hole: Array, effort: str, exact: bool, seed: int, workers: Workers) -> Array:
+    """A plain fill, for a hole that the user did not give."""
+    with feedback.unwarned():
+        scene = scene_of(image, hole, None, None, (), None, [], None)
+        return fill_scene(scene, Manner(Transforms(), effort, exact, seed), None, workers.count).image

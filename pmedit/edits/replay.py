@@ -25,7 +25,9 @@ def replay(
     """Repeat a saved edit on an aligned picture: a depth map, a normal map, a second exposure."""
     check_picture(image, "image")
     if not isinstance(field, Field) or field._region is None:
-        raise InputError("is not the field of an edit. Save one with --save-field.", "field")
+        raise InputError(
+            "is not the field of a fill, retarget, reshuffle or collage. Save one with --save-field.", "field"
+        )
     _check_size(image, field.source_shape, "image")
 
     from pmedit.edits.copying import carry_out
@@ -36,7 +38,7 @@ def replay(
     sources = source_plates(source, image)
     if len(sources) != (needed := len(field._further_shapes)):
         counts = f"was made with {needed} further picture(s), not {len(sources)}"
-        raise InputError(f"{counts}. Give a source for each, in order.", "field")
+        raise InputError(f"{counts}. Give a --source for each, in order.", "field")
     for index, (other, shape) in enumerate(zip(sources, field._further_shapes, strict=True)):
         _check_size(other.pixels, shape, f"source[{index}]")
     with Workers(threads) as workers:

@@ -14,7 +14,7 @@ from pmedit.edits.mending import Care, barring, layers_of, mend
 from pmedit.edits.moving import field_of, move
 from pmedit.edits.placing import Placement
 from pmedit.edits.plates import Plate, given_mask, resampled, whole_plate
-from pmedit.edits.refilling import RIM, refilled
+from pmedit.edits.refilling import RIM, bystanders, refilled
 from pmedit.edits.resizing import Wishes, resized, scale_for
 from pmedit.edits.result import Result
 from pmedit.edits.straightening import beside
@@ -87,7 +87,8 @@ def _rearranged(
     hole, straight = hole & ~joined, beside(lines, region.shape)
     band = max(round(BAND * np.count_nonzero(joined) ** 0.5), LEAST_BAND)
     layers = layers_of([plate], is_cmyk(image), band / BAND_AT_FIRST, workers)
-    rigid = fixed | straight | grown(region, RIM) & (leave != "fill")
+    lone = bystanders(image, region | landed, care, workers)
+    rigid = fixed | straight | lone | grown(region, RIM) & (leave != "fill")
     bend = bent(piece._replace(origins=origins), landed, rigid, layers, BEND * band)
 
     # A region that lands beside its old place is what the fill must meet. Elsewhere it could only be copied.
@@ -104,9 +105,13 @@ def _rearranged(
     # The fill has met the region already, and a copy that is left behind must stay whole.
     settled = grown(hole, RIM) & adjoins | region & (leave == "copy")
     with feedback.step(0.6, 0.9):
-        loose = grown(joined, band) & ~(joined | fixed | straight | settled)
+        loose = grown(joined, band) & ~(joined | fixed | straight | settled | lone)
         mend(
-            layout, barring(layers, region), loose, care._replace(band=WIDE, rounds=2 * care.rounds), workers
+            layout,
+            barring(layers, (region | lone)[None]),
+            loose,
+            care._replace(band=WIDE, rounds=2 * care.rounds),
+            workers,
         )
     edited = (grown(joined, BEND * band) & ~(region & (leave == "copy")) | landed | grown(hole, RIM)) & ~fixed
     return layout, edited, landed

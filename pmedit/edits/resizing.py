@@ -24,6 +24,7 @@ from pmedit.engine.workers import Workers
 
 SIDE = 160  # of a square with as many pixels as the coarse level
 WIDEST_COPY = 0.4
+MOST_ENDS = 40  # that are compared
 # Costs, against a unit of squared difference across a seam.
 LOSS = 0.15  # for each unit of rarity in a strip
 PLAIN = 0.15  # even a plain pixel counts as having this share of the mean rarity
@@ -69,7 +70,7 @@ class Wishes(NamedTuple):
 
 def scale_for(source: tuple[int, ...], target: tuple[int, ...]) -> int:
     """How many times smaller the coarse level is: a whole number, so that pieces enlarge exactly."""
-    area = math.sqrt(source[0] * source[1] * target[0] * target[1] / 0.6)
+    area = source[0] * source[1] * math.sqrt(max(target[0] * target[1] / (source[0] * source[1]), 0.3) / 0.6)
     return max(min(round(math.sqrt(area) / SIDE), min(source[:2]) // 8), 1)
 
 
@@ -123,8 +124,11 @@ def _cheapest(
         with feedback.step(begin, end):
             steps = list(itertools.islice(_steps(plan, style, workers), 1 if crop else None))
         for layout, stakes in steps[-1:] if wishes.outline else steps:
+            if crop:
+                stakes.loss[near(wishes.unwanted[None], 2)[0]] = -stakes.loss.sum()
             if min(np.subtract(layout.shape, shape)) >= 0 and (box := best_window(stakes, shape)):
                 ends.append(layout.part(box))
+    ends = ends[:: len(ends) // MOST_ENDS + 1] + ends[-1:] * (len(ends) >= MOST_ENDS)
     if len(ends) < 2:
         return ends[0] if ends else layout
     return min(ends, key=lambda end: _dissimilarity(end, plan, workers))

@@ -36,3 +36,17 @@ class Result:
         return (
             Picture(layer, replace(metadata_of(image), palette=None)) if isinstance(image, Picture) else layer
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Animation:
+    """A clip, (T, H, W, C); where each patch of its first frame goes in the last; and its frames a second."""
+
+    frames: Array
+    field: Field
+    fps: float
+
+    @property
+    def image(self) -> Array:
+        """The frames, under the name that every edit's picture has."""
+        return self.frames

@@ -38,9 +38,9 @@ def retarget(
     """Change a picture's width and height. Repeated things lose or gain repeats; others keep their shape."""
     check_picture(image, "image")
     if size and aspect:
-        raise OptionError("cannot go with a size. Give one of the two.", "aspect")
+        raise OptionError("cannot go with --size. Give one of the two.", "aspect")
     if not (size or aspect):
-        raise OptionError("is missing. Give it, or an aspect.", "size")
+        raise OptionError("is missing. Give it, or --aspect.", "size")
     shape = shape_for(str(size), image.shape) if size else shape_within(aspect_ratio(aspect), image.shape)
     if crop and (shape[0] > image.shape[0] or shape[1] > image.shape[1]):
         raise InputError(f"cannot cut {dimensions(shape)} out of {dimensions(image.shape)}.", "crop")

@@ -23,6 +23,7 @@ from pmedit.engine.pyramid import Layer
 from pmedit.engine.workers import Workers
 
 BYTES_EACH_PIXEL, BYTES_EACH_NEW_PIXEL = 25, 130
+MOST_REMOVED = 0.9
 ROOM = 0.97  # a protected region that has to shrink gets this share of the space
 
 
@@ -44,6 +45,8 @@ def retargeted(
     kept, unwanted = given_mask(protect, image, "protect"), given_mask(remove, image, "remove")
     if (kept & unwanted).any():
         feedback.warn("overlaps what is protected, which is kept.", "remove")
+    if unwanted.mean() > MOST_REMOVED:
+        raise InputError(f"marks {unwanted.mean():.0%} of the picture. White is what goes.", "remove")
     asked = Wishes(kept, unwanted & ~kept, beside(ends, kept.shape))
     with Workers(threads) as workers:
         while True:
@@ -66,6 +69,8 @@ def retargeted(
                 )
         if zoom < 1:
             feedback.warn(f"does not fit in {dimensions(shape)}, so all was shrunk to {zoom:.0%}.", "protect")
+        if crop and layout.gather(wishes.unwanted).any():
+            feedback.warn("is in every window of that size, so it was filled.", "remove")
         with feedback.step(0.6, 0.85):
             intact = layout.gather(wishes.kept)
             mend(layout, layers, ~intact & ~straighten(layout, scaled, ~intact), care, workers)

@@ -63,9 +63,9 @@ class Site(NamedTuple):
     def restore(self, places: Array, columns: Columns, posed: bool) -> tuple[Array, Columns]:
         """Patches in the canvas's coordinates, and their matches in those of the pictures."""
         corners = np.array([vantage.matrix[:2, 2] for vantage in self.vantages]).astype(np.int32)
-        return places[:, :2] + corners[places[:, 2]], in_sources(
-            columns, self.vantages, self.size, self.frames.channels, posed
-        )
+        views = [(vantage.source, vantage.matrix) for vantage in self.vantages]
+        found = in_sources(columns, views, self.size, self.frames.channels, posed)
+        return places[:, :2] + corners[places[:, 2]], found
 
 
 def site_of(scene: Scene, stack: Sequence[Window], transforms: Transforms, threads: int) -> Site:

@@ -23,8 +23,12 @@ class Vantage(NamedTuple):
     matrix: Array  # a homography from the plate's pixels to that picture's
 
 
+def shift(x: float, y: float) -> Array:
+    return np.array([[1, 0, x], [0, 1, y], [0, 0, 1.0]])
+
+
 def own(plate: Plate, box: Box) -> Vantage:
-    return Vantage(plate.cut(box), 0, np.array([[1, 0, box[1].start], [0, 1, box[0].start], [0, 0, 1.0]]))
+    return Vantage(plate.cut(box), 0, shift(box[1].start, box[0].start))
 
 
 def mirrored(vantage: Vantage) -> Vantage:
@@ -49,21 +53,24 @@ def seen_from_here(window: Plate, other: Plate, zoom: float, source: int, size: 
 
 
 def in_sources(
-    columns: Columns, vantages: Sequence[Vantage], size: int, channels: int, posed: bool
+    columns: Columns, views: Sequence[tuple[int, Array]], size: int, channels: int, posed: bool
 ) -> Columns:
-    """Matches in frames, as matches in the pictures shown. Unless `posed`, frames are only cut out."""
+    """Matches in frames, as matches in the pictures shown. A view is one's number and a homography into it.
+
+    Unless `posed`, frames are only cut out.
+    """
     frame = columns["source"][:, 0]
-    columns = columns | {"source": np.array([vantage.source for vantage in vantages], np.int32)[frame, None]}
+    columns = columns | {"source": np.array([source for source, _ in views], np.int32)[frame, None]}
     if not posed:
-        x, y = np.array([vantage.matrix[:2, 2] for vantage in vantages], np.int32)[frame].T
+        x, y = np.array([matrix[:2, 2] for _, matrix in views], np.int32)[frame].T
         return columns | {"x": columns["x"] + x[:, None], "y": columns["y"] + y[:, None]}
     for name, blank in (POSE | LIGHT).items():
         shape = (len(frame), 1, channels) if name in LIGHT else (len(frame), 1)
         columns.setdefault(name, np.full(shape, blank, bool if name == "mirrored" else np.float32))
     columns["x"], columns["y"] = columns["x"].astype(float), columns["y"].astype(float)
-    for index, vantage in enumerate(vantages):
+    for index, (_, matrix) in enumerate(views):
         rows = frame == index
-        found = _through(vantage.matrix, {name: columns[name][rows, 0] for name in ("x", "y", *POSE)}, size)
+        found = _through(matrix, {name: columns[name][rows, 0] for name in ("x", "y", *POSE)}, size)
         for name, values in found.items():
             columns[name][rows, 0] = values
     return columns

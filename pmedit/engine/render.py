@@ -57,9 +57,19 @@ def poll(
     search: Search, known: Array, gains: Array, strictness: Array, workers: Workers
 ) -> tuple[Spots, Array, Array]:
     """The unknown pixels that the patches cover, their voted colors, and the loads that would close seams."""
+    area = covered(search.patches.numbers > 0, search.space.size, search.space.frames)
+    hole, votes = Spots.of(area & ~known), canvass(search, Spots.of(area), gains, VOTE_SIGMA, workers)
+    colors, loads = np.empty((2, len(hole.places), LANES), np.float32)
+    find = partial(_find_seams, search.space.target, hole, votes, strictness, colors, loads)
+    workers.split(find, len(colors), 8)
+    return hole, colors, loads
+
+
+def canvass(
+    search: Search, voters: Spots, gains: Array, sigma: float, workers: Workers
+) -> tuple[Ballot, Ballot, Ballot]:
+    """Votes for colors, for slopes across and for slopes down, from about `sigma` round each center."""
     space, patches, _, _, table = search
-    area = covered(patches.numbers > 0, space.size, space.frames)
-    voters, hole = Spots.of(area), Spots.of(area & ~known)
     contrast = np.ones((len(patches.places), LANES), np.float32)
     contrast[:, : space.target.channels] = gains
 
@@ -69,16 +79,13 @@ def poll(
         vote(ballot, space, patches, table, voice, workers)
         return ballot
 
-    bell = _bell(space.size)
-    between = np.outer(bell, np.append(_bell(space.size - 1), 0))
-    votes = count(np.outer(bell, bell), (0, 0)), count(between, (1, 0)), count(between.T, (0, 1))
-    colors, loads = np.empty((2, len(hole.places), LANES), np.float32)
-    workers.split(partial(_find_seams, space.target, hole, votes, strictness, colors, loads), len(colors), 8)
-    return hole, colors, loads
+    bell = _bell(space.size, sigma)
+    between = np.outer(bell, np.append(_bell(space.size - 1, sigma), 0))
+    return count(np.outer(bell, bell), (0, 0)), count(between, (1, 0)), count(between.T, (0, 1))
 
 
-def _bell(length: int) -> Array:
-    return np.exp(-0.5 * np.minimum(((np.arange(length) - (length - 1) / 2) / VOTE_SIGMA) ** 2, 60))
+def _bell(length: int, sigma: float) -> Array:
+    return np.exp(-0.5 * np.minimum(((np.arange(length) - (length - 1) / 2) / sigma) ** 2, 60))
 
 
 @kernel
@@ -97,11 +104,11 @@ def _find_seams(
     for i in range(first, last):
         x, y, t = hole.spot(i)
         here, total = voters.find(x, y, t), splat(0)
-        color = _mean(votes[0], here)
+        color = votes[0].mean(here)
         for dx, dy in poisson.STEPS:
             there, slopes = voters.find(x + dx, y + dy, t), votes[1] if dx else votes[2]
             if there >= 0 and slopes.weights[min(here, there)] > 0:
-                seam = _mean(votes[0], there) - color - _mean(slopes, min(here, there)) * (dx + dy)
+                seam = votes[0].mean(there) - color - slopes.mean(min(here, there)) * (dx + dy)
                 if hole.find(x + dx, y + dy, t) < 0:
                     seam += _rim_error(picture, hole, votes[0], Spot(x, y, t), dx, dy)
                 excess = added(seam * seam * load(strictness, 0))
@@ -118,14 +125,9 @@ def _rim_error(picture: Features, hole: Spots, colors: Ballot, at: Spot, dx: int
         x, y = at.x + step * dx, at.y + step * dy
         slot = colors.voters.find(x, y, at.t)
         error = (
-            picture.pixel(x, y, at.t) - _mean(colors, slot)
+            picture.pixel(x, y, at.t) - colors.mean(slot)
             if slot >= 0 and hole.find(x, y, at.t) < 0
             else third
         )
         first, second, third = second, third, error
     return (first + most(least(first, second), least(most(first, second), third))) * 0.5
-
-
-@helper
-def _mean(ballot: Ballot, slot: int) -> Lanes:
-    return load(ballot.sums, slot * LANES) / ballot.weights[slot]

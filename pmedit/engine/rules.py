@@ -23,6 +23,9 @@ class Rules(NamedTuple):
     radius: int = ANYWHERE  # the largest offset in x or y
     frame_radius: int = ANYWHERE
     gap: int = 0  # the smallest offset in x or y, within a frame
+    leashes: Array = np.zeros(
+        (0, 3), np.int32
+    )  # by target patch: an x and y, and how far from them it may go
 
     @method
     def bounds(self, at: Spot) -> tuple[Spot, Spot]:
@@ -47,6 +50,9 @@ class Rules(NamedTuple):
         kind = self.allowed[unsigned(match.t), unsigned(match.y), unsigned(match.x)]
         wanted = self.wanted[unsigned(i)] if len(self.wanted) else 0
         near = (offset <= self.radius) & (delay <= self.frame_radius)
+        if len(self.leashes):
+            x, y, length = self.leashes[i, 0], self.leashes[i, 1], self.leashes[i, 2]
+            near &= max(abs(match.x - x), abs(match.y - y)) <= length
         return near & ((offset >= self.gap) | (delay > 0)) & (kind > 0) & ((wanted == 0) | (wanted == kind))
 
 

@@ -11,6 +11,7 @@ from pmedit.engine.chance import derive
 from pmedit.engine.enlarge import enlarged, under
 from pmedit.engine.exact import exhaust
 from pmedit.engine.features import Features
+from pmedit.engine.fusion import Blend
 from pmedit.engine.patches import Spots, covered
 from pmedit.engine.rules import ANYWHERE, CELL_BITS, Rules, Taste
 from pmedit.engine.search import Pass, Search, improve, measure, start
@@ -37,6 +38,8 @@ class Term(NamedTuple):
     reuse_cost: float = 0.0  # for each use of a source patch beyond the first
     hints: Table | None = None
     completeness: bool = False
+    party: int = 0  # in a blend, the source that it speaks for
+    homes: Table | None = None  # where a patch starts if it inherits nothing that is permitted
 
 
 class Schedule(NamedTuple):
@@ -60,6 +63,7 @@ class Level(NamedTuple):
     schedule: Schedule
     priors: Sequence[Table] | None = None  # where each term starts, if not from the coarser level
     rivals: Sequence[Sequence[Table]] = ()  # other such starts; the cheapest end is kept
+    blend: Blend | None = None  # without one, all votes are averaged
 
 
 def synthesize(levels: Sequence[Level], seed: int, workers: Workers) -> list[Search]:
@@ -72,21 +76,21 @@ def synthesize(levels: Sequence[Level], seed: int, workers: Workers) -> list[Sea
     for index, begin, end in feedback.shares(range(len(levels)), work):
         with feedback.step(begin, end):
             level = levels[index]
-            ballot = _ballot(level)
             priors = level.priors or (
                 _inherit(level, levels[index - 1], searches, workers) if index else None
             )
-            searches = _best_of(level, [priors, *level.rivals], ballot, derive(seed, index), workers)
+            searches = _best_of(level, [priors, *level.rivals], _ballots(level), derive(seed, index), workers)
     return searches
 
 
-def _ballot(level: Level) -> Ballot:
-    voters = [
+def _ballots(level: Level) -> list[Ballot]:
+    areas = [
         covered(term.patches.numbers > 0, term.space.size, term.space.frames)
         for term in level.terms
         if not term.completeness
     ]
-    return Ballot.of(Spots.of(np.logical_or.reduce(voters)))
+    voters = Spots.of(np.logical_or.reduce(areas))
+    return [Ballot.of(voters) for _ in (level.blend.says if level.blend else [None])]
 
 
 def _inherit(level: Level, coarser: Level, found: list[Search], workers: Workers) -> list[Table]:
@@ -97,20 +101,21 @@ def _inherit(level: Level, coarser: Level, found: list[Search], workers: Workers
     )
     rows, columns = (under(level.free.shape[axis], ratio, coarser.free.shape[axis]) for axis in (1, 2))
     level.canvas.records[t, y, x] = coarser.canvas.records[t, rows[y], columns[x]]
-    return [
-        enlarged(coarse, term.space, term.patches, level.free, ratio, workers)
-        for term, coarse in zip(level.terms, found, strict=True)
-    ]
+    priors = []
+    for term, coarse in zip(level.terms, found, strict=False):  # finer levels may drop the last terms
+        prior = enlarged(coarse, term.space, term.patches, level.free, ratio, workers)
+        priors.append(Table(*map(np.hstack, zip(prior, term.homes, strict=True))) if term.homes else prior)
+    return priors
 
 
 def _best_of(
-    level: Level, starts: Sequence[Sequence[Table] | None], ballot: Ballot, seed: int, workers: Workers
+    level: Level, starts: Sequence[Sequence[Table] | None], ballots: list[Ballot], seed: int, workers: Workers
 ) -> list[Search]:
     ends = []
     for number, begin, end in feedback.shares(range(len(starts))):
         with feedback.step(begin, end):
-            searches = _begin(level, starts[number], number == 0, ballot, derive(seed, number), workers)
-            _settle(level, searches, ballot, derive(seed, number), workers)
+            searches = _begin(level, starts[number], number == 0, ballots, derive(seed, number), workers)
+            _settle(level, searches, ballots, derive(seed, number), workers)
         if len(starts) == 1:
             return searches
         for search in searches:
@@ -125,7 +130,7 @@ def _begin(
     level: Level,
     priors: Sequence[Table] | None,
     keep_tones: bool,
-    ballot: Ballot,
+    ballots: list[Ballot],
     seed: int,
     workers: Workers,
 ) -> list[Search]:
@@ -135,7 +140,7 @@ def _begin(
         search = Search.of(
             term.space, term.patches, term.rules, term.taste._replace(wear=term.taste.wear.copy())
         )
-        start(search, workers, seed, priors[number] if priors else None)
+        start(search, workers, seed, priors[number] if priors else term.homes)
         assert np.isfinite(search.table.costs).all(), "a term must leave each patch something to copy"
         searches.append(search)
         if priors:
@@ -143,12 +148,13 @@ def _begin(
             sound = ((found[..., 0] == given[..., 0]) & (found[..., 1] == given[..., 1])).any(axis=1)
             weights = term.voice.weights * sound
             voice = term.voice._replace(weights=weights, follow_limit=term.voice.follow_limit * keep_tones)
-            _vote(level, term._replace(voice=voice), search.table, ballot, workers)
-    paint(level.canvas, level.free, ballot)
+            _vote(level, term._replace(voice=voice), search.table, ballots[term.party], workers)
+    if priors:
+        _paint(level, ballots, workers)
     return searches
 
 
-def _settle(level: Level, searches: list[Search], ballot: Ballot, seed: int, workers: Workers) -> None:
+def _settle(level: Level, searches: list[Search], ballots: list[Ballot], seed: int, workers: Workers) -> None:
     rounds, passes, reach, thinning, edges_only, exact = level.schedule
     for done in range(rounds):
         for number, (term, search) in enumerate(zip(level.terms, searches, strict=True)):
@@ -162,9 +168,15 @@ def _settle(level: Level, searches: list[Search], ballot: Ballot, seed: int, wor
                 improve(search, workers, sweep, None if turn % HINT_EVERY else term.hints)
         if done < rounds - 1 or level.scale > 1 or level.rivals:  # the very last vote is the renderer's
             for term, search in zip(level.terms, searches, strict=True):
-                _vote(level, term, search.table, ballot, workers)
-            paint(level.canvas, level.free, ballot)
+                _vote(level, term, search.table, ballots[term.party], workers)
+            _paint(level, ballots, workers)
         feedback.progress((done + 1) / rounds)
+
+
+def _paint(level: Level, ballots: list[Ballot], workers: Workers) -> None:
+    if level.blend:
+        return level.blend.paint(level.canvas, level.free, ballots, workers)
+    paint(level.canvas, level.free, ballots[0])
 
 
 def _vote(level: Level, term: Term, table: Table, ballot: Ballot, workers: Workers) -> None:

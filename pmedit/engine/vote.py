@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.picture import Array
-from pmedit.engine.compiler import helper, kernel, unsigned
+from pmedit.engine.compiler import helper, kernel, method, unsigned
 from pmedit.engine.features import Features, Spot
 from pmedit.engine.lanes import LANES, Lanes, least, load, most, splat, store
 from pmedit.engine.patches import Spots
@@ -29,6 +29,10 @@ class Ballot(NamedTuple):
 
     def means(self, channels: int) -> Array:
         return self.sums[:, :channels] / np.maximum(self.weights, np.float32(1e-30))[:, None]
+
+    @method
+    def mean(self, slot: int) -> Lanes:
+        return load(self.sums, slot * LANES) / max(self.weights[slot], np.float32(1e-30))
 
 
 class Voice(NamedTuple):

@@ -11,11 +11,25 @@ from pmedit.core.declare import Declaration, Help, Parameter, Written, declarati
 from pmedit.core.field import Field
 from pmedit.edits.collage import collage
 from pmedit.edits.fill import fill
+from pmedit.edits.meld import meld
+from pmedit.edits.morph import morph
 from pmedit.edits.replay import replay
 from pmedit.edits.reshuffle import reshuffle
+from pmedit.edits.result import Animation
 from pmedit.edits.retarget import retarget
+from pmedit.edits.warp import warp
 
-_LISTED: tuple[Callable[..., object], ...] = (fill, retarget, reshuffle, collage, replay, nnf)
+_LISTED: tuple[Callable[..., object], ...] = (
+    fill,
+    retarget,
+    reshuffle,
+    collage,
+    meld,
+    morph,
+    warp,
+    replay,
+    nnf,
+)
 COMMANDS = {declared.name: declared for declared in map(declaration, _LISTED)}
 
 OUTPUT, RUNNING = "Output", "Running"
@@ -46,6 +60,7 @@ def _job_options(
 
 JOB_OPTIONS = {parameter.name: parameter for parameter in parameters_of(_job_options)}
 _FIELD_OUTPUT = Help("The field (.npz), its picture (.png), or a folder: out/.", "PATH", OUTPUT)
+_CLIP_OUTPUT = Help("A .gif, .webp or .mp4, or a folder for PNG frames: out/.", "PATH", OUTPUT)
 _FIELD_PICTURE = Help("Draw the field in OUTPUT.nnf.png. On for an .npz.", panel=OUTPUT)
 
 
@@ -54,12 +69,18 @@ def gives_field(declared: Declaration) -> bool:
     return issubclass(declared.result, Field)
 
 
+def gives_clip(declared: Declaration) -> bool:
+    return issubclass(declared.result, Animation)
+
+
 def parameters_for(declared: Declaration) -> dict[str, Parameter]:
     """All that a command line or a recipe can set for this command."""
     shared = dict(JOB_OPTIONS)
     if gives_field(declared):
         shared["output"] = replace(shared["output"], help=_FIELD_OUTPUT)
         shared["nnf_picture"] = replace(shared["nnf_picture"], help=_FIELD_PICTURE)
+    if gives_clip(declared):
+        shared["output"] = replace(shared["output"], help=_CLIP_OUTPUT)
     if gives_field(declared) or not declared.subject or declared.subject.repeated:
         del shared["in_place"]
     pictures = [

@@ -90,7 +90,9 @@ class Job:
                 self.parameters[name].key if self.recipe else self.parameters[name].label
                 for name in names[1:]
             )
-            raise OptionError(f"is missing. Give it, or one of {others}.", self.origin(names[0]))
+            raise OptionError(
+                f"is missing. Give it, or {'one of ' * (len(names) > 2)}{others}.", self.origin(names[0])
+            )
 
     def missing(self, name: str) -> OptionError:
         return OptionError(f"is required. {self.parameters[name].help.text}", self.origin(name))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pmedit.files.folders import FIELD_PICTURE
-from pmedit.jobs.commands import gives_field
+from pmedit.jobs.commands import gives_clip, gives_field
 from pmedit.jobs.job import Job
 
 # These tell of the whole job. Every other output is written once for each variant.
@@ -19,6 +19,7 @@ class OutputFile:
     option: str
     path: str
     variant: int | None = None
+    frame: int | None = None  # of a clip that is written as a folder
 
     @property
     def suffix(self) -> str:
@@ -39,7 +40,7 @@ def output_files(job: Job) -> list[OutputFile]:
             for name, path in named.items()
             if name not in ONCE
         )
-        files += [main, *_field_picture(job, main), *rest]
+        files += [*_frames(job, main), *_field_picture(job, main), *rest]
     return files + [OutputFile(name, named[name]) for name in ONCE if name in named]
 
 
@@ -48,12 +49,25 @@ def _main_output(job: Job) -> str:
     source, output = job.paths(job.subject)[0], job.option("output")
     if output is None:
         return source
-    if output.endswith(("/", os.sep)) or os.path.isdir(output):  # noqa: PTH112 (it never raises)
+    if _is_folder(output) and not gives_clip(job.declared):
         name = Path(source).stem + ".npz" if gives_field(job.declared) else Path(source).name
         if job.parameters[job.subject].repeated:  # it is of many pictures, and no one's name would be true
             name = job.command + Path(source).suffix
         return str(Path(output, name))
     return str(output)
+
+
+def _is_folder(path: str) -> bool:
+    return path.endswith(("/", os.sep)) or os.path.isdir(path)  # noqa: PTH112 (it never raises)
+
+
+def _frames(job: Job, main: OutputFile) -> list[OutputFile]:
+    if not (gives_clip(job.declared) and _is_folder(main.path)):
+        return [main]
+    return [
+        OutputFile("output", str(Path(main.path, f"{n:04}.png")), frame=n)
+        for n in range(job.option("frames"))
+    ]
 
 
 def _numbered(path: str, variant: int | None) -> str:
@@ -66,4 +80,7 @@ def _field_picture(job: Job, main: OutputFile) -> list[OutputFile]:
     wanted = job.option("nnf_picture")
     if wanted is None:
         wanted = main.suffix == ".npz" if gives_field(job.declared) else not job.option("in_place")
-    return [OutputFile("nnf_picture", main.path + FIELD_PICTURE, main.variant)] if wanted else []
+    name = main.path
+    if _is_folder(name):  # beside the folder, so that it is not taken for a frame
+        name = str(Path(name) if Path(name).name not in ("", "..") else Path(name, job.command))
+    return [OutputFile("nnf_picture", name + FIELD_PICTURE, main.variant)] if wanted else []

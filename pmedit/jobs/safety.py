@@ -8,10 +8,10 @@ from pathlib import Path
 from pmedit.core.errors import Error, OptionError
 from pmedit.core.feedback import warn
 from pmedit.core.picture import Array, metadata_of
-from pmedit.files import atomic, pictures
+from pmedit.files import atomic, clips, pictures
 from pmedit.files.formats import FORMATS
 from pmedit.files.formats.frames import check_none_lost
-from pmedit.jobs.commands import gives_field
+from pmedit.jobs.commands import gives_clip, gives_field
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import OutputFile
 
@@ -96,7 +96,9 @@ def _check_format(job: Job, file: OutputFile) -> None:
             raise OptionError(f"{file.path} must end in {' or '.join(suffixes)}.{advice}", origin)
         return
     try:
-        pictures.check_format(file.path)
+        (clips if is_main and gives_clip(job.declared) and file.frame is None else pictures).check_format(
+            file.path
+        )
     except Error as error:
         raise OptionError(error.message + advice, f"{origin}: {file.path}") from None
     if job.declared.attributes.get(file.option) == "layer" and file.suffix not in WITH_ALPHA:
@@ -106,5 +108,7 @@ def _check_format(job: Job, file: OutputFile) -> None:
 def _warn_of_idle_options(job: Job, files: Sequence[OutputFile]) -> None:
     if job.option("in_place") and not _replaces_subject(job, files[0]):
         warn(f"has no effect, since the result goes to {files[0].path}.", "in_place")
+    if job.option("fps") and files[0].frame is not None:
+        warn("has no effect on a folder of frames.", "fps")
     if job.option("jpeg_quality") and not any(file.suffix in WITH_QUALITY for file in files):
         warn("has no effect, since no output is a JPEG, WebP, AVIF or HEIC.", "jpeg_quality")

@@ -10,6 +10,8 @@ from pmedit.analysis.nnf import nnf
 from pmedit.core import feedback
 from pmedit.core.picture import Array
 from pmedit.edits.fill import fill
+from pmedit.edits.meld import meld
+from pmedit.edits.morph import morph
 from pmedit.edits.reshuffle import reshuffle
 from pmedit.edits.retarget import retarget
 
@@ -33,6 +35,7 @@ def _exercises() -> list[Callable[[], object]]:
         for options in WAYS:
             exercises += [partial(fill, form, hole, **options), partial(_match, form, **options)]
         exercises += [partial(retarget, form, "40x64"), partial(reshuffle, form, hole, by=(9, 9))]
+        exercises += [partial(meld, form, form[::-1], hole), partial(morph, form, form[::-1], frames=3)]
     return exercises
 
 

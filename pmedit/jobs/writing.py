@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from pmedit.core.picture import Array
-from pmedit.files import fields, pictures
+from pmedit.files import clips, fields, pictures
 from pmedit.files.text import write_text
-from pmedit.jobs.commands import gives_field
+from pmedit.jobs.commands import gives_clip, gives_field
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import OutputFile
 from pmedit.views.fields import field_picture
@@ -28,6 +28,10 @@ def write(job: Job, file: OutputFile, to: str, arguments: Mapping[str, Any], res
         fields.write_field(to, field)
     elif file.option == "nnf_picture" or (file.option == "output" and is_field):
         pictures.write(to, field_picture(field), fast=True)
+    elif file.frame is not None:
+        pictures.write(to, result.frames[file.frame])
+    elif file.option == "output" and gives_clip(job.declared):
+        clips.write_clip(to, result.frames, result.fps, quality)
     else:
         attribute = "image" if file.option == "output" else job.declared.attributes[file.option]
         pictures.write(to, getattr(result, attribute), jpeg_quality=quality)
@@ -38,5 +42,7 @@ def _sheet(job: Job, arguments: Mapping[str, Any], result: Any) -> Array:
 
     if gives_field(job.declared):
         return sheets.match_sheet(arguments["a"], arguments.get("b"), result)
+    if gives_clip(job.declared):
+        return sheets.clip_sheet(result)
     subject = arguments[job.subject]
     return sheets.edit_sheet(subject[0] if job.parameters[job.subject].repeated else subject, result)

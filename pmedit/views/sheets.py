@@ -10,7 +10,7 @@ from pmedit.analysis.nnf import Matches
 from pmedit.core.color import as_srgb
 from pmedit.core.field import Field
 from pmedit.core.picture import Array, has_alpha, layers, like
-from pmedit.edits.result import Result
+from pmedit.edits.result import Animation, Result
 from pmedit.views.close_ups import close_up, cropped
 from pmedit.views.fields import field_picture, reach_of
 from pmedit.views.transforms import transform_pictures
@@ -19,7 +19,7 @@ Tile = tuple[str, Image.Image]
 
 EDIT_TILE, MATCH_TILE = 800, 480  # a tile's longer side
 LONGEST_ROW = 3200  # past this, more variants make smaller tiles
-MOST_SNAPSHOTS = 9
+MOST_SNAPSHOTS, MOST_FRAMES = 9, 8
 MARGIN, CAPTION, FONT_SIZE = 12, 28, 16
 PAPER, INK, TINT, NEW_CANVAS = "#202020", "#f0f0f0", "#ff00ff", "#808080"
 
@@ -32,6 +32,13 @@ def edit_sheet(image: Array, result: Result) -> Array:
 def match_sheet(a: Array, b: Array | None, matches: Matches) -> Array:
     """A and B, the field after each iteration, the transforms that it uses, and A rebuilt from B."""
     return _lay_out(match_tiles(a, b, matches))
+
+
+def clip_sheet(clip: Animation) -> Array:
+    """Some frames from the first to the last, and the field between those two."""
+    shown = np.unique(np.linspace(0, len(clip.frames) - 1, MOST_FRAMES).round().astype(int)).tolist()
+    tiles = [(f"Frame {number}", _photograph(clip.frames[number], MATCH_TILE)) for number in shown]
+    return _lay_out([*tiles, ("Field", _field(clip.field, MATCH_TILE))])
 
 
 def edit_tiles(image: Array, result: Result) -> list[Tile]:

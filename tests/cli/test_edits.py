@@ -1,4 +1,5 @@
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,9 @@ from pmedit.core import feedback
         ("retarget park.png --aspect 1:1 --protect mask.png", (32, 32)),
         ("reshuffle park.png --mask mask.png --by -9,4", (40, 32)),
         ("collage park.png mask.png --size 70x30", (70, 30)),
+        ("meld mask.png park.png --mask mask.png --by 9,4", (40, 32)),
+        ("meld park.png park.png --mode stitch --at 20,0", (60, 32)),
+        ("warp park.png --mask mask.png --pull 19,14,26,14", (40, 32)),
     ],
 )
 def test_an_edit_writes_its_picture_its_field_and_a_recipe_that_repeats_it(cli, words, size):
@@ -44,6 +48,44 @@ def test_a_collage_of_a_folder_does_not_read_itself_back(cli):
         assert (report["inputs"], report["outputs"][0]) == (["trip/9.png", "trip/10.PNG"], "trip/collage.png")
 
 
+def test_a_morph_writes_numbered_frames_with_its_field_beside_them(cli):
+    outcome = cli("morph park.png mask.png --frames 3 --fps 5 -o a/ --sheet sheet.png --json")
+    assert outcome.reports[0]["outputs"] == [
+        "a/0000.png",
+        "a/0001.png",
+        "a/0002.png",
+        "a.nnf.png",
+        "sheet.png",
+    ]
+    assert "no effect" in outcome.reports[0]["warnings"][0]
+    assert np.array_equal(pmedit.read("a/0000.png"), pmedit.read("park.png"))
+
+
+@pytest.mark.parametrize("name", ["a.gif", "a.webp"])
+def test_a_morph_is_an_animation_at_its_rate(cli, name):
+    assert cli(f"morph park.png mask.png --frames 4 --fps 5 -o {name}").status == 0
+    with Image.open(name) as animation:
+        animation.load()
+        assert (animation.n_frames, animation.info["duration"], animation.size) == (4, 200, (40, 32))
+
+
+@pytest.mark.parametrize("size", [(40, 32), (41, 33)])
+def test_a_morph_is_a_video_with_true_colors(cli, size):
+    av = pytest.importorskip("av")
+    Image.new("RGB", size, (200, 40, 90)).save("a.png")
+    assert cli("morph a.png a.png --frames 4 --fps 5 -o a.mp4").status == 0
+    with av.open("a.mp4") as video:
+        frames = np.array([frame.to_ndarray(format="rgb24") for frame in video.decode(video=0)])
+        assert (frames.shape, video.streams.video[0].average_rate) == ((4, *size[::-1], 3), 5)
+    assert frames.mean(axis=(0, 1, 2)) == pytest.approx((200, 40, 90), abs=4)
+
+
+def test_a_morph_to_a_still_format_or_without_the_extra_is_refused_at_once(cli, monkeypatch):
+    assert ".gif, .webp or .mp4" in cli("morph park.png mask.png -o a.jpg").err
+    monkeypatch.setitem(sys.modules, "av", None)
+    assert "pmedit[video]" in cli("morph park.png mask.png -o a.mp4").err
+
+
 def test_an_empty_folder_is_named(cli):
     Path("trip").mkdir()
     outcome = cli("collage trip -o a.png")
@@ -56,6 +98,9 @@ def test_an_empty_folder_is_named(cli):
         lambda picture: pmedit.retarget(picture, "50x80", remove=np.eye(60, 70)),
         lambda picture: pmedit.reshuffle(picture, rect=[(5, 5, 20, 20)], by=(30, 9), scale=1.3),
         lambda picture: pmedit.collage([picture, picture[::-1]]),
+        lambda picture: pmedit.meld(picture, picture[::-1], rect=[(5, 5, 20, 20)], mode="harmonize"),
+        lambda picture: pmedit.morph(picture, picture[::-1], frames=4),
+        lambda picture: pmedit.warp(picture, rect=[(5, 5, 20, 20)], pull=[(24, 9, 12, 9)]),
     ],
 )
 def test_progress_never_goes_back(edit):

@@ -151,7 +151,7 @@ def test_replay_does_to_a_depth_map_what_was_done_to_the_picture():
 def test_replay_refuses_another_size_and_a_field_that_is_no_edit():
     with pytest.raises(pmedit.InputError, match=r"160×100.*160×120"):
         pmedit.replay(pmedit.fill(PICTURE, HOLE).field, PICTURE[:100])
-    with pytest.raises(pmedit.InputError, match="not the field of an edit"):
+    with pytest.raises(pmedit.InputError, match="not the field of a fill"):
         pmedit.replay(pmedit.nnf(PICTURE), PICTURE)
 
 

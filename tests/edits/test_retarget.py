@@ -121,6 +121,13 @@ def test_a_crop_is_a_window_that_holds_the_subject():
     assert len(naive.places_of(result, picture)) == len(naive.places_of(THING, result)) == 1
 
 
+def test_a_crop_avoids_what_is_to_go_and_warns_if_it_cannot():
+    picture, mask = scene((60, 30))
+    assert naive.places_of(pmedit.retarget(picture, "50x60", crop=True, remove=mask).image, picture)
+    with pytest.warns(pmedit.EditWarning, match="in every window"):
+        assert pmedit.retarget(picture, "120x90", crop=True, remove=mask).image.max() < 160
+
+
 def test_detail_survives():
     result = pmedit.retarget(GROUND, "220x130").image
     ours, true = (ndimage.laplace(each[..., 0].astype(float)).std() for each in (result, GROUND))
@@ -148,11 +155,12 @@ def test_a_saved_field_replays_the_edit(tmp_path, options):
         ({"size": "0.1%x100%"}, "would make 150×96 into 0×96"),
         ({"size": "100000x100000"}, "100000×100000"),
         ({"size": "big"}, "such as 800x600"),
-        ({"size": "9x9", "aspect": 1}, "cannot go with a size"),
+        ({"size": "9x9", "aspect": 1}, "cannot go with --size"),
         ({"aspect": "16:0"}, "above 0"),
         ({"size": "200x50", "crop": True}, "cannot cut 200×50 out of 150×96"),
         ({"size": "50x96", "crop": True, "protect": np.ones((96, 150), bool)}, "spans 150×96"),
         ({"size": "50x50", "protect": np.ones((9, 9), bool)}, "9×9"),
+        ({"size": "50x50", "remove": np.ones((96, 150), bool)}, "marks 100%"),
         ({"size": "50x50", "patch_size": 99}, "99"),
     ],
 )

@@ -1,0 +1,87 @@
+"""Join a part of one picture to another."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from pmedit.core import options
+from pmedit.core.declare import Help, Input, command
+from pmedit.core.errors import OptionError
+from pmedit.core.picture import Array, check_picture, is_cmyk
+from pmedit.core.regions import region_of
+from pmedit.core.transforms import Transforms, chosen
+from pmedit.edits.result import LAYER, Result
+
+USUAL_TRANSFORMS = {
+    "clone": Transforms(45, (0.9, 1.3), 1.1, True, (0.9, 1.3), 25),
+    "blend": Transforms(90, (0.9, 1.3), 1.1, True, (0.9, 1.3), 60),
+    "stitch": Transforms(10, (0.9, 1.1), 1.1, False, (0.9, 1.1), 10),
+    "harmonize": Transforms(0, (1, 1), 1, True, (0.9, 1.1), 255),
+}
+
+
+@command(
+    example="pmedit meld fox.jpg snow.jpg --mask fox.mask.png --at 420,310 -o out/snow.jpg", outputs=(LAYER,)
+)
+def meld(
+    source: Annotated[Array, Input("picture", positional=True), Help("The picture to take a region from.")],
+    target: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to edit.")],
+    mask: options.Mask = None,
+    *,
+    mode: Annotated[
+        Literal["clone", "stitch", "blend", "harmonize"],
+        Help("Put in an object, join two views, fade between textures, or match the grain."),
+    ] = "clone",
+    band: Annotated[
+        Annotated[int, Field(ge=0, le=10_000)] | None,
+        Help("The width of the transition, outside the region. Default: to suit its size.", "N"),
+    ] = None,
+    by: options.By = None,
+    at: options.At = None,
+    adapt: Annotated[
+        Annotated[float, Field(ge=0, le=1)] | None,
+        Help("How far the region takes the target's light. Default: 0; for stitch, 1.", "0..1"),
+    ] = None,
+    rect: options.Rect = (),
+    ellipse: options.Ellipse = (),
+    polygon: options.Polygon = (),
+    mask_color: options.MaskColor = None,
+    tolerance: options.Tolerance = options.TOLERANCE,
+    transparent: options.Transparent = False,
+    invert: options.Invert = False,
+    grow: options.Grow = 0,
+    patch_size: options.MeldPatchSize = None,
+    effort: options.Effort = "normal",
+    search: options.Method = "patchmatch",
+    seed: options.Seed = 0,
+    threads: options.Threads = None,
+    transforms: options.UsualTransforms = None,
+    patch_rotation: options.PatchRotation = None,
+    patch_scale: options.PatchScale = None,
+    patch_stretch: options.PatchStretch = None,
+    patch_mirror: options.PatchMirror = None,
+    patch_gain: options.PatchGain = None,
+    patch_bias: options.PatchBias = None,
+) -> Result:
+    """Put a region of one picture into another, and turn one background into the other round it."""
+    limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
+    changes = chosen(USUAL_TRANSFORMS[mode], transforms, search, *limits)
+    check_picture(source, "source")
+    check_picture(target, "target")
+    region = region_of(source, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
+    if region is None and mode in ("clone", "harmonize"):
+        raise OptionError("is missing. Say what to take from the source with a mask or a shape.", "mask")
+
+    from pmedit.edits.cloning import Graft, grafted
+    from pmedit.edits.melding import ways_for
+    from pmedit.edits.stitching import stitched
+    from pmedit.engine.workers import Workers
+
+    ways = ways_for(changes, patch_size, target.shape, effort, search, seed, is_cmyk(target))
+    graft = Graft(source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt)
+    with Workers(threads) as workers:
+        return (
+            stitched(graft, target, ways, workers)
+            if mode == "stitch"
+            else grafted(graft, target, mode, ways, workers)
+        )

@@ -1,0 +1,61 @@
+"""Turn one picture into another."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from pmedit.core import options
+from pmedit.core.color import richest
+from pmedit.core.declare import Help, Input, command
+from pmedit.core.picture import Array, check_picture, is_cmyk
+from pmedit.core.transforms import Transforms, chosen
+from pmedit.edits.result import Animation
+
+USUAL_TRANSFORMS = Transforms(45, (0.7, 1.45), 1.15, False, (0.75, 1.35), 40)
+MOST_FRAMES, USUAL_FPS = 10_000, 12.0
+
+
+def _with_both_ends(count: int) -> int:
+    if count < 2:
+        raise ValueError("must be at least 2, since the first is A and the last is B")
+    return count
+
+
+@command(example="pmedit morph dawn.jpg dusk.jpg --frames 24 -o out/day.webp")
+def morph(
+    a: Annotated[Array, Input("picture", positional=True), Help("The first frame.")],
+    b: Annotated[Array, Input("picture", positional=True), Help("The last. It is scaled to cover A.")],
+    *,
+    frames: Annotated[
+        int, Field(le=MOST_FRAMES), AfterValidator(_with_both_ends), Help("How many, with the two ends.", "N")
+    ] = 20,
+    fps: Annotated[
+        Annotated[float, Field(ge=0.01, le=240)] | None,
+        Help("Frames a second, in an animation. Default: 12.", "N"),
+    ] = None,
+    patch_size: options.MeldPatchSize = None,
+    effort: options.Effort = "normal",
+    search: options.Method = "patchmatch",
+    seed: options.Seed = 0,
+    threads: options.Threads = None,
+    transforms: options.UsualTransforms = None,
+    patch_rotation: options.PatchRotation = None,
+    patch_scale: options.PatchScale = None,
+    patch_stretch: options.PatchStretch = None,
+    patch_mirror: options.PatchMirror = None,
+    patch_gain: options.PatchGain = None,
+    patch_bias: options.PatchBias = None,
+) -> Animation:
+    """Make the frames from one picture to another, without marked points. Things move, and stay sharp."""
+    limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
+    changes = chosen(USUAL_TRANSFORMS, transforms, search, *limits)
+    check_picture(a, "a")
+    check_picture(b, "b")
+
+    from pmedit.edits.melding import ways_for
+    from pmedit.edits.morphing import morphed
+    from pmedit.engine.workers import Workers
+
+    ways = ways_for(changes, patch_size, a.shape, effort, search, seed, is_cmyk(richest([a, b])))
+    with Workers(threads) as workers:
+        return Animation(*morphed(a, b, frames, ways, workers), fps or USUAL_FPS)

@@ -1,0 +1,69 @@
+"""Give an object a new outline."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator
+
+from pmedit.core import options
+from pmedit.core.declare import Help, Input, command
+from pmedit.core.errors import OptionError
+from pmedit.core.parsing import numbers
+from pmedit.core.picture import Array, check_picture, is_cmyk
+from pmedit.core.regions import region_of
+from pmedit.core.transforms import Transforms, chosen
+from pmedit.edits.result import LAYER, Result
+
+USUAL_TRANSFORMS = Transforms(rotation=60, gain=(0.9, 1.1), bias=12)
+
+_Pull = Annotated[
+    options.Numbers, BeforeValidator(numbers("X0,Y0,X1,Y1")), AfterValidator(options.within_reach)
+]
+
+
+@command(
+    example="pmedit warp pear.jpg --mask pear.mask.png --pull 310,80,310,20 -o out/pear.jpg",
+    outputs=(LAYER,),
+    needs_one_of=("to", "pull"),
+)
+def warp(
+    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to edit.")],
+    mask: options.Mask = None,
+    *,
+    to: Annotated[Array | None, Input("mask"), Help("The region's new outline.", "MASK")] = None,
+    pull: Annotated[
+        Sequence[_Pull], options.Many, Help("Or move this point of it there.", "X0,Y0,X1,Y1", repeated=True)
+    ] = (),
+    rect: options.Rect = (),
+    ellipse: options.Ellipse = (),
+    polygon: options.Polygon = (),
+    mask_color: options.MaskColor = None,
+    tolerance: options.Tolerance = options.TOLERANCE,
+    transparent: options.Transparent = False,
+    invert: options.Invert = False,
+    grow: options.Grow = 0,
+    patch_size: options.MeldPatchSize = None,
+    effort: options.Effort = "normal",
+    search: options.Method = "patchmatch",
+    seed: options.Seed = 0,
+    threads: options.Threads = None,
+    patch_rotation: options.PatchRotation = None,
+) -> Result:
+    """Give an object a new outline. Its texture keeps its scale, and turns with it by up to 60 degrees."""
+    changes = chosen(USUAL_TRANSFORMS, None, search, patch_rotation, *[None] * 5)
+    check_picture(image, "image")
+    region = region_of(image, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
+    if region is None:
+        raise OptionError("is missing. Mark the object with a mask or a shape.", "mask")
+    if to is not None and pull:
+        raise OptionError("cannot go with a new outline. Give one of the two.", "pull")
+    if to is None and not pull:
+        raise OptionError("is missing. Give the new outline, or points to pull.", "to")
+
+    from pmedit.edits.melding import ways_for
+    from pmedit.edits.warping import reshaped
+    from pmedit.engine.workers import Workers
+
+    ways = ways_for(changes, patch_size, image.shape, effort, search, seed, is_cmyk(image))
+    with Workers(threads) as workers:
+        return reshaped(image, region, to, pull, ways, workers)

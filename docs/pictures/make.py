@@ -28,6 +28,11 @@ FIGURES = {
     "reshuffle": ([SAMPLES / "summit.jpg", OUT / "summit-moved.jpg"], None),
     "reshuffle-scale": ([SAMPLES / "rocket.jpg", OUT / "rocket-tall.jpg"], None),
     "collage": ([OUT / "collage.jpg"], None),
+    "meld": ([SAMPLES / "meadow.jpg", OUT / "meadow-stone.jpg"], (250, 450, 850, 799)),
+    "meld-stitch": ([SAMPLES / "trail.left.jpg", SAMPLES / "trail.right.jpg", OUT / "trail-wide.jpg"], None),
+    "meld-blend": ([SAMPLES / "gravel.jpg", OUT / "verge.jpg", SAMPLES / "grass.jpg"], None),
+    "morph": ([OUT / f"morph/{n:04}.png" for n in range(5)], None),
+    "warp": ([SAMPLES / "meadow.jpg", OUT / "meadow-tall.jpg"], (640, 190, 1120, 630)),
     "nnf": ([OUT / "meadow-search.jpg"], None),
 }
 

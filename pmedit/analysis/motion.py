@@ -1,88 +1,39 @@
-"""How one picture moves to become another of its size: their fields, checked against each other and smoothed.
-
-Places and moves are complex, x + iy, in pixels of the level that they were found at.
-"""
+"""How one picture moves to become another: their two fields, checked against each other and smoothed."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from pmedit.analysis.alignment import fitted_homography, project
+from pmedit.analysis.drift import drift
+from pmedit.analysis.tracks import FLOOR, PATCH, TASTE, Finder, Track, enlarged, grid, looked_up
 from pmedit.core import feedback
 from pmedit.core.picture import Array
-from pmedit.core.transforms import Transforms
 from pmedit.engine.chance import derive
-from pmedit.engine.describe import Palette
-from pmedit.engine.features import Features
-from pmedit.engine.light import Channels
 from pmedit.engine.patches import Spots
 from pmedit.engine.pyramid import Layer
-from pmedit.engine.rules import ANYWHERE, Rules, Taste
+from pmedit.engine.rules import ANYWHERE, Rules
 from pmedit.engine.search import Pass, Search, improve, start
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.spaces import at_rest, roomy, smoothed, space_for
-from pmedit.engine.workers import Workers
 
-PATCH = 9
 LOOSE_PIXELS, FIRST_PIXELS, LAST_PIXELS = 1_200, 18_000, 130_000  # of levels
 FIRST_PASSES, PASSES, REACH = 12, 3, 2
-FLOOR, COHERENCE = 6.0, 1.15
 AGREEMENT = 1.3  # pixels between a match and its way back
 MISFIT = 0.4  # the most that a match may leave of its patch's variance, to count at the first level
 APART = 4  # what strays this far from the usual motion is a thing in front
 STEEP = 0.4  # a change of motion from pixel to pixel that is the edge of a thing
 LEAST_PIECE = 0.002  # of the picture
 RELATED = 0.1  # the share of trusted matches that shows two pictures to be of one scene
-TURN_BLUR = 5.0
-DRIFT_REACH, DRIFT_ROUNDS, DRIFT_BLUR = 3, 4, 4.5
 
 
-class Track(NamedTuple):
-    """Where each pixel of one picture goes in the other."""
-
-    moves: Array
-    spins: Array  # the logarithm of how its surroundings turn and grow
-    ranks: Array  # a higher one passes in front; -1 is hidden in the other picture
-    turns: Array | None = None  # between unrelated pictures: when each place changes over, from 0 to 1
-
-    def places(self, share: float) -> Array:
-        """This share of the way. What turns follows an arc, or it would shrink on the way."""
-        spins = np.where(np.abs(self.spins) < 1e-3, 1e-3, self.spins)
-        return grid(self.moves.shape) + self.moves * np.expm1(spins * share) / np.expm1(spins)
-
-
-class Finder(NamedTuple):
-    palette: Palette
-    transforms: Transforms
-    seed: int
-    workers: Workers
-
-
-def grid(shape: tuple[int, ...]) -> Array:
-    return (np.arange(shape[1]) + 1j * np.arange(shape[0])[:, None]).astype(np.complex64)
-
-
-def looked_up(values: Array, places: Array) -> Array:
-    rows, columns = (np.rint(each).astype(np.intp) for each in (places.imag, places.real))
-    return values[rows.clip(0, len(values) - 1), columns.clip(0, values.shape[1] - 1)]
-
-
-def enlarged(values: Array, ratio: float, shape: tuple[int, ...]) -> Array:
-    """On a grid that is finer by this ratio, interpolated linearly."""
-    for axis, count in enumerate(shape):
-        places = ((np.arange(count, dtype=np.float32) + 0.5) / ratio - 0.5).clip(0, values.shape[axis] - 1)
-        low, part = places.astype(np.intp), np.expand_dims(places % 1, 1 - axis)
-        values = values.take(low, axis) * (1 - part) + values.take(low + 1, axis, mode="clip") * part
-    return values
-
-
-def tracks(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> tuple[float, list[Track]]:
+def motion_between(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> tuple[float, list[Track]]:
     """From levels √2 apart, the finest first: a scale, the first picture's track, and maybe the other's."""
     usable = [pair for pair in levels if min(pair[0].cover.shape[1:]) >= 2 * PATCH]
     if not usable:
-        return 1.0, [Track(*np.zeros((2, *levels[0][0].cover.shape[1:]), np.complex64), np.zeros(1))]
+        still = np.zeros(levels[0][0].cover.shape[1:], np.complex64)
+        return 1.0, [Track(still, still, still.real)]
     last, first, loose = (
         min(range(len(usable)), key=lambda index: abs(np.log(usable[index][0].cover.size / pixels)))
         for pixels in (LAST_PIXELS, FIRST_PIXELS, LOOSE_PIXELS)
@@ -92,7 +43,7 @@ def tracks(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> tuple[float
             finder.palette.add_slopes(layer.features, layer.cover > 0)
     if found := _followed([*usable[first:last:-2], usable[last]], finder):
         return usable[last][0].scale, found
-    return usable[first][0].scale, [_drift([*usable[loose:first:-2], usable[first]], finder)]
+    return usable[first][0].scale, [drift([*usable[loose:first:-2], usable[first]], finder)]
 
 
 def _followed(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> list[Track] | None:
@@ -102,7 +53,7 @@ def _followed(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> list[Tra
         pair, ratio = levels[index], levels[index - 1][0].scale / levels[index][0].scale
         with feedback.step(begin, end):
             ways = [
-                _matches(*pair[::step], prior, ratio, finder)
+                _matches(pair[::step], prior, ratio, finder)
                 for step, prior in zip((1, -1), found, strict=True)
             ]
         trusts = [_trusted(way, back[0]) for way, back in (ways, ways[::-1])]
@@ -121,16 +72,16 @@ def _followed(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> list[Tra
 
 
 def _matches(
-    a: Layer, b: Layer, prior: Track | None, ratio: float, finder: Finder
+    pair: Sequence[Layer], prior: Track | None, ratio: float, finder: Finder
 ) -> tuple[Array, Array, Array]:
     """By pixel, the move and spin of the patch round it, and whether that fits well."""
-    palette, transforms, seed, workers = finder
+    (a, b), (palette, transforms, seed, workers) = pair, finder
     allowed = np.ones(np.subtract(a.cover.shape, (0, PATCH - 1, PATCH - 1)), bool)
     space = space_for(
         Shifts(a.features, b.features, PATCH), transforms, allowed, palette.channels(transforms)
     )
-    taste, middle = Taste(FLOOR * PATCH**2, coherence=COHERENCE), np.s_[PATCH // 2 : -(PATCH // 2)]
-    search = Search.of(space, Spots.of(allowed), Rules(roomy(space, allowed).view(np.uint8)), taste)
+    middle = np.s_[PATCH // 2 : -(PATCH // 2)]
+    search = Search.of(space, Spots.of(allowed), Rules(roomy(space, allowed).view(np.uint8)), TASTE)
     places, (moves, spins) = search.patches.places, np.zeros((2, allowed.size), np.complex64)
     if prior:
         moves, spins = (
@@ -183,7 +134,7 @@ def _completed(moves: Array, spins: Array, trust: Array) -> Track:
     """What has no trusted match moves as its neighbors do, and most as those do that are background."""
     places, rng = grid(moves.shape), np.random.default_rng(0)
     picked = rng.choice(np.flatnonzero(trust), 1000)
-    matrix = fitted_homography(*(_pairs(each.ravel()[picked]) for each in (places, places + moves)), rng)
+    matrix = fitted_homography(_pairs(places.flat[picked]), _pairs((places + moves).flat[picked]), rng)
     usual = (
         0 * places
         if matrix is None
@@ -217,55 +168,3 @@ def _spread(values: Array, weights: Array, trust: Array, finest: float) -> Array
         )
         found += ((real + 1j * imaginary) / np.maximum(total, 1e-9) - found) * (4 * enough).clip(0, 1) ** 2
     return found
-
-
-def _drift(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> Track:
-    """Unrelated pictures have no true motion. A smooth one brings like things together within the frame."""
-    moves, scale = np.zeros((1, 1), np.complex64), levels[0][0].scale
-    for a, b in levels:
-        shape = a.cover.shape[1:]
-        moves, scale, places = (
-            enlarged(moves, scale / a.scale, shape) * (scale / a.scale),
-            a.scale,
-            grid(shape),
-        )
-        across, down = (np.minimum(each, each.max() - each) / 2 for each in (places.real, places.imag))
-        for turn in range(DRIFT_ROUNDS):
-            seen = Features.of(looked_up(b.features.pixels[0], places + moves)[None])
-            there, back = (
-                _pull(*pair, derive(finder.seed, turn), finder.workers)
-                for pair in ((a.features, seen), (seen, a.features))
-            )
-            step = ndimage.gaussian_filter((there - back) / 2, DRIFT_BLUR)
-            moves = ndimage.gaussian_filter(step + looked_up(moves, places + step), 1.0)
-            moves = moves.real.clip(-across, across) + 1j * moves.imag.clip(-down, down)
-    return Track(moves.astype(np.complex64), 0 * places, np.zeros(shape), _turns(a.features, seen))
-
-
-def _turns(a: Features, b: Features) -> Array:
-    """What stands out in the second comes early and grows; what stands out in the first shrinks and goes late."""
-    scores = []
-    for picture in (a, b):
-        colors = picture.pixels[0].astype(np.float32)
-        near, far = (ndimage.gaussian_filter(colors, sigma, axes=(0, 1)) for sigma in (1, 20))
-        contrast = ndimage.gaussian_filter(np.linalg.norm(near - far, axis=2), TURN_BLUR)
-        scores.append(contrast / (contrast.mean() + 1))
-    lead = scores[0] - scores[1]
-    return (np.searchsorted(np.sort(lead, axis=None), lead) / lead.size).astype(np.float32)
-
-
-def _pull(a: Features, b: Features, seed: int, workers: Workers) -> Array:
-    """By pixel, the short move to its patch's best match, in any light."""
-    allowed, light = np.ones(np.subtract(a.grid, (0, PATCH - 1, PATCH - 1)), bool), Transforms(bias=255)
-    space = space_for(Shifts(a, b, PATCH), light, allowed, Channels.of(a.channels, bias=40))
-    search = Search.of(
-        space,
-        Spots.of(allowed),
-        Rules(allowed.view(np.uint8), radius=DRIFT_REACH),
-        Taste(FLOOR * PATCH**2, coherence=COHERENCE),
-    )
-    start(search, workers, seed, at_rest(space, search.patches.places[:, None]))
-    for turn in range(PASSES):
-        improve(search, workers, Pass(derive(seed, turn), turn % 2 == 1, stale=turn == 0))
-    moves = (search.table.corners[:, 0] - search.patches.places) @ (1, 1j, 0)
-    return np.pad(moves.reshape(allowed.shape[1:]), PATCH // 2, "edge")

@@ -12,8 +12,8 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 from pmedit.core.picture import Array
 from pmedit.core.regions import bounds
 from pmedit.edits.layout import Layout
-from pmedit.edits.melding import eased
 from pmedit.edits.mending import canvas_of
+from pmedit.edits.parties import eased
 from pmedit.edits.plates import resized_plane
 from pmedit.engine.patches import near
 from pmedit.engine.pyramid import Layer, sampled

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
+from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from pmedit.core import feedback
 from pmedit.core.color import conform, split_alpha
 from pmedit.core.picture import Array, at_depth, cast, has_alpha, layers, like, white
 from pmedit.core.regions import bounds, grown
 from pmedit.edits.grain import harmonized
-from pmedit.edits.melding import Melded, Party, Ways, eased, meld_parties
+from pmedit.edits.melding import meld_parties
+from pmedit.edits.parties import Melded, Party, Ways, eased
 from pmedit.edits.placing import Placement, placement
 from pmedit.edits.plates import Plate, whole_plate
 from pmedit.edits.result import Result
@@ -20,6 +21,8 @@ from pmedit.engine.workers import Workers
 
 BAND, LEAST_BAND = 0.22, 12  # a share of the region's breadth, and pixels
 BLEND_BAND = 0.6  # of the target's width
+# In a blend, what stands high in one material lasts longer into the other, or they would part along a line.
+RELIEF, RELIEF_SCALES = 0.95, (0.015, 0.08)
 BAND_AT_FIRST = 9  # its width at the coarsest level
 LEASH = 1.0  # how far a patch may be taken from, in bands
 SURROUNDINGS = 12  # pixels round the region that tell of the light there
@@ -59,7 +62,10 @@ def grafted(graft: Graft, target: Array, mode: str, ways: Ways, workers: Workers
     corner, landed, window = (box[1].start, box[0].start), landed[box], under.cut(box)
     over = _laid(graft, target, window, landed, np.subtract(place.move, corner).tolist())
     away = distance_transform_edt(~landed).astype(np.float32)
-    share = eased(1 - away / (band + 1))
+    ramp = (1 - away / (band + 1)).clip(min=0)
+    if mode == "blend":
+        ramp += RELIEF * ramp * (1 - ramp) * np.tanh(_relief(over, band) - _relief(window, band))
+    share = eased(ramp)
     # No patch of the source may be taken from nearer to the region than it lies, or the object would spread.
     leash = np.minimum(away * 0.7, LEASH * band)
     parties = [Party(window, 1 - share, LEASH * band), Party(over, share, leash)]
@@ -77,6 +83,13 @@ def grafted(graft: Graft, target: Array, mode: str, ways: Ways, workers: Workers
     views = [shift(*corner), shift(*np.subtract(corner, place.move))]
     field = melded.field(corner, views, shape, [shape, graft.picture.shape[:2]])
     return Result(like(pixels, target), field, edited)
+
+
+def _relief(plate: Plate, band: int) -> Array:
+    """What is lighter than its surroundings is taken to stand higher, in units of its usual height."""
+    light = plate.pixels[..., :3].mean(axis=2, dtype=np.float32)
+    near, far = (gaussian_filter(light, 1 + band * each) for each in RELIEF_SCALES)
+    return (near - far) * ~plate.unknown / (np.abs(near - far).mean() + 1e-9)
 
 
 def _laid(graft: Graft, target: Array, window: Plate, landed: Array, corner: Sequence[int]) -> Plate:

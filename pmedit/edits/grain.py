@@ -4,7 +4,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from pmedit.core.picture import Array, cast
-from pmedit.edits.melding import Party, Ways, meld_parties
+from pmedit.edits.melding import meld_parties
+from pmedit.edits.parties import Party, Ways
 from pmedit.edits.plates import Plate
 from pmedit.engine.workers import Workers
 

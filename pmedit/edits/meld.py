@@ -73,7 +73,7 @@ def meld(
         raise OptionError("is missing. Say what to take from the source with a mask or a shape.", "mask")
 
     from pmedit.edits.cloning import Graft, grafted
-    from pmedit.edits.melding import ways_for
+    from pmedit.edits.parties import ways_for
     from pmedit.edits.stitching import stitched
     from pmedit.engine.workers import Workers
 

@@ -7,15 +7,17 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from pmedit.analysis.columns import columns_of
-from pmedit.analysis.motion import Finder, Track, grid, tracks
+from pmedit.analysis.motion import motion_between
+from pmedit.analysis.tracks import Finder, Track, grid
 from pmedit.core import feedback
 from pmedit.core.color import conform, richest
 from pmedit.core.field import Field
 from pmedit.core.limits import check_memory
 from pmedit.core.picture import Array, Picture
 from pmedit.edits.layout import Layout
-from pmedit.edits.melding import Party, Ways, crossfade, meld_parties
+from pmedit.edits.melding import meld_parties
 from pmedit.edits.moving import following
+from pmedit.edits.parties import Party, Ways, crossfade
 from pmedit.edits.passage import Moment
 from pmedit.edits.plates import Plate, frames_of, shades, whole_plate
 from pmedit.engine.describe import Palette
@@ -78,7 +80,9 @@ def _motion(ends: Sequence[Plate], ways: Ways, workers: Workers) -> tuple[float,
         *(pyramid(palette.describe(*stack, workers), stack[1], 2, workers) for stack in stacks), strict=True
     )
     count = max(round(np.log2(ends[0].unknown.size / 500)), 1)
-    return tracks(list(itertools.islice(levels, count)), Finder(palette, ways.transforms, ways.seed, workers))
+    return motion_between(
+        list(itertools.islice(levels, count)), Finder(palette, ways.transforms, ways.seed, workers)
+    )
 
 
 def _drafts(

@@ -20,7 +20,7 @@ PULL_REACH, LEAST_REACH = 1.5, 0.45
 
 
 def onto(old: Array, new: Array) -> Map:
-    """Start from the two regions' boxes, and draw each outline to the nearest of the other, ever less stiffly."""
+    """Start from the two regions' boxes, and draw the outlines together, ever less stiffly."""
     theirs, ours = _outline(old), _outline(new)
     (low, high), (first, last) = ((each.min(axis=0), each.max(axis=0)) for each in (theirs, ours))
     nearest, few, goals = KDTree(theirs), _thinned(ours), _thinned(theirs)

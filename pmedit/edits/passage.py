@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.motion import Track, enlarged, grid
+from pmedit.analysis.tracks import Track, enlarged, grid
 from pmedit.core.picture import Array
-from pmedit.edits.melding import eased
+from pmedit.edits.parties import eased
 from pmedit.edits.plates import Plate
 
 TURNING = 0.3  # the share of a morph in which one place turns from one unrelated thing to another

@@ -12,9 +12,10 @@ from pmedit.core.limits import check_memory, check_size
 from pmedit.core.picture import Array, like, transparent_pixels
 from pmedit.core.regions import bounds
 from pmedit.edits.cloning import BAND_AT_FIRST, LEAST_BAND, Graft, adapted
-from pmedit.edits.melding import Party, Ways, eased, meld_parties
+from pmedit.edits.melding import meld_parties
 from pmedit.edits.mending import layers_of
 from pmedit.edits.outlines import Map
+from pmedit.edits.parties import Party, Ways, eased
 from pmedit.edits.placing import Placement, placement
 from pmedit.edits.plates import Box, Plate, plate_of, resampled, source_plates
 from pmedit.edits.refilling import filled
@@ -105,11 +106,11 @@ def _lattice(shape: tuple[int, ...], reach: float) -> Array:
 
 
 def _inside(points: Array, shape: tuple[int, ...]) -> Array:
-    return ((points > -0.5) & (points < np.subtract(shape[::-1], 0.5))).all(axis=1)
+    return np.asarray(((points > -0.5) & (points < np.subtract(shape[::-1], 0.5))).all(axis=1))
 
 
 def _unfolded(matrix: Array, own: tuple[int, ...], other: tuple[int, ...]) -> Map:
-    """The homography across the overlap, and affine beyond it, where a wide view would stretch without end."""
+    """The homography across the overlap. Beyond it, where a wide view would stretch without end, affine."""
     points = _lattice(own, 0)
     points = points[_inside(project(matrix, points), other) & (np.linalg.det(jacobians(matrix, points)) > 0)]
     if not len(points):

@@ -60,7 +60,7 @@ def warp(
     if to is None and not pull:
         raise OptionError("is missing. Give the new outline, or points to pull.", "to")
 
-    from pmedit.edits.melding import ways_for
+    from pmedit.edits.parties import ways_for
     from pmedit.edits.warping import reshaped
     from pmedit.engine.workers import Workers
 

@@ -10,8 +10,9 @@ from pmedit.core.errors import InputError, dimensions
 from pmedit.core.masks import as_mask
 from pmedit.core.picture import Array, like
 from pmedit.core.regions import bounds, grown
-from pmedit.edits.melding import Melded, Party, Ways, crossfade, eased, meld_parties
+from pmedit.edits.melding import meld_parties
 from pmedit.edits.outlines import homes_in, onto, pulled
+from pmedit.edits.parties import Melded, Party, Ways, crossfade, eased
 from pmedit.edits.plates import Box, whole_plate
 from pmedit.edits.refilling import RIM, filled
 from pmedit.edits.result import Result
@@ -58,13 +59,7 @@ def reshaped(
 
     pixels, edited, corner = plate.pixels.copy(), vacated.copy(), (box[1].start, box[0].start)
     pixels[box], edited[box] = melded.pixels, grown(vacated[box], RIM) | (share > 0)
-    own = (
-        {name: column[melded.columns["source"] == 1][:, None] for name, column in melded.columns.items()}
-        if len(melded.patches)
-        else melded.columns
-    )
-    field = melded._replace(columns=own).field(corner, [shift(*corner)] * 2, shape, [shape])
-    field._columns.pop("source", None)
+    field = melded.of_party(1).field(corner, [shift(*corner)], shape, [shape])
     return Result(like(pixels, image), field, edited)
 
 

@@ -47,7 +47,7 @@ class Fusion(NamedTuple):
 
     def admit(self, votes: Sequence[Ballot], say: Say, workers: Workers) -> None:
         """One source's votes: for colors, and perhaps for slopes across and down. If not, its colors' own."""
-        three = (*votes, *votes, *votes)[:3]
+        three = votes[0], votes[1 % len(votes)], votes[-1]
         workers.split(partial(_admit, self, three, len(votes) > 1, say), len(self.colors), 4)
 
     def solve(self, canvas: Features, free: Array, workers: Workers) -> tuple[Spots, Array]:
@@ -56,7 +56,7 @@ class Fusion(NamedTuple):
         hole = Spots.of(free)
         colors, loads = np.empty((2, len(hole.places), LANES), np.float32)
         workers.split(partial(_load, self, canvas, hole, colors, loads), len(colors), 4)
-        colors += poisson.solve(hole, ~free, loads, SCREEN, 1)
+        colors += poisson.solve(hole, ~free, loads, SCREEN, 2)
         return hole, colors[:, : canvas.channels]
 
 

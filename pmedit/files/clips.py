@@ -26,7 +26,7 @@ def check_format(path: StrPath) -> None:
     if suffix not in SUFFIXES:
         raise FileError("does not name an animation. End it in .gif, .webp or .mp4.", str(path))
     if suffix == ".mp4" and not importlib.util.find_spec("av"):
-        raise FileError("needs the video extra: pip install 'pmedit[video]'.", str(path))
+        raise FileError('needs the video extra: pip install "pmedit[video]".', str(path))
 
 
 def write_clip(path: StrPath, frames: Array, fps: float, quality: int | None = None) -> None:

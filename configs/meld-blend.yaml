@@ -1,0 +1,6 @@
+# Let gravel turn into grass.
+command: meld
+mode: blend
+source: ../sample_images/gravel.jpg
+target: ../sample_images/grass.jpg
+output: ../out/verge.jpg

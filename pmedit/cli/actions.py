@@ -65,7 +65,7 @@ def _run(job: Job) -> int:
     with progress.shown(job.command, job.option("quiet")):
         report = running.run(job)
     interrupts.check()
-    return _tell(job, report, f"Wrote {', '.join(report.outputs)} ({report.seconds:.1f} s)")
+    return _tell(job, report, messages.summary(report))
 
 
 def _rehearse(planned: list[Job]) -> int:

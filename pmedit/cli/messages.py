@@ -6,12 +6,13 @@ import json
 import os
 import sys
 import traceback
-from typing import TextIO
+from typing import Any, TextIO
 
 from pmedit.core.errors import Error, OptionError
 from pmedit.jobs.running import Report
 
 FAILED, MISUSED = 1, 2
+MOST_NAMES = 12
 STAND_INS = {"×": b"x", "…": b"...", "−": b"-"}
 
 
@@ -45,6 +46,36 @@ def complain(error: Error) -> int:
         traceback.print_exception(error.__cause__ or error)
     _print(f"Error: {error}", sys.stderr)
     return MISUSED if isinstance(error, OptionError) else FAILED
+
+
+def summary(report: Report) -> str:
+    """What was found, and what was written."""
+    lines = [report.verdict] if report.verdict else []
+    for entries in filter(None, report.findings.values()):
+        lines += _table(entries)
+    if report.outputs:
+        names = (
+            report.outputs
+            if len(report.outputs) <= MOST_NAMES
+            else [*report.outputs[:2], "…", *report.outputs[-2:]]
+        )
+        lines.append(f"Wrote {', '.join(names)} ({report.seconds:.1f} s)")
+    return "\n".join(lines)
+
+
+def _table(entries: list[dict[str, Any]]) -> list[str]:
+    rows = [
+        ["#", *entries[0]],
+        *([str(n), *map(_cell, entry.values())] for n, entry in enumerate(entries, 1)),
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return ("  " if value and isinstance(value[0], tuple | list) else ",").join(map(_cell, value))
+    return ("yes" if value else "no") if isinstance(value, bool) else f"{round(value, 2) + 0:.10g}"
 
 
 def tell(report: Report, summary: str | None, as_json: bool) -> int:

@@ -50,3 +50,7 @@ class Animation:
     def image(self) -> Array:
         """The frames, under the name that every edit's picture has."""
         return self.frames
+
+
+class LabelMap(Result):
+    """Its image holds labels, which only a lossless format keeps."""

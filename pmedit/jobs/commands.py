@@ -6,6 +6,7 @@ from typing import Annotated
 
 from pydantic import Field as Range
 
+from pmedit.analysis.findings import Findings
 from pmedit.analysis.nnf import nnf
 from pmedit.core.declare import Declaration, Help, Parameter, Written, declaration, parameters_of
 from pmedit.core.field import Field
@@ -15,7 +16,7 @@ from pmedit.edits.meld import meld
 from pmedit.edits.morph import morph
 from pmedit.edits.replay import replay
 from pmedit.edits.reshuffle import reshuffle
-from pmedit.edits.result import Animation
+from pmedit.edits.result import Animation, LabelMap
 from pmedit.edits.retarget import retarget
 from pmedit.edits.warp import warp
 
@@ -61,6 +62,7 @@ def _job_options(
 JOB_OPTIONS = {parameter.name: parameter for parameter in parameters_of(_job_options)}
 _FIELD_OUTPUT = Help("The field (.npz), its picture (.png), or a folder: out/.", "PATH", OUTPUT)
 _CLIP_OUTPUT = Help("A .gif, .webp or .mp4, or a folder for PNG frames: out/.", "PATH", OUTPUT)
+_OVERLAY = Help("Draw what was found in this file, or in a folder: out/.", "PATH", OUTPUT)
 _FIELD_PICTURE = Help("Draw the field in OUTPUT.nnf.png. On for an .npz.", panel=OUTPUT)
 
 
@@ -73,6 +75,14 @@ def gives_clip(declared: Declaration) -> bool:
     return issubclass(declared.result, Animation)
 
 
+def gives_findings(declared: Declaration) -> bool:
+    return issubclass(declared.result, Findings)
+
+
+def gives_labels(declared: Declaration) -> bool:
+    return issubclass(declared.result, LabelMap)
+
+
 def parameters_for(declared: Declaration) -> dict[str, Parameter]:
     """All that a command line or a recipe can set for this command."""
     shared = dict(JOB_OPTIONS)
@@ -81,7 +91,10 @@ def parameters_for(declared: Declaration) -> dict[str, Parameter]:
         shared["nnf_picture"] = replace(shared["nnf_picture"], help=_FIELD_PICTURE)
     if gives_clip(declared):
         shared["output"] = replace(shared["output"], help=_CLIP_OUTPUT)
-    if gives_field(declared) or not declared.subject or declared.subject.repeated:
+    if gives_findings(declared):
+        shared["output"] = replace(shared["output"], help=_OVERLAY)
+    makes_other = gives_field(declared) or gives_findings(declared) or gives_labels(declared)
+    if makes_other or not declared.subject or declared.subject.repeated:
         del shared["in_place"]
     pictures = [
         Parameter(output.name.replace("-", "_"), Destination, None, Help(output.help, "FILE"), written=True)

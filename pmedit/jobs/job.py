@@ -9,7 +9,7 @@ from typing import Any
 from pmedit.core.declare import REQUIRED, Declaration, Parameter
 from pmedit.core.errors import OptionError
 from pmedit.core.parsing import one_or_many
-from pmedit.jobs.commands import COMMANDS, parameters_for
+from pmedit.jobs.commands import COMMANDS, gives_findings, parameters_for
 from pmedit.jobs.describing import as_typed
 
 
@@ -78,7 +78,7 @@ class Job:
                 except OptionError as error:
                     raise OptionError(error.message, self.origin(name)) from None
         self._check_one_of(self.declared.needs_one_of)
-        if "output" not in self.settings and not self.option("in_place"):
+        if "output" not in self.settings and not (self.option("in_place") or gives_findings(self.declared)):
             raise self.missing("output")
         if self.option("in_place") and self.option("variants"):
             message = "cannot go with --variants, whose results are numbered files. Use -o instead."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pmedit.files.folders import FIELD_PICTURE
-from pmedit.jobs.commands import gives_clip, gives_field
+from pmedit.jobs.commands import gives_clip, gives_field, gives_findings, gives_labels
 from pmedit.jobs.job import Job
 
 # These tell of the whole job. Every other output is written once for each variant.
@@ -27,20 +27,21 @@ class OutputFile:
 
 
 def output_files(job: Job) -> list[OutputFile]:
-    """The main output is first."""
-    named = {"output": _main_output(job)}
+    """The main output is first. A command that finds things may write nothing."""
+    named = {"output": _main_output(job)} if job.option("output") or not gives_findings(job.declared) else {}
     for name, parameter in job.parameters.items():
         if parameter.written and name in job.settings:
             named.setdefault(name, job.settings[name].value)
     count = job.option("variants")
     files = []
     for variant in range(1, count + 1) if count else [None]:
-        main, *rest = (
+        each = [
             OutputFile(name, _numbered(path, variant), variant)
             for name, path in named.items()
             if name not in ONCE
-        )
-        files += [*_frames(job, main), *_field_picture(job, main), *rest]
+        ]
+        if each:
+            files += [*_frames(job, each[0]), *_field_picture(job, each[0]), *each[1:]]
     return files + [OutputFile(name, named[name]) for name in ONCE if name in named]
 
 
@@ -50,7 +51,8 @@ def _main_output(job: Job) -> str:
     if output is None:
         return source
     if _is_folder(output) and not gives_clip(job.declared):
-        name = Path(source).stem + ".npz" if gives_field(job.declared) else Path(source).name
+        suffix = ".npz" if gives_field(job.declared) else ".png" if gives_labels(job.declared) else None
+        name = Path(source).stem + suffix if suffix else Path(source).name
         if job.parameters[job.subject].repeated:  # it is of many pictures, and no one's name would be true
             name = job.command + Path(source).suffix
         return str(Path(output, name))

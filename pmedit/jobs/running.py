@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pmedit.analysis.findings import Findings
 from pmedit.core import feedback
 from pmedit.core.errors import Error, FileError, OptionError
 from pmedit.files import fields, pictures
@@ -35,6 +36,8 @@ class Report:
     seconds: float = 0.0
     warnings: list[str] = field(default_factory=list)
     error: Error | None = None
+    verdict: str | None = None  # of a command that finds things
+    findings: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -44,6 +47,7 @@ class Report:
             "ok": self.error is None,
             "seconds": round(self.seconds, 3),
             "warnings": self.warnings,
+            **self.findings,
         } | ({"error": str(self.error)} if self.error else {})
 
 
@@ -55,21 +59,21 @@ def run(job: Job) -> Report:
 def rehearse(job: Job, expected: Collection[Hashable] = ()) -> Report:
     """Check a job's files, and run nothing. `expected` identifies files that earlier jobs would write."""
 
-    def check(job: Job, staging: Staging) -> list[str]:
+    def check(job: Job, staging: Staging, report: Report) -> None:
         safety.check(job, output_files(job))
         for path in _all_inputs(job):
             if safety.identity(path) not in expected and (not Path(path).exists() or Path(path).is_dir()):
                 raise FileError("no such file.", path)
-        return []
 
     return _reported(job, check)
 
 
-def _work(job: Job, staging: Staging) -> list[str]:
+def _work(job: Job, staging: Staging, report: Report) -> None:
     files = output_files(job)
     safety.check(job, files)
     arguments = _arguments(job)
-    safety.check_frames(arguments[job.subject], files[0])
+    if files:
+        safety.check_frames(arguments[job.subject], files[0])
     with feedback.step(*WORK):
         result = job.declared.function(**arguments)
     with feedback.step(WORK[1], 1):
@@ -77,7 +81,10 @@ def _work(job: Job, staging: Staging) -> list[str]:
             writing.write(job, file, staging.stand_in(file.path), arguments, result)
             feedback.progress(done)
     staging.commit()
-    return [file.path for file in files]
+    report.outputs = [file.path for file in files]
+    if isinstance(result, Findings):
+        report.verdict = result.verdict
+        report.findings = {key: [each._asdict() for each in found] for key, found in result._lists().items()}
 
 
 def _arguments(job: Job) -> dict[str, Any]:
@@ -118,7 +125,7 @@ def _all_inputs(job: Job) -> list[str]:
     return [path for paths in job.inputs.values() for path in paths]
 
 
-def _reported(job: Job, work: Callable[[Job, Staging], list[str]]) -> Report:
+def _reported(job: Job, work: Callable[[Job, Staging, Report], None]) -> Report:
     report, start, staging = Report(job.command, _all_inputs(job)), time.perf_counter(), Staging()
 
     def named(about: str | None) -> str | None:
@@ -128,7 +135,7 @@ def _reported(job: Job, work: Callable[[Job, Staging], list[str]]) -> Report:
         with staging, feedback.listening(_Recorder(report, named)):
             job = _with_folders_opened(job)
             report.inputs = _all_inputs(job)
-            report.outputs = work(job, staging)
+            work(job, staging, report)
     except Exception as error:
         known = explained(error)
         if isinstance(known, FileError):

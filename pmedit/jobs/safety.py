@@ -11,7 +11,7 @@ from pmedit.core.picture import Array, metadata_of
 from pmedit.files import atomic, clips, pictures
 from pmedit.files.formats import FORMATS
 from pmedit.files.formats.frames import check_none_lost
-from pmedit.jobs.commands import gives_clip, gives_field
+from pmedit.jobs.commands import gives_clip, gives_field, gives_labels
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import OutputFile
 
@@ -103,11 +103,15 @@ def _check_format(job: Job, file: OutputFile) -> None:
         raise OptionError(error.message + advice, f"{origin}: {file.path}") from None
     if job.declared.attributes.get(file.option) == "layer" and file.suffix not in WITH_ALPHA:
         raise OptionError(f"{file.path} cannot hold transparency. End it in .png, .tif or .webp.", origin)
+    if is_main and gives_labels(job.declared) and file.suffix in WITH_QUALITY:
+        raise OptionError(f"{file.path} would not keep labels exact. End it in .png or .tif.", origin)
 
 
 def _warn_of_idle_options(job: Job, files: Sequence[OutputFile]) -> None:
     if job.option("in_place") and not _replaces_subject(job, files[0]):
         warn(f"has no effect, since the result goes to {files[0].path}.", "in_place")
+    if job.option("nnf_picture") and not any(file.option == "nnf_picture" for file in files):
+        warn("has no effect without an output to name it after. Give -o.", "nnf_picture")
     if job.option("fps") and files[0].frame is not None:
         warn("has no effect on a folder of frames.", "fps")
     if job.option("jpeg_quality") and not any(file.suffix in WITH_QUALITY for file in files):

@@ -6,7 +6,7 @@ from typing import Any
 from pmedit.core.picture import Array
 from pmedit.files import clips, fields, pictures
 from pmedit.files.text import write_text
-from pmedit.jobs.commands import gives_clip, gives_field
+from pmedit.jobs.commands import gives_clip, gives_field, gives_findings
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import OutputFile
 from pmedit.views.fields import field_picture
@@ -33,7 +33,8 @@ def write(job: Job, file: OutputFile, to: str, arguments: Mapping[str, Any], res
     elif file.option == "output" and gives_clip(job.declared):
         clips.write_clip(to, result.frames, result.fps, quality)
     else:
-        attribute = "image" if file.option == "output" else job.declared.attributes[file.option]
+        main = "overlay" if gives_findings(job.declared) else "image"
+        attribute = main if file.option == "output" else job.declared.attributes[file.option]
         pictures.write(to, getattr(result, attribute), jpeg_quality=quality)
 
 
@@ -44,5 +45,7 @@ def _sheet(job: Job, arguments: Mapping[str, Any], result: Any) -> Array:
         return sheets.match_sheet(arguments["a"], arguments.get("b"), result)
     if gives_clip(job.declared):
         return sheets.clip_sheet(result)
+    if gives_findings(job.declared):
+        return sheets.findings_sheet(result)
     subject = arguments[job.subject]
     return sheets.edit_sheet(subject[0] if job.parameters[job.subject].repeated else subject, result)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from pmedit.analysis.findings import Findings
 from pmedit.analysis.nnf import Matches
 from pmedit.core.color import as_srgb
 from pmedit.core.field import Field
@@ -39,6 +40,15 @@ def clip_sheet(clip: Animation) -> Array:
     shown = np.unique(np.linspace(0, len(clip.frames) - 1, MOST_FRAMES).round().astype(int)).tolist()
     tiles = [(f"Frame {number}", _photograph(clip.frames[number], MATCH_TILE)) for number in shown]
     return _lay_out([*tiles, ("Field", _field(clip.field, MATCH_TILE))])
+
+
+def findings_sheet(findings: Findings) -> Array:
+    """The overlay, and the field with the transforms that it uses."""
+    tiles = [
+        ("Found", _photograph(findings.overlay, EDIT_TILE)),
+        ("Field", _field(findings.field, EDIT_TILE)),
+    ]
+    return _lay_out([*tiles, *_transforms(findings.field, EDIT_TILE)])
 
 
 def edit_tiles(image: Array, result: Result) -> list[Tile]:

@@ -1,5 +1,6 @@
 """Edit photographs by patch matching. The names listed here are the whole public interface."""
 
+from pmedit.analysis.detect_clone import detect_clone
 from pmedit.analysis.nnf import nnf
 from pmedit.core.errors import EditWarning, Error, FileError, InputError, OptionError
 from pmedit.core.field import Field
@@ -24,6 +25,7 @@ __all__ = [
     "OptionError",
     "Picture",
     "collage",
+    "detect_clone",
     "fill",
     "meld",
     "morph",

@@ -35,6 +35,10 @@ ROUGH = Scope(None, 30, 1.4, 11, 0.8), Scope(None, 180, 2, 14, 0.8)
 FINE = Scope(6, 4, 1.1, 4, 0.5)
 
 
+def shift(x: float, y: float) -> Array:
+    return np.array([[1, 0, x], [0, 1, y], [0, 0, 1.0]])
+
+
 def project(matrix: Array, points: Array) -> Array:
     """(n, 2) points through one homography, or through each of (m, 3, 3)."""
     mapped = np.column_stack([points, np.ones(len(points))]) @ matrix.swapaxes(-1, -2)

@@ -4,7 +4,9 @@ Each takes (H, W, 3) sRGB floats with white at 1, and gives (H, W, C) bytes. Sca
 to a picture, so that descriptors of different pictures compare. A picture is mirrored at its edges.
 """
 
+import functools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -75,21 +77,25 @@ def zernike(rgb: Array, diameter: int) -> Array:
     reaches halfway into the pixels at its rim. The first channel is the disc's mean. The rest ignore bias,
     and follow by order, and then by the number of turns round the center.
     """
+    return np.dstack([_bytes(np.abs(moment)) for _, moment in zernike_moments(rgb @ LUMA * 255, diameter)])
+
+
+def zernike_moments(gray: Array, diameter: int) -> Iterator[tuple[int, Array]]:
+    """Each complex moment, after its number of turns. Turning the picture turns it that many times as far."""
     from scipy import fft
 
-    height, width = rgb.shape[:2]
-    reach = diameter // 2
-    gray = np.pad(rgb @ LUMA * 255, reach, "symmetric")
+    (height, width), reach = gray.shape, diameter // 2
+    gray = np.pad(gray, reach, "symmetric")
     shape = [fft.next_fast_len(side) for side in gray.shape]
-    spectrum, kernels = fft.fft2(gray, shape), _zernike_kernels(diameter)
-    described = np.empty((height, width, len(kernels)), np.uint8)
-    for channel, kernel in enumerate(kernels):
-        moments = fft.ifft2(spectrum * fft.fft2(kernel, shape), overwrite_x=True)
-        described[..., channel] = _bytes(np.abs(moments[2 * reach :, 2 * reach :][:height, :width]))
-    return described
+    spectrum = fft.fft2(gray, shape)
+    for turns, kernel in _zernike_kernels(diameter):
+        response = fft.fft(fft.fft(kernel, shape[1]), shape[0], axis=0)
+        response *= spectrum
+        yield turns, fft.ifft2(response, overwrite_x=True)[2 * reach :, 2 * reach :][:height, :width]
 
 
-def _zernike_kernels(diameter: int) -> list[Array]:
+@functools.lru_cache(8)
+def _zernike_kernels(diameter: int) -> list[tuple[int, Array]]:
     """Each polynomial, integrated over each pixel's share of the disc."""
     from scipy.special import eval_jacobi
 
@@ -105,7 +111,9 @@ def _zernike_kernels(diameter: int) -> list[Array]:
             if order:
                 values = ZERNIKE_DETAIL * (values - (values * disc).sum())  # sampling lets brightness leak in
             fine = math.sqrt(order + 1) * values * disc
-            kernels.append(fine.reshape(side, SUBSAMPLES, side, -1).sum(axis=(1, 3)).astype(np.complex64))
+            kernels.append(
+                (turns, fine.reshape(side, SUBSAMPLES, side, -1).sum(axis=(1, 3)).astype(np.complex64))
+            )
     return kernels
 
 

@@ -48,7 +48,7 @@ def match(pair: Pair, plan: Plan, prior: Table | None, threads: int | None) -> M
     shown = search.patches.numbers[0, ::stride, ::stride].ravel() - 1
     shown = shown[shown >= 0]
     with Workers(threads) as workers:
-        steps = _exactly(search, workers) if plan.exact else _by_passes(search, plan, prior, workers)
+        steps = _exactly(search, workers) if plan.exact else by_passes(search, plan, prior, workers)
         history = tuple(_snapshot(pair, shown) for _ in steps)
         columns = columns_of(search.table) | (_light(pair, workers) if pair.transforms.any else {})
     rebuild = partial(_reconstruct, pair, threads)
@@ -68,7 +68,7 @@ def _exactly(search: Search, workers: Workers) -> Iterator[None]:
     yield
 
 
-def _by_passes(search: Search, plan: Plan, prior: Table | None, workers: Workers) -> Iterator[None]:
+def by_passes(search: Search, plan: Plan, prior: Table | None, workers: Workers) -> Iterator[None]:
     """Yields at the start and after each pass. A prior is merged in late, lest it trap the search."""
     tree = _tree(search, plan, workers)
     simple = tree and search.table.costs.shape[1] == 1 and not search.rules.gap

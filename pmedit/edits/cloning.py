@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
+from pmedit.analysis.alignment import shift
 from pmedit.core import feedback
 from pmedit.core.color import conform, split_alpha
+from pmedit.core.errors import OptionError
 from pmedit.core.picture import Array, at_depth, cast, has_alpha, layers, like, white
 from pmedit.core.regions import bounds, grown
 from pmedit.edits.grain import harmonized
@@ -16,7 +18,6 @@ from pmedit.edits.parties import Melded, Party, Ways, eased
 from pmedit.edits.placing import Placement, placement
 from pmedit.edits.plates import Plate, whole_plate
 from pmedit.edits.result import Result
-from pmedit.edits.vantages import shift
 from pmedit.engine.workers import Workers
 
 BAND, LEAST_BAND = 0.22, 12  # a share of the region's breadth, and pixels
@@ -25,6 +26,7 @@ BLEND_BAND = 0.6  # of the target's width
 RELIEF, RELIEF_SCALES = 0.95, (0.015, 0.08)
 BAND_AT_FIRST = 9  # its width at the coarsest level
 LEASH = 1.0  # how far a patch may be taken from, in bands
+GRAIN_REACH = 48
 SURROUNDINGS = 12  # pixels round the region that tell of the light there
 DARK = 0.04  # of white: added to both sides of a ratio of light
 
@@ -43,6 +45,11 @@ class Graft(NamedTuple):
 def grafted(graft: Graft, target: Array, mode: str, ways: Ways, workers: Workers) -> Result:
     shape, region, band = target.shape[:2], graft.region, graft.band
     under = whole_plate(target, "target")
+    if region is None and (graft.by or graft.at):
+        raise OptionError(
+            "needs a region to move. Without one, a blend runs from left to right.",
+            "by" if graft.by else "at",
+        )
     if region is None:  # the source is the left end of a blend
         band = round(BLEND_BAND * shape[1]) if band is None else band
         region = np.zeros(graft.picture.shape[:2], bool)
@@ -53,7 +60,7 @@ def grafted(graft: Graft, target: Array, mode: str, ways: Ways, workers: Workers
         field = Melded.of(under.pixels, ways.size).field((0, 0), [np.eye(3)], shape, [shape])
         return Result(like(under.pixels.copy(), target), field, np.zeros(shape, bool))
     landed = place.laid(region[place.box], shape)
-    if graft.region is None and place.move == (0, 0):
+    if graft.region is None:
         landed[:, : place.shape[1]] = True
     if band is None:
         band = max(round(BAND * np.count_nonzero(landed) ** 0.5 * (3 if mode == "blend" else 1)), LEAST_BAND)
@@ -73,7 +80,7 @@ def grafted(graft: Graft, target: Array, mode: str, ways: Ways, workers: Workers
     if mode == "harmonize":
         with feedback.step(0, 0.5):
             parties[1] = parties[1]._replace(
-                plate=harmonized(over, window, landed, share > 0, band, ways, workers)
+                plate=harmonized(over, window, landed, share > 0, GRAIN_REACH, ways, workers)
             )
     with feedback.step(0.5 * (mode == "harmonize"), 1):
         melded = meld_parties(free, parties, ways._replace(coarsest=band / BAND_AT_FIRST), workers)

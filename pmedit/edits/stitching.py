@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from pmedit.analysis.alignment import align, jacobians, project
+from pmedit.analysis.alignment import align, jacobians, project, shift
 from pmedit.core import feedback
 from pmedit.core.errors import InputError
 from pmedit.core.limits import check_memory, check_size
@@ -20,7 +20,6 @@ from pmedit.edits.placing import Placement, placement
 from pmedit.edits.plates import Box, Plate, plate_of, resampled, source_plates
 from pmedit.edits.refilling import filled
 from pmedit.edits.result import Result
-from pmedit.edits.vantages import shift
 from pmedit.engine.cuts import cheapest_cut, mismatch
 from pmedit.engine.features import Features
 from pmedit.engine.workers import Workers
@@ -29,6 +28,7 @@ BAND = 0.05  # of the target's side
 LEAST_OVERLAP = 0.02  # of the target
 REACH = 1.5  # the canvas ends this many of the target's sides beyond it, however the source is foreshortened
 INVENTED = 4  # known pixels that the result would give up to have one fewer to fill
+OWN = 3  # the further worth of a pixel that the lesser picture adds
 CUT_SIDE, LATTICE = 300, 400
 SHALLOW = 60.0  # levels of difference: for a cut too near a picture's end to leave room for the band
 BYTES_EACH_PIXEL = 150
@@ -47,7 +47,7 @@ def stitched(graft: Graft, target: Array, ways: Ways, workers: Workers) -> Resul
     under = Plate(place.laid(own.pixels, shape), ~place.laid(~own.unknown, shape))
     places = unfolded(np.indices(shape, np.float32)[::-1].reshape(2, -1).T - origin)
     over = other.sampled(places.T[::-1].reshape(2, *shape))
-    box = _squared(~(over.unknown & under.unknown))
+    box, added = _squared(~under.unknown, ~over.unknown), np.count_nonzero(under.unknown & ~over.unknown)
     under, over = under.cut(box), over.cut(box)
     origin, overlap = (origin[0] - box[1].start, origin[1] - box[0].start), ~under.unknown & ~over.unknown
     if (
@@ -56,6 +56,14 @@ def stitched(graft: Graft, target: Array, ways: Ways, workers: Workers) -> Resul
         or not overlap.any()
     ):
         raise _apart()
+    if (
+        np.count_nonzero(under.unknown & ~over.unknown) < (unused := 0.2 * added)
+        and unused > overlap.sum() / 20
+    ):
+        feedback.warn(
+            "lies mostly outside the rectangle that both fill. Try the pictures the other way round.",
+            "source",
+        )
     over = over._replace(pixels=adapted(like(over.pixels, target), under.pixels, overlap, graft.adapt))
 
     band = max(round(BAND * own.unknown.size**0.5), LEAST_BAND) if graft.band is None else graft.band
@@ -90,7 +98,10 @@ def _apart() -> InputError:
 def _alignment(graft: Graft, own: Plate, other: Plate, workers: Workers) -> Array:
     """The homography from the target to the source."""
     if graft.by or graft.at:
-        place = placement(~other.unknown, graft.by, graft.at, (1, 1), own.unknown.shape)
+        try:
+            place = placement(~other.unknown, graft.by, graft.at, (1, 1), own.unknown.shape)
+        except InputError as error:
+            raise InputError("leaves the two pictures with no overlap.", error.about) from None
         matrix = place and shift(-place.move[0], -place.move[1])
     else:
         matrix = align(*own, *other, 1.0, workers.count, partly=True)
@@ -142,24 +153,31 @@ def _canvas(
     return (-left, -top), (height, width)
 
 
-def _squared(known: Array) -> Box:
-    """The rectangle that gains most known pixels for the unknown ones that it takes in, or nearly."""
-    gains = np.where(known, np.int8(1), np.int8(-INVENTED))
+def _squared(first: Array, second: Array) -> Box:
+    """The rectangle that gains most known pixels for the unknown ones that it takes in, or nearly.
 
-    def refined(box: Box) -> Box:
-        for _ in range(3):
-            rows = _best_run(gains[:, box[1]].sum(axis=1))
-            box = rows, _best_run(gains[rows].sum(axis=0))
-        return box
+    Those that only one picture knows count most, or the best could be one picture alone.
+    """
+    gains = np.where(first | second, np.int8(1), np.int8(-INVENTED))
 
-    height, width = known.shape
-    starts = [
-        _best_run(gains[top : top + height // 4 + 1].sum(axis=0)) for top in range(0, height, height // 8 + 1)
-    ]
-    return max(
-        (refined((slice(height), columns)) for columns in [slice(width), *starts]),
-        key=lambda box: gains[box].sum(),
-    )
+    def refined(box: Box, axis: int) -> Box:
+        """The best span along one axis for that of the other, and then along the other."""
+        rows, columns = box
+        for turn in (axis, 1 - axis):
+            if turn:
+                columns = _best_run(gains[rows].sum(axis=0))
+            else:
+                rows = _best_run(gains[:, columns].sum(axis=1))
+        return rows, columns
+
+    def worth(box: Box) -> float:
+        own = [np.count_nonzero(one[box] & ~other[box]) for one, other in ((first, second), (second, first))]
+        return float(gains[box].sum() + OWN * min(own))
+
+    height, width = first.shape
+    bands = [np.s_[top : top + height // 4 + 1, :] for top in range(0, height, height // 8 + 1)]
+    bands += [np.s_[:, left : left + width // 4 + 1] for left in range(0, width, width // 8 + 1)]
+    return max((refined(band, first_axis) for band in bands for first_axis in (0, 1)), key=worth)
 
 
 def _best_run(gains: Array) -> slice:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.alignment import align, jacobians, project, warped
+from pmedit.analysis.alignment import align, jacobians, project, shift, warped
 from pmedit.analysis.columns import Columns
 from pmedit.core.feedback import warn
 from pmedit.core.field import LIGHT, POSE
@@ -21,10 +21,6 @@ class Vantage(NamedTuple):
     plate: Plate
     source: int  # 0 for the picture that is edited
     matrix: Array  # a homography from the plate's pixels to that picture's
-
-
-def shift(x: float, y: float) -> Array:
-    return np.array([[1, 0, x], [0, 1, y], [0, 0, 1.0]])
 
 
 def own(plate: Plate, box: Box) -> Vantage:

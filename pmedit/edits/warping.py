@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import distance_transform_edt, map_coordinates
 
+from pmedit.analysis.alignment import shift
 from pmedit.core import feedback
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.masks import as_mask
@@ -16,11 +17,11 @@ from pmedit.edits.parties import Melded, Party, Ways, crossfade, eased
 from pmedit.edits.plates import Box, whole_plate
 from pmedit.edits.refilling import RIM, filled
 from pmedit.edits.result import Result
-from pmedit.edits.vantages import shift
 from pmedit.engine.workers import Workers
 
 BAND = 3  # pixels outside the new outline, over which the object's old surroundings give way
 LEASH, LONGEST_LEASH = 0.6, 0.3  # a share of a patch's depth in the object, and of the greatest depth
+FARTHEST = 2  # times the object's length: a spline does not follow a longer pull
 DEPTH_AT_FIRST = 12  # the object's, at the coarsest level. What is too large for a patch there is stretched
 
 
@@ -70,9 +71,16 @@ def _mapped(old: Array, to: Array | None, pulls: Array, margin: int) -> tuple[Bo
             raise InputError("is blank. Paint the new outline white; to remove the object, use fill.", "to")
         box = bounds(old | new, margin)
         return box, homes_in(box, onto(old, new)), new[box]
-    for index, (start, _) in enumerate(pulls):
+    inside = np.argwhere(old)[:, ::-1]
+    for index, (start, end) in enumerate(pulls):
         if not ((start >= 0) & (start <= old.shape[::-1])).all():
             raise InputError(f"starts outside the {dimensions(old.shape)} picture.", f"pull[{index}]")
+        if (start != end).any() and np.abs(inside - start).max(axis=1).min() > 0.1 * np.ptp(
+            inside, axis=0
+        ).max() + 4:
+            raise InputError("starts far from the region. Pull a point of the object.", f"pull[{index}]")
+        if np.hypot(*(end - start)) > FARTHEST * np.ptp(inside, axis=0).max() + 10:
+            feedback.warn("is far longer than the object, which may fall short. Try --to.", f"pull[{index}]")
     box = bounds(old, margin + round(1.5 * np.abs(pulls[:, 1] - pulls[:, 0]).max()))
     homes = homes_in(box, pulled(old, pulls))
     new = map_coordinates(old[box], homes[..., 1::-1].transpose(2, 0, 1), order=0, mode="grid-constant")

@@ -11,6 +11,7 @@ from PIL import Image
 
 from pmedit.core.color import SRGB, as_srgb, in_space
 from pmedit.core.errors import FileError
+from pmedit.core.feedback import warn
 from pmedit.core.picture import Array, at_depth, has_alpha
 from pmedit.files.atomic import StrPath, replacing
 from pmedit.files.guard import guarded
@@ -40,6 +41,8 @@ def write_clip(path: StrPath, frames: Array, fps: float, quality: int | None = N
         tick = 10 if suffix == ".gif" else 1
         ends = np.rint(np.arange(len(frames) + 1) * 1000 / fps / tick).astype(int)
         durations = (np.diff(ends).clip(min=2) * tick).tolist()
+        if np.diff(ends).min() < 2:
+            warn(f"cannot play {fps:g} frames a second, so it has {500 // tick}.", str(path))
         first, *rest = _pictures(frames)
         options = {"quality": quality or WEBP_QUALITY} if suffix == ".webp" else {"disposal": 2}
         first.save(file, suffix[1:], save_all=True, append_images=rest, duration=durations, loop=0, **options)

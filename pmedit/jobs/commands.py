@@ -6,6 +6,7 @@ from typing import Annotated
 
 from pydantic import Field as Range
 
+from pmedit.analysis.detect_clone import detect_clone
 from pmedit.analysis.findings import Findings
 from pmedit.analysis.nnf import nnf
 from pmedit.core.declare import Declaration, Help, Parameter, Written, declaration, parameters_of
@@ -28,6 +29,7 @@ _LISTED: tuple[Callable[..., object], ...] = (
     meld,
     morph,
     warp,
+    detect_clone,
     replay,
     nnf,
 )

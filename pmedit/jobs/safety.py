@@ -90,7 +90,11 @@ def _replaces_subject(job: Job, file: OutputFile) -> bool:
 
 def _check_format(job: Job, file: OutputFile) -> None:
     is_main, origin = file.option == "output", job.origin(file.option)
-    advice = " For a folder, end it in /." if is_main and not file.suffix and job.option("output") else ""
+    advice = (
+        " For a folder, end it in /."
+        if is_main and (not file.suffix or gives_clip(job.declared)) and job.option("output")
+        else ""
+    )
     if suffixes := FIELD_SUFFIXES if is_main and gives_field(job.declared) else SUFFIXES.get(file.option):
         if file.suffix not in suffixes:
             raise OptionError(f"{file.path} must end in {' or '.join(suffixes)}.{advice}", origin)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pmedit.analysis.detect_clone import detect_clone
 from pmedit.analysis.nnf import nnf
 from pmedit.core import feedback
 from pmedit.core.picture import Array
@@ -36,7 +37,7 @@ def _exercises() -> list[Callable[[], object]]:
             exercises += [partial(fill, form, hole, **options), partial(_match, form, **options)]
         exercises += [partial(retarget, form, "40x64"), partial(reshuffle, form, hole, by=(9, 9))]
         exercises += [partial(meld, form, form[::-1], hole), partial(morph, form, form[::-1], frames=3)]
-    return exercises
+    return [*exercises, partial(detect_clone, picture)]
 
 
 def _match(picture: Array, **options: Any) -> Array:

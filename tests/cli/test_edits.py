@@ -113,3 +113,28 @@ def test_progress_never_goes_back(edit):
         edit(np.random.default_rng(0).integers(0, 256, (60, 70, 3), np.uint8))
     assert np.diff(heard).min() > -1e-9
     assert 0.8 < heard[-1] < 1 + 1e-9
+
+
+def test_findings_are_printed_as_a_table_or_as_json_and_need_no_output(cli, folder):
+    picture = np.random.default_rng(0).integers(0, 256, (60, 120), np.uint8)
+    picture[10:50, 70:110] = picture[10:50, 5:45]
+    pmedit.write("a.png", picture)
+    before, lines = folder(), cli("detect-clone a.png").out.splitlines()
+    assert (lines[0], lines[1].split()[:3], folder()) == (
+        "Found 1 pair of cloned regions.",
+        ["#", "boxes", "area"],
+        before,
+    )
+    (report,) = cli("detect-clone a.png -o b.png --mask-out m.png --sheet s.png --json").reports
+    assert report["outputs"] == ["b.png", "b.png.nnf.png", "m.png", "s.png"]
+    assert report["clones"][0]["boxes"] == [[5, 10, 40, 40], [70, 10, 40, 40]]
+    assert np.count_nonzero(pmedit.read("m.png")) == 3200
+
+
+def test_nothing_found_is_no_failure_and_gives_a_black_mask(cli):
+    outcome = cli("detect-clone park.png --mask-out m.png")
+    assert (outcome.status, outcome.out.splitlines()[0], pmedit.read("m.png").any()) == (
+        0,
+        "Nothing found.",
+        False,
+    )

@@ -98,6 +98,16 @@ def test_harmonizing_keeps_structure_and_takes_the_targets_grain(own, wanted):
     assert result[20:70, 20:44].std() == pytest.approx(wanted, abs=2.5)
 
 
+def test_the_targets_edges_do_not_show_through_a_harmonized_region():
+    target = (naive.noise(3, (90, 100)) // 32 + 40 + 180 * (np.indices((90, 100))[1] % 25 < 3)).astype(
+        np.uint8
+    )
+    result = pmedit.meld(
+        np.full((90, 100), 120, np.uint8), target, rect=[(15, 15, 70, 60)], mode="harmonize", band=4
+    )
+    assert np.ptp(result.image[15:75, 15:85].mean(axis=0)) < 12
+
+
 def test_the_field_names_a_match_in_each_picture():
     field = pmedit.meld(SOURCE, TARGET, rect=BOX, by=(40, 20), transforms=False).field
     y, x = np.argwhere(field.matched).T
@@ -146,6 +156,8 @@ def test_an_empty_region_changes_nothing_and_warns():
         ({}, "mask: is missing"),
         ({"rect": BOX, "at": (140, 0)}, "30×24 region at 140,0, wholly off the 140×110"),
         ({"mode": "stitch"}, "no overlap"),
+        ({"mode": "stitch", "at": (140, 0)}, "no overlap"),
+        ({"mode": "blend", "at": (9, 9)}, "needs a region"),
         ({"rect": BOX, "adapt": 2}, "adapt"),
         ({"rect": BOX, "search": "exact", "patch_rotation": 9}, "translation only"),
     ],

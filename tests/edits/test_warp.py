@@ -56,6 +56,7 @@ def test_thin_regions_and_those_at_the_border_warp(box):
         ({"mask": OLD}, "to: is missing"),
         ({"mask": OLD, "to": NEW, "pull": [(1, 1, 2, 2)]}, "one of the two"),
         ({"mask": OLD, "to": NEW & False}, "is blank"),
+        ({"mask": OLD, "pull": [(190, 9, 2, 2)]}, "far from the region"),
         ({"mask": OLD, "pull": [(300, 1, 2, 2)]}, "outside the 200×120"),
     ],
 )

@@ -175,7 +175,7 @@ def _squared(first: Array, second: Array) -> Box:
         return float(gains[box].sum() + OWN * min(own))
 
     height, width = first.shape
-    bands = [np.s_[top : top + height // 4 + 1, :] for top in range(0, height, height // 8 + 1)]
+    bands: list[Box] = [np.s_[top : top + height // 4 + 1, :] for top in range(0, height, height // 8 + 1)]
     bands += [np.s_[:, left : left + width // 4 + 1] for left in range(0, width, width // 8 + 1)]
     return max((refined(band, first_axis) for band in bands for first_axis in (0, 1)), key=worth)
 

@@ -161,7 +161,7 @@ def _upright(level: Array, disc: int) -> tuple[Features, Array]:
     _, (_, slope), *moments = zernike_moments(level, disc)
     size = np.abs(slope)
     directions = slope / np.maximum(size, 1e-6)
-    powers = [np.complex64(1), directions.conj()]
+    powers: list[Array] = [np.ones(1, np.complex64), directions.conj()]
     for _ in range(4):
         powers.append(powers[-1] * powers[1])
     upright = [(turns, moment * powers[turns]) for turns, moment in moments]

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from PIL import Image, ImageDraw, ImageFont
 
 from pmedit.core.color import as_srgb
 from pmedit.core.picture import Array
@@ -19,6 +18,8 @@ class Drawing:
     """Each mark takes the number of its finding, from 0, which gives it its color."""
 
     def __init__(self, picture: Array) -> None:
+        from PIL import Image, ImageDraw  # `--help` does without
+
         self._image = Image.fromarray(np.array(as_srgb(picture)))
         self._pen = ImageDraw.Draw(self._image)
         self._width = max(round(max(self._image.size) / 450), 1)
@@ -44,6 +45,8 @@ class Drawing:
 
     def region(self, number: int, mask: Array, corner: Sequence[int] = (0, 0)) -> None:
         """Tint and outline a mask that is not empty, whose top left is at this x and y."""
+        from PIL import Image
+
         box = bounds(mask)
         part = np.pad(mask[box], 1)
         cover = np.where(grown(~part, self._width), 1, TINT) * part
@@ -52,6 +55,8 @@ class Drawing:
 
     def label(self, number: int, point: Sequence[float]) -> None:
         """The finding's row in the table, from 1."""
+        from PIL import ImageFont
+
         font = ImageFont.load_default(8 + 5 * self._width)
         self._pen.text(
             (point[0], point[1]), str(number + 1), _color(number), font, stroke_width=2, stroke_fill=0

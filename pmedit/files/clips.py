@@ -4,10 +4,9 @@ import importlib.util
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
-from PIL import Image
 
 from pmedit.core.color import SRGB, as_srgb, in_space
 from pmedit.core.errors import FileError
@@ -48,7 +47,9 @@ def write_clip(path: StrPath, frames: Array, fps: float, quality: int | None = N
         first.save(file, suffix[1:], save_all=True, append_images=rest, duration=durations, loop=0, **options)
 
 
-def _pictures(frames: Array) -> Iterator[Image.Image]:
+def _pictures(frames: Array) -> Iterator[Any]:
+    from PIL import Image
+
     for frame in frames:
         shown = at_depth(in_space(frame, SRGB, "frames"), np.uint8) if has_alpha(frame) else as_srgb(frame)
         yield Image.fromarray(np.asarray(shown))

@@ -1,5 +1,6 @@
 """Edit photographs by patch matching. The names listed here are the whole public interface."""
 
+from pmedit.analysis.find_symmetry import find_symmetry
 from pmedit.analysis.nnf import nnf
 from pmedit.core.errors import EditWarning, Error, FileError, InputError, OptionError
 from pmedit.core.field import Field
@@ -11,6 +12,7 @@ from pmedit.edits.morph import morph
 from pmedit.edits.replay import replay
 from pmedit.edits.reshuffle import reshuffle
 from pmedit.edits.retarget import retarget
+from pmedit.edits.transfer_labels import transfer_labels
 from pmedit.edits.warp import warp
 from pmedit.files.pictures import read, write
 
@@ -25,6 +27,7 @@ __all__ = [
     "Picture",
     "collage",
     "fill",
+    "find_symmetry",
     "meld",
     "morph",
     "nnf",
@@ -32,6 +35,7 @@ __all__ = [
     "replay",
     "reshuffle",
     "retarget",
+    "transfer_labels",
     "warp",
     "write",
 ]

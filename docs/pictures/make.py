@@ -33,6 +33,16 @@ FIGURES = {
     "meld-blend": ([SAMPLES / "gravel.jpg", OUT / "verge.jpg", SAMPLES / "grass.jpg"], None),
     "morph": ([OUT / f"morph/{n:04}.png" for n in range(5)], None),
     "warp": ([SAMPLES / "meadow.jpg", OUT / "meadow-tall.jpg"], (640, 190, 1120, 630)),
+    "find-symmetry": ([OUT / "ornament.jpg"], None),
+    "transfer-labels": (
+        [
+            SAMPLES / "trail.left.jpg",
+            SAMPLES / "trail.left.labels.png",
+            SAMPLES / "trail.right.jpg",
+            OUT / "trail.right.labels.png",
+        ],
+        None,
+    ),
     "nnf": ([OUT / "meadow-search.jpg"], None),
 }
 

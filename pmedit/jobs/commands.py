@@ -6,6 +6,7 @@ from typing import Annotated
 
 from pydantic import Field as Range
 
+from pmedit.analysis.find_symmetry import find_symmetry
 from pmedit.analysis.findings import Findings
 from pmedit.analysis.nnf import nnf
 from pmedit.core.declare import Declaration, Help, Parameter, Written, declaration, parameters_of
@@ -18,6 +19,7 @@ from pmedit.edits.replay import replay
 from pmedit.edits.reshuffle import reshuffle
 from pmedit.edits.result import Animation, LabelMap
 from pmedit.edits.retarget import retarget
+from pmedit.edits.transfer_labels import transfer_labels
 from pmedit.edits.warp import warp
 
 _LISTED: tuple[Callable[..., object], ...] = (
@@ -28,6 +30,8 @@ _LISTED: tuple[Callable[..., object], ...] = (
     meld,
     morph,
     warp,
+    find_symmetry,
+    transfer_labels,
     replay,
     nnf,
 )

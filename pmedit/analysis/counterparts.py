@@ -1,0 +1,311 @@
+"""For each patch of a picture, the patch of a similar one that shows the same thing.
+
+The nearest patch is not enough: in a flat or repeating area many are as near. So the search goes from
+coarse to fine, and at each level a patch gives up its match for one that continues its surroundings,
+unless that one is much worse.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from pmedit.analysis.alignment import fitted_homography, jacobians, project
+from pmedit.analysis.landings import Landings, centers_of, continued, landings_of, lit_columns, sweep
+from pmedit.analysis.miniatures import miniature, reduced, scale_for
+from pmedit.analysis.tracks import looked_up
+from pmedit.core import feedback
+from pmedit.core.color import LUMA, split_alpha
+from pmedit.core.errors import InputError
+from pmedit.core.field import Field
+from pmedit.core.picture import Array
+from pmedit.core.transforms import Transforms
+from pmedit.engine.distance import MAX_BYTES
+from pmedit.engine.exact import exhaust
+from pmedit.engine.features import Features
+from pmedit.engine.light import Channels
+from pmedit.engine.patches import Spots
+from pmedit.engine.rules import Rules, Taste
+from pmedit.engine.search import Search, measure, start
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.spaces import roomy, smoothed, space_for
+from pmedit.engine.workers import Workers
+
+PIXELS = {"draft": 40_000, "normal": 160_000, "best": 640_000}  # of the finest level
+COARSEST_SIDE = 4  # patches
+FIRST_PASSES, COARSE_PASSES, FINE_PASSES = 16, 6, 3
+COARSE_PIXELS = 15_000
+DENSE_PIXELS = 5_000  # in larger levels, only every other patch each way is searched
+SAME_ZOOM = 1.2  # two guesses at the zoom that differ by less are one
+# Beside its colors, which may be relit, a patch has a faint copy that may not, or any two flat areas
+# would match; and the roughness of the finest level, which tells textures apart at the coarse ones.
+TONE_WEIGHT, ROUGHNESS_WEIGHT, ROUGHNESS_BLUR = 0.3, 1.5, 2.0
+GRAIN = 60.0  # a variance that may be noise, and so says nothing of the gain
+UNEVEN_LIGHT = 32  # 8-bit levels
+FLOOR, COHERENCE = 12.0, 1.15  # a pixel's share of a distance that means nothing; and see `Taste`
+AGREEMENT = 1.2  # pixels between a match and what its neighbor implies
+MISFIT, LEAST_VARIANCE = 0.35, 30.0  # what a trusted match may leave of its patch's variance, and the least
+LEAST_PIECE = 1.5  # the area, in patches, over which trusted matches agree
+SAMPLES, LEAST_TRUSTED = 200, 0.02
+VIEW_SIDE = 120  # a homography need hold only to a pixel at this size, since scenes are not flat
+# How many times dearer a match may be, and still be taken for continuing its surroundings.
+COARSER_EDGE, VIEW_EDGE, SMOOTH_EDGE = 1.3, 1.3, 2.0
+
+
+class Plan(NamedTuple):
+    transforms: Transforms
+    size: int
+    effort: str
+    exact: bool
+    seed: int
+
+    @property
+    def margin(self) -> int:
+        """The source is padded, so that a turned patch still fits at its border."""
+        return self.size // 2 + 1 if self.transforms.resamples else 0
+
+
+class Counterparts(NamedTuple):
+    """The field is between reduced copies. Landings are by patch, from and to the pictures' own pixels."""
+
+    field: Field
+    landings: Landings
+    scale: float  # of the target's copy
+
+    def places(self, rows: Array, columns: Array, shift: tuple[int, ...]) -> tuple[Array, Array]:
+        """The y and x where a grid of pixels lands, by patches this far down and right of their own."""
+        middle, index, steps = (self.field.patch_size - 1) / 2, [], []
+        for pixels, more, count in zip((rows, columns), shift, self.landings.centers.shape, strict=True):
+            corners = (pixels + 0.5) / self.scale - 0.5 - middle
+            index.append((np.rint(corners).astype(np.intp) + more).clip(0, count - 1))
+            steps.append(((corners - index[-1]) * self.scale).astype(np.float32))
+        centers, across, down = (part[index[0]].take(index[1], axis=1) for part in self.landings)
+        centers += across * steps[1] + down * steps[0][:, None]
+        return centers.imag, centers.real
+
+
+class Level(NamedTuple):
+    """Colors and roughness, (H, W, 4), of both pictures."""
+
+    target: Array
+    source: Array
+
+
+class Stage(NamedTuple):
+    """A level that has been searched."""
+
+    search: Search
+    trust: Array  # by patch
+    light: tuple[Array, Array]  # the gain and bias that make the source's colors the target's
+
+
+def counterparts(target: Array, source: Array, plan: Plan, workers: Workers) -> Counterparts:
+    gray = min(split_alpha(picture)[0].shape[2] for picture in (target, source)) == 1
+    starts = []
+    for scales in _zooms(target.shape, source.shape, plan):
+        pair = (_described(each, scale, gray) for each, scale in zip((target, source), scales, strict=True))
+        levels = _pyramid(Level(*pair), plan.size)
+        with feedback.step(0, 0):
+            stage = _searched(levels[0], None, 1, plan, workers)
+            for level, ratio in zip(levels[:2], (1, 2), strict=False):
+                stage = _searched(level, stage, ratio, plan, workers)
+        starts.append((stage, levels, scales))
+    stage, levels, scales = max(starts, key=lambda each: each[0].trust.mean())
+    for level, begin, end in feedback.shares(levels[2:], [level.target.size for level in levels[2:]]):
+        with feedback.step(begin, end):
+            stage = _searched(level, stage, 2, plan, workers)
+    return _finished(stage.search, levels[-1], scales, plan, workers)
+
+
+def _zooms(target: tuple[int, ...], source: tuple[int, ...], plan: Plan) -> list[tuple[float, float]]:
+    """How to reduce each picture: alike, as suits a crop, or to one size, as suits a resized copy."""
+    pixels, least = PIXELS[plan.effort], 2 * plan.size
+    own, other = (scale_for(shape, pixels, least) for shape in (target, source))
+    common, zoom = max(own, other), math.sqrt(source[0] * source[1] / (target[0] * target[1]))
+    zooms = []
+    if common == 1 or min(*target[:2], *source[:2]) / common >= least - 1e-6:
+        zooms.append((common, common))
+    if tuple(plan.transforms.scale) != (1, 1) and abs(math.log(zoom)) > math.log(SAME_ZOOM):
+        smaller = min(own, other)
+        scales = smaller * max(1 / zoom, 1), smaller * max(zoom, 1)
+        if min(min(target[:2]) / scales[0], min(source[:2]) / scales[1]) >= least:
+            zooms.append(scales)
+    return zooms or [(own, other)]
+
+
+def _described(picture: Array, scale: float, gray: bool) -> Array:
+    colors = miniature(picture, scale).colors
+    shade = colors @ LUMA
+    roughness = ndimage.gaussian_filter(np.abs(shade - ndimage.uniform_filter(shade, 3)), ROUGHNESS_BLUR)
+    return np.dstack([*([shade] * 3 if gray else [colors]), roughness * ROUGHNESS_WEIGHT])
+
+
+def _pyramid(finest: Level, size: int) -> list[Level]:
+    """An octave apart, the coarsest first."""
+    levels = [finest]
+    while min(min(side.shape[:2]) for side in levels[0]) >= 2 * COARSEST_SIDE * max(size, 7):
+        halves = (np.dstack([reduced(plane, 2) for plane in np.moveaxis(side, 2, 0)]) for side in levels[0])
+        levels.insert(0, Level(*halves))
+    return levels
+
+
+def _prepared(level: Level, light: tuple[Array, Array] | None, plan: Plan) -> Search:
+    """Until the light is known, tones are left out."""
+    size, transforms = plan.size, plan.transforms
+    target, source = level.target, np.pad(level.source, [(plan.margin,) * 2] * 2 + [(0, 0)], "edge")
+    weight = TONE_WEIGHT if light or not transforms.relights else 0
+    gain, bias = light or (np.ones(3), np.zeros(3))
+    dtype = np.uint8 if 7 * size * size <= MAX_BYTES else np.float32
+    a, b = (
+        Features.of(np.rint(np.dstack([side, weight * tones.clip(0, 255)])).clip(0, 255)[None], dtype)
+        for side, tones in ((target, target[..., :3]), (source, source[..., :3] * gain + bias))
+    )
+    least, most = ([limit] * 4 + [1] * 3 for limit in transforms.gain)
+    biases = [transforms.bias] * 3 + [0] * 4
+    channels = Channels.of(7, least_gain=least, most_gain=most, bias=biases, flat=GRAIN)
+    listed, allowed = (np.ones(np.subtract(side.grid, (0, size - 1, size - 1)), bool) for side in (a, b))
+    space = space_for(Shifts(a, b, size), transforms, allowed, channels)
+    if not (allowed := roomy(space, allowed)).any():
+        raise InputError("is too large for a patch to fit in the example. Allow less.", "patch_scale")
+    patches = Spots.of(listed, 1 if plan.exact or listed.size < DENSE_PIXELS else 2)
+    taste = Taste() if plan.exact else Taste(FLOOR * size**2, coherence=COHERENCE)
+    return Search.of(space, patches, Rules(allowed.view(np.uint8)), taste)
+
+
+def _searched(level: Level, coarser: Stage | None, ratio: int, plan: Plan, workers: Workers) -> Stage:
+    search = _prepared(level, coarser.light if coarser else None, plan)
+    here, margin, half = centers_of(search), plan.margin * (1 + 1j), 0.5 + 0.5j
+    if coarser:
+        prior = continued(coarser.search, (here + half) / ratio - half)
+        prior = prior._replace(centers=(prior.centers - margin + half) * ratio - half + margin)
+    else:
+        middles = [complex(*side.shape[1::-1]) / 2 for side in level]
+        prior = Landings(here - middles[0] + middles[1] + margin, 1 + 0 * here, 1j + 0 * here)
+    if plan.exact:
+        exhaust(search, workers)
+    else:
+        start(search, workers, plan.seed, prior.table(plan.size, plan.transforms))
+        passes = COARSE_PASSES if search.patches.numbers.size < COARSE_PIXELS else FINE_PASSES
+        sweep(search, passes if coarser else FIRST_PASSES, plan.seed, workers)
+    search = search._replace(space=smoothed(search.space), taste=Taste(FLOOR * plan.size**2))
+    measure(search, workers)
+    if coarser:
+        _prefer(search, prior, COARSER_EDGE, plan, workers)
+    trust = _trusted(search, level.target)
+    if (view := _view(search, trust, plan.seed)) is not None:
+        search = _lenient(search, plan)
+        measure(search, workers)
+        _prefer(search, view, VIEW_EDGE, plan, workers)
+        trust = _trusted(search, level.target)
+        _prefer(search, _bent(view, search, trust), SMOOTH_EDGE, plan, workers)
+    return Stage(search, trust, _light(search, trust, level, plan))
+
+
+def _lenient(search: Search, plan: Plan) -> Search:
+    """Once places are known, tones need only be roughly right: light never changes alike everywhere."""
+    if isinstance(search.space, Shifts):
+        return search
+    channels = search.space.channels
+    bias = channels.bias.copy()
+    bias[3:7] = TONE_WEIGHT * min(plan.transforms.bias, UNEVEN_LIGHT)
+    return search._replace(space=search.space._replace(channels=channels._replace(bias=bias)))
+
+
+def _on_grid(search: Search, values: Array) -> Array:
+    spacing = search.patches.spacing
+    return values.reshape(search.patches.numbers[0, ::spacing, ::spacing].shape)
+
+
+def _prefer(search: Search, offered: Landings, edge: float, plan: Plan, workers: Workers) -> None:
+    """Take the offered matches wherever they, and those round them, cost at most `edge` times as much."""
+    rival = Search.of(search.space, search.patches, search.rules, search.taste)
+    table = offered.table(plan.size, plan.transforms)
+    start(rival, workers, plan.seed, table)
+    measure(rival, workers)
+    fits = _on_grid(search, (rival.table.corners == table.corners).all(axis=(1, 2)))
+    excess = _on_grid(search, np.log(rival.table.costs / search.table.costs / edge)) * fits
+    around = ndimage.uniform_filter(excess, plan.size // search.patches.spacing | 1)
+    taken = (fits & (around + excess <= 0)).ravel()
+    for own, other in zip(search.table, rival.table, strict=True):
+        own[taken] = other[taken]
+
+
+def _trusted(search: Search, target: Array) -> Array:
+    """Matches of patches with some detail, that fit, and that agree with their neighbors over some area."""
+    size, spacing = search.space.size, search.patches.spacing
+    means, squares = (ndimage.uniform_filter(target[..., :3] ** n, size, axes=(0, 1)) for n in (1, 2))
+    variance = looked_up((squares - means**2).sum(axis=2), centers_of(search))
+    fits = (variance > LEAST_VARIANCE) & (search.table.costs[:, 0] / size**2 < MISFIT * variance + 2 * FLOOR)
+    sound, (centers, across, down) = (
+        _on_grid(search, fits),
+        (_on_grid(search, x) for x in landings_of(search)),
+    )
+    for axis, step in ((0, down), (1, across)):
+        sound &= np.abs(centers + step * spacing - np.roll(centers, -1, axis)) < AGREEMENT
+    pieces = ndimage.label(sound)[0]
+    return (sound & (np.bincount(pieces.ravel()) * spacing**2 > LEAST_PIECE * size**2)[pieces]).ravel()
+
+
+def _view(search: Search, trust: Array, seed: int) -> Landings | None:
+    """The homography that most trusted matches follow, if there is one."""
+    if trust.mean() < LEAST_TRUSTED:
+        return None
+    rng, here = np.random.default_rng(seed), centers_of(search)
+    picked = rng.choice(np.flatnonzero(trust), SAMPLES)
+    landed = landings_of(search).at((picked, 0))
+    flip = 1 if np.median((landed.across.conj() * landed.down).imag) > 0 else -1
+    unit = max(max(search.space.target.grid) / VIEW_SIDE, 1)
+    points, there = np.c_[here.real, here.imag] / unit, landed.centers / unit
+    matrix = fitted_homography(points[picked], np.c_[flip * there.real, there.imag], rng)
+    if matrix is None:
+        return None
+    matrix[0] *= flip
+    steps = np.array([1, 1j]) @ jacobians(matrix, points)
+    return Landings(project(matrix, points) @ (1, 1j) * unit, steps[:, 0], steps[:, 1])
+
+
+def _bent(view: Landings, search: Search, trust: Array) -> Landings:
+    """The view, moved as the trusted matches of the smallest neighborhood that has enough of them are."""
+    strays, known = (
+        _on_grid(search, landings_of(search).centers[:, 0] - view.centers),
+        _on_grid(search, trust),
+    )
+    weights = known / (1 + np.abs(strays)) ** 2
+    planes = np.array([strays.real * weights, strays.imag * weights, weights, known])
+    moves = np.zeros(strays.shape, complex)
+    for side in (65, 33, 17, 9, 3):
+        x, y, total, enough = ndimage.uniform_filter(planes, side, axes=(1, 2))
+        moves += ((x + 1j * y) / np.maximum(total, 1e-9) - moves) * (3 * enough).clip(0, 1) ** 2
+    return view._replace(centers=view.centers + moves.ravel())
+
+
+def _light(search: Search, trust: Array, level: Level, plan: Plan) -> tuple[Array, Array]:
+    """The change of light over the whole picture, as far as the transforms allow it."""
+    if trust.mean() < LEAST_TRUSTED:
+        return np.ones(3), np.zeros(3)
+    there = landings_of(search).centers[trust, 0] - plan.margin * (1 + 1j)
+    a, b = looked_up(level.target, centers_of(search)[trust])[:, :3], looked_up(level.source, there)[:, :3]
+    gain = ((a.std(axis=0) + 1) / (b.std(axis=0) + 1)).clip(*plan.transforms.gain)
+    return gain, np.median(a - gain * b, axis=0).clip(-plan.transforms.bias, plan.transforms.bias)
+
+
+def _finished(
+    sparse: Search, level: Level, scales: tuple[float, float], plan: Plan, workers: Workers
+) -> Counterparts:
+    """With a match for every patch."""
+    listed = np.ones(sparse.patches.numbers.shape, bool)
+    search = Search.of(sparse.space, Spots.of(listed), sparse.rules)
+    landed = continued(sparse, centers_of(search))
+    table = landed.table(plan.size, plan.transforms)
+    table.corners[...] = table.corners.clip(0, np.subtract(sparse.rules.allowed.shape[::-1], 1))
+    start(search, workers, plan.seed, table)
+    measure(search, workers)
+    columns, shapes = lit_columns(search, workers), [(len(side), side.shape[1]) for side in level]
+    for name, side in zip("yx", shapes[1], strict=True):
+        columns[name] = (columns[name] - plan.margin).clip(0, side - plan.size)
+    field = Field(plan.size, shapes[0], shapes[1], search.patches.places[:, :2], columns)
+    centers = (landed.centers + (0.5 - plan.margin) * (1 + 1j)) * scales[1] - (0.5 + 0.5j)
+    parts = centers, landed.across * scales[1] / scales[0], landed.down * scales[1] / scales[0]
+    landings = Landings(*(part.reshape(listed.shape[1:]).astype(np.complex64) for part in parts))
+    return Counterparts(field, landings, scales[0])

@@ -1,0 +1,46 @@
+"""Find mirror axes and repeating lattices."""
+
+from typing import Annotated
+
+import numpy as np
+
+from pmedit.analysis.symmetries import Symmetries
+from pmedit.core import feedback, options
+from pmedit.core.declare import Help, Input, command
+from pmedit.core.field import PLACE, Field
+from pmedit.core.picture import Array, check_finite, check_picture
+
+LATTICE_PIXELS, MIRROR_PIXELS = 130_000, (70_000, 18_000)  # of the copies that are searched
+LEAST_SIDE = 32
+LEAST_RANGE = 3  # 8-bit levels; a picture with less is blank
+
+
+@command(example="pmedit find-symmetry facade.jpg -o out/facade.jpg")
+def find_symmetry(
+    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to look at.")],
+    *,
+    seed: options.Seed = 0,
+    threads: options.Threads = None,
+) -> Symmetries:
+    """Find the lines that a picture is mirrored in, and the steps by which it repeats."""
+    check_picture(image, "image")
+    check_finite(image, "image")
+
+    from pmedit.analysis.miniatures import miniature, scale_for
+
+    small = miniature(image, scale_for(image.shape, LATTICE_PIXELS, LEAST_SIDE))
+    if min(small.shape) < LEAST_SIDE or np.ptp(small.colors, axis=(0, 1)).max() < LEAST_RANGE:
+        unmatched = np.zeros((0, 2), np.int32), {name: np.zeros((0, 1)) for name in PLACE}
+        return Symmetries(Field(1, small.shape, small.shape, *unmatched), image, [], [])
+
+    from pmedit.analysis.lattices import lattices_of
+    from pmedit.analysis.mirrors import axes_of
+    from pmedit.engine.workers import Workers
+
+    ratios = sorted({scale_for(small.shape, pixels, LEAST_SIDE) for pixels in MIRROR_PIXELS})
+    with feedback.step(0, 0.5), Workers(threads) as workers:
+        axes, mirrored = axes_of([small.shrunk(ratio) for ratio in ratios], image.shape, seed, workers)
+    with feedback.step(0.5, 1):
+        lattices, shifted = lattices_of(image, small, seed, threads)
+    repeats = bool(lattices) and (not axes or lattices[0].score > axes[0].score)
+    return Symmetries(shifted if repeats else mirrored, image, axes, lattices)

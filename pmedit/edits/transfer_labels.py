@@ -1,0 +1,92 @@
+"""Carry a label map from an example to a similar picture."""
+
+from typing import Annotated
+
+import numpy as np
+
+from pmedit.core import feedback, options
+from pmedit.core.declare import Help, Input, command
+from pmedit.core.errors import InputError, dimensions
+from pmedit.core.picture import (
+    Array,
+    Metadata,
+    Picture,
+    check_finite,
+    check_picture,
+    metadata_of,
+    smaller_than_patch,
+)
+from pmedit.core.transforms import Transforms, chosen
+from pmedit.edits.result import LabelMap
+
+USUAL_TRANSFORMS = Transforms(180, (0.5, 2), 1.3, False, (0.5, 2), 100)
+
+
+@command(example="pmedit transfer-labels street.jpg street.labels.png later.jpg -o out/later.labels.png")
+def transfer_labels(
+    example: Annotated[Array, Input("picture", positional=True), Help("A picture whose labels are known.")],
+    labels: Annotated[
+        Array, Input("picture", positional=True), Help("Its labels, at its size: each color is one.")
+    ],
+    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to label.")],
+    *,
+    patch_size: Annotated[
+        options.Side, Help("A patch's side. Larger sees more; smaller follows outlines.", "N", options.SEARCH)
+    ] = 9,
+    effort: options.Effort = "normal",
+    search: options.Method = "patchmatch",
+    seed: options.Seed = 0,
+    threads: options.Threads = None,
+    transforms: options.UsualTransforms = None,
+    patch_rotation: options.PatchRotation = None,
+    patch_scale: options.PatchScale = None,
+    patch_stretch: options.PatchStretch = None,
+    patch_mirror: options.PatchMirror = None,
+    patch_gain: options.PatchGain = None,
+    patch_bias: options.PatchBias = None,
+) -> LabelMap:
+    """Label a picture as a similar one is labeled, by a vote of the patches that cover each pixel."""
+    limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
+    changes = chosen(USUAL_TRANSFORMS, transforms, search, *limits)
+    for about, picture in (("example", example), ("image", image)):
+        check_picture(picture, about)
+        check_finite(picture, about)
+        if min(picture.shape[:2]) < patch_size:
+            raise smaller_than_patch(picture.shape, patch_size, about)
+    _check_labels(labels, example)
+
+    from pmedit.analysis.counterparts import Plan, counterparts
+    from pmedit.edits.polling import polled
+    from pmedit.engine.workers import Workers
+
+    plan = Plan(changes, patch_size, effort, search == "exact", seed)
+    with feedback.step(0, 0.7), Workers(threads) as workers:
+        found = counterparts(image, example, plan, workers)
+    with feedback.step(0.7, 1):
+        carried = polled(np.asarray(labels), found, image.shape[:2])
+    if isinstance(labels, Picture):  # its tags, such as an orientation, are about the example
+        given = labels.metadata
+        form = Metadata(given.cmyk, format=given.format, palette=given.palette, encoding=given.encoding)
+        carried = Picture(carried, form)
+    return LabelMap(carried, found.field, np.ones(image.shape[:2], bool))
+
+
+def _check_labels(labels: Array, example: Array) -> None:
+    if not isinstance(labels, np.ndarray):
+        raise InputError(
+            f"must be a NumPy array, not {type(labels).__name__}. pmedit.read opens files.", "labels"
+        )
+    if labels.dtype.kind not in "biuf":
+        raise InputError(f"holds {labels.dtype}; labels are integers, floats or booleans.", "labels")
+    if labels.ndim not in (2, 3) or labels.size == 0:
+        raise InputError(
+            f"has shape {labels.shape}; labels are (height, width) or (height, width, channels).", "labels"
+        )
+    if labels.shape[:2] != example.shape[:2]:
+        raise InputError(
+            f"is {dimensions(labels.shape)}, but the example is {dimensions(example.shape)}. "
+            "Give labels of the example's size.",
+            "labels",
+        )
+    if metadata_of(labels).lossy:
+        feedback.warn("was saved with loss, and each stray color counts as a label. Use a PNG.", "labels")

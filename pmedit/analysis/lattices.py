@@ -55,7 +55,7 @@ def lattices_of(
         for region in (_closed(piece), piece):
             steps = _shortest_steps(slopes, _with_copies(region, [offset]))
             if judged := _judged(slopes, steps, piece) or _judged(slopes, steps[:-1], piece):
-                found.append(judged)
+                found.append(_completed(slopes, judged))
                 break
     kept: list[Pattern] = []
     for pattern in sorted(found, key=lambda each: -each.score):
@@ -64,8 +64,16 @@ def lattices_of(
     return [_lattice(pattern, level.scale, image) for pattern in kept], field
 
 
+def _completed(slopes: Array, pattern: Pattern) -> Pattern:
+    """A piece may have been one row of a lattice, whose second step shows only in the whole."""
+    if len(pattern.steps) == 2 or len(steps := _shortest_steps(slopes, pattern.region)) < 2:
+        return pattern
+    return _judged(slopes, steps, pattern.region) or pattern
+
+
 def _closed(region: Array) -> Array:
-    return ndimage.minimum_filter(ndimage.maximum_filter(region, 2 * BRIDGE + 1), 2 * BRIDGE + 1)
+    grown = ndimage.maximum_filter(np.pad(region, BRIDGE), 2 * BRIDGE + 1)
+    return ndimage.minimum_filter(grown, 2 * BRIDGE + 1)[BRIDGE:-BRIDGE, BRIDGE:-BRIDGE]
 
 
 def _common_offsets(field: Field, slopes: Array) -> list[complex]:
@@ -172,10 +180,10 @@ def _judged(slopes: Array, steps: list[complex], seed: Array) -> Pattern | None:
     if (score := float(best[sure].mean()) * area / (area + LEAST_AREA)) < LEAST_SCORE:
         return None
     steps = [_refined(slopes, step, places[sure]) for step in steps]
-    region = sure
-    for step in steps:
-        region = _with_copies(region, [step, -step])
-    return Pattern(steps, _closed(region), score)
+    shown = [
+        _with_copies(sure & (each > ALIKE), [step, -step]) for each, step in zip(both, steps, strict=True)
+    ]
+    return Pattern(steps, _closed(np.logical_or.reduce(shown)), score)
 
 
 def _refined(slopes: Array, step: complex, places: Array) -> complex:
@@ -210,7 +218,8 @@ def _close_up(pattern: Pattern, scale: float, image: Array) -> list[complex]:
     if not judged or len(judged.steps) < len(steps):
         return steps
     finer = [step * closer for step in judged.steps]
-    return finer if abs(finer[len(steps) - 1]) < FINER * abs(steps[-1]) or len(finer) > len(steps) else steps
+    others = len(finer) > len(steps) or abs(finer[-1]) < FINER * abs(steps[-1])
+    return finer if others or abs(steps[0]) < 2 * SHORTEST * scale else steps
 
 
 def _lattice(pattern: Pattern, scale: float, image: Array) -> Lattice:

@@ -7,7 +7,18 @@ from scipy import ndimage
 
 from pmedit.analysis.landings import centers_of, continued, landings_of, lit_columns, sweep
 from pmedit.analysis.miniatures import Miniature
-from pmedit.analysis.slopes import ALIKE, LEAST_SCORE, Tensor, best_piece, likeness, peaks, sampled, slopes_of
+from pmedit.analysis.slopes import (
+    ALIKE,
+    LEAST_SCORE,
+    SHADE,
+    Tensor,
+    best_piece,
+    likeness,
+    nearby,
+    peaks,
+    sampled,
+    slopes_of,
+)
 from pmedit.analysis.symmetries import Axis
 from pmedit.analysis.tracks import grid, looked_up
 from pmedit.core import feedback
@@ -29,6 +40,11 @@ ASKEW = np.radians(10)  # the most that a match's turn may differ from that of a
 ANGLES, STEP = 120, 2.0  # the cells of the vote: over half a turn, and in pixels
 CANDIDATES, LEAST_VOTES, REFINEMENTS = 6, 4, 6
 LEAST_AREA = 250  # pixels on one side that are mirrored in every direction
+LEAST_OUTLINE = 1000  # or that lie along the outline of a plain shape
+SAME, ALL_ROUND = 0.85, 0.9  # the correlation of an outline with its reflection, and over what share of it
+LIVELY, STRAIGHT = 0.3, 0.85  # slopes' energy on an outline, and how far they may all lean one way
+HALO = 0.05  # of the steepest slope nearby
+EDGE_VOTE = 0.03  # an edge says less than a corner, since its match may slide
 BRIDGE = 15  # gaps this wide do not part a symmetric thing
 PARALLEL, SAME_ANGLE, SHARED = np.radians(10), np.radians(4), 0.5
 
@@ -99,7 +115,8 @@ def _candidates(search: Search, slopes: Array) -> list[tuple[Line, Array]]:
     gap, turned = there - here, np.sqrt(landed.across.conj())
     # The way from a patch to its match gives the normal far better than the match's turn does.
     sound = (np.abs(gap) > PATCH / 2) & (np.abs((gap * turned.conj()).imag) < np.sin(ASKEW) * np.abs(gap))
-    weights = looked_up(np.maximum(Tensor.of(slopes, slopes).weakest, 0), here)[sound]
+    energy = Tensor.of(slopes, slopes)
+    weights = looked_up(energy.weakest + EDGE_VOTE * energy.total, here)[sound]
     here, there, angles = here[sound], there[sound], np.angle(gap[sound]) % np.pi
     halfway = (here + there) / 2
     # Each line is entered with both of its normals, so that the table has no seam.
@@ -144,18 +161,38 @@ def _judged(line: Line, slopes: Array, level: Miniature) -> Mirror | None:
     places = grid(slopes.shape)
     whole, worst = likeness(slopes, line.mirrored(slopes, places))
     side = line.local(places).real > 0
-    sure = (worst > ALIKE) & side
-    if np.count_nonzero(sure) < LEAST_AREA:
+    piece, score = max(_detail(whole * side, worst), _outline(whole, side, slopes), key=lambda each: each[1])
+    if score < LEAST_SCORE:
         return None
-    alike = (whole > ALIKE) & side
-    piece = best_piece(ndimage.maximum_filter(alike, BRIDGE), sure) & alike
-    if (area := np.count_nonzero(sure & piece)) < LEAST_AREA:
-        return None
-    if (score := float(worst[sure & piece].mean()) * area / (area + LEAST_AREA)) < LEAST_SCORE:
-        return None
+    # Blurring spreads a strong edge far over a plain ground, and that is not part of the thing.
+    steepness = np.hypot(*np.gradient(level.colors @ SHADE))
+    piece &= steepness >= HALO * ndimage.maximum_filter(steepness * piece, 2 * BRIDGE + 1)
     support = level.in_picture(np.r_[places[piece], line.reflected(places[piece])])
     point = complex(level.in_picture(np.array(line.point)))
     return Mirror(Line(point, line.normal), support, level.scale, score)
+
+
+def _detail(whole: Array, worst: Array) -> tuple[Array, float]:
+    """The piece with the most corners and texture that are mirrored, and its score."""
+    alike = whole > ALIKE
+    sure = alike & (worst > ALIKE)
+    piece = best_piece(ndimage.maximum_filter(alike, BRIDGE), sure) & alike
+    return piece, float(worst[sure & piece].sum()) / (np.count_nonzero(sure & piece) + LEAST_AREA)
+
+
+def _outline(whole: Array, side: Array, slopes: Array) -> tuple[Array, float]:
+    """A plain shape has few corners. It counts if it stands alone, bends, and is mirrored all round."""
+    same = whole > SAME
+    shape = best_piece(nearby(np.abs(slopes) ** 2) > LIVELY, same)
+    piece, own = shape & same & side, slopes[shape]
+    area = np.count_nonzero(piece)
+    if (
+        not area
+        or same[shape].mean() < ALL_ROUND
+        or abs((own**2).sum()) > STRAIGHT * (np.abs(own) ** 2).sum()
+    ):
+        return piece, 0.0
+    return piece, float(whole[piece].sum()) / (area + LEAST_OUTLINE)
 
 
 def _repeats(mirror: Mirror, better: Mirror) -> bool:

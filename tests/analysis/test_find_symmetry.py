@@ -53,6 +53,12 @@ def test_the_axis_of_a_thing_in_clutter_is_as_long_as_the_thing():
     assert [abs(complex(*end) - 100 - 55j) for end in axis.ends] == pytest.approx([36, 36], abs=8)
 
 
+def test_a_plain_shape_is_judged_by_its_outline():
+    x, y = PLACES.real - 80, PLACES.imag
+    (axis,) = pmedit.find_symmetry(np.where((np.abs(x) < (y - 15) / 3) & (y < 105), 0.1, 0.9)).axes
+    assert np.ravel(axis.ends) == pytest.approx([80, 15, 80, 105], abs=3)
+
+
 def test_the_field_points_at_mirror_images():
     field = pmedit.find_symmetry(mirrored(79.5, 1)).field
     wanted = SHAPE[1] - field.patch_size - np.arange(field.shape[1])
@@ -76,6 +82,11 @@ def test_a_frieze_has_one_vector():
 def test_stripes_have_one_vector_across_them():
     stripes = 0.5 + 0.4 * np.sin(2 * np.pi * (PLACES / np.exp(0.5j)).real / 14)
     assert_vectors(pmedit.find_symmetry(stripes).lattices[0], [14 * np.exp(0.5j)])
+
+
+def test_dots_far_apart_have_two_vectors():
+    y, x = np.indices((200, 250)) % 50 - 25
+    assert_vectors(pmedit.find_symmetry(np.where(np.hypot(x, y) < 6, 0, 1.0)).lattices[0], [50, 50j])
 
 
 def test_a_checkerboard_repeats_along_its_diagonals():

@@ -27,6 +27,7 @@ LEAST_SINE = 0.5  # between two steps
 STRIPED = 0.04  # the share of slopes' energy along stripes
 LEAST_AREA = 1500  # pixels that are like those a step before and a step after
 LEAST_LENGTH = 0.9  # of that area, in steps; a thing that is there only twice has none
+FIRM = 0.9  # of a pattern's usual correlation
 BRIDGE = 15  # gaps this wide do not part a pattern
 SHARED = 0.5  # a pattern with this much of its area in a better one is the same
 CLOSE_SIDE, FINER = 256, 0.8  # of a close-up, and how much shorter its steps must be to count as others
@@ -180,8 +181,10 @@ def _judged(slopes: Array, steps: list[complex], seed: Array) -> Pattern | None:
     if (score := float(best[sure].mean()) * area / (area + LEAST_AREA)) < LEAST_SCORE:
         return None
     steps = [_refined(slopes, step, places[sure]) for step in steps]
+    # At the rim, a chance likeness to the surroundings would carry the region a whole step too far.
+    firm = FIRM * float(np.median(best[sure]))
     shown = [
-        _with_copies(sure & (each > ALIKE), [step, -step]) for each, step in zip(both, steps, strict=True)
+        _with_copies(sure & (each > firm), [step, -step]) for each, step in zip(both, steps, strict=True)
     ]
     return Pattern(steps, _closed(np.logical_or.reduce(shown)), score)
 

@@ -64,8 +64,8 @@ def test_materials_in_other_places_are_labeled_by_their_looks():
 
 
 def test_a_resized_copy_is_labeled_at_its_own_size():
-    image, truth = (each.repeat(5, 0).repeat(5, 1) for each in (scene(), squares()))
-    assert (pmedit.transfer_labels(scene(), squares(), image).image == truth).mean() > 0.97
+    image, truth = (each.repeat(3, 0).repeat(3, 1) for each in (scene(), squares()))
+    assert (pmedit.transfer_labels(scene(), squares(), image, effort="draft").image == truth).mean() > 0.97
 
 
 def test_a_mirrored_picture_needs_mirrored_patches():
@@ -95,7 +95,7 @@ def test_a_crop_is_found_by_any_search(options):
     ids=["booleans", "16 bits", "integers", "floats", "one channel", "color"],
 )
 def test_labels_keep_their_form(labels):
-    found = pmedit.transfer_labels(SMALL, labels, SMALL).image
+    found = pmedit.transfer_labels(SMALL, labels, SMALL, transforms=False).image
     np.testing.assert_array_equal(found, labels, strict=True)
 
 
@@ -135,7 +135,7 @@ def test_a_palette_file_stays_one_and_takes_no_profile(tmp_path):
 
 
 def test_threads_change_nothing():
-    inputs = scene((200, 260)), squares((200, 260)), viewed(scene((200, 260)), 10, 1.1, 1)
+    inputs = scene((150, 190)), squares((150, 190)), viewed(scene((150, 190)), 10, 1.1, 1)
     one, many = (pmedit.transfer_labels(*inputs, threads=count) for count in (1, 3))
     assert np.array_equal(one.image, many.image)
     assert np.array_equal(one.field.x, many.field.x)

@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import clones, commands, fills, layouts, melds, searches
+from benchmarks import clones, commands, fills, layouts, likenesses, melds, searches
 
 ROWS = {
     row.__name__: row
@@ -12,6 +12,7 @@ ROWS = {
         *(layouts.retarget, layouts.searched, layouts.megapixels, layouts.reshuffle),
         *(melds.meld, melds.parts, melds.morph, melds.frames),
         *(clones.clones, clones.own_fills, clones.clones_large),
+        *(likenesses.symmetry, likenesses.labels),
         commands.startup,
     )
 }

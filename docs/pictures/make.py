@@ -34,6 +34,16 @@ FIGURES = {
     "morph": ([OUT / f"morph/{n:04}.png" for n in range(5)], None),
     "warp": ([SAMPLES / "meadow.jpg", OUT / "meadow-tall.jpg"], (640, 190, 1120, 630)),
     "detect-clone": ([SAMPLES / "trail.forged.jpg", OUT / "trail-clones.jpg"], None),
+    "find-symmetry": ([OUT / "ornament.jpg"], None),
+    "transfer-labels": (
+        [
+            SAMPLES / "trail.left.jpg",
+            SAMPLES / "trail.left.labels.png",
+            SAMPLES / "trail.right.jpg",
+            OUT / "trail.right.labels.png",
+        ],
+        None,
+    ),
     "nnf": ([OUT / "meadow-search.jpg"], None),
 }
 

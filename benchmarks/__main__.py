@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import commands, fills, layouts, melds, searches
+from benchmarks import commands, fills, layouts, melds, objects, searches
 
 ROWS = {
     row.__name__: row
@@ -11,6 +11,7 @@ ROWS = {
         *(fills.fill, fills.unseen, fills.large, fills.mirrored, fills.growth, fills.blind),
         *(layouts.retarget, layouts.searched, layouts.megapixels, layouts.reshuffle),
         *(melds.meld, melds.parts, melds.morph, melds.frames),
+        *(objects.objects, objects.viewpoints),
         commands.startup,
     )
 }

@@ -1,5 +1,6 @@
 """Edit photographs by patch matching. The names listed here are the whole public interface."""
 
+from pmedit.analysis.find_object import find_object
 from pmedit.analysis.nnf import nnf
 from pmedit.core.errors import EditWarning, Error, FileError, InputError, OptionError
 from pmedit.core.field import Field
@@ -25,6 +26,7 @@ __all__ = [
     "Picture",
     "collage",
     "fill",
+    "find_object",
     "meld",
     "morph",
     "nnf",

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from pydantic import Field as Range
 
+from pmedit.analysis.find_object import find_object
 from pmedit.analysis.findings import Findings
 from pmedit.analysis.nnf import nnf
 from pmedit.core.declare import Declaration, Help, Parameter, Written, declaration, parameters_of
@@ -29,6 +30,7 @@ _LISTED: tuple[Callable[..., object], ...] = (
     morph,
     warp,
     replay,
+    find_object,
     nnf,
 )
 COMMANDS = {declared.name: declared for declared in map(declaration, _LISTED)}

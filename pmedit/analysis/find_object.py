@@ -40,7 +40,7 @@ def find_object(
     grow: options.Grow = 0,
     patch_size: Annotated[
         Annotated[int, Field(ge=3, le=options.MAX_PATCH_SIZE)] | None,
-        Help("A patch's side, in the reduced template. Default: 9, or less to fit.", "N", options.SEARCH),
+        Help("A patch's side, in the reduced template. Default: 7, or less to fit.", "N", options.SEARCH),
     ] = None,
     effort: options.Effort = "normal",
     search: options.Method = "patchmatch",

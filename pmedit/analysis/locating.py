@@ -16,10 +16,12 @@ from pmedit.core.field import Field
 from pmedit.core.picture import Array
 from pmedit.engine.workers import Workers
 
-SCREENED = {"draft": 48, "normal": 96, "best": 256}  # suspects of a level at a time
+SCREENED = {"draft": 32, "normal": 72, "best": 240}  # suspects, at a level of SCREENED_PIXELS
 PATIENCE = {"draft": 5, "normal": 10, "best": 30}  # candidates in a row that may fail
-SCREENED_PIXELS = 300_000  # a level with more has more suspects screened
+BATCH = 24
+SCREENED_PIXELS = 200_000
 PROMISING = 0.5  # a score in screening that makes the next suspects worth a look too
+HOPELESS = 0.5  # a candidate with less than this share of the least score is not refined
 ROUGH_STEPS, FINE_STEPS = 5, 10
 SIDES = 56, 128  # of the template, as a pose is refined
 WORTH = 0.04  # what a freer model must add to a score; with less, it only bends to the noise
@@ -53,6 +55,8 @@ def by_patches(sought: Sought, wanted: Wanted, ways: Ways, workers: Workers) -> 
     found: list[Found] = []
     tried, misses = np.zeros((0, 4, 2)), 0
     for candidate in candidates:
+        if candidate.score < HOPELESS * wanted.min_score:
+            break
         outline = project(candidate.matrices[-1], sought.outline)
         near = SAME * sought.side * sought.shape_of(candidate.matrices[-1]).scale
         if (np.linalg.norm(tried - outline, axis=2).mean(axis=1) < near).any():
@@ -94,16 +98,16 @@ def _screened(sought: Sought, suspects: Suspects, count: int) -> Iterator[Candid
         Stencil(sought, suspects.level.ratio),
         View(suspects.scene, enlarging(suspects.level.shrink)),
     )
-    least = count * math.sqrt(max(math.prod(suspects.scene.shape[:2]) / SCREENED_PIXELS, 1))
-    for first in range(0, len(suspects.matrices), count):
-        fits = [suspects.matrices[first : first + count]]
+    least = count * math.sqrt(math.prod(suspects.scene.shape[:2]) / SCREENED_PIXELS)
+    for first in range(0, len(suspects.matrices), BATCH):
+        fits = [suspects.matrices[first : first + BATCH]]
         for changes in models_for(sought.transforms)[:2]:
             fits.append(stencil.refined(view, fits[-1], changes, ROUGH_STEPS))
         scores = stencil.scores(view, fits[-1])
         for score, *matrices in zip(scores.tolist(), *fits[1:], strict=True):
             if _allowed(sought, matrices[0], 3) or _allowed(sought, matrices[-1], 3):
                 yield Candidate(score, matrices, suspects)
-        if first + count >= least and scores[count // 2 :].max(initial=0) < PROMISING:
+        if first + BATCH >= least and scores.max() < PROMISING:
             return
 
 

@@ -5,6 +5,7 @@ all poses to converge, and every instance shows.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,22 +26,24 @@ from pmedit.engine.rules import Rules
 from pmedit.engine.search import Pass, Search, improve, start
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.spaces import roomy, space_for
+from pmedit.engine.table import Table
 from pmedit.engine.vote import lights
 from pmedit.engine.workers import Workers
 
-PATCH, LEAST_PATCH, SPACING = 9, 3, 2
-PASSES = {"draft": 3, "normal": 6, "best": 14}
+PATCH, LEAST_PATCH, SPACING = 7, 3, 2
+# A wrong pose that has spread is seldom dislodged, so a fresh start finds more than further passes do.
+STARTS, PASSES = {"draft": 1, "normal": 2, "best": 5}, 4
 BAND = 1.42  # the widest range of scales that one level covers
-LEAST_SIDE, MOST_SIDE = 24, 40  # of the reduced template: as large as LEVEL_PIXELS allows
+LEAST_SIDE, MOST_SIDE = 30, 40  # of the reduced template: as large as LEVEL_PIXELS allows
 LEVEL_PIXELS = 120_000
 LEAST_SHRINK = 0.7  # enlarging a scene further shows nothing new
 ROOM = 0.2  # the least share of the template at which a patch must fit
-BLUR = 0.7  # widens the range of poses from which a match can be found
+BLUR = 0.9  # widens the range of poses from which a match can be found
 FLAT = 1.0  # a variance, in 8-bit levels, that says nothing
-SHARPNESS = 4  # the power of the share of a patch's variance that its match explains: its vote
+MOST_SURPRISE = 6  # how many times better than is usual for a patch of the template a match may count
 CELLS, TURN_CELLS = 4, 15  # of the ballot: across the template, and round the circle
 MOST_SUSPECTS = 20_000
-BYTES_EACH_PIXEL = 130
+BYTES_EACH_PIXEL = 150
 
 
 class Ways(NamedTuple):
@@ -88,7 +91,8 @@ def _level(sought: Sought, scale: float, spread: float, patch_size: int | None) 
     size = patch_size or PATCH
     while size >= (patch_size or LEAST_PATCH):
         mask = sought.template_at(ratio)[1]
-        if np.count_nonzero(~touching(~mask[None], size + 2)) > ROOM * np.count_nonzero(mask):
+        turned = size + 2 * (size > LEAST_PATCH)
+        if np.count_nonzero(~touching(~mask[None], turned)) > ROOM * np.count_nonzero(mask):
             return Level(ratio, ratio * scale, spread, size)
         ratio, size = (max(ratio / math.sqrt(2), finest), size) if ratio > finest else (ratio, size - 2)
     return None
@@ -109,36 +113,50 @@ def suspects_at(sought: Sought, level: Level, ways: Ways, workers: Workers) -> S
         field = Field(size, scene.shape[:2], template.shape[:2], np.zeros((0, 2), np.int32), none)
         return Suspects(level, scene, field, np.zeros((0, 3, 3)))
 
-    # A patch stretches only along its own axes, so most of that is left to the refinement.
-    transforms = sought.transforms._replace(
-        scale=(1 / level.spread, level.spread), stretch=sought.transforms.stretch ** (1 / 3)
-    )
+    # Stretch hardly shows in so small a patch, and is left to the refinement.
+    transforms = sought.transforms._replace(scale=(1 / level.spread, level.spread), stretch=1)
     (least, most), allowed = transforms.gain, ~touching(~mask[None], size)
     channels = Channels.of(scene.shape[2], least_gain=least, most_gain=most, bias=transforms.bias)
     plain = Shifts(Features.of(target[None], np.uint8), Features.of(source[None], np.uint8), size)
     space = space_for(plain, transforms, allowed, channels)
-    search = Search.of(space, Spots.of(listed[None], SPACING), Rules(roomy(space, allowed).view(np.uint8)))
-    start(search, workers, ways.seed)
-    for turn, begin, end in feedback.shares(range(PASSES[ways.effort])):
+    patches, rules = Spots.of(listed[None], SPACING), Rules(roomy(space, allowed).view(np.uint8))
+    best, tallies = Search.of(space, patches, rules).table, []
+    for attempt, begin, end in feedback.shares(range(STARTS[ways.effort])):
         with feedback.step(begin, end):
-            improve(
-                search, workers, Pass(derive(ways.seed, turn), turn % 2 == 1, thinning=2, stale=turn == 0)
-            )
+            table = _searched(Search.of(space, patches, rules), derive(ways.seed, attempt), workers)
+        field = Field(size, scene.shape[:2], template.shape[:2], patches.places[:, :2], columns_of(table))
+        misfits = (table.costs[:, 0] / (size**2 * scene.shape[2]) + FLAT) / variances[patches.where[1:]]
+        tallies.append(_agreed(field, _votes(field, misfits), sought.side / level.ratio))
+        better = table.costs[:, 0] < best.costs[:, 0]
+        for kept, new in zip(best, table, strict=True):
+            kept[better] = new[better]
 
-    columns = columns_of(search.table)
+    columns = columns_of(best)
     if transforms.any:
-        found = lights(space, search.patches, search.table, workers)
-        columns |= {
-            name: each[..., : scene.shape[2]] for name, each in zip(("gain", "bias"), found, strict=True)
-        }
-    field = Field(size, scene.shape[:2], template.shape[:2], search.patches.places[:, :2], columns)
-    misfits = (search.table.costs[:, 0] / (size**2 * scene.shape[2]) + FLAT) / variances[
-        search.patches.where[1:]
-    ]
-    matrices = _agreed(field, (1 - misfits).clip(0) ** SHARPNESS + 1e-9, sought.side / level.ratio)
+        gain, bias = (each[..., : scene.shape[2]].copy() for each in lights(space, patches, best, workers))
+        columns |= {"gain": gain, "bias": bias}
+    totals, matrices = map(np.concatenate, zip(*tallies, strict=True))
+    matrices = enlarging(level.shrink) @ matrices[np.argsort(-totals, kind="stable")]
     return Suspects(
-        level, scene, field, enlarging(level.shrink) @ matrices @ np.linalg.inv(enlarging(level.ratio))
+        level, scene, replace(field, _columns=columns), matrices @ np.linalg.inv(enlarging(level.ratio))
     )
+
+
+def _searched(search: Search, seed: int, workers: Workers) -> Table:
+    start(search, workers, seed)
+    for turn in range(PASSES):
+        improve(search, workers, Pass(derive(seed, turn), turn % 2 == 1, thinning=2, stale=turn == 0))
+        feedback.progress((turn + 1) / PASSES)
+    return search.table
+
+
+def _votes(field: Field, misfits: Array) -> Array:
+    """A patch of the template that fits well in many places, as a straight edge does, tells little."""
+    x, y = (np.rint(field._columns[name][:, 0] / SPACING).astype(np.intp) for name in "xy")
+    kinds = y * field.source_shape[1] + x
+    usual = np.exp(np.bincount(kinds, np.log(misfits))[kinds] / np.bincount(kinds)[kinds])
+    votes = ((1 - misfits).clip(0) * np.minimum(usual / misfits, MOST_SURPRISE)) ** 2 + 1e-9
+    return votes / np.sqrt(np.bincount(kinds, votes)[kinds] + 1)
 
 
 def _variances(pixels: Array, size: int) -> Array:
@@ -149,8 +167,8 @@ def _variances(pixels: Array, size: int) -> Array:
     return (squares - means**2).mean(axis=2)[at_centers(size, pixels.shape)]
 
 
-def _agreed(field: Field, votes: Array, side: float) -> Array:
-    """Each match votes for a pose, and a similarity is fitted to those of each cell. Points are complex."""
+def _agreed(field: Field, votes: Array, side: float) -> tuple[Array, Array]:
+    """The votes in each cell of poses, and a similarity fitted to its matches. Points are complex."""
 
     def column(name: str, blank: float = 0) -> Array:
         return field._columns[name][:, 0] if name in field._columns else np.full(len(votes), blank)
@@ -158,9 +176,6 @@ def _agreed(field: Field, votes: Array, side: float) -> Array:
     half, mirrored = (field.patch_size - 1) / 2 * (1 + 1j), column("mirrored") > 0
     middle = complex(field.source_shape[1] - 1, field.source_shape[0] - 1) / 2
     places, homes = field._patches @ (1, 1j) + half, column("x") + 1j * column("y") + half - middle
-    # A patch of the template that is found everywhere, as a straight edge is, tells little.
-    kinds = np.unique(np.rint(homes / SPACING), return_inverse=True)[1]
-    votes = votes / np.sqrt(np.bincount(kinds, votes)[kinds] + 1)
     homes = np.where(mirrored, -homes.conj(), homes)
     spins = np.exp(1j * np.radians(column("rotation")) * (1 - 2 * mirrored)) / column("scale", 1)
     centers = (places - spins * homes) * CELLS / side
@@ -190,4 +205,4 @@ def _agreed(field: Field, votes: Array, side: float) -> Array:
     best = np.argsort(-total, kind="stable")[:MOST_SUSPECTS]
     across, down = (spin * sign)[best], 1j * spin[best]
     rows = np.c_[across, down, center[best] - across * middle.real - down * middle.imag]
-    return np.stack([rows.real, rows.imag, np.broadcast_to((0, 0, 1), rows.shape)], axis=1)
+    return total[best], np.stack([rows.real, rows.imag, np.broadcast_to((0, 0, 1), rows.shape)], axis=1)

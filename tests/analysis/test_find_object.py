@@ -1,0 +1,166 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import pmedit
+from pmedit.views.fields import field_picture
+
+SIDE = 36
+BOX = np.array([0, 1, 1 + 1j, 1j]) * (SIDE - 1)
+
+
+def texture(seed, height, width):
+    noise = ndimage.gaussian_filter(
+        np.random.default_rng(seed).normal(size=(height, width, 3)), (1.6, 1.6, 0.7)
+    )
+    return (128 + 35 * noise / noise.std()).clip(0, 255).astype(np.uint8)
+
+
+TEMPLATE, GROUND = texture(1, SIDE, SIDE), texture(2, 110, 150)
+DISC = np.hypot(*(np.indices((SIDE, SIDE)) - (SIDE - 1) / 2)) < 16
+
+
+def plant(scene, center, turn=0, scale=1, mirrored=False, stretch=1, template=TEMPLATE, shown=None):
+    """The scene with the template in it, and where its corners went."""
+    spin, middle = scale * np.exp(-1j * np.radians(turn)), (SIDE - 1) / 2
+    wide, high = stretch**0.5 * (-1 if mirrored else 1), stretch**-0.5
+    y, x = np.indices(scene.shape[:2])
+    back = (x + 1j * y - center) / spin
+    places = [back.imag / high + middle, back.real / wide + middle]
+    planes = [
+        ndimage.map_coordinates(each, places, float, mode="nearest") for each in template.T.swapaxes(1, 2)
+    ]
+    shown = np.ones((SIDE, SIDE), bool) if shown is None else shown
+    inside = ndimage.map_coordinates(shown, places, order=0, mode="grid-constant")
+    corners = center + spin * ((BOX.real - middle) * wide + 1j * (BOX.imag - middle) * high)
+    return np.where(
+        inside[..., None], np.dstack(planes).clip(0, 255).round().astype(np.uint8), scene
+    ), corners
+
+
+def error(match, corners):
+    return np.abs(np.array(match.corners) @ (1, 1j) - corners).max()
+
+
+@pytest.mark.parametrize(("turn", "scale"), [(0, 1), (37, 0.65), (-120, 1.6)])
+def test_a_turned_scaled_relit_and_partly_hidden_template_is_found(turn, scale):
+    shown = np.ones((SIDE, SIDE), bool)
+    shown[: SIDE // 2, : SIDE // 2] = False
+    scene, corners = plant(GROUND, 70 + 55j, turn, scale, template=TEMPLATE * 0.75 + 15, shown=shown)
+    (match,) = pmedit.find_object(TEMPLATE, scene).matches
+    assert error(match, corners) < 1
+    assert match.center == pytest.approx((70, 55), abs=0.5)
+    assert match.rotation == pytest.approx(turn, abs=1.5)
+    assert match.scale == pytest.approx(scale, rel=0.03)
+    assert not match.mirrored
+
+
+def test_a_scene_without_the_template_has_no_match():
+    result = pmedit.find_object(TEMPLATE, GROUND)
+    assert (result.matches, result.verdict) == ([], "Nothing found.")
+    assert np.array_equal(result.overlay, GROUND)
+
+
+def test_every_instance_is_found_once_and_outlined():
+    scene, truths = GROUND, []
+    for pose in ((30 + 30j, 20), (110 + 32j, 170, 1.2), (70 + 80j, -75, 0.8)):
+        scene, corners = plant(scene, *pose)
+        truths.append(corners)
+    result = pmedit.find_object(TEMPLATE, scene)
+    assert len(result.matches) == 3
+    for corners in truths:
+        assert min(error(match, corners) for match in result.matches) < 1
+        assert all((result.overlay != scene)[round(each.imag), round(each.real)].any() for each in corners)
+    assert pmedit.find_object(TEMPLATE, scene, max_matches=2).matches == result.matches[:2]
+
+
+@pytest.mark.parametrize(
+    ("pose", "refusing", "allowing"),
+    [
+        ({"mirrored": True, "turn": 30}, {}, {"patch_mirror": True}),
+        ({"turn": 30}, {"patch_rotation": 20}, {"patch_rotation": 35}),
+        ({"scale": 2}, {}, {"patch_scale": (1.8, 2.2)}),
+        ({"stretch": 1.4}, {"patch_stretch": 1.1, "min_score": 0.7}, {}),
+        ({"template": TEMPLATE * 0.5}, {"patch_gain": (1, 1), "patch_bias": 0}, {"patch_gain": (0.4, 1)}),
+    ],
+)
+def test_a_match_keeps_to_the_limits(pose, refusing, allowing):
+    scene, corners = plant(GROUND, 70 + 55j, **pose)
+    assert not pmedit.find_object(TEMPLATE, scene, **refusing).matches
+    (match,) = pmedit.find_object(TEMPLATE, scene, **allowing).matches
+    assert error(match, corners) < 1
+    assert match.rotation == pytest.approx(pose.get("turn", 0), abs=1.5)
+    assert match.mirrored == pose.get("mirrored", False)
+
+
+@pytest.mark.parametrize("options", [{}, {"transforms": False}, {"search": "exact"}])
+def test_only_the_region_or_what_is_opaque_is_sought(options):
+    scene, corners = plant(GROUND, 70.5 + 55.5j, shown=DISC)
+    painted = TEMPLATE * DISC[..., None]
+    masked = pmedit.find_object(painted, scene, DISC, **options)
+    cut_out = pmedit.find_object(np.dstack([painted, DISC * np.uint8(255)]), scene, **options)
+    assert masked.matches == cut_out.matches
+    (match,) = masked.matches
+    assert error(match, corners) < 0.3
+    assert match.score > 0.95
+    assert field_picture(masked.field).ndim == 3
+
+
+def test_the_exact_search_finds_the_least_squared_difference():
+    template, mask = texture(5, 9, 12), np.random.default_rng(0).random((9, 12)) < 0.8
+    windows = np.lib.stride_tricks.sliding_window_view(GROUND.astype(int), template.shape)[:, :, 0]
+    sums = ((windows - template) ** 2)[:, :, mask].sum(axis=(2, 3))
+    (match,) = pmedit.find_object(template, GROUND, mask, search="exact", min_score=0, max_matches=1).matches
+    assert match.corners[0] == np.unravel_index(sums.argmin(), sums.shape)[::-1]
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda picture: picture[..., 1],
+        lambda picture: picture.astype(np.uint16) * 257,
+        lambda picture: picture.astype(np.uint16) * 2,
+        lambda picture: picture / np.float32(20),
+        lambda picture: np.dstack([picture, np.full(picture.shape[:2], 255)]) / 255,
+    ],
+)
+def test_every_form_of_picture_is_searched_and_left_alone(form):
+    scene, corners = plant(GROUND, 70 + 55j, 50)
+    template, scene = form(TEMPLATE), form(scene)
+    template.flags.writeable = scene.flags.writeable = False
+    (match,) = pmedit.find_object(template, scene).matches
+    assert error(match, corners) < 1
+
+
+def test_threads_do_not_change_the_result():
+    scene = plant(texture(3, 200, 260), 70 + 55j, 50)[0]
+    one, three = (pmedit.find_object(TEMPLATE, scene, threads=count) for count in (1, 3))
+    assert one.matches == three.matches != []
+    assert np.array_equal(one.field.x, three.field.x)
+
+
+@pytest.mark.parametrize("search", ["patchmatch", "exact"])
+@pytest.mark.parametrize(("side", "room"), [(SIDE, 200), (SIDE, SIDE), (6, 6)])
+def test_a_blank_or_tiny_scene_has_no_match(search, side, room):
+    result = pmedit.find_object(TEMPLATE[:side, :side], np.full((room, room), 90, np.uint8), search=search)
+    assert result.verdict == "Nothing found."
+    assert field_picture(result.field).ndim == 3
+
+
+@pytest.mark.parametrize(
+    ("template", "options", "reason"),
+    [
+        (np.full((20, 20, 3), (9, 90, 200), np.uint8), {}, "one color"),
+        (texture(4, 200, 200), {}, "does not fit"),
+        (texture(4, 120, 120), {"search": "exact"}, "does not fit"),
+        (TEMPLATE[:3], {}, "only 36×3"),
+        (TEMPLATE, {"mask": np.zeros((SIDE, SIDE), bool)}, "nothing to look for"),
+        (TEMPLATE, {"patch_size": 35}, "too little room"),
+        (TEMPLATE, {"search": "exact", "patch_size": 5}, "no use"),
+        (TEMPLATE, {"search": "exact", "patch_rotation": 5}, "translation only"),
+        (np.full((20, 20), np.nan), {}, "NaN"),
+    ],
+)
+def test_a_hopeless_search_is_refused_with_the_reason(template, options, reason):
+    with pytest.raises(pmedit.Error, match=reason):
+        pmedit.find_object(template, GROUND, **options)

@@ -33,6 +33,7 @@ FIGURES = {
     "meld-blend": ([SAMPLES / "gravel.jpg", OUT / "verge.jpg", SAMPLES / "grass.jpg"], None),
     "morph": ([OUT / f"morph/{n:04}.png" for n in range(5)], None),
     "warp": ([SAMPLES / "meadow.jpg", OUT / "meadow-tall.jpg"], (640, 190, 1120, 630)),
+    "find-object": ([SAMPLES / "meadow.fir.jpg", OUT / "meadow-found.jpg"], None),
     "nnf": ([OUT / "meadow-search.jpg"], None),
 }
 

@@ -55,7 +55,7 @@ class View(NamedTuple):
 
 
 class Stencil:
-    """The template at one size, to lay on a view. Poses are homographies between the pictures at full size."""
+    """The template at one size, to lay on a view. Poses are homographies between the full-size pictures."""
 
     def __init__(self, sought: Sought, ratio: float) -> None:
         self.ratio, self._tint = ratio, sought.tint

@@ -109,7 +109,7 @@ def sought_in(template: Array, region: Array | None, scene: Array, transforms: T
 
 
 def reduced(image: Image.Image, ratio: float, box: Sequence[int] | None = None) -> Array:
-    """(H, W, C): a picture, or what is within a left, top, right and bottom, exactly so many times smaller."""
+    """(H, W, C): a picture, or a box (left, top, right, bottom) of it, exactly so many times smaller."""
     left, top, right, bottom = box or (0, 0, *image.size)
     width, height = (max(int(side / ratio), 1) for side in (right - left, bottom - top))
     exact = left, top, min(left + width * ratio, right), min(top + height * ratio, bottom)

@@ -44,7 +44,8 @@ class Candidate(NamedTuple):
 
 def by_patches(sought: Sought, wanted: Wanted, ways: Ways, workers: Workers) -> tuple[Field, list[Found]]:
     """The field of the level with the likeliest match, and the matches."""
-    levels, candidates, fields = levels_for(sought, ways.patch_size), [], []
+    candidates: list[Candidate] = []
+    levels, fields = levels_for(sought, ways.patch_size), []
     for level, begin, end in feedback.shares(levels, [level.shrink**-2 for level in levels]):
         with feedback.step(0.9 * begin, 0.9 * end):
             suspects = suspects_at(sought, level, ways, workers)

@@ -98,10 +98,10 @@ class Stencil:
 
     def scores(self, view: View, matrices: Array) -> Array:
         """The correlation of details where they agree best, less what chance would give."""
-        agreement, samples = self.evidence(view, matrices)
+        agreement, samples = self._evidence(view, matrices)
         return np.tanh(np.arctanh(agreement.clip(0, 1 - 1e-6)) - CHANCE / np.sqrt(samples)).clip(0)
 
-    def evidence(self, view: View, matrices: Array) -> tuple[Array, Array]:
+    def _evidence(self, view: View, matrices: Array) -> tuple[Array, Array]:
         """The correlation, and how many independent samples it rests on: few for an edge or for stripes."""
         seen = self._seen(view.pixels @ self._tint, view, matrices)
         kept = self._kept(seen)

@@ -25,6 +25,8 @@ HOPELESS = 0.5  # a candidate with less than this share of the least score is no
 ROUGH_STEPS, FINE_STEPS = 5, 10
 SIDES = 56, 128  # of the template, as a pose is refined
 WORTH = 0.04  # what a freer model must add to a score; with less, it only bends to the noise
+SURE = 0.85  # a match with this score is not challenged by a weaker candidate in its place
+SMALLEST = 12  # pixels across: what has shrunk to less is like too many things
 OVERLAP = 0.5  # two matches that share more are one
 SAME = 0.08  # of the template's side: poses whose corners are closer are one
 SPARE_TURN, SPARE_RATIO, SPARE_LIGHT = 2.0, 1.04, 16.0  # how far a fit may be beyond its limits
@@ -61,6 +63,9 @@ def by_patches(sought: Sought, wanted: Wanted, ways: Ways, workers: Workers) -> 
         outline = project(candidate.matrices[-1], sought.outline)
         near = SAME * sought.side * sought.shape_of(candidate.matrices[-1]).scale
         if (np.linalg.norm(tried - outline, axis=2).mean(axis=1) < near).any():
+            continue
+        better = [each for each in found if each.score > max(candidate.score, SURE)]
+        if _overlaps(sought, candidate.matrices[-1], better):
             continue
         tried, match = np.r_[tried, [outline]], _settled(sought, candidate)
         sound = match is not None and match.score >= wanted.min_score
@@ -141,6 +146,7 @@ def _allowed(sought: Sought, matrix: Array, lenience: float = 1) -> bool:
     return bool(
         abs(shape.rotation) <= limits.rotation + SPARE_TURN * lenience
         and limits.scale[0] / spare <= shape.scale <= limits.scale[1] * spare
+        and shape.scale * spare >= min(SMALLEST / sought.side, 1)
         and shape.stretch <= limits.stretch * spare
         and shape.mirrored <= limits.mirror
         and 0 < areas.max() < MOST_FORESHORTENING * areas.min()

@@ -18,6 +18,7 @@ from pmedit.core.errors import InputError
 from pmedit.core.field import Field
 from pmedit.core.limits import check_memory
 from pmedit.core.picture import Array
+from pmedit.core.transforms import Transforms
 from pmedit.engine.chance import derive
 from pmedit.engine.features import Features
 from pmedit.engine.light import Channels
@@ -126,7 +127,7 @@ def suspects_at(sought: Sought, level: Level, ways: Ways, workers: Workers) -> S
             table = _searched(Search.of(space, patches, rules), derive(ways.seed, attempt), workers)
         field = Field(size, scene.shape[:2], template.shape[:2], patches.places[:, :2], columns_of(table))
         misfits = (table.costs[:, 0] / (size**2 * scene.shape[2]) + FLAT) / variances[patches.where[1:]]
-        tallies.append(_agreed(field, _votes(field, misfits), sought.side / level.ratio))
+        tallies.append(_agreed(field, _votes(field, misfits), sought.side / level.ratio, transforms))
         better = table.costs[:, 0] < best.costs[:, 0]
         for kept, new in zip(best, table, strict=True):
             kept[better] = new[better]
@@ -167,7 +168,7 @@ def _variances(pixels: Array, size: int) -> Array:
     return (squares - means**2).mean(axis=2)[at_centers(size, pixels.shape)]
 
 
-def _agreed(field: Field, votes: Array, side: float) -> tuple[Array, Array]:
+def _agreed(field: Field, votes: Array, side: float, transforms: Transforms) -> tuple[Array, Array]:
     """The votes in each cell of poses, and a similarity fitted to its matches. Points are complex."""
 
     def column(name: str, blank: float = 0) -> Array:
@@ -198,6 +199,9 @@ def _agreed(field: Field, votes: Array, side: float) -> tuple[Array, Array]:
         place, home, own = mean(places), mean(homes), field.patch_size**2 / 6
         spin = mean(places * homes.conj() + own * spins) - place * home.conj()
         spin /= mean(np.abs(homes) ** 2).real - np.abs(home) ** 2 + own
+        # What may not change is not refined either, so it must start out right.
+        spin = spin if transforms.rotation else np.abs(spin) + 0j
+        spin = spin if transforms.scale[0] < transforms.scale[1] else np.exp(1j * np.angle(spin))
         return total, spin, place - spin * home, 1 - 2 * (keys % 2)
 
     # On two grids, lest a cell's border split a vote.

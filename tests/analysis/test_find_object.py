@@ -106,6 +106,12 @@ def test_only_the_region_or_what_is_opaque_is_sought(options):
     assert field_picture(masked.field).ndim == 3
 
 
+def test_what_may_not_change_is_reported_unchanged():
+    scene = plant(GROUND, 70 + 55j, scale=1.2)[0]
+    (match,) = pmedit.find_object(TEMPLATE, scene, patch_rotation=0, patch_stretch=1).matches
+    assert match.rotation == 0
+
+
 def test_the_exact_search_finds_the_least_squared_difference():
     template, mask = texture(5, 9, 12), np.random.default_rng(0).random((9, 12)) < 0.8
     windows = np.lib.stride_tricks.sliding_window_view(GROUND.astype(int), template.shape)[:, :, 0]
@@ -128,7 +134,7 @@ def test_every_form_of_picture_is_searched_and_left_alone(form):
     scene, corners = plant(GROUND, 70 + 55j, 50)
     template, scene = form(TEMPLATE), form(scene)
     template.flags.writeable = scene.flags.writeable = False
-    (match,) = pmedit.find_object(template, scene).matches
+    (match,) = pmedit.find_object(template, scene, effort="draft").matches
     assert error(match, corners) < 1
 
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import clones, commands, fills, layouts, likenesses, melds, searches
+from benchmarks import clones, commands, fills, layouts, likenesses, melds, objects, searches
 
 ROWS = {
     row.__name__: row
@@ -13,6 +13,7 @@ ROWS = {
         *(melds.meld, melds.parts, melds.morph, melds.frames),
         *(clones.clones, clones.own_fills, clones.clones_large),
         *(likenesses.symmetry, likenesses.labels),
+        *(objects.objects, objects.viewpoints),
         commands.startup,
     )
 }

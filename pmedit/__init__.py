@@ -1,6 +1,7 @@
 """Edit photographs by patch matching. The names listed here are the whole public interface."""
 
 from pmedit.analysis.detect_clone import detect_clone
+from pmedit.analysis.find_object import find_object
 from pmedit.analysis.find_symmetry import find_symmetry
 from pmedit.analysis.nnf import nnf
 from pmedit.core.errors import EditWarning, Error, FileError, InputError, OptionError
@@ -29,6 +30,7 @@ __all__ = [
     "collage",
     "detect_clone",
     "fill",
+    "find_object",
     "find_symmetry",
     "meld",
     "morph",

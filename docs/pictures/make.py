@@ -44,6 +44,7 @@ FIGURES = {
         ],
         None,
     ),
+    "find-object": ([SAMPLES / "meadow.fir.jpg", OUT / "meadow-found.jpg"], None),
     "nnf": ([OUT / "meadow-search.jpg"], None),
 }
 

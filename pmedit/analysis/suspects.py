@@ -199,3 +199,211 @@ def _pieces(
     for number, box in enumerate(ndimage.find_objects(labels), 1):
         rows, columns = np.nonzero(labels[box] == number)
         yield rows + box[0].start, columns + box[1].start
+
+
+"""Where a template may be: the poses that many of a scene's patches agree on.
+
+The scene is matched to the template, and not the reverse. So the source is small enough for a search over
+all poses to converge, and every instance shows.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from pmedit.analysis.columns import columns_of
+from pmedit.analysis.sought import Sought, enlarging, reduced
+from pmedit.core.errors import InputError
+from pmedit.core.field import Field
+from pmedit.core.limits import check_memory
+from pmedit.core.picture import Array
+from pmedit.core.transforms import Transforms
+from pmedit.engine.chance import derive
+from pmedit.engine.features import Features
+from pmedit.engine.light import Channels
+from pmedit.engine.patches import at_centers, touching
+from pmedit.engine.search import Pass, Search, improve, start
+from pmedit.engine.spaces import roomy, space_for
+from pmedit.engine.table import Table
+from pmedit.engine.vote import lights
+from pmedit.engine.workers import Workers
+
+PATCH, LEAST_PATCH, SPACING = 7, 3, 2
+# A wrong pose that has spread is seldom dislodged, so a fresh start finds more than further passes do.
+STARTS, PASSES = {"draft": 1, "normal": 2, "best": 5}, 4
+BAND = 1.42  # the widest range of scales that one level covers
+LEAST_SIDE, MOST_SIDE = 30, 40  # of the reduced template: as large as LEVEL_PIXELS allows
+LEVEL_PIXELS = 120_000
+LEAST_SHRINK = 0.7  # enlarging a scene further shows nothing new
+ROOM = 0.2  # the least share of the template at which a patch must fit
+BLUR = 0.9  # widens the range of poses from which a match can be found
+FLAT = 1.0  # a variance, in 8-bit levels, that says nothing
+MOST_SURPRISE = 6  # how many times better than is usual for a patch of the template a match may count
+CELLS, TURN_CELLS = 4, 15  # of the ballot: across the template, and round the circle
+MOST_SUSPECTS = 20_000
+BYTES_EACH_PIXEL = 150
+
+
+class Ways(NamedTuple):
+    patch_size: int | None
+    effort: str
+    seed: int
+
+
+class Level(NamedTuple):
+    """One band of scales, at which the reduced scene shows things as large as the reduced template does."""
+
+    ratio: float  # how many times smaller the template is
+    shrink: float  # and the scene
+    spread: float  # how many times larger or smaller things may still be
+    patch_size: int
+
+
+class Suspects(NamedTuple):
+    level: Level
+    scene: Array  # reduced
+    field: Field
+    matrices: Array  # (n, 3, 3), the likeliest first: from the template to the scene, both at full size
+
+
+def levels_for(sought: Sought, patch_size: int | None) -> list[Level]:
+    least, most = sought.transforms.scale
+    count = max(math.ceil(math.log(most / least, BAND)), 1)
+    spread = (most / least) ** (0.5 / count)
+    scales = [least * spread ** (2 * index + 1) for index in range(count)]
+    levels = [level for scale in scales if (level := _level(sought, scale, spread, patch_size))]
+    if not levels:
+        size = patch_size or LEAST_PATCH
+        cure = "a smaller patch size" if size > LEAST_PATCH else "a wider region, or the exact search"
+        raise InputError(
+            f"has too little room for {size}×{size} patches at these scales. Try {cure}.", "template"
+        )
+    return levels
+
+
+def _level(sought: Sought, scale: float, spread: float, patch_size: int | None) -> Level | None:
+    """A thin template is reduced less than others, and failing that has smaller patches."""
+    affordable = math.sqrt(math.prod(sought.scene.size) / LEVEL_PIXELS) / scale
+    finest = max(1, LEAST_SHRINK / scale)
+    ratio = max(min(max(affordable, sought.side / MOST_SIDE), sought.side / LEAST_SIDE), finest)
+    size = patch_size or PATCH
+    while size >= (patch_size or LEAST_PATCH):
+        mask = sought.template_at(ratio)[1]
+        turned = size + 2 * (size > LEAST_PATCH)
+        if np.count_nonzero(~touching(~mask[None], turned)) > ROOM * np.count_nonzero(mask):
+            return Level(ratio, ratio * scale, spread, size)
+        ratio, size = (max(ratio / math.sqrt(2), finest), size) if ratio > finest else (ratio, size - 2)
+    return None
+
+
+def suspects_at(sought: Sought, level: Level, ways: Ways, workers: Workers) -> Suspects:
+    check_memory(math.prod(sought.scene.size) / level.shrink**2 * BYTES_EACH_PIXEL, "scene")
+    scene, size = reduced(sought.scene, level.shrink), level.patch_size
+    template, mask = sought.template_at(level.ratio)
+    target, source = (
+        np.rint(ndimage.gaussian_filter(each, BLUR, output=np.float32, axes=(0, 1)))
+        for each in (scene, template)
+    )
+    variances = _variances(target, size)
+    listed = variances > FLAT
+    if not listed[::SPACING, ::SPACING].any():
+        none = dict.fromkeys(("x", "y", "distance"), np.zeros((0, 1), np.int32))
+        field = Field(size, scene.shape[:2], template.shape[:2], np.zeros((0, 2), np.int32), none)
+        return Suspects(level, scene, field, np.zeros((0, 3, 3)))
+
+    # Stretch hardly shows in so small a patch, and is left to the refinement.
+    transforms = sought.transforms._replace(scale=(1 / level.spread, level.spread), stretch=1)
+    (least, most), allowed = transforms.gain, ~touching(~mask[None], size)
+    channels = Channels.of(scene.shape[2], least_gain=least, most_gain=most, bias=transforms.bias)
+    plain = Shifts(Features.of(target[None], np.uint8), Features.of(source[None], np.uint8), size)
+    space = space_for(plain, transforms, allowed, channels)
+    patches, rules = Spots.of(listed[None], SPACING), Rules(roomy(space, allowed).view(np.uint8))
+    best, tallies = Search.of(space, patches, rules).table, []
+    for attempt, begin, end in feedback.shares(range(STARTS[ways.effort])):
+        with feedback.step(begin, end):
+            table = _searched(Search.of(space, patches, rules), derive(ways.seed, attempt), workers)
+        field = Field(size, scene.shape[:2], template.shape[:2], patches.places[:, :2], columns_of(table))
+        misfits = (table.costs[:, 0] / (size**2 * scene.shape[2]) + FLAT) / variances[patches.where[1:]]
+        tallies.append(_agreed(field, _votes(field, misfits), sought.side / level.ratio, transforms))
+        better = table.costs[:, 0] < best.costs[:, 0]
+        for kept, new in zip(best, table, strict=True):
+            kept[better] = new[better]
+
+    columns = columns_of(best)
+    if transforms.any:
+        gain, bias = (each[..., : scene.shape[2]].copy() for each in lights(space, patches, best, workers))
+        columns |= {"gain": gain, "bias": bias}
+    totals, matrices = map(np.concatenate, zip(*tallies, strict=True))
+    matrices = enlarging(level.shrink) @ matrices[np.argsort(-totals, kind="stable")]
+    return Suspects(
+        level, scene, replace(field, _columns=columns), matrices @ np.linalg.inv(enlarging(level.ratio))
+    )
+
+
+def _searched(search: Search, seed: int, workers: Workers) -> Table:
+    start(search, workers, seed)
+    for turn in range(PASSES):
+        improve(search, workers, Pass(derive(seed, turn), turn % 2 == 1, thinning=2, stale=turn == 0))
+        feedback.progress((turn + 1) / PASSES)
+    return search.table
+
+
+def _votes(field: Field, misfits: Array) -> Array:
+    """A patch of the template that fits well in many places, as a straight edge does, tells little."""
+    x, y = (np.rint(field._columns[name][:, 0] / SPACING).astype(np.intp) for name in "xy")
+    kinds = y * field.source_shape[1] + x
+    usual = np.exp(np.bincount(kinds, np.log(misfits))[kinds] / np.bincount(kinds)[kinds])
+    votes = ((1 - misfits).clip(0) * np.minimum(usual / misfits, MOST_SURPRISE)) ** 2 + 1e-9
+    return votes / np.sqrt(np.bincount(kinds, votes)[kinds] + 1)
+
+
+def _variances(pixels: Array, size: int) -> Array:
+    """Of each patch, as a mean over the channels."""
+    if min(pixels.shape[:2]) < size:
+        return np.zeros((0, 0))
+    means, squares = (ndimage.uniform_filter(each, size, axes=(0, 1)) for each in (pixels, pixels**2))
+    return (squares - means**2).mean(axis=2)[at_centers(size, pixels.shape)]
+
+
+def _agreed(field: Field, votes: Array, side: float, transforms: Transforms) -> tuple[Array, Array]:
+    """The votes in each cell of poses, and a similarity fitted to its matches. Points are complex."""
+
+    def column(name: str, blank: float = 0) -> Array:
+        return field._columns[name][:, 0] if name in field._columns else np.full(len(votes), blank)
+
+    half, mirrored = (field.patch_size - 1) / 2 * (1 + 1j), column("mirrored") > 0
+    middle = complex(field.source_shape[1] - 1, field.source_shape[0] - 1) / 2
+    places, homes = field._patches @ (1, 1j) + half, column("x") + 1j * column("y") + half - middle
+    homes = np.where(mirrored, -homes.conj(), homes)
+    spins = np.exp(1j * np.radians(column("rotation")) * (1 - 2 * mirrored)) / column("scale", 1)
+    centers = (places - spins * homes) * CELLS / side
+
+    def ballot(shift: float) -> tuple[Array, ...]:
+        x, y = (np.floor(part - part.min() + shift).astype(np.int64) for part in (centers.real, centers.imag))
+        turn = (
+            np.floor(np.angle(spins) / (2 * np.pi) * TURN_CELLS + shift + 0.25).astype(np.int64) % TURN_CELLS
+        )
+        keys = ((y * (x.max() + 1) + x) * TURN_CELLS + turn) * 2 + mirrored
+        keys, cells = np.unique(keys, return_inverse=True)
+        total = np.bincount(cells, votes)
+
+        def mean(values: Array) -> Array:
+            return (
+                np.bincount(cells, votes * values.real) + 1j * np.bincount(cells, votes * values.imag)
+            ) / total
+
+        # A patch's own pose counts as its pixels would, so that even one patch gives a fit.
+        place, home, own = mean(places), mean(homes), field.patch_size**2 / 6
+        spin = mean(places * homes.conj() + own * spins) - place * home.conj()
+        spin /= mean(np.abs(homes) ** 2).real - np.abs(home) ** 2 + own
+        # What may not change is not refined either, so it must start out right.
+        spin = spin if transforms.rotation else np.abs(spin) + 0j
+        spin = spin if transforms.scale[0] < transforms.scale[1] else np.exp(1j * np.angle(spin))
+        return total, spin, place - spin * home, 1 - 2 * (keys % 2)
+
+    # On two grids, lest a cell's border split a vote.
+    total, spin, center, sign = map(np.concatenate, zip(ballot(0), ballot(0.5), strict=True))
+    best = np.argsort(-total, kind="stable")[:MOST_SUSPECTS]
+    across, down = (spin * sign)[best], 1j * spin[best]
+    rows = np.c_[across, down, center[best] - across * middle.real - down * middle.imag]
+    return total[best], np.stack([rows.real, rows.imag, np.broadcast_to((0, 0, 1), rows.shape)], axis=1)

@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import Field as Range
 
 from pmedit.analysis.detect_clone import detect_clone
+from pmedit.analysis.find_object import find_object
 from pmedit.analysis.find_symmetry import find_symmetry
 from pmedit.analysis.findings import Findings
 from pmedit.analysis.nnf import nnf
@@ -35,6 +36,7 @@ _LISTED: tuple[Callable[..., object], ...] = (
     find_symmetry,
     transfer_labels,
     replay,
+    find_object,
     nnf,
 )
 COMMANDS = {declared.name: declared for declared in map(declaration, _LISTED)}

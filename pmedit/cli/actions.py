@@ -5,11 +5,12 @@ from collections.abc import Hashable
 from typing import Any
 
 from pmedit import jobs
-from pmedit.cli import interrupts, messages, progress
-from pmedit.core.errors import OptionError
+from pmedit.cli import batches, messages, progress
+from pmedit.core.errors import Error, OptionError
 from pmedit.jobs import running, safety
+from pmedit.jobs.batches import batch_of
 from pmedit.jobs.job import Job
-from pmedit.jobs.outputs import output_files
+from pmedit.jobs.outputs import all_outputs
 
 
 def run_command(command: str, flags: dict[str, Any]) -> int:
@@ -17,7 +18,7 @@ def run_command(command: str, flags: dict[str, Any]) -> int:
         job = _job(command, flags.pop("recipe", None), flags)
     except OptionError as error:
         return _refuse(running.Report(command, [], error=error), flags)
-    return _run(job)
+    return batches.run(job)
 
 
 def run_recipes(flags: dict[str, Any]) -> int:
@@ -32,7 +33,7 @@ def run_recipes(flags: dict[str, Any]) -> int:
             status = _refuse(running.Report("run", [recipe], error=error), flags)
     if status:
         return status
-    return _rehearse(planned) if flags.get("check") else max(map(_run, planned))
+    return _rehearse(planned) if flags.get("check") else max(map(batches.run, planned))
 
 
 def warm_up(flags: dict[str, Any]) -> int:
@@ -61,21 +62,18 @@ def _refuse(report: running.Report, flags: dict[str, Any]) -> int:
     return messages.tell(report, None, flags.get("json", False))
 
 
-def _run(job: Job) -> int:
-    with progress.shown(job.command, job.option("quiet")):
-        report = running.run(job)
-    interrupts.check()
-    return _tell(job, report, messages.summary(report))
-
-
 def _rehearse(planned: list[Job]) -> int:
     status = 0
     expected: set[Hashable] = set()
     for job in planned:
-        status = max(status, _tell(job, running.rehearse(job, expected), f"{job.recipe} is ready to run"))
-        expected.update(safety.identity(file.path) for file in output_files(job))
+        try:
+            batch = batch_of(job)
+            reports = [running.rehearse(each, expected) for each in batch]
+            expected.update(safety.identity(file.path) for each in batch for _, file in all_outputs(each))
+        except Error as error:
+            reports = [running.Report(job.title, job.all_inputs, error=error)]
+        ready = not job.option("quiet") and not any(report.error for report in reports)
+        for report in reports:
+            summary = f"{job.recipe} is ready to run" if ready and report is reports[-1] else None
+            status = max(status, messages.tell(report, summary, job.option("json")))
     return status
-
-
-def _tell(job: Job, report: running.Report, summary: str) -> int:
-    return messages.tell(report, None if job.option("quiet") else summary, job.option("json"))

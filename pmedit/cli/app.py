@@ -50,7 +50,7 @@ class _Command(TyperCommand):
             usage = f"pmedit {self.name} {describing.usage(parameters)}"
             advice = "Leave it out."
             if any(parameter.positional for parameter in parameters):
-                advice = "Run it once for each picture, and put any other file after its option."
+                advice = "Put any other file after its option."
             raise OptionError(f"is one input too many for `{usage}`. {advice}", ctx.args[0])
         return super().invoke(ctx)
 
@@ -107,7 +107,7 @@ def _callback(page: Page, action: Action) -> Callable[..., None]:
 def _paths(parameter: Parameter, typed: str | list[str]) -> str | list[str]:
     # A shell leaves the ~ of `--mask=~/mask.png` as it is.
     paths = [os.path.expanduser(path) for path in ([typed] if isinstance(typed, str) else typed)]  # noqa: PTH111
-    if parameter.repeated:
+    if parameter.repeated or (parameter.many and len(paths) > 1):
         return paths
     if len(paths) > 1:
         raise OptionError(f"takes one file, but was given {' and '.join(paths)}.", parameter.label)
@@ -117,7 +117,7 @@ def _paths(parameter: Parameter, typed: str | list[str]) -> str | list[str]:
 def _flag(parameter: Parameter) -> inspect.Parameter:
     """Nothing is required or has a default here, since a recipe may supply it."""
     # Of `--mask a.png --mask b.png`, Typer would silently keep only the second.
-    gathered = parameter.repeated or (parameter.input and not parameter.positional)
+    gathered = parameter.many or (parameter.input and not parameter.positional)
     kind: Any = bool if parameter.switch else list[str] if gathered else str
     if parameter.positional:
         flag = typer.Argument(None, metavar=parameter.label)

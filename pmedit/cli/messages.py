@@ -40,20 +40,27 @@ def say(line: str) -> None:
     _print(line, sys.stdout)
 
 
-def complain(error: Error) -> int:
+def complain(error: Error, text: str | None = None) -> int:
     """Print an error, and give the exit status for it."""
     if debugging():
         traceback.print_exception(error.__cause__ or error)
-    _print(f"Error: {error}", sys.stderr)
+    _print(f"Error: {text or error}", sys.stderr)
     return MISUSED if isinstance(error, OptionError) else FAILED
 
 
-def summary(report: Report) -> str:
-    """What was found, and what was written."""
-    lines = [report.verdict] if report.verdict else []
+def remark(line: str, as_json: bool) -> None:
+    """Standard output holds nothing but JSON, if that was asked for."""
+    _print(line, sys.stderr if as_json else sys.stdout)
+
+
+def summary(report: Report, in_batch: bool) -> str:
+    """What was found, and unless it is one of many, what was written."""
+    lines = [f"{report.subject}: " * in_batch + report.verdict] if report.verdict else []
+    if report.skipped and not in_batch:
+        lines.append("Skipped, since its outputs are there.")
     for entries in filter(None, report.findings.values()):
         lines += _table(entries)
-    if report.outputs:
+    if report.outputs and not in_batch:
         names = (
             report.outputs
             if len(report.outputs) <= MOST_NAMES
@@ -78,11 +85,15 @@ def _cell(value: Any) -> str:
     return ("yes" if value else "no") if isinstance(value, bool) else f"{round(value, 2) + 0:.10g}"
 
 
-def tell(report: Report, summary: str | None, as_json: bool) -> int:
+def tell(report: Report, summary: str | None, as_json: bool, in_batch: bool = False) -> int:
     """Print what came of a job, with `summary` if it went well, and give the exit status for it."""
+
+    def named(text: object) -> str:
+        return f"{report.subject}: " * (in_batch and report.subject not in str(text)) + str(text)
+
     for warning in report.warnings:
-        _print(f"Warning: {warning}", sys.stderr)
-    status = complain(report.error) if report.error else 0
+        _print(f"Warning: {named(warning)}", sys.stderr)
+    status = complain(report.error, named(report.error)) if report.error else 0
     if as_json:
         say(json.dumps(report.as_json()))
     elif summary and not report.error:

@@ -38,7 +38,10 @@ RUN = Page(
     "run",
     "Run recipes, in order.\n\n"
     "A recipe is a YAML file with a command and its options. --save-recipe writes one.",
-    (*parameters_of(_run_options), JOB_OPTIONS["json"], JOB_OPTIONS["quiet"]),
+    (
+        *parameters_of(_run_options),
+        *(JOB_OPTIONS[name] for name in ("skip_existing", "jobs", "cluster", "json", "quiet")),
+    ),
     "pmedit run configs/fill.yaml",
 )
 WARM_UP = Page(

@@ -1,8 +1,9 @@
 """The progress bar."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 from typing import TYPE_CHECKING
 
 from pmedit.cli import interrupts
@@ -15,16 +16,24 @@ COMPILING = "Compiling kernels (first run only)"
 
 
 @contextmanager
-def shown(title: str, quiet: bool) -> Iterator[None]:
-    """Show the progress of the work inside, if standard error is a terminal."""
+def shown(title: str, quiet: bool) -> Iterator[Callable[[], AbstractContextManager[None]]]:
+    """Show the progress of the work inside, if standard error is a terminal. Yields a way to print beside it."""
     if quiet or not (sys.stderr and sys.stderr.isatty()):
         with feedback.listening(_Unseen()):
-            yield
+            yield nullcontext
         return
     with _bar() as bar, feedback.listening(_Seen(bar, title)):
         # Rich hides the cursor, and a killed process could not bring it back.
         bar.console.show_cursor()
-        yield
+        yield partial(_lifted, bar)
+
+
+@contextmanager
+def _lifted(bar: "Progress") -> Iterator[None]:
+    bar.stop()
+    yield
+    bar.start()
+    bar.console.show_cursor()
 
 
 def _bar() -> "Progress":

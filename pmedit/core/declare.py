@@ -113,6 +113,11 @@ class Parameter:
     def repeated(self) -> bool:
         return self.help.repeated or (self.input is not None and get_origin(self.bare_type) is Sequence)
 
+    @property
+    def many(self) -> bool:
+        """Whether it may be given several values: a subject that is not repeated then makes a batch."""
+        return self.repeated or (self.input is not None and self.input.subject)
+
     @functools.cached_property
     def adapter(self) -> TypeAdapter[Any]:
         return TypeAdapter(self.annotation, config=ConfigDict(allow_inf_nan=False))

@@ -20,6 +20,10 @@ _CGROUP_V1 = "memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_fi
 _TRIFLE = 16 << 20
 
 
+def allowed_cpus() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def check_size(width: int, height: int, about: str | None) -> None:
     if int(width) * int(height) > MAX_PIXELS:
         raise InputError(

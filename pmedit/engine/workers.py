@@ -2,20 +2,16 @@
 
 import contextvars
 import itertools
-import os
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
+from pmedit.core.limits import allowed_cpus
 from pmedit.core.picture import Array
 
 TASK_PIXELS = 1 << 16
 CALL_PIXELS = 1 << 20  # of patches: a band with more is done in several calls
-
-
-def allowed_cpus() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Workers:

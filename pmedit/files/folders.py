@@ -1,25 +1,37 @@
 """The pictures in a folder."""
 
+import os
 import re
 from pathlib import Path
 
+from pmedit.core.errors import FileError
 from pmedit.files.formats import FORMATS
 
 FIELD_PICTURE = ".nnf.png"
 SUFFIXES = {suffix for format in FORMATS for suffix in format.suffixes}
 
 
-def pictures_in(folder: str) -> list[str]:
-    """In natural order, so that 2 comes before 10. Hidden files and pictures of fields are left out."""
-    found = [
-        path
-        for path in Path(folder).iterdir()
-        if path.suffix.lower() in SUFFIXES
-        and not (path.name.startswith(".") or path.name.lower().endswith(FIELD_PICTURE) or path.is_dir())
-    ]
-    return [str(path) for path in sorted(found, key=_natural)]
+def pictures_in(folder: str, recursive: bool = False) -> list[str]:
+    """In natural order. Hidden folders, which hold unfinished outputs, and links to folders are not entered."""
+
+    def refuse(error: OSError) -> None:
+        raise FileError(f"cannot be read: {str(error.strerror).lower()}.", error.filename)
+
+    found = []
+    for root, folders, names in os.walk(folder, onerror=refuse):
+        folders[:] = [name for name in folders if recursive and not name.startswith(".")]
+        found += filter(is_picture, (str(Path(root, name)) for name in names))
+    return sorted(found, key=natural)
 
 
-def _natural(path: Path) -> tuple[list[str | int], str]:
-    parts = re.split("([0-9]+)", path.name.casefold())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
+def is_picture(name: str) -> bool:
+    """By its suffix. Hidden files and pictures of fields do not count."""
+    path = Path(name)
+    other = path.name.startswith(".") or path.name.lower().endswith(FIELD_PICTURE) or path.is_dir()
+    return path.suffix.lower() in SUFFIXES and not other
+
+
+def natural(path: str) -> tuple[list[str | int], str]:
+    """A key under which 2 comes before 10."""
+    parts = re.split("([0-9]+)", path.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], path

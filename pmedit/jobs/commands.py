@@ -35,7 +35,7 @@ _LISTED: tuple[Callable[..., object], ...] = (
 )
 COMMANDS = {declared.name: declared for declared in map(declaration, _LISTED)}
 
-OUTPUT, RUNNING = "Output", "Running"
+OUTPUT, BATCH, RUNNING = "Output", "Batch", "Running"
 Destination = Annotated[str | None, Written()]
 
 
@@ -51,6 +51,15 @@ def _job_options(
     jpeg_quality: Annotated[
         Annotated[int, Range(ge=1, le=100)] | None,
         Help("From 1 to 100. Default: as the source.", "N", OUTPUT),
+    ] = None,
+    skip_existing: Annotated[bool, Help("Leave out a job whose outputs are all there.", panel=BATCH)] = False,
+    recursive: Annotated[bool, Help("Take the pictures in a folder's folders too.", panel=BATCH)] = False,
+    jobs: Annotated[
+        Annotated[int, Range(ge=1, le=4096)] | None,
+        Help("Pictures at a time. They share --threads. Default: one for each.", "N", BATCH),
+    ] = None,
+    cluster: Annotated[
+        str | None, Help("Run on this Dask scheduler's workers, or on `local` ones.", "ADDRESS", BATCH)
     ] = None,
     save_recipe: Annotated[
         Destination, Help("Write a recipe that repeats this run.", "FILE", RUNNING)
@@ -85,6 +94,10 @@ def gives_labels(declared: Declaration) -> bool:
     return issubclass(declared.result, LabelMap)
 
 
+def takes_batches(declared: Declaration) -> bool:
+    return declared.subject is not None and not declared.subject.repeated
+
+
 def parameters_for(declared: Declaration) -> dict[str, Parameter]:
     """All that a command line or a recipe can set for this command."""
     shared = dict(JOB_OPTIONS)
@@ -96,8 +109,10 @@ def parameters_for(declared: Declaration) -> dict[str, Parameter]:
     if gives_findings(declared):
         shared["output"] = replace(shared["output"], help=_OVERLAY)
     makes_other = gives_field(declared) or gives_findings(declared) or gives_labels(declared)
-    if makes_other or not declared.subject or declared.subject.repeated:
+    if makes_other or not takes_batches(declared):
         del shared["in_place"]
+    if not takes_batches(declared):
+        del shared["recursive"], shared["jobs"]
     pictures = [
         Parameter(output.name.replace("-", "_"), Destination, None, Help(output.help, "FILE"), written=True)
         for output in declared.outputs

@@ -39,7 +39,7 @@ def metavar(parameter: Parameter) -> str:
 def usage(parameters: Iterable[Parameter]) -> str:
     """What follows the command's name: `A [B] [OPTIONS]`."""
     words = [
-        (each.label if each.default is REQUIRED else f"[{each.label}]") + "..." * each.repeated
+        (each.label if each.default is REQUIRED else f"[{each.label}]") + "..." * each.many
         for each in parameters
         if each.positional
     ]

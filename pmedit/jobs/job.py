@@ -1,15 +1,15 @@
 """A job: one command, and its settings with where each came from."""
 
+import functools
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pmedit.core.declare import REQUIRED, Declaration, Parameter
 from pmedit.core.errors import OptionError
 from pmedit.core.parsing import one_or_many
-from pmedit.jobs.commands import COMMANDS, gives_findings, parameters_for
+from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, gives_findings, parameters_for, takes_batches
 from pmedit.jobs.describing import as_typed
 
 
@@ -21,6 +21,11 @@ class Setting:
     line: str | None = None
 
 
+@functools.cache
+def _parameters(command: str) -> dict[str, Parameter]:
+    return parameters_for(COMMANDS[command])
+
+
 @dataclass(frozen=True)
 class Job:
     """Plain data, with paths that are relative to the working folder."""
@@ -28,19 +33,48 @@ class Job:
     command: str
     settings: Mapping[str, Setting]
     recipe: str | None = None
+    earlier: tuple["Job", ...] = ()  # the steps that the subject goes through first
+    final: bool = True  # a step that is not needs no output
 
     @property
     def declared(self) -> Declaration:
         return COMMANDS[self.command]
 
-    @cached_property
+    @property
     def parameters(self) -> dict[str, Parameter]:
-        return parameters_for(self.declared)
+        return _parameters(self.command)
+
+    @property
+    def steps(self) -> tuple["Job", ...]:
+        return (*self.earlier, self)
+
+    @property
+    def title(self) -> str:
+        """Its `command` in a report."""
+        return "run" if self.earlier else self.command
+
+    @property
+    def takes_batches(self) -> bool:
+        return takes_batches(self.declared)
+
+    @property
+    def all_inputs(self) -> list[str]:
+        """The files that any step reads."""
+        paths = [path for each in self.steps[0].inputs.values() for path in each]
+        return paths + [
+            path
+            for step in self.steps[1:]
+            for name, each in step.inputs.items()
+            if name != step.subject
+            for path in each
+        ]
 
     def overridden(self, flags: Mapping[str, Any]) -> "Job":
         """This job, with these values in place of its own where its command takes them."""
         given = {name: Setting(value) for name, value in flags.items() if name in self.parameters}
-        return Job(self.command, {**self.settings, **given}, self.recipe)
+        shared = {name: value for name, value in flags.items() if name not in JOB_OPTIONS}
+        earlier = tuple(step.overridden(shared) for step in self.earlier)
+        return replace(self, settings={**self.settings, **given}, earlier=earlier)
 
     def option(self, name: str) -> Any:
         """An option's checked value or its default; None if the command has no such option."""
@@ -65,6 +99,8 @@ class Job:
 
     def check(self) -> None:
         """Refuse settings that are wrong whatever the files hold."""
+        for step in self.earlier:
+            step.check()
         for name, parameter in self.parameters.items():
             if name not in self.settings:
                 if parameter.default is REQUIRED:
@@ -78,11 +114,21 @@ class Job:
                 except OptionError as error:
                     raise OptionError(error.message, self.origin(name)) from None
         self._check_one_of(self.declared.needs_one_of)
-        if "output" not in self.settings and not (self.option("in_place") or gives_findings(self.declared)):
+        if (
+            self.final
+            and "output" not in self.settings
+            and not (self.option("in_place") or gives_findings(self.declared))
+        ):
             raise self.missing("output")
         if self.option("in_place") and self.option("variants"):
             message = "cannot go with --variants, whose results are numbered files. Use -o instead."
             raise OptionError(message, self.origin("in_place"))
+        for name in ("skip_existing", "cluster"):
+            if self.option("in_place") and self.option(name):
+                message = (
+                    "cannot go with --in-place: nothing would show whether a picture has been edited. Use -o."
+                )
+                raise OptionError(message, self.origin(name))
 
     def _check_one_of(self, names: tuple[str, ...]) -> None:
         if names and not any(name in self.inputs or self.option(name) for name in names):

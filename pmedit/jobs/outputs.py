@@ -26,9 +26,18 @@ class OutputFile:
         return Path(self.path).suffix.lower()
 
 
+def all_outputs(job: Job) -> list[tuple[Job, OutputFile]]:
+    """Of every step, the last step's first."""
+    return [(step, file) for step in job.steps[::-1] for file in output_files(step)]
+
+
 def output_files(job: Job) -> list[OutputFile]:
     """The main output is first. A command that finds things may write nothing."""
-    named = {"output": _main_output(job)} if job.option("output") or not gives_findings(job.declared) else {}
+    named = (
+        {"output": _main_output(job)}
+        if job.option("output") or (job.final and not gives_findings(job.declared))
+        else {}
+    )
     for name, parameter in job.parameters.items():
         if parameter.written and name in job.settings:
             named.setdefault(name, job.settings[name].value)
@@ -50,7 +59,7 @@ def _main_output(job: Job) -> str:
     source, output = job.paths(job.subject)[0], job.option("output")
     if output is None:
         return source
-    if _is_folder(output) and not gives_clip(job.declared):
+    if is_folder(output) and not gives_clip(job.declared):
         suffix = ".npz" if gives_field(job.declared) else ".png" if gives_labels(job.declared) else None
         name = Path(source).stem + suffix if suffix else Path(source).name
         if job.parameters[job.subject].repeated:  # it is of many pictures, and no one's name would be true
@@ -59,12 +68,12 @@ def _main_output(job: Job) -> str:
     return str(output)
 
 
-def _is_folder(path: str) -> bool:
+def is_folder(path: str) -> bool:
     return path.endswith(("/", os.sep)) or os.path.isdir(path)  # noqa: PTH112 (it never raises)
 
 
 def _frames(job: Job, main: OutputFile) -> list[OutputFile]:
-    if not (gives_clip(job.declared) and _is_folder(main.path)):
+    if not (gives_clip(job.declared) and is_folder(main.path)):
         return [main]
     return [
         OutputFile("output", str(Path(main.path, f"{n:04}.png")), frame=n)
@@ -83,6 +92,6 @@ def _field_picture(job: Job, main: OutputFile) -> list[OutputFile]:
     if wanted is None:
         wanted = main.suffix == ".npz" if gives_field(job.declared) else not job.option("in_place")
     name = main.path
-    if _is_folder(name):  # beside the folder, so that it is not taken for a frame
+    if is_folder(name):  # beside the folder, so that it is not taken for a frame
         name = str(Path(name) if Path(name).name not in ("", "..") else Path(name, job.command))
     return [OutputFile("nnf_picture", name + FIELD_PICTURE, main.variant)] if wanted else []

@@ -5,22 +5,25 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import yaml
 
 from pmedit.core.declare import Parameter
 from pmedit.core.errors import FileError, OptionError
+from pmedit.edits.result import Result
 from pmedit.files.text import read_text
 from pmedit.jobs import recipe_paths, typed_yaml
-from pmedit.jobs.commands import COMMANDS, parameters_for
+from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, parameters_for
 from pmedit.jobs.job import Job, Setting
 from pmedit.jobs.typed_yaml import Entry, Section
 
 VERSION = 1
 MAX_MEGABYTES = 1
 # These say how a run is reported, or depend on the machine; none changes what it makes.
-NOT_SAVED = ("save_recipe", "json", "quiet", "threads")
+NOT_SAVED = ("save_recipe", "json", "quiet", "threads", "jobs", "cluster")
+LAST_ONLY = ("in_place", "variants", "skip_existing", "recursive", "jobs", "cluster", "json", "quiet")
 
 
 def read_recipe(path: str, command: str | None = None) -> Job:
@@ -32,7 +35,7 @@ def read_recipe(path: str, command: str | None = None) -> Job:
     entries = _by_name(typed_yaml.parse(text, path))
     if version := entries.pop("version", None):
         _check_version(version)
-    return _job(entries, path, command)
+    return _steps(entries, path, command) if "steps" in entries else _job(entries, path, command)
 
 
 def recipe_text(job: Job, path: str) -> str:
@@ -44,7 +47,7 @@ def recipe_text(job: Job, path: str) -> str:
             continue
         if parameter.is_path:
             paths = [recipe_paths.relative(each, path) for each in job.paths(name)]
-            recipe[parameter.key] = paths if parameter.repeated else paths[0]
+            recipe[parameter.key] = paths if parameter.repeated or len(paths) > 1 else paths[0]
         elif isinstance(value := job.option(name), int | float | str):
             if given or value is not False:
                 recipe[parameter.key] = value
@@ -79,6 +82,60 @@ def _check_version(entry: Entry) -> None:
         raise OptionError(message, entry.line)
 
 
+def _steps(entries: dict[str, Entry], path: str, expected: str | None) -> Job:
+    """Keys beside `steps` name the subject, say what the last step writes, or go to each step that has them."""
+    listed = entries.pop("steps")
+    if expected:
+        raise OptionError(f"this is a recipe of steps, not for {expected}. Use `pmedit run`.", listed.line)
+    if "command" in entries:
+        raise OptionError(
+            "cannot go with steps. Each step names its own.", f"{entries['command'].line}: command"
+        )
+    if not (
+        isinstance(listed.value, list)
+        and listed.value
+        and all(isinstance(each, Section) and each for each in listed.value)
+    ):
+        raise OptionError("steps must be a list, each starting with `- command:`.", listed.line)
+    sections = [_by_name(section) for section in listed.value]
+    lines = [next(iter(section.values())).line for section in sections]
+    plain = [Job(_command(section, line, None), {}) for section, line in zip(sections, lines, strict=True)]
+    for number, (step, line) in enumerate(zip(plain, lines, strict=True)):
+        if not step.takes_batches:
+            raise OptionError(f"{step.command} cannot be a step: it does not take one picture.", line)
+        if number < len(plain) - 1 and not issubclass(step.declared.result, Result):
+            raise OptionError(f"{step.command} can only be the last step: it gives no picture.", line)
+        if number and step.subject in sections[number]:
+            raise OptionError(
+                f"{step.subject} is the step before's result. Remove it.", sections[number][step.subject].line
+            )
+    subject = (
+        sections[0].pop(plain[0].subject, None)
+        or entries.pop(plain[0].subject, None)
+        or entries.pop("image", None)
+    )
+    for name, entry in entries.items():
+        takers = [
+            section
+            for step, section in zip(plain, sections, strict=True)
+            if name in step.parameters and name != step.subject
+        ]
+        for section in sections[-1:] if name in JOB_OPTIONS or not takers else takers:
+            section.setdefault(name, entry)
+    for number, section in enumerate(sections):
+        barred = {"save_recipe", *(() if number == len(sections) - 1 else LAST_ONLY)} & section.keys()
+        if barred:
+            where = "a recipe of one command" if "save_recipe" in barred else "the last step"
+            raise OptionError(
+                f"{section[min(barred)].key} belongs only in {where}.", section[min(barred)].line
+            )
+    *earlier, last = (
+        _job(section | ({step.subject: subject} if subject else {}), path, None)
+        for step, section in zip(plain, sections, strict=True)
+    )
+    return replace(last, earlier=tuple(replace(step, final=False) for step in earlier))
+
+
 def _job(entries: dict[str, Entry], path: str, expected: str | None) -> Job:
     command = _command(entries, path, expected)
     parameters = parameters_for(COMMANDS[command])
@@ -87,7 +144,7 @@ def _job(entries: dict[str, Entry], path: str, expected: str | None) -> Job:
         if name == "command":
             continue
         if name not in parameters:
-            keys = ["command", "version", *(parameter.key for parameter in parameters.values())]
+            keys = ["command", "version", "steps", *(parameter.key for parameter in parameters.values())]
             message = f"{command} has no key {entry.key}. The nearest is {_nearest(entry.key, keys)}."
             raise OptionError(message, entry.line)
         try:
@@ -100,9 +157,6 @@ def _job(entries: dict[str, Entry], path: str, expected: str | None) -> Job:
 
 def _command(entries: dict[str, Entry], path: str, expected: str | None) -> str:
     entry = entries.get("command")
-    if "steps" in entries:
-        message = "a recipe holds one command. Give each step its own, and name them all to `pmedit run`."
-        raise OptionError(message, entries["steps"].line)
     if entry is None:
         if expected:
             return expected
@@ -135,15 +189,13 @@ def _value(entry: Entry, parameter: Parameter, recipe: str) -> Any:
         raise ValueError("takes a value, not keys. Check the indentation, and put quotes around { or :.")
     if not parameter.is_path:
         return value
-    paths = value if parameter.repeated and isinstance(value, list) else [value]
-    if not all(isinstance(path, str) and path for path in paths):
-        raise ValueError(
-            "must be a list of files." if parameter.repeated else "must be one file, not a list."
-        )
+    paths = value if parameter.many and isinstance(value, list) else [value]
+    if not paths or not all(isinstance(path, str) and path for path in paths):
+        raise ValueError("must be a list of files." if parameter.many else "must be one file, not a list.")
     if re.fullmatch(r"#\S.*(\.\w{3,4}|/)", entry.comment) and not re.search(r"\.\w{3,4}$|/$", str(value)):
         raise ValueError(f"is cut short where {entry.comment} starts a comment. Put quotes around the name.")
     paths = [recipe_paths.resolved(path, recipe) for path in paths]
-    return paths if parameter.repeated else paths[0]
+    return paths if parameter.repeated or len(paths) > 1 else paths[0]
 
 
 def _has_section(value: Any) -> bool:

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,10 @@ from pmedit.core import feedback
 from pmedit.core.errors import Error, FileError, OptionError
 from pmedit.files import fields, pictures
 from pmedit.files.folders import pictures_in
+from pmedit.files.text import write_text
 from pmedit.jobs import safety, writing
 from pmedit.jobs.job import Job
-from pmedit.jobs.outputs import output_files
+from pmedit.jobs.outputs import OutputFile, all_outputs, output_files
 from pmedit.jobs.staging import Staging
 
 READERS: dict[str, Callable[[str], Any]] = {
@@ -36,6 +37,9 @@ class Report:
     seconds: float = 0.0
     warnings: list[str] = field(default_factory=list)
     error: Error | None = None
+    skipped: bool = False
+    subject: str = ""
+    step: Job | None = None  # the one that was last begun
     verdict: str | None = None  # of a command that finds things
     findings: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
@@ -48,6 +52,7 @@ class Report:
             "seconds": round(self.seconds, 3),
             "warnings": self.warnings,
             **self.findings,
+            **({"skipped": True} if self.skipped else {}),
         } | ({"error": str(self.error)} if self.error else {})
 
 
@@ -60,26 +65,45 @@ def rehearse(job: Job, expected: Collection[Hashable] = ()) -> Report:
     """Check a job's files, and run nothing. `expected` identifies files that earlier jobs would write."""
 
     def check(job: Job, staging: Staging, report: Report) -> None:
-        safety.check(job, output_files(job))
-        for path in _all_inputs(job):
-            if safety.identity(path) not in expected and (not Path(path).exists() or Path(path).is_dir()):
-                raise FileError("no such file.", path)
+        safety.check(job)
+        _check_present(job, expected)
 
     return _reported(job, check)
 
 
+def save_recipe(job: Job) -> None:
+    """For a batch, whose jobs write none."""
+    from pmedit.jobs.recipes import recipe_text
+
+    write_text(job.option("save_recipe"), recipe_text(job, job.option("save_recipe")))
+
+
+def _check_present(job: Job, expected: Collection[Hashable] = ()) -> None:
+    for path in job.all_inputs:
+        if safety.identity(path) not in expected and (not Path(path).exists() or Path(path).is_dir()):
+            raise FileError("no such file.", path)
+
+
 def _work(job: Job, staging: Staging, report: Report) -> None:
-    files = output_files(job)
-    safety.check(job, files)
-    arguments = _arguments(job)
-    if files:
-        safety.check_frames(arguments[job.subject], files[0])
-    with feedback.step(*WORK):
-        result = job.declared.function(**arguments)
-    with feedback.step(WORK[1], 1):
-        for file, _, done in feedback.shares(files):
-            writing.write(job, file, staging.stand_in(file.path), arguments, result)
-            feedback.progress(done)
+    safety.check(job)
+    files = [file for _, file in all_outputs(job)]
+    if job.option("skip_existing") and files and _are_whole(files):
+        report.skipped = True
+        return
+    # Every step's files are read first, so that a slip in the last is not found after the others have run.
+    subject = _arguments(job.steps[0], [job.steps[0].subject])[job.steps[0].subject]
+    given = [_arguments(step, step.settings.keys() - {step.subject}) for step in job.steps]
+    for file in files[:1]:
+        safety.check_frames(subject, file)
+    stand_ins = {file.path: staging.stand_in(file.path) for file in files}
+    for (step, arguments), begin, end in feedback.shares(list(zip(job.steps, given, strict=True))):
+        report.step, arguments[step.subject] = step, subject
+        with feedback.step(begin, end):
+            with feedback.step(*WORK):
+                result = step.declared.function(**arguments)
+            for file in output_files(step):
+                writing.write(step, file, stand_ins[file.path], arguments, result)
+        subject = None if step.final else result.image
     staging.commit()
     report.outputs = [file.path for file in files]
     if isinstance(result, Findings):
@@ -87,10 +111,23 @@ def _work(job: Job, staging: Staging, report: Report) -> None:
         report.findings = {key: [each._asdict() for each in found] for key, found in result._lists().items()}
 
 
-def _arguments(job: Job) -> dict[str, Any]:
+def _are_whole(files: Sequence[OutputFile]) -> bool:
+    """pmedit leaves no partial file, but another program or a failing disk might have."""
+    if not all(Path(file.path).is_file() and Path(file.path).stat().st_size for file in files):
+        return False
+    try:
+        with feedback.unwarned():
+            if files[0].suffix in pictures.SUFFIXES:
+                pictures.read(files[0].path)
+    except Error:
+        return False
+    return True
+
+
+def _arguments(job: Job, names: Collection[str]) -> dict[str, Any]:
     arguments = {}
     for parameter in job.declared.parameters:
-        if parameter.name not in job.settings:
+        if parameter.name not in names:
             continue
         if parameter.input:
             arrays = [READERS[parameter.input.kind](path) for path in job.paths(parameter.name)]
@@ -121,27 +158,30 @@ def _with_folders_opened(job: Job) -> Job:
     return job.overridden({job.subject: kept or paths[0][1]})
 
 
-def _all_inputs(job: Job) -> list[str]:
-    return [path for paths in job.inputs.values() for path in paths]
-
-
 def _reported(job: Job, work: Callable[[Job, Staging, Report], None]) -> Report:
-    report, start, staging = Report(job.command, _all_inputs(job)), time.perf_counter(), Staging()
+    report, start, staging = (
+        Report(job.title, job.all_inputs, subject=job.paths(job.subject)[0]),
+        time.perf_counter(),
+        Staging(),
+    )
 
     def named(about: str | None) -> str | None:
-        return job.in_users_words(staging.destination(about))
+        return (report.step or job).in_users_words(staging.destination(about))
 
     try:
         with staging, feedback.listening(_Recorder(report, named)):
             job = _with_folders_opened(job)
-            report.inputs = _all_inputs(job)
+            report.inputs = job.all_inputs
             work(job, staging, report)
     except Exception as error:
         known = explained(error)
         if isinstance(known, FileError):
-            about = job.cited(staging.destination(known.about))
+            path = staging.destination(known.about)
+            about = next((cited for step in job.steps if (cited := step.cited(path)) != path), path)
         else:
-            about = named(known.about or (None if isinstance(known, OptionError) else job.subject))
+            about = named(
+                known.about or (None if isinstance(known, OptionError) else (report.step or job).subject)
+            )
         report.error = type(known)(known.message, about)
         report.error.__cause__ = error
     report.seconds = time.perf_counter() - start

@@ -1,7 +1,6 @@
 """Whether a job may write its files. All of it is known before the work starts."""
 
 import os
-import re
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from pmedit.files.formats import FORMATS
 from pmedit.files.formats.frames import check_none_lost
 from pmedit.jobs.commands import gives_clip, gives_field, gives_labels
 from pmedit.jobs.job import Job
-from pmedit.jobs.outputs import OutputFile
+from pmedit.jobs.outputs import OutputFile, all_outputs, output_files
 
 # Every other output is a picture.
 SUFFIXES = {"save_field": (".npz",), "save_recipe": (".yaml", ".yml")}
@@ -27,15 +26,19 @@ WITH_QUALITY = {
 }
 
 
-def check(job: Job, files: Sequence[OutputFile]) -> None:
+def check(job: Job) -> None:
     """Refuse outputs that cannot be written or that would harm a file."""
-    _check_one_subject(job)
-    _check_distinct(job, files)
-    for file in files:
-        _check_format(job, file)
-    for file in files:
+    check_names(job)
+    for _, file in all_outputs(job):
         atomic.check_writable(file.path)
-    _warn_of_idle_options(job, files)
+    for step in job.steps:
+        _warn_of_idle_options(step, output_files(step))
+
+
+def check_names(job: Job) -> None:
+    _check_distinct(job)
+    for step, file in all_outputs(job):
+        _check_format(step, file)
 
 
 def check_frames(subject: Array, main: OutputFile) -> None:
@@ -54,33 +57,24 @@ def identity(path: str) -> Hashable:
     return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(real)
 
 
-def _check_one_subject(job: Job) -> None:
-    path = job.paths(job.subject)[0]
-    is_folder = os.path.isdir(path)  # noqa: PTH112 (it never raises)
-    if is_folder or (re.search("[*?]", path) and not os.path.lexists(path)):
-        kind = "a folder" if is_folder else "a pattern"
-        message = f"{path} is {kind}, and {job.command} takes one picture. Run it once for each."
-        raise OptionError(message, job.origin(job.subject))
-
-
-def _check_distinct(job: Job, files: Sequence[OutputFile]) -> None:
-    read = {identity(path): f"the input {path}" for paths in job.inputs.values() for path in paths}
+def _check_distinct(job: Job) -> None:
+    read = {identity(path): f"the input {path}" for path in job.all_inputs}
     if job.recipe:
         read[identity(job.recipe)] = f"the recipe {job.recipe}"
-    written: dict[Hashable, OutputFile] = {}
-    for file in files:
-        key, is_edit = identity(file.path), _replaces_subject(job, file)
-        if key in read and not (is_edit and job.option("in_place")):
+    written: dict[Hashable, str] = {}
+    for step, file in all_outputs(job):
+        key, is_edit = identity(file.path), step.final and _replaces_subject(step, file)
+        if key in read and not (is_edit and step.option("in_place")):
             advice = "Choose another name"
             if is_edit:
                 advice += ", or add --in-place"
             elif file.option == "nnf_picture":
                 advice += ", or add --no-nnf-picture"
-            raise OptionError(f"{file.path} would replace {read[key]}. {advice}.", job.origin(file.option))
-        if (other := written.setdefault(key, file)) is not file:
-            label = job.parameters[other.option].label
-            message = f"{file.path} is also written by {label}. Give each its own file."
-            raise OptionError(message, job.origin(file.option))
+            raise OptionError(f"{file.path} would replace {read[key]}. {advice}.", step.origin(file.option))
+        if key in written:
+            message = f"{file.path} is also written by {written[key]}. Give each its own file."
+            raise OptionError(message, step.origin(file.option))
+        written[key] = step.parameters[file.option].label
 
 
 def _replaces_subject(job: Job, file: OutputFile) -> bool:
@@ -116,6 +110,8 @@ def _warn_of_idle_options(job: Job, files: Sequence[OutputFile]) -> None:
         warn(f"has no effect, since the result goes to {files[0].path}.", "in_place")
     if job.option("nnf_picture") and not any(file.option == "nnf_picture" for file in files):
         warn("has no effect without an output to name it after. Give -o.", "nnf_picture")
+    if job.option("recursive"):  # a batch has taken its own
+        warn("has no effect, since the input is no folder.", "recursive")
     if job.option("fps") and files[0].frame is not None:
         warn("has no effect on a folder of frames.", "fps")
     if job.option("jpeg_quality") and not any(file.suffix in WITH_QUALITY for file in files):

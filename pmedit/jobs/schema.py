@@ -23,6 +23,13 @@ def recipe_schema() -> dict[str, Any]:
         "properties": {
             "command": {"description": "The command to run.", "enum": list(COMMANDS)},
             "version": {"description": "The version of the recipe format.", "const": VERSION},
+            "steps": {
+                "description": "Commands to run in turn, each on the result of the one before.",
+                "type": "array",
+                "items": {
+                    "$ref": "#",
+                },
+            },
         },
         "allOf": [_command(declared) for declared in COMMANDS.values()],
     }
@@ -52,7 +59,7 @@ def _command(declared: Declaration) -> dict[str, Any]:
 
 def _form(parameter: Parameter) -> dict[str, Any]:
     if parameter.is_path:
-        return {"type": ["string", "array"] if parameter.repeated else "string"}
+        return {"type": ["string", "array"] if parameter.many else "string"}
     if parameter.switch:
         # Editors read YAML 1.2, in which these words are text.
         return {"enum": [True, False, "yes", "no", "on", "off"]}

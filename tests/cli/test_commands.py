@@ -95,9 +95,9 @@ def test_quiet_prints_nothing(cli):
         ("run", "RECIPE: is required"),
         ("fil", "fil"),
         (f"{FILL} -o a.png --mask park.png", "--mask: takes one file"),
-        ("fill park.png mask.png -o a.png", "mask.png: is one input too many"),
-        ("fill . --mask mask.png -o out/", ". is a folder"),
-        ("fill *.png --mask mask.png -o out/", "*.png is a pattern"),
+        ("nnf park.png mask.png more.png -o a.png", "more.png: is one input too many"),
+        ("fill park.png mask.png -o a.png", "--mask: is missing"),
+        ("fill . --mask mask.png -o a.png", "a.png is one file"),
         ("warm-up now", "Leave it out"),
     ],
 )

@@ -170,7 +170,7 @@ def test_a_drive_letter_is_explained():
     ("text", "cause"),
     [
         ("", "names no command"),
-        ("steps:\n  - command: fill", "line 1: a recipe holds one command"),
+        ("steps: fill", "line 1: steps must be a list"),
         ("- fill", "line 1: is not `key: value`"),
         ("comand: fill", "line 1: there is no key comand"),
         ("command: fil", "line 1: command must be one of fill"),

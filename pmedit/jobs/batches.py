@@ -1,0 +1,195 @@
+"""A job whose subject is many files becomes one job for each."""
+
+# pathlib drops the trailing slash that marks a folder, and raises where these do not.
+# ruff: noqa: PTH112, PTH118, PTH120, PTH207
+
+import functools
+import glob
+import os
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from pmedit.core.declare import Parameter
+from pmedit.core.errors import FileError, OptionError
+from pmedit.files.folders import FIELD_PICTURE, is_picture, natural, pictures_in
+from pmedit.jobs import safety
+from pmedit.jobs.job import Job, Setting
+from pmedit.jobs.outputs import all_outputs, is_folder
+
+STEM = "{stem}"
+
+
+class Member(NamedTuple):
+    path: str
+    folder: str  # what it lies in, below the folder or the fixed part of the pattern that gave it
+
+
+def is_batch(job: Job) -> bool:
+    if not job.takes_batches:
+        return False
+    paths = job.paths(job.subject)
+    return len(paths) > 1 or os.path.isdir(paths[0]) or _is_pattern(paths[0])
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Only names are held. Each member's job is made when it is asked for."""
+
+    job: Job
+    members: list[Member]
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def __iter__(self) -> Iterator[Job]:
+        return (job_for(self.job, member) for member in self.members)
+
+
+def batch_of(job: Job) -> Batch:
+    """Refuses one that has no pictures, or in which one's output would replace another's file."""
+    if not is_batch(job):
+        return Batch(job, [Member(job.paths(job.subject)[0], "")])
+    _in_folder.cache_clear()
+    for step in job.steps:
+        output = step.option("output")
+        if output and Path(output).suffix and not is_folder(output) and STEM not in output:
+            message = (
+                f"{output} is one file, and there are many pictures. Give a folder, or {STEM} in the name."
+            )
+            raise OptionError(message, step.origin("output"))
+    given = {member: None for path in job.paths(job.subject) for member in _members(path, job)}
+    # What the job itself reads or writes beside a picture is no picture of the batch.
+    own: set[Hashable] = set()
+    for member, each in zip(given, Batch(job, list(given)), strict=True):
+        others = {*each.all_inputs, *(file.path for _, file in all_outputs(each))}
+        own |= set(map(safety.identity, others)) - {safety.identity(member.path)}
+    members = list(
+        {safety.identity(each.path): each for each in given if safety.identity(each.path) not in own}.values()
+    )
+    named = [each for each in given if each.path in job.paths(job.subject) and each not in members]
+    batch = Batch(job, members)
+    _check_apart(Batch(job, members + [each for each in named if not _is_read(each, batch)]))
+    if not members:
+        raise FileError("holds no pictures but the job's own masks and outputs.", job.paths(job.subject)[0])
+    return batch
+
+
+def _is_read(member: Member, batch: Batch) -> bool:
+    return any(safety.identity(member.path) in map(safety.identity, job.all_inputs) for job in batch)
+
+
+def _is_pattern(path: str) -> bool:
+    return any(sign in path for sign in "*?[") and not os.path.lexists(path)
+
+
+def _members(path: str, job: Job) -> list[Member]:
+    if os.path.isdir(path):
+        root, found = path, pictures_in(path, job.option("recursive"))
+    elif _is_pattern(path):
+        root = path
+        while any(sign in root for sign in "*?[") and not os.path.isdir(root):
+            root = os.path.dirname(root)
+        matches = glob.glob(
+            os.path.join(glob.escape(root), path[len(root) :].lstrip("/" + os.sep)), recursive=True
+        )
+        found = sorted(filter(is_picture, matches), key=natural)
+    else:
+        return [] if path.lower().endswith(FIELD_PICTURE) else [Member(path, "")]
+    inside = os.path.realpath(root) + os.sep
+    written = [
+        os.path.realpath(step.option("output")) + os.sep for step in job.steps if step.option("output")
+    ]
+    below = tuple(folder for folder in written if folder.startswith(inside) and folder != inside)
+    if not (found := [each for each in found if not os.path.realpath(each).startswith(below)]):
+        advice = (
+            " Add --recursive for those in its folders."
+            if os.path.isdir(path) and pictures_in(path, True)
+            else ""
+        )
+        raise FileError(f"{'holds' if os.path.isdir(path) else 'matches'} no pictures.{advice}", path)
+    folders = (os.path.dirname(os.path.relpath(each, root or ".")) for each in found)
+    return list(map(Member, found, folders))
+
+
+def job_for(job: Job, member: Member) -> Job:
+    """With the member as its subject, and the files that go with it."""
+    many = is_batch(job)
+
+    def own(step: Job) -> Job:
+        settings = dict(step.settings)
+        for name, setting in step.settings.items():
+            parameter = step.parameters[name]
+            if name == step.subject and many:
+                settings[name] = Setting(member.path)
+            elif many and name in ("recursive", "save_recipe"):  # these are the whole batch's
+                del settings[name]
+            elif parameter.is_path and name != step.subject:
+                paths = [
+                    (_written if parameter.written else _read)(path, member, parameter, many)
+                    for path in step.paths(name)
+                ]
+                settings[name] = replace(setting, value=paths if parameter.repeated else paths[0])
+        return replace(step, settings=settings, earlier=())
+
+    return replace(own(job), earlier=tuple(map(own, job.earlier)))
+
+
+def _written(path: str, member: Member, parameter: Parameter, many: bool) -> str:
+    stem = Path(member.path).stem
+    if STEM in os.path.basename(path):  # noqa: PTH119
+        return os.path.join(os.path.dirname(path), member.folder, Path(path).name).replace(STEM, stem)
+    if STEM in path or not many or (Path(path).suffix and not is_folder(path)):
+        return path.replace(STEM, stem)
+    name = {"output": "", "save_field": f"{stem}.npz"}.get(parameter.name, f"{stem}.png")
+    return os.path.join(path, member.folder, name)
+
+
+def _read(path: str, member: Member, parameter: Parameter, many: bool) -> str:
+    """The first of the files that could be meant which exists, or else the first, to be reported missing."""
+    stem = Path(member.path).stem
+    if STEM in path and not os.path.lexists(path):
+        folder, name = os.path.split(path.replace(STEM, stem))
+        places = [os.path.join(folder, member.folder), folder, os.path.dirname(member.path)]
+        choices = [os.path.join(place, name) for place in places]
+    elif os.path.isdir(path) and parameter.input and parameter.input.kind != "field":
+        places = [os.path.join(path, member.folder), path]
+        found = (each for place in places for each in _in_folder(place).get(stem.casefold(), ()))
+        choices = [each for each in found if safety.identity(each) != safety.identity(member.path)]
+        choices.append(os.path.join(places[0], f"{stem}.*"))
+    else:
+        return path
+    return next(filter(os.path.isfile, choices), choices[0])
+
+
+@functools.lru_cache(8)
+def _in_folder(folder: str) -> dict[str, list[str]]:
+    """Its pictures by stem."""
+    found: dict[str, list[str]] = {}
+    for path in pictures_in(folder) if os.path.isdir(folder) else ():
+        found.setdefault(Path(path).stem.casefold(), []).append(path)
+    return found
+
+
+def _check_apart(batch: Batch) -> None:
+    read = {safety.identity(member.path): member.path for member in batch.members}
+    written: dict[Hashable, str] = {}
+    for member, job in zip(batch.members, batch, strict=True):
+        safety.check_names(job)
+        for step, file in all_outputs(job):
+            key = safety.identity(file.path)
+            if (other := written.setdefault(key, member.path)) != member.path:
+                advice = (
+                    "Rename one"
+                    if file.option in ("output", "nnf_picture")
+                    else f"Give a folder, or {STEM} in the name"
+                )
+                raise OptionError(
+                    f"{other} and {member.path} would both write {file.path}. {advice}.",
+                    step.origin(file.option),
+                )
+            if read.get(key, member.path) != member.path:
+                raise OptionError(
+                    f"{file.path} would replace the input {read[key]}.", step.origin(file.option)
+                )

@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import clones, commands, fills, layouts, melds, searches
+from benchmarks import batches, clones, commands, fills, layouts, melds, searches
 
 ROWS = {
     row.__name__: row
@@ -12,6 +12,7 @@ ROWS = {
         *(layouts.retarget, layouts.searched, layouts.megapixels, layouts.reshuffle),
         *(melds.meld, melds.parts, melds.morph, melds.frames),
         *(clones.clones, clones.own_fills, clones.clones_large),
+        *(batches.batch, batches.thousands, batches.scheduler),
         commands.startup,
     )
 }
@@ -38,4 +39,5 @@ def main() -> None:
             )
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -17,7 +17,7 @@ COMPILING = "Compiling kernels (first run only)"
 
 @contextmanager
 def shown(title: str, quiet: bool) -> Iterator[Callable[[], AbstractContextManager[None]]]:
-    """Show the progress of the work inside, if standard error is a terminal. Yields a way to print beside it."""
+    """Show the work's progress, if standard error is a terminal. Yields a way to print beside it."""
     if quiet or not (sys.stderr and sys.stderr.isatty()):
         with feedback.listening(_Unseen()):
             yield nullcontext

@@ -58,6 +58,7 @@ Warnings and errors go to standard error.
 | `seconds` | Its time, with reading and writing |
 | `warnings` | A list of messages |
 | `error` | The message, if it failed |
+| `skipped` | True, if `--skip-existing` left the job out |
 | `matches`, `clones`, `axes`, `lattices` | What was [found](finding.md), best first |
 
 | Exit | When |

@@ -12,12 +12,12 @@ SUFFIXES = {suffix for format in FORMATS for suffix in format.suffixes}
 
 
 def pictures_in(folder: str, recursive: bool = False) -> list[str]:
-    """In natural order. Hidden folders, which hold unfinished outputs, and links to folders are not entered."""
+    """In natural order. Hidden folders, which may hold unfinished outputs, and links are not entered."""
 
     def refuse(error: OSError) -> None:
         raise FileError(f"cannot be read: {str(error.strerror).lower()}.", error.filename)
 
-    found = []
+    found: list[str] = []
     for root, folders, names in os.walk(folder, onerror=refuse):
         folders[:] = [name for name in folders if recursive and not name.startswith(".")]
         found += filter(is_picture, (str(Path(root, name)) for name in names))

@@ -39,18 +39,19 @@ class Batch:
 
     job: Job
     members: list[Member]
+    many: bool = True  # if not, it is a plain job
 
     def __len__(self) -> int:
         return len(self.members)
 
     def __iter__(self) -> Iterator[Job]:
-        return (job_for(self.job, member) for member in self.members)
+        return (_job_for(self.job, member, self.many) for member in self.members)
 
 
 def batch_of(job: Job) -> Batch:
     """Refuses one that has no pictures, or in which one's output would replace another's file."""
     if not is_batch(job):
-        return Batch(job, [Member(job.paths(job.subject)[0], "")])
+        return Batch(job, [Member(job.paths(job.subject)[0], "")], many=False)
     _in_folder.cache_clear()
     for step in job.steps:
         output = step.option("output")
@@ -59,29 +60,21 @@ def batch_of(job: Job) -> Batch:
                 f"{output} is one file, and there are many pictures. Give a folder, or {STEM} in the name."
             )
             raise OptionError(message, step.origin("output"))
-    given = {member: None for path in job.paths(job.subject) for member in _members(path, job)}
-    # What the job itself reads or writes beside a picture is no picture of the batch.
-    own: set[Hashable] = set()
-    for member, each in zip(given, Batch(job, list(given)), strict=True):
-        others = {*each.all_inputs, *(file.path for _, file in all_outputs(each))}
-        own |= set(map(safety.identity, others)) - {safety.identity(member.path)}
-    members = list(
-        {safety.identity(each.path): each for each in given if safety.identity(each.path) not in own}.values()
-    )
-    named = [each for each in given if each.path in job.paths(job.subject) and each not in members]
-    batch = Batch(job, members)
-    _check_apart(Batch(job, members + [each for each in named if not _is_read(each, batch)]))
-    if not members:
-        raise FileError("holds no pictures but the job's own masks and outputs.", job.paths(job.subject)[0])
+    given = [member for path in job.paths(job.subject) for member in _members(path, job)]
+    masks: set[Hashable] = set()
+    for member, each in zip(given, Batch(job, given), strict=True):
+        masks |= set(map(safety.identity, each.all_inputs)) - {safety.identity(member.path)}
+    distinct = {safety.identity(member.path): member for member in given}
+    batch = Batch(job, [member for key, member in distinct.items() if key not in masks])
+    if not batch.members:
+        raise FileError("holds no pictures but the job's own masks.", job.paths(job.subject)[0])
+    _check_apart(batch, masks)
     return batch
 
 
-def _is_read(member: Member, batch: Batch) -> bool:
-    return any(safety.identity(member.path) in map(safety.identity, job.all_inputs) for job in batch)
-
-
 def _is_pattern(path: str) -> bool:
-    return any(sign in path for sign in "*?[") and not os.path.lexists(path)
+    """Brackets are common in names, so they make a pattern only if it matches something."""
+    return not os.path.lexists(path) and ("*" in path or "?" in path or any(glob.iglob(path)))
 
 
 def _members(path: str, job: Job) -> list[Member]:
@@ -113,9 +106,8 @@ def _members(path: str, job: Job) -> list[Member]:
     return list(map(Member, found, folders))
 
 
-def job_for(job: Job, member: Member) -> Job:
+def _job_for(job: Job, member: Member, many: bool) -> Job:
     """With the member as its subject, and the files that go with it."""
-    many = is_batch(job)
 
     def own(step: Job) -> Job:
         settings = dict(step.settings)
@@ -153,6 +145,7 @@ def _read(path: str, member: Member, parameter: Parameter, many: bool) -> str:
         folder, name = os.path.split(path.replace(STEM, stem))
         places = [os.path.join(folder, member.folder), folder, os.path.dirname(member.path)]
         choices = [os.path.join(place, name) for place in places]
+        choices[1:] = [each for each in choices[1:] if safety.identity(each) != safety.identity(member.path)]
     elif os.path.isdir(path) and parameter.input and parameter.input.kind != "field":
         places = [os.path.join(path, member.folder), path]
         found = (each for place in places for each in _in_folder(place).get(stem.casefold(), ()))
@@ -172,7 +165,7 @@ def _in_folder(folder: str) -> dict[str, list[str]]:
     return found
 
 
-def _check_apart(batch: Batch) -> None:
+def _check_apart(batch: Batch, masks: set[Hashable]) -> None:
     read = {safety.identity(member.path): member.path for member in batch.members}
     written: dict[Hashable, str] = {}
     for member, job in zip(batch.members, batch, strict=True):
@@ -189,7 +182,7 @@ def _check_apart(batch: Batch) -> None:
                     f"{other} and {member.path} would both write {file.path}. {advice}.",
                     step.origin(file.option),
                 )
-            if read.get(key, member.path) != member.path:
+            if key in masks or read.get(key, member.path) != member.path:
                 raise OptionError(
-                    f"{file.path} would replace the input {read[key]}.", step.origin(file.option)
+                    f"{file.path} would replace an input. Write to another folder.", step.origin(file.option)
                 )

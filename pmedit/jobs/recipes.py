@@ -83,7 +83,7 @@ def _check_version(entry: Entry) -> None:
 
 
 def _steps(entries: dict[str, Entry], path: str, expected: str | None) -> Job:
-    """Keys beside `steps` name the subject, say what the last step writes, or go to each step that has them."""
+    """Keys beside `steps` name the subject, say what the last step writes, or go to every step."""
     listed = entries.pop("steps")
     if expected:
         raise OptionError(f"this is a recipe of steps, not for {expected}. Use `pmedit run`.", listed.line)

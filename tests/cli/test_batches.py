@@ -83,9 +83,8 @@ def test_skipping_redoes_only_what_is_missing_or_cut_short(cli):
 
 def test_other_outputs_take_a_folder_or_a_stem_and_one_recipe_repeats_the_batch(cli):
     put("in/a.png", "in/b.png")
-    cli(
-        f"fill in {FILL} -o out/{{stem}}.tif --save-field out/fields/ --layer out/{{stem}}.l.png --save-recipe r.yaml"
-    )
+    outputs = "-o out/{stem}.tif --save-field out/fields/ --layer out/{stem}.l.png"
+    cli(f"fill in {FILL} {outputs} --save-recipe r.yaml")
     assert written() == ["a.l.png", "a.tif", "b.l.png", "b.tif", "fields/a.npz", "fields/b.npz"]
     assert len(cli("run r.yaml --json").reports) == 2
 

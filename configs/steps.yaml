@@ -1,0 +1,8 @@
+# Remove the stone table, and then make the picture square, without a file in between.
+image: ../sample_images/summit.jpg
+output: ../out/summit-square.jpg
+steps:
+  - command: fill
+    mask: ../sample_images/summit.mask.png
+  - command: retarget
+    aspect: "1:1"

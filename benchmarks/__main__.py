@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import clones, commands, fills, layouts, likenesses, melds, objects, searches
+from benchmarks import batches, clones, commands, fills, layouts, likenesses, melds, objects, searches
 
 ROWS = {
     row.__name__: row
@@ -14,6 +14,7 @@ ROWS = {
         *(clones.clones, clones.own_fills, clones.clones_large),
         *(likenesses.symmetry, likenesses.labels),
         *(objects.objects, objects.viewpoints),
+        *(batches.batch, batches.thousands, batches.scheduler),
         commands.startup,
     )
 }
@@ -40,4 +41,5 @@ def main() -> None:
             )
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -13,7 +13,7 @@ from scipy import ndimage
 import pmedit
 from benchmarks import cases
 from benchmarks.report import Figure, contact_sheet, timed
-from pmedit.analysis.symmetries import Axis, Lattice
+from pmedit.analysis.symmetry.result import Axis, Lattice
 from pmedit.core.picture import Array
 
 HELD_OUT = "photos/kodim?[02468].png"

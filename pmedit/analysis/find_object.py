@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from pmedit.analysis.sightings import Sightings
+from pmedit.analysis.objects.result import Sightings
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
@@ -75,9 +75,9 @@ def find_object(
         template, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow
     )
 
-    from pmedit.analysis.locating import Wanted, by_patches, exactly
-    from pmedit.analysis.sought import sought_in
-    from pmedit.analysis.suspects import Ways
+    from pmedit.analysis.objects.locating import Wanted, by_patches, exactly
+    from pmedit.analysis.objects.sought import sought_in
+    from pmedit.analysis.objects.suspects import Ways
     from pmedit.engine.workers import Workers
 
     sought, wanted = sought_in(template, region, scene, changes), Wanted(min_score, max_matches)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from pmedit.analysis.symmetries import Symmetries
+from pmedit.analysis.symmetry.result import Symmetries
 from pmedit.core import feedback, options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.field import PLACE, Field
@@ -33,8 +33,8 @@ def find_symmetry(
         unmatched = np.zeros((0, 2), np.int32), {name: np.zeros((0, 1)) for name in PLACE}
         return Symmetries(Field(1, small.shape, small.shape, *unmatched), image, [], [])
 
-    from pmedit.analysis.lattices import lattices_of
-    from pmedit.analysis.mirrors import axes_of
+    from pmedit.analysis.symmetry.lattices import lattices_of
+    from pmedit.analysis.symmetry.mirrors import axes_of
     from pmedit.engine.workers import Workers
 
     ratios = sorted({scale_for(small.shape, pixels, LEAST_SIDE) for pixels in MIRROR_PIXELS})

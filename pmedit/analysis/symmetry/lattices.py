@@ -11,8 +11,17 @@ from scipy import fft, ndimage
 
 from pmedit.analysis.miniatures import Miniature, miniature, scale_for
 from pmedit.analysis.nnf import nnf
-from pmedit.analysis.slopes import ALIKE, JAGGED, LEAST_SCORE, best_piece, likeness, peaks, sampled, slopes_of
-from pmedit.analysis.symmetries import Lattice
+from pmedit.analysis.symmetry.result import Lattice
+from pmedit.analysis.symmetry.slopes import (
+    ALIKE,
+    JAGGED,
+    LEAST_SCORE,
+    best_piece,
+    likeness,
+    peaks,
+    sampled,
+    slopes_of,
+)
 from pmedit.analysis.tracks import grid, looked_up
 from pmedit.core.field import Field
 from pmedit.core.picture import Array

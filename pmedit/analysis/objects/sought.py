@@ -9,7 +9,7 @@ from PIL import Image
 from scipy import ndimage
 
 from pmedit.analysis.alignment import jacobians, project
-from pmedit.analysis.sightings import Sighting
+from pmedit.analysis.objects.result import Sighting
 from pmedit.core.color import as_srgb, split_alpha
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.picture import Array, at_depth, is_cmyk, like, white

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import fft, ndimage
 
-from pmedit.analysis.sought import Found, Sought
+from pmedit.analysis.objects.sought import Found, Sought
 from pmedit.core import feedback
 from pmedit.core.field import Field
 from pmedit.core.limits import check_memory

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.analysis.alignment import jacobians, project
-from pmedit.analysis.overlaying import least_differences, pixel_field
-from pmedit.analysis.posing import Stencil, View, models_for
-from pmedit.analysis.sought import Found, Sought, enlarging
-from pmedit.analysis.suspects import Suspects, Ways, levels_for, suspects_at
+from pmedit.analysis.objects.exhaustive import least_differences, pixel_field
+from pmedit.analysis.objects.posing import Stencil, View, models_for
+from pmedit.analysis.objects.sought import Found, Sought, enlarging
+from pmedit.analysis.objects.suspects import Suspects, Ways, levels_for, suspects_at
 from pmedit.core import feedback
 from pmedit.core.field import Field
 from pmedit.core.picture import Array

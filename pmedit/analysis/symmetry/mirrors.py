@@ -7,7 +7,8 @@ from scipy import ndimage
 
 from pmedit.analysis.landings import centers_of, continued, landings_of, lit_columns, sweep
 from pmedit.analysis.miniatures import Miniature
-from pmedit.analysis.slopes import (
+from pmedit.analysis.symmetry.result import Axis
+from pmedit.analysis.symmetry.slopes import (
     ALIKE,
     LEAST_SCORE,
     SHADE,
@@ -19,7 +20,6 @@ from pmedit.analysis.slopes import (
     sampled,
     slopes_of,
 )
-from pmedit.analysis.symmetries import Axis
 from pmedit.analysis.tracks import grid, looked_up
 from pmedit.core import feedback
 from pmedit.core.field import Field

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import ndimage
 
 from pmedit.analysis.alignment import project
+from pmedit.analysis.clones.proofs import Proof, proven
+from pmedit.analysis.clones.suspects import PATCH, Hunt, Suspect, moved, turned
+from pmedit.analysis.clones.twins import points_of
 from pmedit.analysis.columns import columns_of
 from pmedit.analysis.detect_clone import Clone, Clones, Part
-from pmedit.analysis.proofs import Proof, proven
-from pmedit.analysis.suspects import PATCH, Hunt, Suspect, moved, turned
-from pmedit.analysis.twins import points_of
 from pmedit.core import feedback
 from pmedit.core.color import LUMA, as_srgb, split_alpha
 from pmedit.core.field import PLACE, Field

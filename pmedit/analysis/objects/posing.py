@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from pmedit.analysis.alignment import project
-from pmedit.analysis.sought import Sought, enlarging, reduced
+from pmedit.analysis.objects.sought import Sought, enlarging, reduced
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from pmedit.analysis.alignment import project, shift
-from pmedit.analysis.suspects import Suspect
-from pmedit.analysis.twins import (
+from pmedit.analysis.clones.suspects import Suspect
+from pmedit.analysis.clones.twins import (
     COARSE,
     EXACT,
     FAINT,

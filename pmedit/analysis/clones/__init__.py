@@ -1,0 +1,1 @@
+"""How `detect-clone` works."""

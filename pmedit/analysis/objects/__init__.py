@@ -1,0 +1,1 @@
+"""How `find-object` works."""

@@ -1,0 +1,1 @@
+"""How `find-symmetry` works."""

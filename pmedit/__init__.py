@@ -8,6 +8,7 @@ from pmedit.core.errors import EditWarning, Error, FileError, InputError, Option
 from pmedit.core.field import Field
 from pmedit.core.picture import Picture
 from pmedit.edits.collage import collage
+from pmedit.edits.denoise import denoise
 from pmedit.edits.fill import fill
 from pmedit.edits.meld import meld
 from pmedit.edits.morph import morph
@@ -28,6 +29,7 @@ __all__ = [
     "OptionError",
     "Picture",
     "collage",
+    "denoise",
     "detect_clone",
     "fill",
     "find_object",

@@ -48,9 +48,9 @@ def complain(error: Error, text: str | None = None) -> int:
     return MISUSED if isinstance(error, OptionError) else FAILED
 
 
-def remark(line: str, as_json: bool) -> None:
-    """Standard output holds nothing but JSON, if that was asked for."""
-    _print(line, sys.stderr if as_json else sys.stdout)
+def remark(line: str, aside: bool) -> None:
+    """On standard error if `aside`, as when standard output must hold nothing but JSON."""
+    _print(line, sys.stderr if aside else sys.stdout)
 
 
 def summary(report: Report, in_batch: bool) -> str:

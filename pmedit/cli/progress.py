@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from typing import TYPE_CHECKING
 
-from pmedit.cli import interrupts
+from pmedit.cli import interrupts, messages
 from pmedit.core import feedback
 
 if TYPE_CHECKING:
@@ -54,6 +54,9 @@ def _bar() -> "Progress":
 
 
 class _Unseen(feedback.Listener):
+    def announce(self, message: str) -> None:
+        messages.remark(message, aside=True)
+
     def progress(self, done: float) -> None:
         interrupts.check()
 
@@ -61,6 +64,10 @@ class _Unseen(feedback.Listener):
 class _Seen(_Unseen):
     def __init__(self, bar: "Progress", title: str) -> None:
         self.bar, self.title, self.task = bar, title, bar.add_task(title, total=1)
+
+    def announce(self, message: str) -> None:
+        with _lifted(self.bar):
+            super().announce(message)
 
     def progress(self, done: float) -> None:
         super().progress(done)

@@ -59,6 +59,7 @@ Warnings and errors go to standard error.
 | `warnings` | A list of messages |
 | `error` | The message, if it failed |
 | `skipped` | True, if `--skip-existing` left the job out |
+| `sigma` | The noise that `denoise` removed, given or estimated, in 8-bit levels |
 | `matches`, `clones`, `axes`, `lattices` | What was [found](finding.md), best first |
 
 | Exit | When |

@@ -21,6 +21,10 @@ class Listener:
         """`about` is an argument's name or a file's, as in an `Error`."""
         warnings.warn(f"{about}: {message}" if about else message, EditWarning, stacklevel=3)
 
+    def announce(self, message: str) -> None:
+        """Something that the user should hear before the job ends."""
+        self.warn(message, None)
+
     def progress(self, done: float) -> None:
         """The share of the job that is done, from 0 to 1."""
 
@@ -59,6 +63,10 @@ def unwarned() -> Iterator[None]:
 def warn(message: str, about: str | None = None) -> None:
     if not _muted.get():
         listener().warn(message, about)
+
+
+def announce(message: str) -> None:
+    listener().announce(message)
 
 
 def progress(done: float) -> None:

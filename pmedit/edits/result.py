@@ -52,5 +52,12 @@ class Animation:
         return self.frames
 
 
+@dataclass(frozen=True, eq=False)
+class Denoised(Result):
+    """`sigma` is the deviation of the noise that was removed, given or estimated, in 8-bit levels."""
+
+    sigma: float = 0.0
+
+
 class LabelMap(Result):
     """Its image holds labels, which only a lossless format keeps."""

@@ -15,6 +15,8 @@ from pmedit.core import feedback
 from pmedit.core.picture import Array
 from pmedit.engine.bundles import BUNDLE_BYTES, blank_bundles
 from pmedit.engine.features import Features, Spot
+from pmedit.engine.means import Means
+from pmedit.engine.rules import ANYWHERE
 from pmedit.engine.search import Search
 from pmedit.engine.sliding import PHASES, SKEW, Lines, Tile, deal, slide
 from pmedit.engine.spaces import Space
@@ -27,6 +29,7 @@ CALL_PRODUCTS = 1 << 27  # about 10 ms, so Ctrl-C is heard even where most pairs
 SCOUT_STEP = 37  # one stride in this many is a scout; a prime, so as not to fall in step with rows
 SCOUT_LANES = 0x1111_1111_1111_1111  # neighbors cost much the same, so a scout skips most
 ALL_LANES = -1
+MEAN_THREADS = 8  # tiles decide the order of a sum, so for a mean they must not follow the threads
 
 # The *peak* is the largest |a|² + |b|². A permitted patch scores within twice that. A forbidden one, which
 # may wrap round the end of a row, scores within √2 times that of the norm that it is given.
@@ -82,11 +85,11 @@ class Window(NamedTuple):
         return cls(box, pixels, norms)
 
 
-def exhaust(search: Search, workers: Workers) -> None:
+def exhaust(search: Search, workers: Workers, means: Means | None = None) -> None:
     """Overwrite the table with each patch's cheapest permitted matches. Features must be finite.
 
     Equal costs are in the order of their source patches. A patch with too few permitted matches keeps empty
-    entries. The taste's coherence is ignored.
+    entries. The taste's coherence is ignored. Every pair is also added to the `means`.
     """
     search.table.corners[...], search.table.costs[...] = -1, np.inf
     allowed, wanted = search.rules.allowed, search.rules.wanted
@@ -96,10 +99,18 @@ def exhaust(search: Search, workers: Workers) -> None:
     kinds = np.flatnonzero(counts).tolist()
     for kind, begin, end in feedback.shares(kinds, counts[kinds].tolist()):
         with feedback.step(begin, end):
-            _match(search, wanted == kind, allowed == kind if kind else allowed > 0, workers)
+            _match(search, wanted == kind, allowed == kind if kind else allowed > 0, means, workers)
 
 
-def _match(search: Search, chosen: Array, permitted: Array, workers: Workers) -> None:
+def pairs_in(grid: tuple[int, ...], radius: int) -> float:
+    """About how many pairs are tried when each of these patches is sought among the others."""
+    frames, height, width = grid
+    stride = _stride(np.dtype(np.int32))
+    across = min(-(-(2 * radius + 1) // stride) * stride, width)
+    return float(frames * height * width) * min(2 * radius + 1, height) * across
+
+
+def _match(search: Search, chosen: Array, permitted: Array, means: Means | None, workers: Workers) -> None:
     """Search for the chosen patches of the list, which all have the same source patches to choose from."""
     space, places = search.space, np.ascontiguousarray(search.patches.places[chosen].T)
     region = Box.around(places)
@@ -111,14 +122,15 @@ def _match(search: Search, chosen: Array, permitted: Array, workers: Workers) ->
     target = Window.of(space.target, region, space, middle)
     lines = _lines(space, source, target, permitted[reach.slices()])
     shifts_each = min(reach.area(space.size), (2 * search.rules.radius + 1) ** 2 * reach.shape[0])
-    boxes = _tiles(places, space.size, TILE_OVERHEAD / shifts_each, workers.count)
+    boxes = _tiles(places, space.size, TILE_OVERHEAD / shifts_each, MEAN_THREADS if means else workers.count)
+    means = means and means._replace(planes=_centers(space, source.box, lines))
     areas = [box.area(space.size) for box in boxes]
     stopped, lock, done, total = threading.Event(), threading.Lock(), 0.0, sum(areas)
 
     def work(area: int, box: Box) -> None:
         nonlocal done
         tile = _tile(search, chosen, target, box, lines)
-        for share in _calls(search, lines, tile, _strides(search, lines, reach, box)):
+        for share in _calls(search, lines, tile, means, _strides(search, lines, reach, box)):
             if stopped.is_set():
                 return
             with lock:
@@ -190,6 +202,18 @@ def _lines(space: Space, source: Window, target: Window, permitted: Array) -> Li
     return Lines(source.box.low, width, margin, end, deal(values), deal(norms[:, None]), 2 * peak + 1, slack)
 
 
+def _centers(space: Space, box: Box, lines: Lines) -> Array:
+    """The planes of `Means`. Where no patch ends, x is out of every radius."""
+    (frames, height, width), size = box.shape, space.size
+    planes = np.zeros((frames, 2 + space.source.channels, lines.norms.shape[-1] * PHASES), np.float32)
+    planes[:, 0] = -4 * ANYWHERE
+    by_corner = planes[..., lines.begin : lines.end].reshape(*planes.shape[:2], -1, lines.width)
+    by_corner = by_corner[..., size - 1 :, size - 1 :]
+    by_corner[:, 0], by_corner[:, 1] = box.low.x + np.arange(width), box.low.y + np.arange(height)[:, None]
+    by_corner[:, 2:] = np.moveaxis(space.source.pixels[:, size // 2 :, size // 2 :][box.slices()], 3, 1)
+    return deal(planes)
+
+
 def _stride(dtype: np.dtype) -> int:
     """How many shifts are tried at once."""
     return PHASES * BUNDLE_BYTES // dtype.itemsize
@@ -208,8 +232,8 @@ def _tile(search: Search, chosen: Array, target: Window, box: Box, lines: Lines)
     listed, last = search.patches.numbers[box.slices()][0] - 1, np.s_[size - 1 :, SKEW + size - 1 : -SKEW]
     numbers[last], norms[last] = np.where(chosen[listed], listed, -1), target.norms[inside.slices()][0]
     limits, sums = np.empty((height, width), dtype), blank_bundles((size + width, PHASES), dtype)
-    hits = np.zeros(width, bool)
-    return Tile(weights.reshape(height, width, -1), numbers, norms, limits, sums, sums[0].copy(), hits)
+    spare = sums[0].copy(), np.zeros(width, bool), np.empty(sums.shape[2], np.float32)
+    return Tile(weights.reshape(height, width, -1), numbers, norms, limits, sums, *spare)
 
 
 def _strides(search: Search, lines: Lines, reach: Box, box: Box) -> Array:
@@ -229,12 +253,12 @@ def _strides(search: Search, lines: Lines, reach: Box, box: Box) -> Array:
     return np.column_stack([frames.repeat(len(starts)), np.tile(starts, len(frames))])
 
 
-def _calls(search: Search, lines: Lines, tile: Tile, strides: Array) -> Iterator[float]:
+def _calls(search: Search, lines: Lines, tile: Tile, means: Means | None, strides: Array) -> Iterator[float]:
     """Search a tile in short calls, and yield the share of the work that each one did."""
-    scouts = strides[SCOUT_STEP // 2 :: SCOUT_STEP].copy()
+    scouts = strides[SCOUT_STEP // 2 : 0 if means else None : SCOUT_STEP].copy()
     each = max(CALL_PRODUCTS // (tile.weights.size * tile.scores.size), 1)
     for turn, lanes in ((scouts, SCOUT_LANES), (strides, ALL_LANES)):
         for first in range(0, len(turn), each):
             batch = turn[first : first + each]
-            slide(search, lines, tile, batch, lanes, first == 0)
+            slide(search, lines, tile, means, batch, lanes, first == 0)
             yield len(batch) / (len(scouts) + len(strides))

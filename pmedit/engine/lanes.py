@@ -144,6 +144,8 @@ def load(_: Any, array: Any, index: Any) -> Any:
         items = read(context, build, array, values[0], values[1], LANES)
         if array.dtype == types.float32:
             return items
+        if array.dtype == types.float64:
+            return build.fptrunc(items, _FLOATS)
         return build.sitofp(build.zext(items, ir.VectorType(_I32, LANES)), _FLOATS)
 
     return _lanes(array, types.intp), emit

@@ -26,6 +26,8 @@ from pmedit.engine.bundles import (
 )
 from pmedit.engine.compiler import helper, kernel, unsigned
 from pmedit.engine.features import Spot
+from pmedit.engine.lanes import LANES, load, store
+from pmedit.engine.means import Means
 from pmedit.engine.search import Search
 from pmedit.engine.spaces import Space
 from pmedit.engine.table import Match
@@ -58,6 +60,7 @@ class Tile(NamedTuple):
     sums: Array  # (size + W, PHASES, items): −2a·b over the last `size` rows, from the left edge to each step
     scores: Array  # (PHASES, items): those of the patch that is being looked at
     hits: Array  # (W,) bool: the columns of the current row that have one
+    distances: Array  # (items,) float32: of one phase, for a mean
 
 
 def deal(lines: Array) -> Array:
@@ -66,7 +69,7 @@ def deal(lines: Array) -> Array:
 
 
 @kernel
-def slide(search: Search, lines: Lines, tile: Tile, strides: Array, lanes: int, afresh: bool) -> None:
+def slide(search: Search, lines: Lines, tile: Tile, means: Means | None, strides: Array, lanes: int, afresh: bool) -> None:
     """Try strides, each a line and the place on it of the tile's first pixel. `lanes` has a bit an item."""
     height, width = tile.numbers.shape
     size = search.space.size
@@ -84,6 +87,10 @@ def slide(search: Search, lines: Lines, tile: Tile, strides: Array, lanes: int, 
                 if tile.hits[x]:
                     tile.hits[x] = False
                     _admit(search, lines, tile, x, y, t, start + x, lanes)
+            if means is not None:
+                for x in range(width):
+                    if tile.numbers[y, x] >= 0:
+                        _average(search, lines, tile, means, x, y, t, start + x)
 
 
 @helper
@@ -146,8 +153,33 @@ def _slot(tile: Tile, step: int, phase: int) -> int:
 @helper
 def _read(dealt: Array, t: int, place: int, plane: int) -> Bundle:
     """Every fourth item of a line, from a place. Planes count on into the later frames of a deep patch."""
+    return fetch(dealt, _index(dealt, t, place, plane))
+
+
+@helper
+def _index(dealt: Array, t: int, place: int, plane: int) -> int:
     _, frames, planes, places = dealt.shape
-    return fetch(dealt, ((place % PHASES * frames + t) * planes + plane) * places + place // PHASES)
+    return ((place % PHASES * frames + t) * planes + plane) * places + place // PHASES
+
+
+@helper
+def _score(lines: Lines, tile: Tile, size: int, x: int, t: int, place: int, phase: int) -> Bundle:
+    """One phase of the scores of a patch in the current row, which are also left in the tile."""
+    left, right = _slot(tile, x + phase, phase), _slot(tile, size + x + phase, phase)
+    scores = fetch(tile.sums, right) - fetch(tile.sums, left) + _read(lines.norms, t, place + phase, 0)
+    stow(tile.scores, _slot(tile, 0, phase), scores)
+    return scores
+
+
+@helper
+def _average(search: Search, lines: Lines, tile: Tile, means: Means, x: int, y: int, t: int, place: int) -> None:
+    i, norm = tile.numbers[y, x], tile.norms[y, x]
+    for phase in range(PHASES):
+        _score(lines, tile, search.space.size, x, t, place, phase)
+        for item in range(0, items(tile.sums), LANES):
+            store(tile.distances, item, load(tile.scores, _slot(tile, 0, phase) + item) + norm)
+        first = _index(means.planes, t, place + phase, 0)
+        means.absorb(i, search.patches.spot(i), search.rules.radius, tile.distances, first)
 
 
 @helper
@@ -164,10 +196,7 @@ def _admit(search: Search, lines: Lines, tile: Tile, x: int, y: int, t: int, pla
     limit = _limit(search, lines, table.worst(i) / markup, norm)
     tile.limits[y, x] = limit  # which gives it the scores' type
     for phase in range(PHASES):
-        left, right = _slot(tile, x + phase, phase), _slot(tile, space.size + x + phase, phase)
-        scores = fetch(tile.sums, right) - fetch(tile.sums, left) + _read(lines.norms, t, place + phase, 0)
-        stow(tile.scores, _slot(tile, 0, phase), scores)
-        bits |= below(scores, tile.limits[y, x]) & lanes
+        bits |= below(_score(lines, tile, space.size, x, t, place, phase), tile.limits[y, x]) & lanes
     while bits:
         lane = lowest_bit(bits)
         bits &= bits - 1

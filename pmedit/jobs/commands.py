@@ -14,6 +14,7 @@ from pmedit.analysis.nnf import nnf
 from pmedit.core.declare import Declaration, Help, Parameter, Written, declaration, parameters_of
 from pmedit.core.field import Field
 from pmedit.edits.collage import collage
+from pmedit.edits.denoise import denoise
 from pmedit.edits.fill import fill
 from pmedit.edits.meld import meld
 from pmedit.edits.morph import morph
@@ -32,6 +33,7 @@ _LISTED: tuple[Callable[..., object], ...] = (
     meld,
     morph,
     warp,
+    denoise,
     detect_clone,
     find_symmetry,
     transfer_labels,

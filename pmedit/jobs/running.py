@@ -10,6 +10,7 @@ from typing import Any
 from pmedit.analysis.findings import Findings
 from pmedit.core import feedback
 from pmedit.core.errors import Error, FileError, OptionError
+from pmedit.edits.result import Denoised
 from pmedit.files import fields, pictures
 from pmedit.files.folders import pictures_in
 from pmedit.files.text import write_text
@@ -42,6 +43,7 @@ class Report:
     step: Job | None = None  # the one that was last begun
     verdict: str | None = None  # of a command that finds things
     findings: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    sigma: float | None = None  # of the noise that was removed
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -52,6 +54,7 @@ class Report:
             "seconds": round(self.seconds, 3),
             "warnings": self.warnings,
             **self.findings,
+            **({} if self.sigma is None else {"sigma": round(self.sigma, 2)}),
             **({"skipped": True} if self.skipped else {}),
         } | ({"error": str(self.error)} if self.error else {})
 
@@ -106,6 +109,8 @@ def _work(job: Job, staging: Staging, report: Report) -> None:
         subject = None if step.final else result.image
     staging.commit()
     report.outputs = [file.path for file in files]
+    if isinstance(result, Denoised):
+        report.sigma, report.verdict = result.sigma, f"Removed noise of sigma {result.sigma:.1f}."
     if isinstance(result, Findings):
         report.verdict = result.verdict
         report.findings = {key: [each._asdict() for each in found] for key, found in result._lists().items()}
@@ -212,6 +217,9 @@ class _Recorder(feedback.Listener):
         warning = str(Error(message, self.named(about)))
         if warning not in self.report.warnings:
             self.report.warnings.append(warning)
+
+    def announce(self, message: str) -> None:
+        self.outer.announce(message)
 
     def progress(self, done: float) -> None:
         self.outer.progress(done)

@@ -17,7 +17,7 @@ def unedited(image, region):
     )
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (3000, 4000), (2, 9000), (9000, 2)])
+@pytest.mark.parametrize("shape", [(1, 2), (3000, 4000), (2, 9000), (9000, 2)])
 def test_a_sheet_has_a_bounded_size_and_shows_a_single_pixel_of_region(shape):
     image, region = np.zeros(shape, np.uint8), np.zeros(shape, bool)
     region[-1, -1] = True

@@ -1,0 +1,70 @@
+"""Non-local means (Buades et al. 2005): each pixel becomes a mean of all, weighted by their patches' likeness."""
+
+import itertools
+import math
+
+import numpy as np
+
+from pmedit.core import feedback
+from pmedit.core.errors import dimensions
+from pmedit.core.field import Field
+from pmedit.core.limits import check_memory
+from pmedit.core.picture import Array, cast
+from pmedit.engine.exact import exhaust, pairs_in
+from pmedit.engine.features import Features
+from pmedit.engine.means import Means
+from pmedit.engine.patches import Spots
+from pmedit.engine.rules import ANYWHERE, Rules
+from pmedit.engine.search import Search
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.workers import Workers
+
+PATCH_SIZE = 5
+SOFTNESS = 0.45  # of the noise's deviation: how fast a weight falls once patches differ by more than noise
+PIECE = 1024  # pixels a side that are done at a time, to bound memory
+PAIRS_A_SECOND, LONG = 7e8, 10  # on one core; and seconds that are worth a word
+BYTES_EACH_PIXEL = 260
+
+
+def averaged(
+    colors: Array, level: float, sigma: float, radius: int | None, size: int | None, workers: Workers
+) -> tuple[Array, Field]:
+    """(T, H, W, C) colors in which one 8-bit level is `level`, and each patch's nearest other."""
+    size, radius = size or min(PATCH_SIZE, *colors.shape[1:3]), radius or ANYWHERE
+    frames, height, width, channels = colors.shape
+    _foretell(colors.shape, radius, workers.count)
+    check_memory(min(height, PIECE + 2 * radius) * min(width, PIECE + 2 * radius) * BYTES_EACH_PIXEL, "image")
+    before, after = size // 2, (size - 1) // 2
+    padded = np.pad(colors, ((0, 0), (before, after), (before, after), (0, 0)), "symmetric")
+    result, nearest = np.empty_like(colors), np.empty((frames, height, width, 2), np.int32)
+    distances, samples = np.empty(colors.shape[:3], np.float32), size**2 * channels
+    corners = list(itertools.product(range(0, height, PIECE), range(0, width, PIECE)))
+    for (top, left), begin, end in feedback.shares(corners):
+        y, x = max(top - radius, 0), max(left - radius, 0)
+        seen = padded[:, y : top + PIECE + radius + size - 1, x : left + PIECE + radius + size - 1]
+        features = Features.of(seen if seen.dtype == np.uint8 else seen / np.float32(level))
+        listed = np.zeros(np.subtract(features.grid, (0, size - 1, size - 1)), bool)
+        listed[:, top - y : top - y + PIECE, left - x : left - x + PIECE] = True
+        rules = Rules(np.ones(listed.shape, np.uint8), radius=radius, gap=1)
+        search = Search.of(Shifts(features, features, size), Spots.of(listed), rules)
+        means = Means.of(search, 2 * sigma**2 * samples, max(SOFTNESS * sigma, 1e-3) ** 2 * samples)
+        with feedback.step(begin, end):
+            exhaust(search, workers, means)
+        t, v, u = search.patches.where
+        where = t, v + y, u + x
+        result[where] = cast(means.colors(channels) * level, colors.dtype)
+        nearest[where], distances[where] = search.table.corners[:, 0, :2] + (x, y), search.table.costs[:, 0]
+    inside = np.s_[0, before : height - after, before : width - after]
+    patches = np.indices(distances[inside].shape, np.int32)[::-1].reshape(2, -1).T
+    x, y = (nearest[inside] - before).clip(0, patches[-1]).reshape(-1, 2).T
+    columns = {"x": x[:, None], "y": y[:, None], "distance": distances[inside].reshape(-1, 1)}
+    return result, Field(size, (height, width), (height, width), patches, columns)
+
+
+def _foretell(shape: tuple[int, ...], radius: int, threads: int) -> None:
+    seconds = pairs_in(shape[:3], radius) / PAIRS_A_SECOND / threads
+    if seconds > LONG:
+        units = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
+        name, length = next(unit for unit in units if seconds >= 2 * unit[1])
+        wait = f"will take about {math.ceil(seconds / length)} {name} for {dimensions(shape[1:])}"
+        feedback.announce(f"The global method {wait}. A smaller --radius is quicker, and --method knn far quicker.")

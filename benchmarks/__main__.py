@@ -2,7 +2,18 @@
 
 import argparse
 
-from benchmarks import batches, clones, commands, fills, layouts, likenesses, melds, objects, searches
+from benchmarks import (
+    batches,
+    clones,
+    commands,
+    fills,
+    layouts,
+    likenesses,
+    melds,
+    objects,
+    searches,
+    textures,
+)
 
 ROWS = {
     row.__name__: row
@@ -15,13 +26,14 @@ ROWS = {
         *(likenesses.symmetry, likenesses.labels),
         *(objects.objects, objects.viewpoints),
         *(batches.batch, batches.thousands, batches.scheduler),
+        *(textures.texture, textures.denoise, textures.denoise_large),
         commands.startup,
     )
 }
 
 
 def main() -> None:
-    listing = "\n".join(f"  {name:12}{row.__doc__}" for name, row in ROWS.items())
+    listing = "\n".join(f"  {name:15}{row.__doc__}" for name, row in ROWS.items())
     parser = argparse.ArgumentParser(
         "python -m benchmarks",
         description=__doc__,

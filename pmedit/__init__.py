@@ -15,6 +15,7 @@ from pmedit.edits.morph import morph
 from pmedit.edits.replay import replay
 from pmedit.edits.reshuffle import reshuffle
 from pmedit.edits.retarget import retarget
+from pmedit.edits.texture import texture
 from pmedit.edits.transfer_labels import transfer_labels
 from pmedit.edits.warp import warp
 from pmedit.files.pictures import read, write
@@ -41,6 +42,7 @@ __all__ = [
     "replay",
     "reshuffle",
     "retarget",
+    "texture",
     "transfer_labels",
     "warp",
     "write",

@@ -42,5 +42,7 @@ def _spectrum(powers: Array) -> Array:
     fine = found[_FINE].mean()
     for band in np.unique(_BANDS):
         members = band == _BANDS
-        found[members] = min(found[members & (found > 0)].mean() if found[members].any() else 0, MOST_TILT * fine)
+        found[members] = min(
+            found[members & (found > 0)].mean() if found[members].any() else 0, MOST_TILT * fine
+        )
     return found

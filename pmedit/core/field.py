@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,16 @@ PLACE = {"x": -1, "y": -1, "distance": np.inf}
 POSE = {"rotation": 0, "scale": 1, "stretch": 1, "mirrored": False}
 LIGHT = {"gain": 1, "bias": 0}
 BLANK = PLACE | POSE | LIGHT | {"source": -1}
+
+
+class Weave(NamedTuple):
+    """How a texture is made from its field: whether it tiles, hides its seams, and evens the light."""
+
+    wraps: bool
+    blends: bool
+    least_gain: float
+    most_gain: float
+    bias: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +57,7 @@ class Field:
     _further_shapes: tuple[tuple[int, ...], ...] = ()  # the height and width of each further source
     # Only if the region is made of whole pieces, moved, and is not a hole: those that keep their very tones.
     _intact: Array | None = None
+    _weave: Weave | None = None  # only of a texture
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -106,6 +118,8 @@ class Field:
             arrays |= {"region": self._region, "origin": np.array(self._origin)}
         if self._intact is not None:
             arrays["intact"] = self._intact
+        if self._weave is not None:
+            arrays["weave"] = np.array(self._weave, float)
         if self._further_shapes:
             arrays["further_shapes"] = np.array(self._further_shapes)
         return {"format_version": np.array(FORMAT_VERSION), **arrays}
@@ -149,7 +163,13 @@ class Field:
         further = take("further_shapes", "iu", (), 2).tolist() if "further_shapes" in arrays else []
         patches = np.argwhere(matched)[:, ::-1]
         intact = take("intact", "b", target, 2) if "intact" in arrays else None
-        edit = region, origin, tuple(map(tuple, further)), intact
+        weave = None
+        if "weave" in arrays:
+            wraps, blends, least, most, bias = take("weave", "f", (len(Weave._fields),), 1).tolist()
+            if not (0 < least <= most < np.inf and 0 <= bias < np.inf):
+                raise malformed("weave")
+            weave = Weave(bool(wraps), bool(blends), least, most, bias)
+        edit = region, origin, tuple(map(tuple, further)), intact, weave
         return Field(size, target, source, patches, columns, *edit)
 
     def _optional(self, name: str) -> Array | None:

@@ -22,7 +22,7 @@ from pmedit.engine.workers import Workers
 PATCH_SIZE = 5
 SOFTNESS = 0.45  # of the noise's deviation: how fast a weight falls once patches differ by more than noise
 PIECE = 1024  # pixels a side that are done at a time, to bound memory
-PAIRS_A_SECOND, LONG = 7e8, 10  # on one core; and seconds that are worth a word
+PAIRS_A_SECOND, LONG = 3e8, 10  # on one core; and seconds that are worth a word
 BYTES_EACH_PIXEL = 260
 
 
@@ -67,4 +67,6 @@ def _foretell(shape: tuple[int, ...], radius: int, threads: int) -> None:
         units = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
         name, length = next(unit for unit in units if seconds >= 2 * unit[1])
         wait = f"will take about {math.ceil(seconds / length)} {name} for {dimensions(shape[1:])}"
-        feedback.announce(f"The global method {wait}. A smaller --radius is quicker, and --method knn far quicker.")
+        feedback.announce(
+            f"The global method {wait}. A smaller --radius is quicker, and --method knn far quicker."
+        )

@@ -28,7 +28,7 @@ SPACING = {"draft": 6, "normal": 4, "best": 3}
 PASSES = {"draft": 1, "normal": 2, "best": 4}
 NEARBY = 16  # pixels; only one pass looks farther
 FAR_COST = 0.001  # for each pixel of offset: among many far patches, some match the very noise
-UNLIKE = 4.0  # times the noise's variance: a match that differs by more is no help
+UNLIKE = 10.0  # times the noise's variance: a match that differs by more is no help
 BYTES_EACH_PIXEL, BYTES_EACH_MATCH = 48, 20
 _OFFSETS = np.array(sorted(np.ndindex(7, 7, 1), key=lambda at: np.hypot(at[0] - 3, at[1] - 3))) - (3, 3, 0)
 

@@ -84,7 +84,7 @@ def layout_of(field: Field, plates: Sequence[Plate]) -> Layout:
     listed = touching(region[box][None], size)[0]
     outside = (x < 0) | (y < 0) | (x + size > sides[t, 1]) | (y + size > sides[t, 0])
     if outside.any() or np.count_nonzero(listed) != len(x):
-        raise _foreign()
+        raise foreign()
 
     # In the flattened stack an offset is one number.
     grid, (u, v) = (len(plates), *sides.max(axis=0).tolist()), field._patches.T
@@ -108,18 +108,33 @@ def move(field: Field, plates: Sequence[Plate], workers: Workers) -> Array:
     result = layout.gather(np.stack([plate.padded(layout.grid) for plate in plates]))
     box = bounds(field._region, size)
     part, region = layout.part(box), field._region[box] & ~field._intact[box]
-    band = near(part.seams()[None], cell_for(region) + 1) & region
-    if band.any():
-        span = shades(source, known)[1]
-        strictness = strictness_for(span * (UNRELATED if len(plates) > 1 else RELATED))
-        search = _search(part, touching(band, size), source, size)
-        hole, colors, loads = poll(search, ~band, np.ones(1), strictness, workers)
-        change = wash(hole, loads, region, FADE * layout.origins.size**0.5, span * MOST_TINT)
-        change[hole.where[1:]] += colors[:, : source.channels] - result[box][hole.where[1:]]
-        for rows in np.array_split(np.arange(len(change)), change.size // (1 << 22) + 1):  # to bound memory
-            strip = slice(rows[0], rows[-1] + 1)
-            result[box][strip] = cast(result[box][strip] + change[strip], result.dtype)
+    ease, fade = UNRELATED if len(plates) > 1 else RELATED, FADE * layout.origins.size**0.5
+    hide_seams(result[box], part, region, source, known, ease, fade, workers, size)
     return result
+
+
+def hide_seams(
+    pixels: Array,
+    layout: Layout,
+    region: Array,
+    source: Features,
+    known: Array,
+    ease: float,
+    fade: float,
+    workers: Workers,
+    size: int = SIZE,
+) -> None:
+    """In a region of what the layout shows, vote on the seams, and spread their steps over `fade` pixels."""
+    band = near(layout.seams()[None], cell_for(region) + 1) & region
+    if not band.any():
+        return
+    span, search = shades(source, known)[1], _search(layout, touching(band, size), source, size)
+    hole, colors, loads = poll(search, ~band, np.ones(1), strictness_for(span * ease), workers)
+    change = wash(hole, loads, region, fade, span * MOST_TINT)
+    change[hole.where[1:]] += colors[:, : source.channels] - pixels[hole.where[1:]]
+    for rows in np.array_split(np.arange(len(change)), change.size // (1 << 22) + 1):  # to bound memory
+        strip = slice(rows[0], rows[-1] + 1)
+        pixels[strip] = cast(pixels[strip] + change[strip], pixels.dtype)
 
 
 def _search(layout: Layout, listed: Array, source: Features, size: int) -> Search:
@@ -150,7 +165,7 @@ def _scaled(field: Field, plates: Sequence[Plate]) -> Sequence[Plate]:
     """All the matches in one source have one scale."""
     sources = field._columns.get("source", np.zeros((1, 1), np.int32))[:, 0]
     if len(sources) and not 0 <= sources.min() <= sources.max() < len(plates):
-        raise _foreign()
+        raise foreign()
     if "scale" not in field._columns:
         return plates
     scaled = []
@@ -162,7 +177,7 @@ def _scaled(field: Field, plates: Sequence[Plate]) -> Sequence[Plate]:
     return scaled
 
 
-def _foreign() -> InputError:
+def foreign() -> InputError:
     return InputError(
         "copies from outside the picture or its sources. Give those that it was made with.", "field"
     )

@@ -26,7 +26,8 @@ def replay(
     check_picture(image, "image")
     if not isinstance(field, Field) or field._region is None:
         raise InputError(
-            "is not the field of a fill, retarget, reshuffle or collage. Save one with --save-field.", "field"
+            "is not the field of a fill, retarget, reshuffle, collage or texture. Save one with --save-field.",
+            "field",
         )
     _check_size(image, field.source_shape, "image")
 
@@ -42,7 +43,11 @@ def replay(
     for index, (other, shape) in enumerate(zip(sources, field._further_shapes, strict=True)):
         _check_size(other.pixels, shape, f"source[{index}]")
     with Workers(threads) as workers:
-        if field._intact is None:
+        if field._weave is not None:
+            from pmedit.edits.textures.weaving import lit, woven
+
+            pixels = woven(field, lit(image, "image", field._weave)[0], workers)
+        elif field._intact is None:
             plate, _ = plate_of(image, field._origin, field._region)
             pixels = carry_out(field, field._region, plate, sources, workers)
         else:

@@ -69,7 +69,9 @@ def deal(lines: Array) -> Array:
 
 
 @kernel
-def slide(search: Search, lines: Lines, tile: Tile, means: Means | None, strides: Array, lanes: int, afresh: bool) -> None:
+def slide(
+    search: Search, lines: Lines, tile: Tile, means: Means | None, strides: Array, lanes: int, afresh: bool
+) -> None:
     """Try strides, each a line and the place on it of the tile's first pixel. `lanes` has a bit an item."""
     height, width = tile.numbers.shape
     size = search.space.size
@@ -172,7 +174,9 @@ def _score(lines: Lines, tile: Tile, size: int, x: int, t: int, place: int, phas
 
 
 @helper
-def _average(search: Search, lines: Lines, tile: Tile, means: Means, x: int, y: int, t: int, place: int) -> None:
+def _average(
+    search: Search, lines: Lines, tile: Tile, means: Means, x: int, y: int, t: int, place: int
+) -> None:
     i, norm = tile.numbers[y, x], tile.norms[y, x]
     for phase in range(PHASES):
         _score(lines, tile, search.space.size, x, t, place, phase)

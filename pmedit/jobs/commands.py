@@ -22,6 +22,7 @@ from pmedit.edits.replay import replay
 from pmedit.edits.reshuffle import reshuffle
 from pmedit.edits.result import Animation, LabelMap
 from pmedit.edits.retarget import retarget
+from pmedit.edits.texture import texture
 from pmedit.edits.transfer_labels import transfer_labels
 from pmedit.edits.warp import warp
 
@@ -33,6 +34,7 @@ _LISTED: tuple[Callable[..., object], ...] = (
     meld,
     morph,
     warp,
+    texture,
     denoise,
     detect_clone,
     find_symmetry,

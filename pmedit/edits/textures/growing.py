@@ -1,0 +1,80 @@
+"""The grow method: find each patch's twins in the sample, and grow outward from the middle."""
+
+import numpy as np
+
+from pmedit.core import feedback
+from pmedit.core.picture import Array
+from pmedit.edits.layout import Layout
+from pmedit.edits.mending import Care
+from pmedit.edits.textures.quilting import Stock
+from pmedit.engine.chance import derive
+from pmedit.engine.features import Features
+from pmedit.engine.growth import Growth, Surroundings, grow
+from pmedit.engine.patches import Spots, touching
+from pmedit.engine.rules import Rules
+from pmedit.engine.search import Pass, Search, improve, start
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.workers import Workers
+
+TWINS = {"draft": 1, "normal": 3, "best": 8}
+TRIES = {"draft": 2, "normal": 8, "best": 32}
+TWIN_PASSES = 3
+GUIDE = 0.25  # against a window whose weights add up to 1
+PIXELS_A_CALL = 10_000
+
+
+def grown(
+    stock: Stock, shape: tuple[int, int], wraps: bool, guide: Array | None, care: Care, workers: Workers
+) -> Layout:
+    size, grid = care.size, stock.known.shape
+    corners = ~touching(~stock.known, size)
+    allowed = np.pad(corners, ((0, 0), *[(size // 2, (size - 1) // 2)] * 2)).ravel()
+    places = np.flatnonzero(allowed).astype(np.int32)
+    twins = np.zeros((len(allowed), 0), np.int32) if care.exact else _twins(stock, corners, care, workers)
+    guides = (stock.features,) * 2
+    if guide is not None and stock.guide is not None:
+        guides = Features.of(stock.guide), Features.of(guide[None])
+    origins, tries = np.full(shape, -1, np.int32), -1 if care.exact else TRIES[care.effort]
+    steering = guides, GUIDE * (guide is not None)
+    growth = Growth(
+        stock.features, allowed, places, twins, *window_of(size), origins, wraps, *steering, tries, care.seed
+    )
+    order, room = _outward(shape), Surroundings.of(growth)
+    each = max(PIXELS_A_CALL * 100 // len(places), 1) if care.exact else PIXELS_A_CALL
+    for first in range(0, len(order), each):
+        grow(growth, room, order[first : first + each])
+        feedback.progress(first / len(order))
+    return Layout(origins, grid)
+
+
+def window_of(size: int) -> tuple[Array, Array]:
+    """The steps to a pixel's neighbors, nearest first, and their Gaussian weights."""
+    steps = np.indices((size, size), np.int32).reshape(2, -1).T - size // 2
+    squares = (steps**2).sum(axis=1)
+    order = np.argsort(squares, kind="stable")
+    weights = np.exp(-squares[order] / (2 * (size / 4) ** 2), dtype=np.float32)
+    return steps[order], weights / weights.sum()
+
+
+def _outward(shape: tuple[int, int]) -> Array:
+    """Ring by ring from the middle, and once round each ring."""
+    y, x = np.indices(shape, np.float32).reshape(2, -1) - np.floor_divide(shape, 2)[:, None]
+    return np.argsort(7 * np.maximum(np.abs(x), np.abs(y)) + np.arctan2(y, x), kind="stable")
+
+
+def _twins(stock: Stock, corners: Array, care: Care, workers: Workers) -> Array:
+    """A patch that has too few is its own twin."""
+    size, grid, k = care.size, stock.known.shape, TWINS[care.effort]
+    rules = Rules(corners.view(np.uint8), gap=min(size // 2 + 1, min(corners.shape[1:]) // 4))
+    search = Search.of(Shifts(stock.features, stock.features, size), Spots.of(corners), rules, k=k)
+    start(search, workers, care.seed)
+    twins = np.arange(stock.known.size, dtype=np.int32)[:, None].repeat(k, axis=1)
+    if np.isfinite(search.table.costs).all():
+        for turn in range(TWIN_PASSES):
+            improve(search, workers, Pass(derive(care.seed, turn), turn % 2 == 1, stale=turn == 0))
+        own, found = (
+            Layout.from_places(each[..., 0] + size // 2, each[..., 1] + size // 2, each[..., 2], grid).origins
+            for each in (search.patches.places, search.table.corners)
+        )
+        twins[own] = found
+    return twins

@@ -1,0 +1,107 @@
+"""Texture's recipe: pose the sample, lay it out by quilting and mending or by growth, and copy."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from pmedit.core import feedback
+from pmedit.core.color import as_srgb
+from pmedit.core.errors import InputError, dimensions
+from pmedit.core.field import Weave
+from pmedit.core.limits import check_memory
+from pmedit.core.picture import Array, is_cmyk, like
+from pmedit.core.transforms import Transforms
+from pmedit.edits.layout import Layout
+from pmedit.edits.mending import Care, layers_of, mend
+from pmedit.edits.result import Result
+from pmedit.edits.textures.growing import grown
+from pmedit.edits.textures.quilting import Quilt, Stock
+from pmedit.edits.textures.swatches import Swatch, swatches_for
+from pmedit.edits.textures.weaving import field_of, lit, plates_of, woven
+from pmedit.engine.patches import touching
+from pmedit.engine.pyramid import Layer
+from pmedit.engine.workers import Workers
+
+COARSEST_SIDE = 100  # of the sample, at the first level that is mended
+WINDOW, WINDOWS = 0.1, (7, 25)  # for grow: a share of the sample's side, and its limits
+BYTES_EACH_PIXEL = 260
+
+
+class Order(NamedTuple):
+    """What is wanted."""
+
+    shape: tuple[int, int]
+    wraps: bool
+    grows: bool
+    patch_size: int | None
+    guides: tuple[Array, Array] | None
+    transforms: Transforms
+
+
+def textured(sample: Array, order: Order, care: Care, threads: int | None) -> Result:
+    check_memory(order.shape[0] * order.shape[1] * BYTES_EACH_PIXEL, "size")
+    rng = np.random.default_rng(care.seed)
+    weave = Weave(order.wraps, not order.grows, *order.transforms.gain, order.transforms.bias)
+    plate, light = lit(sample, "sample", weave)
+    swatches = swatches_for(order.transforms, rng)
+    plates, side = plates_of(plate, swatches, "sample"), min(swatches[0].shape(sample.shape))
+    if order.grows and not order.patch_size:
+        care = care._replace(size=int(np.clip(WINDOW * side, *WINDOWS)) | 1)
+    if touching(plates[0].unknown[None], care.size).all():
+        sizes = f"is {dimensions(sample.shape)}, too small for a {care.size}×{care.size} patch at this scale"
+        raise InputError(f"{sizes}. Allow smaller scales.", "sample")
+    with Workers(threads) as workers:
+        layers = layers_of(plates, is_cmyk(sample), side / COARSEST_SIDE, workers)
+        stock = _stock(layers[0], swatches, sample.shape, order.guides)
+        guide = as_srgb(order.guides[1]) if order.guides else None
+        with feedback.step(0, 0.85):
+            if order.grows:
+                layout = grown(stock, order.shape, order.wraps, guide, care, workers)
+            else:
+                with feedback.step(0, 0.4):
+                    layout = Quilt(stock, order.shape, order.wraps, guide, rng).laid(care.size)
+                with feedback.step(0.4, 1):
+                    layout = _mended(layout, layers, order.wraps, care, workers)
+        field = field_of(_inside(layout, stock.known), swatches, sample.shape, light, weave)
+        return Result(like(woven(field, plate, workers), sample), field, np.ones(order.shape, bool))
+
+
+def _stock(
+    layer: Layer, swatches: Sequence[Swatch], shape: tuple[int, ...], guides: tuple[Array, Array] | None
+) -> Stock:
+    homes = np.zeros(layer.cover.shape, np.int32)
+    for frame, swatch in zip(homes, swatches, strict=True):
+        y, x = np.rint(swatch.places(shape)).astype(np.int32)
+        frame[: len(y), : y.shape[1]] = Layout.from_places(x, y, 0, (1, *shape[:2])).origins
+    known = layer.cover > 0
+    side = min(np.count_nonzero(known[0].any(axis=axis)) for axis in (0, 1))
+    return Stock(
+        layer.features, known, homes, side, as_srgb(guides[0]).reshape(-1, 3)[homes] if guides else None
+    )
+
+
+def _mended(layout: Layout, layers: Sequence[Layer], wraps: bool, care: Care, workers: Workers) -> Layout:
+    """A tile is mended short of its rim, and rolled so that the rim comes inside. Three turns reach all."""
+    inner, rim = np.ones(layout.shape, bool), round(care.size * layers[-1].scale)
+    if wraps:
+        inner[:rim] = inner[-rim:] = inner[:, :rim] = inner[:, -rim:] = False
+    waiting, shift = np.ones(layout.shape, bool), np.floor_divide(layout.shape, 3).tolist()
+    for _, begin, end in feedback.shares(range(3), (20, 4, 1)) if wraps else [(0, 0, 1)]:
+        with feedback.step(begin, end):
+            mend(layout, layers, waiting & inner, care, workers)
+        if wraps:
+            waiting = np.roll(waiting & ~ndimage.minimum_filter(inner, rim), shift, (0, 1))
+            layout = layout._replace(origins=np.roll(layout.origins, shift, (0, 1)))
+    back = [-3 * wraps * step for step in shift]
+    return layout._replace(origins=np.roll(layout.origins, back, (0, 1)))
+
+
+def _inside(layout: Layout, known: Array) -> Layout:
+    """A mend at a coarse level can reach a pixel past the edge of a swatch."""
+    if known.take(layout.origins).all():
+        return layout
+    apart = (known.size, 1, 1)
+    t, y, x = ndimage.distance_transform_edt(~known, apart, return_distances=False, return_indices=True)
+    return layout._replace(origins=Layout.from_places(x, y, t, layout.grid).origins.take(layout.origins))

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from scipy import fft
+
+from pmedit.engine.groups import NEAR_ROWS, SIDE, THRESHOLD, WINDOW, Groups, filtered
+from pmedit.engine.patches import Spots
+from pmedit.engine.table import Table
+from pmedit.engine.workers import Workers
+from tests import naive
+
+
+def haar(count):
+    if count == 1:
+        return np.ones((1, 1))
+    return np.vstack([np.kron(haar(count // 2), [1, 1]), np.kron(np.eye(count // 2), [1, -1])]) / 2**0.5
+
+
+def slowly(noisy, pilot, variances, groups):
+    sums, weights = np.zeros((2, *noisy.shape))
+    for corners, costs in zip(groups.table.corners, groups.table.costs, strict=True):
+        corners = corners[: 2 ** int(np.log2(np.count_nonzero(costs <= groups.limit)))]
+        boxes, along = [np.s_[t, y : y + SIDE, x : x + SIDE] for x, y, t in corners], haar(len(corners))
+        values, led = (
+            np.tensordot(along, fft.dctn([plane[box] for box in boxes], axes=(1, 2), norm="ortho"), 1)
+            for plane in (noisy, noisy if pilot is None else pilot)
+        )
+        gains = values**2 > THRESHOLD**2 * variances if pilot is None else led**2 / (led**2 + variances)
+        kept = values * gains
+        kept[0, 0, 0] = values[0, 0, 0]
+        share = WINDOW / ((gains**2 * variances).sum() + variances[0, 0])
+        blocks = fft.idctn(np.tensordot(along.T, kept, 1), axes=(1, 2), norm="ortho")
+        for box, block, y in zip(boxes, blocks, corners[:, 1], strict=True):
+            if abs(y - corners[0, 1]) <= NEAR_ROWS:
+                sums[box] += block * share
+                weights[box] += share
+    return sums / weights
+
+
+@pytest.mark.parametrize("led", [False, True])
+def test_filtering_equals_its_twin(led):
+    rng = np.random.default_rng(0)
+    clean = naive.clouds(0, (44, 24))[None].astype(np.float32)
+    noisy = clean + rng.normal(0, 10, clean.shape).astype(np.float32)
+    patches = Spots.of(np.ones((1, 37, 17), bool), 4)
+    table = Table.empty(len(patches.places), 8, 0)
+    table.corners[...] = rng.integers(0, (17, 37, 1), table.corners.shape)
+    table.corners[:, 0] = patches.places
+    table.costs[...] = rng.random(table.costs.shape).cumsum(axis=1)
+    given = noisy, clean if led else None, rng.uniform(50, 150, (SIDE, SIDE)).astype(np.float32)
+    groups = Groups(patches, table, 3.5)
+    with Workers(2) as workers:
+        np.testing.assert_allclose(filtered(*given, groups, workers), slowly(*given, groups), atol=0.01)

@@ -1,5 +1,7 @@
 """Keep the rows of bricks, boards and tiles: plan in one dimension where each lies, before any is laid."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -7,7 +9,39 @@ from pmedit.core.picture import Array
 
 JUMPS = 12  # that are tried from each line of the sample
 WINDOW = 0.3  # of the sample: a jump must join lines that agree over this much
-LEAST_AGREEMENT = 0.3
+LEAST_AGREEMENT, LEAST_SIDE = 0.4, 16
+WEIGHT = 4.0
+
+
+class Course(NamedTuple):
+    """Along one axis, weighted profiles: of each swatch, (T, n, C), and of the result as planned."""
+
+    axis: int
+    profiles: Array
+    plan: Array
+
+    def distances(self, rows: Array, columns: Array, grid: tuple[int, ...]) -> Array:
+        """What it would cost to lay each block of a grid on these rows and columns."""
+        along, across = (columns, rows) if self.axis else (rows, columns)
+        lines = np.lib.stride_tricks.sliding_window_view(self.profiles, len(along), axis=1)
+        gaps = ((lines[:, : grid[1 + self.axis]] - self.plan[along].T) ** 2).sum(axis=(2, 3))
+        return np.expand_dims(gaps * len(across), 2 - self.axis)
+
+
+def courses_of(
+    looks: Array, known: Array, shape: tuple[int, ...], wraps: bool, rng: np.random.Generator
+) -> list[Course]:
+    """One for each axis along which the first of these (T, H, W, C) frames has them."""
+    courses = []
+    for axis, length in enumerate(shape):
+        pixels, seen = looks.swapaxes(1, 1 + axis), known.swapaxes(1, 1 + axis)
+        height, width = (np.count_nonzero(seen[0].any(axis=other)) for other in (1, 0))
+        if min(height, width) >= LEAST_SIDE and (weights := regularity(pixels[0, :height, :width])).any():
+            profiles = np.array(list(map(profile_of, pixels, seen))) * np.sqrt(WEIGHT * weights)
+            courses.append(
+                Course(axis, profiles, profiles[0, planned(profiles[0, :height], length, wraps, rng)])
+            )
+    return courses
 
 
 def profile_of(pixels: Array, known: Array) -> Array:
@@ -18,13 +52,12 @@ def profile_of(pixels: Array, known: Array) -> Array:
     return (sums / np.maximum(counts, 1) - slow / np.maximum(weights, 1e-6)) * (counts > 0)
 
 
-def regularity(pixels: Array) -> float:
-    """From 0 to 1: how far the rows of the left half run on through the right."""
-    left, right = (
-        profile_of(half, np.ones(half.shape[:2], bool)) for half in np.array_split(pixels, 2, axis=1)
-    )
-    agreement = 2 * (left * right).sum() / ((left**2 + right**2).sum() + 1e-9)
-    return max(float(agreement) - LEAST_AGREEMENT, 0) / (1 - LEAST_AGREEMENT)
+def regularity(pixels: Array) -> Array:
+    """For each channel, from 0 to 1: how far the rows of the left half run on through the right."""
+    halves = np.array_split(pixels, 2, axis=1)
+    left, right = (profile_of(half, np.ones(half.shape[:2], bool)) for half in halves)
+    agreement = 2 * (left * right).sum(axis=0) / ((left**2 + right**2).sum(axis=0) + 1e-9)
+    return np.maximum(agreement - LEAST_AGREEMENT, 0) / (1 - LEAST_AGREEMENT)
 
 
 def planned(profile: Array, length: int, wraps: bool, rng: np.random.Generator) -> Array:

@@ -6,7 +6,7 @@ from pmedit.core import feedback
 from pmedit.core.picture import Array
 from pmedit.edits.layout import Layout
 from pmedit.edits.mending import Care
-from pmedit.edits.textures.quilting import Stock
+from pmedit.edits.textures.stock import Stock
 from pmedit.engine.chance import derive
 from pmedit.engine.features import Features
 from pmedit.engine.growth import Growth, Surroundings, grow

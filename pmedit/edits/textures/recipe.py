@@ -17,8 +17,10 @@ from pmedit.edits.layout import Layout
 from pmedit.edits.mending import Care, layers_of, mend
 from pmedit.edits.result import Result
 from pmedit.edits.textures.growing import grown
-from pmedit.edits.textures.quilting import Quilt, Stock
-from pmedit.edits.textures.swatches import Swatch, swatches_for
+from pmedit.edits.textures.quilting import Quilt
+from pmedit.edits.textures.repairing import repair
+from pmedit.edits.textures.stock import Stock
+from pmedit.edits.textures.swatches import swatches_for
 from pmedit.edits.textures.weaving import field_of, lit, plates_of, woven
 from pmedit.engine.patches import touching
 from pmedit.engine.pyramid import Layer
@@ -54,32 +56,34 @@ def textured(sample: Array, order: Order, care: Care, threads: int | None) -> Re
         raise InputError(f"{sizes}. Allow smaller scales.", "sample")
     with Workers(threads) as workers:
         layers = layers_of(plates, is_cmyk(sample), side / COARSEST_SIDE, workers)
-        stock = _stock(layers[0], swatches, sample.shape, order.guides)
+        stock = Stock.of(layers[0], swatches, sample.shape, order.guides[0] if order.guides else None)
         guide = as_srgb(order.guides[1]) if order.guides else None
         with feedback.step(0, 0.85):
             if order.grows:
                 layout = grown(stock, order.shape, order.wraps, guide, care, workers)
             else:
-                with feedback.step(0, 0.4):
-                    layout = Quilt(stock, order.shape, order.wraps, guide, rng).laid(care.size)
-                with feedback.step(0.4, 1):
-                    layout = _mended(layout, layers, order.wraps, care, workers)
+                layout = _optimized(Quilt(stock, order.shape, order.wraps, guide, rng), layers, care, workers)
+        if order.wraps and guide is None:
+            layout = _cut_calmly(layout, stock)
         field = field_of(_inside(layout, stock.known), swatches, sample.shape, light, weave)
         return Result(like(woven(field, plate, workers), sample), field, np.ones(order.shape, bool))
 
 
-def _stock(
-    layer: Layer, swatches: Sequence[Swatch], shape: tuple[int, ...], guides: tuple[Array, Array] | None
-) -> Stock:
-    homes = np.zeros(layer.cover.shape, np.int32)
-    for frame, swatch in zip(homes, swatches, strict=True):
-        y, x = np.rint(swatch.places(shape)).astype(np.int32)
-        frame[: len(y), : y.shape[1]] = Layout.from_places(x, y, 0, (1, *shape[:2])).origins
-    known = layer.cover > 0
-    side = min(np.count_nonzero(known[0].any(axis=axis)) for axis in (0, 1))
-    return Stock(
-        layer.features, known, homes, side, as_srgb(guides[0]).reshape(-1, 3)[homes] if guides else None
-    )
+def _optimized(quilt: Quilt, layers: Sequence[Layer], care: Care, workers: Workers) -> Layout:
+    with feedback.step(0, 0.25):
+        quilt.cover()
+    with feedback.step(0.25, 0.8):
+        repair(quilt, care.effort)
+    with feedback.step(0.8, 1):
+        return _mended(quilt.layout, layers, quilt.wraps, care, workers)
+
+
+def _cut_calmly(layout: Layout, stock: Stock) -> Layout:
+    """A tile may begin anywhere. Its edges go where the picture is as calm as it mostly is, and not in a joint."""
+    light = layout.gather(stock.features.pixels[..., 0]).astype(np.int16)
+    steps = (np.abs(light - np.roll(light, 1, axis)).mean(axis=1 - axis) for axis in (0, 1))
+    shifts = [-int(np.argsort(each, kind="stable")[len(each) // 2]) for each in steps]
+    return layout._replace(origins=np.roll(layout.origins, shifts, (0, 1)))
 
 
 def _mended(layout: Layout, layers: Sequence[Layer], wraps: bool, care: Care, workers: Workers) -> Layout:

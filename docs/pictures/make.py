@@ -33,6 +33,18 @@ FIGURES = {
     "meld-blend": ([SAMPLES / "gravel.jpg", OUT / "verge.jpg", SAMPLES / "grass.jpg"], None),
     "morph": ([OUT / f"morph/{n:04}.png" for n in range(5)], None),
     "warp": ([SAMPLES / "meadow.jpg", OUT / "meadow-tall.jpg"], (640, 190, 1120, 630)),
+    "texture": ([SAMPLES / "gravel.small.jpg", OUT / "gravel-tile.png"], None),
+    "texture-grow": ([SAMPLES / "gravel.small.jpg", OUT / "gravel-grown.png"], None),
+    "texture-guided": (
+        [
+            SAMPLES / "trail.left.jpg",
+            SAMPLES / "trail.left.labels.png",
+            SAMPLES / "valley.labels.png",
+            OUT / "valley.jpg",
+        ],
+        None,
+    ),
+    "denoise": ([SAMPLES / "meadow.noisy.jpg", OUT / "meadow-clean.jpg"], None),
     "detect-clone": ([SAMPLES / "trail.forged.jpg", OUT / "trail-clones.jpg"], None),
     "find-symmetry": ([OUT / "ornament.jpg"], None),
     "transfer-labels": (

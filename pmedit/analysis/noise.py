@@ -8,7 +8,7 @@ from pmedit.engine.groups import SIDE, cosines
 MOST_BLOCKS, LEAST_BLOCKS, FLATTEST = 40_000, 24, 0.02
 CLIPPED = 0.02  # a block with this share of its pixels at black or white has lost some of its noise
 # A camera's noise is stronger at low frequencies, but so is a texture, which must not be taken for it.
-MOST_TILT = 2.0
+LEAST_TILT, MOST_TILT = 2.0, 4.0
 
 _BANDS = np.hypot(*np.indices((SIDE, SIDE))).round().clip(2, 7)
 _HALF = np.indices((SIDE, SIDE)).sum(axis=0) % 2 == 0
@@ -42,7 +42,6 @@ def _spectrum(powers: Array) -> Array:
     fine = found[_FINE].mean()
     for band in np.unique(_BANDS):
         members = band == _BANDS
-        found[members] = min(
-            found[members & (found > 0)].mean() if found[members].any() else 0, MOST_TILT * fine
-        )
+        power = found[members].sum() / max(np.count_nonzero(found[members]), 1)
+        found[members] = min(max(power - (LEAST_TILT - 1) * fine, min(power, fine)), MOST_TILT * fine)
     return found

@@ -20,10 +20,9 @@ BLANK = PLACE | POSE | LIGHT | {"source": -1}
 
 
 class Weave(NamedTuple):
-    """How a texture is made from its field: whether it tiles, hides its seams, and evens the light."""
+    """How a texture is made from its field: whether it tiles, and how far its light is evened."""
 
     wraps: bool
-    blends: bool
     least_gain: float
     most_gain: float
     bias: float
@@ -165,10 +164,10 @@ class Field:
         intact = take("intact", "b", target, 2) if "intact" in arrays else None
         weave = None
         if "weave" in arrays:
-            wraps, blends, least, most, bias = take("weave", "f", (len(Weave._fields),), 1).tolist()
+            wraps, least, most, bias = take("weave", "f", (len(Weave._fields),), 1).tolist()
             if not (0 < least <= most < np.inf and 0 <= bias < np.inf):
                 raise malformed("weave")
-            weave = Weave(bool(wraps), bool(blends), least, most, bias)
+            weave = Weave(bool(wraps), least, most, bias)
         edit = region, origin, tuple(map(tuple, further)), intact, weave
         return Field(size, target, source, patches, columns, *edit)
 

@@ -130,7 +130,7 @@ def _matched(
 def _begun(space: Shifts, unit: float, scope: Scope, workers: Workers) -> Search:
     """Each patch starts with itself and those round it. Since offsets cost, it stays its own best match."""
     anywhere = np.ones(np.subtract(space.target.grid, (0, space.size - 1, space.size - 1)), bool)
-    cells = np.ones((len(anywhere), *((side >> CELL_BITS) + 1 for side in anywhere.shape[1:])), np.float32)
+    cells = np.ones((len(anywhere), *(np.right_shift(anywhere.shape[1:], CELL_BITS) + 1)), np.float32)
     rules = Rules(anywhere.view(np.uint8), radius=scope.radius or ANYWHERE)
     patches, k = Spots.of(anywhere, SPACING[scope.effort]), min(K, (rules.radius + 1) ** 2)
     search = Search.of(space, patches, rules, Taste(unit / 8, FAR_COST, wear=cells), k)
@@ -145,4 +145,6 @@ def _field(search: Search, shape: tuple[int, ...]) -> Field:
     inside = (search.patches.places[:, :2] <= limits).all(axis=1)
     table = Table(*(part[inside, 1:2] for part in search.table))
     table.corners[..., :2] = np.minimum(table.corners[..., :2], limits)
-    return Field(SIDE, shape[:2], shape[:2], search.patches.places[inside, :2], columns_of(table))
+    return Field(
+        SIDE, (shape[0], shape[1]), (shape[0], shape[1]), search.patches.places[inside, :2], columns_of(table)
+    )

@@ -142,7 +142,7 @@ def _haar(room: Array, first: int, count: int, back: bool) -> None:
 
 @helper
 def _shrink(sieve: Sieve, room: Array, k: int, count: int) -> float:
-    """By Wiener's rule if there is a pilot, or else by a threshold. Gives a weight: one over the noise left."""
+    """By Wiener's rule if there is a pilot, or else by a threshold. Gives one over the noise left."""
     mean, left = room[0, 0, 0], splat(0)
     for row in range(count * SIDE):
         value, variance = load(room, row * SIDE), load(sieve.variances, (row & SIDE - 1) * SIDE)

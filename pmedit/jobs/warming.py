@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 
 from pmedit.analysis.detect_clone import detect_clone
+from pmedit.analysis.find_object import find_object
+from pmedit.analysis.find_symmetry import find_symmetry
 from pmedit.analysis.nnf import nnf
 from pmedit.core import feedback
 from pmedit.core.picture import Array
+from pmedit.edits.denoise import denoise
 from pmedit.edits.fill import fill
 from pmedit.edits.meld import meld
 from pmedit.edits.morph import morph
 from pmedit.edits.reshuffle import reshuffle
 from pmedit.edits.retarget import retarget
+from pmedit.edits.texture import texture
+from pmedit.edits.transfer_labels import transfer_labels
 
 WAYS: tuple[dict[str, Any], ...] = ({}, {"transforms": True}, {"search": "exact"})
 
@@ -37,7 +42,14 @@ def _exercises() -> list[Callable[[], object]]:
             exercises += [partial(fill, form, hole, **options), partial(_match, form, **options)]
         exercises += [partial(retarget, form, "40x64"), partial(reshuffle, form, hole, by=(9, 9))]
         exercises += [partial(meld, form, form[::-1], hole), partial(morph, form, form[::-1], frames=3)]
-    return [*exercises, partial(detect_clone, picture)]
+        exercises += [partial(denoise, form, 20), partial(denoise, form, 20, method="global", radius=3)]
+    exercises += [partial(texture, picture, "80x80", method=method) for method in ("optimize", "grow")]
+    exercises += [partial(find_object, picture[:32, :32], picture), partial(find_symmetry, picture)]
+    return [
+        *exercises,
+        partial(detect_clone, picture),
+        partial(transfer_labels, picture, hole, picture[::-1]),
+    ]
 
 
 def _match(picture: Array, **options: Any) -> Array:

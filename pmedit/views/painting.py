@@ -18,13 +18,18 @@ def painted(field: Field, step: int, colors: Callable[[Array], Array], blank: in
     """A picture with the RGB that `colors` gives each matched patch, on a gray of `blank`."""
     height, width = (-(-side // step) for side in field.target_shape)
     picture = np.full((height, width, 3), blank, np.uint8)
+    # Where only a grid of patches was matched, each stands for those up to the next.
+    spacing = int(np.gcd.reduce(field._patches[:CHUNK] - field._patches[:1], axis=None))
+    spread = -(-spacing // step) if 1 < spacing <= field.patch_size else 1
     for start in range(0, len(field._patches), CHUNK):
         patches = _matched(field, slice(start, start + CHUNK))
         x, y = ((field._patches[patches] + field.patch_size // 2) // step).T
         if step > 1:  # of the patches that share a pixel, only one need be colored
             first = np.unique(y * width + x, return_index=True)[1]
             patches, x, y = patches[first], x[first], y[first]
-        picture[y, x] = colors(patches)
+        found = colors(patches)
+        for down, across in np.ndindex(spread, spread):
+            picture[(y + down).clip(max=height - 1), (x + across).clip(max=width - 1)] = found
     return picture
 
 

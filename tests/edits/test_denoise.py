@@ -20,8 +20,16 @@ def error(picture, clean=CLEAN):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"effort": "draft"}, {"effort": "best"}, {"search": "exact"}, {"radius": 2}, {"patch_size": 5}]
-    + [{"patch_size": 13}, {"method": "global", "radius": 5}],
+    [
+        {},
+        {"effort": "draft"},
+        {"effort": "best"},
+        {"search": "exact"},
+        {"radius": 2},
+        {"patch_size": 5},
+        {"patch_size": 13},
+        {"method": "global", "radius": 5},
+    ],
     ids=str,
 )
 def test_most_of_the_noise_goes(options):

@@ -36,7 +36,7 @@ def test_detail_and_contrast_are_kept(method):
 def test_only_a_tile_has_no_seam(method, tile):
     made = pmedit.texture(SAMPLE, "171x149", tile=tile, method=method).image
     for axis in (0, 1):
-        assert (steps(made, axis)[-1] < 1.8 * steps(made, axis)[:-1].mean()) == tile
+        assert (steps(made, axis).max() < 1.8 * steps(made, axis).mean()) == tile
 
 
 def test_all_of_the_sample_is_used_evenly():

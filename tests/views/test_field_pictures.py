@@ -4,9 +4,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from pmedit import Field
+from pmedit import Field, denoise
 from pmedit.views.fields import field_picture
 from pmedit.views.transforms import BLUE, RED, UNMATCHED, transform_pictures
+from tests import naive
 
 WHITE = (255, 255, 255)
 
@@ -111,3 +112,8 @@ def test_only_a_transform_in_use_gets_a_picture_of_its_own(name, value, color):
     [(caption, picture)] = transform_pictures(plain_and_changed(name, value))
     assert caption.lower().startswith(name)
     assert np.allclose(picture[2, 1:4], [(UNMATCHED,) * 3, WHITE, color], atol=1)
+
+
+def test_a_grid_of_matches_is_drawn_without_gaps():
+    field = denoise(naive.noise(0, (60, 60)), 20).field
+    assert np.mean((field_picture(field)[4:-4, 4:-4] == 255).all(axis=2)) < 0.02

@@ -10,7 +10,7 @@ from pmedit.core.picture import Array
 JUMPS = 12  # that are tried from each line of the sample
 WINDOW = 0.3  # of the sample: a jump must join lines that agree over this much
 LEAST_AGREEMENT, LEAST_SIDE = 0.4, 16
-WEIGHT = 4.0
+WEIGHT = 4.0  # on the logarithm of a distance, for a block that has nothing of perfectly regular courses
 
 
 class Course(NamedTuple):
@@ -22,10 +22,10 @@ class Course(NamedTuple):
 
     def distances(self, rows: Array, columns: Array, grid: tuple[int, ...]) -> Array:
         """What it would cost to lay each block of a grid on these rows and columns."""
-        along, across = (columns, rows) if self.axis else (rows, columns)
+        along = columns if self.axis else rows
         lines = np.lib.stride_tricks.sliding_window_view(self.profiles, len(along), axis=1)
         gaps = ((lines[:, : grid[1 + self.axis]] - self.plan[along].T) ** 2).sum(axis=(2, 3))
-        return np.expand_dims(gaps * len(across), 2 - self.axis)
+        return np.expand_dims(gaps / len(along), 2 - self.axis)
 
 
 def courses_of(
@@ -37,7 +37,8 @@ def courses_of(
         pixels, seen = looks.swapaxes(1, 1 + axis), known.swapaxes(1, 1 + axis)
         height, width = (np.count_nonzero(seen[0].any(axis=other)) for other in (1, 0))
         if min(height, width) >= LEAST_SIDE and (weights := regularity(pixels[0, :height, :width])).any():
-            profiles = np.array(list(map(profile_of, pixels, seen))) * np.sqrt(WEIGHT * weights)
+            profiles = np.array(list(map(profile_of, pixels, seen))) * np.sqrt(weights)
+            profiles *= weights.max() * np.sqrt(WEIGHT / (profiles[0, :height] ** 2).sum(axis=1).mean())
             courses.append(
                 Course(axis, profiles, profiles[0, planned(profiles[0, :height], length, wraps, rng)])
             )

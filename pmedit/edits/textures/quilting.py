@@ -22,9 +22,9 @@ FLOOR = 5.0  # added to each pixel's squared distance
 WEAR = 0.35  # for each time that its pixels have been used,
 NEARBY = 1.5  # and again if that was within this many blocks;
 CHANCE = 0.04  # at random;
-SEQUEL = 10  # and if it only carries on a neighbor
+SEQUEL = 2.5  # and if it only carries on a neighbor
 ASTRAY, MOST_ASTRAY = 48**2, 0.04  # a squared gap between guides; a share of a block that is laid again
-SMALLEST_BLOCK = 12
+SMALLEST_BLOCK, HALVINGS = 12, 3
 
 
 class Quilt:
@@ -50,7 +50,7 @@ class Quilt:
     def cover(self) -> None:
         """Where the guides still disagree, ever smaller blocks are laid over the first."""
         sides = [self.side]
-        while self.guide is not None and sides[-1] // 2 >= SMALLEST_BLOCK:
+        while self.guide is not None and sides[-1] // 2 >= SMALLEST_BLOCK and len(sides) <= HALVINGS:
             sides.append(sides[-1] // 2)
         for side, begin, end in feedback.shares(sides):
             blocks = list(itertools.product(*(self._spans(length, side) for length in self.origins.shape)))
@@ -100,10 +100,10 @@ class Quilt:
         if self.guide is not None and self.guide_spectra is not None:
             wanted = self.guide[np.ix_(rows, columns)]
             costs += self.guide_spectra.distances(wanted, np.ones_like(held), barred.shape)
-        for course in self.courses:
-            costs += course.distances(rows, columns, barred.shape)
 
         scores = np.log(costs) + self._wear(rows, columns, barred.shape) * np.float32(1 if fresh else 0.5)
+        for course in self.courses:
+            scores += course.distances(rows, columns, barred.shape)
         scores += CHANCE * self.rng.random(scores.shape, np.float32)
         if fresh and self.guide is None:
             self._bar_sequels(there, scores)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from pmedit.core import feedback
 from pmedit.core.color import as_srgb
@@ -45,22 +45,24 @@ class Order(NamedTuple):
 def textured(sample: Array, order: Order, care: Care, threads: int | None) -> Result:
     check_memory(order.shape[0] * order.shape[1] * BYTES_EACH_PIXEL, "size")
     rng = np.random.default_rng(care.seed)
-    weave = Weave(order.wraps, not order.grows, *order.transforms.gain, order.transforms.bias)
+    weave = Weave(order.wraps, *order.transforms.gain, order.transforms.bias)
     plate, light = lit(sample, "sample", weave)
     swatches = swatches_for(order.transforms, rng)
     plates, side = plates_of(plate, swatches, "sample"), min(swatches[0].shape(sample.shape))
-    if order.grows and not order.patch_size:
-        care = care._replace(size=int(np.clip(WINDOW * side, *WINDOWS)) | 1)
-    if touching(plates[0].unknown[None], care.size).all():
-        sizes = f"is {dimensions(sample.shape)}, too small for a {care.size}×{care.size} patch at this scale"
+    size = order.patch_size or (int(np.clip(WINDOW * side, *WINDOWS)) | 1 if order.grows else care.size)
+    if touching(plates[0].unknown[None], size).all():
+        sizes = f"is {dimensions(sample.shape)}, too small for a {size}×{size} patch at this scale"
         raise InputError(f"{sizes}. Allow smaller scales.", "sample")
-    with Workers(threads) as workers:
-        layers = layers_of(plates, is_cmyk(sample), side / COARSEST_SIDE, workers)
+    with Workers(threads) as workers, fft.set_workers(workers.count):
+        layers = layers_of(plates, is_cmyk(sample), side / COARSEST_SIDE * (1 + order.grows), workers)
         stock = Stock.of(layers[0], swatches, sample.shape, order.guides[0] if order.guides else None)
         guide = as_srgb(order.guides[1]) if order.guides else None
         with feedback.step(0, 0.85):
             if order.grows:
-                layout = grown(stock, order.shape, order.wraps, guide, care, workers)
+                layout = grown(stock, order.shape, order.wraps, guide, care._replace(size=size), workers)
+                if order.wraps:  # the fronts have met at its edges
+                    edges = ~_inner(order.shape, 2 * size)
+                    layout = _mended(layout, layers, edges, True, care, workers)
             else:
                 layout = _optimized(Quilt(stock, order.shape, order.wraps, guide, rng), layers, care, workers)
         if order.wraps and guide is None:
@@ -75,7 +77,7 @@ def _optimized(quilt: Quilt, layers: Sequence[Layer], care: Care, workers: Worke
     with feedback.step(0.25, 0.8):
         repair(quilt, care.effort)
     with feedback.step(0.8, 1):
-        return _mended(quilt.layout, layers, quilt.wraps, care, workers)
+        return _mended(quilt.layout, layers, np.ones(quilt.origins.shape, bool), quilt.wraps, care, workers)
 
 
 def _cut_calmly(layout: Layout, stock: Stock) -> Layout:
@@ -86,12 +88,18 @@ def _cut_calmly(layout: Layout, stock: Stock) -> Layout:
     return layout._replace(origins=np.roll(layout.origins, shifts, (0, 1)))
 
 
-def _mended(layout: Layout, layers: Sequence[Layer], wraps: bool, care: Care, workers: Workers) -> Layout:
+def _inner(shape: tuple[int, ...], rim: int) -> Array:
+    inner = np.zeros(shape, bool)
+    inner[rim : shape[0] - rim, rim : shape[1] - rim] = True
+    return inner
+
+
+def _mended(
+    layout: Layout, layers: Sequence[Layer], waiting: Array, wraps: bool, care: Care, workers: Workers
+) -> Layout:
     """A tile is mended short of its rim, and rolled so that the rim comes inside. Three turns reach all."""
-    inner, rim = np.ones(layout.shape, bool), round(care.size * layers[-1].scale)
-    if wraps:
-        inner[:rim] = inner[-rim:] = inner[:, :rim] = inner[:, -rim:] = False
-    waiting, shift = np.ones(layout.shape, bool), np.floor_divide(layout.shape, 3).tolist()
+    rim = min(round(care.size * layers[-1].scale), min(layout.shape) // 8 + 1)
+    inner, shift = _inner(layout.shape, rim * wraps), np.floor_divide(layout.shape, 3).tolist()
     for _, begin, end in feedback.shares(range(3), (20, 4, 1)) if wraps else [(0, 0, 1)]:
         with feedback.step(begin, end):
             mend(layout, layers, waiting & inner, care, workers)

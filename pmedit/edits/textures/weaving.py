@@ -1,4 +1,4 @@
-"""From a texture's layout to its field, and from that to the picture. A texture and its replay both end here."""
+"""From a texture's layout to its field, and on to the picture. A texture and its replay both end here."""
 
 from collections.abc import Sequence
 
@@ -21,7 +21,7 @@ BYTES_EACH_SWATCH_PIXEL = 200
 def lit(sample: Array, about: str, weave: Weave) -> tuple[Plate, dict[str, Array]]:
     """The sample in even light, and the gain and bias of each pixel, if it has any."""
     plate, limits = whole_plate(sample, about), (weave.least_gain, weave.most_gain)
-    if limits == (1, 1) and not weave.bias:
+    if weave.least_gain == weave.most_gain == 1 and not weave.bias:
         return plate, {}
     plate, gains, biases = evened(plate, plate.pixels.shape[2] - has_alpha(sample), limits, weave.bias)
     return plate, {"gain": gains, "bias": biases}
@@ -60,7 +60,7 @@ def woven(field: Field, plate: Plate, workers: Workers) -> Array:
     assert field._weave is not None
     layout, plates = _layout_of(field, plate)
     pixels = np.stack([each.pixels for each in plates])
-    if not field._weave.blends or min(layout.shape) < SIZE:
+    if min(layout.shape) < SIZE:
         return layout.gather(pixels)
     # A tile is worked on amid its own repeats, so that its edges are no different from its middle.
     fade = max(FADE * min(field.source_shape), 1)

@@ -1,0 +1,4 @@
+# Remove noise, whose level is estimated.
+command: denoise
+image: ../sample_images/meadow.noisy.jpg
+output: ../out/meadow-clean.jpg

@@ -34,7 +34,7 @@ def variances_in(blocks: Array, mixing: Array) -> Array:
 
 
 def _spectrum(powers: Array) -> Array:
-    """Blocks are chosen by half of their coefficients and measured by the rest, so chance picks no calm ones."""
+    """Half of the coefficients choose the blocks and the rest measure them, so chance favors none."""
     powers[:, 0, 0], found = 0, np.zeros((SIDE, SIDE), np.float32)
     count = max(int(FLATTEST * len(powers)), LEAST_BLOCKS)
     for half in (_HALF, ~_HALF):

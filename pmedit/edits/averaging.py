@@ -1,4 +1,4 @@
-"""Non-local means (Buades et al. 2005): each pixel becomes a mean of all, weighted by their patches' likeness."""
+"""Non-local means (Buades et al. 2005): each pixel is a mean of all, weighted by their patches' likeness."""
 
 import itertools
 import math

@@ -26,7 +26,7 @@ def replay(
     check_picture(image, "image")
     if not isinstance(field, Field) or field._region is None:
         raise InputError(
-            "is not the field of a fill, retarget, reshuffle, collage or texture. Save one with --save-field.",
+            "is not the field of a fill, retarget, reshuffle, collage or texture. --save-field saves one.",
             "field",
         )
     _check_size(image, field.source_shape, "image")

@@ -81,7 +81,7 @@ def _optimized(quilt: Quilt, layers: Sequence[Layer], care: Care, workers: Worke
 
 
 def _cut_calmly(layout: Layout, stock: Stock) -> Layout:
-    """A tile may begin anywhere. Its edges go where the picture is as calm as it mostly is, and not in a joint."""
+    """A tile may begin anywhere. Its edges go along a line of ordinary calm, and not in a joint."""
     light = layout.gather(stock.features.pixels[..., 0]).astype(np.int16)
     steps = (np.abs(light - np.roll(light, 1, axis)).mean(axis=1 - axis) for axis in (0, 1))
     shifts = [-int(np.argsort(each, kind="stable")[len(each) // 2]) for each in steps]

@@ -4,6 +4,7 @@ import argparse
 
 from benchmarks import (
     batches,
+    clips,
     clones,
     commands,
     fills,
@@ -27,6 +28,7 @@ ROWS = {
         *(objects.objects, objects.viewpoints),
         *(batches.batch, batches.thousands, batches.scheduler),
         *(textures.texture, textures.denoise, textures.denoise_large),
+        *(clips.video_fill, clips.video_denoise, clips.long_clips),
         commands.startup,
     )
 }

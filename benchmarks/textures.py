@@ -62,12 +62,12 @@ def texture() -> Iterator[Figure]:
         yield Figure(f"{kind}: seconds", times.mean())
 
 
-def _noisy(photo: Array) -> Array:
+def noisy(photo: Array) -> Array:
     noise = np.random.default_rng(0).standard_normal(photo.shape, np.float32) * SIGMA
     return (photo + noise + 0.5).clip(0, 255).astype(np.uint8)
 
 
-def _decibels(picture: Array, truth: Array) -> float:
+def decibels(picture: Array, truth: Array) -> float:
     return float(10 * np.log10(255**2 / np.mean((picture.astype(float) - truth) ** 2)))
 
 
@@ -77,18 +77,18 @@ def denoise() -> Iterator[Figure]:
     import cv2
 
     ways = {
-        "pmedit": lambda noisy: pmedit.denoise(noisy, SIGMA).image,
-        "estimated": lambda noisy: pmedit.denoise(noisy).image,
-        "BM3D": lambda noisy: (bm3d.bm3d_rgb(noisy / 255, SIGMA / 255) * 255 + 0.5).clip(0, 255).astype("u1"),
-        "OpenCV": lambda noisy: cv2.fastNlMeansDenoising(noisy, None, 23, 3, 21),
+        "pmedit": lambda given: pmedit.denoise(given, SIGMA).image,
+        "estimated": lambda given: pmedit.denoise(given).image,
+        "BM3D": lambda given: (bm3d.bm3d_rgb(given / 255, SIGMA / 255) * 255 + 0.5).clip(0, 255).astype("u1"),
+        "OpenCV": lambda given: cv2.fastNlMeansDenoising(given, None, 23, 3, 21),
     }
     found, clean, rows = [], [], []
     for path in cases.files("photos/*")[1::2]:
         photo = cases.rgb(path)
         photo = photo[(len(photo) - 321) // 2 :, (photo.shape[1] - 481) // 2 :][:321, :481]
-        clean.append(_decibels(pmedit.denoise(photo).image, photo))
-        results = {name: timed(way, _noisy(photo)) for name, way in ways.items()}
-        found.append([(_decibels(picture, photo), seconds) for picture, seconds in results.values()])
+        clean.append(decibels(pmedit.denoise(photo).image, photo))
+        results = {name: timed(way, noisy(photo)) for name, way in ways.items()}
+        found.append([(decibels(picture, photo), seconds) for picture, seconds in results.values()])
         rows.append([(name, picture[:, :400]) for name, (picture, _) in results.items()])
     contact_sheet("denoise", rows)
     (ours, estimated, best, quick), (seconds, _, best_seconds, quick_seconds) = np.mean(found, axis=0).T
@@ -104,7 +104,7 @@ def denoise_large() -> Iterator[Figure]:
     """20 megapixels, and 5."""
     seconds = []
     for size in ((2736, 1824), (5472, 3648)):
-        photo = _noisy(cases.rgb(cases.files("large/*")[0], size))
+        photo = noisy(cases.rgb(cases.files("large/*")[0], size))
         seconds.append(timed(pmedit.denoise, photo)[1])
     yield from (Figure("seconds", seconds[1]), Figure("over 5 megapixels", seconds[1] / seconds[0], most=4.4))
     OUT.mkdir(parents=True, exist_ok=True)

@@ -15,10 +15,11 @@ from pmedit.edits.morph import morph
 from pmedit.edits.replay import replay
 from pmedit.edits.reshuffle import reshuffle
 from pmedit.edits.retarget import retarget
+from pmedit.edits.tapestry import tapestry
 from pmedit.edits.texture import texture
 from pmedit.edits.transfer_labels import transfer_labels
 from pmedit.edits.warp import warp
-from pmedit.files.pictures import read, write
+from pmedit.files.media import read, write
 
 __version__ = "0.1.0"
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "replay",
     "reshuffle",
     "retarget",
+    "tapestry",
     "texture",
     "transfer_labels",
     "warp",

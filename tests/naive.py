@@ -104,3 +104,9 @@ def places_of(piece, picture, tolerance=0):
 def cut_cost(across, down, path):
     lateral = (across[y, min(path[y - 1 : y + 1]) : max(path[y - 1 : y + 1])] for y in range(1, len(path)))
     return sum(down[y, x] for y, x in enumerate(path)) + sum(part.sum() for part in lateral)
+
+
+def panning(seed, count, shape, step):
+    """A clip of clouds, in which each frame shows what lies `step` farther across and down."""
+    scene = clouds(seed, (shape[0] + count * step[1], shape[1] + count * step[0], 3))
+    return np.array([scene[t * step[1] :, t * step[0] :][: shape[0], : shape[1]] for t in range(count)])

@@ -25,7 +25,7 @@ def table_of(columns: Columns, transforms: Transforms) -> Table:
     x, y = (columns[name].clip(-1, 1 << 30) for name in ("x", "y"))
     table = Table.empty(x.shape[0], x.shape[1], len(Pose._fields) * transforms.any)
     table.corners[..., 0], table.corners[..., 1] = np.rint(x), np.rint(y)
-    table.corners[..., 2] = columns.get("source", 0)
+    table.corners[..., 2] = columns.get("source", columns.get("t", 0))
     if transforms.any:
         parts = (
             (x - table.corners[..., 0]) * transforms.resamples,

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pmedit.analysis.columns import Columns, columns_of
 from pmedit.analysis.matches import Matches, Snapshot
-from pmedit.analysis.pairs import Pair
+from pmedit.analysis.pairs import Pair, stack_of
 from pmedit.core import feedback
 from pmedit.core.errors import InputError
 from pmedit.core.field import PLACE, Field
@@ -52,10 +52,18 @@ def match(pair: Pair, plan: Plan, prior: Table | None, threads: int | None) -> M
         history = tuple(_snapshot(pair, shown) for _ in steps)
         columns = columns_of(search.table) | (_light(pair, workers) if pair.transforms.any else {})
     rebuild = partial(_reconstruct, pair, threads)
+    places = search.patches.places[:, :2]
+    if pair.frames:  # the engine lists patches by row, and a field by frame
+        order = np.argsort(search.patches.places[:, 2], kind="stable")
+        columns = {
+            name: column[order] for name, column in (columns | {"t": search.table.corners[..., 2]}).items()
+        }
+        places = search.patches.places[order]
     return Matches(
-        *_layout(pair),
-        search.patches.places[:, :2],
+        *pair.layout,
+        places,
         columns,
+        _frames=pair.frames,
         history=history,
         stride=stride,
         _reconstruct=rebuild,
@@ -124,43 +132,39 @@ def _check_whole(search: Search) -> None:
         )
 
 
-def _layout(pair: Pair) -> tuple[int, Any, Any]:
-    return pair.size, pair.a.shape[:2], pair.b.shape[:2]
-
-
 def _snapshot(pair: Pair, shown: Array) -> Snapshot:
     space, patches, _, _, table = pair.search
     columns = columns_of(Table(*(part[:, :1].take(shown, axis=0) for part in table)))
     columns = {name: columns[name] for name in PLACE}
-    root = np.sqrt(columns["distance"] / (space.size**2 * space.target.channels))
+    root = np.sqrt(columns["distance"] / (space.size**2 * space.frames * space.target.channels))
     error = float(root.mean()) * 255 / pair.white if len(shown) else math.nan
-    return Snapshot(Field(*_layout(pair), patches.places.take(shown, axis=0)[:, :2], columns), error)
+    return Snapshot(Field(*pair.layout, patches.places.take(shown, axis=0)[:, :2], columns), error)
 
 
 def _pixel_spaces(pair: Pair) -> Iterator[Space]:
     """Kernels hold eight channels at a time."""
-    for first in range(0, layers(pair.a).shape[2], LANES):
+    for first in range(0, layers(pair.a).shape[-1], LANES):
         yield smoothed(pair.pixel_space(slice(first, first + LANES)))
 
 
 def _light(pair: Pair, workers: Workers) -> Columns:
     found = [lights(space, pair.search.patches, pair.search.table, workers) for space in _pixel_spaces(pair)]
     gain, bias = (
-        np.dstack(parts)[..., : layers(pair.a).shape[2]].copy() for parts in zip(*found, strict=True)
+        np.dstack(parts)[..., : layers(pair.a).shape[-1]].copy() for parts in zip(*found, strict=True)
     )
     return {"gain": gain, "bias": bias}
 
 
 def _reconstruct(pair: Pair, threads: int | None) -> Array:
     """Pixels that no matched patch covers stay as they are."""
-    patches, means = pair.search.patches, []
-    pixels = Spots.of(covered(patches.numbers > 0, pair.size))
-    voice = Voice(np.ones(len(patches.places), np.float32), np.ones((pair.size, pair.size), np.float32))
+    patches, means, size = pair.search.patches, [], pair.patch.size
+    pixels = Spots.of(covered(patches.numbers > 0, size, pair.search.space.frames))
+    voice = Voice(np.ones(len(patches.places), np.float32), np.ones((size, size), np.float32))
     with Workers(threads) as workers:
         for space in _pixel_spaces(pair):
             ballot = Ballot.of(pixels)
             vote(ballot, space, patches, pair.search.table, voice, workers)
             means.append(ballot.means(space.target.channels))
-    rebuilt = layers(pair.a).copy()
-    rebuilt[pixels.where[1:]] = cast(np.hstack(means), rebuilt.dtype)
-    return like(rebuilt, pair.a)
+    rebuilt = stack_of(pair.a).copy()
+    rebuilt[pixels.where] = cast(np.hstack(means), rebuilt.dtype)
+    return like(rebuilt if pair.frames else rebuilt[0], pair.a)

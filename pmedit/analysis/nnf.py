@@ -6,6 +6,7 @@ import pydantic
 
 from pmedit.analysis.matches import Matches
 from pmedit.core import options
+from pmedit.core.clips import check_suited, is_clip, masks_for
 from pmedit.core.declare import Help, Input, Output, command
 from pmedit.core.errors import OptionError
 from pmedit.core.field import Field
@@ -22,9 +23,15 @@ USUAL_TRANSFORMS = Transforms(
     outputs=(Output("reconstruct", "reconstruction", "A, rebuilt from the patches of B."),),
 )
 def nnf(
-    a: Annotated[Array, Input("picture", positional=True), Help("The picture whose patches are matched.")],
+    a: Annotated[
+        Array,
+        Input("picture", positional=True, clip=True),
+        Help("The picture or clip whose patches are matched."),
+    ],
     b: Annotated[
-        Array | None, Input("picture", positional=True), Help("Where to look. Default: the rest of A.")
+        Array | None,
+        Input("picture", positional=True, clip=True),
+        Help("Where to look. Default: the rest of A."),
     ] = None,
     *,
     k: Annotated[int, pydantic.Field(ge=1), Help("How many matches for each patch, best first.", "N")] = 1,
@@ -54,6 +61,9 @@ def nnf(
     invert: options.Invert = False,
     grow: options.Grow = 0,
     patch_size: Annotated[options.Side, Help("A patch's side.", "N", options.SEARCH)] = 7,
+    patch_frames: Annotated[
+        options.Depth | None, Help("Its depth in a clip. Default: 3.", "N", options.SEARCH)
+    ] = None,
     effort: options.Effort = "normal",
     search: options.Method = "patchmatch",
     seed: options.Seed = 0,
@@ -75,11 +85,14 @@ def nnf(
         raise OptionError("zernike ignores rotation by itself, and takes no transforms.", "descriptor")
 
     from pmedit.analysis.matching import Plan, match
-    from pmedit.analysis.pairs import pair_of, pictures_of, prior_of
+    from pmedit.analysis.pairs import Patch, frames_in, pair_of, pictures_of, prior_of
     from pmedit.core.regions import region_of
 
-    a, b = pictures_of(a, b, patch_size)
-    region = region_of(a, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
-    pair = pair_of(a, b, region, copy_from, patch_size, k, radius, descriptor, changes)
+    check_suited(b if is_clip(b) else a, {}, {"patch_frames": patch_frames})
+    a, b, depth = pictures_of(a, b, patch_size, patch_frames)
+    shapes = rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow
+    masks = masks_for(mask, a.shape, "mask")() if depth else [mask]
+    regions = [region_of(frame, each, *shapes) for frame, each in zip(frames_in(a), masks, strict=True)]
+    pair = pair_of(a, b, regions, copy_from, Patch(patch_size, depth), k, radius, descriptor, changes)
     prior = None if init is None else prior_of(init, pair)
     return match(pair, Plan(search == "exact", effort, iterations, seed), prior, threads)

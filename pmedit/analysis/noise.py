@@ -12,6 +12,7 @@ LEAST_TILT, MOST_TILT = 2.0, 4.0
 
 _BANDS = np.hypot(*np.indices((SIDE, SIDE))).round().clip(2, 7)
 _HALF = np.indices((SIDE, SIDE)).sum(axis=0) % 2 == 0
+_WAVES = np.hypot(*np.indices((SIDE, SIDE))) >= 2  # the rest are slopes, which even a flat part has
 _FINE = _BANDS >= 5
 
 
@@ -42,6 +43,6 @@ def _spectrum(powers: Array) -> Array:
     fine = found[_FINE].mean()
     for band in np.unique(_BANDS):
         members = band == _BANDS
-        power = found[members].sum() / max(np.count_nonzero(found[members]), 1)
+        power = found[members & _WAVES].mean()
         found[members] = min(max(power - (LEAST_TILT - 1) * fine, min(power, fine)), MOST_TILT * fine)
     return found

@@ -44,12 +44,14 @@ class Help:
 class Input:
     """Marks a parameter that the command line reads from a file, and says with which reader.
 
-    The subject is the picture that is edited or searched: its metadata goes to the output.
+    The subject is the picture that is edited or searched: its metadata goes to the output. If `clip`, it
+    may be a clip, and so may the command's masks.
     """
 
     kind: Literal["picture", "mask", "field", "recipe"]
     positional: bool = False
     subject: bool = False
+    clip: bool = False
 
 
 @dataclass(frozen=True)
@@ -164,6 +166,10 @@ class Declaration:
     def attributes(self) -> dict[str, str]:
         """The result's attribute that each further output holds, by its option's name."""
         return {output.name.replace("-", "_"): output.attribute for output in self.outputs}
+
+    @property
+    def takes_clips(self) -> bool:
+        return any(each.input and each.input.clip for each in self.parameters)
 
     @property
     def subject(self) -> Parameter | None:

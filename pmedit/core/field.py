@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 PLACE = {"x": -1, "y": -1, "distance": np.inf}
 POSE = {"rotation": 0, "scale": 1, "stretch": 1, "mirrored": False}
 LIGHT = {"gain": 1, "bias": 0}
-BLANK = PLACE | POSE | LIGHT | {"source": -1}
+BLANK = PLACE | POSE | LIGHT | {"source": -1, "t": -1}
 
 
 class Weave(NamedTuple):
@@ -42,13 +42,16 @@ class Field:
 
     `source` says which picture a match is in: 0 for the one that was edited, 1 for the first further
     source. It is None if there was only one.
+
+    Between clips a patch is `patch_frames` deep, and every array has a first axis for the frame that it
+    starts in. `t` is the frame where a match starts; it is None for a still picture.
     """
 
     patch_size: int
     target_shape: tuple[int, int]
     source_shape: tuple[int, int]
     # Only matched patches are held, so that a small hole in a large picture has a small field.
-    _patches: Array  # (n, 2): x and y, in reading order
+    _patches: Array  # (n, 2): x and y, in reading order; between clips (n, 3), with the frame
     _columns: Mapping[str, Array]  # (n, k) each, or (n, k, channels)
     # What `replay` needs of an edit: the pixels that it made, and where the source lies on the target.
     _region: Array | None = None
@@ -57,11 +60,15 @@ class Field:
     # Only if the region is made of whole pieces, moved, and is not a hole: those that keep their very tones.
     _intact: Array | None = None
     _weave: Weave | None = None  # only of a texture
+    _frames: tuple[int, ...] = ()  # only between clips: in a patch, in the target and in the source
 
     @property
-    def shape(self) -> tuple[int, int, int]:
-        height, width = (max(side - self.patch_size + 1, 0) for side in self.target_shape)
-        return height, width, self._columns["x"].shape[1]
+    def shape(self) -> tuple[int, ...]:
+        return *_corners(self.target_shape, self.patch_size, self._frames), self._columns["x"].shape[1]
+
+    @property
+    def patch_frames(self) -> int:
+        return self._frames[0] if self._frames else 1
 
     @cached_property
     def matched(self) -> Array:
@@ -74,6 +81,10 @@ class Field:
     @cached_property
     def y(self) -> Array:
         return self._column("y")
+
+    @cached_property
+    def t(self) -> Array | None:
+        return self._optional("t")
 
     @cached_property
     def distance(self) -> Array:
@@ -107,6 +118,14 @@ class Field:
     def source(self) -> Array | None:
         return self._optional("source")
 
+    def _still(self) -> "Field":
+        """Between clips, the part for the first frame that has a match."""
+        if not self._frames:
+            return self
+        first = self._patches[:, 2] == self._patches[:1, 2]
+        columns = {name: column[first] for name, column in self._columns.items()}
+        return Field(self.patch_size, self.target_shape, self.source_shape, self._patches[first, :2], columns)
+
     def _to_arrays(self) -> dict[str, Array]:
         """What a field file holds."""
         arrays = {
@@ -119,6 +138,8 @@ class Field:
             arrays["intact"] = self._intact
         if self._weave is not None:
             arrays["weave"] = np.array(self._weave, float)
+        if self._frames:
+            arrays["frames"] = np.array(self._frames)
         if self._further_shapes:
             arrays["further_shapes"] = np.array(self._further_shapes)
         return {"format_version": np.array(FORMAT_VERSION), **arrays}
@@ -149,10 +170,20 @@ class Field:
         if (size := int(take("patch_size", "iu", (), 0))) < 1:
             raise malformed("patch_size")
         target, source = pair("target_shape", 1), pair("source_shape", 1)
-        distance = take("distance", "f", tuple(max(side - size + 1, 0) for side in target), 3)
+        frames = tuple(take("frames", "iu", (3,), 1).tolist()) if "frames" in arrays else ()
+        if frames and not (1 <= frames[0] == min(frames) and "t" in arrays and "region" not in arrays):
+            raise malformed("frames")
+        distance = take("distance", "f", _corners(target, size, frames), 3 + bool(frames))
         matched = np.isfinite(distance[..., 0])
-        names = [*PLACE, *(POSE | LIGHT if "rotation" in arrays else ()), *{"source"} & arrays.keys()]
-        columns = {name: take(name, "biuf", distance.shape, 3 + (name in LIGHT))[matched] for name in names}
+        names = [
+            *PLACE,
+            *(POSE | LIGHT if "rotation" in arrays else ()),
+            *sorted({"source", "t"} & arrays.keys()),
+        ]
+        columns = {
+            name: take(name, "biuf", distance.shape, distance.ndim + (name in LIGHT))[matched]
+            for name in names
+        }
         for name, column in columns.items():
             if not np.isfinite(column).all() or (name in ("scale", "stretch") and (column <= 0).any()):
                 raise malformed(name)
@@ -168,7 +199,7 @@ class Field:
             if not (0 < least <= most < np.inf and 0 <= bias < np.inf):
                 raise malformed("weave")
             weave = Weave(bool(wraps), least, most, bias)
-        edit = region, origin, tuple(map(tuple, further)), intact, weave
+        edit = region, origin, tuple(map(tuple, further)), intact, weave, frames
         return Field(size, target, source, patches, columns, *edit)
 
     def _optional(self, name: str) -> Array | None:
@@ -178,12 +209,17 @@ class Field:
         return self._spread(self._columns[name], BLANK[name])
 
     def _spread(self, values: Array, blank: float) -> Array:
-        shape = self.shape[:2] + values.shape[1:]
-        if len(values) == shape[0] * shape[1]:
+        shape = self.shape[:-1] + values.shape[1:]
+        if len(values) == np.prod(self.shape[:-1]):
             return values.reshape(shape)
         spread = np.full(shape, blank, values.dtype)
-        spread[self._patches[:, 1], self._patches[:, 0]] = values
+        spread[tuple(self._patches.T[::-1])] = values
         return spread
 
     def __repr__(self) -> str:
-        return f"<Field of {len(self._patches)} patches, size {self.patch_size}, k={self.shape[2]}>"
+        return f"<Field of {len(self._patches)} patches, size {self.patch_size}, k={self.shape[-1]}>"
+
+
+def _corners(shape: tuple[int, int], size: int, frames: tuple[int, ...]) -> tuple[int, ...]:
+    """How many patches there are along each axis."""
+    return *([frames[1] - frames[0] + 1] if frames else []), *(max(side - size + 1, 0) for side in shape)

@@ -34,6 +34,8 @@ def as_mask(mask: Array, shape: tuple[int, ...], about: str) -> Array:
 
 
 def _check_mask(mask: Array, about: str) -> None:
+    if getattr(mask, "ndim", 0) == 4:
+        raise InputError(f"has shape {mask.shape}, as a clip does, but it is for one picture.", about)
     if not isinstance(mask, np.ndarray):
         raise InputError(f"must be a NumPy array, not {type(mask).__name__}. pmedit.read opens files.", about)
     if mask.dtype.kind not in "buif":

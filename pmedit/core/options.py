@@ -92,6 +92,7 @@ SeamPatchSize = Annotated[
 MeldPatchSize = Annotated[
     Side | None, Help("A patch's side. Larger keeps structure. Default: 7.", "N", SEARCH)
 ]
+Depth = Annotated[int, Field(ge=1, le=15)]
 Method = Annotated[
     Literal["patchmatch", "exact"],
     Help("exact tries every patch: slow, and without transforms.", panel=SEARCH),

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from pmedit.core.errors import InputError, dimensions
+from pmedit.core.timing import Timing
 
 Array = NDArray[Any]
 
@@ -32,6 +33,8 @@ class Metadata:
     palette: bytes | None = field(default=None, repr=False)  # the RGBA colors that an indexed file used
     first_frame_of: str | None = None  # the file, if it has more frames than this one
     encoding: object = field(default=None, repr=False)  # what only the file's own format understands
+    timing: Timing | None = None  # of a clip
+    footage: object = field(default=None, repr=False)  # how a clip's file held it
 
 
 class Picture(np.ndarray):
@@ -114,6 +117,10 @@ def widened(samples: Array, bits: int) -> Array:
 
 def check_picture(image: Array, about: str, any_channels: bool = False) -> None:
     """Refuse what is not a picture. NaN is left to the caller, since a hole may hold it."""
+    if getattr(image, "ndim", 0) == 4:
+        raise InputError(
+            f"has shape {image.shape}, as a clip does; only a still picture will do here.", about
+        )
     if not isinstance(image, np.ndarray):
         raise InputError(
             f"must be a NumPy array, not {type(image).__name__}. pmedit.read opens files.", about

@@ -2,13 +2,14 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pmedit.core import feedback
 from pmedit.core.errors import dimensions
 from pmedit.core.field import Field
-from pmedit.core.limits import check_memory
+from pmedit.core.limits import allowed_cpus, check_memory
 from pmedit.core.picture import Array, cast
 from pmedit.engine.exact import exhaust, pairs_in
 from pmedit.engine.features import Features
@@ -26,27 +27,42 @@ PAIRS_A_SECOND, LONG = 3e8, 10  # on one core; and seconds that are worth a word
 BYTES_EACH_PIXEL = 260
 
 
+class Scope(NamedTuple):
+    """How to search."""
+
+    radius: int | None
+    size: int | None
+    effort: str
+    exact: bool
+    seed: int
+    depth: int = 1  # of a patch, in frames
+    span: int = 0  # frames each way that are searched
+
+
 def averaged(
-    colors: Array, level: float, sigma: float, radius: int | None, size: int | None, workers: Workers
+    colors: Array, level: float, sigma: float, scope: Scope, workers: Workers
 ) -> tuple[Array, Field]:
     """(T, H, W, C) colors in which one 8-bit level is `level`, and each patch's nearest other."""
-    size, radius = size or min(PATCH_SIZE, *colors.shape[1:3]), radius or ANYWHERE
-    frames, height, width, channels = colors.shape
-    _foretell(colors.shape, radius, workers.count)
-    check_memory(min(height, PIECE + 2 * radius) * min(width, PIECE + 2 * radius) * BYTES_EACH_PIXEL, "image")
+    size, radius = scope.size or min(PATCH_SIZE, *colors.shape[1:3]), scope.radius or ANYWHERE
+    (frames, height, width, channels), depth = colors.shape, scope.depth
+    check_memory(
+        frames * min(height, PIECE + 2 * radius) * min(width, PIECE + 2 * radius) * BYTES_EACH_PIXEL, "image"
+    )
     before, after = size // 2, (size - 1) // 2
-    padded = np.pad(colors, ((0, 0), (before, after), (before, after), (0, 0)), "symmetric")
+    padded = np.pad(
+        colors, ((depth // 2, (depth - 1) // 2), (before, after), (before, after), (0, 0)), "symmetric"
+    )
     result, nearest = np.empty_like(colors), np.empty((frames, height, width, 2), np.int32)
-    distances, samples = np.empty(colors.shape[:3], np.float32), size**2 * channels
+    distances, samples = np.empty(colors.shape[:3], np.float32), size**2 * depth * channels
     corners = list(itertools.product(range(0, height, PIECE), range(0, width, PIECE)))
     for (top, left), begin, end in feedback.shares(corners):
         y, x = max(top - radius, 0), max(left - radius, 0)
         seen = padded[:, y : top + PIECE + radius + size - 1, x : left + PIECE + radius + size - 1]
         features = Features.of(seen if seen.dtype == np.uint8 else seen / np.float32(level))
-        listed = np.zeros(np.subtract(features.grid, (0, size - 1, size - 1)), bool)
+        listed = np.zeros(np.subtract(features.grid, (depth - 1, size - 1, size - 1)), bool)
         listed[:, top - y : top - y + PIECE, left - x : left - x + PIECE] = True
-        rules = Rules(np.ones(listed.shape, np.uint8), radius=radius, gap=1)
-        search = Search.of(Shifts(features, features, size), Spots.of(listed), rules)
+        rules = Rules(np.ones(listed.shape, np.uint8), radius=radius, frame_radius=scope.span, gap=1)
+        search = Search.of(Shifts(features, features, size, depth), Spots.of(listed), rules)
         means = Means.of(search, 2 * sigma**2 * samples, max(SOFTNESS * sigma, 1e-3) ** 2 * samples)
         with feedback.step(begin, end):
             exhaust(search, workers, means)
@@ -61,8 +77,10 @@ def averaged(
     return result, Field(size, (height, width), (height, width), patches, columns)
 
 
-def _foretell(shape: tuple[int, ...], radius: int, threads: int) -> None:
-    seconds = pairs_in(shape[:3], radius) / PAIRS_A_SECOND / threads
+def foretell(shape: tuple[int, ...], scope: Scope, threads: int | None) -> None:
+    """Say so if frames of this shape will take long."""
+    pairs = pairs_in(shape[:3], scope.radius or ANYWHERE) * min(2 * scope.span + 1, shape[0])
+    seconds = pairs / PAIRS_A_SECOND / (threads or allowed_cpus())
     if seconds > LONG:
         units = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
         name, length = next(unit for unit in units if seconds >= 2 * unit[1])

@@ -64,7 +64,7 @@ def complete(site: Site, manner: Manner, workers: Workers) -> tuple[Array, Colum
     levels, known = zip(*reversed(list(_levels(site, manner, palette, deepest, workers))), strict=True)
     levels = (_as_first(levels[0]), *levels[1:])
     poisson.spread(levels[0].canvas, levels[0].free, known[0])
-    if not site.stacked:
+    if not site.stacked and site.depth == 1:
         levels = with_repeats(levels, known, deepest, manner.effort, manner.variant, manner.seed)
     (search,) = synthesize(levels, manner.seed, workers)
     columns = columns_of(search.table) | {"source": search.table.corners[..., 2]}
@@ -127,13 +127,15 @@ def _level(
     """None if this scale leaves too little to fill or to copy from."""
     scale, canvas, unknown = layer.scale, layer.features, layer.cover < 128
     size = site.size + temper.wider * (scale > 1 and depth > NARROW_DEPTH)
-    gap = size // 2 + 1 if scale > LOOSE_SCALE else 0  # there a patch at the rim could match itself
+    gap = size // 2 + 1 if scale > LOOSE_SCALE and site.depth == 1 else 0  # lest a patch match itself
     if round(min(site.shape) / scale) < size:
         return None
     listed, allowed = site.to_match(unknown, scale, size), site.to_copy(unknown, scale, size, gap > 0)
     palette.add_slopes(canvas, ~unknown)
     channels = palette.channels(manner.transforms)
-    space = space_for(Shifts(canvas, canvas, size), manner.transforms, allowed, channels, ~unknown, STIFFNESS)
+    space = space_for(
+        Shifts(canvas, canvas, size, site.depth), manner.transforms, allowed, channels, ~unknown, STIFFNESS
+    )
     allowed = roomy(space, allowed)
     patches = Spots.of(listed, 2 if scale > 1 and depth > LAYOUT_DEPTH and not len(site.guides.lines) else 1)
     offered = min(map(np.count_nonzero, allowed)) if site.stacked else np.count_nonzero(allowed)
@@ -153,7 +155,7 @@ def _level(
     )
     coherence = temper.coherence if scale > temper.grain_scale else GRAIN_COHERENCE
     taste = Taste(FLOOR * size**2, FAR_COST * scale / max(site.shape), coherence, calm)
-    free = unknown if site.spare is None else unknown & covered(listed, size)
+    free = unknown if site.spare is None else unknown & covered(listed, size, site.depth)
     term = Term(space, patches, rules, voice, taste, REUSE_COST)
     return Level(scale, canvas, free, [term], _schedule(scale, depth, manner))
 

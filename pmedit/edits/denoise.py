@@ -1,18 +1,25 @@
 """Remove noise."""
 
+from functools import partial
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from pmedit.core import options
+from pmedit.core.clips import check_length, check_suited, is_clip, reel_of
 from pmedit.core.declare import Help, Input, command
+from pmedit.core.feedback import warn
 from pmedit.core.picture import Array, check_finite, check_picture, smaller_than_patch
 from pmedit.edits.result import Denoised
+
+SPAN = {"draft": 2, "normal": 3, "best": 4}  # frames each way that a clip's patches draw on
 
 
 @command(example="pmedit denoise night.jpg -o out/night.jpg")
 def denoise(
-    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The noisy picture.")],
+    image: Annotated[
+        Array, Input("picture", positional=True, subject=True, clip=True), Help("The noisy picture or clip.")
+    ],
     sigma: Annotated[
         Annotated[float, Field(ge=0, le=255)] | None,
         Help("The noise's deviation, of 255. Larger smooths more. Default: estimated.", "S"),
@@ -30,17 +37,37 @@ def denoise(
         options.Side | None,
         Help("The side of the patches that are compared. Default: 8, or 5 for global.", "N", options.SEARCH),
     ] = None,
+    patch_frames: Annotated[
+        options.Depth | None, Help("Their depth in a clip. Default: 1.", "N", options.SEARCH)
+    ] = None,
     effort: options.Effort = "normal",
     search: options.Method = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
 ) -> Denoised:
     """Remove noise by averaging patches that are alike. Edges and textures stay sharp."""
-    check_picture(image, "image")
-    check_finite(image, "image")
-    if patch_size and patch_size > min(image.shape[:2]):
-        raise smaller_than_patch(image.shape, patch_size, "image")
+    check_suited(image, {}, {"patch_frames": patch_frames})
+    reel = reel_of(image, "image") if is_clip(image) else None
+    if reel is None:
+        check_picture(image, "image")
+        check_finite(image, "image")
+    shape = (1, *image.shape) if reel is None else reel.shape
+    check_length(shape[0], patch_frames, "image")
+    if patch_size and patch_size > min(shape[1:3]):
+        raise smaller_than_patch(shape[1:], patch_size, "image")
 
-    from pmedit.edits.denoising import Scope, denoised
+    from pmedit.edits.averaging import Scope, foretell
+    from pmedit.edits.denoising import denoised
 
-    return denoised(image, sigma, method, Scope(radius, patch_size, effort, search == "exact", seed), threads)
+    span = 0 if reel is None else SPAN[effort]
+    scope = Scope(radius, patch_size, effort, search == "exact", seed, patch_frames or 1, span)
+    if method == "global":
+        if seed or (effort != "normal" and reel is None):
+            warn("has no effect on the global method.", "seed" if seed else "effort")
+        foretell(shape, scope, threads)
+    if reel is None:
+        return denoised(image, sigma, method, scope, threads)
+    from pmedit.edits.clips.denoising import denoised_takes
+    from pmedit.edits.clips.pending import result_of
+
+    return result_of(image, reel, partial(denoised_takes, reel, sigma, method, scope, threads))

@@ -1,20 +1,20 @@
 """Denoise's recipe: measure the noise, then match and filter twice, the second time led by the first."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pmedit.analysis.columns import columns_of
+from pmedit.analysis.flows import flow_of
 from pmedit.analysis.noise import blocks_of, variances_in
 from pmedit.core import feedback
 from pmedit.core.field import Field
 from pmedit.core.limits import check_memory
 from pmedit.core.picture import Array, cast, has_alpha, layers, like, white
-from pmedit.edits.averaging import averaged
+from pmedit.edits.averaging import Scope, averaged
 from pmedit.edits.result import Denoised
 from pmedit.engine.chance import derive
 from pmedit.engine.exact import exhaust
 from pmedit.engine.features import Features
+from pmedit.engine.flow import BACK, ONWARD, Flow
 from pmedit.engine.groups import SIDE, Groups, cosines, filtered
 from pmedit.engine.patches import Spots
 from pmedit.engine.rules import ANYWHERE, CELL_BITS, Rules, Taste
@@ -28,49 +28,55 @@ SPACING = {"draft": 6, "normal": 4, "best": 3}
 PASSES = {"draft": 1, "normal": 2, "best": 4}
 NEARBY = 16  # pixels; only one pass looks farther
 FAR_COST = 0.001  # for each pixel of offset: among many far patches, some match the very noise
+ABROAD = 1.001  # another frame is as good as a patch's own
+FLOW_PIXELS = 300_000
 UNLIKE = 10.0  # times the noise's variance: a match that differs by more is no help
 BYTES_EACH_PIXEL, BYTES_EACH_MATCH = 48, 20
 _OFFSETS = np.array(sorted(np.ndindex(7, 7, 1), key=lambda at: np.hypot(at[0] - 3, at[1] - 3))) - (3, 3, 0)
 
 
-class Scope(NamedTuple):
-    """How to search."""
-
-    radius: int | None
-    size: int | None
-    effort: str
-    exact: bool
-    seed: int
-
-
 def denoised(image: Array, sigma: float | None, method: str, scope: Scope, threads: int | None) -> Denoised:
-    pixels = layers(image)[None]
-    colors, level = pixels[..., : pixels.shape[3] - has_alpha(image)], white(image.dtype) / 255
-    each = BYTES_EACH_PIXEL + K * BYTES_EACH_MATCH / SPACING[scope.effort] ** 2
-    check_memory(pixels[..., 0].size * each + pixels.nbytes, "image")
-    # The first of these mixtures is lightness. Each has as much of white noise as a channel has.
-    mixing, padded = cosines(colors.shape[3]), _padded(colors, SPACING[scope.effort])
-    if sigma is None:
-        variances = variances_in(blocks_of(padded).astype(np.float32) / np.float32(level), mixing)
-        sigma = float(np.sqrt(variances.mean()))
-    else:
-        variances = np.full((len(mixing), SIDE, SIDE), sigma**2, np.float32)
+    result = layers(image)[None].copy()
+    colors = result[..., : result.shape[3] - has_alpha(image)]
+    variances = variances_of(colors, sigma)
     with Workers(threads) as workers:
-        if method == "global":
-            if scope.effort != "normal" or scope.seed:
-                feedback.warn("has no effect on the global method.", "seed" if scope.seed else "effort")
-            clean, field = averaged(colors, level, sigma, scope.radius, scope.size, workers)
-        else:
-            planes, search = _filtered(padded, mixing / np.float32(level), variances, scope, workers)
-            field, clean = _field(search, image.shape), np.empty_like(colors)
-            del search
-            for channel, shares in enumerate(mixing.T * np.float32(level)):
-                whole = np.einsum("c,ctyx->tyx", shares, planes)[:, : image.shape[0], : image.shape[1]]
-                clean[..., channel] = cast(whole, image.dtype)
-    result = pixels.copy()
-    if sigma:
-        result[..., : colors.shape[3]] = clean
+        field = clean(colors, variances, method, scope, workers)
+    sigma = deviation(variances) if sigma is None else sigma
     return Denoised(like(result[0], image), field, np.ones(image.shape[:2], bool), sigma=sigma)
+
+
+def variances_of(colors: Array, sigma: float | None) -> Array:
+    """The noise of (T, H, W, C) colors, by mixed channel and coefficient."""
+    if sigma is not None:
+        return np.full((colors.shape[3], SIDE, SIDE), sigma**2, np.float32)
+    blocks = blocks_of(_padded(colors, 1)).astype(np.float32)
+    return variances_in(blocks / np.float32(white(colors.dtype) / 255), cosines(colors.shape[3]))
+
+
+def deviation(variances: Array) -> float:
+    return float(np.sqrt(variances.mean()))
+
+
+def clean(colors: Array, variances: Array, method: str, scope: Scope, workers: Workers) -> Field:
+    """In place. Gives the field of the first frame."""
+    each = BYTES_EACH_PIXEL + K * BYTES_EACH_MATCH / SPACING[scope.effort] ** 2
+    check_memory(colors[..., 0].size * each, "image")
+    level, noisy = np.float32(white(colors.dtype) / 255), variances.any()
+    if method == "global":
+        means, field = averaged(colors, float(level), deviation(variances), scope, workers)
+        np.copyto(colors, means, where=noisy)
+        return field
+    # The first of these mixtures is lightness. Each has as much of white noise as a channel has.
+    mixing, (_, height, width, _) = cosines(colors.shape[3]), colors.shape
+    planes, search = _filtered(
+        _padded(colors, SPACING[scope.effort]), mixing / level, variances, scope, workers
+    )
+    field = _field(search, (height, width))
+    del search
+    for channel, shares in enumerate(mixing.T * level) if noisy else ():
+        whole = np.einsum("c,ctyx->tyx", shares, planes)[:, :height, :width]
+        colors[..., channel] = cast(whole, colors.dtype)
+    return field
 
 
 def _padded(colors: Array, spacing: int) -> Array:
@@ -112,11 +118,23 @@ def _matched(
     gain = 255 / max(float(high - low), 1)
     light = cast((planes[0] - np.float32(low)) * np.float32(gain), np.dtype(np.uint8))
     before, after = (size - SIDE) // 2, (size - SIDE + 1) // 2
-    light = np.pad(light, ((0, 0), *[(max(before, 0), max(after, 0))] * 2), "symmetric")
+    flow = (
+        None
+        if earlier or scope.exact or not scope.span
+        else flow_of(light, np.ones(light.shape, bool), FLOW_PIXELS, workers)
+    )
+    light = np.pad(
+        light,
+        ((scope.depth // 2, (scope.depth - 1) // 2), *[(max(before, 0), max(after, 0))] * 2),
+        "symmetric",
+    )
     light = light[:, max(-before, 0) :, max(-before, 0) :][:, : planes.shape[2] + size - SIDE]
     features = Features.of(light[:, :, : planes.shape[3] + size - SIDE, None])
-    space, unit = Shifts(features, features, size), size**2 * (variance * gain**2 + 1)
-    search = earlier._replace(space=space) if earlier else _begun(space, unit, scope, workers)
+    space, unit = (
+        Shifts(features, features, size, scope.depth),
+        size**2 * scope.depth * (variance * gain**2 + 1),
+    )
+    search = earlier._replace(space=space) if earlier else _begun(space, unit, flow, scope, workers)
     if scope.exact:
         exhaust(search, workers)
     for turn in () if scope.exact else range(PASSES[scope.effort]):
@@ -127,24 +145,43 @@ def _matched(
     return search, unit
 
 
-def _begun(space: Shifts, unit: float, scope: Scope, workers: Workers) -> Search:
-    """Each patch starts with itself and those round it. Since offsets cost, it stays its own best match."""
-    anywhere = np.ones(np.subtract(space.target.grid, (0, space.size - 1, space.size - 1)), bool)
+def _begun(space: Shifts, unit: float, flow: Flow | None, scope: Scope, workers: Workers) -> Search:
+    """Each patch starts with itself, where it flows to, and those round it.
+
+    Since offsets cost, it stays its own best match.
+    """
+    anywhere = np.ones(
+        np.subtract(space.target.grid, (space.frames - 1, space.size - 1, space.size - 1)), bool
+    )
     cells = np.ones((len(anywhere), *(np.right_shift(anywhere.shape[1:], CELL_BITS) + 1)), np.float32)
-    rules = Rules(anywhere.view(np.uint8), radius=scope.radius or ANYWHERE)
+    rules = Rules(anywhere.view(np.uint8), radius=scope.radius or ANYWHERE, frame_radius=scope.span)
     patches, k = Spots.of(anywhere, SPACING[scope.effort]), min(K, (rules.radius + 1) ** 2)
-    search = Search.of(space, patches, rules, Taste(unit / 8, FAR_COST, wear=cells), k)
+    search = Search.of(space, patches, rules, Taste(unit / 8, FAR_COST, wear=cells, abroad=ABROAD), k)
     beside = patches.places[:, None] + _OFFSETS[:k].astype(np.int32)
+    if flow:
+        beside = np.hstack([beside[:, :1], _followed(patches.places, flow, scope.span), beside[:, 1:]])
     start(search, workers, scope.seed, search.table._replace(corners=beside))
     return search
 
 
-def _field(search: Search, shape: tuple[int, ...]) -> Field:
+def _followed(places: Array, flow: Flow, span: int) -> Array:
+    """Where each block is in the frames round its own. Some are past the ends."""
+    found, middle = [], (SIDE - 1) / 2
+    for way, step in ((ONWARD, 1), (BACK, -1)):
+        here = places.astype(np.float32)
+        for _ in range(span):
+            t = here[:, 2].astype(np.intp).clip(0, flow.moves.shape[1] - 1)
+            here[:, :2] += flow.at(way, t, here[:, 0] + middle, here[:, 1] + middle)
+            here[:, 2] += step
+            found.append(np.rint(here).astype(np.int32))
+    return np.stack(found, axis=1)
+
+
+def _field(search: Search, shape: tuple[int, int]) -> Field:
     """Each block's nearest other."""
     limits = np.subtract(shape[1::-1], SIDE)
-    inside = (search.patches.places[:, :2] <= limits).all(axis=1)
+    inside = (search.patches.places[:, :2] <= limits).all(axis=1) & (search.patches.places[:, 2] == 0)
     table = Table(*(part[inside, 1:2] for part in search.table))
     table.corners[..., :2] = np.minimum(table.corners[..., :2], limits)
-    return Field(
-        SIDE, (shape[0], shape[1]), (shape[0], shape[1]), search.patches.places[inside, :2], columns_of(table)
-    )
+    columns = columns_of(table) | ({"t": table.corners[..., 2]} if search.rules.frame_radius else {})
+    return Field(SIDE, shape, shape, search.patches.places[inside, :2], columns)

@@ -1,11 +1,13 @@
 """Remove an object."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from pmedit.core import options
+from pmedit.core.clips import check_length, check_suited, is_clip, masks_for, reel_of
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
 from pmedit.core.parsing import numbers
@@ -34,7 +36,11 @@ _Margins = Annotated[options.Numbers, BeforeValidator(numbers("L,T,R,B")), After
     needs_one_of=(*options.REGIONS, "extend"),
 )
 def fill(
-    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to edit.")],
+    image: Annotated[
+        Array,
+        Input("picture", positional=True, subject=True, clip=True),
+        Help("The picture or clip to edit."),
+    ],
     mask: options.Mask = None,
     *,
     copy_from: Annotated[
@@ -66,6 +72,14 @@ def fill(
     patch_size: Annotated[
         options.Side | None, Help("A patch's side. Larger keeps structure. Default: 5.", "N", options.SEARCH)
     ] = None,
+    patch_frames: Annotated[
+        options.Depth | None,
+        Help(
+            "Above 1, what no frame of a clip shows stirs, as water does. Default: as its surroundings.",
+            "N",
+            options.SEARCH,
+        ),
+    ] = None,
     effort: options.Effort = "normal",
     search: options.Method = "patchmatch",
     seed: options.Seed = 0,
@@ -78,17 +92,37 @@ def fill(
     patch_gain: options.PatchGain = None,
     patch_bias: options.PatchBias = None,
 ) -> Result:
-    """Remove what is in a region, and fill the hole from the rest of the picture."""
+    """Remove what is in a region, and fill the hole from the rest of the picture, or from other frames."""
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
     changes = chosen(USUAL_TRANSFORMS, transforms, search, *limits)
-    check_picture(image, "image")
-    region = region_of(image, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
-    if region is None and extend is None:
-        raise OptionError("is missing. Say what to remove with a mask or a shape.", "mask")
+    guides = {"copy_from": copy_from, "source": source, "labels": labels, "line": line}
+    check_suited(image, guides | {"extend": extend, "variants": variants}, {"patch_frames": patch_frames})
+    if (patch_frames or 1) > 1 and changes.any:
+        raise OptionError("cannot be above 1 with transforms. Leave out one of the two.", "patch_frames")
+
+    def region_in(picture: Array, mask: Array | None) -> Any:
+        found = region_of(
+            picture, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow
+        )
+        if found is None and extend is None:
+            raise OptionError("is missing. Say what to remove with a mask or a shape.", "mask")
+        return found
 
     from pmedit.edits.completion import Manner
+
+    manner = Manner(changes, effort, search == "exact", seed)
+    if is_clip(image):
+        from pmedit.edits.clips.filling import Ways, filled_takes
+        from pmedit.edits.clips.pending import result_of
+
+        reel, ways = reel_of(image, "image"), Ways(manner, patch_size, patch_frames)
+        check_length(len(reel), patch_frames, "image")
+        masks = masks_for(mask, reel.shape, "mask")
+        return result_of(image, reel, partial(filled_takes, reel, masks, region_in, ways, threads))
+    check_picture(image, "image")
+
     from pmedit.edits.filling import fill_scene
     from pmedit.edits.scene import scene_of
 
-    scene = scene_of(image, region, extend, copy_from, source, labels, line, patch_size)
-    return fill_scene(scene, Manner(changes, effort, search == "exact", seed), variants, threads)
+    scene = scene_of(image, region_in(image, mask), extend, copy_from, source, labels, line, patch_size)
+    return fill_scene(scene, manner, variants, threads)

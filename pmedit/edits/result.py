@@ -1,7 +1,9 @@
 """What an edit returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +30,9 @@ class Result:
     @cached_property
     def layer(self) -> Array:
         """The new pixels alone, on transparency."""
+        if self.image.ndim == 4:
+            frames = zip(self.image, self.region, strict=True)
+            return np.array([Result(frame, self.field, region).layer for frame, region in frames])
         image = in_space(self.image, SRGB, "image") if is_cmyk(self.image) else self.image
         colors, alpha = split_alpha(image)
         layer = np.zeros((*colors.shape[:2], colors.shape[2] + 1), colors.dtype)
@@ -61,3 +66,20 @@ class Denoised(Result):
 
 class LabelMap(Result):
     """Its image holds labels, which only a lossless format keeps."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Tapestry(Result):
+    """`levels` are the timelines, coarsest first; the image and the field are of that one.
+
+    `timeline` says where each key frame lies in each level, and when it shows in the clip.
+    """
+
+    levels: tuple[Array, ...]
+    timeline: dict[str, Any]
+    _zoom: Callable[[], Array]
+
+    @cached_property
+    def zoom(self) -> Array:
+        """A clip that glides from each level to the next."""
+        return self._zoom()

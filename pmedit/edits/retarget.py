@@ -2,9 +2,10 @@
 
 from typing import Annotated
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from pmedit.core import options
+from pmedit.core.clips import check_suited, is_clip, reel_of
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, OptionError, dimensions
 from pmedit.core.picture import Array, check_picture
@@ -12,9 +13,16 @@ from pmedit.core.sizes import aspect_ratio, shape_for, shape_within
 from pmedit.edits.result import Result
 
 
-@command(example="pmedit retarget beach.jpg --aspect 1:1 -o out/beach.jpg", needs_one_of=("size", "aspect"))
+@command(
+    example="pmedit retarget beach.jpg --aspect 1:1 -o out/beach.jpg",
+    needs_one_of=("size", "aspect", "frames"),
+)
 def retarget(
-    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to resize.")],
+    image: Annotated[
+        Array,
+        Input("picture", positional=True, subject=True, clip=True),
+        Help("The picture or clip to resize."),
+    ],
     size: Annotated[options.Size | None, Help("In pixels, or as 60%x100%.", "WxH")] = None,
     *,
     aspect: Annotated[
@@ -29,24 +37,44 @@ def retarget(
     ] = None,
     line: options.Lines = (),
     crop: Annotated[bool, Help("Only choose the window that best sums up the picture.")] = False,
+    frames: Annotated[
+        Annotated[int, Field(ge=1)] | None, Help("Sum up a clip in this many of its frames.", "N")
+    ] = None,
     patch_size: options.SeamPatchSize = None,
+    patch_frames: Annotated[
+        options.Depth | None,
+        Help("Frames over which a summary's cuts dissolve. Default: 5.", "N", options.SEARCH),
+    ] = None,
     effort: options.Effort = "normal",
     search: options.Method = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
 ) -> Result:
     """Change a picture's width and height. Repeated things lose or gain repeats; others keep their shape."""
-    check_picture(image, "image")
+    check_suited(image, {}, {"frames": frames, "patch_frames": patch_frames})
+    if not is_clip(image):
+        check_picture(image, "image")
+    if patch_frames and not frames:
+        raise OptionError("applies only to a summary. Give --frames, or leave this out.", "patch_frames")
     if size and aspect:
         raise OptionError("cannot go with --size. Give one of the two.", "aspect")
-    if not (size or aspect):
+    if not (size or aspect or frames):
         raise OptionError("is missing. Give it, or --aspect.", "size")
-    shape = shape_for(str(size), image.shape) if size else shape_within(aspect_ratio(aspect), image.shape)
-    if crop and (shape[0] > image.shape[0] or shape[1] > image.shape[1]):
-        raise InputError(f"cannot cut {dimensions(shape)} out of {dimensions(image.shape)}.", "crop")
+    whole = reel_of(image, "image").shape[1:3] if is_clip(image) else image.shape[:2]
+    shape = (
+        shape_within(aspect_ratio(aspect), whole) if aspect else shape_for(str(size or "100%x100%"), whole)
+    )
+    if crop and (shape[0] > whole[0] or shape[1] > whole[1]):
+        raise InputError(f"cannot cut {dimensions(shape)} out of {dimensions(whole)}.", "crop")
 
     from pmedit.edits.mending import care_for
     from pmedit.edits.retargeting import retargeted
 
-    care = care_for(patch_size, image.shape, effort, search, seed)
+    care = care_for(patch_size, whole, effort, search, seed)
+    if is_clip(image):
+        from pmedit.edits.clips.retargeting import Order, retargeted_clip
+
+        return retargeted_clip(
+            image, Order(shape, protect, remove, line, crop, frames, patch_frames), care, threads
+        )
     return retargeted(image, shape, protect, remove, line, crop, care, threads)

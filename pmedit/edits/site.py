@@ -35,11 +35,15 @@ class Site(NamedTuple):
     size: int
     cmyk: bool
     vantages: Sequence[Vantage]  # where each frame comes from
+    depth: int = 1  # of a patch; if it is more, the frames are a clip's
 
     def to_match(self, unknown: Array, scale: float, size: int) -> Array:
         """The patches of a layer that touch the hole, and lie within its window."""
         hole = unknown if self.spare is None else unknown & ~sampled(self.spare, scale, unknown.shape[1:])
-        listed, (height, width) = touching(hole, size).copy(), (round(side / scale) for side in self.shape)
+        listed, (height, width) = (
+            touching(hole, size, self.depth).copy(),
+            (round(side / scale) for side in self.shape),
+        )
         listed[:, height - size + 1 :] = listed[:, :, width - size + 1 :] = False
         return listed
 
@@ -53,7 +57,7 @@ class Site(NamedTuple):
             barred = unknown | ~sampled(self.copyable, scale, unknown.shape[1:])
         if loose:
             return ~barred[:, *at_centers(size, barred.shape[1:])]
-        touched = touching(barred, size)
+        touched = touching(barred, size, self.depth)
         if scale == 1 and self.copyable is None and not self.guides.any:
             tinted = near(touched, HALO)
             if all(np.count_nonzero(frame) < CROWDED * frame.size for frame in tinted):

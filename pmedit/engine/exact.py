@@ -210,7 +210,8 @@ def _centers(space: Space, box: Box, lines: Lines) -> Array:
     by_corner = planes[..., lines.begin : lines.end].reshape(*planes.shape[:2], -1, lines.width)
     by_corner = by_corner[..., size - 1 :, size - 1 :]
     by_corner[:, 0], by_corner[:, 1] = box.low.x + np.arange(width), box.low.y + np.arange(height)[:, None]
-    by_corner[:, 2:] = np.moveaxis(space.source.pixels[:, size // 2 :, size // 2 :][box.slices()], 3, 1)
+    centers = space.source.pixels[space.frames // 2 :, size // 2 :, size // 2 :]
+    by_corner[:, 2:] = np.moveaxis(centers[box.slices()], 3, 1)
     return deal(planes)
 
 

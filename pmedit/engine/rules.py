@@ -11,7 +11,6 @@ from pmedit.engine.features import Spot
 from pmedit.engine.table import Match
 
 ANYWHERE = 1 << 30
-ABROAD = 1.4  # the factor on a match in another frame, where its offset means nothing
 CELL_BITS = 2  # use is counted in cells of 4×4 source patches
 
 
@@ -66,6 +65,7 @@ class Taste(NamedTuple):
     offsets: Array = np.ones((0, 0, 0), np.float32)  # by source frame, and offset / `cell` + `origin`
     cell: float = 1.0
     origin: tuple[int, int] = (0, 0)
+    abroad: float = 1.4  # on a match in another frame, where its offset means nothing
 
     @method
     def factor(self, at: Spot, match: Match) -> float:
@@ -78,5 +78,5 @@ class Taste(NamedTuple):
             y = min(max(signed((match.y - at.y) * (1 / self.cell) + self.origin[1] + 0.5), 0), height - 1)
             wear *= self.offsets[unsigned(match.t), unsigned(y), unsigned(x)]
         if match.t != at.t:
-            return wear * ABROAD
+            return wear * self.abroad
         return wear * (1 + self.far * math.sqrt(np.float32((match.x - at.x) ** 2 + (match.y - at.y) ** 2)))

@@ -1,14 +1,15 @@
-"""The one reader and the one writer of pictures."""
+"""The one reader and the one writer of still pictures."""
 
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from pmedit.core.errors import FileError, OptionError, dimensions
+from pmedit.core.errors import FileError, dimensions
 from pmedit.core.limits import check_size
 from pmedit.core.picture import Array, Metadata, Picture, check_picture, metadata_of
 from pmedit.files.atomic import StrPath, replacing
+from pmedit.files.clips.containers import container_of
 from pmedit.files.fitting import fitted
 from pmedit.files.formats import FORMATS, Format, Request, recognize
 from pmedit.files.formats.frames import check_none_lost
@@ -23,11 +24,7 @@ _MOST_DPI = 1e7  # formats count dots a meter in 32 bits
 
 
 def read(path: StrPath) -> Picture:
-    """A picture file as an upright array: (H, W) for gray, else (H, W, 2 to 4), of uint8, uint16 or floats.
-
-    The format is told from the content. The array's `metadata` goes with it through every edit, and
-    `write` puts it back.
-    """
+    """Upright, with its metadata. Of an animation, the first frame."""
     picture = _read(path)
     if picture.dtype.kind != "f" and picture.dtype not in (np.uint8, np.uint16):
         raise FileError(
@@ -42,37 +39,28 @@ def read_mask(path: StrPath) -> Array:
 
 
 def write(path: StrPath, image: Array, *, jpeg_quality: int | None = None, fast: bool = False) -> None:
-    """Save a picture or a boolean mask, whole or not at all, in the format that the suffix names.
-
-    A picture from `read` keeps its metadata and the way it was compressed. `jpeg_quality`, from 1 to
-    100, overrides that for JPEG, WebP, AVIF and HEIC. `fast` accepts a larger file to have it sooner.
-    """
-    about, format = str(path), _format_for(path)
-    if jpeg_quality is not None and jpeg_quality not in range(1, 101):
-        raise OptionError(f"must be a whole number from 1 to 100, not {jpeg_quality!r}.", "jpeg_quality")
+    """A picture or a boolean mask, whole or not at all, in the format that the suffix names."""
     if isinstance(image, np.ndarray) and image.dtype == bool:
         image = np.asarray(image) * np.uint8(255)
     check_picture(image, "image")
+    about, format = str(path), format_for(path, image.shape)
     check_none_lost(metadata_of(image), about)
     with guarded(path, f"could not be encoded as {format.name}. Choose another format."):
-        _check_fits(image.shape, format)
         request = Request(about, int(jpeg_quality) if jpeg_quality else None, fast)
         data = format.codec.encode(fitted(image, format, about), request)
     with replacing(path) as file:
         file.write(data)
 
 
-def check_format(path: StrPath) -> None:
-    """Raise now if `write` would not know, or not have, the format for this name."""
-    _format_for(path)
-
-
-def _format_for(path: StrPath) -> Format:
+def format_for(path: StrPath, shape: tuple[int, ...] = (1, 1)) -> Format:
+    """The one that a name asks for, if it is installed and holds a picture of this shape."""
     format = _BY_SUFFIX.get(Path(path).suffix.lower())
     if format is None:
         usual = _one_of([format.suffixes[0] for format in FORMATS])
         raise FileError(f"does not name a picture format. End it in {usual}.", str(path))
     format.check_installed(str(path))
+    with guarded(path, ""):
+        _check_fits(shape, format)
     return format
 
 
@@ -87,6 +75,8 @@ def _read(path: StrPath) -> Picture:
     about = str(path)
     with opened(path) as file:
         format = recognize(file)
+        if format is None and container_of(file):
+            raise FileError("is a video, and only a still picture will do here.", about)
         if format is None:
             names = _one_of([format.name for format in FORMATS])
             raise FileError(f"is not a picture that pmedit reads. Save it as {names}.", about)

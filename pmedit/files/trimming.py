@@ -19,6 +19,8 @@ _LEAST_SAVED = 2_000_000
 
 
 def to_arrays(field: Field) -> dict[str, Array]:
+    if field._frames:
+        return field._to_arrays()
     height, width = field.target_shape
     rows, columns = _used(field, axis=0), _used(field, axis=1)
     if height * width - len(rows) * len(columns) < _LEAST_SAVED:
@@ -38,7 +40,7 @@ def from_arrays(arrays: Mapping[str, Array]) -> Field:
     field = Field._from_arrays(arrays)
     for height, width in (field.target_shape, field.source_shape):
         check_size(width, height, None)
-    if "full_shape" not in arrays:
+    if "full_shape" not in arrays or field._frames:
         return field
 
     height, width = arrays["full_shape"].tolist()

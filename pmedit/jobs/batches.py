@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from pmedit.core.declare import Parameter
 from pmedit.core.errors import FileError, OptionError
+from pmedit.files.clips.containers import names_clip, names_video
 from pmedit.files.folders import FIELD_PICTURE, is_picture, natural, pictures_in
 from pmedit.jobs import safety
 from pmedit.jobs.job import Job, Setting
@@ -27,7 +28,7 @@ class Member(NamedTuple):
 
 
 def is_batch(job: Job) -> bool:
-    if not job.takes_batches:
+    if not job.takes_batches or job.sequence:
         return False
     paths = job.paths(job.subject)
     return len(paths) > 1 or os.path.isdir(paths[0]) or _is_pattern(paths[0])
@@ -87,7 +88,10 @@ def _members(path: str, job: Job) -> list[Member]:
         matches = glob.glob(
             os.path.join(glob.escape(root), path[len(root) :].lstrip("/" + os.sep)), recursive=True
         )
-        found = sorted(filter(is_picture, matches), key=natural)
+        videos = job.declared.takes_clips
+        found = sorted(
+            (each for each in matches if is_picture(each) or (videos and names_video(each))), key=natural
+        )
     else:
         return [] if path.lower().endswith(FIELD_PICTURE) else [Member(path, "")]
     inside = os.path.realpath(root) + os.sep
@@ -117,7 +121,7 @@ def _job_for(job: Job, member: Member, many: bool) -> Job:
                 settings[name] = Setting(member.path)
             elif many and name in ("recursive", "save_recipe"):  # these are the whole batch's
                 del settings[name]
-            elif parameter.is_path and name != step.subject:
+            elif parameter.is_path and name != step.subject and not (job.sequence and parameter.input):
                 paths = [
                     (_written if parameter.written else _read)(path, member, parameter, many)
                     for path in step.paths(name)
@@ -147,6 +151,11 @@ def _read(path: str, member: Member, parameter: Parameter, many: bool) -> str:
         choices = [os.path.join(place, name) for place in places]
         choices[1:] = [each for each in choices[1:] if safety.identity(each) != safety.identity(member.path)]
     elif os.path.isdir(path) and parameter.input and parameter.input.kind != "field":
+        if names_clip(member.path):  # a folder may hold a mask for each frame
+            if os.path.isdir(own := os.path.join(path, member.folder, stem)):
+                return own
+            if not many and (names_video(member.path) or stem.casefold() not in _in_folder(path)):
+                return path
         places = [os.path.join(path, member.folder), path]
         found = (each for place in places for each in _in_folder(place).get(stem.casefold(), ()))
         choices = [each for each in found if safety.identity(each) != safety.identity(member.path)]

@@ -20,8 +20,9 @@ from pmedit.edits.meld import meld
 from pmedit.edits.morph import morph
 from pmedit.edits.replay import replay
 from pmedit.edits.reshuffle import reshuffle
-from pmedit.edits.result import Animation, LabelMap
+from pmedit.edits.result import Animation, LabelMap, Tapestry
 from pmedit.edits.retarget import retarget
+from pmedit.edits.tapestry import tapestry
 from pmedit.edits.texture import texture
 from pmedit.edits.transfer_labels import transfer_labels
 from pmedit.edits.warp import warp
@@ -36,6 +37,7 @@ _LISTED: tuple[Callable[..., object], ...] = (
     warp,
     texture,
     denoise,
+    tapestry,
     detect_clone,
     find_symmetry,
     transfer_labels,
@@ -45,7 +47,7 @@ _LISTED: tuple[Callable[..., object], ...] = (
 )
 COMMANDS = {declared.name: declared for declared in map(declaration, _LISTED)}
 
-OUTPUT, BATCH, RUNNING = "Output", "Batch", "Running"
+OUTPUT, CLIP, BATCH, RUNNING = "Output", "Clip", "Batch", "Running"
 Destination = Annotated[str | None, Written()]
 
 
@@ -61,6 +63,11 @@ def _job_options(
     jpeg_quality: Annotated[
         Annotated[int, Range(ge=1, le=100)] | None,
         Help("From 1 to 100. Default: as the source.", "N", OUTPUT),
+    ] = None,
+    sequence: Annotated[bool, Help("A folder is the frames of one clip.", panel=CLIP)] = False,
+    fps: Annotated[
+        Annotated[float, Range(ge=0.01, le=1000)] | None,
+        Help("The frames a second of a sequence. Default: 24.", "N", CLIP),
     ] = None,
     skip_existing: Annotated[bool, Help("Leave out a job whose outputs are all there.", panel=BATCH)] = False,
     recursive: Annotated[bool, Help("Take the pictures in a folder's folders too.", panel=BATCH)] = False,
@@ -83,6 +90,7 @@ def _job_options(
 JOB_OPTIONS = {parameter.name: parameter for parameter in parameters_of(_job_options)}
 _FIELD_OUTPUT = Help("The field (.npz), its picture (.png), or a folder: out/.", "PATH", OUTPUT)
 _CLIP_OUTPUT = Help("A .gif, .webp or .mp4, or a folder for PNG frames: out/.", "PATH", OUTPUT)
+_TAPESTRY_OUTPUT = Help("The first level's picture, or a clip for the zoom through all.", "PATH", OUTPUT)
 _OVERLAY = Help("Draw what was found in this file, or in a folder: out/.", "PATH", OUTPUT)
 _FIELD_PICTURE = Help("Draw the field in OUTPUT.nnf.png. On for an .npz.", panel=OUTPUT)
 
@@ -104,6 +112,15 @@ def gives_labels(declared: Declaration) -> bool:
     return issubclass(declared.result, LabelMap)
 
 
+def gives_tapestry(declared: Declaration) -> bool:
+    return issubclass(declared.result, Tapestry)
+
+
+def edits_clips(declared: Declaration) -> bool:
+    """Whether a clip comes back as a clip."""
+    return declared.takes_clips and not (gives_field(declared) or gives_tapestry(declared))
+
+
 def takes_batches(declared: Declaration) -> bool:
     return declared.subject is not None and not declared.subject.repeated
 
@@ -118,8 +135,12 @@ def parameters_for(declared: Declaration) -> dict[str, Parameter]:
         shared["output"] = replace(shared["output"], help=_CLIP_OUTPUT)
     if gives_findings(declared):
         shared["output"] = replace(shared["output"], help=_OVERLAY)
+    if gives_tapestry(declared):
+        shared["output"] = replace(shared["output"], help=_TAPESTRY_OUTPUT)
+    if not declared.takes_clips:
+        del shared["sequence"], shared["fps"]
     makes_other = gives_field(declared) or gives_findings(declared) or gives_labels(declared)
-    if makes_other or not takes_batches(declared):
+    if makes_other or gives_tapestry(declared) or not takes_batches(declared):
         del shared["in_place"]
     if not takes_batches(declared):
         del shared["recursive"], shared["jobs"]

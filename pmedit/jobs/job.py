@@ -58,6 +58,11 @@ class Job:
         return takes_batches(self.declared)
 
     @property
+    def sequence(self) -> bool:
+        """Whether its subject is the frames of a clip."""
+        return any(step.option("sequence") for step in self.steps)
+
+    @property
     def all_inputs(self) -> list[str]:
         """The files that any step reads."""
         paths = [path for each in self.steps[0].inputs.values() for path in each]
@@ -123,6 +128,8 @@ class Job:
         if self.option("in_place") and self.option("variants"):
             message = "cannot go with --variants, whose results are numbered files. Use -o instead."
             raise OptionError(message, self.origin("in_place"))
+        if self.option("in_place") and self.sequence and any(step.option("frames") for step in self.steps):
+            raise OptionError("cannot go with a summary of a sequence. Use -o.", self.origin("in_place"))
         for name in ("skip_existing", "cluster"):
             if self.option("in_place") and self.option(name):
                 message = (

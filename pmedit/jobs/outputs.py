@@ -4,8 +4,17 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from pmedit.files.clips.containers import names_clip
 from pmedit.files.folders import FIELD_PICTURE
-from pmedit.jobs.commands import gives_clip, gives_field, gives_findings, gives_labels
+from pmedit.jobs.commands import (
+    edits_clips,
+    gives_clip,
+    gives_field,
+    gives_findings,
+    gives_labels,
+    gives_tapestry,
+)
+from pmedit.jobs.frames import frame_names, frames_of
 from pmedit.jobs.job import Job
 
 # These tell of the whole job. Every other output is written once for each variant.
@@ -20,6 +29,7 @@ class OutputFile:
     path: str
     variant: int | None = None
     frame: int | None = None  # of a clip that is written as a folder
+    level: int = 1  # of a tapestry
 
     @property
     def suffix(self) -> str:
@@ -50,7 +60,7 @@ def output_files(job: Job) -> list[OutputFile]:
             if name not in ONCE
         ]
         if each:
-            files += [*_frames(job, each[0]), *_field_picture(job, each[0]), *each[1:]]
+            files += [*_parts(job, each[0]), *_field_picture(job, each[0]), *each[1:]]
     return files + [OutputFile(name, named[name]) for name in ONCE if name in named]
 
 
@@ -59,8 +69,9 @@ def _main_output(job: Job) -> str:
     source, output = job.paths(job.subject)[0], job.option("output")
     if output is None:
         return source
-    if is_folder(output) and not gives_clip(job.declared):
-        suffix = ".npz" if gives_field(job.declared) else ".png" if gives_labels(job.declared) else None
+    if is_folder(output) and not _gives_frames(job):
+        is_new = gives_labels(job.declared) or gives_tapestry(job.declared)
+        suffix = ".npz" if gives_field(job.declared) else ".png" if is_new else None
         name = Path(source).stem + suffix if suffix else Path(source).name
         if job.parameters[job.subject].repeated:  # it is of many pictures, and no one's name would be true
             name = job.command + Path(source).suffix
@@ -72,13 +83,22 @@ def is_folder(path: str) -> bool:
     return path.endswith(("/", os.sep)) or os.path.isdir(path)  # noqa: PTH112 (it never raises)
 
 
-def _frames(job: Job, main: OutputFile) -> list[OutputFile]:
-    if not (gives_clip(job.declared) and is_folder(main.path)):
-        return [main]
-    return [
-        OutputFile("output", str(Path(main.path, f"{n:04}.png")), frame=n)
-        for n in range(job.option("frames"))
-    ]
+def _gives_frames(job: Job) -> bool:
+    """To an output that is a folder."""
+    return gives_clip(job.declared) or (job.sequence and edits_clips(job.declared))
+
+
+def _parts(job: Job, main: OutputFile) -> list[OutputFile]:
+    """The files that make up the main output."""
+    if gives_tapestry(job.declared) and main.suffix:
+        further = () if names_clip(main.path) else range(2, job.option("levels") + 1)
+        levels = [OutputFile("output", _numbered(main.path, level), level=level) for level in further]
+        return [main, *levels, OutputFile("output", str(Path(main.path).with_suffix(".json")))]
+    if _gives_frames(job) and job.option("output"):
+        paths = [str(Path(main.path, name)) for name in frame_names(job)] if is_folder(main.path) else []
+    else:
+        paths = frames_of(job, job.subject) if _gives_frames(job) else []
+    return [OutputFile("output", path, frame=number) for number, path in enumerate(paths)] or [main]
 
 
 def _numbered(path: str, variant: int | None) -> str:

@@ -9,23 +9,23 @@ from typing import Any
 
 from pmedit.analysis.findings import Findings
 from pmedit.core import feedback
+from pmedit.core.clips import is_clip
 from pmedit.core.errors import Error, FileError, OptionError
+from pmedit.edits.clips.pending import Pending
 from pmedit.edits.result import Denoised
-from pmedit.files import fields, pictures
+from pmedit.files import pictures
 from pmedit.files.folders import pictures_in
 from pmedit.files.text import write_text
-from pmedit.jobs import safety, writing
+from pmedit.jobs import reading, safety, writing
+from pmedit.jobs.commands import edits_clips, gives_field
+from pmedit.jobs.frames import files_read
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import OutputFile, all_outputs, output_files
 from pmedit.jobs.staging import Staging
 
-READERS: dict[str, Callable[[str], Any]] = {
-    "picture": pictures.read,
-    "mask": pictures.read_mask,
-    "field": fields.read_field,
-}
-# The shares of the progress bar at which the command's own work starts and ends.
-WORK = (0.02, 0.95)
+# The shares of the progress bar at which the command's own work starts and ends. A clip's is mostly done
+# while it is written.
+WORK, CLIP_WORK = (0.02, 0.95), (0.02, 0.05)
 
 
 @dataclass
@@ -82,7 +82,7 @@ def save_recipe(job: Job) -> None:
 
 
 def _check_present(job: Job, expected: Collection[Hashable] = ()) -> None:
-    for path in job.all_inputs:
+    for path in files_read(job):
         if safety.identity(path) not in expected and (not Path(path).exists() or Path(path).is_dir()):
             raise FileError("no such file.", path)
 
@@ -94,19 +94,23 @@ def _work(job: Job, staging: Staging, report: Report) -> None:
         report.skipped = True
         return
     # Every step's files are read first, so that a slip in the last is not found after the others have run.
-    subject = _arguments(job.steps[0], [job.steps[0].subject])[job.steps[0].subject]
-    given = [_arguments(step, step.settings.keys() - {step.subject}) for step in job.steps]
+    subject = reading.subject_of(job)
+    clips = is_clip(subject) or gives_field(job.declared)
+    given = [reading.arguments_of(step, step.settings.keys() - {step.subject}, clips) for step in job.steps]
     for file in files[:1]:
         safety.check_frames(subject, file)
     stand_ins = {file.path: staging.stand_in(file.path) for file in files}
     for (step, arguments), begin, end in feedback.shares(list(zip(job.steps, given, strict=True))):
         report.step, arguments[step.subject] = step, subject
+        own, work = output_files(step), CLIP_WORK if is_clip(subject) and edits_clips(step.declared) else WORK
+        safety.check_kinds(step, is_clip(subject) or is_clip(arguments.get("b")), own)
         with feedback.step(begin, end):
-            with feedback.step(*WORK):
+            with feedback.step(*work):
                 result = step.declared.function(**arguments)
-            for file in output_files(step):
-                writing.write(step, file, stand_ins[file.path], arguments, result)
+            with feedback.step(work[1], 1):
+                writing.write_all(step, own, stand_ins, arguments, result)
         subject = None if step.final else result.image
+    result = result.shown[1] if isinstance(result, Pending) else result
     staging.commit()
     report.outputs = [file.path for file in files]
     if isinstance(result, Denoised):
@@ -127,19 +131,6 @@ def _are_whole(files: Sequence[OutputFile]) -> bool:
     except Error:
         return False
     return True
-
-
-def _arguments(job: Job, names: Collection[str]) -> dict[str, Any]:
-    arguments = {}
-    for parameter in job.declared.parameters:
-        if parameter.name not in names:
-            continue
-        if parameter.input:
-            arrays = [READERS[parameter.input.kind](path) for path in job.paths(parameter.name)]
-            arguments[parameter.name] = arrays if parameter.repeated else arrays[0]
-        else:
-            arguments[parameter.name] = job.settings[parameter.name].value
-    return arguments
 
 
 def _with_folders_opened(job: Job) -> Job:

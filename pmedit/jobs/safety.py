@@ -7,10 +7,12 @@ from pathlib import Path
 from pmedit.core.errors import Error, OptionError
 from pmedit.core.feedback import warn
 from pmedit.core.picture import Array, metadata_of
-from pmedit.files import atomic, clips, pictures
+from pmedit.files import atomic, media, pictures
+from pmedit.files.clips.containers import names_clip, names_video
 from pmedit.files.formats import FORMATS
 from pmedit.files.formats.frames import check_none_lost
-from pmedit.jobs.commands import gives_clip, gives_field, gives_labels
+from pmedit.jobs.commands import edits_clips, gives_clip, gives_field, gives_labels, gives_tapestry
+from pmedit.jobs.frames import files_read
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import OutputFile, all_outputs, output_files
 
@@ -46,6 +48,27 @@ def check_frames(subject: Array, main: OutputFile) -> None:
     check_none_lost(metadata_of(subject), main.path)
 
 
+def check_kinds(job: Job, is_moving: bool, files: Sequence[OutputFile]) -> None:
+    """Whether the result is a clip is known only once the inputs have been read."""
+    for file in files:
+        origin = job.origin(file.option)
+        if file.option == "layer" and is_moving:
+            raise OptionError("applies only to a still picture. Leave it out.", origin)
+        if not _may_be_either(job, file):
+            continue
+        if is_moving and not names_clip(file.path):
+            advice = "End it in .mp4, .mov, .mkv, .webm, .gif or .webp"
+            advice += ", or give a folder and --sequence" * (file.option == "output")
+            raise OptionError(f"{file.path} cannot hold a clip. {advice}.", origin)
+        if not is_moving and names_video(file.path):
+            raise OptionError(f"{file.path} is for a video, and the input is one picture.", origin)
+
+
+def _may_be_either(job: Job, file: OutputFile) -> bool:
+    is_edit = file.option == "output" and edits_clips(job.declared) and file.frame is None
+    return is_edit or file.option == "reconstruct"
+
+
 def identity(path: str) -> Hashable:
     """Equal for two names of one file, through links of either kind, also before the file exists."""
     real = os.path.realpath(path)
@@ -58,7 +81,7 @@ def identity(path: str) -> Hashable:
 
 
 def _check_distinct(job: Job) -> None:
-    read = {identity(path): f"the input {path}" for path in job.all_inputs}
+    read = {identity(path): f"the input {path}" for path in files_read(job)}
     if job.recipe:
         read[identity(job.recipe)] = f"the recipe {job.recipe}"
     written: dict[Hashable, str] = {}
@@ -79,7 +102,11 @@ def _check_distinct(job: Job) -> None:
 
 def _replaces_subject(job: Job, file: OutputFile) -> bool:
     may_edit = file.option == "output" and not file.variant and "in_place" in job.parameters
-    return may_edit and identity(file.path) == identity(job.paths(job.subject)[0])
+    subject = Path(job.paths(job.subject)[0])
+    if file.frame is not None and not job.option("output"):
+        return may_edit
+    own = subject / Path(file.path).name if file.frame is not None else subject
+    return may_edit and identity(file.path) == identity(str(own))
 
 
 def _check_format(job: Job, file: OutputFile) -> None:
@@ -93,10 +120,15 @@ def _check_format(job: Job, file: OutputFile) -> None:
         if file.suffix not in suffixes:
             raise OptionError(f"{file.path} must end in {' or '.join(suffixes)}.{advice}", origin)
         return
+    is_tapestry = is_main and gives_tapestry(job.declared)
+    if is_tapestry and file.suffix == ".json" and file.path != job.option("output"):
+        return
+    is_video = names_video(file.path) and (is_tapestry or _may_be_either(job, file))
     try:
-        (clips if is_main and gives_clip(job.declared) and file.frame is None else pictures).check_format(
-            file.path
-        )
+        if is_video or (is_main and gives_clip(job.declared) and file.frame is None):
+            media.check_clip_format(file.path)
+        else:
+            pictures.format_for(file.path)
     except Error as error:
         raise OptionError(error.message + advice, f"{origin}: {file.path}") from None
     if job.declared.attributes.get(file.option) == "layer" and file.suffix not in WITH_ALPHA:
@@ -112,7 +144,7 @@ def _warn_of_idle_options(job: Job, files: Sequence[OutputFile]) -> None:
         warn("has no effect without an output to name it after. Give -o.", "nnf_picture")
     if job.option("recursive"):  # a batch has taken its own
         warn("has no effect, since the input is no folder.", "recursive")
-    if job.option("fps") and files[0].frame is not None:
+    if job.option("fps") and files and files[0].frame is not None:
         warn("has no effect on a folder of frames.", "fps")
     if job.option("jpeg_quality") and not any(file.suffix in WITH_QUALITY for file in files):
         warn("has no effect, since no output is a JPEG, WebP, AVIF or HEIC.", "jpeg_quality")

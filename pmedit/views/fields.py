@@ -19,8 +19,9 @@ def field_picture(field: Field, step: int = 1, reach: float | None = None) -> Ar
 
     Red points right, and hues turn counterclockwise. An offset as long as `reach` is fully saturated.
     A patch is darker the more it is transformed, and if it is from a further source. Where no patch is
-    matched it is white.
+    matched it is white. Of a clip, it shows the first frame.
     """
+    field = field._still()
     full = reach or reach_of(field)
     bias = float(np.abs(best(field, "bias", sample(field))).max(initial=0)) if has(field, "bias") else 0
 
@@ -33,6 +34,7 @@ def field_picture(field: Field, step: int = 1, reach: float | None = None) -> Ar
 
 def reach_of(field: Field) -> float:
     """The length of offset that this field's picture shows at full saturation."""
+    field = field._still()
     lengths = np.hypot(*_offsets(field, sample(field)))
     moved = lengths[lengths > 0]
     return float(np.quantile(moved, 1 - SATURATED_SHARE)) if moved.size else 1.0

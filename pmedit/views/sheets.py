@@ -11,7 +11,7 @@ from pmedit.analysis.nnf import Matches
 from pmedit.core.color import as_srgb
 from pmedit.core.field import Field
 from pmedit.core.picture import Array, has_alpha, layers, like
-from pmedit.edits.result import Animation, Result
+from pmedit.edits.result import Animation, Result, Tapestry
 from pmedit.views.close_ups import close_up, cropped
 from pmedit.views.fields import field_picture, reach_of
 from pmedit.views.transforms import transform_pictures
@@ -40,6 +40,14 @@ def clip_sheet(clip: Animation) -> Array:
     shown = np.unique(np.linspace(0, len(clip.frames) - 1, MOST_FRAMES).round().astype(int)).tolist()
     tiles = [(f"Frame {number}", _photograph(clip.frames[number], MATCH_TILE)) for number in shown]
     return _lay_out([*tiles, ("Field", _field(clip.field, MATCH_TILE))])
+
+
+def tapestry_sheet(tapestry: Tapestry) -> Array:
+    """Each level, and the field of the first."""
+    tiles = [
+        (f"Level {number}", _photograph(level, EDIT_TILE)) for number, level in enumerate(tapestry.levels, 1)
+    ]
+    return _lay_out([*tiles, ("Field of level 1", _field(tapestry.field, EDIT_TILE))])
 
 
 def findings_sheet(findings: Findings) -> Array:
@@ -80,17 +88,22 @@ def edit_tiles(image: Array, result: Result) -> list[Tile]:
 
 
 def match_tiles(a: Array, b: Array | None, matches: Matches) -> list[Tile]:
-    tiles = [("A", _photograph(a, MATCH_TILE))]
+    """Of a clip, the first frame is shown."""
+
+    def photograph(picture: Array) -> Image.Image:
+        return _photograph(next(iter(picture)) if picture.ndim == 4 else picture, MATCH_TILE)
+
+    tiles = [("A", photograph(a))]
     if b is not None:
-        tiles.append(("B", _photograph(b, MATCH_TILE)))
+        tiles.append(("B", photograph(b)))
     reach, count = reach_of(matches), len(matches.history)
     for iteration in _shown(count):
         field, error = matches.history[iteration]
         when = "Field" if count == 1 else f"Iteration {iteration}" if iteration else "Start"
         caption = f"{when}: error {error:.2f}" if math.isfinite(error) else when
         tiles.append((caption, _field(field, MATCH_TILE, matches.stride, reach)))
-    tiles += _transforms(matches, MATCH_TILE)
-    return [*tiles, ("Reconstruction", _photograph(matches.reconstruction, MATCH_TILE))]
+    tiles += _transforms(matches._still(), MATCH_TILE)
+    return [*tiles, ("Reconstruction", photograph(matches.reconstruction))]
 
 
 def _shown(count: int) -> list[int]:

@@ -37,8 +37,9 @@ def test_most_of_the_noise_goes(options):
 
 
 @pytest.mark.parametrize("sigma", [4, 12, 30])
-def test_the_noise_is_estimated(sigma):
-    assert pmedit.denoise(noisy(sigma)).sigma == pytest.approx(sigma, rel=0.12)
+def test_the_noise_is_estimated_from_the_flattest_part(sigma):
+    with_sky = np.vstack([np.full_like(CLEAN[:30], 150), CLEAN])
+    assert pmedit.denoise(noisy(sigma, with_sky)).sigma == pytest.approx(sigma, rel=0.12)
 
 
 def test_a_blank_bar_does_not_hide_the_noise():

@@ -8,7 +8,7 @@ from pmedit.core import feedback
 from pmedit.engine.exact import exhaust
 from pmedit.engine.features import Features
 from pmedit.engine.patches import Spots
-from pmedit.engine.rules import ABROAD, ANYWHERE, CELL_BITS, Rules, Taste
+from pmedit.engine.rules import ANYWHERE, CELL_BITS, Rules, Taste
 from pmedit.engine.search import Search
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.workers import Workers
@@ -41,7 +41,7 @@ def brute_force(search):
         cost = ((sources - targets[w, v, u].ravel()) ** 2).sum(axis=1) + taste.floor
         if taste.wear.size:
             length = np.sqrt((x - u) ** 2 + (y - v) ** 2, dtype=np.float32).astype(float)
-            away = np.where(t == w, 1 + taste.far * length, ABROAD)
+            away = np.where(t == w, 1 + taste.far * length, taste.abroad)
             cost *= taste.wear[t, y >> CELL_BITS, x >> CELL_BITS] * away
         offset, delay = np.maximum(abs(x - u), abs(y - v)), abs(t - w)
         permitted = (rules.allowed.ravel() > 0) & (offset <= rules.radius) & (delay <= rules.frame_radius)

@@ -1,0 +1,6 @@
+# Make a clip square, and two thirds as long.
+command: retarget
+image: ../sample_images/ball.mp4
+aspect: "1:1"
+frames: 32
+output: ../out/ball-square.mp4

@@ -1,0 +1,141 @@
+"""The flow of a clip: each frame's field to its neighbors, refined, and completed where it is in doubt."""
+
+import itertools
+
+import numpy as np
+
+from pmedit.core.picture import Array
+from pmedit.engine import poisson
+from pmedit.engine.features import Features
+from pmedit.engine.flow import BACK, ONWARD, SIDE, Flow, refined
+from pmedit.engine.lanes import LANES
+from pmedit.engine.patches import Spots, touching
+from pmedit.engine.pyramid import Layer, pyramid
+from pmedit.engine.rules import Rules, Taste
+from pmedit.engine.search import Pass, Search, improve, start
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.spaces import at_rest
+from pmedit.engine.workers import Workers
+
+SPACING, LEAST_SIDE, COARSEST_SIDE = 4, 16, 56
+BATCH_PIXELS = 1 << 21
+FIRST_REACH, REACH = 16, 2
+TASTE = Taste(4.0 * SIDE**2, coherence=1.1)
+AGREEMENT = 1.0  # pixels between a match and its way back, or its neighbors' opinion
+NOISE = 4.0  # a squared misfit that says nothing
+FIRMNESS = 4.0  # of a sure match, against the pull of one neighbor
+# Less than these is no motion, of the camera and of a node. Followed over many frames, it would be drift.
+STILL_CAMERA, STILL_NODE = 0.02, 0.1
+
+
+def flow_of(gray: Array, known: Array, most_pixels: int, workers: Workers) -> Flow:
+    """Of (T, H, W) bytes, from their known pixels alone, at a size of no more than `most_pixels`."""
+    if len(gray) < 2 or min(gray.shape[1:]) < LEAST_SIDE:
+        return Flow(np.zeros((2, len(gray), 1, 1, 2), np.float32), 0.0, 1.0)
+    count, parts = max(BATCH_PIXELS // min(gray[0].size, most_pixels), 1), []
+    for first in range(0, len(gray) - 1, count):
+        span = slice(first, first + count + 1)
+        layers = pyramid(Features.of(gray[span, ..., None]), known[span], 1, workers)
+        usable = list(itertools.takewhile(lambda layer: min(layer.cover.shape[1:]) >= LEAST_SIDE, layers))
+        usable = [layer for layer in usable if layer.cover[0].size <= most_pixels] or usable[-1:]
+        moves = None
+        for layer in (usable[:1] + [each for each in usable[1:] if _is_worth_it(each)])[::-1]:
+            moves = _moves(layer, moves, workers)
+        assert moves is not None
+        parts.append(moves.reshape(2, -1, *moves.shape[1:]))
+    scale, found = usable[0].scale, np.concatenate(parts, axis=1)
+    moves = np.zeros((2, len(gray), *found.shape[2:]), np.complex64)
+    moves[ONWARD, :-1], moves[BACK, 1:] = found * np.float32(scale)
+    return Flow(moves[..., None].view(np.float32), SIDE / 2 * scale - 0.5, SPACING * scale)
+
+
+def _is_worth_it(layer: Layer) -> bool:
+    return bool(max(layer.cover.shape[1:]) * 2 > COARSEST_SIDE)
+
+
+def _moves(layer: Layer, coarser: Array | None, workers: Workers) -> Array:
+    """As x + iy, on a grid of patches: for each frame to the next, and then for each to the one before."""
+    count = len(layer.cover) - 1
+    here, there = np.r_[:count, 1 : count + 1], np.r_[1 : count + 1, :count]
+    whole, gray = ~touching(layer.cover < 255, SIDE), layer.features.pixels
+    nodes = (2 * count, *whole[0, ::SPACING, ::SPACING].shape)
+    prior = np.zeros(nodes, np.complex64) if coarser is None else _doubled(coarser, nodes)
+    t, y, x = np.indices(nodes, np.int32, sparse=True)
+    u, v = (np.rint(at * SPACING + move).astype(np.int32) for at, move in ((x, prior.real), (y, prior.imag)))
+
+    # A patch that would leave the picture, or land in the hole, could only be matched wrongly.
+    height, width = whole.shape[1:]
+    lands = (u >= 0) & (u < width) & (v >= 0) & (v < height)
+    lands &= whole[there[t], v.clip(0, height - 1), u.clip(0, width - 1)]
+    listed = np.zeros((2 * count, height, width), bool)
+    listed[:, ::SPACING, ::SPACING] = lands & whole[here, ::SPACING, ::SPACING]
+    listed[:, [0, -1]] = listed[:, :, [0, -1]] = False
+    if not listed.any():
+        return prior
+    space = Shifts(Features.of(gray[here]), Features.of(gray[there]), SIDE)
+    rules = Rules(whole[there].view(np.uint8), frame_radius=0)
+    search = Search.of(space, Spots.of(listed, SPACING), rules, TASTE)
+    t, y, x = search.patches.where
+    node = t, y // SPACING, x // SPACING
+    start(search, workers, 0, at_rest(space, np.c_[u[node], v[node], t][:, None]))
+    for turn in range(4 if coarser is None else 2):
+        improve(
+            search, workers, Pass(turn, turn % 2 == 1, FIRST_REACH if coarser is None else REACH, 1, not turn)
+        )
+
+    dx, dy, slope, misfit = refined(search, workers).T
+    moves, weights = prior.copy(), np.zeros(nodes, np.float32)
+    moves[node] = move = dx + np.complex64(1j) * dy
+    row, column = (
+        np.rint((at + step) / SPACING).astype(np.intp).clip(0, side - 1)
+        for at, step, side in ((y, dy, nodes[1]), (x, dx, nodes[2]))
+    )
+    astray = np.abs(move + moves[(t + count) % (2 * count), row, column])
+    weights[node] = slope / (slope + misfit + NOISE) * _agreeing(astray)
+    return _completed(moves, weights, prior)
+
+
+def _agreeing(distances: Array) -> Array:
+    return 1 / (1 + (distances / np.float32(AGREEMENT)) ** 2) ** 2
+
+
+def _doubled(moves: Array, nodes: tuple[int, ...]) -> Array:
+    for axis in (1, 2):
+        places = (np.arange(nodes[axis], dtype=np.float32) + 1 - SIDE / SPACING).clip(0) / 2
+        low, part = places.astype(np.intp), np.expand_dims(places % 1, 2 - axis)
+        moves = (
+            moves.take(low, axis, mode="clip") * (1 - part) + moves.take(low + 1, axis, mode="clip") * part
+        )
+    return moves * 2
+
+
+def _completed(moves: Array, weights: Array, prior: Array) -> Array:
+    """A membrane over the camera's motion, held to each match as firmly as that is trusted."""
+    camera = camera_motion(moves, weights, prior)
+    camera[np.abs(camera).max(axis=(1, 2)) < STILL_CAMERA] = 0
+    nodes, own, trust = Spots.of(np.ones(moves.shape, bool)), moves - camera, weights
+    loads = np.zeros((moves.size, LANES), np.float32)
+    for _ in range(2):
+        hold = FIRMNESS * trust.swapaxes(0, 1).ravel()  # spots are listed by row, then frame
+        loads.view(np.complex64)[:, 0] = hold * own.swapaxes(0, 1).ravel()
+        solved = poisson.solve(nodes, np.zeros(moves.shape, bool), loads, hold + 1e-5, 2)
+        smooth = solved.view(np.complex64)[:, 0].reshape(own.swapaxes(0, 1).shape).swapaxes(0, 1)
+        trust = weights * _agreeing(np.abs(own - smooth))
+    return camera + smooth * (np.abs(smooth) / STILL_NODE).clip(max=1) ** 2
+
+
+def camera_motion(moves: Array, weights: Array, guess: Array) -> Array:
+    """For each frame of complex moves, the affine motion that most share; without any, the guess's."""
+    y, x = np.mgrid[-1 : 1 : moves.shape[1] * 1j, -1 : 1 : moves.shape[2] * 1j].reshape(2, -1)
+    basis = np.c_[np.ones_like(x), x, y].astype(np.float32)
+    products = np.einsum("ni,nj->nij", basis, basis).reshape(-1, 9)
+    shape = moves.shape
+    moves, weights, guess = (each.reshape(len(moves), -1) for each in (moves, weights, guess))
+    trust, faint = weights, np.float32(1e-4)
+    for tolerance in (8, 4, 2, 1, 0.5, 0.25):
+        normal = np.einsum("tn,nk->tk", trust + faint, products).reshape(-1, 3, 3) + faint * np.eye(3)
+        sums = np.einsum("tn,ni->ti", trust * moves + faint * guess, basis)
+        fitted = np.linalg.solve(normal, sums[..., None])[..., 0].astype(np.complex64)
+        camera = fitted[:, :1] + fitted[:, 1:2] * basis[:, 1] + fitted[:, 2:] * basis[:, 2]
+        trust = weights / (1 + (np.abs(moves - camera) / np.float32(tolerance)) ** 2)
+    return camera.reshape(shape)

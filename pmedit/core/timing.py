@@ -1,0 +1,49 @@
+"""When each frame of a clip shows."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+USUAL_FPS = 24.0
+
+
+@dataclass(frozen=True)
+class Timing:
+    tick: Fraction  # in seconds
+    edges: tuple[int, ...] = field(repr=False)  # the tick at which each frame starts, and the last ends
+    origins: tuple[int, ...] | None = field(default=None, repr=False)  # after a cut: where each started
+
+    @classmethod
+    def steady(cls, count: int, fps: float) -> "Timing":
+        return cls(1 / Fraction(fps).limit_denominator(1001), tuple(range(count + 1)))
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def lengths(self) -> list[int]:
+        return [end - start for start, end in itertools.pairwise(self.edges)]
+
+    @property
+    def fps(self) -> float:
+        return len(self) / self.seconds(len(self))
+
+    def seconds(self, frame: int) -> float:
+        """From the start of the clip to that of a frame."""
+        return float((self.edges[frame] - self.edges[0]) * self.tick)
+
+    def of_only(self, frames: Sequence[int]) -> "Timing":
+        """Each of these shows for as long as it did."""
+        lengths, origins = self.lengths, self.origins or self.edges
+        edges = itertools.accumulate((lengths[frame] for frame in frames), initial=0)
+        return Timing(self.tick, tuple(edges), tuple(origins[frame] for frame in frames))
+
+    def runs(self) -> list[tuple[Fraction, Fraction, Fraction]]:
+        """In seconds, the start and end in the file of each unbroken stretch, and how far it has moved."""
+        found: list[list[int]] = []
+        for origin, start, length in zip(self.origins or self.edges, self.edges, self.lengths, strict=False):
+            if not found or found[-1][1] != origin:
+                found.append([origin, origin, start - origin])
+            found[-1][1] += length
+        return [(start * self.tick, end * self.tick, shift * self.tick) for start, end, shift in found]

@@ -1,0 +1,1 @@
+"""The recipes of the edits that take a clip."""

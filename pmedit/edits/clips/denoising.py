@@ -1,0 +1,51 @@
+"""Denoise a clip, a window at a time, with one measure of the noise for each shot."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from pmedit.core import feedback
+from pmedit.core.clips import Reel
+from pmedit.core.picture import Array, at_depth, check_finite, has_alpha, like
+from pmedit.edits.averaging import Scope
+from pmedit.edits.clips.pending import Take
+from pmedit.edits.clips.shots import windows
+from pmedit.edits.denoising import clean, deviation, variances_of
+from pmedit.edits.result import Denoised
+from pmedit.engine.workers import Workers
+
+WINDOW_PIXELS, MOST_FRAMES = 16_000_000, 48
+FRESH = 0.5  # a codec repeats noise from frame to frame. If less than this share is new, they are no help
+
+
+def denoised_takes(
+    reel: Reel, sigma: float | None, method: str, scope: Scope, threads: int | None
+) -> Iterator[Take]:
+    everywhere, rim = np.ones(reel.shape[1:3], bool), scope.span - 1
+    length = int(np.clip(WINDOW_PIXELS // everywhere.size, 4 * rim + 1, MOST_FRAMES))
+    with Workers(threads) as workers:
+        for window in windows(zip(reel), length, rim, rim):
+            frames = [frame for (frame,) in window.items]
+            pixels = np.array(frames)
+            colors = pixels[..., : pixels.shape[3] - has_alpha(frames[0])]
+            check_finite(pixels, "image")
+            if not window.start:
+                variances = variances_of(colors, sigma)
+                own = scope if _has_fresh_noise(colors) else scope._replace(span=0)
+            with feedback.step(*window.share(len(reel))):
+                field = clean(colors, variances, method, own, workers)
+            for t in range(window.start, window.stop):
+                found = deviation(variances) if sigma is None else sigma
+                told = partial(Denoised, like(pixels[t].copy(), frames[t]), field, everywhere, sigma=found)
+                yield Take(frames[t], told.args[0], everywhere, None if t else told)
+            del frames, pixels, colors, window
+
+
+def _has_fresh_noise(colors: Array) -> bool:
+    if len(colors) < 2:
+        return False
+    some = at_depth(colors[max(len(colors) // 2 - 2, 0) :][:4], np.float32)
+    changes = np.diff(some, axis=0) * np.float32(0.5**0.5) + np.float32(0.5)
+    # By lightness alone, whose noise a codec keeps most of.
+    return bool(variances_of(changes, None)[0].mean() >= FRESH * variances_of(some, None)[0].mean())

@@ -1,0 +1,73 @@
+"""Fill a clip, a window at a time. Each sees frames that are finished, and so goes on from them."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from pmedit.core import feedback
+from pmedit.core.clips import Masks, Reel
+from pmedit.core.limits import check_memory
+from pmedit.core.picture import Array, cast, check_finite, is_cmyk, layers, like
+from pmedit.core.regions import bounds
+from pmedit.edits.clips.pending import Take, field_of_pixels
+from pmedit.edits.clips.shots import Window, windows
+from pmedit.edits.clips.uncovering import Stage, Ways, uncover
+from pmedit.edits.result import Result
+from pmedit.engine.features import Features
+from pmedit.engine.workers import Workers
+
+WINDOW_PIXELS, LEAST_FRAMES, MOST_FRAMES = 80_000_000, 12, 96
+MARGIN, LEAST_MARGIN = 0.2, 64  # round the holes, of the frame's longer side: the most that it may move
+COPIES, BYTES_EACH_PIXEL = 3, 8
+
+
+def filled_takes(
+    reel: Reel, masks: Masks, hole_in: Callable[..., Array], ways: Ways, threads: int | None
+) -> Iterator[Take]:
+    """`hole_in` takes a frame and its mask."""
+    pixels, changed = reel.shape[1] * reel.shape[2], False
+    length = int(np.clip(WINDOW_PIXELS // pixels, LEAST_FRAMES, MOST_FRAMES))
+    each = COPIES * reel.shape[3] * reel.dtype.itemsize + BYTES_EACH_PIXEL
+    check_memory(min(length, len(reel)) * pixels * each, "image")
+    items = ([frame, hole_in(frame, mask)] for frame, mask in zip(reel, masks(), strict=True))
+    with Workers(threads) as workers:
+        for window in windows(items, length, length // 6, length // 3):
+            changed = changed or any(hole.any() for _, hole in window.items)
+            with feedback.step(*window.share(len(reel))):
+                takes = _filled(window, ways, workers)
+            yield from takes
+            del takes, window
+    if not changed:
+        feedback.warn("the region is empty, so nothing was changed.")
+
+
+def _filled(window: Window, ways: Ways, workers: Workers) -> list[Take]:
+    """Its items are frames with their holes. Each that is done is given its new frame."""
+    items, due = window.items, range(window.start, window.stop)
+    if not any(items[t][1].any() for t in due):
+        return [Take(items[t][0], layers(items[t][0]), items[t][1]) for t in due]
+    anywhere = np.logical_or.reduce([hole for _, hole in items])
+    box = bounds(anywhere, max(round(MARGIN * max(anywhere.shape)), LEAST_MARGIN))
+    holes, first = np.array([hole[box] for _, hole in items]), items[0][0]
+    frames = Features.blank(
+        (*holes.shape, first.shape[2]), np.uint8 if first.dtype == np.uint8 else np.float32
+    )
+    for t, (frame, _) in enumerate(items):
+        frames.pixels[t] = frame[box] if t < window.start else np.where(holes[t, ..., None], 0, frame[box])
+        check_finite(frames.pixels[t], "image")
+    places, origins = uncover(Stage(frames, holes, due, first.dtype, is_cmyk(first)), ways, workers)
+
+    def told(t: int, take: Take) -> Result:
+        corner, own = np.array([box[1].start, box[0].start, window.number]), places[:, 2] == t
+        field = field_of_pixels(first.shape, first.shape, places[own] + corner, origins[own] + corner)
+        return Result(like(take.pixels, take.original), field, take.region)
+
+    takes = []
+    for t in due:
+        take = Take(items[t][0], layers(items[t][0]).copy(), items[t][1])
+        new = frames.pixels[t][holes[t]]
+        take.pixels[box][holes[t]] = new if new.dtype == first.dtype else cast(new, first.dtype)
+        takes.append(take._replace(told=partial(told, t, take)) if len(new) else take)
+        items[t][0] = take.pixels
+    return takes

@@ -1,0 +1,74 @@
+"""The result of editing a clip, which is made as its frames are asked for."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pmedit.core.clips import Reel
+from pmedit.core.field import Field
+from pmedit.core.picture import Array, like
+from pmedit.edits.result import Result
+
+
+class Take(NamedTuple):
+    """One frame. `told` gives it as a still edit, with a field, unless there is nothing to tell."""
+
+    original: Array
+    pixels: Array
+    region: Array
+    told: Callable[[], Result] | None = None
+
+
+Takes = Callable[[], Iterator[Take]]
+
+
+class Pending:
+    """The first frame that has something to tell stands for the clip, in its field and on a sheet."""
+
+    def __init__(self, form: Reel, takes: Takes) -> None:
+        """`form` has the result's shape and metadata."""
+        self._takes, self._shown = takes, list[tuple[Array, Result]]()
+        self.image = replace(form, play=lambda: (like(take.pixels, take.original) for take in self._play()))
+
+    def _play(self) -> Iterator[Take]:
+        for take in self._takes():
+            if take.told and not self._shown:
+                self._shown.append((take.original, take.told()))
+            yield take
+        if not self._shown:
+            field = field_of_pixels(take.pixels.shape, take.original.shape, *np.zeros((2, 0, 3), np.int32))
+            self._shown.append((take.original, Result(take.pixels, field, take.region)))
+
+    @property
+    def shown(self) -> tuple[Array, Result]:
+        """That frame as it was, and its edit."""
+        takes = self._play()
+        while not self._shown:
+            next(takes, None)
+        return self._shown[0]
+
+    def whole(self) -> Result:
+        """With a region for each frame."""
+        regions = []
+
+        def frames() -> Iterator[Array]:
+            for take in self._play():
+                regions.append(take.region)
+                yield take.pixels
+
+        image = replace(self.image, play=frames).whole("image")
+        return replace(self.shown[1], image=image, region=np.array(regions))
+
+
+def result_of(given: Array | Reel, form: Reel, takes: Takes) -> Any:
+    """Whoever gave a whole array gets one."""
+    return Pending(form, takes) if isinstance(given, Reel) else Pending(form, takes).whole()
+
+
+def field_of_pixels(shape: tuple[int, ...], source: tuple[int, ...], places: Array, origins: Array) -> Field:
+    """In which the pixels at (n, 2 or 3) places, in reading order, are copies from (n, 3) x, y and frames."""
+    columns = dict(zip("xyt", origins.T[..., None].astype(np.int32), strict=True))
+    columns["distance"] = np.zeros((len(places), 1), np.float32)
+    return Field(1, (shape[0], shape[1]), (source[0], source[1]), places[:, :2], columns)

@@ -1,0 +1,139 @@
+"""Retarget a clip: remove, resize each shot in one way throughout, and sum up.
+
+Frames that were each laid out anew would jitter. So a still camera's shot has one layout, whose seams keep
+clear of all that moves. Under a moving camera things would vanish into any seam, so a window follows them.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from pmedit.core import feedback
+from pmedit.core.clips import Masks, Reel, masks_for, reel_of
+from pmedit.core.errors import InputError
+from pmedit.core.field import Field
+from pmedit.core.picture import Array, layers, like
+from pmedit.core.transforms import Transforms
+from pmedit.edits.clips.digests import digest_of
+from pmedit.edits.clips.filling import filled_takes
+from pmedit.edits.clips.panning import Pan, pan_for
+from pmedit.edits.clips.pending import Take, Takes, field_of_pixels, result_of
+from pmedit.edits.clips.summaries import chosen, summary_takes
+from pmedit.edits.clips.surveys import Survey, surveys_of
+from pmedit.edits.clips.uncovering import Ways
+from pmedit.edits.completion import Manner
+from pmedit.edits.mending import Care
+from pmedit.edits.moving import layout_of, move
+from pmedit.edits.plates import resampled, whole_plate
+from pmedit.edits.result import Result
+from pmedit.edits.retargeting import retargeted
+from pmedit.engine.patches import near
+from pmedit.engine.workers import Workers
+
+PATCH_FRAMES = 5
+CLEARANCE = 3  # pixels of a survey, round what moves
+
+
+class Order(NamedTuple):
+    """What is wanted."""
+
+    shape: tuple[int, int]
+    protect: Array | None
+    remove: Array | None
+    lines: Sequence[Sequence[float]]
+    crop: bool
+    frames: int | None
+    depth: int | None
+
+
+def retargeted_clip(clip: Array, order: Order, care: Care, threads: int | None) -> Result:
+    reel = reel_of(clip, "image")
+    if order.frames and order.frames > len(reel):
+        raise InputError(f"is {order.frames}, but the clip has only {len(reel)}. Ask for fewer.", "frames")
+    protect, remove = (
+        masks_for(order.protect, reel.shape, "protect"),
+        masks_for(order.remove, reel.shape, "remove"),
+    )
+    form, takes = (
+        replace(reel, shape=(order.frames or len(reel), *order.shape, reel.shape[3])),
+        _cleared(reel, remove, order, care, threads),
+    )
+    if order.shape != reel.shape[1:3]:
+        takes = partial(_resized, takes, reel, (protect, remove), order, care, threads)
+    elif order.crop or len(order.lines) or order.protect is not None:
+        feedback.warn(
+            "has no effect, since the size stays.",
+            "crop" if order.crop else "line" if len(order.lines) else "protect",
+        )
+    if order.frames and order.frames < len(reel):
+        digest = digest_of(reel)
+        frames = chosen(digest, order.frames, reel.timing.fps)
+        takes = partial(summary_takes, takes, frames, digest.shots, order.depth or PATCH_FRAMES)
+        if reel.timing is reel.metadata.timing:
+            form = replace(form, metadata=replace(reel.metadata, timing=reel.timing.of_only(frames)))
+    return result_of(clip, form, takes)
+
+
+def _cleared(reel: Reel, remove: Masks, order: Order, care: Care, threads: int | None) -> Takes:
+    if order.remove is None:
+        nowhere = np.zeros(reel.shape[1:3], bool)
+        return lambda: (Take(frame, layers(frame), nowhere) for frame in reel)
+    ways = Ways(Manner(Transforms(), care.effort, care.exact, care.seed), None, None)
+    return partial(filled_takes, reel, remove, lambda _, mask: mask, ways, threads)
+
+
+def _resized(
+    takes: Takes, reel: Reel, masks: tuple[Masks, Masks], order: Order, care: Care, threads: int | None
+) -> Iterator[Take]:
+    """A survey runs one shot ahead."""
+    stream, done, everywhere = takes(), 0, np.ones(order.shape, bool)
+    with Workers(threads) as workers:
+        for survey in surveys_of(reel, *masks, care.seed, workers):
+            way: Field | Pan | None = None
+            for t, take in enumerate(itertools.islice(stream, len(survey.profiles))):
+                with feedback.step(done / len(reel), (done + 1) / len(reel)):
+                    way = way or _layout(survey, take, order, care, workers) or _pan(survey, reel, order)
+                    if isinstance(way, Field):
+                        pixels = move(way, [whole_plate(take.pixels, "image")], workers)
+                    else:
+                        pixels = way.view(take.pixels, t)
+                take, done = Take(take.original, pixels, everywhere), done + 1
+                yield take._replace(told=partial(_told, take, way, t, done - 1))
+    next(stream, None)
+
+
+def _layout(survey: Survey, take: Take, order: Order, care: Care, workers: Workers) -> Field | None:
+    """None unless one will do for the whole shot."""
+    whole = take.pixels.shape[:2]
+    moving, kept = (resampled(near(survey.changing[None], reach)[0], whole) for reach in (0, CLEARANCE))
+    room = all(
+        kept.any(axis=1 - axis).sum() < order.shape[axis] or order.shape[axis] == whole[axis]
+        for axis in (0, 1)
+    )
+    if order.crop or not survey.is_steady or not room:
+        return None
+    with feedback.unwarned():
+        picture, kept = like(take.pixels, take.original), kept | survey.protected
+        field = retargeted(picture, order.shape, kept, None, order.lines, False, care, workers.count).field
+    if "scale" in field._columns:
+        return None
+    uses = layout_of(field, [whole_plate(picture, "image")]).uses()[0]
+    return field if (uses[moving] <= 1).all() else None
+
+
+def _pan(survey: Survey, reel: Reel, order: Order) -> Pan:
+    profiles, spans = np.array(survey.profiles), np.array(survey.spans)
+    return pan_for(profiles, spans, reel.shape[1:3], order.shape, order.crop, reel.timing.fps)
+
+
+def _told(take: Take, way: Field | Pan, t: int, number: int) -> Result:
+    if isinstance(way, Pan):
+        places, origins = way.origins(t)
+        way = field_of_pixels(
+            way.shape, take.original.shape, places, np.c_[origins, np.full(len(places), number)]
+        )
+    return Result(like(take.pixels, take.original), way, take.region)

@@ -1,0 +1,96 @@
+"""What matters in each shot of a clip, where it is, and whether the camera moves."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from pmedit.analysis.flows import camera_motion, flow_of
+from pmedit.core import feedback
+from pmedit.core.clips import Masks, Reel
+from pmedit.core.picture import Array
+from pmedit.core.regions import bounds
+from pmedit.edits.clips.shots import grays, reduced, windows
+from pmedit.edits.interest import interest_of
+from pmedit.edits.mending import layers_of
+from pmedit.edits.plates import resampled, whole_plate
+from pmedit.engine.flow import ONWARD
+from pmedit.engine.workers import Workers
+
+PIXELS, WINDOW = 30_000, 32  # of the frames that are looked at, and how many at a time
+BINS = 64
+LOOK_EVERY = 16  # frames, for what is unusual in them
+STIRRING, MOVER = 0.5, 25.0  # pixels a frame against the background, and what that adds to a weight of 1
+STEADY = 1.0  # pixels that a still camera may wander
+CHANGED = 20  # levels
+
+
+@dataclass
+class Survey:
+    """Of one shot. Lists are by frame."""
+
+    lightest: Array
+    darkest: Array
+    protected: Array  # in any frame, at full size
+    profiles: list[Array] = field(default_factory=list)  # (2, BINS): the share of interest, down and across
+    spans: list[Array] = field(default_factory=list)  # (2, 2): where what is protected starts and stops
+    camera: complex = 0
+    wander: float = 0.0
+
+    @property
+    def is_steady(self) -> bool:
+        return self.wander < STEADY
+
+    @property
+    def changing(self) -> Array:
+        return (self.lightest - self.darkest).max(axis=2) > CHANGED
+
+
+def surveys_of(reel: Reel, protect: Masks, remove: Masks, seed: int, workers: Workers) -> Iterator[Survey]:
+    whole, survey = reel.shape[1:3], None
+    height, width = (max(round(side * min((PIXELS / np.prod(whole)) ** 0.5, 1)), 1) for side in whole)
+    smalls = (reduced(frame, (width, height)) for frame in reel)
+    for window in windows(zip(smalls, protect(), remove(), strict=True), WINDOW, 1, 1):
+        frames = np.array([item[0] for item in window.items])
+        if not window.start:
+            yield from [survey] if survey else ()
+            survey = Survey(frames[0].copy(), frames[0].copy(), np.zeros(whole, bool))
+        assert survey is not None
+        cameras, movers = _motion(frames, workers)
+        for t in range(window.start, window.stop):
+            frame, kept, unwanted = window.items[t]
+            if len(survey.profiles) % LOOK_EVERY == 0:
+                layer = layers_of([whole_plate(frame, "image")], False, 1, workers)[0]
+                unusual = interest_of(layer.features, seed, workers).weights
+            wanted = np.True_ if unwanted is None else ~resampled(unwanted, (height, width))
+            _note(survey, frame, (unusual + MOVER * movers[t] * np.sqrt(unusual)) * wanted, kept, cameras[t])
+        feedback.progress(window.share(len(reel))[1])
+    yield from [survey] if survey else ()
+
+
+def _motion(frames: Array, workers: Workers) -> tuple[Array, Array]:
+    """For each frame, the camera's move, and from 0 to 1 how surely each pixel is of a thing that moves."""
+    flow = flow_of(grays(frames), np.ones(frames.shape[:3], bool), PIXELS * 2, workers)
+    moves = flow.moves[ONWARD].view(np.complex64)[..., 0].copy()
+    moves[-1] = moves[-2:][0]
+    camera = camera_motion(moves, np.ones(moves.shape, np.float32), moves)
+    own = np.abs(moves - camera)
+    # A camera follows its subject. What rushes through the picture is only near.
+    movers = own**2 / (own**2 + STIRRING**2) / (1 + (np.abs(moves) / (np.abs(camera) + 4 * STIRRING)) ** 4)
+    shifts = camera[:, 0, 0]  # a corner also moves in a zoom or a turn
+    return shifts, np.array([resampled(gaussian_filter(each, 1), frames.shape[1:3]) for each in movers])
+
+
+def _note(survey: Survey, frame: Array, interest: Array, kept: Array | None, camera: complex) -> None:
+    np.maximum(survey.lightest, frame, out=survey.lightest)
+    np.minimum(survey.darkest, frame, out=survey.darkest)
+    survey.camera += camera
+    survey.wander = max(survey.wander, abs(survey.camera))
+    binned = resampled(interest, (BINS, BINS)) + 1e-6
+    survey.profiles.append(np.array([binned.sum(axis=1), binned.sum(axis=0)], np.float32) / binned.sum())
+    if kept is None or not kept.any():
+        survey.spans.append(np.array([(np.inf, -np.inf)] * 2))
+    else:
+        survey.protected |= kept
+        survey.spans.append(np.array([(span.start, span.stop) for span in bounds(kept)], float))

@@ -1,0 +1,114 @@
+"""A tapestry (after Barnes et al. 2010): key frames in two staggered rows, joined as a collage is."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from pmedit.core import feedback
+from pmedit.core.clips import Reel
+from pmedit.core.limits import check_size
+from pmedit.core.picture import Array, Metadata, Picture, metadata_of
+from pmedit.edits.cells import OVERLAP, Cell
+from pmedit.edits.clips.digests import Digest, digest_of
+from pmedit.edits.clips.zooming import zoom_of
+from pmedit.edits.collaging import joined
+from pmedit.edits.mending import Care
+from pmedit.edits.plates import whole_plate
+from pmedit.edits.result import Result, Tapestry
+
+FIRST_KEYS = 6
+NARROWED = 0.8  # a frame's share of the timeline, over its width
+ASPECTS = 0.6, 2.0  # the least and most that a frame counts as
+BLANK, BLANK_COST = 8.0, 0.05  # a frame with less contrast says little, at this share of all that is at stake
+
+
+def woven(reel: Reel, height: int, levels: int, care: Care, threads: int | None) -> Tapestry:
+    with feedback.step(0, 0.1):
+        keys = list(itertools.islice(_key_frames(digest_of(reel)), levels))
+    if len(set(map(len, keys))) < levels:
+        feedback.warn(f"has too few frames for {levels} levels, so the last are alike.", "video")
+    pitch = NARROWED * height / 2 * np.clip(reel.shape[2] / reel.shape[1], *ASPECTS)
+    check_size(round(pitch * len(keys[-1])), height, "height")
+    frames, made, timeline = _frames(reel, set(keys[-1]), height), [], []
+    for numbers, begin, end in feedback.shares(keys, [len(each) for each in keys]):
+        rows, order = _rows(len(numbers), pitch, height), numbers[::2] + numbers[1::2]
+        with feedback.step(0.1 + 0.9 * begin, 0.1 + 0.9 * end):
+            made.append((joined([frames[number] for number in order], rows, care, threads), order))
+        timeline.append(_timeline(*made[-1], reel))
+    first, seconds = made[0][0], reel.timing.seconds(len(reel))
+    return Tapestry(
+        first.image,
+        first.field,
+        first.region,
+        levels=tuple(result.image for result, _ in made),
+        timeline={"seconds": round(seconds, 3), "levels": timeline},
+        _zoom=partial(zoom_of, made),
+    )
+
+
+def _key_frames(digest: Digest) -> Iterator[list[int]]:
+    """Each level's. Each gap gains an even number, so that none ever changes its row."""
+    losses = digest.losses()
+    losses[:, 1:-1] += BLANK_COST * len(losses) * (digest.contrasts < BLANK)
+    kept = [0, len(losses) - 1]
+
+    @cache
+    def best(a: int, b: int, count: int) -> tuple[float, list[int]]:
+        """The least loss with this many frames between two, and those frames."""
+        part, steps = losses[a : b + 1, a : b + 1], []
+        costs = part[0]
+        for _ in range(count):
+            steps.append((costs[:, None] + part).argmin(axis=0))
+            costs = (costs[:, None] + part).min(axis=0)
+        path = itertools.accumulate(steps[::-1], lambda at, step: int(step[at]), initial=b - a)
+        return costs[-1], [a + at for at in list(path)[1:]]
+
+    for level in itertools.count():
+        counts = dict.fromkeys(itertools.pairwise(kept), 0)
+        for _ in range(len(kept) - 2, FIRST_KEYS << level, 2):
+            changes = {
+                (a, b): best(a, b, n + 2)[0] - best(a, b, n)[0]
+                for (a, b), n in counts.items()
+                if b - a > n + 2
+            }
+            if changes:
+                counts[min(changes, key=changes.__getitem__)] += 2
+        kept = sorted(kept + [frame for (a, b), n in counts.items() for frame in best(a, b, n)[1]])
+        yield digest.samples[np.subtract(kept[1:-1], 1)].tolist()
+
+
+def _frames(reel: Reel, wanted: set[int], height: int) -> dict[int, Array]:
+    """No larger than a cell could need, and with nothing of their file but its colors."""
+    zoom, frames = min(height / min(reel.shape[1:3]), 1), dict[int, Array]()
+    shape = tuple(round(side * zoom) for side in reel.shape[1:3])
+    for number, frame in enumerate(itertools.islice(reel, max(wanted) + 1)):
+        if number in wanted:
+            known = metadata_of(frame)
+            colors = replace(Metadata(), cmyk=known.cmyk, icc_profile=known.icc_profile, lossy=known.lossy)
+            frames[number] = Picture(whole_plate(frame, "video").resized(shape).pixels, colors)
+    return frames
+
+
+def _rows(count: int, pitch: float, height: int) -> list[list[Cell]]:
+    """The lower row is half a cell later. A cell at each end takes up the difference."""
+    width, across, down = round(pitch * (count + 1) / 2), OVERLAP * pitch, OVERLAP * height / 2
+    rows = []
+    for row, (top, bottom) in enumerate([(0, round(height / 2 + down)), (round(height / 2 - down), height)]):
+        inner = (np.arange(1, count // 2) + row / 2) * pitch
+        lefts, rights = np.r_[0, inner - across].round(), np.r_[inner + across, width].round()
+        rows.append(
+            [Cell(top, bottom, int(left), int(right)) for left, right in zip(lefts, rights, strict=True)]
+        )
+    return rows
+
+
+def _timeline(result: Result, order: list[int], reel: Reel) -> dict[str, Any]:
+    (height, width), count, frames = result.image.shape[:2], len(order), []
+    for rank, number in enumerate(sorted(order)):
+        point = [round(width * (rank + 1) / (count + 1)), height * (1 + 2 * (rank % 2)) // 4]
+        frames.append({"frame": number, "time": round(reel.timing.seconds(number), 3), "point": point})
+    return {"width": width, "height": height, "frames": frames}

@@ -1,0 +1,1 @@
+"""Clips on disk: videos, animated GIFs and WebPs, and pictures in sequence."""

@@ -1,0 +1,108 @@
+"""Read and write whatever a file holds: a picture, or a clip."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from pmedit.core import feedback
+from pmedit.core.clips import Reel, is_clip, reel_of
+from pmedit.core.errors import FileError, OptionError
+from pmedit.core.picture import Array, Picture, metadata_of
+from pmedit.core.timing import Timing
+from pmedit.files import pictures
+from pmedit.files.atomic import StrPath, replacing
+from pmedit.files.clips import containers
+from pmedit.files.formats import recognize
+from pmedit.files.guard import opened
+
+
+def read(path: StrPath) -> Picture:
+    """A file as an upright array of uint8, uint16 or floats: (H, W) for gray, else (H, W, 2 to 4).
+
+    A video or an animation is (T, H, W, C). The format is told from the content. The array's `metadata`
+    goes with it through every edit, and `write` puts it back.
+    """
+    found = open_any(os.fspath(path))
+    pixels = found.whole(str(path)) if isinstance(found, Reel) else found
+    return Picture(pixels, metadata_of(pixels))
+
+
+def open_any(path: str, read_still: Callable[[str], Array] = pictures.read) -> Array | Reel:
+    """A clip is left on disk until it is played."""
+    if not Path(path).is_file():  # a pipe can be read only once
+        return read_still(path)
+    with opened(path) as file:
+        format = recognize(file)
+        is_video = format is None and containers.container_of(file)
+    if is_video:
+        containers.check_installed(path)
+        from pmedit.files.clips.decoding import read_video
+
+        return read_video(path)
+    if format is None or format.suffixes[0] not in containers.ANIMATION_SUFFIXES:
+        return read_still(path)
+    with feedback.unwarned():
+        first = read_still(path)
+    if not metadata_of(first).first_frame_of:
+        return first
+    from pmedit.files.clips.animations import read_animation
+
+    return read_animation(path, format, metadata_of(first))
+
+
+def write(
+    path: StrPath,
+    image: Array,
+    *,
+    jpeg_quality: int | None = None,
+    fast: bool = False,
+    fps: float | None = None,
+) -> None:
+    """Save a picture, a boolean mask or a clip, whole or not at all, in the format that the suffix names.
+
+    What came from `read` keeps its metadata and the way it was compressed, and a video its timing and
+    sound. `jpeg_quality`, from 1 to 100, is for JPEG, WebP, AVIF and HEIC. `fast` accepts a larger picture
+    file to have it sooner. `fps` is the frames a second of a clip that has no timing; the default is 24.
+    """
+    if jpeg_quality is not None and jpeg_quality not in range(1, 101):
+        raise OptionError(f"must be a whole number from 1 to 100, not {jpeg_quality!r}.", "jpeg_quality")
+    if fps is not None and not (is_clip(image) and 0.01 <= fps <= 1000):
+        raise OptionError(f"must be from 0.01 to 1000, and for a clip, not {fps!r}.", "fps")
+    if is_clip(image):
+        return _write_clip(os.fspath(path), timed(reel_of(image, "image"), fps), jpeg_quality)
+    pictures.write(path, image, jpeg_quality=jpeg_quality, fast=fast)
+
+
+def timed(reel: Reel, fps: float | None) -> Reel:
+    if fps and reel.metadata.timing:
+        feedback.warn("has no effect on a clip that has its own timing.", "fps")
+    elif fps:
+        return replace(reel, metadata=replace(reel.metadata, timing=Timing.steady(len(reel), fps)))
+    return reel
+
+
+def check_clip_format(path: str) -> None:
+    """Raise now if `write` would not know, or not have, the format for a clip of this name."""
+    if not containers.names_clip(path):
+        raise FileError("does not name a clip. End it in .mp4, .mov, .mkv, .webm, .gif or .webp.", path)
+    if containers.names_video(path):
+        containers.check_installed(path)
+
+
+def warn_if_silenced(reel: Reel, about: str) -> None:
+    if getattr(reel.metadata.footage, "has_sound", False):
+        feedback.warn("cannot hold the clip's sound. A video can.", about)
+
+
+def _write_clip(path: str, reel: Reel, quality: int | None) -> None:
+    check_clip_format(path)
+    with replacing(path) as file:
+        if container := containers.VIDEO_SUFFIXES.get(Path(path).suffix.lower()):
+            from pmedit.files.clips.encoding import write_video
+
+            return write_video(file, container, reel, path)
+        from pmedit.files.clips.animations import write_animation
+
+        warn_if_silenced(reel, path)
+        write_animation(file, pictures.format_for(path, reel.shape[1:]), reel, quality, path)

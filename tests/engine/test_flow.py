@@ -1,0 +1,94 @@
+import numpy as np
+from scipy import ndimage
+
+from pmedit.engine import flow, trails
+from pmedit.engine.features import Features
+from pmedit.engine.patches import Spots
+from pmedit.engine.rules import Rules
+from pmedit.engine.search import Search
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.spaces import at_rest
+from tests import naive
+
+
+def linear(plane, x, y):
+    return ndimage.map_coordinates(plane.astype(float), np.atleast_1d(y, x), order=1, mode="nearest")
+
+
+def naive_refined(a, b, x, y):
+    rows, columns = np.mgrid[:8, :8].reshape(2, -1)
+    slopes = np.array([each[y + rows, x + columns] for each in np.gradient(a.astype(float))[::-1]])
+    slopes -= slopes.mean(axis=1, keepdims=True)
+    at, tensor = np.array([x, y], float), slopes @ slopes.T
+    for _ in range(flow.STEPS):
+        at = at.clip(0, np.subtract(b.shape[::-1], 8.001))
+        gaps = linear(b, at[0] + columns, at[1] + rows) - a[y + rows, x + columns]
+        at -= np.linalg.solve(tensor + flow.DAMPING * np.eye(2), slopes @ gaps).clip(-1, 1)
+    return [*(at - (x, y)), np.linalg.eigvalsh(tensor)[0] / 64, gaps.var()]
+
+
+def test_refining_equals_its_twin_and_finds_a_fraction_of_a_pixel(workers):
+    a = naive.clouds(0, (30, 34, 1))[..., 0]
+    b = np.rint(ndimage.shift(a.astype(float), (-0.4, 0.7), mode="nearest")).clip(0, 255).astype(np.uint8)
+    listed = np.zeros((1, 23, 27), bool)
+    listed[:, 1:-1, 1:-1] = True
+    space = Shifts(Features.of(a[None, ..., None]), Features.of(b[None, ..., None]), 8)
+    search = Search.of(space, Spots.of(listed), Rules(listed.view(np.uint8)))
+    places = search.patches.places
+    found = flow.refined(search._replace(table=at_rest(space, places[:, None])), workers)
+    assert np.allclose(found, [naive_refined(a, b, x, y) for x, y, _ in places], atol=0.02, rtol=1e-3)
+    assert np.allclose(np.median(found[:, :2], axis=0), (0.7, -0.4), atol=0.05)
+
+
+def naive_end(motion, clear, place, way):
+    def move(way, t, at):
+        u, v = (at - motion.origin) / motion.cell
+        return np.array([linear(motion.moves[way, t, ..., axis], u, v)[0] for axis in (0, 1)])
+
+    at, doubt, step = place[:2].astype(float), 0, 1 - 2 * way
+    for t in range(place[2] + step, -1 if way else len(clear), step):
+        forth = move(way, t - step, at)
+        at += forth
+        if (at <= -0.5).any() or (at >= np.subtract(clear.shape[:0:-1], 0.5)).any():
+            break
+        doubt += 1 + trails.ASTRAY * np.hypot(*(forth + move(1 - way, t, at)))
+        if clear[t, int(at[1] + 0.5), int(at[0] + 0.5)]:
+            return [*at, t, doubt**-trails.TRUST]
+    return [0, 0, 0, 0]
+
+
+def test_tracing_equals_its_twin(workers):
+    rng = np.random.default_rng(0)
+    motion = flow.Flow(rng.normal(0, 1.5, (2, 6, 4, 5, 2)).astype(np.float32), 1.5, 3.0)
+    clear = rng.random((6, 12, 15)) < 0.3
+    places = np.ascontiguousarray(np.argwhere(~clear)[::3, ::-1], np.int32)
+    expected = np.array([[naive_end(motion, clear, place, way) for way in (0, 1)] for place in places])
+    assert 0.2 < (expected[..., 3] > 0).mean() < 0.8
+    assert np.allclose(trails.traced(motion, clear, places, workers), expected, atol=1e-4)
+
+
+def naive_cubic(frame, x, y):
+    def weights(at, count):
+        taps = np.floor(at) + np.arange(-1, 3)
+        far = np.abs(taps - at)
+        near = 1.5 * far**3 - 2.5 * far**2 + 1
+        return taps.clip(0, count - 1).astype(int), np.where(
+            far <= 1, near, -0.5 * far**3 + 2.5 * far**2 - 4 * far + 2
+        )
+
+    (rows, down), (columns, across) = weights(y, frame.shape[0]), weights(x, frame.shape[1])
+    return np.einsum("y,x,yxc->c", down, across, frame[np.ix_(rows, columns)])
+
+
+def test_fetching_equals_its_twin(workers):
+    rng, frames = np.random.default_rng(0), naive.noise(0, (3, 9, 11, 3))
+    ends = rng.uniform((-0.5, -0.5, 0, 0.1), (10.5, 8.5, 3, 1), (40, 2, 4)).astype(np.float32)
+    ends[..., 2], ends[:9, 0, 3] = ends[..., 2] // 1, 0
+    expected = [
+        [
+            np.average([naive_cubic(frames[int(t)], x + dx, y + dy) for x, y, t, _ in pair], 0, pair[:, 3])
+            for dx, dy in trails.AROUND
+        ]
+        for pair in ends
+    ]
+    assert np.allclose(trails.fetched(Features.of(frames), ends, workers)[..., :3], expected, atol=0.01)

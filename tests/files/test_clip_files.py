@@ -1,0 +1,182 @@
+import importlib.util
+from fractions import Fraction
+
+import av
+import numpy as np
+import pytest
+from PIL import Image, ImageSequence
+
+import pmedit
+from tests import naive
+
+CLIP = naive.panning(0, 12, (48, 64), (1, 0)) // 2 + 64
+STAMPS = [0, 40, 80, 100, 200, 240, 280, 400, 440, 480, 520, 560]
+
+
+def save(path, codec="libx264", pixels="yuv420p", turn=(0,), full=False, sound="aac", frames=CLIP, **options):
+    """With uneven timing, by PyAV alone."""
+    with av.open(str(path), "w", options=options) as output:
+        output.metadata["title"] = "Dawn"
+        video = output.add_stream(codec, 25, {"x265-params": "log-level=none"} if "265" in codec else {})
+        video.height, video.width, video.pix_fmt = *frames.shape[1:3], pixels
+        video.codec_context.time_base, video.codec_context.color_range = Fraction(1, 1000), 1 + full
+        video.set_display_rotation(*turn)
+        audio = sound and output.add_stream(sound, 48000, layout="mono")
+        for stamp, picture in zip(STAMPS, frames, strict=True):
+            frame = av.VideoFrame.from_ndarray(picture, "rgb24").reformat(
+                format=pixels, dst_color_range=1 + full
+            )
+            frame.pts, frame.time_base = stamp, Fraction(1, 1000)
+            output.mux(video.encode(frame))
+        output.mux(video.encode())
+        if audio:
+            tone = av.AudioFrame.from_ndarray(np.sin(np.arange(28800, dtype="f4") / 9)[None], "fltp", "mono")
+            tone.sample_rate, tone.pts = 48000, 0
+            output.mux([*audio.encode(tone), *audio.encode()])
+    return path
+
+
+def frames_in(path):
+    with av.open(str(path)) as source:
+        return list(source.decode(video=0))
+
+
+def sound_in(path):
+    with av.open(str(path)) as source:
+        return [(bytes(p), float(p.pts * p.time_base)) for p in source.demux(audio=0) if p.size]
+
+
+def error(a, b):
+    return np.abs(a.astype(float) - b).mean()
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("a.mp4", {}),
+        ("a.mp4", {"full": True}),
+        ("a.mov", {"codec": "libx265", "pixels": "yuv420p10le"}),
+        ("a.mov", {"codec": "prores_ks", "pixels": "yuv422p10le", "sound": "pcm_s16le"}),
+        ("a.mkv", {"codec": "ffv1", "pixels": "bgr0", "sound": "flac"}),
+        ("a.webm", {"codec": "libvpx-vp9", "sound": "libopus"}),
+        ("a.ts", {}),
+    ],
+    ids=str,
+)
+def test_a_video_keeps_its_codec_timing_range_sound_and_tags(tmp_path, name, options):
+    source, copy = save(tmp_path / name, **options), tmp_path / "out" / name
+    clip = pmedit.read(source)
+    scale = 257 if "10" in options.get("pixels", "") else 1
+    assert clip.shape == CLIP.shape and error(clip / scale, CLIP) < 9
+    pmedit.write(copy, clip)
+    assert error(pmedit.read(copy), clip) < 3 * scale
+    for before, after in zip(frames_in(source), frames_in(copy), strict=True):
+        assert (after.format.name, after.color_range) == (before.format.name, before.color_range)
+        assert after.time == pytest.approx(before.time, abs=1e-3)
+    assert sound_in(copy) == sound_in(source)
+    with av.open(str(source)) as old, av.open(str(copy)) as new:
+        assert new.streams.video[0].codec.name == old.streams.video[0].codec.name
+        assert new.metadata.get("title") == old.metadata.get("title")
+
+
+@pytest.mark.parametrize("turn", [(90,), (180,), (-90,), (0, True), (90, True), (-90, True)], ids=str)
+def test_a_turned_video_is_edited_upright_and_stored_as_it_was(tmp_path, turn):
+    clip = pmedit.read(source := save(tmp_path / "a.mp4", turn=turn))
+    upright = np.rot90(CLIP, turn[0] // 90, (1, 2))
+    assert error(clip, upright[:, :, ::-1] if turn[1:] else upright) < 9
+    pmedit.write(tmp_path / "b.mp4", clip)
+    before, after = frames_in(source)[0], frames_in(tmp_path / "b.mp4")[0]
+    assert (after.width, after.rotation) == (64, before.rotation)
+    pmedit.write(tmp_path / "c.ts", clip)
+    assert max(error(pmedit.read(tmp_path / name), clip) for name in ("b.mp4", "c.ts")) < 3
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".mov", ".mkv", ".webm", ".avi", ".gif", ".webp"])
+@pytest.mark.parametrize("form", [lambda c: c, lambda c: c[..., :1], lambda c: c[:, :47, :63]])
+def test_an_array_of_any_size_is_written_at_its_rate(tmp_path, suffix, form):
+    pmedit.write(tmp_path / f"a{suffix}", form(CLIP), fps=10)
+    clip = pmedit.read(tmp_path / f"a{suffix}")
+    assert error(clip, form(CLIP)) < 6 and clip.metadata.timing.fps == pytest.approx(10)
+
+
+def test_sound_is_encoded_again_only_if_it_must_be_and_never_lost_in_silence(tmp_path):
+    clip = pmedit.read(save(tmp_path / "a.mp4"))
+    with pytest.warns(pmedit.EditWarning, match="encoded"):
+        pmedit.write(tmp_path / "b.webm", clip)
+    assert sound_in(tmp_path / "b.webm")[-1][1] == pytest.approx(0.6, abs=0.06)
+    for name, frames in (("c.gif", clip), ("d.mp4", clip[:5])):
+        with pytest.warns(pmedit.EditWarning, match="sound"):
+            pmedit.write(tmp_path / name, frames)
+
+
+def test_a_summary_has_the_sound_of_its_frames(tmp_path):
+    source = save(tmp_path / "a.mp4")
+    summary = pmedit.retarget(pmedit.read(source), frames=5).image
+    pmedit.write(tmp_path / "b.mp4", summary)
+    timing, heard = summary.metadata.timing, dict(sound_in(source))
+    kept = sound_in(tmp_path / "b.mp4")
+    assert kept[-1][1] == pytest.approx(timing.seconds(5), abs=0.05)
+    assert heard[kept[0][0]] == pytest.approx(float(timing.origins[0] * timing.tick), abs=0.03)
+
+
+@pytest.mark.parametrize("suffix", [".gif", ".webp"])
+@pytest.mark.parametrize("channels", [3, 4])
+def test_an_animation_keeps_its_colors_timing_and_loops(tmp_path, suffix, channels):
+    frames = np.concatenate([CLIP[:4] // 64 * 64 + 9, np.full((4, 48, 64, 1), 255, np.uint8)], axis=3)[
+        ..., :channels
+    ]
+    for t in range(4 * (channels == 4)):
+        frames[t, : 9 + t] = 0
+    first, *rest = map(Image.fromarray, frames)
+    options = {"duration": [50, 200, 30, 70], "loop": 3, "lossless": True, "disposal": 2}
+    first.save(tmp_path / f"a{suffix}", save_all=True, append_images=rest, **options)
+    clip = pmedit.read(tmp_path / f"a{suffix}")
+    pmedit.write(tmp_path / f"b{suffix}", clip)
+    seen = frames[..., -1] > 0
+    with Image.open(tmp_path / f"b{suffix}") as copy:
+        for t, frame in enumerate(ImageSequence.Iterator(copy)):
+            pixels = np.asarray(frame.convert("RGBA"))
+            assert np.array_equal(pixels[..., 3] > 0, seen[t])
+            assert np.array_equal(pixels[seen[t], :channels], np.asarray(clip)[t][seen[t]])
+            assert (frame.info["duration"], frame.info["loop"]) == (options["duration"][t], 3)
+    assert t == 3 and error(clip[seen], frames[seen]) < 1
+
+
+@pytest.mark.parametrize("share", [0.02, 0.5, 0.8, 0.95])
+@pytest.mark.parametrize("name", ["a.mp4", "fast.mp4", "a.mkv", "a.avi", "a.ts", "a.gif", "a.webp"])
+def test_a_clip_that_is_cut_short_is_refused_by_name(tmp_path, name, share):
+    path, frames = tmp_path / name, naive.noise(0, (12, 48, 64, 3))
+    if name == "fast.mp4":
+        save(path, frames=frames, sound=None, movflags="faststart")
+    else:
+        pmedit.write(path, frames)
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    with pytest.raises(pmedit.FileError, match=f"{name}: .*cut short"):
+        pmedit.read(path)
+
+
+@pytest.mark.parametrize("name", ["concat:a.mp4", "pipe:0.mp4", "file:a.mp4", "data:,a.mp4", "%03d.mp4"])
+def test_a_name_like_a_protocol_is_just_a_name(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    save("a.mp4")
+    with pytest.raises(pmedit.FileError, match="no such file"):
+        pmedit.read(name)
+    pmedit.write(name, CLIP[:3])
+    assert (tmp_path / name).is_file() and len(pmedit.read(name)) == 3
+
+
+def test_a_playlist_is_not_followed(tmp_path):
+    save(tmp_path / "a.mp4")
+    (tmp_path / "list.mp4").write_text("ffconcat version 1.0\nfile a.mp4\n")
+    with pytest.raises(pmedit.FileError, match="is not a picture"):
+        pmedit.read(tmp_path / "list.mp4")
+
+
+def test_the_missing_extra_is_named(tmp_path, monkeypatch):
+    source = save(tmp_path / "a.mp4")
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    for call in (lambda: pmedit.read(source), lambda: pmedit.write(tmp_path / "b.mp4", CLIP)):
+        with pytest.raises(pmedit.FileError, match=r"pmedit\[video\]"):
+            call()
+    pmedit.write(tmp_path / "b.gif", CLIP)
+    assert len(pmedit.read(tmp_path / "b.gif")) == 12

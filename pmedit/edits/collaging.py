@@ -33,7 +33,10 @@ BLEND = 3  # pixels of that level beside a cut, where even a subject may change
 BYTES_EACH_PIXEL = 220
 
 
-def joined(pictures: Sequence[Array], rows: list[list[Cell]], care: Care, threads: int | None) -> Result:
+def joined(
+    pictures: Sequence[Array], rows: list[list[Cell]], care: Care, threads: int | None, crop: bool = False
+) -> Result:
+    """If `crop`, a picture is only cropped to its cell."""
     cells, form = [cell for row in rows for cell in row], richest(pictures)
     shape = cells[-1].bottom, cells[-1].right
     check_memory(shape[0] * shape[1] * BYTES_EACH_PIXEL, "size")
@@ -50,7 +53,7 @@ def joined(pictures: Sequence[Array], rows: list[list[Cell]], care: Care, thread
                 plate, cell = plates[index], cells[index]
                 own = layers_of([plate], is_cmyk(form), scale_for(plate.unknown.shape, cell.shape), workers)
                 x, y, _ = resized(
-                    own, cell.shape, Wishes.none(plate.unknown.shape), False, care, workers
+                    own, cell.shape, Wishes.none(plate.unknown.shape), crop, care, workers
                 ).places()
                 parts.append(Layout.from_places(x, y, index, layers[0].cover.shape))
         layer = min(layers, key=lambda layer: abs(np.log(side / layer.scale / CELL_AT_CUT)))

@@ -48,8 +48,8 @@ def _trace(flow: Flow, clear: Array, places: Array, ends: Array, first: int, las
 
 
 def fetched(frames: Features, ends: Array, workers: Workers) -> Array:
-    """(n, 5, LANES): the weighted mean of the colors at each pixel's ends, and at a step `AROUND` them."""
-    colors = np.empty((len(ends), len(AROUND), LANES), np.float32)
+    """(n, 5, LANES): the colors at (n, 4) ends, and at a step `AROUND` them; or 0 if there is no end."""
+    colors = np.zeros((len(ends), len(AROUND), LANES), np.float32)
     workers.split(partial(_fetch, frames, ends, colors), len(ends), 16)
     return colors
 
@@ -57,14 +57,9 @@ def fetched(frames: Features, ends: Array, workers: Workers) -> Array:
 @kernel
 def _fetch(frames: Features, ends: Array, colors: Array, first: int, last: int) -> None:
     for i in range(first, last):
-        for side in range(len(AROUND)):
-            total = splat(0)
-            for way in range(2):
-                if ends[i, way, 3] > 0:
-                    x, y = ends[i, way, 0] + AROUND[side][0], ends[i, way, 1] + AROUND[side][1]
-                    share = ends[i, way, 3] / (ends[i, 0, 3] + ends[i, 1, 3])
-                    total += _cubic(frames, x, y, signed(ends[i, way, 2])) * share
-            store(colors, (i * len(AROUND) + side) * LANES, total)
+        for side in range(len(AROUND) if ends[i, 3] > 0 else 0):
+            x, y = ends[i, 0] + AROUND[side][0], ends[i, 1] + AROUND[side][1]
+            store(colors, (i * len(AROUND) + side) * LANES, _cubic(frames, x, y, signed(ends[i, 2])))
 
 
 @helper

@@ -82,13 +82,10 @@ def naive_cubic(frame, x, y):
 
 def test_fetching_equals_its_twin(workers):
     rng, frames = np.random.default_rng(0), naive.noise(0, (3, 9, 11, 3))
-    ends = rng.uniform((-0.5, -0.5, 0, 0.1), (10.5, 8.5, 3, 1), (40, 2, 4)).astype(np.float32)
-    ends[..., 2], ends[:9, 0, 3] = ends[..., 2] // 1, 0
+    ends = rng.uniform((-0.5, -0.5, 0, 0.1), (10.5, 8.5, 3, 1), (40, 4)).astype(np.float32)
+    ends[:, 2], ends[:9, 3] = ends[:, 2] // 1, 0
     expected = [
-        [
-            np.average([naive_cubic(frames[int(t)], x + dx, y + dy) for x, y, t, _ in pair], 0, pair[:, 3])
-            for dx, dy in trails.AROUND
-        ]
-        for pair in ends
+        [naive_cubic(frames[int(t)], x + dx, y + dy) * (weight > 0) for dx, dy in trails.AROUND]
+        for x, y, t, weight in ends
     ]
     assert np.allclose(trails.fetched(Features.of(frames), ends, workers)[..., :3], expected, atol=0.01)

@@ -18,6 +18,7 @@ from pmedit.engine.features import Features
 from pmedit.engine.workers import Workers
 
 WINDOW_PIXELS, LEAST_FRAMES, MOST_FRAMES = 80_000_000, 12, 96
+BEHIND = 4  # finished frames: enough for a patch with depth
 MARGIN, LEAST_MARGIN = 0.2, 64  # round the holes, of the frame's longer side: the most that it may move
 COPIES, BYTES_EACH_PIXEL = 3, 8
 
@@ -32,7 +33,7 @@ def filled_takes(
     check_memory(min(length, len(reel)) * pixels * each, "image")
     items = ([frame, hole_in(frame, mask)] for frame, mask in zip(reel, masks(), strict=True))
     with Workers(threads) as workers:
-        for window in windows(items, length, length // 6, length // 3):
+        for window in windows(items, length, BEHIND, length // 3):
             changed = changed or any(hole.any() for _, hole in window.items)
             with feedback.step(*window.share(len(reel))):
                 takes = _filled(window, ways, workers)
@@ -56,11 +57,11 @@ def _filled(window: Window, ways: Ways, workers: Workers) -> list[Take]:
     for t, (frame, _) in enumerate(items):
         frames.pixels[t] = frame[box] if t < window.start else np.where(holes[t, ..., None], 0, frame[box])
         check_finite(frames.pixels[t], "image")
-    places, origins = uncover(Stage(frames, holes, due, first.dtype, is_cmyk(first)), ways, workers)
+    origins = uncover(Stage(frames, holes, due, first.dtype, is_cmyk(first)), ways, workers)
 
     def told(t: int, take: Take) -> Result:
-        corner, own = np.array([box[1].start, box[0].start, window.number]), places[:, 2] == t
-        field = field_of_pixels(first.shape, first.shape, places[own] + corner, origins[own] + corner)
+        places, corner = np.argwhere(take.region)[:, ::-1], (box[1].start, box[0].start, window.number)
+        field = field_of_pixels(first.shape, first.shape, places, origins[t] + corner)
         return Result(like(take.pixels, take.original), field, take.region)
 
     takes = []

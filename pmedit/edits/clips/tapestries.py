@@ -23,7 +23,8 @@ from pmedit.edits.result import Result, Tapestry
 FIRST_KEYS = 6
 NARROWED = 0.8  # a frame's share of the timeline, over its width
 ASPECTS = 0.6, 2.0  # the least and most that a frame counts as
-BLANK, BLANK_COST = 8.0, 0.05  # a frame with less contrast says little, at this share of all that is at stake
+BLANK = 0.4  # of the usual contrast: a frame with less is part of a fade
+BLANK_COST = 0.05  # for showing one, of all that is at stake
 
 
 def woven(reel: Reel, height: int, levels: int, care: Care, threads: int | None) -> Tapestry:
@@ -37,7 +38,7 @@ def woven(reel: Reel, height: int, levels: int, care: Care, threads: int | None)
     for numbers, begin, end in feedback.shares(keys, [len(each) for each in keys]):
         rows, order = _rows(len(numbers), pitch, height), numbers[::2] + numbers[1::2]
         with feedback.step(0.1 + 0.9 * begin, 0.1 + 0.9 * end):
-            made.append((joined([frames[number] for number in order], rows, care, threads), order))
+            made.append((joined([frames[number] for number in order], rows, care, threads, crop=True), order))
         timeline.append(_timeline(*made[-1], reel))
     first, seconds = made[0][0], reel.timing.seconds(len(reel))
     return Tapestry(
@@ -53,7 +54,7 @@ def woven(reel: Reel, height: int, levels: int, care: Care, threads: int | None)
 def _key_frames(digest: Digest) -> Iterator[list[int]]:
     """Each level's. Each gap gains an even number, so that none ever changes its row."""
     losses = digest.losses()
-    losses[:, 1:-1] += BLANK_COST * len(losses) * (digest.contrasts < BLANK)
+    losses[:, 1:-1] += BLANK_COST * len(losses) * (digest.contrasts < BLANK * np.median(digest.contrasts))
     kept = [0, len(losses) - 1]
 
     @cache

@@ -7,8 +7,9 @@ import numpy as np
 from pmedit.analysis.columns import table_of
 from pmedit.analysis.flows import flow_of
 from pmedit.core import feedback
-from pmedit.core.picture import Array, Metadata, Picture, cast
+from pmedit.core.picture import Array, Metadata, Picture, cast, white
 from pmedit.core.regions import bounds
+from pmedit.edits.clips.borrowing import Lenders, borrowed, lights_of
 from pmedit.edits.clips.shots import grays
 from pmedit.edits.completion import Manner, complete
 from pmedit.edits.filling import fill_scene
@@ -16,7 +17,6 @@ from pmedit.edits.guides import Guides
 from pmedit.edits.plates import shades
 from pmedit.edits.scene import PATCH_SIZE, scene_of
 from pmedit.edits.site import Site
-from pmedit.engine import poisson
 from pmedit.engine.features import Features
 from pmedit.engine.flow import ONWARD, Flow
 from pmedit.engine.patches import Spots, near, touching
@@ -24,11 +24,12 @@ from pmedit.engine.render import render, strictness_for
 from pmedit.engine.rules import Rules
 from pmedit.engine.search import Search
 from pmedit.engine.shifts import Shifts
-from pmedit.engine.trails import AROUND, REACH, fetched, traced
+from pmedit.engine.trails import REACH, traced
 from pmedit.engine.workers import Workers
 
-FLOW_PIXELS = {"draft": 150_000, "normal": 600_000, "best": 2_400_000}
-SCREEN = 0.01  # a step in tone between frames is spread over about ten pixels
+FLOW_PIXELS = {"draft": 60_000, "normal": 250_000, "best": 1_000_000}
+FLOW_SHARE = 0.6  # of the time
+THINNING = 7  # one pixel in this many tells which frames have most to invent
 # Surroundings that change by this many levels in this many frames, yet go nowhere, are water or leaves.
 RESTLESS, RESTLESS_FRAMES, NOWHERE = 4.0, 3, 0.3
 PATCH_FRAMES, RING, CONTEXT = 5, 12, 48
@@ -59,74 +60,62 @@ class Stage(NamedTuple):
         self.frames.pixels[where] = cast(colors, self.dtype)
 
 
-def uncover(stage: Stage, ways: Ways, workers: Workers) -> tuple[Array, Array]:
-    """Fills the frames that are due. Gives the (n, 3) places of the holes, and where each came from."""
-    holes, gray = stage.holes.copy(), grays([stage.picture(t) for t in range(len(stage.holes))])
+def uncover(stage: Stage, ways: Ways, workers: Workers) -> dict[int, Array]:
+    """Fills the frames that are due. Gives for each the x, y and frame that its new pixels came from."""
+    frames, holes = stage.frames, stage.holes.copy()
+    gray = grays([stage.picture(t) for t in range(len(holes))])
     flow = flow_of(gray, ~holes, FLOW_PIXELS[ways.manner.effort], workers)
-    feedback.progress(0.6)
+    lights, genuine = lights_of(frames, ~holes, flow, white(stage.dtype)), ~near(holes, REACH)
     holes[: stage.due.start] = False
-    clear, places = ~near(holes, REACH), np.ascontiguousarray(np.argwhere(holes)[:, ::-1], np.int32)
-    ends, span = (
-        traced(flow, clear, places, workers),
-        shades(stage.frames, ~holes)[1] if clear.any() else None,
-    )
-    starts, origins = np.searchsorted(places[:, 2], np.arange(len(holes) + 1)), places.copy()
+    clear, origins = ~near(holes, REACH), {t: _places(holes, t) for t in range(len(holes))}
+    strictness = strictness_for(np.ones(frames.channels) if holes.all() else shades(frames, ~holes)[1])
+    lenders = Lenders(lights, genuine, strictness)
+    feedback.progress(FLOW_SHARE)
 
-    def copy(t: int) -> None:
-        seen = starts[t] + np.flatnonzero(
-            ends[starts[t] : starts[t + 1], :, 3].any(axis=1) & holes[t][stage.holes[t]]
-        )
-        if len(seen) and span is not None:
-            _copy(stage, holes[t], places[seen], ends[seen], span, workers)
-            origins[seen] = np.rint(ends[seen, ends[seen, :, 3].argmax(axis=1), :3])
-            holes[t, places[seen, 1], places[seen, 0]] = False
+    def borrow(t: int) -> None:
+        if holes[t].any():
+            ends = traced(flow, clear, _places(holes, t), workers)
+            found, colors, origins[t][found] = borrowed(frames, t, holes[t], ends, lenders, workers)
+            stage.paint((t, *(each[found] for each in np.nonzero(holes[t]))), colors)
+            holes[t][stage.holes[t]] = ~found
 
-    unseen = np.flatnonzero(~ends[..., 3].any(axis=1))
-    if len(unseen) and (depth := _depth(gray, places[unseen], holes, flow, ways)) > 1:
+    def finish(t: int) -> None:
+        borrow(t)
+        if holes[t].any():
+            origins[t][holes[t][stage.holes[t]], :2] += _invent(stage, t, holes[t], ways, workers)
+            clear[t] |= near(holes[t][None], REACH)[0]
+            holes[t] = False
+
+    def unseen_of(places: Array) -> Array:
+        return places[
+            holes[tuple(places.T[::-1])] & ~traced(flow, clear, places, workers)[..., 3].any(axis=1)
+        ]
+
+    unseen = unseen_of(np.vstack([places[::THINNING] for places in origins.values()]))
+    if len(unseen) and (depth := _depth(gray, unseen, holes, flow, ways)) > 1:
         for t in range(len(holes)):
-            copy(t)
-        if (offsets := _animate(stage, holes, ways._replace(depth=depth), workers)) is not None:
-            origins[unseen] += offsets
-            return places, origins
-    while (counts := np.bincount(places[unseen, 2], minlength=len(holes)))[stage.due].any():
-        key = stage.due.start + int(counts[stage.due].argmax())
-        copy(key)
-        own = places[unseen, 2] == key
-        origins[unseen[own], :2] += _invent(stage, key, holes[key], ways, workers)
-        holes[key], clear[key], unseen = False, True, unseen[~own]
-        ends[unseen] = traced(flow, clear, places[unseen], workers)
-        unseen = unseen[~ends[unseen, :, 3].any(axis=1)]
+            borrow(t)
+        if _animate(stage, holes, origins, ways._replace(depth=depth), workers):
+            return origins
+        np.copyto(holes[stage.due.start :], stage.holes[stage.due.start :])
+        origins.update({t: _places(holes, t) for t in origins})
+    # The frames with most to invent go first, and the rest borrow that from them.
+    while (counts := np.bincount(unseen[:, 2], minlength=len(holes))[stage.due]).any():
+        finish(stage.due.start + int(counts.argmax()))
+        unseen = unseen_of(unseen)
     for t in stage.due:
-        copy(t)
-    return places, origins
+        finish(t)
+    return origins
 
 
-def _copy(stage: Stage, hole: Array, places: Array, ends: Array, span: Array, workers: Workers) -> None:
-    """Into one frame. Neighbors may come from frames in other light, so the steps between them are spread."""
-    guesses, (x, y, t) = fetched(stage.frames, ends, workers), places.T
-    listed, channels = np.zeros((1, *hole.shape), bool), stage.frames.channels
-    listed[0, y, x] = True
-    pixels, loads, strictness = (
-        Spots.of(listed),
-        np.zeros_like(guesses[:, 0]),
-        strictness_for(span)[:channels],
-    )
-    guesses = guesses[..., :channels]
-    for side, (dx, dy) in enumerate(AROUND[1:], 1):
-        v, u = (y + dy).clip(0, hole.shape[0] - 1), (x + dx).clip(0, hole.shape[1] - 1)
-        other, opposite = pixels.numbers[0, v, u] - 1, AROUND.index((-dx, -dy))
-        between = (guesses[other, 0] - guesses[:, side] - guesses[:, 0] + guesses[other, opposite]) / 2
-        seam = np.where(other[:, None] >= 0, between, stage.frames.pixels[t, v, u] - guesses[:, side])
-        counts = ((v != y) | (u != x)) & ((other >= 0) | ~hole[v, u])
-        loads[:, :channels] += (
-            seam * (counts / (1 + np.einsum("nc,nc,c->n", seam, seam, strictness) ** 4))[:, None]
-        )
-    stage.paint((t, y, x), guesses[:, 0] + poisson.solve(pixels, ~hole[None], loads, SCREEN, 2)[:, :channels])
+def _places(holes: Array, t: int) -> Array:
+    y, x = np.nonzero(holes[t])
+    return np.stack([x, y, np.full_like(x, t)], axis=1, dtype=np.int32)
 
 
 def _invent(stage: Stage, t: int, hole: Array, ways: Ways, workers: Workers) -> Array:
     """Fill one frame as a still. Gives the offset of each pixel of the hole."""
-    with feedback.unwarned(), feedback.step(0.6, 0.6):
+    with feedback.unwarned(), feedback.step(FLOW_SHARE, FLOW_SHARE):
         scene = scene_of(stage.picture(t), hole, None, None, (), None, (), ways.size)
         result = fill_scene(scene, ways.manner, None, workers.count)
     stage.frames.pixels[t][hole], field = result.image[hole], result.field
@@ -158,7 +147,7 @@ def _depth(gray: Array, unseen: Array, holes: Array, flow: Flow, ways: Ways) -> 
     return PATCH_FRAMES if np.median(change) > RESTLESS else 1
 
 
-def _animate(stage: Stage, holes: Array, ways: Ways, workers: Workers) -> Array | None:
+def _animate(stage: Stage, holes: Array, origins: dict[int, Array], ways: Ways, workers: Workers) -> bool:
     """Fill all frames at once from space-time patches (Wexler et al. 2007), if there are any to copy."""
     box = (slice(None), *bounds(holes.max(axis=0), CONTEXT))
     frames, hole, size, depth = (
@@ -168,10 +157,10 @@ def _animate(stage: Stage, holes: Array, ways: Ways, workers: Workers) -> Array 
         ways.depth or 1,
     )
     if min(hole.shape[1:]) < size or touching(hole, size, depth).all():
-        return None
+        return False
     guides = Guides(None, np.zeros((0, 2, 2)))
     site = Site(frames, ~hole, hole, None, None, False, hole.shape[1:], guides, size, stage.cmyk, (), depth)
-    with feedback.step(0.6, 1):
+    with feedback.step(FLOW_SHARE, 1):
         places, columns = complete(site, ways.manner, workers)
     patches, table = Spots.of(touching(hole, size, depth)), table_of(columns, ways.manner.transforms)
     search = Search.of(Shifts(frames, frames, size, depth), patches, Rules(np.ones((1, 1, 1), np.uint8)))
@@ -182,4 +171,8 @@ def _animate(stage: Stage, holes: Array, ways: Ways, workers: Workers) -> Array 
     corners = (np.argwhere(hole) - (depth // 2, size // 2, size // 2)).clip(
         0, np.subtract(patches.numbers.shape, 1)
     )
-    return (table.corners[:, 0] - places)[patches.numbers[tuple(corners.T)] - 1]
+    offsets = (table.corners[:, 0] - places)[patches.numbers[tuple(corners.T)] - 1]
+    for number, part in enumerate(np.split(offsets, hole.sum(axis=(1, 2)).cumsum()[:-1])):
+        if len(part):
+            origins[number][holes[number][stage.holes[number]]] += part
+    return True

@@ -66,6 +66,8 @@ def layers_of(plates: Sequence[Plate], cmyk: bool, coarsest: float, workers: Wor
 
 def barring(layers: Sequence[Layer], region: Array) -> list[Layer]:
     """The same layers, from whose (T, H, W) region no mend may copy."""
+    if not region.any():
+        return list(layers)
     barred = (near(sampled(region, layer.scale, layer.cover.shape[1:]), 1) for layer in layers)
     return [layer._replace(cover=layer.cover * ~mask) for layer, mask in zip(layers, barred, strict=True)]
 

@@ -12,7 +12,7 @@ from pmedit.core import feedback
 from pmedit.core.picture import Array
 from pmedit.edits.interest import PATCH, Interest, distances, interest_of, rarity
 from pmedit.edits.layout import Layout
-from pmedit.edits.mending import BAND, Care, canvas_of, mend
+from pmedit.edits.mending import BAND, Care, barring, canvas_of, mend
 from pmedit.edits.splices import Splice, Stakes, best_splice, best_window
 from pmedit.engine.chance import derive
 from pmedit.engine.features import Features
@@ -204,7 +204,7 @@ def _steps(plan: _Plan, style: Style, workers: Workers) -> Iterator[tuple[Layout
         )
         loose = near(fresh[None], BAND + care.size // 2)[0] & ~layout.gather(first.kept | wishes.lines)
         with feedback.step(done, done):
-            mend(layout, [layer], loose, care._replace(seed=seed), workers)
+            mend(layout, barring([layer], wishes.kept[None]), loose, care._replace(seed=seed), workers)
 
 
 def _next(

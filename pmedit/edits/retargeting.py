@@ -12,7 +12,7 @@ from pmedit.core.picture import Array, is_cmyk, like
 from pmedit.core.regions import bounds
 from pmedit.edits.canvas import extended
 from pmedit.edits.layout import Layout
-from pmedit.edits.mending import Care, layers_of, mend
+from pmedit.edits.mending import Care, barring, layers_of, mend
 from pmedit.edits.moving import field_of, move
 from pmedit.edits.plates import Plate, given_mask, resampled, whole_plate
 from pmedit.edits.refilling import refilled
@@ -73,6 +73,7 @@ def retargeted(
             feedback.warn("is in every window of that size, so it was filled.", "remove")
         with feedback.step(0.6, 0.85):
             intact = layout.gather(wishes.kept)
+            layers = barring(layers, wishes.kept[None])
             mend(layout, layers, ~intact & ~straighten(layout, scaled, ~intact), care, workers)
             layout = layout._replace(origins=layout.gather(base.origins))
         del layers

@@ -114,7 +114,7 @@ def _layout(survey: Survey, take: Take, order: Order, care: Care, workers: Worke
         kept.any(axis=1 - axis).sum() < order.shape[axis] or order.shape[axis] == whole[axis]
         for axis in (0, 1)
     )
-    if order.crop or not survey.is_steady or not room:
+    if order.crop or not room:
         return None
     with feedback.unwarned():
         picture, kept = like(take.pixels, take.original), kept | survey.protected

@@ -12,7 +12,8 @@ from pmedit.edits.clips.pending import Take, Takes
 RUN_SECONDS, LEAST_RUN, LEAST_RUNS = 1.5, 8, 3
 MOST_CHOICES = 200
 JOIN = 0.25  # the cost of a join between unlike frames, in runs that are lost altogether
-GLIMPSE = 6  # a run that ends with fewer frames of another shot would flash
+GLIMPSE = 15  # a run that ends with fewer frames of another shot would flash
+FLASH = 12  # joins that this is as bad as
 
 
 def chosen(digest: Digest, count: int, fps: float) -> list[int]:
@@ -30,7 +31,7 @@ def chosen(digest: Digest, count: int, fps: float) -> list[int]:
         if start:
             between += join * (digest.distances[lasts[:, None], firsts] + 0.1) * (skipped > skipped[:, None])
             between[skipped < skipped[:, None]] = np.inf
-        between += costs[:, None] + join / JOIN * _flashes(digest.shots, first, last)
+        between += costs[:, None] + FLASH * join * _flashes(digest.shots, first, last)
         steps.append(between.argmin(axis=0))
         costs, lasts = between.min(axis=0), digest.nearest(last)
     choice, frames = int((costs + losses[lasts + 1, -1]).argmin()), list[int]()

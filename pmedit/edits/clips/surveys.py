@@ -1,4 +1,4 @@
-"""What matters in each shot of a clip, where it is, and whether the camera moves."""
+"""What matters in each shot of a clip, where it is, and which pixels ever change."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -22,7 +22,6 @@ PIXELS, WINDOW = 30_000, 32  # of the frames that are looked at, and how many at
 BINS = 64
 LOOK_EVERY = 16  # frames, for what is unusual in them
 STIRRING, MOVER = 0.5, 25.0  # pixels a frame against the background, and what that adds to a weight of 1
-STEADY = 1.0  # pixels that a still camera may wander
 CHANGED = 20  # levels
 
 
@@ -35,12 +34,6 @@ class Survey:
     protected: Array  # in any frame, at full size
     profiles: list[Array] = field(default_factory=list)  # (2, BINS): the share of interest, down and across
     spans: list[Array] = field(default_factory=list)  # (2, 2): where what is protected starts and stops
-    camera: complex = 0
-    wander: float = 0.0
-
-    @property
-    def is_steady(self) -> bool:
-        return self.wander < STEADY
 
     @property
     def changing(self) -> Array:
@@ -57,20 +50,20 @@ def surveys_of(reel: Reel, protect: Masks, remove: Masks, seed: int, workers: Wo
             yield from [survey] if survey else ()
             survey = Survey(frames[0].copy(), frames[0].copy(), np.zeros(whole, bool))
         assert survey is not None
-        cameras, movers = _motion(frames, workers)
+        movers = _movers(frames, workers)
         for t in range(window.start, window.stop):
             frame, kept, unwanted = window.items[t]
             if len(survey.profiles) % LOOK_EVERY == 0:
                 layer = layers_of([whole_plate(frame, "image")], False, 1, workers)[0]
                 unusual = interest_of(layer.features, seed, workers).weights
             wanted = np.True_ if unwanted is None else ~resampled(unwanted, (height, width))
-            _note(survey, frame, (unusual + MOVER * movers[t] * np.sqrt(unusual)) * wanted, kept, cameras[t])
+            _note(survey, frame, (unusual + MOVER * movers[t] * np.sqrt(unusual)) * wanted, kept)
         feedback.progress(window.share(len(reel))[1])
     yield from [survey] if survey else ()
 
 
-def _motion(frames: Array, workers: Workers) -> tuple[Array, Array]:
-    """For each frame, the camera's move, and from 0 to 1 how surely each pixel is of a thing that moves."""
+def _movers(frames: Array, workers: Workers) -> Array:
+    """From 0 to 1, how surely each pixel is of a subject that moves."""
     flow = flow_of(grays(frames), np.ones(frames.shape[:3], bool), PIXELS * 2, workers)
     moves = flow.moves[ONWARD].view(np.complex64)[..., 0].copy()
     moves[-1] = moves[-2:][0]
@@ -78,15 +71,12 @@ def _motion(frames: Array, workers: Workers) -> tuple[Array, Array]:
     own = np.abs(moves - camera)
     # A camera follows its subject. What rushes through the picture is only near.
     movers = own**2 / (own**2 + STIRRING**2) / (1 + (np.abs(moves) / (np.abs(camera) + 4 * STIRRING)) ** 4)
-    shifts = camera[:, 0, 0]  # a corner also moves in a zoom or a turn
-    return shifts, np.array([resampled(gaussian_filter(each, 1), frames.shape[1:3]) for each in movers])
+    return np.array([resampled(gaussian_filter(each, 1), frames.shape[1:3]) for each in movers])
 
 
-def _note(survey: Survey, frame: Array, interest: Array, kept: Array | None, camera: complex) -> None:
+def _note(survey: Survey, frame: Array, interest: Array, kept: Array | None) -> None:
     np.maximum(survey.lightest, frame, out=survey.lightest)
     np.minimum(survey.darkest, frame, out=survey.darkest)
-    survey.camera += camera
-    survey.wander = max(survey.wander, abs(survey.camera))
     binned = resampled(interest, (BINS, BINS)) + 1e-6
     survey.profiles.append(np.array([binned.sum(axis=1), binned.sum(axis=0)], np.float32) / binned.sum())
     if kept is None or not kept.any():

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from PIL import Image
 
+import pmedit
+
 WIDTH, GAP = 1400, 8
 SAMPLES, OUT = Path("sample_images"), Path("out")
 # Each recipe, the pictures to set side by side, and the part of them to show.
@@ -58,16 +60,37 @@ FIGURES = {
     ),
     "find-object": ([SAMPLES / "meadow.fir.jpg", OUT / "meadow-found.jpg"], None),
     "nnf": ([OUT / "meadow-search.jpg"], None),
+    "fill-clip": ([SAMPLES / "ball.mp4", OUT / "no-ball.mp4"], None),
+    "denoise-clip": ([SAMPLES / "meadow.noisy.mp4", OUT / "meadow-clean.mp4"], None),
+    "retarget-clip": ([SAMPLES / "ball.mp4", OUT / "ball-square.mp4"], None),
+    "nnf-clip": ([SAMPLES / "meadow.noisy.mp4", OUT / "meadow-rebuilt.mp4"], None),
+    "tapestry": ([OUT / "tour.jpg", OUT / "tour.2.jpg"], None),
 }
+STACKED = {"fill-clip", "denoise-clip", "retarget-clip", "nnf-clip", "tapestry"}
+
+
+def joined(tiles: list[Image.Image], axis: int = 0) -> Image.Image:
+    """Side by side, or for axis 1 one below another."""
+    size, corner = [max(tile.size[n] for tile in tiles) for n in (0, 1)], [0, 0]
+    size[axis] = sum(tile.size[axis] + GAP for tile in tiles) - GAP
+    figure = Image.new("RGB", tuple(size), "white")
+    for tile in tiles:
+        figure.paste(tile, tuple(corner))
+        corner[axis] += tile.size[axis] + GAP
+    return figure
+
+
+def shown(path: Path) -> Image.Image:
+    """A picture, or three frames of a clip."""
+    if path.suffix != ".mp4":
+        return Image.open(path).convert("RGB")
+    clip = pmedit.read(path)
+    return joined([Image.fromarray(clip[len(clip) * n // 6]) for n in (1, 3, 5)])
+
 
 for recipe in sys.argv[1:] or FIGURES:
     paths, box = FIGURES[recipe]
     subprocess.run([sys.executable, "-m", "pmedit", "run", f"configs/{recipe}.yaml"], check=True)
-    tiles = [Image.open(path).convert("RGB").crop(box) for path in paths]
-    size = sum(tile.width + GAP for tile in tiles) - GAP, max(tile.height for tile in tiles)
-    figure, left = Image.new("RGB", size, "white"), 0
-    for tile in tiles:
-        figure.paste(tile, (left, 0))
-        left += tile.width + GAP
+    figure = joined([shown(path).crop(box) for path in paths], axis=int(recipe in STACKED))
     figure.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
     figure.save(Path(__file__).with_name(f"{recipe}.jpg"), quality=86)

@@ -62,8 +62,9 @@ def denoise(
     span = 0 if reel is None else SPAN[effort]
     scope = Scope(radius, patch_size, effort, search == "exact", seed, patch_frames or 1, span)
     if method == "global":
-        if seed or (effort != "normal" and reel is None):
-            warn("has no effect on the global method.", "seed" if seed else "effort")
+        idle = {"seed": seed, "effort": effort != "normal" and reel is None, "search": search != "patchmatch"}
+        for name in filter(idle.get, idle):
+            warn("has no effect on the global method.", name)
         foretell(shape, scope, threads)
     if reel is None:
         return denoised(image, sigma, method, scope, threads)

@@ -3,6 +3,7 @@
 import errno
 import os
 import stat
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,6 +12,8 @@ from typing import BinaryIO
 from pmedit.core.errors import FileError
 
 StrPath = str | os.PathLike[str]
+
+naming = threading.RLock()  # held while a name is made or changed, so that a last cleanup misses none
 
 _LONGEST_NAME = 255
 _ADVICE = {
@@ -28,15 +31,18 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
     """
     with explained(path):
         target, old = _destination(path)
-        target.parent.mkdir(parents=True, exist_ok=True)
         with _draft(target.parent) as draft:
-            with draft.open("xb") as file:
+            with naming:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                file = draft.open("xb")
+            with file:
                 if old:
                     inherit(draft, old)
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(target)
+            with naming:
+                draft.replace(target)
 
 
 def check_writable(path: StrPath) -> None:
@@ -46,7 +52,8 @@ def check_writable(path: StrPath) -> None:
         folder = next(parent for parent in target.parents if parent.exists())
         if any(len(os.fsencode(name)) > _LONGEST_NAME for name in target.relative_to(folder).parts):
             raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
-        with _draft(folder) as draft:  # permission bits do not tell of read-only disks or access lists
+        # Permission bits do not tell of read-only disks or access lists.
+        with naming, _draft(folder) as draft:
             draft.touch(exist_ok=False)
 
 

@@ -2,14 +2,12 @@
 
 import os
 import shutil
-import threading
 from pathlib import Path
 from typing import Self
 
-from pmedit.files.atomic import explained, inherit
+from pmedit.files.atomic import explained, inherit, naming
 
 _folders: set[Path] = set()  # of every job in this process
-_lock = threading.RLock()
 
 
 class Staging:
@@ -22,12 +20,12 @@ class Staging:
     def __exit__(self, *raised: object) -> None:
         for staged in self._destinations:
             shutil.rmtree(staged.parent, ignore_errors=True)
-            with _lock:
+            with naming:
                 _folders.discard(staged.parent)
 
     def stand_in(self, path: str) -> str:
         """Where to write for now: a hidden folder on the same disk, so that a rename is all that is left."""
-        with _lock, explained(path):
+        with naming, explained(path):
             nearest = next(folder for folder in Path(os.path.realpath(path)).parents if folder.is_dir())
             staged = nearest / f".pmedit-{os.urandom(6).hex()}" / Path(path).name
             self._destinations[staged] = path
@@ -42,7 +40,7 @@ class Staging:
     def commit(self) -> None:
         # Through a link, it is the file that is replaced, and the link stays.
         moves = [(staged, path, Path(os.path.realpath(path))) for staged, path in self._destinations.items()]
-        with _lock:
+        with naming:
             for staged, path, real in moves:
                 with explained(path):
                     real.parent.mkdir(parents=True, exist_ok=True)
@@ -56,6 +54,6 @@ class Staging:
 
 def abandon_all() -> None:
     """Remove all unfinished outputs, and allow no more. For a process that ends without unwinding."""
-    _lock.acquire(timeout=0.5)
+    naming.acquire(timeout=0.5)
     for folder in list(_folders):
         shutil.rmtree(folder, ignore_errors=True)

@@ -43,6 +43,9 @@ def _exercises() -> list[Callable[[], object]]:
         exercises += [partial(retarget, form, "40x64"), partial(reshuffle, form, hole, by=(9, 9))]
         exercises += [partial(meld, form, form[::-1], hole), partial(morph, form, form[::-1], frames=3)]
         exercises += [partial(denoise, form, 20), partial(denoise, form, 20, method="global", radius=3)]
+        clip = np.array([np.roll(form, 2 * t, axis=1) for t in range(4)])
+        exercises += [partial(fill, clip, hole, patch_frames=depth) for depth in (1, 3)]
+        exercises += [partial(denoise, clip, 20), partial(retarget, clip, "40x64", frames=2)]
     exercises += [partial(texture, picture, "80x80", method=method) for method in ("optimize", "grow")]
     exercises += [partial(find_object, picture[:32, :32], picture), partial(find_symmetry, picture)]
     return [

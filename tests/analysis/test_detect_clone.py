@@ -6,6 +6,8 @@ from PIL import Image
 from scipy import ndimage
 
 import pmedit
+from pmedit.analysis.clones.proofs import proven
+from pmedit.analysis.clones.suspects import Suspect
 from tests import naive
 
 GROUND = (naive.clouds(1, (200, 260, 3), 1.2) * 0.4 + naive.clouds(2, (200, 260, 3), 4) * 0.6).astype(
@@ -117,3 +119,10 @@ def test_threads_do_not_change_the_result():
     first, second = (pmedit.detect_clone(compressed(forged()), threads=n) for n in (1, 8))
     assert first.clones == second.clones
     assert np.array_equal(first.field.x, second.field.x)
+
+
+@pytest.mark.parametrize("spin", [0, 1e-6, 1e6])
+def test_an_area_that_matches_one_spot_is_no_copy(spin):
+    places = (np.arange(20, 60) + 1j * np.arange(20, 60)[:, None]).ravel()
+    suspect = Suspect(places, 150 + 150j + spin * places, spin, False, True)
+    assert proven(GROUND[..., 0].astype(np.float32), suspect, 100, 20) is None

@@ -21,7 +21,7 @@ def write(job, file, to, arguments, result):
     pathlib.Path(to).write_bytes(b"half")
     {body}
 
-writing.write = write
+writing._write = write
 commands.COMMANDS["fill"] = dataclasses.replace(commands.COMMANDS["fill"], function=dict)
 main()
 """

@@ -57,6 +57,11 @@ def test_fill_copies_what_other_frames_show(clip, holes):
     assert error(clip[origins], clip[0][holes[0]]) < 4
 
 
+def test_what_is_copied_follows_a_fade():
+    clip = (PAN * np.linspace(1, 0.55, len(PAN)).reshape(-1, 1, 1, 1)).astype(np.uint8)
+    assert error(pmedit.fill(clip * ~LOGO[..., None], LOGO).image[:, LOGO], clip[:, LOGO]) < 3
+
+
 def test_what_no_frame_shows_is_invented_once_and_holds_still_from_window_to_window(monkeypatch):
     monkeypatch.setattr(filling, "MOST_FRAMES", 12)
     clip = np.concatenate([STILL, STILL])

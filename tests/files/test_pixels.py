@@ -178,14 +178,14 @@ def test_lost_depth_warns_and_keeps_the_shades(name, given, saved):
     assert pmedit.read(name).tolist() == [saved]
 
 
-def test_an_animation_gives_its_first_frame_and_is_never_replaced_by_it():
+def test_a_file_of_pages_gives_its_first_and_is_never_replaced_by_it():
     first, second = (Image.new("RGB", (4, 4), color) for color in ("red", "blue"))
-    first.save("a.gif", save_all=True, append_images=[second])
+    first.save("a.tif", save_all=True, append_images=[second])
     with pytest.warns(EditWarning, match="has 2 frames"):
-        picture = pmedit.read("a.gif")
+        picture = pmedit.read("a.tif")
     assert_array_equal(picture, first)
     with pytest.raises(pmedit.FileError, match="more frames"):
-        pmedit.write("a.gif", picture)
+        pmedit.write("a.tif", picture)
 
 
 def test_plain_files_need_no_heavy_library(photo):

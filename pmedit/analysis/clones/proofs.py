@@ -30,6 +30,7 @@ PLAIN, PLAIN_HINT = 4.0, 0.8  # what has less detail than this many levels need 
 LEAST_PROOF = 0.5  # of the smallest area
 FAINT_PROOF, FAINT_HINT = 0.7, 1.0
 FAINT_AREA, FAINT_REACH, BLOCK = 4, 200, 8  # times the smallest area; pixels; a JPEG block's side
+WILDEST = 4  # no copy is scaled by more; a plain area that all matches one spot seems to be
 GLANCE, MARGIN = 32, 48  # how much of a suspect is looked at first, each way; and how much a window grows
 
 
@@ -42,7 +43,9 @@ class Proof(NamedTuple):
 
 def proven(gray: Array, suspect: Suspect, least_area: int, gap: int) -> Proof | None:
     """Most suspects are dismissed on a glance at their middle."""
-    matrix, places = _guess(suspect)
+    if (guess := _guess(suspect)) is None:
+        return None
+    matrix, places = guess
     middle = places[np.abs(places - np.median(places, axis=0)).sum(axis=1).argmin()]
     close = places[np.abs(places - middle).max(axis=1) <= GLANCE]
     box = box_round(close, 8, gray.shape)
@@ -134,8 +137,8 @@ def _allowance(pixels: Array, region: Array) -> float:
     return PLAIN_HINT if np.abs(detail[region[box]]).mean() < PLAIN else HINT
 
 
-def _guess(suspect: Suspect) -> tuple[Array, Array]:
-    """An affine map from the smaller of the two, and (n, 2) pixels of that."""
+def _guess(suspect: Suspect) -> tuple[Array, Array] | None:
+    """An affine map from the smaller of the two, and (n, 2) pixels of that, if their sizes are comparable."""
     places, matches, spin, mirrored, turned = suspect
     flipped = places.conj() if mirrored else places
     for _ in range(3):  # a piece may hold a few strays
@@ -149,6 +152,8 @@ def _guess(suspect: Suspect) -> tuple[Array, Array]:
                 30 * kept.sum(),
             )
             spin = (np.vdot(ours, theirs) + prior * spin) / (np.vdot(ours, ours).real + prior)
+    if not 1 / WILDEST < abs(spin) < WILDEST:
+        return None
     places, matches, down = places[kept], matches[kept], spin * (-1j if mirrored else 1j)
     move = matches.mean() - spin * flipped[kept].mean() if turned else move
     matrix = np.array([[spin.real, down.real, move.real], [spin.imag, down.imag, move.imag], [0, 0, 1]])

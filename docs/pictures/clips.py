@@ -43,7 +43,7 @@ pmedit.write(SAMPLES / "ball.mp4", ball)
 pmedit.write(SAMPLES / "ball.mask.gif", masks)
 
 small = shot("meadow", (600, 300, 440), (680, 320, 440), 12, (320, 180))
-noise = np.random.default_rng(0).normal(0, 18, (*small.shape[:3], 1))
+noise = np.random.default_rng(0).normal(0, 10, (*small.shape[:3], 1))
 pmedit.write(SAMPLES / "meadow.noisy.mp4", (small + noise).clip(0, 255).astype(np.uint8))
 
 views = (

@@ -1,5 +1,6 @@
 import itertools
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -212,6 +213,12 @@ def test_a_tapestry_shows_each_shot_in_order_and_each_level_holds_the_one_before
             assert abs(picture[key["point"][1], key["point"][0]].mean() - 16 - 40 * (key["frame"] // 8)) < 25
     assert np.array_equal(made.zoom[0], made.image[:, : made.zoom.shape[2]])
     assert np.abs(np.diff(made.zoom * 1.0, axis=0)).mean(axis=(1, 2, 3)).max() < 8
+
+
+def test_a_tapestry_shows_every_shot_though_some_are_hardly_like_themselves():
+    tour = pmedit.read(Path(__file__).parents[2] / "sample_images/tour.mp4")
+    (level,) = pmedit.tapestry(tour, height=64, levels=1, effort="draft").timeline["levels"]
+    assert {key["frame"] // 30 for key in level["frames"]} == {0, 1, 2, 3}
 
 
 @pytest.mark.parametrize(

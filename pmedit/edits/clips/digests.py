@@ -12,6 +12,7 @@ from pmedit.edits.clips.shots import THUMBNAIL, numbered, reduced
 MOST_SAMPLES = 400
 MOTION = 3.0  # the weight of how a frame changes, against how it looks
 FAR = 25.0  # levels: frames that differ by this much are about as unlike as any
+CUT = 0.4  # added between shots: a fast one is hardly like itself, and would otherwise go unshown
 TIME = 0.3  # the distance between the two ends of a clip in which nothing happens
 
 
@@ -19,7 +20,7 @@ class Digest(NamedTuple):
     shots: Array  # by frame
     samples: Array  # the frames that stand for all
     contrasts: Array  # of each of those
-    distances: Array  # between them, from 0 to about 1
+    distances: Array  # between them, from 0 to less than 2
 
     def nearest(self, frames: Array) -> Array:
         """As indices of samples."""
@@ -54,4 +55,5 @@ def digest_of(reel: Reel) -> Digest:
     apart = np.array([np.sqrt(2 * ((points - point) ** 2).mean(axis=1)) for point in points])
     later = np.abs(samples - samples[:, None]) / len(reel)
     contrasts = np.array(looks)[:, 0].reshape(len(looks), -1, 3).mean(axis=2).std(axis=1)
-    return Digest(np.array(shots), samples, contrasts, apart / (apart + FAR) + TIME * later)
+    cut = np.take(shots, samples) != np.take(shots, samples)[:, None]
+    return Digest(np.array(shots), samples, contrasts, apart / (apart + FAR) + TIME * later + CUT * cut)

@@ -53,6 +53,9 @@ def _pieces(result: Result, numbers: list[int], width: int) -> dict[int, Piece]:
                 gaussian_filter(own[box] * np.float32(share), soft * reach)
                 for share, reach in ((1, 1), (1e-3, 6))
             )
+            # One at an end of its level may slide inward, and must not show the level's border.
+            columns = np.arange(1, own[box].shape[1] + 1, dtype=np.float32)
+            weights *= np.minimum(np.minimum(columns, columns[::-1]) / (4 * soft), 1) ** 3
             corner, home = (
                 np.array([box[0].start, box[1].start - left]),
                 np.median(homes[field.source[..., 0] == index]),

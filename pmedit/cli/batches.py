@@ -17,7 +17,7 @@ def run(job: Job) -> int:
     many, quiet, as_json = is_batch(job), job.option("quiet"), job.option("json")
     try:
         batch = batch_of(job)
-        title = f"{job.title}: {counted(len(batch), 'picture')}" if many else job.title
+        title = f"{job.title}: {counted(len(batch), 'file')}" if many else job.title
         with progress.shown(title, quiet) as aside:
             if many or job.option("cluster"):
                 from pmedit.jobs.pools import reports_of  # one job does without processes
@@ -39,6 +39,6 @@ def run(job: Job) -> int:
     if many and not quiet:
         counts = ", ".join(f"{tally[kind]} {kind}" for kind in ("done", "skipped", "failed") if tally[kind])
         messages.remark(
-            f"{counted(len(batch), 'picture')}: {counts} ({time.perf_counter() - began:.1f} s)", as_json
+            f"{counted(len(batch), 'file')}: {counts} ({time.perf_counter() - began:.1f} s)", as_json
         )
     return min(status, messages.FAILED) if many else status

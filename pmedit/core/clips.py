@@ -66,6 +66,8 @@ def masks_for(mask: Array | Reel | None, shape: tuple[int, ...], about: str) -> 
     """Plays a boolean mask for each frame of a clip of this shape, or None if there is no mask."""
     if mask is None:
         return lambda: itertools.repeat(None, shape[0])
+    if _is_many(mask, shape) and len(mask) == 1:
+        mask = next(iter(mask))
     if not _is_many(mask, shape):
         assert not isinstance(mask, Reel)
         one = as_mask(mask, shape[1:], about)

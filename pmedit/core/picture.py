@@ -34,6 +34,7 @@ class Metadata:
     first_frame_of: str | None = None  # the file, if it has more frames than this one
     encoding: object = field(default=None, repr=False)  # what only the file's own format understands
     timing: Timing | None = None  # of a clip
+    pixel_aspect: float = field(default=1.0, repr=False)  # a video's pixel, as shown: width over height
     footage: object = field(default=None, repr=False)  # how a clip's file held it
 
 

@@ -33,20 +33,25 @@ def aspect_ratio(value: Any) -> float:
     return width / height
 
 
-def shape_for(size: str, whole: tuple[int, ...]) -> tuple[int, int]:
+def shape_for(size: str, whole: tuple[int, ...], even: bool = False) -> tuple[int, int]:
     """The height and width that a size comes to. Percentages are of `whole`."""
     width, height = (
-        round(float(side[:-1]) * length / 100) if side.endswith("%") else int(side)
+        _side(float(side[:-1]) * length / 100, length, even) if side.endswith("%") else int(side)
         for side, length in zip(size.split("x"), whole[1::-1], strict=True)
     )
     return _checked((height, width), whole, "size")
 
 
-def shape_within(aspect: float, whole: tuple[int, ...]) -> tuple[int, int]:
+def shape_within(aspect: float, whole: tuple[int, ...], even: bool = False) -> tuple[int, int]:
     """The largest height and width of this aspect that `whole` holds."""
     height, width = whole[:2]
-    shape = round(min(height, width / aspect)), round(min(width, height * aspect))
+    shape = _side(min(height, width / aspect), height, even), _side(min(width, height * aspect), width, even)
     return _checked(shape, whole, "aspect")
+
+
+def _side(exact: float, before: int, even: bool) -> int:
+    """Players want a video's sides even. One that stays is left as it is."""
+    return 2 * round(exact / 2) if even and round(exact) not in (before, 1) else round(exact)
 
 
 def _checked(shape: tuple[int, int], whole: tuple[int, ...], about: str) -> tuple[int, int]:

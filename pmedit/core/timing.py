@@ -8,6 +8,13 @@ from fractions import Fraction
 USUAL_FPS = 24.0
 
 
+def _usual(fps: float, error: float) -> Fraction:
+    """A whole number, or television's 1000/1001 of one, if that is within this share."""
+    rates = Fraction(round(fps)), Fraction(round(fps * 1.001) * 1000, 1001)
+    near = (rate for rate in rates if rate and abs(rate / fps - 1) <= error)
+    return next(near, Fraction(fps).limit_denominator(1001))
+
+
 @dataclass(frozen=True)
 class Timing:
     tick: Fraction  # in seconds
@@ -16,7 +23,7 @@ class Timing:
 
     @classmethod
     def steady(cls, count: int, fps: float) -> "Timing":
-        return cls(1 / Fraction(fps).limit_denominator(1001), tuple(range(count + 1)))
+        return cls(1 / _usual(fps, 1e-5), tuple(range(count + 1)))
 
     def __len__(self) -> int:
         return len(self.edges) - 1
@@ -28,6 +35,11 @@ class Timing:
     @property
     def fps(self) -> float:
         return len(self) / self.seconds(len(self))
+
+    @property
+    def rate(self) -> Fraction:
+        """The frames a second that were meant, before times were rounded to ticks."""
+        return _usual(self.fps, 1.5 / (self.edges[-1] - self.edges[0]) if min(self.lengths) > 1 else 1e-5)
 
     def seconds(self, frame: int) -> float:
         """From the start of the clip to that of a frame."""

@@ -85,6 +85,7 @@ def foretell(shape: tuple[int, ...], scope: Scope, threads: int | None) -> None:
         units = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
         name, length = next(unit for unit in units if seconds >= 2 * unit[1])
         wait = f"will take about {math.ceil(seconds / length)} {name} for {dimensions(shape[1:])}"
+        wait += f" in {shape[0]} frames" * (shape[0] > 1)
         feedback.announce(
             f"The global method {wait}. A smaller --radius is quicker, and --method knn far quicker."
         )

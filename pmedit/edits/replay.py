@@ -26,7 +26,8 @@ def replay(
     check_picture(image, "image")
     if not isinstance(field, Field) or field._region is None:
         raise InputError(
-            "is not the field of a fill, retarget, reshuffle, collage or texture. --save-field saves one.",
+            "is not the field of a fill, retarget, reshuffle, collage or texture of a still picture."
+            " --save-field saves one.",
             "field",
         )
     _check_size(image, field.source_shape, "image")

@@ -61,9 +61,11 @@ def retarget(
     if not (size or aspect or frames):
         raise OptionError("is missing. Give it, or --aspect.", "size")
     whole = reel_of(image, "image").shape[1:3] if is_clip(image) else image.shape[:2]
-    shape = (
-        shape_within(aspect_ratio(aspect), whole) if aspect else shape_for(str(size or "100%x100%"), whole)
-    )
+    if aspect:
+        pixel = image.metadata.pixel_aspect if hasattr(image, "metadata") else 1
+        shape = shape_within(aspect_ratio(aspect) / pixel, whole, even=is_clip(image))
+    else:
+        shape = shape_for(str(size or "100%x100%"), whole, even=is_clip(image))
     if crop and (shape[0] > whole[0] or shape[1] > whole[1]):
         raise InputError(f"cannot cut {dimensions(shape)} out of {dimensions(whole)}.", "crop")
 

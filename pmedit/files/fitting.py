@@ -55,7 +55,8 @@ def _fit_depth(picture: Picture, format: Format, about: str) -> Picture:
     if picture.dtype == np.uint8 or format.can_hold("float" if is_float else "uint16"):
         return picture
     depth, fate = ("float", "clipped and rounded") if is_float else ("16-bit", "rounded to 8 bits")
-    warn(f"{format.name} is not written with {depth} depth, so values were {fate}. TIFF keeps it.", about)
+    advice = " TIFF keeps it." * (picture.metadata.timing is None)
+    warn(f"{format.name} is not written with {depth} depth, so values were {fate}.{advice}", about)
     return Picture(at_depth(picture, np.uint16 if format.can_hold("uint16") else np.uint8), picture.metadata)
 
 

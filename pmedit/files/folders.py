@@ -5,13 +5,14 @@ import re
 from pathlib import Path
 
 from pmedit.core.errors import FileError
+from pmedit.files.clips.containers import names_video
 from pmedit.files.formats import FORMATS
 
 FIELD_PICTURE = ".nnf.png"
 SUFFIXES = {suffix for format in FORMATS for suffix in format.suffixes}
 
 
-def pictures_in(folder: str, recursive: bool = False) -> list[str]:
+def pictures_in(folder: str, recursive: bool = False, videos: bool = False) -> list[str]:
     """In natural order. Hidden folders, which may hold unfinished outputs, and links are not entered."""
 
     def refuse(error: OSError) -> None:
@@ -20,15 +21,15 @@ def pictures_in(folder: str, recursive: bool = False) -> list[str]:
     found: list[str] = []
     for root, folders, names in os.walk(folder, onerror=refuse):
         folders[:] = [name for name in folders if recursive and not name.startswith(".")]
-        found += filter(is_picture, (str(Path(root, name)) for name in names))
+        found += [path for name in names if is_picture(path := str(Path(root, name)), videos)]
     return sorted(found, key=natural)
 
 
-def is_picture(name: str) -> bool:
+def is_picture(name: str, videos: bool = False) -> bool:
     """By its suffix. Hidden files and pictures of fields do not count."""
     path = Path(name)
     other = path.name.startswith(".") or path.name.lower().endswith(FIELD_PICTURE) or path.is_dir()
-    return path.suffix.lower() in SUFFIXES and not other
+    return (path.suffix.lower() in SUFFIXES or (videos and names_video(name))) and not other
 
 
 def natural(path: str) -> tuple[list[str | int], str]:

@@ -90,7 +90,10 @@ def check_clip_format(path: str) -> None:
         containers.check_installed(path)
 
 
-def warn_if_silenced(reel: Reel, about: str) -> None:
+def warn_of_losses(reel: Reel, about: str) -> None:
+    """For an output that is no video."""
+    if reel.metadata.pixel_aspect != 1:
+        feedback.warn("cannot say that pixels are not square, so it will look stretched. A video can.", about)
     if getattr(reel.metadata.footage, "has_sound", False):
         feedback.warn("cannot hold the clip's sound. A video can.", about)
 
@@ -104,5 +107,5 @@ def _write_clip(path: str, reel: Reel, quality: int | None) -> None:
             return write_video(file, container, reel, path)
         from pmedit.files.clips.animations import write_animation
 
-        warn_if_silenced(reel, path)
+        warn_of_losses(reel, path)
         write_animation(file, pictures.format_for(path, reel.shape[1:]), reel, quality, path)

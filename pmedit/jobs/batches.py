@@ -51,15 +51,17 @@ class Batch:
 
 def batch_of(job: Job) -> Batch:
     """Refuses one that has no pictures, or in which one's output would replace another's file."""
-    if not is_batch(job):
-        return Batch(job, [Member(job.paths(job.subject)[0], "")], many=False)
     _in_folder.cache_clear()
+    if not is_batch(job):
+        _check_one_clip(job)
+        return Batch(job, [Member(job.paths(job.subject)[0], "")], many=False)
     for step in job.steps:
         output = step.option("output")
         if output and Path(output).suffix and not is_folder(output) and STEM not in output:
             message = (
                 f"{output} is one file, and there are many pictures. Give a folder, or {STEM} in the name."
             )
+            message += " If they are frames of one clip, add --sequence." * job.declared.takes_clips
             raise OptionError(message, step.origin("output"))
     given = [member for path in job.paths(job.subject) for member in _members(path, job)]
     masks: set[Hashable] = set()
@@ -73,14 +75,21 @@ def batch_of(job: Job) -> Batch:
     return batch
 
 
+def _check_one_clip(job: Job) -> None:
+    paths = job.paths(job.subject)
+    if job.sequence and len(paths) > 1 and any(os.path.isdir(path) or names_video(path) for path in paths):
+        raise OptionError("takes one clip at a time. Run the command for each.", "--sequence")
+
+
 def _is_pattern(path: str) -> bool:
     """Brackets are common in names, so they make a pattern only if it matches something."""
     return not os.path.lexists(path) and ("*" in path or "?" in path or any(glob.iglob(path)))
 
 
 def _members(path: str, job: Job) -> list[Member]:
+    videos = all(step.declared.takes_clips for step in job.steps)
     if os.path.isdir(path):
-        root, found = path, pictures_in(path, job.option("recursive"))
+        root, found = path, pictures_in(path, job.option("recursive"), videos)
     elif _is_pattern(path):
         root = path
         while any(sign in root for sign in "*?[") and not os.path.isdir(root):
@@ -88,10 +97,7 @@ def _members(path: str, job: Job) -> list[Member]:
         matches = glob.glob(
             os.path.join(glob.escape(root), path[len(root) :].lstrip("/" + os.sep)), recursive=True
         )
-        videos = job.declared.takes_clips
-        found = sorted(
-            (each for each in matches if is_picture(each) or (videos and names_video(each))), key=natural
-        )
+        found = sorted((each for each in matches if is_picture(each, videos)), key=natural)
     else:
         return [] if path.lower().endswith(FIELD_PICTURE) else [Member(path, "")]
     inside = os.path.realpath(root) + os.sep
@@ -102,7 +108,7 @@ def _members(path: str, job: Job) -> list[Member]:
     if not (found := [each for each in found if not os.path.realpath(each).startswith(below)]):
         advice = (
             " Add --recursive for those in its folders."
-            if os.path.isdir(path) and pictures_in(path, True)
+            if os.path.isdir(path) and pictures_in(path, True, videos)
             else ""
         )
         raise FileError(f"{'holds' if os.path.isdir(path) else 'matches'} no pictures.{advice}", path)
@@ -136,10 +142,11 @@ def _written(path: str, member: Member, parameter: Parameter, many: bool) -> str
     stem = Path(member.path).stem
     if STEM in os.path.basename(path):  # noqa: PTH119
         return os.path.join(os.path.dirname(path), member.folder, Path(path).name).replace(STEM, stem)
-    if STEM in path or not many or (Path(path).suffix and not is_folder(path)):
+    if STEM in path or not (is_folder(path) or (many and not Path(path).suffix)):
         return path.replace(STEM, stem)
-    name = {"output": "", "save_field": f"{stem}.npz"}.get(parameter.name, f"{stem}.png")
-    return os.path.join(path, member.folder, name)
+    if parameter.name == "output":
+        return os.path.join(path, member.folder, "") if many else path
+    return os.path.join(path, member.folder, stem + safety.SUFFIXES.get(parameter.name, [".png"])[0])
 
 
 def _read(path: str, member: Member, parameter: Parameter, many: bool) -> str:
@@ -154,11 +161,13 @@ def _read(path: str, member: Member, parameter: Parameter, many: bool) -> str:
         if names_clip(member.path):  # a folder may hold a mask for each frame
             if os.path.isdir(own := os.path.join(path, member.folder, stem)):
                 return own
-            if not many and (names_video(member.path) or stem.casefold() not in _in_folder(path)):
+            named = _in_folder(path).get(stem.casefold(), [])
+            if not many and not any(names_clip(each) or not names_video(member.path) for each in named):
                 return path
         places = [os.path.join(path, member.folder), path]
         found = (each for place in places for each in _in_folder(place).get(stem.casefold(), ()))
         choices = [each for each in found if safety.identity(each) != safety.identity(member.path)]
+        choices = [each for each in choices if names_clip(member.path) or not names_video(each)]
         choices.append(os.path.join(places[0], f"{stem}.*"))
     else:
         return path
@@ -167,9 +176,9 @@ def _read(path: str, member: Member, parameter: Parameter, many: bool) -> str:
 
 @functools.lru_cache(8)
 def _in_folder(folder: str) -> dict[str, list[str]]:
-    """Its pictures by stem."""
+    """Its pictures and videos by stem."""
     found: dict[str, list[str]] = {}
-    for path in pictures_in(folder) if os.path.isdir(folder) else ():
+    for path in pictures_in(folder, videos=True) if os.path.isdir(folder) else ():
         found.setdefault(Path(path).stem.casefold(), []).append(path)
     return found
 

@@ -9,6 +9,7 @@ from pmedit.core.feedback import warn
 from pmedit.core.picture import Array, metadata_of
 from pmedit.files import atomic, media, pictures
 from pmedit.files.clips.containers import names_clip, names_video
+from pmedit.files.folders import pictures_in
 from pmedit.files.formats import FORMATS
 from pmedit.files.formats.frames import check_none_lost
 from pmedit.jobs.commands import edits_clips, gives_clip, gives_field, gives_labels, gives_tapestry
@@ -35,6 +36,7 @@ def check(job: Job) -> None:
         atomic.check_writable(file.path)
     for step in job.steps:
         _warn_of_idle_options(step, output_files(step))
+        _warn_of_strays(step, output_files(step))
 
 
 def check_names(job: Job) -> None:
@@ -58,7 +60,9 @@ def check_kinds(job: Job, is_moving: bool, files: Sequence[OutputFile]) -> None:
             continue
         if is_moving and not names_clip(file.path):
             advice = "End it in .mp4, .mov, .mkv, .webm, .gif or .webp"
-            advice += ", or give a folder and --sequence" * (file.option == "output")
+            advice += ", or for its frames give a folder, ending in /, with --sequence" * (
+                file.option == "output"
+            )
             raise OptionError(f"{file.path} cannot hold a clip. {advice}.", origin)
         if not is_moving and names_video(file.path):
             raise OptionError(f"{file.path} is for a video, and the input is one picture.", origin)
@@ -123,6 +127,8 @@ def _check_format(job: Job, file: OutputFile) -> None:
     is_tapestry = is_main and gives_tapestry(job.declared)
     if is_tapestry and file.suffix == ".json" and file.path != job.option("output"):
         return
+    if is_main and names_video(file.path) and not (job.declared.takes_clips or gives_clip(job.declared)):
+        raise OptionError(f"{file.path} is for a video, and {job.command} takes only still pictures.", origin)
     is_video = names_video(file.path) and (is_tapestry or _may_be_either(job, file))
     try:
         if is_video or (is_main and gives_clip(job.declared) and file.frame is None):
@@ -135,6 +141,15 @@ def _check_format(job: Job, file: OutputFile) -> None:
         raise OptionError(f"{file.path} cannot hold transparency. End it in .png, .tif or .webp.", origin)
     if is_main and gives_labels(job.declared) and file.suffix in WITH_QUALITY:
         raise OptionError(f"{file.path} would not keep labels exact. End it in .png or .tif.", origin)
+
+
+def _warn_of_strays(job: Job, files: Sequence[OutputFile]) -> None:
+    """As those that a longer clip left."""
+    frames, folder = {Path(file.path).name for file in files if file.frame is not None}, job.option("output")
+    if frames and folder and Path(folder).is_dir():
+        own = {Path(path).name for path in [*files_read(job), *(file.path for file in files)]}
+        if strays := [name for path in pictures_in(folder) if (name := Path(path).name) not in own]:
+            warn(f"also holds pictures that are no frames of this clip, such as {strays[0]}.", folder)
 
 
 def _warn_of_idle_options(job: Job, files: Sequence[OutputFile]) -> None:

@@ -26,7 +26,7 @@ def write_all(
     """A clip is made while it is written, so it goes first, and its frames in one go."""
     if frames := [file for file in files if file.frame is not None]:
         if isinstance(result.image, Reel):
-            media.warn_if_silenced(result.image, job.option("output"))
+            media.warn_of_losses(result.image, job.option("output"))
         for file, frame in zip(frames, result.image, strict=True):
             pictures.write(stand_ins[file.path], frame, jpeg_quality=job.option("jpeg_quality"))
     for file in files:

@@ -33,7 +33,7 @@ def test_each_result_equals_that_of_a_single_run(cli, subject):
     Path("in/notes.txt").write_text("no picture")
     outcome = cli(f"fill {subject} {FILL} -o out/ --json")
     assert [report["outputs"] for report in outcome.reports] == [["out/2.png"], ["out/10.PNG"]]
-    assert "2 pictures: 2 done" in outcome.err
+    assert "2 files: 2 done" in outcome.err
     cli(f"fill in/2.png {FILL} -o one.png")
     assert Path("one.png").read_bytes() == Path("out/2.png").read_bytes()
 

@@ -112,3 +112,37 @@ def test_bad_input_is_named_and_leaves_nothing(cli, folder, words, status, messa
     before, outcome = folder(), cli(words)
     assert outcome.status == status and message in outcome.err
     assert folder() == before
+
+
+def test_a_folder_gives_its_videos_and_each_finds_its_mask_clip(cli):
+    for name in ("in/a.mp4", "in/deep/b.MKV"):
+        pmedit.write(name, CLIP)
+        pmedit.write(f"m/{Path(name).stem}.mp4", HOLES[..., None] * np.uint8(255))
+    reports = cli("fill in --recursive --mask m -o out/ --json").reports
+    assert [report["outputs"][0] for report in reports] == ["out/a.mp4", "out/deep/b.MKV"]
+    assert cli("fill in/a.mp4 --mask m -o one.mp4 --sheet sheets/").status == 0
+    assert Path("one.mp4").read_bytes() == Path("out/a.mp4").read_bytes() and Path("sheets/a.png").exists()
+
+
+def test_one_gray_frame_takes_no_color_from_the_rest(cli):
+    pmedit.write(f"frames/{NAMES[0]}", CLIP[0, ..., 0])
+    assert cli("fill frames --sequence --mask masks -o out/").status == 0
+    assert np.array_equal(pmedit.read(f"out/{NAMES[5]}")[~HOLES[5]], CLIP[5][~HOLES[5]])
+
+
+def test_frames_that_a_longer_clip_left_are_pointed_out(cli):
+    assert "also holds" not in cli("retarget frames --sequence --frames 8 -o out/").err
+    assert "such as 0005.png" in cli("retarget frames --sequence --frames 5 -o out/").err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("denoise frames masks --sequence -o out/", "one clip at a time"),
+        ("fill frames --mask masks -o a.mp4", "add --sequence"),
+        ("reshuffle clip.mkv --rect 1,1,9,9 --by 5,5 -o a.mp4", "reshuffle takes only still pictures"),
+    ],
+)
+def test_a_slip_about_clips_is_told_its_cure(cli, line, message):
+    outcome = cli(line)
+    assert outcome.status == 2 and message in outcome.err

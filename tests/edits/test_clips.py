@@ -266,3 +266,17 @@ def test_memory_does_not_follow_the_length(edit, monkeypatch):
 def test_bad_input_is_named(call, message):
     with pytest.raises(pmedit.Error, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("options", "pixel", "width"),
+    [
+        ({"aspect": 0.55}, 1, 36),
+        ({"size": "47%x100%"}, 1, 46),
+        ({"size": "45x64"}, 1, 45),
+        ({"aspect": 1}, 2, 32),
+    ],
+)
+def test_a_side_that_is_worked_out_is_even_and_as_shown(options, pixel, width):
+    clip = pmedit.Picture(PAN[:3], Metadata(pixel_aspect=pixel))
+    assert pmedit.retarget(clip, **options).image.shape == (3, 64, width, 3)

@@ -93,6 +93,7 @@ def test_a_turned_video_is_edited_upright_and_stored_as_it_was(tmp_path, turn):
 
 @pytest.mark.parametrize("suffix", [".mp4", ".mov", ".mkv", ".webm", ".avi", ".gif", ".webp"])
 @pytest.mark.parametrize("form", [lambda c: c, lambda c: c[..., :1], lambda c: c[:, :47, :63]])
+@pytest.mark.filterwarnings("ignore:.*odd width")
 def test_an_array_of_any_size_is_written_at_its_rate(tmp_path, suffix, form):
     pmedit.write(tmp_path / f"a{suffix}", form(CLIP), fps=10)
     clip = pmedit.read(tmp_path / f"a{suffix}")
@@ -180,3 +181,50 @@ def test_the_missing_extra_is_named(tmp_path, monkeypatch):
             call()
     pmedit.write(tmp_path / "b.gif", CLIP)
     assert len(pmedit.read(tmp_path / "b.gif")) == 12
+
+
+@pytest.mark.filterwarnings("ignore::pmedit.EditWarning")
+@pytest.mark.parametrize("suffix", ["mp4", "mov", "mkv", "webm", "avi", "ts"])
+@pytest.mark.parametrize(
+    ("codec", "sound"), [("libvpx-vp9", "libopus"), ("ffv1", "flac"), ("libx265", "pcm_s16le")]
+)
+def test_any_video_goes_into_any_container(tmp_path, codec, sound, suffix):
+    clip = pmedit.read(save(tmp_path / "a.mkv", codec, sound=sound))
+    pmedit.write(copy := tmp_path / f"b.{suffix}", clip)
+    times = [frame.time for frame in frames_in(copy)]
+    assert error(pmedit.read(copy), clip) < 3 and sound_in(copy) and times == sorted(times)
+
+
+def test_lost_depth_is_named(tmp_path):
+    clip = pmedit.read(save(tmp_path / "a.mp4", pixels="yuv420p10le", sound=None))
+    with pytest.warns(pmedit.EditWarning) as heard:
+        pmedit.write(tmp_path / "b.webm", clip)
+    kept = "10" in frames_in(tmp_path / "b.webm")[0].format.name
+    assert kept != any("where its source has 10" in str(each.message) for each in heard)
+
+
+@pytest.mark.parametrize(("fps", "rate"), [(24, 24), (29.97, Fraction(30000, 1001))])
+def test_the_stated_rate_survives_a_container_that_counts_milliseconds(tmp_path, fps, rate):
+    pmedit.write(tmp_path / "a.mkv", np.concatenate([CLIP] * 12)[:140], fps=fps)
+    pmedit.write(tmp_path / "b.mkv", pmedit.read(tmp_path / "a.mkv"))
+    with av.open(str(tmp_path / "b.mkv")) as source:
+        assert source.streams.video[0].average_rate == rate
+
+
+def test_a_source_that_is_gone_is_missed_only_for_its_sound(tmp_path):
+    mute, loud = (pmedit.read(save(tmp_path / "a.mp4", sound=sound)) for sound in (None, "aac"))
+    (tmp_path / "a.mp4").unlink()
+    pmedit.write(tmp_path / "b.mp4", mute)
+    with pytest.raises(pmedit.FileError, match="its sound is needed"):
+        pmedit.write(tmp_path / "b.mp4", loud)
+
+
+def test_odd_sides_are_warned_of(tmp_path):
+    with pytest.warns(pmedit.EditWarning, match="odd width"):
+        pmedit.write(tmp_path / "a.mp4", CLIP[:, :47])
+
+
+def test_an_avi_starts_on_time(tmp_path):
+    pmedit.write(tmp_path / "a.avi", CLIP, fps=10)
+    pmedit.write(tmp_path / "b.mp4", pmedit.read(tmp_path / "a.avi"))
+    assert [frame.time for frame in frames_in(tmp_path / "b.mp4")] == pytest.approx(np.arange(12) / 10)

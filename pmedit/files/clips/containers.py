@@ -17,14 +17,15 @@ class Container(NamedTuple):
     sound: str = "aac"
     turns: bool = True  # whether it can say that its frames are stored on their side
     codecs: str = ""  # that it holds, if FFmpeg cannot tell
+    lacks: str = ""  # that FFmpeg offers, but then refuses, or that players do not take in it
 
     def holds(self, codec: str, output: Any) -> bool:
-        return codec in (self.codecs.split() or output.supported_codecs)
+        return codec in (self.codecs.split() or output.supported_codecs) and codec not in self.lacks.split()
 
 
 CONTAINERS = (
-    Container("mp4", (".mp4", ".m4v"), rb"....(?:ftyp|moov|mdat|wide|free|skip)"),
-    Container("mov", (".mov",)),
+    Container("mp4", (".mp4", ".m4v"), rb"....(?:ftyp|moov|mdat|wide|free|skip)", lacks="ffv1 png"),
+    Container("mov", (".mov",), lacks="vp9 opus flac"),
     Container("matroska", (".mkv",), rb"\x1a\x45\xdf\xa3"),
     Container("webm", (".webm",), codec="vp9", sound="libopus"),
     Container("avi", (".avi",), rb"RIFF....AVI ", turns=False),

@@ -18,6 +18,7 @@ from pmedit.files.clips.containers import check_whole, container_of
 from pmedit.files.clips.footage import Colors, Footage, to_array
 from pmedit.files.formats import admit
 from pmedit.files.guard import guarded, opened
+from pmedit.files.tags.orientation import is_sideways
 
 LOSSLESS = ("ffv1", "ffvhuff", "huffyuv", "png", "qtrle", "rawvideo", "utvideo")
 DAMAGED = "is damaged, cut short, or a kind of video that pmedit cannot read. Copy or save it again."
@@ -52,7 +53,10 @@ def read_video(path: str) -> Reel:
             stamps.append(frame.pts)
         footage = _footage(path, source, stream, first, len(stamps))
         timing, pixels = _timing(stream, stamps, frame.duration), to_array(first, footage)
-    metadata = Metadata(lossy=footage.codec not in LOSSLESS, timing=timing, footage=footage)
+    aspect = float(footage.pixel_aspect or 1) ** (-1 if is_sideways(footage.orientation) else 1)
+    metadata = Metadata(
+        lossy=footage.codec not in LOSSLESS, timing=timing, pixel_aspect=aspect, footage=footage
+    )
 
     def play() -> Iterator[Array]:
         with demuxer(path) as source:
@@ -84,6 +88,8 @@ def _timing(stream: Any, stamps: list[Any], last: int | None) -> Timing:
     if None in stamps or len(set(stamps)) < len(stamps):
         return Timing.steady(len(stamps), float(stream.guessed_rate or USUAL_FPS))
     stamps = sorted(stamps)  # an AVI stamps its frames in the order that they are stored
+    if stream.container.format.name == "avi":  # and FFmpeg adds the delay that such an order might need
+        stamps = [stamp - stamps[0] + (stream.start_time or 0) for stamp in stamps]
     usual = stamps[-1] - stamps[-2] if stamps[1:] else round(1 / stream.time_base / USUAL_FPS)
     return Timing(stream.time_base, (*stamps, stamps[-1] + max(last or usual, 1)))
 

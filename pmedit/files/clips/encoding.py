@@ -3,6 +3,7 @@
 import math
 from contextlib import ExitStack
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import av
@@ -10,6 +11,7 @@ import numpy as np
 
 from pmedit.core.clips import Reel
 from pmedit.core.color import SRGB, in_space, over, space_of, split_alpha
+from pmedit.core.errors import FileError
 from pmedit.core.feedback import warn
 from pmedit.core.picture import Array, at_depth, like, white
 from pmedit.files.clips.containers import Container
@@ -38,7 +40,10 @@ def write_video(file: BinaryIO, container: Container, reel: Reel, about: str) ->
     step = math.gcd(*timing.edges)
     lengths = {start // step: n // step for start, n in zip(timing.edges, timing.lengths, strict=False)}
     with ExitStack() as stack:
-        source = stack.enter_context(demuxer(footage.path)) if footage.path else None
+        path = footage.path if footage.path and Path(footage.path).is_file() else None
+        if footage.has_sound and not path:
+            raise FileError(f"is gone, and its sound is needed for {about}. Put it back.", footage.path)
+        source = stack.enter_context(demuxer(path)) if path else None
         with guarded(about, FAILED):
             output = stack.enter_context(av.open(file, "w", container.name))
             footage = _fitted(footage, reel, container, output, about)
@@ -78,10 +83,15 @@ def _fitted(footage: Footage, reel: Reel, container: Container, output: Any, abo
     # Halved color, which every player takes, needs even sides.
     if codec not in LOSSLESS and (reel.shape[1] | reel.shape[2]) % 2:
         name = name.replace("420", "444").replace("422", "444")
+        if name != footage.pixel_format:
+            warn("has an odd width or height, so its color is 4:4:4, which some players refuse.", about)
     if name not in offered:
         deep = av.VideoFormat(name).components[0].bits > 8 and "yuv444p10le" in offered
         halved = "420" in name and "yuv420p" in offered
         name = f"yuv{420 if halved else 444}p{'10le' * deep}"
+    had, has = (av.VideoFormat(each).components[0].bits for each in (footage.pixel_format, name))
+    if has < had:
+        warn(f"is written with {has} bits, where its source has {had}. Its own format keeps them.", about)
     if av.VideoFormat(footage.pixel_format).is_rgb and not av.VideoFormat(name).is_rgb:
         footage = footage._replace(colors=Colors())
     return footage._replace(codec=codec, pixel_format=name)
@@ -97,13 +107,15 @@ def _picture_stream(output: Any, footage: Footage, reel: Reel, tick: Fraction) -
     if options:
         richer = math.log2(max(footage.bits_per_pixel / USUAL_BITS, 1))
         options["crf"] = str(max(round(CRF - 4 * richer), LEAST_CRF))
-    stream = output.add_stream(encoder, Fraction(reel.timing.fps).limit_denominator(1001), options)
+    stream = output.add_stream(encoder, reel.timing.rate, options)
     stream.height, stream.width = reel.shape[2:0:-1] if is_sideways(footage.orientation) else reel.shape[1:3]
     stream.pix_fmt, stream.time_base = footage.pixel_format, tick
     codec = stream.codec_context
     codec.time_base, codec.thread_count = tick, THREADS
     for name, value in footage.colors._asdict().items():
         setattr(codec, name, value)
+    if output.format.name == "avi":  # which has no times of its own for frames that are stored out of order
+        codec.max_b_frames = 0
     if footage.pixel_aspect:
         codec.sample_aspect_ratio = footage.pixel_aspect
     if footage.codec == "hevc" and footage.codec_tag == "hvc1" and output.format.name in ("mp4", "mov"):

@@ -112,8 +112,9 @@ def fill(
 
     manner = Manner(changes, effort, search == "exact", seed)
     if is_clip(image):
-        from pmedit.edits.clips.filling import Ways, filled_takes
+        from pmedit.edits.clips.filling import filled_takes
         from pmedit.edits.clips.pending import result_of
+        from pmedit.edits.clips.uncovering import Ways
 
         reel, ways = reel_of(image, "image"), Ways(manner, patch_size, patch_frames)
         check_length(len(reel), patch_frames, "image")

@@ -85,7 +85,7 @@ def timed(reel: Reel, fps: float | None) -> Reel:
 def check_clip_format(path: str) -> None:
     """Raise now if `write` would not know, or not have, the format for a clip of this name."""
     if not containers.names_clip(path):
-        raise FileError("does not name a clip. End it in .mp4, .mov, .mkv, .webm, .gif or .webp.", path)
+        raise FileError(f"does not name a clip. {containers.NAMING_ADVICE}.", path)
     if containers.names_video(path):
         containers.check_installed(path)
 

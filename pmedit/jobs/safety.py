@@ -8,7 +8,7 @@ from pmedit.core.errors import Error, OptionError
 from pmedit.core.feedback import warn
 from pmedit.core.picture import Array, metadata_of
 from pmedit.files import atomic, media, pictures
-from pmedit.files.clips.containers import names_clip, names_video
+from pmedit.files.clips.containers import NAMING_ADVICE, names_clip, names_video
 from pmedit.files.folders import pictures_in
 from pmedit.files.formats import FORMATS
 from pmedit.files.formats.frames import check_none_lost
@@ -35,8 +35,9 @@ def check(job: Job) -> None:
     for _, file in all_outputs(job):
         atomic.check_writable(file.path)
     for step in job.steps:
-        _warn_of_idle_options(step, output_files(step))
-        _warn_of_strays(step, output_files(step))
+        files = output_files(step)
+        _warn_of_idle_options(step, files)
+        _warn_of_strays(step, files)
 
 
 def check_names(job: Job) -> None:
@@ -59,10 +60,9 @@ def check_kinds(job: Job, is_moving: bool, files: Sequence[OutputFile]) -> None:
         if not _may_be_either(job, file):
             continue
         if is_moving and not names_clip(file.path):
-            advice = "End it in .mp4, .mov, .mkv, .webm, .gif or .webp"
-            advice += ", or for its frames give a folder, ending in /, with --sequence" * (
-                file.option == "output"
-            )
+            advice = NAMING_ADVICE
+            if file.option == "output":
+                advice += ", or for its frames give a folder, ending in /, with --sequence"
             raise OptionError(f"{file.path} cannot hold a clip. {advice}.", origin)
         if not is_moving and names_video(file.path):
             raise OptionError(f"{file.path} is for a video, and the input is one picture.", origin)
@@ -145,8 +145,8 @@ def _check_format(job: Job, file: OutputFile) -> None:
 
 def _warn_of_strays(job: Job, files: Sequence[OutputFile]) -> None:
     """As those that a longer clip left."""
-    frames, folder = {Path(file.path).name for file in files if file.frame is not None}, job.option("output")
-    if frames and folder and Path(folder).is_dir():
+    folder = job.option("output")
+    if any(file.frame is not None for file in files) and folder and Path(folder).is_dir():
         own = {Path(path).name for path in [*files_read(job), *(file.path for file in files)]}
         if strays := [name for path in pictures_in(folder) if (name := Path(path).name) not in own]:
             warn(f"also holds pictures that are no frames of this clip, such as {strays[0]}.", folder)

@@ -32,13 +32,14 @@ def denoised_takes(
             check_finite(pixels, "image")
             if not window.start:
                 variances = variances_of(colors, sigma)
+                found = deviation(variances) if sigma is None else sigma
                 own = scope if _has_fresh_noise(colors) else scope._replace(span=0)
             with feedback.step(*window.share(len(reel))):
                 field = clean(colors, variances, method, own, workers)
             for t in range(window.start, window.stop):
-                found = deviation(variances) if sigma is None else sigma
-                told = partial(Denoised, like(pixels[t].copy(), frames[t]), field, everywhere, sigma=found)
-                yield Take(frames[t], told.args[0], everywhere, None if t else told)
+                frame = like(pixels[t].copy(), frames[t])
+                told = None if t else partial(Denoised, frame, field, everywhere, sigma=found)
+                yield Take(frames[t], frame, everywhere, told)
             del frames, pixels, colors, window
 
 

@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from pmedit.core.feedback import warn
 from pmedit.core.picture import Array, cast, layers
+from pmedit.edits.clips.paths import Paths
 
 CHOICES = 33
 RELUCTANCE = 0.25  # to cross the whole picture is as bad as to miss all that matters for this many seconds
@@ -52,19 +53,15 @@ def _path(profiles: Array, spans: Array, length: int, side: float, fps: float) -
     depths = np.minimum(middles[:, None] - starts, starts + side - middles[:, None]) / (2 * RIM * side)
     least, most = np.sort([spans[:, 1] - side, spans[:, 0]], axis=0)
     losses = 1 - profiles @ depths.clip(0, 1) + 10 * ((starts < least[:, None]) | (starts > most[:, None]))
-    moving, costs, steps = RELUCTANCE * fps * np.abs(starts - starts[:, None]) / length, 0 * starts, []
-    for loss in losses:
-        steps.append((costs[:, None] + moving).argmin(axis=0).astype(np.uint8))
-        costs = (costs[:, None] + moving).min(axis=0) + loss
-    choices = [int(costs.argmin())]
-    for step in steps[:0:-1]:
-        choices.append(step[choices[-1]])
+    moving, paths = RELUCTANCE * fps * np.abs(starts - starts[:, None]) / length, Paths(losses[0])
+    for loss in losses[1:]:
+        paths.extend(moving, loss)
     if (spans[:, 1] - spans[:, 0] > side).any():
         warn(
             f"spans {np.diff(spans).max():.0f} pixels, and the window {side:.0f}, so some of it is cut off.",
             "protect",
         )
-    path = starts[choices[::-1]]
+    path = starts[paths.to(int(paths.costs.argmin()))]
     for ease in (1, 1, 0.5, 0.25) if np.isfinite(spans).any() else (1,):
         path = gaussian_filter1d(path, ease * EASE * fps, mode="nearest").clip(least, most)
     return path.clip(0, length - side).round(3)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pmedit.core.picture import Array, cast
 from pmedit.edits.clips.digests import Digest
+from pmedit.edits.clips.paths import Paths
 from pmedit.edits.clips.pending import Take, Takes
 
 RUN_SECONDS, LEAST_RUN, LEAST_RUNS = 1.5, 8, 3
@@ -23,7 +24,7 @@ def chosen(digest: Digest, count: int, fps: float) -> list[int]:
     edges = np.linspace(0, count, max(round(count / run), 1) + 1).round().astype(int)
     skipped = np.unique(np.linspace(0, total - count, MOST_CHOICES).round().astype(int))
     join = JOIN * run * len(digest.samples) / total
-    costs, steps, lasts = np.zeros(1), [], np.array([-1])
+    paths, lasts = Paths(np.zeros(1)), np.array([-1])
     for start, stop in itertools.pairwise(edges):
         first, last = start + skipped, stop - 1 + skipped
         firsts = digest.nearest(first)
@@ -31,14 +32,10 @@ def chosen(digest: Digest, count: int, fps: float) -> list[int]:
         if start:
             between += join * (digest.distances[lasts[:, None], firsts] + 0.1) * (skipped > skipped[:, None])
             between[skipped < skipped[:, None]] = np.inf
-        between += costs[:, None] + FLASH * join * _flashes(digest.shots, first, last)
-        steps.append(between.argmin(axis=0))
-        costs, lasts = between.min(axis=0), digest.nearest(last)
-    choice, frames = int((costs + losses[lasts + 1, -1]).argmin()), list[int]()
-    for (start, stop), step in zip(list(itertools.pairwise(edges))[::-1], steps[::-1], strict=True):
-        frames[:0] = range(start + skipped[choice], stop + skipped[choice])
-        choice = step[choice]
-    return frames
+        paths.extend(between, FLASH * join * _flashes(digest.shots, first, last))
+        lasts = digest.nearest(last)
+    choices = paths.to(int((paths.costs + losses[lasts + 1, -1]).argmin()))[1:]
+    return (np.arange(count) + skipped[choices].repeat(np.diff(edges))).tolist()
 
 
 def _flashes(shots: Array, first: Array, last: Array) -> Array:

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -14,6 +13,7 @@ from pmedit.core.limits import check_size
 from pmedit.core.picture import Array, Metadata, Picture, metadata_of
 from pmedit.edits.cells import OVERLAP, Cell
 from pmedit.edits.clips.digests import Digest, digest_of
+from pmedit.edits.clips.paths import Paths
 from pmedit.edits.clips.zooming import zoom_of
 from pmedit.edits.collaging import joined
 from pmedit.edits.mending import Care
@@ -60,13 +60,11 @@ def _key_frames(digest: Digest) -> Iterator[list[int]]:
     @cache
     def best(a: int, b: int, count: int) -> tuple[float, list[int]]:
         """The least loss with this many frames between two, and those frames."""
-        part, steps = losses[a : b + 1, a : b + 1], []
-        costs = part[0]
+        part = losses[a : b + 1, a : b + 1]
+        paths = Paths(part[0])
         for _ in range(count):
-            steps.append((costs[:, None] + part).argmin(axis=0))
-            costs = (costs[:, None] + part).min(axis=0)
-        path = itertools.accumulate(steps[::-1], lambda at, step: int(step[at]), initial=b - a)
-        return costs[-1], [a + at for at in list(path)[1:]]
+            paths.extend(part)
+        return paths.costs[-1], [a + at for at in paths.to(b - a)[:-1]]
 
     for level in itertools.count():
         counts = dict.fromkeys(itertools.pairwise(kept), 0)
@@ -89,7 +87,7 @@ def _frames(reel: Reel, wanted: set[int], height: int) -> dict[int, Array]:
     for number, frame in enumerate(itertools.islice(reel, max(wanted) + 1)):
         if number in wanted:
             known = metadata_of(frame)
-            colors = replace(Metadata(), cmyk=known.cmyk, icc_profile=known.icc_profile, lossy=known.lossy)
+            colors = Metadata(cmyk=known.cmyk, icc_profile=known.icc_profile, lossy=known.lossy)
             frames[number] = Picture(whole_plate(frame, "video").resized(shape).pixels, colors)
     return frames
 

@@ -39,6 +39,7 @@ CONTAINERS = (
 )
 VIDEO_SUFFIXES = {suffix: each for each in CONTAINERS for suffix in each.suffixes}
 ANIMATION_SUFFIXES = (".gif", ".webp")
+NAMING_ADVICE = "End it in .mp4, .mov, .mkv, .webm, .gif or .webp"
 _NEEDED = b"mdat", b"moov", b"moof", b"RIFF", b"\x18\x53\x80\x67"  # cameras append other things
 
 

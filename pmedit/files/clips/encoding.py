@@ -70,7 +70,11 @@ def write_video(file: BinaryIO, container: Container, reel: Reel, about: str) ->
 def _fitted(footage: Footage, reel: Reel, container: Container, output: Any, about: str) -> Footage:
     """As much of the source's form as this container and these frames allow."""
     codec = footage.codec
-    if codec not in ENCODERS or not container.holds(codec, output) or not _is_here(ENCODERS[codec]):
+    if (
+        codec not in ENCODERS
+        or not container.holds(codec, output)
+        or ENCODERS[codec] not in av.codecs_available
+    ):
         codec = container.codec
         if footage.codec:
             warn(f"is encoded as {codec}, where its source was {footage.codec}.", about)
@@ -95,10 +99,6 @@ def _fitted(footage: Footage, reel: Reel, container: Container, output: Any, abo
     if av.VideoFormat(footage.pixel_format).is_rgb and not av.VideoFormat(name).is_rgb:
         footage = footage._replace(colors=Colors())
     return footage._replace(codec=codec, pixel_format=name)
-
-
-def _is_here(encoder: str) -> bool:
-    return encoder in av.codecs_available
 
 
 def _picture_stream(output: Any, footage: Footage, reel: Reel, tick: Fraction) -> Any:

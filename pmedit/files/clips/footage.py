@@ -10,7 +10,7 @@ from av.video.reformatter import Interpolation
 from pmedit.core.picture import Array, metadata_of
 from pmedit.files.tags.orientation import stored, upright
 
-BT709, UNSPECIFIED, LIMITED_RANGE = 1, 2, 1  # as H.273 and FFmpeg number them
+BT709, LIMITED_RANGE = 1, 1  # as H.273 and FFmpeg number them
 _MATRICES = {1: "ITU709", 4: "FCC", 5: "ITU601", 6: "ITU601", 7: "SMPTE240M", 9: "BT2020", 10: "BT2020"}
 _LAST_SD_HEIGHT = 576
 _CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT

@@ -12,7 +12,7 @@ def read_sequence(paths: Sequence[str], read: Callable[[str], Array], alike: boo
     """If they must be `alike`, all take the most channels and depth of any. Masks need not."""
     form = read(paths[0])
     size = form.shape[:2]
-    for path in paths:  # so that a bad one is found before any work is done
+    for path in paths[1:]:  # so that a bad one is found before any work is done
         if (picture := read(path)).shape[:2] != size:
             sizes = f"is {dimensions(picture.shape)}, but {paths[0]} is {dimensions(size)}"
             raise FileError(f"{sizes}. The frames of a clip must have one size.", path)

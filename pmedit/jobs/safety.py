@@ -147,8 +147,8 @@ def _warn_of_strays(job: Job, files: Sequence[OutputFile]) -> None:
     """As those that a longer clip left."""
     folder = job.option("output")
     if any(file.frame is not None for file in files) and folder and Path(folder).is_dir():
-        own = {Path(path).name for path in [*files_read(job), *(file.path for file in files)]}
-        if strays := [name for path in pictures_in(folder) if (name := Path(path).name) not in own]:
+        own = {identity(path) for path in [*files_read(job), *(file.path for file in files)]}
+        if strays := [Path(path).name for path in pictures_in(folder) if identity(path) not in own]:
             warn(f"also holds pictures that are no frames of this clip, such as {strays[0]}.", folder)
 
 

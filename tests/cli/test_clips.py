@@ -133,6 +133,8 @@ def test_one_gray_frame_takes_no_color_from_the_rest(cli):
 def test_frames_that_a_longer_clip_left_are_pointed_out(cli):
     assert "also holds" not in cli("retarget frames --sequence --frames 8 -o out/").err
     assert "such as 0005.png" in cli("retarget frames --sequence --frames 5 -o out/").err
+    assert cli("fill frames --sequence --mask masks -o named/").err.count("also holds") == 0
+    assert "such as shot1.png" in cli("retarget frames --sequence --frames 5 -o named/").err
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,7 @@ def meld() -> Iterator[Figure]:
 
 def parts() -> Iterator[Figure]:
     """The same clones and some blends, with one part of the method left out at a time."""
-    from pmedit.edits import cloning
+    from pmedit.edits.melds import cloning
     from pmedit.engine import fusion
 
     ways: dict[str, tuple[Any, dict[str, Any]]] = {

@@ -11,7 +11,7 @@ from benchmarks import cases
 from benchmarks.report import OUT, Figure, contact_sheet, timed
 from benchmarks.scores import Judge, patches
 from pmedit.analysis.alignment import project
-from pmedit.analysis.pairs import pair_of
+from pmedit.analysis.nearest.pairs import pair_of
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.enrichment import enrichment

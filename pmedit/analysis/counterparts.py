@@ -14,7 +14,7 @@ from scipy import ndimage
 from pmedit.analysis.alignment import fitted_homography, jacobians, project
 from pmedit.analysis.landings import Landings, centers_of, continued, landings_of, lit_columns, sweep
 from pmedit.analysis.miniatures import miniature, reduced, scale_for
-from pmedit.analysis.tracks import looked_up
+from pmedit.analysis.motion.tracks import looked_up
 from pmedit.core import feedback
 from pmedit.core.color import LUMA, split_alpha
 from pmedit.core.errors import InputError

@@ -92,7 +92,7 @@ def detect_clone(
     """Find regions that were copied within a picture, even if turned, scaled, mirrored or relit."""
     check_picture(image, "image")
 
-    from pmedit.analysis.clones.recipe import clones_in
+    from pmedit.analysis.clones.detecting import clones_in
     from pmedit.analysis.clones.suspects import Hunt
     from pmedit.engine.workers import Workers
 

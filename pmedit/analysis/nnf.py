@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import pydantic
 
-from pmedit.analysis.matches import Matches
+from pmedit.analysis.nearest.result import Matches
 from pmedit.core import options
 from pmedit.core.clips import check_suited, is_clip, masks_for
 from pmedit.core.declare import Help, Input, Output, command
@@ -84,8 +84,8 @@ def nnf(
     if descriptor == "zernike" and changes.any:
         raise OptionError("zernike ignores rotation by itself, and takes no transforms.", "descriptor")
 
-    from pmedit.analysis.matching import Plan, match
-    from pmedit.analysis.pairs import Patch, frames_in, pair_of, pictures_of, prior_of
+    from pmedit.analysis.nearest.matching import Plan, match
+    from pmedit.analysis.nearest.pairs import Patch, frames_in, pair_of, pictures_of, prior_of
     from pmedit.core.regions import region_of
 
     check_suited(b if is_clip(b) else a, {}, {"patch_frames": patch_frames})

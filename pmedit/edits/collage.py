@@ -39,9 +39,9 @@ def collage(
     for index, picture in enumerate(pictures):
         check_picture(picture, f"image[{index}]")
 
-    from pmedit.edits.cells import cells_for
-    from pmedit.edits.collaging import joined
-    from pmedit.edits.mending import care_for
+    from pmedit.edits.layouts.cells import cells_for
+    from pmedit.edits.layouts.collaging import joined
+    from pmedit.edits.layouts.mending import care_for
 
     rows = cells_for([picture.shape[:2] for picture in pictures], str(size) if size else None, columns)
     return joined(pictures, rows, care_for(patch_size, rows[0][0].shape, effort, search, seed), threads)

@@ -56,8 +56,8 @@ def denoise(
     if patch_size and patch_size > min(shape[1:3]):
         raise smaller_than_patch(shape[1:], patch_size, "image")
 
-    from pmedit.edits.averaging import Scope, foretell
-    from pmedit.edits.denoising import denoised
+    from pmedit.edits.noise.averaging import Scope, foretell
+    from pmedit.edits.noise.denoising import denoised
 
     span = 0 if reel is None else SPAN[effort]
     scope = Scope(radius, patch_size, effort, search == "exact", seed, patch_frames or 1, span)

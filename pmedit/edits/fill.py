@@ -108,7 +108,7 @@ def fill(
             raise OptionError("is missing. Say what to remove with a mask or a shape.", "mask")
         return found
 
-    from pmedit.edits.completion import Manner
+    from pmedit.edits.fills.completion import Manner
 
     manner = Manner(changes, effort, search == "exact", seed)
     if is_clip(image):
@@ -122,8 +122,8 @@ def fill(
         return result_of(image, reel, partial(filled_takes, reel, masks, region_in, ways, threads))
     check_picture(image, "image")
 
-    from pmedit.edits.filling import fill_scene
-    from pmedit.edits.scene import scene_of
+    from pmedit.edits.fills.filling import fill_scene
+    from pmedit.edits.fills.scene import scene_of
 
     scene = scene_of(image, region_in(image, mask), extend, copy_from, source, labels, line, patch_size)
     return fill_scene(scene, manner, variants, threads)

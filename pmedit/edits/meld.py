@@ -72,9 +72,9 @@ def meld(
     if region is None and mode in ("clone", "harmonize"):
         raise OptionError("is missing. Say what to take from the source with a mask or a shape.", "mask")
 
-    from pmedit.edits.cloning import Graft, grafted
-    from pmedit.edits.parties import ways_for
-    from pmedit.edits.stitching import stitched
+    from pmedit.edits.melds.cloning import Graft, grafted
+    from pmedit.edits.melds.parties import ways_for
+    from pmedit.edits.melds.stitching import stitched
     from pmedit.engine.workers import Workers
 
     ways = ways_for(changes, patch_size, target.shape, effort, search, seed, is_cmyk(target))

@@ -52,8 +52,8 @@ def morph(
     check_picture(a, "a")
     check_picture(b, "b")
 
-    from pmedit.edits.morphing import morphed
-    from pmedit.edits.parties import ways_for
+    from pmedit.edits.melds.morphing import morphed
+    from pmedit.edits.melds.parties import ways_for
     from pmedit.engine.workers import Workers
 
     ways = ways_for(changes, patch_size, a.shape, effort, search, seed, is_cmyk(richest([a, b])))

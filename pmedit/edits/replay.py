@@ -32,8 +32,8 @@ def replay(
         )
     _check_size(image, field.source_shape, "image")
 
-    from pmedit.edits.copying import carry_out
-    from pmedit.edits.moving import move
+    from pmedit.edits.fills.copying import carry_out
+    from pmedit.edits.layouts.moving import move
     from pmedit.edits.plates import plate_of, source_plates, whole_plate
     from pmedit.engine.workers import Workers
 

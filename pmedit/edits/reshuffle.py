@@ -68,9 +68,9 @@ def reshuffle(
     if region is None:
         raise OptionError("is missing. Say what to move with a mask or a shape.", "mask")
 
-    from pmedit.edits.mending import care_for
+    from pmedit.edits.layouts.mending import care_for
+    from pmedit.edits.layouts.reshuffling import reshuffled
     from pmedit.edits.placing import placement
-    from pmedit.edits.reshuffling import reshuffled
 
     place = placement(region, by, at, scale or (1, 1), image.shape)
     care = care_for(patch_size, image.shape, effort, search, seed)

@@ -69,8 +69,8 @@ def retarget(
     if crop and (shape[0] > whole[0] or shape[1] > whole[1]):
         raise InputError(f"cannot cut {dimensions(shape)} out of {dimensions(whole)}.", "crop")
 
-    from pmedit.edits.mending import care_for
-    from pmedit.edits.retargeting import retargeted
+    from pmedit.edits.layouts.mending import care_for
+    from pmedit.edits.layouts.retargeting import retargeted
 
     care = care_for(patch_size, whole, effort, search, seed)
     if is_clip(image):

@@ -31,7 +31,7 @@ def tapestry(
         raise InputError("is a single picture, and a tapestry needs a clip.", "video")
 
     from pmedit.edits.clips.tapestries import woven
-    from pmedit.edits.mending import care_for
+    from pmedit.edits.layouts.mending import care_for
 
     care = care_for(patch_size, (height // 2, height // 2), effort, search, seed)
     return woven(reel_of(video, "video"), height, levels, care, threads)

@@ -63,8 +63,8 @@ def texture(
         _check_guide(guides[0], "sample_guide", sample.shape, "the sample")
         _check_guide(guides[1], "output_guide", shape, "--size")
 
-    from pmedit.edits.mending import care_for
-    from pmedit.edits.textures.recipe import Order, textured
+    from pmedit.edits.layouts.mending import care_for
+    from pmedit.edits.textures.texturing import Order, textured
 
     care = care_for(patch_size, sample.shape, effort, search, seed)
     return textured(sample, Order(shape, tile, method == "grow", patch_size, guides, changes), care, threads)

@@ -60,8 +60,8 @@ def warp(
     if to is None and not pull:
         raise OptionError("is missing. Give the new outline, or points to pull.", "to")
 
-    from pmedit.edits.parties import ways_for
-    from pmedit.edits.warping import reshaped
+    from pmedit.edits.melds.parties import ways_for
+    from pmedit.edits.melds.warping import reshaped
     from pmedit.engine.workers import Workers
 
     ways = ways_for(changes, patch_size, image.shape, effort, search, seed, is_cmyk(image))

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import pmedit
-from pmedit.analysis.flows import flow_of
+from pmedit.analysis.motion.flows import flow_of
 from pmedit.engine.workers import Workers
 from pmedit.files.fields import read_field, write_field
 from tests import naive

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from pmedit.analysis.descriptors import (
+from pmedit.analysis.nearest.descriptors import (
     GRADIENT_WEIGHT,
     LAB_SCALE,
     MIDDLE,

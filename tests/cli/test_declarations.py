@@ -14,7 +14,7 @@ import yaml
 from PIL import Image
 
 import pmedit
-from pmedit.analysis.matches import Matches, Snapshot
+from pmedit.analysis.nearest.result import Matches, Snapshot
 from pmedit.cli.pages import PAGES, page_of
 from pmedit.cli.reference import generated
 from pmedit.core import feedback, options

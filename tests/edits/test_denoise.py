@@ -3,7 +3,7 @@ import pytest
 
 import pmedit
 from pmedit.core import feedback
-from pmedit.edits import averaging
+from pmedit.edits.noise import averaging
 from tests import naive
 
 CLEAN = naive.clouds(0, (90, 110, 3), 5.0)

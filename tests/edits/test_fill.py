@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pmedit
-from pmedit.edits.temper import BUILT, NATURAL, temper_for
+from pmedit.edits.fills.temper import BUILT, NATURAL, temper_for
 from pmedit.engine.features import Features
 from pmedit.engine.pyramid import Layer
 from tests import naive

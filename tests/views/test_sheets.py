@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pmedit
-from pmedit.analysis.matches import Matches, Snapshot
+from pmedit.analysis.nearest.result import Matches, Snapshot
 from pmedit.edits.result import Result
 from pmedit.views import sheets
 

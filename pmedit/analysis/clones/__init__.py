@@ -1,1 +1,1 @@
-"""How `detect-clone` works."""
+"""The steps of `detect-clone`."""

@@ -11,9 +11,9 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from pmedit.analysis.descriptors import MIDDLE, zernike_moments
-from pmedit.analysis.matching import Plan, by_passes
-from pmedit.analysis.tracks import grid
+from pmedit.analysis.motion.tracks import grid
+from pmedit.analysis.nearest.descriptors import MIDDLE, zernike_moments
+from pmedit.analysis.nearest.matching import Plan, by_passes
 from pmedit.core import feedback
 from pmedit.core.picture import Array
 from pmedit.engine.features import Features

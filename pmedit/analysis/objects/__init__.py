@@ -1,1 +1,1 @@
-"""How `find-object` works."""
+"""The steps of `find-object`."""

@@ -1,1 +1,1 @@
-"""How `find-symmetry` works."""
+"""The steps of `find-symmetry`."""

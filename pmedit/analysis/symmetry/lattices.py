@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from pmedit.analysis.miniatures import Miniature, miniature, scale_for
+from pmedit.analysis.motion.tracks import grid, looked_up
 from pmedit.analysis.nnf import nnf
 from pmedit.analysis.symmetry.result import Lattice
 from pmedit.analysis.symmetry.slopes import (
@@ -22,7 +23,6 @@ from pmedit.analysis.symmetry.slopes import (
     sampled,
     slopes_of,
 )
-from pmedit.analysis.tracks import grid, looked_up
 from pmedit.core.field import Field
 from pmedit.core.picture import Array
 from pmedit.core.regions import bounds

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from pmedit.analysis.landings import centers_of, continued, landings_of, lit_columns, sweep
 from pmedit.analysis.miniatures import Miniature
+from pmedit.analysis.motion.tracks import grid, looked_up
 from pmedit.analysis.symmetry.result import Axis
 from pmedit.analysis.symmetry.slopes import (
     ALIKE,
@@ -20,7 +21,6 @@ from pmedit.analysis.symmetry.slopes import (
     sampled,
     slopes_of,
 )
-from pmedit.analysis.tracks import grid, looked_up
 from pmedit.core import feedback
 from pmedit.core.field import Field
 from pmedit.core.picture import Array

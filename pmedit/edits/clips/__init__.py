@@ -1,1 +1,1 @@
-"""The recipes of the edits that take a clip."""
+"""The steps of the edits that take a clip."""

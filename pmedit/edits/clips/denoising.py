@@ -8,10 +8,10 @@ import numpy as np
 from pmedit.core import feedback
 from pmedit.core.clips import Reel
 from pmedit.core.picture import Array, at_depth, check_finite, has_alpha, like
-from pmedit.edits.averaging import Scope
 from pmedit.edits.clips.pending import Take
 from pmedit.edits.clips.shots import windows
-from pmedit.edits.denoising import clean, deviation, variances_of
+from pmedit.edits.noise.averaging import Scope
+from pmedit.edits.noise.denoising import clean, deviation, variances_of
 from pmedit.edits.result import Denoised
 from pmedit.engine.workers import Workers
 

@@ -25,12 +25,12 @@ from pmedit.edits.clips.pending import Take, Takes, field_of_pixels, result_of
 from pmedit.edits.clips.summaries import chosen, summary_takes
 from pmedit.edits.clips.surveys import Survey, surveys_of
 from pmedit.edits.clips.uncovering import Ways
-from pmedit.edits.completion import Manner
-from pmedit.edits.mending import Care
-from pmedit.edits.moving import layout_of, move
+from pmedit.edits.fills.completion import Manner
+from pmedit.edits.layouts.mending import Care
+from pmedit.edits.layouts.moving import layout_of, move
+from pmedit.edits.layouts.retargeting import retargeted
 from pmedit.edits.plates import resampled, whole_plate
 from pmedit.edits.result import Result
-from pmedit.edits.retargeting import retargeted
 from pmedit.engine.patches import near
 from pmedit.engine.workers import Workers
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from pmedit.analysis.flows import camera_motion, flow_of
+from pmedit.analysis.motion.flows import camera_motion, flow_of
 from pmedit.core import feedback
 from pmedit.core.clips import Masks, Reel
 from pmedit.core.picture import Array
 from pmedit.core.regions import bounds
 from pmedit.edits.clips.shots import grays, reduced, windows
-from pmedit.edits.interest import interest_of
-from pmedit.edits.mending import layers_of
+from pmedit.edits.layouts.interest import interest_of
+from pmedit.edits.layouts.mending import layers_of
 from pmedit.edits.plates import resampled, whole_plate
 from pmedit.engine.flow import ONWARD
 from pmedit.engine.workers import Workers

@@ -11,12 +11,12 @@ from pmedit.core import feedback
 from pmedit.core.clips import Reel
 from pmedit.core.limits import check_size
 from pmedit.core.picture import Array, Metadata, Picture, metadata_of
-from pmedit.edits.cells import OVERLAP, Cell
 from pmedit.edits.clips.digests import Digest, digest_of
 from pmedit.edits.clips.paths import Paths
 from pmedit.edits.clips.zooming import zoom_of
-from pmedit.edits.collaging import joined
-from pmedit.edits.mending import Care
+from pmedit.edits.layouts.cells import OVERLAP, Cell
+from pmedit.edits.layouts.collaging import joined
+from pmedit.edits.layouts.mending import Care
 from pmedit.edits.plates import whole_plate
 from pmedit.edits.result import Result, Tapestry
 

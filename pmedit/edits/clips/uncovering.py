@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmedit.analysis.columns import table_of
-from pmedit.analysis.flows import flow_of
+from pmedit.analysis.motion.flows import flow_of
 from pmedit.core import feedback
 from pmedit.core.picture import Array, Metadata, Picture, cast, white
 from pmedit.core.regions import bounds
 from pmedit.edits.clips.borrowing import Lenders, borrowed, lights_of
 from pmedit.edits.clips.shots import grays
-from pmedit.edits.completion import Manner, complete
-from pmedit.edits.filling import fill_scene
-from pmedit.edits.guides import Guides
+from pmedit.edits.fills.completion import Manner, complete
+from pmedit.edits.fills.filling import fill_scene
+from pmedit.edits.fills.guides import Guides
+from pmedit.edits.fills.scene import PATCH_SIZE, scene_of
+from pmedit.edits.fills.site import Site
 from pmedit.edits.plates import shades
-from pmedit.edits.scene import PATCH_SIZE, scene_of
-from pmedit.edits.site import Site
 from pmedit.engine.features import Features
 from pmedit.engine.flow import ONWARD, Flow
 from pmedit.engine.patches import Spots, near, touching

@@ -4,8 +4,8 @@ import numpy as np
 
 from pmedit.core import feedback
 from pmedit.core.picture import Array
-from pmedit.edits.layout import Layout
-from pmedit.edits.mending import Care
+from pmedit.edits.layouts.layout import Layout
+from pmedit.edits.layouts.mending import Care
 from pmedit.edits.textures.stock import Stock
 from pmedit.engine.chance import derive
 from pmedit.engine.features import Features

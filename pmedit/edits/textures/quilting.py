@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from pmedit.core import feedback
 from pmedit.core.picture import Array
-from pmedit.edits.layout import Layout
+from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.textures.courses import courses_of
 from pmedit.edits.textures.stock import CELLS, Spectra, Stock
 from pmedit.engine.cuts import cheapest_cut, mismatch

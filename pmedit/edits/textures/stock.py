@@ -8,7 +8,7 @@ from scipy import fft
 
 from pmedit.core.color import as_srgb
 from pmedit.core.picture import Array
-from pmedit.edits.layout import Layout
+from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.textures.swatches import Swatch
 from pmedit.engine.features import Features
 from pmedit.engine.pyramid import Layer

@@ -1,0 +1,77 @@
+"""Unrelated pictures have no true motion. This is a smooth one that brings like things together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from pmedit.analysis.motion.tracks import PATCH, TASTE, Finder, Track, enlarged, grid, looked_up
+from pmedit.core.picture import Array
+from pmedit.core.transforms import Transforms
+from pmedit.engine.chance import derive
+from pmedit.engine.features import Features
+from pmedit.engine.light import Channels
+from pmedit.engine.patches import Spots
+from pmedit.engine.pyramid import Layer
+from pmedit.engine.rules import Rules
+from pmedit.engine.search import Pass, Search, improve, start
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.spaces import at_rest, space_for
+from pmedit.engine.workers import Workers
+
+REACH, BIAS = 3, 40  # of a match
+ROUNDS, PASSES = 4, 3
+BLUR, TURN_BLUR = 4.5, 5.0  # of the motion, and of when places change over
+
+
+def drift(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> Track:
+    """From the coarsest level: the mean of the pulls each way, smoothed, and never out of the frame."""
+    moves: Array = np.zeros((1, 1), np.complex64)
+    scale = levels[0][0].scale
+    for a, b in levels:
+        shape = a.cover.shape[1:]
+        moves, scale, places = (
+            enlarged(moves, scale / a.scale, shape) * (scale / a.scale),
+            a.scale,
+            grid(shape),
+        )
+        across, down = (np.minimum(each, each.max() - each) / 2 for each in (places.real, places.imag))
+        for turn in range(ROUNDS):
+            seen = Features.of(looked_up(b.features.pixels[0], places + moves)[None])
+            there, back = (
+                _pull(*pair, derive(finder.seed, turn), finder.workers)
+                for pair in ((a.features, seen), (seen, a.features))
+            )
+            step = ndimage.gaussian_filter((there - back) / 2, BLUR)
+            moves = ndimage.gaussian_filter(step + looked_up(moves, places + step), 1.0)
+            moves = moves.real.clip(-across, across) + 1j * moves.imag.clip(-down, down)
+    return Track(moves.astype(np.complex64), 0 * places, np.zeros(shape), _turns(a.features, seen))
+
+
+def _turns(a: Features, b: Features) -> Array:
+    """What stands out in the second comes early and grows. In the first, it shrinks and goes late."""
+    scores = []
+    for picture in (a, b):
+        colors = picture.pixels[0].astype(np.float32)
+        near, far = (ndimage.gaussian_filter(colors, sigma, axes=(0, 1)) for sigma in (1, 20))
+        contrast = ndimage.gaussian_filter(np.linalg.norm(near - far, axis=2), TURN_BLUR)
+        scores.append(contrast / (contrast.mean() + 1))
+    lead = scores[0] - scores[1]
+    return (np.searchsorted(np.sort(lead, axis=None), lead) / lead.size).astype(np.float32)
+
+
+def _pull(a: Features, b: Features, seed: int, workers: Workers) -> Array:
+    """By pixel, the short move to its patch's best match, in about any light."""
+    allowed, light = np.ones(np.subtract(a.grid, (0, PATCH - 1, PATCH - 1)), bool), Transforms(bias=BIAS)
+    space = space_for(Shifts(a, b, PATCH), light, allowed, Channels.of(a.channels, bias=BIAS))
+    search = Search.of(
+        space,
+        Spots.of(allowed),
+        Rules(allowed.view(np.uint8), radius=REACH),
+        TASTE,
+    )
+    start(search, workers, seed, at_rest(space, search.patches.places[:, None]))
+    for turn in range(PASSES):
+        improve(search, workers, Pass(derive(seed, turn), turn % 2 == 1, stale=turn == 0))
+    moves = (search.table.corners[:, 0] - search.patches.places) @ (1, 1j, 0)
+    return np.pad(moves.reshape(allowed.shape[1:]), PATCH // 2, "edge")

@@ -1,0 +1,170 @@
+"""How one picture moves to become another: their two fields, checked against each other and smoothed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from pmedit.analysis.alignment import fitted_homography, project
+from pmedit.analysis.motion.drift import drift
+from pmedit.analysis.motion.tracks import FLOOR, PATCH, TASTE, Finder, Track, enlarged, grid, looked_up
+from pmedit.core import feedback
+from pmedit.core.picture import Array
+from pmedit.engine.chance import derive
+from pmedit.engine.patches import Spots
+from pmedit.engine.pyramid import Layer
+from pmedit.engine.rules import ANYWHERE, Rules
+from pmedit.engine.search import Pass, Search, improve, start
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.spaces import at_rest, roomy, smoothed, space_for
+
+LOOSE_PIXELS, FIRST_PIXELS, LAST_PIXELS = 1_200, 18_000, 130_000  # of levels
+FIRST_PASSES, PASSES, REACH = 12, 3, 2
+AGREEMENT = 1.3  # pixels between a match and its way back
+MISFIT = 0.4  # the most that a match may leave of its patch's variance, to count at the first level
+APART = 4  # what strays this far from the usual motion is a thing in front
+STEEP = 0.4  # a change of motion from pixel to pixel that is the edge of a thing
+LEAST_PIECE = 0.002  # of the picture
+RELATED = 0.1  # the share of trusted matches that shows two pictures to be of one scene
+
+
+def motion_between(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> tuple[float, list[Track]]:
+    """From levels √2 apart, the finest first: a scale, the first picture's track, and maybe the other's."""
+    usable = [pair for pair in levels if min(pair[0].cover.shape[1:]) >= 2 * PATCH]
+    if not usable:
+        still = np.zeros(levels[0][0].cover.shape[1:], np.complex64)
+        return 1.0, [Track(still, still, still.real)]
+    last, first, loose = (
+        min(range(len(usable)), key=lambda index: abs(np.log(usable[index][0].cover.size / pixels)))
+        for pixels in (LAST_PIXELS, FIRST_PIXELS, LOOSE_PIXELS)
+    )
+    for pair in usable[last:]:
+        for layer in pair:
+            finder.palette.add_slopes(layer.features, layer.cover > 0)
+    if found := _followed([*usable[first:last:-2], usable[last]], finder):
+        return usable[last][0].scale, found
+    return usable[first][0].scale, [drift([*usable[loose:first:-2], usable[first]], finder)]
+
+
+def _followed(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> list[Track] | None:
+    """None if the pictures have too little in common."""
+    found: Sequence[Track | None] = None, None
+    for index, begin, end in feedback.shares(range(len(levels))):
+        pair, ratio = levels[index], levels[index - 1][0].scale / levels[index][0].scale
+        with feedback.step(begin, end):
+            ways = [
+                _matches(pair[::step], prior, ratio, finder)
+                for step, prior in zip((1, -1), found, strict=True)
+            ]
+        trusts = [_trusted(way, back[0]) for way, back in (ways, ways[::-1])]
+        if min(trust.mean() for trust in trusts) < (RELATED / 3 if index else RELATED):
+            return None
+        found = whole = [
+            _completed(moves, spins, trust) for (moves, spins, _), trust in zip(ways, trusts, strict=True)
+        ]
+    for (track, other), (own, their) in zip((whole, whole[::-1]), (trusts, trusts[::-1]), strict=True):
+        ends = track.places(1)
+        overruled = np.abs(track.moves + looked_up(other.moves, ends)) > 2 * AGREEMENT
+        track.ranks[
+            overruled & ~own & (looked_up(their, ends) | (looked_up(other.ranks, ends) > track.ranks))
+        ] = -1
+    return whole
+
+
+def _matches(
+    pair: Sequence[Layer], prior: Track | None, ratio: float, finder: Finder
+) -> tuple[Array, Array, Array]:
+    """By pixel, the move and spin of the patch round it, and whether that fits well."""
+    (a, b), (palette, transforms, seed, workers) = pair, finder
+    allowed = np.ones(np.subtract(a.cover.shape, (0, PATCH - 1, PATCH - 1)), bool)
+    space = space_for(
+        Shifts(a.features, b.features, PATCH), transforms, allowed, palette.channels(transforms)
+    )
+    middle = np.s_[PATCH // 2 : -(PATCH // 2)]
+    search = Search.of(space, Spots.of(allowed), Rules(roomy(space, allowed).view(np.uint8)), TASTE)
+    places, (moves, spins) = search.patches.places, np.zeros((2, allowed.size), np.complex64)
+    if prior:
+        moves, spins = (
+            enlarged(each, ratio, a.cover.shape[1:])[middle, middle].ravel()
+            for each in (prior.moves * ratio, prior.spins)
+        )
+    exact = places + np.c_[moves.real, moves.imag, 0 * moves.real]
+    guess = at_rest(
+        space, np.rint(exact).clip(0, np.subtract(allowed.shape[::-1], 1))[:, None].repeat(2, axis=1)
+    )
+    if transforms.resamples:
+        turns = np.degrees(-spins.imag).clip(-transforms.rotation, transforms.rotation)
+        guess.poses[:, 0, :4] = np.c_[
+            (exact - np.rint(exact))[:, :2], turns, np.exp(spins.real).clip(*transforms.scale)
+        ]
+    start(search, workers, seed, guess)
+    count = PASSES if prior else FIRST_PASSES
+    for turn in range(count):
+        search = search._replace(space=smoothed(space) if turn >= count - 2 else space)
+        sweep = Pass(
+            derive(seed, turn), turn % 2 == 1, REACH if prior else ANYWHERE, 2, turn in (0, count - 2)
+        )
+        improve(search, workers, sweep)
+
+    moves, spins = (search.table.corners[:, 0] - places) @ (1, 1j, 0), 0 * spins
+    if transforms.any:
+        x, y, turn, scale = search.table.poses[:, 0, :4].T
+        moves, spins = moves + x + 1j * y, np.log(scale) - 1j * np.radians(turn)
+    colors = a.features.pixels[0, ..., : palette.colors].astype(np.float32)
+    means, squares = (ndimage.uniform_filter(each, PATCH, axes=(0, 1)) for each in (colors, colors**2))
+    costs = search.table.costs.reshape(allowed.shape[1:]) / PATCH**2
+    fits = costs < (2 if prior else MISFIT) * (squares - means**2).sum(axis=2)[middle, middle] + 4 * FLOOR
+    moves, spins = (
+        np.pad(each.reshape(fits.shape).astype(np.complex64), PATCH // 2, "edge") for each in (moves, spins)
+    )
+    return moves, spins, np.pad(fits, PATCH // 2)
+
+
+def _trusted(way: tuple[Array, Array, Array], back: Array) -> Array:
+    """Matches that fit, that lead back, and that form a piece of some size with their neighbors."""
+    moves, _, fits = way
+    sound = fits & (np.abs(moves + looked_up(back, grid(moves.shape) + moves)) < AGREEMENT)
+    for axis in (0, 1):
+        sound &= np.abs(moves - np.roll(moves, 1, axis)) < AGREEMENT
+    pieces = ndimage.label(sound)[0]
+    return sound & (np.bincount(pieces.ravel()) > LEAST_PIECE * sound.size)[pieces]
+
+
+def _completed(moves: Array, spins: Array, trust: Array) -> Track:
+    """What has no trusted match moves as its neighbors do, and most as those do that are background."""
+    places, rng = grid(moves.shape), np.random.default_rng(0)
+    picked = rng.choice(np.flatnonzero(trust), 1000)
+    matrix = fitted_homography(_pairs(places.flat[picked]), _pairs((places + moves).flat[picked]), rng)
+    usual = (
+        0 * places
+        if matrix is None
+        else (project(matrix, _pairs(places.ravel())) @ (1, 1j)).reshape(places.shape) - places
+    )
+    weights = trust / (1 + np.abs(moves - usual)) ** 2
+    own = _spread(moves - usual, weights, trust, 1.5)
+    front = np.abs(own) > APART
+    spins = np.where(front, *(_spread(spins, trust & side, trust & side, 6) for side in (front, ~front)))
+    # At the edge of a thing a mean of two motions would be neither, and scatter its pixels.
+    steep = ndimage.maximum_filter(np.abs(np.gradient(own)).max(axis=0) > STEEP, 3)
+    nearest = tuple(
+        ndimage.distance_transform_edt(steep & ~steep.all(), return_distances=False, return_indices=True)
+    )
+    own, spins = own[nearest], spins[nearest]
+    return Track((usual + own).astype(np.complex64), spins, np.floor(np.log2(1 + np.abs(own) / 2)))
+
+
+def _pairs(places: Array) -> Array:
+    return np.c_[places.real, places.imag]
+
+
+def _spread(values: Array, weights: Array, trust: Array, finest: float) -> Array:
+    """A weighted mean over the smallest neighborhood that holds enough that is trusted."""
+    planes = np.array([values.real * weights, values.imag * weights, weights, trust], np.float32)
+    found = np.full(values.shape, (values * weights).sum() / (weights.sum() or 1), np.complex64)
+    for octave in range(4, -1, -1):
+        side = 2 * round(finest * 2**octave) + 1
+        real, imaginary, total, enough = ndimage.uniform_filter(
+            ndimage.uniform_filter(planes, side, axes=(1, 2)), side, axes=(1, 2)
+        )
+        found += ((real + 1j * imaginary) / np.maximum(total, 1e-9) - found) * (4 * enough).clip(0, 1) ** 2
+    return found

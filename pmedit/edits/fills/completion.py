@@ -1,0 +1,168 @@
+"""The levels and terms that a fill gives to the synthesis loop."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pmedit.analysis.columns import Columns, columns_of
+from pmedit.core.errors import InputError
+from pmedit.core.picture import Array
+from pmedit.core.transforms import Transforms
+from pmedit.edits.fills.guides import guided, on_line
+from pmedit.edits.fills.repeats import with_repeats
+from pmedit.edits.fills.site import Site
+from pmedit.edits.fills.temper import NATURAL, Temper, temper_for
+from pmedit.edits.plates import shades
+from pmedit.engine import poisson
+from pmedit.engine.describe import Palette, liveliness
+from pmedit.engine.lanes import LANES
+from pmedit.engine.patches import Spots, covered, depths
+from pmedit.engine.pyramid import Layer, pyramid
+from pmedit.engine.rules import ANYWHERE, Rules, Taste
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.spaces import roomy, space_for
+from pmedit.engine.synthesis import Level, Schedule, Term, synthesize
+from pmedit.engine.vote import Voice, lights
+from pmedit.engine.workers import Workers
+
+PER_OCTAVE = {"draft": 2, "normal": 2, "best": 3}
+LEAST_SOURCES = 100
+FIRST_ROUNDS = 3  # times as many as at the next level
+
+# A level's depth is the pixels from the rim to the middle of the hole, at its own scale.
+COARSEST_DEPTH = 3.5
+NARROW_DEPTH = 7  # past this, patches are wider, except at full size
+LAYOUT_DEPTH = 20  # levels up to this decide what goes where; at finer ones every other patch will do
+SHAPE_DEPTH = 40  # by here, shapes are settled
+GRAIN_DEPTH = 100  # past this there is little left to decide
+LOOSE_SCALE = 2.5  # past this, a source patch may overlap the hole
+
+FLOOR = 5.0  # added to each pixel's squared distance
+FAR_COST = 2.5  # for an offset across the whole window
+REUSE_COST, STIFFNESS = 1.0, 0.4
+GRAIN_COHERENCE = 2.5
+CALM = 4  # added to the deviation of every patch
+RIM_DECAY = 2.0  # votes weigh less with each pixel from the rim
+TONE_FOLLOW, TONE_LIMIT = 0.85, 20.0
+
+
+class Manner(NamedTuple):
+    transforms: Transforms
+    effort: str
+    exact: bool
+    seed: int
+    variant: int = 0
+
+
+def complete(site: Site, manner: Manner, workers: Workers) -> tuple[Array, Columns]:
+    """The patches that touch the hole, and their matches, whose `source` is a frame of the site."""
+    palette = Palette.of(*shades(site.frames, site.known), site.cmyk, manner.transforms.any)
+    deepest = float(depths(Spots.of(site.hole)).max())
+    levels, known = zip(*reversed(list(_levels(site, manner, palette, deepest, workers))), strict=True)
+    levels = (_as_first(levels[0]), *levels[1:])
+    poisson.spread(levels[0].canvas, levels[0].free, known[0])
+    if not site.stacked and site.depth == 1:
+        levels = with_repeats(levels, known, deepest, manner.effort, manner.variant, manner.seed)
+    (search,) = synthesize(levels, manner.seed, workers)
+    columns = columns_of(search.table) | {"source": search.table.corners[..., 2]}
+    if manner.transforms.any:
+        found = lights(search.space, search.patches, search.table, workers)
+        columns["gain"], columns["bias"] = palette.light(*found)
+    return search.patches.places, columns
+
+
+def _levels(
+    site: Site, manner: Manner, palette: Palette, deepest: float, workers: Workers
+) -> Iterator[tuple[Level, Array]]:
+    """Each with its known pixels, from the finest to one where a patch spans the hole."""
+    per_octave = PER_OCTAVE[manner.effort]
+    count = 1 + round(per_octave * math.log2(max(deepest / COARSEST_DEPTH, 1)))
+    layers = pyramid(palette.describe(site.frames, site.known, workers), site.known, per_octave, workers)
+    made = list(itertools.islice(layers, count))
+    shaped = min(made, key=lambda layer: abs(math.log(deepest / layer.scale / SHAPE_DEPTH)))
+    temper = temper_for(shaped) if deepest > LAYOUT_DEPTH else NATURAL
+    for index, layer in enumerate(made):
+        depth = deepest / layer.scale
+        # A draft shares the coarse levels, so it predicts the full result. It skips most of the rest.
+        if manner.effort == "draft" and depth > SHAPE_DEPTH and index % (2 * per_octave):
+            continue
+        level = _level(site, manner, temper, palette, layer, depth)
+        if level is None and index == 0:
+            raise InputError(
+                "the transforms leave no patch to copy from. Allow smaller scales, or mark less."
+            )
+        if level is None:
+            return
+        yield level, layer.cover >= 128
+
+
+def _as_first(level: Level) -> Level:
+    """A membrane is a poor guess, so the rim leads more firmly and for longer, and no tone is kept."""
+    (term,), schedule = level.terms, level.schedule
+    voice = term.voice._replace(weights=term.voice.weights**2, follow_limit=0.0)
+    rounds = schedule.rounds * (FIRST_ROUNDS if level.scale > 1 else 1)
+    return level._replace(terms=[term._replace(voice=voice)], schedule=schedule._replace(rounds=rounds))
+
+
+def _schedule(scale: float, depth: float, manner: Manner) -> Schedule:
+    if depth <= LAYOUT_DEPTH:
+        schedule = Schedule(8) if scale > 1 else Schedule(4, thinning=2)
+    elif manner.effort == "draft" and depth > SHAPE_DEPTH:
+        schedule = Schedule(1, 1, thinning=3, edges_only=True)
+    elif scale > 1:
+        schedule = Schedule(6 if depth <= GRAIN_DEPTH else 3, thinning=2, edges_only=depth > GRAIN_DEPTH)
+    else:
+        schedule = Schedule(3, 1, thinning=2, edges_only=True)
+    return schedule._replace(
+        rounds=schedule.rounds * (2 if manner.effort == "best" else 1), exact=manner.exact
+    )
+
+
+def _level(
+    site: Site, manner: Manner, temper: Temper, palette: Palette, layer: Layer, depth: float
+) -> Level | None:
+    """None if this scale leaves too little to fill or to copy from."""
+    scale, canvas, unknown = layer.scale, layer.features, layer.cover < 128
+    size = site.size + temper.wider * (scale > 1 and depth > NARROW_DEPTH)
+    gap = size // 2 + 1 if scale > LOOSE_SCALE and site.depth == 1 else 0  # lest a patch match itself
+    if round(min(site.shape) / scale) < size:
+        return None
+    listed, allowed = site.to_match(unknown, scale, size), site.to_copy(unknown, scale, size, gap > 0)
+    palette.add_slopes(canvas, ~unknown)
+    channels = palette.channels(manner.transforms)
+    space = space_for(
+        Shifts(canvas, canvas, size, site.depth), manner.transforms, allowed, channels, ~unknown, STIFFNESS
+    )
+    allowed = roomy(space, allowed)
+    patches = Spots.of(listed, 2 if scale > 1 and depth > LAYOUT_DEPTH and not len(site.guides.lines) else 1)
+    offered = min(map(np.count_nonzero, allowed)) if site.stacked else np.count_nonzero(allowed)
+    if offered < (1 if scale == 1 else LEAST_SOURCES + (2 * gap) ** 2) or not len(patches.places):
+        return None
+
+    rules = Rules(allowed.view(np.uint8), frame_radius=0 if site.stacked else ANYWHERE, gap=gap)
+    led = patches
+    if site.guides.any:
+        kinds = site.guides.kinds(scale, listed.shape[1:], size)
+        rules, led = guided(rules, kinds, patches), Spots.of(listed & ~on_line(kinds))
+    voice = _voice(
+        patches, led, size, palette.colors, temper.rim_width if depth > temper.led_depth else temper.led_depth
+    )
+    calm = np.sqrt(
+        (CALM + temper.lively) / (CALM + liveliness(canvas, unknown, size).clip(max=temper.lively))
+    )
+    coherence = temper.coherence if scale > temper.grain_scale else GRAIN_COHERENCE
+    taste = Taste(FLOOR * size**2, FAR_COST * scale / max(site.shape), coherence, calm)
+    free = unknown if site.spare is None else unknown & covered(listed, size, site.depth)
+    term = Term(space, patches, rules, voice, taste, REUSE_COST)
+    return Level(scale, canvas, free, [term], _schedule(scale, depth, manner))
+
+
+def _voice(patches: Spots, led: Spots, size: int, colors: int, width: int) -> Voice:
+    """Patches that are not `led` have the full weight of those at the rim."""
+    inward = np.append(np.float32(0), depths(led))[led.numbers[patches.where]]
+    weights = np.float32(RIM_DECAY) ** -(inward - size // 2).clip(0, width)
+    follow = np.float32(TONE_FOLLOW) * (np.arange(LANES) < colors)
+    return Voice(weights, np.ones((size, size), np.float32), follow, TONE_LIMIT)

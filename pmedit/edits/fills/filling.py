@@ -1,0 +1,109 @@
+"""Fill a scene: find a field in the window round each hole, join them, and carry the whole out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from pmedit.analysis.columns import Columns
+from pmedit.core import feedback
+from pmedit.core.field import Field
+from pmedit.core.limits import check_memory
+from pmedit.core.picture import Array, like
+from pmedit.edits.fills.completion import Manner, complete
+from pmedit.edits.fills.copying import carry_out
+from pmedit.edits.fills.scene import Scene
+from pmedit.edits.fills.site import Site, site_of
+from pmedit.edits.fills.windows import Window, one_window, stacks
+from pmedit.edits.result import Result
+from pmedit.engine.chance import derive
+from pmedit.engine.patches import touching
+from pmedit.engine.workers import Workers
+
+SEARCH_SHARE = 0.85  # of the time
+ENOUGH_PATCHES = 400  # a window with fewer to copy from is given up for the whole picture
+BYTES_EACH_PIXEL = 48  # of a window or a source; three times that with transforms
+BYTES_EACH_HOLE_PIXEL = 420
+
+
+def fill_scene(scene: Scene, manner: Manner, variants: int | None, threads: int | None) -> Result:
+    results, windows = [], _windows(scene, manner.transforms.mirror)
+    areas = [float(sum(len(window.x) for window in stack)) for stack in windows]
+    _check_room(scene, windows, manner, variants or 1)
+    with Workers(threads) as workers:
+        sites: list[Callable[[], Site]] = [
+            partial(site_of, scene, stack, manner.transforms, workers.count) for stack in windows
+        ]
+        sites = [cache(site) for site in sites] if scene.sources else sites  # aligning is slow
+        for variant, begin, end in feedback.shares(range(variants or 1)):
+            with feedback.step(begin, end):
+                with feedback.step(0, SEARCH_SHARE):
+                    field = _field(scene, sites, areas, manner._replace(variant=variant), workers)
+                pixels = carry_out(field, scene.region, scene.plate, scene.sources, workers)
+                results.append(Result(like(pixels, scene.image), field, scene.region))
+    return replace(results[0], variants=tuple(results)) if variants else results[0]
+
+
+def _windows(scene: Scene, mirror: bool) -> list[list[Window]]:
+    """Holes are filled apart, each from its surroundings, unless the user has said where to look."""
+    if not scene.hole.any():
+        return []
+    if scene.copy_from is None and not scene.guides.any and not scene.sources:
+        found = stacks(scene.hole, scene.size)
+        found = [[window] for stack in found for window in stack] if mirror else found
+    else:
+        wanted = [mask for mask in (scene.copy_from, scene.guides.labels) if mask is not None]
+        found = [[one_window(scene.hole, scene.size, wanted, scene.guides.lines)]]
+    for stack in found:
+        barred = np.array([scene.plate.unknown[window.box] for window in stack])
+        if (~touching(barred, scene.size)).sum(axis=(1, 2)).min() < ENOUGH_PATCHES:
+            return [[Window(0, 0, *scene.hole.shape, *np.nonzero(scene.hole))]]
+    return found
+
+
+def _check_room(scene: Scene, windows: list[list[Window]], manner: Manner, results: int) -> None:
+    searched = max((len(stack) * stack[0].height * stack[0].width for stack in windows), default=0)
+    if scene.sources:
+        searched += (len(scene.sources) + 1) * max(searched, *(each.unknown.size for each in scene.sources))
+    working = searched * BYTES_EACH_PIXEL * (3 if manner.transforms.any else 1)
+    working += int(np.count_nonzero(scene.hole)) * BYTES_EACH_HOLE_PIXEL
+    check_memory(working + results * scene.plate.pixels.nbytes, "image")
+
+
+def _field(
+    scene: Scene, sites: Sequence[Callable[[], Site]], areas: list[float], manner: Manner, workers: Workers
+) -> Field:
+    found, posed = [], manner.transforms.any or bool(scene.sources)
+    searched = manner._replace(transforms=manner.transforms._replace(mirror=False))
+    for index, begin, end in feedback.shares(range(len(sites)), areas):
+        with feedback.step(begin, end):
+            site, seed = sites[index](), derive(manner.seed, manner.variant, index)
+            found.append(site.restore(*complete(site, searched._replace(seed=seed), workers), posed))
+    patches, columns = _joined(found)
+    for name, shift in zip("xy", scene.origin, strict=True):
+        columns[name] = columns[name] - np.int32(shift) * (columns["source"] == 0)
+    if not scene.sources:
+        del columns["source"]
+    shapes, further = (
+        (scene.hole.shape, scene.image.shape[:2]),
+        tuple(each.unknown.shape for each in scene.sources),
+    )
+    return Field(scene.size, *shapes, patches, columns, scene.region, scene.origin, further)
+
+
+def _joined(found: Sequence[tuple[Array, Columns]]) -> tuple[Array, Columns]:
+    """In reading order."""
+    if not found:
+        none = np.zeros((0, 1), np.int32)
+        return np.zeros((0, 2), np.int32), {
+            "x": none,
+            "y": none,
+            "source": none,
+            "distance": np.zeros((0, 1)),
+        }
+    patches = np.vstack([places for places, _ in found])
+    order = np.argsort(patches[:, 1].astype(np.int64) << 32 | patches[:, 0], kind="stable")
+    return patches[order], {
+        name: np.vstack([columns[name] for _, columns in found])[order] for name in found[0][1]
+    }

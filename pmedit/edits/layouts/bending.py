@@ -1,0 +1,78 @@
+"""Bend a picture up or down toward a piece that is laid on it, so that a horizon or a ledge runs on into it.
+
+Patches alone close a gap of a few pixels with a kink. This spreads it over a wide band. It never bends
+sideways, as a post that leans is noticed far sooner than ground that slopes.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt, gaussian_filter
+
+from pmedit.core.picture import Array
+from pmedit.core.regions import bounds
+from pmedit.edits.layouts.layout import Layout
+from pmedit.edits.layouts.mending import canvas_of
+from pmedit.edits.melds.parties import eased
+from pmedit.edits.plates import resized_plane
+from pmedit.engine.patches import near
+from pmedit.engine.pyramid import Layer, sampled
+
+# In pixels of a level at which the band is about this wide, shifts of up to this much are tried.
+PASSES = (16, 5), (32, 2), (64, 1)
+ALONG, TONE = 5.0, 6.0  # over how many pixels a shift is judged, and past how many a difference is only tone
+STRETCH = 0.3  # the borders stay, so no shift is more than this share of the way to one
+DECISIVE, FAINT = 0.5, 12.0  # a shift must take this share off the squared difference, and this much
+
+
+def bent(piece: Layout, landed: Array, fixed: Array, layers: Sequence[Layer], band: int) -> Layout:
+    """The picture, changed within `band` of where the piece has landed, save where it is fixed."""
+    layout = Layout.of(landed.shape)
+    if not landed.any():
+        return layout
+    box = bounds(landed, band)
+    under, over, inside, held = layout.part(box), piece.part(box), landed[box], fixed[box]
+    (x, y, t), shifts, rows = under.places(), np.zeros(under.shape, np.float32), np.arange(len(landed))
+    room = np.minimum(rows, rows[::-1], dtype=np.float32)[box[0], None] * ~held * STRETCH
+    for width, reach in PASSES:
+        layer = min(layers, key=lambda layer: abs(np.log(band / layer.scale / width)))
+        shape = tuple(max(round(side / layer.scale), 1) for side in under.shape)
+        here, stays = (sampled(mask[None], layer.scale, shape) for mask in (inside, held))
+        if (rim := (here & near(~here, 2) & ~near(stays, 2))[0]).any():
+            small = (each.rescaled(layer.scale, shape, layer.cover.shape) for each in (under, over))
+            below, above = (canvas_of(each, layer.features).pixels[0, ..., :3] for each in small)
+            found = _shifts(below, above, rim, reach, band / layer.scale)
+            shifts += (
+                resized_plane(found * _fade(here[0], stays[0], band / layer.scale), shifts.shape)
+                * layer.scale
+            )
+            dy = np.rint(shifts.clip(-room, room)).astype(np.int32)
+            under.origins[:] = Layout.from_places(x, y + dy, t, layout.grid).origins
+    return layout
+
+
+def _shifts(under: Array, over: Array, rim: Array, reach: int, band: float) -> Array:
+    """By pixel, from how far down the picture should be taken to agree with the rim nearby."""
+    weights, tries = rim.astype(np.float32), np.arange(-reach, reach + 1)
+    padded = np.pad(under.astype(np.float32), ((reach, reach), (0, 0), (0, 0)), "edge")
+    nearby, round_about = (gaussian_filter(weights, sigma) + 1e-6 for sigma in (ALONG, TONE))
+
+    def misfit(shift: int) -> Array:
+        gaps = (padded[reach + shift :][: len(rim)] - over) * weights[..., None]
+        gaps -= 0.5 * gaussian_filter(gaps, TONE, axes=(0, 1)) / round_about[..., None]
+        return gaussian_filter((gaps**2).sum(axis=2) * weights, ALONG) / nearby
+
+    misfits = np.array([misfit(shift) for shift in tries.tolist()])
+    # Along an upright edge every shift fits alike, so the shortest is taken.
+    best = (misfits + (0.03 * misfits[reach] + 1.5) * np.abs(tries)[:, None, None]).argmin(axis=0)
+    least = np.take_along_axis(misfits, best[None], 0)[0]
+    gain = (misfits[reach] * DECISIVE - least - FAINT).clip(min=0) * weights
+    found = gaussian_filter(tries[best] * gain, band / 3) / (gaussian_filter(gain + weights, band / 3) + 1e-6)
+    nearest = distance_transform_edt(~rim, return_distances=False, return_indices=True)
+    return gaussian_filter(found[tuple(nearest)], band / 6)
+
+
+def _fade(inside: Array, fixed: Array, band: float) -> Array:
+    away = distance_transform_edt(~inside)
+    left = np.minimum(band - away, distance_transform_edt(~fixed) - 1 if fixed.any() else np.inf).clip(min=0)
+    return eased(left / (left + away + 1e-6))

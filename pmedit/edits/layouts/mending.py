@@ -1,0 +1,167 @@
+"""Mend a layout's seams: the terms that retarget, reshuffle and collage give to the synthesis loop."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pmedit.core import feedback
+from pmedit.core.picture import Array, smaller_than_patch
+from pmedit.core.regions import bounds
+from pmedit.edits.layouts.layout import Layout
+from pmedit.edits.plates import Plate, frames_of, shades
+from pmedit.engine.chance import derive
+from pmedit.engine.describe import Palette
+from pmedit.engine.enlarge import keys_of
+from pmedit.engine.features import Features
+from pmedit.engine.lanes import LANES
+from pmedit.engine.patches import Spots, at_centers, near, touching
+from pmedit.engine.pyramid import Layer, pyramid, sampled
+from pmedit.engine.rules import Rules, Taste
+from pmedit.engine.search import Search
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.spaces import at_rest
+from pmedit.engine.synthesis import Level, Schedule, Term, synthesize
+from pmedit.engine.vote import Voice
+from pmedit.engine.workers import Workers
+
+PATCH_SIZE = 7
+BAND, FINE_BAND = 3, 2  # pixels of a level, each side of a seam, that may change
+ROUNDS = {"draft": 1, "normal": 3, "best": 6}
+FINE_ROUNDS = 2
+REACH = 8  # a seam is mended from what lay near it, or an eye could turn up in a cheek
+FLOOR, COHERENCE, FINE_COHERENCE = 5.0, 1.1, 1.6
+COMPLETENESS = 0.5  # the weight of a source patch's vote, against that of a patch of the canvas
+TWO_WAY_PIXELS = 120_000  # at larger levels only grain is left to decide, and more votes would blur it
+TONE_FOLLOW, TONE_LIMIT = 0.7, 20.0
+
+
+class Care(NamedTuple):
+    """How to search."""
+
+    size: int
+    effort: str
+    exact: bool
+    seed: int
+    rounds: int
+    band: int = BAND
+
+
+def care_for(patch_size: int | None, shape: tuple[int, ...], effort: str, search: str, seed: int) -> Care:
+    if patch_size and patch_size > min(shape[:2]):
+        raise smaller_than_patch(shape, patch_size, "image")
+    return Care(patch_size or PATCH_SIZE, effort, search == "exact", seed, ROUNDS[effort])
+
+
+def layers_of(plates: Sequence[Plate], cmyk: bool, coarsest: float, workers: Workers) -> list[Layer]:
+    """The sources' features at every other size, from their own to about `coarsest` times smaller."""
+    frames, known = frames_of(plates)
+    if frames.channels in (2, 4) and not cmyk:  # colors under full transparency mean nothing
+        frames.pixels[frames.pixels[..., -1] <= 0] = 0
+    features = Palette.of(*shades(frames, known), cmyk, False).describe(frames, known, workers)
+    layers = pyramid(features, known, 1, workers)
+    return list(itertools.islice(layers, 1 + round(np.log2(max(coarsest, 1)))))
+
+
+def barring(layers: Sequence[Layer], region: Array) -> list[Layer]:
+    """The same layers, from whose (T, H, W) region no mend may copy."""
+    if not region.any():
+        return list(layers)
+    barred = (near(sampled(region, layer.scale, layer.cover.shape[1:]), 1) for layer in layers)
+    return [layer._replace(cover=layer.cover * ~mask) for layer, mask in zip(layers, barred, strict=True)]
+
+
+def canvas_of(layout: Layout, source: Features) -> Features:
+    canvas = Features.blank((1, *layout.shape, source.channels), source.data.dtype)
+    source.records.take(layout.origins, out=canvas.records[0], mode="clip")
+    return canvas
+
+
+def mend(layout: Layout, layers: Sequence[Layer], loose: Array, care: Care, workers: Workers) -> None:
+    """Change the loose pixels near seams, from the coarsest layer, until each patch is like a source's."""
+    if not loose.any():
+        return
+    box = bounds(loose, round(care.size * layers[-1].scale))
+    work = [1 / layer.scale for layer in layers[::-1]]
+    for index, begin, end in feedback.shares(range(len(layers))[::-1], work):
+        with feedback.step(begin, end):
+            seeded = care._replace(seed=derive(care.seed, index))
+            _mend_at(layout.part(box), layers[index], loose[box], seeded, workers)
+
+
+def _mend_at(layout: Layout, layer: Layer, loose: Array, care: Care, workers: Workers) -> None:
+    scale, size = layer.scale, care.size
+    shape = tuple(max(round(side / scale), 1) for side in layout.shape)
+    if min(*shape, *layer.cover.shape[1:]) < size:
+        return
+    small, loose_here = layout.rescaled(scale, shape, layer.cover.shape), sampled(loose[None], scale, shape)
+    fine = layer.cover[0].size > TWO_WAY_PIXELS
+    free = near(small.seams()[None], FINE_BAND if fine else care.band) & loose_here
+    allowed = ~touching(layer.cover < 255, size)
+    listed = touching(free, size) & loose_here[:, *at_centers(size, shape)]
+    if not listed.any():
+        return
+
+    canvas, patches = canvas_of(small, layer.features), Spots.of(listed)
+    space, corners = Shifts(canvas, layer.features, size), small.corners(patches.places, size)
+    allowed[corners[:, 2], corners[:, 1], corners[:, 0]] = True  # a patch may always stay as it is
+    taste = Taste(FLOOR * size**2, coherence=FINE_COHERENCE if fine else COHERENCE)
+    terms = [Term(space, patches, Rules(allowed.view(np.uint8)), _voice(patches, space, 1), taste)]
+    priors = [at_rest(space, corners[:, None])]
+    if not fine and (missing := _missing(small, free[0], allowed, size)).any():
+        wanted, back = Spots.of(missing), Shifts(layer.features, canvas, size)
+        rules, voice = Rules(np.ones(listed.shape, np.uint8)), _voice(wanted, space, COMPLETENESS)
+        terms.append(Term(back, wanted, rules, voice, taste, completeness=True))
+        priors.append(at_rest(back, _last_seen(small, wanted, size)[:, None]))
+    rounds = min(care.rounds, FINE_ROUNDS) if fine else care.rounds
+    schedule = Schedule(rounds, 2, REACH, exact=care.exact)
+    search = synthesize([Level(scale, canvas, free, terms, schedule, priors)], care.seed, workers)[0]
+    _adopt(layout, loose, scale, search, (search.table.corners[:, 0] != corners).any(axis=1))
+
+
+def _voice(patches: Spots, space: Shifts, weight: float) -> Voice:
+    follow = np.float32(TONE_FOLLOW) * (np.arange(LANES) < space.target.channels - 2)
+    window = np.ones((space.size, space.size), np.float32)
+    return Voice(np.full(len(patches.places), weight, np.float32), window, follow, TONE_LIMIT)
+
+
+def _missing(layout: Layout, free: Array, allowed: Array, size: int) -> Array:
+    """The source patches that are at stake: in or beside the free pixels, and shown nowhere else."""
+    shown, staked = np.zeros((2, *layout.grid), bool)
+    shown.ravel()[layout.origins[~free]] = True
+    staked.ravel()[layout.origins[free]] = True
+    return (near(staked, size // 2) & ~shown)[:, *at_centers(size, layout.grid[1:])] & allowed
+
+
+def _last_seen(layout: Layout, wanted: Spots, size: int) -> Array:
+    corners, frames = np.empty_like(wanted.places), wanted.places[:, 2]
+    for frame in np.unique(frames):
+        corners[frames == frame] = layout.inverse(frame).corners(wanted.places[frames == frame], size)
+    return corners
+
+
+def _adopt(layout: Layout, loose: Array, scale: float, search: Search, changed: Array) -> None:
+    """Give the pixels under each patch whose match has changed its new offset."""
+    places, size, shape = search.patches.places, search.space.size, search.space.target.grid[1:]
+    u, v = places[:, :2].T + size // 2
+    offsets = (search.table.corners[:, 0] - places)[changed]
+    if scale > 1:
+        # An offset that a piece already has is known to the pixel, and not only to this scale.
+        exact = np.stack([each[v, u] for each in layout.offsets(scale, shape)], axis=1)
+        keys, first = np.unique(keys_of(np.rint(exact / (scale, scale, 1))), return_index=True)
+        at = np.searchsorted(keys, keys_of(offsets)).clip(max=len(keys) - 1)
+        old = keys[at] == keys_of(offsets)
+        offsets = np.where(
+            old[:, None], exact[first[at]], np.rint(offsets * (scale, scale, 1)).astype(np.int32)
+        )
+    # The outermost pixels are no patch's center, and follow the nearest that is.
+    numbers = np.zeros(np.subtract(shape, size - 1), np.int32)
+    numbers[places[changed, 1], places[changed, 0]] = np.arange(1, len(offsets) + 1)
+    rows, columns = (
+        (np.arange(side) // scale - size // 2).clip(0, count - 1).astype(np.intp)
+        for side, count in zip(layout.shape, numbers.shape, strict=True)
+    )
+    y, x = np.nonzero((numbers > 0).take(rows, 0).take(columns, 1) & loose)
+    dx, dy, t = offsets[numbers[rows[y], columns[x]] - 1].T
+    layout.origins[y, x] = Layout.from_places(x + dx, y + dy, t, layout.grid).origins

@@ -1,0 +1,183 @@
+"""Between layouts and fields, and from such a field to its picture. An edit and its replay both end here."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pmedit.core.errors import InputError
+from pmedit.core.field import LIGHT, POSE, Field
+from pmedit.core.picture import Array, cast
+from pmedit.core.regions import bounds
+from pmedit.edits.layouts.layout import Layout
+from pmedit.edits.layouts.mending import canvas_of
+from pmedit.edits.plates import Plate, frames_of, shades
+from pmedit.engine.features import Features
+from pmedit.engine.patches import Spots, at_centers, near, touching
+from pmedit.engine.render import poll, strictness_for
+from pmedit.engine.rules import Rules
+from pmedit.engine.search import Search, measure
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.spaces import at_rest
+from pmedit.engine.wash import cell_for, wash
+from pmedit.engine.workers import Workers
+
+SIZE = 5
+FADE = 0.08  # of the picture's side: how far a step in tone is spread
+MOST_TINT = 0.14  # of the range
+# How much larger a step is closed than in a fill: in one picture, and between two.
+RELATED, UNRELATED = 1.4, 3.0
+
+
+def field_of(
+    layout: Layout,
+    region: Array,
+    intact: Array,
+    plates: Sequence[Plate],
+    shapes: Sequence[tuple[int, ...]],
+    workers: Workers,
+) -> Field:
+    """Each patch that touches the region follows its center. The plates may be scaled from these `shapes`."""
+    sides = _sides(plates)
+    size = min(SIZE, *layout.shape, int(sides.min()))
+    box = bounds(region, size - 1) if region.any() else np.s_[0:size, 0:size]
+    part, listed = layout.part(box), touching(region[box][None], size)
+    x, y, t = part.part(at_centers(size, part.shape)).part(listed[0]).places()
+    x, y = (x - size // 2).clip(0, sides[t, 1] - size), (y - size // 2).clip(0, sides[t, 0] - size)
+    columns = {"x": x, "y": y, "distance": _distances(part, listed, plates, size, workers)}
+    if len(plates) > 1:
+        columns["source"] = t
+    if (sides != shapes).any():
+        columns |= _posed(x, y, np.divide(shapes, sides, dtype=np.float32)[t], size)
+    columns = {name: column.reshape(-1, *[1] * (1 + (name in LIGHT))) for name, column in columns.items()}
+    rows, lines = (np.arange(side.start, side.stop - size + 1, dtype=np.int32) for side in box)
+    patches = np.stack([each[listed[0]] for each in np.broadcast_arrays(lines, rows[:, None])], axis=1)
+    source, target = (shapes[0][0], shapes[0][1]), (layout.shape[0], layout.shape[1])
+    return Field(size, target, source, patches, columns, region, (0, 0), tuple(shapes[1:]), intact)
+
+
+def _sides(plates: Sequence[Plate]) -> Array:
+    return np.array([plate.unknown.shape for plate in plates], np.int32)
+
+
+def _posed(x: Array, y: Array, zooms: Array, size: int) -> dict[str, Array]:
+    """The columns for matches in pictures that are larger than their plates, by (n, 2) down and across."""
+    down, across = zooms.T
+    blank = {name: np.broadcast_to(np.float32(value), x.shape) for name, value in (POSE | LIGHT).items()}
+    place = {"x": _zoomed(x, across, size), "y": _zoomed(y, down, size)}
+    return blank | place | {"scale": np.sqrt(across * down), "stretch": across / down, "mirrored": x < 0}
+
+
+def _zoomed(corner: Array, zoom: Array, size: int) -> Array:
+    return ((corner + size / 2) * zoom - size / 2).astype(np.float32)
+
+
+def layout_of(field: Field, plates: Sequence[Plate]) -> Layout:
+    """In the region, each pixel follows the patch round it. The plates must have the field's scale."""
+    assert field._region is not None
+    size, sides, region = field.patch_size, _sides(plates), field._region
+    x, y = field._columns["x"][:, 0], field._columns["y"][:, 0]
+    t = field._columns["source"][:, 0] if "source" in field._columns else 0
+    if "scale" in field._columns:
+        down, across = np.divide(sides, _shapes(field))[t].T
+        x, y = np.rint(_zoomed(x, across, size)), np.rint(_zoomed(y, down, size))
+    box = bounds(region, size - 1)
+    listed = touching(region[box][None], size)[0]
+    outside = (x < 0) | (y < 0) | (x + size > sides[t, 1]) | (y + size > sides[t, 0])
+    if outside.any() or np.count_nonzero(listed) != len(x):
+        raise foreign()
+
+    # In the flattened stack an offset is one number.
+    grid, (u, v) = (len(plates), *sides.max(axis=0).tolist()), field._patches.T
+    offsets = np.zeros(listed.shape, np.int32)
+    offsets[listed] = Layout.from_places(x, y, t, grid).origins - (v * grid[2] + u)
+    offsets = np.pad(offsets, ((size // 2, (size - 1) // 2),) * 2, "edge")
+    rows, columns = (np.arange(side, dtype=np.int32) for side in field.target_shape)
+    layout = Layout.from_places(columns, rows[:, None], 0, grid)
+    offsets += rows[box[0], None] * np.int32(grid[2]) + columns[box[1]]
+    np.copyto(layout.origins[box], offsets, where=region[box])
+    return layout
+
+
+def move(field: Field, plates: Sequence[Plate], workers: Workers) -> Array:
+    """The pieces that a field names, with their seams voted on and their tones brought together."""
+    assert field._region is not None and field._intact is not None
+    plates = _scaled(field, plates)
+    if not field._region.any():
+        return plates[0].pixels.copy()
+    layout, size, (source, known) = layout_of(field, plates), field.patch_size, frames_of(plates)
+    result = layout.gather(np.stack([plate.padded(layout.grid) for plate in plates]))
+    box = bounds(field._region, size)
+    part, region = layout.part(box), field._region[box] & ~field._intact[box]
+    ease, fade = UNRELATED if len(plates) > 1 else RELATED, FADE * layout.origins.size**0.5
+    hide_seams(result[box], part, region, source, known, ease, fade, workers, size)
+    return result
+
+
+def hide_seams(
+    pixels: Array,
+    layout: Layout,
+    region: Array,
+    source: Features,
+    known: Array,
+    ease: float,
+    fade: float,
+    workers: Workers,
+    size: int = SIZE,
+) -> None:
+    """In a region of what the layout shows, vote on the seams, and spread their steps over `fade` pixels."""
+    band = near(layout.seams()[None], cell_for(region) + 1) & region
+    if not band.any():
+        return
+    span, search = shades(source, known)[1], _search(layout, touching(band, size), source, size)
+    hole, colors, loads = poll(search, ~band, np.ones(1), strictness_for(span * ease), workers)
+    change = wash(hole, loads, region, fade, span * MOST_TINT)
+    change[hole.where[1:]] += colors[:, : source.channels] - pixels[hole.where[1:]]
+    for rows in np.array_split(np.arange(len(change)), change.size // (1 << 22) + 1):  # to bound memory
+        strip = slice(rows[0], rows[-1] + 1)
+        pixels[strip] = cast(pixels[strip] + change[strip], pixels.dtype)
+
+
+def _search(layout: Layout, listed: Array, source: Features, size: int) -> Search:
+    return following(layout, listed, Shifts(canvas_of(layout, source), source, size))
+
+
+def following(layout: Layout, listed: Array, space: Shifts) -> Search:
+    """In which each listed patch is matched where the layout takes its center from."""
+    search = Search.of(space, Spots.of(listed), Rules(np.ones((1, 1, 1), np.uint8)))
+    return search._replace(table=at_rest(space, layout.corners(search.patches.places, space.size)[:, None]))
+
+
+def _distances(layout: Layout, listed: Array, plates: Sequence[Plate], size: int, workers: Workers) -> Array:
+    """A patch inside one piece is its match, so only those on seams are measured."""
+    distances, seamed = np.zeros(listed.shape, np.float32), touching(layout.seams()[None], size) & listed
+    if seamed.any():
+        search = _search(layout, seamed, frames_of(plates)[0], size)
+        measure(search, workers)
+        distances[search.patches.where] = search.table.costs[:, 0]
+    return distances[listed]
+
+
+def _shapes(field: Field) -> list[tuple[int, ...]]:
+    return [field.source_shape, *field._further_shapes]
+
+
+def _scaled(field: Field, plates: Sequence[Plate]) -> Sequence[Plate]:
+    """All the matches in one source have one scale."""
+    sources = field._columns.get("source", np.zeros((1, 1), np.int32))[:, 0]
+    if len(sources) and not 0 <= sources.min() <= sources.max() < len(plates):
+        raise foreign()
+    if "scale" not in field._columns:
+        return plates
+    scaled = []
+    for number, (plate, (height, width)) in enumerate(zip(plates, _shapes(field), strict=True)):
+        first = int(np.argmax(sources == number))
+        scale, stretch = (float(field._columns[name][first, 0]) for name in ("scale", "stretch"))
+        shape = round(height / scale * stretch**0.5), round(width / scale / stretch**0.5)
+        scaled.append(plate.resized(shape if sources[first] == number else (field.patch_size,) * 2))
+    return scaled
+
+
+def foreign() -> InputError:
+    return InputError(
+        "copies from outside the picture or its sources. Give those that it was made with.", "field"
+    )

@@ -1,0 +1,1 @@
+"""The steps of `meld`, `morph` and `warp`, which fuse several sources."""

@@ -1,0 +1,137 @@
+"""Meld's clone, blend and harmonize: lay the source on the target, and meld a band round it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt, gaussian_filter
+
+from pmedit.analysis.alignment import shift
+from pmedit.core import feedback
+from pmedit.core.color import conform, split_alpha
+from pmedit.core.errors import OptionError
+from pmedit.core.picture import Array, at_depth, cast, has_alpha, layers, like, white
+from pmedit.core.regions import bounds, grown
+from pmedit.edits.melds.grain import harmonized
+from pmedit.edits.melds.melding import meld_parties
+from pmedit.edits.melds.parties import Melded, Party, Ways, eased
+from pmedit.edits.placing import Placement, placement
+from pmedit.edits.plates import Plate, whole_plate
+from pmedit.edits.result import Result
+from pmedit.engine.workers import Workers
+
+BAND, LEAST_BAND = 0.22, 12  # a share of the region's breadth, and pixels
+BLEND_BAND = 0.6  # of the target's width
+# In a blend, what stands high in one material lasts longer into the other, or they would part along a line.
+RELIEF, RELIEF_SCALES = 0.95, (0.015, 0.08)
+BAND_AT_FIRST = 9  # its width at the coarsest level
+LEASH = 1.0  # how far a patch may be taken from, in bands
+GRAIN_REACH = 48
+SURROUNDINGS = 12  # pixels round the region that tell of the light there
+DARK = 0.04  # of white: added to both sides of a ratio of light
+
+
+class Graft(NamedTuple):
+    """What was asked of the source."""
+
+    picture: Array
+    region: Array | None
+    by: Sequence[float] | None
+    at: Sequence[float] | None
+    band: int | None
+    adapt: float
+
+
+def grafted(graft: Graft, target: Array, mode: str, ways: Ways, workers: Workers) -> Result:
+    shape, region, band = target.shape[:2], graft.region, graft.band
+    under = whole_plate(target, "target")
+    if region is None and (graft.by or graft.at):
+        raise OptionError(
+            "needs a region to move. Without one, a blend runs from left to right.",
+            "by" if graft.by else "at",
+        )
+    if region is None:  # the source is the left end of a blend
+        band = round(BLEND_BAND * shape[1]) if band is None else band
+        region = np.zeros(graft.picture.shape[:2], bool)
+        region[:, : max((shape[1] - band) // 2, 1)] = True
+    place = placement(region, graft.by, graft.at, (1, 1), shape)
+    if place is None:
+        feedback.warn("the region is empty, so nothing was changed.")
+        field = Melded.of(under.pixels, ways.size).field((0, 0), [np.eye(3)], shape, [shape])
+        return Result(like(under.pixels.copy(), target), field, np.zeros(shape, bool))
+    landed = place.laid(region[place.box], shape)
+    if graft.region is None:
+        landed[:, : place.shape[1]] = True
+    if band is None:
+        band = max(round(BAND * np.count_nonzero(landed) ** 0.5 * (3 if mode == "blend" else 1)), LEAST_BAND)
+
+    box = bounds(landed, round((1 + LEASH) * band) + 2 * ways.size + SURROUNDINGS)
+    corner, landed, window = (box[1].start, box[0].start), landed[box], under.cut(box)
+    over = _laid(graft, target, window, landed, np.subtract(place.move, corner).tolist())
+    away = distance_transform_edt(~landed).astype(np.float32)
+    ramp = (1 - away / (band + 1)).clip(min=0)
+    if mode == "blend":
+        ramp += RELIEF * ramp * (1 - ramp) * np.tanh(_relief(over, band) - _relief(window, band))
+    share = eased(ramp)
+    # No patch of the source may be taken from nearer to the region than it lies, or the object would spread.
+    leash = np.minimum(away * 0.7, LEASH * band)
+    parties = [Party(window, 1 - share, LEASH * band), Party(over, share, leash)]
+    free = (share > 0) & (~landed | over.unknown)
+    if mode == "harmonize":
+        with feedback.step(0, 0.5):
+            parties[1] = parties[1]._replace(
+                plate=harmonized(over, window, landed, share > 0, GRAIN_REACH, ways, workers)
+            )
+    with feedback.step(0.5 * (mode == "harmonize"), 1):
+        melded = meld_parties(free, parties, ways._replace(coarsest=band / BAND_AT_FIRST), workers)
+
+    pixels, edited = under.pixels.copy(), np.zeros(shape, bool)
+    pixels[box], edited[box] = melded.pixels, share > 0
+    views = [shift(*corner), shift(*np.subtract(corner, place.move))]
+    field = melded.field(corner, views, shape, [shape, graft.picture.shape[:2]])
+    return Result(like(pixels, target), field, edited)
+
+
+def _relief(plate: Plate, band: int) -> Array:
+    """What is lighter than its surroundings is taken to stand higher, in units of its usual height."""
+    light = plate.pixels[..., :3].mean(axis=2, dtype=np.float32)
+    near, far = (gaussian_filter(light, 1 + band * each) for each in RELIEF_SCALES)
+    return (near - far) * ~plate.unknown / (np.abs(near - far).mean() + 1e-9)
+
+
+def _laid(graft: Graft, target: Array, window: Plate, landed: Array, corner: Sequence[int]) -> Plate:
+    """The source on the window, in the light that was asked for. The target shows through a cut-out."""
+    pixels, alpha = (
+        whole_plate(conform(graft.picture, target, "source"), "source").pixels,
+        split_alpha(graft.picture)[1],
+    )
+    place = Placement(np.s_[:, :], (corner[0], corner[1]), (len(pixels), pixels.shape[1]))
+    cover = (
+        np.ones((*place.shape, 1), np.float32) if alpha is None else at_depth(alpha, np.float32).clip(0, 1)
+    )
+    cut_out, pixels, cover = (
+        cover.min() < 1,
+        place.laid(pixels, landed.shape),
+        place.laid(cover, landed.shape),
+    )
+    around = grown(landed, SURROUNDINGS) & ~landed & (cover[..., 0] > 0.5)
+    pixels = adapted(like(pixels, target), window.pixels, around if around.any() else landed, graft.adapt)
+    if not cut_out:
+        return Plate(pixels, cover[..., 0] == 0)
+    if has_alpha(target):
+        pixels[..., -1] = white(pixels.dtype)
+    return Plate(cast(pixels * cover + window.pixels * (1 - cover), pixels.dtype), window.unknown)
+
+
+def adapted(picture: Array, other: Array, where: Array, adapt: float) -> Array:
+    """A picture's pixels, taken this far toward the light in which they have the other's mean color here."""
+    pixels, colors = layers(picture), slice(split_alpha(picture)[0].shape[2])
+    if not adapt:
+        return pixels
+    dark = DARK * white(pixels.dtype)
+    own, wanted = (
+        each[where][:, colors].mean(axis=0, dtype=np.float64).clip(min=0) + dark for each in (pixels, other)
+    )
+    gains, pixels = np.float32(wanted / own) ** adapt, pixels.copy()
+    pixels[..., colors] = cast((pixels[..., colors] + np.float32(dark)) * gains - dark, pixels.dtype)
+    return pixels

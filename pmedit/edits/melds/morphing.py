@@ -1,0 +1,145 @@
+"""Find the motion, draft every frame small and with its neighbors, and finish each."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from pmedit.analysis.columns import columns_of
+from pmedit.analysis.motion.following import motion_between
+from pmedit.analysis.motion.tracks import Finder, Track, grid
+from pmedit.core import feedback
+from pmedit.core.color import conform, richest
+from pmedit.core.field import Field
+from pmedit.core.limits import check_memory
+from pmedit.core.picture import Array, Picture
+from pmedit.edits.layouts.layout import Layout
+from pmedit.edits.layouts.moving import following
+from pmedit.edits.melds.melding import meld_parties
+from pmedit.edits.melds.parties import Party, Ways, crossfade
+from pmedit.edits.melds.passage import Moment
+from pmedit.edits.plates import Plate, frames_of, shades, whole_plate
+from pmedit.engine.describe import Palette
+from pmedit.engine.patches import touching
+from pmedit.engine.pyramid import pyramid
+from pmedit.engine.search import measure
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.workers import Workers
+
+Weighed = tuple[Array, float, Array | float]  # a picture, its time and its weight
+
+DRAFT_PIXELS, DRAFT_OCTAVES = 16_000, 1
+SWEEPS = {"draft": 1, "normal": 2, "best": 4}
+NEIGHBOR = 0.5  # its weight, against 1 for the two ends together
+LEASH = 0.06  # of the picture's side
+FEATHER = 5  # pixels over which an end gives way, where it stops showing something
+CROP = 0.03  # more than this share of B is not cut off without a word
+
+
+def morphed(a: Array, b: Array, count: int, ways: Ways, workers: Workers) -> tuple[Array, Field]:
+    form, shape = richest([a, b]), a.shape[:2]
+    ends = [
+        whole_plate(conform(a, form, "a"), "a"),
+        _covering(whole_plate(conform(b, form, "b"), "b"), shape),
+    ]
+    check_memory(count * ends[0].pixels.nbytes, "frames")
+    frames, times = np.empty((count, *ends[0].pixels.shape), form.dtype), np.linspace(0, 1, count).tolist()
+    frames[0], frames[-1] = ends[0].pixels, ends[1].pixels
+    with feedback.step(0, 0.1):
+        scale, found = _motion(ends, ways, workers)
+    shrink = 2 ** max(round(np.log2(ends[0].unknown.size / DRAFT_PIXELS) / 2), 0)
+    with feedback.step(0.1, 0.4):
+        drafts = _drafts(ends, times, found, scale, shrink, ways, workers)
+    for number, begin, end in feedback.shares(range(1, count - 1)):
+        with feedback.step(0.4 + 0.6 * begin, 0.4 + 0.6 * end):
+            moment = Moment.at(times[number], found, scale)
+            parties = _parties(moment, _ends(moment, frames, 1), 1)
+            start = Plate(drafts[number], np.zeros(drafts[number].shape[:2], bool)).resized(shape).pixels
+            finer = ways._replace(coarsest=shrink, per_octave=1, posed_from=max(shrink, 2))
+            frames[number] = meld_parties(np.ones(shape, bool), parties, finer, workers, start).pixels
+    ahead = grid(shape) + Moment.at(0, found[:1], scale).moves(1, shape, 1)
+    field = _field(ends, ahead, ways.size, workers)
+    return Picture(frames, form.metadata) if isinstance(form, Picture) else frames, field
+
+
+def _covering(plate: Plate, shape: tuple[int, ...]) -> Plate:
+    """Scaled evenly to cover this shape, less what is over at each end."""
+    own = plate.unknown.shape
+    covering = np.maximum(np.rint(np.multiply(own, max(np.divide(shape, own)))).astype(int), shape)
+    if (lost := 1 - np.prod(shape) / covering.prod()) > CROP:
+        feedback.warn(f"has other proportions than the first picture, so {lost:.0%} of it is cut off.", "b")
+    top, left = (covering - shape) // 2
+    return plate.resized(tuple(covering.tolist())).cut(np.s_[top : top + shape[0], left : left + shape[1]])
+
+
+def _motion(ends: Sequence[Plate], ways: Ways, workers: Workers) -> tuple[float, list[Track]]:
+    stacks = [frames_of([end]) for end in ends]
+    palette = Palette.of(*shades(*frames_of(ends)), ways.cmyk, True)
+    levels = zip(
+        *(pyramid(palette.describe(*stack, workers), stack[1], 2, workers) for stack in stacks), strict=True
+    )
+    count = max(round(np.log2(ends[0].unknown.size / 500)), 1)
+    return motion_between(
+        list(itertools.islice(levels, count)), Finder(palette, ways.transforms, ways.seed, workers)
+    )
+
+
+def _drafts(
+    ends: Sequence[Plate],
+    times: Sequence[float],
+    found: Sequence[Track],
+    scale: float,
+    shrink: int,
+    ways: Ways,
+    workers: Workers,
+) -> list[Array]:
+    """Small frames, each like the ends and its neighbors in both directions. Sweeps carry changes along."""
+    shape = tuple(max(round(side / shrink), 1) for side in ends[0].unknown.shape)
+    small, inner = [end.resized(shape).pixels for end in ends], range(1, len(times) - 1)
+    moments = (Moment.at(times[number], found, scale) for number in inner)
+    drafts = [
+        small[0],
+        *(crossfade(_parties(each, _ends(each, small, shrink), shrink)) for each in moments),
+        small[1],
+    ]
+    visits = [number for sweep in range(SWEEPS[ways.effort]) for number in inner[:: -1 if sweep % 2 else 1]]
+    ways = ways._replace(
+        coarsest=2**DRAFT_OCTAVES, per_octave=1, effort="draft", two_way_from=1, posed_from=2
+    )
+    for number, begin, end in feedback.shares(visits):
+        with feedback.step(begin, end):
+            moment = Moment.at(times[number], found, scale)
+            neighbors = [
+                (drafts[other], times[other], NEIGHBOR)
+                for other in (number - 1, number + 1)
+                if other in inner
+            ]
+            parties = _parties(moment, _ends(moment, small, shrink) + neighbors, shrink)
+            drafts[number] = meld_parties(np.ones(shape, bool), parties, ways, workers, drafts[number]).pixels
+    return drafts
+
+
+def _ends(moment: Moment, frames: Sequence[Array] | Array, shrink: int) -> list[Weighed]:
+    done = moment.progress(frames[0].shape[:2], shrink)
+    return [(frames[0], 0, 1 - done + 1e-4), (frames[-1], 1, done + 1e-4)]
+
+
+def _parties(moment: Moment, pictures: Sequence[Weighed], shrink: int) -> list[Party]:
+    """Where only some show a thing, those decide."""
+    plates = [moment.seen(picture, time, shrink) for picture, time, _ in pictures]
+    weights = [
+        weight * ((2 * uniform_filter(np.float32(1) * ~plate.unknown, FEATHER) - 1).clip(min=0) + 1e-4)
+        for plate, (_, _, weight) in zip(plates, pictures, strict=True)
+    ]
+    leash, total = max(LEASH * plates[0].unknown.size ** 0.5, 1), sum(weights)
+    return [Party(plate, weight / total, leash) for plate, weight in zip(plates, weights, strict=True)]
+
+
+def _field(ends: Sequence[Plate], ahead: Array, size: int, workers: Workers) -> Field:
+    """Where each patch of the first frame goes in the last."""
+    (a, known), (b, _), size = frames_of(ends[:1]), frames_of(ends[1:]), min(size, *ahead.shape)
+    layout = Layout.from_places(np.rint(ahead.real), np.rint(ahead.imag), 0, b.grid)
+    search = following(layout, touching(known, size), Shifts(a, b, size))
+    measure(search, workers)
+    return Field(size, a.grid[1:], b.grid[1:], search.patches.places[:, :2], columns_of(search.table))

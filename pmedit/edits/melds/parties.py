@@ -1,0 +1,121 @@
+"""What is given to a melding, and what comes of it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pmedit.analysis.columns import Columns
+from pmedit.core.field import PLACE, Field
+from pmedit.core.picture import Array, cast, smaller_than_patch
+from pmedit.core.transforms import Transforms
+from pmedit.edits.fills.vantages import in_sources
+from pmedit.edits.plates import Plate
+
+PATCH_SIZE = 7
+
+
+class Party(NamedTuple):
+    """A source, laid on the canvas's grid. The other arrays are by pixel of the canvas."""
+
+    plate: Plate
+    share: Array  # of the colors; the shares add up to 1
+    leash: Array | float  # how far from its home a patch may be matched
+    homes: Array | None = None  # (H, W, 3): the x and y in the plate, and the turn; by default, its own place
+    clout: Array | None = None  # its weight among the slopes, if not its share
+    rigid: bool = False  # whether its patches are only ever moved
+
+
+class Ways(NamedTuple):
+    """How to search."""
+
+    transforms: Transforms
+    size: int
+    effort: str
+    exact: bool
+    seed: int
+    cmyk: bool
+    coarsest: float = 1.0  # the scale to start at
+    per_octave: int = 2
+    posed_from: float = 1.0  # at finer scales patches are only moved
+    two_way_from: float = math.inf  # from this scale up, each source's patches must also be in the canvas
+
+
+def ways_for(
+    transforms: Transforms,
+    size: int | None,
+    shape: tuple[int, ...],
+    effort: str,
+    search: str,
+    seed: int,
+    cmyk: bool,
+) -> Ways:
+    if size and size > min(shape[:2]):
+        raise smaller_than_patch(shape, size, None)
+    return Ways(transforms, size or PATCH_SIZE, effort, search == "exact", seed, cmyk)
+
+
+class Melded(NamedTuple):
+    pixels: Array
+    size: int
+    patches: Array  # (n, 2)
+    columns: Columns  # a match for each party, the one with the largest share first
+
+    @classmethod
+    def of(cls, pixels: Array, size: int) -> "Melded":
+        """Without any match."""
+        return cls(pixels, size, np.zeros((0, 2), np.int32), {name: np.zeros((0, 1)) for name in PLACE})
+
+    def of_party(self, number: int) -> "Melded":
+        """With that party's matches alone, as the only source."""
+        if not len(self.patches):
+            return self
+        own = {
+            name: column[self.columns["source"] == number][:, None] for name, column in self.columns.items()
+        }
+        return self._replace(columns=own | {"source": 0 * own["source"]})
+
+    def field(
+        self,
+        corner: Sequence[int],
+        views: Sequence[Array],
+        target: Sequence[int],
+        shapes: Sequence[Sequence[int]],
+    ) -> Field:
+        """For a canvas at this x and y of the target. Each party's view is a homography into its picture."""
+        columns, (count, k) = self.columns, self.columns["x"].shape
+        if count:
+            posed = "rotation" in columns or any((view[:, :2] != np.eye(3, 2)).any() for view in views)
+            flat = {name: column.reshape(count * k, 1, *column.shape[2:]) for name, column in columns.items()}
+            found = in_sources(flat, list(enumerate(views)), self.size, self.pixels.shape[2], posed)
+            columns = {name: column.reshape(count, k, *column.shape[2:]) for name, column in found.items()}
+            if len(views) == 1:
+                del columns["source"]
+        first, *further = ((shape[0], shape[1]) for shape in shapes)
+        patches = self.patches + np.array(corner, np.int32)
+        return Field(
+            self.size, (target[0], target[1]), first, patches, columns, _further_shapes=tuple(further)
+        )
+
+
+def eased(share: Array) -> Array:
+    """From 0 to 1 without a corner at either end."""
+    share = share.clip(0, 1)
+    return share * share * (3 - 2 * share)
+
+
+def crossfade(parties: Sequence[Party]) -> Array:
+    """By their shares, of the parties that are known at each pixel."""
+    weights = [
+        (party.share + np.float32(1e-6)) * (~party.plate.unknown + np.float32(1e-9)) for party in parties
+    ]
+    total, pixels = sum(weights), parties[0].plate.pixels
+    mixed = sum(
+        party.plate.pixels * (weight / total)[..., None]
+        for party, weight in zip(parties, weights, strict=True)
+    )
+    mixed = cast(np.asarray(mixed), pixels.dtype)
+    for party in parties:  # exactly
+        np.copyto(mixed, party.plate.pixels, where=((party.share >= 1) & ~party.plate.unknown)[..., None])
+    return mixed

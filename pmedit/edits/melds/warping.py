@@ -1,0 +1,89 @@
+"""Map the new outline to the old, fill the old place, and synthesize the object over that."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt, map_coordinates
+
+from pmedit.analysis.alignment import shift
+from pmedit.core import feedback
+from pmedit.core.errors import InputError, dimensions
+from pmedit.core.masks import as_mask
+from pmedit.core.picture import Array, like
+from pmedit.core.regions import bounds, grown
+from pmedit.edits.layouts.refilling import RIM, filled
+from pmedit.edits.melds.melding import meld_parties
+from pmedit.edits.melds.outlines import homes_in, onto, pulled
+from pmedit.edits.melds.parties import Melded, Party, Ways, crossfade, eased
+from pmedit.edits.plates import Box, whole_plate
+from pmedit.edits.result import Result
+from pmedit.engine.workers import Workers
+
+BAND = 3  # pixels outside the new outline, over which the object's old surroundings give way
+LEASH, LONGEST_LEASH = 0.6, 0.3  # a share of a patch's depth in the object, and of the greatest depth
+FARTHEST = 2  # times the object's length: a spline does not follow a longer pull
+DEPTH_AT_FIRST = 12  # the object's, at the coarsest level. What is too large for a patch there is stretched
+
+
+def reshaped(
+    image: Array, old: Array, to: Array | None, pulls: Sequence[Sequence[float]], ways: Ways, workers: Workers
+) -> Result:
+    plate, shape = whole_plate(image, "image"), old.shape
+    if not old.any():
+        feedback.warn("the region is empty, so nothing was changed.")
+        field = Melded.of(plate.pixels, ways.size).field((0, 0), [], shape, [shape])
+        return Result(like(plate.pixels.copy(), image), field, old)
+    box, homes, new = _mapped(old, to, np.reshape(pulls, (-1, 2, 2)), BAND + 2 * ways.size)
+    vacated = np.zeros(shape, bool)
+    vacated[box] = grown(old[box], RIM) & ~grown(new, RIM)
+    with feedback.step(0, 0.35):
+        behind = (
+            filled(image, grown(old, RIM), ways.effort, ways.exact, ways.seed, workers)
+            if vacated.any()
+            else image
+        )
+    window, at = plate.cut(box), homes[..., 1::-1].transpose(2, 0, 1)
+    share = eased(1 - distance_transform_edt(~new).astype(np.float32) / (BAND + 1))
+    depth = map_coordinates(distance_transform_edt(np.pad(old[box], 1))[1:-1, 1:-1], at, order=1)
+    under = window._replace(
+        pixels=np.where(grown(vacated[box], RIM)[..., None], np.atleast_3d(behind)[box], window.pixels)
+    )
+    parties = [
+        Party(under, 1 - share, 0, rigid=True),
+        Party(window, share, np.minimum(LEASH * depth, LONGEST_LEASH * depth.max()), homes),
+    ]
+    start = crossfade([parties[0], parties[1]._replace(plate=window.sampled(at))])
+    with feedback.step(0.35, 1):
+        melded = meld_parties(
+            share > 0, parties, ways._replace(coarsest=depth.max() / DEPTH_AT_FIRST), workers, start
+        )
+
+    pixels, edited, corner = plate.pixels.copy(), vacated.copy(), (box[1].start, box[0].start)
+    pixels[box], edited[box] = melded.pixels, grown(vacated[box], RIM) | (share > 0)
+    field = melded.of_party(1).field(corner, [shift(*corner)], shape, [shape])
+    return Result(like(pixels, image), field, edited)
+
+
+def _mapped(old: Array, to: Array | None, pulls: Array, margin: int) -> tuple[Box, Array, Array]:
+    """A box round both outlines; where each of its pixels comes from; and which of them are the object."""
+    if to is not None:
+        if not (new := as_mask(to, old.shape, "to")).any():
+            raise InputError("is blank. Paint the new outline white; to remove the object, use fill.", "to")
+        box = bounds(old | new, margin)
+        return box, homes_in(box, onto(old, new)), new[box]
+    inside = np.argwhere(old)[:, ::-1]
+    for index, (start, end) in enumerate(pulls):
+        if not ((start >= 0) & (start <= old.shape[::-1])).all():
+            raise InputError(f"starts outside the {dimensions(old.shape)} picture.", f"pull[{index}]")
+        if (start != end).any() and np.abs(inside - start).max(axis=1).min() > 0.1 * np.ptp(
+            inside, axis=0
+        ).max() + 4:
+            raise InputError("starts far from the region. Pull a point of the object.", f"pull[{index}]")
+        if np.hypot(*(end - start)) > FARTHEST * np.ptp(inside, axis=0).max() + 10:
+            feedback.warn("is far longer than the object, which may fall short. Try --to.", f"pull[{index}]")
+    box = bounds(old, margin + round(1.5 * np.abs(pulls[:, 1] - pulls[:, 0]).max()))
+    homes = homes_in(box, pulled(old, pulls))
+    new = map_coordinates(old[box], homes[..., 1::-1].transpose(2, 0, 1), order=0, mode="grid-constant")
+    if not new.any():
+        raise InputError(f"takes the region wholly off the {dimensions(old.shape)} picture.", "pull")
+    return box, homes, new

@@ -1,0 +1,187 @@
+"""Measure the noise, then match and filter twice, the second time led by the first."""
+
+import numpy as np
+
+from pmedit.analysis.columns import columns_of
+from pmedit.analysis.motion.flows import flow_of
+from pmedit.analysis.noise import blocks_of, variances_in
+from pmedit.core import feedback
+from pmedit.core.field import Field
+from pmedit.core.limits import check_memory
+from pmedit.core.picture import Array, cast, has_alpha, layers, like, white
+from pmedit.edits.noise.averaging import Scope, averaged
+from pmedit.edits.result import Denoised
+from pmedit.engine.chance import derive
+from pmedit.engine.exact import exhaust
+from pmedit.engine.features import Features
+from pmedit.engine.flow import BACK, ONWARD, Flow
+from pmedit.engine.groups import SIDE, Groups, cosines, filtered
+from pmedit.engine.patches import Spots
+from pmedit.engine.rules import ANYWHERE, CELL_BITS, Rules, Taste
+from pmedit.engine.search import Pass, Search, improve, start
+from pmedit.engine.shifts import Shifts
+from pmedit.engine.table import Table
+from pmedit.engine.workers import Workers
+
+K = 16
+SPACING = {"draft": 6, "normal": 4, "best": 3}
+PASSES = {"draft": 1, "normal": 2, "best": 4}
+NEARBY = 16  # pixels; only one pass looks farther
+FAR_COST = 0.001  # for each pixel of offset: among many far patches, some match the very noise
+ABROAD = 1.001  # another frame is as good as a patch's own
+FLOW_PIXELS = 300_000
+UNLIKE = 10.0  # times the noise's variance: a match that differs by more is no help
+BYTES_EACH_PIXEL, BYTES_EACH_MATCH = 48, 20
+_OFFSETS = np.array(sorted(np.ndindex(7, 7, 1), key=lambda at: np.hypot(at[0] - 3, at[1] - 3))) - (3, 3, 0)
+
+
+def denoised(image: Array, sigma: float | None, method: str, scope: Scope, threads: int | None) -> Denoised:
+    result = layers(image)[None].copy()
+    colors = result[..., : result.shape[3] - has_alpha(image)]
+    variances = variances_of(colors, sigma)
+    with Workers(threads) as workers:
+        field = clean(colors, variances, method, scope, workers)
+    sigma = deviation(variances) if sigma is None else sigma
+    return Denoised(like(result[0], image), field, np.ones(image.shape[:2], bool), sigma=sigma)
+
+
+def variances_of(colors: Array, sigma: float | None) -> Array:
+    """The noise of (T, H, W, C) colors, by mixed channel and coefficient."""
+    if sigma is not None:
+        return np.full((colors.shape[3], SIDE, SIDE), sigma**2, np.float32)
+    blocks = blocks_of(_padded(colors, 1)).astype(np.float32)
+    return variances_in(blocks / np.float32(white(colors.dtype) / 255), cosines(colors.shape[3]))
+
+
+def deviation(variances: Array) -> float:
+    return float(np.sqrt(variances.mean()))
+
+
+def clean(colors: Array, variances: Array, method: str, scope: Scope, workers: Workers) -> Field:
+    """In place. Gives the field of the first frame."""
+    each = BYTES_EACH_PIXEL + K * BYTES_EACH_MATCH / SPACING[scope.effort] ** 2
+    check_memory(colors[..., 0].size * each, "image")
+    level, noisy = np.float32(white(colors.dtype) / 255), variances.any()
+    if method == "global":
+        means, field = averaged(colors, float(level), deviation(variances), scope, workers)
+        np.copyto(colors, means, where=noisy)
+        return field
+    # The first of these mixtures is lightness. Each has as much of white noise as a channel has.
+    mixing, (_, height, width, _) = cosines(colors.shape[3]), colors.shape
+    planes, search = _filtered(
+        _padded(colors, SPACING[scope.effort]), mixing / level, variances, scope, workers
+    )
+    field = _field(search, (height, width))
+    del search
+    for channel, shares in enumerate(mixing.T * level) if noisy else ():
+        whole = np.einsum("c,ctyx->tyx", shares, planes)[:, :height, :width]
+        colors[..., channel] = cast(whole, colors.dtype)
+    return field
+
+
+def _padded(colors: Array, spacing: int) -> Array:
+    """To where the last block of the grid ends, and to hold enough patches for a group."""
+    sides = np.array(colors.shape[1:3])
+    down, across = SIDE + spacing * np.maximum(-((SIDE - sides) // spacing), 1) - sides
+    return np.pad(colors, ((0, 0), (0, down), (0, across), (0, 0)), "symmetric") if down or across else colors
+
+
+def _filtered(
+    colors: Array, mixing: Array, variances: Array, scope: Scope, workers: Workers
+) -> tuple[Array, Search]:
+    """The (C, T, H, W) mixed channels, in 8-bit levels, and the last search."""
+
+    def noisy(channel: int) -> Array:
+        return np.einsum("tyxc,c->tyx", colors, mixing[channel], dtype=np.float32, casting="same_kind")
+
+    planes, search = np.empty((len(mixing), *colors.shape[:3]), np.float32), None
+    for channel, plane in enumerate(planes):
+        plane[...] = noisy(channel)
+    for stage, begin, end in feedback.shares(range(2)):
+        with feedback.step(begin, (begin + end) / 2):
+            search, unit = _matched(planes, float(variances[0].mean()), search, scope, workers)
+        groups = Groups(search.patches, search.table, unit * (UNLIKE + 2 * (1 - stage)))
+        with feedback.step((begin + end) / 2, end):
+            for channel, first, last in feedback.shares(range(len(planes))):
+                with feedback.step(first, last):
+                    pilot = planes[channel] if stage else None
+                    planes[channel] = filtered(noisy(channel), pilot, variances[channel], groups, workers)
+    assert search is not None
+    return planes, search
+
+
+def _matched(
+    planes: Array, variance: float, earlier: Search | None, scope: Scope, workers: Workers
+) -> tuple[Search, float]:
+    """Each block's nearest, by the lightness of the patch round it, and the cost that noise comes to."""
+    size, (low, high) = scope.size or SIDE, np.percentile(planes[0, :, ::5, ::5], (0.1, 99.9))
+    gain = 255 / max(float(high - low), 1)
+    light = cast((planes[0] - np.float32(low)) * np.float32(gain), np.dtype(np.uint8))
+    before, after = (size - SIDE) // 2, (size - SIDE + 1) // 2
+    flow = (
+        None
+        if earlier or scope.exact or not scope.span
+        else flow_of(light, np.ones(light.shape, bool), FLOW_PIXELS, workers)
+    )
+    light = np.pad(
+        light,
+        ((scope.depth // 2, (scope.depth - 1) // 2), *[(max(before, 0), max(after, 0))] * 2),
+        "symmetric",
+    )
+    light = light[:, max(-before, 0) :, max(-before, 0) :][:, : planes.shape[2] + size - SIDE]
+    features = Features.of(light[:, :, : planes.shape[3] + size - SIDE, None])
+    space, unit = (
+        Shifts(features, features, size, scope.depth),
+        size**2 * scope.depth * (variance * gain**2 + 1),
+    )
+    search = earlier._replace(space=space) if earlier else _begun(space, unit, flow, scope, workers)
+    if scope.exact:
+        exhaust(search, workers)
+    for turn in () if scope.exact else range(PASSES[scope.effort]):
+        reach = ANYWHERE if turn == 0 and earlier else NEARBY
+        sweep = Pass(derive(scope.seed, bool(earlier), turn), turn % 2 == 1, reach, 1, turn == 0)
+        improve(search, workers, sweep)
+        feedback.progress((turn + 1) / PASSES[scope.effort])
+    return search, unit
+
+
+def _begun(space: Shifts, unit: float, flow: Flow | None, scope: Scope, workers: Workers) -> Search:
+    """Each patch starts with itself, where it flows to, and those round it.
+
+    Since offsets cost, it stays its own best match.
+    """
+    anywhere = np.ones(
+        np.subtract(space.target.grid, (space.frames - 1, space.size - 1, space.size - 1)), bool
+    )
+    cells = np.ones((len(anywhere), *(np.right_shift(anywhere.shape[1:], CELL_BITS) + 1)), np.float32)
+    rules = Rules(anywhere.view(np.uint8), radius=scope.radius or ANYWHERE, frame_radius=scope.span)
+    patches, k = Spots.of(anywhere, SPACING[scope.effort]), min(K, (rules.radius + 1) ** 2)
+    search = Search.of(space, patches, rules, Taste(unit / 8, FAR_COST, wear=cells, abroad=ABROAD), k)
+    beside = patches.places[:, None] + _OFFSETS[:k].astype(np.int32)
+    if flow:
+        beside = np.hstack([beside[:, :1], _followed(patches.places, flow, scope.span), beside[:, 1:]])
+    start(search, workers, scope.seed, search.table._replace(corners=beside))
+    return search
+
+
+def _followed(places: Array, flow: Flow, span: int) -> Array:
+    """Where each block is in the frames round its own. Some are past the ends."""
+    found, middle = [], (SIDE - 1) / 2
+    for way, step in ((ONWARD, 1), (BACK, -1)):
+        here = places.astype(np.float32)
+        for _ in range(span):
+            t = here[:, 2].astype(np.intp).clip(0, flow.moves.shape[1] - 1)
+            here[:, :2] += flow.at(way, t, here[:, 0] + middle, here[:, 1] + middle)
+            here[:, 2] += step
+            found.append(np.rint(here).astype(np.int32))
+    return np.stack(found, axis=1)
+
+
+def _field(search: Search, shape: tuple[int, int]) -> Field:
+    """Each block's nearest other."""
+    limits = np.subtract(shape[1::-1], SIDE)
+    inside = (search.patches.places[:, :2] <= limits).all(axis=1) & (search.patches.places[:, 2] == 0)
+    table = Table(*(part[inside, 1:2] for part in search.table))
+    table.corners[..., :2] = np.minimum(table.corners[..., :2], limits)
+    columns = columns_of(table) | ({"t": table.corners[..., 2]} if search.rules.frame_radius else {})
+    return Field(SIDE, shape, shape, search.patches.places[inside, :2], columns)

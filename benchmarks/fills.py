@@ -102,10 +102,8 @@ def blind() -> Iterator[Figure]:
     folder, key, rng = OUT / "blind", {}, np.random.default_rng()
     folder.mkdir(parents=True, exist_ok=True)
     for number, hole in enumerate(cases.removals()):
-        results, side = (
-            [pmedit.fill(hole.erased, hole.mask).image, peer_fill(hole.erased, hole.mask)],
-            int(rng.integers(2)),
-        )
+        results = [pmedit.fill(hole.erased, hole.mask).image, peer_fill(hole.erased, hole.mask)]
+        side = int(rng.integers(2))
         near = bounds(hole.mask, 60)
         tiles = [
             np.where(hole.mask[..., None], np.uint8([255, 0, 255]), hole.truth),

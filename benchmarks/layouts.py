@@ -29,10 +29,8 @@ def retarget() -> Iterator[Figure]:
         size = round(SHARE * photo.shape[1]), len(photo)
         if not rows:
             pmedit.retarget(photo, size), _carved(photo, size[0])
-        (ours, seconds), (theirs, peer_seconds) = (
-            timed(pmedit.retarget, photo, size),
-            timed(_carved, photo, size[0]),
-        )
+        ours, seconds = timed(pmedit.retarget, photo, size)
+        theirs, peer_seconds = timed(_carved, photo, size[0])
         left = (photo.shape[1] - size[0]) // 2
         tiles = ours.image, theirs, cases.rgb(path, size), photo[:, left : left + size[0]]
         rows.append([(path.stem, photo), *zip(("pmedit", "carved", "scaled", "cropped"), tiles, strict=True)])

@@ -13,7 +13,7 @@ from scipy import ndimage
 import pmedit
 from benchmarks import cases
 from benchmarks.report import Figure, contact_sheet, timed
-from pmedit.analysis.alignment import project
+from pmedit.analysis.homographies import project
 from pmedit.core.picture import Array
 
 SIDES, VIEW_SIDES, VIEW_CROPS = (40, 64, 112), (64, 112, 200), 2

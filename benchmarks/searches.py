@@ -10,7 +10,7 @@ import pmedit
 from benchmarks import cases
 from benchmarks.report import OUT, Figure, contact_sheet, timed
 from benchmarks.scores import Judge, patches
-from pmedit.analysis.alignment import project
+from pmedit.analysis.homographies import project
 from pmedit.analysis.nearest.pairs import pair_of
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms

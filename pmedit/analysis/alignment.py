@@ -4,10 +4,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
+from pmedit.analysis.homographies import enlarging, jacobians, project
 from pmedit.analysis.nnf import nnf
+from pmedit.analysis.planes import patch_variances
 from pmedit.core.picture import Array
-from pmedit.engine.patches import touching
+from pmedit.engine.patches import at_centers, touching
 
 ROUGH_SIDE, FINE_SIDE = 224, 512  # the longer side of the picture that is sought
 ROUGH_SOURCE_PIXELS = 400_000
@@ -35,26 +38,8 @@ ROUGH = Scope(None, 30, 1.4, 11, 0.8), Scope(None, 180, 2, 14, 0.8)
 FINE = Scope(6, 4, 1.1, 4, 0.5)
 
 
-def shift(x: float, y: float) -> Array:
-    return np.array([[1, 0, x], [0, 1, y], [0, 0, 1.0]])
-
-
-def project(matrix: Array, points: Array) -> Array:
-    """(n, 2) points through one homography, or through each of (m, 3, 3)."""
-    mapped = np.column_stack([points, np.ones(len(points))]) @ matrix.swapaxes(-1, -2)
-    return mapped[..., :2] / np.where(np.abs(mapped[..., 2:]) > 1e-9, mapped[..., 2:], 1e-9)
-
-
-def jacobians(matrix: Array, points: Array) -> Array:
-    """(n, 2, 2): the linear map that a homography comes to at each point."""
-    depth = points @ matrix[2, :2] + matrix[2, 2]
-    return (matrix[:2, :2] - project(matrix, points)[:, :, None] * matrix[2, :2]) / depth[:, None, None]
-
-
 def warped(pixels: Array, unknown: Array, matrix: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """The picture as float32 on a grid that the homography maps into it, and what is unknown there."""
-    from scipy import ndimage
-
     grid = np.indices(shape[:2])[::-1].reshape(2, -1).T
     places = project(matrix, grid).T[::-1]
     shrink = np.sqrt(np.abs(np.linalg.det(jacobians(matrix, grid[[len(grid) // 2]])[0])))
@@ -90,7 +75,7 @@ def align(
             shrink,
             b,
             b_unknown,
-            _scaling(shrink * zoom),
+            enlarging(shrink * zoom),
             scope._replace(mutual=partly),
             threads,
         )
@@ -102,7 +87,7 @@ def align(
         return None
     shrink = max(max(a.shape) / FINE_SIDE, 1)
     better = _fit(
-        a, a_unknown, shrink, b, b_unknown, matrix @ _scaling(shrink), FINE._replace(mutual=partly), threads
+        a, a_unknown, shrink, b, b_unknown, matrix @ enlarging(shrink), FINE._replace(mutual=partly), threads
     )
     return matrix if better is None and not partly else better
 
@@ -116,10 +101,6 @@ def _gray(pixels: Array, unknown: Array) -> Array:
     return (gray - known.mean()) * (45 / (known.std() or 1)) + 128 if len(known) else gray
 
 
-def _scaling(ratio: float) -> Array:
-    return np.array([[ratio, 0, (ratio - 1) / 2], [0, ratio, (ratio - 1) / 2], [0, 0, 1]])
-
-
 def _fit(
     a: Array,
     a_unknown: Array,
@@ -131,24 +112,16 @@ def _fit(
     threads: int,
 ) -> Array | None:
     """Match a, shrunk, to b seen through `view`."""
-    from scipy import ndimage
-
     radius = scope.radius
     shape = tuple(int(side / shrink) for side in a.shape[:2])
     seen = shape if radius else tuple(int(side / view[0, 0]) for side in b.shape[:2])
     if min(*shape, *seen) < 3 * PATCH:
         return None
-    (a, a_unknown), (b, b_unknown) = (
-        warped(a, a_unknown, _scaling(shrink), shape),
-        warped(b, b_unknown, view, seen),
-    )
-    means = [
-        ndimage.uniform_filter(plane[..., 0], PATCH)[PATCH // 2 : -(PATCH // 2), PATCH // 2 : -(PATCH // 2)]
-        for plane in (a, a * a)
-    ]
-    useful = ~touching((a_unknown | b_unknown if radius else a_unknown)[None], PATCH)[0] & (
-        means[1] - means[0] ** 2 > LEAST_CONTRAST**2
-    )
+    a, a_unknown = warped(a, a_unknown, enlarging(shrink), shape)
+    b, b_unknown = warped(b, b_unknown, view, seen)
+    variances = patch_variances(a, PATCH)[*at_centers(PATCH, shape), 0]
+    useful = ~touching((a_unknown | b_unknown if radius else a_unknown)[None], PATCH)[0]
+    useful &= variances > LEAST_CONTRAST**2
     if np.count_nonzero(useful) < SAMPLES / 10:
         return None
     # Blur widens the range of poses from which a match can be found.
@@ -173,7 +146,7 @@ def _fit(
         back, (u, v) = match(b, a), (np.rint(each[y, x, 0]).astype(np.intp) for each in (field.x, field.y))
         u, v = u.clip(0, back.shape[1] - 1), v.clip(0, back.shape[0] - 1)
         sound = np.hypot(back.x[v, u, 0] - x, back.y[v, u, 0] - y) < TOLERANCE
-        sound &= field.distance[y, x, 0] < MISFIT * PATCH**2 * (means[1] - means[0] ** 2)[y, x]
+        sound &= field.distance[y, x, 0] < MISFIT * PATCH**2 * variances[y, x]
         if sound.mean() < (MUTUAL_IN_OVERLAP if radius else MUTUAL):
             return None
         y, x = y[sound], x[sound]
@@ -184,7 +157,7 @@ def _fit(
     picked = rng.choice(len(x), SAMPLES, p=nearness / nearness.sum())
     y, x = y[picked], x[picked]
     found = fitted_homography(np.c_[x, y] + PATCH // 2, np.c_[field.x[y, x], field.y[y, x]] + PATCH // 2, rng)
-    return None if found is None else view @ found @ np.linalg.inv(_scaling(shrink))
+    return None if found is None else view @ found @ np.linalg.inv(enlarging(shrink))
 
 
 def fitted_homography(points: Array, matches: Array, rng: np.random.Generator) -> Array | None:

@@ -1,13 +1,19 @@
 """Between the engine's tables of matches and a field's columns."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.poses import Pose
+from pmedit.engine.search import Search
 from pmedit.engine.table import Table
+from pmedit.engine.vote import lights
+from pmedit.engine.workers import Workers
 
 Columns = dict[str, Array]
+Light = Callable[[Array, Array], tuple[Array, Array]]  # from the features' gains and biases to a field's
 
 
 def columns_of(table: Table) -> Columns:
@@ -38,3 +44,16 @@ def table_of(columns: Columns, transforms: Transforms) -> Table:
         for index, part in enumerate(parts):
             table.poses[..., index] = part
     return table
+
+
+def lit_columns(search: Search, light: Light, workers: Workers) -> Columns:
+    """With the light too, if matches have poses."""
+    columns = columns_of(search.table)
+    if search.table.poses.size:
+        columns["gain"], columns["bias"] = light(*lights(search.space, search.patches, search.table, workers))
+    return columns
+
+
+def of_channels(count: int) -> Light:
+    """The light of features whose first channels are the picture's own."""
+    return lambda gains, biases: (gains[..., :count].copy(), biases[..., :count].copy())

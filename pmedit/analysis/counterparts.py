@@ -11,16 +11,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.alignment import fitted_homography, jacobians, project
-from pmedit.analysis.landings import Landings, centers_of, continued, landings_of, lit_columns, sweep
+from pmedit.analysis.alignment import fitted_homography
+from pmedit.analysis.columns import lit_columns, of_channels
+from pmedit.analysis.homographies import jacobians, project
+from pmedit.analysis.landings import Landings, centers_of, continued, landings_of, sweep
 from pmedit.analysis.miniatures import miniature, reduced, scale_for
-from pmedit.analysis.motion.tracks import looked_up
+from pmedit.analysis.planes import looked_up, patch_variances, points_at
 from pmedit.core import feedback
 from pmedit.core.color import LUMA, split_alpha
 from pmedit.core.errors import InputError
 from pmedit.core.field import Field
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array
-from pmedit.core.transforms import Transforms
 from pmedit.engine.distance import MAX_BYTES
 from pmedit.engine.exact import exhaust
 from pmedit.engine.features import Features
@@ -53,13 +55,7 @@ VIEW_SIDE = 120  # a homography need hold only to a pixel at this size, since sc
 COARSER_EDGE, VIEW_EDGE, SMOOTH_EDGE = 1.3, 1.3, 2.0
 
 
-class Plan(NamedTuple):
-    transforms: Transforms
-    size: int
-    effort: str
-    exact: bool
-    seed: int
-
+class Labeling(Manner):
     @property
     def margin(self) -> int:
         """The source is padded, so that a turned patch still fits at its border."""
@@ -100,33 +96,33 @@ class Stage(NamedTuple):
     light: tuple[Array, Array]  # the gain and bias that make the source's colors the target's
 
 
-def counterparts(target: Array, source: Array, plan: Plan, workers: Workers) -> Counterparts:
+def counterparts(target: Array, source: Array, manner: Labeling, workers: Workers) -> Counterparts:
     gray = min(split_alpha(picture)[0].shape[2] for picture in (target, source)) == 1
     starts = []
-    for scales in _zooms(target.shape, source.shape, plan):
+    for scales in _zooms(target.shape, source.shape, manner):
         pair = (_described(each, scale, gray) for each, scale in zip((target, source), scales, strict=True))
-        levels = _pyramid(Level(*pair), plan.size)
+        levels = _pyramid(Level(*pair), manner.size)
         with feedback.step(0, 0):
-            stage = _searched(levels[0], None, 1, plan, workers)
+            stage = _searched(levels[0], None, 1, manner, workers)
             for level, ratio in zip(levels[:2], (1, 2), strict=False):
-                stage = _searched(level, stage, ratio, plan, workers)
+                stage = _searched(level, stage, ratio, manner, workers)
         starts.append((stage, levels, scales))
     stage, levels, scales = max(starts, key=lambda each: each[0].trust.mean())
     for level, begin, end in feedback.shares(levels[2:], [level.target.size for level in levels[2:]]):
         with feedback.step(begin, end):
-            stage = _searched(level, stage, 2, plan, workers)
-    return _finished(stage.search, levels[-1], scales, plan, workers)
+            stage = _searched(level, stage, 2, manner, workers)
+    return _finished(stage.search, levels[-1], scales, manner, workers)
 
 
-def _zooms(target: tuple[int, ...], source: tuple[int, ...], plan: Plan) -> list[tuple[float, float]]:
+def _zooms(target: tuple[int, ...], source: tuple[int, ...], manner: Labeling) -> list[tuple[float, float]]:
     """How to reduce each picture: alike, as suits a crop, or to one size, as suits a resized copy."""
-    pixels, least = PIXELS[plan.effort], 2 * plan.size
+    pixels, least = PIXELS[manner.effort], 2 * manner.size
     own, other = (scale_for(shape, pixels, least) for shape in (target, source))
     common, zoom = max(own, other), math.sqrt(source[0] * source[1] / (target[0] * target[1]))
     zooms = []
     if common == 1 or min(*target[:2], *source[:2]) / common >= least - 1e-6:
         zooms.append((common, common))
-    if tuple(plan.transforms.scale) != (1, 1) and abs(math.log(zoom)) > math.log(SAME_ZOOM):
+    if tuple(manner.transforms.scale) != (1, 1) and abs(math.log(zoom)) > math.log(SAME_ZOOM):
         smaller = min(own, other)
         scales = smaller * max(1 / zoom, 1), smaller * max(zoom, 1)
         if min(min(target[:2]) / scales[0], min(source[:2]) / scales[1]) >= least:
@@ -150,10 +146,10 @@ def _pyramid(finest: Level, size: int) -> list[Level]:
     return levels
 
 
-def _prepared(level: Level, light: tuple[Array, Array] | None, plan: Plan) -> Search:
+def _prepared(level: Level, light: tuple[Array, Array] | None, manner: Labeling) -> Search:
     """Until the light is known, tones are left out."""
-    size, transforms = plan.size, plan.transforms
-    target, source = level.target, np.pad(level.source, [(plan.margin,) * 2] * 2 + [(0, 0)], "edge")
+    size, transforms = manner.size, manner.transforms
+    target, source = level.target, np.pad(level.source, [(manner.margin,) * 2] * 2 + [(0, 0)], "edge")
     weight = TONE_WEIGHT if light or not transforms.relights else 0
     gain, bias = light or (np.ones(3), np.zeros(3))
     dtype = np.uint8 if 7 * size * size <= MAX_BYTES else np.float32
@@ -168,47 +164,47 @@ def _prepared(level: Level, light: tuple[Array, Array] | None, plan: Plan) -> Se
     space = space_for(Shifts(a, b, size), transforms, allowed, channels)
     if not (allowed := roomy(space, allowed)).any():
         raise InputError("is too large for a patch to fit in the example. Allow less.", "patch_scale")
-    patches = Spots.of(listed, 1 if plan.exact or listed.size < DENSE_PIXELS else 2)
-    taste = Taste() if plan.exact else Taste(FLOOR * size**2, coherence=COHERENCE)
+    patches = Spots.of(listed, 1 if manner.exact or listed.size < DENSE_PIXELS else 2)
+    taste = Taste() if manner.exact else Taste(FLOOR * size**2, coherence=COHERENCE)
     return Search.of(space, patches, Rules(allowed.view(np.uint8)), taste)
 
 
-def _searched(level: Level, coarser: Stage | None, ratio: int, plan: Plan, workers: Workers) -> Stage:
-    search = _prepared(level, coarser.light if coarser else None, plan)
-    here, margin, half = centers_of(search), plan.margin * (1 + 1j), 0.5 + 0.5j
+def _searched(level: Level, coarser: Stage | None, ratio: int, manner: Labeling, workers: Workers) -> Stage:
+    search = _prepared(level, coarser.light if coarser else None, manner)
+    here, margin, half = centers_of(search), manner.margin * (1 + 1j), 0.5 + 0.5j
     if coarser:
         prior = continued(coarser.search, (here + half) / ratio - half)
         prior = prior._replace(centers=(prior.centers - margin + half) * ratio - half + margin)
     else:
         middles = [complex(*side.shape[1::-1]) / 2 for side in level]
         prior = Landings(here - middles[0] + middles[1] + margin, 1 + 0 * here, 1j + 0 * here)
-    if plan.exact:
+    if manner.exact:
         exhaust(search, workers)
     else:
-        start(search, workers, plan.seed, prior.table(plan.size, plan.transforms))
+        start(search, workers, manner.seed, prior.table(manner.size, manner.transforms))
         passes = COARSE_PASSES if search.patches.numbers.size < COARSE_PIXELS else FINE_PASSES
-        sweep(search, passes if coarser else FIRST_PASSES, plan.seed, workers)
-    search = search._replace(space=smoothed(search.space), taste=Taste(FLOOR * plan.size**2))
+        sweep(search, passes if coarser else FIRST_PASSES, manner.seed, workers)
+    search = search._replace(space=smoothed(search.space), taste=Taste(FLOOR * manner.size**2))
     measure(search, workers)
     if coarser:
-        _prefer(search, prior, COARSER_EDGE, plan, workers)
+        _prefer(search, prior, COARSER_EDGE, manner, workers)
     trust = _trusted(search, level.target)
-    if (view := _view(search, trust, plan.seed)) is not None:
-        search = _lenient(search, plan)
+    if (view := _view(search, trust, manner.seed)) is not None:
+        search = _lenient(search, manner)
         measure(search, workers)
-        _prefer(search, view, VIEW_EDGE, plan, workers)
+        _prefer(search, view, VIEW_EDGE, manner, workers)
         trust = _trusted(search, level.target)
-        _prefer(search, _bent(view, search, trust), SMOOTH_EDGE, plan, workers)
-    return Stage(search, trust, _light(search, trust, level, plan))
+        _prefer(search, _bent(view, search, trust), SMOOTH_EDGE, manner, workers)
+    return Stage(search, trust, _light(search, trust, level, manner))
 
 
-def _lenient(search: Search, plan: Plan) -> Search:
+def _lenient(search: Search, manner: Labeling) -> Search:
     """Once places are known, tones need only be roughly right: light never changes alike everywhere."""
     if isinstance(search.space, Shifts):
         return search
     channels = search.space.channels
     bias = channels.bias.copy()
-    bias[3:7] = TONE_WEIGHT * min(plan.transforms.bias, UNEVEN_LIGHT)
+    bias[3:7] = TONE_WEIGHT * min(manner.transforms.bias, UNEVEN_LIGHT)
     return search._replace(space=search.space._replace(channels=channels._replace(bias=bias)))
 
 
@@ -217,15 +213,15 @@ def _on_grid(search: Search, values: Array) -> Array:
     return values.reshape(search.patches.numbers[0, ::spacing, ::spacing].shape)
 
 
-def _prefer(search: Search, offered: Landings, edge: float, plan: Plan, workers: Workers) -> None:
+def _prefer(search: Search, offered: Landings, edge: float, manner: Labeling, workers: Workers) -> None:
     """Take the offered matches wherever they, and those round them, cost at most `edge` times as much."""
     rival = Search.of(search.space, search.patches, search.rules, search.taste)
-    table = offered.table(plan.size, plan.transforms)
-    start(rival, workers, plan.seed, table)
+    table = offered.table(manner.size, manner.transforms)
+    start(rival, workers, manner.seed, table)
     measure(rival, workers)
     fits = _on_grid(search, (rival.table.corners == table.corners).all(axis=(1, 2)))
     excess = _on_grid(search, np.log(rival.table.costs / search.table.costs / edge)) * fits
-    around = ndimage.uniform_filter(excess, plan.size // search.patches.spacing | 1)
+    around = ndimage.uniform_filter(excess, manner.size // search.patches.spacing | 1)
     taken = (fits & (around + excess <= 0)).ravel()
     for own, other in zip(search.table, rival.table, strict=True):
         own[taken] = other[taken]
@@ -234,13 +230,10 @@ def _prefer(search: Search, offered: Landings, edge: float, plan: Plan, workers:
 def _trusted(search: Search, target: Array) -> Array:
     """Matches of patches with some detail, that fit, and that agree with their neighbors over some area."""
     size, spacing = search.space.size, search.patches.spacing
-    means, squares = (ndimage.uniform_filter(target[..., :3] ** n, size, axes=(0, 1)) for n in (1, 2))
-    variance = looked_up((squares - means**2).sum(axis=2), centers_of(search))
+    variance = looked_up(patch_variances(target[..., :3], size).sum(axis=2), centers_of(search))
     fits = (variance > LEAST_VARIANCE) & (search.table.costs[:, 0] / size**2 < MISFIT * variance + 2 * FLOOR)
-    sound, (centers, across, down) = (
-        _on_grid(search, fits),
-        (_on_grid(search, x) for x in landings_of(search)),
-    )
+    sound = _on_grid(search, fits)
+    centers, across, down = (_on_grid(search, x) for x in landings_of(search))
     for axis, step in ((0, down), (1, across)):
         sound &= np.abs(centers + step * spacing - np.roll(centers, -1, axis)) < AGREEMENT
     pieces = ndimage.label(sound)[0]
@@ -256,7 +249,7 @@ def _view(search: Search, trust: Array, seed: int) -> Landings | None:
     landed = landings_of(search).at((picked, 0))
     flip = 1 if np.median((landed.across.conj() * landed.down).imag) > 0 else -1
     unit = max(max(search.space.target.grid) / VIEW_SIDE, 1)
-    points, there = np.c_[here.real, here.imag] / unit, landed.centers / unit
+    points, there = points_at(here) / unit, landed.centers / unit
     matrix = fitted_homography(points[picked], np.c_[flip * there.real, there.imag], rng)
     if matrix is None:
         return None
@@ -267,10 +260,8 @@ def _view(search: Search, trust: Array, seed: int) -> Landings | None:
 
 def _bent(view: Landings, search: Search, trust: Array) -> Landings:
     """The view, moved as the trusted matches of the smallest neighborhood that has enough of them are."""
-    strays, known = (
-        _on_grid(search, landings_of(search).centers[:, 0] - view.centers),
-        _on_grid(search, trust),
-    )
+    strays = _on_grid(search, landings_of(search).centers[:, 0] - view.centers)
+    known = _on_grid(search, trust)
     weights = known / (1 + np.abs(strays)) ** 2
     planes = np.array([strays.real * weights, strays.imag * weights, weights, known])
     moves = np.zeros(strays.shape, complex)
@@ -280,32 +271,35 @@ def _bent(view: Landings, search: Search, trust: Array) -> Landings:
     return view._replace(centers=view.centers + moves.ravel())
 
 
-def _light(search: Search, trust: Array, level: Level, plan: Plan) -> tuple[Array, Array]:
+def _light(search: Search, trust: Array, level: Level, manner: Labeling) -> tuple[Array, Array]:
     """The change of light over the whole picture, as far as the transforms allow it."""
     if trust.mean() < LEAST_TRUSTED:
         return np.ones(3), np.zeros(3)
-    there = landings_of(search).centers[trust, 0] - plan.margin * (1 + 1j)
+    there = landings_of(search).centers[trust, 0] - manner.margin * (1 + 1j)
     a, b = looked_up(level.target, centers_of(search)[trust])[:, :3], looked_up(level.source, there)[:, :3]
-    gain = ((a.std(axis=0) + 1) / (b.std(axis=0) + 1)).clip(*plan.transforms.gain)
-    return gain, np.median(a - gain * b, axis=0).clip(-plan.transforms.bias, plan.transforms.bias)
+    gain = ((a.std(axis=0) + 1) / (b.std(axis=0) + 1)).clip(*manner.transforms.gain)
+    return gain, np.median(a - gain * b, axis=0).clip(-manner.transforms.bias, manner.transforms.bias)
 
 
 def _finished(
-    sparse: Search, level: Level, scales: tuple[float, float], plan: Plan, workers: Workers
+    sparse: Search, level: Level, scales: tuple[float, float], manner: Labeling, workers: Workers
 ) -> Counterparts:
     """With a match for every patch."""
     listed = np.ones(sparse.patches.numbers.shape, bool)
     search = Search.of(sparse.space, Spots.of(listed), sparse.rules)
     landed = continued(sparse, centers_of(search))
-    table = landed.table(plan.size, plan.transforms)
+    table = landed.table(manner.size, manner.transforms)
     table.corners[...] = table.corners.clip(0, np.subtract(sparse.rules.allowed.shape[::-1], 1))
-    start(search, workers, plan.seed, table)
+    start(search, workers, manner.seed, table)
     measure(search, workers)
-    columns, shapes = lit_columns(search, workers), [(len(side), side.shape[1]) for side in level]
+    columns, shapes = (
+        lit_columns(search, of_channels(3), workers),
+        [(len(side), side.shape[1]) for side in level],
+    )
     for name, side in zip("yx", shapes[1], strict=True):
-        columns[name] = (columns[name] - plan.margin).clip(0, side - plan.size)
-    field = Field(plan.size, shapes[0], shapes[1], search.patches.places[:, :2], columns)
-    centers = (landed.centers + (0.5 - plan.margin) * (1 + 1j)) * scales[1] - (0.5 + 0.5j)
+        columns[name] = (columns[name] - manner.margin).clip(0, side - manner.size)
+    field = Field(manner.size, shapes[0], shapes[1], search.patches.places[:, :2], columns)
+    centers = (landed.centers + (0.5 - manner.margin) * (1 + 1j)) * scales[1] - (0.5 + 0.5j)
     parts = centers, landed.across * scales[1] / scales[0], landed.down * scales[1] / scales[0]
     landings = Landings(*(part.reshape(listed.shape[1:]).astype(np.complex64) for part in parts))
     return Counterparts(field, landings, scales[0])

@@ -42,7 +42,7 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Clones(Findings):
-    clones: tuple[Clone, ...]
+    clones: list[Clone]
     _pairs: tuple[tuple[Part, Part], ...]
 
     @property

@@ -8,6 +8,7 @@ from pmedit.analysis.objects.result import Sightings
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array, check_finite, check_picture
 from pmedit.core.regions import region_of
 from pmedit.core.transforms import Transforms, chosen
@@ -77,7 +78,6 @@ def find_object(
 
     from pmedit.analysis.objects.locating import Wanted, by_patches, exactly
     from pmedit.analysis.objects.sought import sought_in
-    from pmedit.analysis.objects.suspects import Ways
     from pmedit.engine.workers import Workers
 
     sought, wanted = sought_in(template, region, scene, changes), Wanted(min_score, max_matches)
@@ -85,5 +85,5 @@ def find_object(
         if search == "exact":
             field, found = exactly(sought, wanted, workers)
         else:
-            field, found = by_patches(sought, wanted, Ways(patch_size, effort, seed), workers)
+            field, found = by_patches(sought, wanted, Manner.of(effort, search, seed, patch_size), workers)
     return Sightings(field, scene, *sought.reported(found))

@@ -7,7 +7,7 @@ import numpy as np
 from pmedit.analysis.symmetry.result import Symmetries
 from pmedit.core import feedback, options
 from pmedit.core.declare import Help, Input, command
-from pmedit.core.field import PLACE, Field
+from pmedit.core.field import Field
 from pmedit.core.picture import Array, check_finite, check_picture
 
 LATTICE_PIXELS, MIRROR_PIXELS = 130_000, (70_000, 18_000)  # of the copies that are searched
@@ -30,8 +30,7 @@ def find_symmetry(
 
     small = miniature(image, scale_for(image.shape, LATTICE_PIXELS, LEAST_SIDE))
     if min(small.shape) < LEAST_SIDE or np.ptp(small.colors, axis=(0, 1)).max() < LEAST_RANGE:
-        unmatched = np.zeros((0, 2), np.int32), {name: np.zeros((0, 1)) for name in PLACE}
-        return Symmetries(Field(1, small.shape, small.shape, *unmatched), image, [], [])
+        return Symmetries(Field._unmatched(1, small.shape, small.shape), image, [], [])
 
     from pmedit.analysis.symmetry.lattices import lattices_of
     from pmedit.analysis.symmetry.mirrors import axes_of

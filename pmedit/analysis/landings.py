@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.columns import Columns, columns_of, table_of
+from pmedit.analysis.columns import columns_of, table_of
 from pmedit.core import feedback
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms
@@ -13,7 +13,6 @@ from pmedit.engine.rules import ANYWHERE
 from pmedit.engine.search import Pass, Search, improve
 from pmedit.engine.spaces import smoothed
 from pmedit.engine.table import Table
-from pmedit.engine.vote import lights
 from pmedit.engine.workers import Workers
 
 
@@ -84,12 +83,3 @@ def sweep(search: Search, passes: int, seed: int, workers: Workers, reach: int =
                 workers,
                 Pass(derive(seed, turn), turn % 2 == 1, reach, 2, last or not turn),
             )
-
-
-def lit_columns(search: Search, workers: Workers) -> Columns:
-    """A field's columns, with the light of the first three channels if matches have poses."""
-    columns = columns_of(search.table)
-    if "rotation" in columns:
-        gain, bias = lights(search.space, search.patches, search.table, workers)
-        columns |= {"gain": gain[..., :3].copy(), "bias": bias[..., :3].copy()}
-    return columns

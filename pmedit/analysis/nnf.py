@@ -10,6 +10,7 @@ from pmedit.core.clips import check_suited, is_clip, masks_for
 from pmedit.core.declare import Help, Input, Output, command
 from pmedit.core.errors import OptionError
 from pmedit.core.field import Field
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms, chosen
 
@@ -84,7 +85,7 @@ def nnf(
     if descriptor == "zernike" and changes.any:
         raise OptionError("zernike ignores rotation by itself, and takes no transforms.", "descriptor")
 
-    from pmedit.analysis.nearest.matching import Plan, match
+    from pmedit.analysis.nearest.matching import match
     from pmedit.analysis.nearest.pairs import Patch, frames_in, pair_of, pictures_of, prior_of
     from pmedit.core.regions import region_of
 
@@ -95,4 +96,4 @@ def nnf(
     regions = [region_of(frame, each, *shapes) for frame, each in zip(frames_in(a), masks, strict=True)]
     pair = pair_of(a, b, regions, copy_from, Patch(patch_size, depth), k, radius, descriptor, changes)
     prior = None if init is None else prior_of(init, pair)
-    return match(pair, Plan(search == "exact", effort, iterations, seed), prior, threads)
+    return match(pair, Manner.of(effort, search, seed), iterations, prior, threads)

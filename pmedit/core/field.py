@@ -10,8 +10,6 @@ import numpy as np
 from pmedit.core.errors import InputError
 from pmedit.core.picture import Array
 
-FORMAT_VERSION = 1
-
 # Each column, with what it holds for a patch that has no match.
 PLACE = {"x": -1, "y": -1, "distance": np.inf}
 POSE = {"rotation": 0, "scale": 1, "stretch": 1, "mirrored": False}
@@ -64,7 +62,7 @@ class Field:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return *_corners(self.target_shape, self.patch_size, self._frames), self._columns["x"].shape[1]
+        return *corner_counts(self.target_shape, self.patch_size, self._frames), self._columns["x"].shape[1]
 
     @property
     def patch_frames(self) -> int:
@@ -118,6 +116,13 @@ class Field:
     def source(self) -> Array | None:
         return self._optional("source")
 
+    @staticmethod
+    def _unmatched(size: int, target: tuple[int, ...], source: tuple[int, ...]) -> "Field":
+        columns = {name: np.zeros((0, 1), type(blank)) for name, blank in PLACE.items()}
+        return Field(
+            size, (target[0], target[1]), (source[0], source[1]), np.zeros((0, 2), np.int32), columns
+        )
+
     def _still(self) -> "Field":
         """Between clips, the part for the first frame that has a match."""
         if not self._frames:
@@ -125,82 +130,6 @@ class Field:
         first = self._patches[:, 2] == self._patches[:1, 2]
         columns = {name: column[first] for name, column in self._columns.items()}
         return Field(self.patch_size, self.target_shape, self.source_shape, self._patches[first, :2], columns)
-
-    def _to_arrays(self) -> dict[str, Array]:
-        """What a field file holds."""
-        arrays = {
-            name: np.array(getattr(self, name)) for name in ("patch_size", "target_shape", "source_shape")
-        }
-        arrays |= {name: self._column(name) for name in self._columns}
-        if self._region is not None:
-            arrays |= {"region": self._region, "origin": np.array(self._origin)}
-        if self._intact is not None:
-            arrays["intact"] = self._intact
-        if self._weave is not None:
-            arrays["weave"] = np.array(self._weave, float)
-        if self._frames:
-            arrays["frames"] = np.array(self._frames)
-        if self._further_shapes:
-            arrays["further_shapes"] = np.array(self._further_shapes)
-        return {"format_version": np.array(FORMAT_VERSION), **arrays}
-
-    @staticmethod
-    def _from_arrays(arrays: Mapping[str, Array]) -> "Field":
-        """The field that `_to_arrays` described. Nothing in the arrays is trusted."""
-
-        def malformed(name: str) -> InputError:
-            return InputError(f"is not a whole pmedit field: its '{name}' is missing or malformed.")
-
-        def take(name: str, kinds: str, shape: tuple[int, ...], axes: int) -> Array:
-            array = arrays.get(name)
-            if array is None or array.dtype.kind not in kinds or array.ndim != axes:
-                raise malformed(name)
-            if array.shape[: len(shape)] != shape or 0 in array.shape[len(shape) :]:
-                raise malformed(name)
-            return array
-
-        def pair(name: str, least: int) -> tuple[int, int]:
-            first, second = take(name, "iu", (2,), 1).tolist()
-            if min(first, second) < least:
-                raise malformed(name)
-            return first, second
-
-        if (version := int(take("format_version", "iu", (), 0))) > FORMAT_VERSION:
-            raise InputError(f"has format version {version}, which needs a newer pmedit.")
-        if (size := int(take("patch_size", "iu", (), 0))) < 1:
-            raise malformed("patch_size")
-        target, source = pair("target_shape", 1), pair("source_shape", 1)
-        frames = tuple(take("frames", "iu", (3,), 1).tolist()) if "frames" in arrays else ()
-        if frames and not (1 <= frames[0] == min(frames) and "t" in arrays and "region" not in arrays):
-            raise malformed("frames")
-        distance = take("distance", "f", _corners(target, size, frames), 3 + bool(frames))
-        matched = np.isfinite(distance[..., 0])
-        names = [
-            *PLACE,
-            *(POSE | LIGHT if "rotation" in arrays else ()),
-            *sorted({"source", "t"} & arrays.keys()),
-        ]
-        columns = {
-            name: take(name, "biuf", distance.shape, distance.ndim + (name in LIGHT))[matched]
-            for name in names
-        }
-        for name, column in columns.items():
-            if not np.isfinite(column).all() or (name in ("scale", "stretch") and (column <= 0).any()):
-                raise malformed(name)
-        region, origin = (
-            (take("region", "b", target, 2), pair("origin", 0)) if "region" in arrays else (None, (0, 0))
-        )
-        further = take("further_shapes", "iu", (), 2).tolist() if "further_shapes" in arrays else []
-        patches = np.argwhere(matched)[:, ::-1]
-        intact = take("intact", "b", target, 2) if "intact" in arrays else None
-        weave = None
-        if "weave" in arrays:
-            wraps, least, most, bias = take("weave", "f", (len(Weave._fields),), 1).tolist()
-            if not (0 < least <= most < np.inf and 0 <= bias < np.inf):
-                raise malformed("weave")
-            weave = Weave(bool(wraps), least, most, bias)
-        edit = region, origin, tuple(map(tuple, further)), intact, weave, frames
-        return Field(size, target, source, patches, columns, *edit)
 
     def _optional(self, name: str) -> Array | None:
         return self._column(name) if name in self._columns else None
@@ -220,6 +149,13 @@ class Field:
         return f"<Field of {len(self._patches)} patches, size {self.patch_size}, k={self.shape[-1]}>"
 
 
-def _corners(shape: tuple[int, int], size: int, frames: tuple[int, ...]) -> tuple[int, ...]:
+def corner_counts(shape: tuple[int, int], size: int, frames: tuple[int, ...]) -> tuple[int, ...]:
     """How many patches there are along each axis."""
     return *([frames[1] - frames[0] + 1] if frames else []), *(max(side - size + 1, 0) for side in shape)
+
+
+def foreign() -> InputError:
+    """For a field that is replayed on pictures that it does not fit."""
+    return InputError(
+        "copies from outside the picture or its sources. Give those that it was made with.", "field"
+    )

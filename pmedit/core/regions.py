@@ -17,10 +17,8 @@ from pmedit.core.masks import as_mask
 from pmedit.core.options import TOLERANCE
 from pmedit.core.picture import Array, is_cmyk, white
 
-__all__ = ["as_mask", "bounds", "grown", "region_of"]
-
-Window = tuple[slice, slice]
-EVERYWHERE: Window = (slice(None), slice(None))
+Box = tuple[slice, slice]
+EVERYWHERE: Box = (slice(None), slice(None))
 
 # Lossy files leave opaque pixels a little short of full alpha.
 NEARLY_OPAQUE = 0.98
@@ -44,7 +42,7 @@ def region_of(
     """
     size = image.shape[0], image.shape[1]
 
-    def parts() -> Iterator[tuple[str, str, Window, Array]]:
+    def parts() -> Iterator[tuple[str, str, Box, Array]]:
         """Each with its option, and what to say if it turns out to be empty."""
         if mask is not None:
             yield "mask", "is blank", EVERYWHERE, as_mask(mask, size, "mask")
@@ -79,7 +77,7 @@ def region_of(
     return grown(~region if invert else region, grow)
 
 
-def bounds(region: Array, margin: int = 0) -> Window:
+def bounds(region: Array, margin: int = 0) -> Box:
     """The box round a region that is not empty, and as much of a margin as the picture has."""
     rows, columns = (np.flatnonzero(region.any(axis=axis)) for axis in (1, 0))
     down, across = (
@@ -114,7 +112,7 @@ def _gaps_in_columns(region: Array, limit: int) -> Array:
     return gaps
 
 
-def _window(left: float, top: float, right: float, bottom: float, size: tuple[int, int]) -> Window:
+def _window(left: float, top: float, right: float, bottom: float, size: tuple[int, int]) -> Box:
     """The picture's pixels whose centers are within these edges."""
 
     def span(start: float, end: float, length: int) -> slice:
@@ -127,20 +125,20 @@ def _centers(span: slice) -> Array:
     return np.arange(span.start, span.stop) + 0.5
 
 
-def _rectangle(box: Sequence[float], size: tuple[int, int]) -> tuple[Window, Array]:
+def _rectangle(box: Sequence[float], size: tuple[int, int]) -> tuple[Box, Array]:
     x, y, width, height = box
     window = _window(x, y, x + width, y + height, size)
     return window, np.ones([span.stop - span.start for span in window], bool)
 
 
-def _ellipse(box: Sequence[float], size: tuple[int, int]) -> tuple[Window, Array]:
+def _ellipse(box: Sequence[float], size: tuple[int, int]) -> tuple[Box, Array]:
     x, y, width, height = box
     rows, columns = window = _window(x, y, x + width, y + height, size)
     down, across = 2 * (_centers(rows) - y) / height - 1, 2 * (_centers(columns) - x) / width - 1
     return window, across**2 <= 1 - down[:, None] ** 2
 
 
-def _polygon(corners: Sequence[float], size: tuple[int, int]) -> tuple[Window, Array]:
+def _polygon(corners: Sequence[float], size: tuple[int, int]) -> tuple[Box, Array]:
     """Filled wherever the outline winds round, so that a lasso that crosses itself leaves no gap."""
     points = np.reshape(corners, (-1, 2))
     (left, top), (right, bottom) = points.min(axis=0), points.max(axis=0)

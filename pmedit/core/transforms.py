@@ -28,6 +28,7 @@ class Transforms(NamedTuple):
         return self.resamples or self.mirror or self.relights
 
 
+NONE = Transforms()
 WIDEST = Transforms(180, (0.125, 8), 4, True, (0.01, 100), 255)
 
 

@@ -8,6 +8,7 @@ from pydantic import Field
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError
+from pmedit.core.manner import Manner
 from pmedit.core.picture import check_picture
 from pmedit.edits.result import Result
 
@@ -41,7 +42,7 @@ def collage(
 
     from pmedit.edits.layouts.cells import cells_for
     from pmedit.edits.layouts.collaging import joined
-    from pmedit.edits.layouts.mending import care_for
 
     rows = cells_for([picture.shape[:2] for picture in pictures], str(size) if size else None, columns)
-    return joined(pictures, rows, care_for(patch_size, rows[0][0].shape, effort, search, seed), threads)
+    manner = Manner.of(effort, search, seed, patch_size).sized(rows[0][0].shape, "image")
+    return joined(pictures, rows, manner, threads)

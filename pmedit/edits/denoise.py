@@ -56,19 +56,21 @@ def denoise(
     if patch_size and patch_size > min(shape[1:3]):
         raise smaller_than_patch(shape[1:], patch_size, "image")
 
-    from pmedit.edits.noise.averaging import Scope, foretell
+    from pmedit.edits.noise.averaging import Denoising, foretell
     from pmedit.edits.noise.denoising import denoised
 
     span = 0 if reel is None else SPAN[effort]
-    scope = Scope(radius, patch_size, effort, search == "exact", seed, patch_frames or 1, span)
+    manner = Denoising.of(effort, search, seed, patch_size).but(
+        depth=patch_frames or 1, radius=radius, span=span
+    )
     if method == "global":
         idle = {"seed": seed, "effort": effort != "normal" and reel is None, "search": search != "patchmatch"}
         for name in filter(idle.get, idle):
             warn("has no effect on the global method.", name)
-        foretell(shape, scope, threads)
+        foretell(shape, manner, threads)
     if reel is None:
-        return denoised(image, sigma, method, scope, threads)
+        return denoised(image, sigma, method, manner, threads)
     from pmedit.edits.clips.denoising import denoised_takes
     from pmedit.edits.clips.pending import result_of
 
-    return result_of(image, reel, partial(denoised_takes, reel, sigma, method, scope, threads))
+    return result_of(image, reel, partial(denoised_takes, reel, sigma, method, manner, threads))

@@ -10,6 +10,7 @@ from pmedit.core import options
 from pmedit.core.clips import check_length, check_suited, is_clip, masks_for, reel_of
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
+from pmedit.core.manner import Manner
 from pmedit.core.parsing import numbers
 from pmedit.core.picture import Array, check_picture
 from pmedit.core.regions import region_of
@@ -108,18 +109,15 @@ def fill(
             raise OptionError("is missing. Say what to remove with a mask or a shape.", "mask")
         return found
 
-    from pmedit.edits.fills.completion import Manner
-
-    manner = Manner(changes, effort, search == "exact", seed)
+    manner = Manner.of(effort, search, seed, patch_size, changes, patch_frames)
     if is_clip(image):
         from pmedit.edits.clips.filling import filled_takes
         from pmedit.edits.clips.pending import result_of
-        from pmedit.edits.clips.uncovering import Ways
 
-        reel, ways = reel_of(image, "image"), Ways(manner, patch_size, patch_frames)
+        reel = reel_of(image, "image")
         check_length(len(reel), patch_frames, "image")
         masks = masks_for(mask, reel.shape, "mask")
-        return result_of(image, reel, partial(filled_takes, reel, masks, region_in, ways, threads))
+        return result_of(image, reel, partial(filled_takes, reel, masks, region_in, manner, threads))
     check_picture(image, "image")
 
     from pmedit.edits.fills.filling import fill_scene

@@ -73,15 +73,17 @@ def meld(
         raise OptionError("is missing. Say what to take from the source with a mask or a shape.", "mask")
 
     from pmedit.edits.melds.cloning import Graft, grafted
-    from pmedit.edits.melds.parties import ways_for
+    from pmedit.edits.melds.parties import Melding
     from pmedit.edits.melds.stitching import stitched
     from pmedit.engine.workers import Workers
 
-    ways = ways_for(changes, patch_size, target.shape, effort, search, seed, is_cmyk(target))
+    manner = (
+        Melding.of(effort, search, seed, patch_size, changes).sized(target.shape).but(cmyk=is_cmyk(target))
+    )
     graft = Graft(source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt)
     with Workers(threads) as workers:
         return (
-            stitched(graft, target, ways, workers)
+            stitched(graft, target, manner, workers)
             if mode == "stitch"
-            else grafted(graft, target, mode, ways, workers)
+            else grafted(graft, target, mode, manner, workers)
         )

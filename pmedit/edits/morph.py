@@ -53,9 +53,13 @@ def morph(
     check_picture(b, "b")
 
     from pmedit.edits.melds.morphing import morphed
-    from pmedit.edits.melds.parties import ways_for
+    from pmedit.edits.melds.parties import Melding
     from pmedit.engine.workers import Workers
 
-    ways = ways_for(changes, patch_size, a.shape, effort, search, seed, is_cmyk(richest([a, b])))
+    manner = (
+        Melding.of(effort, search, seed, patch_size, changes)
+        .sized(a.shape)
+        .but(cmyk=is_cmyk(richest([a, b])))
+    )
     with Workers(threads) as workers:
-        return Animation(*morphed(a, b, frames, ways, workers), fps or USUAL_FPS)
+        return Animation(*morphed(a, b, frames, manner, workers), fps or USUAL_FPS)

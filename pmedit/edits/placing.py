@@ -8,8 +8,8 @@ import numpy as np
 from pmedit.core.errors import InputError, OptionError, dimensions
 from pmedit.core.limits import check_size
 from pmedit.core.picture import Array
-from pmedit.core.regions import bounds
-from pmedit.edits.plates import Box, resampled
+from pmedit.core.regions import Box, bounds
+from pmedit.edits.plates import resampled
 
 
 class Placement(NamedTuple):

@@ -11,10 +11,10 @@ from pmedit.core.feedback import warn
 from pmedit.core.limits import check_size
 from pmedit.core.masks import as_mask
 from pmedit.core.picture import Array, cast, check_finite, layers, transparent_pixels
+from pmedit.core.regions import Box
 from pmedit.edits.canvas import extended, frame_of
 from pmedit.engine.features import Features
 
-Box = tuple[slice, slice]
 LEAST_SAMPLE = 24
 FLAT = 0.03  # a deviation below this share of the mean tells nothing of a gain
 
@@ -54,7 +54,7 @@ def resized_plane(plane: Array, shape: tuple[int, ...]) -> Array:
 
 
 def resampled(values: Array, shape: tuple[int, ...]) -> Array:
-    """A mask or other (H, W) values at another size, each from the nearest."""
+    """A mask or other values at another size, each from the nearest."""
     for axis, count in enumerate(shape):
         side = values.shape[axis]
         values = (

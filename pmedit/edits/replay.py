@@ -50,7 +50,7 @@ def replay(
             pixels = woven(field, lit(image, "image", field._weave)[0], workers)
         elif field._intact is None:
             plate, _ = plate_of(image, field._origin, field._region)
-            pixels = carry_out(field, field._region, plate, sources, workers)
+            pixels = carry_out(field, plate, sources, workers)
         else:
             pixels = move(
                 field, [whole_plate(each, "image") for each in (image, *(s.pixels for s in sources))], workers

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
+from pmedit.core.manner import Manner
 from pmedit.core.parsing import numbers
 from pmedit.core.picture import Array, check_picture
 from pmedit.core.regions import region_of
@@ -68,10 +69,9 @@ def reshuffle(
     if region is None:
         raise OptionError("is missing. Say what to move with a mask or a shape.", "mask")
 
-    from pmedit.edits.layouts.mending import care_for
     from pmedit.edits.layouts.reshuffling import reshuffled
     from pmedit.edits.placing import placement
 
     place = placement(region, by, at, scale or (1, 1), image.shape)
-    care = care_for(patch_size, image.shape, effort, search, seed)
-    return reshuffled(image, region, place, leave, protect, line, care, threads)
+    manner = Manner.of(effort, search, seed, patch_size).sized(image.shape, "image")
+    return reshuffled(image, region, place, leave, protect, line, manner, threads)

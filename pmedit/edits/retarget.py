@@ -8,7 +8,8 @@ from pmedit.core import options
 from pmedit.core.clips import check_suited, is_clip, reel_of
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, OptionError, dimensions
-from pmedit.core.picture import Array, check_picture
+from pmedit.core.manner import Manner
+from pmedit.core.picture import Array, check_picture, metadata_of
 from pmedit.core.sizes import aspect_ratio, shape_for, shape_within
 from pmedit.edits.result import Result
 
@@ -60,23 +61,21 @@ def retarget(
         raise OptionError("cannot go with --size. Give one of the two.", "aspect")
     if not (size or aspect or frames):
         raise OptionError("is missing. Give it, or --aspect.", "size")
-    whole = reel_of(image, "image").shape[1:3] if is_clip(image) else image.shape[:2]
+    reel = reel_of(image, "image") if is_clip(image) else None
+    whole = reel.shape[1:3] if reel else image.shape[:2]
     if aspect:
-        pixel = image.metadata.pixel_aspect if hasattr(image, "metadata") else 1
+        pixel = (reel.metadata if reel else metadata_of(image)).pixel_aspect
         shape = shape_within(aspect_ratio(aspect) / pixel, whole, even=is_clip(image))
     else:
         shape = shape_for(str(size or "100%x100%"), whole, even=is_clip(image))
     if crop and (shape[0] > whole[0] or shape[1] > whole[1]):
         raise InputError(f"cannot cut {dimensions(shape)} out of {dimensions(whole)}.", "crop")
 
-    from pmedit.edits.layouts.mending import care_for
     from pmedit.edits.layouts.retargeting import retargeted
 
-    care = care_for(patch_size, whole, effort, search, seed)
+    manner = Manner.of(effort, search, seed, patch_size, patch_frames=patch_frames).sized(whole, "image")
     if is_clip(image):
         from pmedit.edits.clips.retargeting import Order, retargeted_clip
 
-        return retargeted_clip(
-            image, Order(shape, protect, remove, line, crop, frames, patch_frames), care, threads
-        )
-    return retargeted(image, shape, protect, remove, line, crop, care, threads)
+        return retargeted_clip(image, Order(shape, protect, remove, line, crop, frames), manner, threads)
+    return retargeted(image, shape, protect, remove, line, crop, manner, threads)

@@ -8,6 +8,7 @@ from pmedit.core import options
 from pmedit.core.clips import is_clip, reel_of
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array, check_picture
 from pmedit.edits.result import Tapestry
 
@@ -31,7 +32,6 @@ def tapestry(
         raise InputError("is a single picture, and a tapestry needs a clip.", "video")
 
     from pmedit.edits.clips.tapestries import woven
-    from pmedit.edits.layouts.mending import care_for
 
-    care = care_for(patch_size, (height // 2, height // 2), effort, search, seed)
-    return woven(reel_of(video, "video"), height, levels, care, threads)
+    manner = Manner.of(effort, search, seed, patch_size).sized((height // 2, height // 2), "video")
+    return woven(reel_of(video, "video"), height, levels, manner, threads)

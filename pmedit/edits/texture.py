@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, OptionError, dimensions
+from pmedit.core.manner import USUAL_SIZE, Manner
 from pmedit.core.picture import Array, check_finite, check_picture, smaller_than_patch
 from pmedit.core.sizes import shape_for
 from pmedit.core.transforms import Transforms, chosen
@@ -13,7 +14,6 @@ from pmedit.edits.result import Result
 USUAL_TRANSFORMS = Transforms(
     rotation=180, scale=(0.85, 1.15), stretch=1.1, mirror=True, gain=(0.8, 1.25), bias=10
 )
-PATCH_SIZE = 7
 
 
 @command(example="pmedit texture bricks.jpg --size 1024x1024 --tile -o out/wall.png")
@@ -55,19 +55,18 @@ def texture(
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
     changes = chosen(USUAL_TRANSFORMS, transforms, search, *limits)
     check_picture(sample, "sample")
-    if (patch_size or PATCH_SIZE) > min(sample.shape[:2]):
-        raise smaller_than_patch(sample.shape, patch_size or PATCH_SIZE, "sample")
+    if (patch_size or USUAL_SIZE) > min(sample.shape[:2]):
+        raise smaller_than_patch(sample.shape, patch_size or USUAL_SIZE, "sample")
     guides = _paired(sample_guide, output_guide)
     shape = guides[1].shape[:2] if guides and not size else shape_for(str(size or "200%x200%"), sample.shape)
     if guides:
         _check_guide(guides[0], "sample_guide", sample.shape, "the sample")
         _check_guide(guides[1], "output_guide", shape, "--size")
 
-    from pmedit.edits.layouts.mending import care_for
     from pmedit.edits.textures.texturing import Order, textured
 
-    care = care_for(patch_size, sample.shape, effort, search, seed)
-    return textured(sample, Order(shape, tile, method == "grow", patch_size, guides, changes), care, threads)
+    manner = Manner.of(effort, search, seed, patch_size, changes)
+    return textured(sample, Order(shape, tile, method == "grow", guides), manner, threads)
 
 
 def _paired(sample_guide: Array | None, output_guide: Array | None) -> tuple[Array, Array] | None:

@@ -55,13 +55,13 @@ def transfer_labels(
             raise smaller_than_patch(picture.shape, patch_size, about)
     _check_labels(labels, example)
 
-    from pmedit.analysis.counterparts import Plan, counterparts
+    from pmedit.analysis.counterparts import Labeling, counterparts
     from pmedit.edits.polling import polled
     from pmedit.engine.workers import Workers
 
-    plan = Plan(changes, patch_size, effort, search == "exact", seed)
+    manner = Labeling.of(effort, search, seed, patch_size, changes)
     with feedback.step(0, 0.7), Workers(threads) as workers:
-        found = counterparts(image, example, plan, workers)
+        found = counterparts(image, example, manner, workers)
     with feedback.step(0.7, 1):
         carried = polled(np.asarray(labels), found, image.shape[:2])
     if isinstance(labels, Picture):  # its tags, such as an orientation, are about the example

@@ -60,10 +60,10 @@ def warp(
     if to is None and not pull:
         raise OptionError("is missing. Give the new outline, or points to pull.", "to")
 
-    from pmedit.edits.melds.parties import ways_for
+    from pmedit.edits.melds.parties import Melding
     from pmedit.edits.melds.warping import reshaped
     from pmedit.engine.workers import Workers
 
-    ways = ways_for(changes, patch_size, image.shape, effort, search, seed, is_cmyk(image))
+    manner = Melding.of(effort, search, seed, patch_size, changes).sized(image.shape).but(cmyk=is_cmyk(image))
     with Workers(threads) as workers:
-        return reshaped(image, region, to, pull, ways, workers)
+        return reshaped(image, region, to, pull, manner, workers)

@@ -45,10 +45,8 @@ def _mismatch(
             found[unsigned(y), unsigned(x)] = added(gap * gap)
     for y in range(height):
         for step in range(-BLUR, BLUR + 1):
-            row, weight = (
-                min(max(y + step, 0), height - 1),
-                single(BLUR + 1 - abs(step)) / single(BLUR + 1) ** 4,
-            )
+            row = min(max(y + step, 0), height - 1)
+            weight = single(BLUR + 1 - abs(step)) / single(BLUR + 1) ** 4
             for x in range(width):
                 squares[unsigned(y), unsigned(x)] += found[unsigned(row), unsigned(x)] * weight
     for y in range(height):

@@ -78,10 +78,8 @@ def _refine(search: Search, found: Array, first: int, last: int) -> None:
                 gap, (across, down) = _row(b, x, y + row, t) - load(a.data, start), _slopes(a, start)
                 gaps, squares = gaps + gap, squares + gap * gap
                 xs, ys = xs + gap * (across - mean_x), ys + gap * (down - mean_y)
-            misfit, whole = (
-                added(squares) - added(gaps) ** 2 / SIDE**2,
-                (xx + DAMPING) * (yy + DAMPING) - xy * xy,
-            )
+            misfit = added(squares) - added(gaps) ** 2 / SIDE**2
+            whole = (xx + DAMPING) * (yy + DAMPING) - xy * xy
             dx = ((yy + DAMPING) * added(xs) - xy * added(ys)) / whole
             dy = ((xx + DAMPING) * added(ys) - xy * added(xs)) / whole
             x -= min(max(dx, -LONGEST_STEP), LONGEST_STEP)

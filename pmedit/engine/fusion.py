@@ -115,10 +115,8 @@ def _load(
         for dx, dy in poisson.STEPS:
             there = fusion.voters.find(x + dx, y + dy, t)
             if there >= 0:
-                free, link = (
-                    hole.find(x + dx, y + dy, t) >= 0,
-                    abs(dy) * len(fusion.colors) + min(here, there),
-                )
+                free = hole.find(x + dx, y + dy, t) >= 0
+                link = abs(dy) * len(fusion.colors) + min(here, there)
                 total += load(fusion.colors, there * LANES) if free else canvas.pixel(x + dx, y + dy, t)
                 total -= color + load(fusion.slopes, link * LANES) * (dx + dy)
         store(colors, i * LANES, color)

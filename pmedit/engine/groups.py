@@ -55,10 +55,8 @@ def filtered(noisy: Array, pilot: Array | None, variances: Array, groups: Groups
     planes = (
         Features.of(each[..., None], np.float32) for each in (noisy, noisy[:0] if pilot is None else pilot)
     )
-    bases, (sums, weights) = (
-        np.array([cosines(SIDE), cosines(SIDE).T]),
-        (np.zeros(noisy.shape, np.float32) for _ in range(2)),
-    )
+    bases = np.array([cosines(SIDE), cosines(SIDE).T])
+    sums, weights = (np.zeros(noisy.shape, np.float32) for _ in range(2))
     sieve = Sieve(next(planes), next(planes), np.float32(1e-6) + variances, bases, WINDOW, sums, weights)
     (count, k), done = groups.table.costs.shape, [0]
 

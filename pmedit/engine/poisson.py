@@ -31,10 +31,8 @@ class Grid(NamedTuple):
     @classmethod
     def blank(cls, count: int) -> "Grid":
         neighbors, links = np.zeros((count, 4), np.int32), np.zeros((count, 4), np.float32)
-        (rim, screen), (values, loads) = (
-            np.zeros((2, count), np.float32),
-            np.zeros((2, count, LANES), np.float32),
-        )
+        rim, screen = np.zeros((2, count), np.float32)
+        values, loads = np.zeros((2, count, LANES), np.float32)
         return cls(neighbors, links, rim, screen, np.zeros(count, np.int32), values, loads)
 
 

@@ -127,14 +127,10 @@ def overhang(match: Match, size: int) -> int:
     """How many pixels a match reads beyond the square at its corner, on its worst side."""
     first, across, down = footprint(match, size)
     x, y, last = first.x - match.x * ONE, first.y - match.y * ONE, size - 1
-    left, right = (
-        -x - last * (min(across.x, 0) + min(down.x, 0)),
-        x + last * (max(across.x, 0) + max(down.x, 0) - ONE),
-    )
-    top, bottom = (
-        -y - last * (min(across.y, 0) + min(down.y, 0)),
-        y + last * (max(across.y, 0) + max(down.y, 0) - ONE),
-    )
+    left = -x - last * (min(across.x, 0) + min(down.x, 0))
+    right = x + last * (max(across.x, 0) + max(down.x, 0) - ONE)
+    top = -y - last * (min(across.y, 0) + min(down.y, 0))
+    bottom = y + last * (max(across.y, 0) + max(down.y, 0) - ONE)
     return max(left, right, top, bottom, 0) + ONE - 1 >> BITS
 
 

@@ -95,10 +95,8 @@ def _ballots(level: Level) -> list[Ballot]:
 
 def _inherit(level: Level, coarser: Level, found: list[Search], workers: Workers) -> list[Table]:
     """Give the canvas the coarser level's tones, and return its matches at this scale."""
-    ratio, (t, y, x) = (
-        coarser.scale / level.scale,
-        np.unravel_index(np.flatnonzero(level.free), level.free.shape),
-    )
+    ratio = coarser.scale / level.scale
+    t, y, x = np.unravel_index(np.flatnonzero(level.free), level.free.shape)
     rows, columns = (under(level.free.shape[axis], ratio, coarser.free.shape[axis]) for axis in (1, 2))
     level.canvas.records[t, y, x] = coarser.canvas.records[t, rows[y], columns[x]]
     priors = []

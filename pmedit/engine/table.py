@@ -62,9 +62,7 @@ class Table(NamedTuple):
                 self.poses[i, rank, part] = self.poses[i, rank - 1, part]
             rank -= 1
         self.costs[i, rank] = cost
-        self.corners[i, rank, 0], self.corners[i, rank, 1], self.corners[i, rank, 2] = (
-            match.x,
-            match.y,
-            match.t,
-        )
+        self.corners[i, rank, 0] = match.x
+        self.corners[i, rank, 1] = match.y
+        self.corners[i, rank, 2] = match.t
         return rank

@@ -27,10 +27,8 @@ def wash(band: Spots, loads: Array, region: Array, reach: float, limits: Array) 
     Many small seams can add up to a glow, so on that grid each channel levels off at its limit.
     """
     screen, (_, y, x), (height, width), channels = reach**-2, band.where, region.shape, len(limits)
-    outside, sides = (
-        band.numbers == 0,
-        [((y + dy).clip(0, height - 1), (x + dx).clip(0, width - 1)) for dx, dy in poisson.STEPS],
-    )
+    outside = band.numbers == 0
+    sides = [((y + dy).clip(0, height - 1), (x + dx).clip(0, width - 1)) for dx, dy in poisson.STEPS]
     # The band is solved alone first. What flows out of it is smooth enough to load the coarse grid with.
     alone = poisson.solve(band, outside, loads, screen, 2)[:, :channels]
     edges = [np.flatnonzero(outside[0][side] & region[side]) for side in sides]

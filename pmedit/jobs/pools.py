@@ -49,12 +49,10 @@ def reports_of(batch: Batch) -> Iterator[Report]:
 
 
 def _in_order(batch: Batch, pool: Pool) -> Iterator[Report]:
-    waiting, flying, done, told = (
-        enumerate(batch),
-        dict[Future[Report], tuple[int, Job]](),
-        dict[int, Report](),
-        0,
-    )
+    waiting = enumerate(batch)
+    flying = dict[Future[Report], tuple[int, Job]]()
+    done = dict[int, Report]()
+    told = 0
     while told < len(batch):
         while len(flying) < pool.room() and (entry := next(waiting, None)):
             flying[pool.submit(entry[1])] = entry

@@ -155,11 +155,9 @@ def _with_folders_opened(job: Job) -> Job:
 
 
 def _reported(job: Job, work: Callable[[Job, Staging, Report], None]) -> Report:
-    report, start, staging = (
-        Report(job.title, job.all_inputs, subject=job.paths(job.subject)[0]),
-        time.perf_counter(),
-        Staging(),
-    )
+    report = Report(job.title, job.all_inputs, subject=job.paths(job.subject)[0])
+    start = time.perf_counter()
+    staging = Staging()
 
     def named(about: str | None) -> str | None:
         return (report.step or job).in_users_words(staging.destination(about))

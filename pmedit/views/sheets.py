@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from pmedit.analysis.findings import Findings
-from pmedit.analysis.nnf import Matches
+from pmedit.analysis.nearest.result import Matches
 from pmedit.core.color import as_srgb
 from pmedit.core.field import Field
 from pmedit.core.picture import Array, has_alpha, layers, like

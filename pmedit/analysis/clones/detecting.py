@@ -6,15 +6,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.alignment import project
 from pmedit.analysis.clones.proofs import Proof, proven
 from pmedit.analysis.clones.suspects import PATCH, Hunt, Suspect, moved, turned
 from pmedit.analysis.clones.twins import points_of
 from pmedit.analysis.columns import columns_of
 from pmedit.analysis.detect_clone import Clone, Clones, Part
+from pmedit.analysis.homographies import project
+from pmedit.analysis.planes import points_at
 from pmedit.core import feedback
 from pmedit.core.color import LUMA, as_srgb, split_alpha
-from pmedit.core.field import PLACE, Field
+from pmedit.core.field import Field
 from pmedit.core.limits import check_memory
 from pmedit.core.picture import Array, check_finite, is_cmyk
 from pmedit.core.regions import bounds
@@ -46,7 +47,7 @@ def clones_in(image: Array, least_area: int, hunt: Hunt) -> Clones:
             examine(turned(gray, hunt))
     proofs.sort(key=lambda proof: -proof.score)
     pairs = [(_part(proof.region, proof.box), _twin(proof, gray.shape)) for proof in proofs]
-    clones = tuple(_described(proof, pair) for proof, pair in zip(proofs, pairs, strict=True))
+    clones = [_described(proof, pair) for proof, pair in zip(proofs, pairs, strict=True)]
     return Clones(_field(search, proofs, pairs, gray.shape, hunt), image, clones, tuple(pairs))
 
 
@@ -74,7 +75,7 @@ def _as_suspect(proof: Proof) -> Suspect:
 def _explains(proof: Proof, suspect: Suspect) -> bool:
     """Whether much of a suspect lies in this copy or its source, and goes to the other."""
     step = len(suspect.places) // 50 + 1
-    ends = [np.c_[each.real, each.imag][::step] for each in (suspect.places, suspect.matches)]
+    ends = [points_at(each)[::step] for each in (suspect.places, suspect.matches)]
     for places, matches in (ends, ends[::-1]):
         x, y = (places - (proof.box[1].start, proof.box[0].start)).T
         inside = ndimage.map_coordinates(proof.region, [y, x], order=0)
@@ -136,9 +137,7 @@ def _field(
     """Each patch's match in the rest of the picture; in a copy and its source, the place in the other."""
     sides = shape[0], shape[1]
     if search is None:
-        return Field(
-            PATCH, sides, sides, np.zeros((0, 2), np.int32), {name: np.zeros((0, 1)) for name in PLACE}
-        )
+        return Field._unmatched(PATCH, shape, shape)
     last = np.subtract(shape[::-1], PATCH)
     for proof, pair in zip(proofs[::-1], pairs[::-1], strict=True):
         for part, matrix in zip(pair, (proof.matrix, np.linalg.inv(proof.matrix)), strict=True):

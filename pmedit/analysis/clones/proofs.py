@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from pmedit.analysis.alignment import project, shift
 from pmedit.analysis.clones.suspects import Suspect
 from pmedit.analysis.clones.twins import (
     COARSE,
@@ -21,8 +20,9 @@ from pmedit.analysis.clones.twins import (
     refined,
     twins_in,
 )
+from pmedit.analysis.homographies import project, shift
 from pmedit.core.picture import Array
-from pmedit.core.regions import Window, bounds, grown
+from pmedit.core.regions import Box, bounds, grown
 
 HINT = 0.35  # the most misfit for a pixel to belong to a copy
 REGULAR, REGULAR_PROOF = 0.5, 0.04  # what correlates this well with itself must fit this well
@@ -36,7 +36,7 @@ GLANCE, MARGIN = 32, 48  # how much of a suspect is looked at first, each way; a
 
 class Proof(NamedTuple):
     matrix: Array  # affine, from the region to its twin
-    box: Window
+    box: Box
     region: Array  # within the box
     score: float
 
@@ -89,17 +89,17 @@ def proven(gray: Array, suspect: Suspect, least_area: int, gap: int) -> Proof | 
     return Proof(matrix, box, seed, score) if exact or ratio <= _allowance(gray[box], seed) else None
 
 
-def _marked(points: Array, box: Window) -> Array:
+def _marked(points: Array, box: Box) -> Array:
     mask = np.zeros([side.stop - side.start for side in box], bool)
     mask[points[:, 1] - box[0].start, points[:, 0] - box[1].start] = True
     return mask
 
 
-def _holds(box: Window, other: Window) -> bool:
+def _holds(box: Box, other: Box) -> bool:
     return all(own.start <= its.start and its.stop <= own.stop for own, its in zip(box, other, strict=True))
 
 
-def _is_exact(gray: Array, box: Window, seed: Array, matrix: Array) -> bool:
+def _is_exact(gray: Array, box: Box, seed: Array, matrix: Array) -> bool:
     return bool(
         np.percentile(misfit(twins_in(gray, box, matrix, 0), seed, RAW)[seed].clip(max=1), 30) < 2 * EXACT
     )
@@ -146,11 +146,9 @@ def _guess(suspect: Suspect) -> tuple[Array, Array] | None:
         move = complex(np.median(misses.real), np.median(misses.imag))
         kept = np.abs(misses - move) <= max(3 * np.median(np.abs(misses - move)), 2)
         if turned:  # its own shape says more of its spin, the larger it is
-            ours, theirs, prior = (
-                flipped[kept] - flipped[kept].mean(),
-                matches[kept] - matches[kept].mean(),
-                30 * kept.sum(),
-            )
+            ours = flipped[kept] - flipped[kept].mean()
+            theirs = matches[kept] - matches[kept].mean()
+            prior = 30 * kept.sum()
             spin = (np.vdot(ours, theirs) + prior * spin) / (np.vdot(ours, ours).real + prior)
     if not 1 / WILDEST < abs(spin) < WILDEST:
         return None
@@ -162,7 +160,7 @@ def _guess(suspect: Suspect) -> tuple[Array, Array] | None:
     return matrix if turned else np.rint(matrix), np.c_[places.real, places.imag].astype(np.intp)
 
 
-def _apart(box: Window, matrix: Array, gap: int) -> Array:
+def _apart(box: Box, matrix: Array, gap: int) -> Array:
     """A mirror's axis and a turn's center are their own twins."""
     y, x = np.ogrid[box]
     (a, b, c), (d, e, f) = (matrix - np.eye(3))[:2]
@@ -174,7 +172,7 @@ def _joined(mask: Array, known: Array) -> Array:
     return (np.bincount(labels[known], minlength=count + 1) > 0)[labels] & mask
 
 
-def _exact(gray: Array, box: Window, matrix: Array, known: Array) -> tuple[Array, Array, float]:
+def _exact(gray: Array, box: Box, matrix: Array, known: Array) -> tuple[Array, Array, float]:
     """The region, the pixels that prove it, and their misfit. Equal pixels give its outline to the pixel."""
     twins = twins_in(gray, box, matrix, 0)
     ratios = misfit(twins, known, RAW)
@@ -195,7 +193,7 @@ def _level(twins: Twins, known: Array) -> Array:
     return ndimage.grey_opening((np.abs(gap - np.median(gap[known])) < 0.05) & twins.valid, 3)
 
 
-def _alike(gray: Array, box: Window, matrix: Array, known: Array, gap: int) -> tuple[Array, Array, float]:
+def _alike(gray: Array, box: Box, matrix: Array, known: Array, gap: int) -> tuple[Array, Array, float]:
     fine, coarse = (misfit(twins_in(gray, box, matrix, lens.blur), known, lens) for lens in (FINE, COARSE))
     ratios = np.where(_apart(box, matrix, gap), np.minimum(fine, coarse), np.inf)
     hinted = ndimage.maximum_filter(fine < HINT, 5) | ndimage.maximum_filter(coarse < HINT, 9)

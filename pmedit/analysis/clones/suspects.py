@@ -11,10 +11,11 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from pmedit.analysis.motion.tracks import grid
 from pmedit.analysis.nearest.descriptors import MIDDLE, zernike_moments
-from pmedit.analysis.nearest.matching import Plan, by_passes
+from pmedit.analysis.nearest.matching import by_passes
+from pmedit.analysis.planes import grid
 from pmedit.core import feedback
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array
 from pmedit.engine.features import Features
 from pmedit.engine.patches import Spots
@@ -73,10 +74,8 @@ def moved(gray: Array, scale: int, hunt: Hunt) -> tuple[Search | None, list[Susp
     agree = np.ones(shape, bool)
     agree[:, 1:] &= (np.diff(x, axis=1) == 1) & (np.diff(y, axis=1) == 0)
     agree[1:] &= (np.diff(y, axis=0) == 1) & (np.diff(x, axis=0) == 0)
-    middle, corners = (
-        (PATCH - 1) / 2 * (1 + 1j),
-        _cornerness(level)[PATCH // 2 :, PATCH // 2 :][: shape[0], : shape[1]],
-    )
+    middle = (PATCH - 1) / 2 * (1 + 1j)
+    corners = _cornerness(level)[PATCH // 2 :, PATCH // 2 :][: shape[0], : shape[1]]
     pieces = (
         (u + 1j * v + middle, x[v, u] + 1j * y[v, u] + middle)
         for v, u in _pieces(agree, corners, gray.size, hunt)
@@ -117,11 +116,9 @@ def turned(gray: Array, hunt: Hunt) -> Iterator[Suspect]:
 
 def _support(matches: Array, spins: Array, mirrored: bool) -> Array:
     """How many of the discs round each have matches where its own match and turn say that they should."""
-    reach, (height, width), support = (
-        max(max(map(abs, each)) for each in AROUND),
-        matches.shape,
-        np.zeros(matches.shape, np.int8),
-    )
+    reach = max(max(map(abs, each)) for each in AROUND)
+    height, width = matches.shape
+    support = np.zeros(matches.shape, np.int8)
     padded = np.pad(matches, reach, constant_values=np.inf)
     for dx, dy in AROUND:
         step = complex(dx, -dy if mirrored else dy) * SPACING
@@ -147,12 +144,8 @@ def _searched(
     )
     # Between them, the patches that are listed and those that the tree holds must meet at every offset.
     effort = "best" if hunt.effort == "best" or spacing > 1 else "draft"
-    deque(
-        by_passes(
-            search, Plan(False, effort, 5 if hunt.effort == "best" else 2, hunt.seed), None, hunt.workers
-        ),
-        0,
-    )
+    passes = 5 if hunt.effort == "best" else 2
+    deque(by_passes(search, Manner(effort, False, hunt.seed), passes, None, hunt.workers), 0)
     return search
 
 

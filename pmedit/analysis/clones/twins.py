@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.alignment import project
+from pmedit.analysis.homographies import project
 from pmedit.core.picture import Array
-from pmedit.core.regions import Window
+from pmedit.core.regions import Box
 
 
 class Lens(NamedTuple):
@@ -32,18 +32,18 @@ STEPS, SAMPLES = 4, 1000
 class Twins(NamedTuple):
     """A window of the picture, and what a transform lays on it."""
 
-    box: Window
+    box: Box
     own: Array
     other: Array
     valid: Array
 
 
-def points_of(region: Array, box: Window) -> Array:
+def points_of(region: Array, box: Box) -> Array:
     """The x and y in the picture of a box's true pixels."""
     return np.argwhere(region)[:, ::-1] + (box[1].start, box[0].start)
 
 
-def box_round(points: Array, margin: int, shape: tuple[int, ...]) -> Window:
+def box_round(points: Array, margin: int, shape: tuple[int, ...]) -> Box:
     (left, top), (right, bottom) = (
         np.clip(each, 0, np.subtract(shape[::-1], 1)).astype(int).tolist()
         for each in (points.min(axis=0) - margin, points.max(axis=0) + margin)
@@ -58,7 +58,7 @@ def _blurred(gray: Array, points: Array, blur: float) -> tuple[Array, Array]:
     return part, (points - (box[1].start, box[0].start)).T[::-1]
 
 
-def twins_in(gray: Array, box: Window, matrix: Array, blur: float) -> Twins:
+def twins_in(gray: Array, box: Box, matrix: Array, blur: float) -> Twins:
     (rows, columns), shape = box, gray[box].shape
     ends = np.array([(x, y) for x in (columns.start, columns.stop - 1) for y in (rows.start, rows.stop - 1)])
     own, at = _blurred(gray, ends, blur)
@@ -71,7 +71,7 @@ def twins_in(gray: Array, box: Window, matrix: Array, blur: float) -> Twins:
     )
 
 
-def refined(gray: Array, box: Window, region: Array, matrix: Array, turned: bool) -> Array:
+def refined(gray: Array, box: Box, region: Array, matrix: Array, turned: bool) -> Array:
     """Gauss-Newton steps on the pixels, with a gain and a bias. What does not fit counts less and less."""
     points = points_of(region, box)
     points, matrix = points[:: len(points) // SAMPLES + 1], matrix.copy()
@@ -118,11 +118,9 @@ def misfit(twins: Twins, known: Array, lens: Lens) -> Array:
     gap -= np.median(gap[known & valid])
     tone = ndimage.uniform_filter(gap, lens.window)
     errors = (ndimage.uniform_filter(gap**2, lens.window) - 0.9 * tone**2).clip(min=0)
-    padded, side, least = (
-        np.pad(own, lens.aside, "reflect" if min(own.shape) > lens.aside else "edge"),
-        lens.aside,
-        np.inf,
-    )
+    padded = np.pad(own, lens.aside, "reflect" if min(own.shape) > lens.aside else "edge")
+    side = lens.aside
+    least = np.inf
     slant = round(side * 0.71)
     for dx, dy in ((side, 0), (0, side), (slant, slant), (slant, -slant)):
         change = padded[side + dy :, side + dx :][: len(own), : own.shape[1]] - own

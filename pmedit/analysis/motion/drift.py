@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.motion.tracks import PATCH, TASTE, Finder, Track, enlarged, grid, looked_up
+from pmedit.analysis.motion.tracks import PATCH, TASTE, Finder, Track
+from pmedit.analysis.planes import enlarged, grid, looked_up
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.chance import derive
@@ -30,11 +31,9 @@ def drift(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> Track:
     scale = levels[0][0].scale
     for a, b in levels:
         shape = a.cover.shape[1:]
-        moves, scale, places = (
-            enlarged(moves, scale / a.scale, shape) * (scale / a.scale),
-            a.scale,
-            grid(shape),
-        )
+        moves = enlarged(moves, scale / a.scale, shape) * (scale / a.scale)
+        scale = a.scale
+        places = grid(shape)
         across, down = (np.minimum(each, each.max() - each) / 2 for each in (places.real, places.imag))
         for turn in range(ROUNDS):
             seen = Features.of(looked_up(b.features.pixels[0], places + moves)[None])

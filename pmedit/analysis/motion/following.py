@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.alignment import fitted_homography, project
+from pmedit.analysis.alignment import fitted_homography
+from pmedit.analysis.homographies import project
 from pmedit.analysis.motion.drift import drift
-from pmedit.analysis.motion.tracks import FLOOR, PATCH, TASTE, Finder, Track, enlarged, grid, looked_up
+from pmedit.analysis.motion.tracks import FLOOR, PATCH, TASTE, Finder, Track
+from pmedit.analysis.planes import enlarged, grid, looked_up, nearest, patch_variances, points_at
 from pmedit.core import feedback
 from pmedit.core.picture import Array
 from pmedit.engine.chance import derive
@@ -111,9 +113,11 @@ def _matches(
         x, y, turn, scale = search.table.poses[:, 0, :4].T
         moves, spins = moves + x + 1j * y, np.log(scale) - 1j * np.radians(turn)
     colors = a.features.pixels[0, ..., : palette.colors].astype(np.float32)
-    means, squares = (ndimage.uniform_filter(each, PATCH, axes=(0, 1)) for each in (colors, colors**2))
     costs = search.table.costs.reshape(allowed.shape[1:]) / PATCH**2
-    fits = costs < (2 if prior else MISFIT) * (squares - means**2).sum(axis=2)[middle, middle] + 4 * FLOOR
+    fits = (
+        costs
+        < (2 if prior else MISFIT) * patch_variances(colors, PATCH).sum(axis=2)[middle, middle] + 4 * FLOOR
+    )
     moves, spins = (
         np.pad(each.reshape(fits.shape).astype(np.complex64), PATCH // 2, "edge") for each in (moves, spins)
     )
@@ -134,11 +138,11 @@ def _completed(moves: Array, spins: Array, trust: Array) -> Track:
     """What has no trusted match moves as its neighbors do, and most as those do that are background."""
     places, rng = grid(moves.shape), np.random.default_rng(0)
     picked = rng.choice(np.flatnonzero(trust), 1000)
-    matrix = fitted_homography(_pairs(places.flat[picked]), _pairs((places + moves).flat[picked]), rng)
+    matrix = fitted_homography(points_at(places.flat[picked]), points_at((places + moves).flat[picked]), rng)
     usual = (
         0 * places
         if matrix is None
-        else (project(matrix, _pairs(places.ravel())) @ (1, 1j)).reshape(places.shape) - places
+        else (project(matrix, points_at(places.ravel())) @ (1, 1j)).reshape(places.shape) - places
     )
     weights = trust / (1 + np.abs(moves - usual)) ** 2
     own = _spread(moves - usual, weights, trust, 1.5)
@@ -146,15 +150,9 @@ def _completed(moves: Array, spins: Array, trust: Array) -> Track:
     spins = np.where(front, *(_spread(spins, trust & side, trust & side, 6) for side in (front, ~front)))
     # At the edge of a thing a mean of two motions would be neither, and scatter its pixels.
     steep = ndimage.maximum_filter(np.abs(np.gradient(own)).max(axis=0) > STEEP, 3)
-    nearest = tuple(
-        ndimage.distance_transform_edt(steep & ~steep.all(), return_distances=False, return_indices=True)
-    )
-    own, spins = own[nearest], spins[nearest]
+    calm = nearest(~steep | steep.all())
+    own, spins = own[calm], spins[calm]
     return Track((usual + own).astype(np.complex64), spins, np.floor(np.log2(1 + np.abs(own) / 2)))
-
-
-def _pairs(places: Array) -> Array:
-    return np.c_[places.real, places.imag]
 
 
 def _spread(values: Array, weights: Array, trust: Array, finest: float) -> Array:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmedit.analysis.planes import grid
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.describe import Palette
@@ -36,21 +37,3 @@ class Finder(NamedTuple):
     transforms: Transforms
     seed: int
     workers: Workers
-
-
-def grid(shape: tuple[int, ...]) -> Array:
-    return (np.arange(shape[1]) + 1j * np.arange(shape[0])[:, None]).astype(np.complex64)
-
-
-def looked_up(values: Array, places: Array) -> Array:
-    rows, columns = (np.rint(each).astype(np.intp) for each in (places.imag, places.real))
-    return values[rows.clip(0, len(values) - 1), columns.clip(0, values.shape[1] - 1)]
-
-
-def enlarged(values: Array, ratio: float, shape: tuple[int, ...]) -> Array:
-    """On a grid that is finer by this ratio, interpolated linearly."""
-    for axis, count in enumerate(shape):
-        places = ((np.arange(count, dtype=np.float32) + 0.5) / ratio - 0.5).clip(0, values.shape[axis] - 1)
-        low, part = places.astype(np.intp), np.expand_dims(places % 1, 1 - axis)
-        values = values.take(low, axis) * (1 - part) + values.take(low + 1, axis, mode="clip") * part
-    return values

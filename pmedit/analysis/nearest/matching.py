@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from pmedit.analysis.nearest.result import Matches, Snapshot
 from pmedit.core import feedback
 from pmedit.core.errors import InputError
 from pmedit.core.field import PLACE, Field
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array, cast, layers, like
 from pmedit.engine.chance import derive
 from pmedit.engine.enrichment import enrichment
@@ -36,19 +36,16 @@ TREE_SPACING = {"draft": 4, "normal": 2, "best": 1}
 SNAPSHOT_SIDE = 240
 
 
-class Plan(NamedTuple):
-    exact: bool
-    effort: str
-    iterations: int | None
-    seed: int
-
-
-def match(pair: Pair, plan: Plan, prior: Table | None, threads: int | None) -> Matches:
+def match(
+    pair: Pair, manner: Manner, passes: int | None, prior: Table | None, threads: int | None
+) -> Matches:
     search, stride = pair.search, max(pair.search.patches.numbers.shape) // SNAPSHOT_SIDE + 1
     shown = search.patches.numbers[0, ::stride, ::stride].ravel() - 1
     shown = shown[shown >= 0]
     with Workers(threads) as workers:
-        steps = _exactly(search, workers) if plan.exact else by_passes(search, plan, prior, workers)
+        steps = (
+            _exactly(search, workers) if manner.exact else by_passes(search, manner, passes, prior, workers)
+        )
         history = tuple(_snapshot(pair, shown) for _ in steps)
         columns = columns_of(search.table) | (_light(pair, workers) if pair.transforms.any else {})
     rebuild = partial(_reconstruct, pair, threads)
@@ -76,20 +73,22 @@ def _exactly(search: Search, workers: Workers) -> Iterator[None]:
     yield
 
 
-def by_passes(search: Search, plan: Plan, prior: Table | None, workers: Workers) -> Iterator[None]:
+def by_passes(
+    search: Search, manner: Manner, passes: int | None, prior: Table | None, workers: Workers
+) -> Iterator[None]:
     """Yields at the start and after each pass. A prior is merged in late, lest it trap the search."""
-    tree = _tree(search, plan, workers)
+    tree = None if passes == 0 else _tree(search, manner, workers)
     simple = tree and search.table.costs.shape[1] == 1 and not search.rules.gap
     usual = POSED_PASSES if isinstance(search.space, Warps) else PASSES if simple else PLAIN_PASSES
-    count = usual[plan.effort] if plan.iterations is None else plan.iterations
+    count = usual[manner.effort] if passes is None else passes
     quick, careful = (search._replace(space=change(search.space)) for change in (hasty, smoothed))
-    start(search, workers, plan.seed, prior if count < 2 else None)
+    start(search, workers, manner.seed, prior if count < 2 else None)
     _check_whole(search)
     measure(quick if count else careful, workers)
     yield
     for turn, begin, end in feedback.shares(range(count)):
         with feedback.step(begin, end):
-            sweep = Pass(derive(plan.seed, turn), turn % 2 == 1, 1 if tree and turn == 1 else ANYWHERE)
+            sweep = Pass(derive(manner.seed, turn), turn % 2 == 1, 1 if tree and turn == 1 else ANYWHERE)
             if isinstance(search.space, Warps):  # guesses are dear, and with so many ranges few are lucky
                 sweep = sweep._replace(thinning=2)
             hints = prior if turn == 1 else None
@@ -107,12 +106,12 @@ def by_passes(search: Search, plan: Plan, prior: Table | None, workers: Workers)
         yield
 
 
-def _tree(search: Search, plan: Plan, workers: Workers) -> Tree | None:
+def _tree(search: Search, manner: Manner, workers: Workers) -> Tree | None:
     """A tree knows nothing of transforms or of a radius."""
     space, rules = search.space, search.rules
-    if isinstance(space, Warps) or rules.radius < ANYWHERE or plan.iterations == 0:
+    if isinstance(space, Warps) or rules.radius < ANYWHERE:
         return None
-    return plant(space, rules.allowed, TREE_SPACING[plan.effort], workers)
+    return plant(space, rules.allowed, TREE_SPACING[manner.effort], workers)
 
 
 def _check_whole(search: Search) -> None:

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.alignment import jacobians, project
+from pmedit.analysis.homographies import enlarging, jacobians, project
 from pmedit.analysis.objects.exhaustive import least_differences, pixel_field
 from pmedit.analysis.objects.posing import Stencil, View, models_for
-from pmedit.analysis.objects.sought import Found, Sought, enlarging
-from pmedit.analysis.objects.suspects import Suspects, Ways, levels_for, suspects_at
+from pmedit.analysis.objects.sought import Found, Sought
+from pmedit.analysis.objects.suspects import Suspects, levels_for, suspects_at
 from pmedit.core import feedback
 from pmedit.core.field import Field
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array
 from pmedit.engine.workers import Workers
 
@@ -44,15 +45,15 @@ class Candidate(NamedTuple):
     suspects: Suspects
 
 
-def by_patches(sought: Sought, wanted: Wanted, ways: Ways, workers: Workers) -> tuple[Field, list[Found]]:
+def by_patches(sought: Sought, wanted: Wanted, manner: Manner, workers: Workers) -> tuple[Field, list[Found]]:
     """The field of the level with the likeliest match, and the matches."""
     candidates: list[Candidate] = []
-    levels, fields = levels_for(sought, ways.patch_size), []
+    levels, fields = levels_for(sought, manner.size), []
     for level, begin, end in feedback.shares(levels, [level.shrink**-2 for level in levels]):
         with feedback.step(0.9 * begin, 0.9 * end):
-            suspects = suspects_at(sought, level, ways, workers)
+            suspects = suspects_at(sought, level, manner, workers)
             fields.append(suspects.field)
-            candidates += _screened(sought, suspects, SCREENED[ways.effort])
+            candidates += _screened(sought, suspects, SCREENED[manner.effort])
     candidates.sort(key=lambda candidate: -candidate.score)
 
     found: list[Found] = []
@@ -72,7 +73,7 @@ def by_patches(sought: Sought, wanted: Wanted, ways: Ways, workers: Workers) -> 
         # With a low limit nearly everything passes, which is no reason to go on.
         misses = 0 if match and sound and match.score >= PROMISING / 2 else misses + 1
         found += [match] if match and sound else []
-        if misses >= PATIENCE[ways.effort]:
+        if misses >= PATIENCE[manner.effort]:
             break
     distinct: list[Found] = []
     for match in sorted(found, key=lambda match: -match.score):
@@ -100,10 +101,8 @@ def exactly(sought: Sought, wanted: Wanted, workers: Workers) -> tuple[Field, li
 
 def _screened(sought: Sought, suspects: Suspects, count: int) -> Iterator[Candidate]:
     """Refine and score many suspects at once, at the size that was searched."""
-    stencil, view = (
-        Stencil(sought, suspects.level.ratio),
-        View(suspects.scene, enlarging(suspects.level.shrink)),
-    )
+    stencil = Stencil(sought, suspects.level.ratio)
+    view = View(suspects.scene, enlarging(suspects.level.shrink))
     least = count * math.sqrt(math.prod(suspects.scene.shape[:2]) / SCREENED_PIXELS)
     for first in range(0, len(suspects.matrices), BATCH):
         fits = [suspects.matrices[first : first + BATCH]]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from pmedit.analysis.alignment import project
-from pmedit.analysis.objects.sought import Sought, enlarging, reduced
+from pmedit.analysis.homographies import enlarging, project
+from pmedit.analysis.objects.sought import Sought, reduced
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms
 

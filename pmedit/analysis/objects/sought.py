@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
-from scipy import ndimage
 
-from pmedit.analysis.alignment import jacobians, project
+from pmedit.analysis.homographies import jacobians, project
 from pmedit.analysis.objects.result import Sighting
+from pmedit.analysis.planes import nearest
 from pmedit.core.color import as_srgb, split_alpha
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.picture import Array, at_depth, is_cmyk, like, white
@@ -99,9 +99,7 @@ def sought_in(template: Array, region: Array | None, scene: Array, transforms: T
         raise InputError(message, "template")
     _check_room(mask, scene.shape, transforms)
     if not mask.all():  # or what lies outside would seep in as the template is reduced
-        pixels = pixels[
-            tuple(ndimage.distance_transform_edt(~mask, return_distances=False, return_indices=True))
-        ]
+        pixels = pixels[nearest(mask)]
     if not shown.all():
         scenery = np.where(shown[..., None], scenery, np.uint8(128))
     corners = _corners(template.shape) - (box[1].start, box[0].start)
@@ -114,11 +112,6 @@ def reduced(image: Image.Image, ratio: float, box: Sequence[int] | None = None) 
     width, height = (max(int(side / ratio), 1) for side in (right - left, bottom - top))
     exact = left, top, min(left + width * ratio, right), min(top + height * ratio, bottom)
     return np.atleast_3d(np.asarray(image.resize((width, height), Image.Resampling.BICUBIC, exact)))
-
-
-def enlarging(ratio: float, left: int = 0, top: int = 0) -> Array:
-    """The homography from the pixels that `reduced` gives to the picture's."""
-    return np.array([[ratio, 0, left + (ratio - 1) / 2], [0, ratio, top + (ratio - 1) / 2], [0, 0, 1]])
 
 
 def _image(pixels: Array) -> Image.Image:

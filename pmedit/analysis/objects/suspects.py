@@ -11,24 +11,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.columns import columns_of
-from pmedit.analysis.objects.sought import Sought, enlarging, reduced
+from pmedit.analysis.columns import columns_of, lit_columns, of_channels
+from pmedit.analysis.homographies import enlarging
+from pmedit.analysis.objects.sought import Sought, reduced
+from pmedit.analysis.planes import patch_variances
 from pmedit.core import feedback
 from pmedit.core.errors import InputError
 from pmedit.core.field import Field
 from pmedit.core.limits import check_memory
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.chance import derive
 from pmedit.engine.features import Features
 from pmedit.engine.light import Channels
 from pmedit.engine.patches import Spots, at_centers, touching
-from pmedit.engine.rules import Rules
+from pmedit.engine.rules import Rules, Taste
 from pmedit.engine.search import Pass, Search, improve, start
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.spaces import roomy, space_for
 from pmedit.engine.table import Table
-from pmedit.engine.vote import lights
 from pmedit.engine.workers import Workers
 
 PATCH, LEAST_PATCH, SPACING = 7, 3, 2
@@ -45,12 +47,6 @@ MOST_SURPRISE = 6  # how many times better than is usual for a patch of the temp
 CELLS, TURN_CELLS = 4, 15  # of the ballot: across the template, and round the circle
 MOST_SUSPECTS = 20_000
 BYTES_EACH_PIXEL = 150
-
-
-class Ways(NamedTuple):
-    patch_size: int | None
-    effort: str
-    seed: int
 
 
 class Level(NamedTuple):
@@ -99,7 +95,7 @@ def _level(sought: Sought, scale: float, spread: float, patch_size: int | None) 
     return None
 
 
-def suspects_at(sought: Sought, level: Level, ways: Ways, workers: Workers) -> Suspects:
+def suspects_at(sought: Sought, level: Level, manner: Manner, workers: Workers) -> Suspects:
     check_memory(math.prod(sought.scene.size) / level.shrink**2 * BYTES_EACH_PIXEL, "scene")
     scene, size = reduced(sought.scene, level.shrink), level.patch_size
     template, mask = sought.template_at(level.ratio)
@@ -110,8 +106,7 @@ def suspects_at(sought: Sought, level: Level, ways: Ways, workers: Workers) -> S
     variances = _variances(target, size)
     listed = variances > FLAT
     if not listed[::SPACING, ::SPACING].any():
-        none = dict.fromkeys(("x", "y", "distance"), np.zeros((0, 1), np.int32))
-        field = Field(size, scene.shape[:2], template.shape[:2], np.zeros((0, 2), np.int32), none)
+        field = Field._unmatched(size, scene.shape, template.shape)
         return Suspects(level, scene, field, np.zeros((0, 3, 3)))
 
     # Stretch hardly shows in so small a patch, and is left to the refinement.
@@ -122,9 +117,9 @@ def suspects_at(sought: Sought, level: Level, ways: Ways, workers: Workers) -> S
     space = space_for(plain, transforms, allowed, channels)
     patches, rules = Spots.of(listed[None], SPACING), Rules(roomy(space, allowed).view(np.uint8))
     best, tallies = Search.of(space, patches, rules).table, []
-    for attempt, begin, end in feedback.shares(range(STARTS[ways.effort])):
+    for attempt, begin, end in feedback.shares(range(STARTS[manner.effort])):
         with feedback.step(begin, end):
-            table = _searched(Search.of(space, patches, rules), derive(ways.seed, attempt), workers)
+            table = _searched(Search.of(space, patches, rules), derive(manner.seed, attempt), workers)
         field = Field(size, scene.shape[:2], template.shape[:2], patches.places[:, :2], columns_of(table))
         misfits = (table.costs[:, 0] / (size**2 * scene.shape[2]) + FLAT) / variances[patches.where[1:]]
         tallies.append(_agreed(field, _votes(field, misfits), sought.side / level.ratio, transforms))
@@ -132,10 +127,7 @@ def suspects_at(sought: Sought, level: Level, ways: Ways, workers: Workers) -> S
         for kept, new in zip(best, table, strict=True):
             kept[better] = new[better]
 
-    columns = columns_of(best)
-    if transforms.any:
-        gain, bias = (each[..., : scene.shape[2]].copy() for each in lights(space, patches, best, workers))
-        columns |= {"gain": gain, "bias": bias}
+    columns = lit_columns(Search(space, patches, rules, Taste(), best), of_channels(scene.shape[2]), workers)
     totals, matrices = map(np.concatenate, zip(*tallies, strict=True))
     matrices = enlarging(level.shrink) @ matrices[np.argsort(-totals, kind="stable")]
     return Suspects(
@@ -164,8 +156,7 @@ def _variances(pixels: Array, size: int) -> Array:
     """Of each patch, as a mean over the channels."""
     if min(pixels.shape[:2]) < size:
         return np.zeros((0, 0))
-    means, squares = (ndimage.uniform_filter(each, size, axes=(0, 1)) for each in (pixels, pixels**2))
-    return (squares - means**2).mean(axis=2)[at_centers(size, pixels.shape)]
+    return patch_variances(pixels, size).mean(axis=2)[at_centers(size, pixels.shape)]
 
 
 def _agreed(field: Field, votes: Array, side: float, transforms: Transforms) -> tuple[Array, Array]:

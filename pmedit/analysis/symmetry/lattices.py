@@ -10,8 +10,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from pmedit.analysis.miniatures import Miniature, miniature, scale_for
-from pmedit.analysis.motion.tracks import grid, looked_up
 from pmedit.analysis.nnf import nnf
+from pmedit.analysis.planes import grid, looked_up
 from pmedit.analysis.symmetry.result import Lattice
 from pmedit.analysis.symmetry.slopes import (
     ALIKE,

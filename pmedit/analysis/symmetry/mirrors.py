@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.landings import centers_of, continued, landings_of, lit_columns, sweep
+from pmedit.analysis.columns import lit_columns, of_channels
+from pmedit.analysis.landings import centers_of, continued, landings_of, sweep
 from pmedit.analysis.miniatures import Miniature
-from pmedit.analysis.motion.tracks import grid, looked_up
+from pmedit.analysis.planes import grid, looked_up
 from pmedit.analysis.symmetry.result import Axis
 from pmedit.analysis.symmetry.slopes import (
     ALIKE,
@@ -224,7 +225,7 @@ def _field(sparse: Search, seed: int, workers: Workers) -> Field:
     search = Search.of(sparse.space, Spots.of(sparse.rules.allowed > 0), sparse.rules)
     start(search, workers, seed, continued(sparse, centers_of(search)).table(PATCH, TURNS))
     measure(search, workers)
-    columns, (_, height, width) = lit_columns(search, workers), search.space.target.grid
+    columns, (_, height, width) = lit_columns(search, of_channels(3), workers), search.space.target.grid
     columns |= {"x": width - PATCH - columns["x"], "rotation": -columns["rotation"]}
     columns["mirrored"] = ~columns["mirrored"]
     return Field(PATCH, (height, width), (height, width), search.patches.places[:, :2], columns)

@@ -55,10 +55,8 @@ def lights_of(frames: Features, known: Array, flow: Flow, white: float) -> Array
             .clip(0, np.subtract(sides, 1))
             .T
         )
-        before, after = (
-            frames.pixels[t, y, x].astype(np.float32),
-            frames.pixels[t + 1, v, u].astype(np.float32),
-        )
+        before = frames.pixels[t, y, x].astype(np.float32)
+        after = frames.pixels[t + 1, v, u].astype(np.float32)
         sound = known[t, y, x] & known[t + 1, v, u] & (np.minimum(before, after).max(axis=1) > DARK * white)
         if np.count_nonzero(sound) >= LEAST_SAMPLES:
             ratios = np.log(

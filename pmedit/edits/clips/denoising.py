@@ -10,7 +10,7 @@ from pmedit.core.clips import Reel
 from pmedit.core.picture import Array, at_depth, check_finite, has_alpha, like
 from pmedit.edits.clips.pending import Take
 from pmedit.edits.clips.shots import windows
-from pmedit.edits.noise.averaging import Scope
+from pmedit.edits.noise.averaging import Denoising
 from pmedit.edits.noise.denoising import clean, deviation, variances_of
 from pmedit.edits.result import Denoised
 from pmedit.engine.workers import Workers
@@ -20,9 +20,9 @@ FRESH = 0.5  # a codec repeats noise from frame to frame. If less than this shar
 
 
 def denoised_takes(
-    reel: Reel, sigma: float | None, method: str, scope: Scope, threads: int | None
+    reel: Reel, sigma: float | None, method: str, manner: Denoising, threads: int | None
 ) -> Iterator[Take]:
-    everywhere, rim = np.ones(reel.shape[1:3], bool), scope.span - 1
+    everywhere, rim = np.ones(reel.shape[1:3], bool), manner.span - 1
     length = int(np.clip(WINDOW_PIXELS // everywhere.size, 4 * rim + 1, MOST_FRAMES))
     with Workers(threads) as workers:
         for window in windows(zip(reel), length, rim, rim):
@@ -33,7 +33,7 @@ def denoised_takes(
             if not window.start:
                 variances = variances_of(colors, sigma)
                 found = deviation(variances) if sigma is None else sigma
-                own = scope if _has_fresh_noise(colors) else scope._replace(span=0)
+                own = manner if _has_fresh_noise(colors) else manner.but(span=0)
             with feedback.step(*window.share(len(reel))):
                 field = clean(colors, variances, method, own, workers)
             for t in range(window.start, window.stop):

@@ -8,11 +8,12 @@ import numpy as np
 from pmedit.core import feedback
 from pmedit.core.clips import Masks, Reel
 from pmedit.core.limits import check_memory
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array, cast, check_finite, is_cmyk, layers, like
 from pmedit.core.regions import bounds
 from pmedit.edits.clips.pending import Take, field_of_pixels
 from pmedit.edits.clips.shots import Window, windows
-from pmedit.edits.clips.uncovering import Stage, Ways, uncover
+from pmedit.edits.clips.uncovering import Stage, uncover
 from pmedit.edits.result import Result
 from pmedit.engine.features import Features
 from pmedit.engine.workers import Workers
@@ -24,7 +25,7 @@ COPIES, BYTES_EACH_PIXEL = 3, 8
 
 
 def filled_takes(
-    reel: Reel, masks: Masks, hole_in: Callable[..., Array], ways: Ways, threads: int | None
+    reel: Reel, masks: Masks, hole_in: Callable[..., Array], manner: Manner, threads: int | None
 ) -> Iterator[Take]:
     """`hole_in` takes a frame and its mask."""
     pixels, changed = reel.shape[1] * reel.shape[2], False
@@ -36,14 +37,14 @@ def filled_takes(
         for window in windows(items, length, BEHIND, length // 3):
             changed = changed or any(hole.any() for _, hole in window.items)
             with feedback.step(*window.share(len(reel))):
-                takes = _filled(window, ways, workers)
+                takes = _filled(window, manner, workers)
             yield from takes
             del takes, window
     if not changed:
         feedback.warn("the region is empty, so nothing was changed.")
 
 
-def _filled(window: Window, ways: Ways, workers: Workers) -> list[Take]:
+def _filled(window: Window, manner: Manner, workers: Workers) -> list[Take]:
     """Its items are frames with their holes. Each that is done is given its new frame."""
     items, due = window.items, range(window.start, window.stop)
     if not any(items[t][1].any() for t in due):
@@ -57,7 +58,7 @@ def _filled(window: Window, ways: Ways, workers: Workers) -> list[Take]:
     for t, (frame, _) in enumerate(items):
         frames.pixels[t] = frame[box] if t < window.start else np.where(holes[t, ..., None], 0, frame[box])
         check_finite(frames.pixels[t], "image")
-    origins = uncover(Stage(frames, holes, due, first.dtype, is_cmyk(first)), ways, workers)
+    origins = uncover(Stage(frames, holes, due, first.dtype, is_cmyk(first)), manner, workers)
 
     def told(t: int, take: Take) -> Result:
         places, corner = np.argwhere(take.region)[:, ::-1], (box[1].start, box[0].start, window.number)

@@ -16,17 +16,14 @@ from pmedit.core import feedback
 from pmedit.core.clips import Masks, Reel, masks_for, reel_of
 from pmedit.core.errors import InputError
 from pmedit.core.field import Field
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array, layers, like
-from pmedit.core.transforms import Transforms
 from pmedit.edits.clips.digests import digest_of
 from pmedit.edits.clips.filling import filled_takes
 from pmedit.edits.clips.panning import Pan, pan_for
 from pmedit.edits.clips.pending import Take, Takes, field_of_pixels, result_of
 from pmedit.edits.clips.summaries import chosen, summary_takes
 from pmedit.edits.clips.surveys import Survey, surveys_of
-from pmedit.edits.clips.uncovering import Ways
-from pmedit.edits.fills.completion import Manner
-from pmedit.edits.layouts.mending import Care
 from pmedit.edits.layouts.moving import layout_of, move
 from pmedit.edits.layouts.retargeting import retargeted
 from pmedit.edits.plates import resampled, whole_plate
@@ -47,23 +44,18 @@ class Order(NamedTuple):
     lines: Sequence[Sequence[float]]
     crop: bool
     frames: int | None
-    depth: int | None
 
 
-def retargeted_clip(clip: Array, order: Order, care: Care, threads: int | None) -> Result:
+def retargeted_clip(clip: Array, order: Order, manner: Manner, threads: int | None) -> Result:
     reel = reel_of(clip, "image")
     if order.frames and order.frames > len(reel):
         raise InputError(f"is {order.frames}, but the clip has only {len(reel)}. Ask for fewer.", "frames")
-    protect, remove = (
-        masks_for(order.protect, reel.shape, "protect"),
-        masks_for(order.remove, reel.shape, "remove"),
-    )
-    form, takes = (
-        replace(reel, shape=(order.frames or len(reel), *order.shape, reel.shape[3])),
-        _cleared(reel, remove, order, care, threads),
-    )
+    protect = masks_for(order.protect, reel.shape, "protect")
+    remove = masks_for(order.remove, reel.shape, "remove")
+    form = replace(reel, shape=(order.frames or len(reel), *order.shape, reel.shape[3]))
+    takes = _cleared(reel, remove, order, manner, threads)
     if order.shape != reel.shape[1:3]:
-        takes = partial(_resized, takes, reel, (protect, remove), order, care, threads)
+        takes = partial(_resized, takes, reel, (protect, remove), order, manner, threads)
     elif order.crop or len(order.lines) or order.protect is not None:
         feedback.warn(
             "has no effect, since the size stays.",
@@ -72,31 +64,30 @@ def retargeted_clip(clip: Array, order: Order, care: Care, threads: int | None) 
     if order.frames and order.frames < len(reel):
         digest = digest_of(reel)
         frames = chosen(digest, order.frames, reel.timing.fps)
-        takes = partial(summary_takes, takes, frames, digest.shots, order.depth or PATCH_FRAMES)
+        takes = partial(summary_takes, takes, frames, digest.shots, manner.depth or PATCH_FRAMES)
         if reel.timing is reel.metadata.timing:
             form = replace(form, metadata=replace(reel.metadata, timing=reel.timing.of_only(frames)))
     return result_of(clip, form, takes)
 
 
-def _cleared(reel: Reel, remove: Masks, order: Order, care: Care, threads: int | None) -> Takes:
+def _cleared(reel: Reel, remove: Masks, order: Order, manner: Manner, threads: int | None) -> Takes:
     if order.remove is None:
         nowhere = np.zeros(reel.shape[1:3], bool)
         return lambda: (Take(frame, layers(frame), nowhere) for frame in reel)
-    ways = Ways(Manner(Transforms(), care.effort, care.exact, care.seed), None, None)
-    return partial(filled_takes, reel, remove, lambda _, mask: mask, ways, threads)
+    return partial(filled_takes, reel, remove, lambda _, mask: mask, manner.plain(), threads)
 
 
 def _resized(
-    takes: Takes, reel: Reel, masks: tuple[Masks, Masks], order: Order, care: Care, threads: int | None
+    takes: Takes, reel: Reel, masks: tuple[Masks, Masks], order: Order, manner: Manner, threads: int | None
 ) -> Iterator[Take]:
     """A survey runs one shot ahead."""
     stream, done, everywhere = takes(), 0, np.ones(order.shape, bool)
     with Workers(threads) as workers:
-        for survey in surveys_of(reel, *masks, care.seed, workers):
+        for survey in surveys_of(reel, *masks, manner.seed, workers):
             way: Field | Pan | None = None
             for t, take in enumerate(itertools.islice(stream, len(survey.profiles))):
                 with feedback.step(done / len(reel), (done + 1) / len(reel)):
-                    way = way or _layout(survey, take, order, care, workers) or _pan(survey, reel, order)
+                    way = way or _layout(survey, take, order, manner, workers) or _pan(survey, reel, order)
                     if isinstance(way, Field):
                         pixels = move(way, [whole_plate(take.pixels, "image")], workers)
                     else:
@@ -106,7 +97,7 @@ def _resized(
     next(stream, None)
 
 
-def _layout(survey: Survey, take: Take, order: Order, care: Care, workers: Workers) -> Field | None:
+def _layout(survey: Survey, take: Take, order: Order, manner: Manner, workers: Workers) -> Field | None:
     """None unless one will do for the whole shot."""
     whole = take.pixels.shape[:2]
     moving, kept = (resampled(near(survey.changing[None], reach)[0], whole) for reach in (0, CLEARANCE))
@@ -118,7 +109,7 @@ def _layout(survey: Survey, take: Take, order: Order, care: Care, workers: Worke
         return None
     with feedback.unwarned():
         picture, kept = like(take.pixels, take.original), kept | survey.protected
-        field = retargeted(picture, order.shape, kept, None, order.lines, False, care, workers.count).field
+        field = retargeted(picture, order.shape, kept, None, order.lines, False, manner, workers.count).field
     if "scale" in field._columns:
         return None
     uses = layout_of(field, [whole_plate(picture, "image")]).uses()[0]

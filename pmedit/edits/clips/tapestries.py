@@ -10,13 +10,13 @@ import numpy as np
 from pmedit.core import feedback
 from pmedit.core.clips import Reel
 from pmedit.core.limits import check_size
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array, Metadata, Picture, metadata_of
 from pmedit.edits.clips.digests import Digest, digest_of
 from pmedit.edits.clips.paths import Paths
 from pmedit.edits.clips.zooming import zoom_of
 from pmedit.edits.layouts.cells import OVERLAP, Cell
 from pmedit.edits.layouts.collaging import joined
-from pmedit.edits.layouts.mending import Care
 from pmedit.edits.plates import whole_plate
 from pmedit.edits.result import Result, Tapestry
 
@@ -27,7 +27,7 @@ BLANK = 0.4  # of the usual contrast: a frame with less is part of a fade
 BLANK_COST = 0.05  # for showing one, of all that is at stake
 
 
-def woven(reel: Reel, height: int, levels: int, care: Care, threads: int | None) -> Tapestry:
+def woven(reel: Reel, height: int, levels: int, manner: Manner, threads: int | None) -> Tapestry:
     with feedback.step(0, 0.1):
         keys = list(itertools.islice(_key_frames(digest_of(reel)), levels))
     if len(set(map(len, keys))) < levels:
@@ -38,7 +38,9 @@ def woven(reel: Reel, height: int, levels: int, care: Care, threads: int | None)
     for numbers, begin, end in feedback.shares(keys, [len(each) for each in keys]):
         rows, order = _rows(len(numbers), pitch, height), numbers[::2] + numbers[1::2]
         with feedback.step(0.1 + 0.9 * begin, 0.1 + 0.9 * end):
-            made.append((joined([frames[number] for number in order], rows, care, threads, crop=True), order))
+            made.append(
+                (joined([frames[number] for number in order], rows, manner, threads, crop=True), order)
+            )
         timeline.append(_timeline(*made[-1], reel))
     first, seconds = made[0][0], reel.timing.seconds(len(reel))
     return Tapestry(

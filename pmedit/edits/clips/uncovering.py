@@ -7,11 +7,12 @@ import numpy as np
 from pmedit.analysis.columns import table_of
 from pmedit.analysis.motion.flows import flow_of
 from pmedit.core import feedback
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array, Metadata, Picture, cast, white
 from pmedit.core.regions import bounds
 from pmedit.edits.clips.borrowing import Lenders, borrowed, lights_of
 from pmedit.edits.clips.shots import grays
-from pmedit.edits.fills.completion import Manner, complete
+from pmedit.edits.fills.completion import complete
 from pmedit.edits.fills.filling import fill_scene
 from pmedit.edits.fills.guides import Guides
 from pmedit.edits.fills.scene import PATCH_SIZE, scene_of
@@ -35,12 +36,6 @@ RESTLESS, RESTLESS_FRAMES, NOWHERE = 4.0, 3, 0.3
 PATCH_FRAMES, RING, CONTEXT = 5, 12, 48
 
 
-class Ways(NamedTuple):
-    manner: Manner
-    size: int | None
-    depth: int | None
-
-
 class Stage(NamedTuple):
     """The frames before those that are due have been filled already."""
 
@@ -60,11 +55,11 @@ class Stage(NamedTuple):
         self.frames.pixels[where] = cast(colors, self.dtype)
 
 
-def uncover(stage: Stage, ways: Ways, workers: Workers) -> dict[int, Array]:
+def uncover(stage: Stage, manner: Manner, workers: Workers) -> dict[int, Array]:
     """Fills the frames that are due. Gives for each the x, y and frame that its new pixels came from."""
     frames, holes = stage.frames, stage.holes.copy()
     gray = grays([stage.picture(t) for t in range(len(holes))])
-    flow = flow_of(gray, ~holes, FLOW_PIXELS[ways.manner.effort], workers)
+    flow = flow_of(gray, ~holes, FLOW_PIXELS[manner.effort], workers)
     lights, genuine = lights_of(frames, ~holes, flow, white(stage.dtype)), ~near(holes, REACH)
     holes[: stage.due.start] = False
     clear, origins = ~near(holes, REACH), {t: _places(holes, t) for t in range(len(holes))}
@@ -82,7 +77,7 @@ def uncover(stage: Stage, ways: Ways, workers: Workers) -> dict[int, Array]:
     def finish(t: int) -> None:
         borrow(t)
         if holes[t].any():
-            origins[t][holes[t][stage.holes[t]], :2] += _invent(stage, t, holes[t], ways, workers)
+            origins[t][holes[t][stage.holes[t]], :2] += _invent(stage, t, holes[t], manner, workers)
             clear[t] |= near(holes[t][None], REACH)[0]
             holes[t] = False
 
@@ -92,10 +87,10 @@ def uncover(stage: Stage, ways: Ways, workers: Workers) -> dict[int, Array]:
         ]
 
     unseen = unseen_of(np.vstack([places[::THINNING] for places in origins.values()]))
-    if len(unseen) and (depth := _depth(gray, unseen, holes, flow, ways)) > 1:
+    if len(unseen) and (depth := _depth(gray, unseen, holes, flow, manner)) > 1:
         for t in range(len(holes)):
             borrow(t)
-        if _animate(stage, holes, origins, ways._replace(depth=depth), workers):
+        if _animate(stage, holes, origins, manner.but(depth=depth), workers):
             return origins
         np.copyto(holes[stage.due.start :], stage.holes[stage.due.start :])
         origins.update({t: _places(holes, t) for t in origins})
@@ -113,11 +108,11 @@ def _places(holes: Array, t: int) -> Array:
     return np.stack([x, y, np.full_like(x, t)], axis=1, dtype=np.int32)
 
 
-def _invent(stage: Stage, t: int, hole: Array, ways: Ways, workers: Workers) -> Array:
+def _invent(stage: Stage, t: int, hole: Array, manner: Manner, workers: Workers) -> Array:
     """Fill one frame as a still. Gives the offset of each pixel of the hole."""
     with feedback.unwarned(), feedback.step(FLOW_SHARE, FLOW_SHARE):
-        scene = scene_of(stage.picture(t), hole, None, None, (), None, (), ways.size)
-        result = fill_scene(scene, ways.manner, None, workers.count)
+        scene = scene_of(stage.picture(t), hole, None, None, (), None, (), manner.size)
+        result = fill_scene(scene, manner, None, workers.count)
     stage.frames.pixels[t][hole], field = result.image[hole], result.field
     y, x = (
         (at - scene.size // 2).clip(0, side - 1)
@@ -126,10 +121,10 @@ def _invent(stage: Stage, t: int, hole: Array, ways: Ways, workers: Workers) -> 
     return np.rint(np.c_[field.x[y, x, 0] - x, field.y[y, x, 0] - y]).astype(np.int32)
 
 
-def _depth(gray: Array, unseen: Array, holes: Array, flow: Flow, ways: Ways) -> int:
+def _depth(gray: Array, unseen: Array, holes: Array, flow: Flow, manner: Manner) -> int:
     """The frames in a patch. With one, what is invented moves with its surroundings; with more, it stirs."""
-    if ways.depth or ways.manner.transforms.any or len(gray) < 2 * PATCH_FRAMES:
-        return min(ways.depth or 1, len(gray))
+    if manner.depth or manner.transforms.any or len(gray) < 2 * PATCH_FRAMES:
+        return min(manner.depth or 1, len(gray))
     x, y, t = unseen[:: len(unseen) // 10_000 + 1].T
     if np.abs(np.median(flow.at(ONWARD, t, x, y), axis=0)).max() > NOWHERE:
         return 1
@@ -147,22 +142,20 @@ def _depth(gray: Array, unseen: Array, holes: Array, flow: Flow, ways: Ways) -> 
     return PATCH_FRAMES if np.median(change) > RESTLESS else 1
 
 
-def _animate(stage: Stage, holes: Array, origins: dict[int, Array], ways: Ways, workers: Workers) -> bool:
+def _animate(stage: Stage, holes: Array, origins: dict[int, Array], manner: Manner, workers: Workers) -> bool:
     """Fill all frames at once from space-time patches (Wexler et al. 2007), if there are any to copy."""
     box = (slice(None), *bounds(holes.max(axis=0), CONTEXT))
-    frames, hole, size, depth = (
-        Features.of(stage.frames.pixels[box]),
-        holes[box],
-        ways.size or PATCH_SIZE,
-        ways.depth or 1,
-    )
+    frames = Features.of(stage.frames.pixels[box])
+    hole = holes[box]
+    size = manner.size or PATCH_SIZE
+    depth = manner.depth or 1
     if min(hole.shape[1:]) < size or touching(hole, size, depth).all():
         return False
     guides = Guides(None, np.zeros((0, 2, 2)))
     site = Site(frames, ~hole, hole, None, None, False, hole.shape[1:], guides, size, stage.cmyk, (), depth)
     with feedback.step(FLOW_SHARE, 1):
-        places, columns = complete(site, ways.manner, workers)
-    patches, table = Spots.of(touching(hole, size, depth)), table_of(columns, ways.manner.transforms)
+        places, columns = complete(site, manner, workers)
+    patches, table = Spots.of(touching(hole, size, depth)), table_of(columns, manner.transforms)
     search = Search.of(Shifts(frames, frames, size, depth), patches, Rules(np.ones((1, 1, 1), np.uint8)))
     span = shades(frames, ~hole)[1]
     free, colors = render(search._replace(table=table), ~hole, np.ones(1), span, False, workers)

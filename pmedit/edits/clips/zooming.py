@@ -56,10 +56,8 @@ def _pieces(result: Result, numbers: list[int], width: int) -> dict[int, Piece]:
             # One at an end of its level may slide inward, and must not show the level's border.
             columns = np.arange(1, own[box].shape[1] + 1, dtype=np.float32)
             weights *= np.minimum(np.minimum(columns, columns[::-1]) / (4 * soft), 1) ** 3
-            corner, home = (
-                np.array([box[0].start, box[1].start - left]),
-                np.median(homes[field.source[..., 0] == index]),
-            )
+            corner = np.array([box[0].start, box[1].start - left])
+            home = np.median(homes[field.source[..., 0] == index])
             pieces[number] = Piece(pixels[box], np.asarray(weights)[..., None], corner, float(home) - left)
     return pieces
 
@@ -70,10 +68,8 @@ def _glide(old: dict[int, Piece], new: dict[int, Piece], height: int, width: int
     for step in range(1, GLIDE + 1):
         done = (1 - np.cos(np.pi * step / (GLIDE + 1))) / 2
         channels = next(iter(new.values())).pixels.shape[2]
-        sums, total = (
-            np.zeros((height, width, channels), np.float32),
-            np.full((height, width, 1), 1e-20, np.float32),
-        )
+        sums = np.zeros((height, width, channels), np.float32)
+        total = np.full((height, width, 1), 1e-20, np.float32)
         for stage, (number, piece) in itertools.chain(
             zip(itertools.repeat(0), old.items()), zip(itertools.repeat(1), new.items())
         ):

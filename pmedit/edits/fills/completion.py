@@ -3,14 +3,13 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.columns import Columns, columns_of
+from pmedit.analysis.columns import Columns, lit_columns
 from pmedit.core.errors import InputError
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array
-from pmedit.core.transforms import Transforms
 from pmedit.edits.fills.guides import guided, on_line
 from pmedit.edits.fills.repeats import with_repeats
 from pmedit.edits.fills.site import Site
@@ -25,7 +24,7 @@ from pmedit.engine.rules import ANYWHERE, Rules, Taste
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.spaces import roomy, space_for
 from pmedit.engine.synthesis import Level, Schedule, Term, synthesize
-from pmedit.engine.vote import Voice, lights
+from pmedit.engine.vote import Voice
 from pmedit.engine.workers import Workers
 
 PER_OCTAVE = {"draft": 2, "normal": 2, "best": 3}
@@ -49,15 +48,7 @@ RIM_DECAY = 2.0  # votes weigh less with each pixel from the rim
 TONE_FOLLOW, TONE_LIMIT = 0.85, 20.0
 
 
-class Manner(NamedTuple):
-    transforms: Transforms
-    effort: str
-    exact: bool
-    seed: int
-    variant: int = 0
-
-
-def complete(site: Site, manner: Manner, workers: Workers) -> tuple[Array, Columns]:
+def complete(site: Site, manner: Manner, workers: Workers, variant: int = 0) -> tuple[Array, Columns]:
     """The patches that touch the hole, and their matches, whose `source` is a frame of the site."""
     palette = Palette.of(*shades(site.frames, site.known), site.cmyk, manner.transforms.any)
     deepest = float(depths(Spots.of(site.hole)).max())
@@ -65,12 +56,9 @@ def complete(site: Site, manner: Manner, workers: Workers) -> tuple[Array, Colum
     levels = (_as_first(levels[0]), *levels[1:])
     poisson.spread(levels[0].canvas, levels[0].free, known[0])
     if not site.stacked and site.depth == 1:
-        levels = with_repeats(levels, known, deepest, manner.effort, manner.variant, manner.seed)
+        levels = with_repeats(levels, known, deepest, manner, variant)
     (search,) = synthesize(levels, manner.seed, workers)
-    columns = columns_of(search.table) | {"source": search.table.corners[..., 2]}
-    if manner.transforms.any:
-        found = lights(search.space, search.patches, search.table, workers)
-        columns["gain"], columns["bias"] = palette.light(*found)
+    columns = lit_columns(search, palette.light, workers) | {"source": search.table.corners[..., 2]}
     return search.patches.places, columns
 
 

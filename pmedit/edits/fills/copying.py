@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pmedit.analysis.columns import table_of
-from pmedit.core.errors import InputError
-from pmedit.core.field import Field
+from pmedit.core.field import Field, foreign
 from pmedit.core.picture import Array, cast
+from pmedit.core.regions import Box
 from pmedit.core.transforms import WIDEST, Transforms
-from pmedit.edits.plates import Box, Plate, frames_of, relit, shades
+from pmedit.edits.plates import Plate, frames_of, relit, shades
 from pmedit.engine.features import Features
 from pmedit.engine.patches import Spots
 from pmedit.engine.render import render
@@ -21,8 +21,9 @@ from pmedit.engine.spaces import smoothed, space_for
 from pmedit.engine.workers import Workers
 
 
-def carry_out(field: Field, region: Array, plate: Plate, sources: Sequence[Plate], workers: Workers) -> Array:
-    """A copy of the plate's pixels, with new ones in the region."""
+def carry_out(field: Field, plate: Plate, sources: Sequence[Plate], workers: Workers) -> Array:
+    """A copy of the plate's pixels, with new ones in the field's region."""
+    assert field._region is not None
     result, size = plate.pixels.copy(), field.patch_size
     if not len(field._patches):
         return result
@@ -53,9 +54,7 @@ def carry_out(field: Field, region: Array, plate: Plate, sources: Sequence[Plate
         np.array_equal(search.table.corners, table.corners)
         and np.array_equal(search.table.poses, table.poses)
     ):
-        raise InputError(
-            "copies from outside the picture or its sources. Give those that it was made with.", "field"
-        )
+        raise foreign()
 
     gains = (
         columns["gain"][:, 0]
@@ -64,7 +63,7 @@ def carry_out(field: Field, region: Array, plate: Plate, sources: Sequence[Plate
     )
     free, values = render(search, known, gains, shades(source, readable)[1], transforms.relights, workers)
     _, y, x = free.where
-    wanted = region[box][y, x]
+    wanted = field._region[box][y, x]
     result[box][y[wanted], x[wanted]] = cast(values[wanted], result.dtype)
     return result
 
@@ -90,8 +89,6 @@ def _used(field: Field) -> Transforms:
 def _box(corners: Array, size: int, transforms: Transforms) -> Box:
     """What patches with these corners may read."""
     reach = math.ceil(2 * size * transforms.scale[1]) + 16 if transforms.any else 0
-    (left, top), (right, bottom) = (
-        (corners.min(axis=0) - reach).clip(min=0),
-        corners.max(axis=0) + size + reach,
-    )
+    left, top = (corners.min(axis=0) - reach).clip(min=0)
+    right, bottom = corners.max(axis=0) + size + reach
     return slice(int(top), int(bottom)), slice(int(left), int(right))

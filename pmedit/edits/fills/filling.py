@@ -10,8 +10,9 @@ from pmedit.analysis.columns import Columns
 from pmedit.core import feedback
 from pmedit.core.field import Field
 from pmedit.core.limits import check_memory
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array, like
-from pmedit.edits.fills.completion import Manner, complete
+from pmedit.edits.fills.completion import complete
 from pmedit.edits.fills.copying import carry_out
 from pmedit.edits.fills.scene import Scene
 from pmedit.edits.fills.site import Site, site_of
@@ -39,8 +40,8 @@ def fill_scene(scene: Scene, manner: Manner, variants: int | None, threads: int 
         for variant, begin, end in feedback.shares(range(variants or 1)):
             with feedback.step(begin, end):
                 with feedback.step(0, SEARCH_SHARE):
-                    field = _field(scene, sites, areas, manner._replace(variant=variant), workers)
-                pixels = carry_out(field, scene.region, scene.plate, scene.sources, workers)
+                    field = _field(scene, sites, areas, manner, variant, workers)
+                pixels = carry_out(field, scene.plate, scene.sources, workers)
                 results.append(Result(like(pixels, scene.image), field, scene.region))
     return replace(results[0], variants=tuple(results)) if variants else results[0]
 
@@ -72,23 +73,26 @@ def _check_room(scene: Scene, windows: list[list[Window]], manner: Manner, resul
 
 
 def _field(
-    scene: Scene, sites: Sequence[Callable[[], Site]], areas: list[float], manner: Manner, workers: Workers
+    scene: Scene,
+    sites: Sequence[Callable[[], Site]],
+    areas: list[float],
+    manner: Manner,
+    variant: int,
+    workers: Workers,
 ) -> Field:
     found, posed = [], manner.transforms.any or bool(scene.sources)
-    searched = manner._replace(transforms=manner.transforms._replace(mirror=False))
+    searched = manner.but(transforms=manner.transforms._replace(mirror=False))
     for index, begin, end in feedback.shares(range(len(sites)), areas):
         with feedback.step(begin, end):
-            site, seed = sites[index](), derive(manner.seed, manner.variant, index)
-            found.append(site.restore(*complete(site, searched._replace(seed=seed), workers), posed))
+            site, seed = sites[index](), derive(manner.seed, variant, index)
+            found.append(site.restore(*complete(site, searched.but(seed=seed), workers, variant), posed))
     patches, columns = _joined(found)
     for name, shift in zip("xy", scene.origin, strict=True):
         columns[name] = columns[name] - np.int32(shift) * (columns["source"] == 0)
     if not scene.sources:
         del columns["source"]
-    shapes, further = (
-        (scene.hole.shape, scene.image.shape[:2]),
-        tuple(each.unknown.shape for each in scene.sources),
-    )
+    shapes = (scene.hole.shape, scene.image.shape[:2])
+    further = tuple(each.unknown.shape for each in scene.sources)
     return Field(scene.size, *shapes, patches, columns, scene.region, scene.origin, further)
 
 

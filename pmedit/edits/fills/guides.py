@@ -7,8 +7,8 @@ import numpy as np
 from pmedit.core.errors import InputError
 from pmedit.core.feedback import warn
 from pmedit.core.picture import Array
+from pmedit.core.regions import Box
 from pmedit.edits.fills.labels import MAX_LABELS, Labels
-from pmedit.edits.plates import Box
 from pmedit.engine.patches import Spots
 from pmedit.engine.pyramid import sampled
 from pmedit.engine.rules import Rules

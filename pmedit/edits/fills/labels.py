@@ -8,6 +8,7 @@ from pmedit.core.color import split_alpha
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.feedback import warn
 from pmedit.core.picture import Array, at_depth, check_picture, white
+from pmedit.edits.plates import resampled
 
 MAX_LABELS = 32
 ALIKE = 48  # in a painting with soft or lossy edges, colors nearer than this are one
@@ -45,10 +46,7 @@ def _fitted(painting: Array, shape: tuple[int, ...]) -> Array:
     if abs(height * shape[1] - width * shape[0]) > max(height, width, *shape[:2]):
         raise InputError("is {}, but the picture is {}. Paint labels at its size.".format(*sizes), "labels")
     warn("is {}, and was scaled to the picture's {}.".format(*sizes), "labels")
-    rows, columns = (
-        (2 * np.arange(new) + 1) * old // (2 * new) for new, old in zip(shape, (height, width), strict=False)
-    )
-    return painting[rows][:, columns]
+    return resampled(painting, shape[:2])
 
 
 def _gaps(codes: Array, color: Array | int) -> Array:

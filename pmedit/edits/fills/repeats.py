@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array
 from pmedit.engine.chance import derive
 from pmedit.engine.offsets import Census
@@ -22,7 +23,7 @@ WHIM, WHIM_CELL = 0.5, 8
 
 
 def with_repeats(
-    levels: Sequence[Level], known: Sequence[Array], deepest: float, effort: str, variant: int, seed: int
+    levels: Sequence[Level], known: Sequence[Array], deepest: float, manner: Manner, variant: int
 ) -> tuple[Level, ...]:
     """Good offsets cost less at every level. They are hints at coarse ones, and rival starts at one."""
     small = [
@@ -37,12 +38,12 @@ def with_repeats(
     census = Census.of(pixels, known[small[-1]], home.free, max(RING * depth, 2))
     if variant:
         census = census._replace(
-            mismatch=census.mismatch * _whim(census.mismatch.shape, derive(seed, variant))
+            mismatch=census.mismatch * _whim(census.mismatch.shape, derive(manner.seed, variant))
         )
     factors = (census.mismatch / census.mismatch.min()) ** np.float32(POWER)
     offsets = census.best(HINTS, max(SHORTEST * depth, 3))
     x, y, t = (offsets + np.array([*census.origin, 0])).T
-    leaders = np.flatnonzero(census.mismatch[t, y, x] < PROMISING)[: RIVALS[effort]]
+    leaders = np.flatnonzero(census.mismatch[t, y, x] < PROMISING)[: RIVALS[manner.effort]]
 
     def steered(level: Level) -> Level:
         (term,), cell = level.terms, home.scale / level.scale

@@ -40,10 +40,8 @@ class Site(NamedTuple):
     def to_match(self, unknown: Array, scale: float, size: int) -> Array:
         """The patches of a layer that touch the hole, and lie within its window."""
         hole = unknown if self.spare is None else unknown & ~sampled(self.spare, scale, unknown.shape[1:])
-        listed, (height, width) = (
-            touching(hole, size, self.depth).copy(),
-            (round(side / scale) for side in self.shape),
-        )
+        listed = touching(hole, size, self.depth).copy()
+        height, width = (round(side / scale) for side in self.shape)
         listed[:, height - size + 1 :] = listed[:, :, width - size + 1 :] = False
         return listed
 

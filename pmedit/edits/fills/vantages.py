@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.alignment import align, jacobians, project, shift, warped
 from pmedit.analysis.columns import Columns
+from pmedit.analysis.homographies import jacobians, project, shift
 from pmedit.core.feedback import warn
 from pmedit.core.field import LIGHT, POSE
 from pmedit.core.picture import Array, cast
-from pmedit.core.regions import grown
+from pmedit.core.regions import Box, grown
 from pmedit.core.transforms import WIDEST
-from pmedit.edits.plates import Box, Plate, relit
+from pmedit.edits.plates import Plate, relit
 
 SURROUNDINGS = 16  # the pixels round a hole whose light another picture is given
 
@@ -34,6 +34,8 @@ def mirrored(vantage: Vantage) -> Vantage:
 
 def seen_from_here(window: Plate, other: Plate, zoom: float, source: int, size: int, threads: int) -> Vantage:
     """Another picture laid over the window, or as it is if the hole's surroundings cannot be found in it."""
+    from pmedit.analysis.alignment import align, warped  # a plain fill does without SciPy
+
     matrix = align(*window, *other, zoom, threads)
     if matrix is None:
         message = (

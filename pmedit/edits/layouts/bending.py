@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
+from pmedit.analysis.planes import nearest
 from pmedit.core.picture import Array
 from pmedit.core.regions import bounds
 from pmedit.edits.layouts.layout import Layout
@@ -68,8 +69,7 @@ def _shifts(under: Array, over: Array, rim: Array, reach: int, band: float) -> A
     least = np.take_along_axis(misfits, best[None], 0)[0]
     gain = (misfits[reach] * DECISIVE - least - FAINT).clip(min=0) * weights
     found = gaussian_filter(tries[best] * gain, band / 3) / (gaussian_filter(gain + weights, band / 3) + 1e-6)
-    nearest = distance_transform_edt(~rim, return_distances=False, return_indices=True)
-    return gaussian_filter(found[tuple(nearest)], band / 6)
+    return gaussian_filter(found[nearest(rim)], band / 6)
 
 
 def _fade(inside: Array, fixed: Array, band: float) -> Array:

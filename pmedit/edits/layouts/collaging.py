@@ -8,12 +8,13 @@ import numpy as np
 from pmedit.core import feedback
 from pmedit.core.color import conform, richest
 from pmedit.core.limits import check_memory
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array, is_cmyk, like
 from pmedit.core.regions import bounds
 from pmedit.edits.layouts.cells import Cell
 from pmedit.edits.layouts.interest import interest_of
 from pmedit.edits.layouts.layout import Layout
-from pmedit.edits.layouts.mending import Care, barring, canvas_of, layers_of, mend
+from pmedit.edits.layouts.mending import barring, canvas_of, layers_of, mend
 from pmedit.edits.layouts.moving import field_of, move
 from pmedit.edits.layouts.resizing import Wishes, resized, scale_for, stakes_of
 from pmedit.edits.plates import resampled, whole_plate
@@ -34,7 +35,7 @@ BYTES_EACH_PIXEL = 220
 
 
 def joined(
-    pictures: Sequence[Array], rows: list[list[Cell]], care: Care, threads: int | None, crop: bool = False
+    pictures: Sequence[Array], rows: list[list[Cell]], manner: Manner, threads: int | None, crop: bool = False
 ) -> Result:
     """If `crop`, a picture is only cropped to its cell."""
     cells, form = [cell for row in rows for cell in row], richest(pictures)
@@ -53,18 +54,18 @@ def joined(
                 plate, cell = plates[index], cells[index]
                 own = layers_of([plate], is_cmyk(form), scale_for(plate.unknown.shape, cell.shape), workers)
                 x, y, _ = resized(
-                    own, cell.shape, Wishes.none(plate.unknown.shape), crop, care, workers
+                    own, cell.shape, Wishes.none(plate.unknown.shape), crop, manner, workers
                 ).places()
                 parts.append(Layout.from_places(x, y, index, layers[0].cover.shape))
         layer = min(layers, key=lambda layer: abs(np.log(side / layer.scale / CELL_AT_CUT)))
-        worth, standouts = _worth(layer, care.seed, workers)
+        worth, standouts = _worth(layer, manner.seed, workers)
         join, laid = functools.partial(_join, layer, worth), iter(parts)
         strips = [join([(next(laid), cell.left) for cell in row], 1) for row in rows]
         layout = join([(strip, row[0].top) for strip, row in zip(strips, rows, strict=True)], 0)
         standouts = sampled(standouts, 1 / layer.scale, layout.grid[1:])
         spared = layout.gather(standouts) & ~near(layout.seams()[None], round(BLEND * layer.scale))[0]
         with feedback.step(0.5, 0.85):
-            mend(layout, barring(layers, standouts), ~spared, care, workers)
+            mend(layout, barring(layers, standouts), ~spared, manner, workers)
         field = field_of(layout, np.ones(shape, bool), spared, plates, shapes, workers)
         return Result(like(move(field, plates, workers), form), field, ~spared)
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmedit.analysis.planes import nearest
 from pmedit.core.picture import Array
 from pmedit.engine.pyramid import sampled
 
@@ -48,12 +49,9 @@ class Layout(NamedTuple):
 
     def inverse(self, frame: int = 0) -> "Layout":
         """For each pixel of a source, where the canvas shows it, or else the nearest that it does show."""
-        from scipy.ndimage import distance_transform_edt
-
         seen = np.full(self.grid, -1, np.int32)
         seen.ravel()[self.origins] = Layout.of(self.shape).origins
-        nearest = distance_transform_edt(seen[frame] < 0, return_distances=False, return_indices=True)
-        return Layout(seen[frame][tuple(nearest)].clip(min=0), (1, *self.shape))
+        return Layout(seen[frame][nearest(seen[frame] >= 0)].clip(min=0), (1, *self.shape))
 
     def gather(self, values: Array) -> Array:
         """Values of the sources, (H, W), (T, H, W) or (T, H, W, C), as they lie on the canvas."""

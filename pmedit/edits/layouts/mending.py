@@ -2,12 +2,12 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from pmedit.core import feedback
-from pmedit.core.picture import Array, smaller_than_patch
+from pmedit.core.manner import Manner
+from pmedit.core.picture import Array
 from pmedit.core.regions import bounds
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.plates import Plate, frames_of, shades
@@ -26,8 +26,7 @@ from pmedit.engine.synthesis import Level, Schedule, Term, synthesize
 from pmedit.engine.vote import Voice
 from pmedit.engine.workers import Workers
 
-PATCH_SIZE = 7
-BAND, FINE_BAND = 3, 2  # pixels of a level, each side of a seam, that may change
+BAND, WIDE_BAND, FINE_BAND = 3, 6, 2  # pixels of a level, each side of a seam, that may change
 ROUNDS = {"draft": 1, "normal": 3, "best": 6}
 FINE_ROUNDS = 2
 REACH = 8  # a seam is mended from what lay near it, or an eye could turn up in a cheek
@@ -35,23 +34,6 @@ FLOOR, COHERENCE, FINE_COHERENCE = 5.0, 1.1, 1.6
 COMPLETENESS = 0.5  # the weight of a source patch's vote, against that of a patch of the canvas
 TWO_WAY_PIXELS = 120_000  # at larger levels only grain is left to decide, and more votes would blur it
 TONE_FOLLOW, TONE_LIMIT = 0.7, 20.0
-
-
-class Care(NamedTuple):
-    """How to search."""
-
-    size: int
-    effort: str
-    exact: bool
-    seed: int
-    rounds: int
-    band: int = BAND
-
-
-def care_for(patch_size: int | None, shape: tuple[int, ...], effort: str, search: str, seed: int) -> Care:
-    if patch_size and patch_size > min(shape[:2]):
-        raise smaller_than_patch(shape, patch_size, "image")
-    return Care(patch_size or PATCH_SIZE, effort, search == "exact", seed, ROUNDS[effort])
 
 
 def layers_of(plates: Sequence[Plate], cmyk: bool, coarsest: float, workers: Workers) -> list[Layer]:
@@ -78,26 +60,38 @@ def canvas_of(layout: Layout, source: Features) -> Features:
     return canvas
 
 
-def mend(layout: Layout, layers: Sequence[Layer], loose: Array, care: Care, workers: Workers) -> None:
-    """Change the loose pixels near seams, from the coarsest layer, until each patch is like a source's."""
+def mend(
+    layout: Layout,
+    layers: Sequence[Layer],
+    loose: Array,
+    manner: Manner,
+    workers: Workers,
+    wide: bool = False,
+) -> None:
+    """Change the loose pixels near seams, from the coarsest layer, until each patch is like a source's.
+
+    A `wide` mend reaches farther from each seam, and works twice as long.
+    """
     if not loose.any():
         return
-    box = bounds(loose, round(care.size * layers[-1].scale))
+    box = bounds(loose, round(manner.size * layers[-1].scale))
     work = [1 / layer.scale for layer in layers[::-1]]
     for index, begin, end in feedback.shares(range(len(layers))[::-1], work):
         with feedback.step(begin, end):
-            seeded = care._replace(seed=derive(care.seed, index))
-            _mend_at(layout.part(box), layers[index], loose[box], seeded, workers)
+            seeded = manner.but(seed=derive(manner.seed, index))
+            _mend_at(layout.part(box), layers[index], loose[box], seeded, workers, wide)
 
 
-def _mend_at(layout: Layout, layer: Layer, loose: Array, care: Care, workers: Workers) -> None:
-    scale, size = layer.scale, care.size
+def _mend_at(
+    layout: Layout, layer: Layer, loose: Array, manner: Manner, workers: Workers, wide: bool
+) -> None:
+    scale, size = layer.scale, manner.size
     shape = tuple(max(round(side / scale), 1) for side in layout.shape)
     if min(*shape, *layer.cover.shape[1:]) < size:
         return
     small, loose_here = layout.rescaled(scale, shape, layer.cover.shape), sampled(loose[None], scale, shape)
     fine = layer.cover[0].size > TWO_WAY_PIXELS
-    free = near(small.seams()[None], FINE_BAND if fine else care.band) & loose_here
+    free = near(small.seams()[None], FINE_BAND if fine else WIDE_BAND if wide else BAND) & loose_here
     allowed = ~touching(layer.cover < 255, size)
     listed = touching(free, size) & loose_here[:, *at_centers(size, shape)]
     if not listed.any():
@@ -114,9 +108,9 @@ def _mend_at(layout: Layout, layer: Layer, loose: Array, care: Care, workers: Wo
         rules, voice = Rules(np.ones(listed.shape, np.uint8)), _voice(wanted, space, COMPLETENESS)
         terms.append(Term(back, wanted, rules, voice, taste, completeness=True))
         priors.append(at_rest(back, _last_seen(small, wanted, size)[:, None]))
-    rounds = min(care.rounds, FINE_ROUNDS) if fine else care.rounds
-    schedule = Schedule(rounds, 2, REACH, exact=care.exact)
-    search = synthesize([Level(scale, canvas, free, terms, schedule, priors)], care.seed, workers)[0]
+    rounds = ROUNDS[manner.effort] * (1 + wide)
+    schedule = Schedule(min(rounds, FINE_ROUNDS) if fine else rounds, 2, REACH, exact=manner.exact)
+    search = synthesize([Level(scale, canvas, free, terms, schedule, priors)], manner.seed, workers)[0]
     _adopt(layout, loose, scale, search, (search.table.corners[:, 0] != corners).any(axis=1))
 
 

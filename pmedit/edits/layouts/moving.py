@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmedit.core.errors import InputError
-from pmedit.core.field import LIGHT, POSE, Field
+from pmedit.core.field import LIGHT, POSE, Field, foreign
 from pmedit.core.picture import Array, cast
 from pmedit.core.regions import bounds
 from pmedit.edits.layouts.layout import Layout
@@ -175,9 +174,3 @@ def _scaled(field: Field, plates: Sequence[Plate]) -> Sequence[Plate]:
         shape = round(height / scale * stretch**0.5), round(width / scale / stretch**0.5)
         scaled.append(plate.resized(shape if sources[first] == number else (field.patch_size,) * 2))
     return scaled
-
-
-def foreign() -> InputError:
-    return InputError(
-        "copies from outside the picture or its sources. Give those that it was made with.", "field"
-    )

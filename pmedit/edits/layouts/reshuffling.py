@@ -6,11 +6,12 @@ import numpy as np
 
 from pmedit.core import feedback
 from pmedit.core.limits import check_memory
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array, is_cmyk, like
 from pmedit.core.regions import grown
 from pmedit.edits.layouts.bending import bent
 from pmedit.edits.layouts.layout import Layout
-from pmedit.edits.layouts.mending import Care, barring, layers_of, mend
+from pmedit.edits.layouts.mending import barring, layers_of, mend
 from pmedit.edits.layouts.moving import field_of, move
 from pmedit.edits.layouts.refilling import RIM, bystanders, refilled
 from pmedit.edits.layouts.resizing import Wishes, resized, scale_for
@@ -22,7 +23,6 @@ from pmedit.engine.workers import Workers
 
 BAND, LEAST_BAND = 0.25, 12  # how far the surroundings adapt: a share of the region's breadth, and pixels
 BEND = 2  # the picture bends toward the region over this many such bands
-WIDE = 6  # pixels of each level, beside a seam, that may change
 BAND_AT_FIRST = 7  # its width at the coarsest level
 SOFT_RIM = 2  # the region's outermost pixels blend with what they meet
 OUTLINE = 0.12  # of a region that is scaled, this share at each side is its outline, and is not repeated
@@ -36,20 +36,16 @@ def reshuffled(
     leave: str,
     protect: Array | None,
     lines: Sequence[Sequence[float]],
-    care: Care,
+    manner: Manner,
     threads: int | None,
 ) -> Result:
     check_memory(region.size * BYTES_EACH_PIXEL, "image")
-    plate, fixed, ends = (
-        whole_plate(image, "image"),
-        given_mask(protect, image, "protect"),
-        np.reshape(lines, (-1, 2, 2)),
-    )
-    layout, edited, intact = (
-        Layout.of(region.shape),
-        np.zeros(region.shape, bool),
-        np.zeros(region.shape, bool),
-    )
+    plate = whole_plate(image, "image")
+    fixed = given_mask(protect, image, "protect")
+    ends = np.reshape(lines, (-1, 2, 2))
+    layout = Layout.of(region.shape)
+    edited = np.zeros(region.shape, bool)
+    intact = np.zeros(region.shape, bool)
     with Workers(threads) as workers:
         if place is None:
             feedback.warn("the region is empty, so nothing was changed.")
@@ -57,7 +53,7 @@ def reshuffled(
             feedback.warn("the region stays where it is, so nothing was changed. Give --by, --at or --scale.")
         else:
             layout, edited, landed = _rearranged(
-                image, plate, region, place, leave, fixed, ends, care, workers
+                image, plate, region, place, leave, fixed, ends, manner, workers
             )
             intact = landed & ~grown(~landed, SOFT_RIM) if landed.any() else landed
         field = field_of(layout, edited, intact, [plate], [region.shape], workers)
@@ -72,12 +68,12 @@ def _rearranged(
     leave: str,
     fixed: Array,
     lines: Array,
-    care: Care,
+    manner: Manner,
     workers: Workers,
 ) -> tuple[Layout, Array, Array]:
     """The layout, the pixels of it that are edited, and those of the region in its new place."""
     with feedback.step(0, 0.2):
-        piece, outline = _piece(plate, region, place, is_cmyk(image), care, workers)
+        piece, outline = _piece(plate, region, place, is_cmyk(image), manner, workers)
     landed, origins = place.laid(outline, region.shape), place.laid(piece.origins, region.shape)
     if (fixed & (landed | region)).any():
         feedback.warn("overlaps the region or its new place, and stays as it is there.", "protect")
@@ -87,7 +83,7 @@ def _rearranged(
     hole, straight = hole & ~joined, beside(lines, region.shape)
     band = max(round(BAND * np.count_nonzero(joined) ** 0.5), LEAST_BAND)
     layers = layers_of([plate], is_cmyk(image), band / BAND_AT_FIRST, workers)
-    lone = bystanders(image, region | landed, care, workers)
+    lone = bystanders(image, region | landed, manner, workers)
     rigid = fixed | straight | lone | grown(region, RIM) & (leave != "fill")
     bend = bent(piece._replace(origins=origins), landed, rigid, layers, BEND * band)
 
@@ -97,28 +93,22 @@ def _rearranged(
         if adjoins:
             hole = bend.gather(region) & (hole | ~region) & ~landed & ~fixed
             layout.origins[:] = np.where(landed, origins, bend.gather(layout.origins))
-            layout, _ = refilled(layout, image, hole, fixed | landed, lines, care, workers)
+            layout, _ = refilled(layout, image, hole, fixed | landed, lines, manner, workers)
         else:
-            layout, _ = refilled(layout, image, hole, fixed, lines, care, workers)
+            layout, _ = refilled(layout, image, hole, fixed, lines, manner, workers)
             layout.origins[:] = np.where(landed, origins, bend.gather(layout.origins))
 
     # The fill has met the region already, and a copy that is left behind must stay whole.
     settled = grown(hole, RIM) & adjoins | region & (leave == "copy")
     with feedback.step(0.6, 0.9):
         loose = grown(joined, band) & ~(joined | fixed | straight | settled | lone)
-        mend(
-            layout,
-            barring(layers, (region | lone)[None]),
-            loose,
-            care._replace(band=WIDE, rounds=2 * care.rounds),
-            workers,
-        )
+        mend(layout, barring(layers, (region | lone)[None]), loose, manner, workers, wide=True)
     edited = (grown(joined, BEND * band) & ~(region & (leave == "copy")) | landed | grown(hole, RIM)) & ~fixed
     return layout, edited, landed
 
 
 def _piece(
-    plate: Plate, region: Array, place: Placement, cmyk: bool, care: Care, workers: Workers
+    plate: Plate, region: Array, place: Placement, cmyk: bool, manner: Manner, workers: Workers
 ) -> tuple[Layout, Array]:
     """The region's box at its new size, and which of that is the region."""
     part, inside = Layout.of(region.shape).part(place.box), region[place.box]
@@ -127,10 +117,10 @@ def _piece(
     layers = layers_of([plate.cut(place.box)], cmyk, scale_for(inside.shape, place.shape), workers)
     none = np.zeros(inside.shape, bool)
     with feedback.step(0, 0.7):
-        layout = resized(layers, place.shape, Wishes(none, none, none, OUTLINE), False, care, workers)
+        layout = resized(layers, place.shape, Wishes(none, none, none, OUTLINE), False, manner, workers)
     layout = layout._replace(origins=resampled(layout.origins, place.shape))  # a speck cannot be spliced
     with feedback.step(0.7, 1):
-        mend(layout, layers, np.ones(place.shape, bool), care, workers)
+        mend(layout, layers, np.ones(place.shape, bool), manner, workers)
     return part._replace(origins=layout.gather(part.origins)), layout.gather(inside)
 
 

@@ -9,10 +9,11 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from pmedit.core import feedback
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array
 from pmedit.edits.layouts.interest import PATCH, Interest, distances, interest_of, rarity
 from pmedit.edits.layouts.layout import Layout
-from pmedit.edits.layouts.mending import BAND, Care, barring, canvas_of, mend
+from pmedit.edits.layouts.mending import BAND, barring, canvas_of, mend
 from pmedit.edits.layouts.splices import Splice, Stakes, best_splice, best_window
 from pmedit.engine.chance import derive
 from pmedit.engine.features import Features
@@ -75,14 +76,19 @@ def scale_for(source: tuple[int, ...], target: tuple[int, ...]) -> int:
 
 
 def resized(
-    layers: Sequence[Layer], shape: tuple[int, ...], wishes: Wishes, crop: bool, care: Care, workers: Workers
+    layers: Sequence[Layer],
+    shape: tuple[int, ...],
+    wishes: Wishes,
+    crop: bool,
+    manner: Manner,
+    workers: Workers,
 ) -> Layout:
     """A layout of the one source, of this shape, or as near to it as what is kept allows."""
     whole = layers[0].cover.shape[1:]
     scale = scale_for(whole, shape)
     layer, small = _coarse(layers, scale, workers), wishes.mapped(lambda mask: _reduced(mask, scale))
     goal = tuple(side // scale - (side - wanted) // scale for side, wanted in zip(whole, shape, strict=True))
-    layout = _cheapest(layer, (max(goal[0], 1), max(goal[1], 1)), small, crop, care, workers)
+    layout = _cheapest(layer, (max(goal[0], 1), max(goal[1], 1)), small, crop, manner, workers)
     reached = tuple(
         side + scale * (now - side // scale) for side, now in zip(whole, layout.shape, strict=True)
     )
@@ -110,16 +116,16 @@ class _Plan(NamedTuple):
     wishes: Wishes
     interest: Interest
     stakes: Stakes  # of the source
-    care: Care
+    manner: Manner
 
 
 def _cheapest(
-    layer: Layer, shape: tuple[int, int], wishes: Wishes, crop: bool, care: Care, workers: Workers
+    layer: Layer, shape: tuple[int, int], wishes: Wishes, crop: bool, manner: Manner, workers: Workers
 ) -> Layout:
     """A step looks no further than itself, so any could be the last but for a crop. The best end is kept."""
-    interest = interest_of(layer.features, care.seed, workers)
-    plan, ends = _Plan(layer, shape, wishes, interest, stakes_of(interest, wishes), care), []
-    styles = STYLES[:1] if crop else STYLES[: TRIES[care.effort]]
+    interest = interest_of(layer.features, manner.seed, workers)
+    plan, ends = _Plan(layer, shape, wishes, interest, stakes_of(interest, wishes), manner), []
+    styles = STYLES[:1] if crop else STYLES[: TRIES[manner.effort]]
     for style, begin, end in feedback.shares(styles):
         with feedback.step(begin, end):
             steps = list(itertools.islice(_steps(plan, style, workers), 1 if crop else None))
@@ -157,7 +163,7 @@ def _dissimilarity(layout: Layout, plan: _Plan, workers: Workers) -> float:
     def strange(target: Features, other: Features, guess: Layout, size: int) -> Array:
         size = min(size, *layout.shape, *layout.grid[1:])
         rules = Rules(np.ones(np.subtract(other.grid, (0, size - 1, size - 1)), np.uint8))
-        return distances(Shifts(target, other, size), rules, plan.care.seed, workers, guess)
+        return distances(Shifts(target, other, size), rules, plan.manner.seed, workers, guess)
 
     lost = strange(source, canvas, layout.inverse(), PATCH) * stakes.weight
     broken = strange(canvas, source, layout, WIDE_PATCH) * layout.gather(stakes.weight)
@@ -173,11 +179,11 @@ def _dissimilarity(layout: Layout, plan: _Plan, workers: Workers) -> float:
 
 def _steps(plan: _Plan, style: Style, workers: Workers) -> Iterator[tuple[Layout, Stakes]]:
     """The source, and its layout after each splice."""
-    layer, shape, wishes, interest, first, care = plan
+    layer, shape, wishes, interest, first, manner = plan
     layout, stuck = Layout.of(first.loss.shape), np.zeros(2, bool)
     for step in itertools.count():
         canvas, left = canvas_of(layout, layer.features), np.log(np.divide(shape, layout.shape))
-        axis, seed = int(np.argmax(np.abs(left) * ~stuck)), derive(care.seed, step)
+        axis, seed = int(np.argmax(np.abs(left) * ~stuck)), derive(manner.seed, step)
         stakes = Stakes(*map(layout.gather, first))
         if left[axis] > 0:
             stakes.loss[:] += AGAIN * layout.gather(interest.foreignness * first.weight)
@@ -202,9 +208,9 @@ def _steps(plan: _Plan, style: Style, workers: Workers) -> Iterator[tuple[Layout
             _spliced(layout, splice, axis),
             _spliced(Layout.of(layout.shape), splice, axis).seams(),
         )
-        loose = near(fresh[None], BAND + care.size // 2)[0] & ~layout.gather(first.kept | wishes.lines)
+        loose = near(fresh[None], BAND + manner.size // 2)[0] & ~layout.gather(first.kept | wishes.lines)
         with feedback.step(done, done):
-            mend(layout, barring([layer], wishes.kept[None]), loose, care._replace(seed=seed), workers)
+            mend(layout, barring([layer], wishes.kept[None]), loose, manner.but(seed=seed), workers)
 
 
 def _next(

@@ -8,11 +8,12 @@ import numpy as np
 from pmedit.core import feedback
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.limits import check_memory
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array, is_cmyk, like
 from pmedit.core.regions import bounds
 from pmedit.edits.canvas import extended
 from pmedit.edits.layouts.layout import Layout
-from pmedit.edits.layouts.mending import Care, barring, layers_of, mend
+from pmedit.edits.layouts.mending import barring, layers_of, mend
 from pmedit.edits.layouts.moving import field_of, move
 from pmedit.edits.layouts.refilling import refilled
 from pmedit.edits.layouts.resizing import Wishes, resized, scale_for
@@ -34,7 +35,7 @@ def retargeted(
     remove: Array | None,
     lines: Sequence[Sequence[float]],
     crop: bool,
-    care: Care,
+    manner: Manner,
     threads: int | None,
 ) -> Result:
     check_memory(
@@ -51,13 +52,11 @@ def retargeted(
     with Workers(threads) as workers:
         while True:
             plate = whole.resized(tuple(max(round(side * zoom), 1) for side in kept.shape))
-            wishes, scaled = (
-                asked.mapped(partial(resampled, shape=plate.unknown.shape)),
-                (ends + 0.5) * zoom - 0.5,
-            )
+            wishes = asked.mapped(partial(resampled, shape=plate.unknown.shape))
+            scaled = (ends + 0.5) * zoom - 0.5
             with feedback.step(0, 0.6):
                 base, layout, layers = _laid_out(
-                    like(plate.pixels, image), shape, wishes, scaled, crop, care, workers
+                    like(plate.pixels, image), shape, wishes, scaled, crop, manner, workers
                 )
             if (fit := min(np.divide(shape, layout.shape))) >= 1:
                 break
@@ -74,10 +73,10 @@ def retargeted(
         with feedback.step(0.6, 0.85):
             intact = layout.gather(wishes.kept)
             layers = barring(layers, wishes.kept[None])
-            mend(layout, layers, ~intact & ~straighten(layout, scaled, ~intact), care, workers)
+            mend(layout, layers, ~intact & ~straighten(layout, scaled, ~intact), manner, workers)
             layout = layout._replace(origins=layout.gather(base.origins))
         del layers
-        layout, intact = _padded(layout, intact, shape, like(plate.pixels, image), care, workers)
+        layout, intact = _padded(layout, intact, shape, like(plate.pixels, image), manner, workers)
         field = field_of(layout, np.ones(shape, bool), intact, [plate], [kept.shape], workers)
         return Result(like(move(field, [plate], workers), image), field, ~intact)
 
@@ -88,29 +87,29 @@ def _laid_out(
     wishes: Wishes,
     lines: Array,
     crop: bool,
-    care: Care,
+    manner: Manner,
     workers: Workers,
 ) -> tuple[Layout, Layout, list[Layer]]:
     """The picture less what is unwanted; a layout of that; and its layers."""
     with feedback.step(0, 0.4 * wishes.unwanted.any()):
         base, clean = refilled(
-            Layout.of(image.shape), image, wishes.unwanted, wishes.kept, lines, care, workers
+            Layout.of(image.shape), image, wishes.unwanted, wishes.kept, lines, manner, workers
         )
     plates = [Plate(np.atleast_3d(clean), np.zeros(base.shape, bool))]
     layers = layers_of(plates, is_cmyk(image), scale_for(base.shape, shape), workers)
     with feedback.step(0.4 * wishes.unwanted.any(), 1):
-        return base, resized(layers, shape, wishes, crop, care, workers), layers
+        return base, resized(layers, shape, wishes, crop, manner, workers), layers
 
 
 def _padded(
-    layout: Layout, intact: Array, shape: tuple[int, int], image: Array, care: Care, workers: Workers
+    layout: Layout, intact: Array, shape: tuple[int, int], image: Array, manner: Manner, workers: Workers
 ) -> tuple[Layout, Array]:
     """A picture with no strip that may be repeated grows at its borders instead."""
     if layout.shape == shape:
         return layout, intact
-    if min(layout.shape) < 2 * care.size:  # too small to copy from
+    if min(layout.shape) < 2 * manner.size:  # too small to copy from
         return layout._replace(origins=resampled(layout.origins, shape)), resampled(intact, shape)
     origin = (shape[1] - layout.shape[1]) // 2, (shape[0] - layout.shape[0]) // 2
     blank, intact = extended(intact & False, origin, shape, True), extended(intact, origin, shape)
     larger = layout._replace(origins=extended(layout.origins, origin, shape))
-    return refilled(larger, image, blank, intact, np.zeros((0, 2, 2)), care, workers)[0], intact
+    return refilled(larger, image, blank, intact, np.zeros((0, 2, 2)), manner, workers)[0], intact

@@ -78,11 +78,9 @@ def best_window(stakes: Stakes, shape: tuple[int, ...]) -> tuple[slice, slice] |
         strips = table[rows:] - table[:-rows]
         return strips[:, columns:] - strips[:, :-columns]
 
-    costs, sides, ends = (
-        -sums(stakes.loss, height, width),
-        sums(stakes.edge, height, 1),
-        sums(stakes.edge, 1, width),
-    )
+    costs = -sums(stakes.loss, height, width)
+    sides = sums(stakes.edge, height, 1)
+    ends = sums(stakes.edge, 1, width)
     costs += sides[:, : costs.shape[1]] + sides[:, width - 1 :] + ends[: len(costs)] + ends[height - 1 :]
     costs[sums(stakes.kept, height, width) < stakes.kept.sum()] = np.inf
     top, left = np.unravel_index(costs.argmin(), costs.shape)

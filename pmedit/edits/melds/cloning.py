@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
-from pmedit.analysis.alignment import shift
+from pmedit.analysis.homographies import shift
 from pmedit.core import feedback
 from pmedit.core.color import conform, split_alpha
 from pmedit.core.errors import OptionError
+from pmedit.core.field import Field
 from pmedit.core.picture import Array, at_depth, cast, has_alpha, layers, like, white
 from pmedit.core.regions import bounds, grown
 from pmedit.edits.melds.grain import harmonized
 from pmedit.edits.melds.melding import meld_parties
-from pmedit.edits.melds.parties import Melded, Party, Ways, eased
+from pmedit.edits.melds.parties import Melding, Party, eased
 from pmedit.edits.placing import Placement, placement
 from pmedit.edits.plates import Plate, whole_plate
 from pmedit.edits.result import Result
@@ -42,7 +43,7 @@ class Graft(NamedTuple):
     adapt: float
 
 
-def grafted(graft: Graft, target: Array, mode: str, ways: Ways, workers: Workers) -> Result:
+def grafted(graft: Graft, target: Array, mode: str, manner: Melding, workers: Workers) -> Result:
     shape, region, band = target.shape[:2], graft.region, graft.band
     under = whole_plate(target, "target")
     if region is None and (graft.by or graft.at):
@@ -57,7 +58,7 @@ def grafted(graft: Graft, target: Array, mode: str, ways: Ways, workers: Workers
     place = placement(region, graft.by, graft.at, (1, 1), shape)
     if place is None:
         feedback.warn("the region is empty, so nothing was changed.")
-        field = Melded.of(under.pixels, ways.size).field((0, 0), [np.eye(3)], shape, [shape])
+        field = Field._unmatched(manner.size, shape, shape)
         return Result(like(under.pixels.copy(), target), field, np.zeros(shape, bool))
     landed = place.laid(region[place.box], shape)
     if graft.region is None:
@@ -65,7 +66,7 @@ def grafted(graft: Graft, target: Array, mode: str, ways: Ways, workers: Workers
     if band is None:
         band = max(round(BAND * np.count_nonzero(landed) ** 0.5 * (3 if mode == "blend" else 1)), LEAST_BAND)
 
-    box = bounds(landed, round((1 + LEASH) * band) + 2 * ways.size + SURROUNDINGS)
+    box = bounds(landed, round((1 + LEASH) * band) + 2 * manner.size + SURROUNDINGS)
     corner, landed, window = (box[1].start, box[0].start), landed[box], under.cut(box)
     over = _laid(graft, target, window, landed, np.subtract(place.move, corner).tolist())
     away = distance_transform_edt(~landed).astype(np.float32)
@@ -80,10 +81,10 @@ def grafted(graft: Graft, target: Array, mode: str, ways: Ways, workers: Workers
     if mode == "harmonize":
         with feedback.step(0, 0.5):
             parties[1] = parties[1]._replace(
-                plate=harmonized(over, window, landed, share > 0, GRAIN_REACH, ways, workers)
+                plate=harmonized(over, window, landed, share > 0, GRAIN_REACH, manner, workers)
             )
     with feedback.step(0.5 * (mode == "harmonize"), 1):
-        melded = meld_parties(free, parties, ways._replace(coarsest=band / BAND_AT_FIRST), workers)
+        melded = meld_parties(free, parties, manner.but(coarsest=band / BAND_AT_FIRST), workers)
 
     pixels, edited = under.pixels.copy(), np.zeros(shape, bool)
     pixels[box], edited[box] = melded.pixels, share > 0
@@ -101,19 +102,15 @@ def _relief(plate: Plate, band: int) -> Array:
 
 def _laid(graft: Graft, target: Array, window: Plate, landed: Array, corner: Sequence[int]) -> Plate:
     """The source on the window, in the light that was asked for. The target shows through a cut-out."""
-    pixels, alpha = (
-        whole_plate(conform(graft.picture, target, "source"), "source").pixels,
-        split_alpha(graft.picture)[1],
-    )
+    pixels = whole_plate(conform(graft.picture, target, "source"), "source").pixels
+    alpha = split_alpha(graft.picture)[1]
     place = Placement(np.s_[:, :], (corner[0], corner[1]), (len(pixels), pixels.shape[1]))
     cover = (
         np.ones((*place.shape, 1), np.float32) if alpha is None else at_depth(alpha, np.float32).clip(0, 1)
     )
-    cut_out, pixels, cover = (
-        cover.min() < 1,
-        place.laid(pixels, landed.shape),
-        place.laid(cover, landed.shape),
-    )
+    cut_out = cover.min() < 1
+    pixels = place.laid(pixels, landed.shape)
+    cover = place.laid(cover, landed.shape)
     around = grown(landed, SURROUNDINGS) & ~landed & (cover[..., 0] > 0.5)
     pixels = adapted(like(pixels, target), window.pixels, around if around.any() else landed, graft.adapt)
     if not cut_out:

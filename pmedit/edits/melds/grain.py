@@ -5,7 +5,7 @@ from scipy.ndimage import gaussian_filter, uniform_filter
 
 from pmedit.core.picture import Array, cast, white
 from pmedit.edits.melds.melding import meld_parties
-from pmedit.edits.melds.parties import Party, Ways
+from pmedit.edits.melds.parties import Melding, Party
 from pmedit.edits.plates import Plate
 from pmedit.engine.workers import Workers
 
@@ -18,7 +18,7 @@ BUMP = 0.6745 * 6  # the median size of white noise's second difference both way
 
 
 def harmonized(
-    over: Plate, under: Plate, region: Array, shown: Array, reach: int, ways: Ways, workers: Workers
+    over: Plate, under: Plate, region: Array, shown: Array, reach: int, manner: Melding, workers: Workers
 ) -> Plate:
     """Colors are the region's alone. Slopes are the target's where those are much the stronger."""
     own = over._replace(pixels=_calmed(over.pixels, _noise(over, region) ** 2 - _noise(under, region) ** 2))
@@ -27,7 +27,7 @@ def harmonized(
         Party(_grain_of(under), 0 * whole, reach, clout=CLOUT * whole),
         Party(own, whole, 0, clout=(1 - CLOUT) * whole, rigid=True),
     ]
-    return over._replace(pixels=meld_parties(shown & ~over.unknown, parties, ways, workers).pixels)
+    return over._replace(pixels=meld_parties(shown & ~over.unknown, parties, manner, workers).pixels)
 
 
 def _grain_of(plate: Plate) -> Plate:

@@ -5,15 +5,15 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
 
-from pmedit.analysis.columns import Columns, columns_of
+from pmedit.analysis.columns import Columns, lit_columns
+from pmedit.analysis.planes import nearest
 from pmedit.core import feedback
 from pmedit.core.field import BLANK
 from pmedit.core.limits import check_memory
 from pmedit.core.picture import Array, cast
 from pmedit.core.transforms import Transforms
-from pmedit.edits.melds.parties import Melded, Party, Ways, crossfade
+from pmedit.edits.melds.parties import Melded, Melding, Party, crossfade
 from pmedit.edits.plates import Plate, frames_of, shades
 from pmedit.engine.describe import Palette
 from pmedit.engine.fusion import Blend, Fusion, Say
@@ -21,12 +21,11 @@ from pmedit.engine.patches import Spots, covered, touching
 from pmedit.engine.pyramid import Layer, pyramid, sampled
 from pmedit.engine.render import canvass
 from pmedit.engine.rules import Rules, Taste
-from pmedit.engine.search import Search
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.spaces import Space, at_rest, roomy, smoothed, space_for
 from pmedit.engine.synthesis import Level, Schedule, Term, synthesize
 from pmedit.engine.table import Table
-from pmedit.engine.vote import Voice, lights
+from pmedit.engine.vote import Voice
 from pmedit.engine.workers import Workers
 
 ROUNDS = {"draft": 2, "normal": 5, "best": 12}  # at small levels; larger ones have fewer
@@ -39,35 +38,35 @@ BYTES_EACH_PIXEL, BYTES_EACH_PATCH = 60, 420  # the first for each party
 
 
 def meld_parties(
-    free: Array, parties: Sequence[Party], ways: Ways, workers: Workers, start: Array | None = None
+    free: Array, parties: Sequence[Party], manner: Melding, workers: Workers, start: Array | None = None
 ) -> Melded:
     """Synthesize the free pixels of a first guess, so that each patch is like one in every party."""
     start = crossfade(parties) if start is None else start
     check_memory(free.size * BYTES_EACH_PIXEL * len(parties) + free.sum() * BYTES_EACH_PATCH, None)
     stacks = [frames_of([plate]) for plate in (Plate(start, free & False), *(each.plate for each in parties))]
-    palette = Palette.of(*shades(*stacks[0]), ways.cmyk, True)
-    count = 1 + round(ways.per_octave * math.log2(max(ways.coarsest, 1)))
+    palette = Palette.of(*shades(*stacks[0]), manner.cmyk, True)
+    count = 1 + round(manner.per_octave * math.log2(max(manner.coarsest, 1)))
     pyramids = [
-        pyramid(palette.describe(*stack, workers), stack[1], ways.per_octave, workers) for stack in stacks
+        pyramid(palette.describe(*stack, workers), stack[1], manner.per_octave, workers) for stack in stacks
     ]
     made = (
-        _level(layers, free, parties, palette, ways)
+        _level(layers, free, parties, palette, manner)
         for layers in itertools.islice(zip(*pyramids, strict=True), count)
     )
     levels = [level for level in made if level][::-1]
     if not levels or levels[-1].scale > 1:
-        return Melded.of(start, ways.size)
+        return Melded.of(start, manner.size)
     with feedback.step(0, 0.85):
-        searches = synthesize(levels, ways.seed, workers)[: len(parties)]
+        searches = synthesize(levels, manner.seed, workers)[: len(parties)]
 
     (canvas, _), patches = stacks[0], searches[0].patches
-    fusion = Fusion.of(Spots.of(covered(patches.numbers > 0, ways.size)), canvas.channels)
-    x, y = patches.places[:, :2].T + ways.size // 2
-    columns = [_columns_of(search, palette, workers) for search in searches]
+    fusion = Fusion.of(Spots.of(covered(patches.numbers > 0, manner.size)), canvas.channels)
+    x, y = patches.places[:, :2].T + manner.size // 2
+    columns = [lit_columns(search, palette.light, workers) for search in searches]
     for search, found, party, (source, known) in zip(searches, columns, parties, stacks[1:], strict=True):
-        limits = ways.transforms if search.table.poses.size else Transforms()
+        limits = manner.transforms if search.table.poses.size else Transforms()
         space = smoothed(
-            space_for(Shifts(canvas, source, ways.size), limits, search.rules.allowed > 0, known=known)
+            space_for(Shifts(canvas, source, manner.size), limits, search.rules.allowed > 0, known=known)
         )
         gains = found["gain"][:, 0] if "gain" in found else np.ones(1)
         fusion.admit(
@@ -80,29 +79,29 @@ def meld_parties(
     pixels[hole.where[1:]] = cast(values, pixels.dtype)
     return Melded(
         pixels,
-        ways.size,
+        manner.size,
         patches.places[:, :2],
         _merged(columns, np.array([party.share[y, x] for party in parties]).T),
     )
 
 
 def _level(
-    layers: Sequence[Layer], free: Array, parties: Sequence[Party], palette: Palette, ways: Ways
+    layers: Sequence[Layer], free: Array, parties: Sequence[Party], palette: Palette, manner: Melding
 ) -> Level | None:
     """None if this scale leaves nothing to make, or a party nothing to offer."""
-    (scale, canvas, _), size = layers[0], ways.size
+    (scale, canvas, _), size = layers[0], manner.size
     if min(canvas.grid[1:]) < size:
         return None
     free = sampled(free[None], scale, canvas.grid[1:])
     listed = touching(free, size)
-    sparse = 1 < scale < ways.two_way_from and np.count_nonzero(listed) > SMALL_LEVEL
+    sparse = 1 < scale < manner.two_way_from and np.count_nonzero(listed) > SMALL_LEVEL
     patches = Spots.of(listed, 2 if sparse else 1)
     for layer in layers:
         palette.add_slopes(layer.features, layer.cover >= 128)
     if not len(patches.places):
         return None
     terms = [
-        _term(layers[0], layer, patches, party, palette, ways)
+        _term(layers[0], layer, patches, party, palette, manner)
         for layer, party in zip(layers[1:], parties, strict=True)
     ]
     coherent = [term._replace(party=number) for number, term in enumerate(terms) if term]
@@ -111,12 +110,12 @@ def _level(
     complete = [
         _reversed(term, layer)
         for term, layer in zip(coherent, layers[1:], strict=True)
-        if scale >= ways.two_way_from
+        if scale >= manner.two_way_from
     ]
     crowd = int(np.count_nonzero(listed)) / SMALL_LEVEL
-    rounds = max(round(ROUNDS[ways.effort] / max(crowd, 1) ** 0.5), 1)
+    rounds = max(round(ROUNDS[manner.effort] / max(crowd, 1) ** 0.5), 1)
     reach = math.ceil(max(np.max(party.leash) for party in parties) / scale)
-    schedule = Schedule(rounds, 2, reach, 1 + (crowd > 1), crowd > 3, ways.exact)
+    schedule = Schedule(rounds, 2, reach, 1 + (crowd > 1), crowd > 3, manner.exact)
     blend = Blend([_say(party, scale, canvas.grid[1:]) for party in parties], palette)
     return Level(scale, canvas, free, coherent + complete, schedule, blend=blend)
 
@@ -127,13 +126,11 @@ def _say(party: Party, scale: float, shape: tuple[int, ...]) -> Say:
 
 
 def _term(
-    canvas: Layer, source: Layer, patches: Spots, party: Party, palette: Palette, ways: Ways
+    canvas: Layer, source: Layer, patches: Spots, party: Party, palette: Palette, manner: Melding
 ) -> Term | None:
-    scale, size, known = canvas.scale, ways.size, source.cover >= 128
-    allowed, limits = (
-        ~touching(~known, size),
-        Transforms() if party.rigid or scale < ways.posed_from else ways.transforms,
-    )
+    scale, size, known = canvas.scale, manner.size, source.cover >= 128
+    allowed = ~touching(~known, size)
+    limits = Transforms() if party.rigid or scale < manner.posed_from else manner.transforms
     space = space_for(
         Shifts(canvas.features, source.features, size),
         limits,
@@ -166,7 +163,7 @@ def _homes(space: Space, patches: Spots, allowed: Array, offsets: Array | None, 
     exact = patches.places[:, :2] + (0 if offsets is None else offsets[:, :2] / scale)
     x, y = np.rint(exact).astype(np.int32).clip(0, np.subtract(allowed.shape[::-1], 1)).T
     if not allowed[y, x].all():
-        y, x = distance_transform_edt(~allowed, return_distances=False, return_indices=True)[:, y, x]
+        y, x = (index[y, x] for index in nearest(allowed))
     corners = np.c_[x, y, 0 * x][:, None]
     if offsets is None or isinstance(space, Shifts):
         return at_rest(space, corners)
@@ -184,15 +181,6 @@ def _reversed(term: Term, source: Layer) -> Term:
     rules = Rules(np.ones_like(term.rules.allowed), radius=int(term.rules.leashes[:, 2].max()))
     voice = term.voice._replace(weights=np.full(len(wanted.places), COMPLETENESS, np.float32))
     return Term(space, wanted, rules, voice, term.taste, completeness=True, party=term.party, homes=homes)
-
-
-def _columns_of(search: Search, palette: Palette, workers: Workers) -> Columns:
-    columns = columns_of(search.table)
-    if search.table.poses.size:
-        columns["gain"], columns["bias"] = palette.light(
-            *lights(search.space, search.patches, search.table, workers)
-        )
-    return columns
 
 
 def _merged(columns: Sequence[Columns], shares: Array) -> Columns:

@@ -8,7 +8,8 @@ from scipy.ndimage import uniform_filter
 
 from pmedit.analysis.columns import columns_of
 from pmedit.analysis.motion.following import motion_between
-from pmedit.analysis.motion.tracks import Finder, Track, grid
+from pmedit.analysis.motion.tracks import Finder, Track
+from pmedit.analysis.planes import grid
 from pmedit.core import feedback
 from pmedit.core.color import conform, richest
 from pmedit.core.field import Field
@@ -17,7 +18,7 @@ from pmedit.core.picture import Array, Picture
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.layouts.moving import following
 from pmedit.edits.melds.melding import meld_parties
-from pmedit.edits.melds.parties import Party, Ways, crossfade
+from pmedit.edits.melds.parties import Melding, Party, crossfade
 from pmedit.edits.melds.passage import Moment
 from pmedit.edits.plates import Plate, frames_of, shades, whole_plate
 from pmedit.engine.describe import Palette
@@ -37,7 +38,7 @@ FEATHER = 5  # pixels over which an end gives way, where it stops showing someth
 CROP = 0.03  # more than this share of B is not cut off without a word
 
 
-def morphed(a: Array, b: Array, count: int, ways: Ways, workers: Workers) -> tuple[Array, Field]:
+def morphed(a: Array, b: Array, count: int, manner: Melding, workers: Workers) -> tuple[Array, Field]:
     form, shape = richest([a, b]), a.shape[:2]
     ends = [
         whole_plate(conform(a, form, "a"), "a"),
@@ -47,19 +48,19 @@ def morphed(a: Array, b: Array, count: int, ways: Ways, workers: Workers) -> tup
     frames, times = np.empty((count, *ends[0].pixels.shape), form.dtype), np.linspace(0, 1, count).tolist()
     frames[0], frames[-1] = ends[0].pixels, ends[1].pixels
     with feedback.step(0, 0.1):
-        scale, found = _motion(ends, ways, workers)
+        scale, found = _motion(ends, manner, workers)
     shrink = 2 ** max(round(np.log2(ends[0].unknown.size / DRAFT_PIXELS) / 2), 0)
     with feedback.step(0.1, 0.4):
-        drafts = _drafts(ends, times, found, scale, shrink, ways, workers)
+        drafts = _drafts(ends, times, found, scale, shrink, manner, workers)
     for number, begin, end in feedback.shares(range(1, count - 1)):
         with feedback.step(0.4 + 0.6 * begin, 0.4 + 0.6 * end):
             moment = Moment.at(times[number], found, scale)
             parties = _parties(moment, _ends(moment, frames, 1), 1)
             start = Plate(drafts[number], np.zeros(drafts[number].shape[:2], bool)).resized(shape).pixels
-            finer = ways._replace(coarsest=shrink, per_octave=1, posed_from=max(shrink, 2))
+            finer = manner.but(coarsest=shrink, per_octave=1, posed_from=max(shrink, 2))
             frames[number] = meld_parties(np.ones(shape, bool), parties, finer, workers, start).pixels
     ahead = grid(shape) + Moment.at(0, found[:1], scale).moves(1, shape, 1)
-    field = _field(ends, ahead, ways.size, workers)
+    field = _field(ends, ahead, manner.size, workers)
     return Picture(frames, form.metadata) if isinstance(form, Picture) else frames, field
 
 
@@ -73,15 +74,15 @@ def _covering(plate: Plate, shape: tuple[int, ...]) -> Plate:
     return plate.resized(tuple(covering.tolist())).cut(np.s_[top : top + shape[0], left : left + shape[1]])
 
 
-def _motion(ends: Sequence[Plate], ways: Ways, workers: Workers) -> tuple[float, list[Track]]:
+def _motion(ends: Sequence[Plate], manner: Melding, workers: Workers) -> tuple[float, list[Track]]:
     stacks = [frames_of([end]) for end in ends]
-    palette = Palette.of(*shades(*frames_of(ends)), ways.cmyk, True)
+    palette = Palette.of(*shades(*frames_of(ends)), manner.cmyk, True)
     levels = zip(
         *(pyramid(palette.describe(*stack, workers), stack[1], 2, workers) for stack in stacks), strict=True
     )
     count = max(round(np.log2(ends[0].unknown.size / 500)), 1)
     return motion_between(
-        list(itertools.islice(levels, count)), Finder(palette, ways.transforms, ways.seed, workers)
+        list(itertools.islice(levels, count)), Finder(palette, manner.transforms, manner.seed, workers)
     )
 
 
@@ -91,7 +92,7 @@ def _drafts(
     found: Sequence[Track],
     scale: float,
     shrink: int,
-    ways: Ways,
+    manner: Melding,
     workers: Workers,
 ) -> list[Array]:
     """Small frames, each like the ends and its neighbors in both directions. Sweeps carry changes along."""
@@ -103,10 +104,8 @@ def _drafts(
         *(crossfade(_parties(each, _ends(each, small, shrink), shrink)) for each in moments),
         small[1],
     ]
-    visits = [number for sweep in range(SWEEPS[ways.effort]) for number in inner[:: -1 if sweep % 2 else 1]]
-    ways = ways._replace(
-        coarsest=2**DRAFT_OCTAVES, per_octave=1, effort="draft", two_way_from=1, posed_from=2
-    )
+    visits = [number for sweep in range(SWEEPS[manner.effort]) for number in inner[:: -1 if sweep % 2 else 1]]
+    manner = manner.but(coarsest=2**DRAFT_OCTAVES, per_octave=1, effort="draft", two_way_from=1, posed_from=2)
     for number, begin, end in feedback.shares(visits):
         with feedback.step(begin, end):
             moment = Moment.at(times[number], found, scale)
@@ -116,7 +115,9 @@ def _drafts(
                 if other in inner
             ]
             parties = _parties(moment, _ends(moment, small, shrink) + neighbors, shrink)
-            drafts[number] = meld_parties(np.ones(shape, bool), parties, ways, workers, drafts[number]).pixels
+            drafts[number] = meld_parties(
+                np.ones(shape, bool), parties, manner, workers, drafts[number]
+            ).pixels
     return drafts
 
 

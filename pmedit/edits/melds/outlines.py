@@ -8,8 +8,7 @@ from scipy.ndimage import map_coordinates
 from scipy.spatial import KDTree
 
 from pmedit.core.picture import Array
-from pmedit.core.regions import bounds
-from pmedit.edits.plates import Box
+from pmedit.core.regions import Box, bounds
 
 Map = Callable[[Array], Array]  # of (n, 2) points, as x and y
 

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from pmedit.analysis.columns import Columns
 from pmedit.core.field import PLACE, Field
-from pmedit.core.picture import Array, cast, smaller_than_patch
-from pmedit.core.transforms import Transforms
+from pmedit.core.manner import Manner
+from pmedit.core.picture import Array, cast
 from pmedit.edits.fills.vantages import in_sources
 from pmedit.edits.plates import Plate
-
-PATCH_SIZE = 7
 
 
 class Party(NamedTuple):
@@ -27,33 +26,15 @@ class Party(NamedTuple):
     rigid: bool = False  # whether its patches are only ever moved
 
 
-class Ways(NamedTuple):
-    """How to search."""
+@dataclass(frozen=True)
+class Melding(Manner):
+    """With the scales that it works at."""
 
-    transforms: Transforms
-    size: int
-    effort: str
-    exact: bool
-    seed: int
-    cmyk: bool
+    cmyk: bool = False
     coarsest: float = 1.0  # the scale to start at
     per_octave: int = 2
     posed_from: float = 1.0  # at finer scales patches are only moved
     two_way_from: float = math.inf  # from this scale up, each source's patches must also be in the canvas
-
-
-def ways_for(
-    transforms: Transforms,
-    size: int | None,
-    shape: tuple[int, ...],
-    effort: str,
-    search: str,
-    seed: int,
-    cmyk: bool,
-) -> Ways:
-    if size and size > min(shape[:2]):
-        raise smaller_than_patch(shape, size, None)
-    return Ways(transforms, size or PATCH_SIZE, effort, search == "exact", seed, cmyk)
 
 
 class Melded(NamedTuple):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.motion.tracks import Track, enlarged, grid
+from pmedit.analysis.motion.tracks import Track
+from pmedit.analysis.planes import enlarged, grid, nearest
 from pmedit.core.picture import Array
 from pmedit.edits.melds.parties import eased
 from pmedit.edits.plates import Plate
@@ -35,10 +36,8 @@ class Moment(NamedTuple):
                 )
             )
             np.maximum.at(front, (y, x), np.arange(len(order)))
-        nearest = ndimage.distance_transform_edt(
-            front[1:-1, 1:-1] < 0, return_distances=False, return_indices=True
-        )
-        return cls(tracks, scale, time, order[front[1:-1, 1:-1][tuple(nearest)]])
+        front = front[1:-1, 1:-1]
+        return cls(tracks, scale, time, order[front[nearest(front >= 0)]])
 
     def moves(self, time: float, shape: tuple[int, ...], scale: float) -> Array:
         """For each pixel of a frame that is smaller by `scale`, how far off it is at another time."""

@@ -5,20 +5,21 @@ import dataclasses
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from pmedit.analysis.alignment import align, jacobians, project, shift
+from pmedit.analysis.alignment import align
+from pmedit.analysis.homographies import jacobians, project, shift
 from pmedit.core import feedback
 from pmedit.core.errors import InputError
 from pmedit.core.limits import check_memory, check_size
 from pmedit.core.picture import Array, like, transparent_pixels
-from pmedit.core.regions import bounds
+from pmedit.core.regions import Box, bounds
 from pmedit.edits.layouts.mending import layers_of
 from pmedit.edits.layouts.refilling import filled
 from pmedit.edits.melds.cloning import BAND_AT_FIRST, LEAST_BAND, Graft, adapted
 from pmedit.edits.melds.melding import meld_parties
 from pmedit.edits.melds.outlines import Map
-from pmedit.edits.melds.parties import Party, Ways, eased
+from pmedit.edits.melds.parties import Melding, Party, eased
 from pmedit.edits.placing import Placement, placement
-from pmedit.edits.plates import Box, Plate, plate_of, resampled, source_plates
+from pmedit.edits.plates import Plate, plate_of, resampled, source_plates
 from pmedit.edits.result import Result
 from pmedit.engine.cuts import cheapest_cut, mismatch
 from pmedit.engine.features import Features
@@ -34,7 +35,7 @@ SHALLOW = 60.0  # levels of difference: for a cut too near a picture's end to le
 BYTES_EACH_PIXEL = 150
 
 
-def stitched(graft: Graft, target: Array, ways: Ways, workers: Workers) -> Result:
+def stitched(graft: Graft, target: Array, manner: Melding, workers: Workers) -> Result:
     own = plate_of(target, (0, 0), np.zeros(target.shape[:2], bool))[0]
     (other,) = source_plates([graft.picture], target)
     if graft.region is not None:
@@ -67,25 +68,23 @@ def stitched(graft: Graft, target: Array, ways: Ways, workers: Workers) -> Resul
     over = over._replace(pixels=adapted(like(over.pixels, target), under.pixels, overlap, graft.adapt))
 
     band = max(round(BAND * own.unknown.size**0.5), LEAST_BAND) if graft.band is None else graft.band
-    share = _shares(under, over, band, ways, workers)
+    share = _shares(under, over, band, manner, workers)
     free = (share > 0) & (share < 1)
-    window = bounds(free if free.any() else overlap, band + 2 * ways.size)
+    window = bounds(free if free.any() else overlap, band + 2 * manner.size)
     parties = [
         Party(under.cut(window), 1 - share[window], band),
         Party(over.cut(window), share[window], band),
     ]
     with feedback.step(0.45, 0.85):
-        melded = meld_parties(free[window], parties, ways._replace(coarsest=band / BAND_AT_FIRST), workers)
+        melded = meld_parties(free[window], parties, manner.but(coarsest=band / BAND_AT_FIRST), workers)
     pixels = np.where(share[..., None] > 0, over.pixels, under.pixels)
     pixels[window] = melded.pixels
-    image, gaps, corner = (
-        like(pixels, target),
-        under.unknown & over.unknown,
-        (window[1].start, window[0].start),
-    )
+    image = like(pixels, target)
+    gaps = under.unknown & over.unknown
+    corner = (window[1].start, window[0].start)
     if gaps.any() and transparent_pixels(target) is None:
         with feedback.step(0.85, 1):
-            image = filled(image, gaps, ways.effort, ways.exact, ways.seed, workers)
+            image = filled(image, gaps, manner, workers)
     view = shift(*np.subtract(corner, origin))
     field = melded.field(corner, [view, matrix @ view], share.shape, [target.shape, graft.picture.shape])
     return Result(image, dataclasses.replace(field, _origin=origin), (share > 0) | gaps)
@@ -186,10 +185,10 @@ def _best_run(gains: Array) -> slice:
     return slice(int(np.argmin(sums[:end])), end)
 
 
-def _shares(under: Plate, over: Plate, band: int, ways: Ways, workers: Workers) -> Array:
+def _shares(under: Plate, over: Plate, band: int, manner: Melding, workers: Workers) -> Array:
     """The source's: a half on the path where the two agree best, and nothing where it ends."""
     depths = [_depth(~plate.unknown) for plate in (under, over)]
-    theirs = _side(under, over, np.minimum(*depths) < band / 2, ways, workers)
+    theirs = _side(under, over, np.minimum(*depths) < band / 2, manner, workers)
     theirs = (theirs | under.unknown) & ~over.unknown
     share = eased(
         0.5
@@ -207,9 +206,9 @@ def _depth(inside: Array) -> Array:
     return distance_transform_edt(inside).astype(np.float32)
 
 
-def _side(under: Plate, over: Plate, shallow: Array, ways: Ways, workers: Workers) -> Array:
+def _side(under: Plate, over: Plate, shallow: Array, manner: Melding, workers: Workers) -> Array:
     """What is on the source's side of a cut across the line from one picture's middle to the other's."""
-    layer = layers_of([under, over], ways.cmyk, shallow.size**0.5 / CUT_SIDE, workers)[-1]
+    layer = layers_of([under, over], manner.cmyk, shallow.size**0.5 / CUT_SIDE, workers)[-1]
     apart = np.subtract(*(np.argwhere(cover >= cover.max()).mean(axis=0) for cover in layer.cover[::-1]))
     axis = int(np.argmax(np.abs(apart) / layer.cover.shape[1:]))
     order = slice(None, None, 1 if apart[axis] > 0 else -1)

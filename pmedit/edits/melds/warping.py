@@ -5,17 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import distance_transform_edt, map_coordinates
 
-from pmedit.analysis.alignment import shift
+from pmedit.analysis.homographies import shift
 from pmedit.core import feedback
 from pmedit.core.errors import InputError, dimensions
+from pmedit.core.field import Field
 from pmedit.core.masks import as_mask
 from pmedit.core.picture import Array, like
-from pmedit.core.regions import bounds, grown
+from pmedit.core.regions import Box, bounds, grown
 from pmedit.edits.layouts.refilling import RIM, filled
 from pmedit.edits.melds.melding import meld_parties
 from pmedit.edits.melds.outlines import homes_in, onto, pulled
-from pmedit.edits.melds.parties import Melded, Party, Ways, crossfade, eased
-from pmedit.edits.plates import Box, whole_plate
+from pmedit.edits.melds.parties import Melding, Party, crossfade, eased
+from pmedit.edits.plates import whole_plate
 from pmedit.edits.result import Result
 from pmedit.engine.workers import Workers
 
@@ -26,22 +27,23 @@ DEPTH_AT_FIRST = 12  # the object's, at the coarsest level. What is too large fo
 
 
 def reshaped(
-    image: Array, old: Array, to: Array | None, pulls: Sequence[Sequence[float]], ways: Ways, workers: Workers
+    image: Array,
+    old: Array,
+    to: Array | None,
+    pulls: Sequence[Sequence[float]],
+    manner: Melding,
+    workers: Workers,
 ) -> Result:
     plate, shape = whole_plate(image, "image"), old.shape
     if not old.any():
         feedback.warn("the region is empty, so nothing was changed.")
-        field = Melded.of(plate.pixels, ways.size).field((0, 0), [], shape, [shape])
+        field = Field._unmatched(manner.size, shape, shape)
         return Result(like(plate.pixels.copy(), image), field, old)
-    box, homes, new = _mapped(old, to, np.reshape(pulls, (-1, 2, 2)), BAND + 2 * ways.size)
+    box, homes, new = _mapped(old, to, np.reshape(pulls, (-1, 2, 2)), BAND + 2 * manner.size)
     vacated = np.zeros(shape, bool)
     vacated[box] = grown(old[box], RIM) & ~grown(new, RIM)
     with feedback.step(0, 0.35):
-        behind = (
-            filled(image, grown(old, RIM), ways.effort, ways.exact, ways.seed, workers)
-            if vacated.any()
-            else image
-        )
+        behind = filled(image, grown(old, RIM), manner, workers) if vacated.any() else image
     window, at = plate.cut(box), homes[..., 1::-1].transpose(2, 0, 1)
     share = eased(1 - distance_transform_edt(~new).astype(np.float32) / (BAND + 1))
     depth = map_coordinates(distance_transform_edt(np.pad(old[box], 1))[1:-1, 1:-1], at, order=1)
@@ -55,7 +57,7 @@ def reshaped(
     start = crossfade([parties[0], parties[1]._replace(plate=window.sampled(at))])
     with feedback.step(0.35, 1):
         melded = meld_parties(
-            share > 0, parties, ways._replace(coarsest=depth.max() / DEPTH_AT_FIRST), workers, start
+            share > 0, parties, manner.but(coarsest=depth.max() / DEPTH_AT_FIRST), workers, start
         )
 
     pixels, edited, corner = plate.pixels.copy(), vacated.copy(), (box[1].start, box[0].start)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from pmedit.core import feedback
 from pmedit.core.errors import dimensions
 from pmedit.core.field import Field
 from pmedit.core.limits import allowed_cpus, check_memory
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array, cast
 from pmedit.engine.exact import exhaust, pairs_in
 from pmedit.engine.features import Features
@@ -27,24 +28,20 @@ PAIRS_A_SECOND, LONG = 3e8, 10  # on one core; and seconds that are worth a word
 BYTES_EACH_PIXEL = 260
 
 
-class Scope(NamedTuple):
-    """How to search."""
+@dataclass(frozen=True)
+class Denoising(Manner):
+    """With how far it looks."""
 
-    radius: int | None
-    size: int | None
-    effort: str
-    exact: bool
-    seed: int
-    depth: int = 1  # of a patch, in frames
+    radius: int | None = None
     span: int = 0  # frames each way that are searched
 
 
 def averaged(
-    colors: Array, level: float, sigma: float, scope: Scope, workers: Workers
+    colors: Array, level: float, sigma: float, manner: Denoising, workers: Workers
 ) -> tuple[Array, Field]:
     """(T, H, W, C) colors in which one 8-bit level is `level`, and each patch's nearest other."""
-    size, radius = scope.size or min(PATCH_SIZE, *colors.shape[1:3]), scope.radius or ANYWHERE
-    (frames, height, width, channels), depth = colors.shape, scope.depth
+    size, radius = manner.size or min(PATCH_SIZE, *colors.shape[1:3]), manner.radius or ANYWHERE
+    (frames, height, width, channels), depth = colors.shape, manner.depth
     check_memory(
         frames * min(height, PIECE + 2 * radius) * min(width, PIECE + 2 * radius) * BYTES_EACH_PIXEL, "image"
     )
@@ -61,7 +58,7 @@ def averaged(
         features = Features.of(seen if seen.dtype == np.uint8 else seen / np.float32(level))
         listed = np.zeros(np.subtract(features.grid, (depth - 1, size - 1, size - 1)), bool)
         listed[:, top - y : top - y + PIECE, left - x : left - x + PIECE] = True
-        rules = Rules(np.ones(listed.shape, np.uint8), radius=radius, frame_radius=scope.span, gap=1)
+        rules = Rules(np.ones(listed.shape, np.uint8), radius=radius, frame_radius=manner.span, gap=1)
         search = Search.of(Shifts(features, features, size, depth), Spots.of(listed), rules)
         means = Means.of(search, 2 * sigma**2 * samples, max(SOFTNESS * sigma, 1e-3) ** 2 * samples)
         with feedback.step(begin, end):
@@ -77,9 +74,9 @@ def averaged(
     return result, Field(size, (height, width), (height, width), patches, columns)
 
 
-def foretell(shape: tuple[int, ...], scope: Scope, threads: int | None) -> None:
+def foretell(shape: tuple[int, ...], manner: Denoising, threads: int | None) -> None:
     """Say so if frames of this shape will take long."""
-    pairs = pairs_in(shape[:3], scope.radius or ANYWHERE) * min(2 * scope.span + 1, shape[0])
+    pairs = pairs_in(shape[:3], manner.radius or ANYWHERE) * min(2 * manner.span + 1, shape[0])
     seconds = pairs / PAIRS_A_SECOND / (threads or allowed_cpus())
     if seconds > LONG:
         units = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))

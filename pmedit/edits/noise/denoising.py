@@ -9,7 +9,7 @@ from pmedit.core import feedback
 from pmedit.core.field import Field
 from pmedit.core.limits import check_memory
 from pmedit.core.picture import Array, cast, has_alpha, layers, like, white
-from pmedit.edits.noise.averaging import Scope, averaged
+from pmedit.edits.noise.averaging import Denoising, averaged
 from pmedit.edits.result import Denoised
 from pmedit.engine.chance import derive
 from pmedit.engine.exact import exhaust
@@ -35,12 +35,14 @@ BYTES_EACH_PIXEL, BYTES_EACH_MATCH = 48, 20
 _OFFSETS = np.array(sorted(np.ndindex(7, 7, 1), key=lambda at: np.hypot(at[0] - 3, at[1] - 3))) - (3, 3, 0)
 
 
-def denoised(image: Array, sigma: float | None, method: str, scope: Scope, threads: int | None) -> Denoised:
+def denoised(
+    image: Array, sigma: float | None, method: str, manner: Denoising, threads: int | None
+) -> Denoised:
     result = layers(image)[None].copy()
     colors = result[..., : result.shape[3] - has_alpha(image)]
     variances = variances_of(colors, sigma)
     with Workers(threads) as workers:
-        field = clean(colors, variances, method, scope, workers)
+        field = clean(colors, variances, method, manner, workers)
     sigma = deviation(variances) if sigma is None else sigma
     return Denoised(like(result[0], image), field, np.ones(image.shape[:2], bool), sigma=sigma)
 
@@ -57,19 +59,19 @@ def deviation(variances: Array) -> float:
     return float(np.sqrt(variances.mean()))
 
 
-def clean(colors: Array, variances: Array, method: str, scope: Scope, workers: Workers) -> Field:
+def clean(colors: Array, variances: Array, method: str, manner: Denoising, workers: Workers) -> Field:
     """In place. Gives the field of the first frame."""
-    each = BYTES_EACH_PIXEL + K * BYTES_EACH_MATCH / SPACING[scope.effort] ** 2
+    each = BYTES_EACH_PIXEL + K * BYTES_EACH_MATCH / SPACING[manner.effort] ** 2
     check_memory(colors[..., 0].size * each, "image")
     level, noisy = np.float32(white(colors.dtype) / 255), variances.any()
     if method == "global":
-        means, field = averaged(colors, float(level), deviation(variances), scope, workers)
+        means, field = averaged(colors, float(level), deviation(variances), manner, workers)
         np.copyto(colors, means, where=noisy)
         return field
     # The first of these mixtures is lightness. Each has as much of white noise as a channel has.
     mixing, (_, height, width, _) = cosines(colors.shape[3]), colors.shape
     planes, search = _filtered(
-        _padded(colors, SPACING[scope.effort]), mixing / level, variances, scope, workers
+        _padded(colors, SPACING[manner.effort]), mixing / level, variances, manner, workers
     )
     field = _field(search, (height, width))
     del search
@@ -87,7 +89,7 @@ def _padded(colors: Array, spacing: int) -> Array:
 
 
 def _filtered(
-    colors: Array, mixing: Array, variances: Array, scope: Scope, workers: Workers
+    colors: Array, mixing: Array, variances: Array, manner: Denoising, workers: Workers
 ) -> tuple[Array, Search]:
     """The (C, T, H, W) mixed channels, in 8-bit levels, and the last search."""
 
@@ -99,7 +101,7 @@ def _filtered(
         plane[...] = noisy(channel)
     for stage, begin, end in feedback.shares(range(2)):
         with feedback.step(begin, (begin + end) / 2):
-            search, unit = _matched(planes, float(variances[0].mean()), search, scope, workers)
+            search, unit = _matched(planes, float(variances[0].mean()), search, manner, workers)
         groups = Groups(search.patches, search.table, unit * (UNLIKE + 2 * (1 - stage)))
         with feedback.step((begin + end) / 2, end):
             for channel, first, last in feedback.shares(range(len(planes))):
@@ -111,41 +113,39 @@ def _filtered(
 
 
 def _matched(
-    planes: Array, variance: float, earlier: Search | None, scope: Scope, workers: Workers
+    planes: Array, variance: float, earlier: Search | None, manner: Denoising, workers: Workers
 ) -> tuple[Search, float]:
     """Each block's nearest, by the lightness of the patch round it, and the cost that noise comes to."""
-    size, (low, high) = scope.size or SIDE, np.percentile(planes[0, :, ::5, ::5], (0.1, 99.9))
+    size, (low, high) = manner.size or SIDE, np.percentile(planes[0, :, ::5, ::5], (0.1, 99.9))
     gain = 255 / max(float(high - low), 1)
     light = cast((planes[0] - np.float32(low)) * np.float32(gain), np.dtype(np.uint8))
     before, after = (size - SIDE) // 2, (size - SIDE + 1) // 2
     flow = (
         None
-        if earlier or scope.exact or not scope.span
+        if earlier or manner.exact or not manner.span
         else flow_of(light, np.ones(light.shape, bool), FLOW_PIXELS, workers)
     )
     light = np.pad(
         light,
-        ((scope.depth // 2, (scope.depth - 1) // 2), *[(max(before, 0), max(after, 0))] * 2),
+        ((manner.depth // 2, (manner.depth - 1) // 2), *[(max(before, 0), max(after, 0))] * 2),
         "symmetric",
     )
     light = light[:, max(-before, 0) :, max(-before, 0) :][:, : planes.shape[2] + size - SIDE]
     features = Features.of(light[:, :, : planes.shape[3] + size - SIDE, None])
-    space, unit = (
-        Shifts(features, features, size, scope.depth),
-        size**2 * scope.depth * (variance * gain**2 + 1),
-    )
-    search = earlier._replace(space=space) if earlier else _begun(space, unit, flow, scope, workers)
-    if scope.exact:
+    space = Shifts(features, features, size, manner.depth)
+    unit = size**2 * manner.depth * (variance * gain**2 + 1)
+    search = earlier._replace(space=space) if earlier else _begun(space, unit, flow, manner, workers)
+    if manner.exact:
         exhaust(search, workers)
-    for turn in () if scope.exact else range(PASSES[scope.effort]):
+    for turn in () if manner.exact else range(PASSES[manner.effort]):
         reach = ANYWHERE if turn == 0 and earlier else NEARBY
-        sweep = Pass(derive(scope.seed, bool(earlier), turn), turn % 2 == 1, reach, 1, turn == 0)
+        sweep = Pass(derive(manner.seed, bool(earlier), turn), turn % 2 == 1, reach, 1, turn == 0)
         improve(search, workers, sweep)
-        feedback.progress((turn + 1) / PASSES[scope.effort])
+        feedback.progress((turn + 1) / PASSES[manner.effort])
     return search, unit
 
 
-def _begun(space: Shifts, unit: float, flow: Flow | None, scope: Scope, workers: Workers) -> Search:
+def _begun(space: Shifts, unit: float, flow: Flow | None, manner: Denoising, workers: Workers) -> Search:
     """Each patch starts with itself, where it flows to, and those round it.
 
     Since offsets cost, it stays its own best match.
@@ -154,13 +154,13 @@ def _begun(space: Shifts, unit: float, flow: Flow | None, scope: Scope, workers:
         np.subtract(space.target.grid, (space.frames - 1, space.size - 1, space.size - 1)), bool
     )
     cells = np.ones((len(anywhere), *(np.right_shift(anywhere.shape[1:], CELL_BITS) + 1)), np.float32)
-    rules = Rules(anywhere.view(np.uint8), radius=scope.radius or ANYWHERE, frame_radius=scope.span)
-    patches, k = Spots.of(anywhere, SPACING[scope.effort]), min(K, (rules.radius + 1) ** 2)
+    rules = Rules(anywhere.view(np.uint8), radius=manner.radius or ANYWHERE, frame_radius=manner.span)
+    patches, k = Spots.of(anywhere, SPACING[manner.effort]), min(K, (rules.radius + 1) ** 2)
     search = Search.of(space, patches, rules, Taste(unit / 8, FAR_COST, wear=cells, abroad=ABROAD), k)
     beside = patches.places[:, None] + _OFFSETS[:k].astype(np.int32)
     if flow:
-        beside = np.hstack([beside[:, :1], _followed(patches.places, flow, scope.span), beside[:, 1:]])
-    start(search, workers, scope.seed, search.table._replace(corners=beside))
+        beside = np.hstack([beside[:, :1], _followed(patches.places, flow, manner.span), beside[:, 1:]])
+    start(search, workers, manner.seed, search.table._replace(corners=beside))
     return search
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pmedit.core import feedback
+from pmedit.core.manner import Manner
 from pmedit.core.picture import Array
 from pmedit.edits.layouts.layout import Layout
-from pmedit.edits.layouts.mending import Care
 from pmedit.edits.textures.stock import Stock
 from pmedit.engine.chance import derive
 from pmedit.engine.features import Features
@@ -24,23 +24,32 @@ PIXELS_A_CALL = 10_000
 
 
 def grown(
-    stock: Stock, shape: tuple[int, int], wraps: bool, guide: Array | None, care: Care, workers: Workers
+    stock: Stock, shape: tuple[int, int], wraps: bool, guide: Array | None, manner: Manner, workers: Workers
 ) -> Layout:
-    size, grid = care.size, stock.known.shape
+    size, grid = manner.size, stock.known.shape
     corners = ~touching(~stock.known, size)
     allowed = np.pad(corners, ((0, 0), *[(size // 2, (size - 1) // 2)] * 2)).ravel()
     places = np.flatnonzero(allowed).astype(np.int32)
-    twins = np.zeros((len(allowed), 0), np.int32) if care.exact else _twins(stock, corners, care, workers)
+    twins = np.zeros((len(allowed), 0), np.int32) if manner.exact else _twins(stock, corners, manner, workers)
     guides = (stock.features,) * 2
     if guide is not None and stock.guide is not None:
         guides = Features.of(stock.guide), Features.of(guide[None])
-    origins, tries = np.full(shape, -1, np.int32), -1 if care.exact else TRIES[care.effort]
+    origins, tries = np.full(shape, -1, np.int32), -1 if manner.exact else TRIES[manner.effort]
     steering = guides, GUIDE * (guide is not None)
     growth = Growth(
-        stock.features, allowed, places, twins, *window_of(size), origins, wraps, *steering, tries, care.seed
+        stock.features,
+        allowed,
+        places,
+        twins,
+        *window_of(size),
+        origins,
+        wraps,
+        *steering,
+        tries,
+        manner.seed,
     )
     order, room = _outward(shape), Surroundings.of(growth)
-    each = max(PIXELS_A_CALL * 100 // len(places), 1) if care.exact else PIXELS_A_CALL
+    each = max(PIXELS_A_CALL * 100 // len(places), 1) if manner.exact else PIXELS_A_CALL
     for first in range(0, len(order), each):
         grow(growth, room, order[first : first + each])
         feedback.progress(first / len(order))
@@ -62,16 +71,16 @@ def _outward(shape: tuple[int, int]) -> Array:
     return np.argsort(7 * np.maximum(np.abs(x), np.abs(y)) + np.arctan2(y, x), kind="stable")
 
 
-def _twins(stock: Stock, corners: Array, care: Care, workers: Workers) -> Array:
+def _twins(stock: Stock, corners: Array, manner: Manner, workers: Workers) -> Array:
     """A patch that has too few is its own twin."""
-    size, grid, k = care.size, stock.known.shape, TWINS[care.effort]
+    size, grid, k = manner.size, stock.known.shape, TWINS[manner.effort]
     rules = Rules(corners.view(np.uint8), gap=min(size // 2 + 1, min(corners.shape[1:]) // 4))
     search = Search.of(Shifts(stock.features, stock.features, size), Spots.of(corners), rules, k=k)
-    start(search, workers, care.seed)
+    start(search, workers, manner.seed)
     twins = np.arange(stock.known.size, dtype=np.int32)[:, None].repeat(k, axis=1)
     if np.isfinite(search.table.costs).all():
         for turn in range(TWIN_PASSES):
-            improve(search, workers, Pass(derive(care.seed, turn), turn % 2 == 1, stale=turn == 0))
+            improve(search, workers, Pass(derive(manner.seed, turn), turn % 2 == 1, stale=turn == 0))
         own, found = (
             Layout.from_places(each[..., 0] + size // 2, each[..., 1] + size // 2, each[..., 2], grid).origins
             for each in (search.patches.places, search.table.corners)

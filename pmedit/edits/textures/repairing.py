@@ -31,10 +31,8 @@ def repair(quilt: Quilt, effort: str) -> None:
         rows, columns = (
             _round(quilt, int(index) * cell + cell // 2, side, axis) for axis, index in enumerate(at)
         )
-        box, rimmed = (
-            np.ix_(rows, columns),
-            [np.r_[each[0] - 1, each, each[-1] + 1] for each in (rows, columns)],
-        )
+        box = np.ix_(rows, columns)
+        rimmed = [np.r_[each[0] - 1, each, each[-1] + 1] for each in (rows, columns)]
         before, kept = _seams(quilt, *rimmed), (quilt.origins[box], quilt.uses)
         quilt.lay(rows, columns, side, fresh=False)
         after = _seams(quilt, *rimmed)

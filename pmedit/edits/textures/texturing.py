@@ -11,10 +11,10 @@ from pmedit.core.color import as_srgb
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.field import Weave
 from pmedit.core.limits import check_memory
+from pmedit.core.manner import USUAL_SIZE, Manner
 from pmedit.core.picture import Array, is_cmyk, like
-from pmedit.core.transforms import Transforms
 from pmedit.edits.layouts.layout import Layout
-from pmedit.edits.layouts.mending import Care, layers_of, mend
+from pmedit.edits.layouts.mending import layers_of, mend
 from pmedit.edits.result import Result
 from pmedit.edits.textures.growing import grown
 from pmedit.edits.textures.quilting import Quilt
@@ -37,19 +37,18 @@ class Order(NamedTuple):
     shape: tuple[int, int]
     wraps: bool
     grows: bool
-    patch_size: int | None
     guides: tuple[Array, Array] | None
-    transforms: Transforms
 
 
-def textured(sample: Array, order: Order, care: Care, threads: int | None) -> Result:
+def textured(sample: Array, order: Order, manner: Manner, threads: int | None) -> Result:
     check_memory(order.shape[0] * order.shape[1] * BYTES_EACH_PIXEL, "size")
-    rng = np.random.default_rng(care.seed)
-    weave = Weave(order.wraps, *order.transforms.gain, order.transforms.bias)
+    rng = np.random.default_rng(manner.seed)
+    weave = Weave(order.wraps, *manner.transforms.gain, manner.transforms.bias)
     plate, light = lit(sample, "sample", weave)
-    swatches = swatches_for(order.transforms, rng)
+    swatches = swatches_for(manner.transforms, rng)
     plates, side = plates_of(plate, swatches, "sample"), min(swatches[0].shape(sample.shape))
-    size = order.patch_size or (int(np.clip(WINDOW * side, *WINDOWS)) | 1 if order.grows else care.size)
+    size = manner.size or (int(np.clip(WINDOW * side, *WINDOWS)) | 1 if order.grows else USUAL_SIZE)
+    manner = manner.sized(sample.shape)
     if touching(plates[0].unknown[None], size).all():
         sizes = f"is {dimensions(sample.shape)}, too small for a {size}×{size} patch at this scale"
         raise InputError(f"{sizes}. Allow smaller scales.", "sample")
@@ -59,25 +58,27 @@ def textured(sample: Array, order: Order, care: Care, threads: int | None) -> Re
         guide = as_srgb(order.guides[1]) if order.guides else None
         with feedback.step(0, 0.85):
             if order.grows:
-                layout = grown(stock, order.shape, order.wraps, guide, care._replace(size=size), workers)
+                layout = grown(stock, order.shape, order.wraps, guide, manner.but(size=size), workers)
                 if order.wraps:  # the fronts have met at its edges
                     edges = ~_inner(order.shape, 2 * size)
-                    layout = _mended(layout, layers, edges, True, care, workers)
+                    layout = _mended(layout, layers, edges, True, manner, workers)
             else:
-                layout = _optimized(Quilt(stock, order.shape, order.wraps, guide, rng), layers, care, workers)
+                layout = _optimized(
+                    Quilt(stock, order.shape, order.wraps, guide, rng), layers, manner, workers
+                )
         if order.wraps and guide is None:
             layout = _cut_calmly(layout, stock)
         field = field_of(_inside(layout, stock.known), swatches, sample.shape, light, weave)
         return Result(like(woven(field, plate, workers), sample), field, np.ones(order.shape, bool))
 
 
-def _optimized(quilt: Quilt, layers: Sequence[Layer], care: Care, workers: Workers) -> Layout:
+def _optimized(quilt: Quilt, layers: Sequence[Layer], manner: Manner, workers: Workers) -> Layout:
     with feedback.step(0, 0.25):
         quilt.cover()
     with feedback.step(0.25, 0.8):
-        repair(quilt, care.effort)
+        repair(quilt, manner.effort)
     with feedback.step(0.8, 1):
-        return _mended(quilt.layout, layers, np.ones(quilt.origins.shape, bool), quilt.wraps, care, workers)
+        return _mended(quilt.layout, layers, np.ones(quilt.origins.shape, bool), quilt.wraps, manner, workers)
 
 
 def _cut_calmly(layout: Layout, stock: Stock) -> Layout:
@@ -95,14 +96,14 @@ def _inner(shape: tuple[int, ...], rim: int) -> Array:
 
 
 def _mended(
-    layout: Layout, layers: Sequence[Layer], waiting: Array, wraps: bool, care: Care, workers: Workers
+    layout: Layout, layers: Sequence[Layer], waiting: Array, wraps: bool, manner: Manner, workers: Workers
 ) -> Layout:
     """A tile is mended short of its rim, and rolled so that the rim comes inside. Three turns reach all."""
-    rim = min(round(care.size * layers[-1].scale), min(layout.shape) // 8 + 1)
+    rim = min(round(manner.size * layers[-1].scale), min(layout.shape) // 8 + 1)
     inner, shift = _inner(layout.shape, rim * wraps), np.floor_divide(layout.shape, 3).tolist()
     for _, begin, end in feedback.shares(range(3), (20, 4, 1)) if wraps else [(0, 0, 1)]:
         with feedback.step(begin, end):
-            mend(layout, layers, waiting & inner, care, workers)
+            mend(layout, layers, waiting & inner, manner, workers)
         if wraps:
             waiting = np.roll(waiting & ~ndimage.minimum_filter(inner, rim), shift, (0, 1))
             layout = layout._replace(origins=np.roll(layout.origins, shift, (0, 1)))

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmedit.core.field import POSE, Field, Weave
+from pmedit.core.field import POSE, Field, Weave, foreign
 from pmedit.core.limits import check_memory
 from pmedit.core.picture import Array, has_alpha
 from pmedit.edits.layouts.layout import Layout
-from pmedit.edits.layouts.moving import RELATED, SIZE, foreign, hide_seams
+from pmedit.edits.layouts.moving import RELATED, SIZE, hide_seams
 from pmedit.edits.plates import Plate, frames_of, whole_plate
 from pmedit.edits.textures.swatches import MOST_SWATCHES, PLAIN, Swatch, evened
 from pmedit.engine.workers import Workers

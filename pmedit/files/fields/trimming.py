@@ -6,6 +6,7 @@ next to each other. `rows` and `columns` tell where that target's pixels lie in 
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,31 +14,32 @@ from pmedit.core.errors import InputError
 from pmedit.core.field import Field
 from pmedit.core.limits import check_size
 from pmedit.core.picture import Array
+from pmedit.files.fields.arrays import from_arrays, to_arrays
 
 # Fewer pixels than this cost no time to write, and whole arrays are easier to use with NumPy.
 _LEAST_SAVED = 2_000_000
 
 
-def to_arrays(field: Field) -> dict[str, Array]:
+def trimmed(field: Field) -> dict[str, Array]:
     if field._frames:
-        return field._to_arrays()
+        return to_arrays(field)
     height, width = field.target_shape
     rows, columns = _used(field, axis=0), _used(field, axis=1)
     if height * width - len(rows) * len(columns) < _LEAST_SAVED:
-        return field._to_arrays()
+        return to_arrays(field)
     x, y = field._patches.T
-    trimmed = replace(
+    small = replace(
         field,
         target_shape=(len(rows), len(columns)),
         _patches=np.column_stack([np.searchsorted(columns, x), np.searchsorted(rows, y)]),
-        _region=None if field._region is None else field._region[np.ix_(rows, columns)],
+        **{name: mask[np.ix_(rows, columns)] for name, mask in _masks(field).items()},
     )
-    return trimmed._to_arrays() | {"full_shape": np.array([height, width]), "rows": rows, "columns": columns}
+    return to_arrays(small) | {"full_shape": np.array([height, width]), "rows": rows, "columns": columns}
 
 
-def from_arrays(arrays: Mapping[str, Array]) -> Field:
+def restored(arrays: Mapping[str, Array]) -> Field:
     """Nothing in the arrays is trusted."""
-    field = Field._from_arrays(arrays)
+    field = from_arrays(arrays)
     for height, width in (field.target_shape, field.source_shape):
         check_size(width, height, None)
     if "full_shape" not in arrays or field._frames:
@@ -47,22 +49,26 @@ def from_arrays(arrays: Mapping[str, Array]) -> Field:
     check_size(width, height, None)
     rows = _places(arrays["rows"], field.target_shape[0], height)
     columns = _places(arrays["columns"], field.target_shape[1], width)
-    region = None
-    if field._region is not None:
-        region = np.zeros((height, width), bool)
-        region[np.ix_(rows, columns)] = field._region
+    masks: dict[str, Any] = {name: np.zeros((height, width), bool) for name in _masks(field)}
+    for name, mask in _masks(field).items():
+        masks[name][np.ix_(rows, columns)] = mask
     x, y = field._patches.T
     patches = np.column_stack([columns[x], rows[y]])
-    return replace(field, target_shape=(height, width), _patches=patches, _region=region)
+    return replace(field, target_shape=(height, width), _patches=patches, **masks)
+
+
+def _masks(field: Field) -> dict[str, Any]:
+    """Those that it has by pixel of the target."""
+    return {name: mask for name in ("_region", "_intact") if (mask := getattr(field, name)) is not None}
 
 
 def _used(field: Field, axis: int) -> Array:
-    """The rows or columns that a patch or the region has a pixel in."""
+    """The rows or columns that a patch or a mask has a pixel in."""
     starts = np.zeros(field.target_shape[axis], int)
     starts[field._patches[:, 1 - axis]] = 1
     used = np.convolve(starts, np.ones(field.patch_size, int))[: len(starts)] > 0
-    if field._region is not None:
-        used |= field._region.any(axis=1 - axis)
+    for mask in _masks(field).values():
+        used |= mask.any(axis=1 - axis)
     return np.flatnonzero(used) if used.any() else np.zeros(1, int)
 
 

@@ -11,8 +11,8 @@ from pmedit.core.errors import FileError
 from pmedit.core.field import Field
 from pmedit.core.limits import check_memory, check_size
 from pmedit.core.picture import Array
-from pmedit.files import trimming
 from pmedit.files.atomic import StrPath, replacing
+from pmedit.files.fields.trimming import restored, trimmed
 from pmedit.files.guard import guarded, opened
 
 _NOT_A_FIELD = "is damaged, or is not a field that pmedit saved. Save the field again."
@@ -23,7 +23,7 @@ _COMPRESSIONS = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED
 
 def read_field(path: StrPath) -> Field:
     with opened(path) as file, guarded(path, _NOT_A_FIELD), zipfile.ZipFile(file) as archive:
-        return trimming.from_arrays(_Arrays(archive))
+        return restored(_Arrays(archive))
 
 
 def write_field(path: StrPath, field: Field) -> None:
@@ -32,7 +32,7 @@ def write_field(path: StrPath, field: Field) -> None:
         replacing(path) as file,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
-        for name, array in trimming.to_arrays(field).items():
+        for name, array in trimmed(field).items():
             # A member that is opened by name is dated 1980, so the same field gives the same bytes.
             with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
                 npy.write_array(stream, np.asarray(array, order="C"), _NPY_VERSION, allow_pickle=False)

@@ -1,0 +1,84 @@
+"""A field as the named arrays that its file holds."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pmedit.core.errors import InputError
+from pmedit.core.field import LIGHT, PLACE, POSE, Field, Weave, corner_counts
+from pmedit.core.picture import Array
+
+FORMAT_VERSION = 1
+
+
+def to_arrays(field: Field) -> dict[str, Array]:
+    arrays = {name: np.array(getattr(field, name)) for name in ("patch_size", "target_shape", "source_shape")}
+    arrays |= {name: field._column(name) for name in field._columns}
+    if field._region is not None:
+        arrays |= {"region": field._region, "origin": np.array(field._origin)}
+    if field._intact is not None:
+        arrays["intact"] = field._intact
+    if field._weave is not None:
+        arrays["weave"] = np.array(field._weave, float)
+    if field._frames:
+        arrays["frames"] = np.array(field._frames)
+    if field._further_shapes:
+        arrays["further_shapes"] = np.array(field._further_shapes)
+    return {"format_version": np.array(FORMAT_VERSION), **arrays}
+
+
+def from_arrays(arrays: Mapping[str, Array]) -> Field:
+    """Nothing in the arrays is trusted."""
+
+    def malformed(name: str) -> InputError:
+        return InputError(f"is not a whole pmedit field: its '{name}' is missing or malformed.")
+
+    def take(name: str, kinds: str, shape: tuple[int, ...], axes: int) -> Array:
+        array = arrays.get(name)
+        if array is None or array.dtype.kind not in kinds or array.ndim != axes:
+            raise malformed(name)
+        if array.shape[: len(shape)] != shape or 0 in array.shape[len(shape) :]:
+            raise malformed(name)
+        return array
+
+    def pair(name: str, least: int) -> tuple[int, int]:
+        first, second = take(name, "iu", (2,), 1).tolist()
+        if min(first, second) < least:
+            raise malformed(name)
+        return first, second
+
+    if (version := int(take("format_version", "iu", (), 0))) > FORMAT_VERSION:
+        raise InputError(f"has format version {version}, which needs a newer pmedit.")
+    if (size := int(take("patch_size", "iu", (), 0))) < 1:
+        raise malformed("patch_size")
+    target, source = pair("target_shape", 1), pair("source_shape", 1)
+    frames = tuple(take("frames", "iu", (3,), 1).tolist()) if "frames" in arrays else ()
+    if frames and not (1 <= frames[0] == min(frames) and "t" in arrays and "region" not in arrays):
+        raise malformed("frames")
+    distance = take("distance", "f", corner_counts(target, size, frames), 3 + bool(frames))
+    matched = np.isfinite(distance[..., 0])
+    names = [
+        *PLACE,
+        *(POSE | LIGHT if "rotation" in arrays else ()),
+        *sorted({"source", "t"} & arrays.keys()),
+    ]
+    columns = {
+        name: take(name, "biuf", distance.shape, distance.ndim + (name in LIGHT))[matched] for name in names
+    }
+    for name, column in columns.items():
+        if not np.isfinite(column).all() or (name in ("scale", "stretch") and (column <= 0).any()):
+            raise malformed(name)
+    region, origin = (
+        (take("region", "b", target, 2), pair("origin", 0)) if "region" in arrays else (None, (0, 0))
+    )
+    further = take("further_shapes", "iu", (), 2).tolist() if "further_shapes" in arrays else []
+    patches = np.argwhere(matched)[:, ::-1]
+    intact = take("intact", "b", target, 2) if "intact" in arrays else None
+    weave = None
+    if "weave" in arrays:
+        wraps, least, most, bias = take("weave", "f", (len(Weave._fields),), 1).tolist()
+        if not (0 < least <= most < np.inf and 0 <= bias < np.inf):
+            raise malformed("weave")
+        weave = Weave(bool(wraps), least, most, bias)
+    edit = region, origin, tuple(map(tuple, further)), intact, weave, frames
+    return Field(size, target, source, patches, columns, *edit)

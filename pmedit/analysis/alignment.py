@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from pmedit.analysis.fitting import TOLERANCE, fitted_homography
 from pmedit.analysis.homographies import enlarging, jacobians, project
 from pmedit.analysis.nnf import nnf
 from pmedit.analysis.planes import patch_variances
@@ -15,9 +16,7 @@ from pmedit.engine.patches import at_centers, touching
 ROUGH_SIDE, FINE_SIDE = 224, 512  # the longer side of the picture that is sought
 ROUGH_SOURCE_PIXELS = 400_000
 PATCH = 13
-TRIALS, SAMPLES = 1500, 1500
-TOLERANCE = 1.5  # pixels, at the size that was searched
-LEAST_AGREEMENT = 0.12
+SAMPLES = 1500
 MISFIT = 0.15  # of a patch's variance, the most that a match may leave
 MUTUAL, MUTUAL_IN_OVERLAP = 0.015, 0.2  # the least share of good matches that lead back
 MOST_FORESHORTENING = 6  # in area, against the middle of the picture
@@ -158,26 +157,3 @@ def _fit(
     y, x = y[picked], x[picked]
     found = fitted_homography(np.c_[x, y] + PATCH // 2, np.c_[field.x[y, x], field.y[y, x]] + PATCH // 2, rng)
     return None if found is None else view @ found @ np.linalg.inv(enlarging(shrink))
-
-
-def fitted_homography(points: Array, matches: Array, rng: np.random.Generator) -> Array | None:
-    """RANSAC over affine maps, and then least squares on whatever agrees."""
-    picks = rng.integers(0, len(points), (TRIALS, 3))
-    trials = np.tile(np.eye(3), (TRIALS, 1, 1))
-    trials[:, :2] = (np.linalg.pinv(np.c_[points, np.ones(len(points))][picks]) @ matches[picks]).swapaxes(
-        1, 2
-    )
-    agree = np.linalg.norm(project(trials, points) - matches, axis=2) < TOLERANCE
-    sound = np.linalg.det(trials) > 0.1  # many patches may have chosen one match
-    agree = agree[(agree.sum(axis=1) * sound).argmax()]
-    for _ in range(5):
-        (x, y), (u, v) = points[agree].T, matches[agree].T
-        one, zero = np.ones(len(x)), np.zeros(len(x))
-        rows = np.r_[
-            np.c_[x, y, one, zero, zero, zero, -u * x, -u * y],
-            np.c_[zero, zero, zero, x, y, one, -v * x, -v * y],
-        ]
-        matrix = np.append(np.linalg.lstsq(rows, np.r_[u, v])[0], 1).reshape(3, 3)
-        agree = np.linalg.norm(project(matrix, points) - matches, axis=1) < TOLERANCE
-    areas = np.linalg.det(jacobians(matrix, points))
-    return matrix if agree.mean() >= LEAST_AGREEMENT and 0.05 < areas.min() <= areas.max() < 20 else None

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.alignment import fitted_homography
 from pmedit.analysis.columns import lit_columns, of_channels
+from pmedit.analysis.fitting import fitted_homography
 from pmedit.analysis.homographies import jacobians, project
-from pmedit.analysis.landings import Landings, centers_of, continued, landings_of, sweep
+from pmedit.analysis.landings import Landings, centers_of, continued, landings_of
 from pmedit.analysis.miniatures import miniature, reduced, scale_for
 from pmedit.analysis.planes import looked_up, patch_variances, points_at
 from pmedit.core import feedback
@@ -29,7 +29,7 @@ from pmedit.engine.features import Features
 from pmedit.engine.light import Channels
 from pmedit.engine.patches import Spots
 from pmedit.engine.rules import Rules, Taste
-from pmedit.engine.search import Search, measure, start
+from pmedit.engine.search import Search, converge, measure, start
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.spaces import roomy, smoothed, space_for
 from pmedit.engine.workers import Workers
@@ -160,7 +160,7 @@ def _prepared(level: Level, light: tuple[Array, Array] | None, manner: Labeling)
     least, most = ([limit] * 4 + [1] * 3 for limit in transforms.gain)
     biases = [transforms.bias] * 3 + [0] * 4
     channels = Channels.of(7, least_gain=least, most_gain=most, bias=biases, flat=GRAIN)
-    listed, allowed = (np.ones(np.subtract(side.grid, (0, size - 1, size - 1)), bool) for side in (a, b))
+    listed, allowed = (side.every_patch(size) for side in (a, b))
     space = space_for(Shifts(a, b, size), transforms, allowed, channels)
     if not (allowed := roomy(space, allowed)).any():
         raise InputError("is too large for a patch to fit in the example. Allow less.", "patch_scale")
@@ -183,7 +183,7 @@ def _searched(level: Level, coarser: Stage | None, ratio: int, manner: Labeling,
     else:
         start(search, workers, manner.seed, prior.table(manner.size, manner.transforms))
         passes = COARSE_PASSES if search.patches.numbers.size < COARSE_PIXELS else FINE_PASSES
-        sweep(search, passes if coarser else FIRST_PASSES, manner.seed, workers)
+        converge(search, workers, manner.seed, passes if coarser else FIRST_PASSES, thinning=2, careful=1)
     search = search._replace(space=smoothed(search.space), taste=Taste(FLOOR * manner.size**2))
     measure(search, workers)
     if coarser:

@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from pmedit.analysis.findings import Findings, counted
 from pmedit.core import options
+from pmedit.core.checks import Range
 from pmedit.core.declare import Help, Input, Output, command
 from pmedit.core.drawing import Drawing
 from pmedit.core.picture import Array, check_picture
@@ -80,10 +80,10 @@ def detect_clone(
     image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to search.")],
     *,
     min_area: Annotated[
-        int, Field(ge=1), Help("The fewest pixels in a copy. Fewer raise more false alarms.", "N")
+        int, Range(1), Help("The fewest pixels in a copy. Fewer raise more false alarms.", "N")
     ] = 1000,
     min_distance: Annotated[
-        int, Field(ge=4, le=options.MAX_COORDINATE), Help("The fewest pixels by which a copy was moved.", "N")
+        int, Range(4, options.MAX_COORDINATE), Help("The fewest pixels by which a copy was moved.", "N")
     ] = 24,
     effort: options.Effort = "normal",
     seed: options.Seed = 0,

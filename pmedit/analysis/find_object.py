@@ -2,10 +2,9 @@
 
 from typing import Annotated
 
-from pydantic import Field
-
 from pmedit.analysis.objects.result import Sightings
 from pmedit.core import options
+from pmedit.core.checks import Range
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
 from pmedit.core.manner import Manner
@@ -26,10 +25,10 @@ def find_object(
     mask: options.Mask = None,
     *,
     max_matches: Annotated[
-        Annotated[int, Field(ge=1)] | None, Help("Report only so many of the best. Default: all.", "N")
+        Annotated[int, Range(1)] | None, Help("Report only so many of the best. Default: all.", "N")
     ] = None,
     min_score: Annotated[
-        float, Field(ge=0, le=1), Help("Lower finds fainter matches, and false ones.", "0..1")
+        float, Range(0, 1), Help("Lower finds fainter matches, and false ones.", "0..1")
     ] = MIN_SCORE,
     rect: options.Rect = (),
     ellipse: options.Ellipse = (),
@@ -40,7 +39,7 @@ def find_object(
     invert: options.Invert = False,
     grow: options.Grow = 0,
     patch_size: Annotated[
-        Annotated[int, Field(ge=3, le=options.MAX_PATCH_SIZE)] | None,
+        Annotated[int, Range(3, options.MAX_PATCH_SIZE)] | None,
         Help("A patch's side, in the reduced template. Default: 7, or less to fit.", "N", options.SEARCH),
     ] = None,
     effort: options.Effort = "normal",

@@ -5,15 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.analysis.columns import columns_of, table_of
-from pmedit.core import feedback
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms
-from pmedit.engine.chance import derive
-from pmedit.engine.rules import ANYWHERE
-from pmedit.engine.search import Pass, Search, improve
-from pmedit.engine.spaces import smoothed
+from pmedit.engine.search import Search
 from pmedit.engine.table import Table
-from pmedit.engine.workers import Workers
 
 
 class Landings(NamedTuple):
@@ -71,15 +66,3 @@ def continued(search: Search, places: Array) -> Landings:
     )
     nearest = numbers[rows, columns] - 1
     return landings_of(search).at((nearest, 0)).moved(places - centers_of(search)[nearest])
-
-
-def sweep(search: Search, passes: int, seed: int, workers: Workers, reach: int = ANYWHERE) -> None:
-    """Improve a search that has been started. The last pass samples with care."""
-    for turn, begin, end in feedback.shares(range(passes)):
-        last = turn == passes - 1
-        with feedback.step(begin, end):
-            improve(
-                search._replace(space=smoothed(search.space)) if last else search,
-                workers,
-                Pass(derive(seed, turn), turn % 2 == 1, reach, 2, last or not turn),
-            )

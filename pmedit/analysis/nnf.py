@@ -2,10 +2,9 @@
 
 from typing import Annotated, Literal
 
-import pydantic
-
 from pmedit.analysis.nearest.result import Matches
 from pmedit.core import options
+from pmedit.core.checks import Range
 from pmedit.core.clips import check_suited, is_clip, masks_for
 from pmedit.core.declare import Help, Input, Output, command
 from pmedit.core.errors import OptionError
@@ -35,13 +34,13 @@ def nnf(
         Help("Where to look. Default: the rest of A."),
     ] = None,
     *,
-    k: Annotated[int, pydantic.Field(ge=1), Help("How many matches for each patch, best first.", "N")] = 1,
+    k: Annotated[int, Range(1), Help("How many matches for each patch, best first.", "N")] = 1,
     iterations: Annotated[
-        Annotated[int, pydantic.Field(ge=0, le=1000)] | None,
+        Annotated[int, Range(0, 1000)] | None,
         Help("Passes to make. Default: by --effort.", "N"),
     ] = None,
     radius: Annotated[
-        Annotated[int, pydantic.Field(ge=0, le=options.MAX_COORDINATE)] | None,
+        Annotated[int, Range(0, options.MAX_COORDINATE)] | None,
         Help("The largest offset, in x and in y.", "N"),
     ] = None,
     init: Annotated[Field | None, Input("field"), Help("A field to improve on.", "FIELD")] = None,

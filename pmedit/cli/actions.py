@@ -4,10 +4,9 @@ import time
 from collections.abc import Hashable
 from typing import Any
 
-from pmedit import jobs
 from pmedit.cli import batches, messages, progress
 from pmedit.core.errors import Error, OptionError
-from pmedit.jobs import running, safety
+from pmedit.jobs import running, safety, warming
 from pmedit.jobs.batches import batch_of
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import all_outputs
@@ -39,7 +38,7 @@ def run_recipes(flags: dict[str, Any]) -> int:
 def warm_up(flags: dict[str, Any]) -> int:
     start = time.perf_counter()
     with progress.shown("warm-up", flags.get("quiet", False)):
-        jobs.warm_up()
+        warming.warm_up()
     report = running.Report("warm-up", [], seconds=time.perf_counter() - start)
     summary = None if flags.get("quiet") else f"Kernels are ready ({report.seconds:.1f} s)"
     return messages.tell(report, summary, flags.get("json", False))

@@ -23,7 +23,7 @@ Action = Callable[[dict[str, Any]], int]
 def invoke(arguments: Sequence[str]) -> int:
     """Do what a command line says, and give its exit status."""
     try:
-        typer.main.get_command(_app()).main(list(arguments) or ["--help"], "pmedit")
+        typer.main.get_command(_app(arguments)).main(list(arguments) or ["--help"], "pmedit")
     except SystemExit as done:
         return int(done.code or 0)
     except Exception as error:
@@ -63,7 +63,8 @@ class _Command(TyperCommand):
         return [describing.usage(PAGES[str(self.name)].parameters)]
 
 
-def _app() -> typer.Typer:
+def _app(arguments: Sequence[str]) -> typer.Typer:
+    """Typer takes long over flags, so only a command that is named has any, except for the Tab key."""
     # Without a markup mode, a usage error is a plain line, not wrapped in a box.
     app = typer.Typer(
         cls=_Program, rich_markup_mode=None, context_settings={"help_option_names": ["--help", "-h"]}
@@ -72,7 +73,8 @@ def _app() -> typer.Typer:
     own: dict[str, Action] = {RUN.name: actions.run_recipes, WARM_UP.name: actions.warm_up}
     for name, page in PAGES.items():
         action = own.get(name) or partial(actions.run_command, name)
-        app.command(name, cls=_Command, help=page.summary)(_callback(page, action))
+        named = name in arguments or "_PMEDIT_COMPLETE" in os.environ
+        app.command(name, cls=_Command, help=page.summary)(_callback(page, action) if named else lambda: None)
     return app
 
 

@@ -6,12 +6,14 @@ import reprlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin
 
 import numpy as np
-from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from pmedit.core.errors import OptionError
+
+if TYPE_CHECKING:
+    from pydantic import TypeAdapter
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -121,11 +123,18 @@ class Parameter:
         return self.repeated or (self.input is not None and self.input.subject)
 
     @functools.cached_property
-    def adapter(self) -> TypeAdapter[Any]:
+    def adapter(self) -> "TypeAdapter[Any]":
+        from pydantic import ConfigDict, TypeAdapter
+
         return TypeAdapter(self.annotation, config=ConfigDict(allow_inf_nan=False))
 
     def check(self, value: Any) -> Any:
         """An option's value from Python, the command line or a recipe, in the form that commands take."""
+        if self.written or (self.switch and isinstance(value, bool)):
+            return value  # so a plain run does without pydantic
+
+        from pydantic import ValidationError
+
         if isinstance(value, np.generic):
             value = value.item()
         if isinstance(value, str):

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
-
+from pmedit.core.checks import Checked, Parsed, Range
 from pmedit.core.declare import Help, Input
 from pmedit.core.parsing import color, numbers, one_or_many
 from pmedit.core.picture import Array
@@ -36,37 +35,37 @@ def _with_length(ends: Numbers) -> Numbers:
     return within_reach(ends)
 
 
-def _ordered(least: float, most: float) -> AfterValidator:
+def _ordered(least: float, most: float) -> Checked:
     def check(ends: Numbers) -> Numbers:
         if not least <= ends[0] <= ends[1] <= most:
             raise ValueError(f"must be two numbers from {least:g} to {most:g}, the smaller first")
         return ends
 
-    return AfterValidator(check)
+    return Checked(check)
 
 
-_Range = Annotated[Numbers, BeforeValidator(numbers("MIN,MAX"))]
-_Box = Annotated[Numbers, BeforeValidator(numbers("X,Y,W,H")), AfterValidator(_with_area)]
+_Range = Annotated[Numbers, Parsed(numbers("MIN,MAX"))]
+_Box = Annotated[Numbers, Parsed(numbers("X,Y,W,H")), Checked(_with_area)]
 _Corners = Annotated[
     Numbers,
-    BeforeValidator(numbers("X,Y,X,Y,… of three or more corners", lambda n: n >= 6 and n % 2 == 0)),
-    AfterValidator(within_reach),
+    Parsed(numbers("X,Y,X,Y,… of three or more corners", lambda n: n >= 6 and n % 2 == 0)),
+    Checked(within_reach),
 ]
-_Color = Annotated[Numbers, BeforeValidator(color)]
-Many = BeforeValidator(one_or_many)
-Segment = Annotated[Numbers, BeforeValidator(numbers("X0,Y0,X1,Y1")), AfterValidator(_with_length)]
-Size = Annotated[str | Sequence[int], BeforeValidator(size_text)]
+_Color = Annotated[Numbers, Parsed(color)]
+Many = Parsed(one_or_many)
+Segment = Annotated[Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(_with_length)]
+Size = Annotated[str | Sequence[int], Parsed(size_text)]
 Ratio = str | float | Numbers
 
 Lines = Annotated[
     Sequence[Segment], Many, Help("An edge that must stay straight.", "X0,Y0,X1,Y1", repeated=True)
 ]
 By = Annotated[
-    Annotated[Numbers, BeforeValidator(numbers("DX,DY")), AfterValidator(within_reach)] | None,
+    Annotated[Numbers, Parsed(numbers("DX,DY")), Checked(within_reach)] | None,
     Help("Move the region this far right and down.", "DX,DY"),
 ]
 At = Annotated[
-    Annotated[Numbers, BeforeValidator(numbers("X,Y")), AfterValidator(within_reach)] | None,
+    Annotated[Numbers, Parsed(numbers("X,Y")), Checked(within_reach)] | None,
     Help("Or put the top left of its bounding box here.", "X,Y"),
 ]
 
@@ -76,31 +75,31 @@ Ellipse = Annotated[Sequence[_Box], Many, Help("The ellipse in this box.", "X,Y,
 Polygon = Annotated[Sequence[_Corners], Many, Help("A polygon.", "X,Y,X,Y,…", REGION, repeated=True)]
 MaskColor = Annotated[_Color | None, Help("The pixels of the picture painted this color.", "COLOR", REGION)]
 Tolerance = Annotated[
-    float, Field(ge=0, le=255), Help("How far from --mask-color a channel may be, of 255.", "N", REGION)
+    float, Range(0, 255), Help("How far from --mask-color a channel may be, of 255.", "N", REGION)
 ]
 Transparent = Annotated[bool, Help("The picture's see-through pixels.", panel=REGION)]
 Invert = Annotated[bool, Help("Take everything but the region.", panel=REGION)]
-Grow = Annotated[int, Field(ge=0, le=10_000), Help("Widen the region by this many pixels.", "N", REGION)]
+Grow = Annotated[int, Range(0, 10_000), Help("Widen the region by this many pixels.", "N", REGION)]
 TOLERANCE = 16.0
 REGIONS = ("mask", "rect", "ellipse", "polygon", "mask_color", "transparent")
 
 MAX_PATCH_SIZE = 127
-Side = Annotated[int, Field(ge=1, le=MAX_PATCH_SIZE)]
+Side = Annotated[int, Range(1, MAX_PATCH_SIZE)]
 SeamPatchSize = Annotated[
     Side | None, Help("The side of the patches that mend seams. Default: 7.", "N", SEARCH)
 ]
 MeldPatchSize = Annotated[
     Side | None, Help("A patch's side. Larger keeps structure. Default: 7.", "N", SEARCH)
 ]
-Depth = Annotated[int, Field(ge=1, le=15)]
+Depth = Annotated[int, Range(1, 15)]
 Method = Annotated[
     Literal["patchmatch", "exact"],
     Help("exact tries every patch: slow, and without transforms.", panel=SEARCH),
 ]
 Effort = Annotated[Literal["draft", "normal", "best"], Help("How long to work for quality.", panel=SEARCH)]
-Seed = Annotated[int, Field(ge=0, lt=1 << 63), Help("Another seed gives another result.", "N", SEARCH)]
+Seed = Annotated[int, Range(0, (1 << 63) - 1), Help("Another seed gives another result.", "N", SEARCH)]
 Threads = Annotated[
-    Annotated[int, Field(ge=1, le=1024)] | None,
+    Annotated[int, Range(1, 1024)] | None,
     Help("Default: every CPU that is allowed. The result never depends on it.", "N", SEARCH),
 ]
 
@@ -110,7 +109,7 @@ UsualTransforms = Annotated[
     Help("Allow every change below, at ranges that suit. On, unless the search is exact.", panel=TRANSFORMS),
 ]
 PatchRotation = Annotated[
-    Annotated[float, Field(ge=0, le=WIDEST.rotation)] | None,
+    Annotated[float, Range(0, WIDEST.rotation)] | None,
     Help("Patches may turn this far either way.", "DEGREES", TRANSFORMS),
 ]
 PatchScale = Annotated[
@@ -118,7 +117,7 @@ PatchScale = Annotated[
     Help("How large a match may be, as a multiple of its patch.", "MIN,MAX", TRANSFORMS),
 ]
 PatchStretch = Annotated[
-    Annotated[float, Field(ge=1, le=WIDEST.stretch)] | None,
+    Annotated[float, Range(1, WIDEST.stretch)] | None,
     Help("How much wider than high, or higher than wide.", "RATIO", TRANSFORMS),
 ]
 PatchMirror = Annotated[bool | None, Help("Patches may be mirrored.", panel=TRANSFORMS)]
@@ -127,6 +126,6 @@ PatchGain = Annotated[
     Help("What each channel may be multiplied by.", "MIN,MAX", TRANSFORMS),
 ]
 PatchBias = Annotated[
-    Annotated[float, Field(ge=0, le=WIDEST.bias)] | None,
+    Annotated[float, Range(0, WIDEST.bias)] | None,
     Help("How much may be added to each channel or taken, of 255.", "N", TRANSFORMS),
 ]

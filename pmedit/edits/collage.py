@@ -3,9 +3,9 @@
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
 from pmedit.core import options
+from pmedit.core.checks import Range
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError
 from pmedit.core.manner import Manner
@@ -25,7 +25,7 @@ def collage(
     ] = None,
     *,
     columns: Annotated[
-        Annotated[int, Field(ge=1)] | None, Help("Pictures in a row. Default: what suits the size.", "N")
+        Annotated[int, Range(1)] | None, Help("Pictures in a row. Default: what suits the size.", "N")
     ] = None,
     patch_size: options.SeamPatchSize = None,
     effort: options.Effort = "normal",

@@ -3,9 +3,8 @@
 from functools import partial
 from typing import Annotated, Literal
 
-from pydantic import Field
-
 from pmedit.core import options
+from pmedit.core.checks import Range
 from pmedit.core.clips import check_length, check_suited, is_clip, reel_of
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.feedback import warn
@@ -21,7 +20,7 @@ def denoise(
         Array, Input("picture", positional=True, subject=True, clip=True), Help("The noisy picture or clip.")
     ],
     sigma: Annotated[
-        Annotated[float, Field(ge=0, le=255)] | None,
+        Annotated[float, Range(0, 255)] | None,
         Help("The noise's deviation, of 255. Larger smooths more. Default: estimated.", "S"),
     ] = None,
     *,
@@ -30,7 +29,7 @@ def denoise(
         Help("knn filters each patch with its nearest. global averages all, exactly and slowly."),
     ] = "knn",
     radius: Annotated[
-        Annotated[int, Field(ge=1, le=options.MAX_COORDINATE)] | None,
+        Annotated[int, Range(1, options.MAX_COORDINATE)] | None,
         Help("Use only patches this near, in x and in y.", "N"),
     ] = None,
     patch_size: Annotated[

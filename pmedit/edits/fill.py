@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field
-
 from pmedit.core import options
+from pmedit.core.checks import Checked, Parsed, Range
 from pmedit.core.clips import check_length, check_suited, is_clip, masks_for, reel_of
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
@@ -28,7 +27,7 @@ def _whole(margins: options.Numbers) -> options.Numbers:
     return tuple(map(int, margins))
 
 
-_Margins = Annotated[options.Numbers, BeforeValidator(numbers("L,T,R,B")), AfterValidator(_whole)]
+_Margins = Annotated[options.Numbers, Parsed(numbers("L,T,R,B")), Checked(_whole)]
 
 
 @command(
@@ -60,7 +59,7 @@ def fill(
     ] = (),
     extend: Annotated[_Margins | None, Help("Grow the canvas by this many pixels.", "L,T,R,B")] = None,
     variants: Annotated[
-        Annotated[int, Field(ge=1, le=99)] | None, Help("Make this many results to choose from.", "N")
+        Annotated[int, Range(1, 99)] | None, Help("Make this many results to choose from.", "N")
     ] = None,
     rect: options.Rect = (),
     ellipse: options.Ellipse = (),

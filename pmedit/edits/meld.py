@@ -2,9 +2,8 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
-
 from pmedit.core import options
+from pmedit.core.checks import Range
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
 from pmedit.core.picture import Array, check_picture, is_cmyk
@@ -33,13 +32,13 @@ def meld(
         Help("Put in an object, join two views, fade between textures, or match the grain."),
     ] = "clone",
     band: Annotated[
-        Annotated[int, Field(ge=0, le=10_000)] | None,
+        Annotated[int, Range(0, 10_000)] | None,
         Help("The width of the transition, outside the region. Default: to suit its size.", "N"),
     ] = None,
     by: options.By = None,
     at: options.At = None,
     adapt: Annotated[
-        Annotated[float, Field(ge=0, le=1)] | None,
+        Annotated[float, Range(0, 1)] | None,
         Help("How far the region takes the target's light. Default: 0; for stitch, 1.", "0..1"),
     ] = None,
     rect: options.Rect = (),

@@ -2,9 +2,8 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
-
 from pmedit.core import options
+from pmedit.core.checks import Checked, Range
 from pmedit.core.color import richest
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.picture import Array, check_picture, is_cmyk
@@ -27,10 +26,10 @@ def morph(
     b: Annotated[Array, Input("picture", positional=True), Help("The last. It is scaled to cover A.")],
     *,
     frames: Annotated[
-        int, Field(le=MOST_FRAMES), AfterValidator(_with_both_ends), Help("How many, with the two ends.", "N")
+        int, Range(None, MOST_FRAMES), Checked(_with_both_ends), Help("How many, with the two ends.", "N")
     ] = 20,
     fps: Annotated[
-        Annotated[float, Field(ge=0.01, le=240)] | None,
+        Annotated[float, Range(0.01, 240)] | None,
         Help("Frames a second, in an animation. Default: 12.", "N"),
     ] = None,
     patch_size: options.MeldPatchSize = None,

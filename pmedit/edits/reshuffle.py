@@ -2,9 +2,8 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator
-
 from pmedit.core import options
+from pmedit.core.checks import Checked, Parsed
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
 from pmedit.core.manner import Manner
@@ -22,9 +21,7 @@ def _within_range(scale: options.Numbers) -> options.Numbers:
     return scale[0], scale[-1]
 
 
-_Scale = Annotated[
-    options.Numbers, BeforeValidator(numbers("SX,SY", lambda n: n <= 2)), AfterValidator(_within_range)
-]
+_Scale = Annotated[options.Numbers, Parsed(numbers("SX,SY", lambda n: n <= 2)), Checked(_within_range)]
 
 
 @command(

@@ -2,9 +2,8 @@
 
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field
-
 from pmedit.core import options
+from pmedit.core.checks import Parsed, Range
 from pmedit.core.clips import check_suited, is_clip, reel_of
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, OptionError, dimensions
@@ -27,7 +26,7 @@ def retarget(
     size: Annotated[options.Size | None, Help("In pixels, or as 60%x100%.", "WxH")] = None,
     *,
     aspect: Annotated[
-        Annotated[options.Ratio, BeforeValidator(aspect_ratio)] | None,
+        Annotated[options.Ratio, Parsed(aspect_ratio)] | None,
         Help("Or shorten one side until it has this shape, such as 16:9.", "W:H"),
     ] = None,
     protect: Annotated[
@@ -39,7 +38,7 @@ def retarget(
     line: options.Lines = (),
     crop: Annotated[bool, Help("Only choose the window that best sums up the picture.")] = False,
     frames: Annotated[
-        Annotated[int, Field(ge=1)] | None, Help("Sum up a clip in this many of its frames.", "N")
+        Annotated[int, Range(1)] | None, Help("Sum up a clip in this many of its frames.", "N")
     ] = None,
     patch_size: options.SeamPatchSize = None,
     patch_frames: Annotated[

@@ -2,9 +2,8 @@
 
 from typing import Annotated
 
-from pydantic import Field
-
 from pmedit.core import options
+from pmedit.core.checks import Range
 from pmedit.core.clips import is_clip, reel_of
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError
@@ -17,8 +16,8 @@ from pmedit.edits.result import Tapestry
 def tapestry(
     video: Annotated[Array, Input("picture", positional=True, subject=True, clip=True), Help("The clip.")],
     *,
-    height: Annotated[int, Field(ge=48, le=2160), Help("Of every level, in pixels.", "N")] = 320,
-    levels: Annotated[int, Field(ge=1, le=5), Help("Each has twice the frames of the one before.", "N")] = 3,
+    height: Annotated[int, Range(48, 2160), Help("Of every level, in pixels.", "N")] = 320,
+    levels: Annotated[int, Range(1, 5), Help("Each has twice the frames of the one before.", "N")] = 3,
     patch_size: options.SeamPatchSize = None,
     effort: options.Effort = "normal",
     search: options.Method = "patchmatch",

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator
-
 from pmedit.core import options
+from pmedit.core.checks import Checked, Parsed
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
 from pmedit.core.parsing import numbers
@@ -16,9 +15,7 @@ from pmedit.edits.result import LAYER, Result
 
 USUAL_TRANSFORMS = Transforms(rotation=60, gain=(0.9, 1.1), bias=12)
 
-_Pull = Annotated[
-    options.Numbers, BeforeValidator(numbers("X0,Y0,X1,Y1")), AfterValidator(options.within_reach)
-]
+_Pull = Annotated[options.Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(options.within_reach)]
 
 
 @command(

@@ -4,14 +4,21 @@ Compiled code allocates nothing, so it needs no reference counts and no interpre
 """
 
 import functools
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba import types
-from numba.core.typing.templates import infer_getattr, make_overload_method_template
-from numba.extending import overload, register_jitable
+from numba.core.typing.templates import (
+    infer,
+    infer_getattr,
+    infer_global,
+    make_overload_method_template,
+    make_overload_template,
+)
 
 from pmedit.engine.cache import KernelCache
 
@@ -23,7 +30,6 @@ unsigned: Callable[[Any], int] = cast(Any, np.uint64)
 single: Callable[[Any], float] = cast(Any, np.float32)
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INLINED = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
 _methods: dict[str, set[Callable[..., Any]]] = {}
 
 
@@ -31,12 +37,26 @@ def kernel(function: F) -> F:
     """A compiled function that Python calls."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     compiled._cache = KernelCache(f"{function.__module__}.{function.__name__}")
+    compiled.compile = _unswept()(compiled.compile)
     return cast(F, compiled)
+
+
+@contextmanager
+def _unswept() -> Iterator[None]:
+    """The compiler makes millions of objects, and collecting among them takes a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def helper(function: F) -> F:
     """A function that is inlined into kernels."""
-    return cast(F, register_jitable(**_INLINED)(function))
+    _register(function, lambda *_: function)
+    return function
 
 
 def method(function: F) -> F:
@@ -63,4 +83,20 @@ def _register_method(name: str, model: Callable[..., Any]) -> None:
             return super()._resolve(kind, attribute) if attribute == name and choose(kind) else None
 
     infer_getattr(Scoped)
-    overload(choose, jit_options=_INLINED, strict=False)(choose)
+    _register(choose, choose)
+
+
+def _register(function: Callable[..., Any], choose: Callable[..., Any]) -> None:
+    """Numba's `overload`, except that a function is compiled once, and not again for each kind of caller."""
+
+    class Once(make_overload_template(function, choose, {}, False, "never")):  # type: ignore[misc]
+        def _get_jit_decorator(self) -> Any:
+            return lambda: _inlined
+
+    infer(Once)
+    infer_global(function, types.Function(Once))
+
+
+@functools.cache
+def _inlined(function: Callable[..., Any]) -> Any:
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

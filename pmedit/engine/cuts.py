@@ -34,6 +34,16 @@ def cheapest_cut(across: Array, down: Array) -> Cut:
     return Cut(float(totals[path[-1]]), path)
 
 
+def joint(seam: Array, gains: Array | None = None) -> Array:
+    """The path on which one picture gives way to another, for what a seam costs at each pixel.
+
+    `gains` is how much more each pixel of the second is worth than that of the first.
+    """
+    down = np.pad(seam, ((0, 0), (0, 1)), "edge")
+    lost = 0 if gains is None else np.pad(gains.cumsum(axis=1), ((0, 0), (1, 0)))
+    return cheapest_cut(seam, down + lost).path
+
+
 @kernel
 def _mismatch(
     first: Features, second: Features, shift: int, used: Array, squares: Array, found: Array

@@ -54,6 +54,10 @@ class Features(NamedTuple):
         """(T, H, W) whole pixels, which NumPy gathers faster than rows of channels."""
         return self.pixels.view(f"V{self.channels * self.data.itemsize}")[..., 0]
 
+    def every_patch(self, size: int, frames: int = 1) -> Array:
+        """A mask that is true at the first pixel of each."""
+        return np.ones(np.subtract(self.grid, (frames - 1, size - 1, size - 1)), bool)
+
     @method
     def offset(self, x: int, y: int, t: int) -> int:
         return ((t * self.height + y) * self.width + x) * self.channels

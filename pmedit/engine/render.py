@@ -20,9 +20,8 @@ SEAM_LIMIT = 26 / 255
 SCREEN = 8.0  # over the area: a correction fades within about a third of the hole's breadth
 LEAST_AREA = 2000
 RUNAWAY, HOLD = 0.02, 0.001
-RELIT = (
-    2  # patches that were matched in other light need corrections this much larger, and that reach farther
-)
+# Patches that were matched in other light need corrections this much larger, and that reach farther.
+RELIT = 2
 
 
 def render(

@@ -22,9 +22,7 @@ class Rules(NamedTuple):
     radius: int = ANYWHERE  # the largest offset in x or y
     frame_radius: int = ANYWHERE
     gap: int = 0  # the smallest offset in x or y, within a frame
-    leashes: Array = np.zeros(
-        (0, 3), np.int32
-    )  # by target patch: an x and y, and how far from them it may go
+    leashes: Array = np.zeros((0, 3), np.int32)  # by target patch: an x and y, and how far it may stray
 
     @method
     def bounds(self, at: Spot) -> tuple[Spot, Spot]:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.engine.chance import draw, first_state
+from pmedit.core import feedback
+from pmedit.engine.chance import derive, draw, first_state
 from pmedit.engine.compiler import helper, kernel, method, signed, unsigned
 from pmedit.engine.features import Spot
 from pmedit.engine.patches import Spots
 from pmedit.engine.rules import ANYWHERE, Rules, Taste
-from pmedit.engine.spaces import Space
+from pmedit.engine.spaces import Space, smoothed
 from pmedit.engine.table import Match, Table
 from pmedit.engine.workers import Workers
 
@@ -87,6 +88,31 @@ def improve(search: Search, workers: Workers, turn: Pass, hints: Table | None = 
     """Make one pass. Each patch also tries its hints, so that they are merged in where they are better."""
     hints = hints or Table.empty(len(search.patches.places), 0, search.space.pose_length)
     search.visit(partial(_sweep, search, turn, hints), workers, turn.backward)
+
+
+def converge(
+    search: Search,
+    workers: Workers,
+    seed: int,
+    passes: int,
+    *,
+    reach: int = ANYWHERE,
+    first_reach: int = 0,
+    thinning: int = 1,
+    careful: int = 0,
+    reports: bool = False,
+) -> None:
+    """Improve a search that has been started, forward and backward in turn.
+
+    The first pass may reach farther than the rest, and the last `careful` ones sample between pixels.
+    """
+    for turn in range(passes):
+        space = smoothed(search.space) if turn >= passes - careful else search.space
+        far, stale = reach if turn else max(reach, first_reach), turn in (0, passes - careful)
+        sweep = Pass(derive(seed, turn), turn % 2 == 1, far, thinning, stale)
+        improve(search._replace(space=space), workers, sweep)
+        if reports:
+            feedback.progress((turn + 1) / passes)
 
 
 def measure(search: Search, workers: Workers, hints: Table | None = None) -> None:

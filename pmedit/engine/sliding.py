@@ -192,9 +192,8 @@ def _admit(search: Search, lines: Lines, tile: Tile, x: int, y: int, t: int, pla
     space, table, taste = search.space, search.table, search.taste
     i, norm = tile.numbers[y, x], tile.norms[y, x]
     at, markup, bits = search.patches.spot(i), 1.0, 0
-    if (
-        taste.wear.size and lines.origin.t + t == at.t
-    ):  # in a flat sky most hits are too far off, which their rows alone can show
+    # In a flat sky most hits are too far off, which their rows alone can show.
+    if taste.wear.size and lines.origin.t + t == at.t:
         first, last = _match(space, lines, t, place), _match(space, lines, t, place + tile.scores.size)
         markup += taste.far * max(first.y - at.y, at.y - last.y, 0) * (1 - FLOAT32_ERROR)
     limit = _limit(search, lines, table.worst(i) / markup, norm)

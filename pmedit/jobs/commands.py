@@ -4,13 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Annotated
 
-from pydantic import Field as Range
-
 from pmedit.analysis.detect_clone import detect_clone
 from pmedit.analysis.find_object import find_object
 from pmedit.analysis.find_symmetry import find_symmetry
 from pmedit.analysis.findings import Findings
 from pmedit.analysis.nnf import nnf
+from pmedit.core.checks import Range
 from pmedit.core.declare import Declaration, Help, Parameter, Written, declaration, parameters_of
 from pmedit.core.field import Field
 from pmedit.edits.collage import collage
@@ -61,18 +60,18 @@ def _job_options(
     save_field: Annotated[Destination, Help("Save the field, as .npz.", "FILE", OUTPUT)] = None,
     sheet: Annotated[Destination, Help("Show the whole job in one picture.", "FILE", OUTPUT)] = None,
     jpeg_quality: Annotated[
-        Annotated[int, Range(ge=1, le=100)] | None,
+        Annotated[int, Range(1, 100)] | None,
         Help("From 1 to 100. Default: as the source.", "N", OUTPUT),
     ] = None,
     sequence: Annotated[bool, Help("A folder is the frames of one clip.", panel=CLIP)] = False,
     fps: Annotated[
-        Annotated[float, Range(ge=0.01, le=1000)] | None,
+        Annotated[float, Range(0.01, 1000)] | None,
         Help("The frames a second of a sequence. Default: 24.", "N", CLIP),
     ] = None,
     skip_existing: Annotated[bool, Help("Leave out a job whose outputs are all there.", panel=BATCH)] = False,
     recursive: Annotated[bool, Help("Take the pictures in a folder's folders too.", panel=BATCH)] = False,
     jobs: Annotated[
-        Annotated[int, Range(ge=1, le=4096)] | None,
+        Annotated[int, Range(1, 4096)] | None,
         Help("Pictures at a time. They share --threads. Default: one for each.", "N", BATCH),
     ] = None,
     cluster: Annotated[

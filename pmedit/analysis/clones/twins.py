@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from pmedit.analysis.fitting import trust
 from pmedit.analysis.homographies import project
 from pmedit.core.picture import Array
 from pmedit.core.regions import Box
@@ -94,8 +95,8 @@ def refined(gray: Array, box: Box, region: Array, matrix: Array, turned: bool) -
             design = np.c_[value - value.mean(), basis[:, 0], across[:, None] * basis, down[:, None] * basis]
             weighted = design.T * weights
             fit = np.linalg.solve(weighted @ design + 1e-3 * np.eye(design.shape[1]), weighted @ wanted)
-            errors = (design @ fit - wanted) ** 2
-            weights = 1 / (1 + errors / (4 * np.median(errors) + 0.01))
+            errors = design @ fit - wanted
+            weights = trust(errors, np.hypot(2 * np.median(np.abs(errors)), 0.1))
             step = (fit[2:].reshape(2, -1) / max(fit[0], 0.3)).clip(-1.5, 1.5)
             matrix[:2, 2] += step[:, 0]
             if turned:

@@ -15,7 +15,7 @@ from pmedit.engine.light import Channels
 from pmedit.engine.patches import Spots
 from pmedit.engine.pyramid import Layer
 from pmedit.engine.rules import Rules
-from pmedit.engine.search import Pass, Search, improve, start
+from pmedit.engine.search import Search, converge, start
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.spaces import at_rest, space_for
 from pmedit.engine.workers import Workers
@@ -61,7 +61,7 @@ def _turns(a: Features, b: Features) -> Array:
 
 def _pull(a: Features, b: Features, seed: int, workers: Workers) -> Array:
     """By pixel, the short move to its patch's best match, in about any light."""
-    allowed, light = np.ones(np.subtract(a.grid, (0, PATCH - 1, PATCH - 1)), bool), Transforms(bias=BIAS)
+    allowed, light = a.every_patch(PATCH), Transforms(bias=BIAS)
     space = space_for(Shifts(a, b, PATCH), light, allowed, Channels.of(a.channels, bias=BIAS))
     search = Search.of(
         space,
@@ -70,7 +70,6 @@ def _pull(a: Features, b: Features, seed: int, workers: Workers) -> Array:
         TASTE,
     )
     start(search, workers, seed, at_rest(space, search.patches.places[:, None]))
-    for turn in range(PASSES):
-        improve(search, workers, Pass(derive(seed, turn), turn % 2 == 1, stale=turn == 0))
+    converge(search, workers, seed, PASSES)
     moves = (search.table.corners[:, 0] - search.patches.places) @ (1, 1j, 0)
     return np.pad(moves.reshape(allowed.shape[1:]), PATCH // 2, "edge")

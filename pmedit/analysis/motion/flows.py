@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from pmedit.analysis.fitting import robust_fit, trust
 from pmedit.core.picture import Array
 from pmedit.engine import poisson
 from pmedit.engine.features import Features
@@ -12,13 +13,14 @@ from pmedit.engine.lanes import LANES
 from pmedit.engine.patches import Spots, touching
 from pmedit.engine.pyramid import Layer, pyramid
 from pmedit.engine.rules import Rules, Taste
-from pmedit.engine.search import Pass, Search, improve, start
+from pmedit.engine.search import Search, converge, start
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.spaces import at_rest
 from pmedit.engine.workers import Workers
 
 SPACING, LEAST_SIDE, COARSEST_SIDE = 4, 16, 56
 BATCH_PIXELS = 1 << 21
+FIRST_PASSES, PASSES = 4, 2
 FIRST_REACH, REACH = 16, 2
 TASTE = Taste(4.0 * SIDE**2, coherence=1.1)
 AGREEMENT = 1.0  # pixels between a match and its way back, or its neighbors' opinion
@@ -26,6 +28,7 @@ NOISE = 4.0  # a squared misfit that says nothing
 FIRMNESS = 4.0  # of a sure match, against the pull of one neighbor
 # Less than these is no motion, of the camera and of a node. Followed over many frames, it would be drift.
 STILL_CAMERA, STILL_NODE = 0.02, 0.1
+CAMERA_TOLERANCES = 8, 4, 2, 1, 0.5
 
 
 def flow_of(gray: Array, known: Array, most_pixels: int, workers: Workers) -> Flow:
@@ -78,10 +81,8 @@ def _moves(layer: Layer, coarser: Array | None, workers: Workers) -> Array:
     t, y, x = search.patches.where
     node = t, y // SPACING, x // SPACING
     start(search, workers, 0, at_rest(space, np.c_[u[node], v[node], t][:, None]))
-    for turn in range(4 if coarser is None else 2):
-        improve(
-            search, workers, Pass(turn, turn % 2 == 1, FIRST_REACH if coarser is None else REACH, 1, not turn)
-        )
+    passes, reach = (FIRST_PASSES, FIRST_REACH) if coarser is None else (PASSES, REACH)
+    converge(search, workers, 0, passes, reach=reach)
 
     dx, dy, slope, misfit = refined(search, workers).T
     moves, weights = prior.copy(), np.zeros(nodes, np.float32)
@@ -96,7 +97,7 @@ def _moves(layer: Layer, coarser: Array | None, workers: Workers) -> Array:
 
 
 def _agreeing(distances: Array) -> Array:
-    return 1 / (1 + (distances / np.float32(AGREEMENT)) ** 2) ** 2
+    return trust(distances, AGREEMENT) ** 2
 
 
 def _doubled(moves: Array, nodes: tuple[int, ...]) -> Array:
@@ -113,14 +114,14 @@ def _completed(moves: Array, weights: Array, prior: Array) -> Array:
     """A membrane over the camera's motion, held to each match as firmly as that is trusted."""
     camera = camera_motion(moves, weights, prior)
     camera[np.abs(camera).max(axis=(1, 2)) < STILL_CAMERA] = 0
-    nodes, own, trust = Spots.of(np.ones(moves.shape, bool)), moves - camera, weights
+    nodes, own, sure = Spots.of(np.ones(moves.shape, bool)), moves - camera, weights
     loads = np.zeros((moves.size, LANES), np.float32)
     for _ in range(2):
-        hold = FIRMNESS * trust.swapaxes(0, 1).ravel()  # spots are listed by row, then frame
+        hold = FIRMNESS * sure.swapaxes(0, 1).ravel()  # spots are listed by row, then frame
         loads.view(np.complex64)[:, 0] = hold * own.swapaxes(0, 1).ravel()
         solved = poisson.solve(nodes, np.zeros(moves.shape, bool), loads, hold + 1e-5, 2)
         smooth = solved.view(np.complex64)[:, 0].reshape(own.swapaxes(0, 1).shape).swapaxes(0, 1)
-        trust = weights * _agreeing(np.abs(own - smooth))
+        sure = weights * _agreeing(np.abs(own - smooth))
     return camera + smooth * (np.abs(smooth) / STILL_NODE).clip(max=1) ** 2
 
 
@@ -131,11 +132,14 @@ def camera_motion(moves: Array, weights: Array, guess: Array) -> Array:
     products = np.einsum("ni,nj->nij", basis, basis).reshape(-1, 9)
     shape = moves.shape
     moves, weights, guess = (each.reshape(len(moves), -1) for each in (moves, weights, guess))
-    trust, faint = weights, np.float32(1e-4)
-    for tolerance in (8, 4, 2, 1, 0.5, 0.25):
-        normal = np.einsum("tn,nk->tk", trust + faint, products).reshape(-1, 3, 3) + faint * np.eye(3)
-        sums = np.einsum("tn,ni->ti", trust * moves + faint * guess, basis)
+    faint = np.float32(1e-4)
+
+    def solve(trusted: Array) -> tuple[Array, Array]:
+        held = weights * trusted
+        normal = np.einsum("tn,nk->tk", held + faint, products).reshape(-1, 3, 3) + faint * np.eye(3)
+        sums = np.einsum("tn,ni->ti", held * moves + faint * guess, basis)
         fitted = np.linalg.solve(normal, sums[..., None])[..., 0].astype(np.complex64)
         camera = fitted[:, :1] + fitted[:, 1:2] * basis[:, 1] + fitted[:, 2:] * basis[:, 2]
-        trust = weights / (1 + (np.abs(moves - camera) / np.float32(tolerance)) ** 2)
-    return camera.reshape(shape)
+        return camera, moves - camera
+
+    return robust_fit(solve, np.ones_like(weights), CAMERA_TOLERANCES)[0].reshape(shape)

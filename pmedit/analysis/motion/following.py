@@ -5,20 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.alignment import fitted_homography
+from pmedit.analysis.fitting import fitted_homography
 from pmedit.analysis.homographies import project
 from pmedit.analysis.motion.drift import drift
 from pmedit.analysis.motion.tracks import FLOOR, PATCH, TASTE, Finder, Track
 from pmedit.analysis.planes import enlarged, grid, looked_up, nearest, patch_variances, points_at
 from pmedit.core import feedback
 from pmedit.core.picture import Array
-from pmedit.engine.chance import derive
 from pmedit.engine.patches import Spots
 from pmedit.engine.pyramid import Layer
 from pmedit.engine.rules import ANYWHERE, Rules
-from pmedit.engine.search import Pass, Search, improve, start
+from pmedit.engine.search import Search, converge, start
 from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import at_rest, roomy, smoothed, space_for
+from pmedit.engine.spaces import at_rest, roomy, space_for
 
 LOOSE_PIXELS, FIRST_PIXELS, LAST_PIXELS = 1_200, 18_000, 130_000  # of levels
 FIRST_PASSES, PASSES, REACH = 12, 3, 2
@@ -78,7 +77,7 @@ def _matches(
 ) -> tuple[Array, Array, Array]:
     """By pixel, the move and spin of the patch round it, and whether that fits well."""
     (a, b), (palette, transforms, seed, workers) = pair, finder
-    allowed = np.ones(np.subtract(a.cover.shape, (0, PATCH - 1, PATCH - 1)), bool)
+    allowed = a.features.every_patch(PATCH)
     space = space_for(
         Shifts(a.features, b.features, PATCH), transforms, allowed, palette.channels(transforms)
     )
@@ -100,13 +99,8 @@ def _matches(
             (exact - np.rint(exact))[:, :2], turns, np.exp(spins.real).clip(*transforms.scale)
         ]
     start(search, workers, seed, guess)
-    count = PASSES if prior else FIRST_PASSES
-    for turn in range(count):
-        search = search._replace(space=smoothed(space) if turn >= count - 2 else space)
-        sweep = Pass(
-            derive(seed, turn), turn % 2 == 1, REACH if prior else ANYWHERE, 2, turn in (0, count - 2)
-        )
-        improve(search, workers, sweep)
+    passes, reach = (PASSES, REACH) if prior else (FIRST_PASSES, ANYWHERE)
+    converge(search, workers, seed, passes, reach=reach, thinning=2, careful=2)
 
     moves, spins = (search.table.corners[:, 0] - places) @ (1, 1j, 0), 0 * spins
     if transforms.any:

@@ -27,7 +27,7 @@ from pmedit.engine.features import Features
 from pmedit.engine.light import Channels
 from pmedit.engine.patches import Spots, at_centers, touching
 from pmedit.engine.rules import Rules, Taste
-from pmedit.engine.search import Pass, Search, improve, start
+from pmedit.engine.search import Search, converge, start
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.spaces import roomy, space_for
 from pmedit.engine.table import Table
@@ -137,9 +137,7 @@ def suspects_at(sought: Sought, level: Level, manner: Manner, workers: Workers) 
 
 def _searched(search: Search, seed: int, workers: Workers) -> Table:
     start(search, workers, seed)
-    for turn in range(PASSES):
-        improve(search, workers, Pass(derive(seed, turn), turn % 2 == 1, thinning=2, stale=turn == 0))
-        feedback.progress((turn + 1) / PASSES)
+    converge(search, workers, seed, PASSES, thinning=2, reports=True)
     return search.table
 
 

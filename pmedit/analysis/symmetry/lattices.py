@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+from pmedit.analysis.fitting import robust_step
 from pmedit.analysis.miniatures import Miniature, miniature, scale_for
 from pmedit.analysis.nnf import nnf
 from pmedit.analysis.planes import grid, looked_up
@@ -17,6 +18,7 @@ from pmedit.analysis.symmetry.slopes import (
     ALIKE,
     JAGGED,
     LEAST_SCORE,
+    SLOPE_TOLERANCE,
     best_piece,
     likeness,
     peaks,
@@ -208,10 +210,7 @@ def _refined(slopes: Array, step: complex, places: Array) -> complex:
         changes = np.array(
             [sampled(slopes, there + way) - sampled(slopes, there - way) for way in (0.5, 0.5j)]
         )
-        weighted = changes.conj() / (0.25 + np.abs(gaps) ** 2)
-        normal = (weighted @ changes.T).real
-        damping = (STRIPED * normal.trace() + 1) * np.eye(2)
-        step += complex(*np.linalg.solve(normal + damping, (weighted @ gaps).real).clip(-0.5, 0.5))
+        step += complex(*robust_step(changes, gaps, SLOPE_TOLERANCE, STRIPED).clip(-0.5, 0.5))
     return step
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from pmedit.analysis.columns import lit_columns, of_channels
-from pmedit.analysis.landings import centers_of, continued, landings_of, sweep
+from pmedit.analysis.fitting import robust_step
+from pmedit.analysis.landings import centers_of, continued, landings_of
 from pmedit.analysis.miniatures import Miniature
 from pmedit.analysis.planes import grid, looked_up
 from pmedit.analysis.symmetry.result import Axis
@@ -14,6 +15,7 @@ from pmedit.analysis.symmetry.slopes import (
     ALIKE,
     LEAST_SCORE,
     SHADE,
+    SLOPE_TOLERANCE,
     Tensor,
     best_piece,
     likeness,
@@ -30,7 +32,7 @@ from pmedit.engine.features import Features
 from pmedit.engine.light import Channels
 from pmedit.engine.patches import Spots
 from pmedit.engine.rules import Rules
-from pmedit.engine.search import Search, measure, start
+from pmedit.engine.search import Search, converge, measure, start
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.spaces import space_for
 from pmedit.engine.workers import Workers
@@ -103,7 +105,7 @@ def _searched(level: Miniature, seed: int, workers: Workers) -> Search:
     space = space_for(plain, TURNS, allowed, channels)
     search = Search.of(space, Spots.of(allowed, SPACING), Rules(allowed.view(np.uint8)))
     start(search, workers, seed)
-    sweep(search, PASSES, seed, workers)
+    converge(search, workers, seed, PASSES, thinning=2, careful=1)
     return search
 
 
@@ -152,9 +154,7 @@ def _refined(line: Line, slopes: Array, voters: Array) -> Line:
     for _ in range(REFINEMENTS):
         seen = line.mirrored(slopes, places)
         changes = np.array([nudged(*step).mirrored(slopes, places) - seen for step in 0.2 * np.eye(2)]) / 0.2
-        weighted = changes.conj() / (0.25 + np.abs(own - seen) ** 2)
-        step = np.linalg.solve((weighted @ changes.T).real + np.eye(2), (weighted @ (own - seen)).real)
-        line = nudged(*step.clip(-1, 1).tolist())
+        line = nudged(*robust_step(changes, own - seen, SLOPE_TOLERANCE).clip(-1, 1).tolist())
     return line
 
 

@@ -15,6 +15,7 @@ FINE, COARSE = 0.9, 4.0  # the blurs between which detail lies; shading is coars
 WINDOW = 7  # the side of a box that is applied twice
 FAINT = 0.5  # levels a pixel: slopes this weak are noise or banding
 JAGGED = 0.02  # the share of an edge's energy that its pixel steps put along it
+SLOPE_TOLERANCE = 0.5  # a larger gap between two slopes counts for little in a fit
 ALIKE = 0.65  # a correlation
 LEAST_SCORE = 0.45  # of a finding: its mean correlation, marked down for a small area
 # Mostly lightness, but the primaries differ, so that shapes of one lightness still show.

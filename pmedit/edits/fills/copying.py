@@ -46,7 +46,7 @@ def carry_out(field: Field, plate: Plate, sources: Sequence[Plate], workers: Wor
         )
     listed = np.zeros((1, target.height - size + 1, target.width - size + 1), bool)
     listed[0, y, x] = True
-    anywhere = np.ones(np.subtract(source.grid, (0, size - 1, size - 1)), bool)
+    anywhere = source.every_patch(size)
     space = smoothed(space_for(Shifts(target, source, size), transforms, anywhere, known=readable))
     search = Search.of(space, Spots.of(listed), Rules(anywhere.view(np.uint8)))
     start(search, workers, 0, table)

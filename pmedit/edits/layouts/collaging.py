@@ -19,7 +19,7 @@ from pmedit.edits.layouts.moving import field_of, move
 from pmedit.edits.layouts.resizing import Wishes, resized, scale_for, stakes_of
 from pmedit.edits.plates import resampled, whole_plate
 from pmedit.edits.result import Result
-from pmedit.engine.cuts import cheapest_cut, mismatch
+from pmedit.engine.cuts import joint, mismatch
 from pmedit.engine.features import Features
 from pmedit.engine.patches import near
 from pmedit.engine.pyramid import Layer, sampled
@@ -104,5 +104,4 @@ def _join(layer: Layer, worth: Array, parts: list[tuple[Layout, int]], axis: int
 def _cut(first: tuple[Features, Array], second: tuple[Features, Array], width: int) -> Array:
     """Where the first gives way to the second: where they agree, and hide least of each other."""
     seam = SEAM * np.sqrt(mismatch(first[0], second[0], first[0].width - width, width))
-    hidden = np.pad((second[1][:, :width] - first[1][:, -width:]).cumsum(axis=1), ((0, 0), (1, 0)))
-    return cheapest_cut(seam, hidden + np.pad(seam, ((0, 0), (0, 1)), "edge")).path
+    return joint(seam, second[1][:, :width] - first[1][:, -width:])

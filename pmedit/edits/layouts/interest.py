@@ -12,7 +12,7 @@ from pmedit.engine.features import Features
 from pmedit.engine.patches import Spots, near
 from pmedit.engine.pyramid import Layer, sampled
 from pmedit.engine.rules import Rules
-from pmedit.engine.search import Pass, Search, improve, start
+from pmedit.engine.search import Search, converge, start
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.spaces import at_rest
 from pmedit.engine.workers import Workers
@@ -55,7 +55,7 @@ def _outliers(rare: Array) -> Array:
 def interest_of(picture: Features, seed: int, workers: Workers) -> Interest:
     rare = foreign = rarity(picture, seed, workers)
     if min(picture.grid[1:]) >= PATCH:
-        border = np.ones(np.subtract(picture.grid, (0, PATCH - 1, PATCH - 1)), np.uint8)
+        border = picture.every_patch(PATCH).view(np.uint8)
         border[:, BORDER:-BORDER, BORDER:-BORDER] = 0
         foreign = distances(Shifts(picture, picture, PATCH), Rules(border), seed, workers)
     y, x = np.ogrid[-1 : 1 : picture.height * 1j, -1 : 1 : picture.width * 1j]
@@ -76,12 +76,11 @@ def rarity(picture: Features, seed: int, workers: Workers) -> Array:
 
 def distances(space: Shifts, rules: Rules, seed: int, workers: Workers, guess: Layout | None = None) -> Array:
     """By pixel of the target, the mean squared distance of the patches there from their matches."""
-    listed = np.ones(np.subtract(space.target.grid, (0, space.size - 1, space.size - 1)), bool)
+    listed = space.target.every_patch(space.size)
     search = Search.of(space, Spots.of(listed), rules)
     prior = guess and at_rest(space, guess.corners(search.patches.places, space.size)[:, None])
     start(search, workers, seed, prior)
-    for turn in range(PASSES // 2 if guess else PASSES):
-        improve(search, workers, Pass(seed + turn, turn % 2 == 1, thinning=2, stale=turn == 0))
+    converge(search, workers, seed, PASSES // 2 if guess else PASSES, thinning=2)
     squares = search.table.costs.reshape(listed.shape[1:]).astype(np.float32) / space.size**2
     return gaussian_filter(np.pad(squares, ((space.size // 2, (space.size - 1) // 2),) * 2, "edge"), SPREAD)
 

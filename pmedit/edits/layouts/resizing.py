@@ -162,7 +162,7 @@ def _dissimilarity(layout: Layout, plan: _Plan, workers: Workers) -> float:
 
     def strange(target: Features, other: Features, guess: Layout, size: int) -> Array:
         size = min(size, *layout.shape, *layout.grid[1:])
-        rules = Rules(np.ones(np.subtract(other.grid, (0, size - 1, size - 1)), np.uint8))
+        rules = Rules(other.every_patch(size).view(np.uint8))
         return distances(Shifts(target, other, size), rules, plan.manner.seed, workers, guess)
 
     lost = strange(source, canvas, layout.inverse(), PATCH) * stakes.weight

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmedit.analysis.fitting import SLOWLY, robust_fit
 from pmedit.core.feedback import warn
 from pmedit.core.picture import Array
 from pmedit.edits.layouts.layout import Layout
@@ -72,16 +73,18 @@ def _points(layout: Layout, line: Line) -> Array:
 
 def _fitted(points: Array, say: Array, source: Line) -> tuple[Line, float]:
     """By least absolute distances, which stray copies cannot pull far, and how far its own points are out."""
-    weights = say
-    for _ in range(ROUNDS):
-        middle = np.average(points, axis=0, weights=weights)
-        direction = np.linalg.eigh(np.cov(points.T, aweights=weights))[1][:, 1]
+
+    def solve(trusted: Array) -> tuple[Line, Array]:
+        middle = np.average(points, axis=0, weights=say * trusted)
+        direction = np.linalg.eigh(np.cov(points.T, aweights=say * trusted))[1][:, 1]
         line = Line(middle, direction * (np.sign(direction @ source.along) or 1), 0)
-        along, aside = line.measure(*points.T)
-        weights = say / np.maximum(np.abs(aside), 1)
+        return line, line.measure(*points.T)[1]
+
+    line = robust_fit(solve, np.ones(len(points)), [1] * ROUNDS, SLOWLY)[0]
+    along, aside = line.measure(*points.T)
     own = np.abs(aside) <= 6 * np.percentile(np.abs(aside), 75) + 2
     first, last = along[own].min(), along[own].max()
-    fitted = Line(middle + line.along * (first + last) / 2, line.along, float(last - first) / 2)
+    fitted = Line(line.middle + line.along * (first + last) / 2, line.along, float(last - first) / 2)
     return fitted, float(np.abs(aside[own]).max())
 
 

@@ -9,9 +9,8 @@ from pmedit.edits.melds.parties import Melding, Party
 from pmedit.edits.plates import Plate
 from pmedit.engine.workers import Workers
 
-CLOUT = (
-    0.3  # the target's, among the slopes: its grain shows where the region's own is under about half of it
-)
+# The target's, among the slopes: its grain shows where the region's own is under about half of it.
+CLOUT = 0.3
 WINDOW, GRAIN_SIZE = 5, 1.2
 EDGE = 1.1  # detail is held to this many times its usual strength
 BUMP = 0.6745 * 6  # the median size of white noise's second difference both ways, over its deviation

@@ -21,7 +21,7 @@ from pmedit.edits.melds.parties import Melding, Party, eased
 from pmedit.edits.placing import Placement, placement
 from pmedit.edits.plates import Plate, plate_of, resampled, source_plates
 from pmedit.edits.result import Result
-from pmedit.engine.cuts import cheapest_cut, mismatch
+from pmedit.engine.cuts import joint, mismatch
 from pmedit.engine.features import Features
 from pmedit.engine.workers import Workers
 
@@ -216,7 +216,6 @@ def _side(under: Plate, over: Plate, shallow: Array, manner: Melding, workers: W
     known = (layer.cover[order] >= 128).swapaxes(2, axis + 1)
     seam = np.sqrt(mismatch(first, second, 0, first.width)) * known.all(axis=0)
     seam += SHALLOW * resampled(shallow.swapaxes(1, axis), seam.shape)
-    lost = np.pad((known[1] * 1.0 - known[0]).cumsum(axis=1), ((0, 0), (1, 0)))
-    path = cheapest_cut(seam, SHALLOW * lost + np.pad(seam, ((0, 0), (0, 1)), "edge")).path
+    path = joint(seam, SHALLOW * (known[1] * 1.0 - known[0]))
     later = (np.arange(first.width) >= path[:, None]).swapaxes(1, axis)
     return resampled(later == (apart[axis] > 0), shallow.shape)

@@ -18,7 +18,7 @@ from pmedit.engine.flow import BACK, ONWARD, Flow
 from pmedit.engine.groups import SIDE, Groups, cosines, filtered
 from pmedit.engine.patches import Spots
 from pmedit.engine.rules import ANYWHERE, CELL_BITS, Rules, Taste
-from pmedit.engine.search import Pass, Search, improve, start
+from pmedit.engine.search import Search, converge, start
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.table import Table
 from pmedit.engine.workers import Workers
@@ -137,11 +137,13 @@ def _matched(
     search = earlier._replace(space=space) if earlier else _begun(space, unit, flow, manner, workers)
     if manner.exact:
         exhaust(search, workers)
-    for turn in () if manner.exact else range(PASSES[manner.effort]):
-        reach = ANYWHERE if turn == 0 and earlier else NEARBY
-        sweep = Pass(derive(manner.seed, bool(earlier), turn), turn % 2 == 1, reach, 1, turn == 0)
-        improve(search, workers, sweep)
-        feedback.progress((turn + 1) / PASSES[manner.effort])
+    else:
+        seed, passes, far = (
+            derive(manner.seed, bool(earlier)),
+            PASSES[manner.effort],
+            ANYWHERE * bool(earlier),
+        )
+        converge(search, workers, seed, passes, reach=NEARBY, first_reach=far, reports=True)
     return search, unit
 
 
@@ -150,9 +152,7 @@ def _begun(space: Shifts, unit: float, flow: Flow | None, manner: Denoising, wor
 
     Since offsets cost, it stays its own best match.
     """
-    anywhere = np.ones(
-        np.subtract(space.target.grid, (space.frames - 1, space.size - 1, space.size - 1)), bool
-    )
+    anywhere = space.target.every_patch(space.size, space.frames)
     cells = np.ones((len(anywhere), *(np.right_shift(anywhere.shape[1:], CELL_BITS) + 1)), np.float32)
     rules = Rules(anywhere.view(np.uint8), radius=manner.radius or ANYWHERE, frame_radius=manner.span)
     patches, k = Spots.of(anywhere, SPACING[manner.effort]), min(K, (rules.radius + 1) ** 2)

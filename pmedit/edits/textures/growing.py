@@ -7,12 +7,11 @@ from pmedit.core.manner import Manner
 from pmedit.core.picture import Array
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.textures.stock import Stock
-from pmedit.engine.chance import derive
 from pmedit.engine.features import Features
 from pmedit.engine.growth import Growth, Surroundings, grow
 from pmedit.engine.patches import Spots, touching
 from pmedit.engine.rules import Rules
-from pmedit.engine.search import Pass, Search, improve, start
+from pmedit.engine.search import Search, converge, start
 from pmedit.engine.shifts import Shifts
 from pmedit.engine.workers import Workers
 
@@ -79,8 +78,7 @@ def _twins(stock: Stock, corners: Array, manner: Manner, workers: Workers) -> Ar
     start(search, workers, manner.seed)
     twins = np.arange(stock.known.size, dtype=np.int32)[:, None].repeat(k, axis=1)
     if np.isfinite(search.table.costs).all():
-        for turn in range(TWIN_PASSES):
-            improve(search, workers, Pass(derive(manner.seed, turn), turn % 2 == 1, stale=turn == 0))
+        converge(search, workers, manner.seed, TWIN_PASSES)
         own, found = (
             Layout.from_places(each[..., 0] + size // 2, each[..., 1] + size // 2, each[..., 2], grid).origins
             for each in (search.patches.places, search.table.corners)

@@ -6,12 +6,13 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from pmedit.analysis.spectra import Spectra
 from pmedit.core import feedback
 from pmedit.core.picture import Array
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.textures.courses import courses_of
-from pmedit.edits.textures.stock import CELLS, Spectra, Stock
-from pmedit.engine.cuts import cheapest_cut, mismatch
+from pmedit.edits.textures.stock import CELLS, Stock
+from pmedit.engine.cuts import joint, mismatch
 from pmedit.engine.features import Features
 from pmedit.engine.patches import touching
 
@@ -67,8 +68,7 @@ class Quilt:
             old_strip, new_strip = (np.rot90(each, turns)[:, :overlap] for each in (there, block))
             if (old_strip >= 0).all():
                 first, second = (Features.of(self.looks_at(strip)[None]) for strip in (old_strip, new_strip))
-                seam = np.sqrt(mismatch(first, second, 0, overlap))
-                path = cheapest_cut(seam, np.pad(seam, ((0, 0), (0, 1)), "edge")).path
+                path = joint(np.sqrt(mismatch(first, second, 0, overlap)))
                 np.rot90(new, turns)[:, :overlap] &= np.arange(overlap) >= path[:, None]
         self.uses = self.uses + self._uses_by(block[new]) - self._uses_by(there[new])
         self.origins[np.ix_(rows, columns)] = np.where(new, block, there)

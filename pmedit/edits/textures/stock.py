@@ -1,10 +1,9 @@
-"""What a texture is made from, and how far a part of a block is from each place in it."""
+"""What a texture is made from."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from pmedit.core.color import as_srgb
 from pmedit.core.picture import Array
@@ -37,21 +36,3 @@ class Stock(NamedTuple):
         side = min(int(np.count_nonzero(known[0].any(axis=axis))) for axis in (0, 1))
         painted = None if guide is None else homes.gather(as_srgb(guide)[None])
         return cls(layer.features, known, y // cell * (shape[1] // cell + 1) + x // cell, side, painted)
-
-
-class Spectra:
-    """The engine's patches are whole squares, so a block's overlap is sought by FFT."""
-
-    def __init__(self, pixels: Array) -> None:
-        self.middle = pixels.mean(axis=(0, 1, 2)).astype(np.float32)
-        self.padded = [fft.next_fast_len(side, real=True) for side in pixels.shape[1:3]]
-        planes = np.moveaxis(pixels - self.middle, 3, 1)
-        self.planes = fft.rfft2(np.hstack([(planes**2).sum(axis=1, keepdims=True), planes]), self.padded)
-
-    def distances(self, block: Array, held: Array, grid: tuple[int, ...]) -> Array:
-        """From the held pixels of an (H, W, C) block to each place of a grid: |a|² − 2a·b + |b|²."""
-        block = (block - self.middle) * held[..., None]
-        planes = np.concatenate([held[None], -2 * np.moveaxis(block, 2, 0)])
-        kernels = fft.fft(fft.rfft(planes, self.padded[1]), self.padded[0], axis=1).conj()
-        sums = fft.irfft2((self.planes * kernels).sum(axis=1), self.padded)[:, : grid[1], : grid[2]]
-        return np.maximum(sums + (block**2).sum(), 0)

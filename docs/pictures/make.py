@@ -1,4 +1,4 @@
-"""Run the example recipes, and make the manual's pictures from what they write.
+"""Run the example recipes, and make the gallery and its pictures from what they write.
 
 Run it from the checkout, with the names of recipes, or without for all.
 """
@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from PIL import Image
+from PIL import Image, ImageOps
 
 import pmedit
 
@@ -29,7 +29,10 @@ FIGURES = {
     "retarget-narrower": ([SAMPLES / "rocket.jpg", OUT / "rocket-narrow.jpg"], None),
     "reshuffle": ([SAMPLES / "summit.jpg", OUT / "summit-moved.jpg"], None),
     "reshuffle-scale": ([SAMPLES / "rocket.jpg", OUT / "rocket-tall.jpg"], None),
-    "collage": ([OUT / "collage.jpg"], None),
+    "collage": (
+        [*(SAMPLES / f"{name}.jpg" for name in ("summit", "rocket", "trail", "meadow")), OUT / "collage.jpg"],
+        None,
+    ),
     "meld": ([SAMPLES / "meadow.jpg", OUT / "meadow-stone.jpg"], (250, 450, 850, 799)),
     "meld-stitch": ([SAMPLES / "trail.left.jpg", SAMPLES / "trail.right.jpg", OUT / "trail-wide.jpg"], None),
     "meld-blend": ([SAMPLES / "gravel.jpg", OUT / "verge.jpg", SAMPLES / "grass.jpg"], None),
@@ -48,7 +51,7 @@ FIGURES = {
     ),
     "denoise": ([SAMPLES / "meadow.noisy.jpg", OUT / "meadow-clean.jpg"], None),
     "detect-clone": ([SAMPLES / "trail.forged.jpg", OUT / "trail-clones.jpg"], None),
-    "find-symmetry": ([OUT / "ornament.jpg"], None),
+    "find-symmetry": ([SAMPLES / "ornament.jpg", OUT / "ornament.jpg"], None),
     "transfer-labels": (
         [
             SAMPLES / "trail.left.jpg",
@@ -64,9 +67,20 @@ FIGURES = {
     "denoise-clip": ([SAMPLES / "meadow.noisy.mp4", OUT / "meadow-clean.mp4"], None),
     "retarget-clip": ([SAMPLES / "ball.mp4", OUT / "ball-square.mp4"], None),
     "nnf-clip": ([SAMPLES / "meadow.noisy.mp4", OUT / "meadow-rebuilt.mp4"], None),
-    "tapestry": ([OUT / "tour.jpg", OUT / "tour.2.jpg"], None),
+    "tapestry": ([SAMPLES / "tour.mp4", OUT / "tour.jpg", OUT / "tour.2.jpg"], None),
+    "steps": ([SAMPLES / "summit.jpg", OUT / "summit-square.jpg"], None),
+    "batch": (
+        [SAMPLES / "meadow.jpg", OUT / "batch/meadow.jpg", SAMPLES / "cables.jpg", OUT / "batch/cables.jpg"],
+        None,
+    ),
 }
 STACKED = {"fill-clip", "denoise-clip", "retarget-clip", "nnf-clip", "tapestry"}
+INTRODUCTION = """\
+# Gallery
+
+Each picture is made by the recipe below it, with the inputs first. `python docs/pictures/make.py` runs them
+all and rewrites this page. [The photographs' credits](../sample_images/README.md).
+"""
 
 
 def joined(tiles: list[Image.Image], axis: int = 0) -> Image.Image:
@@ -88,9 +102,33 @@ def shown(path: Path) -> Image.Image:
     return joined([Image.fromarray(clip[len(clip) * n // 6]) for n in (1, 3, 5)])
 
 
-for recipe in sys.argv[1:] or FIGURES:
+def draw(recipe: str) -> None:
     paths, box = FIGURES[recipe]
+    for path in paths:  # a recipe may skip what exists
+        if path.is_relative_to(OUT):
+            path.unlink(missing_ok=True)
     subprocess.run([sys.executable, "-m", "pmedit", "run", f"configs/{recipe}.yaml"], check=True)
-    figure = joined([shown(path).crop(box) for path in paths], axis=int(recipe in STACKED))
+    tiles = [shown(path).crop(box) for path in paths]
+    if recipe == "collage":
+        small = [ImageOps.pad(tile, (596, 396), color="white") for tile in tiles[:4]]
+        tiles = [joined([joined(small[:2]), joined(small[2:])], axis=1), tiles[4]]
+    figure = joined(tiles, axis=int(recipe in STACKED))
     figure.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
-    figure.save(Path(__file__).with_name(f"{recipe}.jpg"), quality=86)
+    figure.save(f"docs/pictures/{recipe}.jpg", quality=86)
+
+
+def gallery() -> str:
+    """A recipe's first line is its caption."""
+    parts = [INTRODUCTION]
+    for recipe in FIGURES:
+        path = f"configs/{recipe}.yaml"
+        caption = Path(path).read_text("utf-8").partition("\n")[0].removeprefix("# ")
+        picture, command = f"![{caption}](pictures/{recipe}.jpg)", f"[`pmedit run {path}`](../{path})"
+        parts.append(f"## {recipe}\n\n{picture}\n\n{caption} {command}\n")
+    return "\n".join(parts)
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or FIGURES:
+        draw(name)
+    Path("docs/gallery.md").write_text(gallery(), "utf-8")

@@ -6,7 +6,6 @@ from pmedit.analysis.objects.result import Sightings
 from pmedit.core import options
 from pmedit.core.checks import Range
 from pmedit.core.declare import Help, Input, command
-from pmedit.core.errors import OptionError
 from pmedit.core.manner import Manner
 from pmedit.core.picture import Array, check_finite, check_picture
 from pmedit.core.regions import region_of
@@ -63,11 +62,9 @@ def find_object(
     """Find every instance of a template, or of a region of it: turned, scaled, relit or partly hidden."""
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
     changes = chosen(USUAL_TRANSFORMS, transforms, search, *limits)
-    for name, given in (("patch_size", patch_size), ("effort", effort != "normal"), ("seed", seed)):
-        if given and search == "exact":
-            raise OptionError(
-                "has no use in an exact search, which tries the whole template everywhere.", name
-            )
+    manner = Manner.of(effort, search, seed, patch_size)
+    if manner.exact:
+        manner.warn_idle("on an exact search, which tries the whole template everywhere", ("search",))
     for name, picture in (("template", template), ("scene", scene)):
         check_picture(picture, name)
         check_finite(picture, name)
@@ -84,5 +81,5 @@ def find_object(
         if search == "exact":
             field, found = exactly(sought, wanted, workers)
         else:
-            field, found = by_patches(sought, wanted, Manner.of(effort, search, seed, patch_size), workers)
+            field, found = by_patches(sought, wanted, manner, workers)
     return Sightings(field, scene, *sought.reported(found))

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pmedit.analysis.nearest.result import Matches
 from pmedit.core import options
+from pmedit.core.agreement import Asked, has_transforms
 from pmedit.core.checks import Range
 from pmedit.core.clips import check_suited, is_clip, masks_for
 from pmedit.core.declare import Help, Input, Output, command
@@ -18,9 +19,18 @@ USUAL_TRANSFORMS = Transforms(
 )
 
 
+def _rules(asked: Asked) -> None:
+    for name in ("init", "iterations"):
+        if name in asked and "search" in asked:
+            raise OptionError("has no use in an exact search.", name)
+    if asked.get("descriptor") == "zernike" and has_transforms(asked):
+        raise OptionError("zernike ignores rotation by itself, and takes no transforms.", "descriptor")
+
+
 @command(
     example="pmedit nnf left.png right.png -o out/field.npz --sheet out/sheet.png",
     outputs=(Output("reconstruct", "reconstruction", "A, rebuilt from the patches of B."),),
+    rules=_rules,
 )
 def nnf(
     a: Annotated[
@@ -79,10 +89,9 @@ def nnf(
     """Find, for each patch of A, the nearest patches of B."""
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
     changes = chosen(USUAL_TRANSFORMS, transforms, search, *limits)
-    if search == "exact" and (init is not None or iterations is not None):
-        raise OptionError("has no use in an exact search.", "iterations" if init is None else "init")
-    if descriptor == "zernike" and changes.any:
-        raise OptionError("zernike ignores rotation by itself, and takes no transforms.", "descriptor")
+    manner = Manner.of(effort, search, seed)
+    if manner.exact:
+        manner.warn_idle("on an exact search", ("search",))
 
     from pmedit.analysis.nearest.matching import match
     from pmedit.analysis.nearest.pairs import Patch, frames_in, pair_of, pictures_of, prior_of
@@ -95,4 +104,4 @@ def nnf(
     regions = [region_of(frame, each, *shapes) for frame, each in zip(frames_in(a), masks, strict=True)]
     pair = pair_of(a, b, regions, copy_from, Patch(patch_size, depth), k, radius, descriptor, changes)
     prior = None if init is None else prior_of(init, pair)
-    return match(pair, Manner.of(effort, search, seed), iterations, prior, threads)
+    return match(pair, manner, iterations, prior, threads)

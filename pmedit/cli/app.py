@@ -15,7 +15,7 @@ from pmedit.cli.pages import PAGES, RUN, WARM_UP, Page
 from pmedit.core.declare import Parameter
 from pmedit.core.errors import OptionError
 from pmedit.jobs import describing
-from pmedit.jobs.running import explained
+from pmedit.jobs.running import Report, explained
 
 Action = Callable[[dict[str, Any]], int]
 
@@ -30,7 +30,9 @@ def invoke(arguments: Sequence[str]) -> int:
         known = explained(error)
         if known is not error:
             known.__cause__ = error
-        return messages.complain(known)
+        command = next((word for word in arguments if word in PAGES), "")
+        as_json = "--json" in arguments and isinstance(known, OptionError)
+        return messages.tell(Report(command, [], error=known), None, as_json)
     return 0
 
 
@@ -43,6 +45,15 @@ class _Program(TyperGroup):
 
 class _Command(TyperCommand):
     allow_extra_args = True  # so that they reach `invoke`, which has more to say about them than Typer
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:
+            # Typer keeps the class of its usage errors private.
+            if not (said := getattr(error, "format_message", None)):
+                raise
+            raise OptionError(f"{said().rstrip('.')}. See `pmedit {self.name} --help`.") from None
 
     def invoke(self, ctx: Any) -> Any:
         if ctx.args:

@@ -47,7 +47,7 @@ the sources: white is no change, blue is less, red is more and gray is no match.
 ## Reports and exits
 
 `--json` prints one line for each job, also for one that fails or has a wrong option. A wrong recipe is
-reported with `run` as its command and itself as its input. An unknown flag or a stray argument gives no line.
+reported with `run` as its command and itself as its input.
 Warnings and errors go to standard error.
 
 | Key | Value |
@@ -58,7 +58,7 @@ Warnings and errors go to standard error.
 | `seconds` | Its time, with reading and writing |
 | `warnings` | A list of messages |
 | `error` | The message, if it failed |
-| `skipped` | True, if `--skip-existing` left the job out |
+| `skipped` | True, if `--skip-existing` left the job out. It then has no outputs and no findings |
 | `sigma` | The noise that `denoise` removed, given or estimated, in 8-bit levels |
 | `matches`, `clones`, `axes`, `lattices` | What was [found](finding.md), best first |
 

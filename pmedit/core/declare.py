@@ -3,13 +3,14 @@
 import functools
 import inspect
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import NoneType, UnionType
 from typing import TYPE_CHECKING, Annotated, Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin
 
 import numpy as np
 
+from pmedit.core.agreement import Asked, check_shared
 from pmedit.core.errors import OptionError
 
 if TYPE_CHECKING:
@@ -166,6 +167,19 @@ class Declaration:
     example: str
     outputs: tuple[Output, ...]
     needs_one_of: tuple[str, ...] = ()
+    rules: Callable[[Asked], None] | None = None
+
+    def check(self, values: Mapping[str, Any]) -> None:
+        """Refuse checked options that do not go together. Of an input, only its presence counts."""
+        given = ((each, values[each.name]) for each in self.parameters if values.get(each.name) is not None)
+        asked = {
+            each.name: True if each.input else value
+            for each, value in given
+            if each.input or (value if each.repeated else value != each.default)
+        }
+        check_shared(asked)
+        if self.rules:
+            self.rules(asked)
 
     @property
     def description(self) -> str:
@@ -186,12 +200,15 @@ class Declaration:
 
 
 def command(
-    example: str, outputs: tuple[Output, ...] = (), needs_one_of: tuple[str, ...] = ()
+    example: str,
+    outputs: tuple[Output, ...] = (),
+    needs_one_of: tuple[str, ...] = (),
+    rules: Callable[[Asked], None] | None = None,
 ) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Declare a command. Its options are checked, and parsed if they are text, before it runs.
 
-    `needs_one_of` lets a job be refused before its files are read, as `run --check` must. The function
-    still has to refuse a call from Python that gives none of these.
+    `rules` and `needs_one_of` let a job be refused before its files are read, as `run --check` must. For the
+    second, the function still has to refuse a call from Python.
     """
 
     def declare(function: Callable[P, R]) -> Callable[P, R]:
@@ -203,11 +220,12 @@ def command(
             call = signature.bind(*args, **kwargs)
             for name in options.keys() & call.arguments.keys():
                 call.arguments[name] = options[name].check(call.arguments[name])
+            declaration(checked).check(call.arguments)
             return function(*call.args, **call.kwargs)
 
         name = function.__name__.replace("_", "-")
-        checked.__dict__["declaration"] = Declaration(
-            name, checked, parameters, signature.return_annotation, example, outputs, needs_one_of
+        checked.__dict__["_declaration"] = Declaration(
+            name, checked, parameters, signature.return_annotation, example, outputs, needs_one_of, rules
         )
         return checked
 
@@ -215,5 +233,5 @@ def command(
 
 
 def declaration(function: Callable[..., Any]) -> Declaration:
-    declared: Declaration = function.__dict__["declaration"]
+    declared: Declaration = function.__dict__["_declaration"]
     return declared

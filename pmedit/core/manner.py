@@ -1,8 +1,10 @@
 """How a command was asked to search."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from pmedit.core.feedback import warn
 from pmedit.core.picture import smaller_than_patch
 from pmedit.core.transforms import NONE, Transforms
 
@@ -40,6 +42,13 @@ class Manner:
         if self.size > min(shape[:2]):
             raise smaller_than_patch(shape, self.size, about)
         return self.but(size=self.size or USUAL_SIZE)
+
+    def warn_idle(self, when: str, used: Collection[str] = (), **others: object) -> None:
+        """Of each search option that was set and is not `used`, and of each of the `others` that is true."""
+        own = {"patch_size": self.size not in (0, USUAL_SIZE), "effort": self.effort != "normal"}
+        for name, given in (own | {"search": self.exact, "seed": self.seed} | others).items():
+            if given and name not in used:
+                warn(f"has no effect {when}.", name)
 
     def plain(self) -> "Manner":
         """For one edit inside another, which chooses its own patches."""

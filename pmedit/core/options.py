@@ -81,7 +81,6 @@ Transparent = Annotated[bool, Help("The picture's see-through pixels.", panel=RE
 Invert = Annotated[bool, Help("Take everything but the region.", panel=REGION)]
 Grow = Annotated[int, Range(0, 10_000), Help("Widen the region by this many pixels.", "N", REGION)]
 TOLERANCE = 16.0
-REGIONS = ("mask", "rect", "ellipse", "polygon", "mask_color", "transparent")
 
 MAX_PATCH_SIZE = 127
 Side = Annotated[int, Range(1, MAX_PATCH_SIZE)]
@@ -106,7 +105,7 @@ Threads = Annotated[
 AllTransforms = Annotated[bool, Help("Allow every change below, at ranges that suit.", panel=TRANSFORMS)]
 UsualTransforms = Annotated[
     bool | None,
-    Help("Allow every change below, at ranges that suit. On, unless the search is exact.", panel=TRANSFORMS),
+    Help("Allow the changes below that suit this command. On, unless the search is exact.", panel=TRANSFORMS),
 ]
 PatchRotation = Annotated[
     Annotated[float, Range(0, WIDEST.rotation)] | None,

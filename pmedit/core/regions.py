@@ -11,10 +11,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pmedit.core.color import as_srgb, split_alpha
-from pmedit.core.errors import OptionError, dimensions
+from pmedit.core.errors import dimensions
 from pmedit.core.feedback import warn
 from pmedit.core.masks import as_mask
-from pmedit.core.options import TOLERANCE
 from pmedit.core.picture import Array, is_cmyk, white
 
 Box = tuple[slice, slice]
@@ -55,13 +54,8 @@ def region_of(
         if transparent:
             yield "transparent", "finds no see-through pixel", EVERYWHERE, _see_through(image)
 
-    if mask_color is None and tolerance != TOLERANCE:
-        raise OptionError("applies only to a mask color. Give one, or leave this out.", "tolerance")
     found = list(parts())
     if not found:
-        if invert or grow:
-            message = "has no region to act on. Give a mask or a shape as well."
-            raise OptionError(message, "invert" if invert else "grow")
         return None
 
     if len(found) == 1 and found[0][2] is EVERYWHERE:

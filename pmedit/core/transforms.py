@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-from pmedit.core.errors import OptionError
-
 
 class Transforms(NamedTuple):
     """The limits of each change. By default there is none."""
@@ -38,7 +36,4 @@ def chosen(usual: Transforms, everything: bool | None, search: str, *limits: obj
         name: limit for name, limit in zip(Transforms._fields, limits, strict=True) if limit is not None
     }
     everything = search != "exact" if everything is None else everything
-    transforms = (usual if everything else Transforms())._replace(**given)
-    if transforms.any and search == "exact":
-        raise OptionError("exact is for translation only. Leave it out, or the transforms.", "search")
-    return transforms
+    return (usual if everything else Transforms())._replace(**given)

@@ -9,6 +9,7 @@ from pmedit.core.checks import Range
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError
 from pmedit.core.manner import Manner
+from pmedit.core.parsing import is_list
 from pmedit.core.picture import check_picture
 from pmedit.edits.result import Result
 
@@ -34,7 +35,7 @@ def collage(
     threads: options.Threads = None,
 ) -> Result:
     """Join pictures into one without borders, keeping what is distinctive in each."""
-    pictures = [np.asarray(image)] if getattr(image, "ndim", 4) < 4 else list(image)
+    pictures = list(image) if is_list(image) and getattr(image, "ndim", 4) >= 4 else [np.asarray(image)]
     if len(pictures) < 2:
         raise InputError(f"a collage needs two pictures or more, not {len(pictures)}.")
     for index, picture in enumerate(pictures):

@@ -7,7 +7,6 @@ from pmedit.core import options
 from pmedit.core.checks import Range
 from pmedit.core.clips import check_length, check_suited, is_clip, reel_of
 from pmedit.core.declare import Help, Input, command
-from pmedit.core.feedback import warn
 from pmedit.core.picture import Array, check_finite, check_picture, smaller_than_patch
 from pmedit.edits.result import Denoised
 
@@ -63,10 +62,10 @@ def denoise(
         depth=patch_frames or 1, radius=radius, span=span
     )
     if method == "global":
-        idle = {"seed": seed, "effort": effort != "normal" and reel is None, "search": search != "patchmatch"}
-        for name in filter(idle.get, idle):
-            warn("has no effect on the global method.", name)
+        manner.warn_idle("on the global method", ("patch_size", "effort") if reel else ("patch_size",))
         foretell(shape, manner, threads)
+    elif manner.exact:
+        manner.warn_idle("on an exact search", ("patch_size", "effort", "search"))
     if reel is None:
         return denoised(image, sigma, method, manner, threads)
     from pmedit.edits.clips.denoising import denoised_takes

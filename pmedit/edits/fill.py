@@ -5,6 +5,7 @@ from functools import partial
 from typing import Annotated, Any
 
 from pmedit.core import options
+from pmedit.core.agreement import REGIONS, Asked, has_transforms
 from pmedit.core.checks import Checked, Parsed, Range
 from pmedit.core.clips import check_length, check_suited, is_clip, masks_for, reel_of
 from pmedit.core.declare import Help, Input, command
@@ -30,10 +31,16 @@ def _whole(margins: options.Numbers) -> options.Numbers:
 _Margins = Annotated[options.Numbers, Parsed(numbers("L,T,R,B")), Checked(_whole)]
 
 
+def _rules(asked: Asked) -> None:
+    if asked.get("patch_frames", 1) > 1 and has_transforms(asked):
+        raise OptionError("cannot be above 1 with transforms. Leave out one of the two.", "patch_frames")
+
+
 @command(
     example="pmedit fill park.jpg --mask park.mask.png -o out/park.jpg",
     outputs=(LAYER,),
-    needs_one_of=(*options.REGIONS, "extend"),
+    needs_one_of=(*REGIONS, "extend"),
+    rules=_rules,
 )
 def fill(
     image: Annotated[
@@ -97,8 +104,6 @@ def fill(
     changes = chosen(USUAL_TRANSFORMS, transforms, search, *limits)
     guides = {"copy_from": copy_from, "source": source, "labels": labels, "line": line}
     check_suited(image, guides | {"extend": extend, "variants": variants}, {"patch_frames": patch_frames})
-    if (patch_frames or 1) > 1 and changes.any:
-        raise OptionError("cannot be above 1 with transforms. Leave out one of the two.", "patch_frames")
 
     def region_in(picture: Array, mask: Array | None) -> Any:
         found = region_of(

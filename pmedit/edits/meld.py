@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 from pmedit.core import options
+from pmedit.core.agreement import LIMITS, Asked, has_region
 from pmedit.core.checks import Range
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
@@ -19,8 +20,18 @@ USUAL_TRANSFORMS = {
 }
 
 
+def _rules(asked: Asked) -> None:
+    if not has_region(asked) and asked.get("mode") in (None, "harmonize"):
+        raise OptionError("is missing. Say what to take from the source with a mask or a shape.", "mask")
+    for name in ("by", "at"):
+        if name in asked and asked.get("mode") == "blend" and not has_region(asked):
+            raise OptionError("needs a region to move. Without one, a blend runs from left to right.", name)
+
+
 @command(
-    example="pmedit meld fox.jpg snow.jpg --mask fox.mask.png --at 420,310 -o out/snow.jpg", outputs=(LAYER,)
+    example="pmedit meld fox.jpg snow.jpg --mask fox.mask.png --at 420,310 -o out/snow.jpg",
+    outputs=(LAYER,),
+    rules=_rules,
 )
 def meld(
     source: Annotated[Array, Input("picture", positional=True), Help("The picture to take a region from.")],
@@ -68,8 +79,6 @@ def meld(
     check_picture(source, "source")
     check_picture(target, "target")
     region = region_of(source, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
-    if region is None and mode in ("clone", "harmonize"):
-        raise OptionError("is missing. Say what to take from the source with a mask or a shape.", "mask")
 
     from pmedit.edits.melds.cloning import Graft, grafted
     from pmedit.edits.melds.parties import Melding
@@ -79,6 +88,10 @@ def meld(
     manner = (
         Melding.of(effort, search, seed, patch_size, changes).sized(target.shape).but(cmyk=is_cmyk(target))
     )
+    if band == 0 and mode != "harmonize":
+        given = {name: limit is not None for name, limit in zip(LIMITS, limits, strict=True)}
+        used = ("effort", "search", "seed") if mode == "stitch" else ()  # to fill its corners
+        manner.warn_idle("without a band", used, transforms=transforms is not None, **given)
     graft = Graft(source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt)
     with Workers(threads) as workers:
         return (

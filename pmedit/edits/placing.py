@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.errors import InputError, OptionError, dimensions
+from pmedit.core.errors import InputError, dimensions
 from pmedit.core.limits import check_size
 from pmedit.core.picture import Array
 from pmedit.core.regions import Box, bounds
@@ -37,8 +37,6 @@ def placement(
     canvas: tuple[int, ...],
 ) -> Placement | None:
     """None for an empty region. One that would miss the canvas is refused."""
-    if by and at:
-        raise OptionError("cannot go with --by. Give one of the two.", "at")
     if not region.any():
         return None
     box, (dx, dy) = bounds(region), by or (0, 0)

@@ -87,10 +87,10 @@ def plate_of(image: Array, origin: tuple[int, int], region: Array) -> tuple[Plat
     return _checked(Plate(layers(canvas), hole if clear is None else hole | clear), "image"), hole
 
 
-def source_plates(sources: Sequence[Array] | Array, image: Array) -> list[Plate]:
+def source_plates(sources: Sequence[Array] | Array | None, image: Array) -> list[Plate]:
     """Further pictures to copy from, in the form of the one that is edited."""
     plates = []
-    for index, source in enumerate([sources] if isinstance(sources, np.ndarray) else sources):
+    for index, source in enumerate([sources] if isinstance(sources, np.ndarray) else sources or ()):
         about = f"source[{index}]"
         pixels, clear = layers(conform(source, image, about)), transparent_pixels(source)
         plates.append(

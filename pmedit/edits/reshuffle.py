@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 from pmedit.core import options
+from pmedit.core.agreement import REGIONS
 from pmedit.core.checks import Checked, Parsed
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
@@ -27,7 +28,7 @@ _Scale = Annotated[options.Numbers, Parsed(numbers("SX,SY", lambda n: n <= 2)), 
 @command(
     example="pmedit reshuffle park.jpg --ellipse 410,220,90,160 --by -200,0 -o out/park.jpg",
     outputs=(LAYER,),
-    needs_one_of=options.REGIONS,
+    needs_one_of=REGIONS,
 )
 def reshuffle(
     image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to edit.")],

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from pmedit.core import options
+from pmedit.core.agreement import Asked
 from pmedit.core.checks import Parsed, Range
 from pmedit.core.clips import check_suited, is_clip, reel_of
 from pmedit.core.declare import Help, Input, command
@@ -13,9 +14,15 @@ from pmedit.core.sizes import aspect_ratio, shape_for, shape_within
 from pmedit.edits.result import Result
 
 
+def _rules(asked: Asked) -> None:
+    if "patch_frames" in asked and "frames" not in asked:
+        raise OptionError("applies only to a summary. Give --frames, or leave this out.", "patch_frames")
+
+
 @command(
     example="pmedit retarget beach.jpg --aspect 1:1 -o out/beach.jpg",
     needs_one_of=("size", "aspect", "frames"),
+    rules=_rules,
 )
 def retarget(
     image: Annotated[
@@ -54,10 +61,6 @@ def retarget(
     check_suited(image, {}, {"frames": frames, "patch_frames": patch_frames})
     if not is_clip(image):
         check_picture(image, "image")
-    if patch_frames and not frames:
-        raise OptionError("applies only to a summary. Give --frames, or leave this out.", "patch_frames")
-    if size and aspect:
-        raise OptionError("cannot go with --size. Give one of the two.", "aspect")
     if not (size or aspect or frames):
         raise OptionError("is missing. Give it, or --aspect.", "size")
     reel = reel_of(image, "image") if is_clip(image) else None
@@ -73,6 +76,11 @@ def retarget(
     from pmedit.edits.layouts.retargeting import retargeted
 
     manner = Manner.of(effort, search, seed, patch_size, patch_frames=patch_frames).sized(whole, "image")
+    used = () if remove is None else ("effort", "search", "seed")  # by the fill
+    if shape == whole:
+        manner.warn_idle("since the size stays", used, crop=crop, line=line, protect=protect is not None)
+    elif crop:
+        manner.warn_idle("on a crop", (*used, "seed"), line=line and remove is None)
     if is_clip(image):
         from pmedit.edits.clips.retargeting import Order, retargeted_clip
 

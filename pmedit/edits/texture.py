@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 from pmedit.core import options
+from pmedit.core.agreement import Asked
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, OptionError, dimensions
 from pmedit.core.manner import USUAL_SIZE, Manner
@@ -16,7 +17,13 @@ USUAL_TRANSFORMS = Transforms(
 )
 
 
-@command(example="pmedit texture bricks.jpg --size 1024x1024 --tile -o out/wall.png")
+def _rules(asked: Asked) -> None:
+    for given, other in (("sample_guide", "output_guide"), ("output_guide", "sample_guide")):
+        if given in asked and other not in asked:
+            raise OptionError("is missing. The two guides work only as a pair.", other)
+
+
+@command(example="pmedit texture bricks.jpg --size 1024x1024 --tile -o out/wall.png", rules=_rules)
 def texture(
     sample: Annotated[
         Array, Input("picture", positional=True, subject=True), Help("A piece of the texture.")
@@ -57,7 +64,11 @@ def texture(
     check_picture(sample, "sample")
     if (patch_size or USUAL_SIZE) > min(sample.shape[:2]):
         raise smaller_than_patch(sample.shape, patch_size or USUAL_SIZE, "sample")
-    guides = _paired(sample_guide, output_guide)
+    guides = None
+    if sample_guide is not None and output_guide is not None:
+        check_picture(sample_guide, "sample_guide")
+        check_picture(output_guide, "output_guide")
+        guides = sample_guide, output_guide
     shape = guides[1].shape[:2] if guides and not size else shape_for(str(size or "200%x200%"), sample.shape)
     if guides:
         _check_guide(guides[0], "sample_guide", sample.shape, "the sample")
@@ -66,18 +77,9 @@ def texture(
     from pmedit.edits.textures.texturing import Order, textured
 
     manner = Manner.of(effort, search, seed, patch_size, changes)
+    if method == "grow" and manner.exact and not tile:
+        manner.warn_idle("on an exact growth", ("search", "seed", "patch_size"))
     return textured(sample, Order(shape, tile, method == "grow", guides), manner, threads)
-
-
-def _paired(sample_guide: Array | None, output_guide: Array | None) -> tuple[Array, Array] | None:
-    if sample_guide is None and output_guide is None:
-        return None
-    if sample_guide is None or output_guide is None:
-        missing = "sample_guide" if sample_guide is None else "output_guide"
-        raise OptionError("is missing. The two guides work only as a pair.", missing)
-    check_picture(sample_guide, "sample_guide")
-    check_picture(output_guide, "output_guide")
-    return sample_guide, output_guide
 
 
 def _check_guide(guide: Array, about: str, shape: tuple[int, ...], name: str) -> None:

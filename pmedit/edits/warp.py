@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated
 
 from pmedit.core import options
+from pmedit.core.agreement import Asked, has_region
 from pmedit.core.checks import Checked, Parsed
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
@@ -18,10 +19,16 @@ USUAL_TRANSFORMS = Transforms(rotation=60, gain=(0.9, 1.1), bias=12)
 _Pull = Annotated[options.Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(options.within_reach)]
 
 
+def _rules(asked: Asked) -> None:
+    if not has_region(asked):
+        raise OptionError("is missing. Mark the object with a mask or a shape.", "mask")
+
+
 @command(
     example="pmedit warp pear.jpg --mask pear.mask.png --pull 310,80,310,20 -o out/pear.jpg",
     outputs=(LAYER,),
     needs_one_of=("to", "pull"),
+    rules=_rules,
 )
 def warp(
     image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to edit.")],
@@ -44,16 +51,14 @@ def warp(
     search: options.Method = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
+    transforms: options.UsualTransforms = None,
     patch_rotation: options.PatchRotation = None,
 ) -> Result:
     """Give an object a new outline. Its texture keeps its scale, and turns with it by up to 60 degrees."""
-    changes = chosen(USUAL_TRANSFORMS, None, search, patch_rotation, *[None] * 5)
+    changes = chosen(USUAL_TRANSFORMS, transforms, search, patch_rotation, *[None] * 5)
     check_picture(image, "image")
     region = region_of(image, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
-    if region is None:
-        raise OptionError("is missing. Mark the object with a mask or a shape.", "mask")
-    if to is not None and pull:
-        raise OptionError("cannot go with a new outline. Give one of the two.", "pull")
+    assert region is not None
     if to is None and not pull:
         raise OptionError("is missing. Give the new outline, or points to pull.", "to")
 

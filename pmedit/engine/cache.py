@@ -40,6 +40,12 @@ def cache_folder() -> Path:
     return Path(root, _engine_version())
 
 
+@functools.cache  # so that it is said once
+def _tell_of_unwritable(folder: Path) -> None:
+    advice = "Set PMEDIT_CACHE_DIR to a folder that can."
+    feedback.announce(f"{folder} cannot be written, so every run compiles its kernels again. {advice}")
+
+
 class KernelCache(NullCache):
     def __init__(self, name: str) -> None:
         self.name = name
@@ -67,5 +73,6 @@ class KernelCache(NullCache):
             partial.write_bytes(hashlib.sha256(payload).digest() + payload)
             partial.replace(path)
         except OSError:
+            _tell_of_unwritable(path.parents[1])
             with contextlib.suppress(OSError):
                 partial.unlink()

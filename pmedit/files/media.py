@@ -1,28 +1,36 @@
-"""Read and write whatever a file holds: a picture, or a clip."""
+"""Read and write whatever a file holds: a picture, a clip or a field."""
 
 import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from pmedit.core import feedback
 from pmedit.core.clips import Reel, is_clip, reel_of
 from pmedit.core.errors import FileError, OptionError
+from pmedit.core.field import Field
 from pmedit.core.picture import Array, Picture, metadata_of
 from pmedit.core.timing import Timing
 from pmedit.files import pictures
 from pmedit.files.atomic import StrPath, replacing
 from pmedit.files.clips import containers
+from pmedit.files.fields import read_field, write_field
 from pmedit.files.formats import recognize
 from pmedit.files.guard import opened
+from pmedit.views.fields import field_picture
 
 
-def read(path: StrPath) -> Picture:
+def read(path: StrPath) -> Picture | Any:
     """A file as an upright array of uint8, uint16 or floats: (H, W) for gray, else (H, W, 2 to 4).
 
     A video or an animation is (T, H, W, C). The format is told from the content. The array's `metadata`
-    goes with it through every edit, and `write` puts it back.
+    goes with it through every edit, and `write` puts it back. An `.npz` gives a `Field`.
     """
+    if _names_field(path):
+        return read_field(path)
     found = open_any(os.fspath(path))
     pixels = found.whole(str(path)) if isinstance(found, Reel) else found
     return Picture(pixels, metadata_of(pixels))
@@ -53,25 +61,34 @@ def open_any(path: str, read_still: Callable[[str], Array] = pictures.read) -> A
 
 def write(
     path: StrPath,
-    image: Array,
+    image: Array | Field,
     *,
     jpeg_quality: int | None = None,
-    fast: bool = False,
     fps: float | None = None,
 ) -> None:
     """Save a picture, a boolean mask or a clip, whole or not at all, in the format that the suffix names.
 
     What came from `read` keeps its metadata and the way it was compressed, and a video its timing and
-    sound. `jpeg_quality`, from 1 to 100, is for JPEG, WebP, AVIF and HEIC. `fast` accepts a larger picture
-    file to have it sooner. `fps` is the frames a second of a clip that has no timing; the default is 24.
+    sound. `jpeg_quality`, from 1 to 100, is for JPEG, WebP, AVIF and HEIC. `fps`
+    is the frames a second of a clip that has no timing; the default is 24.
+
+    A `Field` is saved as an `.npz`, or under a picture's name is drawn.
     """
     if jpeg_quality is not None and jpeg_quality not in range(1, 101):
         raise OptionError(f"must be a whole number from 1 to 100, not {jpeg_quality!r}.", "jpeg_quality")
-    if fps is not None and not (is_clip(image) and 0.01 <= fps <= 1000):
+    if fps is not None and not (is_clip(image) and np.isreal(fps) and 0.01 <= float(fps) <= 1000):
         raise OptionError(f"must be from 0.01 to 1000, and for a clip, not {fps!r}.", "fps")
+    if isinstance(image, Field):
+        if _names_field(path):
+            return write_field(path, image)
+        image = field_picture(image)
     if is_clip(image):
         return _write_clip(os.fspath(path), timed(reel_of(image, "image"), fps), jpeg_quality)
-    pictures.write(path, image, jpeg_quality=jpeg_quality, fast=fast)
+    pictures.write(path, image, jpeg_quality=jpeg_quality)
+
+
+def _names_field(path: StrPath) -> bool:
+    return Path(path).suffix.lower() == ".npz"
 
 
 def timed(reel: Reel, fps: float | None) -> Reel:

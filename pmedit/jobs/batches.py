@@ -24,6 +24,7 @@ STEM = "{stem}"
 
 class Member(NamedTuple):
     path: str
+    found: bool  # in a folder or by a pattern, and not named
     folder: str  # what it lies in, below the folder or the fixed part of the pattern that gave it
 
 
@@ -54,7 +55,7 @@ def batch_of(job: Job) -> Batch:
     _in_folder.cache_clear()
     if not is_batch(job):
         _check_one_clip(job)
-        return Batch(job, [Member(job.paths(job.subject)[0], "")], many=False)
+        return Batch(job, [Member(job.paths(job.subject)[0], False, "")], many=False)
     for step in job.steps:
         output = step.option("output")
         if output and Path(output).suffix and not is_folder(output) and STEM not in output:
@@ -94,12 +95,12 @@ def _members(path: str, job: Job) -> list[Member]:
         root = path
         while any(sign in root for sign in "*?[") and not os.path.isdir(root):
             root = os.path.dirname(root)
-        matches = glob.glob(
-            os.path.join(glob.escape(root), path[len(root) :].lstrip("/" + os.sep)), recursive=True
-        )
+        middle, name = os.path.split(path[len(root) :].lstrip("/" + os.sep))
+        deeper = "**" if job.option("recursive") and "**" not in path else ""
+        matches = glob.glob(os.path.join(glob.escape(root), middle, deeper, name), recursive=True)
         found = sorted((each for each in matches if is_picture(each, videos)), key=natural)
     else:
-        return [] if path.lower().endswith(FIELD_PICTURE) else [Member(path, "")]
+        return [] if path.lower().endswith(FIELD_PICTURE) else [Member(path, False, "")]
     inside = os.path.realpath(root) + os.sep
     written = [
         os.path.realpath(step.option("output")) + os.sep for step in job.steps if step.option("output")
@@ -113,11 +114,13 @@ def _members(path: str, job: Job) -> list[Member]:
         )
         raise FileError(f"{'holds' if os.path.isdir(path) else 'matches'} no pictures.{advice}", path)
     folders = (os.path.dirname(os.path.relpath(each, root or ".")) for each in found)
-    return list(map(Member, found, folders))
+    return [Member(each, True, folder) for each, folder in zip(found, folders, strict=True)]
 
 
 def _job_for(job: Job, member: Member, many: bool) -> Job:
     """With the member as its subject, and the files that go with it."""
+
+    searched = member.found
 
     def own(step: Job) -> Job:
         settings = dict(step.settings)
@@ -125,7 +128,7 @@ def _job_for(job: Job, member: Member, many: bool) -> Job:
             parameter = step.parameters[name]
             if name == step.subject and many:
                 settings[name] = Setting(member.path)
-            elif many and name in ("recursive", "save_recipe"):  # these are the whole batch's
+            elif many and name in ("save_recipe", "jobs", *["recursive"] * searched):  # the whole batch's
                 del settings[name]
             elif parameter.is_path and name != step.subject and not (job.sequence and parameter.input):
                 paths = [

@@ -72,7 +72,7 @@ def _job_options(
     recursive: Annotated[bool, Help("Take the pictures in a folder's folders too.", panel=BATCH)] = False,
     jobs: Annotated[
         Annotated[int, Range(1, 4096)] | None,
-        Help("Pictures at a time. They share --threads. Default: one for each.", "N", BATCH),
+        Help("Pictures at a time. They share --threads. Default: one for each CPU.", "N", BATCH),
     ] = None,
     cluster: Annotated[
         str | None, Help("Run on this Dask scheduler's workers, or on `local` ones.", "ADDRESS", BATCH)

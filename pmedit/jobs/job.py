@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pmedit.core.agreement import ALTERNATIVES
 from pmedit.core.declare import REQUIRED, Declaration, Parameter
 from pmedit.core.errors import OptionError
 from pmedit.core.parsing import one_or_many
@@ -79,7 +80,9 @@ class Job:
         given = {name: Setting(value) for name, value in flags.items() if name in self.parameters}
         shared = {name: value for name, value in flags.items() if name not in JOB_OPTIONS}
         earlier = tuple(step.overridden(shared) for step in self.earlier)
-        return replace(self, settings={**self.settings, **given}, earlier=earlier)
+        displaced = {name for pair in ALTERNATIVES if given.keys() & pair for name in pair}
+        kept = {name: setting for name, setting in self.settings.items() if name not in displaced}
+        return replace(self, settings=kept | given, earlier=earlier)
 
     def option(self, name: str) -> Any:
         """An option's checked value or its default; None if the command has no such option."""
@@ -119,6 +122,11 @@ class Job:
                 except OptionError as error:
                     raise OptionError(error.message, self.origin(name)) from None
         self._check_one_of(self.declared.needs_one_of)
+        values = {name: self.inputs.get(name) or self.option(name) for name in self.settings}
+        try:
+            self.declared.check(values)
+        except OptionError as error:
+            raise OptionError(error.message, self.origin(str(error.about))) from None
         if (
             self.final
             and "output" not in self.settings

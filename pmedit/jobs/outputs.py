@@ -108,6 +108,8 @@ def _numbered(path: str, variant: int | None) -> str:
 
 
 def _field_picture(job: Job, main: OutputFile) -> list[OutputFile]:
+    if main.option != "output":
+        return []
     wanted = job.option("nnf_picture")
     if wanted is None:
         wanted = main.suffix == ".npz" if gives_field(job.declared) else not job.option("in_place")

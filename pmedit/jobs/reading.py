@@ -7,6 +7,7 @@ from pmedit.core.clips import Reel
 from pmedit.core.declare import Parameter
 from pmedit.core.errors import OptionError
 from pmedit.files import fields, media, pictures
+from pmedit.files.clips.containers import names_clip
 from pmedit.files.clips.sequences import read_sequence
 from pmedit.jobs.frames import frames_of
 from pmedit.jobs.job import Job
@@ -20,7 +21,8 @@ def subject_of(job: Job) -> Any:
         first.subject
     ]
     fps = job.option("fps") if job.declared.takes_clips else None
-    if not isinstance(subject, Reel) and (job.sequence or fps) and "b" not in job.inputs:
+    other = any(frames_of(job, "b") or names_clip(path) for path in job.inputs.get("b", ()))
+    if not isinstance(subject, Reel) and (job.sequence or fps) and not other:
         message = "applies only to a clip, and this is one picture. Give a folder of frames."
         raise OptionError(message, "sequence" if job.sequence else "fps")
     return media.timed(subject, fps) if isinstance(subject, Reel) else subject

@@ -159,7 +159,11 @@ def _warn_of_idle_options(job: Job, files: Sequence[OutputFile]) -> None:
         warn("has no effect without an output to name it after. Give -o.", "nnf_picture")
     if job.option("recursive"):  # a batch has taken its own
         warn("has no effect, since the input is no folder.", "recursive")
+    if job.option("jobs") and not job.option("cluster"):
+        warn("has no effect, since there is only one job.", "jobs")
     if job.option("fps") and files and files[0].frame is not None:
         warn("has no effect on a folder of frames.", "fps")
+    elif job.option("fps") and not any(names_clip(file.path) or file.suffix == ".json" for file in files):
+        warn("has no effect, since no output is a clip.", "fps")
     if job.option("jpeg_quality") and not any(file.suffix in WITH_QUALITY for file in files):
         warn("has no effect, since no output is a JPEG, WebP, AVIF or HEIC.", "jpeg_quality")

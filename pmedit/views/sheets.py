@@ -96,12 +96,12 @@ def match_tiles(a: Array, b: Array | None, matches: Matches) -> list[Tile]:
     tiles = [("A", photograph(a))]
     if b is not None:
         tiles.append(("B", photograph(b)))
-    reach, count = reach_of(matches), len(matches.history)
+    reach, count = reach_of(matches), len(matches._history)
     for iteration in _shown(count):
-        field, error = matches.history[iteration]
+        field, error = matches._history[iteration]
         when = "Field" if count == 1 else f"Iteration {iteration}" if iteration else "Start"
         caption = f"{when}: error {error:.2f}" if math.isfinite(error) else when
-        tiles.append((caption, _field(field, MATCH_TILE, matches.stride, reach)))
+        tiles.append((caption, _field(field, MATCH_TILE, matches._stride, reach)))
     tiles += _transforms(matches._still(), MATCH_TILE)
     return [*tiles, ("Reconstruction", photograph(matches.reconstruction))]
 

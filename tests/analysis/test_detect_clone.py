@@ -106,7 +106,7 @@ def bricks():
 )
 def test_an_untouched_picture_raises_no_alarm(picture):
     found = pmedit.detect_clone(picture)
-    assert (found.clones, found.verdict, found.mask.any()) == ((), "Nothing found.", False)
+    assert (found.clones, found.verdict, found.mask.any()) == ([], "Nothing found.", False)
     assert np.array_equal(found.overlay, np.broadcast_to(np.atleast_3d(picture), found.overlay.shape))
 
 

@@ -59,7 +59,7 @@ def test_a_search_is_no_worse_than_the_field_that_it_starts_from(iterations):
 
 
 def test_history_shows_each_pass_improving():
-    errors = [snapshot.error for snapshot in pmedit.nnf(A, B, iterations=3).history]
+    errors = [snapshot.error for snapshot in pmedit.nnf(A, B, iterations=3)._history]
     assert len(errors) == 4 and errors == sorted(errors, reverse=True) and errors[-1] < 0.7 * errors[0]
 
 

@@ -102,7 +102,7 @@ def match(
 ) -> Matches:
     """Match one pixel to the right of the start."""
     parts = field_parts(a.shape[:2], 1 + (init.x.max() if init else 0), k)
-    return Matches(*parts, history=(Snapshot(pmedit.Field(*parts), 0),), stride=1, _reconstruct=lambda: a)
+    return Matches(*parts, _history=(Snapshot(pmedit.Field(*parts), 0),), _stride=1, _reconstruct=lambda: a)
 
 
 @pytest.fixture(autouse=True)

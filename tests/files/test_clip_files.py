@@ -18,8 +18,9 @@ def save(path, codec="libx264", pixels="yuv420p", turn=(0,), full=False, sound="
     with av.open(str(path), "w", options=options) as output:
         output.metadata["title"] = "Dawn"
         video = output.add_stream(codec, 25, {"x265-params": "log-level=none"} if "265" in codec else {})
-        video.height, video.width, video.pix_fmt = *frames.shape[1:3], pixels
-        video.codec_context.time_base, video.codec_context.color_range = Fraction(1, 1000), 1 + full
+        coder = video.codec_context
+        coder.height, coder.width, coder.pix_fmt = *frames.shape[1:3], pixels
+        coder.time_base, coder.color_range = Fraction(1, 1000), 1 + full
         video.set_display_rotation(*turn)
         audio = sound and output.add_stream(sound, 48000, layout="mono")
         for stamp, picture in zip(STAMPS, frames, strict=True):
@@ -228,3 +229,10 @@ def test_an_avi_starts_on_time(tmp_path):
     pmedit.write(tmp_path / "a.avi", CLIP, fps=10)
     pmedit.write(tmp_path / "b.mp4", pmedit.read(tmp_path / "a.avi"))
     assert [frame.time for frame in frames_in(tmp_path / "b.mp4")] == pytest.approx(np.arange(12) / 10)
+
+
+def test_a_tag_that_is_not_utf_8_does_not_keep_a_video_from_being_edited():
+    save("a.mp4")
+    Path("a.mp4").write_bytes(Path("a.mp4").read_bytes().replace(b"Dawn", b"D\xe4wn"))
+    pmedit.write("b.mp4", pmedit.read("a.mp4"))
+    assert pmedit.read("b.mp4").shape == CLIP.shape

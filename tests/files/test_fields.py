@@ -1,5 +1,6 @@
 import io
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,13 @@ def test_a_saved_field_comes_back_the_same(shape, count):
     loaded = read_field("a.npz")
     for name in ("patch_size", "target_shape", "source_shape", "x", "y", "distance", "_region", "_origin"):
         assert_array_equal(getattr(loaded, name), getattr(field, name), strict=True)
+
+
+def test_a_trimmed_field_keeps_its_intact_pixels():
+    field = field_of((1500, 2000), [(7, 9), (900, 800)])
+    intact = field._region & (np.arange(2000) > 100)
+    write_field("a.npz", replace(field, _intact=intact))
+    assert_array_equal(read_field("a.npz")._intact, intact)
 
 
 def test_numpy_opens_a_field_without_pickle():

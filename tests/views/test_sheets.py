@@ -94,7 +94,7 @@ def test_a_match_sheet_without_b_shows_a_history_of_any_length(snapshots, captio
     a, columns = np.zeros((9, 9), np.uint8), dict.fromkeys(("x", "y", "distance"), np.ones((1, 1)))
     parts = 3, a.shape, a.shape, np.zeros((1, 2), int), columns
     history = (Snapshot(pmedit.Field(*parts), 1.5),) * snapshots
-    tiles = sheets.match_tiles(a, None, Matches(*parts, history=history, stride=1, _reconstruct=lambda: a))
+    tiles = sheets.match_tiles(a, None, Matches(*parts, _history=history, _stride=1, _reconstruct=lambda: a))
     shown = [caption.removesuffix(": error 1.50") for caption, _ in tiles]
     assert shown == ["A", *captions, "Reconstruction"]
 

@@ -61,8 +61,8 @@ def match(
         places,
         columns,
         _frames=pair.frames,
-        history=history,
-        stride=stride,
+        _history=history,
+        _stride=stride,
         _reconstruct=rebuild,
     )
 

@@ -18,10 +18,10 @@ class Snapshot(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Matches(Field):
-    """A field, and how it converged: `history` has every `stride`-th patch, at first and after each pass."""
+    """A field, and how it converged: `_history` has every `_stride`-th patch, before and after each pass."""
 
-    history: tuple[Snapshot, ...]
-    stride: int
+    _history: tuple[Snapshot, ...]
+    _stride: int
     _reconstruct: Callable[[], Array]
 
     @cached_property

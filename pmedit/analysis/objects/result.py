@@ -14,12 +14,12 @@ Point = tuple[float, float]
 class Sighting(NamedTuple):
     """The template is mirrored left to right if `mirrored`, then scaled, and turned counterclockwise."""
 
-    score: float
     corners: tuple[Point, ...]  # the template's top left, top right, bottom right and bottom left pixel
     center: Point  # of the box round the part that was sought; rotation and scale are measured here
     rotation: float
     scale: float
     mirrored: bool
+    score: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)

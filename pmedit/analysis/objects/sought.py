@@ -75,7 +75,7 @@ class Sought(NamedTuple):
             turn, scale, _, mirrored = self.shape_of(matrix)
             matches.append(
                 Sighting(
-                    round(score, 3), tuple(corners), center, round(turn, 2) + 0, round(scale, 4), mirrored
+                    tuple(corners), center, round(turn, 2) + 0, round(scale, 4), mirrored, round(score, 3)
                 )
             )
         return matches, [project(each.matrix, self.outline) for each in found]

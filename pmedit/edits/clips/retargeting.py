@@ -56,11 +56,6 @@ def retargeted_clip(clip: Array, order: Order, manner: Manner, threads: int | No
     takes = _cleared(reel, remove, order, manner, threads)
     if order.shape != reel.shape[1:3]:
         takes = partial(_resized, takes, reel, (protect, remove), order, manner, threads)
-    elif order.crop or len(order.lines) or order.protect is not None:
-        feedback.warn(
-            "has no effect, since the size stays.",
-            "crop" if order.crop else "line" if len(order.lines) else "protect",
-        )
     if order.frames and order.frames < len(reel):
         digest = digest_of(reel)
         frames = chosen(digest, order.frames, reel.timing.fps)
@@ -82,6 +77,7 @@ def _resized(
 ) -> Iterator[Take]:
     """A survey runs one shot ahead."""
     stream, done, everywhere = takes(), 0, np.ones(order.shape, bool)
+    panned = True  # in every shot
     with Workers(threads) as workers:
         for survey in surveys_of(reel, *masks, manner.seed, workers):
             way: Field | Pan | None = None
@@ -92,9 +88,13 @@ def _resized(
                         pixels = move(way, [whole_plate(take.pixels, "image")], workers)
                     else:
                         pixels = way.view(take.pixels, t)
+                panned &= isinstance(way, Pan)
                 take, done = Take(take.original, pixels, everywhere), done + 1
                 yield take._replace(told=partial(_told, take, way, t, done - 1))
     next(stream, None)
+    if panned and not order.crop:
+        used = ("seed",) if order.remove is None else ("effort", "search", "seed")
+        manner.warn_idle("on the window that follows the subject", used, line=order.lines)
 
 
 def _layout(survey: Survey, take: Take, order: Order, manner: Manner, workers: Workers) -> Field | None:

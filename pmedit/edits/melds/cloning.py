@@ -9,7 +9,6 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 from pmedit.analysis.homographies import shift
 from pmedit.core import feedback
 from pmedit.core.color import conform, split_alpha
-from pmedit.core.errors import OptionError
 from pmedit.core.field import Field
 from pmedit.core.picture import Array, at_depth, cast, has_alpha, layers, like, white
 from pmedit.core.regions import bounds, grown
@@ -46,11 +45,6 @@ class Graft(NamedTuple):
 def grafted(graft: Graft, target: Array, mode: str, manner: Melding, workers: Workers) -> Result:
     shape, region, band = target.shape[:2], graft.region, graft.band
     under = whole_plate(target, "target")
-    if region is None and (graft.by or graft.at):
-        raise OptionError(
-            "needs a region to move. Without one, a blend runs from left to right.",
-            "by" if graft.by else "at",
-        )
     if region is None:  # the source is the left end of a blend
         band = round(BLEND_BAND * shape[1]) if band is None else band
         region = np.zeros(graft.picture.shape[:2], bool)

@@ -23,6 +23,8 @@ from pmedit.files.tags.orientation import is_sideways
 LOSSLESS = ("ffv1", "ffvhuff", "huffyuv", "png", "qtrle", "rawvideo", "utvideo")
 DAMAGED = "is damaged, cut short, or a kind of video that pmedit cannot read. Copy or save it again."
 _BYTES_PER_PIXEL = 8
+# Before version 19, PyAV has to be told to open a file whose tags are not UTF-8.
+_LENIENT = {"metadata_errors": "replace"} if int(av.__version__.partition(".")[0]) < 19 else {}
 
 
 @contextmanager
@@ -33,7 +35,7 @@ def demuxer(path: str) -> Iterator[Any]:
             if (container := container_of(file)) is None:
                 raise FileError(DAMAGED)
             check_whole(file, container)
-            source = av.open(file, "r", container.name, metadata_errors="replace")
+            source = av.open(file, "r", container.name, **_LENIENT)
         with source:
             yield source
 
@@ -42,7 +44,7 @@ def read_video(path: str) -> Reel:
     """All of it is decoded once, so that damage is found before any work is done."""
     with demuxer(path) as source, guarded(path, DAMAGED):
         stream = _picture_stream(source)
-        admit((stream.width, stream.height), _BYTES_PER_PIXEL)
+        admit((stream.codec_context.width, stream.codec_context.height), _BYTES_PER_PIXEL)
         frames = _checked_frames(source, stream)
         first = next(frames)
         stamps = list[int | None]()

@@ -108,9 +108,9 @@ def _picture_stream(output: Any, footage: Footage, reel: Reel, tick: Fraction) -
         richer = math.log2(max(footage.bits_per_pixel / USUAL_BITS, 1))
         options["crf"] = str(max(round(CRF - 4 * richer), LEAST_CRF))
     stream = output.add_stream(encoder, reel.timing.rate, options)
-    stream.height, stream.width = reel.shape[2:0:-1] if is_sideways(footage.orientation) else reel.shape[1:3]
-    stream.pix_fmt, stream.time_base = footage.pixel_format, tick
-    codec = stream.codec_context
+    codec, stream.time_base = stream.codec_context, tick
+    codec.height, codec.width = reel.shape[2:0:-1] if is_sideways(footage.orientation) else reel.shape[1:3]
+    codec.pix_fmt = footage.pixel_format
     codec.time_base, codec.thread_count = tick, THREADS
     for name, value in footage.colors._asdict().items():
         setattr(codec, name, value)

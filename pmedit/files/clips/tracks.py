@@ -39,8 +39,11 @@ class Tracks:
                 self._add(stream, output.add_stream_from_template(stream, opaque=True))
             elif stream.codec_context and stream.type == "audio":
                 warn(f"cannot hold {stream.codec_context.name} sound, so that was encoded again.", about)
-                rate = _OPUS_RATE if container.sound == "libopus" else stream.rate
-                self._add(stream, output.add_stream(container.sound, rate, layout=f"{stream.channels}c"))
+                rate = _OPUS_RATE if container.sound == "libopus" else stream.codec_context.rate
+                self._add(
+                    stream,
+                    output.add_stream(container.sound, rate, layout=f"{stream.codec_context.channels}c"),
+                )
                 self._recoded.add(stream.index)
             else:
                 warn(f"cannot hold the source's {kind}. Its own format can.", about)

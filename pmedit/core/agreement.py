@@ -1,0 +1,37 @@
+"""Options that cannot go together, whatever the pictures hold. So `run --check` finds them too."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pmedit.core.errors import OptionError
+from pmedit.core.transforms import WIDEST, chosen
+
+Asked = Mapping[str, Any]  # each option that was not left at its default, and True for each input
+
+# Two ways to say one thing. A flag for either replaces a recipe's value for the other.
+ALTERNATIVES = ("size", "aspect"), ("by", "at"), ("to", "pull")
+REGIONS = "mask", "rect", "ellipse", "polygon", "mask_color", "transparent"
+LIMITS = "patch_rotation", "patch_scale", "patch_stretch", "patch_mirror", "patch_gain", "patch_bias"
+
+
+def check_shared(asked: Asked) -> None:
+    """The options that commands share."""
+    for first, second in ALTERNATIVES:
+        if first in asked and second in asked:
+            raise OptionError(f"cannot go with --{first}. Give one of the two.", second)
+    if "tolerance" in asked and "mask_color" not in asked:
+        raise OptionError("applies only to a mask color. Give one, or leave this out.", "tolerance")
+    for name in ("invert", "grow"):
+        if name in asked and not has_region(asked):
+            raise OptionError("has no region to act on. Give a mask or a shape as well.", name)
+    if "search" in asked and has_transforms(asked):
+        raise OptionError("exact is for translation only. Leave it out, or the transforms.", "search")
+
+
+def has_region(asked: Asked) -> bool:
+    return any(name in asked for name in REGIONS)
+
+
+def has_transforms(asked: Asked) -> bool:
+    """Any that were asked for, and are not merely the command's default."""
+    return chosen(WIDEST, bool(asked.get("transforms")), "", *map(asked.get, LIMITS)).any

@@ -1,0 +1,38 @@
+"""What users stored with a release must open in every later one. Never change the files in `stored/`."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from PIL import Image
+
+from pmedit.files.fields import read_field
+from pmedit.jobs.recipes import read_recipe
+
+STORED = Path(__file__).with_name("stored")
+
+
+def test_a_field_of_version_1_loads_and_replays(cli):
+    """It fills the square at 12,10 that is 8 wide from 15 pixels to its right and 2 down."""
+    field = read_field(STORED / "field.v1.npz")
+    assert (field.patch_size, field.target_shape, field.source_shape) == (5, (32, 40), (32, 40))
+    y, x = np.nonzero(field.matched)
+    assert (len(x), x.min(), y.min()) == (12 * 12, 8, 6)
+    assert_array_equal([field.x[y, x, 0], field.y[y, x, 0]], [x + 15, y + 2])
+
+    tile = np.random.default_rng(0).integers(0, 256, (2, 15), np.uint8)
+    whole = np.tile(tile, (16, 3))[:, :40]
+    Image.fromarray(whole & ~np.asarray(Image.open("mask.png"))).save("holed.png")
+    assert cli("replay", str(STORED / "field.v1.npz"), "holed.png", "-o", "a.png").status == 0
+    assert_array_equal(Image.open("a.png"), whole)
+
+
+@pytest.mark.parametrize("name", ["recipe.v1.yaml", "steps.v1.yaml"])
+def test_a_recipe_of_version_1_loads_and_runs(cli, name):
+    shutil.copy(STORED / name, ".")
+    fill = read_recipe(name).steps[0]
+    assert (fill.paths("mask"), fill.option("rect"), fill.option("seed")) == (["mask.png"], [(1, 2, 3, 4)], 7)
+    [report] = cli(f"run {name} --json").reports
+    assert (report["ok"], report["outputs"][0]) == (True, "out/park.png")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from PIL import Image
 
+import pmedit
 from benchmarks import cases
 from benchmarks.report import Figure, timed
 
@@ -28,14 +29,16 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 
 
 def startup() -> Iterator[Figure]:
-    """Help, the first fill ever, a later one, and the memory of one in 20 megapixels."""
+    """Help, the first fill ever, a later one, and one in 20 megapixels."""
     with tempfile.TemporaryDirectory() as name:
         folder, photo = Path(name), cases.files("photos/kodim01.png")[0]
 
         def python(*words: object) -> str:
             settings = os.environ | {"PMEDIT_CACHE_DIR": str(folder / "cache")}
             line = [sys.executable, *map(str, words)]
-            return subprocess.run(line, env=settings, check=True, capture_output=True, text=True).stdout
+            done = subprocess.run(line, env=settings, capture_output=True, text=True)
+            assert done.returncode == (2 if "--patch-size" in words else 0), done.stderr
+            return done.stdout
 
         Image.fromarray(cases.blob((512, 768), 0.04 * 512 * 768, "start")).save(folder / "mask.png")
         fill = "-m", "pmedit", "fill", photo, "--mask", folder / "mask.png", "-o", folder / "out.png"
@@ -45,6 +48,8 @@ def startup() -> Iterator[Figure]:
             timed(python, "-m", "pmedit", "--help", repeats=5)[1] / numba,
             most=1,
         )
+        wrong = timed(python, *fill, "--patch-size", "0", repeats=5)[1]
+        yield Figure("a usage error, over that import", wrong / numba, most=1)
         first = timed(python, *fill)[1]
         yield from (
             Figure("first fill: seconds", first),
@@ -62,6 +67,16 @@ def startup() -> Iterator[Figure]:
         )
         large = folder / "large.jpg", "--ellipse", "2600,1700,200,200", "-o", folder / "out.jpg"
         yield Figure("20 megapixels: gigabytes", peak_gigabytes("fill", *large), most=1)
+        plain, drawn = (
+            timed(python, "-m", "pmedit", "fill", *large, flag, repeats=3)[1]
+            for flag in ("--no-nnf-picture", "--nnf-picture")
+        )
+        yield Figure("20 megapixels: seconds", drawn)
+        yield Figure("with the field picture, over without", drawn / plain, most=2)
+        picture, reading = timed(pmedit.read, large[0], repeats=3)
+        result, work = timed(pmedit.fill, picture, ellipse=large[2], repeats=3)
+        writing = timed(pmedit.write, large[-1], result.image, repeats=3)[1]
+        yield Figure("the fill, over decoding and encoding", work / (reading + writing), most=1)
 
 
 def peak_gigabytes(*words: object) -> float:

@@ -23,7 +23,7 @@ def _rules(asked: Asked) -> None:
             raise OptionError("is missing. The two guides work only as a pair.", other)
 
 
-@command(example="pmedit texture bricks.jpg --size 1024x1024 --tile -o out/wall.png", rules=_rules)
+@command(example="pmedit texture bricks.jpg --size 512x512 --tile -o out/wall.png", rules=_rules)
 def texture(
     sample: Annotated[
         Array, Input("picture", positional=True, subject=True), Help("A piece of the texture.")

@@ -26,6 +26,7 @@ from pmedit.jobs.staging import Staging
 # The shares of the progress bar at which the command's own work starts and ends. A clip's is mostly done
 # while it is written.
 WORK, CLIP_WORK = (0.02, 0.95), (0.02, 0.05)
+FAINT_NOISE = 1.0  # a phone leaves blotches that are too coarse to be measured as noise
 
 
 @dataclass
@@ -115,6 +116,8 @@ def _work(job: Job, staging: Staging, report: Report) -> None:
     report.outputs = [file.path for file in files]
     if isinstance(result, Denoised):
         report.sigma, report.verdict = result.sigma, f"Removed noise of sigma {result.sigma:.1f}."
+        if result.sigma < FAINT_NOISE and not job.option("sigma"):
+            report.verdict += " That is next to none; if you see some, try --sigma 4."
     if isinstance(result, Findings):
         report.verdict = result.verdict
         report.findings = {key: [each._asdict() for each in found] for key, found in result._lists().items()}

@@ -162,7 +162,6 @@ def test_a_blank_or_tiny_scene_has_no_match(search, side, room):
         (TEMPLATE[:3], {}, "only 36×3"),
         (TEMPLATE, {"mask": np.zeros((SIDE, SIDE), bool)}, "nothing to look for"),
         (TEMPLATE, {"patch_size": 35}, "too little room"),
-        (TEMPLATE, {"search": "exact", "patch_size": 5}, "no use"),
         (TEMPLATE, {"search": "exact", "patch_rotation": 5}, "translation only"),
         (np.full((20, 20), np.nan), {}, "NaN"),
     ],

@@ -56,11 +56,11 @@ def paint(
     variants: Annotated[Annotated[int, pydantic.Field(ge=1)] | None, Help("How many.")] = None,
     patch_scale: Annotated[several("MIN,MAX") | None, Help("A range.")] = None,
     patch_mirror: Annotated[bool | None, Help("A switch that may be left open.")] = None,
-    search: Annotated[Literal["patchmatch", "exact"], Help("A choice.")] = "patchmatch",
+    method: Annotated[Literal["patchmatch", "exact"], Help("A choice.")] = "patchmatch",
     all: Annotated[bool, Help("A switch.")] = False,
 ) -> Result:
     """Paint the region with the variant's number, which is also where its match is."""
-    calls.append({"line": line, "scale": patch_scale, "mirror": patch_mirror, "search": search})
+    calls.append({"line": line, "scale": patch_scale, "mirror": patch_mirror, "method": method})
     for index, picture in enumerate(source):
         if picture.ndim == 2:
             raise pmedit.InputError("is gray.", f"source[{index}]")
@@ -199,10 +199,10 @@ def test_a_grown_canvas_reaches_every_output(cli):
     ("flag", "mirror"), [("", None), ("--patch-mirror", True), ("--no-patch-mirror", False)]
 )
 def test_every_kind_of_option_survives_a_saved_recipe(cli, flag, mirror):
-    flags = "--line 1,2,3,4 --line 5,6,7,8 --patch-scale 0.5,2 --search Exact --source park.png --variants 2"
+    flags = "--line 1,2,3,4 --line 5,6,7,8 --patch-scale 0.5,2 --method Exact --source park.png --variants 2"
     first = cli(f"{PAINT} -o a.png {flags} {flag} --layer l.png --save-recipe r.yaml --json").reports[0]
     second = cli("run r.yaml --json").reports[0]
-    given = {"line": [(1, 2, 3, 4), (5, 6, 7, 8)], "scale": (0.5, 2), "mirror": mirror, "search": "exact"}
+    given = {"line": [(1, 2, 3, 4), (5, 6, 7, 8)], "scale": (0.5, 2), "mirror": mirror, "method": "exact"}
     assert calls == [given, given]
     assert (second["inputs"], [*second["outputs"], "r.yaml"]) == (first["inputs"], first["outputs"])
     jsonschema.validate(yaml.safe_load(Path("r.yaml").read_text()), recipe_schema())

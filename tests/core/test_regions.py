@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import pmedit
 from pmedit import EditWarning, OptionError
 from pmedit.core.options import TOLERANCE
 from pmedit.core.picture import Metadata, Picture
@@ -100,4 +101,4 @@ def test_no_region_differs_from_an_empty_one():
 @pytest.mark.parametrize("option", [{"invert": True}, {"grow": 2}, {"tolerance": 3}])
 def test_an_option_with_nothing_to_act_on_is_refused(option):
     with pytest.raises(OptionError, match=f"^{next(iter(option))}: "):
-        region(**option)
+        pmedit.fill(np.zeros((9, 9), np.uint8), extend=(1, 1, 1, 1), **option)

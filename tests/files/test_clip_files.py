@@ -1,5 +1,6 @@
 import importlib.util
 from fractions import Fraction
+from pathlib import Path
 
 import av
 import numpy as np
@@ -76,7 +77,7 @@ def test_a_video_keeps_its_codec_timing_range_sound_and_tags(tmp_path, name, opt
         assert after.time == pytest.approx(before.time, abs=1e-3)
     assert sound_in(copy) == sound_in(source)
     with av.open(str(source)) as old, av.open(str(copy)) as new:
-        assert new.streams.video[0].codec.name == old.streams.video[0].codec.name
+        assert new.streams.video[0].codec_context.name == old.streams.video[0].codec_context.name
         assert new.metadata.get("title") == old.metadata.get("title")
 
 

@@ -58,7 +58,7 @@ def test_a_legacy_code_page_is_refused_at_its_line():
         ("patch-size:\xa09\n```", "patch_size", 9),
         ("grow: null", "grow", 0),
         ("\uff53\uff45\uff45\uff44: 3", "seed", 3),
-        ("invert: Yes", "invert", True),
+        ("invert: Yes\nmask: m.png", "invert", True),
         ("invert: no", "invert", False),
         ("EFFORT: Best", "effort", "best"),
         ("mask-color: #ff00ff", "mask_color", (255, 0, 255)),

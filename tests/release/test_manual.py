@@ -69,7 +69,8 @@ def stand_ins(tmp_path_factory):
         "park.mask.png fox.mask.png pear.mask.png photos/park.mask.png park.depth.png": mask,
         "stamp.png date-stamp.png": mask,
         "dawn.jpg dusk.jpg left.png right.png logo.png": small[:32, :40],
-        "bricks.jpg color.png normal.png roughness.png night.jpg evidence.jpg facade.jpg shelf.jpg": small,
+        "bricks.jpg color.png normal.png roughness.png": photo[144:, :256],
+        "night.jpg evidence.jpg facade.jpg shelf.jpg": small,
         "street.jpg later.jpg scans/1950/a.tif frames/1.png frames/2.png": small,
         "street.labels.png": small[..., 0] // 64,
         "masks/1.png masks/2.png masks/3.png masks/4.png": mask[54:150, 230:422],
@@ -122,11 +123,11 @@ def test_a_recipe_in_the_manual_runs(run, text):
 
 @pytest.mark.parametrize("code", [*blocks("python"), *spans(r"pmedit\.\w+\(")], ids=lambda code: code[:40])
 def test_python_in_the_manual_runs(run, code):
-    image, small = pmedit.read("park.jpg"), pmedit.read("night.jpg")
-    given = dict.fromkeys(("image", "source", "target", "original"), image) | {"pixels": np.asarray(image)}
-    given |= dict.fromkeys(("a", "b", "c", "sample", "scene", "example", "labels"), small[:48, :64] // 2)
-    given |= dict.fromkeys(("mask", "outline", "depth"), pmedit.read("park.mask.png"))
-    given |= {"clip": pmedit.read("tour.mp4").repeat(6, axis=0), "template": small[:32, :32]}
+    image, mask = np.asarray(pmedit.read("park.jpg")), pmedit.read("park.mask.png")
+    given = dict.fromkeys(("image", "source", "target", "scene", "template", "pixels"), image)
+    given |= dict.fromkeys(("a", "b", "c", "example", "labels"), image[200:248, 300:364])
+    given |= dict.fromkeys(("mask", "outline", "depth"), mask) | {"original": mask}
+    given |= {"clip": pmedit.read("tour.mp4").repeat(6, axis=0), "sample": pmedit.read("bricks.jpg")}
     exec(code, {"pmedit": pmedit, **given})
 
 

@@ -42,6 +42,7 @@ LOOSE_SCALE = 2.5  # past this, a source patch may overlap the hole
 FLOOR = 5.0  # added to each pixel's squared distance
 FAR_COST = 2.5  # for an offset across the whole window
 REUSE_COST, STIFFNESS = 1.0, 0.4
+MARGIN_FAR_COST, MARGIN_REUSE_COST = 10.0, 0.5  # a margin has no far rim to say that sky must stay sky
 GRAIN_COHERENCE = 2.5
 CALM = 4  # added to the deviation of every patch
 RIM_DECAY = 2.0  # votes weigh less with each pixel from the rim
@@ -142,9 +143,10 @@ def _level(
         (CALM + temper.lively) / (CALM + liveliness(canvas, unknown, size).clip(max=temper.lively))
     )
     coherence = temper.coherence if scale > temper.grain_scale else GRAIN_COHERENCE
-    taste = Taste(FLOOR * size**2, FAR_COST * scale / max(site.shape), coherence, calm)
+    far, reuse = (MARGIN_FAR_COST, MARGIN_REUSE_COST) if site.is_margin else (FAR_COST, REUSE_COST)
+    taste = Taste(FLOOR * size**2, far * scale / max(site.shape), coherence, calm)
     free = unknown if site.spare is None else unknown & covered(listed, size, site.depth)
-    term = Term(space, patches, rules, voice, taste, REUSE_COST)
+    term = Term(space, patches, rules, voice, taste, reuse)
     return Level(scale, canvas, free, [term], _schedule(scale, depth, manner))
 
 

@@ -37,6 +37,12 @@ class Site(NamedTuple):
     vantages: Sequence[Vantage]  # where each frame comes from
     depth: int = 1  # of a patch; if it is more, the frames are a clip's
 
+    @property
+    def is_margin(self) -> bool:
+        """Whether the hole takes a whole side of its window."""
+        hole = self.hole[0, : self.shape[0], : self.shape[1]]
+        return not self.stacked and any(side.all() for side in (*hole[[0, -1]], *hole[:, [0, -1]].T))
+
     def to_match(self, unknown: Array, scale: float, size: int) -> Array:
         """The patches of a layer that touch the hole, and lie within its window."""
         hole = unknown if self.spare is None else unknown & ~sampled(self.spare, scale, unknown.shape[1:])

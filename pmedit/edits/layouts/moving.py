@@ -22,9 +22,10 @@ from pmedit.engine.workers import Workers
 
 SIZE = 5
 FADE = 0.08  # of the picture's side: how far a step in tone is spread
-MOST_TINT = 0.14  # of the range
-# How much larger a step is closed than in a fill: in one picture, and between two.
-RELATED, UNRELATED = 1.4, 3.0
+# How much larger a step is closed than in a fill: in one picture, round a part that keeps its own light, and
+# between two pictures.
+RELATED, INTACT, UNRELATED = 1.4, 2.2, 6.0
+MOST_TINT = 0.1  # of the range, times that
 
 
 def field_of(
@@ -107,7 +108,8 @@ def move(field: Field, plates: Sequence[Plate], workers: Workers) -> Array:
     result = layout.gather(np.stack([plate.padded(layout.grid) for plate in plates]))
     box = bounds(field._region, size)
     part, region = layout.part(box), field._region[box] & ~field._intact[box]
-    ease, fade = UNRELATED if len(plates) > 1 else RELATED, FADE * layout.origins.size**0.5
+    ease = UNRELATED if len(plates) > 1 else INTACT if field._intact.any() else RELATED
+    fade = FADE * layout.origins.size**0.5
     hide_seams(result[box], part, region, source, known, ease, fade, workers, size)
     return result
 
@@ -129,7 +131,7 @@ def hide_seams(
         return
     span, search = shades(source, known)[1], _search(layout, touching(band, size), source, size)
     hole, colors, loads = poll(search, ~band, np.ones(1), strictness_for(span * ease), workers)
-    change = wash(hole, loads, region, fade, span * MOST_TINT)
+    change = wash(hole, loads, region, fade, span * MOST_TINT * ease)
     change[hole.where[1:]] += colors[:, : source.channels] - pixels[hole.where[1:]]
     for rows in np.array_split(np.arange(len(change)), change.size // (1 << 22) + 1):  # to bound memory
         strip = slice(rows[0], rows[-1] + 1)

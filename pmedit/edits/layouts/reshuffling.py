@@ -7,7 +7,7 @@ import numpy as np
 from pmedit.core import feedback
 from pmedit.core.limits import check_memory
 from pmedit.core.manner import Manner
-from pmedit.core.picture import Array, is_cmyk, like
+from pmedit.core.picture import Array, at_depth, is_cmyk, like
 from pmedit.core.regions import grown
 from pmedit.edits.layouts.bending import bent
 from pmedit.edits.layouts.layout import Layout
@@ -26,6 +26,7 @@ BEND = 2  # the picture bends toward the region over this many such bands
 BAND_AT_FIRST = 7  # its width at the coarsest level
 SOFT_RIM = 2  # the region's outermost pixels blend with what they meet
 OUTLINE = 0.12  # of a region that is scaled, this share at each side is its outline, and is not repeated
+UNLIKE, CUT_OFF = 0.15, 0.15  # a gap in color, of white; and the share of a rim that may have one
 BYTES_EACH_PIXEL = 50
 
 
@@ -87,17 +88,16 @@ def _rearranged(
     rigid = fixed | straight | lone | grown(region, RIM) & (leave != "fill")
     bend = bent(piece._replace(origins=origins), landed, rigid, layers, BEND * band)
 
-    # A region that lands beside its old place is what the fill must meet. Elsewhere it could only be copied.
-    adjoins = (grown(hole, 4 * RIM) & landed).any()
     with feedback.step(0.2, 0.6):
-        if adjoins:
+        # The old place is filled whole, so that the background runs on behind the region.
+        covered = region & landed & (leave == "fill")
+        behind, shown = refilled(layout, image, hole | covered, fixed, lines, manner, workers)
+        if adjoins := _is_cut_off(plate.pixels, origins, grown(hole, 4 * RIM) & landed, shown):
             hole = bend.gather(region) & (hole | ~region) & ~landed & ~fixed
             layout.origins[:] = np.where(landed, origins, bend.gather(layout.origins))
             layout, _ = refilled(layout, image, hole, fixed | landed, lines, manner, workers)
         else:
-            layout, _ = refilled(layout, image, hole, fixed, lines, manner, workers)
-            layout.origins[:] = np.where(landed, origins, bend.gather(layout.origins))
-
+            layout.origins[:] = np.where(landed, origins, bend.gather(behind.origins))
     # The fill has met the region already, and a copy that is left behind must stay whole.
     settled = grown(hole, RIM) & adjoins | region & (leave == "copy")
     with feedback.step(0.6, 0.9):
@@ -105,6 +105,17 @@ def _rearranged(
         mend(layout, barring(layers, (region | lone)[None]), loose, manner, workers, wide=True)
     edited = (grown(joined, BEND * band) & ~(region & (leave == "copy")) | landed | grown(hole, RIM)) & ~fixed
     return layout, edited, landed
+
+
+def _is_cut_off(pixels: Array, origins: Array, rim: Array, background: Array) -> bool:
+    """Whether the moved region's rim is unlike the background there, as a raised roof's lower edge is."""
+    if not rim.any():
+        return False
+    own = pixels.reshape(-1, pixels.shape[2])[origins[rim]]
+    gaps = np.abs(at_depth(own, np.float32) - at_depth(np.atleast_3d(background)[rim], np.float32)).max(
+        axis=1
+    )
+    return bool(np.mean(gaps > UNLIKE) > CUT_OFF)
 
 
 def _piece(

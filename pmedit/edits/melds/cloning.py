@@ -12,12 +12,15 @@ from pmedit.core.color import conform, split_alpha
 from pmedit.core.field import Field
 from pmedit.core.picture import Array, at_depth, cast, has_alpha, layers, like, white
 from pmedit.core.regions import bounds, grown
+from pmedit.edits.layouts.layout import Layout
+from pmedit.edits.layouts.refilling import refilled
 from pmedit.edits.melds.grain import harmonized
 from pmedit.edits.melds.melding import meld_parties
-from pmedit.edits.melds.parties import Melding, Party, eased
+from pmedit.edits.melds.parties import Melding, Party, crossfade, eased
 from pmedit.edits.placing import Placement, placement
 from pmedit.edits.plates import Plate, whole_plate
 from pmedit.edits.result import Result
+from pmedit.engine.patches import touching
 from pmedit.engine.workers import Workers
 
 BAND, LEAST_BAND = 0.22, 12  # a share of the region's breadth, and pixels
@@ -78,13 +81,31 @@ def grafted(graft: Graft, target: Array, mode: str, manner: Melding, workers: Wo
                 plate=harmonized(over, window, landed, share > 0, GRAIN_REACH, manner, workers)
             )
     with feedback.step(0.5 * (mode == "harmonize"), 1):
-        melded = meld_parties(free, parties, manner.but(coarsest=band / BAND_AT_FIRST), workers)
+        parties[1], start = _carried_on(parties, target, manner, workers)
+        melded = meld_parties(free, parties, manner.but(coarsest=band / BAND_AT_FIRST), workers, start)
 
     pixels, edited = under.pixels.copy(), np.zeros(shape, bool)
     pixels[box], edited[box] = melded.pixels, share > 0
     views = [shift(*corner), shift(*np.subtract(corner, place.move))]
     field = melded.field(corner, views, shape, [shape, graft.picture.shape[:2]])
     return Result(like(pixels, target), field, edited)
+
+
+def _carried_on(
+    parties: Sequence[Party], form: Array, manner: Melding, workers: Workers
+) -> tuple[Party, Array | None]:
+    """The source, and a first guess. Past its border, a fill says which part of it goes where."""
+    target, source = parties
+    pixels, unknown = source.plate
+    if not (unknown & (source.share > 0.5)).any() or touching(unknown[None], manner.size).all():
+        return source, None
+    with feedback.step(0, 0):
+        whole, no_lines = Layout.of(unknown.shape), np.zeros((0, 2, 2))
+        layout, shown = refilled(
+            whole, like(pixels, form), unknown, unknown & False, no_lines, manner, workers
+        )
+    guess = source._replace(plate=Plate(np.where(unknown[..., None], layers(shown), pixels), unknown & False))
+    return source._replace(homes=np.dstack(layout.places())), crossfade([target, guess])
 
 
 def _relief(plate: Plate, band: int) -> Array:

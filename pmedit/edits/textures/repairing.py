@@ -7,6 +7,7 @@ from pmedit.core.picture import Array
 from pmedit.edits.textures.quilting import SMALLEST_BLOCK, Quilt
 
 TRIES = {"draft": 1, "normal": 16, "best": 48}  # at most, for each block's area
+LEAST_COUNTED = 64  # smaller blocks count as this large, or a small sample would take minutes to grow
 SIDES = (0.5, 0.7, 1.0, 1.3)  # of the first blocks'
 HARSHNESS = 1.3  # the power of a squared gap: one broken line is worse than much faint grain
 PATIENCE = 0.8  # after each try, a seam counts as this much as bad
@@ -22,7 +23,7 @@ def repair(quilt: Quilt, effort: str) -> None:
     for axis in (0, 1):
         worst = np.add.reduceat(worst, np.arange(0, shape[axis], cell), axis)
     enough = GOOD_ENOUGH * np.median(worst[worst > 0]) if worst.any() else 0
-    tries = TRIES[effort] * quilt.origins.size // quilt.side**2
+    tries = TRIES[effort] * quilt.origins.size // max(quilt.side, LEAST_COUNTED) ** 2
     for done in range(tries):
         at, side = np.unravel_index(worst.argmax(), worst.shape), round(quilt.rng.choice(SIDES) * quilt.side)
         if worst[at] <= enough:

@@ -57,13 +57,13 @@ class Palette(NamedTuple):
         padded = np.zeros((len(self.matrix), LANES), np.float32)
         padded[:, : self.colors] = self.matrix
         lines = picture.frames * picture.height
-        workers.split(partial(_mix, picture, padded, features), lines, picture.width)
+        workers.split(partial(_mix, picture, padded, features), lines, 2 * picture.width)
 
         def texture(first: int, last: int) -> None:
             columns = np.zeros((picture.width, 4), np.int32)
             _texture(features, known, columns, self.roughness, first, last, TEXTURE_WEIGHT, TEXTURE_RADIUS)
 
-        workers.split(texture, lines, picture.width // 4 + 1)
+        workers.split(texture, lines, picture.width)
         return features
 
     def add_slopes(self, features: Features, known: Array) -> None:

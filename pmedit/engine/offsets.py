@@ -9,6 +9,7 @@ import numpy as np
 
 from pmedit.core.picture import Array
 from pmedit.engine.patches import Spots, depths
+from pmedit.engine.workers import Workers
 
 NOISE = 5.0  # a mean squared difference that is as good as none
 LEAST_OVERLAP = 0.15  # an offset that lands less of the surroundings on known pixels says little
@@ -20,7 +21,7 @@ class Census(NamedTuple):
     origin: tuple[int, int]  # the column and row of no offset
 
     @classmethod
-    def of(cls, pixels: Array, known: Array, hole: Array, ring: float) -> "Census":
+    def of(cls, pixels: Array, known: Array, hole: Array, ring: float, workers: Workers) -> "Census":
         """The mean squared difference of each frame from the first, within about `ring` of its hole."""
         _, height, width = known.shape
         weights, outside = np.zeros(hole[:1].shape, np.float32), Spots.of(~hole[:1])
@@ -30,7 +31,13 @@ class Census(NamedTuple):
         planes = np.stack([*values, (values**2).sum(axis=0), np.ones_like(values[0])])
         # Offsets that would need more room than this leave the picture, and do not matter.
         shape = _quick(height * 7 // 4), _quick(width * 7 // 4)
-        near, far = np.fft.rfft2(planes[:, :1] * weights, shape).conj(), np.fft.rfft2(planes * known, shape)
+        spectra = [planes[:, :1] * weights, planes * known]
+
+        def transform(side: int) -> None:
+            spectra[side] = np.fft.rfft2(spectra[side], shape)
+
+        workers.run(transform, [(0,), (1,)])
+        near, far = spectra[0].conj(), spectra[1]
         squares = near[-2] * far[-1] + near[-1] * far[-2] - 2 * (near[:-2] * far[:-2]).sum(axis=0)
         sums = np.fft.irfft2([squares, near[-1] * far[-1]], shape).clip(min=0)
         _, y, x = np.nonzero(hole[:1])

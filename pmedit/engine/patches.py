@@ -32,14 +32,14 @@ class Spots(NamedTuple):
         """An index into a (T, H, W) array."""
         return self.places[:, 2], self.places[:, 1], self.places[:, 0]
 
-    def bands(self, patch_size: int) -> Array:
+    def bands(self, patch_size: int) -> list[int]:
         """Where the list crosses into each band of rows. No patch reaches over a whole band."""
-        count, (top, bottom) = len(self.places) // (4 * BAND_SPOTS) * 4, self.places[[0, -1], 1].tolist()
-        if not count:
-            return np.array([0, len(self.places)])
+        if not (count := len(self.places) // (4 * BAND_SPOTS) * 4):
+            return [0, len(self.places)]
+        top, bottom = int(self.places[0, 1]), int(self.places[-1, 1])
         height = max(BAND_ROWS, patch_size, (bottom - top) // count + 1)
         rows = range(top, bottom + height + 1, height)
-        return np.array([bisect_left(self.places[:, 1], row) for row in rows])
+        return [bisect_left(self.places[:, 1], row) for row in rows]
 
     @method
     def spot(self, i: int) -> Spot:

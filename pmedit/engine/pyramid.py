@@ -38,7 +38,7 @@ def shrink(layer: Layer, ratio: float, workers: Workers) -> Layer:
         layer.scale * ratio, Features.blank((*grid, layer.features.channels)), np.empty(grid, np.uint8)
     )
     shares = _shares(grid[1], height, ratio), _shares(grid[2], width, ratio)
-    workers.split(partial(_shrink, layer, small, *shares), frames * grid[1], grid[2])
+    workers.split(partial(_shrink, layer, small, *shares), frames * grid[1], 4 * grid[2])
     return small
 
 

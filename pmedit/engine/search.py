@@ -23,6 +23,7 @@ CLOSE_TRIES, STRIDES = 12, 2
 # of the distance to beat. Few that would have won are lost.
 FIRST_LOOK = 0.55
 FINEST_EXTENT = 0.008  # of each range, in the last guess at a pose; each before it has four times as much
+NO_MATCHES = Table.empty(0, 0, 0)
 
 
 class Search(NamedTuple):
@@ -80,13 +81,13 @@ def start(search: Search, workers: Workers, seed: int, prior: Table | None = Non
 
     If a patch has too few permitted matches, it keeps an infinite cost, as may others.
     """
-    prior = prior or Table.empty(len(search.patches.places), 0, search.space.pose_length)
+    prior = prior or NO_MATCHES
     search.visit(partial(_start, search, prior, seed), workers)
 
 
 def improve(search: Search, workers: Workers, turn: Pass, hints: Table | None = None) -> None:
     """Make one pass. Each patch also tries its hints, so that they are merged in where they are better."""
-    hints = hints or Table.empty(len(search.patches.places), 0, search.space.pose_length)
+    hints = hints or NO_MATCHES
     search.visit(partial(_sweep, search, turn, hints), workers, turn.backward)
 
 

@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
 from pmedit.core.limits import allowed_cpus
-from pmedit.core.picture import Array
 
 TASK_PIXELS = 1 << 16
 CALL_PIXELS = 1 << 20  # of patches: a band with more is done in several calls
@@ -59,7 +58,7 @@ class Workers:
         self.run(work, ((first, min(first + size, count)) for first in range(0, count, size)))
 
     def alternate(
-        self, work: Callable[[int, int], Any], edges: Array, pixels_each: int, backward: bool = False
+        self, work: Callable[[int, int], Any], edges: list[int], pixels_each: int, backward: bool = False
     ) -> None:
         """Call `work(first, last)` on even bands and then odd, so that a band's neighbors hold still."""
         size = max(CALL_PIXELS // pixels_each, 1)
@@ -69,6 +68,8 @@ class Workers:
                 if not self._stopped:
                     work(start, min(start + size, last))
 
-        bands = list(itertools.pairwise(edges.tolist()))
+        bands = list(itertools.pairwise(edges))
+        if len(bands) == 1:
+            return in_parts(*bands[0])
         for parity in (0, 1):
             self.run(in_parts, sorted(bands[parity::2], key=lambda band: band[0] - band[1]))

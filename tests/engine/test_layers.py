@@ -9,6 +9,7 @@ from pmedit.engine.features import Features
 from pmedit.engine.offsets import Census
 from pmedit.engine.patches import Spots, covered, depths, touching
 from pmedit.engine.pyramid import pyramid
+from pmedit.engine.workers import Workers
 from tests import naive
 
 
@@ -92,5 +93,5 @@ def test_liveliness_is_the_deviation_of_known_samples():
 def test_a_census_finds_the_period_of_a_pattern():
     pixels, hole = np.tile(naive.noise(6, (48, 13, 3)), (1, 5, 1))[None], np.zeros((1, 48, 65), bool)
     hole[:, 18:28, 28:38] = True
-    offsets = Census.of(pixels * ~hole[..., None], ~hole, hole, 3).best(2, 4)
+    offsets = Census.of(pixels * ~hole[..., None], ~hole, hole, 3, Workers(2)).best(2, 4)
     assert sorted(offsets.tolist()) == [[-13, 0, 0], [13, 0, 0]]

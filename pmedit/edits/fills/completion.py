@@ -57,7 +57,7 @@ def complete(site: Site, manner: Manner, workers: Workers, variant: int = 0) -> 
     levels = (_as_first(levels[0]), *levels[1:])
     poisson.spread(levels[0].canvas, levels[0].free, known[0])
     if not site.stacked and site.depth == 1:
-        levels = with_repeats(levels, known, deepest, manner, variant)
+        levels = with_repeats(levels, known, deepest, manner, variant, workers)
     (search,) = synthesize(levels, manner.seed, workers)
     columns = lit_columns(search, palette.light, workers) | {"source": search.table.corners[..., 2]}
     return search.patches.places, columns
@@ -96,7 +96,7 @@ def _as_first(level: Level) -> Level:
     return level._replace(terms=[term._replace(voice=voice)], schedule=schedule._replace(rounds=rounds))
 
 
-def _schedule(scale: float, depth: float, manner: Manner) -> Schedule:
+def _schedule(scale: float, depth: float, manner: Manner, temper: Temper) -> Schedule:
     if depth <= LAYOUT_DEPTH:
         schedule = Schedule(8) if scale > 1 else Schedule(4, thinning=2)
     elif manner.effort == "draft" and depth > SHAPE_DEPTH:
@@ -105,6 +105,8 @@ def _schedule(scale: float, depth: float, manner: Manner) -> Schedule:
         schedule = Schedule(6 if depth <= GRAIN_DEPTH else 3, thinning=2, edges_only=depth > GRAIN_DEPTH)
     else:
         schedule = Schedule(3, 1, thinning=2, edges_only=True)
+    if scale > 1 and depth > NARROW_DEPTH and manner.effort != "best":
+        schedule = schedule._replace(passes=min(schedule.passes, temper.passes))
     return schedule._replace(
         rounds=schedule.rounds * (2 if manner.effort == "best" else 1), exact=manner.exact
     )
@@ -147,7 +149,7 @@ def _level(
     taste = Taste(FLOOR * size**2, far * scale / max(site.shape), coherence, calm)
     free = unknown if site.spare is None else unknown & covered(listed, size, site.depth)
     term = Term(space, patches, rules, voice, taste, reuse)
-    return Level(scale, canvas, free, [term], _schedule(scale, depth, manner))
+    return Level(scale, canvas, free, [term], _schedule(scale, depth, manner, temper))
 
 
 def _voice(patches: Spots, led: Spots, size: int, colors: int, width: int) -> Voice:

@@ -10,6 +10,7 @@ from pmedit.engine.chance import derive
 from pmedit.engine.offsets import Census
 from pmedit.engine.spaces import at_rest
 from pmedit.engine.synthesis import Level
+from pmedit.engine.workers import Workers
 
 CENSUS_DEPTH, CENSUS_PIXELS = 14, 60_000  # the census is taken at the finest level within both
 RING = 0.4  # of the hole's depth
@@ -23,7 +24,12 @@ WHIM, WHIM_CELL = 0.5, 8
 
 
 def with_repeats(
-    levels: Sequence[Level], known: Sequence[Array], deepest: float, manner: Manner, variant: int
+    levels: Sequence[Level],
+    known: Sequence[Array],
+    deepest: float,
+    manner: Manner,
+    variant: int,
+    workers: Workers,
 ) -> tuple[Level, ...]:
     """Good offsets cost less at every level. They are hints at coarse ones, and rival starts at one."""
     small = [
@@ -35,7 +41,7 @@ def with_repeats(
         return tuple(levels)
     home = levels[small[-1]]
     depth, pixels = deepest / home.scale, home.canvas.pixels
-    census = Census.of(pixels, known[small[-1]], home.free, max(RING * depth, 2))
+    census = Census.of(pixels, known[small[-1]], home.free, max(RING * depth, 2), workers)
     if variant:
         census = census._replace(
             mismatch=census.mismatch * _whim(census.mismatch.shape, derive(manner.seed, variant))

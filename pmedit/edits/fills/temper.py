@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.picture import Array
+from pmedit.core.regions import bounds
 from pmedit.engine.patches import covered
 from pmedit.engine.pyramid import Layer
 
@@ -20,15 +21,19 @@ class Temper(NamedTuple):
     lively: int  # a vote is smoother than its patches, so patches that vary less than this are made dearer
     coherence: float  # holding on to a neighbor's offset keeps the grain, but puts kinks in lines
     grain_scale: float  # from here to full size, it is held on to much harder
+    passes: int  # between votes at middle levels; only lines gain from a second
 
 
-NATURAL = Temper(wider=2, led_depth=40, rim_width=8, lively=20, coherence=1.15, grain_scale=1.5)
-BUILT = Temper(wider=4, led_depth=28, rim_width=3, lively=8, coherence=1.05, grain_scale=1.1)
+NATURAL = Temper(wider=2, led_depth=40, rim_width=8, lively=20, coherence=1.15, grain_scale=1.5, passes=1)
+BUILT = Temper(wider=4, led_depth=28, rim_width=3, lively=8, coherence=1.05, grain_scale=1.1, passes=2)
 
 
 def temper_for(layer: Layer) -> Temper:
     """From the first frame of a layer in which the hole is a few blocks deep."""
-    light, unknown = layer.features.pixels[0, ..., 0].astype(np.float32), layer.cover[0] < 128
+    if not (unknown := layer.cover[0] < 128).any():
+        return NATURAL
+    box = tuple(slice(side.start // BLOCK * BLOCK, side.stop) for side in bounds(unknown, (NEAR + 2) * BLOCK))
+    light, unknown = layer.features.pixels[0, ..., 0][box].astype(np.float32), unknown[box]
     rising, falling = light[1:, 1:] - light[:-1, :-1], light[1:, :-1] - light[:-1, 1:]
     seen = ~(unknown[1:, 1:] | unknown[:-1, :-1] | unknown[1:, :-1] | unknown[:-1, 1:])
     slopes = np.hypot(rising, falling) * np.float32(0.5**0.5)

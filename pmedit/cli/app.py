@@ -75,7 +75,7 @@ class _Command(TyperCommand):
 
 
 def _app(arguments: Sequence[str]) -> typer.Typer:
-    """Typer takes long over flags, so only a command that is named has any, except for the Tab key."""
+    """Typer takes long over flags, so only the command that is to run has any, except for the Tab key."""
     # Without a markup mode, a usage error is a plain line, not wrapped in a box.
     app = typer.Typer(
         cls=_Program, rich_markup_mode=None, context_settings={"help_option_names": ["--help", "-h"]}
@@ -84,7 +84,9 @@ def _app(arguments: Sequence[str]) -> typer.Typer:
     own: dict[str, Action] = {RUN.name: actions.run_recipes, WARM_UP.name: actions.warm_up}
     for name, page in PAGES.items():
         action = own.get(name) or partial(actions.run_command, name)
-        named = name in arguments or "_PMEDIT_COMPLETE" in os.environ
+        named = (
+            name in arguments and list(arguments[1:]) not in (["--help"], ["-h"])
+        ) or "_PMEDIT_COMPLETE" in os.environ
         app.command(name, cls=_Command, help=page.summary)(_callback(page, action) if named else lambda: None)
     return app
 

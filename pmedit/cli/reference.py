@@ -1,11 +1,13 @@
 """The files made from the declarations. `python -m pmedit.cli.reference`, in a checkout, rewrites them."""
 
 import json
+from typing import get_type_hints
 
 from pmedit.cli.pages import PAGES, Page
 from pmedit.core.declare import Parameter
 from pmedit.files.text import write_text
 from pmedit.jobs import describing
+from pmedit.jobs.commands import COMMANDS
 from pmedit.jobs.schema import BOUNDS, bounds, recipe_schema
 
 INTRODUCTION = """\
@@ -15,7 +17,8 @@ INTRODUCTION = """\
 
 An option's long name is also its key in a [recipe](recipes.md) and, with `_` for `-`, its keyword in Python.
 Options that say what to write or print belong to the command line and recipes only. Coordinates are pixels
-of the picture as a viewer shows it: x right, y down, from the top left.
+of the picture as a viewer shows it: x right, y down, from the top left. An option that can have no effect
+on a job is warned of.
 
 `pmedit --version` prints the version, and `pmedit --install-completion` sets up the Tab key in your shell.
 """
@@ -52,7 +55,7 @@ Warnings and errors go to standard error.
 
 | Key | Value |
 |---|---|
-| `command` | The command's name |
+| `command` | The command's name; `run` for a recipe of steps |
 | `inputs`, `outputs` | Lists of the files to read, and of those written, the main output first |
 | `ok` | Whether the job was done |
 | `seconds` | Its time, with reading and writing |
@@ -70,13 +73,23 @@ Warnings and errors go to standard error.
 | 130 | Ctrl-C |
 
 Set `PMEDIT_DEBUG=1` to see an error's traceback.
+
+## Python
+
+Each command is a function of the same name. It takes arrays, modifies none, and returns an object with these
+attributes. `pmedit.read` and `pmedit.write` handle pictures, clips and fields. Errors are `OptionError`,
+`InputError` or `FileError`, all subclasses of `pmedit.Error`; warnings are `pmedit.EditWarning`.
+
+{attributes}
 """
 
 
 def generated() -> dict[str, str]:
     """Each file's text, by its path in a checkout."""
     return {
-        "docs/reference.md": "\n".join([INTRODUCTION, *map(_section, PAGES.values()), REPORTS]),
+        "docs/reference.md": "\n".join(
+            [INTRODUCTION, *map(_section, PAGES.values()), REPORTS.format(attributes=_attributes())]
+        ),
         "configs/recipe.schema.json": json.dumps(recipe_schema(), indent=2, ensure_ascii=False) + "\n",
     }
 
@@ -87,6 +100,15 @@ def _section(page: Page) -> str:
     for heading, members in describing.panels(page.parameters).items():
         lines += [f"| {heading} | Meaning | Range |", "|---|---|---|", *map(_row, members), ""]
     return "\n".join(lines)
+
+
+def _attributes() -> str:
+    rows = ["| Function | Its result has |", "|---|---|"]
+    for declared in COMMANDS.values():
+        names = sorted({*dir(declared.result), *get_type_hints(declared.result)})
+        listed = ", ".join(f"`{name}`" for name in names if not name.startswith("_"))
+        rows.append(f"| `{declared.function.__name__}` | {listed} |")
+    return "\n".join(rows)
 
 
 def _row(parameter: Parameter) -> str:

@@ -131,9 +131,6 @@ class Parameter:
 
     def check(self, value: Any) -> Any:
         """An option's value from Python, the command line or a recipe, in the form that commands take."""
-        if self.written or (self.switch and isinstance(value, bool)):
-            return value  # so a plain run does without pydantic
-
         from pydantic import ValidationError
 
         if isinstance(value, np.generic):

@@ -126,3 +126,9 @@ def test_an_area_that_matches_one_spot_is_no_copy(spin):
     places = (np.arange(20, 60) + 1j * np.arange(20, 60)[:, None]).ravel()
     suspect = Suspect(places, 150 + 150j + spin * places, spin, False, True)
     assert proven(GROUND[..., 0].astype(np.float32), suspect, 100, 20) is None
+
+
+def test_a_soft_rim_counts_as_part_of_a_copy():
+    cover = np.pad(np.ones((54, 54, 1)), ((1, 1), (1, 1), (0, 0)), constant_values=0.5)
+    picture = forged(lambda piece: piece * cover + GROUND[COPY] * (1 - cover))
+    assert f_measure(pmedit.detect_clone(picture).mask) > 0.985

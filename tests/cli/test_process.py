@@ -46,6 +46,7 @@ def test_help_and_usage_errors_load_no_compiler_or_codec(folder, arguments):
     modules = imported(*arguments)
     assert "typer" in modules
     assert not modules & {"numba", "scipy", "PIL.Image", "yaml"}
+    assert ("pydantic" in modules) == ("--patch-size" in arguments)
 
 
 def test_a_plain_run_loads_only_what_it_needs(folder):

@@ -83,6 +83,7 @@ def test_a_blend_turns_one_material_into_the_other_even_from_a_smaller_sample():
     assert np.array_equal(result[:, 113:], TARGET[:, 113:])
     assert result[90:, :28].mean(axis=(0, 1)) == pytest.approx(SOURCE.mean(axis=(0, 1)), abs=6)
     assert (np.diff(result[..., 0].mean(axis=0)[35:110:12]) < 0).all()
+    assert grain(result[92:, :28]) > 0.7 * grain(SOURCE)  # and its last row is not merely repeated
     assert grain(result[:, 60:80]) > 0.9 * grain(TARGET)
 
 

@@ -137,3 +137,9 @@ def test_threads_do_not_change_the_result_and_the_field_replays_it():
 def test_bad_input_is_refused_with_the_numbers(options, message):
     with pytest.raises(pmedit.Error, match=message):
         pmedit.reshuffle(PICTURE, **options)
+
+
+def test_a_step_in_tone_round_a_moved_region_is_closed():
+    sky = np.tile(np.interp(np.arange(300), (100, 160), (140, 95)).astype(np.uint8), (160, 1))
+    moved = pmedit.reshuffle(sky, ellipse=(20, 60, 40, 40), by=(200, 0)).image
+    assert np.abs(np.diff(moved[80, 200:280].astype(int))).max() < 9

@@ -11,6 +11,9 @@ class Ear(feedback.Listener):
     def compiling(self, busy):
         print("compiling" * busy, end="")
 
+    def announce(self, message):
+        print(message)
+
 with feedback.listening(Ear()):
     assert Spots.of(np.eye(3, dtype=bool)[None]).places[:, 0].tolist() == [0, 1, 2]
 """
@@ -36,6 +39,7 @@ def test_kernels_are_compiled_once_even_by_two_processes_and_again_if_damaged(tm
     assert compiled(launch(tmp_path))
 
 
-def test_a_cache_folder_that_cannot_be_made_is_no_error(tmp_path):
+def test_a_cache_folder_that_cannot_be_made_is_no_error_and_is_told_of(tmp_path):
     (tmp_path / "file").touch()
-    assert compiled(launch(tmp_path / "file" / "cache"))
+    process = launch(tmp_path / "file" / "cache")
+    assert (process.communicate()[0].count("Set PMEDIT_CACHE_DIR"), process.returncode) == (1, 0)

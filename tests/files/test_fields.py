@@ -8,6 +8,7 @@ import pytest
 from numpy.lib import format as npy
 from numpy.testing import assert_array_equal
 
+import pmedit
 from pmedit import Field, FileError
 from pmedit.files.fields import read_field, write_field
 
@@ -104,3 +105,11 @@ def test_an_array_that_claims_more_than_it_holds_is_not_allocated():
         archive.writestr("format_version.npy", header.getvalue())
     with pytest.raises(FileError, match="is damaged"):
         read_field("a.npz")
+
+
+def test_python_saves_loads_and_draws_a_field_as_it_does_a_picture():
+    field = field_of((30, 40), [(7, 9)])
+    pmedit.write("a.npz", field)
+    assert_array_equal(pmedit.read("a.npz").x, field.x)
+    pmedit.write("a.png", field)
+    assert np.argwhere((pmedit.read("a.png") < 255).any(axis=2)).tolist() == [[11, 9]]  # the patch's center

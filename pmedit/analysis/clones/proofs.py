@@ -29,6 +29,8 @@ REGULAR, REGULAR_PROOF = 0.5, 0.04  # what correlates this well with itself must
 PLAIN, PLAIN_HINT = 4.0, 0.8  # what has less detail than this many levels need only fit this well
 LEAST_PROOF = 0.5  # of the smallest area
 FAINT_PROOF, FAINT_HINT = 0.7, 1.0
+FAINT_SHARE = 0.15  # of a faint copy must be proof
+FEATHERED = 0.8  # a rim that is this much nearer to its twin than what lies beyond it is partly a copy
 FAINT_AREA, FAINT_REACH, BLOCK = 4, 200, 8  # times the smallest area; pixels; a JPEG block's side
 WILDEST = 4  # no copy is scaled by more; a plain area that all matches one spot seems to be
 GLANCE, MARGIN = 32, 48  # how much of a suspect is looked at first, each way; and how much a window grows
@@ -120,7 +122,7 @@ def _faint(gray: Array, middle: Array, matrix: Array, least_area: int) -> Proof 
             return None
     if (
         region.sum() < FAINT_AREA * least_area
-        or proof.sum() < 2 * least_area
+        or proof.sum() < max(2 * least_area, FAINT_SHARE * region.sum())
         or _allowance(gray[box], region) < PLAIN_HINT
     ):
         return None
@@ -182,9 +184,19 @@ def _exact(gray: Array, box: Box, matrix: Array, known: Array) -> tuple[Array, A
         known & proof,
     )
     return (
-        ndimage.binary_fill_holes(region),
+        _with_soft_rim(ndimage.binary_fill_holes(region), twins),
         proof & region,
         float(np.median(ratios[proof & region])) if (proof & region).any() else 1,
+    )
+
+
+def _with_soft_rim(region: Array, twins: Twins) -> Array:
+    wider, gaps = grown(region, 1), np.abs(twins.own - twins.other)
+    rim, beyond = (ring & twins.valid for ring in (wider & ~region, grown(region, 4) & ~grown(region, 2)))
+    return (
+        region | rim
+        if rim.any() and beyond.any() and gaps[rim].mean() < FEATHERED * gaps[beyond].mean()
+        else region
     )
 
 

@@ -106,7 +106,7 @@ def turned(gray: Array, hunt: Hunt) -> Iterator[Suspect]:
             spins = own[y, x] * (directions if mirrored else directions.conj())[listed] * (DISCS[0] / disc)
             support = _support(matches, spins, mirrored)
             for piece in _pieces(
-                support >= LEAST_SUPPORT, corners * support / len(AROUND), gray.size, hunt, 3
+                support >= LEAST_SUPPORT, corners * (support / len(AROUND)) ** 2, gray.size, hunt, 3
             ):
                 spin = complex(spins[piece].mean())
                 yield Suspect(

@@ -81,7 +81,9 @@ def grafted(graft: Graft, target: Array, mode: str, manner: Melding, workers: Wo
                 plate=harmonized(over, window, landed, share > 0, GRAIN_REACH, manner, workers)
             )
     with feedback.step(0.5 * (mode == "harmonize"), 1):
-        parties[1], start = _carried_on(parties, target, manner, workers)
+        start = None
+        if mode == "blend":
+            parties[1], start = _carried_on(parties, target, manner, workers)
         melded = meld_parties(free, parties, manner.but(coarsest=band / BAND_AT_FIRST), workers, start)
 
     pixels, edited = under.pixels.copy(), np.zeros(shape, bool)

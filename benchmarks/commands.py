@@ -45,7 +45,8 @@ def startup() -> Iterator[Figure]:
         numba = timed(python, "-c", "import numba", repeats=5)[1]
         yield Figure(
             "help, over importing Numba",
-            timed(python, "-m", "pmedit", "--help", repeats=5)[1] / numba,
+            max(timed(python, "-m", "pmedit", *words, "--help", repeats=5)[1] for words in ([], ["fill"]))
+            / numba,
             most=1,
         )
         wrong = timed(python, *fill, "--patch-size", "0", repeats=5)[1]

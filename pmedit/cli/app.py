@@ -18,11 +18,15 @@ from pmedit.jobs import describing
 from pmedit.jobs.running import Report, explained
 
 Action = Callable[[dict[str, Any]], int]
+HELP = ["--help", "-h"]
 
 
 def invoke(arguments: Sequence[str]) -> int:
     """Do what a command line says, and give its exit status."""
     try:
+        if len(arguments) == 2 and arguments[0] in PAGES and arguments[1] in HELP:
+            _show_help(arguments[0])  # sooner than Typer could
+            return 0
         typer.main.get_command(_app(arguments)).main(list(arguments) or ["--help"], "pmedit")
     except SystemExit as done:
         return int(done.code or 0)
@@ -66,27 +70,27 @@ class _Command(TyperCommand):
         return super().invoke(ctx)
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
-        from pmedit.cli.help import show_command
-
-        show_command(PAGES[str(self.name)])
+        _show_help(str(self.name))
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return [describing.usage(PAGES[str(self.name)].parameters)]
 
 
+def _show_help(command: str) -> None:
+    from pmedit.cli.help import show_command
+
+    show_command(PAGES[command])
+
+
 def _app(arguments: Sequence[str]) -> typer.Typer:
-    """Typer takes long over flags, so only the command that is to run has any, except for the Tab key."""
+    """Typer takes long over flags, so only a command that is named has any, except for the Tab key."""
     # Without a markup mode, a usage error is a plain line, not wrapped in a box.
-    app = typer.Typer(
-        cls=_Program, rich_markup_mode=None, context_settings={"help_option_names": ["--help", "-h"]}
-    )
+    app = typer.Typer(cls=_Program, rich_markup_mode=None, context_settings={"help_option_names": HELP})
     app.callback()(_program)
     own: dict[str, Action] = {RUN.name: actions.run_recipes, WARM_UP.name: actions.warm_up}
     for name, page in PAGES.items():
         action = own.get(name) or partial(actions.run_command, name)
-        named = (
-            name in arguments and list(arguments[1:]) not in (["--help"], ["-h"])
-        ) or "_PMEDIT_COMPLETE" in os.environ
+        named = name in arguments or "_PMEDIT_COMPLETE" in os.environ
         app.command(name, cls=_Command, help=page.summary)(_callback(page, action) if named else lambda: None)
     return app
 

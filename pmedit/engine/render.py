@@ -19,6 +19,8 @@ VOTE_SIGMA = 0.5  # a narrow vote keeps the grain
 SEAM_LIMIT = 26 / 255
 SCREEN = 8.0  # over the area: a correction fades within about a third of the hole's breadth
 LEAST_AREA = 2000
+# Texture hides a seam but shows a tint, so there a correction fades sooner: within 14 pixels at the roughest.
+ROUGH_SCREEN, ROUGHEST = 0.02, 0.25
 RUNAWAY, HOLD = 0.02, 0.001
 # Patches that were matched in other light need corrections this much larger, and that reach farther.
 RELIT = 2
@@ -34,7 +36,9 @@ def render(
     ease = RELIT if relit else 1
     strictness = strictness_for(span * ease)
     hole, colors, loads = poll(search, known, gains, strictness, workers)
-    screen = SCREEN / (len(colors) + LEAST_AREA) / ease**2
+    steps = np.diff(colors, axis=0, prepend=colors[:1])  # along the rows
+    rough = np.minimum(np.einsum("nc,nc,c->n", steps, steps, strictness), ROUGHEST)
+    screen = (SCREEN / (len(colors) + LEAST_AREA) + ROUGH_SCREEN * rough) / ease**2
     correction = poisson.solve(hole, known, loads, screen)
     excess = np.einsum("nc,nc,c->n", correction, correction, strictness)
     if np.mean(excess > 1) > RUNAWAY:  # many small seams have added up to a tint, so hold it back there

@@ -5,12 +5,15 @@ import itertools
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from pmedit.core.limits import allowed_cpus
 
 TASK_PIXELS = 1 << 16
 CALL_PIXELS = 1 << 20  # of patches: a band with more is done in several calls
+
+Item = TypeVar("Item")
+Made = TypeVar("Made")
 
 
 class Workers:
@@ -51,6 +54,12 @@ class Workers:
         for future in helping:
             if not future.cancel():
                 future.result()
+
+    def map(self, work: Callable[[Item], Made], items: Iterable[Item]) -> list[Made]:
+        """What `work` makes of each item, in order."""
+        made: dict[int, Made] = {}
+        self.run(lambda index, item: made.update({index: work(item)}), enumerate(items))
+        return [made[index] for index in sorted(made)]
 
     def split(self, work: Callable[[int, int], Any], count: int, pixels_each: int = 1) -> None:
         """Call `work(first, last)` on ranges that cover `count` independent items."""

@@ -108,6 +108,13 @@ def test_a_canvas_grows_round_the_untouched_picture():
     assert np.array_equal(pmedit.replay(result.field, stripes).image, result.image)
 
 
+def test_a_margin_does_not_copy_the_last_rows_over_and_over():
+    field = pmedit.fill(naive.noise(5, (200, 200)), extend=(0, 0, 0, 60)).field
+    y, x = np.nonzero(field.matched)
+    reach = np.maximum(abs(field.x[y, x, 0] - x), abs(field.y[y, x, 0] - y))
+    assert reach.min() >= 25
+
+
 def test_a_scans_border_is_not_stretched_over_the_new_canvas():
     framed = np.pad(PICTURE // 2, ((3, 3), (3, 3), (0, 0)), constant_values=250)
     with pytest.warns(pmedit.EditWarning, match="border"):

@@ -77,3 +77,17 @@ def test_rendering_closes_a_small_step_in_tone_and_leaves_a_large_one(workers, s
     pixels, values = render(search, ~hole, np.ones(1), np.full(3, 255.0), False, workers)
     assert np.array_equal(pixels.numbers > 0, hole)
     assert values == pytest.approx(grain[hole[0, :, :24]] + left, abs=1)
+
+
+def test_a_correction_does_not_tint_texture_far_from_its_seam(workers):
+    grain = naive.noise(2, (200, 200, 3)) // 4 + 40
+    hole = np.zeros((1, 200, 400), bool)
+    hole[:, 20:180, 20:180] = True
+    picture = Features.of(np.hstack([grain, grain + 15])[None] * ~hole[..., None])
+    search = Search.of(
+        Shifts(picture, picture, 5), Spots.of(touching(hole, 5)), Rules(np.ones((1, 196, 396), "u1"))
+    )
+    search.table.corners[:, 0] = search.patches.places + np.array([200, 0, 0])
+    values = render(search, ~hole, np.ones(1), np.full(3, 255.0), False, workers)[1]
+    left = values.reshape(160, 160, 3) - grain[20:180, 20:180]
+    assert left[0].mean() < 2 and left[70:90, 70:90].mean() > 14

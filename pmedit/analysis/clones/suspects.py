@@ -89,10 +89,11 @@ def turned(gray: Array, hunt: Hunt) -> Iterator[Suspect]:
     """Discs are compared by their Zernike moments, after each is turned so that its slope points one way."""
     scale = max(int(np.ceil(np.sqrt(gray.size / TURNED_PIXELS))), 2 if gray.size > TURNED_PIXELS / 8 else 1)
     level = reduced(gray, scale)
-    (source, own), listed = _upright(level, DISCS[0]), np.s_[::SPACING, ::SPACING]
+    described = hunt.workers.map(lambda disc: _upright(level, disc), DISCS)
+    (source, own), listed = described[0], np.s_[::SPACING, ::SPACING]
     places, corners = grid(level.shape)[listed], _cornerness(level)[listed] * SPACING**2
     for disc, begin, end in feedback.shares(DISCS):
-        target, directions = (source, own) if disc == DISCS[0] else _upright(level, disc)
+        target, directions = described[DISCS.index(disc)]
         for mirrored in (False, True):
             seen = Features.of(_mirrored(target.pixels)) if mirrored else target
             with feedback.step(

@@ -42,7 +42,8 @@ LOOSE_SCALE = 2.5  # past this, a source patch may overlap the hole
 FLOOR = 5.0  # added to each pixel's squared distance
 FAR_COST = 2.5  # for an offset across the whole window
 REUSE_COST, STIFFNESS = 1.0, 0.4
-MARGIN_FAR_COST, MARGIN_REUSE_COST = 10.0, 0.5  # a margin has no far rim to say that sky must stay sky
+MARGIN_FAR_COST = 10.0  # a margin has no far rim to say that sky must stay sky
+MARGIN_GAP = 0.5  # of the depth: shorter offsets would copy the picture's last rows over and over
 GRAIN_COHERENCE = 2.5
 CALM = 4  # added to the deviation of every patch
 RIM_DECAY = 2.0  # votes weigh less with each pixel from the rim
@@ -133,6 +134,8 @@ def _level(
     if offered < (1 if scale == 1 else LEAST_SOURCES + (2 * gap) ** 2) or not len(patches.places):
         return None
 
+    if site.is_margin and not site.guides.any and site.depth == 1:
+        gap = max(gap, int(min(MARGIN_GAP * depth, math.sqrt(offered) / 4)))
     rules = Rules(allowed.view(np.uint8), frame_radius=0 if site.stacked else ANYWHERE, gap=gap)
     led = patches
     if site.guides.any:
@@ -145,10 +148,10 @@ def _level(
         (CALM + temper.lively) / (CALM + liveliness(canvas, unknown, size).clip(max=temper.lively))
     )
     coherence = temper.coherence if scale > temper.grain_scale else GRAIN_COHERENCE
-    far, reuse = (MARGIN_FAR_COST, MARGIN_REUSE_COST) if site.is_margin else (FAR_COST, REUSE_COST)
+    far = MARGIN_FAR_COST if site.is_margin else FAR_COST
     taste = Taste(FLOOR * size**2, far * scale / max(site.shape), coherence, calm)
     free = unknown if site.spare is None else unknown & covered(listed, size, site.depth)
-    term = Term(space, patches, rules, voice, taste, reuse)
+    term = Term(space, patches, rules, voice, taste, REUSE_COST)
     return Level(scale, canvas, free, [term], _schedule(scale, depth, manner, temper))
 
 

@@ -45,9 +45,9 @@ def best_splice(
     If it may `trim`, a strip at the border is cut off and leaves no seam.
     """
     held, kept = (np.pad(each.cumsum(axis=1), ((0, 0), (1, 0))) for each in (stakes.loss, stakes.kept))
-    guarded, found = bool(stakes.kept.any()), {}
+    guarded = bool(stakes.kept.any())
 
-    def attempt(change: int) -> None:
+    def attempt(change: int) -> Splice:
         strip = abs(change)
         seam = mismatch(picture, picture, strip, picture.width - strip)
         seam *= np.maximum(stakes.weight[:, strip:], stakes.weight[:, :-strip])
@@ -62,10 +62,9 @@ def best_splice(
             down[kept[:, strip:] > kept[:, :-strip]] = BARRED
             seam[stakes.kept[:, strip:] | stakes.kept[:, :-strip]] = BARRED
         cost, path = cheapest_cut(seam * np.float32(SHEAR), down)
-        found[change] = Splice(cost, change, path)
+        return Splice(cost, change, path)
 
-    workers.run(attempt, ((change,) for change in changes))
-    possible = [found[change] for change in changes if found[change].cost < BARRED / 2]
+    possible = [splice for splice in workers.map(attempt, changes) if splice.cost < BARRED / 2]
     return min(possible, key=lambda splice: splice.cost / abs(splice.change), default=None)
 
 

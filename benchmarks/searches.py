@@ -11,7 +11,7 @@ from benchmarks import cases
 from benchmarks.report import OUT, Figure, contact_sheet, timed
 from benchmarks.scores import Judge, patches
 from pmedit.analysis.homographies import project
-from pmedit.analysis.nearest.pairs import pair_of
+from pmedit.analysis.nearest.pairs import Patch, pair_of
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.enrichment import enrichment
@@ -191,7 +191,7 @@ def enriched() -> Iterator[Figure]:
     least = np.sqrt(pmedit.nnf(picture, k=8, search="exact").distance).mean()
 
     def error(passes: int, enrich: bool) -> float:
-        search = pair_of(picture, None, None, None, SIZE, 8, None, "color", Transforms()).search
+        search = pair_of(picture, None, [None], None, Patch(SIZE, None), 8, None, "color", Transforms()).search
         with Workers() as workers:
             start(search, workers, 0)
             measure(search, workers)

@@ -191,7 +191,9 @@ def enriched() -> Iterator[Figure]:
     least = np.sqrt(pmedit.nnf(picture, k=8, search="exact").distance).mean()
 
     def error(passes: int, enrich: bool) -> float:
-        search = pair_of(picture, None, [None], None, Patch(SIZE, None), 8, None, "color", Transforms()).search
+        search = pair_of(
+            picture, None, [None], None, Patch(SIZE, None), 8, None, "color", Transforms()
+        ).search
         with Workers() as workers:
             start(search, workers, 0)
             measure(search, workers)

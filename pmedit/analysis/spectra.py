@@ -10,7 +10,7 @@ class Spectra:
     """Of (T, H, W, C) pixels, to be searched by FFT in floats of this type."""
 
     def __init__(self, pixels: Array, dtype: type = np.float32) -> None:
-        self.middle = pixels.mean(axis=(0, 1, 2)).astype(dtype)
+        self.middle: Array = pixels.mean(axis=(0, 1, 2)).astype(dtype)
         self.padded = [fft.next_fast_len(side, real=True) for side in pixels.shape[1:3]]
         planes = np.moveaxis(pixels - self.middle, 3, 1)
         self.planes = fft.rfft2(np.hstack([(planes**2).sum(axis=1, keepdims=True), planes]), self.padded)

@@ -151,7 +151,7 @@ def _guess(suspect: Suspect) -> tuple[Array, Array] | None:
             ours = flipped[kept] - flipped[kept].mean()
             theirs = matches[kept] - matches[kept].mean()
             prior = 30 * kept.sum()
-            spin = (np.vdot(ours, theirs) + prior * spin) / (np.vdot(ours, ours).real + prior)
+            spin = complex((np.vdot(ours, theirs) + prior * spin) / (np.vdot(ours, ours).real + prior))
     if not 1 / WILDEST < abs(spin) < WILDEST:
         return None
     places, matches, down = places[kept], matches[kept], spin * (-1j if mirrored else 1j)

@@ -72,8 +72,8 @@ def _window(y: Array, x: Array, shape: tuple[int, ...], patch_size: int) -> Wind
 def _groups(y: Array, x: Array, cell: int) -> list[Array]:
     """The indices of each group of pixels that lies well apart from the others."""
     row, column = y // cell, x // cell
-    areas = np.bincount(row * (column.max() + 1) + column, minlength=(row.max() + 1) * (column.max() + 1))
-    areas = areas.reshape(row.max() + 1, -1)
+    counts = np.bincount(row * (column.max() + 1) + column, minlength=(row.max() + 1) * (column.max() + 1))
+    areas = counts.reshape(row.max() + 1, -1)
     claimed = areas > 0
     for rows, columns in _islands(areas > 0):
         reach = int(NEIGHBORLY * math.sqrt(areas[rows, columns].sum()) / cell)

@@ -64,30 +64,28 @@ def test_a_membrane_continues_a_ramp():
     assert np.abs(canvas.pixels.astype(int) - ramp).max() <= 1
 
 
+def rendered_from_beside(grain, inner, step, workers):
+    """Fill the square `inner` of the grain from a copy beside it that is lighter by `step`."""
+    side = len(grain)
+    hole = np.zeros((1, side, 2 * side), bool)
+    hole[:, inner, inner] = True
+    picture = Features.of(np.hstack([grain, grain + step])[None] * ~hole[..., None])
+    rules = Rules(np.ones((1, side - 4, 2 * side - 4), "u1"))
+    search = Search.of(Shifts(picture, picture, 5), Spots.of(touching(hole, 5)), rules)
+    search.table.corners[:, 0] = search.patches.places + np.array([side, 0, 0])
+    return hole, *render(search, ~hole, np.ones(1), np.full(3, 255.0), False, workers)
+
+
 @pytest.mark.parametrize(("step", "left"), [(0, 0), (5, 0), (15, 0), (120, 120)])
 def test_rendering_closes_a_small_step_in_tone_and_leaves_a_large_one(workers, step, left):
     grain = naive.noise(2, (24, 24, 3)) // 4 + 40
-    hole = np.zeros((1, 24, 48), bool)
-    hole[:, 8:16, 8:16] = True
-    picture = Features.of(np.hstack([grain, grain + step])[None] * ~hole[..., None])
-    search = Search.of(
-        Shifts(picture, picture, 5), Spots.of(touching(hole, 5)), Rules(np.ones((1, 20, 44), "u1"))
-    )
-    search.table.corners[:, 0] = search.patches.places + np.array([24, 0, 0])
-    pixels, values = render(search, ~hole, np.ones(1), np.full(3, 255.0), False, workers)
+    hole, pixels, values = rendered_from_beside(grain, slice(8, 16), step, workers)
     assert np.array_equal(pixels.numbers > 0, hole)
     assert values == pytest.approx(grain[hole[0, :, :24]] + left, abs=1)
 
 
 def test_a_correction_does_not_tint_texture_far_from_its_seam(workers):
     grain = naive.noise(2, (200, 200, 3)) // 4 + 40
-    hole = np.zeros((1, 200, 400), bool)
-    hole[:, 20:180, 20:180] = True
-    picture = Features.of(np.hstack([grain, grain + 15])[None] * ~hole[..., None])
-    search = Search.of(
-        Shifts(picture, picture, 5), Spots.of(touching(hole, 5)), Rules(np.ones((1, 196, 396), "u1"))
-    )
-    search.table.corners[:, 0] = search.patches.places + np.array([200, 0, 0])
-    values = render(search, ~hole, np.ones(1), np.full(3, 255.0), False, workers)[1]
+    _, _, values = rendered_from_beside(grain, slice(20, 180), 15, workers)
     left = values.reshape(160, 160, 3) - grain[20:180, 20:180]
     assert left[0].mean() < 2 and left[70:90, 70:90].mean() > 14

@@ -199,7 +199,7 @@ def _outline(whole: Array, side: Array, slopes: Array) -> tuple[Array, float]:
 def _repeats(mirror: Mirror, better: Mirror) -> bool:
     """Whether it is the same axis again, or a parallel one of the same thing, as a pattern has many."""
     angle, cell = abs((mirror.line.normal / better.line.normal).imag), 2 * max(mirror.scale, better.scale)
-    if angle < SAME_ANGLE and abs(better.line.local(mirror.support).mean().real) < 2 * cell:
+    if angle < SAME_ANGLE and abs(better.line.local(mirror.support.mean(keepdims=True))[0].real) < 2 * cell:
         return True
     own, other = (np.round(each.support / cell) for each in (mirror, better))
     return bool(angle < PARALLEL and np.isin(own, other).mean() > SHARED)

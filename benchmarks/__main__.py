@@ -2,19 +2,7 @@
 
 import argparse
 
-from benchmarks import (
-    batches,
-    clips,
-    clones,
-    commands,
-    fills,
-    layouts,
-    likenesses,
-    melds,
-    objects,
-    searches,
-    textures,
-)
+from benchmarks import batches, clips, clones, commands, fills, layouts, likenesses, melds, objects, searches, textures
 
 ROWS = {
     row.__name__: row
@@ -42,17 +30,12 @@ def main() -> None:
         epilog=f"rows:\n{listing}",
         formatter_class=argparse.RawTextHelpFormatter,
     )
-    parser.add_argument(
-        "rows", nargs="+", choices=[*ROWS, "all"], metavar="ROW", help="one of those below, or all"
-    )
+    parser.add_argument("rows", nargs="+", choices=[*ROWS, "all"], metavar="ROW", help="one of those below, or all")
     chosen = parser.parse_args().rows
     print("| Row | Figure | Measured | Target | |\n|---|---|---|---|---|")
     for name in ROWS if "all" in chosen else chosen:
         for figure in ROWS[name]():
-            print(
-                f"| {name} | {figure.name} | {figure.value:.4g} | {figure.target} | {figure.verdict} |",
-                flush=True,
-            )
+            print(f"| {name} | {figure.name} | {figure.value:.4g} | {figure.target} | {figure.verdict} |", flush=True)
 
 
 if __name__ == "__main__":

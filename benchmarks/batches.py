@@ -87,12 +87,7 @@ def scheduler() -> Iterator[Figure]:
 
     settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with _folder(400, (48, 32)) as (_, words), distributed.LocalCluster(**settings) as cluster:
-        flags = {
-            "image": words[1],
-            "mask": words[3],
-            "output": words[5],
-            "cluster": cluster.scheduler_address,
-        }
+        flags = {"image": words[1], "mask": words[3], "output": words[5], "cluster": cluster.scheduler_address}
         reports = reports_of(batch_of(Job("fill", {}).overridden(flags)))
         moments = [time.process_time() for report in reports if not report.error]
     yield Figure("milliseconds of CPU for each job", 1000 * (moments[-1] - moments[50]) / (len(moments) - 51))

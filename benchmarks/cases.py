@@ -44,9 +44,7 @@ def blob(shape: tuple[int, ...], area: float, name: str) -> Array:
     """A wavy disc of about this many pixels, wholly inside the picture, seeded by its name."""
     rng = np.random.default_rng(zlib.crc32(name.encode()))
     radius = np.sqrt(area / np.pi)
-    cy, cx = (
-        rng.uniform(min(1.4 * radius, side / 2), max(side - 1.4 * radius, side / 2)) for side in shape[:2]
-    )
+    cy, cx = (rng.uniform(min(1.4 * radius, side / 2), max(side - 1.4 * radius, side / 2)) for side in shape[:2])
     y, x = np.ogrid[: shape[0], : shape[1]]
     angle = np.arctan2(y - cy, x - cx, dtype=np.float32)
     waves = sum(rng.uniform(0, 0.4 / n) * np.sin(n * angle + rng.uniform(0, 2 * np.pi)) for n in (2, 3, 5))
@@ -65,13 +63,8 @@ def blobs(pattern: str, longest: int | None = None) -> Iterator[Hole]:
 
 def removals() -> Iterator[Hole]:
     """Objects to remove. Nobody knows what lies behind them, so `truth` still shows them."""
-    pairs = [
-        (mask.with_name(mask.name.replace("_mask", "")), mask) for mask in files("removal/ldm/*_mask.png")
-    ]
-    pairs += [
-        (mask.with_name(mask.name.replace("mask", "image")), mask)
-        for mask in files("removal/criminisi/mask*")
-    ]
+    pairs = [(mask.with_name(mask.name.replace("_mask", "")), mask) for mask in files("removal/ldm/*_mask.png")]
+    pairs += [(mask.with_name(mask.name.replace("mask", "image")), mask) for mask in files("removal/criminisi/mask*")]
     carving = DATA / "removal/seam-carving"
     for picture, mask in (
         ("beach", "beach_bird"),

@@ -29,9 +29,7 @@ def bunny(first: int, count: int) -> Array:
     return np.array([frame[::2, ::2] for frame in itertools.islice(reel, first, first + count)])
 
 
-def disc(
-    shape: tuple[int, ...], start: tuple[float, float], end: tuple[float, float], radius: float
-) -> Array:
+def disc(shape: tuple[int, ...], start: tuple[float, float], end: tuple[float, float], radius: float) -> Array:
     centers, (y, x) = np.linspace(start, end, shape[0]) * shape[2:0:-1], np.ogrid[: shape[1], : shape[2]]
     return np.array([np.hypot(x - cx, y - cy) < radius * shape[1] for cx, cy in centers])
 
@@ -99,8 +97,7 @@ def long_clips() -> Iterator[Figure]:
             pmedit.write(Path(folder, f"{times}.mp4"), np.concatenate([frames, frames[::-1]] * times))
         for name, (*options, output) in commands.items():
             short, long = (
-                peak_gigabytes(name, Path(folder, clip), *options, Path(folder, output))
-                for clip in ("1.mp4", "10.mp4")
+                peak_gigabytes(name, Path(folder, clip), *options, Path(folder, output)) for clip in ("1.mp4", "10.mp4")
             )
             yield Figure(f"{name}: gigabytes", short)
             yield Figure(f"{name}: at ten times the length", long / short, most=1.25)

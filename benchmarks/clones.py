@@ -26,9 +26,7 @@ def _keypoints(picture: Array) -> object:
 
     points, found = cv2.SIFT_create().detectAndCompute(cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY), None)
     nearest = cv2.BFMatcher().knnMatch(found, found, 3) if len(points) > 3 else []
-    pairs = [
-        (points[b.queryIdx].pt, points[b.trainIdx].pt) for _, b, c in nearest if b.distance < 0.6 * c.distance
-    ]
+    pairs = [(points[b.queryIdx].pt, points[b.trainIdx].pt) for _, b, c in nearest if b.distance < 0.6 * c.distance]
     return len(pairs) > 3 and cv2.estimateAffine2D(*np.array(pairs, np.float32).swapaxes(0, 1).copy())
 
 
@@ -40,9 +38,7 @@ def clones() -> Iterator[Figure]:
         scores, rows = [], []
         for path in cases.files(f"forgeries/{'turned' if kind == 'turned' else 'plain'}/*[0-9].png"):
             picture, truth = cases.rgb(path), cases.rgb(path.with_suffix(".truth.png"))[..., 0] > 127
-            found, seconds = timed(
-                pmedit.detect_clone, _compressed(picture) if kind == "JPEG 75" else picture
-            )
+            found, seconds = timed(pmedit.detect_clone, _compressed(picture) if kind == "JPEG 75" else picture)
             scores.append(2 * (found.mask & truth).sum() / (found.mask.sum() + truth.sum()))
             rows.append([(f"{path.stem} {scores[-1]:.2f}", found.overlay), ("truth", truth * np.uint8(255))])
             if kind == "plain":
@@ -51,13 +47,10 @@ def clones() -> Iterator[Figure]:
         yield Figure(f"{kind}: F", np.mean(scores), target)
         # Thresholds were chosen on every second and every third picture.
         yield Figure(
-            f"{kind}: F, not tuned on",
-            np.mean([f for n, f in enumerate(scores) if n % 2 and n % 3 != 1]),
-            target,
+            f"{kind}: F, not tuned on", np.mean([f for n, f in enumerate(scores) if n % 2 and n % 3 != 1]), target
         )
     untouched = [
-        pmedit.detect_clone(cases.rgb(path))
-        for path in cases.files("forgeries/pristine/*") + cases.files("photos/*")
+        pmedit.detect_clone(cases.rgb(path)) for path in cases.files("forgeries/pristine/*") + cases.files("photos/*")
     ]
     contact_sheet("clones alarms", [[("alarm", found.overlay)] for found in untouched if found.clones])
     yield Figure("alarms", np.mean([bool(found.clones) for found in untouched]), most=0.07)
@@ -68,9 +61,7 @@ def clones() -> Iterator[Figure]:
 def own_fills() -> Iterator[Figure]:
     """How often a fill of 4% of a photograph is caught."""
     holes = list(cases.blobs("photos/*.png"))[1::3]
-    masks = [
-        (pmedit.detect_clone(pmedit.fill(hole.erased, hole.mask).image).mask, hole.mask) for hole in holes
-    ]
+    masks = [(pmedit.detect_clone(pmedit.fill(hole.erased, hole.mask).image).mask, hole.mask) for hole in holes]
     yield Figure("caught", np.mean([(found & hole).any() for found, hole in masks]))
 
 
@@ -87,7 +78,5 @@ def clones_large() -> Iterator[Figure]:
     OUT.mkdir(parents=True, exist_ok=True)
     pmedit.write(OUT / "twenty.jpg", photo)
     yield Figure(
-        "whole command: gigabytes",
-        peak_gigabytes("detect-clone", OUT / "twenty.jpg", "-o", OUT / "found.jpg"),
-        most=3,
+        "whole command: gigabytes", peak_gigabytes("detect-clone", OUT / "twenty.jpg", "-o", OUT / "found.jpg"), most=3
     )

@@ -45,8 +45,7 @@ def startup() -> Iterator[Figure]:
         numba = timed(python, "-c", "import numba", repeats=5)[1]
         yield Figure(
             "help, over importing Numba",
-            max(timed(python, "-m", "pmedit", *words, "--help", repeats=5)[1] for words in ([], ["fill"]))
-            / numba,
+            max(timed(python, "-m", "pmedit", *words, "--help", repeats=5)[1] for words in ([], ["fill"])) / numba,
             most=1,
         )
         wrong = timed(python, *fill, "--patch-size", "0", repeats=5)[1]
@@ -63,9 +62,7 @@ def startup() -> Iterator[Figure]:
             Figure("later fill, over the peer's script", later / peer, most=1),
         )
 
-        Image.fromarray(cases.rgb(cases.files("large/*")[0], (5472, 3648))).save(
-            folder / "large.jpg", quality=92
-        )
+        Image.fromarray(cases.rgb(cases.files("large/*")[0], (5472, 3648))).save(folder / "large.jpg", quality=92)
         large = folder / "large.jpg", "--ellipse", "2600,1700,200,200", "-o", folder / "out.jpg"
         yield Figure("20 megapixels: gigabytes", peak_gigabytes("fill", *large), most=1)
         plain, drawn = (

@@ -35,10 +35,7 @@ def _contest(name: str, holes: Iterable[Hole], **options: object) -> tuple[float
         captions = hole.name, "truth", f"pmedit {looks[0]:.2f}", f"PyPatchMatch {looks[1]:.2f}"
         near = bounds(hole.mask, scores.LOOK_MARGIN)
         rows.append(
-            [
-                (text, each[near])
-                for text, each in zip(captions, (hole.erased, hole.truth, ours, theirs), strict=True)
-            ]
+            [(text, each[near]) for text, each in zip(captions, (hole.erased, hole.truth, ours, theirs), strict=True)]
         )
     contact_sheet(name, rows)
     look, peer_look, detail, seconds, peer_seconds = np.mean(figures, axis=0)
@@ -54,9 +51,7 @@ def fill() -> Iterator[Figure]:
     """Blobs of 2, 4 and 7% on the Kodak photographs, which the constants were tuned on."""
     holes = list(cases.blobs("photos/*.png"))
     yield from _figures(_contest("fill", holes), 0.82, 0.9, 5)
-    yield Figure(
-        "draft: seconds", np.mean([timed(pmedit.fill, h.erased, h.mask, effort="draft")[1] for h in holes])
-    )
+    yield Figure("draft: seconds", np.mean([timed(pmedit.fill, h.erased, h.mask, effort="draft")[1] for h in holes]))
 
 
 def unseen() -> Iterator[Figure]:
@@ -105,11 +100,7 @@ def blind() -> Iterator[Figure]:
         results = [pmedit.fill(hole.erased, hole.mask).image, peer_fill(hole.erased, hole.mask)]
         side = int(rng.integers(2))
         near = bounds(hole.mask, 60)
-        tiles = [
-            np.where(hole.mask[..., None], np.uint8([255, 0, 255]), hole.truth),
-            results[side],
-            results[1 - side],
-        ]
+        tiles = [np.where(hole.mask[..., None], np.uint8([255, 0, 255]), hole.truth), results[side], results[1 - side]]
         Image.fromarray(np.hstack([np.pad(tile[near], ((0, 0), (3, 3), (0, 0))) for tile in tiles])).save(
             folder / f"{number:02}.png"
         )

@@ -36,9 +36,7 @@ def retarget() -> Iterator[Figure]:
         rows.append([(path.stem, photo), *zip(("pmedit", "carved", "scaled", "cropped"), tiles, strict=True)])
         if path.parent.name == "photos":
             detail = scores.slopes(ours.image).mean() / scores.slopes(photo).mean()
-            figures.append(
-                [scores.bds(ours.image, photo), scores.bds(theirs, photo), detail, seconds, peer_seconds]
-            )
+            figures.append([scores.bds(ours.image, photo), scores.bds(theirs, photo), detail, seconds, peer_seconds])
     contact_sheet("retarget", rows)
     bds, peer_bds, detail, seconds, peer_seconds = np.transpose(figures)
     yield Figure("bds, over the peer's", bds.mean() / peer_bds.mean(), most=0.7)
@@ -81,9 +79,7 @@ def reshuffle() -> Iterator[Figure]:
     for name, truth, other, mask in cases.ellipses():
         picture, landed = np.where(mask[..., None], other, truth), np.roll(mask, MOVE, 1)
         ours, seconds = timed(pmedit.reshuffle, picture, mask, by=(MOVE, 0))
-        theirs = np.where(
-            landed[..., None], np.roll(other, MOVE, 1), peer_fill(picture * ~mask[..., None], mask)
-        )
+        theirs = np.where(landed[..., None], np.roll(other, MOVE, 1), peer_fill(picture * ~mask[..., None], mask))
         error = np.abs(ours.image.astype(int) - theirs)[binary_erosion(landed, iterations=2)].max()
         runs.append((name, truth, mask, picture, ours.image, theirs, error, seconds))
     looks, rows = [], []

@@ -68,9 +68,7 @@ def axis_error(axes: list[Axis], point: complex, normal: complex) -> float:
 
 
 def vector_error(lattices: list[Lattice], steps: list[complex]) -> float:
-    found = [
-        sign * complex(*each) for lattice in lattices[:1] for each in lattice.vectors for sign in (1, -1)
-    ]
+    found = [sign * complex(*each) for lattice in lattices[:1] for each in lattice.vectors for sign in (1, -1)]
     return max(min((abs(step - each) for each in found), default=np.inf) for step in steps)
 
 

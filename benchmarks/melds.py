@@ -48,14 +48,8 @@ def meld() -> Iterator[Figure]:
         rows.append([(name, paste[near]), ("pmedit", ours.image[near]), ("OpenCV", poisson[near])])
     contact_sheet("meld", rows)
     shift, peer_shift, step, paste_step, detail, _ = np.mean(figures, axis=0)
-    yield from (
-        Figure("OpenCV's shift", peer_shift),
-        Figure("shift, over that", shift / peer_shift, most=0.25),
-    )
-    yield from (
-        Figure("step, over a paste's", step / paste_step, most=0.6),
-        Figure("detail in mid-band", detail, 0.92),
-    )
+    yield from (Figure("OpenCV's shift", peer_shift), Figure("shift, over that", shift / peer_shift, most=0.25))
+    yield from (Figure("step, over a paste's", step / paste_step, most=0.6), Figure("detail in mid-band", detail, 0.92))
     yield Figure("seconds", np.median(np.array(figures)[:, -1]))
 
 
@@ -76,10 +70,7 @@ def parts() -> Iterator[Figure]:
             {},
         ),
         "no gain or bias": (nullcontext(), {"patch_gain": (1, 1), "patch_bias": 0}),
-        "no rotation or scale": (
-            nullcontext(),
-            {"patch_rotation": 0, "patch_scale": (1, 1), "patch_stretch": 1},
-        ),
+        "no rotation or scale": (nullcontext(), {"patch_rotation": 0, "patch_scale": (1, 1), "patch_stretch": 1}),
     }
     textures = [cases.rgb(path, (256, 256)) for path in cases.files("textures/*.png")]
     clones, columns = list(_clones())[::2], []
@@ -87,16 +78,13 @@ def parts() -> Iterator[Figure]:
         with change:
             cloned = [pmedit.meld(a, b, mask, band=BAND, **options) for _, a, b, _, mask in clones]
             blended = [
-                pmedit.meld(a, b, mode="blend", **options)
-                for a, b in zip(textures[:4], textures[4:], strict=True)
+                pmedit.meld(a, b, mode="blend", **options) for a, b in zip(textures[:4], textures[4:], strict=True)
             ]
         columns.append([(way, result.image) for result in blended])
         pairs = [(result.image, *case[1:3], case[4]) for result, case in zip(cloned, clones, strict=True)]
         yield Figure(f"{way}: detail", np.mean([_band_detail(*pair) for pair in pairs]))
         yield Figure(f"{way}: step", np.mean([scores.step(pair[0], pair[3], BAND) for pair in pairs]))
-        yield Figure(
-            f"{way}: distance", np.mean([np.sqrt(each.field._columns["distance"]).mean() for each in cloned])
-        )
+        yield Figure(f"{way}: distance", np.mean([np.sqrt(each.field._columns["distance"]).mean() for each in cloned]))
     contact_sheet("parts", list(zip(*columns, strict=True)))
 
 
@@ -104,9 +92,7 @@ def _view(photo: Array, other: Array, thing: Array, time: float) -> Array:
     """The middle of a photograph as the camera turns, zooms and slides, and an object goes the other way."""
     height, width = thing.shape
     places = np.arange(width) - width / 2 + 1j * (np.arange(height)[:, None] - height / 2)
-    places = (places - SLIDE * time) / ZOOM**time * np.exp(1j * np.radians(TURN * time)) + (
-        width + 1j * height
-    ) / 2
+    places = (places - SLIDE * time) / ZOOM**time * np.exp(1j * np.radians(TURN * time)) + (width + 1j * height) / 2
     planes = [
         ndimage.map_coordinates(plane, [places.imag, places.real], float, mode="mirror")
         for plane in photo.T.swapaxes(1, 2)
@@ -122,9 +108,7 @@ def _flowed(a: Array, b: Array) -> Array:
     for first, second in ((a, b), (b, a)):
         gray = [cv2.cvtColor(each, cv2.COLOR_RGB2GRAY) for each in (first, second)]
         flow = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM).calc(*gray, None)
-        halves.append(
-            cv2.remap(first, places - flow / 2, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)
-        )
+        halves.append(cv2.remap(first, places - flow / 2, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT))
     return np.mean(halves, axis=0).round().astype(np.uint8)
 
 
@@ -160,6 +144,4 @@ def frames() -> Iterator[Figure]:
         pmedit.morph(a, b, frames=count, effort="draft")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    yield Figure(
-        "memory for each further frame, over its size", (peaks[1] - peaks[0]) / 8 / a.nbytes, most=1.1
-    )
+    yield Figure("memory for each further frame, over its size", (peaks[1] - peaks[0]) / 8 / a.nbytes, most=1.1)

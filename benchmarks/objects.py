@@ -55,9 +55,7 @@ def planted(half: int) -> Iterator[Case]:
             name = f"{path.stem} {side}"
             rng = np.random.default_rng(zlib.crc32(name.encode()))
             template = _crop(cases.rgb(path), side, rng)[0]
-            ground, other = (
-                cases.rgb(paths[(index + step) % len(paths)]) for step in rng.permutation(11)[:2] + 1
-            )
+            ground, other = (cases.rgb(paths[(index + step) % len(paths)]) for step in rng.permutation(11)[:2] + 1)
             scale, size = np.exp(rng.uniform(np.log(0.64), np.log(1.57))), ground.shape[1::-1]
             matrix = cv2.getRotationMatrix2D((side / 2, side / 2), rng.uniform(-180, 180), scale)
             reach = 0.72 * side * scale
@@ -69,9 +67,7 @@ def planted(half: int) -> Iterator[Case]:
             alpha = cv2.warpAffine(np.rot90(shown, rng.integers(4)).copy(), matrix, size)[..., None]
             moved = cv2.warpAffine(relit, matrix, size, borderMode=cv2.BORDER_REPLICATE)
             corners = project(np.r_[matrix, [[0, 0, 1]]], _box(side))
-            yield Case(
-                name, template, _noisy(ground + alpha * (moved - ground), rng), corners, _noisy(other, rng)
-            )
+            yield Case(name, template, _noisy(ground + alpha * (moved - ground), rng), corners, _noisy(other, rng))
 
 
 def viewed(name: str, unrelated: str) -> Iterator[Case]:
@@ -107,14 +103,10 @@ def _sift(template: Array, scene: Array, slanted: bool) -> list[Array]:
 def _judged(found: Sequence[Array], case: Case, alarms: int) -> tuple[bool, int]:
     """Whether every corner of a match is close, and how many matches are of something else."""
     errors = [np.linalg.norm(corners - case.corners, axis=1).max() for corners in found]
-    return min(errors, default=np.inf) <= WITHIN, alarms + sum(
-        each > len(case.template) / 4 for each in errors
-    )
+    return min(errors, default=np.inf) <= WITHIN, alarms + sum(each > len(case.template) / 4 for each in errors)
 
 
-def _figures(
-    row: str, trials: Iterator[Case], least: float | None, slanted: bool = False
-) -> Iterator[Figure]:
+def _figures(row: str, trials: Iterator[Case], least: float | None, slanted: bool = False) -> Iterator[Figure]:
     runs, tiles = [], []
     for case in trials:
         result, seconds = timed(pmedit.find_object, case.template, case.scene)

@@ -22,15 +22,11 @@ class Figure(NamedTuple):
 
     @property
     def target(self) -> str:
-        return ", ".join(
-            f"{sign} {end:g}" for sign, end in (("≥", self.least), ("≤", self.most)) if end is not None
-        )
+        return ", ".join(f"{sign} {end:g}" for sign, end in (("≥", self.least), ("≤", self.most)) if end is not None)
 
     @property
     def verdict(self) -> str:
-        met = (self.least is None or self.value >= self.least) and (
-            self.most is None or self.value <= self.most
-        )
+        met = (self.least is None or self.value >= self.least) and (self.most is None or self.value <= self.most)
         return "" if not self.target else "met" if met else "missed"
 
 

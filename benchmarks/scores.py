@@ -31,10 +31,7 @@ def tokens(picture: Array, region: Array) -> tuple[Array, Array]:
     scaled = (crop[: height * TOKEN, : width * TOKEN] / 255 - (0.485, 0.456, 0.406)) / (0.229, 0.224, 0.225)
     with torch.inference_mode():
         found = (
-            _dino()(torch.from_numpy(scaled).float().permute(2, 0, 1)[None])
-            .last_hidden_state[0, 1:]
-            .float()
-            .numpy()
+            _dino()(torch.from_numpy(scaled).float().permute(2, 0, 1)[None]).last_hidden_state[0, 1:].float().numpy()
         )
     shares = np.array(Image.fromarray(inside[: height * TOKEN, : width * TOKEN].astype("f4")).reduce(TOKEN))
     return found / np.linalg.norm(found, axis=1, keepdims=True), shares.ravel()
@@ -66,9 +63,7 @@ def bds(result: Array, source: Array, scale: float = 0.4) -> float:
         )
         for each in (result, source)
     )
-    return sum(
-        float(pmedit.nnf(*pair, patch_size=7, search="exact").distance.mean()) for pair in ((a, b), (b, a))
-    )
+    return sum(float(pmedit.nnf(*pair, patch_size=7, search="exact").distance.mean()) for pair in ((a, b), (b, a)))
 
 
 def step(result: Array, mask: Array, reach: int) -> float:

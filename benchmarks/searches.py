@@ -44,10 +44,7 @@ def _pairs() -> list[tuple[Array, Array, Judge]]:
 def _mean_of(search: Callable[..., tuple[Array, Array]], *settings: object) -> tuple[float, float]:
     """A search's mean error and time over the pairs."""
     search(*(side[:64, :64] for side in _pairs()[0][:2]), *settings)
-    runs = [
-        (judge, *timed(search, a, b, *settings, repeats=3 if search is _pmedit else 1))
-        for a, b, judge in _pairs()
-    ]
+    runs = [(judge, *timed(search, a, b, *settings, repeats=3 if search is _pmedit else 1)) for a, b, judge in _pairs()]
     error, seconds = np.mean([(judge.error(*found), took) for judge, found, took in runs], axis=0)
     return float(error), float(seconds)
 
@@ -71,9 +68,7 @@ def _gmic(a: Array, b: Array) -> tuple[Array, Array]:
 def _kd_tree(a: Array, b: Array, dimensions: int) -> tuple[Array, Array]:
     from scipy.spatial import cKDTree
 
-    targets, sources = (
-        patches(side, SIZE).reshape(-1, SIZE * SIZE * 3).astype(np.float32) for side in (a, b)
-    )
+    targets, sources = (patches(side, SIZE).reshape(-1, SIZE * SIZE * 3).astype(np.float32) for side in (a, b))
     axes = np.linalg.eigh(np.cov(sources[::100].T))[1][:, -dimensions:].astype(np.float32)
     found = cKDTree(sources @ axes).query(targets @ axes, eps=3, workers=allowed_cpus())[1]
     y, x = np.divmod(found.reshape(a.shape[0] - SIZE + 1, -1), b.shape[1] - SIZE + 1)
@@ -93,16 +88,10 @@ def nnf() -> Iterator[Figure]:
     (error, seconds), (peer_error, peer_seconds) = _mean_of(_pmedit), _mean_of(_gmic)
     yield from (Figure("G'MIC's error", peer_error), Figure("error", error, most=round(peer_error, 3)))
     yield from (Figure("seconds", seconds), Figure("times as fast", peer_seconds / seconds, 20))
-    yield Figure(
-        "two threads over one", _mean_of(_pmedit, "normal", 1)[1] / _mean_of(_pmedit, "normal", 2)[1], 1.7
-    )
+    yield Figure("two threads over one", _mean_of(_pmedit, "normal", 1)[1] / _mean_of(_pmedit, "normal", 2)[1], 1.7)
     fields = [(a, b, pmedit.nnf(a, b)) for a, b, _ in _pairs()]
     contact_sheet(
-        "nnf",
-        [
-            [("A", a), ("B", b), ("field", field_picture(f)), ("rebuilt", f.reconstruction)]
-            for a, b, f in fields
-        ],
+        "nnf", [[("A", a), ("B", b), ("field", field_picture(f)), ("rebuilt", f.reconstruction)] for a, b, f in fields]
     )
 
 
@@ -123,8 +112,7 @@ def tree() -> Iterator[Figure]:
     yield Figure("times as fast", peer_seconds / seconds, 20)
     a, b, _ = _pairs()[1]
     yield Figure(
-        "share of the tree's memory",
-        _peak_megabytes(_pmedit, a, b) / _peak_megabytes(_kd_tree, a, b, dimensions),
+        "share of the tree's memory", _peak_megabytes(_pmedit, a, b) / _peak_megabytes(_kd_tree, a, b, dimensions)
     )
 
     _, axes = plt.subplots(figsize=(7, 4), layout="constrained")
@@ -170,10 +158,7 @@ def transformed() -> Iterator[Figure]:
         truth = project(np.loadtxt(cases.DATA / f"pairs/{name}/homography1to2.txt"), np.c_[x, y] + 12)
         seen = ((truth > 24) & (truth < np.array(b.shape[1::-1]) - 25)).all(axis=1)
         gaps = np.linalg.norm(np.c_[field.x[y, x], field.y[y, x]] + 12 - truth, axis=1)
-        yield from (
-            Figure(f"{name}: within 3 px", (gaps[seen] < 3).mean(), 0.7),
-            Figure(f"{name}: seconds", seconds),
-        )
+        yield from (Figure(f"{name}: within 3 px", (gaps[seen] < 3).mean(), 0.7), Figure(f"{name}: seconds", seconds))
         rows.append([("A", a), ("B", b), ("field", field_picture(field)), ("rebuilt", field.reconstruction)])
     contact_sheet("transformed", rows)
 
@@ -191,18 +176,13 @@ def enriched() -> Iterator[Figure]:
     least = np.sqrt(pmedit.nnf(picture, k=8, search="exact").distance).mean()
 
     def error(passes: int, enrich: bool) -> float:
-        search = pair_of(
-            picture, None, [None], None, Patch(SIZE, None), 8, None, "color", Transforms()
-        ).search
+        search = pair_of(picture, None, [None], None, Patch(SIZE, None), 8, None, "color", Transforms()).search
         with Workers() as workers:
             start(search, workers, 0)
             measure(search, workers)
             for turn in range(passes):
                 improve(
-                    search,
-                    workers,
-                    Pass(turn, turn % 2 == 1),
-                    enrichment(search, turn) if enrich and turn else None,
+                    search, workers, Pass(turn, turn % 2 == 1), enrichment(search, turn) if enrich and turn else None
                 )
         return np.sqrt(search.table.costs).mean() / least
 

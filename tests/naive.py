@@ -29,19 +29,12 @@ def distances(a, b, x, y, size):
 def pose_matrix(rotation, scale, stretch, mirrored):
     """From x, y in a patch to x, y in its source, on a screen whose y runs down."""
     sine, cosine, side = np.sin(np.radians(rotation)), np.cos(np.radians(rotation)), np.sqrt(stretch)
-    return (
-        np.array([[cosine, sine], [-sine, cosine]])
-        @ np.diag([(-1 if mirrored else 1) * side, 1 / side])
-        * scale
-    )
+    return np.array([[cosine, sine], [-sine, cosine]]) @ np.diag([(-1 if mirrored else 1) * side, 1 / side]) * scale
 
 
 def posed_places(size, x, y, *pose):
     middle = (size - 1) / 2
-    return np.moveaxis(np.indices((size, size))[::-1] - middle, 0, 2) @ pose_matrix(*pose).T + (
-        x + middle,
-        y + middle,
-    )
+    return np.moveaxis(np.indices((size, size))[::-1] - middle, 0, 2) @ pose_matrix(*pose).T + (x + middle, y + middle)
 
 
 def posed_patch(picture, size, x, y, *pose):

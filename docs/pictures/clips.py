@@ -10,9 +10,7 @@ import pmedit
 SAMPLES = Path("sample_images")
 
 
-def shot(
-    name: str, start: tuple[int, ...], end: tuple[int, ...], count: int, size: tuple[int, int]
-) -> np.ndarray:
+def shot(name: str, start: tuple[int, ...], end: tuple[int, ...], count: int, size: tuple[int, int]) -> np.ndarray:
     """The camera glides between two views, each a left, a top and a width."""
     photo, frames = Image.open(SAMPLES / f"{name}.jpg"), []
     for left, top, width in np.linspace(start, end, count):
@@ -28,10 +26,7 @@ def with_ball(frames: np.ndarray, across: tuple[float, float]) -> tuple[np.ndarr
     for t, center in enumerate(np.linspace(*across, count) * width):
         place = (x - center + 1j * (y - height * (0.8 - 0.3 * abs(np.sin(t / 7))))) / (0.11 * height)
         stripes = np.sin(3 * np.angle(place - 0.2 * np.exp(1j * t / 4)) - t / 2)[..., None] > 0
-        colors = (
-            np.where(stripes, (225, 40, 35), (250, 245, 235))
-            * (1 - 0.2 * abs(place + 0.4 + 0.4j) ** 2)[..., None]
-        )
+        colors = np.where(stripes, (225, 40, 35), (250, 245, 235)) * (1 - 0.2 * abs(place + 0.4 + 0.4j) ** 2)[..., None]
         cover = ((1 - abs(place)) * 0.11 * height).clip(0, 1)[..., None]
         frames[t] = (colors * cover + frames[t] * (1 - cover)).clip(0, 255)
         masks.append(abs(place) < 1.12)

@@ -18,10 +18,7 @@ FIGURES = {
     "fill": ([SAMPLES / "summit.jpg", OUT / "summit.jpg"], None),
     "fill-wires": ([SAMPLES / "cables.jpg", OUT / "cables.jpg"], None),
     "fill-line": ([SAMPLES / "cables.jpg", OUT / "cables-line.jpg"], (520, 250, 1040, 580)),
-    "fill-variants": (
-        [SAMPLES / "meadow.jpg", *(OUT / f"meadow.{n}.jpg" for n in "123")],
-        (720, 270, 1080, 630),
-    ),
+    "fill-variants": ([SAMPLES / "meadow.jpg", *(OUT / f"meadow.{n}.jpg" for n in "123")], (720, 270, 1080, 630)),
     "fill-extend": ([SAMPLES / "meadow.jpg", OUT / "meadow-wide.jpg"], None),
     "replay": ([SAMPLES / "trail.mono.jpg", OUT / "trail.mono.jpg"], (520, 520, 1080, 900)),
     "retarget": ([SAMPLES / "summit.jpg", OUT / "summit-upright.jpg"], None),

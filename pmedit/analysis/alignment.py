@@ -69,14 +69,7 @@ def align(
     def rough(zoom: float, scope: Scope) -> Array | None:
         shrink = max(max(a.shape) / ROUGH_SIDE, (b.size / ROUGH_SOURCE_PIXELS) ** 0.5 / zoom, 1)
         return _fit(
-            a,
-            a_unknown,
-            shrink,
-            b,
-            b_unknown,
-            enlarging(shrink * zoom),
-            scope._replace(mutual=partly),
-            threads,
+            a, a_unknown, shrink, b, b_unknown, enlarging(shrink * zoom), scope._replace(mutual=partly), threads
         )
 
     zooms = [zoom] if 1 / ROUGH[0].scale < zoom < ROUGH[0].scale else [zoom, 1.0]  # one may be a crop
@@ -85,9 +78,7 @@ def align(
     if matrix is None:
         return None
     shrink = max(max(a.shape) / FINE_SIDE, 1)
-    better = _fit(
-        a, a_unknown, shrink, b, b_unknown, matrix @ enlarging(shrink), FINE._replace(mutual=partly), threads
-    )
+    better = _fit(a, a_unknown, shrink, b, b_unknown, matrix @ enlarging(shrink), FINE._replace(mutual=partly), threads)
     return matrix if better is None and not partly else better
 
 
@@ -101,14 +92,7 @@ def _gray(pixels: Array, unknown: Array) -> Array:
 
 
 def _fit(
-    a: Array,
-    a_unknown: Array,
-    shrink: float,
-    b: Array,
-    b_unknown: Array,
-    view: Array,
-    scope: Scope,
-    threads: int,
+    a: Array, a_unknown: Array, shrink: float, b: Array, b_unknown: Array, view: Array, scope: Scope, threads: int
 ) -> Array | None:
     """Match a, shrunk, to b seen through `view`."""
     radius = scope.radius
@@ -124,10 +108,7 @@ def _fit(
     if np.count_nonzero(useful) < SAMPLES / 10:
         return None
     # Blur widens the range of poses from which a match can be found.
-    a, b = (
-        ndimage.gaussian_filter(side, scope.blur, axes=(0, 1)).clip(0, 255).astype(np.uint8)
-        for side in (a, b)
-    )
+    a, b = (ndimage.gaussian_filter(side, scope.blur, axes=(0, 1)).clip(0, 255).astype(np.uint8) for side in (a, b))
     match = partial(
         nnf,
         patch_size=PATCH,

@@ -292,10 +292,7 @@ def _finished(
     table.corners[...] = table.corners.clip(0, np.subtract(sparse.rules.allowed.shape[::-1], 1))
     start(search, workers, manner.seed, table)
     measure(search, workers)
-    columns, shapes = (
-        lit_columns(search, of_channels(3), workers),
-        [(len(side), side.shape[1]) for side in level],
-    )
+    columns, shapes = (lit_columns(search, of_channels(3), workers), [(len(side), side.shape[1]) for side in level])
     for name, side in zip("yx", shapes[1], strict=True):
         columns[name] = (columns[name] - manner.margin).clip(0, side - manner.size)
     field = Field(manner.size, shapes[0], shapes[1], search.patches.places[:, :2], columns)

@@ -47,11 +47,7 @@ class Clones(Findings):
 
     @property
     def verdict(self) -> str:
-        return (
-            f"Found {counted(len(self.clones), 'pair')} of cloned regions."
-            if self.clones
-            else "Nothing found."
-        )
+        return f"Found {counted(len(self.clones), 'pair')} of cloned regions." if self.clones else "Nothing found."
 
     @cached_property
     def mask(self) -> Array:
@@ -79,9 +75,7 @@ class Clones(Findings):
 def detect_clone(
     image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to search.")],
     *,
-    min_area: Annotated[
-        int, Range(1), Help("The fewest pixels in a copy. Fewer raise more false alarms.", "N")
-    ] = 1000,
+    min_area: Annotated[int, Range(1), Help("The fewest pixels in a copy. Fewer raise more false alarms.", "N")] = 1000,
     min_distance: Annotated[
         int, Range(4, options.MAX_COORDINATE), Help("The fewest pixels by which a copy was moved.", "N")
     ] = 24,

@@ -26,9 +26,7 @@ def find_object(
     max_matches: Annotated[
         Annotated[int, Range(1)] | None, Help("Report only so many of the best. Default: all.", "N")
     ] = None,
-    min_score: Annotated[
-        float, Range(0, 1), Help("Lower finds fainter matches, and false ones.", "0..1")
-    ] = MIN_SCORE,
+    min_score: Annotated[float, Range(0, 1), Help("Lower finds fainter matches, and false ones.", "0..1")] = MIN_SCORE,
     rect: options.Rect = (),
     ellipse: options.Ellipse = (),
     polygon: options.Polygon = (),
@@ -47,10 +45,7 @@ def find_object(
     threads: options.Threads = None,
     transforms: Annotated[
         bool | None,
-        Help(
-            "Allow every change below but mirroring. On, unless the search is exact.",
-            panel=options.TRANSFORMS,
-        ),
+        Help("Allow every change below but mirroring. On, unless the search is exact.", panel=options.TRANSFORMS),
     ] = None,
     patch_rotation: options.PatchRotation = None,
     patch_scale: options.PatchScale = None,
@@ -68,9 +63,7 @@ def find_object(
     for name, picture in (("template", template), ("scene", scene)):
         check_picture(picture, name)
         check_finite(picture, name)
-    region = region_of(
-        template, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow
-    )
+    region = region_of(template, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
 
     from pmedit.analysis.objects.locating import Wanted, by_patches, exactly
     from pmedit.analysis.objects.sought import sought_in

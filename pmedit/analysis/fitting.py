@@ -23,10 +23,7 @@ def trust(errors: Array, tolerance: float, falling: int = STEADILY) -> Array:
 
 
 def robust_fit(
-    solve: Callable[[Array], tuple[Model, Array]],
-    weights: Array,
-    tolerances: Iterable[float],
-    falling: int = STEADILY,
+    solve: Callable[[Array], tuple[Model, Array]], weights: Array, tolerances: Iterable[float], falling: int = STEADILY
 ) -> tuple[Model, Array]:
     """Least squares, reweighted once for each tolerance. `solve` gives a model and its errors for weights."""
     model, errors = solve(weights)
@@ -56,10 +53,7 @@ def fitted_homography(points: Array, matches: Array, rng: np.random.Generator) -
     sound = np.linalg.det(trials) > 0.1  # many patches may have chosen one match
 
     (x, y), (u, v), one, zero = points.T, matches.T, np.ones(len(points)), np.zeros(len(points))
-    rows = np.r_[
-        np.c_[x, y, one, zero, zero, zero, -u * x, -u * y],
-        np.c_[zero, zero, zero, x, y, one, -v * x, -v * y],
-    ]
+    rows = np.r_[np.c_[x, y, one, zero, zero, zero, -u * x, -u * y], np.c_[zero, zero, zero, x, y, one, -v * x, -v * y]]
 
     def solve(weights: Array) -> tuple[Array, Array]:
         roots = np.sqrt(np.tile(weights, 2), dtype=float)

@@ -14,9 +14,7 @@ from pmedit.core.manner import Manner
 from pmedit.core.picture import Array
 from pmedit.core.transforms import Transforms, chosen
 
-USUAL_TRANSFORMS = Transforms(
-    rotation=180, scale=(0.5, 2), stretch=1.25, mirror=True, gain=(0.67, 1.5), bias=32
-)
+USUAL_TRANSFORMS = Transforms(rotation=180, scale=(0.5, 2), stretch=1.25, mirror=True, gain=(0.67, 1.5), bias=32)
 
 
 def _rules(asked: Asked) -> None:
@@ -34,24 +32,18 @@ def _rules(asked: Asked) -> None:
 )
 def nnf(
     a: Annotated[
-        Array,
-        Input("picture", positional=True, clip=True),
-        Help("The picture or clip whose patches are matched."),
+        Array, Input("picture", positional=True, clip=True), Help("The picture or clip whose patches are matched.")
     ],
     b: Annotated[
-        Array | None,
-        Input("picture", positional=True, clip=True),
-        Help("Where to look. Default: the rest of A."),
+        Array | None, Input("picture", positional=True, clip=True), Help("Where to look. Default: the rest of A.")
     ] = None,
     *,
     k: Annotated[int, Range(1), Help("How many matches for each patch, best first.", "N")] = 1,
     iterations: Annotated[
-        Annotated[int, Range(0, 1000)] | None,
-        Help("Passes to make. Default: by --effort.", "N"),
+        Annotated[int, Range(0, 1000)] | None, Help("Passes to make. Default: by --effort.", "N")
     ] = None,
     radius: Annotated[
-        Annotated[int, Range(0, options.MAX_COORDINATE)] | None,
-        Help("The largest offset, in x and in y.", "N"),
+        Annotated[int, Range(0, options.MAX_COORDINATE)] | None, Help("The largest offset, in x and in y.", "N")
     ] = None,
     init: Annotated[Field | None, Input("field"), Help("A field to improve on.", "FIELD")] = None,
     descriptor: Annotated[
@@ -71,9 +63,7 @@ def nnf(
     invert: options.Invert = False,
     grow: options.Grow = 0,
     patch_size: Annotated[options.Side, Help("A patch's side.", "N", options.SEARCH)] = 7,
-    patch_frames: Annotated[
-        options.Depth | None, Help("Its depth in a clip. Default: 3.", "N", options.SEARCH)
-    ] = None,
+    patch_frames: Annotated[options.Depth | None, Help("Its depth in a clip. Default: 3.", "N", options.SEARCH)] = None,
     effort: options.Effort = "normal",
     search: options.Method = "patchmatch",
     seed: options.Seed = 0,

@@ -145,9 +145,5 @@ def _flag(parameter: Parameter) -> inspect.Parameter:
     else:
         choices = [str(choice) for choice in parameter.choices]
         complete = (lambda: choices) if choices else None
-        flag = typer.Option(
-            None, *describing.flags(parameter), help=parameter.help.text, autocompletion=complete
-        )
-    return inspect.Parameter(
-        parameter.name, inspect.Parameter.KEYWORD_ONLY, default=flag, annotation=kind | None
-    )
+        flag = typer.Option(None, *describing.flags(parameter), help=parameter.help.text, autocompletion=complete)
+    return inspect.Parameter(parameter.name, inspect.Parameter.KEYWORD_ONLY, default=flag, annotation=kind | None)

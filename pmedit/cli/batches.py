@@ -38,7 +38,5 @@ def run(job: Job) -> int:
         return messages.tell(running.Report(job.title, job.all_inputs, error=error), None, as_json)
     if many and not quiet:
         counts = ", ".join(f"{tally[kind]} {kind}" for kind in ("done", "skipped", "failed") if tally[kind])
-        messages.remark(
-            f"{counted(len(batch), 'file')}: {counts} ({time.perf_counter() - began:.1f} s)", as_json
-        )
+        messages.remark(f"{counted(len(batch), 'file')}: {counts} ({time.perf_counter() - began:.1f} s)", as_json)
     return min(status, messages.FAILED) if many else status

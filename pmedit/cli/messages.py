@@ -62,19 +62,14 @@ def summary(report: Report, in_batch: bool) -> str:
         lines += _table(entries)
     if report.outputs and not in_batch:
         names = (
-            report.outputs
-            if len(report.outputs) <= MOST_NAMES
-            else [*report.outputs[:2], "…", *report.outputs[-2:]]
+            report.outputs if len(report.outputs) <= MOST_NAMES else [*report.outputs[:2], "…", *report.outputs[-2:]]
         )
         lines.append(f"Wrote {', '.join(names)} ({report.seconds:.1f} s)")
     return "\n".join(lines)
 
 
 def _table(entries: list[dict[str, Any]]) -> list[str]:
-    rows = [
-        ["#", *entries[0]],
-        *([str(n), *map(_cell, entry.values())] for n, entry in enumerate(entries, 1)),
-    ]
+    rows = [["#", *entries[0]], *([str(n), *map(_cell, entry.values())] for n, entry in enumerate(entries, 1))]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 

@@ -36,8 +36,7 @@ def _run_options(
 
 RUN = Page(
     "run",
-    "Run recipes, in order.\n\n"
-    "A recipe is a YAML file with a command and its options. --save-recipe writes one.",
+    "Run recipes, in order.\n\nA recipe is a YAML file with a command and its options. --save-recipe writes one.",
     (
         *parameters_of(_run_options),
         *(JOB_OPTIONS[name] for name in ("skip_existing", "jobs", "cluster", "json", "quiet")),

@@ -33,9 +33,7 @@ class Drawing:
         for color, width in (((0, 0, 0), self._width + 2), (_color(number), self._width)):
             self._pen.line(path + path[:2] * closed, color, width, "curve")
 
-    def arrow(
-        self, number: int, start: Sequence[float], end: Sequence[float], both_ways: bool = False
-    ) -> None:
+    def arrow(self, number: int, start: Sequence[float], end: Sequence[float], both_ways: bool = False) -> None:
         tail, tip = complex(*start), complex(*end)
         self.line(number, [start, end])
         for at, away in ((tip, tail), (tail, tip))[: 1 + both_ways]:
@@ -58,9 +56,7 @@ class Drawing:
         from PIL import ImageFont
 
         font = ImageFont.load_default(8 + 5 * self._width)
-        self._pen.text(
-            (point[0], point[1]), str(number + 1), _color(number), font, stroke_width=2, stroke_fill=0
-        )
+        self._pen.text((point[0], point[1]), str(number + 1), _color(number), font, stroke_width=2, stroke_fill=0)
 
 
 def _color(number: int) -> tuple[int, int, int]:

@@ -119,9 +119,7 @@ class Field:
     @staticmethod
     def _unmatched(size: int, target: tuple[int, ...], source: tuple[int, ...]) -> "Field":
         columns = {name: np.zeros((0, 1), type(blank)) for name, blank in PLACE.items()}
-        return Field(
-            size, (target[0], target[1]), (source[0], source[1]), np.zeros((0, 2), np.int32), columns
-        )
+        return Field(size, (target[0], target[1]), (source[0], source[1]), np.zeros((0, 2), np.int32), columns)
 
     def _still(self) -> "Field":
         """Between clips, the part for the first frame that has a match."""
@@ -156,6 +154,4 @@ def corner_counts(shape: tuple[int, int], size: int, frames: tuple[int, ...]) ->
 
 def foreign() -> InputError:
     """For a field that is replayed on pictures that it does not fit."""
-    return InputError(
-        "copies from outside the picture or its sources. Give those that it was made with.", "field"
-    )
+    return InputError("copies from outside the picture or its sources. Give those that it was made with.", "field")

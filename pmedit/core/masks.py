@@ -26,9 +26,7 @@ def as_mask(mask: Array, shape: tuple[int, ...], about: str) -> Array:
         return _painted(mask)
     if not _in_proportion(mask.shape, size):
         advice = "Turn the mask to match." if mask.shape[1::-1] == size else "Make the mask the same size."
-        raise InputError(
-            f"is {dimensions(mask.shape)}, but its picture is {dimensions(size)}. {advice}", about
-        )
+        raise InputError(f"is {dimensions(mask.shape)}, but its picture is {dimensions(size)}. {advice}", about)
     warn(f"is {dimensions(mask.shape)}, and was scaled to its picture's {dimensions(size)}.", about)
     return _scaled(_painted(mask), size)
 

@@ -57,9 +57,7 @@ Segment = Annotated[Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(_with_lengt
 Size = Annotated[str | Sequence[int], Parsed(size_text)]
 Ratio = str | float | Numbers
 
-Lines = Annotated[
-    Sequence[Segment], Many, Help("An edge that must stay straight.", "X0,Y0,X1,Y1", repeated=True)
-]
+Lines = Annotated[Sequence[Segment], Many, Help("An edge that must stay straight.", "X0,Y0,X1,Y1", repeated=True)]
 By = Annotated[
     Annotated[Numbers, Parsed(numbers("DX,DY")), Checked(within_reach)] | None,
     Help("Move the region this far right and down.", "DX,DY"),
@@ -74,9 +72,7 @@ Rect = Annotated[Sequence[_Box], Many, Help("A rectangle.", "X,Y,W,H", REGION, r
 Ellipse = Annotated[Sequence[_Box], Many, Help("The ellipse in this box.", "X,Y,W,H", REGION, repeated=True)]
 Polygon = Annotated[Sequence[_Corners], Many, Help("A polygon.", "X,Y,X,Y,…", REGION, repeated=True)]
 MaskColor = Annotated[_Color | None, Help("The pixels of the picture painted this color.", "COLOR", REGION)]
-Tolerance = Annotated[
-    float, Range(0, 255), Help("How far from --mask-color a channel may be, of 255.", "N", REGION)
-]
+Tolerance = Annotated[float, Range(0, 255), Help("How far from --mask-color a channel may be, of 255.", "N", REGION)]
 Transparent = Annotated[bool, Help("The picture's see-through pixels.", panel=REGION)]
 Invert = Annotated[bool, Help("Take everything but the region.", panel=REGION)]
 Grow = Annotated[int, Range(0, 10_000), Help("Widen the region by this many pixels.", "N", REGION)]
@@ -84,16 +80,11 @@ TOLERANCE = 16.0
 
 MAX_PATCH_SIZE = 127
 Side = Annotated[int, Range(1, MAX_PATCH_SIZE)]
-SeamPatchSize = Annotated[
-    Side | None, Help("The side of the patches that mend seams. Default: 7.", "N", SEARCH)
-]
-MeldPatchSize = Annotated[
-    Side | None, Help("A patch's side. Larger keeps structure. Default: 7.", "N", SEARCH)
-]
+SeamPatchSize = Annotated[Side | None, Help("The side of the patches that mend seams. Default: 7.", "N", SEARCH)]
+MeldPatchSize = Annotated[Side | None, Help("A patch's side. Larger keeps structure. Default: 7.", "N", SEARCH)]
 Depth = Annotated[int, Range(1, 15)]
 Method = Annotated[
-    Literal["patchmatch", "exact"],
-    Help("exact tries every patch: slow, and without transforms.", panel=SEARCH),
+    Literal["patchmatch", "exact"], Help("exact tries every patch: slow, and without transforms.", panel=SEARCH)
 ]
 Effort = Annotated[Literal["draft", "normal", "best"], Help("How long to work for quality.", panel=SEARCH)]
 Seed = Annotated[int, Range(0, (1 << 63) - 1), Help("Another seed gives another result.", "N", SEARCH)]

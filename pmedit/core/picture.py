@@ -119,13 +119,9 @@ def widened(samples: Array, bits: int) -> Array:
 def check_picture(image: Array, about: str, any_channels: bool = False) -> None:
     """Refuse what is not a picture. NaN is left to the caller, since a hole may hold it."""
     if getattr(image, "ndim", 0) == 4:
-        raise InputError(
-            f"has shape {image.shape}, as a clip does; only a still picture will do here.", about
-        )
+        raise InputError(f"has shape {image.shape}, as a clip does; only a still picture will do here.", about)
     if not isinstance(image, np.ndarray):
-        raise InputError(
-            f"must be a NumPy array, not {type(image).__name__}. pmedit.read opens files.", about
-        )
+        raise InputError(f"must be a NumPy array, not {type(image).__name__}. pmedit.read opens files.", about)
     if not (image.dtype.kind == "f" or (image.dtype.kind == "u" and image.dtype.itemsize <= 2)):
         raise InputError(f"holds {image.dtype}; a picture holds uint8, uint16 or floats.", about)
     if image.ndim not in (2, 3) or image.size == 0 or not (any_channels or layers(image).shape[2] <= 4):
@@ -141,6 +137,4 @@ def check_finite(values: Array, about: str) -> None:
 
 
 def smaller_than_patch(shape: tuple[int, ...], size: int, about: str | None) -> InputError:
-    return InputError(
-        f"is {dimensions(shape)}, smaller than a {size}×{size} patch. Use a smaller patch size.", about
-    )
+    return InputError(f"is {dimensions(shape)}, smaller than a {size}×{size} patch. Use a smaller patch size.", about)

@@ -32,8 +32,6 @@ WIDEST = Transforms(180, (0.125, 8), 4, True, (0.01, 100), 255)
 
 def chosen(usual: Transforms, everything: bool | None, search: str, *limits: object) -> Transforms:
     """The limits that were given, in the order of `Transforms`, and for the rest `usual` or none."""
-    given: dict = {
-        name: limit for name, limit in zip(Transforms._fields, limits, strict=True) if limit is not None
-    }
+    given: dict = {name: limit for name, limit in zip(Transforms._fields, limits, strict=True) if limit is not None}
     everything = search != "exact" if everything is None else everything
     return (usual if everything else Transforms())._replace(**given)

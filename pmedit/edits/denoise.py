@@ -28,8 +28,7 @@ def denoise(
         Help("knn filters each patch with its nearest. global averages all, exactly and slowly."),
     ] = "knn",
     radius: Annotated[
-        Annotated[int, Range(1, options.MAX_COORDINATE)] | None,
-        Help("Use only patches this near, in x and in y.", "N"),
+        Annotated[int, Range(1, options.MAX_COORDINATE)] | None, Help("Use only patches this near, in x and in y.", "N")
     ] = None,
     patch_size: Annotated[
         options.Side | None,
@@ -58,9 +57,7 @@ def denoise(
     from pmedit.edits.noise.denoising import denoised
 
     span = 0 if reel is None else SPAN[effort]
-    manner = Denoising.of(effort, search, seed, patch_size).but(
-        depth=patch_frames or 1, radius=radius, span=span
-    )
+    manner = Denoising.of(effort, search, seed, patch_size).but(depth=patch_frames or 1, radius=radius, span=span)
     if method == "global":
         manner.warn_idle("on the global method", ("patch_size", "effort") if reel else ("patch_size",))
         foretell(shape, manner, threads)

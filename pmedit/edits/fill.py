@@ -17,9 +17,7 @@ from pmedit.core.regions import region_of
 from pmedit.core.transforms import Transforms, chosen
 from pmedit.edits.result import LAYER, Result
 
-USUAL_TRANSFORMS = Transforms(
-    rotation=45, scale=(0.8, 1.25), stretch=1.1, mirror=True, gain=(0.9, 1.3), bias=10
-)
+USUAL_TRANSFORMS = Transforms(rotation=45, scale=(0.8, 1.25), stretch=1.1, mirror=True, gain=(0.9, 1.3), bias=10)
 
 
 def _whole(margins: options.Numbers) -> options.Numbers:
@@ -44,15 +42,11 @@ def _rules(asked: Asked) -> None:
 )
 def fill(
     image: Annotated[
-        Array,
-        Input("picture", positional=True, subject=True, clip=True),
-        Help("The picture or clip to edit."),
+        Array, Input("picture", positional=True, subject=True, clip=True), Help("The picture or clip to edit.")
     ],
     mask: options.Mask = None,
     *,
-    copy_from: Annotated[
-        Array | None, Input("mask"), Help("Copy only from where this mask is white.", "MASK")
-    ] = None,
+    copy_from: Annotated[Array | None, Input("mask"), Help("Copy only from where this mask is white.", "MASK")] = None,
     source: Annotated[
         options.Pictures, Input("picture"), Help("Another photograph of the scene to copy from.", "IMAGE")
     ] = (),
@@ -106,9 +100,7 @@ def fill(
     check_suited(image, guides | {"extend": extend, "variants": variants}, {"patch_frames": patch_frames})
 
     def region_in(picture: Array, mask: Array | None) -> Any:
-        found = region_of(
-            picture, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow
-        )
+        found = region_of(picture, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
         if found is None and extend is None:
             raise OptionError("is missing. Say what to remove with a mask or a shape.", "mask")
         return found

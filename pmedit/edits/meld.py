@@ -85,9 +85,7 @@ def meld(
     from pmedit.edits.melds.stitching import stitched
     from pmedit.engine.workers import Workers
 
-    manner = (
-        Melding.of(effort, search, seed, patch_size, changes).sized(target.shape).but(cmyk=is_cmyk(target))
-    )
+    manner = Melding.of(effort, search, seed, patch_size, changes).sized(target.shape).but(cmyk=is_cmyk(target))
     if band == 0 and mode != "harmonize":
         given = {name: limit is not None for name, limit in zip(LIMITS, limits, strict=True)}
         used = ("effort", "search", "seed") if mode == "stitch" else ()  # to fill its corners

@@ -29,8 +29,7 @@ def morph(
         int, Range(None, MOST_FRAMES), Checked(_with_both_ends), Help("How many, with the two ends.", "N")
     ] = 20,
     fps: Annotated[
-        Annotated[float, Range(0.01, 240)] | None,
-        Help("Frames a second, in an animation. Default: 12.", "N"),
+        Annotated[float, Range(0.01, 240)] | None, Help("Frames a second, in an animation. Default: 12.", "N")
     ] = None,
     patch_size: options.MeldPatchSize = None,
     effort: options.Effort = "normal",
@@ -55,10 +54,6 @@ def morph(
     from pmedit.edits.melds.parties import Melding
     from pmedit.engine.workers import Workers
 
-    manner = (
-        Melding.of(effort, search, seed, patch_size, changes)
-        .sized(a.shape)
-        .but(cmyk=is_cmyk(richest([a, b])))
-    )
+    manner = Melding.of(effort, search, seed, patch_size, changes).sized(a.shape).but(cmyk=is_cmyk(richest([a, b])))
     with Workers(threads) as workers:
         return Animation(*morphed(a, b, frames, manner, workers), fps or USUAL_FPS)

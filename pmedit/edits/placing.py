@@ -41,9 +41,7 @@ def placement(
         return None
     box, (dx, dy) = bounds(region), by or (0, 0)
     x, y = map(round, at or (box[1].start + dx, box[0].start + dy))
-    height, width = (
-        max(round(side * each), 1) for side, each in zip(region[box].shape, scale[::-1], strict=True)
-    )
+    height, width = (max(round(side * each), 1) for side, each in zip(region[box].shape, scale[::-1], strict=True))
     check_size(width, height, "scale")
     place = Placement(box, (x, y), (height, width))
     if not place.laid(resampled(region[box], place.shape), canvas).any():

@@ -48,18 +48,14 @@ class Plate(NamedTuple):
 
 
 def resized_plane(plane: Array, shape: tuple[int, ...]) -> Array:
-    return np.asarray(
-        Image.fromarray(plane.astype(np.float32)).resize((shape[1], shape[0]), Image.Resampling.LANCZOS)
-    )
+    return np.asarray(Image.fromarray(plane.astype(np.float32)).resize((shape[1], shape[0]), Image.Resampling.LANCZOS))
 
 
 def resampled(values: Array, shape: tuple[int, ...]) -> Array:
     """A mask or other values at another size, each from the nearest."""
     for axis, count in enumerate(shape):
         side = values.shape[axis]
-        values = (
-            values if count == side else values.take((2 * np.arange(count) + 1) * side // (2 * count), axis)
-        )
+        values = values if count == side else values.take((2 * np.arange(count) + 1) * side // (2 * count), axis)
     return values
 
 
@@ -93,9 +89,7 @@ def source_plates(sources: Sequence[Array] | Array | None, image: Array) -> list
     for index, source in enumerate([sources] if isinstance(sources, np.ndarray) else sources or ()):
         about = f"source[{index}]"
         pixels, clear = layers(conform(source, image, about)), transparent_pixels(source)
-        plates.append(
-            _checked(Plate(pixels, np.zeros(pixels.shape[:2], bool) if clear is None else clear), about)
-        )
+        plates.append(_checked(Plate(pixels, np.zeros(pixels.shape[:2], bool) if clear is None else clear), about))
     return plates
 
 

@@ -28,8 +28,7 @@ def polled(labels: Array, found: Counterparts, shape: tuple[int, ...]) -> Array:
         for shift in voters:
             y, x = found.places(rows, columns, shift)
             y, x = (
-                (part + 0.5).clip(0, side - 1).astype(np.intp)
-                for part, side in zip((y, x), numbers.shape, strict=True)
+                (part + 0.5).clip(0, side - 1).astype(np.intp) for part, side in zip((y, x), numbers.shape, strict=True)
             )
             votes.append(numbers.take(y * numbers.shape[1] + x))
         carried[top : top + step] = values.take(majority(np.array(votes)), axis=0)

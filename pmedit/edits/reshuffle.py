@@ -40,12 +40,9 @@ def reshuffle(
         Literal["fill", "copy", "swap"], Help("What stays behind: background, a copy, or what it covers.")
     ] = "fill",
     scale: Annotated[
-        _Scale | None,
-        Help("The region grows from its top left, 0.1 to 10 times; its texture does not.", "SX,SY"),
+        _Scale | None, Help("The region grows from its top left, 0.1 to 10 times; its texture does not.", "SX,SY")
     ] = None,
-    protect: Annotated[
-        Array | None, Input("mask"), Help("What is white here stays as it is.", "MASK")
-    ] = None,
+    protect: Annotated[Array | None, Input("mask"), Help("What is white here stays as it is.", "MASK")] = None,
     line: options.Lines = (),
     rect: options.Rect = (),
     ellipse: options.Ellipse = (),

@@ -38,9 +38,7 @@ class Result:
         layer = np.zeros((*colors.shape[:2], colors.shape[2] + 1), colors.dtype)
         layer[self.region, :-1] = colors[self.region]
         layer[self.region, -1:] = white(colors.dtype) if alpha is None else alpha[self.region]
-        return (
-            Picture(layer, replace(metadata_of(image), palette=None)) if isinstance(image, Picture) else layer
-        )
+        return Picture(layer, replace(metadata_of(image), palette=None)) if isinstance(image, Picture) else layer
 
 
 @dataclass(frozen=True, eq=False)

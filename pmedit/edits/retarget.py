@@ -26,9 +26,7 @@ def _rules(asked: Asked) -> None:
 )
 def retarget(
     image: Annotated[
-        Array,
-        Input("picture", positional=True, subject=True, clip=True),
-        Help("The picture or clip to resize."),
+        Array, Input("picture", positional=True, subject=True, clip=True), Help("The picture or clip to resize.")
     ],
     size: Annotated[options.Size | None, Help("In pixels, or as 60%x100%.", "WxH")] = None,
     *,
@@ -36,21 +34,14 @@ def retarget(
         Annotated[options.Ratio, Parsed(aspect_ratio)] | None,
         Help("Or shorten one side until it has this shape, such as 16:9.", "W:H"),
     ] = None,
-    protect: Annotated[
-        Array | None, Input("mask"), Help("What is white here comes through whole.", "MASK")
-    ] = None,
-    remove: Annotated[
-        Array | None, Input("mask"), Help("What is white here does not come through.", "MASK")
-    ] = None,
+    protect: Annotated[Array | None, Input("mask"), Help("What is white here comes through whole.", "MASK")] = None,
+    remove: Annotated[Array | None, Input("mask"), Help("What is white here does not come through.", "MASK")] = None,
     line: options.Lines = (),
     crop: Annotated[bool, Help("Only choose the window that best sums up the picture.")] = False,
-    frames: Annotated[
-        Annotated[int, Range(1)] | None, Help("Sum up a clip in this many of its frames.", "N")
-    ] = None,
+    frames: Annotated[Annotated[int, Range(1)] | None, Help("Sum up a clip in this many of its frames.", "N")] = None,
     patch_size: options.SeamPatchSize = None,
     patch_frames: Annotated[
-        options.Depth | None,
-        Help("Frames over which a summary's cuts dissolve. Default: 5.", "N", options.SEARCH),
+        options.Depth | None, Help("Frames over which a summary's cuts dissolve. Default: 5.", "N", options.SEARCH)
     ] = None,
     effort: options.Effort = "normal",
     search: options.Method = "patchmatch",

@@ -12,9 +12,7 @@ from pmedit.core.sizes import shape_for
 from pmedit.core.transforms import Transforms, chosen
 from pmedit.edits.result import Result
 
-USUAL_TRANSFORMS = Transforms(
-    rotation=180, scale=(0.85, 1.15), stretch=1.1, mirror=True, gain=(0.8, 1.25), bias=10
-)
+USUAL_TRANSFORMS = Transforms(rotation=180, scale=(0.85, 1.15), stretch=1.1, mirror=True, gain=(0.8, 1.25), bias=10)
 
 
 def _rules(asked: Asked) -> None:
@@ -25,12 +23,8 @@ def _rules(asked: Asked) -> None:
 
 @command(example="pmedit texture bricks.jpg --size 512x512 --tile -o out/wall.png", rules=_rules)
 def texture(
-    sample: Annotated[
-        Array, Input("picture", positional=True, subject=True), Help("A piece of the texture.")
-    ],
-    size: Annotated[
-        options.Size | None, Help("Default: the output guide's, or else 200%x200%.", "WxH")
-    ] = None,
+    sample: Annotated[Array, Input("picture", positional=True, subject=True), Help("A piece of the texture.")],
+    size: Annotated[options.Size | None, Help("Default: the output guide's, or else 200%x200%.", "WxH")] = None,
     *,
     tile: Annotated[bool, Help("Make opposite edges meet without a seam.")] = False,
     method: Annotated[
@@ -43,8 +37,7 @@ def texture(
         Array | None, Input("picture"), Help("In the same colors, what is wanted where.", "IMAGE")
     ] = None,
     patch_size: Annotated[
-        options.Side | None,
-        Help("A patch's side. Default: 7, or for grow a tenth of the sample.", "N", options.SEARCH),
+        options.Side | None, Help("A patch's side. Default: 7, or for grow a tenth of the sample.", "N", options.SEARCH)
     ] = None,
     effort: options.Effort = "normal",
     search: options.Method = "patchmatch",

@@ -7,15 +7,7 @@ import numpy as np
 from pmedit.core import feedback, options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.picture import (
-    Array,
-    Metadata,
-    Picture,
-    check_finite,
-    check_picture,
-    metadata_of,
-    smaller_than_patch,
-)
+from pmedit.core.picture import Array, Metadata, Picture, check_finite, check_picture, metadata_of, smaller_than_patch
 from pmedit.core.transforms import Transforms, chosen
 from pmedit.edits.result import LabelMap
 
@@ -25,9 +17,7 @@ USUAL_TRANSFORMS = Transforms(180, (0.5, 2), 1.3, False, (0.5, 2), 100)
 @command(example="pmedit transfer-labels street.jpg street.labels.png later.jpg -o out/later.labels.png")
 def transfer_labels(
     example: Annotated[Array, Input("picture", positional=True), Help("A picture whose labels are known.")],
-    labels: Annotated[
-        Array, Input("picture", positional=True), Help("Its labels, at its size: each color is one.")
-    ],
+    labels: Annotated[Array, Input("picture", positional=True), Help("Its labels, at its size: each color is one.")],
     image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to label.")],
     *,
     patch_size: Annotated[
@@ -73,9 +63,7 @@ def transfer_labels(
 
 def _check_labels(labels: Array, example: Array) -> None:
     if not isinstance(labels, np.ndarray):
-        raise InputError(
-            f"must be a NumPy array, not {type(labels).__name__}. pmedit.read opens files.", "labels"
-        )
+        raise InputError(f"must be a NumPy array, not {type(labels).__name__}. pmedit.read opens files.", "labels")
     if labels.dtype.kind not in "biuf":
         raise InputError(f"holds {labels.dtype}; labels are integers, floats or booleans.", "labels")
     if labels.ndim not in (2, 3) or labels.size == 0:

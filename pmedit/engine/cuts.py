@@ -28,9 +28,7 @@ def cheapest_cut(across: Array, down: Array) -> Cut:
     """A path pays `down`, (H, W + 1), to pass left of a pixel, and `across`, (H, W), to pass above one."""
     totals, came = np.zeros(down.shape[1]), np.empty(down.shape, np.int32)
     path = np.empty(len(down), np.int32)
-    _trace(
-        np.ascontiguousarray(across, np.float32), np.ascontiguousarray(down, np.float32), totals, came, path
-    )
+    _trace(np.ascontiguousarray(across, np.float32), np.ascontiguousarray(down, np.float32), totals, came, path)
     return Cut(float(totals[path[-1]]), path)
 
 
@@ -45,9 +43,7 @@ def joint(seam: Array, gains: Array | None = None) -> Array:
 
 
 @kernel
-def _mismatch(
-    first: Features, second: Features, shift: int, used: Array, squares: Array, found: Array
-) -> None:
+def _mismatch(first: Features, second: Features, shift: int, used: Array, squares: Array, found: Array) -> None:
     height, width = found.shape
     for y in range(height):
         for x in range(width):

@@ -70,8 +70,7 @@ class Palette(NamedTuple):
         """Slopes belong to one scale, so each level of a pyramid has its own."""
         for axis in (2, 1) if self.slopes else ():
             light, seen, slope = (
-                plane.swapaxes(0, axis)
-                for plane in (features.pixels[..., 0], known, features.pixels[..., -axis])
+                plane.swapaxes(0, axis) for plane in (features.pixels[..., 0], known, features.pixels[..., -axis])
             )
             rise = np.subtract(light[2:], light[:-2], dtype=np.int16) * (seen[2:] & seen[:-2])
             slope[:] = MIDDLE
@@ -138,14 +137,7 @@ def _mix(picture: Features, matrix: Array, features: Features, first: int, last:
 
 @kernel
 def _texture(
-    features: Features,
-    known: Array,
-    columns: Array,
-    channel: int,
-    first: int,
-    last: int,
-    weight: float,
-    radius: int,
+    features: Features, known: Array, columns: Array, channel: int, first: int, last: int, weight: float, radius: int
 ) -> None:
     """Box sums of the slopes and of their counts: down `columns`, then along the row."""
     height, width = features.height, features.width
@@ -167,9 +159,7 @@ def _texture(
             if x >= 0:
                 end = unsigned(features.offset(x, y, t) + channel)
                 features.data[end] = min(np.int32(weight * across / max(across_count, 1) + 0.5), 255)
-                features.data[end + unsigned(1)] = min(
-                    np.int32(weight * down / max(down_count, 1) + 0.5), 255
-                )
+                features.data[end + unsigned(1)] = min(np.int32(weight * down / max(down_count, 1) + 0.5), 255)
 
 
 @helper

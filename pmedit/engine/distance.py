@@ -37,9 +37,7 @@ def _float_squares(build: Any, a: Any, b: Any, wanted: Any) -> Any:
 
 
 @intrinsic
-def ssd(
-    _: Any, a: Any, a_at: Any, a_step: Any, b: Any, b_at: Any, b_step: Any, rows: Any, length: Any
-) -> Any:
+def ssd(_: Any, a: Any, a_at: Any, a_step: Any, b: Any, b_at: Any, b_step: Any, rows: Any, length: Any) -> Any:
     """Compare `rows` runs of `length` items, which start at `at` and lie `step` apart: uint8 or float32."""
     whole = a.dtype == types.uint8
     count, squares = (CHUNK, _byte_squares) if whole else (CHUNK // 4, _float_squares)

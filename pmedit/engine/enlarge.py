@@ -18,9 +18,7 @@ LEAST_RIM, MOST_RIM = 12, 400
 NUDGES = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1)])
 
 
-def enlarged(
-    coarse: Search, space: Space, patches: Spots, free: Array, ratio: float, workers: Workers
-) -> Table:
+def enlarged(coarse: Search, space: Space, patches: Spots, free: Array, ratio: float, workers: Workers) -> Table:
     """Each patch follows the match of the coarse patch under it. One that has none gets a corner outside."""
     places, table = coarse.patches.places, Table(*(part.copy() for part in coarse.table))
     anchors = places.copy()
@@ -42,9 +40,7 @@ def enlarged(
     return prior
 
 
-def under(
-    count: int, ratio: float, side: int, size: int = 1, coarse_size: int = 1, spacing: int = 1
-) -> Array:
+def under(count: int, ratio: float, side: int, size: int = 1, coarse_size: int = 1, spacing: int = 1) -> Array:
     """Along one axis, the coarse pixel or patch whose middle is nearest to that of each fine one."""
     nearest = np.rint(((np.arange(count) + size / 2) / ratio - coarse_size / 2) / spacing)
     return nearest.clip(0, (side - 1) // spacing).astype(np.int64) * spacing
@@ -93,6 +89,4 @@ def _follow_parents(
         parent = parents.find(columns[at.x], rows[at.y], at.t)
         if parent >= 0:
             match = space.recall(table, parent, 0)
-            space.keep(
-                prior, i, 0, space.follow(match, at.x - anchors[parent, 0], at.y - anchors[parent, 1], 0), 0.0
-            )
+            space.keep(prior, i, 0, space.follow(match, at.x - anchors[parent, 0], at.y - anchors[parent, 1], 0), 0.0)

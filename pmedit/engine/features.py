@@ -30,9 +30,7 @@ class Features(NamedTuple):
     @classmethod
     def blank(cls, shape: tuple[int, ...], dtype: Any = np.uint8) -> "Features":
         frames, height, width, channels = map(int, shape)
-        return cls(
-            np.zeros(frames * height * width * channels + CHUNK, dtype), frames, height, width, channels
-        )
+        return cls(np.zeros(frames * height * width * channels + CHUNK, dtype), frames, height, width, channels)
 
     @classmethod
     def of(cls, pixels: Array, dtype: Any = None) -> "Features":

@@ -78,9 +78,7 @@ class Blend(NamedTuple):
 
 
 @kernel
-def _admit(
-    fusion: Fusion, votes: tuple[Ballot, Ballot, Ballot], voted: bool, say: Say, first: int, last: int
-) -> None:
+def _admit(fusion: Fusion, votes: tuple[Ballot, Ballot, Ballot], voted: bool, say: Say, first: int, last: int) -> None:
     count = len(fusion.colors)
     for i in range(first, last):
         x, y, t = fusion.voters.spot(i)
@@ -104,9 +102,7 @@ def _offered(fusion: Fusion, votes: tuple[Ballot, Ballot, Ballot], voted: bool, 
 
 
 @kernel
-def _load(
-    fusion: Fusion, canvas: Features, hole: Spots, colors: Array, loads: Array, first: int, last: int
-) -> None:
+def _load(fusion: Fusion, canvas: Features, hole: Spots, colors: Array, loads: Array, first: int, last: int) -> None:
     """A pixel's load is how far the winning slopes to its neighbors are from those of the blended colors."""
     for i in range(first, last):
         x, y, t = hole.spot(i)

@@ -52,9 +52,7 @@ class Sieve(NamedTuple):
 
 def filtered(noisy: Array, pilot: Array | None, variances: Array, groups: Groups, workers: Workers) -> Array:
     """One (T, H, W) channel, less its noise. The groups' patches must cover it."""
-    planes = (
-        Features.of(each[..., None], np.float32) for each in (noisy, noisy[:0] if pilot is None else pilot)
-    )
+    planes = (Features.of(each[..., None], np.float32) for each in (noisy, noisy[:0] if pilot is None else pilot))
     bases = np.array([cosines(SIDE), cosines(SIDE).T])
     sums, weights = (np.zeros(noisy.shape, np.float32) for _ in range(2))
     sieve = Sieve(next(planes), next(planes), np.float32(1e-6) + variances, bases, WINDOW, sums, weights)

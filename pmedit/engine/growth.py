@@ -49,9 +49,7 @@ class Surroundings(NamedTuple):
     @classmethod
     def of(cls, growth: Growth) -> "Surroundings":
         count, lanes = len(growth.weights), np.arange(LANES)
-        used, guide_used = (
-            np.float32(1) * (lanes < each.channels) for each in (growth.source, growth.guides[0])
-        )
+        used, guide_used = (np.float32(1) * (lanes < each.channels) for each in (growth.source, growth.guides[0]))
         weights, values = np.zeros(count, np.float32), np.zeros((count, LANES), np.float32)
         offers = np.zeros(LENDERS * (2 + growth.twins.shape[1]) + max(growth.tries, 0), np.int64)
         return cls(np.zeros(count, np.int64), weights, values, used, guide_used, offers)

@@ -27,9 +27,7 @@ class Means(NamedTuple):
 
     @classmethod
     def of(cls, search: Search, allowance: float, softness: float) -> "Means":
-        return cls(
-            float(allowance), float(softness), np.zeros((len(search.patches.places), 1 + MOST_CHANNELS))
-        )
+        return cls(float(allowance), float(softness), np.zeros((len(search.patches.places), 1 + MOST_CHANNELS)))
 
     def colors(self, channels: int) -> Array:
         return self.sums[:, 1 : 1 + channels] / self.sums[:, :1]

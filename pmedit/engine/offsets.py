@@ -31,9 +31,7 @@ class Census(NamedTuple):
         planes = np.stack([*values, (values**2).sum(axis=0), np.ones_like(values[0])])
         # Offsets that would need more room than this leave the picture, and do not matter.
         shape = _quick(height * 7 // 4), _quick(width * 7 // 4)
-        spectra = workers.map(
-            lambda side: np.fft.rfft2(side, shape), (planes[:, :1] * weights, planes * known)
-        )
+        spectra = workers.map(lambda side: np.fft.rfft2(side, shape), (planes[:, :1] * weights, planes * known))
         near, far = spectra[0].conj(), spectra[1]
         squares = near[-2] * far[-1] + near[-1] * far[-2] - 2 * (near[:-2] * far[:-2]).sum(axis=0)
         sums = np.fft.irfft2([squares, near[-1] * far[-1]], shape).clip(min=0)

@@ -59,9 +59,7 @@ def spread(canvas: Features, free: Array, known: Array) -> None:
     for dx, dy in STEPS:
         beside = t, (y + dy).clip(0, canvas.height - 1), (x + dx).clip(0, canvas.width - 1)
         loads[:, : canvas.channels] += (canvas.pixels[beside] - middle) * known[beside][:, None]
-    canvas.pixels[t, y, x] = (solve(pixels, known, loads, 1e-6)[:, : canvas.channels] + middle + 0.5).clip(
-        0, 255
-    )
+    canvas.pixels[t, y, x] = (solve(pixels, known, loads, 1e-6)[:, : canvas.channels] + middle + 0.5).clip(0, 255)
 
 
 def _grids(pixels: Spots, fixed: Array, screen: Array | float) -> list[Grid]:
@@ -112,11 +110,7 @@ def _visit(fine: Grid, coarse: Grid, rising: bool) -> None:
     count = len(fine.screen)
     if rising:
         for i in range(count):
-            store(
-                fine.values,
-                i * LANES,
-                load(fine.values, i * LANES) + load(coarse.values, fine.parents[i] * LANES),
-            )
+            store(fine.values, i * LANES, load(fine.values, i * LANES) + load(coarse.values, fine.parents[i] * LANES))
     for _ in range(SWEEPS):
         for n in range(count):
             i = count - 1 - n if rising else n

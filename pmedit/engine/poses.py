@@ -103,8 +103,7 @@ class Footprint(NamedTuple):
     @method
     def place(self, dx: int, dy: int) -> Step:
         return Step(
-            self.first.x + dx * self.across.x + dy * self.down.x,
-            self.first.y + dx * self.across.y + dy * self.down.y,
+            self.first.x + dx * self.across.x + dy * self.down.x, self.first.y + dx * self.across.y + dy * self.down.y
         )
 
 

@@ -34,9 +34,7 @@ def pyramid(features: Features, known: Array, per_octave: int, workers: Workers)
 def shrink(layer: Layer, ratio: float, workers: Workers) -> Layer:
     frames, height, width = layer.cover.shape
     grid = frames, max(round(height / ratio), 1), max(round(width / ratio), 1)
-    small = Layer(
-        layer.scale * ratio, Features.blank((*grid, layer.features.channels)), np.empty(grid, np.uint8)
-    )
+    small = Layer(layer.scale * ratio, Features.blank((*grid, layer.features.channels)), np.empty(grid, np.uint8))
     shares = _shares(grid[1], height, ratio), _shares(grid[2], width, ratio)
     workers.split(partial(_shrink, layer, small, *shares), frames * grid[1], 4 * grid[2])
     return small

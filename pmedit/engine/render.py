@@ -42,9 +42,7 @@ def render(
     correction = poisson.solve(hole, known, loads, screen)
     excess = np.einsum("nc,nc,c->n", correction, correction, strictness)
     if np.mean(excess > 1) > RUNAWAY:  # many small seams have added up to a tint, so hold it back there
-        correction = poisson.solve(
-            hole, known, loads, np.minimum(screen + HOLD * np.minimum(excess, 10) ** 3, 1)
-        )
+        correction = poisson.solve(hole, known, loads, np.minimum(screen + HOLD * np.minimum(excess, 10) ** 3, 1))
     colors += correction
     return hole, colors[:, : len(span)]
 
@@ -56,9 +54,7 @@ def strictness_for(span: Array) -> Array:
     return strictness
 
 
-def poll(
-    search: Search, known: Array, gains: Array, strictness: Array, workers: Workers
-) -> tuple[Spots, Array, Array]:
+def poll(search: Search, known: Array, gains: Array, strictness: Array, workers: Workers) -> tuple[Spots, Array, Array]:
     """The unknown pixels that the patches cover, their voted colors, and the loads that would close seams."""
     area = covered(search.patches.numbers > 0, search.space.size, search.space.frames)
     hole, votes = Spots.of(area & ~known), canvass(search, Spots.of(area), gains, VOTE_SIGMA, workers)
@@ -127,10 +123,6 @@ def _rim_error(picture: Features, hole: Spots, colors: Ballot, at: Spot, dx: int
     for step in range(1, 4):
         x, y = at.x + step * dx, at.y + step * dy
         slot = colors.voters.find(x, y, at.t)
-        error = (
-            picture.pixel(x, y, at.t) - colors.mean(slot)
-            if slot >= 0 and hole.find(x, y, at.t) < 0
-            else third
-        )
+        error = picture.pixel(x, y, at.t) - colors.mean(slot) if slot >= 0 and hole.find(x, y, at.t) < 0 else third
         first, second, third = second, third, error
     return (first + most(least(first, second), least(most(first, second), third))) * 0.5

@@ -30,9 +30,7 @@ class Rules(NamedTuple):
         frames, height, width = self.allowed.shape
         far, long = self.radius, self.frame_radius
         low = Spot(max(at.x - far, 0), max(at.y - far, 0), max(at.t - long, 0))
-        return low, Spot(
-            min(at.x + far, width - 1), min(at.y + far, height - 1), min(at.t + long, frames - 1)
-        )
+        return low, Spot(min(at.x + far, width - 1), min(at.y + far, height - 1), min(at.t + long, frames - 1))
 
     @method
     def inside(self, match: Match) -> bool:

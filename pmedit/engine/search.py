@@ -36,12 +36,8 @@ class Search(NamedTuple):
     table: Table
 
     @classmethod
-    def of(
-        cls, space: Space, patches: Spots, rules: Rules, taste: Taste | None = None, k: int = 1
-    ) -> "Search":
-        return cls(
-            space, patches, rules, taste or Taste(), Table.empty(len(patches.places), k, space.pose_length)
-        )
+    def of(cls, space: Space, patches: Spots, rules: Rules, taste: Taste | None = None, k: int = 1) -> "Search":
+        return cls(space, patches, rules, taste or Taste(), Table.empty(len(patches.places), k, space.pose_length))
 
     def visit(self, work: Callable[[int, int], None], workers: Workers, backward: bool = False) -> None:
         """Share out a kernel that takes a range of patches."""
@@ -125,19 +121,13 @@ def measure(search: Search, workers: Workers, hints: Table | None = None) -> Non
 def _sweep(search: Search, turn: Pass, hints: Table, first: int, last: int) -> None:
     space, table, taste = search.space, search.table, search.taste
     step = search.patches.spacing * (-1 if turn.backward else 1)
-    axes = (
-        (3 if search.patches.numbers.shape[0] > 1 and search.rules.frame_radius else 2)
-        if turn.propagate
-        else 0
-    )
+    axes = (3 if search.patches.numbers.shape[0] > 1 and search.rules.frame_radius else 2) if turn.propagate else 0
     for n in range(last - first):
         i = last - 1 - n if turn.backward else first + n
         at = search.patches.spot(i)
         for rank in range(table.costs.shape[1] if turn.stale else 0):
             match = space.recall(table, i, rank)
-            cost = (
-                (space.compare(at, match, np.inf) + taste.floor) * taste.coherence * taste.factor(at, match)
-            )
+            cost = (space.compare(at, match, np.inf) + taste.floor) * taste.coherence * taste.factor(at, match)
             space.keep(table, i, rank, match, cost)
         agreeing = _propagate(search, hints, i, at, step, axes)
         if agreeing < axes or not turn.edges_only:
@@ -153,9 +143,7 @@ def _propagate(search: Search, hints: Table, i: int, at: Spot, step: int, axes: 
         hinted = axis == axes
         shift = 0 if hinted else step
         dx, dy, dt = shift * (axis == 0), shift * (axis == 1), np.sign(shift) * (axis == 2)
-        donors, donor = (
-            (hints, i) if hinted else (table, search.patches.find(at.x - dx, at.y - dy, at.t - dt))
-        )
+        donors, donor = (hints, i) if hinted else (table, search.patches.find(at.x - dx, at.y - dy, at.t - dt))
         for rank in range(donors.costs.shape[1] if donor >= 0 else 0):
             match = space.follow(space.recall(donors, donor, rank), dx, dy, dt)
             held = table.rank_of(i, match) >= 0
@@ -225,12 +213,7 @@ def _start(search: Search, prior: Table, seed: int, first: int, last: int) -> No
                 # Few patches are permitted. The scan resumes where it last found one.
                 cursor = _next_in_box(cursor, signed(attempt > random), low, high)
                 match = space.plain(cursor.x, cursor.y, cursor.t)
-            if (
-                rules.inside(match)
-                and rules.permit(i, at, match)
-                and space.fits(match)
-                and table.rank_of(i, match) < 0
-            ):
+            if rules.inside(match) and rules.permit(i, at, match) and space.fits(match) and table.rank_of(i, match) < 0:
                 space.keep(table, i, found, match, 0.0)
                 found += 1
                 if found == k:

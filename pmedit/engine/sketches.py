@@ -52,9 +52,7 @@ def sketchers(space: Shifts, workers: Workers) -> tuple[Sketcher, Sketcher]:
 
     def prepare(picture: Features) -> Sketcher:
         rows = np.empty((*picture.grid, LANES), np.uint16)
-        workers.split(
-            partial(_project, picture, matrix, rows), picture.frames * picture.height, picture.width
-        )
+        workers.split(partial(_project, picture, matrix, rows), picture.frames * picture.height, picture.width)
         return Sketcher(rows, cosines.astype(np.float32), float(scale**2))
 
     return prepare(space.target), prepare(space.source)

@@ -13,17 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.picture import Array
-from pmedit.engine.bundles import (
-    Bundle,
-    add_product,
-    any_below,
-    below,
-    fetch,
-    items,
-    lowest_bit,
-    rarely,
-    stow,
-)
+from pmedit.engine.bundles import Bundle, add_product, any_below, below, fetch, items, lowest_bit, rarely, stow
 from pmedit.engine.compiler import helper, kernel, unsigned
 from pmedit.engine.features import Spot
 from pmedit.engine.lanes import LANES, load, store
@@ -174,9 +164,7 @@ def _score(lines: Lines, tile: Tile, size: int, x: int, t: int, place: int, phas
 
 
 @helper
-def _average(
-    search: Search, lines: Lines, tile: Tile, means: Means, x: int, y: int, t: int, place: int
-) -> None:
+def _average(search: Search, lines: Lines, tile: Tile, means: Means, x: int, y: int, t: int, place: int) -> None:
     i, norm = tile.numbers[y, x], tile.norms[y, x]
     for phase in range(PHASES):
         _score(lines, tile, search.space.size, x, t, place, phase)

@@ -35,12 +35,7 @@ def space_for(
     channels = channels or Channels.of(plain.target.channels)
     least, most = map(float, transforms.scale)
     limits = Limits(
-        float(transforms.rotation),
-        least,
-        most,
-        float(transforms.stretch),
-        transforms.mirror,
-        transforms.resamples,
+        float(transforms.rotation), least, most, float(transforms.stretch), transforms.mirror, transforms.resamples
     )
     widest = (plain.size - 1) / 2 * (most * math.sqrt(transforms.stretch + 1 / transforms.stretch) - 1) + 1
     slack = _slack(allowed, min(math.ceil(widest), 254) if transforms.resamples else 0)

@@ -76,9 +76,7 @@ def synthesize(levels: Sequence[Level], seed: int, workers: Workers) -> list[Sea
     for index, begin, end in feedback.shares(range(len(levels)), work):
         with feedback.step(begin, end):
             level = levels[index]
-            priors = level.priors or (
-                _inherit(level, levels[index - 1], searches, workers) if index else None
-            )
+            priors = level.priors or (_inherit(level, levels[index - 1], searches, workers) if index else None)
             searches = _best_of(level, [priors, *level.rivals], _ballots(level), derive(seed, index), workers)
     return searches
 
@@ -125,19 +123,12 @@ def _best_of(
 
 
 def _begin(
-    level: Level,
-    priors: Sequence[Table] | None,
-    keep_tones: bool,
-    ballots: list[Ballot],
-    seed: int,
-    workers: Workers,
+    level: Level, priors: Sequence[Table] | None, keep_tones: bool, ballots: list[Ballot], seed: int, workers: Workers
 ) -> list[Search]:
     """Start each term's search, and let the matches that come from priors paint the canvas."""
     searches = []
     for number, term in enumerate(level.terms):
-        search = Search.of(
-            term.space, term.patches, term.rules, term.taste._replace(wear=term.taste.wear.copy())
-        )
+        search = Search.of(term.space, term.patches, term.rules, term.taste._replace(wear=term.taste.wear.copy()))
         start(search, workers, seed, priors[number] if priors else term.homes)
         assert np.isfinite(search.table.costs).all(), "a term must leave each patch something to copy"
         searches.append(search)

@@ -32,11 +32,7 @@ class Table(NamedTuple):
     @method
     def corner(self, i: int, rank: int) -> tuple[int, int, int]:
         i, rank = unsigned(i), unsigned(rank)
-        return (
-            signed(self.corners[i, rank, 0]),
-            signed(self.corners[i, rank, 1]),
-            signed(self.corners[i, rank, 2]),
-        )
+        return (signed(self.corners[i, rank, 0]), signed(self.corners[i, rank, 1]), signed(self.corners[i, rank, 2]))
 
     @method
     def worst(self, i: int) -> float:

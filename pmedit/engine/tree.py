@@ -134,9 +134,7 @@ def _partition(tree: Tree, first: int, last: int, axis: int, threshold: int) -> 
 
 
 @kernel
-def _look_up(
-    search: Search, tree: Tree, query: Array, backward: bool, descend: bool, first: int, last: int
-) -> None:
+def _look_up(search: Search, tree: Tree, query: Array, backward: bool, descend: bool, first: int, last: int) -> None:
     space, table, step = search.space, search.table, -1 if backward else 1
     for n in range(last - first):
         i = last - 1 - n if backward else first + n

@@ -48,16 +48,12 @@ class Voice(NamedTuple):
 
 def vote(ballot: Ballot, space: Space, patches: Spots, table: Table, voice: Voice, workers: Workers) -> None:
     workers.alternate(
-        partial(_vote, ballot, space, patches, table, voice),
-        patches.bands(space.size),
-        space.size**2 * space.frames,
+        partial(_vote, ballot, space, patches, table, voice), patches.bands(space.size), space.size**2 * space.frames
     )
 
 
 @kernel
-def _vote(
-    ballot: Ballot, space: Space, patches: Spots, table: Table, voice: Voice, first: int, last: int
-) -> None:
+def _vote(ballot: Ballot, space: Space, patches: Spots, table: Table, voice: Voice, first: int, last: int) -> None:
     for i in range(first, last):
         at, match = patches.spot(i), space.recall(table, i, 0)
         if len(voice.gains):
@@ -77,9 +73,7 @@ def _vote(
                         slot, color = row + dx, space.sample(match, dx, dy, dt) * gain + bias
                         if voice.slope[0] | voice.slope[1]:
                             color = (
-                                space.sample(match, dx + voice.slope[0], dy + voice.slope[1], dt) * gain
-                                + bias
-                                - color
+                                space.sample(match, dx + voice.slope[0], dy + voice.slope[1], dt) * gain + bias - color
                             )
                         store(ballot.sums, slot * LANES, load(ballot.sums, slot * LANES) + color * weight)
                         ballot.weights[unsigned(slot)] += weight
@@ -93,10 +87,7 @@ def _tone_gap(space: Space, at: Spot, match: Match, gain: Lanes) -> Lanes:
         for dy in range(0, 2 * count, 2):
             row = splat(0)
             for dx in range(0, 2 * count, 2):
-                row += (
-                    space.target.pixel(at.x + dx, at.y + dy, at.t + dt)
-                    - space.sample(match, dx, dy, dt) * gain
-                )
+                row += space.target.pixel(at.x + dx, at.y + dy, at.t + dt) - space.sample(match, dx, dy, dt) * gain
             total += row
     return total * (1 / (space.frames * count * count))
 
@@ -109,9 +100,7 @@ def lights(space: Space, patches: Spots, table: Table, workers: Workers) -> tupl
 
 
 @kernel
-def _lights(
-    space: Space, patches: Spots, table: Table, gains: Array, biases: Array, first: int, last: int
-) -> None:
+def _lights(space: Space, patches: Spots, table: Table, gains: Array, biases: Array, first: int, last: int) -> None:
     k = table.costs.shape[1]
     for slot in range(first * k, last * k):
         gain, bias = space.light(patches.spot(slot // k), space.recall(table, slot // k, slot % k))

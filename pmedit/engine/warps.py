@@ -63,10 +63,7 @@ class Warps(NamedTuple):
         poses, i, rank = table.poses, unsigned(i), unsigned(rank)
         fraction, turn = (poses[i, rank, 0], poses[i, rank, 1]), poses[i, rank, 2]
         return Match(
-            x,
-            y,
-            t,
-            pose_of(fraction[0], fraction[1], turn, poses[i, rank, 3], poses[i, rank, 4], poses[i, rank, 5]),
+            x, y, t, pose_of(fraction[0], fraction[1], turn, poses[i, rank, 3], poses[i, rank, 4], poses[i, rank, 5])
         )
 
     @method
@@ -89,9 +86,7 @@ class Warps(NamedTuple):
 
     @method
     def fits(self, match: Match) -> bool:
-        return (
-            overhang(match, self.size) < self.slack[unsigned(match.t), unsigned(match.y), unsigned(match.x)]
-        )
+        return overhang(match, self.size) < self.slack[unsigned(match.t), unsigned(match.y), unsigned(match.x)]
 
     @method
     def compare(self, at: Spot, match: Match, limit: float) -> float:
@@ -155,16 +150,12 @@ def _frame_start(space: Warps, match: Match, dt: int) -> int:
 def _read(space: Warps, start: int, place: Step) -> Lanes:
     source = space.source
     if not space.smooth:
-        return load(
-            source.data, start + source.offset(place.x + ONE // 2 >> BITS, place.y + ONE // 2 >> BITS, 0)
-        )
+        return load(source.data, start + source.offset(place.x + ONE // 2 >> BITS, place.y + ONE // 2 >> BITS, 0))
     across, down = place.x & ONE - 1, place.y & ONE - 1
     at = start + source.offset(place.x >> BITS, place.y >> BITS, 0)
     right, below = source.channels * (across > 0), source.channels * source.width * (down > 0)
     top = _between(load(source.data, at), load(source.data, at + right), across)
-    return _between(
-        top, _between(load(source.data, at + below), load(source.data, at + below + right), across), down
-    )
+    return _between(top, _between(load(source.data, at + below), load(source.data, at + below + right), across), down)
 
 
 @helper

@@ -32,9 +32,7 @@ def wash(band: Spots, loads: Array, region: Array, reach: float, limits: Array) 
     # The band is solved alone first. What flows out of it is smooth enough to load the coarse grid with.
     alone = poisson.solve(band, outside, loads, screen, 2)[:, :channels]
     edges = [np.flatnonzero(outside[0][side] & region[side]) for side in sides]
-    v, u = np.hstack(
-        [(rows[edge], columns[edge]) for (rows, columns), edge in zip(sides, edges, strict=True)]
-    )
+    v, u = np.hstack([(rows[edge], columns[edge]) for (rows, columns), edge in zip(sides, edges, strict=True)])
     found = _coarse(u, v, alone[np.concatenate(edges)], region, screen, limits)
     found[y, x] += alone
     residual = loads.copy()

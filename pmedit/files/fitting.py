@@ -20,9 +20,7 @@ def fitted(image: Array, format: Format, about: str) -> Picture:
     """The pixels as the file will store them, (H, W) or (H, W, 2 to 4), with metadata to match."""
     space = space_of(image)
     pixels = layers(image).astype(image.dtype.newbyteorder("="), copy=False)
-    picture = Picture(
-        pixels, replace(metadata_of(image), cmyk=space.mode == "cmyk", icc_profile=space.profile)
-    )
+    picture = Picture(pixels, replace(metadata_of(image), cmyk=space.mode == "cmyk", icc_profile=space.profile))
     for fit in (_fit_colors, _fit_alpha, _fit_depth, _fit_tags, _fit_overlays):
         picture = fit(picture, format, about)
     return _as_stored(picture, format)

@@ -59,13 +59,7 @@ def open_any(path: str, read_still: Callable[[str], Array] = pictures.read) -> A
     return read_animation(path, format, metadata_of(first))
 
 
-def write(
-    path: StrPath,
-    image: Array | Field,
-    *,
-    jpeg_quality: int | None = None,
-    fps: float | None = None,
-) -> None:
+def write(path: StrPath, image: Array | Field, *, jpeg_quality: int | None = None, fps: float | None = None) -> None:
     """Save a picture, a boolean mask or a clip, whole or not at all, in the format that the suffix names.
 
     What came from `read` keeps its metadata and the way it was compressed, and a video its timing and

@@ -27,9 +27,7 @@ def read(path: StrPath) -> Picture:
     """Upright, with its metadata. Of an animation, the first frame."""
     picture = _read(path)
     if picture.dtype.kind != "f" and picture.dtype not in (np.uint8, np.uint16):
-        raise FileError(
-            f"holds {picture.dtype}. Save it with 8 or 16 unsigned bits, or as floats.", str(path)
-        )
+        raise FileError(f"holds {picture.dtype}. Save it with 8 or 16 unsigned bits, or as floats.", str(path))
     return picture
 
 

@@ -59,9 +59,7 @@ def batch_of(job: Job) -> Batch:
     for step in job.steps:
         output = step.option("output")
         if output and Path(output).suffix and not is_folder(output) and STEM not in output:
-            message = (
-                f"{output} is one file, and there are many pictures. Give a folder, or {STEM} in the name."
-            )
+            message = f"{output} is one file, and there are many pictures. Give a folder, or {STEM} in the name."
             message += " If they are frames of one clip, add --sequence." * job.declared.takes_clips
             raise OptionError(message, step.origin("output"))
     given = [member for path in job.paths(job.subject) for member in _members(path, job)]
@@ -102,9 +100,7 @@ def _members(path: str, job: Job) -> list[Member]:
     else:
         return [] if path.lower().endswith(FIELD_PICTURE) else [Member(path, False, "")]
     inside = os.path.realpath(root) + os.sep
-    written = [
-        os.path.realpath(step.option("output")) + os.sep for step in job.steps if step.option("output")
-    ]
+    written = [os.path.realpath(step.option("output")) + os.sep for step in job.steps if step.option("output")]
     below = tuple(folder for folder in written if folder.startswith(inside) and folder != inside)
     if not (found := [each for each in found if not os.path.realpath(each).startswith(below)]):
         advice = (
@@ -200,8 +196,7 @@ def _check_apart(batch: Batch, masks: set[Hashable]) -> None:
                     else f"Give a folder, or {STEM} in the name"
                 )
                 raise OptionError(
-                    f"{other} and {member.path} would both write {file.path}. {advice}.",
-                    step.origin(file.option),
+                    f"{other} and {member.path} would both write {file.path}. {advice}.", step.origin(file.option)
                 )
             if key in masks or read.get(key, member.path) != member.path:
                 raise OptionError(

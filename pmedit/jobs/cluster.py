@@ -45,9 +45,7 @@ def cluster_pool(address: str, job: Job) -> Iterator[Pool]:
             )
             where = stack.enter_context(local).scheduler_address
         try:
-            client = stack.enter_context(
-                distributed.Client(where, timeout=CONNECT_SECONDS, set_as_default=False)
-            )
+            client = stack.enter_context(distributed.Client(where, timeout=CONNECT_SECONDS, set_as_default=False))
         except (OSError, ValueError) as error:
             raise Error("no Dask scheduler answers there. Check its address and port.", address) from error
         _check_workers(client, address)
@@ -105,7 +103,5 @@ def _run(job: Job, folder: str, version: str) -> Report:
     error = report.error and type(report.error)(
         as_given(report.error.message), report.error.about and as_given(report.error.about)
     )
-    inputs, outputs, warnings = (
-        list(map(as_given, each)) for each in (report.inputs, report.outputs, report.warnings)
-    )
+    inputs, outputs, warnings = (list(map(as_given, each)) for each in (report.inputs, report.outputs, report.warnings))
     return replace(report, inputs=inputs, outputs=outputs, warnings=warnings, error=error)

@@ -54,19 +54,16 @@ def _job_options(
     output: Annotated[Destination, Help("The result's file, or a folder: out/.", "PATH", OUTPUT)] = None,
     in_place: Annotated[bool, Help("Replace the picture that is edited.", panel=OUTPUT)] = False,
     nnf_picture: Annotated[
-        bool | None,
-        Help("Draw the field in OUTPUT.nnf.png. On, unless editing in place.", panel=OUTPUT),
+        bool | None, Help("Draw the field in OUTPUT.nnf.png. On, unless editing in place.", panel=OUTPUT)
     ] = None,
     save_field: Annotated[Destination, Help("Save the field, as .npz.", "FILE", OUTPUT)] = None,
     sheet: Annotated[Destination, Help("Show the whole job in one picture.", "FILE", OUTPUT)] = None,
     jpeg_quality: Annotated[
-        Annotated[int, Range(1, 100)] | None,
-        Help("From 1 to 100. Default: as the source.", "N", OUTPUT),
+        Annotated[int, Range(1, 100)] | None, Help("From 1 to 100. Default: as the source.", "N", OUTPUT)
     ] = None,
     sequence: Annotated[bool, Help("A folder is the frames of one clip.", panel=CLIP)] = False,
     fps: Annotated[
-        Annotated[float, Range(0.01, 1000)] | None,
-        Help("The frames a second of a sequence. Default: 24.", "N", CLIP),
+        Annotated[float, Range(0.01, 1000)] | None, Help("The frames a second of a sequence. Default: 24.", "N", CLIP)
     ] = None,
     skip_existing: Annotated[bool, Help("Leave out a job whose outputs are all there.", panel=BATCH)] = False,
     recursive: Annotated[bool, Help("Take the pictures in a folder's folders too.", panel=BATCH)] = False,
@@ -77,9 +74,7 @@ def _job_options(
     cluster: Annotated[
         str | None, Help("Run on this Dask scheduler's workers, or on `local` ones.", "ADDRESS", BATCH)
     ] = None,
-    save_recipe: Annotated[
-        Destination, Help("Write a recipe that repeats this run.", "FILE", RUNNING)
-    ] = None,
+    save_recipe: Annotated[Destination, Help("Write a recipe that repeats this run.", "FILE", RUNNING)] = None,
     json: Annotated[bool, Help("Print a line of JSON for each job, and no more.", panel=RUNNING)] = False,
     quiet: Annotated[bool, Help("Print only warnings and errors.", panel=RUNNING)] = False,
 ) -> None:

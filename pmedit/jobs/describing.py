@@ -12,9 +12,7 @@ def panels(parameters: Iterable[Parameter]) -> dict[str, list[Parameter]]:
     """Parameters by heading: the inputs, the command's own options, and then those that commands share."""
     grouped: dict[str, list[Parameter]] = {INPUTS: [], OWN: []}
     for parameter in parameters:
-        grouped.setdefault(INPUTS if parameter.positional else parameter.help.panel or OWN, []).append(
-            parameter
-        )
+        grouped.setdefault(INPUTS if parameter.positional else parameter.help.panel or OWN, []).append(parameter)
     return {heading: members for heading, members in grouped.items() if members}
 
 

@@ -140,20 +140,15 @@ class Job:
             raise OptionError("cannot go with a summary of a sequence. Use -o.", self.origin("in_place"))
         for name in ("skip_existing", "cluster"):
             if self.option("in_place") and self.option(name):
-                message = (
-                    "cannot go with --in-place: nothing would show whether a picture has been edited. Use -o."
-                )
+                message = "cannot go with --in-place: nothing would show whether a picture has been edited. Use -o."
                 raise OptionError(message, self.origin(name))
 
     def _check_one_of(self, names: tuple[str, ...]) -> None:
         if names and not any(name in self.inputs or self.option(name) for name in names):
             others = ", ".join(
-                self.parameters[name].key if self.recipe else self.parameters[name].label
-                for name in names[1:]
+                self.parameters[name].key if self.recipe else self.parameters[name].label for name in names[1:]
             )
-            raise OptionError(
-                f"is missing. Give it, or {'one of ' * (len(names) > 2)}{others}.", self.origin(names[0])
-            )
+            raise OptionError(f"is missing. Give it, or {'one of ' * (len(names) > 2)}{others}.", self.origin(names[0]))
 
     def missing(self, name: str) -> OptionError:
         return OptionError(f"is required. {self.parameters[name].help.text}", self.origin(name))

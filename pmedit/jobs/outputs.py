@@ -6,14 +6,7 @@ from pathlib import Path
 
 from pmedit.files.clips.containers import names_clip
 from pmedit.files.folders import FIELD_PICTURE
-from pmedit.jobs.commands import (
-    edits_clips,
-    gives_clip,
-    gives_field,
-    gives_findings,
-    gives_labels,
-    gives_tapestry,
-)
+from pmedit.jobs.commands import edits_clips, gives_clip, gives_field, gives_findings, gives_labels, gives_tapestry
 from pmedit.jobs.frames import frame_names, frames_of
 from pmedit.jobs.job import Job
 
@@ -54,11 +47,7 @@ def output_files(job: Job) -> list[OutputFile]:
     count = job.option("variants")
     files = []
     for variant in range(1, count + 1) if count else [None]:
-        each = [
-            OutputFile(name, _numbered(path, variant), variant)
-            for name, path in named.items()
-            if name not in ONCE
-        ]
+        each = [OutputFile(name, _numbered(path, variant), variant) for name, path in named.items() if name not in ONCE]
         if each:
             files += [*_parts(job, each[0]), *_field_picture(job, each[0]), *each[1:]]
     return files + [OutputFile(name, named[name]) for name in ONCE if name in named]

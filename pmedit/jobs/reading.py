@@ -17,9 +17,7 @@ def subject_of(job: Job) -> Any:
     """It is read as a clip only if every step can take one."""
     first = job.steps[0]
     first = first.overridden({"sequence": True}) if job.sequence else first
-    subject = arguments_of(first, [first.subject], all(step.declared.takes_clips for step in job.steps))[
-        first.subject
-    ]
+    subject = arguments_of(first, [first.subject], all(step.declared.takes_clips for step in job.steps))[first.subject]
     fps = job.option("fps") if job.declared.takes_clips else None
     other = any(frames_of(job, "b") or names_clip(path) for path in job.inputs.get("b", ()))
     if not isinstance(subject, Reel) and (job.sequence or fps) and not other:

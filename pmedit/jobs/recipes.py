@@ -76,9 +76,7 @@ def _check_version(entry: Entry) -> None:
     if not number:
         raise OptionError(f"version must be {VERSION}, or left out.", entry.line)
     if int(number[1]) > VERSION:
-        message = (
-            f"this recipe is version {number[1]}, and this pmedit reads version {VERSION}. Upgrade pmedit."
-        )
+        message = f"this recipe is version {number[1]}, and this pmedit reads version {VERSION}. Upgrade pmedit."
         raise OptionError(message, entry.line)
 
 
@@ -88,9 +86,7 @@ def _steps(entries: dict[str, Entry], path: str, expected: str | None) -> Job:
     if expected:
         raise OptionError(f"this is a recipe of steps, not for {expected}. Use `pmedit run`.", listed.line)
     if "command" in entries:
-        raise OptionError(
-            "cannot go with steps. Each step names its own.", f"{entries['command'].line}: command"
-        )
+        raise OptionError("cannot go with steps. Each step names its own.", f"{entries['command'].line}: command")
     if not (
         isinstance(listed.value, list)
         and listed.value
@@ -110,9 +106,7 @@ def _steps(entries: dict[str, Entry], path: str, expected: str | None) -> Job:
                 f"{step.subject} is the step before's result. Remove it.", sections[number][step.subject].line
             )
     subject = (
-        sections[0].pop(plain[0].subject, None)
-        or entries.pop(plain[0].subject, None)
-        or entries.pop("image", None)
+        sections[0].pop(plain[0].subject, None) or entries.pop(plain[0].subject, None) or entries.pop("image", None)
     )
     for name, entry in entries.items():
         takers = [
@@ -126,9 +120,7 @@ def _steps(entries: dict[str, Entry], path: str, expected: str | None) -> Job:
         barred = {"save_recipe", *(() if number == len(sections) - 1 else LAST_ONLY)} & section.keys()
         if barred:
             where = "a recipe of one command" if "save_recipe" in barred else "the last step"
-            raise OptionError(
-                f"{section[min(barred)].key} belongs only in {where}.", section[min(barred)].line
-            )
+            raise OptionError(f"{section[min(barred)].key} belongs only in {where}.", section[min(barred)].line)
     *earlier, last = (
         _job(section | ({step.subject: subject} if subject else {}), path, None)
         for step, section in zip(plain, sections, strict=True)
@@ -161,9 +153,7 @@ def _command(entries: dict[str, Entry], path: str, expected: str | None) -> str:
         if expected:
             return expected
         for name in difflib.get_close_matches("command", entries, 1, 0.75):
-            raise OptionError(
-                f"there is no key {entries[name].key}. The nearest is command.", entries[name].line
-            )
+            raise OptionError(f"there is no key {entries[name].key}. The nearest is command.", entries[name].line)
         raise OptionError("names no command. Add a line such as `command: fill`.", path)
     command = _name(entry.value).replace("_", "-") if isinstance(entry.value, str) else ""
     if command not in COMMANDS:
@@ -181,9 +171,7 @@ def _nearest(typed: str, known: Iterable[str]) -> str:
 def _value(entry: Entry, parameter: Parameter, recipe: str) -> Any:
     value = entry.value
     if value == "":
-        advice = (
-            "Put quotes around one that starts with #." if entry.comment else "Give one, or remove the line."
-        )
+        advice = "Put quotes around one that starts with #." if entry.comment else "Give one, or remove the line."
         raise ValueError(f"has no value. {advice}")
     if _has_section(value):
         raise ValueError("takes a value, not keys. Check the indentation, and put quotes around { or :.")

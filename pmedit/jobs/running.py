@@ -148,12 +148,7 @@ def _with_folders_opened(job: Job) -> Job:
         paths.append((path, found))
     named = job.overridden({job.subject: paths[0][1]})
     written = {safety.identity(file.path) for file in output_files(named)}
-    kept = [
-        each
-        for path, found in paths
-        for each in found
-        if each == path or safety.identity(each) not in written
-    ]
+    kept = [each for path, found in paths for each in found if each == path or safety.identity(each) not in written]
     return job.overridden({job.subject: kept or paths[0][1]})
 
 
@@ -176,9 +171,7 @@ def _reported(job: Job, work: Callable[[Job, Staging, Report], None]) -> Report:
             path = staging.destination(known.about)
             about = next((cited for step in job.steps if (cited := step.cited(path)) != path), path)
         else:
-            about = named(
-                known.about or (None if isinstance(known, OptionError) else (report.step or job).subject)
-            )
+            about = named(known.about or (None if isinstance(known, OptionError) else (report.step or job).subject))
         report.error = type(known)(known.message, about)
         report.error.__cause__ = error
     report.seconds = time.perf_counter() - start
@@ -190,9 +183,7 @@ def explained(error: Exception) -> Error:
     if isinstance(error, Error):
         return error
     if isinstance(error, MemoryError):
-        return Error(
-            "there is not enough memory for this job. Free some, or use a smaller picture or region."
-        )
+        return Error("there is not enough memory for this job. Free some, or use a smaller picture or region.")
     if isinstance(error, OSError) and error.strerror:
         return FileError(f"{error.strerror.lower()}.", error.filename and str(error.filename))
     summary = ": ".join([type(error).__name__, *str(error).strip().splitlines()[:1]])

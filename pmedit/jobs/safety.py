@@ -22,10 +22,7 @@ SUFFIXES = {"save_field": (".npz",), "save_recipe": (".yaml", ".yml")}
 FIELD_SUFFIXES = (".npz", ".png")
 WITH_ALPHA = {suffix for format in FORMATS if format.can_hold("alpha") for suffix in format.suffixes}
 WITH_QUALITY = {
-    suffix
-    for format in FORMATS
-    if format.name in ("JPEG", "WebP", "AVIF", "HEIC")
-    for suffix in format.suffixes
+    suffix for format in FORMATS if format.name in ("JPEG", "WebP", "AVIF", "HEIC") for suffix in format.suffixes
 }
 
 

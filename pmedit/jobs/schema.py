@@ -7,12 +7,7 @@ from pmedit.jobs.commands import COMMANDS, parameters_for
 from pmedit.jobs.describing import meaning
 from pmedit.jobs.recipes import VERSION
 
-BOUNDS = {
-    "minimum": "at least",
-    "exclusiveMinimum": "above",
-    "maximum": "at most",
-    "exclusiveMaximum": "below",
-}
+BOUNDS = {"minimum": "at least", "exclusiveMinimum": "above", "maximum": "at most", "exclusiveMaximum": "below"}
 
 
 def recipe_schema() -> dict[str, Any]:
@@ -26,9 +21,7 @@ def recipe_schema() -> dict[str, Any]:
             "steps": {
                 "description": "Commands to run in turn, each on the result of the one before.",
                 "type": "array",
-                "items": {
-                    "$ref": "#",
-                },
+                "items": {"$ref": "#"},
             },
         },
         "allOf": [_command(declared) for declared in COMMANDS.values()],

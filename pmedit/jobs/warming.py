@@ -48,11 +48,7 @@ def _exercises() -> list[Callable[[], object]]:
         exercises += [partial(denoise, clip, 20), partial(retarget, clip, "40x64", frames=2)]
     exercises += [partial(texture, picture, "80x80", method=method) for method in ("optimize", "grow")]
     exercises += [partial(find_object, picture[:32, :32], picture), partial(find_symmetry, picture)]
-    return [
-        *exercises,
-        partial(detect_clone, picture),
-        partial(transfer_labels, picture, hole, picture[::-1]),
-    ]
+    return [*exercises, partial(detect_clone, picture), partial(transfer_labels, picture, hole, picture[::-1])]
 
 
 def _match(picture: Array, **options: Any) -> Array:

@@ -17,11 +17,7 @@ from pmedit.views.fields import field_picture
 
 
 def write_all(
-    job: Job,
-    files: Sequence[OutputFile],
-    stand_ins: Mapping[str, str],
-    arguments: Mapping[str, Any],
-    result: Any,
+    job: Job, files: Sequence[OutputFile], stand_ins: Mapping[str, str], arguments: Mapping[str, Any], result: Any
 ) -> None:
     """A clip is made while it is written, so it goes first, and its frames in one go."""
     if frames := [file for file in files if file.frame is not None]:
@@ -55,9 +51,7 @@ def _write(job: Job, file: OutputFile, to: str, arguments: Mapping[str, Any], re
     elif file.suffix == ".json":
         write_text(to, json.dumps(result.timeline, indent=1) + "\n")
     elif gives_tapestry(job.declared):
-        media.write(
-            to, result.zoom if names_clip(to) else result.levels[file.level - 1], jpeg_quality=quality
-        )
+        media.write(to, result.zoom if names_clip(to) else result.levels[file.level - 1], jpeg_quality=quality)
     else:
         main = "overlay" if gives_findings(job.declared) else "image"
         attribute = main if file.option == "output" else job.declared.attributes[file.option]

@@ -44,18 +44,13 @@ def clip_sheet(clip: Animation) -> Array:
 
 def tapestry_sheet(tapestry: Tapestry) -> Array:
     """Each level, and the field of the first."""
-    tiles = [
-        (f"Level {number}", _photograph(level, EDIT_TILE)) for number, level in enumerate(tapestry.levels, 1)
-    ]
+    tiles = [(f"Level {number}", _photograph(level, EDIT_TILE)) for number, level in enumerate(tapestry.levels, 1)]
     return _lay_out([*tiles, ("Field of level 1", _field(tapestry.field, EDIT_TILE))])
 
 
 def findings_sheet(findings: Findings) -> Array:
     """The overlay, and the field with the transforms that it uses."""
-    tiles = [
-        ("Found", _photograph(findings.overlay, EDIT_TILE)),
-        ("Field", _field(findings.field, EDIT_TILE)),
-    ]
+    tiles = [("Found", _photograph(findings.overlay, EDIT_TILE)), ("Field", _field(findings.field, EDIT_TILE))]
     return _lay_out([*tiles, *_transforms(findings.field, EDIT_TILE)])
 
 
@@ -65,8 +60,7 @@ def edit_tiles(image: Array, result: Result) -> list[Tile]:
     # An edit may change the canvas. Before and after are drawn to one scale.
     scale = side / max(*image.shape[:2], *result.image.shape[:2])
     before, after = (
-        _photograph(picture, max(1, round(scale * max(picture.shape[:2]))))
-        for picture in (image, result.image)
+        _photograph(picture, max(1, round(scale * max(picture.shape[:2])))) for picture in (image, result.image)
     )
     under = before if result.field._intact is None else after
     if result.field._intact is None and result.region.shape != image.shape[:2]:

@@ -22,14 +22,10 @@ def test_the_exact_search_equals_brute_force(depth, dtype):
     every = ((ours[..., None, :] - theirs.reshape(-1, theirs.shape[-1])) ** 2).sum(axis=-1)
     assert field.shape == (6 - depth, 7, 9, 2)
     assert np.allclose(field.distance, np.sort(every)[..., :2], rtol=1e-6)
-    assert np.allclose(
-        ((theirs[field.t, field.y, field.x] - ours[..., None, :]) ** 2).sum(-1), field.distance
-    )
+    assert np.allclose(((theirs[field.t, field.y, field.x] - ours[..., None, :]) ** 2).sum(-1), field.distance)
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"radius": 9}, {"descriptor": "gradient"}, {"patch_gain": "0.9,1.1"}], ids=str
-)
+@pytest.mark.parametrize("options", [{}, {"radius": 9}, {"descriptor": "gradient"}, {"patch_gain": "0.9,1.1"}], ids=str)
 def test_patchmatch_finds_a_part_of_a_clip_in_the_whole(options):
     whole = np.array([naive.clouds(t, (40, 44, 3)) for t in range(8)])
     field = pmedit.nnf(whole[2:7, 5:35, 3:33], whole, **options)

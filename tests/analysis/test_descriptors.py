@@ -35,9 +35,7 @@ def gap(a, b):
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 9), (30, 17)])
-@pytest.mark.parametrize(
-    ("describe", "count"), [(gradient, 5), (sift, 32), (partial(zernike, diameter=16), 12)]
-)
+@pytest.mark.parametrize(("describe", "count"), [(gradient, 5), (sift, 32), (partial(zernike, diameter=16), 12)])
 def test_every_pixel_gets_bytes_and_the_picture_is_left_alone(describe, count, shape):
     picture = clouds(1)[: shape[0], : shape[1]] * 3 - 1
     picture.flags.writeable = False

@@ -10,9 +10,7 @@ from pmedit.analysis.clones.proofs import proven
 from pmedit.analysis.clones.suspects import Suspect
 from tests import naive
 
-GROUND = (naive.clouds(1, (200, 260, 3), 1.2) * 0.4 + naive.clouds(2, (200, 260, 3), 4) * 0.6).astype(
-    np.uint8
-)
+GROUND = (naive.clouds(1, (200, 260, 3), 1.2) * 0.4 + naive.clouds(2, (200, 260, 3), 4) * 0.6).astype(np.uint8)
 SOURCE, COPY = np.s_[20:76, 30:86], np.s_[121:177, 163:219]
 
 
@@ -68,9 +66,7 @@ def test_a_transform_is_reported(rotation, scale, mirrored):
         @ np.linalg.inv(naive.pose_matrix(rotation, scale, 1, mirrored)).T
     )
     at, picture = np.moveaxis(places + 65, 2, 0)[::-1], GROUND.copy()
-    picture[115:187, 170:242] = np.dstack(
-        [ndimage.map_coordinates(plane, at) for plane in np.moveaxis(GROUND, 2, 0)]
-    )
+    picture[115:187, 170:242] = np.dstack([ndimage.map_coordinates(plane, at) for plane in np.moveaxis(GROUND, 2, 0)])
     (clone,) = pmedit.detect_clone(picture).clones
     assert (clone.rotation, clone.scale, clone.mirrored) == (
         pytest.approx(rotation, abs=1),

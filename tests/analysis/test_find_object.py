@@ -10,9 +10,7 @@ BOX = np.array([0, 1, 1 + 1j, 1j]) * (SIDE - 1)
 
 
 def texture(seed, height, width):
-    noise = ndimage.gaussian_filter(
-        np.random.default_rng(seed).normal(size=(height, width, 3)), (1.6, 1.6, 0.7)
-    )
+    noise = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(height, width, 3)), (1.6, 1.6, 0.7))
     return (128 + 35 * noise / noise.std()).clip(0, 255).astype(np.uint8)
 
 
@@ -27,15 +25,11 @@ def plant(scene, center, turn=0, scale=1, mirrored=False, stretch=1, template=TE
     y, x = np.indices(scene.shape[:2])
     back = (x + 1j * y - center) / spin
     places = [back.imag / high + middle, back.real / wide + middle]
-    planes = [
-        ndimage.map_coordinates(each, places, float, mode="nearest") for each in template.T.swapaxes(1, 2)
-    ]
+    planes = [ndimage.map_coordinates(each, places, float, mode="nearest") for each in template.T.swapaxes(1, 2)]
     shown = np.ones((SIDE, SIDE), bool) if shown is None else shown
     inside = ndimage.map_coordinates(shown, places, order=0, mode="grid-constant")
     corners = center + spin * ((BOX.real - middle) * wide + 1j * (BOX.imag - middle) * high)
-    return np.where(
-        inside[..., None], np.dstack(planes).clip(0, 255).round().astype(np.uint8), scene
-    ), corners
+    return np.where(inside[..., None], np.dstack(planes).clip(0, 255).round().astype(np.uint8), scene), corners
 
 
 def error(match, corners):

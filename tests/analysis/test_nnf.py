@@ -13,9 +13,7 @@ def least(a, b, size):
     return np.sort((targets**2).sum(1)[:, None] - 2 * targets @ sources.T + (sources**2).sum(1))
 
 
-@pytest.mark.parametrize(
-    "form", [np.asarray, lambda p: p.astype(np.uint16) * 257, lambda p: p / np.float32(255)]
-)
+@pytest.mark.parametrize("form", [np.asarray, lambda p: p.astype(np.uint16) * 257, lambda p: p / np.float32(255)])
 @pytest.mark.parametrize("search", ["patchmatch", "exact"])
 def test_distances_are_on_the_pixels_as_given(form, search):
     field = pmedit.nnf(form(A), form(B), k=2, search=search)

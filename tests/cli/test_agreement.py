@@ -51,9 +51,7 @@ def test_an_option_without_effect_is_warned_of_and_no_other(cli, line, idle):
     assert (report["ok"], sorted(warned)) == (True, sorted(each.split()[0] for each in idle.split(", ")))
 
 
-@pytest.mark.parametrize(
-    "line", ["fill park.png --wrong", "nnf a.png b.png c.png", "run", "fill --mask a --mask b"]
-)
+@pytest.mark.parametrize("line", ["fill park.png --wrong", "nnf a.png b.png c.png", "run", "fill --mask a --mask b"])
 def test_every_wrong_command_line_has_a_report(cli, line):
     outcome = cli(f"{line} --json")
     [report] = outcome.reports

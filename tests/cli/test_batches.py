@@ -46,8 +46,7 @@ def test_recursion_keeps_the_tree_and_does_not_read_its_output_back(cli):
 
 
 @pytest.mark.parametrize(
-    ("option", "name"),
-    [("masks", "masks/{}.PNG"), ("{stem}_mask.png", "in/{}_mask.png"), ("m/{stem}.png", "m/{}.png")],
+    ("option", "name"), [("masks", "masks/{}.PNG"), ("{stem}_mask.png", "in/{}_mask.png"), ("m/{stem}.png", "m/{}.png")]
 )
 def test_each_picture_gets_its_own_mask_and_one_without_is_named(cli, option, name):
     put("in/a.png", "in/b.png", "in/c.png")
@@ -56,9 +55,7 @@ def test_each_picture_gets_its_own_mask_and_one_without_is_named(cli, option, na
     assert (outcome.status, written(), outcome.err.count("Error: in/c.png: ")) == (1, ["a.png", "b.png"], 1)
     for stem, left in (("a", 4), ("b", 24)):
         assert (
-            np.flatnonzero(
-                (pmedit.read(f"in/{stem}.png") != pmedit.read(f"out/{stem}.png")).any(axis=(0, 2))
-            )[0]
+            np.flatnonzero((pmedit.read(f"in/{stem}.png") != pmedit.read(f"out/{stem}.png")).any(axis=(0, 2)))[0]
             == left
         )
 
@@ -92,10 +89,7 @@ def test_other_outputs_take_a_folder_or_a_stem_and_one_recipe_repeats_the_batch(
 def test_a_folder_is_edited_in_place_without_its_mask(cli):
     before = Path("mask.png").read_bytes(), Path("park.png").read_bytes()
     assert len(cli("fill . --mask mask.png --in-place --json").reports) == 1
-    assert (Path("mask.png").read_bytes() == before[0], Path("park.png").read_bytes() == before[1]) == (
-        True,
-        False,
-    )
+    assert (Path("mask.png").read_bytes() == before[0], Path("park.png").read_bytes() == before[1]) == (True, False)
 
 
 @pytest.mark.parametrize(
@@ -152,11 +146,7 @@ def test_steps_pass_pixels_in_memory_keep_metadata_and_take_folders(cli):
     [
         (STEPS.format(image="park.png", size="0x9"), 2, "line 12: size"),
         (STEPS.format(image="park.png", size="9x9\n    protect: gone.png"), 1, "line 13: gone.png"),
-        (
-            STEPS.format(image="park.png", size="9x9\n    image: a.png"),
-            2,
-            "line 13: image is the step before's",
-        ),
+        (STEPS.format(image="park.png", size="9x9\n    image: a.png"), 2, "line 13: image is the step before's"),
         (STEPS.format(image="park.png\nsede: 1", size="9x9"), 2, "The nearest is seed"),
         ("image: park.png\nsteps:\n- command: detect-clone\n- command: fill", 2, "only be the last step"),
         ("steps:\n- command: morph", 2, "morph cannot be a step"),
@@ -171,9 +161,7 @@ def test_steps_are_checked_whole_before_the_first_runs(cli, folder, monkeypatch,
 
 
 def started(*words):
-    return subprocess.Popen(
-        [sys.executable, "-m", *words], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    )
+    return subprocess.Popen([sys.executable, "-m", *words], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
 def until(happened, seconds=120):
@@ -189,9 +177,7 @@ def many(cli):
     put(*(f"in/{number}.png" for number in range(40)), shape=(96, 120, 3))
     put_mask("mask.png", 12)
     cli(f"fill in {FILL} -o expected/ --jobs 1")
-    return lambda folder: {
-        name: Path(folder, name).read_bytes() for name in written(folder) if name[0] != "."
-    }
+    return lambda folder: {name: Path(folder, name).read_bytes() for name in written(folder) if name[0] != "."}
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -210,18 +196,10 @@ def test_processes_end_with_the_program_and_the_batch_resumes(cli, many, number)
 def test_a_cluster_finishes_the_batch_though_a_worker_is_killed(many, tmp_path_factory):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
-        line = [
-            sys.executable,
-            "-m",
-            "distributed.cli.dask_worker",
-            cluster.scheduler_address,
-            "--host",
-            "127.0.0.1",
-        ]
+        line = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--host", "127.0.0.1"]
         line += ["--nthreads", "1", "--no-nanny", "--no-dashboard"]
         workers = [
-            subprocess.Popen(line, cwd=tmp_path_factory.mktemp("worker"), stderr=subprocess.DEVNULL)
-            for _ in range(2)
+            subprocess.Popen(line, cwd=tmp_path_factory.mktemp("worker"), stderr=subprocess.DEVNULL) for _ in range(2)
         ]
         try:
             until(lambda: len(cluster.scheduler.workers) == 2)
@@ -253,8 +231,6 @@ def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
 
 def test_a_local_cluster_runs_a_job_and_one_of_another_version_is_refused(cli, monkeypatch):
     pytest.importorskip("distributed")
-    assert cli(f"fill park.png {FILL} -o a.png --cluster local --jobs 1 --json").reports[0]["outputs"] == [
-        "a.png"
-    ]
+    assert cli(f"fill park.png {FILL} -o a.png --cluster local --jobs 1 --json").reports[0]["outputs"] == ["a.png"]
     monkeypatch.setattr(pmedit, "__version__", "99")
     assert "Install 99 there" in cli(f"fill park.png {FILL} -o b.png --cluster local --jobs 1").err

@@ -42,9 +42,7 @@ def test_a_sequence_is_replaced_only_in_place(cli, folder):
 
 
 def test_a_lossless_video_changes_only_in_the_hole(cli):
-    outcome = cli(
-        "fill clip.mkv --mask masks -o out/ --sheet sheet.png --save-field f.npz --save-recipe r.yaml"
-    )
+    outcome = cli("fill clip.mkv --mask masks -o out/ --sheet sheet.png --save-field f.npz --save-recipe r.yaml")
     assert (outcome.status, outcome.err) == (0, "")
     for before, after, hole in zip(frames_in("clip.mkv"), frames_in("out/clip.mkv"), HOLES, strict=True):
         changed = (before.to_ndarray() != after.to_ndarray())[:48]

@@ -131,9 +131,7 @@ def test_warnings_name_the_file_or_flag(cli, monkeypatch):
     assert outcome.err.startswith("Warning: mask.png: is odd.\n")
 
 
-@pytest.mark.parametrize(
-    ("error", "said"), [(MemoryError(), "not enough memory"), (KeyError(7), "PMEDIT_DEBUG=1")]
-)
+@pytest.mark.parametrize(("error", "said"), [(MemoryError(), "not enough memory"), (KeyError(7), "PMEDIT_DEBUG=1")])
 def test_a_traceback_is_shown_only_for_debugging(cli, monkeypatch, error, said):
     def fails(**arguments):
         raise error

@@ -43,9 +43,7 @@ def field_parts(shape, x, k=1):
     return 3, shape, shape, np.array([[2, 0]]), columns
 
 
-@command(
-    "pmedit paint", (Output("layer", "layer", "The new pixels."),), needs_one_of=("mask", "extend", "all")
-)
+@command("pmedit paint", (Output("layer", "layer", "The new pixels."),), needs_one_of=("mask", "extend", "all"))
 def paint(
     image: Subject,
     mask: options.Mask = None,
@@ -121,11 +119,7 @@ def test_each_variant_has_its_own_numbered_files_and_all_share_a_sheet(cli):
     flags = "-o out/ --variants 2 --layer l.png --save-field f.npz --sheet s.png --save-recipe r.yaml --json"
     [report] = cli(f"{PAINT} {flags}").reports
     numbered = ["out/park.#.png", "out/park.#.png.nnf.png", "l.#.png", "f.#.npz"]
-    assert report["outputs"] == [
-        *(name.replace("#", n) for n in "12" for name in numbered),
-        "s.png",
-        "r.yaml",
-    ]
+    assert report["outputs"] == [*(name.replace("#", n) for n in "12" for name in numbered), "s.png", "r.yaml"]
     for number in (1, 2):
         assert pixels(f"out/park.{number}.png")[12, 14, 0] == number
         assert pixels(f"l.{number}.png")[12, [0, 14]].tolist() == [[0, 0, 0, 0], [number] * 3 + [255]]
@@ -165,9 +159,7 @@ def test_options_that_cannot_work_are_refused_before_the_work(cli, line, said):
     assert outcome.err.startswith(f"Error: {said}")
 
 
-@pytest.mark.parametrize(
-    ("more", "status"), [("", 2), ("all: no", 2), ("all: yes", 0), ("mask: mask.png", 0)]
-)
+@pytest.mark.parametrize(("more", "status"), [("", 2), ("all: no", 2), ("all: yes", 0), ("mask: mask.png", 0)])
 def test_check_finds_that_none_of_the_needed_options_is_given(cli, more, status):
     Path("r.yaml").write_text(f"command: paint\nimage: park.png\noutput: a.png\n{more}")
     assert cli("run r.yaml --check").status == status
@@ -179,25 +171,18 @@ def test_an_error_about_one_source_names_its_file(cli):
 
 
 def test_a_warning_about_one_of_several_values_gives_the_value(cli):
-    assert (
-        cli(f"{PAINT} -o a.png --line 1,2,3,4 --line -5,6,7,8").err == "Warning: --line -5,6,7,8: misses.\n"
-    )
+    assert cli(f"{PAINT} -o a.png --line 1,2,3,4 --line -5,6,7,8").err == "Warning: --line -5,6,7,8: misses.\n"
     Path("r.yaml").write_text("line: [-5, 6, 7, 8]")
     assert cli(f"{PAINT} -o a.png --recipe r.yaml").err == "Warning: r.yaml, line 1: line -5,6,7,8: misses.\n"
 
 
 def test_a_grown_canvas_reaches_every_output(cli):
-    assert (
-        cli("paint park.png --extend 5,3,0,1 -o a.png --layer l.png --save-field f.npz --sheet s.png").status
-        == 0
-    )
+    assert cli("paint park.png --extend 5,3,0,1 -o a.png --layer l.png --save-field f.npz --sheet s.png").status == 0
     assert {pixels(name).shape[:2] for name in ("a.png", "a.png.nnf.png", "l.png")} == {(36, 45)}
     assert read_field("f.npz")._origin == (5, 3)
 
 
-@pytest.mark.parametrize(
-    ("flag", "mirror"), [("", None), ("--patch-mirror", True), ("--no-patch-mirror", False)]
-)
+@pytest.mark.parametrize(("flag", "mirror"), [("", None), ("--patch-mirror", True), ("--no-patch-mirror", False)])
 def test_every_kind_of_option_survives_a_saved_recipe(cli, flag, mirror):
     flags = "--line 1,2,3,4 --line 5,6,7,8 --patch-scale 0.5,2 --method Exact --source park.png --variants 2"
     first = cli(f"{PAINT} -o a.png {flags} {flag} --layer l.png --save-recipe r.yaml --json").reports[0]

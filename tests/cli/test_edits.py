@@ -50,13 +50,7 @@ def test_a_collage_of_a_folder_does_not_read_itself_back(cli):
 
 def test_a_morph_writes_numbered_frames_with_its_field_beside_them(cli):
     outcome = cli("morph park.png mask.png --frames 3 --fps 5 -o a/ --sheet sheet.png --json")
-    assert outcome.reports[0]["outputs"] == [
-        "a/0000.png",
-        "a/0001.png",
-        "a/0002.png",
-        "a.nnf.png",
-        "sheet.png",
-    ]
+    assert outcome.reports[0]["outputs"] == ["a/0000.png", "a/0001.png", "a/0002.png", "a.nnf.png", "sheet.png"]
     assert "no effect" in outcome.reports[0]["warnings"][0]
     assert np.array_equal(pmedit.read("a/0000.png"), pmedit.read("park.png"))
 
@@ -133,8 +127,4 @@ def test_findings_are_printed_as_a_table_or_as_json_and_need_no_output(cli, fold
 
 def test_nothing_found_is_no_failure_and_gives_a_black_mask(cli):
     outcome = cli("detect-clone park.png --mask-out m.png")
-    assert (outcome.status, outcome.out.splitlines()[0], pmedit.read("m.png").any()) == (
-        0,
-        "Nothing found.",
-        False,
-    )
+    assert (outcome.status, outcome.out.splitlines()[0], pmedit.read("m.png").any()) == (0, "Nothing found.", False)

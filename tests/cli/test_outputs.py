@@ -78,9 +78,7 @@ def test_an_unwritable_output_is_found_before_the_inputs_are_read(cli, folder):
     assert outcome.err.startswith("Error: park.png/sheet.png: ")
 
 
-@pytest.mark.parametrize(
-    ("failure", "status"), [(OSError(errno.ENOSPC, "No space"), 1), (KeyboardInterrupt(), 130)]
-)
+@pytest.mark.parametrize(("failure", "status"), [(OSError(errno.ENOSPC, "No space"), 1), (KeyboardInterrupt(), 130)])
 def test_a_failure_at_the_last_output_leaves_every_file_as_it_was(cli, folder, monkeypatch, failure, status):
     def fails(path, field):
         Path(path).write_bytes(b"half")
@@ -88,10 +86,7 @@ def test_a_failure_at_the_last_output_leaves_every_file_as_it_was(cli, folder, m
 
     monkeypatch.setattr(fields, "write_field", fails)
     before = folder()
-    assert (cli(f"{FILL} --in-place --nnf-picture --save-field new/f.npz").status, folder()) == (
-        status,
-        before,
-    )
+    assert (cli(f"{FILL} --in-place --nnf-picture --save-field new/f.npz").status, folder()) == (status, before)
 
 
 def test_jpeg_quality_reaches_the_file(cli):

@@ -6,9 +6,7 @@ import pytest
 
 
 def recipe(name, image="park.png", more=""):
-    Path(f"{name}.yaml").write_text(
-        f"command: fill\nimage: {image}\nmask: mask.png\noutput: {name}.png\n{more}"
-    )
+    Path(f"{name}.yaml").write_text(f"command: fill\nimage: {image}\nmask: mask.png\noutput: {name}.png\n{more}")
 
 
 def test_a_saved_recipe_repeats_the_run_from_another_folder(cli, folder, monkeypatch):

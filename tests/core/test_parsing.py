@@ -4,9 +4,7 @@ import pytest
 from pmedit.core.parsing import color, numbers, one_or_many
 
 
-@pytest.mark.parametrize(
-    "value", ["1,-2.5", " 1 , -2.5 ", "1 -2.5", "(1, -2.5)", ["1", "-2.5"], np.array([1, -2.5])]
-)
+@pytest.mark.parametrize("value", ["1,-2.5", " 1 , -2.5 ", "1 -2.5", "(1, -2.5)", ["1", "-2.5"], np.array([1, -2.5])])
 def test_numbers_may_be_text_or_a_list(value):
     assert numbers("X,Y")(value) == (1, -2.5)
 

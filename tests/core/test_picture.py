@@ -43,9 +43,7 @@ def test_floats_beyond_black_and_white_are_clipped_to_fit_integers():
     assert at_depth(np.array([-1, np.nan, 0.2, 7, np.inf]), np.uint8).tolist() == [0, 0, 51, 255, 255]
 
 
-@pytest.mark.parametrize(
-    ("bits", "expected"), [(2, [0, 85, 255]), (4, [0, 85, 255]), (12, [0, 21845, 65535])]
-)
+@pytest.mark.parametrize(("bits", "expected"), [(2, [0, 85, 255]), (4, [0, 85, 255]), (12, [0, 21845, 65535])])
 def test_white_at_any_depth_becomes_the_top_of_its_type(bits, expected):
     top = 2**bits - 1
     assert widened(np.array([0, top // 3, top], np.uint16), bits).tolist() == expected

@@ -23,15 +23,11 @@ def box(x, y, width, height):
     return np.isin(X, range(x, x + width)) & np.isin(Y, range(y, y + height))
 
 
-@pytest.mark.parametrize(
-    "rect", [(3, 4, 10, 5), (0, 0, 1, 1), (-5, -5, 8, 9), (25, 15, 99, 99), (0, 7, 30, 1)]
-)
+@pytest.mark.parametrize("rect", [(3, 4, 10, 5), (0, 0, 1, 1), (-5, -5, 8, 9), (25, 15, 99, 99), (0, 7, 30, 1)])
 def test_a_rectangle_and_the_polygon_of_its_corners_hold_the_same_pixels(rect):
     x, y, width, height = rect
     assert_array_equal(region(rect=[rect]), box(*rect))
-    assert_array_equal(
-        region(polygon=[(x, y, x + width, y, x + width, y + height, x, y + height)]), box(*rect)
-    )
+    assert_array_equal(region(polygon=[(x, y, x + width, y, x + width, y + height, x, y + height)]), box(*rect))
 
 
 def test_an_ellipse_holds_the_pixels_whose_centers_are_in_it():

@@ -29,9 +29,7 @@ def error(a, b):
 
 def shots(count, length, shape=(48, 64)):
     """Each has clouds of its own, and the shade of its number."""
-    return np.concatenate(
-        [naive.panning(n, length, shape, (1, 0)) // 8 + 40 * n for n in range(count)]
-    ).astype("u1")
+    return np.concatenate([naive.panning(n, length, shape, (1, 0)) // 8 + 40 * n for n in range(count)]).astype("u1")
 
 
 @pytest.mark.parametrize(("length", "behind", "ahead"), [(6, 1, 2), (5, 2, 2), (30, 0, 0)])
@@ -80,13 +78,10 @@ def test_what_is_invented_moves_with_the_scene():
 
 def test_a_logo_on_restless_water_is_filled_with_water_that_stirs():
     one, other = (naive.clouds(seed, (40, 56, 3)) - 128.0 for seed in (0, 1))
-    water = np.array([128 + 0.6 * (one * np.cos(t) + other * np.sin(t)) for t in np.arange(12) * 0.6]).astype(
-        "u1"
-    )
+    water = np.array([128 + 0.6 * (one * np.cos(t) + other * np.sin(t)) for t in np.arange(12) * 0.6]).astype("u1")
     stir = {
         depth: np.diff(
-            pmedit.fill(water, rect=[(22, 14, 10, 10)], patch_frames=depth).image[:, 16:22, 24:30] * 1.0,
-            axis=0,
+            pmedit.fill(water, rect=[(22, 14, 10, 10)], patch_frames=depth).image[:, 16:22, 24:30] * 1.0, axis=0
         ).std()
         for depth in (None, 1, 3)
     }
@@ -133,9 +128,7 @@ def noisy(clip, sigma=20):
 
 
 @pytest.mark.parametrize(
-    "options",
-    [{}, {"patch_frames": 3}, {"search": "exact", "radius": 9}, {"method": "global", "radius": 6}],
-    ids=str,
+    "options", [{}, {"patch_frames": 3}, {"search": "exact", "radius": 9}, {"method": "global", "radius": 6}], ids=str
 )
 def test_denoising_gains_from_neighboring_frames(options, monkeypatch):
     monkeypatch.setattr(denoising, "MOST_FRAMES", 9)
@@ -174,8 +167,7 @@ def test_under_a_moving_camera_a_window_follows_the_subject_smoothly(protected):
     result = pmedit.retarget(clip, "56x64", protect=balls if protected else None).image
     assert (reds(result) > 0.85 * balls[0].sum()).all()
     centers = [
-        np.average(np.arange(56), weights=(255.0 - frame[24:40, :, 1] * 4.0).clip(0).sum(axis=0))
-        for frame in result
+        np.average(np.arange(56), weights=(255.0 - frame[24:40, :, 1] * 4.0).clip(0).sum(axis=0)) for frame in result
     ]
     assert np.abs(np.diff(centers, 2)).max() < 0.6
 
@@ -196,9 +188,7 @@ def test_a_summary_keeps_some_of_each_shot_in_order():
 
 def test_a_summary_dissolves_its_cuts_within_a_shot():
     clip = np.arange(0, 240, 2, dtype=np.uint8).reshape(-1, 1, 1, 1) * np.ones((16, 16, 3), np.uint8)
-    hard, soft = (
-        np.diff(pmedit.retarget(clip, frames=30, patch_frames=n).image[:, 0, 0, 0] * 1.0) for n in (1, 5)
-    )
+    hard, soft = (np.diff(pmedit.retarget(clip, frames=30, patch_frames=n).image[:, 0, 0, 0] * 1.0) for n in (1, 5))
     assert soft.min() > 0 and soft.max() < hard.max() / 3
 
 
@@ -235,10 +225,7 @@ def test_memory_does_not_follow_the_length(edit, monkeypatch):
     frames, peaks = [*PAN, *PAN[-2:0:-1]], []
     for count in (4, 40, 400):
         reel = Reel(
-            (count, *PAN.shape[1:]),
-            PAN.dtype,
-            Metadata(),
-            lambda n=count: (frames[t % 26].copy() for t in range(n)),
+            (count, *PAN.shape[1:]), PAN.dtype, Metadata(), lambda n=count: (frames[t % 26].copy() for t in range(n))
         )
         tracemalloc.start()
         assert sum(1 for _ in edit(reel).image) == count
@@ -270,12 +257,7 @@ def test_bad_input_is_named(call, message):
 
 @pytest.mark.parametrize(
     ("options", "pixel", "width"),
-    [
-        ({"aspect": 0.55}, 1, 36),
-        ({"size": "47%x100%"}, 1, 46),
-        ({"size": "45x64"}, 1, 45),
-        ({"aspect": 1}, 2, 32),
-    ],
+    [({"aspect": 0.55}, 1, 36), ({"size": "47%x100%"}, 1, 46), ({"size": "45x64"}, 1, 45), ({"aspect": 1}, 2, 32)],
 )
 def test_a_side_that_is_worked_out_is_even_and_as_shown(options, pixel, width):
     clip = pmedit.Picture(PAN[:3], Metadata(pixel_aspect=pixel))

@@ -59,8 +59,7 @@ def test_a_line_carries_a_thin_wire_across_a_wide_hole(end):
 
 
 @pytest.mark.parametrize(
-    ("options", "words"),
-    [({"line": [(0, 5, 150, 9)]}, "misses the region"), ({"labels": X > 140}, "no paint inside")],
+    ("options", "words"), [({"line": [(0, 5, 150, 9)]}, "misses the region"), ({"labels": X > 140}, "no paint inside")]
 )
 def test_a_guide_that_misses_the_hole_warns_and_changes_nothing(options, words):
     with pytest.warns(pmedit.EditWarning, match=words):
@@ -87,9 +86,7 @@ def test_rotation_turns_upright_stripes_to_fit_slanted_ones():
 def test_another_view_in_other_light_shows_what_was_hidden():
     world = naive.clouds(3, (260, 260, 3), 3.0)
     truth = world[70:190, 50:210]
-    other = (naive.posed_patch(world, 170, 45, 45, 20, 1.1, 1, False) * (0.6, 0.7, 0.5) * 257).astype(
-        np.uint16
-    )
+    other = (naive.posed_patch(world, 170, 45, 45, 20, 1.1, 1, False) * (0.6, 0.7, 0.5) * 257).astype(np.uint16)
     result = pmedit.fill(truth, HOLE, source=[other])
     assert error(result, truth) < 4
     assert (result.field.source[result.field.matched] == 1).mean() > 0.9

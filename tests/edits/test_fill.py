@@ -45,9 +45,7 @@ def test_a_horizon_and_a_smooth_sky_run_through():
 
 def test_threads_do_not_change_the_result_and_a_seed_does():
     picture, box = naive.clouds(4, (200, 220, 3)), [(50, 40, 110, 100)]
-    assert (
-        len({pmedit.fill(picture, rect=box, threads=threads).image.tobytes() for threads in (1, 2, 8)}) == 1
-    )
+    assert len({pmedit.fill(picture, rect=box, threads=threads).image.tobytes() for threads in (1, 2, 8)}) == 1
     assert not np.array_equal(*(pmedit.fill(picture, rect=box, seed=seed).image for seed in (0, 1)))
 
 

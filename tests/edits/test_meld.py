@@ -55,9 +55,7 @@ def test_the_object_does_not_bleed_into_the_band():
 @pytest.mark.parametrize("adapt", [0.5, 1])
 def test_adapting_gives_the_region_the_targets_light(adapt):
     result = pmedit.meld(TARGET // 2, TARGET, rect=BOX, adapt=adapt).image
-    assert result[30:54, 30:60].mean() / TARGET[30:54, 30:60].mean() == pytest.approx(
-        2 ** (adapt - 1), abs=0.03
-    )
+    assert result[30:54, 30:60].mean() / TARGET[30:54, 30:60].mean() == pytest.approx(2 ** (adapt - 1), abs=0.03)
 
 
 def test_the_target_shows_through_a_cut_out():
@@ -91,8 +89,7 @@ def test_a_blend_turns_one_material_into_the_other_even_from_a_smaller_sample():
 def test_harmonizing_keeps_structure_and_takes_the_targets_grain(own, wanted):
     rng, shape = np.random.default_rng(0), np.where(np.indices((90, 100))[1] < 50, 60, 180)
     source, target = (
-        (base + rng.normal(0, sigma, (90, 100))).astype(np.uint8)
-        for base, sigma in ((shape, own), (120, wanted))
+        (base + rng.normal(0, sigma, (90, 100))).astype(np.uint8) for base, sigma in ((shape, own), (120, wanted))
     )
     result = pmedit.meld(source, target, rect=[(15, 15, 70, 60)], mode="harmonize").image
     assert np.array_equal(result[15:75, 15:85] > 120, shape[15:75, 15:85] > 120)
@@ -100,12 +97,8 @@ def test_harmonizing_keeps_structure_and_takes_the_targets_grain(own, wanted):
 
 
 def test_the_targets_edges_do_not_show_through_a_harmonized_region():
-    target = (naive.noise(3, (90, 100)) // 32 + 40 + 180 * (np.indices((90, 100))[1] % 25 < 3)).astype(
-        np.uint8
-    )
-    result = pmedit.meld(
-        np.full((90, 100), 120, np.uint8), target, rect=[(15, 15, 70, 60)], mode="harmonize", band=4
-    )
+    target = (naive.noise(3, (90, 100)) // 32 + 40 + 180 * (np.indices((90, 100))[1] % 25 < 3)).astype(np.uint8)
+    result = pmedit.meld(np.full((90, 100), 120, np.uint8), target, rect=[(15, 15, 70, 60)], mode="harmonize", band=4)
     assert np.ptp(result.image[15:75, 15:85].mean(axis=0)) < 12
 
 

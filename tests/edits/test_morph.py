@@ -58,9 +58,7 @@ def test_another_size_is_scaled_to_cover_the_first():
 
 @pytest.mark.parametrize("side", [1, 5, 12, 20])
 def test_specks_morph_too(side):
-    frames = pmedit.morph(
-        np.zeros((side, side), np.uint8), np.full((side, side), 200, np.uint8), frames=3
-    ).frames
+    frames = pmedit.morph(np.zeros((side, side), np.uint8), np.full((side, side), 200, np.uint8), frames=3).frames
     assert (frames[0].max(), frames[2].min(), frames[1].max() <= 200) == (0, 200, True)
 
 

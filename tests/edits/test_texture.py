@@ -18,9 +18,7 @@ def steps(picture, axis):
 
 def bricks():
     y, x = np.indices((100, 100))
-    return naive.clouds(1, (100, 100), 1.0) // 3 + np.uint8(120) * (
-        (y % 13 < 2) | ((x + y // 13 * 14) % 28 < 2)
-    )
+    return naive.clouds(1, (100, 100), 1.0) // 3 + np.uint8(120) * ((y % 13 < 2) | ((x + y // 13 * 14) % 28 < 2))
 
 
 @METHODS

@@ -26,9 +26,7 @@ def viewed(picture, degrees, zoom, order):
     there = (x + 1j * y - middle) * np.exp(1j * np.radians(degrees)) / zoom + middle
     planes = np.moveaxis(np.atleast_3d(picture), 2, 0)
     where = [there.imag, there.real]
-    return np.dstack(
-        [ndimage.map_coordinates(each, where, order=order, cval=255) for each in planes]
-    ).squeeze()
+    return np.dstack([ndimage.map_coordinates(each, where, order=order, cval=255) for each in planes]).squeeze()
 
 
 SMALL, KNOWN = scene((48, 64)), squares((48, 64), 16)
@@ -107,12 +105,7 @@ def test_an_unrelated_picture_gets_only_the_examples_labels():
 
 @pytest.mark.parametrize(
     "image",
-    [
-        SMALL[..., 1],
-        np.dstack([SMALL, np.full((48, 64), 255, np.uint8)]),
-        SMALL * np.uint16(257),
-        SMALL / 255,
-    ],
+    [SMALL[..., 1], np.dstack([SMALL, np.full((48, 64), 255, np.uint8)]), SMALL * np.uint16(257), SMALL / 255],
     ids=["gray", "alpha", "16 bits", "floats"],
 )
 def test_pictures_may_differ_in_form_and_are_left_alone(image):

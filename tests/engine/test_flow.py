@@ -72,9 +72,7 @@ def naive_cubic(frame, x, y):
         taps = np.floor(at) + np.arange(-1, 3)
         far = np.abs(taps - at)
         near = 1.5 * far**3 - 2.5 * far**2 + 1
-        return taps.clip(0, count - 1).astype(int), np.where(
-            far <= 1, near, -0.5 * far**3 + 2.5 * far**2 - 4 * far + 2
-        )
+        return taps.clip(0, count - 1).astype(int), np.where(far <= 1, near, -0.5 * far**3 + 2.5 * far**2 - 4 * far + 2)
 
     (rows, down), (columns, across) = weights(y, frame.shape[0]), weights(x, frame.shape[1])
     return np.einsum("y,x,yxc->c", down, across, frame[np.ix_(rows, columns)])

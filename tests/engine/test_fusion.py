@@ -32,9 +32,7 @@ def test_colors_blend_the_stronger_slope_wins_and_a_sparse_solve_agrees(workers,
     _, found = fused.solve(Features.of(canvas[None]), free[None], workers)
 
     colors = pictures[0] * share[..., None] + pictures[1] * (1 - share[..., None])
-    first = share**2 * (offered[0] ** 2).sum(axis=(0, 3)) >= (1 - share) ** 2 * (offered[1] ** 2).sum(
-        axis=(0, 3)
-    )
+    first = share**2 * (offered[0] ** 2).sum(axis=(0, 3)) >= (1 - share) ** 2 * (offered[1] ** 2).sum(axis=(0, 3))
     across, down = np.where(first[..., None], *offered)
     loads = fusion.SCREEN * colors - np.diff(across, axis=1, prepend=0) - np.diff(down, axis=0, prepend=0)
     rim = np.pad(canvas * ~free[..., None] * 1.0, ((1, 1), (1, 1), (0, 0)))

@@ -16,9 +16,7 @@ def test_trying_every_place_finds_one_within_the_tolerance_of_the_best(wraps, gu
     places, origins = np.flatnonzero(allowed).astype(np.int32), np.full((9, 10), -1, np.int32)
     steering = (Features.of(theirs), Features.of(ours)), guide_weight
     twins = np.zeros((len(allowed), 0), np.int32)
-    growth = Growth(
-        Features.of(source), allowed, places, twins, steps, weights, origins, wraps, *steering, -1, 0
-    )
+    growth = Growth(Features.of(source), allowed, places, twins, steps, weights, origins, wraps, *steering, -1, 0)
     order, colors = np.random.default_rng(0).permutation(90), source.reshape(-1, 3).astype(float)
     grow(growth, Surroundings.of(growth), order)
 

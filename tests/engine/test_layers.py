@@ -21,9 +21,7 @@ def some(seed, shape, share):
 def test_spots_are_listed_by_row_then_frame_then_column(spacing):
     mask = some(0, (3, 9, 11), 0.4)
     spots = Spots.of(mask, spacing)
-    expected = [
-        [x, y, t] for y, t, x in np.argwhere(mask.swapaxes(0, 1)).tolist() if not x % spacing + y % spacing
-    ]
+    expected = [[x, y, t] for y, t, x in np.argwhere(mask.swapaxes(0, 1)).tolist() if not x % spacing + y % spacing]
     assert spots.places.tolist() == expected
     assert spots.numbers[spots.where].tolist() == list(range(1, len(expected) + 1))
     assert np.count_nonzero(spots.numbers) == len(expected)
@@ -43,9 +41,7 @@ def test_touching_and_covered_are_dilations(size):
     assert np.array_equal(touching(mask, size)[0], expected)
     ones = np.ones((size, size))
     places = np.argwhere(mask[0])[:, ::-1]
-    painted = naive.vote(
-        (16 + size, 18 + size), ones[..., None], places, places * 0, np.ones(len(places)), ones
-    )
+    painted = naive.vote((16 + size, 18 + size), ones[..., None], places, places * 0, np.ones(len(places)), ones)
     assert np.array_equal(covered(mask, size)[0], painted[..., 0] > 0)
 
 
@@ -57,9 +53,7 @@ def test_depths_are_close_to_euclidean():
 def test_a_layer_is_the_mean_of_the_known_pixels_under_it(workers):
     pixels, known = naive.noise(3, (1, 12, 16, 5)), some(3, (1, 12, 16), 0.7)
     _, between, half = itertools.islice(pyramid(Features.of(pixels), known, 2, workers), 3)
-    sums, counts = (
-        part.reshape(6, 2, 8, 2, -1).sum(axis=(1, 3)) for part in (pixels * known[..., None], known)
-    )
+    sums, counts = (part.reshape(6, 2, 8, 2, -1).sum(axis=(1, 3)) for part in (pixels * known[..., None], known))
     assert (between.scale, between.cover.shape, half.scale) == (2**0.5, (1, 8, 11), 2)
     assert half.features.pixels[0] == pytest.approx(sums / np.maximum(counts, 1), abs=0.51)
     assert half.cover[0] == pytest.approx(counts[..., 0] * 255 / 4, abs=0.51)
@@ -77,8 +71,7 @@ def test_features_are_mixed_colors_and_the_mean_slopes_of_known_pixels(workers):
         valid.swapaxes(0, axis)[0] = False
         slopes = np.abs(features[..., 0] - np.roll(features[..., 0], 1, axis)) * valid
         total, count = (
-            ndimage.uniform_filter(part * 1.0, 2 * TEXTURE_RADIUS + 1, mode="constant")
-            for part in (slopes, valid)
+            ndimage.uniform_filter(part * 1.0, 2 * TEXTURE_RADIUS + 1, mode="constant") for part in (slopes, valid)
         )
         assert features[..., channel] == pytest.approx(TEXTURE_WEIGHT * total / count, abs=0.51)
 

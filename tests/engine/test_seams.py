@@ -30,9 +30,7 @@ def test_mismatch_is_the_blurred_squared_difference_of_the_overlap():
     first, second = naive.noise(1, (9, 14, 3)), naive.noise(2, (9, 12, 3))
     squares, tent = ((first[:, 6:] - second[:, :8].astype(float)) ** 2).sum(axis=2), np.array([1, 2, 3, 2, 1])
     expected = ndimage.convolve(squares, np.outer(tent, tent) / 81, mode="nearest")
-    assert mismatch(Features.of(first[None]), Features.of(second[None]), 6, 8) == pytest.approx(
-        expected, 1e-4
-    )
+    assert mismatch(Features.of(first[None]), Features.of(second[None]), 6, 8) == pytest.approx(expected, 1e-4)
 
 
 def step_across(shape):
@@ -65,10 +63,7 @@ def test_a_source_patch_votes_where_it_was_found(workers):
     canvas, source = Features.blank((1, 8, 9, 3)), Features.of(pixels[None])
     terms, priors = [], []
     for target, other, weight in ((canvas, source, 1), (source, canvas, 0.5)):
-        space, patches = (
-            Shifts(target, other, 3),
-            Spots.of(np.ones(np.subtract(target.grid, (0, 2, 2)), bool)),
-        )
+        space, patches = (Shifts(target, other, 3), Spots.of(np.ones(np.subtract(target.grid, (0, 2, 2)), bool)))
         voice = Voice(np.full(len(patches.places), weight, np.float32), np.ones((3, 3), np.float32))
         rules = Rules(np.ones(np.subtract(other.grid, (0, 2, 2)), np.uint8))
         terms.append(Term(space, patches, rules, voice, Taste(), completeness=target is source))

@@ -21,9 +21,7 @@ def search_of(a, b, size, k=1, allowed=None, taste=None, frames=1, spacing=1, **
         np.ones(np.subtract(side.shape[:3], (frames - 1, size - 1, size - 1)), bool) for side in (a, b)
     )
     rules = Rules((everywhere if allowed is None else allowed).astype(np.uint8), **rules)
-    return Search.of(
-        Shifts(Features.of(a), Features.of(b), size, frames), Spots.of(listed, spacing), rules, taste, k
-    )
+    return Search.of(Shifts(Features.of(a), Features.of(b), size, frames), Spots.of(listed, spacing), rules, taste, k)
 
 
 def run(search, workers, passes, seed=0):
@@ -113,20 +111,13 @@ def test_threads_do_not_change_a_search():
 def test_a_trees_sketches_are_rows_projected_on_cosines_and_bound_the_distance(workers):
     b = naive.clouds(3, (30, 34, 3), 1.0)
     search = search_of(b, b, 5)
-    tree, (sketcher, _) = (
-        plant(search.space, search.rules.allowed, 1, workers),
-        sketchers(search.space, workers),
-    )
+    tree, (sketcher, _) = (plant(search.space, search.rules.allowed, 1, workers), sketchers(search.space, workers))
     x, y, _ = tree.entries.places[tree.order].T
     rows = sketcher.rows[0, y[:, None] + np.arange(5), x[:, None]] - float(MIDDLE)
     sketches = tree.sketches - float(MIDDLE)
     assert sketches == pytest.approx(np.einsum("nrl,rc->ncl", rows, sketcher.cosines).reshape(-1, 32), abs=1)
     true = naive.patches(b, 5)[y, x].reshape(len(x), -1)
-    ratios = (
-        ((sketches[1:] - sketches[0]) ** 2).sum(axis=1)
-        / sketcher.unit
-        / ((true[1:] - true[0]) ** 2).sum(axis=1)
-    )
+    ratios = ((sketches[1:] - sketches[0]) ** 2).sum(axis=1) / sketcher.unit / ((true[1:] - true[0]) ** 2).sum(axis=1)
     assert ratios.max() < 1.01
     assert np.median(ratios) > 0.8
     assert sorted(tree.order) == list(range(len(x)))

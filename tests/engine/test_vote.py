@@ -31,11 +31,7 @@ def test_a_vote_is_the_weighted_mean_of_colors_or_slopes(workers, slope):
 @pytest.mark.parametrize(("limit", "expected"), [(0.0, 100), (8.0, 108), (50.0, 120)])
 def test_votes_follow_the_tone_that_they_cover_and_paint_only_free_pixels(workers, limit, expected):
     canvas, source = (Features.of(np.full((1, 3, 3, 1), shade, np.uint8)) for shade in (140, 100))
-    space, patches, free = (
-        Shifts(canvas, source, 3),
-        Spots.of(np.ones((1, 1, 1), bool)),
-        np.eye(3, dtype=bool)[None],
-    )
+    space, patches, free = (Shifts(canvas, source, 3), Spots.of(np.ones((1, 1, 1), bool)), np.eye(3, dtype=bool)[None])
     ballot = Ballot.of(Spots.of(np.ones((1, 3, 3), bool)))
     voice = Voice(np.ones(1, np.float32), np.ones((3, 3), np.float32), np.full(LANES, 0.5, np.float32), limit)
     vote(ballot, space, patches, at_rest(space, np.zeros((1, 1, 3))), voice, workers)

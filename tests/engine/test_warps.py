@@ -48,9 +48,7 @@ def test_costs_and_lights_are_those_of_the_posed_and_relit_patch(workers, size, 
     for i, ((x, y), match) in enumerate(matches(search)):
         target, source = naive.patches(a, size)[y, x], naive.posed_patch(b, size, *match)
         gain, bias = naive.light(target, source, UNBLURRED.gain, UNBLURRED.bias)
-        assert search.table.costs[i, 0] == pytest.approx(
-            ((target - gain * source - bias) ** 2).sum(), rel=2e-3, abs=1
-        )
+        assert search.table.costs[i, 0] == pytest.approx(((target - gain * source - bias) ** 2).sum(), rel=2e-3, abs=1)
         assert gains[i, 0, :channels] == pytest.approx(gain[:8], abs=2e-3)
         assert biases[i, 0, :channels] == pytest.approx(bias[:8], abs=0.3)
 
@@ -91,14 +89,7 @@ def test_slopes_and_roughness_turn_with_a_patch(workers):
     def plain(*pixel):
         return np.tile(np.array(pixel, np.uint8), (20, 20, 1))
 
-    roles = {
-        "slope_x": [1, 0, 0, 0],
-        "slope_y": [0, 1, 0, 0],
-        "roughness": [0, 0, 1, 1],
-        "zero": [128, 128, 0, 0],
-    }
+    roles = {"slope_x": [1, 0, 0, 0], "slope_y": [0, 1, 0, 0], "roughness": [0, 0, 1, 1], "zero": [128, 128, 0, 0]}
     # Turned a quarter to the left, what rose to the right rises upward.
-    search = search_of(
-        plain(158, 128, 50, 10)[:5, :5], plain(128, 98, 10, 50), 5, Transforms(rotation=180), **roles
-    )
+    search = search_of(plain(158, 128, 50, 10)[:5, :5], plain(128, 98, 10, 50), 5, Transforms(rotation=180), **roles)
     assert hold(search, workers, np.array([[[8, 8, 0]]]), (0, 0, 90, 1, 1, 0)).item() < 0.1

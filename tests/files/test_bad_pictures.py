@@ -91,9 +91,7 @@ def test_a_tiff_of_signed_numbers_is_no_picture():
 )
 def test_a_header_over_the_limit_is_refused_with_its_size(photo, format, layout, old, new):
     Image.fromarray(photo).save("a", format)
-    Path("a").write_bytes(
-        Path("a").read_bytes().replace(struct.pack(layout, *old), struct.pack(layout, *new), 1)
-    )
+    Path("a").write_bytes(Path("a").read_bytes().replace(struct.pack(layout, *old), struct.pack(layout, *new), 1))
     size = "16000×16001" if format == "WebP" else "30000×20000"
     with pytest.raises(FileError, match=f"^a: {size} is over the limit of 250 megapixels"):
         pmedit.read("a")

@@ -25,9 +25,7 @@ def save(path, codec="libx264", pixels="yuv420p", turn=(0,), full=False, sound="
         video.set_display_rotation(*turn)
         audio = sound and output.add_stream(sound, 48000, layout="mono")
         for stamp, picture in zip(STAMPS, frames, strict=True):
-            frame = av.VideoFrame.from_ndarray(picture, "rgb24").reformat(
-                format=pixels, dst_color_range=1 + full
-            )
+            frame = av.VideoFrame.from_ndarray(picture, "rgb24").reformat(format=pixels, dst_color_range=1 + full)
             frame.pts, frame.time_base = stamp, Fraction(1, 1000)
             output.mux(video.encode(frame))
         output.mux(video.encode())
@@ -125,9 +123,7 @@ def test_a_summary_has_the_sound_of_its_frames(tmp_path):
 @pytest.mark.parametrize("suffix", [".gif", ".webp"])
 @pytest.mark.parametrize("channels", [3, 4])
 def test_an_animation_keeps_its_colors_timing_and_loops(tmp_path, suffix, channels):
-    frames = np.concatenate([CLIP[:4] // 64 * 64 + 9, np.full((4, 48, 64, 1), 255, np.uint8)], axis=3)[
-        ..., :channels
-    ]
+    frames = np.concatenate([CLIP[:4] // 64 * 64 + 9, np.full((4, 48, 64, 1), 255, np.uint8)], axis=3)[..., :channels]
     for t in range(4 * (channels == 4)):
         frames[t, : 9 + t] = 0
     first, *rest = map(Image.fromarray, frames)
@@ -187,9 +183,7 @@ def test_the_missing_extra_is_named(tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::pmedit.EditWarning")
 @pytest.mark.parametrize("suffix", ["mp4", "mov", "mkv", "webm", "avi", "ts"])
-@pytest.mark.parametrize(
-    ("codec", "sound"), [("libvpx-vp9", "libopus"), ("ffv1", "flac"), ("libx265", "pcm_s16le")]
-)
+@pytest.mark.parametrize(("codec", "sound"), [("libvpx-vp9", "libopus"), ("ffv1", "flac"), ("libx265", "pcm_s16le")])
 def test_any_video_goes_into_any_container(tmp_path, codec, sound, suffix):
     clip = pmedit.read(save(tmp_path / "a.mkv", codec, sound=sound))
     pmedit.write(copy := tmp_path / f"b.{suffix}", clip)

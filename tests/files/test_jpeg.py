@@ -11,9 +11,7 @@ from pmedit.core.picture import like
 
 def coding(path):
     with Image.open(path) as image:
-        return image.mode, [
-            (across, down, image.quantization[table]) for _, across, down, table in image.layer
-        ]
+        return image.mode, [(across, down, image.quantization[table]) for _, across, down, table in image.layer]
 
 
 @pytest.mark.parametrize("quality", [40, 85, 100])

@@ -103,13 +103,7 @@ def test_a_folder_keeps_its_closing_slash():
 
 
 def test_json_is_a_recipe():
-    recipe = {
-        "command": "fill",
-        "image": "café 🌳.png",
-        "output": "o.png",
-        "rect": [[1, 2, 3, 4]],
-        "invert": True,
-    }
+    recipe = {"command": "fill", "image": "café 🌳.png", "output": "o.png", "rect": [[1, 2, 3, 4]], "invert": True}
     for indent in (None, 2):
         job = load(json.dumps(recipe, indent=indent))
         assert (job.paths("image"), job.option("invert")) == (["café 🌳.png"], True)
@@ -126,9 +120,7 @@ def test_paths_are_relative_to_the_recipe_or_home(monkeypatch, tmp_path):
 def test_the_parent_of_a_linked_folder_is_its_real_parent():
     Path("far/configs").mkdir(parents=True)
     Path("configs").symlink_to("far/configs")
-    assert (
-        Path(load(START + "mask: ../m.png", "configs/r.yaml").paths("mask")[0]).resolve().parent.name == "far"
-    )
+    assert Path(load(START + "mask: ../m.png", "configs/r.yaml").paths("mask")[0]).resolve().parent.name == "far"
 
 
 @pytest.mark.parametrize(
@@ -195,18 +187,10 @@ def test_a_recipe_for_another_command_is_refused():
         read_recipe("r.yaml", "nnf")
 
 
-@pytest.mark.parametrize(
-    "name", ["a b.png", "#1: [x].png", "~a.png", "*.png", "null", "é\udcff.png", "it's.png"]
-)
+@pytest.mark.parametrize("name", ["a b.png", "#1: [x].png", "~a.png", "*.png", "null", "é\udcff.png", "it's.png"])
 @pytest.mark.parametrize("place", ["r.yaml", "saved/r.yaml"])
 def test_a_saved_recipe_reads_back_the_same(name, place):
-    flags = {
-        "image": name,
-        "output": "out/",
-        "rect": ["1,2,3,4", "5,6,7,8"],
-        "mask_color": "#f0f",
-        "seed": "7",
-    }
+    flags = {"image": name, "output": "out/", "rect": ["1,2,3,4", "5,6,7,8"], "mask_color": "#f0f", "seed": "7"}
     job = Job("fill", {}).overridden(flags | {"nnf_picture": False})
     again = load(recipe_text(job, place), place)
     assert (again.inputs, again.option("output")) == ({"image": [name]}, "out/")

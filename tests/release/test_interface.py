@@ -16,10 +16,7 @@ TRANSFORMS = "transforms patch_rotation patch_scale patch_stretch patch_mirror p
 
 # Each function's parameters: those that may be given by position, in order, and then the keywords.
 FUNCTIONS = {
-    "fill": (
-        "image mask",
-        f"copy_from source labels line extend variants patch_frames {REGION} {SEARCH} {TRANSFORMS}",
-    ),
+    "fill": ("image mask", f"copy_from source labels line extend variants patch_frames {REGION} {SEARCH} {TRANSFORMS}"),
     "retarget": ("image size", f"aspect protect remove line crop frames patch_frames {SEARCH}"),
     "reshuffle": ("image mask", f"by at leave scale protect line {REGION} {SEARCH}"),
     "collage": ("image size", f"columns {SEARCH}"),
@@ -34,10 +31,7 @@ FUNCTIONS = {
     "find_symmetry": ("image", "seed threads"),
     "transfer_labels": ("example labels image", f"{SEARCH} {TRANSFORMS}"),
     "replay": ("field image", "source threads"),
-    "nnf": (
-        "a b",
-        f"k iterations radius init descriptor copy_from mask patch_frames {REGION} {SEARCH} {TRANSFORMS}",
-    ),
+    "nnf": ("a b", f"k iterations radius init descriptor copy_from mask patch_frames {REGION} {SEARCH} {TRANSFORMS}"),
     "read": ("path", ""),
     "write": ("path image", "jpeg_quality fps"),
 }
@@ -64,10 +58,7 @@ ADDED = {
     "replay": f"layer in_place {BATCH}",
     "nnf": f"reconstruct {CLIP}",
 }
-OTHER_COMMANDS = {
-    "run": "recipe check threads skip_existing jobs cluster json quiet",
-    "warm-up": "json quiet",
-}
+OTHER_COMMANDS = {"run": "recipe check threads skip_existing jobs cluster json quiet", "warm-up": "json quiet"}
 
 EDIT = "image field region layer variants"
 FINDINGS = "field verdict overlay"
@@ -125,9 +116,7 @@ def test_a_picture_tells_this_of_its_file():
 
 
 def test_the_command_line_has_these_flags():
-    expected = {
-        name.replace("_", "-"): names(*FUNCTIONS[name], added, JOB, "recipe") for name, added in ADDED.items()
-    }
+    expected = {name.replace("_", "-"): names(*FUNCTIONS[name], added, JOB, "recipe") for name, added in ADDED.items()}
     expected |= {name: names(flags) for name, flags in OTHER_COMMANDS.items()}
     assert {name: {each.name for each in page.parameters} for name, page in PAGES.items()} == expected
 
@@ -135,9 +124,7 @@ def test_the_command_line_has_these_flags():
 def test_a_recipe_has_these_keys():
     schema = recipe_schema()
     assert set(schema["properties"]) == names("command version steps")
-    found = {
-        each["if"]["properties"]["command"]["const"]: each["then"]["properties"] for each in schema["allOf"]
-    }
+    found = {each["if"]["properties"]["command"]["const"]: each["then"]["properties"] for each in schema["allOf"]}
     assert {name: set(keys) for name, keys in found.items()} == {
         name.replace("_", "-"): {
             key.replace("_", "-") for key in names(*FUNCTIONS[name], added, JOB, "command version")

@@ -23,12 +23,7 @@ RECIPES = sorted(path.name for path in ROOT.glob("configs/*.yaml"))
 PLACEHOLDER = re.compile(r"\b(?![XY]\b)[A-Z]+\b|…")
 CLUSTER = "tcp://10.0.0.1:8786"
 # These set up or check the project. `.ci/run` runs the first three, and the last needs other people's data.
-CHORES = (
-    "python -m pip install",
-    "python -m pytest",
-    ".ci/run",
-    "PMEDIT_DATA=path/to/data python -m benchmarks",
-)
+CHORES = ("python -m pip install", "python -m pytest", ".ci/run", "PMEDIT_DATA=path/to/data python -m benchmarks")
 MAKERS = "python -m pmedit.cli.reference", "python docs/pictures/make.py"
 
 
@@ -139,9 +134,7 @@ def test_the_manuals_cluster_runs_on_this_machine(run):
     block = block.replace(CLUSTER, f"tcp://127.0.0.1:{port}").replace("10.0.0.1", f"127.0.0.1 --port {port}")
     block = block.replace("/shared/", "").replace("--nworkers 8", "--host 127.0.0.1 --no-nanny")
     lines = commands_in(block)
-    servers = [
-        subprocess.Popen([sys.executable, "-m", *line.split()]) for line in lines if line.startswith("dask")
-    ]
+    servers = [subprocess.Popen([sys.executable, "-m", *line.split()]) for line in lines if line.startswith("dask")]
     try:
         assert "2 done" in run(lines[-1]).out
     finally:

@@ -12,9 +12,7 @@ from pmedit.views import sheets
 def unedited(image, region):
     none = np.zeros((0, 1))
     columns = {"x": none, "y": none, "distance": none}
-    return Result(
-        image, pmedit.Field(1, image.shape[:2], image.shape[:2], np.zeros((0, 2), int), columns), region
-    )
+    return Result(image, pmedit.Field(1, image.shape[:2], image.shape[:2], np.zeros((0, 2), int), columns), region)
 
 
 @pytest.mark.parametrize("shape", [(1, 2), (3000, 4000), (2, 9000), (9000, 2)])
@@ -77,18 +75,12 @@ def test_on_a_grown_canvas_the_region_lies_round_the_input():
     result = replace(result, field=replace(result.field, _origin=(20, 10)))
     tiles = dict(sheets.edit_tiles(np.full((30, 30), 255, np.uint8), result))
     assert tiles["Input"].size == (300, 300)
-    assert np.array_equal(
-        (np.asarray(tiles["Region"]) == 255).all(axis=2), ~region.repeat(10, 0).repeat(10, 1)
-    )
+    assert np.array_equal((np.asarray(tiles["Region"]) == 255).all(axis=2), ~region.repeat(10, 0).repeat(10, 1))
 
 
 @pytest.mark.parametrize(
     ("snapshots", "captions"),
-    [
-        (1, ["Field"]),
-        (2, ["Start", "Iteration 1"]),
-        (30, ["Start", *(f"Iteration {n}" for n in [*range(1, 8), 29])]),
-    ],
+    [(1, ["Field"]), (2, ["Start", "Iteration 1"]), (30, ["Start", *(f"Iteration {n}" for n in [*range(1, 8), 29])])],
 )
 def test_a_match_sheet_without_b_shows_a_history_of_any_length(snapshots, captions):
     a, columns = np.zeros((9, 9), np.uint8), dict.fromkeys(("x", "y", "distance"), np.ones((1, 1)))

@@ -61,9 +61,7 @@ def _gray(image: Array) -> Array:
     if colors.dtype == np.uint8:
         return gray
     # Deep pictures often use little of their range.
-    low, high = np.percentile(gray[:: gray.size // 100_000 // gray.shape[1] + 1], (0.1, 99.9)).astype(
-        np.float32
-    )
+    low, high = np.percentile(gray[:: gray.size // 100_000 // gray.shape[1] + 1], (0.1, 99.9)).astype(np.float32)
     return (gray - low) * np.float32(255 / ((high - low) or np.ptp(gray) or 1))
 
 
@@ -99,12 +97,7 @@ def _twin(proof: Proof, shape: tuple[int, ...]) -> Part:
     back = np.linalg.inv(proof.matrix)
     offset = (project(back, first[None])[0] - corner)[::-1]
     region = ndimage.affine_transform(
-        proof.region,
-        back[1::-1, 1::-1],
-        offset,
-        tuple((last - first + 1)[::-1]),
-        order=0,
-        mode="grid-constant",
+        proof.region, back[1::-1, 1::-1], offset, tuple((last - first + 1)[::-1]), order=0, mode="grid-constant"
     )
     return _part(region, np.s_[first[1] :, first[0] :])
 
@@ -118,12 +111,7 @@ def _described(proof: Proof, pair: tuple[Part, Part]) -> Clone:
     rotation = math.degrees(math.atan2(b - c * side, d + a * side))
     area, scale = int(pair[swap].mask.sum()), math.sqrt(abs(a * d - b * c))
     return Clone(
-        (boxes[swap], boxes[not swap]),
-        area,
-        round(rotation, 1) + 0.0,
-        round(scale, 3),
-        side < 0,
-        round(proof.score, 3),
+        (boxes[swap], boxes[not swap]), area, round(rotation, 1) + 0.0, round(scale, 3), side < 0, round(proof.score, 3)
     )
 
 

@@ -56,14 +56,9 @@ def proven(gray: Array, suspect: Suspect, least_area: int, gap: int) -> Proof | 
     if not exact:
         matrix = refined(gray, box, seed, matrix, suspect.turned)
         whole = shift(*np.rint(project(matrix, middle[None])[0] - middle))
-        exact = np.abs(project(matrix, close) - project(whole, close)).max() < 1 and _is_exact(
-            gray, box, seed, whole
-        )
+        exact = np.abs(project(matrix, close) - project(whole, close)).max() < 1 and _is_exact(gray, box, seed, whole)
         matrix = whole if exact else matrix
-    if (
-        np.hypot(*(project(matrix, middle[None])[0] - middle)) < gap
-        or not 0.2 < abs(np.linalg.det(matrix)) < 8
-    ):
+    if np.hypot(*(project(matrix, middle[None])[0] - middle)) < gap or not 0.2 < abs(np.linalg.det(matrix)) < 8:
         return None
     if not exact:
         ratios = [misfit(twins_in(gray, box, matrix, lens.blur), seed, lens)[seed] for lens in (FINE, COARSE)]
@@ -80,9 +75,7 @@ def proven(gray: Array, suspect: Suspect, least_area: int, gap: int) -> Proof | 
         )
         if not proof.any():
             return None
-        if _holds(box, box_round(points_of(seed, box), 12, gray.shape)) and (
-            exact or seed.sum() < 1.3 * len(known)
-        ):
+        if _holds(box, box_round(points_of(seed, box), 12, gray.shape)) and (exact or seed.sum() < 1.3 * len(known)):
             break
         matrix = matrix if exact else refined(gray, box, proof, matrix, suspect.turned)
     if seed.sum() < least_area or proof.sum() < LEAST_PROOF * least_area:
@@ -102,9 +95,7 @@ def _holds(box: Box, other: Box) -> bool:
 
 
 def _is_exact(gray: Array, box: Box, seed: Array, matrix: Array) -> bool:
-    return bool(
-        np.percentile(misfit(twins_in(gray, box, matrix, 0), seed, RAW)[seed].clip(max=1), 30) < 2 * EXACT
-    )
+    return bool(np.percentile(misfit(twins_in(gray, box, matrix, 0), seed, RAW)[seed].clip(max=1), 30) < 2 * EXACT)
 
 
 def _faint(gray: Array, middle: Array, matrix: Array, least_area: int) -> Proof | None:
@@ -180,8 +171,7 @@ def _exact(gray: Array, box: Box, matrix: Array, known: Array) -> tuple[Array, A
     ratios = misfit(twins, known, RAW)
     proof = ratios < PROOF
     region = _joined(
-        ndimage.maximum_filter(ratios < 2 * EXACT, RAW.window) | _level(twins, known) & grown(proof, 20),
-        known & proof,
+        ndimage.maximum_filter(ratios < 2 * EXACT, RAW.window) | _level(twins, known) & grown(proof, 20), known & proof
     )
     return (
         _with_soft_rim(ndimage.binary_fill_holes(region), twins),
@@ -193,11 +183,7 @@ def _exact(gray: Array, box: Box, matrix: Array, known: Array) -> tuple[Array, A
 def _with_soft_rim(region: Array, twins: Twins) -> Array:
     wider, gaps = grown(region, 1), np.abs(twins.own - twins.other)
     rim, beyond = (ring & twins.valid for ring in (wider & ~region, grown(region, 4) & ~grown(region, 2)))
-    return (
-        region | rim
-        if rim.any() and beyond.any() and gaps[rim].mean() < FEATHERED * gaps[beyond].mean()
-        else region
-    )
+    return region | rim if rim.any() and beyond.any() and gaps[rim].mean() < FEATHERED * gaps[beyond].mean() else region
 
 
 def _level(twins: Twins, known: Array) -> Array:

@@ -64,9 +64,7 @@ def moved(gray: Array, scale: int, hunt: Hunt) -> tuple[Search | None, list[Susp
     """Patches are compared without their tone and contrast, so that the grain of a plain sky counts too."""
     detail = (level := reduced(gray, scale)) - ndimage.uniform_filter(level, 5)
     detail /= np.sqrt(ndimage.uniform_filter(detail**2, 5).clip(min=0) + GRAIN**2)
-    features = Features.of(
-        (detail * CONTRAST + (MIDDLE + 0.5)).clip(0, 255).astype(np.uint8)[None, ..., None]
-    )
+    features = Features.of((detail * CONTRAST + (MIDDLE + 0.5)).clip(0, 255).astype(np.uint8)[None, ..., None])
     if not (search := _searched(features, features, PATCH, 1, scale, hunt)):
         return None, []
     shape = search.patches.numbers.shape[1:]
@@ -77,8 +75,7 @@ def moved(gray: Array, scale: int, hunt: Hunt) -> tuple[Search | None, list[Susp
     middle = (PATCH - 1) / 2 * (1 + 1j)
     corners = _cornerness(level)[PATCH // 2 :, PATCH // 2 :][: shape[0], : shape[1]]
     pieces = (
-        (u + 1j * v + middle, x[v, u] + 1j * y[v, u] + middle)
-        for v, u in _pieces(agree, corners, gray.size, hunt)
+        (u + 1j * v + middle, x[v, u] + 1j * y[v, u] + middle) for v, u in _pieces(agree, corners, gray.size, hunt)
     )
     return search, [
         Suspect(_whole(places, scale), _whole(matches, scale), 1, False, False) for places, matches in pieces
@@ -96,9 +93,7 @@ def turned(gray: Array, hunt: Hunt) -> Iterator[Suspect]:
         target, directions = described[DISCS.index(disc)]
         for mirrored in (False, True):
             seen = Features.of(_mirrored(target.pixels)) if mirrored else target
-            with feedback.step(
-                begin + (end - begin) * mirrored / 2, end - (end - begin) * (not mirrored) / 2
-            ):
+            with feedback.step(begin + (end - begin) * mirrored / 2, end - (end - begin) * (not mirrored) / 2):
                 search = _searched(seen, source, 1, SPACING, scale, hunt)
             if not search:
                 return
@@ -106,13 +101,9 @@ def turned(gray: Array, hunt: Hunt) -> Iterator[Suspect]:
             matches = (x + 1j * y).astype(np.complex64)
             spins = own[y, x] * (directions if mirrored else directions.conj())[listed] * (DISCS[0] / disc)
             support = _support(matches, spins, mirrored)
-            for piece in _pieces(
-                support >= LEAST_SUPPORT, corners * (support / len(AROUND)) ** 2, gray.size, hunt, 3
-            ):
+            for piece in _pieces(support >= LEAST_SUPPORT, corners * (support / len(AROUND)) ** 2, gray.size, hunt, 3):
                 spin = complex(spins[piece].mean())
-                yield Suspect(
-                    _whole(places[piece], scale), _whole(matches[piece], scale), spin, mirrored, True
-                )
+                yield Suspect(_whole(places[piece], scale), _whole(matches[piece], scale), spin, mirrored, True)
 
 
 def _support(matches: Array, spins: Array, mirrored: bool) -> Array:
@@ -132,17 +123,13 @@ def _whole(places: Array, scale: int) -> Array:
     return places * scale + (scale - 1) / 2 * (1 + 1j)
 
 
-def _searched(
-    target: Features, source: Features, size: int, spacing: int, scale: int, hunt: Hunt
-) -> Search | None:
+def _searched(target: Features, source: Features, size: int, spacing: int, scale: int, hunt: Hunt) -> Search | None:
     """None if the picture is too small to hold a copy."""
     shape, gap = np.subtract(target.grid, (0, size - 1, size - 1)), max(round(hunt.gap / scale / 2**0.5), 3)
     if shape.min() < 1 or shape.max() <= 2 * gap + 1 or shape[1:].min() < PATCH:
         return None
     allowed = np.ones(shape, bool)
-    search = Search.of(
-        Shifts(target, source, size), Spots.of(allowed, spacing), Rules(allowed.view(np.uint8), gap=gap)
-    )
+    search = Search.of(Shifts(target, source, size), Spots.of(allowed, spacing), Rules(allowed.view(np.uint8), gap=gap))
     # Between them, the patches that are listed and those that the tree holds must meet at every offset.
     effort = "best" if hunt.effort == "best" or spacing > 1 else "draft"
     passes = 5 if hunt.effort == "best" else 2
@@ -159,9 +146,7 @@ def _upright(level: Array, disc: int) -> tuple[Features, Array]:
     for _ in range(4):
         powers.append(powers[-1] * powers[1])
     upright = [(turns, moment * powers[turns]) for turns, moment in moments]
-    planes = np.array(
-        [size / 2, *(each.real for _, each in upright), *(each.imag for turns, each in upright if turns)]
-    )
+    planes = np.array([size / 2, *(each.real for _, each in upright), *(each.imag for turns, each in upright if turns)])
     planes *= DISC_CONTRAST / np.sqrt(np.einsum("cyx,cyx->yx", planes, planes) + FAINT**2)
     return Features.of(np.moveaxis((planes + (MIDDLE + 0.5)).astype(np.uint8), 0, 2)[None]), directions
 
@@ -179,9 +164,7 @@ def _cornerness(level: Array) -> Array:
     return (4 * (xx * yy - xy**2) / (xx + yy + 0.05) ** 2).clip(0, 1)
 
 
-def _pieces(
-    agree: Array, weights: Array, pixels: float, hunt: Hunt, bridge: int = 1
-) -> Iterator[tuple[Array, Array]]:
+def _pieces(agree: Array, weights: Array, pixels: float, hunt: Hunt, bridge: int = 1) -> Iterator[tuple[Array, Array]]:
     """The rows and columns of the weightiest connected pieces."""
     labels = ndimage.label(ndimage.maximum_filter(agree, bridge))[0] * agree
     sums = np.bincount(labels[agree], weights[agree], 1)

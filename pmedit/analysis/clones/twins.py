@@ -67,9 +67,7 @@ def twins_in(gray: Array, box: Box, matrix: Array, blur: float) -> Twins:
     other, far = _blurred(gray, there, blur * abs(np.linalg.det(matrix)) ** 0.5)
     linear = matrix[1::-1, 1::-1]
     other = ndimage.affine_transform(other, linear, far[:, 0], shape, order=1, cval=np.nan)
-    return Twins(
-        box, own[at[0, 0] :, at[1, 0] :][: shape[0], : shape[1]], np.nan_to_num(other), ~np.isnan(other)
-    )
+    return Twins(box, own[at[0, 0] :, at[1, 0] :][: shape[0], : shape[1]], np.nan_to_num(other), ~np.isnan(other))
 
 
 def refined(gray: Array, box: Box, region: Array, matrix: Array, turned: bool) -> Array:
@@ -82,9 +80,7 @@ def refined(gray: Array, box: Box, region: Array, matrix: Array, turned: bool) -
         own, at = _blurred(gray, points, blur)
         wanted, weights = own[tuple(at)], np.ones(len(points))
         reach = project(matrix, points)
-        other, far = _blurred(
-            gray, np.vstack([reach.min(axis=0) - 6, reach.max(axis=0) + 6, reach[0]]), blur * scale
-        )
+        other, far = _blurred(gray, np.vstack([reach.min(axis=0) - 6, reach.max(axis=0) + 6, reach[0]]), blur * scale)
         corner, planes = reach[0] - far[::-1, 2], (other, *np.gradient(np.pad(other, 1, "edge"))[::-1])
         for _ in range(STEPS):
             at = (project(matrix, points) - corner).T[::-1]
@@ -125,9 +121,7 @@ def misfit(twins: Twins, known: Array, lens: Lens) -> Array:
     slant = round(side * 0.71)
     for dx, dy in ((side, 0), (0, side), (slant, slant), (slant, -slant)):
         change = padded[side + dy :, side + dx :][: len(own), : own.shape[1]] - own
-        spread = (
-            ndimage.uniform_filter(change**2, lens.window) - ndimage.uniform_filter(change, lens.window) ** 2
-        )
+        spread = ndimage.uniform_filter(change**2, lens.window) - ndimage.uniform_filter(change, lens.window) ** 2
         least = np.minimum(least, spread)
     least = np.minimum(least, lens.noise / PROOF + least * (EXACT / PROOF))
     return np.where(valid, (errors + lens.floor * EXACT) / np.maximum(least, 1e-9), np.inf)

@@ -63,12 +63,7 @@ def _pull(a: Features, b: Features, seed: int, workers: Workers) -> Array:
     """By pixel, the short move to its patch's best match, in about any light."""
     allowed, light = a.every_patch(PATCH), Transforms(bias=BIAS)
     space = space_for(Shifts(a, b, PATCH), light, allowed, Channels.of(a.channels, bias=BIAS))
-    search = Search.of(
-        space,
-        Spots.of(allowed),
-        Rules(allowed.view(np.uint8), radius=REACH),
-        TASTE,
-    )
+    search = Search.of(space, Spots.of(allowed), Rules(allowed.view(np.uint8), radius=REACH), TASTE)
     start(search, workers, seed, at_rest(space, search.patches.places[:, None]))
     converge(search, workers, seed, PASSES)
     moves = (search.table.corners[:, 0] - search.patches.places) @ (1, 1j, 0)

@@ -104,9 +104,7 @@ def _doubled(moves: Array, nodes: tuple[int, ...]) -> Array:
     for axis in (1, 2):
         places = (np.arange(nodes[axis], dtype=np.float32) + 1 - SIDE / SPACING).clip(0) / 2
         low, part = places.astype(np.intp), np.expand_dims(places % 1, 2 - axis)
-        moves = (
-            moves.take(low, axis, mode="clip") * (1 - part) + moves.take(low + 1, axis, mode="clip") * part
-        )
+        moves = moves.take(low, axis, mode="clip") * (1 - part) + moves.take(low + 1, axis, mode="clip") * part
     return moves * 2
 
 

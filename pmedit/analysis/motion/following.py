@@ -53,34 +53,23 @@ def _followed(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> list[Tra
     for index, begin, end in feedback.shares(range(len(levels))):
         pair, ratio = levels[index], levels[index - 1][0].scale / levels[index][0].scale
         with feedback.step(begin, end):
-            ways = [
-                _matches(pair[::step], prior, ratio, finder)
-                for step, prior in zip((1, -1), found, strict=True)
-            ]
+            ways = [_matches(pair[::step], prior, ratio, finder) for step, prior in zip((1, -1), found, strict=True)]
         trusts = [_trusted(way, back[0]) for way, back in (ways, ways[::-1])]
         if min(trust.mean() for trust in trusts) < (RELATED / 3 if index else RELATED):
             return None
-        found = whole = [
-            _completed(moves, spins, trust) for (moves, spins, _), trust in zip(ways, trusts, strict=True)
-        ]
+        found = whole = [_completed(moves, spins, trust) for (moves, spins, _), trust in zip(ways, trusts, strict=True)]
     for (track, other), (own, their) in zip((whole, whole[::-1]), (trusts, trusts[::-1]), strict=True):
         ends = track.places(1)
         overruled = np.abs(track.moves + looked_up(other.moves, ends)) > 2 * AGREEMENT
-        track.ranks[
-            overruled & ~own & (looked_up(their, ends) | (looked_up(other.ranks, ends) > track.ranks))
-        ] = -1
+        track.ranks[overruled & ~own & (looked_up(their, ends) | (looked_up(other.ranks, ends) > track.ranks))] = -1
     return whole
 
 
-def _matches(
-    pair: Sequence[Layer], prior: Track | None, ratio: float, finder: Finder
-) -> tuple[Array, Array, Array]:
+def _matches(pair: Sequence[Layer], prior: Track | None, ratio: float, finder: Finder) -> tuple[Array, Array, Array]:
     """By pixel, the move and spin of the patch round it, and whether that fits well."""
     (a, b), (palette, transforms, seed, workers) = pair, finder
     allowed = a.features.every_patch(PATCH)
-    space = space_for(
-        Shifts(a.features, b.features, PATCH), transforms, allowed, palette.channels(transforms)
-    )
+    space = space_for(Shifts(a.features, b.features, PATCH), transforms, allowed, palette.channels(transforms))
     middle = np.s_[PATCH // 2 : -(PATCH // 2)]
     search = Search.of(space, Spots.of(allowed), Rules(roomy(space, allowed).view(np.uint8)), TASTE)
     places, (moves, spins) = search.patches.places, np.zeros((2, allowed.size), np.complex64)
@@ -90,9 +79,7 @@ def _matches(
             for each in (prior.moves * ratio, prior.spins)
         )
     exact = places + np.c_[moves.real, moves.imag, 0 * moves.real]
-    guess = at_rest(
-        space, np.rint(exact).clip(0, np.subtract(allowed.shape[::-1], 1))[:, None].repeat(2, axis=1)
-    )
+    guess = at_rest(space, np.rint(exact).clip(0, np.subtract(allowed.shape[::-1], 1))[:, None].repeat(2, axis=1))
     if transforms.resamples:
         turns = np.degrees(-spins.imag).clip(-transforms.rotation, transforms.rotation)
         guess.poses[:, 0, :4] = np.c_[
@@ -108,10 +95,7 @@ def _matches(
         moves, spins = moves + x + 1j * y, np.log(scale) - 1j * np.radians(turn)
     colors = a.features.pixels[0, ..., : palette.colors].astype(np.float32)
     costs = search.table.costs.reshape(allowed.shape[1:]) / PATCH**2
-    fits = (
-        costs
-        < (2 if prior else MISFIT) * patch_variances(colors, PATCH).sum(axis=2)[middle, middle] + 4 * FLOOR
-    )
+    fits = costs < (2 if prior else MISFIT) * patch_variances(colors, PATCH).sum(axis=2)[middle, middle] + 4 * FLOOR
     moves, spins = (
         np.pad(each.reshape(fits.shape).astype(np.complex64), PATCH // 2, "edge") for each in (moves, spins)
     )

@@ -16,9 +16,7 @@ from pmedit.core.picture import Array
 MIDDLE = 128  # stands for zero in a signed channel
 
 # From linear sRGB to XYZ, over the white point.
-TO_XYZ = np.array(
-    [[0.43395, 0.37621, 0.18984], [0.21267, 0.71516, 0.07217], [0.01776, 0.10948, 0.87276]], np.float32
-)
+TO_XYZ = np.array([[0.43395, 0.37621, 0.18984], [0.21267, 0.71516, 0.07217], [0.01776, 0.10948, 0.87276]], np.float32)
 LAB_SCALE = 1.17  # the most that fits every color of sRGB in a byte, round the middle
 GRADIENT_WEIGHT = 2.0  # gives a photograph's slopes about the spread of its colors
 
@@ -111,9 +109,7 @@ def _zernike_kernels(diameter: int) -> list[tuple[int, Array]]:
             if order:
                 values = ZERNIKE_DETAIL * (values - (values * disc).sum())  # sampling lets brightness leak in
             fine = math.sqrt(order + 1) * values * disc
-            kernels.append(
-                (turns, fine.reshape(side, SUBSAMPLES, side, -1).sum(axis=(1, 3)).astype(np.complex64))
-            )
+            kernels.append((turns, fine.reshape(side, SUBSAMPLES, side, -1).sum(axis=(1, 3)).astype(np.complex64)))
     return kernels
 
 

@@ -36,34 +36,22 @@ TREE_SPACING = {"draft": 4, "normal": 2, "best": 1}
 SNAPSHOT_SIDE = 240
 
 
-def match(
-    pair: Pair, manner: Manner, passes: int | None, prior: Table | None, threads: int | None
-) -> Matches:
+def match(pair: Pair, manner: Manner, passes: int | None, prior: Table | None, threads: int | None) -> Matches:
     search, stride = pair.search, max(pair.search.patches.numbers.shape) // SNAPSHOT_SIDE + 1
     shown = search.patches.numbers[0, ::stride, ::stride].ravel() - 1
     shown = shown[shown >= 0]
     with Workers(threads) as workers:
-        steps = (
-            _exactly(search, workers) if manner.exact else by_passes(search, manner, passes, prior, workers)
-        )
+        steps = _exactly(search, workers) if manner.exact else by_passes(search, manner, passes, prior, workers)
         history = tuple(_snapshot(pair, shown) for _ in steps)
         columns = columns_of(search.table) | (_light(pair, workers) if pair.transforms.any else {})
     rebuild = partial(_reconstruct, pair, threads)
     places = search.patches.places[:, :2]
     if pair.frames:  # the engine lists patches by row, and a field by frame
         order = np.argsort(search.patches.places[:, 2], kind="stable")
-        columns = {
-            name: column[order] for name, column in (columns | {"t": search.table.corners[..., 2]}).items()
-        }
+        columns = {name: column[order] for name, column in (columns | {"t": search.table.corners[..., 2]}).items()}
         places = search.patches.places[order]
     return Matches(
-        *pair.layout,
-        places,
-        columns,
-        _frames=pair.frames,
-        _history=history,
-        _stride=stride,
-        _reconstruct=rebuild,
+        *pair.layout, places, columns, _frames=pair.frames, _history=history, _stride=stride, _reconstruct=rebuild
     )
 
 
@@ -93,9 +81,7 @@ def by_passes(
                 sweep = sweep._replace(thinning=2)
             hints = prior if turn == 1 else None
             if isinstance(search.space, Warps) and turn == count - 1:
-                improve(
-                    careful._replace(space=hasty(careful.space)), workers, sweep._replace(stale=True), hints
-                )
+                improve(careful._replace(space=hasty(careful.space)), workers, sweep._replace(stale=True), hints)
                 measure(careful, workers)
             elif tree and turn % 4 == 0:
                 look_up(search, tree, workers, turn % 8 == 4, turn == 0)
@@ -121,9 +107,7 @@ def _check_whole(search: Search) -> None:
         (x, y, _), k = search.patches.places[lacking[0]], search.table.costs.shape[1]
         rules, cures = search.rules, ["a smaller k"] * (k > 1)
         if rules.radius < ANYWHERE:
-            cures.append(
-                f"a larger radius (matches lie {rules.gap} or more away)" if rules.gap else "a larger radius"
-            )
+            cures.append(f"a larger radius (matches lie {rules.gap} or more away)" if rules.gap else "a larger radius")
         cures.append("smaller scales or patches" if isinstance(search.space, Warps) else "smaller patches")
         raise InputError(
             f"the patch at {x},{y} has too little to match. Try {', or '.join(cures)}.",
@@ -148,9 +132,7 @@ def _pixel_spaces(pair: Pair) -> Iterator[Space]:
 
 def _light(pair: Pair, workers: Workers) -> Columns:
     found = [lights(space, pair.search.patches, pair.search.table, workers) for space in _pixel_spaces(pair)]
-    gain, bias = (
-        np.dstack(parts)[..., : layers(pair.a).shape[-1]].copy() for parts in zip(*found, strict=True)
-    )
+    gain, bias = (np.dstack(parts)[..., : layers(pair.a).shape[-1]].copy() for parts in zip(*found, strict=True))
     return {"gain": gain, "bias": bias}
 
 

@@ -76,9 +76,7 @@ def frames_in(picture: Array) -> Sequence[Array]:
     return list(picture) if picture.ndim == 4 else [picture]
 
 
-def pictures_of(
-    a: Array, b: Array | None, size: int, depth: int | None
-) -> tuple[Array, Array | None, int | None]:
+def pictures_of(a: Array, b: Array | None, size: int, depth: int | None) -> tuple[Array, Array | None, int | None]:
     """Both, checked, and a patch's depth. Beside a clip, a still picture is a clip of one frame.
 
     Files may differ in mode and profile; plain arrays must agree in channels.
@@ -133,13 +131,9 @@ def pair_of(
     if k > (offered := np.count_nonzero(allowed)):
         raise InputError(f"is {k}, but there are only {offered} patches to choose from.", "k")
     matches = int(np.count_nonzero(listed)) * k * (BYTES_EACH_MATCH + BYTES_EACH_POSE * transforms.any)
-    check_memory(
-        matches + (listed.size + allowed.size) * (BYTES_EACH_PIXEL + 200 * (descriptor != "color")), "a"
-    )
+    check_memory(matches + (listed.size + allowed.size) * (BYTES_EACH_PIXEL + 200 * (descriptor != "color")), "a")
 
-    rules = Rules(
-        allowed.view(np.uint8), radius=ANYWHERE if radius is None else radius, gap=size * (b is None)
-    )
+    rules = Rules(allowed.view(np.uint8), radius=ANYWHERE if radius is None else radius, gap=size * (b is None))
     b = a if b is None else _conformed(b, a) if _are_files(a, b) else at_depth(b, a.dtype)
     if descriptor == "color":
         space = _space(stack_of(a), stack_of(b), patch, transforms, allowed)
@@ -155,28 +149,20 @@ def _conformed(b: Array, a: Array) -> Array:
 
 def _allowed(b: Array, copy_from: Array | None, patch: Patch) -> Array:
     barred, size = np.zeros(stack_of(b).shape[:3], bool), patch.size
-    for bars, frame, mask in zip(
-        barred, frames_in(b), masks_for(copy_from, barred.shape, "copy_from")(), strict=True
-    ):
+    for bars, frame, mask in zip(barred, frames_in(b), masks_for(copy_from, barred.shape, "copy_from")(), strict=True):
         bars[...] = False if mask is None else ~mask
         if _are_files(b) and (clear := transparent_pixels(frame)) is not None:
             bars |= clear
     allowed = ~touching(barred, size, patch.depth or 1)
     if not allowed.any():
-        raise InputError(
-            f"has no room for a visible {size}×{size} patch.", "b" if copy_from is None else "copy_from"
-        )
+        raise InputError(f"has no room for a visible {size}×{size} patch.", "b" if copy_from is None else "copy_from")
     return allowed
 
 
-def _described_space(
-    a: Array, b: Array, patch: Patch, transforms: Transforms, allowed: Array, name: str
-) -> Space:
+def _described_space(a: Array, b: Array, patch: Patch, transforms: Transforms, allowed: Array, name: str) -> Space:
     size = patch.size
     if layers(a).shape[-1] > 4:
-        raise InputError(
-            f"{name} needs a picture of 1 to 4 channels, not {layers(a).shape[-1]}.", "descriptor"
-        )
+        raise InputError(f"{name} needs a picture of 1 to 4 channels, not {layers(a).shape[-1]}.", "descriptor")
 
     def describe(picture: Array) -> Array:
         rgb = at_depth(layers(picture if layers(picture).shape[2] == 3 else as_srgb(picture)), np.float32)
@@ -193,9 +179,7 @@ def _described_space(
     return _space(first, second, patch._replace(size=side), transforms, allowed, **given)
 
 
-def _space(
-    a: Array, b: Array, patch: Patch, transforms: Transforms, allowed: Array, **roles: list[int]
-) -> Space:
+def _space(a: Array, b: Array, patch: Patch, transforms: Transforms, allowed: Array, **roles: list[int]) -> Space:
     count, level, size, depth = a.shape[3], white(a.dtype) / 255, patch.size, patch.depth or 1
     dtype = np.uint8 if a.dtype == np.uint8 and size * size * depth * count <= MAX_BYTES else np.float32
     least, most = transforms.gain

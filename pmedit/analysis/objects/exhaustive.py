@@ -21,9 +21,7 @@ def least_differences(sought: Sought, workers: Workers) -> Iterator[tuple[int, i
     scene, (height, width) = np.atleast_3d(np.asarray(sought.scene)), sought.mask.shape
     rows, columns = len(scene) - height + 1, scene.shape[1] - width + 1
     step = min(max(STRIP_ROWS, height), rows)
-    check_memory(
-        rows * columns * BYTES_EACH_PLACE + (step + height) * scene.shape[1] * BYTES_EACH_PIXEL, "scene"
-    )
+    check_memory(rows * columns * BYTES_EACH_PLACE + (step + height) * scene.shape[1] * BYTES_EACH_PIXEL, "scene")
     sums = np.empty((rows, columns))
     with fft.set_workers(workers.count):
         for top in range(0, rows, step):

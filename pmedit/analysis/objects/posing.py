@@ -33,9 +33,7 @@ def models_for(transforms: Transforms) -> list[Array]:
     """The changes of a similarity, an affine map and a homography, as far as they are allowed."""
     turns, zooms = transforms.rotation > 0, transforms.scale[0] < transforms.scale[1]
     rigid = np.concatenate([SHIFTS, *[TURN] * turns, *[ZOOM] * zooms])
-    return [rigid, np.r_[rigid, STRETCHES], np.r_[rigid, STRETCHES, SLANTS]][
-        : 3 if transforms.stretch > 1 else 1
-    ]
+    return [rigid, np.r_[rigid, STRETCHES], np.r_[rigid, STRETCHES, SLANTS]][: 3 if transforms.stretch > 1 else 1]
 
 
 class View(NamedTuple):
@@ -84,9 +82,7 @@ class Stencil:
             weights = shared.clip(0) ** 2 / (own * theirs + 1e-3) * self._mask
             weighted = weights.reshape(len(matrices), 1, -1) * effects
             normal = (weighted @ effects.T).astype(float)
-            normal += np.eye(len(changes)) * (
-                DAMPING * normal[:, :1, :1] + DAMPING * normal[:, 1:2, 1:2] + 1e-6
-            )
+            normal += np.eye(len(changes)) * (DAMPING * normal[:, :1, :1] + DAMPING * normal[:, 1:2, 1:2] + 1e-6)
             step = np.linalg.solve(normal, weighted @ (seen - self._detail).reshape(len(matrices), -1, 1))
             lengths = np.linalg.norm(step, axis=1, keepdims=True)
             step *= LONGEST_STEP / np.maximum(lengths, LONGEST_STEP) / max(radius, 2 * LONGEST_STEP)
@@ -115,9 +111,7 @@ class Stencil:
         """By how many levels a match's colors are beyond what the allowed gain and bias can reach."""
         kept = self._kept(self._seen(view.pixels @ self._tint, view, matrix[None]))[0]
         planes = [self._sampled(plane, view, matrix[None])[0][0] for plane in np.moveaxis(view.pixels, 2, 0)]
-        ours, theirs = (
-            np.percentile(each[kept], (25, 50, 75), axis=0) for each in (self._pixels, np.dstack(planes))
-        )
+        ours, theirs = (np.percentile(each[kept], (25, 50, 75), axis=0) for each in (self._pixels, np.dstack(planes)))
         gaps = theirs - np.linspace(*transforms.gain, 65)[:, None, None] * ours
         gaps -= gaps.mean(axis=1, keepdims=True).clip(-transforms.bias, transforms.bias)
         return float(np.abs(gaps).mean(axis=1).min(axis=0).max())
@@ -127,9 +121,7 @@ class Stencil:
         if not self._mask.any():
             return np.ones(seen.shape, bool)
         side = int(self._side / 8) * 2 + 1
-        gap, whole = (
-            _box(_box(each, side), side) for each in ((seen - self._detail) ** 2, seen**2 + self._detail**2)
-        )
+        gap, whole = (_box(_box(each, side), side) for each in ((seen - self._detail) ** 2, seen**2 + self._detail**2))
         gaps = gap / (whole + 1e-3)
         return self._mask & (gaps <= np.quantile(gaps[:, self._mask], 1 - HIDDEN, axis=1)[:, None, None])
 

@@ -31,9 +31,7 @@ class Sightings(Findings):
 
     @property
     def verdict(self) -> str:
-        return (
-            f"Found {counted(len(self.matches), 'match', 'matches')}." if self.matches else "Nothing found."
-        )
+        return f"Found {counted(len(self.matches), 'match', 'matches')}." if self.matches else "Nothing found."
 
     def _lists(self) -> Mapping[str, Sequence[Sighting]]:
         return {"matches": self.matches}

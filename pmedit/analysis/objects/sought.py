@@ -74,9 +74,7 @@ class Sought(NamedTuple):
             *corners, center = ((x, y) for x, y in (project(matrix, points).round(2) + 0).tolist())
             turn, scale, _, mirrored = self.shape_of(matrix)
             matches.append(
-                Sighting(
-                    tuple(corners), center, round(turn, 2) + 0, round(scale, 4), mirrored, round(score, 3)
-                )
+                Sighting(tuple(corners), center, round(turn, 2) + 0, round(scale, 4), mirrored, round(score, 3))
             )
         return matches, [project(each.matrix, self.outline) for each in found]
 
@@ -91,9 +89,7 @@ def sought_in(template: Array, region: Array | None, scene: Array, transforms: T
     mask, shown = mask[box], _visible(scene)
     pixels, scenery = _alike(template[box], mask, scene)
     if not np.ptp(pixels[mask], axis=0).any():
-        raise InputError(
-            "is all one color, which has no place or angle. Include an edge or a mark.", "template"
-        )
+        raise InputError("is all one color, which has no place or angle. Include an edge or a mark.", "template")
     if min(mask.shape) < LEAST_SIDE:
         message = f"is only {dimensions(mask.shape)}. It takes {LEAST_SIDE} pixels each way to tell a match."
         raise InputError(message, "template")
@@ -134,9 +130,7 @@ def _alike(template: Array, mask: Array, scene: Array) -> list[Array]:
     if all(each.itemsize > 1 for each in colors) and not any(map(is_cmyk, pictures)):
         peak = float(colors[0][mask].max()) / white(template.dtype)
         # A scene's highlights may clip, so long as the template's own shades are kept.
-        peak = min(
-            max(peak, float(colors[1].max()) / white(scene.dtype)), max(2 * peak, 1 if peak <= 1 else 0)
-        )
+        peak = min(max(peak, float(colors[1].max()) / white(scene.dtype)), max(2 * peak, 1 if peak <= 1 else 0))
         gain = 1 / peak if 1e-30 < peak < DIM or peak > 1 else 1.0
     if gain != 1:
         colors = [at_depth(each, np.float32) * np.float32(gain) for each in colors]

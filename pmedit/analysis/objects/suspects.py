@@ -74,9 +74,7 @@ def levels_for(sought: Sought, patch_size: int | None) -> list[Level]:
     if not levels:
         size = patch_size or LEAST_PATCH
         cure = "a smaller patch size" if size > LEAST_PATCH else "a wider region, or the exact search"
-        raise InputError(
-            f"has too little room for {size}×{size} patches at these scales. Try {cure}.", "template"
-        )
+        raise InputError(f"has too little room for {size}×{size} patches at these scales. Try {cure}.", "template")
     return levels
 
 
@@ -100,8 +98,7 @@ def suspects_at(sought: Sought, level: Level, manner: Manner, workers: Workers) 
     scene, size = reduced(sought.scene, level.shrink), level.patch_size
     template, mask = sought.template_at(level.ratio)
     target, source = (
-        np.rint(ndimage.gaussian_filter(each, BLUR, output=np.float32, axes=(0, 1)))
-        for each in (scene, template)
+        np.rint(ndimage.gaussian_filter(each, BLUR, output=np.float32, axes=(0, 1))) for each in (scene, template)
     )
     variances = _variances(target, size)
     listed = variances > FLAT
@@ -130,9 +127,7 @@ def suspects_at(sought: Sought, level: Level, manner: Manner, workers: Workers) 
     columns = lit_columns(Search(space, patches, rules, Taste(), best), of_channels(scene.shape[2]), workers)
     totals, matrices = map(np.concatenate, zip(*tallies, strict=True))
     matrices = enlarging(level.shrink) @ matrices[np.argsort(-totals, kind="stable")]
-    return Suspects(
-        level, scene, replace(field, _columns=columns), matrices @ np.linalg.inv(enlarging(level.ratio))
-    )
+    return Suspects(level, scene, replace(field, _columns=columns), matrices @ np.linalg.inv(enlarging(level.ratio)))
 
 
 def _searched(search: Search, seed: int, workers: Workers) -> Table:
@@ -172,17 +167,13 @@ def _agreed(field: Field, votes: Array, side: float, transforms: Transforms) -> 
 
     def ballot(shift: float) -> tuple[Array, ...]:
         x, y = (np.floor(part - part.min() + shift).astype(np.int64) for part in (centers.real, centers.imag))
-        turn = (
-            np.floor(np.angle(spins) / (2 * np.pi) * TURN_CELLS + shift + 0.25).astype(np.int64) % TURN_CELLS
-        )
+        turn = np.floor(np.angle(spins) / (2 * np.pi) * TURN_CELLS + shift + 0.25).astype(np.int64) % TURN_CELLS
         keys = ((y * (x.max() + 1) + x) * TURN_CELLS + turn) * 2 + mirrored
         keys, cells = np.unique(keys, return_inverse=True)
         total = np.bincount(cells, votes)
 
         def mean(values: Array) -> Array:
-            return (
-                np.bincount(cells, votes * values.real) + 1j * np.bincount(cells, votes * values.imag)
-            ) / total
+            return (np.bincount(cells, votes * values.real) + 1j * np.bincount(cells, votes * values.imag)) / total
 
         # A patch's own pose counts as its pixels would, so that even one patch gives a fit.
         place, home, own = mean(places), mean(homes), field.patch_size**2 / 6

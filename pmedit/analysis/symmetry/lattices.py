@@ -50,9 +50,7 @@ class Pattern(NamedTuple):
     score: float
 
 
-def lattices_of(
-    image: Array, level: Miniature, seed: int, threads: int | None
-) -> tuple[list[Lattice], Field]:
+def lattices_of(image: Array, level: Miniature, seed: int, threads: int | None) -> tuple[list[Lattice], Field]:
     pixels, slopes = np.rint(level.colors).clip(0, 255).astype(np.uint8), slopes_of(level.colors)
     field = nnf(pixels, k=NEIGHBORS, iterations=PASSES, patch_size=PATCH, seed=seed, threads=threads)
     found: list[Pattern] = []
@@ -194,9 +192,7 @@ def _judged(slopes: Array, steps: list[complex], seed: Array) -> Pattern | None:
     steps = [_refined(slopes, step, places[sure]) for step in steps]
     # At the rim, a chance likeness to the surroundings would carry the region a whole step too far.
     firm = FIRM * float(np.median(best[sure]))
-    shown = [
-        _with_copies(sure & (each > firm), [step, -step]) for each, step in zip(both, steps, strict=True)
-    ]
+    shown = [_with_copies(sure & (each > firm), [step, -step]) for each, step in zip(both, steps, strict=True)]
     return Pattern(steps, _closed(np.logical_or.reduce(shown)), score)
 
 
@@ -207,9 +203,7 @@ def _refined(slopes: Array, step: complex, places: Array) -> complex:
     for _ in range(REFINEMENTS):
         there = places + step
         gaps = own - sampled(slopes, there)
-        changes = np.array(
-            [sampled(slopes, there + way) - sampled(slopes, there - way) for way in (0.5, 0.5j)]
-        )
+        changes = np.array([sampled(slopes, there + way) - sampled(slopes, there - way) for way in (0.5, 0.5j)])
         step += complex(*robust_step(changes, gaps, SLOPE_TOLERANCE, STRIPED).clip(-0.5, 0.5))
     return step
 
@@ -235,9 +229,7 @@ def _close_up(pattern: Pattern, scale: float, image: Array) -> list[complex]:
 
 def _lattice(pattern: Pattern, scale: float, image: Array) -> Lattice:
     """Vectors point right or down, whichever they do more."""
-    steps = [
-        step if max(step.real, step.imag, key=abs) > 0 else -step for step in _close_up(pattern, scale, image)
-    ]
+    steps = [step if max(step.real, step.imag, key=abs) > 0 else -step for step in _close_up(pattern, scale, image)]
     (rows, columns), shape = bounds(pattern.region), image.shape
     left, top = round(columns.start * scale), round(rows.start * scale)
     right, bottom = min(round(columns.stop * scale), shape[1]), min(round(rows.stop * scale), shape[0])

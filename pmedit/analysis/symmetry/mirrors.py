@@ -77,9 +77,7 @@ class Mirror(NamedTuple):
     score: float
 
 
-def axes_of(
-    levels: list[Miniature], shape: tuple[int, ...], seed: int, workers: Workers
-) -> tuple[list[Axis], Field]:
+def axes_of(levels: list[Miniature], shape: tuple[int, ...], seed: int, workers: Workers) -> tuple[list[Axis], Field]:
     """Levels are the finest first; coarser ones forgive what is only roughly symmetric."""
     found, searches = [], []
     for level, begin, end in feedback.shares(levels, [level.colors.size for level in levels]):
@@ -187,11 +185,7 @@ def _outline(whole: Array, side: Array, slopes: Array) -> tuple[Array, float]:
     shape = best_piece(nearby(np.abs(slopes) ** 2) > LIVELY, same)
     piece, own = shape & same & side, slopes[shape]
     area = np.count_nonzero(piece)
-    if (
-        not area
-        or same[shape].mean() < ALL_ROUND
-        or abs((own**2).sum()) > STRAIGHT * (np.abs(own) ** 2).sum()
-    ):
+    if not area or same[shape].mean() < ALL_ROUND or abs((own**2).sum()) > STRAIGHT * (np.abs(own) ** 2).sum():
         return piece, 0.0
     return piece, float(whole[piece].sum()) / (area + LEAST_OUTLINE)
 
@@ -214,9 +208,7 @@ def _axis(mirror: Mirror, shape: tuple[int, ...]) -> Axis:
     for origin, step, side in ((point.real, way.real, shape[1]), (point.imag, way.imag, shape[0])):
         if abs(step) > 1e-6:
             ends = ends.clip(*sorted((-origin / step, (side - 1 - origin) / step)))
-    first, last = (
-        (abs(round(end.real, 1)), abs(round(end.imag, 1))) for end in (point + ends * way).tolist()
-    )
+    first, last = ((abs(round(end.real, 1)), abs(round(end.imag, 1))) for end in (point + ends * way).tolist())
     return Axis((first, last), round(float(mirror.score), 3))
 
 

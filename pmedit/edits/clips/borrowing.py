@@ -44,24 +44,14 @@ class Loan(NamedTuple):
 def lights_of(frames: Features, known: Array, flow: Flow, white: float) -> Array:
     """(T, C): the logarithm of each frame's exposure, from how the same places change."""
     changes, sides = np.zeros((frames.frames, frames.channels), np.float32), (frames.width, frames.height)
-    x, y = (
-        each.ravel()
-        for each in np.meshgrid(*(np.linspace(0, side - 1, SAMPLES).astype(int) for side in sides))
-    )
+    x, y = (each.ravel() for each in np.meshgrid(*(np.linspace(0, side - 1, SAMPLES).astype(int) for side in sides)))
     for t in range(frames.frames - 1):
-        u, v = (
-            np.rint(flow.at(ONWARD, np.array(t), x, y) + np.c_[x, y])
-            .astype(int)
-            .clip(0, np.subtract(sides, 1))
-            .T
-        )
+        u, v = np.rint(flow.at(ONWARD, np.array(t), x, y) + np.c_[x, y]).astype(int).clip(0, np.subtract(sides, 1)).T
         before = frames.pixels[t, y, x].astype(np.float32)
         after = frames.pixels[t + 1, v, u].astype(np.float32)
         sound = known[t, y, x] & known[t + 1, v, u] & (np.minimum(before, after).max(axis=1) > DARK * white)
         if np.count_nonzero(sound) >= LEAST_SAMPLES:
-            ratios = np.log(
-                (after[sound].clip(0) + DARK * white / 4) / (before[sound].clip(0) + DARK * white / 4)
-            )
+            ratios = np.log((after[sound].clip(0) + DARK * white / 4) / (before[sound].clip(0) + DARK * white / 4))
             low, middle, high = np.percentile(ratios, (30, 50, 70), axis=0)
             changes[t + 1] = middle * ((low > STEADY) | (high < -STEADY))
     return changes.cumsum(axis=0)
@@ -87,9 +77,7 @@ def borrowed(frames: Features, t: int, hole: Array, ends: Array, lenders: Lender
     means = np.einsum("nw,nwsc->nsc", weights / weights.sum(axis=1, keepdims=True), guesses[found])
     listed = hole.copy()
     listed[hole] = found
-    return Loan(
-        found, _reconciled(picture, hole, listed, means, strictness) if found.any() else means[:, 0], origins
-    )
+    return Loan(found, _reconciled(picture, hole, listed, means, strictness) if found.any() else means[:, 0], origins)
 
 
 def _beside(pixels: Spots, dx: int, dy: int) -> tuple[tuple[Array, Array], Array]:
@@ -115,9 +103,7 @@ def _misfits(picture: Array, pixels: Spots, guesses: Array, seen: Array, strictn
             gaps = picture[where][:, None, None] - guesses[edge][:, :, [side, 0]]
             gaps[:, :, 1] *= OWN
             excess.append(
-                np.where(
-                    inside[:, None] < 0, np.einsum("nwsc,c->nws", gaps**2, strictness).max(axis=2), np.inf
-                )
+                np.where(inside[:, None] < 0, np.einsum("nwsc,c->nws", gaps**2, strictness).max(axis=2), np.inf)
             )
         jarring[edge] += (np.min(excess, axis=0) > JARRING) * seen[edge]
         rim[edge] += seen[edge]

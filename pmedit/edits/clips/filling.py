@@ -52,9 +52,7 @@ def _filled(window: Window, manner: Manner, workers: Workers) -> list[Take]:
     anywhere = np.logical_or.reduce([hole for _, hole in items])
     box = bounds(anywhere, max(round(MARGIN * max(anywhere.shape)), LEAST_MARGIN))
     holes, first = np.array([hole[box] for _, hole in items]), items[0][0]
-    frames = Features.blank(
-        (*holes.shape, first.shape[2]), np.uint8 if first.dtype == np.uint8 else np.float32
-    )
+    frames = Features.blank((*holes.shape, first.shape[2]), np.uint8 if first.dtype == np.uint8 else np.float32)
     for t, (frame, _) in enumerate(items):
         frames.pixels[t] = frame[box] if t < window.start else np.where(holes[t, ..., None], 0, frame[box])
         check_finite(frames.pixels[t], "image")

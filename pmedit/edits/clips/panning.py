@@ -33,9 +33,7 @@ class Pan(NamedTuple):
     def origins(self, t: int) -> tuple[Array, Array]:
         """The x and y of each pixel of the result, in reading order, and of the pixel that it shows."""
         places = np.indices(self.shape).reshape(2, -1).T
-        return places[:, ::-1], ((places + 0.5) * self.sides / self.shape + self.corners[t]).astype(int)[
-            :, ::-1
-        ]
+        return places[:, ::-1], ((places + 0.5) * self.sides / self.shape + self.corners[t]).astype(int)[:, ::-1]
 
 
 def pan_for(
@@ -58,8 +56,7 @@ def _path(profiles: Array, spans: Array, length: int, side: float, fps: float) -
         paths.extend(moving, loss)
     if (spans[:, 1] - spans[:, 0] > side).any():
         warn(
-            f"spans {np.diff(spans).max():.0f} pixels, and the window {side:.0f}, so some of it is cut off.",
-            "protect",
+            f"spans {np.diff(spans).max():.0f} pixels, and the window {side:.0f}, so some of it is cut off.", "protect"
         )
     path = starts[paths.to(int(paths.costs.argmin()))]
     for ease in (1, 1, 0.5, 0.25) if np.isfinite(spans).any() else (1,):

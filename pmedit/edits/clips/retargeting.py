@@ -101,10 +101,7 @@ def _layout(survey: Survey, take: Take, order: Order, manner: Manner, workers: W
     """None unless one will do for the whole shot."""
     whole = take.pixels.shape[:2]
     moving, kept = (resampled(near(survey.changing[None], reach)[0], whole) for reach in (0, CLEARANCE))
-    room = all(
-        kept.any(axis=1 - axis).sum() < order.shape[axis] or order.shape[axis] == whole[axis]
-        for axis in (0, 1)
-    )
+    room = all(kept.any(axis=1 - axis).sum() < order.shape[axis] or order.shape[axis] == whole[axis] for axis in (0, 1))
     if order.crop or not room:
         return None
     with feedback.unwarned():
@@ -124,7 +121,5 @@ def _pan(survey: Survey, reel: Reel, order: Order) -> Pan:
 def _told(take: Take, way: Field | Pan, t: int, number: int) -> Result:
     if isinstance(way, Pan):
         places, origins = way.origins(t)
-        way = field_of_pixels(
-            way.shape, take.original.shape, places, np.c_[origins, np.full(len(places), number)]
-        )
+        way = field_of_pixels(way.shape, take.original.shape, places, np.c_[origins, np.full(len(places), number)])
     return Result(like(take.pixels, take.original), way, take.region)

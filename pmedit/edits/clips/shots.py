@@ -41,8 +41,7 @@ def grays(frames: Sequence[Array] | Array) -> Array:
     """(T, H, W) bytes of lightness."""
     colors = (at_depth(split_alpha(frame)[0][..., :3], np.uint8) for frame in frames)
     return np.array(
-        [np.einsum("yxc,c->yx", each, LUMA) + 0.5 if each.shape[2] == 3 else each[..., 0] for each in colors],
-        np.uint8,
+        [np.einsum("yxc,c->yx", each, LUMA) + 0.5 if each.shape[2] == 3 else each[..., 0] for each in colors], np.uint8
     )
 
 

@@ -55,9 +55,7 @@ def summary_takes(takes: Takes, frames: list[int], shots: Array, depth: int) -> 
             parts = len(fading) + 1
         if fading and shots[number] == shots[last]:
             share = np.float32(len(fading) / parts)
-            take = take._replace(
-                pixels=cast(fading.pop(0) * share + take.pixels * (1 - share), take.pixels.dtype)
-            )
+            take = take._replace(pixels=cast(fading.pop(0) * share + take.pixels * (1 - share), take.pixels.dtype))
         else:
             fading = []
         last = number

@@ -38,9 +38,7 @@ def woven(reel: Reel, height: int, levels: int, manner: Manner, threads: int | N
     for numbers, begin, end in feedback.shares(keys, [len(each) for each in keys]):
         rows, order = _rows(len(numbers), pitch, height), numbers[::2] + numbers[1::2]
         with feedback.step(0.1 + 0.9 * begin, 0.1 + 0.9 * end):
-            made.append(
-                (joined([frames[number] for number in order], rows, manner, threads, crop=True), order)
-            )
+            made.append((joined([frames[number] for number in order], rows, manner, threads, crop=True), order))
         timeline.append(_timeline(*made[-1], reel))
     first, seconds = made[0][0], reel.timing.seconds(len(reel))
     return Tapestry(
@@ -71,11 +69,7 @@ def _key_frames(digest: Digest) -> Iterator[list[int]]:
     for level in itertools.count():
         counts = dict.fromkeys(itertools.pairwise(kept), 0)
         for _ in range(len(kept) - 2, FIRST_KEYS << level, 2):
-            changes = {
-                (a, b): best(a, b, n + 2)[0] - best(a, b, n)[0]
-                for (a, b), n in counts.items()
-                if b - a > n + 2
-            }
+            changes = {(a, b): best(a, b, n + 2)[0] - best(a, b, n)[0] for (a, b), n in counts.items() if b - a > n + 2}
             if changes:
                 counts[min(changes, key=changes.__getitem__)] += 2
         kept = sorted(kept + [frame for (a, b), n in counts.items() for frame in best(a, b, n)[1]])
@@ -101,9 +95,7 @@ def _rows(count: int, pitch: float, height: int) -> list[list[Cell]]:
     for row, (top, bottom) in enumerate([(0, round(height / 2 + down)), (round(height / 2 - down), height)]):
         inner = (np.arange(1, count // 2) + row / 2) * pitch
         lefts, rights = np.r_[0, inner - across].round(), np.r_[inner + across, width].round()
-        rows.append(
-            [Cell(top, bottom, int(left), int(right)) for left, right in zip(lefts, rights, strict=True)]
-        )
+        rows.append([Cell(top, bottom, int(left), int(right)) for left, right in zip(lefts, rights, strict=True)])
     return rows
 
 

@@ -47,9 +47,7 @@ class Stage(NamedTuple):
 
     def picture(self, t: int) -> Array:
         pixels = self.frames.pixels[t]
-        return Picture(
-            pixels if pixels.dtype == self.dtype else cast(pixels, self.dtype), Metadata(self.cmyk)
-        )
+        return Picture(pixels if pixels.dtype == self.dtype else cast(pixels, self.dtype), Metadata(self.cmyk))
 
     def paint(self, where: Any, colors: Array) -> None:
         self.frames.pixels[where] = cast(colors, self.dtype)
@@ -82,9 +80,7 @@ def uncover(stage: Stage, manner: Manner, workers: Workers) -> dict[int, Array]:
             holes[t] = False
 
     def unseen_of(places: Array) -> Array:
-        return places[
-            holes[tuple(places.T[::-1])] & ~traced(flow, clear, places, workers)[..., 3].any(axis=1)
-        ]
+        return places[holes[tuple(places.T[::-1])] & ~traced(flow, clear, places, workers)[..., 3].any(axis=1)]
 
     unseen = unseen_of(np.vstack([places[::THINNING] for places in origins.values()]))
     if len(unseen) and (depth := _depth(gray, unseen, holes, flow, manner)) > 1:
@@ -114,10 +110,7 @@ def _invent(stage: Stage, t: int, hole: Array, manner: Manner, workers: Workers)
         scene = scene_of(stage.picture(t), hole, None, None, (), None, (), manner.size)
         result = fill_scene(scene, manner, None, workers.count)
     stage.frames.pixels[t][hole], field = result.image[hole], result.field
-    y, x = (
-        (at - scene.size // 2).clip(0, side - 1)
-        for at, side in zip(np.nonzero(hole), field.shape, strict=False)
-    )
+    y, x = ((at - scene.size // 2).clip(0, side - 1) for at, side in zip(np.nonzero(hole), field.shape, strict=False))
     return np.rint(np.c_[field.x[y, x, 0] - x, field.y[y, x, 0] - y]).astype(np.int32)
 
 
@@ -135,9 +128,7 @@ def _depth(gray: Array, unseen: Array, holes: Array, flow: Flow, manner: Manner)
     if not len(rows):
         return 1
     # Four pixels at a time, which halves the noise.
-    shades = gray[:, rows[:, None] + (0, 0, 1, 1), columns[:, None] + (0, 1, 0, 1)].sum(
-        axis=2, dtype=np.int16
-    )
+    shades = gray[:, rows[:, None] + (0, 0, 1, 1), columns[:, None] + (0, 1, 0, 1)].sum(axis=2, dtype=np.int16)
     change = np.abs(np.subtract(shades[RESTLESS_FRAMES:], shades[:-RESTLESS_FRAMES])).mean(axis=1) / 4
     return PATCH_FRAMES if np.median(change) > RESTLESS else 1
 
@@ -161,9 +152,7 @@ def _animate(stage: Stage, holes: Array, origins: dict[int, Array], manner: Mann
     free, colors = render(search._replace(table=table), ~hole, np.ones(1), span, False, workers)
     t, y, x = free.where
     stage.paint((t, y + box[1].start, x + box[2].start), colors)
-    corners = (np.argwhere(hole) - (depth // 2, size // 2, size // 2)).clip(
-        0, np.subtract(patches.numbers.shape, 1)
-    )
+    corners = (np.argwhere(hole) - (depth // 2, size // 2, size // 2)).clip(0, np.subtract(patches.numbers.shape, 1))
     offsets = (table.corners[:, 0] - places)[patches.numbers[tuple(corners.T)] - 1]
     for number, part in enumerate(np.split(offsets, hole.sum(axis=(1, 2)).cumsum()[:-1])):
         if len(part):

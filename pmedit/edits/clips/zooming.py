@@ -32,9 +32,7 @@ def zoom_of(levels: Sequence[tuple[Result, list[int]]]) -> Array:
     stages, frames = [_pieces(*level, width) for level in levels], []
     for index, (result, _) in enumerate(levels):
         if index:
-            frames += [
-                cast(each, first.dtype) for each in _glide(stages[index - 1], stages[index], height, width)
-            ]
+            frames += [cast(each, first.dtype) for each in _glide(stages[index - 1], stages[index], height, width)]
         frames += [layers(result.image)[:height, (result.image.shape[1] - width) // 2 :][:, :width]] * HOLD
     return like(np.array(frames), first)
 
@@ -50,8 +48,7 @@ def _pieces(result: Result, numbers: list[int], width: int) -> dict[int, Piece]:
             box, soft = bounds(own, len(own) // 3), SOFTNESS * len(own)
             # The faint skirt shows only in gaps that no piece covers.
             weights = sum(
-                gaussian_filter(own[box] * np.float32(share), soft * reach)
-                for share, reach in ((1, 1), (1e-3, 6))
+                gaussian_filter(own[box] * np.float32(share), soft * reach) for share, reach in ((1, 1), (1e-3, 6))
             )
             # One at an end of its level may slide inward, and must not show the level's border.
             columns = np.arange(1, own[box].shape[1] + 1, dtype=np.float32)

@@ -81,9 +81,7 @@ def _levels(
             continue
         level = _level(site, manner, temper, palette, layer, depth)
         if level is None and index == 0:
-            raise InputError(
-                "the transforms leave no patch to copy from. Allow smaller scales, or mark less."
-            )
+            raise InputError("the transforms leave no patch to copy from. Allow smaller scales, or mark less.")
         if level is None:
             return
         yield level, layer.cover >= 128
@@ -108,14 +106,10 @@ def _schedule(scale: float, depth: float, manner: Manner, temper: Temper) -> Sch
         schedule = Schedule(3, 1, thinning=2, edges_only=True)
     if scale > 1 and depth > NARROW_DEPTH and manner.effort != "best":
         schedule = schedule._replace(passes=min(schedule.passes, temper.passes))
-    return schedule._replace(
-        rounds=schedule.rounds * (2 if manner.effort == "best" else 1), exact=manner.exact
-    )
+    return schedule._replace(rounds=schedule.rounds * (2 if manner.effort == "best" else 1), exact=manner.exact)
 
 
-def _level(
-    site: Site, manner: Manner, temper: Temper, palette: Palette, layer: Layer, depth: float
-) -> Level | None:
+def _level(site: Site, manner: Manner, temper: Temper, palette: Palette, layer: Layer, depth: float) -> Level | None:
     """None if this scale leaves too little to fill or to copy from."""
     scale, canvas, unknown = layer.scale, layer.features, layer.cover < 128
     size = site.size + temper.wider * (scale > 1 and depth > NARROW_DEPTH)
@@ -144,9 +138,7 @@ def _level(
     voice = _voice(
         patches, led, size, palette.colors, temper.rim_width if depth > temper.led_depth else temper.led_depth
     )
-    calm = np.sqrt(
-        (CALM + temper.lively) / (CALM + liveliness(canvas, unknown, size).clip(max=temper.lively))
-    )
+    calm = np.sqrt((CALM + temper.lively) / (CALM + liveliness(canvas, unknown, size).clip(max=temper.lively)))
     coherence = temper.coherence if scale > temper.grain_scale else GRAIN_COHERENCE
     far = MARGIN_FAR_COST if site.is_margin else FAR_COST
     taste = Taste(FLOOR * size**2, far * scale / max(site.shape), coherence, calm)

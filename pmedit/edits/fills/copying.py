@@ -36,31 +36,20 @@ def carry_out(field: Field, plate: Plate, sources: Sequence[Plate], workers: Wor
     table.corners[..., :2] -= corner
 
     target, known = frames_of([plate.cut(box)])
-    source, readable = (
-        frames_of([each.cut(box) for each in (plate, *sources)]) if sources else (target, known)
-    )
+    source, readable = frames_of([each.cut(box) for each in (plate, *sources)]) if sources else (target, known)
     x, y = (field._patches - corner).T
     for number in range(1, source.frames):
-        _match_light(
-            source, number, known[0], np.c_[x, y] + size // 2, table.corners[:, 0] + (size // 2, size // 2, 0)
-        )
+        _match_light(source, number, known[0], np.c_[x, y] + size // 2, table.corners[:, 0] + (size // 2, size // 2, 0))
     listed = np.zeros((1, target.height - size + 1, target.width - size + 1), bool)
     listed[0, y, x] = True
     anywhere = source.every_patch(size)
     space = smoothed(space_for(Shifts(target, source, size), transforms, anywhere, known=readable))
     search = Search.of(space, Spots.of(listed), Rules(anywhere.view(np.uint8)))
     start(search, workers, 0, table)
-    if not (
-        np.array_equal(search.table.corners, table.corners)
-        and np.array_equal(search.table.poses, table.poses)
-    ):
+    if not (np.array_equal(search.table.corners, table.corners) and np.array_equal(search.table.poses, table.poses)):
         raise foreign()
 
-    gains = (
-        columns["gain"][:, 0]
-        if "gain" in columns and columns["gain"].shape[2] == target.channels
-        else np.ones(1)
-    )
+    gains = columns["gain"][:, 0] if "gain" in columns and columns["gain"].shape[2] == target.channels else np.ones(1)
     free, values = render(search, known, gains, shades(source, readable)[1], transforms.relights, workers)
     _, y, x = free.where
     wanted = field._region[box][y, x]

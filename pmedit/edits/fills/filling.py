@@ -100,14 +100,7 @@ def _joined(found: Sequence[tuple[Array, Columns]]) -> tuple[Array, Columns]:
     """In reading order."""
     if not found:
         none = np.zeros((0, 1), np.int32)
-        return np.zeros((0, 2), np.int32), {
-            "x": none,
-            "y": none,
-            "source": none,
-            "distance": np.zeros((0, 1)),
-        }
+        return np.zeros((0, 2), np.int32), {"x": none, "y": none, "source": none, "distance": np.zeros((0, 1))}
     patches = np.vstack([places for places, _ in found])
     order = np.argsort(patches[:, 1].astype(np.int64) << 32 | patches[:, 0], kind="stable")
-    return patches[order], {
-        name: np.vstack([columns[name] for _, columns in found])[order] for name in found[0][1]
-    }
+    return patches[order], {name: np.vstack([columns[name] for _, columns in found])[order] for name in found[0][1]}

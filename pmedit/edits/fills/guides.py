@@ -30,9 +30,7 @@ class Guides(NamedTuple):
         return self.labels is not None or len(self.lines) > 0
 
     def cut(self, box: Box) -> "Guides":
-        return Guides(
-            None if self.labels is None else self.labels[box], self.lines - (box[1].start, box[0].start)
-        )
+        return Guides(None if self.labels is None else self.labels[box], self.lines - (box[1].start, box[0].start))
 
     def kinds(self, scale: float, shape: tuple[int, ...], size: int) -> Array:
         """For each patch of a picture that is shrunk by `scale`, the kind at its center, or 0."""
@@ -64,9 +62,7 @@ def guides_for(labels: Labels | None, lines: Array, hole: Array, copyable: Array
     """Those that bear on the hole. `copyable` has the patches that may be copied."""
     if len(lines) > MAX_LINES:
         raise InputError(f"may be given {MAX_LINES} times at most.", "line")
-    kept = [
-        ends for i, given in enumerate(lines) if (ends := _line(given, hole, copyable, size, i)) is not None
-    ]
+    kept = [ends for i, given in enumerate(lines) if (ends := _line(given, hole, copyable, size, i)) is not None]
     guides = Guides(None, np.reshape(kept, (-1, 2, 2)))
     if labels is None:
         return guides

@@ -22,9 +22,7 @@ class Labels(NamedTuple):
 def labels_of(painting: Array, shape: tuple[int, ...]) -> Labels:
     """Black and transparent pixels are not painted."""
     painting = (
-        painting.astype(np.uint8)
-        if isinstance(painting, np.ndarray) and painting.dtype.kind in "bi"
-        else painting
+        painting.astype(np.uint8) if isinstance(painting, np.ndarray) and painting.dtype.kind in "bi" else painting
     )
     check_picture(painting, "labels")
     colors, alpha = split_alpha(_fitted(painting, shape))

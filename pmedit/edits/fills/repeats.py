@@ -24,12 +24,7 @@ WHIM, WHIM_CELL = 0.5, 8
 
 
 def with_repeats(
-    levels: Sequence[Level],
-    known: Sequence[Array],
-    deepest: float,
-    manner: Manner,
-    variant: int,
-    workers: Workers,
+    levels: Sequence[Level], known: Sequence[Array], deepest: float, manner: Manner, variant: int, workers: Workers
 ) -> tuple[Level, ...]:
     """Good offsets cost less at every level. They are hints at coarse ones, and rival starts at one."""
     small = [
@@ -43,9 +38,7 @@ def with_repeats(
     depth, pixels = deepest / home.scale, home.canvas.pixels
     census = Census.of(pixels, known[small[-1]], home.free, max(RING * depth, 2), workers)
     if variant:
-        census = census._replace(
-            mismatch=census.mismatch * _whim(census.mismatch.shape, derive(manner.seed, variant))
-        )
+        census = census._replace(mismatch=census.mismatch * _whim(census.mismatch.shape, derive(manner.seed, variant)))
     factors = (census.mismatch / census.mismatch.min()) ** np.float32(POWER)
     offsets = census.best(HINTS, max(SHORTEST * depth, 3))
     x, y, t = (offsets + np.array([*census.origin, 0])).T
@@ -57,16 +50,12 @@ def with_repeats(
         if cell > 1.5:
             return level._replace(terms=[term])
         corners = term.patches.places[:, None] + np.rint(offsets * (cell, cell, 1)).astype(np.int32)
-        rivals = [
-            [at_rest(term.space, np.roll(corners, -first, axis=1))] for first in leaders if level is home
-        ]
+        rivals = [[at_rest(term.space, np.roll(corners, -first, axis=1))] for first in leaders if level is home]
         return level._replace(terms=[term._replace(hints=at_rest(term.space, corners))], rivals=rivals)
 
     return tuple(map(steered, levels))
 
 
 def _whim(shape: tuple[int, ...], seed: int) -> Array:
-    blocks = np.random.default_rng(seed).lognormal(
-        0, WHIM, (shape[0], *(side // WHIM_CELL + 1 for side in shape[1:]))
-    )
+    blocks = np.random.default_rng(seed).lognormal(0, WHIM, (shape[0], *(side // WHIM_CELL + 1 for side in shape[1:])))
     return blocks.repeat(WHIM_CELL, 1).repeat(WHIM_CELL, 2)[:, : shape[1], : shape[2]].astype(np.float32)

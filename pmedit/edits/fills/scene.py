@@ -45,9 +45,7 @@ def scene_of(
     height, width = image.shape[:2]
     left, top, right, bottom = map(int, extend or (0, 0, 0, 0))
     origin, shape = (left, top), (top + height + bottom, left + width + right)
-    edited = extended(
-        np.zeros((height, width), bool) if region is None else np.array(region), origin, shape, True
-    )
+    edited = extended(np.zeros((height, width), bool) if region is None else np.array(region), origin, shape, True)
     (plate, hole), others = plate_of(image, origin, edited), source_plates(sources, image)
     if copy_from is not None:
         copy_from = extended(as_mask(copy_from, (height, width), "copy_from"), origin, shape)
@@ -63,9 +61,7 @@ def scene_of(
     if hole is not edited:
         warn("has a thin, plain border, which stays inside the larger canvas. Crop it off first.", "image")
     barred = plate.unknown if copy_from is None else plate.unknown | ~copy_from
-    size = _size_with_room(
-        [barred, *(other.unknown for other in others)], size, patch_size is None, copy_from
-    )
+    size = _size_with_room([barred, *(other.unknown for other in others)], size, patch_size is None, copy_from)
     if region is not None and np.count_nonzero(region) > region.size / 2:
         warn("the region is over half of the picture. If it marks what to keep, add --invert.")
     if painted or len(lines):

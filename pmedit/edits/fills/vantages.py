@@ -38,9 +38,7 @@ def seen_from_here(window: Plate, other: Plate, zoom: float, source: int, size: 
 
     matrix = align(*window, *other, zoom, threads)
     if matrix is None:
-        message = (
-            "does not seem to show the region's surroundings, so it is copied from without being aligned."
-        )
+        message = "does not seem to show the region's surroundings, so it is copied from without being aligned."
         warn(message, f"source[{source - 1}]")
         return Vantage(other, source, np.eye(3))
     pixels, unknown = warped(*other, matrix, window.unknown.shape)
@@ -50,9 +48,7 @@ def seen_from_here(window: Plate, other: Plate, zoom: float, source: int, size: 
     return Vantage(Plate(cast(pixels, other.pixels.dtype), unknown), source, matrix)
 
 
-def in_sources(
-    columns: Columns, views: Sequence[tuple[int, Array]], size: int, channels: int, posed: bool
-) -> Columns:
+def in_sources(columns: Columns, views: Sequence[tuple[int, Array]], size: int, channels: int, posed: bool) -> Columns:
     """Matches in frames, as matches in the pictures shown. A view is one's number and a homography into it.
 
     Unless `posed`, frames are only cut out.

@@ -43,10 +43,7 @@ def bent(piece: Layout, landed: Array, fixed: Array, layers: Sequence[Layer], ba
             small = (each.rescaled(layer.scale, shape, layer.cover.shape) for each in (under, over))
             below, above = (canvas_of(each, layer.features).pixels[0, ..., :3] for each in small)
             found = _shifts(below, above, rim, reach, band / layer.scale)
-            shifts += (
-                resized_plane(found * _fade(here[0], stays[0], band / layer.scale), shifts.shape)
-                * layer.scale
-            )
+            shifts += resized_plane(found * _fade(here[0], stays[0], band / layer.scale), shifts.shape) * layer.scale
             dy = np.rint(shifts.clip(-room, room)).astype(np.int32)
             under.origins[:] = Layout.from_places(x, y + dy, t, layout.grid).origins
     return layout

@@ -53,9 +53,7 @@ def joined(
             with feedback.step(0.5 * begin, 0.5 * end):
                 plate, cell = plates[index], cells[index]
                 own = layers_of([plate], is_cmyk(form), scale_for(plate.unknown.shape, cell.shape), workers)
-                x, y, _ = resized(
-                    own, cell.shape, Wishes.none(plate.unknown.shape), crop, manner, workers
-                ).places()
+                x, y, _ = resized(own, cell.shape, Wishes.none(plate.unknown.shape), crop, manner, workers).places()
                 parts.append(Layout.from_places(x, y, index, layers[0].cover.shape))
         layer = min(layers, key=lambda layer: abs(np.log(side / layer.scale / CELL_AT_CUT)))
         worth, standouts = _worth(layer, manner.seed, workers)

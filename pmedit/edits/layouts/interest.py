@@ -69,9 +69,7 @@ def rarity(picture: Features, seed: int, workers: Workers) -> Array:
     patches = np.subtract(picture.grid, (0, PATCH - 1, PATCH - 1))
     if patches.min() < 1 or patches.max() <= 2 * APART:
         return np.zeros(picture.grid[1:], np.float32)
-    return distances(
-        Shifts(picture, picture, PATCH), Rules(np.ones(patches, np.uint8), gap=APART), seed, workers
-    )
+    return distances(Shifts(picture, picture, PATCH), Rules(np.ones(patches, np.uint8), gap=APART), seed, workers)
 
 
 def distances(space: Shifts, rules: Rules, seed: int, workers: Workers, guess: Layout | None = None) -> Array:
@@ -88,9 +86,7 @@ def distances(space: Shifts, rules: Rules, seed: int, workers: Workers, guess: L
 def _skin(picture: Features) -> Array:
     if picture.channels < 6:
         return np.zeros(picture.grid[1:], np.float32)
-    light, red, yellow = np.moveaxis(
-        picture.pixels[0, ..., :3] - np.array([0, MIDDLE, MIDDLE], np.float32), 2, 0
-    )
+    light, red, yellow = np.moveaxis(picture.pixels[0, ..., :3] - np.array([0, MIDDLE, MIDDLE], np.float32), 2, 0)
     hue, chroma = np.degrees(np.arctan2(yellow, red)), np.hypot(red, yellow) / (light + 10)
     astray = ((hue - SKIN_HUE[0]) / SKIN_HUE[1]) ** 4 + ((chroma - SKIN_CHROMA[0]) / SKIN_CHROMA[1]) ** 4
     likeness = gaussian_filter(np.exp(-astray), SPREAD) ** 2

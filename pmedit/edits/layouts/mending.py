@@ -61,12 +61,7 @@ def canvas_of(layout: Layout, source: Features) -> Features:
 
 
 def mend(
-    layout: Layout,
-    layers: Sequence[Layer],
-    loose: Array,
-    manner: Manner,
-    workers: Workers,
-    wide: bool = False,
+    layout: Layout, layers: Sequence[Layer], loose: Array, manner: Manner, workers: Workers, wide: bool = False
 ) -> None:
     """Change the loose pixels near seams, from the coarsest layer, until each patch is like a source's.
 
@@ -82,9 +77,7 @@ def mend(
             _mend_at(layout.part(box), layers[index], loose[box], seeded, workers, wide)
 
 
-def _mend_at(
-    layout: Layout, layer: Layer, loose: Array, manner: Manner, workers: Workers, wide: bool
-) -> None:
+def _mend_at(layout: Layout, layer: Layer, loose: Array, manner: Manner, workers: Workers, wide: bool) -> None:
     scale, size = layer.scale, manner.size
     shape = tuple(max(round(side / scale), 1) for side in layout.shape)
     if min(*shape, *layer.cover.shape[1:]) < size:
@@ -146,9 +139,7 @@ def _adopt(layout: Layout, loose: Array, scale: float, search: Search, changed: 
         keys, first = np.unique(keys_of(np.rint(exact / (scale, scale, 1))), return_index=True)
         at = np.searchsorted(keys, keys_of(offsets)).clip(max=len(keys) - 1)
         old = keys[at] == keys_of(offsets)
-        offsets = np.where(
-            old[:, None], exact[first[at]], np.rint(offsets * (scale, scale, 1)).astype(np.int32)
-        )
+        offsets = np.where(old[:, None], exact[first[at]], np.rint(offsets * (scale, scale, 1)).astype(np.int32))
     # The outermost pixels are no patch's center, and follow the nearest that is.
     numbers = np.zeros(np.subtract(shape, size - 1), np.int32)
     numbers[places[changed, 1], places[changed, 0]] = np.arange(1, len(offsets) + 1)

@@ -39,9 +39,7 @@ def refilled(
     with feedback.unwarned():  # of a region and lines that the user did not give
         scene = scene_of(shown, hole, None, copy_from, (), None, lines.reshape(-1, 4).tolist(), None)
         result = fill_scene(scene, manner.plain(), None, workers.count)
-    return layout._replace(
-        origins=layout_of(result.field, [scene.plate]).gather(layout.origins)
-    ), result.image
+    return layout._replace(origins=layout_of(result.field, [scene.plate]).gather(layout.origins)), result.image
 
 
 def bystanders(image: Array, hole: Array, manner: Manner, workers: Workers) -> Array:

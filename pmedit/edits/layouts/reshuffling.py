@@ -53,9 +53,7 @@ def reshuffled(
         elif place.move == (0, 0) and place.shape == region[place.box].shape:
             feedback.warn("the region stays where it is, so nothing was changed. Give --by, --at or --scale.")
         else:
-            layout, edited, landed = _rearranged(
-                image, plate, region, place, leave, fixed, ends, manner, workers
-            )
+            layout, edited, landed = _rearranged(image, plate, region, place, leave, fixed, ends, manner, workers)
             intact = landed & ~grown(~landed, SOFT_RIM) if landed.any() else landed
         field = field_of(layout, edited, intact, [plate], [region.shape], workers)
         return Result(like(move(field, [plate], workers), image), field, edited)
@@ -112,9 +110,7 @@ def _is_cut_off(pixels: Array, origins: Array, rim: Array, background: Array) ->
     if not rim.any():
         return False
     own = pixels.reshape(-1, pixels.shape[2])[origins[rim]]
-    gaps = np.abs(at_depth(own, np.float32) - at_depth(np.atleast_3d(background)[rim], np.float32)).max(
-        axis=1
-    )
+    gaps = np.abs(at_depth(own, np.float32) - at_depth(np.atleast_3d(background)[rim], np.float32)).max(axis=1)
     return bool(np.mean(gaps > UNLIKE) > CUT_OFF)
 
 

@@ -76,12 +76,7 @@ def scale_for(source: tuple[int, ...], target: tuple[int, ...]) -> int:
 
 
 def resized(
-    layers: Sequence[Layer],
-    shape: tuple[int, ...],
-    wishes: Wishes,
-    crop: bool,
-    manner: Manner,
-    workers: Workers,
+    layers: Sequence[Layer], shape: tuple[int, ...], wishes: Wishes, crop: bool, manner: Manner, workers: Workers
 ) -> Layout:
     """A layout of the one source, of this shape, or as near to it as what is kept allows."""
     whole = layers[0].cover.shape[1:]
@@ -89,9 +84,7 @@ def resized(
     layer, small = _coarse(layers, scale, workers), wishes.mapped(lambda mask: _reduced(mask, scale))
     goal = tuple(side // scale - (side - wanted) // scale for side, wanted in zip(whole, shape, strict=True))
     layout = _cheapest(layer, (max(goal[0], 1), max(goal[1], 1)), small, crop, manner, workers)
-    reached = tuple(
-        side + scale * (now - side // scale) for side, now in zip(whole, layout.shape, strict=True)
-    )
+    reached = tuple(side + scale * (now - side // scale) for side, now in zip(whole, layout.shape, strict=True))
     return _trimmed(layout.rescaled(1 / scale, reached, (1, *whole)), shape, wishes.kept)
 
 
@@ -191,9 +184,7 @@ def _steps(plan: _Plan, style: Style, workers: Workers) -> Iterator[tuple[Layout
             stakes.rigidity[:] = SPARED * (stakes.rigidity + LONE * layout.gather(interest.standouts()))
             stakes.loss[:] += stakes.rigidity * LOSS
         elif step:  # one of two twins is rare once the other has gone
-            stakes.loss[:] += _loss(
-                rarity(canvas, seed, workers) - layout.gather(interest.rarity), stakes.weight
-            )
+            stakes.loss[:] += _loss(rarity(canvas, seed, workers) - layout.gather(interest.rarity), stakes.weight)
         if left[axis] <= 0:
             stakes.loss[layout.gather(wishes.unwanted)] = -stakes.loss.mean()
         yield layout, stakes
@@ -204,10 +195,7 @@ def _steps(plan: _Plan, style: Style, workers: Workers) -> Iterator[tuple[Layout
         if splice is None:
             stuck[axis] = True
             continue
-        layout, fresh = (
-            _spliced(layout, splice, axis),
-            _spliced(Layout.of(layout.shape), splice, axis).seams(),
-        )
+        layout, fresh = (_spliced(layout, splice, axis), _spliced(Layout.of(layout.shape), splice, axis).seams())
         loose = near(fresh[None], BAND + manner.size // 2)[0] & ~layout.gather(first.kept | wishes.lines)
         with feedback.step(done, done):
             mend(layout, barring([layer], wishes.kept[None]), loose, manner.but(seed=seed), workers)
@@ -225,9 +213,7 @@ def _next(
     widths = range(sign * least, sign * (most + 1), sign), range(sign, sign * least, sign)
     ends = np.abs(np.linspace(-0.5, 0.5, canvas.width)) > 0.5 - outline * min(1, 1 + change / canvas.width)
     tries = itertools.product([stakes._replace(kept=stakes.kept | ends)] * bool(outline) + [stakes], widths)
-    found = (
-        best_splice(canvas, each, changes, style.trim and not outline, workers) for each, changes in tries
-    )
+    found = (best_splice(canvas, each, changes, style.trim and not outline, workers) for each, changes in tries)
     return next(filter(None, found), None)
 
 

@@ -39,8 +39,7 @@ def retargeted(
     threads: int | None,
 ) -> Result:
     check_memory(
-        image.shape[0] * image.shape[1] * BYTES_EACH_PIXEL + shape[0] * shape[1] * BYTES_EACH_NEW_PIXEL,
-        "size",
+        image.shape[0] * image.shape[1] * BYTES_EACH_PIXEL + shape[0] * shape[1] * BYTES_EACH_NEW_PIXEL, "size"
     )
     whole, ends, zoom = whole_plate(image, "image"), np.reshape(lines, (-1, 2, 2)), 1.0
     kept, unwanted = given_mask(protect, image, "protect"), given_mask(remove, image, "remove")
@@ -63,9 +62,7 @@ def retargeted(
             zoom *= ROOM * fit
             if crop and min(np.rint(np.multiply(kept.shape, zoom)) - shape) < 0:
                 sizes = dimensions(kept[bounds(kept)].shape), dimensions(shape)
-                raise InputError(
-                    "spans {}, which no {} crop can hold. Leave out --crop.".format(*sizes), "protect"
-                )
+                raise InputError("spans {}, which no {} crop can hold. Leave out --crop.".format(*sizes), "protect")
         if zoom < 1:
             feedback.warn(f"does not fit in {dimensions(shape)}, so all was shrunk to {zoom:.0%}.", "protect")
         if crop and layout.gather(wishes.unwanted).any():
@@ -82,19 +79,11 @@ def retargeted(
 
 
 def _laid_out(
-    image: Array,
-    shape: tuple[int, int],
-    wishes: Wishes,
-    lines: Array,
-    crop: bool,
-    manner: Manner,
-    workers: Workers,
+    image: Array, shape: tuple[int, int], wishes: Wishes, lines: Array, crop: bool, manner: Manner, workers: Workers
 ) -> tuple[Layout, Layout, list[Layer]]:
     """The picture less what is unwanted; a layout of that; and its layers."""
     with feedback.step(0, 0.4 * wishes.unwanted.any()):
-        base, clean = refilled(
-            Layout.of(image.shape), image, wishes.unwanted, wishes.kept, lines, manner, workers
-        )
+        base, clean = refilled(Layout.of(image.shape), image, wishes.unwanted, wishes.kept, lines, manner, workers)
     plates = [Plate(np.atleast_3d(clean), np.zeros(base.shape, bool))]
     layers = layers_of(plates, is_cmyk(image), scale_for(base.shape, shape), workers)
     with feedback.step(0.4 * wishes.unwanted.any(), 1):

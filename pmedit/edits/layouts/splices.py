@@ -37,9 +37,7 @@ class Splice(NamedTuple):
         return x - self.change * (x >= self.path[:, None] + max(self.change, 0))
 
 
-def best_splice(
-    picture: Features, stakes: Stakes, changes: range, trim: bool, workers: Workers
-) -> Splice | None:
+def best_splice(picture: Features, stakes: Stakes, changes: range, trim: bool, workers: Workers) -> Splice | None:
     """Of these changes in width, the cheapest for each column; None if all would harm what is kept.
 
     If it may `trim`, a strip at the border is cut off and leaves no seam.

@@ -93,9 +93,7 @@ def grafted(graft: Graft, target: Array, mode: str, manner: Melding, workers: Wo
     return Result(like(pixels, target), field, edited)
 
 
-def _carried_on(
-    parties: Sequence[Party], form: Array, manner: Melding, workers: Workers
-) -> tuple[Party, Array | None]:
+def _carried_on(parties: Sequence[Party], form: Array, manner: Melding, workers: Workers) -> tuple[Party, Array | None]:
     """The source, and a first guess. Past its border, a fill says which part of it goes where."""
     target, source = parties
     pixels, unknown = source.plate
@@ -103,9 +101,7 @@ def _carried_on(
         return source, None
     with feedback.step(0, 0):
         whole, no_lines = Layout.of(unknown.shape), np.zeros((0, 2, 2))
-        layout, shown = refilled(
-            whole, like(pixels, form), unknown, unknown & False, no_lines, manner, workers
-        )
+        layout, shown = refilled(whole, like(pixels, form), unknown, unknown & False, no_lines, manner, workers)
     guess = source._replace(plate=Plate(np.where(unknown[..., None], layers(shown), pixels), unknown & False))
     return source._replace(homes=np.dstack(layout.places())), crossfade([target, guess])
 
@@ -122,9 +118,7 @@ def _laid(graft: Graft, target: Array, window: Plate, landed: Array, corner: Seq
     pixels = whole_plate(conform(graft.picture, target, "source"), "source").pixels
     alpha = split_alpha(graft.picture)[1]
     place = Placement(np.s_[:, :], (corner[0], corner[1]), (len(pixels), pixels.shape[1]))
-    cover = (
-        np.ones((*place.shape, 1), np.float32) if alpha is None else at_depth(alpha, np.float32).clip(0, 1)
-    )
+    cover = np.ones((*place.shape, 1), np.float32) if alpha is None else at_depth(alpha, np.float32).clip(0, 1)
     cut_out = cover.min() < 1
     pixels = place.laid(pixels, landed.shape)
     cover = place.laid(cover, landed.shape)
@@ -143,9 +137,7 @@ def adapted(picture: Array, other: Array, where: Array, adapt: float) -> Array:
     if not adapt:
         return pixels
     dark = DARK * white(pixels.dtype)
-    own, wanted = (
-        each[where][:, colors].mean(axis=0, dtype=np.float64).clip(min=0) + dark for each in (pixels, other)
-    )
+    own, wanted = (each[where][:, colors].mean(axis=0, dtype=np.float64).clip(min=0) + dark for each in (pixels, other))
     gains, pixels = np.float32(wanted / own) ** adapt, pixels.copy()
     pixels[..., colors] = cast((pixels[..., colors] + np.float32(dark)) * gains - dark, pixels.dtype)
     return pixels

@@ -41,9 +41,7 @@ def _grain_of(plate: Plate) -> Plate:
 
 def _noise(plate: Plate, region: Array) -> Array:
     """Each channel's deviation."""
-    bumps = np.diff(
-        np.diff(np.pad(plate.pixels, ((1, 1), (1, 1), (0, 0)), "edge").astype(np.float32), 2, 0), 2, 1
-    )
+    bumps = np.diff(np.diff(np.pad(plate.pixels, ((1, 1), (1, 1), (0, 0)), "edge").astype(np.float32), 2, 0), 2, 1)
     return np.median(np.abs(bumps[region]), axis=0) / BUMP
 
 

@@ -46,9 +46,7 @@ def meld_parties(
     stacks = [frames_of([plate]) for plate in (Plate(start, free & False), *(each.plate for each in parties))]
     palette = Palette.of(*shades(*stacks[0]), manner.cmyk, True)
     count = 1 + round(manner.per_octave * math.log2(max(manner.coarsest, 1)))
-    pyramids = [
-        pyramid(palette.describe(*stack, workers), stack[1], manner.per_octave, workers) for stack in stacks
-    ]
+    pyramids = [pyramid(palette.describe(*stack, workers), stack[1], manner.per_octave, workers) for stack in stacks]
     made = (
         _level(layers, free, parties, palette, manner)
         for layers in itertools.islice(zip(*pyramids, strict=True), count)
@@ -65,9 +63,7 @@ def meld_parties(
     columns = [lit_columns(search, palette.light, workers) for search in searches]
     for search, found, party, (source, known) in zip(searches, columns, parties, stacks[1:], strict=True):
         limits = manner.transforms if search.table.poses.size else Transforms()
-        space = smoothed(
-            space_for(Shifts(canvas, source, manner.size), limits, search.rules.allowed > 0, known=known)
-        )
+        space = smoothed(space_for(Shifts(canvas, source, manner.size), limits, search.rules.allowed > 0, known=known))
         gains = found["gain"][:, 0] if "gain" in found else np.ones(1)
         fusion.admit(
             canvass(search._replace(space=space), fusion.voters, gains, VOTE_SIGMA, workers),
@@ -108,9 +104,7 @@ def _level(
     if len(coherent) < len(parties):
         return None
     complete = [
-        _reversed(term, layer)
-        for term, layer in zip(coherent, layers[1:], strict=True)
-        if scale >= manner.two_way_from
+        _reversed(term, layer) for term, layer in zip(coherent, layers[1:], strict=True) if scale >= manner.two_way_from
     ]
     crowd = int(np.count_nonzero(listed)) / SMALL_LEVEL
     rounds = max(round(ROUNDS[manner.effort] / max(crowd, 1) ** 0.5), 1)
@@ -125,19 +119,12 @@ def _say(party: Party, scale: float, shape: tuple[int, ...]) -> Say:
     return Say(*(sampled(each[None].astype(np.float32), scale, shape) for each in weights))
 
 
-def _term(
-    canvas: Layer, source: Layer, patches: Spots, party: Party, palette: Palette, manner: Melding
-) -> Term | None:
+def _term(canvas: Layer, source: Layer, patches: Spots, party: Party, palette: Palette, manner: Melding) -> Term | None:
     scale, size, known = canvas.scale, manner.size, source.cover >= 128
     allowed = ~touching(~known, size)
     limits = Transforms() if party.rigid or scale < manner.posed_from else manner.transforms
     space = space_for(
-        Shifts(canvas.features, source.features, size),
-        limits,
-        allowed,
-        palette.channels(limits),
-        known,
-        STIFFNESS,
+        Shifts(canvas.features, source.features, size), limits, allowed, palette.channels(limits), known, STIFFNESS
     )
     allowed = roomy(space, allowed)
     if not allowed.any():
@@ -145,11 +132,7 @@ def _term(
     x, y = ((patches.places[:, :2].T + size / 2) * scale).astype(np.intp)
     centers = y.clip(max=len(party.share) - 1), x.clip(max=party.share.shape[1] - 1)
     homes = _homes(
-        space,
-        patches,
-        allowed[0],
-        None if party.homes is None else party.homes[centers] - np.c_[x, y, 0 * x],
-        scale,
+        space, patches, allowed[0], None if party.homes is None else party.homes[centers] - np.c_[x, y, 0 * x], scale
     )
     lengths = np.ceil(np.broadcast_to(party.leash, party.share.shape)[centers] / scale)
     rules = Rules(allowed.view(np.uint8), leashes=np.c_[homes.corners[:, 0, :2], lengths].astype(np.int32))

@@ -40,10 +40,7 @@ CROP = 0.03  # more than this share of B is not cut off without a word
 
 def morphed(a: Array, b: Array, count: int, manner: Melding, workers: Workers) -> tuple[Array, Field]:
     form, shape = richest([a, b]), a.shape[:2]
-    ends = [
-        whole_plate(conform(a, form, "a"), "a"),
-        _covering(whole_plate(conform(b, form, "b"), "b"), shape),
-    ]
+    ends = [whole_plate(conform(a, form, "a"), "a"), _covering(whole_plate(conform(b, form, "b"), "b"), shape)]
     check_memory(count * ends[0].pixels.nbytes, "frames")
     frames, times = np.empty((count, *ends[0].pixels.shape), form.dtype), np.linspace(0, 1, count).tolist()
     frames[0], frames[-1] = ends[0].pixels, ends[1].pixels
@@ -77,9 +74,7 @@ def _covering(plate: Plate, shape: tuple[int, ...]) -> Plate:
 def _motion(ends: Sequence[Plate], manner: Melding, workers: Workers) -> tuple[float, list[Track]]:
     stacks = [frames_of([end]) for end in ends]
     palette = Palette.of(*shades(*frames_of(ends)), manner.cmyk, True)
-    levels = zip(
-        *(pyramid(palette.describe(*stack, workers), stack[1], 2, workers) for stack in stacks), strict=True
-    )
+    levels = zip(*(pyramid(palette.describe(*stack, workers), stack[1], 2, workers) for stack in stacks), strict=True)
     count = max(round(np.log2(ends[0].unknown.size / 500)), 1)
     return motion_between(
         list(itertools.islice(levels, count)), Finder(palette, manner.transforms, manner.seed, workers)
@@ -99,25 +94,17 @@ def _drafts(
     shape = tuple(max(round(side / shrink), 1) for side in ends[0].unknown.shape)
     small, inner = [end.resized(shape).pixels for end in ends], range(1, len(times) - 1)
     moments = (Moment.at(times[number], found, scale) for number in inner)
-    drafts = [
-        small[0],
-        *(crossfade(_parties(each, _ends(each, small, shrink), shrink)) for each in moments),
-        small[1],
-    ]
+    drafts = [small[0], *(crossfade(_parties(each, _ends(each, small, shrink), shrink)) for each in moments), small[1]]
     visits = [number for sweep in range(SWEEPS[manner.effort]) for number in inner[:: -1 if sweep % 2 else 1]]
     manner = manner.but(coarsest=2**DRAFT_OCTAVES, per_octave=1, effort="draft", two_way_from=1, posed_from=2)
     for number, begin, end in feedback.shares(visits):
         with feedback.step(begin, end):
             moment = Moment.at(times[number], found, scale)
             neighbors = [
-                (drafts[other], times[other], NEIGHBOR)
-                for other in (number - 1, number + 1)
-                if other in inner
+                (drafts[other], times[other], NEIGHBOR) for other in (number - 1, number + 1) if other in inner
             ]
             parties = _parties(moment, _ends(moment, small, shrink) + neighbors, shrink)
-            drafts[number] = meld_parties(
-                np.ones(shape, bool), parties, manner, workers, drafts[number]
-            ).pixels
+            drafts[number] = meld_parties(np.ones(shape, bool), parties, manner, workers, drafts[number]).pixels
     return drafts
 
 

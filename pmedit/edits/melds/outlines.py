@@ -35,9 +35,7 @@ def pulled(old: Array, pulls: Array) -> Map:
     """By (n, 2, 2) starts and ends. The outline stays where it is far from all that move."""
     outline, lengths = _outline(old), np.hypot(*(pulls[:, 1] - pulls[:, 0]).T)
     outline = outline[_thinned(outline)]
-    reaches = (
-        np.maximum(PULL_REACH * lengths, LEAST_REACH * np.ptp(outline, axis=0).max() * (lengths > 0)) + 1
-    )
+    reaches = np.maximum(PULL_REACH * lengths, LEAST_REACH * np.ptp(outline, axis=0).max() * (lengths > 0)) + 1
     away = (np.linalg.norm(outline[:, None] - pulls[:, 0], axis=2) / reaches).min(axis=1)
     anchors = outline[away >= min(1, np.percentile(away, 70))]
     anchors = np.vstack([anchors, anchors[0] + np.eye(2)])  # never all on one line
@@ -50,9 +48,7 @@ def homes_in(box: Box, back: Map) -> Array:
     nodes = back(np.dstack(np.meshgrid(columns, rows)).reshape(-1, 2)).T.reshape(2, NODES, NODES)
     (b, a), (d, c) = (np.gradient(plane, rows, columns) for plane in nodes)
     planes = nodes[0] - box[1].start, nodes[1] - box[0].start, np.degrees(np.arctan2(b - c, d + a))
-    at = np.meshgrid(
-        *(np.linspace(0, NODES - 1, side.stop - side.start + 2)[1:-1] for side in box), indexing="ij"
-    )
+    at = np.meshgrid(*(np.linspace(0, NODES - 1, side.stop - side.start + 2)[1:-1] for side in box), indexing="ij")
     return np.dstack([map_coordinates(plane, at, np.float32, order=1) for plane in planes])
 
 

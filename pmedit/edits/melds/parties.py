@@ -52,17 +52,11 @@ class Melded(NamedTuple):
         """With that party's matches alone, as the only source."""
         if not len(self.patches):
             return self
-        own = {
-            name: column[self.columns["source"] == number][:, None] for name, column in self.columns.items()
-        }
+        own = {name: column[self.columns["source"] == number][:, None] for name, column in self.columns.items()}
         return self._replace(columns=own | {"source": 0 * own["source"]})
 
     def field(
-        self,
-        corner: Sequence[int],
-        views: Sequence[Array],
-        target: Sequence[int],
-        shapes: Sequence[Sequence[int]],
+        self, corner: Sequence[int], views: Sequence[Array], target: Sequence[int], shapes: Sequence[Sequence[int]]
     ) -> Field:
         """For a canvas at this x and y of the target. Each party's view is a homography into its picture."""
         columns, (count, k) = self.columns, self.columns["x"].shape
@@ -75,9 +69,7 @@ class Melded(NamedTuple):
                 del columns["source"]
         first, *further = ((shape[0], shape[1]) for shape in shapes)
         patches = self.patches + np.array(corner, np.int32)
-        return Field(
-            self.size, (target[0], target[1]), first, patches, columns, _further_shapes=tuple(further)
-        )
+        return Field(self.size, (target[0], target[1]), first, patches, columns, _further_shapes=tuple(further))
 
 
 def eased(share: Array) -> Array:
@@ -88,13 +80,10 @@ def eased(share: Array) -> Array:
 
 def crossfade(parties: Sequence[Party]) -> Array:
     """By their shares, of the parties that are known at each pixel."""
-    weights = [
-        (party.share + np.float32(1e-6)) * (~party.plate.unknown + np.float32(1e-9)) for party in parties
-    ]
+    weights = [(party.share + np.float32(1e-6)) * (~party.plate.unknown + np.float32(1e-9)) for party in parties]
     total, pixels = sum(weights), parties[0].plate.pixels
     mixed = sum(
-        party.plate.pixels * (weight / total)[..., None]
-        for party, weight in zip(parties, weights, strict=True)
+        party.plate.pixels * (weight / total)[..., None] for party, weight in zip(parties, weights, strict=True)
     )
     mixed = cast(np.asarray(mixed), pixels.dtype)
     for party in parties:  # exactly

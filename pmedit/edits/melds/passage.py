@@ -41,9 +41,7 @@ class Moment(NamedTuple):
 
     def moves(self, time: float, shape: tuple[int, ...], scale: float) -> Array:
         """For each pixel of a frame that is smaller by `scale`, how far off it is at another time."""
-        moves = (_places(self.tracks, time) - _places(self.tracks, self.time))[self.shown].astype(
-            np.complex64
-        )
+        moves = (_places(self.tracks, time) - _places(self.tracks, self.time))[self.shown].astype(np.complex64)
         if self.tracks[0].turns is not None:  # a drift has no edges to keep
             moves = ndimage.gaussian_filter(moves, 1.5)
         return enlarged(moves * (self.scale / scale), self.scale / scale, shape)
@@ -67,9 +65,7 @@ class Moment(NamedTuple):
 
 
 def _places(tracks: Sequence[Track], time: float) -> Array:
-    return np.concatenate(
-        [track.places(share).ravel() for track, share in zip(tracks, (time, 1 - time), strict=False)]
-    )
+    return np.concatenate([track.places(share).ravel() for track, share in zip(tracks, (time, 1 - time), strict=False)])
 
 
 def _ranks(tracks: Sequence[Track]) -> Array:

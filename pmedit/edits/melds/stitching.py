@@ -52,18 +52,13 @@ def stitched(graft: Graft, target: Array, manner: Melding, workers: Workers) -> 
     under, over = under.cut(box), over.cut(box)
     origin, overlap = (origin[0] - box[1].start, origin[1] - box[0].start), ~under.unknown & ~over.unknown
     if (
-        np.count_nonzero(overlap)
-        < LEAST_OVERLAP * min(np.count_nonzero(~each.unknown) for each in (own, other))
+        np.count_nonzero(overlap) < LEAST_OVERLAP * min(np.count_nonzero(~each.unknown) for each in (own, other))
         or not overlap.any()
     ):
         raise _apart()
-    if (
-        np.count_nonzero(under.unknown & ~over.unknown) < (unused := 0.2 * added)
-        and unused > overlap.sum() / 20
-    ):
+    if np.count_nonzero(under.unknown & ~over.unknown) < (unused := 0.2 * added) and unused > overlap.sum() / 20:
         feedback.warn(
-            "lies mostly outside the rectangle that both fill. Try the pictures the other way round.",
-            "source",
+            "lies mostly outside the rectangle that both fill. Try the pictures the other way round.", "source"
         )
     over = over._replace(pixels=adapted(like(over.pixels, target), under.pixels, overlap, graft.adapt))
 
@@ -71,10 +66,7 @@ def stitched(graft: Graft, target: Array, manner: Melding, workers: Workers) -> 
     share = _shares(under, over, band, manner, workers)
     free = (share > 0) & (share < 1)
     window = bounds(free if free.any() else overlap, band + 2 * manner.size)
-    parties = [
-        Party(under.cut(window), 1 - share[window], band),
-        Party(over.cut(window), share[window], band),
-    ]
+    parties = [Party(under.cut(window), 1 - share[window], band), Party(over.cut(window), share[window], band)]
     with feedback.step(0.45, 0.85):
         melded = meld_parties(free[window], parties, manner.but(coarsest=band / BAND_AT_FIRST), workers)
     pixels = np.where(share[..., None] > 0, over.pixels, under.pixels)
@@ -136,16 +128,12 @@ def _unfolded(matrix: Array, own: tuple[int, ...], other: tuple[int, ...]) -> Ma
     return unfolded
 
 
-def _canvas(
-    unfolded: Map, own: tuple[int, ...], other: tuple[int, ...]
-) -> tuple[tuple[int, int], tuple[int, int]]:
+def _canvas(unfolded: Map, own: tuple[int, ...], other: tuple[int, ...]) -> tuple[tuple[int, int], tuple[int, int]]:
     """Where the target lies on a canvas that holds both, and its height and width."""
     reach = REACH * max(*np.divide(other, own), 1)
     points, slack = _lattice(own, reach), np.array(own[::-1]) * (1 + 2 * reach) / (LATTICE - 1) + 1
     points = points[_inside(unfolded(points), other)]
-    points = np.rint(np.vstack([points - slack, points + slack, (0, 0), np.subtract(own[::-1], 1)])).astype(
-        int
-    )
+    points = np.rint(np.vstack([points - slack, points + slack, (0, 0), np.subtract(own[::-1], 1)])).astype(int)
     (left, top), (width, height) = points.min(axis=0).tolist(), (np.ptp(points, axis=0) + 1).tolist()
     check_size(width, height, "source")
     check_memory(width * height * BYTES_EACH_PIXEL, "source")
@@ -191,12 +179,9 @@ def _shares(under: Plate, over: Plate, band: int, manner: Melding, workers: Work
     theirs = _side(under, over, np.minimum(*depths) < band / 2, manner, workers)
     theirs = (theirs | under.unknown) & ~over.unknown
     share = eased(
-        0.5
-        + (_depth(theirs) - _depth(~theirs & ~(under.unknown & over.unknown)) + 0.5 - theirs) / (band + 1e-3)
+        0.5 + (_depth(theirs) - _depth(~theirs & ~(under.unknown & over.unknown)) + 0.5 - theirs) / (band + 1e-3)
     )
-    ours, their = (
-        each * eased(depth / (band / 4 + 1)) for each, depth in zip((1 - share, share), depths, strict=True)
-    )
+    ours, their = (each * eased(depth / (band / 4 + 1)) for each, depth in zip((1 - share, share), depths, strict=True))
     return np.divide(their, ours + their, out=theirs.astype(np.float32), where=ours + their > 0)
 
 

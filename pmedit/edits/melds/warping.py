@@ -27,12 +27,7 @@ DEPTH_AT_FIRST = 12  # the object's, at the coarsest level. What is too large fo
 
 
 def reshaped(
-    image: Array,
-    old: Array,
-    to: Array | None,
-    pulls: Sequence[Sequence[float]],
-    manner: Melding,
-    workers: Workers,
+    image: Array, old: Array, to: Array | None, pulls: Sequence[Sequence[float]], manner: Melding, workers: Workers
 ) -> Result:
     plate, shape = whole_plate(image, "image"), old.shape
     if not old.any():
@@ -56,9 +51,7 @@ def reshaped(
     ]
     start = crossfade([parties[0], parties[1]._replace(plate=window.sampled(at))])
     with feedback.step(0.35, 1):
-        melded = meld_parties(
-            share > 0, parties, manner.but(coarsest=depth.max() / DEPTH_AT_FIRST), workers, start
-        )
+        melded = meld_parties(share > 0, parties, manner.but(coarsest=depth.max() / DEPTH_AT_FIRST), workers, start)
 
     pixels, edited, corner = plate.pixels.copy(), vacated.copy(), (box[1].start, box[0].start)
     pixels[box], edited[box] = melded.pixels, grown(vacated[box], RIM) | (share > 0)
@@ -77,9 +70,7 @@ def _mapped(old: Array, to: Array | None, pulls: Array, margin: int) -> tuple[Bo
     for index, (start, end) in enumerate(pulls):
         if not ((start >= 0) & (start <= old.shape[::-1])).all():
             raise InputError(f"starts outside the {dimensions(old.shape)} picture.", f"pull[{index}]")
-        if (start != end).any() and np.abs(inside - start).max(axis=1).min() > 0.1 * np.ptp(
-            inside, axis=0
-        ).max() + 4:
+        if (start != end).any() and np.abs(inside - start).max(axis=1).min() > 0.1 * np.ptp(inside, axis=0).max() + 4:
             raise InputError("starts far from the region. Pull a point of the object.", f"pull[{index}]")
         if np.hypot(*(end - start)) > FARTHEST * np.ptp(inside, axis=0).max() + 10:
             feedback.warn("is far longer than the object, which may fall short. Try --to.", f"pull[{index}]")

@@ -36,19 +36,13 @@ class Denoising(Manner):
     span: int = 0  # frames each way that are searched
 
 
-def averaged(
-    colors: Array, level: float, sigma: float, manner: Denoising, workers: Workers
-) -> tuple[Array, Field]:
+def averaged(colors: Array, level: float, sigma: float, manner: Denoising, workers: Workers) -> tuple[Array, Field]:
     """(T, H, W, C) colors in which one 8-bit level is `level`, and each patch's nearest other."""
     size, radius = manner.size or min(PATCH_SIZE, *colors.shape[1:3]), manner.radius or ANYWHERE
     (frames, height, width, channels), depth = colors.shape, manner.depth
-    check_memory(
-        frames * min(height, PIECE + 2 * radius) * min(width, PIECE + 2 * radius) * BYTES_EACH_PIXEL, "image"
-    )
+    check_memory(frames * min(height, PIECE + 2 * radius) * min(width, PIECE + 2 * radius) * BYTES_EACH_PIXEL, "image")
     before, after = size // 2, (size - 1) // 2
-    padded = np.pad(
-        colors, ((depth // 2, (depth - 1) // 2), (before, after), (before, after), (0, 0)), "symmetric"
-    )
+    padded = np.pad(colors, ((depth // 2, (depth - 1) // 2), (before, after), (before, after), (0, 0)), "symmetric")
     result, nearest = np.empty_like(colors), np.empty((frames, height, width, 2), np.int32)
     distances, samples = np.empty(colors.shape[:3], np.float32), size**2 * depth * channels
     corners = list(itertools.product(range(0, height, PIECE), range(0, width, PIECE)))
@@ -83,6 +77,4 @@ def foretell(shape: tuple[int, ...], manner: Denoising, threads: int | None) -> 
         name, length = next(unit for unit in units if seconds >= 2 * unit[1])
         wait = f"will take about {math.ceil(seconds / length)} {name} for {dimensions(shape[1:])}"
         wait += f" in {shape[0]} frames" * (shape[0] > 1)
-        feedback.announce(
-            f"The global method {wait}. A smaller --radius is quicker, and --method knn far quicker."
-        )
+        feedback.announce(f"The global method {wait}. A smaller --radius is quicker, and --method knn far quicker.")

@@ -35,9 +35,7 @@ BYTES_EACH_PIXEL, BYTES_EACH_MATCH = 48, 20
 _OFFSETS = np.array(sorted(np.ndindex(7, 7, 1), key=lambda at: np.hypot(at[0] - 3, at[1] - 3))) - (3, 3, 0)
 
 
-def denoised(
-    image: Array, sigma: float | None, method: str, manner: Denoising, threads: int | None
-) -> Denoised:
+def denoised(image: Array, sigma: float | None, method: str, manner: Denoising, threads: int | None) -> Denoised:
     result = layers(image)[None].copy()
     colors = result[..., : result.shape[3] - has_alpha(image)]
     variances = variances_of(colors, sigma)
@@ -70,9 +68,7 @@ def clean(colors: Array, variances: Array, method: str, manner: Denoising, worke
         return field
     # The first of these mixtures is lightness. Each has as much of white noise as a channel has.
     mixing, (_, height, width, _) = cosines(colors.shape[3]), colors.shape
-    planes, search = _filtered(
-        _padded(colors, SPACING[manner.effort]), mixing / level, variances, manner, workers
-    )
+    planes, search = _filtered(_padded(colors, SPACING[manner.effort]), mixing / level, variances, manner, workers)
     field = _field(search, (height, width))
     del search
     for channel, shares in enumerate(mixing.T * level) if noisy else ():
@@ -126,9 +122,7 @@ def _matched(
         else flow_of(light, np.ones(light.shape, bool), FLOW_PIXELS, workers)
     )
     light = np.pad(
-        light,
-        ((manner.depth // 2, (manner.depth - 1) // 2), *[(max(before, 0), max(after, 0))] * 2),
-        "symmetric",
+        light, ((manner.depth // 2, (manner.depth - 1) // 2), *[(max(before, 0), max(after, 0))] * 2), "symmetric"
     )
     light = light[:, max(-before, 0) :, max(-before, 0) :][:, : planes.shape[2] + size - SIDE]
     features = Features.of(light[:, :, : planes.shape[3] + size - SIDE, None])
@@ -138,11 +132,7 @@ def _matched(
     if manner.exact:
         exhaust(search, workers)
     else:
-        seed, passes, far = (
-            derive(manner.seed, bool(earlier)),
-            PASSES[manner.effort],
-            ANYWHERE * bool(earlier),
-        )
+        seed, passes, far = (derive(manner.seed, bool(earlier)), PASSES[manner.effort], ANYWHERE * bool(earlier))
         converge(search, workers, seed, passes, reach=NEARBY, first_reach=far, reports=True)
     return search, unit
 

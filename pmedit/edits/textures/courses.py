@@ -39,9 +39,7 @@ def courses_of(
         if min(height, width) >= LEAST_SIDE and (weights := regularity(pixels[0, :height, :width])).any():
             profiles = np.array(list(map(profile_of, pixels, seen))) * np.sqrt(weights)
             profiles *= weights.max() * np.sqrt(WEIGHT / (profiles[0, :height] ** 2).sum(axis=1).mean())
-            courses.append(
-                Course(axis, profiles, profiles[0, planned(profiles[0, :height], length, wraps, rng)])
-            )
+            courses.append(Course(axis, profiles, profiles[0, planned(profiles[0, :height], length, wraps, rng)]))
     return courses
 
 

@@ -36,16 +36,7 @@ def grown(
     origins, tries = np.full(shape, -1, np.int32), -1 if manner.exact else TRIES[manner.effort]
     steering = guides, GUIDE * (guide is not None)
     growth = Growth(
-        stock.features,
-        allowed,
-        places,
-        twins,
-        *window_of(size),
-        origins,
-        wraps,
-        *steering,
-        tries,
-        manner.seed,
+        stock.features, allowed, places, twins, *window_of(size), origins, wraps, *steering, tries, manner.seed
     )
     order, room = _outward(shape), Surroundings.of(growth)
     each = max(PIXELS_A_CALL * 100 // len(places), 1) if manner.exact else PIXELS_A_CALL

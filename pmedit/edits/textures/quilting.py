@@ -113,9 +113,7 @@ class Quilt:
         return Layout.from_places(across, down, int(t), self.stock.known.shape).origins
 
     def _uses_by(self, origins: Array) -> Array:
-        return (
-            np.bincount(self.stock.cells.take(origins[origins >= 0]), minlength=len(self.uses)) / self.areas
-        )
+        return np.bincount(self.stock.cells.take(origins[origins >= 0]), minlength=len(self.uses)) / self.areas
 
     def _wear(self, rows: Array, columns: Array, grid: tuple[int, ...]) -> Array:
         """For each block of the stock, the cost of its pixels' use so far. Every few pixels will do."""

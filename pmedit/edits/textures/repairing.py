@@ -29,9 +29,7 @@ def repair(quilt: Quilt, effort: str) -> None:
         if worst[at] <= enough:
             return
         worst[at] *= PATIENCE
-        rows, columns = (
-            _round(quilt, int(index) * cell + cell // 2, side, axis) for axis, index in enumerate(at)
-        )
+        rows, columns = (_round(quilt, int(index) * cell + cell // 2, side, axis) for axis, index in enumerate(at))
         box = np.ix_(rows, columns)
         rimmed = [np.r_[each[0] - 1, each, each[-1] + 1] for each in (rows, columns)]
         before, kept = _seams(quilt, *rimmed), (quilt.origins[box], quilt.uses)

@@ -25,9 +25,7 @@ class Stock(NamedTuple):
     guide: Array | None  # (T, H, W, 3) uint8
 
     @classmethod
-    def of(
-        cls, layer: Layer, swatches: Sequence[Swatch], shape: tuple[int, ...], guide: Array | None
-    ) -> "Stock":
+    def of(cls, layer: Layer, swatches: Sequence[Swatch], shape: tuple[int, ...], guide: Array | None) -> "Stock":
         homes = Layout(np.zeros(layer.cover.shape, np.int32), (1, *shape[:2]))
         for frame, swatch in zip(homes.origins, swatches, strict=True):
             y, x = np.rint(swatch.places(shape)).astype(np.int32)

@@ -63,9 +63,7 @@ def textured(sample: Array, order: Order, manner: Manner, threads: int | None) -
                     edges = ~_inner(order.shape, 2 * size)
                     layout = _mended(layout, layers, edges, True, manner, workers)
             else:
-                layout = _optimized(
-                    Quilt(stock, order.shape, order.wraps, guide, rng), layers, manner, workers
-                )
+                layout = _optimized(Quilt(stock, order.shape, order.wraps, guide, rng), layers, manner, workers)
         if order.wraps and guide is None:
             layout = _cut_calmly(layout, stock)
         field = field_of(_inside(layout, stock.known), swatches, sample.shape, light, weave)

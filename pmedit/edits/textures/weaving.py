@@ -82,9 +82,7 @@ def _layout_of(field: Field, plate: Plate) -> tuple[Layout, list[Plate]]:
         places[numbers == number] = swatch.from_sample(places[numbers == number], field.source_shape)
     copies = [each.pixels for each in plates_of(plate, swatches, "image")]
     height, width = np.max([copy.shape[:2] for copy in copies], axis=0) + 2 * SIZE
-    rims = [
-        ((SIZE, height - SIZE - len(copy)), (SIZE, width - SIZE - copy.shape[1]), (0, 0)) for copy in copies
-    ]
+    rims = [((SIZE, height - SIZE - len(copy)), (SIZE, width - SIZE - copy.shape[1]), (0, 0)) for copy in copies]
     nothing = np.zeros((height, width), bool)
     plates = [Plate(np.pad(copy, rim, "symmetric"), nothing) for copy, rim in zip(copies, rims, strict=True)]
     y, x = np.rint(places).astype(np.int32).T + SIZE

@@ -56,9 +56,7 @@ def read_video(path: str) -> Reel:
         footage = _footage(path, source, stream, first, len(stamps))
         timing, pixels = _timing(stream, stamps, frame.duration), to_array(first, footage)
     aspect = float(footage.pixel_aspect or 1) ** (-1 if is_sideways(footage.orientation) else 1)
-    metadata = Metadata(
-        lossy=footage.codec not in LOSSLESS, timing=timing, pixel_aspect=aspect, footage=footage
-    )
+    metadata = Metadata(lossy=footage.codec not in LOSSLESS, timing=timing, pixel_aspect=aspect, footage=footage)
 
     def play() -> Iterator[Array]:
         with demuxer(path) as source:

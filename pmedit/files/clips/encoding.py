@@ -70,11 +70,7 @@ def write_video(file: BinaryIO, container: Container, reel: Reel, about: str) ->
 def _fitted(footage: Footage, reel: Reel, container: Container, output: Any, about: str) -> Footage:
     """As much of the source's form as this container and these frames allow."""
     codec = footage.codec
-    if (
-        codec not in ENCODERS
-        or not container.holds(codec, output)
-        or ENCODERS[codec] not in av.codecs_available
-    ):
+    if codec not in ENCODERS or not container.holds(codec, output) or ENCODERS[codec] not in av.codecs_available:
         codec = container.codec
         if footage.codec:
             warn(f"is encoded as {codec}, where its source was {footage.codec}.", about)

@@ -10,16 +10,7 @@ from pmedit.core.timing import Timing
 from pmedit.files.clips.containers import Container
 
 _OPUS_RATE = 48_000
-_OF_THE_ENCODING = (
-    "encoder",
-    "duration",
-    "bps",
-    "number_of",
-    "_statistics",
-    "major_",
-    "minor_",
-    "compatible_",
-)
+_OF_THE_ENCODING = ("encoder", "duration", "bps", "number_of", "_statistics", "major_", "minor_", "compatible_")
 
 
 class Tracks:
@@ -40,10 +31,7 @@ class Tracks:
             elif stream.codec_context and stream.type == "audio":
                 warn(f"cannot hold {stream.codec_context.name} sound, so that was encoded again.", about)
                 rate = _OPUS_RATE if container.sound == "libopus" else stream.codec_context.rate
-                self._add(
-                    stream,
-                    output.add_stream(container.sound, rate, layout=f"{stream.codec_context.channels}c"),
-                )
+                self._add(stream, output.add_stream(container.sound, rate, layout=f"{stream.codec_context.channels}c"))
                 self._recoded.add(stream.index)
             else:
                 warn(f"cannot hold the source's {kind}. Its own format can.", about)
@@ -75,9 +63,7 @@ class Tracks:
 
 
 def _tags(holder: Any) -> dict[str, str]:
-    return {
-        key: value for key, value in holder.metadata.items() if not key.lower().startswith(_OF_THE_ENCODING)
-    }
+    return {key: value for key, value in holder.metadata.items() if not key.lower().startswith(_OF_THE_ENCODING)}
 
 
 def _within_runs(packets: Iterator[Any], timing: Timing) -> Iterator[Any]:

@@ -28,10 +28,7 @@ def read_field(path: StrPath) -> Field:
 
 def write_field(path: StrPath, field: Field) -> None:
     """Unlike `numpy.savez_compressed`, this compresses for speed."""
-    with (
-        replacing(path) as file,
-        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-    ):
+    with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, array in trimmed(field).items():
             # A member that is opened by name is dated 1980, so the same field gives the same bytes.
             with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:

@@ -57,20 +57,12 @@ def from_arrays(arrays: Mapping[str, Array]) -> Field:
         raise malformed("frames")
     distance = take("distance", "f", corner_counts(target, size, frames), 3 + bool(frames))
     matched = np.isfinite(distance[..., 0])
-    names = [
-        *PLACE,
-        *(POSE | LIGHT if "rotation" in arrays else ()),
-        *sorted({"source", "t"} & arrays.keys()),
-    ]
-    columns = {
-        name: take(name, "biuf", distance.shape, distance.ndim + (name in LIGHT))[matched] for name in names
-    }
+    names = [*PLACE, *(POSE | LIGHT if "rotation" in arrays else ()), *sorted({"source", "t"} & arrays.keys())]
+    columns = {name: take(name, "biuf", distance.shape, distance.ndim + (name in LIGHT))[matched] for name in names}
     for name, column in columns.items():
         if not np.isfinite(column).all() or (name in ("scale", "stretch") and (column <= 0).any()):
             raise malformed(name)
-    region, origin = (
-        (take("region", "b", target, 2), pair("origin", 0)) if "region" in arrays else (None, (0, 0))
-    )
+    region, origin = (take("region", "b", target, 2), pair("origin", 0)) if "region" in arrays else (None, (0, 0))
     further = take("further_shapes", "iu", (), 2).tolist() if "further_shapes" in arrays else []
     patches = np.argwhere(matched)[:, ::-1]
     intact = take("intact", "b", target, 2) if "intact" in arrays else None

@@ -58,11 +58,7 @@ _TAGS = "icc_profile exif xmp"
 FORMATS = (
     Format("PNG", (".png",), rb"\x89PNG", f"gray alpha uint16 {_TAGS} iptc dpi cicp", 1_000_000),
     JPEG := Format(
-        "JPEG",
-        (".jpg", ".jpeg", ".jpe", ".jfif"),
-        rb"\xff\xd8\xff",
-        f"gray cmyk {_TAGS} iptc dpi paths",
-        65500,
+        "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", f"gray cmyk {_TAGS} iptc dpi paths", 65500
     ),
     Format(
         "TIFF",

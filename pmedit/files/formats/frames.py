@@ -17,6 +17,4 @@ def first_frame_of(about: str, frames: int) -> str | None:
 
 def check_none_lost(metadata: Metadata, about: str) -> None:
     if metadata.first_frame_of == os.path.realpath(about):
-        raise FileError(
-            "has more frames or pages, which replacing it would lose. Write to another file.", about
-        )
+        raise FileError("has more frames or pages, which replacing it would lose. Write to another file.", about)

@@ -21,9 +21,7 @@ def decode(file: BinaryIO, about: str) -> Picture:
     admit(image.size, pillow.BYTES_PER_PIXEL)  # a frame may be larger than the header says
     pixels, comment = pillow.to_array(image), image.info.get("comment")
     source = first_frame_of(about, image.n_frames)
-    return Picture(
-        pixels, Metadata(comment=comment, palette=palette.palette_of(pixels), first_frame_of=source)
-    )
+    return Picture(pixels, Metadata(comment=comment, palette=palette.palette_of(pixels), first_frame_of=source))
 
 
 def encode(picture: Picture, request: Request) -> bytes:

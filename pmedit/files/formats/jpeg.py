@@ -47,9 +47,7 @@ def _encoding(image: JpegImageFile) -> Encoding | None:
     tables = image.quantization
     if not all(table in tables for *_, table in image.layer):
         return None  # lossless JPEG has none
-    components = tuple(
-        Component(across, down, tuple(tables[table])) for _, across, down, table in image.layer
-    )
+    components = tuple(Component(across, down, tuple(tables[table])) for _, across, down, table in image.layer)
     transform = image.info.get("adobe_transform")
     if len(components) == 3:  # as libjpeg decides it
         is_named_rgb = bytes(layer[0] for layer in image.layer) == b"RGB"
@@ -98,9 +96,7 @@ def _tag_segments(metadata: Metadata, about: str) -> Iterator[bytes]:
         parts = _split(profile, _SEGMENT_SIZE - len(_ICC) - 2)
         for number, part in enumerate(parts, 1):
             yield segment(_APP2, _ICC + bytes([number, len(parts)]) + part)
-    for part in _split(
-        photoshop.resources_of(metadata.iptc, metadata.paths), _SEGMENT_SIZE - len(_PHOTOSHOP)
-    ):
+    for part in _split(photoshop.resources_of(metadata.iptc, metadata.paths), _SEGMENT_SIZE - len(_PHOTOSHOP)):
         yield segment(_APP13, _PHOTOSHOP + part)
     if metadata.comment:
         yield from if_it_fits("comment", _COMMENT, metadata.comment)

@@ -22,11 +22,7 @@ _QUANTIZATION, _HUFFMAN, _SCAN = 0xDB, 0xC4, 0xDA
 _BASELINE_FRAME, _EXTENDED_FRAME, _FIRST_APPLICATION = 0xC0, 0xC1, 0xE0
 _END = b"\xff\xd9"
 _PILLOW_SUBSAMPLING = {(1, 1): 0, (2, 1): 1, (2, 2): 2}
-_TO_YCC = (
-    (0.299, 0.587, 0.114, 0.0),
-    (-0.168736, -0.331264, 0.5, 128.0),
-    (0.5, -0.418688, -0.081312, 128.0),
-)
+_TO_YCC = ((0.299, 0.587, 0.114, 0.0), (-0.168736, -0.331264, 0.5, 128.0), (0.5, -0.418688, -0.081312, 128.0))
 # A decoder interpolates halved chroma, and halving that again leaves it blurred by (1, 6, 1) / 8.
 # These taps undo the blur. Without them, vivid pictures fall below 45 dB.
 _UNBLUR = np.array([0.036, -0.2426, 1.4132, -0.2426, 0.036])
@@ -178,6 +174,4 @@ def _in_separate_scans(planes: list[Image.Image], encoding: Encoding, size: tupl
             elif marker == _SCAN:
                 scans.append(segment(marker, bytes([1, index + 1]) + data[2:]) + gray[end : -len(_END)])
     has_wide_tables = any(table[4] >> 4 for table in tables)
-    return b"".join(
-        [*tables, segment(_EXTENDED_FRAME if has_wide_tables else _BASELINE_FRAME, frame), *scans, _END]
-    )
+    return b"".join([*tables, segment(_EXTENDED_FRAME if has_wide_tables else _BASELINE_FRAME, frame), *scans, _END])

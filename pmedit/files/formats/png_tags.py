@@ -46,9 +46,7 @@ def chunks_for(metadata: Metadata, copied: Iterable[Chunk]) -> Iterator[Chunk]:
         yield Chunk(b"cICP", bytes([*metadata.cicp, 0, 1]))
     if metadata.dpi:
         overruled.add(b"pHYs")
-        yield Chunk(
-            b"pHYs", struct.pack(">IIB", *(round(dots / _METERS_PER_INCH) for dots in metadata.dpi), 1)
-        )
+        yield Chunk(b"pHYs", struct.pack(">IIB", *(round(dots / _METERS_PER_INCH) for dots in metadata.dpi), 1))
     if metadata.exif:
         yield Chunk(b"eXIf", metadata.exif)
     if metadata.xmp:

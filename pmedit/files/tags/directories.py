@@ -84,9 +84,7 @@ def load(file: BinaryIO, wanted: Container[int] | None = None) -> Directory:
                 elif kind in _ITEM_SIZES and (wanted is None or tag in wanted):
                     size = count * _ITEM_SIZES[kind]
                     fits = size <= len(inline)
-                    found.values[tag] = (
-                        Value(kind, inline[:size]) if fits else Value(kind, read(at, size), at)
-                    )
+                    found.values[tag] = Value(kind, inline[:size]) if fits else Value(kind, read(at, size), at)
         return found
 
     if len(header) < 2 * pointer.size:
@@ -128,9 +126,7 @@ def dump(root: Directory, onto: bytes = b"") -> bytes:
             if len(data) <= 4:
                 table += data.ljust(4, b"\0")
             else:
-                table += struct.pack(
-                    order + "I", put(offset if value is pinned else reserve(len(data)), data)
-                )
+                table += struct.pack(order + "I", put(offset if value is pinned else reserve(len(data)), data))
         return put(start, table + bytes(4))
 
     put(4, struct.pack(order + "I", place(root)))

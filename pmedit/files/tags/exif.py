@@ -16,9 +16,7 @@ _INCH, _CENTIMETER = 2, 3
 _UNITS_PER_INCH = {_INCH: 1.0, _CENTIMETER: 2.54}
 
 # Tags that hold a picture, point to one, or hold a block of metadata that may have one.
-_PREVIEWS = frozenset(
-    {0x111, 0x117, 0x144, 0x145, 0x14A, 0x201, 0x202, 0x2BC, 0x501B, 0x83BB, 0x8649, 0x935C, 0xC634}
-)
+_PREVIEWS = frozenset({0x111, 0x117, 0x144, 0x145, 0x14A, 0x201, 0x202, 0x2BC, 0x501B, 0x83BB, 0x8649, 0x935C, 0xC634})
 _LAYOUT = frozenset({WIDTH, HEIGHT, ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT})
 _JPEG_START = re.compile(rb"\xd8(?=\xff)")  # some cameras disguise a preview by changing its first byte
 _JPEG_SCAN, _JPEG_END = b"\xff\xda", b"\xff\xd9"

@@ -10,8 +10,8 @@ import numpy as np
 from PIL import Image
 
 import pmedit
+from pmedit.core.image import Array
 from pmedit.core.masks import as_mask
-from pmedit.core.picture import Array
 
 DATA = Path(os.environ.get("PMEDIT_DATA", "../shared/data"))
 BLOB_SHARES = (0.02, 0.04, 0.07)

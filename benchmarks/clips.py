@@ -13,7 +13,7 @@ from benchmarks.commands import peak_gigabytes
 from benchmarks.fills import peer_fill
 from benchmarks.report import Figure, contact_sheet, timed
 from benchmarks.textures import SIGMA, decibels, noisy
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.files import media
 
 # A disc's first and last center, as shares of the width and height, and its radius over the height.

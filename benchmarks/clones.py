@@ -10,7 +10,7 @@ import pmedit
 from benchmarks import cases
 from benchmarks.commands import peak_gigabytes
 from benchmarks.report import OUT, Figure, contact_sheet, timed
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 TARGETS = {"plain": 0.95, "JPEG 75": 0.75, "turned": 0.85}
 

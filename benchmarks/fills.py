@@ -10,8 +10,8 @@ import pmedit
 from benchmarks import cases, scores
 from benchmarks.cases import Hole
 from benchmarks.report import OUT, Figure, contact_sheet, timed
-from pmedit.core.picture import Array
-from pmedit.core.regions import bounds
+from pmedit.core.image import Array
+from pmedit.core.regions import bounding_box
 
 
 def peer_fill(image: Array, mask: Array) -> Array:
@@ -33,7 +33,7 @@ def _contest(name: str, holes: Iterable[Hole], **options: object) -> tuple[float
         looks = [scores.look(result, hole.truth, hole.mask) for result in (ours, theirs)]
         figures.append([*looks, scores.detail(ours, hole.truth, hole.mask), seconds, peer_seconds])
         captions = hole.name, "truth", f"pmedit {looks[0]:.2f}", f"PyPatchMatch {looks[1]:.2f}"
-        near = bounds(hole.mask, scores.LOOK_MARGIN)
+        near = bounding_box(hole.mask, scores.LOOK_MARGIN)
         rows.append(
             [(text, each[near]) for text, each in zip(captions, (hole.erased, hole.truth, ours, theirs), strict=True)]
         )
@@ -99,7 +99,7 @@ def blind() -> Iterator[Figure]:
     for number, hole in enumerate(cases.removals()):
         results = [pmedit.fill(hole.erased, hole.mask).image, peer_fill(hole.erased, hole.mask)]
         side = int(rng.integers(2))
-        near = bounds(hole.mask, 60)
+        near = bounding_box(hole.mask, 60)
         tiles = [np.where(hole.mask[..., None], np.uint8([255, 0, 255]), hole.truth), results[side], results[1 - side]]
         Image.fromarray(np.hstack([np.pad(tile[near], ((0, 0), (3, 3), (0, 0))) for tile in tiles])).save(
             folder / f"{number:02}.png"

@@ -10,7 +10,7 @@ from benchmarks import cases, scores
 from benchmarks.commands import peak_gigabytes
 from benchmarks.fills import peer_fill
 from benchmarks.report import OUT, Figure, contact_sheet, timed
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 SHARE, MOVE = 0.6, 200
 

@@ -14,7 +14,7 @@ import pmedit
 from benchmarks import cases
 from benchmarks.report import Figure, contact_sheet, timed
 from pmedit.analysis.symmetry.result import Axis, Lattice
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 HELD_OUT = "photos/kodim?[02468].png"
 OBJECT_RADIUS, NOISE = 90, 3

@@ -12,8 +12,8 @@ from scipy import ndimage
 import pmedit
 from benchmarks import cases, scores
 from benchmarks.report import Figure, contact_sheet, timed
-from pmedit.core.picture import Array
-from pmedit.core.regions import bounds, grown
+from pmedit.core.image import Array
+from pmedit.core.regions import bounding_box, dilate
 
 BAND, OLD_BACKGROUND = 32, 10
 TURN, ZOOM, SLIDE, OBJECT_SLIDE = 14, 1.15, 30, -60
@@ -23,11 +23,11 @@ def _clones() -> Iterator[tuple[str, Array, Array, Array, Array]]:
     """A name, the source, the target, the object and its rough mask."""
     found = list(cases.ellipses())
     for (name, ground, other, thing), (_, target, _, _) in zip(found, found[5:] + found[:5], strict=True):
-        yield name, np.where(thing[..., None], other, ground), target, thing, grown(thing, OLD_BACKGROUND)
+        yield name, np.where(thing[..., None], other, ground), target, thing, dilate(thing, OLD_BACKGROUND)
 
 
 def _band_detail(result: Array, source: Array, target: Array, mask: Array) -> float:
-    middle = grown(mask, BAND * 5 // 8) & ~grown(mask, BAND * 3 // 8)
+    middle = dilate(mask, BAND * 5 // 8) & ~dilate(mask, BAND * 3 // 8)
     ours, first, second = (scores.slopes(each)[middle].mean() for each in (result, source, target))
     return float(2 * ours / (first + second))
 
@@ -39,9 +39,9 @@ def meld() -> Iterator[Figure]:
     figures, rows = [], []
     for name, source, target, thing, mask in _clones():
         ours, seconds = timed(pmedit.meld, source, target, mask, band=BAND)
-        center = tuple(int(side.start + side.stop) // 2 for side in bounds(mask)[::-1])
+        center = tuple(int(side.start + side.stop) // 2 for side in bounding_box(mask)[::-1])
         poisson = cv2.seamlessClone(source, target, mask * np.uint8(255), center, cv2.NORMAL_CLONE)
-        paste, near = np.where(mask[..., None], source, target), bounds(mask, 2 * BAND)
+        paste, near = np.where(mask[..., None], source, target), bounding_box(mask, 2 * BAND)
         shifts = [np.abs(each.astype(int) - source)[thing].mean() for each in (ours.image, poisson)]
         steps = [scores.step(each, mask, BAND) for each in (ours.image, paste)]
         figures.append([*shifts, *steps, _band_detail(ours.image, source, target, mask), seconds])

@@ -13,8 +13,8 @@ from scipy import ndimage
 import pmedit
 from benchmarks import cases
 from benchmarks.report import Figure, contact_sheet, timed
-from pmedit.analysis.homographies import project
-from pmedit.core.picture import Array
+from pmedit.core.homographies import project
+from pmedit.core.image import Array
 
 SIDES, VIEW_SIDES, VIEW_CROPS = (40, 64, 112), (64, 112, 200), 2
 LEAST_DEVIATION, NOISE, WITHIN = 12, 4, 3

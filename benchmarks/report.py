@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from PIL import Image, ImageDraw
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 T = TypeVar("T")
 OUT = Path("out/benchmarks")

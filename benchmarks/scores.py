@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image
 
 import pmedit
-from pmedit.core.picture import Array
-from pmedit.core.regions import bounds
+from pmedit.core.image import Array
+from pmedit.core.regions import bounding_box
 
 TOKEN, LOOK_MARGIN = 14, 42
 ERROR_SAMPLES = 1500
@@ -26,7 +26,7 @@ def tokens(picture: Array, region: Array) -> tuple[Array, Array]:
     """Unit DINOv2 patch tokens of the region's box and margin, and the share of each that is region."""
     import torch
 
-    crop, inside = picture[bounds(region, LOOK_MARGIN)], region[bounds(region, LOOK_MARGIN)]
+    crop, inside = picture[bounding_box(region, LOOK_MARGIN)], region[bounding_box(region, LOOK_MARGIN)]
     height, width = (side // TOKEN for side in inside.shape)
     scaled = (crop[: height * TOKEN, : width * TOKEN] / 255 - (0.485, 0.456, 0.406)) / (0.229, 0.224, 0.225)
     with torch.inference_mode():
@@ -45,7 +45,7 @@ def look(result: Array, truth: Array, region: Array) -> float:
 
 def detail(result: Array, truth: Array, region: Array) -> float:
     """Mean gradient magnitude in the region over the truth's; below 1 is blur."""
-    near = bounds(region, 2)
+    near = bounding_box(region, 2)
     return float(slopes(result[near])[region[near]].mean() / slopes(truth[near])[region[near]].mean())
 
 

@@ -10,9 +10,9 @@ import pmedit
 from benchmarks import cases
 from benchmarks.report import OUT, Figure, contact_sheet, timed
 from benchmarks.scores import Judge, patches
-from pmedit.analysis.homographies import project
 from pmedit.analysis.nearest.pairs import Patch, pair_of
-from pmedit.core.picture import Array
+from pmedit.core.homographies import project
+from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.enrichment import enrichment
 from pmedit.engine.search import Pass, improve, measure, start

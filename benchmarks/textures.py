@@ -9,7 +9,7 @@ import pmedit
 from benchmarks import cases
 from benchmarks.commands import peak_gigabytes
 from benchmarks.report import OUT, Figure, contact_sheet, timed
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 BLOCK, RECURS = 128, 0.9  # a block recurs where its fine detail correlates this well
 SIGMA = 25

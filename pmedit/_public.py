@@ -6,7 +6,7 @@ from pmedit.analysis.find_symmetry import find_symmetry
 from pmedit.analysis.nnf import nnf
 from pmedit.core.errors import EditWarning, Error, FileError, InputError, OptionError
 from pmedit.core.field import Field
-from pmedit.core.picture import Picture
+from pmedit.core.image import Picture
 from pmedit.edits.collage import collage
 from pmedit.edits.denoise import denoise
 from pmedit.edits.fill import fill

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import ndimage
 
 from pmedit.analysis.fitting import TOLERANCE, fitted_homography
-from pmedit.analysis.homographies import enlarging, jacobians, project
 from pmedit.analysis.nnf import nnf
 from pmedit.analysis.planes import patch_variances
-from pmedit.core.picture import Array
+from pmedit.core.homographies import jacobians, project, upscale_matrix
+from pmedit.core.image import Array
 from pmedit.engine.patches import at_centers, touching
 
 ROUGH_SIDE, FINE_SIDE = 224, 512  # the longer side of the picture that is sought
@@ -69,7 +69,7 @@ def align(
     def rough(zoom: float, scope: Scope) -> Array | None:
         shrink = max(max(a.shape) / ROUGH_SIDE, (b.size / ROUGH_SOURCE_PIXELS) ** 0.5 / zoom, 1)
         return _fit(
-            a, a_unknown, shrink, b, b_unknown, enlarging(shrink * zoom), scope._replace(mutual=partly), threads
+            a, a_unknown, shrink, b, b_unknown, upscale_matrix(shrink * zoom), scope._replace(mutual=partly), threads
         )
 
     zooms = [zoom] if 1 / ROUGH[0].scale < zoom < ROUGH[0].scale else [zoom, 1.0]  # one may be a crop
@@ -78,7 +78,9 @@ def align(
     if matrix is None:
         return None
     shrink = max(max(a.shape) / FINE_SIDE, 1)
-    better = _fit(a, a_unknown, shrink, b, b_unknown, matrix @ enlarging(shrink), FINE._replace(mutual=partly), threads)
+    better = _fit(
+        a, a_unknown, shrink, b, b_unknown, matrix @ upscale_matrix(shrink), FINE._replace(mutual=partly), threads
+    )
     return matrix if better is None and not partly else better
 
 
@@ -100,7 +102,7 @@ def _fit(
     seen = shape if radius else tuple(int(side / view[0, 0]) for side in b.shape[:2])
     if min(*shape, *seen) < 3 * PATCH:
         return None
-    a, a_unknown = warped(a, a_unknown, enlarging(shrink), shape)
+    a, a_unknown = warped(a, a_unknown, upscale_matrix(shrink), shape)
     b, b_unknown = warped(b, b_unknown, view, seen)
     variances = patch_variances(a, PATCH)[*at_centers(PATCH, shape), 0]
     useful = ~touching((a_unknown | b_unknown if radius else a_unknown)[None], PATCH)[0]
@@ -137,4 +139,4 @@ def _fit(
     picked = rng.choice(len(x), SAMPLES, p=nearness / nearness.sum())
     y, x = y[picked], x[picked]
     found = fitted_homography(np.c_[x, y] + PATCH // 2, np.c_[field.x[y, x], field.y[y, x]] + PATCH // 2, rng)
-    return None if found is None else view @ found @ np.linalg.inv(enlarging(shrink))
+    return None if found is None else view @ found @ np.linalg.inv(upscale_matrix(shrink))

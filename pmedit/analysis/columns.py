@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.poses import Pose
 from pmedit.engine.search import Search

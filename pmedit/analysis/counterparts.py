@@ -13,16 +13,16 @@ from scipy import ndimage
 
 from pmedit.analysis.columns import lit_columns, of_channels
 from pmedit.analysis.fitting import fitted_homography
-from pmedit.analysis.homographies import jacobians, project
 from pmedit.analysis.landings import Landings, centers_of, continued, landings_of
 from pmedit.analysis.miniatures import miniature, reduced, scale_for
 from pmedit.analysis.planes import looked_up, patch_variances, points_at
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.core.color import LUMA, split_alpha
 from pmedit.core.errors import InputError
 from pmedit.core.field import Field
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array
+from pmedit.core.homographies import jacobians, project
+from pmedit.core.image import Array
+from pmedit.core.search_options import SearchOptions
 from pmedit.engine.distance import MAX_BYTES
 from pmedit.engine.exact import exhaust
 from pmedit.engine.features import Features
@@ -55,11 +55,11 @@ VIEW_SIDE = 120  # a homography need hold only to a pixel at this size, since sc
 COARSER_EDGE, VIEW_EDGE, SMOOTH_EDGE = 1.3, 1.3, 2.0
 
 
-class Labeling(Manner):
+class Labeling(SearchOptions):
     @property
     def margin(self) -> int:
         """The source is padded, so that a turned patch still fits at its border."""
-        return self.size // 2 + 1 if self.transforms.resamples else 0
+        return self.patch_size // 2 + 1 if self.transforms.resamples else 0
 
 
 class Counterparts(NamedTuple):
@@ -101,22 +101,22 @@ def counterparts(target: Array, source: Array, manner: Labeling, workers: Worker
     starts = []
     for scales in _zooms(target.shape, source.shape, manner):
         pair = (_described(each, scale, gray) for each, scale in zip((target, source), scales, strict=True))
-        levels = _pyramid(Level(*pair), manner.size)
-        with feedback.step(0, 0):
+        levels = _pyramid(Level(*pair), manner.patch_size)
+        with context.step(0, 0):
             stage = _searched(levels[0], None, 1, manner, workers)
             for level, ratio in zip(levels[:2], (1, 2), strict=False):
                 stage = _searched(level, stage, ratio, manner, workers)
         starts.append((stage, levels, scales))
     stage, levels, scales = max(starts, key=lambda each: each[0].trust.mean())
-    for level, begin, end in feedback.shares(levels[2:], [level.target.size for level in levels[2:]]):
-        with feedback.step(begin, end):
+    for level, begin, end in context.steps(levels[2:], [level.target.size for level in levels[2:]]):
+        with context.step(begin, end):
             stage = _searched(level, stage, 2, manner, workers)
     return _finished(stage.search, levels[-1], scales, manner, workers)
 
 
 def _zooms(target: tuple[int, ...], source: tuple[int, ...], manner: Labeling) -> list[tuple[float, float]]:
     """How to reduce each picture: alike, as suits a crop, or to one size, as suits a resized copy."""
-    pixels, least = PIXELS[manner.effort], 2 * manner.size
+    pixels, least = PIXELS[manner.effort], 2 * manner.patch_size
     own, other = (scale_for(shape, pixels, least) for shape in (target, source))
     common, zoom = max(own, other), math.sqrt(source[0] * source[1] / (target[0] * target[1]))
     zooms = []
@@ -148,9 +148,9 @@ def _pyramid(finest: Level, size: int) -> list[Level]:
 
 def _prepared(level: Level, light: tuple[Array, Array] | None, manner: Labeling) -> Search:
     """Until the light is known, tones are left out."""
-    size, transforms = manner.size, manner.transforms
+    size, transforms = manner.patch_size, manner.transforms
     target, source = level.target, np.pad(level.source, [(manner.margin,) * 2] * 2 + [(0, 0)], "edge")
-    weight = TONE_WEIGHT if light or not transforms.relights else 0
+    weight = TONE_WEIGHT if light or not transforms.adjusts_color else 0
     gain, bias = light or (np.ones(3), np.zeros(3))
     dtype = np.uint8 if 7 * size * size <= MAX_BYTES else np.float32
     a, b = (
@@ -181,10 +181,10 @@ def _searched(level: Level, coarser: Stage | None, ratio: int, manner: Labeling,
     if manner.exact:
         exhaust(search, workers)
     else:
-        start(search, workers, manner.seed, prior.table(manner.size, manner.transforms))
+        start(search, workers, manner.seed, prior.table(manner.patch_size, manner.transforms))
         passes = COARSE_PASSES if search.patches.numbers.size < COARSE_PIXELS else FINE_PASSES
         converge(search, workers, manner.seed, passes if coarser else FIRST_PASSES, thinning=2, careful=1)
-    search = search._replace(space=smoothed(search.space), taste=Taste(FLOOR * manner.size**2))
+    search = search._replace(space=smoothed(search.space), taste=Taste(FLOOR * manner.patch_size**2))
     measure(search, workers)
     if coarser:
         _prefer(search, prior, COARSER_EDGE, manner, workers)
@@ -216,12 +216,12 @@ def _on_grid(search: Search, values: Array) -> Array:
 def _prefer(search: Search, offered: Landings, edge: float, manner: Labeling, workers: Workers) -> None:
     """Take the offered matches wherever they, and those round them, cost at most `edge` times as much."""
     rival = Search.of(search.space, search.patches, search.rules, search.taste)
-    table = offered.table(manner.size, manner.transforms)
+    table = offered.table(manner.patch_size, manner.transforms)
     start(rival, workers, manner.seed, table)
     measure(rival, workers)
     fits = _on_grid(search, (rival.table.corners == table.corners).all(axis=(1, 2)))
     excess = _on_grid(search, np.log(rival.table.costs / search.table.costs / edge)) * fits
-    around = ndimage.uniform_filter(excess, manner.size // search.patches.spacing | 1)
+    around = ndimage.uniform_filter(excess, manner.patch_size // search.patches.spacing | 1)
     taken = (fits & (around + excess <= 0)).ravel()
     for own, other in zip(search.table, rival.table, strict=True):
         own[taken] = other[taken]
@@ -288,14 +288,14 @@ def _finished(
     listed = np.ones(sparse.patches.numbers.shape, bool)
     search = Search.of(sparse.space, Spots.of(listed), sparse.rules)
     landed = continued(sparse, centers_of(search))
-    table = landed.table(manner.size, manner.transforms)
+    table = landed.table(manner.patch_size, manner.transforms)
     table.corners[...] = table.corners.clip(0, np.subtract(sparse.rules.allowed.shape[::-1], 1))
     start(search, workers, manner.seed, table)
     measure(search, workers)
     columns, shapes = (lit_columns(search, of_channels(3), workers), [(len(side), side.shape[1]) for side in level])
     for name, side in zip("yx", shapes[1], strict=True):
-        columns[name] = (columns[name] - manner.margin).clip(0, side - manner.size)
-    field = Field(manner.size, shapes[0], shapes[1], search.patches.places[:, :2], columns)
+        columns[name] = (columns[name] - manner.margin).clip(0, side - manner.patch_size)
+    field = Field(manner.patch_size, shapes[0], shapes[1], search.patches.places[:, :2], columns)
     centers = (landed.centers + (0.5 - manner.margin) * (1 + 1j)) * scales[1] - (0.5 + 0.5j)
     parts = centers, landed.across * scales[1] / scales[0], landed.down * scales[1] / scales[0]
     landings = Landings(*(part.reshape(listed.shape[1:]).astype(np.complex64) for part in parts))

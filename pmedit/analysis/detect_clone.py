@@ -9,10 +9,10 @@ import numpy as np
 
 from pmedit.analysis.findings import Findings, counted
 from pmedit.core import options
-from pmedit.core.checks import Range
 from pmedit.core.declare import Help, Input, Output, command
 from pmedit.core.drawing import Drawing
-from pmedit.core.picture import Array, check_picture
+from pmedit.core.image import Array, check_image
+from pmedit.core.validators import Range
 
 Box = tuple[int, int, int, int]
 
@@ -84,7 +84,7 @@ def detect_clone(
     threads: options.Threads = None,
 ) -> Clones:
     """Find regions that were copied within a picture, even if turned, scaled, mirrored or relit."""
-    check_picture(image, "image")
+    check_image(image, "image")
 
     from pmedit.analysis.clones.detecting import clones_in
     from pmedit.analysis.clones.suspects import Hunt

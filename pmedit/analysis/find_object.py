@@ -4,12 +4,12 @@ from typing import Annotated
 
 from pmedit.analysis.objects.result import Sightings
 from pmedit.core import options
-from pmedit.core.checks import Range
 from pmedit.core.declare import Help, Input, command
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array, check_finite, check_picture
+from pmedit.core.image import Array, check_finite, check_image
 from pmedit.core.regions import region_of
-from pmedit.core.transforms import Transforms, chosen
+from pmedit.core.search_options import SearchOptions
+from pmedit.core.transforms import Transforms, choose_transforms
+from pmedit.core.validators import Range
 
 USUAL_TRANSFORMS = Transforms(rotation=180, scale=(0.6, 1.65), stretch=1.8, gain=(0.5, 1.6), bias=50)
 MIN_SCORE = 0.5
@@ -40,7 +40,7 @@ def find_object(
         Help("A patch's side, in the reduced template. Default: 7, or less to fit.", "N", options.SEARCH),
     ] = None,
     effort: options.Effort = "normal",
-    search: options.Method = "patchmatch",
+    search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
     transforms: Annotated[
@@ -56,12 +56,12 @@ def find_object(
 ) -> Sightings:
     """Find every instance of a template, or of a region of it: turned, scaled, relit or partly hidden."""
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    changes = chosen(USUAL_TRANSFORMS, transforms, search, *limits)
-    manner = Manner.of(effort, search, seed, patch_size)
+    changes = choose_transforms(USUAL_TRANSFORMS, transforms, search, *limits)
+    manner = SearchOptions.from_arguments(effort, search, seed, patch_size)
     if manner.exact:
-        manner.warn_idle("on an exact search, which tries the whole template everywhere", ("search",))
+        manner.warn_unused("on an exact search, which tries the whole template everywhere", ("search",))
     for name, picture in (("template", template), ("scene", scene)):
-        check_picture(picture, name)
+        check_image(picture, name)
         check_finite(picture, name)
     region = region_of(template, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
 

@@ -5,10 +5,10 @@ from typing import Annotated
 import numpy as np
 
 from pmedit.analysis.symmetry.result import Symmetries
-from pmedit.core import feedback, options
+from pmedit.core import context, options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.field import Field
-from pmedit.core.picture import Array, check_finite, check_picture
+from pmedit.core.image import Array, check_finite, check_image
 
 LATTICE_PIXELS, MIRROR_PIXELS = 130_000, (70_000, 18_000)  # of the copies that are searched
 LEAST_SIDE = 32
@@ -23,7 +23,7 @@ def find_symmetry(
     threads: options.Threads = None,
 ) -> Symmetries:
     """Find the lines that a picture is mirrored in, and the steps by which it repeats."""
-    check_picture(image, "image")
+    check_image(image, "image")
     check_finite(image, "image")
 
     from pmedit.analysis.miniatures import miniature, scale_for
@@ -37,9 +37,9 @@ def find_symmetry(
     from pmedit.engine.workers import Workers
 
     ratios = sorted({scale_for(small.shape, pixels, LEAST_SIDE) for pixels in MIRROR_PIXELS})
-    with feedback.step(0, 0.5), Workers(threads) as workers:
+    with context.step(0, 0.5), Workers(threads) as workers:
         axes, mirrored = axes_of([small.shrunk(ratio) for ratio in ratios], image.shape, seed, workers)
-    with feedback.step(0.5, 1):
+    with context.step(0.5, 1):
         lattices, shifted = lattices_of(image, small, seed, threads)
     repeats = bool(lattices) and (not axes or lattices[0].score > axes[0].score)
     return Symmetries(shifted if repeats else mirrored, image, axes, lattices)

@@ -7,7 +7,7 @@ from typing import Any
 
 from pmedit.core.drawing import Drawing
 from pmedit.core.field import Field
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)

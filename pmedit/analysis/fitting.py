@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from pmedit.analysis.homographies import jacobians, project
-from pmedit.core.picture import Array
+from pmedit.core.homographies import jacobians, project
+from pmedit.core.image import Array
 
 Model = TypeVar("Model")
 

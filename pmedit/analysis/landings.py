@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.analysis.columns import columns_of, table_of
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.search import Search
 from pmedit.engine.table import Table

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from pmedit.core.color import as_srgb, split_alpha
-from pmedit.core.picture import Array, Metadata, Picture, at_depth, metadata_of, white
+from pmedit.core.image import Array, Metadata, Picture, convert_depth, metadata_of, white_level
 
 BACKDROP = 128  # what shows through transparency
 DIM = 0.25  # a deep picture that is nowhere brighter than this holds fewer bits than its type
@@ -40,7 +40,7 @@ def miniature(image: Array, scale: float) -> Miniature:
     """Only one channel at a time is held at full size."""
     colors, alpha = split_alpha(image)
     black, top = _range(colors)
-    cover = None if alpha is None else at_depth(alpha[..., 0], np.float32).clip(0, 1)
+    cover = None if alpha is None else convert_depth(alpha[..., 0], np.float32).clip(0, 1)
     planes = []
     for channel in range(colors.shape[2]):
         plane = np.subtract(colors[..., channel], black, dtype=np.float32)
@@ -56,7 +56,7 @@ def miniature(image: Array, scale: float) -> Miniature:
 
 def _range(colors: Array) -> tuple[float, float]:
     """The values to show as black and as white."""
-    black, top = 0.0, white(colors.dtype)
+    black, top = 0.0, white_level(colors.dtype)
     if colors.dtype == np.uint8:
         return black, top
     least, most = float(colors.min()), float(colors.max())

@@ -4,20 +4,20 @@ from typing import Annotated, Literal
 
 from pmedit.analysis.nearest.result import Matches
 from pmedit.core import options
-from pmedit.core.agreement import Asked, has_transforms
-from pmedit.core.checks import Range
-from pmedit.core.clips import check_suited, is_clip, masks_for
+from pmedit.core.conflicts import GivenOptions, has_transforms
 from pmedit.core.declare import Help, Input, Output, command
 from pmedit.core.errors import OptionError
 from pmedit.core.field import Field
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array
-from pmedit.core.transforms import Transforms, chosen
+from pmedit.core.image import Array
+from pmedit.core.search_options import SearchOptions
+from pmedit.core.transforms import Transforms, choose_transforms
+from pmedit.core.validators import Range
+from pmedit.core.video import check_options_suit, is_video, mask_stream
 
 USUAL_TRANSFORMS = Transforms(rotation=180, scale=(0.5, 2), stretch=1.25, mirror=True, gain=(0.67, 1.5), bias=32)
 
 
-def _rules(asked: Asked) -> None:
+def _rules(asked: GivenOptions) -> None:
     for name in ("init", "iterations"):
         if name in asked and "search" in asked:
             raise OptionError("has no use in an exact search.", name)
@@ -32,10 +32,10 @@ def _rules(asked: Asked) -> None:
 )
 def nnf(
     a: Annotated[
-        Array, Input("picture", positional=True, clip=True), Help("The picture or clip whose patches are matched.")
+        Array, Input("picture", positional=True, video=True), Help("The picture or clip whose patches are matched.")
     ],
     b: Annotated[
-        Array | None, Input("picture", positional=True, clip=True), Help("Where to look. Default: the rest of A.")
+        Array | None, Input("picture", positional=True, video=True), Help("Where to look. Default: the rest of A.")
     ] = None,
     *,
     k: Annotated[int, Range(1), Help("How many matches for each patch, best first.", "N")] = 1,
@@ -62,10 +62,12 @@ def nnf(
     transparent: options.Transparent = False,
     invert: options.Invert = False,
     grow: options.Grow = 0,
-    patch_size: Annotated[options.Side, Help("A patch's side.", "N", options.SEARCH)] = 7,
-    patch_frames: Annotated[options.Depth | None, Help("Its depth in a clip. Default: 3.", "N", options.SEARCH)] = None,
+    patch_size: Annotated[options.PatchSize, Help("A patch's side.", "N", options.SEARCH)] = 7,
+    patch_frames: Annotated[
+        options.PatchFrames | None, Help("Its depth in a clip. Default: 3.", "N", options.SEARCH)
+    ] = None,
     effort: options.Effort = "normal",
-    search: options.Method = "patchmatch",
+    search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
     transforms: options.AllTransforms = False,
@@ -78,19 +80,19 @@ def nnf(
 ) -> Matches:
     """Find, for each patch of A, the nearest patches of B."""
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    changes = chosen(USUAL_TRANSFORMS, transforms, search, *limits)
-    manner = Manner.of(effort, search, seed)
+    changes = choose_transforms(USUAL_TRANSFORMS, transforms, search, *limits)
+    manner = SearchOptions.from_arguments(effort, search, seed)
     if manner.exact:
-        manner.warn_idle("on an exact search", ("search",))
+        manner.warn_unused("on an exact search", ("search",))
 
     from pmedit.analysis.nearest.matching import match
     from pmedit.analysis.nearest.pairs import Patch, frames_in, pair_of, pictures_of, prior_of
     from pmedit.core.regions import region_of
 
-    check_suited(b if is_clip(b) else a, {}, {"patch_frames": patch_frames})
+    check_options_suit(b if is_video(b) else a, {}, {"patch_frames": patch_frames})
     a, b, depth = pictures_of(a, b, patch_size, patch_frames)
     shapes = rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow
-    masks = masks_for(mask, a.shape, "mask")() if depth else [mask]
+    masks = mask_stream(mask, a.shape, "mask")() if depth else [mask]
     regions = [region_of(frame, each, *shapes) for frame, each in zip(frames_in(a), masks, strict=True)]
     pair = pair_of(a, b, regions, copy_from, Patch(patch_size, depth), k, radius, descriptor, changes)
     prior = None if init is None else prior_of(init, pair)

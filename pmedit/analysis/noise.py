@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.groups import SIDE, cosines
 
 MOST_BLOCKS, LEAST_BLOCKS, FLATTEST = 40_000, 24, 0.02

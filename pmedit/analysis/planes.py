@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 
 def grid(shape: tuple[int, ...]) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 
 class Spectra:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from pmedit.cli import interrupts, messages
-from pmedit.core import feedback
+from pmedit.core import context
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -19,10 +19,10 @@ COMPILING = "Compiling kernels (first run only)"
 def shown(title: str, quiet: bool) -> Iterator[Callable[[], AbstractContextManager[None]]]:
     """Show the work's progress, if standard error is a terminal. Yields a way to print beside it."""
     if quiet or not (sys.stderr and sys.stderr.isatty()):
-        with feedback.listening(_Unseen()):
+        with context.listening(_Unseen()):
             yield nullcontext
         return
-    with _bar() as bar, feedback.listening(_Seen(bar, title)):
+    with _bar() as bar, context.listening(_Seen(bar, title)):
         # Rich hides the cursor, and a killed process could not bring it back.
         bar.console.show_cursor()
         yield partial(_lifted, bar)
@@ -53,7 +53,7 @@ def _bar() -> "Progress":
     )
 
 
-class _Unseen(feedback.Listener):
+class _Unseen(context.Listener):
     def announce(self, message: str) -> None:
         messages.remark(message, aside=True)
 

@@ -7,19 +7,19 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from pmedit.core.feedback import warn
-from pmedit.core.picture import (
+from pmedit.core.context import warn
+from pmedit.core.image import (
     Array,
     Picture,
-    at_depth,
-    cast,
-    check_picture,
+    as_3d,
+    check_image,
+    convert_depth,
     has_alpha,
     is_cmyk,
-    layers,
-    like,
     metadata_of,
-    white,
+    round_to,
+    white_level,
+    with_format_of,
 )
 
 Mode = Literal["gray", "rgb", "cmyk"]
@@ -30,53 +30,55 @@ _RELATIVE_COLORIMETRIC, _BLACK_POINT_COMPENSATION = 1, 0x2000
 _CHECKER_SIDE, _CHECKER_SHADES = 8, (153, 204)
 
 
-class Space(NamedTuple):
+class ColorSpace(NamedTuple):
     """What a picture's color channels mean."""
 
     mode: Mode
     profile: bytes | None = None
 
 
-SRGB = Space("rgb")
+SRGB = ColorSpace("rgb")
 
 
-def space_of(image: Array) -> Space:
+def color_space_of(image: Array) -> ColorSpace:
     """A profile for another mode, as is left when channels are sliced off, does not count."""
-    mode: Mode = "cmyk" if is_cmyk(image) else "gray" if layers(image).shape[2] < 3 else "rgb"
+    mode: Mode = "cmyk" if is_cmyk(image) else "gray" if as_3d(image).shape[2] < 3 else "rgb"
     profile = metadata_of(image).icc_profile
-    return Space(mode, profile if profile and profile[16:20] == _ICC_SIGNATURES[mode] else None)
+    return ColorSpace(mode, profile if profile and profile[16:20] == _ICC_SIGNATURES[mode] else None)
 
 
 def split_alpha(image: Array) -> tuple[Array, Array | None]:
     """Views of the colors, (H, W, C), and of alpha, (H, W, 1), if there is any."""
-    pixels = layers(image)
+    pixels = as_3d(image)
     return (pixels[..., :-1], pixels[..., -1:]) if has_alpha(image) else (pixels, None)
 
 
-def conform(other: Array, subject: Array, about: str) -> Array:
+def convert_like(other: Array, subject: Array, about: str) -> Array:
     """`other` with the channels, depth and profile of `subject`. It may share memory with `other`.
 
     Alpha that the subject lacks is dropped, so look at it first to know what is see-through.
     """
-    check_picture(other, about)
+    check_image(other, about)
     colors, alpha = split_alpha(other)
-    pixels = _convert(colors, space_of(other), space_of(subject), subject.dtype, about)
+    pixels = _convert(colors, color_space_of(other), color_space_of(subject), subject.dtype, about)
     if has_alpha(subject):
-        opaque = np.full_like(pixels[..., :1], white(subject.dtype))
-        pixels = np.dstack([pixels, opaque if alpha is None else at_depth(alpha, subject.dtype)])
-    return like(pixels, subject)
+        opaque = np.full_like(pixels[..., :1], white_level(subject.dtype))
+        pixels = np.dstack([pixels, opaque if alpha is None else convert_depth(alpha, subject.dtype)])
+    return with_format_of(pixels, subject)
 
 
-def richest(pictures: Sequence[Array]) -> Array:
+def common_format(pictures: Sequence[Array]) -> Array:
     """A pixel in the form of the first that is in color, or else the first, at the greatest depth of any."""
     first = max(pictures, key=lambda picture: split_alpha(picture)[0].shape[2] > 1)
-    return like(at_depth(layers(first)[:1, :1], max(pictures, key=lambda each: each.itemsize).dtype), first)
+    return with_format_of(
+        convert_depth(as_3d(first)[:1, :1], max(pictures, key=lambda each: each.itemsize).dtype), first
+    )
 
 
-def in_space(image: Array, space: Space, about: str) -> Picture:
+def to_color_space(image: Array, space: ColorSpace, about: str) -> Picture:
     """The picture in another mode or profile, with its own depth, alpha and other metadata."""
     colors, alpha = split_alpha(image)
-    pixels = _convert(colors, space_of(image), space, image.dtype, about)
+    pixels = _convert(colors, color_space_of(image), space, image.dtype, about)
     metadata = replace(metadata_of(image), cmyk=space.mode == "cmyk", icc_profile=space.profile)
     return Picture(pixels if alpha is None else np.dstack([pixels, alpha]), metadata)
 
@@ -84,38 +86,38 @@ def in_space(image: Array, space: Space, about: str) -> Picture:
 def as_srgb(image: Array) -> Array:
     """Any picture as a screen shows it: (H, W, 3) bytes, over a checkerboard. It may be a view of `image`."""
     colors, alpha = split_alpha(image)
-    shown = _convert(colors, space_of(image), SRGB, np.dtype(np.uint8), None)
+    shown = _convert(colors, color_space_of(image), SRGB, np.dtype(np.uint8), None)
     if alpha is None:
         return shown
     rows, columns = (np.arange(side) // _CHECKER_SIDE % 2 == 0 for side in shown.shape[:2])
     board = np.array(_CHECKER_SHADES, np.uint8).take(rows[:, None] ^ columns)
-    return over(shown, alpha, board[..., None])
+    return composite(shown, alpha, board[..., None])
 
 
-def over(colors: Array, alpha: Array, background: Array | float) -> Array:
+def composite(colors: Array, alpha: Array, background: Array | float) -> Array:
     """See-through colors laid on an opaque background."""
-    cover = np.nan_to_num(at_depth(alpha, np.float32)).clip(0, 1)
-    return cast(colors * cover + background * (1 - cover), colors.dtype)
+    cover = np.nan_to_num(convert_depth(alpha, np.float32)).clip(0, 1)
+    return round_to(colors * cover + background * (1 - cover), colors.dtype)
 
 
-def _convert(colors: Array, source: Space, target: Space, dtype: np.dtype[Any], about: str | None) -> Array:
+def _convert(colors: Array, source: ColorSpace, target: ColorSpace, dtype: np.dtype[Any], about: str | None) -> Array:
     if source == target:
-        return at_depth(colors, dtype)
+        return convert_depth(colors, dtype)
     if dtype.itemsize > colors.dtype.itemsize:
-        colors = at_depth(colors, dtype)  # first, so that the conversion does not round to the lower depth
+        colors = convert_depth(colors, dtype)  # first, so that the conversion does not round to the lower depth
     if source.profile or target.profile:
         with suppress(RuntimeError, ValueError):
-            return at_depth(_by_profiles(colors, source, target), dtype)
+            return convert_depth(_by_profiles(colors, source, target), dtype)
         if about:
             warn("a color profile is damaged, so colors were converted without it.", about)
-    return at_depth(_by_formula(colors, source.mode, target.mode), dtype)
+    return convert_depth(_by_formula(colors, source.mode, target.mode), dtype)
 
 
-def _by_profiles(colors: Array, source: Space, target: Space) -> Array:
+def _by_profiles(colors: Array, source: ColorSpace, target: ColorSpace) -> Array:
     import imagecodecs
 
     srgb = imagecodecs.cms_profile("srgb")
-    start, end = (space if space.profile else Space("rgb", srgb) for space in (source, target))
+    start, end = (space if space.profile else ColorSpace("rgb", srgb) for space in (source, target))
 
     def transform(values: Array) -> Array:
         transformed = imagecodecs.cms_transform(
@@ -128,13 +130,13 @@ def _by_profiles(colors: Array, source: Space, target: Space) -> Array:
             intent=_RELATIVE_COLORIMETRIC,
             flags=_BLACK_POINT_COMPENSATION,
         )
-        return layers(transformed)
+        return as_3d(transformed)
 
     colors = _by_formula(colors, source.mode, start.mode)
     if not (start.mode == end.mode == "rgb" and _changes_nothing(transform)):
         if colors.dtype.kind == "f":
             # Little CMS takes floats of ink as percentages, and has no half floats.
-            colors = at_depth(colors, np.uint16 if "cmyk" in (start.mode, end.mode) else np.float32)
+            colors = convert_depth(colors, np.uint16 if "cmyk" in (start.mode, end.mode) else np.float32)
         colors = transform(colors)
     return _by_formula(colors, end.mode, target.mode)
 
@@ -151,7 +153,7 @@ def _by_formula(colors: Array, source: Mode, target: Mode) -> Array:
         return colors
     if (source, target) == ("gray", "rgb"):
         return colors.repeat(3, axis=2)
-    shades = at_depth(colors, np.float32)
+    shades = convert_depth(colors, np.float32)
     if source == "cmyk":
         shades = (1 - shades[..., :3]) * (1 - shades[..., 3:])
     elif source == "gray":
@@ -162,4 +164,4 @@ def _by_formula(colors: Array, source: Mode, target: Mode) -> Array:
         shades = shades.clip(0, 1)
         light = shades.max(axis=2, keepdims=True)
         shades = np.dstack([(light - shades) / np.maximum(light, 1e-6), 1 - light])
-    return at_depth(shades, colors.dtype)
+    return convert_depth(shades, colors.dtype)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, ParamSpec, TypeVar, U
 
 import numpy as np
 
-from pmedit.core.agreement import Asked, check_shared
+from pmedit.core.conflicts import GivenOptions, check_shared_options
 from pmedit.core.errors import OptionError
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Input:
     kind: Literal["picture", "mask", "field", "recipe"]
     positional: bool = False
     subject: bool = False
-    clip: bool = False
+    video: bool = False
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,7 @@ class Declaration:
     example: str
     outputs: tuple[Output, ...]
     needs_one_of: tuple[str, ...] = ()
-    rules: Callable[[Asked], None] | None = None
+    rules: Callable[[GivenOptions], None] | None = None
 
     def check(self, values: Mapping[str, Any]) -> None:
         """Refuse checked options that do not go together. Of an input, only its presence counts."""
@@ -174,7 +174,7 @@ class Declaration:
             for each, value in given
             if each.input or (value if each.repeated else value != each.default)
         }
-        check_shared(asked)
+        check_shared_options(asked)
         if self.rules:
             self.rules(asked)
 
@@ -188,8 +188,8 @@ class Declaration:
         return {output.name.replace("-", "_"): output.attribute for output in self.outputs}
 
     @property
-    def takes_clips(self) -> bool:
-        return any(each.input and each.input.clip for each in self.parameters)
+    def takes_video(self) -> bool:
+        return any(each.input and each.input.video for each in self.parameters)
 
     @property
     def subject(self) -> Parameter | None:
@@ -200,7 +200,7 @@ def command(
     example: str,
     outputs: tuple[Output, ...] = (),
     needs_one_of: tuple[str, ...] = (),
-    rules: Callable[[Asked], None] | None = None,
+    rules: Callable[[GivenOptions], None] | None = None,
 ) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Declare a command. Its options are checked, and parsed if they are text, before it runs.
 

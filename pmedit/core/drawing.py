@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmedit.core.color import as_srgb
-from pmedit.core.picture import Array
-from pmedit.core.regions import bounds, grown
+from pmedit.core.image import Array
+from pmedit.core.regions import bounding_box, dilate
 
 # Far apart in hue, and bright enough to show over the dark edge that each stroke has.
 COLORS = (255, 60, 60), (0, 220, 255), (255, 220, 0), (90, 255, 90), (255, 90, 255), (255, 150, 30)
@@ -45,9 +45,9 @@ class Drawing:
         """Tint and outline a mask that is not empty, whose top left is at this x and y."""
         from PIL import Image
 
-        box = bounds(mask)
+        box = bounding_box(mask)
         part = np.pad(mask[box], 1)
-        cover = np.where(grown(~part, self._width), 1, TINT) * part
+        cover = np.where(dilate(~part, self._width), 1, TINT) * part
         place = corner[0] + box[1].start - 1, corner[1] + box[0].start - 1
         self._pen.bitmap(place, Image.fromarray((255 * cover).astype(np.uint8)), _color(number))
 

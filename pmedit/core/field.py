@@ -8,21 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.errors import InputError
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 # Each column, with what it holds for a patch that has no match.
-PLACE = {"x": -1, "y": -1, "distance": np.inf}
+POSITION = {"x": -1, "y": -1, "distance": np.inf}
 POSE = {"rotation": 0, "scale": 1, "stretch": 1, "mirrored": False}
-LIGHT = {"gain": 1, "bias": 0}
-BLANK = PLACE | POSE | LIGHT | {"source": -1, "t": -1}
+GAIN_BIAS = {"gain": 1, "bias": 0}
+DEFAULTS = POSITION | POSE | GAIN_BIAS | {"source": -1, "t": -1}
 
 
-class Weave(NamedTuple):
+class TextureSettings(NamedTuple):
     """How a texture is made from its field: whether it tiles, and how far its light is evened."""
 
     wraps: bool
-    least_gain: float
-    most_gain: float
+    min_gain: float
+    max_gain: float
     bias: float
 
 
@@ -57,12 +57,12 @@ class Field:
     _further_shapes: tuple[tuple[int, ...], ...] = ()  # the height and width of each further source
     # Only if the region is made of whole pieces, moved, and is not a hole: those that keep their very tones.
     _intact: Array | None = None
-    _weave: Weave | None = None  # only of a texture
+    _weave: TextureSettings | None = None  # only of a texture
     _frames: tuple[int, ...] = ()  # only between clips: in a patch, in the target and in the source
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return *corner_counts(self.target_shape, self.patch_size, self._frames), self._columns["x"].shape[1]
+        return *patch_grid_shape(self.target_shape, self.patch_size, self._frames), self._columns["x"].shape[1]
 
     @property
     def patch_frames(self) -> int:
@@ -118,7 +118,7 @@ class Field:
 
     @staticmethod
     def _unmatched(size: int, target: tuple[int, ...], source: tuple[int, ...]) -> "Field":
-        columns = {name: np.zeros((0, 1), type(blank)) for name, blank in PLACE.items()}
+        columns = {name: np.zeros((0, 1), type(blank)) for name, blank in POSITION.items()}
         return Field(size, (target[0], target[1]), (source[0], source[1]), np.zeros((0, 2), np.int32), columns)
 
     def _still(self) -> "Field":
@@ -133,7 +133,7 @@ class Field:
         return self._column(name) if name in self._columns else None
 
     def _column(self, name: str) -> Array:
-        return self._spread(self._columns[name], BLANK[name])
+        return self._spread(self._columns[name], DEFAULTS[name])
 
     def _spread(self, values: Array, blank: float) -> Array:
         shape = self.shape[:-1] + values.shape[1:]
@@ -147,11 +147,11 @@ class Field:
         return f"<Field of {len(self._patches)} patches, size {self.patch_size}, k={self.shape[-1]}>"
 
 
-def corner_counts(shape: tuple[int, int], size: int, frames: tuple[int, ...]) -> tuple[int, ...]:
+def patch_grid_shape(shape: tuple[int, int], size: int, frames: tuple[int, ...]) -> tuple[int, ...]:
     """How many patches there are along each axis."""
     return *([frames[1] - frames[0] + 1] if frames else []), *(max(side - size + 1, 0) for side in shape)
 
 
-def foreign() -> InputError:
+def field_mismatch() -> InputError:
     """For a field that is replayed on pictures that it does not fit."""
     return InputError("copies from outside the picture or its sources. Give those that it was made with.", "field")

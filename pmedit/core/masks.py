@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from pmedit.core.color import as_srgb, split_alpha
+from pmedit.core.context import warn
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.feedback import warn
-from pmedit.core.picture import Array, Metadata, Picture, check_finite, is_cmyk, metadata_of
+from pmedit.core.image import Array, Metadata, Picture, check_finite, is_cmyk, metadata_of
 
 # Compression leaves black up to about this bright, of 255. A lossy mask with nothing brighter is blank.
 LOSSY_NOISE = 16

@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
-from pmedit.core.checks import Checked, Parsed, Range
 from pmedit.core.declare import Help, Input
+from pmedit.core.image import Array
 from pmedit.core.parsing import color, numbers, one_or_many
-from pmedit.core.picture import Array
 from pmedit.core.sizes import size_text
 from pmedit.core.transforms import WIDEST
+from pmedit.core.validators import Checked, Parsed, Range
 
 REGION, SEARCH, TRANSFORMS = "Region", "Search", "Transforms"
 MAX_COORDINATE = 1 << 24
 
 Numbers = Sequence[float]
-Pictures = Sequence[Array]
+Images = Sequence[Array]
 
 
-def within_reach(coordinates: Numbers) -> Numbers:
+def check_coordinates(coordinates: Numbers) -> Numbers:
     if max(map(abs, coordinates)) > MAX_COORDINATE:
         raise ValueError(f"must have no number beyond {MAX_COORDINATE}")
     return coordinates
@@ -26,13 +26,13 @@ def within_reach(coordinates: Numbers) -> Numbers:
 def _with_area(box: Numbers) -> Numbers:
     if min(box[2:]) <= 0:
         raise ValueError("must have a width and height above 0")
-    return within_reach(box)
+    return check_coordinates(box)
 
 
 def _with_length(ends: Numbers) -> Numbers:
     if tuple(ends[:2]) == tuple(ends[2:]):
         raise ValueError("must have two different ends")
-    return within_reach(ends)
+    return check_coordinates(ends)
 
 
 def _ordered(least: float, most: float) -> Checked:
@@ -49,7 +49,7 @@ _Box = Annotated[Numbers, Parsed(numbers("X,Y,W,H")), Checked(_with_area)]
 _Corners = Annotated[
     Numbers,
     Parsed(numbers("X,Y,X,Y,… of three or more corners", lambda n: n >= 6 and n % 2 == 0)),
-    Checked(within_reach),
+    Checked(check_coordinates),
 ]
 _Color = Annotated[Numbers, Parsed(color)]
 Many = Parsed(one_or_many)
@@ -59,11 +59,11 @@ Ratio = str | float | Numbers
 
 Lines = Annotated[Sequence[Segment], Many, Help("An edge that must stay straight.", "X0,Y0,X1,Y1", repeated=True)]
 By = Annotated[
-    Annotated[Numbers, Parsed(numbers("DX,DY")), Checked(within_reach)] | None,
+    Annotated[Numbers, Parsed(numbers("DX,DY")), Checked(check_coordinates)] | None,
     Help("Move the region this far right and down.", "DX,DY"),
 ]
 At = Annotated[
-    Annotated[Numbers, Parsed(numbers("X,Y")), Checked(within_reach)] | None,
+    Annotated[Numbers, Parsed(numbers("X,Y")), Checked(check_coordinates)] | None,
     Help("Or put the top left of its bounding box here.", "X,Y"),
 ]
 
@@ -79,11 +79,11 @@ Grow = Annotated[int, Range(0, 10_000), Help("Widen the region by this many pixe
 TOLERANCE = 16.0
 
 MAX_PATCH_SIZE = 127
-Side = Annotated[int, Range(1, MAX_PATCH_SIZE)]
-SeamPatchSize = Annotated[Side | None, Help("The side of the patches that mend seams. Default: 7.", "N", SEARCH)]
-MeldPatchSize = Annotated[Side | None, Help("A patch's side. Larger keeps structure. Default: 7.", "N", SEARCH)]
-Depth = Annotated[int, Range(1, 15)]
-Method = Annotated[
+PatchSize = Annotated[int, Range(1, MAX_PATCH_SIZE)]
+SeamPatchSize = Annotated[PatchSize | None, Help("The side of the patches that mend seams. Default: 7.", "N", SEARCH)]
+MeldPatchSize = Annotated[PatchSize | None, Help("A patch's side. Larger keeps structure. Default: 7.", "N", SEARCH)]
+PatchFrames = Annotated[int, Range(1, 15)]
+SearchMethod = Annotated[
     Literal["patchmatch", "exact"], Help("exact tries every patch: slow, and without transforms.", panel=SEARCH)
 ]
 Effort = Annotated[Literal["draft", "normal", "best"], Help("How long to work for quality.", panel=SEARCH)]
@@ -94,7 +94,7 @@ Threads = Annotated[
 ]
 
 AllTransforms = Annotated[bool, Help("Allow every change below, at ranges that suit.", panel=TRANSFORMS)]
-UsualTransforms = Annotated[
+DefaultTransforms = Annotated[
     bool | None,
     Help("Allow the changes below that suit this command. On, unless the search is exact.", panel=TRANSFORMS),
 ]

@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pmedit.core.color import as_srgb, split_alpha
+from pmedit.core.context import warn
 from pmedit.core.errors import dimensions
-from pmedit.core.feedback import warn
+from pmedit.core.image import Array, is_cmyk, white_level
 from pmedit.core.masks import as_mask
-from pmedit.core.picture import Array, is_cmyk, white
 
 Box = tuple[slice, slice]
 EVERYWHERE: Box = (slice(None), slice(None))
@@ -68,10 +68,10 @@ def region_of(
         if len(empty) < len(found):  # a wholly empty region is for the command to report
             for about, fault in empty:
                 warn(f"{fault}, so it adds nothing to the region.", about)
-    return grown(~region if invert else region, grow)
+    return dilate(~region if invert else region, grow)
 
 
-def bounds(region: Array, margin: int = 0) -> Box:
+def bounding_box(region: Array, margin: int = 0) -> Box:
     """The box round a region that is not empty, and as much of a margin as the picture has."""
     rows, columns = (np.flatnonzero(region.any(axis=axis)) for axis in (1, 0))
     down, across = (
@@ -81,11 +81,11 @@ def bounds(region: Array, margin: int = 0) -> Box:
     return down, across
 
 
-def grown(region: Array, radius: int) -> Array:
+def dilate(region: Array, radius: int) -> Array:
     """The pixels no farther than `radius` from the region, in a time that does not depend on the radius."""
     if radius == 0 or not region.any():
         return region
-    window = bounds(region, radius)
+    window = bounding_box(region, radius)
     # Of each column's region pixels, the nearest has the disc that cuts the widest chord from a row.
     half_chords = np.array([*(math.isqrt(radius**2 - gap**2) for gap in range(radius + 1)), -1], np.int32)
     reach = half_chords[_gaps_in_columns(region[window], limit=radius + 1)]
@@ -150,7 +150,7 @@ def _colored(image: Array, color: Sequence[float], tolerance: float) -> Array:
     """Compares stored values, which are what a paint program's color picker shows. CMYK has no such RGB."""
     colors, alpha = split_alpha(as_srgb(image) if is_cmyk(image) else image)
     matches = np.ones(image.shape[:2], bool) if alpha is None else alpha[..., 0] > 0
-    level = white(colors.dtype) / 255
+    level = white_level(colors.dtype) / 255
     for channel, wanted in enumerate(color):
         values = colors[..., channel % colors.shape[2]]  # gray stands for all three
         # Half a level more takes in the deep values that round to an 8-bit one within the tolerance.
@@ -166,5 +166,5 @@ def _see_through(image: Array) -> Array:
     alpha = split_alpha(image)[1]
     if alpha is None:
         return np.zeros(image.shape[:2], bool)
-    opaque = np.fmax.reduce(alpha, axis=None) or white(alpha.dtype)
+    opaque = np.fmax.reduce(alpha, axis=None) or white_level(alpha.dtype)
     return ~(alpha[..., 0] >= np.float32(opaque * NEARLY_OPAQUE))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-USUAL_FPS = 24.0
+DEFAULT_FPS = 24.0
 
 
 def _usual(fps: float, error: float) -> Fraction:

@@ -18,19 +18,19 @@ class Transforms(NamedTuple):
         return self.rotation > 0 or tuple(self.scale) != (1, 1) or self.stretch > 1
 
     @property
-    def relights(self) -> bool:
+    def adjusts_color(self) -> bool:
         return tuple(self.gain) != (1, 1) or self.bias > 0
 
     @property
     def any(self) -> bool:
-        return self.resamples or self.mirror or self.relights
+        return self.resamples or self.mirror or self.adjusts_color
 
 
-NONE = Transforms()
+TRANSLATION_ONLY = Transforms()
 WIDEST = Transforms(180, (0.125, 8), 4, True, (0.01, 100), 255)
 
 
-def chosen(usual: Transforms, everything: bool | None, search: str, *limits: object) -> Transforms:
+def choose_transforms(usual: Transforms, everything: bool | None, search: str, *limits: object) -> Transforms:
     """The limits that were given, in the order of `Transforms`, and for the rest `usual` or none."""
     given: dict = {name: limit for name, limit in zip(Transforms._fields, limits, strict=True) if limit is not None}
     everything = search != "exact" if everything is None else everything

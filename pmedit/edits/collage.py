@@ -5,19 +5,19 @@ from typing import Annotated
 import numpy as np
 
 from pmedit.core import options
-from pmedit.core.checks import Range
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError
-from pmedit.core.manner import Manner
+from pmedit.core.image import check_image
 from pmedit.core.parsing import is_list
-from pmedit.core.picture import check_picture
+from pmedit.core.search_options import SearchOptions
+from pmedit.core.validators import Range
 from pmedit.edits.result import Result
 
 
 @command(example="pmedit collage holiday/ --size 1920x1080 -o out/holiday.jpg")
 def collage(
     image: Annotated[
-        options.Pictures,
+        options.Images,
         Input("picture", positional=True, subject=True),
         Help("The pictures in reading order, or a folder of them."),
     ],
@@ -30,7 +30,7 @@ def collage(
     ] = None,
     patch_size: options.SeamPatchSize = None,
     effort: options.Effort = "normal",
-    search: options.Method = "patchmatch",
+    search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
 ) -> Result:
@@ -39,11 +39,11 @@ def collage(
     if len(pictures) < 2:
         raise InputError(f"a collage needs two pictures or more, not {len(pictures)}.")
     for index, picture in enumerate(pictures):
-        check_picture(picture, f"image[{index}]")
+        check_image(picture, f"image[{index}]")
 
     from pmedit.edits.layouts.cells import cells_for
     from pmedit.edits.layouts.collaging import joined
 
     rows = cells_for([picture.shape[:2] for picture in pictures], str(size) if size else None, columns)
-    manner = Manner.of(effort, search, seed, patch_size).sized(rows[0][0].shape, "image")
+    manner = SearchOptions.from_arguments(effort, search, seed, patch_size).with_patch_size(rows[0][0].shape, "image")
     return joined(pictures, rows, manner, threads)

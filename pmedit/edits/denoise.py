@@ -4,10 +4,10 @@ from functools import partial
 from typing import Annotated, Literal
 
 from pmedit.core import options
-from pmedit.core.checks import Range
-from pmedit.core.clips import check_length, check_suited, is_clip, reel_of
 from pmedit.core.declare import Help, Input, command
-from pmedit.core.picture import Array, check_finite, check_picture, smaller_than_patch
+from pmedit.core.image import Array, check_finite, check_image, smaller_than_patch
+from pmedit.core.validators import Range
+from pmedit.core.video import as_frame_stream, check_options_suit, check_patch_frames, is_video
 from pmedit.edits.result import Denoised
 
 SPAN = {"draft": 2, "normal": 3, "best": 4}  # frames each way that a clip's patches draw on
@@ -16,7 +16,7 @@ SPAN = {"draft": 2, "normal": 3, "best": 4}  # frames each way that a clip's pat
 @command(example="pmedit denoise night.jpg -o out/night.jpg")
 def denoise(
     image: Annotated[
-        Array, Input("picture", positional=True, subject=True, clip=True), Help("The noisy picture or clip.")
+        Array, Input("picture", positional=True, subject=True, video=True), Help("The noisy picture or clip.")
     ],
     sigma: Annotated[
         Annotated[float, Range(0, 255)] | None,
@@ -31,25 +31,25 @@ def denoise(
         Annotated[int, Range(1, options.MAX_COORDINATE)] | None, Help("Use only patches this near, in x and in y.", "N")
     ] = None,
     patch_size: Annotated[
-        options.Side | None,
+        options.PatchSize | None,
         Help("The side of the patches that are compared. Default: 8, or 5 for global.", "N", options.SEARCH),
     ] = None,
     patch_frames: Annotated[
-        options.Depth | None, Help("Their depth in a clip. Default: 1.", "N", options.SEARCH)
+        options.PatchFrames | None, Help("Their depth in a clip. Default: 1.", "N", options.SEARCH)
     ] = None,
     effort: options.Effort = "normal",
-    search: options.Method = "patchmatch",
+    search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
 ) -> Denoised:
     """Remove noise by averaging patches that are alike. Edges and textures stay sharp."""
-    check_suited(image, {}, {"patch_frames": patch_frames})
-    reel = reel_of(image, "image") if is_clip(image) else None
+    check_options_suit(image, {}, {"patch_frames": patch_frames})
+    reel = as_frame_stream(image, "image") if is_video(image) else None
     if reel is None:
-        check_picture(image, "image")
+        check_image(image, "image")
         check_finite(image, "image")
     shape = (1, *image.shape) if reel is None else reel.shape
-    check_length(shape[0], patch_frames, "image")
+    check_patch_frames(shape[0], patch_frames, "image")
     if patch_size and patch_size > min(shape[1:3]):
         raise smaller_than_patch(shape[1:], patch_size, "image")
 
@@ -57,12 +57,14 @@ def denoise(
     from pmedit.edits.noise.denoising import denoised
 
     span = 0 if reel is None else SPAN[effort]
-    manner = Denoising.of(effort, search, seed, patch_size).but(depth=patch_frames or 1, radius=radius, span=span)
+    manner = Denoising.from_arguments(effort, search, seed, patch_size).replace(
+        patch_frames=patch_frames or 1, radius=radius, span=span
+    )
     if method == "global":
-        manner.warn_idle("on the global method", ("patch_size", "effort") if reel else ("patch_size",))
+        manner.warn_unused("on the global method", ("patch_size", "effort") if reel else ("patch_size",))
         foretell(shape, manner, threads)
     elif manner.exact:
-        manner.warn_idle("on an exact search", ("patch_size", "effort", "search"))
+        manner.warn_unused("on an exact search", ("patch_size", "effort", "search"))
     if reel is None:
         return denoised(image, sigma, method, manner, threads)
     from pmedit.edits.clips.denoising import denoised_takes

@@ -5,16 +5,16 @@ from functools import partial
 from typing import Annotated, Any
 
 from pmedit.core import options
-from pmedit.core.agreement import REGIONS, Asked, has_transforms
-from pmedit.core.checks import Checked, Parsed, Range
-from pmedit.core.clips import check_length, check_suited, is_clip, masks_for, reel_of
+from pmedit.core.conflicts import REGION_OPTIONS, GivenOptions, has_transforms
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
-from pmedit.core.manner import Manner
+from pmedit.core.image import Array, check_image
 from pmedit.core.parsing import numbers
-from pmedit.core.picture import Array, check_picture
 from pmedit.core.regions import region_of
-from pmedit.core.transforms import Transforms, chosen
+from pmedit.core.search_options import SearchOptions
+from pmedit.core.transforms import Transforms, choose_transforms
+from pmedit.core.validators import Checked, Parsed, Range
+from pmedit.core.video import as_frame_stream, check_options_suit, check_patch_frames, is_video, mask_stream
 from pmedit.edits.result import LAYER, Result
 
 USUAL_TRANSFORMS = Transforms(rotation=45, scale=(0.8, 1.25), stretch=1.1, mirror=True, gain=(0.9, 1.3), bias=10)
@@ -29,7 +29,7 @@ def _whole(margins: options.Numbers) -> options.Numbers:
 _Margins = Annotated[options.Numbers, Parsed(numbers("L,T,R,B")), Checked(_whole)]
 
 
-def _rules(asked: Asked) -> None:
+def _rules(asked: GivenOptions) -> None:
     if asked.get("patch_frames", 1) > 1 and has_transforms(asked):
         raise OptionError("cannot be above 1 with transforms. Leave out one of the two.", "patch_frames")
 
@@ -37,18 +37,18 @@ def _rules(asked: Asked) -> None:
 @command(
     example="pmedit fill park.jpg --mask park.mask.png -o out/park.jpg",
     outputs=(LAYER,),
-    needs_one_of=(*REGIONS, "extend"),
+    needs_one_of=(*REGION_OPTIONS, "extend"),
     rules=_rules,
 )
 def fill(
     image: Annotated[
-        Array, Input("picture", positional=True, subject=True, clip=True), Help("The picture or clip to edit.")
+        Array, Input("picture", positional=True, subject=True, video=True), Help("The picture or clip to edit.")
     ],
     mask: options.Mask = None,
     *,
     copy_from: Annotated[Array | None, Input("mask"), Help("Copy only from where this mask is white.", "MASK")] = None,
     source: Annotated[
-        options.Pictures, Input("picture"), Help("Another photograph of the scene to copy from.", "IMAGE")
+        options.Images, Input("picture"), Help("Another photograph of the scene to copy from.", "IMAGE")
     ] = (),
     labels: Annotated[
         Array | None, Input("picture"), Help("Paint on black: each color copies only from itself.", "IMAGE")
@@ -71,10 +71,10 @@ def fill(
     invert: options.Invert = False,
     grow: options.Grow = 0,
     patch_size: Annotated[
-        options.Side | None, Help("A patch's side. Larger keeps structure. Default: 5.", "N", options.SEARCH)
+        options.PatchSize | None, Help("A patch's side. Larger keeps structure. Default: 5.", "N", options.SEARCH)
     ] = None,
     patch_frames: Annotated[
-        options.Depth | None,
+        options.PatchFrames | None,
         Help(
             "Above 1, what no frame of a clip shows stirs, as water does. Default: as its surroundings.",
             "N",
@@ -82,7 +82,7 @@ def fill(
         ),
     ] = None,
     effort: options.Effort = "normal",
-    search: options.Method = "patchmatch",
+    search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
     transforms: options.AllTransforms = False,
@@ -95,9 +95,9 @@ def fill(
 ) -> Result:
     """Remove what is in a region, and fill the hole from the rest of the picture, or from other frames."""
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    changes = chosen(USUAL_TRANSFORMS, transforms, search, *limits)
+    changes = choose_transforms(USUAL_TRANSFORMS, transforms, search, *limits)
     guides = {"copy_from": copy_from, "source": source, "labels": labels, "line": line}
-    check_suited(image, guides | {"extend": extend, "variants": variants}, {"patch_frames": patch_frames})
+    check_options_suit(image, guides | {"extend": extend, "variants": variants}, {"patch_frames": patch_frames})
 
     def region_in(picture: Array, mask: Array | None) -> Any:
         found = region_of(picture, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
@@ -105,16 +105,16 @@ def fill(
             raise OptionError("is missing. Say what to remove with a mask or a shape.", "mask")
         return found
 
-    manner = Manner.of(effort, search, seed, patch_size, changes, patch_frames)
-    if is_clip(image):
+    manner = SearchOptions.from_arguments(effort, search, seed, patch_size, changes, patch_frames)
+    if is_video(image):
         from pmedit.edits.clips.filling import filled_takes
         from pmedit.edits.clips.pending import result_of
 
-        reel = reel_of(image, "image")
-        check_length(len(reel), patch_frames, "image")
-        masks = masks_for(mask, reel.shape, "mask")
+        reel = as_frame_stream(image, "image")
+        check_patch_frames(len(reel), patch_frames, "image")
+        masks = mask_stream(mask, reel.shape, "mask")
         return result_of(image, reel, partial(filled_takes, reel, masks, region_in, manner, threads))
-    check_picture(image, "image")
+    check_image(image, "image")
 
     from pmedit.edits.fills.filling import fill_scene
     from pmedit.edits.fills.scene import scene_of

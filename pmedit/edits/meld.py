@@ -3,13 +3,13 @@
 from typing import Annotated, Literal
 
 from pmedit.core import options
-from pmedit.core.agreement import LIMITS, Asked, has_region
-from pmedit.core.checks import Range
+from pmedit.core.conflicts import TRANSFORM_OPTIONS, GivenOptions, has_region
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
-from pmedit.core.picture import Array, check_picture, is_cmyk
+from pmedit.core.image import Array, check_image, is_cmyk
 from pmedit.core.regions import region_of
-from pmedit.core.transforms import Transforms, chosen
+from pmedit.core.transforms import Transforms, choose_transforms
+from pmedit.core.validators import Range
 from pmedit.edits.result import LAYER, Result
 
 USUAL_TRANSFORMS = {
@@ -20,7 +20,7 @@ USUAL_TRANSFORMS = {
 }
 
 
-def _rules(asked: Asked) -> None:
+def _rules(asked: GivenOptions) -> None:
     if not has_region(asked) and asked.get("mode") in (None, "harmonize"):
         raise OptionError("is missing. Say what to take from the source with a mask or a shape.", "mask")
     for name in ("by", "at"):
@@ -62,10 +62,10 @@ def meld(
     grow: options.Grow = 0,
     patch_size: options.MeldPatchSize = None,
     effort: options.Effort = "normal",
-    search: options.Method = "patchmatch",
+    search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
-    transforms: options.UsualTransforms = None,
+    transforms: options.DefaultTransforms = None,
     patch_rotation: options.PatchRotation = None,
     patch_scale: options.PatchScale = None,
     patch_stretch: options.PatchStretch = None,
@@ -75,9 +75,9 @@ def meld(
 ) -> Result:
     """Put a region of one picture into another, and turn one background into the other round it."""
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    changes = chosen(USUAL_TRANSFORMS[mode], transforms, search, *limits)
-    check_picture(source, "source")
-    check_picture(target, "target")
+    changes = choose_transforms(USUAL_TRANSFORMS[mode], transforms, search, *limits)
+    check_image(source, "source")
+    check_image(target, "target")
     region = region_of(source, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
 
     from pmedit.edits.melds.cloning import Graft, grafted
@@ -85,11 +85,15 @@ def meld(
     from pmedit.edits.melds.stitching import stitched
     from pmedit.engine.workers import Workers
 
-    manner = Melding.of(effort, search, seed, patch_size, changes).sized(target.shape).but(cmyk=is_cmyk(target))
+    manner = (
+        Melding.from_arguments(effort, search, seed, patch_size, changes)
+        .with_patch_size(target.shape)
+        .replace(cmyk=is_cmyk(target))
+    )
     if band == 0 and mode != "harmonize":
-        given = {name: limit is not None for name, limit in zip(LIMITS, limits, strict=True)}
+        given = {name: limit is not None for name, limit in zip(TRANSFORM_OPTIONS, limits, strict=True)}
         used = ("effort", "search", "seed") if mode == "stitch" else ()  # to fill its corners
-        manner.warn_idle("without a band", used, transforms=transforms is not None, **given)
+        manner.warn_unused("without a band", used, transforms=transforms is not None, **given)
     graft = Graft(source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt)
     with Workers(threads) as workers:
         return (

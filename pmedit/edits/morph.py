@@ -3,11 +3,11 @@
 from typing import Annotated
 
 from pmedit.core import options
-from pmedit.core.checks import Checked, Range
-from pmedit.core.color import richest
+from pmedit.core.color import common_format
 from pmedit.core.declare import Help, Input, command
-from pmedit.core.picture import Array, check_picture, is_cmyk
-from pmedit.core.transforms import Transforms, chosen
+from pmedit.core.image import Array, check_image, is_cmyk
+from pmedit.core.transforms import Transforms, choose_transforms
+from pmedit.core.validators import Checked, Range
 from pmedit.edits.result import Animation
 
 USUAL_TRANSFORMS = Transforms(45, (0.7, 1.45), 1.15, False, (0.75, 1.35), 40)
@@ -33,10 +33,10 @@ def morph(
     ] = None,
     patch_size: options.MeldPatchSize = None,
     effort: options.Effort = "normal",
-    search: options.Method = "patchmatch",
+    search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
-    transforms: options.UsualTransforms = None,
+    transforms: options.DefaultTransforms = None,
     patch_rotation: options.PatchRotation = None,
     patch_scale: options.PatchScale = None,
     patch_stretch: options.PatchStretch = None,
@@ -46,14 +46,18 @@ def morph(
 ) -> Animation:
     """Make the frames from one picture to another, without marked points. Things move, and stay sharp."""
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    changes = chosen(USUAL_TRANSFORMS, transforms, search, *limits)
-    check_picture(a, "a")
-    check_picture(b, "b")
+    changes = choose_transforms(USUAL_TRANSFORMS, transforms, search, *limits)
+    check_image(a, "a")
+    check_image(b, "b")
 
     from pmedit.edits.melds.morphing import morphed
     from pmedit.edits.melds.parties import Melding
     from pmedit.engine.workers import Workers
 
-    manner = Melding.of(effort, search, seed, patch_size, changes).sized(a.shape).but(cmyk=is_cmyk(richest([a, b])))
+    manner = (
+        Melding.from_arguments(effort, search, seed, patch_size, changes)
+        .with_patch_size(a.shape)
+        .replace(cmyk=is_cmyk(common_format([a, b])))
+    )
     with Workers(threads) as workers:
         return Animation(*morphed(a, b, frames, manner, workers), fps or USUAL_FPS)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.errors import InputError, dimensions
+from pmedit.core.image import Array
 from pmedit.core.limits import check_size
-from pmedit.core.picture import Array
-from pmedit.core.regions import Box, bounds
+from pmedit.core.regions import Box, bounding_box
 from pmedit.edits.plates import resampled
 
 
@@ -39,7 +39,7 @@ def placement(
     """None for an empty region. One that would miss the canvas is refused."""
     if not region.any():
         return None
-    box, (dx, dy) = bounds(region), by or (0, 0)
+    box, (dx, dy) = bounding_box(region), by or (0, 0)
     x, y = map(round, at or (box[1].start + dx, box[0].start + dy))
     height, width = (max(round(side * each), 1) for side, each in zip(region[box].shape, scale[::-1], strict=True))
     check_size(width, height, "scale")

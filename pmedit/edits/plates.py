@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from pmedit.core.color import conform
-from pmedit.core.feedback import warn
+from pmedit.core.color import convert_like
+from pmedit.core.context import warn
+from pmedit.core.image import Array, as_3d, check_finite, round_to, transparent_pixels
 from pmedit.core.limits import check_size
 from pmedit.core.masks import as_mask
-from pmedit.core.picture import Array, cast, check_finite, layers, transparent_pixels
 from pmedit.core.regions import Box
 from pmedit.edits.canvas import extended, frame_of
 from pmedit.engine.features import Features
@@ -37,13 +37,13 @@ class Plate(NamedTuple):
         planes = (plane.astype(np.float32) for plane in np.moveaxis(self.pixels, 2, 0))
         pixels = np.dstack([map_coordinates(plane, places, mode="mirror") for plane in planes])
         unknown = map_coordinates(self.unknown, places, order=0, mode="grid-constant", cval=True)
-        return Plate(cast(pixels, self.pixels.dtype), unknown)
+        return Plate(round_to(pixels, self.pixels.dtype), unknown)
 
     def resized(self, shape: tuple[int, ...]) -> "Plate":
         if shape == self.unknown.shape:
             return self
         check_size(shape[1], shape[0], None)
-        planes = [cast(resized_plane(plane, shape), plane.dtype) for plane in np.moveaxis(self.pixels, 2, 0)]
+        planes = [round_to(resized_plane(plane, shape), plane.dtype) for plane in np.moveaxis(self.pixels, 2, 0)]
         return Plate(np.dstack(planes), resampled(self.unknown, shape))
 
 
@@ -61,7 +61,7 @@ def resampled(values: Array, shape: tuple[int, ...]) -> Array:
 
 def whole_plate(image: Array, about: str) -> Plate:
     """For an edit that moves transparent pixels as it does any others."""
-    return _checked(Plate(layers(image), np.zeros(image.shape[:2], bool)), about)
+    return _checked(Plate(as_3d(image), np.zeros(image.shape[:2], bool)), about)
 
 
 def given_mask(mask: Array | None, image: Array, about: str) -> Array:
@@ -80,7 +80,7 @@ def plate_of(image: Array, origin: tuple[int, int], region: Array) -> tuple[Plat
     hole = region if frame is None else region | extended(frame, origin, region.shape)
     canvas = extended(image, origin, region.shape)
     clear = transparent_pixels(canvas)
-    return _checked(Plate(layers(canvas), hole if clear is None else hole | clear), "image"), hole
+    return _checked(Plate(as_3d(canvas), hole if clear is None else hole | clear), "image"), hole
 
 
 def source_plates(sources: Sequence[Array] | Array | None, image: Array) -> list[Plate]:
@@ -88,7 +88,7 @@ def source_plates(sources: Sequence[Array] | Array | None, image: Array) -> list
     plates = []
     for index, source in enumerate([sources] if isinstance(sources, np.ndarray) else sources or ()):
         about = f"source[{index}]"
-        pixels, clear = layers(conform(source, image, about)), transparent_pixels(source)
+        pixels, clear = as_3d(convert_like(source, image, about)), transparent_pixels(source)
         plates.append(_checked(Plate(pixels, np.zeros(pixels.shape[:2], bool) if clear is None else clear), about))
     return plates
 

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 
 from pmedit.analysis.counterparts import Counterparts
-from pmedit.core import feedback
-from pmedit.core.picture import Array
+from pmedit.core import context
+from pmedit.core.image import Array
 
 STRIP_PIXELS = 60_000  # voted on at a time, which bounds the memory
 # The patches that vote, each way. Those between them would only repeat their neighbors.
@@ -32,7 +32,7 @@ def polled(labels: Array, found: Counterparts, shape: tuple[int, ...]) -> Array:
             )
             votes.append(numbers.take(y * numbers.shape[1] + x))
         carried[top : top + step] = values.take(majority(np.array(votes)), axis=0)
-        feedback.progress(rows[-1] / shape[0])
+        context.progress(rows[-1] / shape[0])
     return carried
 
 

@@ -6,7 +6,7 @@ from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.field import Field
-from pmedit.core.picture import Array, check_picture, like
+from pmedit.core.image import Array, check_image, with_format_of
 from pmedit.edits.result import LAYER, Result
 
 
@@ -18,12 +18,12 @@ def replay(
     ],
     *,
     source: Annotated[
-        options.Pictures, Input("picture"), Help("One for each further picture of the edit.", "IMAGE")
+        options.Images, Input("picture"), Help("One for each further picture of the edit.", "IMAGE")
     ] = (),
     threads: options.Threads = None,
 ) -> Result:
     """Repeat a saved edit on an aligned picture: a depth map, a normal map, a second exposure."""
-    check_picture(image, "image")
+    check_image(image, "image")
     if not isinstance(field, Field) or field._region is None:
         raise InputError(
             "is not the field of a fill, retarget, reshuffle, collage or texture of a still picture."
@@ -55,7 +55,7 @@ def replay(
             pixels = move(
                 field, [whole_plate(each, "image") for each in (image, *(s.pixels for s in sources))], workers
             )
-    return Result(like(pixels, image), field, field._region)
+    return Result(with_format_of(pixels, image), field, field._region)
 
 
 def _check_size(picture: Array, shape: tuple[int, ...], about: str) -> None:

@@ -3,14 +3,14 @@
 from typing import Annotated, Literal
 
 from pmedit.core import options
-from pmedit.core.agreement import REGIONS
-from pmedit.core.checks import Checked, Parsed
+from pmedit.core.conflicts import REGION_OPTIONS
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
-from pmedit.core.manner import Manner
+from pmedit.core.image import Array, check_image
 from pmedit.core.parsing import numbers
-from pmedit.core.picture import Array, check_picture
 from pmedit.core.regions import region_of
+from pmedit.core.search_options import SearchOptions
+from pmedit.core.validators import Checked, Parsed
 from pmedit.edits.result import LAYER, Result
 
 LEAST_SCALE, MOST_SCALE = 0.1, 10
@@ -28,7 +28,7 @@ _Scale = Annotated[options.Numbers, Parsed(numbers("SX,SY", lambda n: n <= 2)), 
 @command(
     example="pmedit reshuffle park.jpg --ellipse 410,220,90,160 --by -200,0 -o out/park.jpg",
     outputs=(LAYER,),
-    needs_one_of=REGIONS,
+    needs_one_of=REGION_OPTIONS,
 )
 def reshuffle(
     image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to edit.")],
@@ -54,12 +54,12 @@ def reshuffle(
     grow: options.Grow = 0,
     patch_size: options.SeamPatchSize = None,
     effort: options.Effort = "normal",
-    search: options.Method = "patchmatch",
+    search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
 ) -> Result:
     """Move or resize a roughly marked region, and rearrange the picture round it."""
-    check_picture(image, "image")
+    check_image(image, "image")
     region = region_of(image, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
     if region is None:
         raise OptionError("is missing. Say what to move with a mask or a shape.", "mask")
@@ -68,5 +68,5 @@ def reshuffle(
     from pmedit.edits.placing import placement
 
     place = placement(region, by, at, scale or (1, 1), image.shape)
-    manner = Manner.of(effort, search, seed, patch_size).sized(image.shape, "image")
+    manner = SearchOptions.from_arguments(effort, search, seed, patch_size).with_patch_size(image.shape, "image")
     return reshuffled(image, region, place, leave, protect, line, manner, threads)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pmedit.core.color import SRGB, in_space, split_alpha
+from pmedit.core.color import SRGB, split_alpha, to_color_space
 from pmedit.core.declare import Output
 from pmedit.core.field import Field
-from pmedit.core.picture import Array, Picture, is_cmyk, metadata_of, white
+from pmedit.core.image import Array, Picture, is_cmyk, metadata_of, white_level
 
 LAYER = Output("layer", "layer", "The new pixels alone, on transparency.")
 
@@ -33,11 +33,11 @@ class Result:
         if self.image.ndim == 4:
             frames = zip(self.image, self.region, strict=True)
             return np.array([Result(frame, self.field, region).layer for frame, region in frames])
-        image = in_space(self.image, SRGB, "image") if is_cmyk(self.image) else self.image
+        image = to_color_space(self.image, SRGB, "image") if is_cmyk(self.image) else self.image
         colors, alpha = split_alpha(image)
         layer = np.zeros((*colors.shape[:2], colors.shape[2] + 1), colors.dtype)
         layer[self.region, :-1] = colors[self.region]
-        layer[self.region, -1:] = white(colors.dtype) if alpha is None else alpha[self.region]
+        layer[self.region, -1:] = white_level(colors.dtype) if alpha is None else alpha[self.region]
         return Picture(layer, replace(metadata_of(image), palette=None)) if isinstance(image, Picture) else layer
 
 

@@ -3,19 +3,19 @@
 from typing import Annotated, Literal
 
 from pmedit.core import options
-from pmedit.core.agreement import Asked
+from pmedit.core.conflicts import GivenOptions
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, OptionError, dimensions
-from pmedit.core.manner import USUAL_SIZE, Manner
-from pmedit.core.picture import Array, check_finite, check_picture, smaller_than_patch
+from pmedit.core.image import Array, check_finite, check_image, smaller_than_patch
+from pmedit.core.search_options import DEFAULT_PATCH_SIZE, SearchOptions
 from pmedit.core.sizes import shape_for
-from pmedit.core.transforms import Transforms, chosen
+from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.edits.result import Result
 
 USUAL_TRANSFORMS = Transforms(rotation=180, scale=(0.85, 1.15), stretch=1.1, mirror=True, gain=(0.8, 1.25), bias=10)
 
 
-def _rules(asked: Asked) -> None:
+def _rules(asked: GivenOptions) -> None:
     for given, other in (("sample_guide", "output_guide"), ("output_guide", "sample_guide")):
         if given in asked and other not in asked:
             raise OptionError("is missing. The two guides work only as a pair.", other)
@@ -37,10 +37,11 @@ def texture(
         Array | None, Input("picture"), Help("In the same colors, what is wanted where.", "IMAGE")
     ] = None,
     patch_size: Annotated[
-        options.Side | None, Help("A patch's side. Default: 7, or for grow a tenth of the sample.", "N", options.SEARCH)
+        options.PatchSize | None,
+        Help("A patch's side. Default: 7, or for grow a tenth of the sample.", "N", options.SEARCH),
     ] = None,
     effort: options.Effort = "normal",
-    search: options.Method = "patchmatch",
+    search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
     transforms: options.AllTransforms = False,
@@ -53,14 +54,14 @@ def texture(
 ) -> Result:
     """Grow a small sample into a large picture of the same stuff, which can tile."""
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    changes = chosen(USUAL_TRANSFORMS, transforms, search, *limits)
-    check_picture(sample, "sample")
-    if (patch_size or USUAL_SIZE) > min(sample.shape[:2]):
-        raise smaller_than_patch(sample.shape, patch_size or USUAL_SIZE, "sample")
+    changes = choose_transforms(USUAL_TRANSFORMS, transforms, search, *limits)
+    check_image(sample, "sample")
+    if (patch_size or DEFAULT_PATCH_SIZE) > min(sample.shape[:2]):
+        raise smaller_than_patch(sample.shape, patch_size or DEFAULT_PATCH_SIZE, "sample")
     guides = None
     if sample_guide is not None and output_guide is not None:
-        check_picture(sample_guide, "sample_guide")
-        check_picture(output_guide, "output_guide")
+        check_image(sample_guide, "sample_guide")
+        check_image(output_guide, "output_guide")
         guides = sample_guide, output_guide
     shape = guides[1].shape[:2] if guides and not size else shape_for(str(size or "200%x200%"), sample.shape)
     if guides:
@@ -69,9 +70,9 @@ def texture(
 
     from pmedit.edits.textures.texturing import Order, textured
 
-    manner = Manner.of(effort, search, seed, patch_size, changes)
+    manner = SearchOptions.from_arguments(effort, search, seed, patch_size, changes)
     if method == "grow" and manner.exact and not tile:
-        manner.warn_idle("on an exact growth", ("search", "seed", "patch_size"))
+        manner.warn_unused("on an exact growth", ("search", "seed", "patch_size"))
     return textured(sample, Order(shape, tile, method == "grow", guides), manner, threads)
 
 

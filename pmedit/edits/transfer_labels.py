@@ -4,11 +4,11 @@ from typing import Annotated
 
 import numpy as np
 
-from pmedit.core import feedback, options
+from pmedit.core import context, options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.picture import Array, Metadata, Picture, check_finite, check_picture, metadata_of, smaller_than_patch
-from pmedit.core.transforms import Transforms, chosen
+from pmedit.core.image import Array, Metadata, Picture, check_finite, check_image, metadata_of, smaller_than_patch
+from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.edits.result import LabelMap
 
 USUAL_TRANSFORMS = Transforms(180, (0.5, 2), 1.3, False, (0.5, 2), 100)
@@ -21,13 +21,13 @@ def transfer_labels(
     image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to label.")],
     *,
     patch_size: Annotated[
-        options.Side, Help("A patch's side. Larger sees more; smaller follows outlines.", "N", options.SEARCH)
+        options.PatchSize, Help("A patch's side. Larger sees more; smaller follows outlines.", "N", options.SEARCH)
     ] = 9,
     effort: options.Effort = "normal",
-    search: options.Method = "patchmatch",
+    search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
-    transforms: options.UsualTransforms = None,
+    transforms: options.DefaultTransforms = None,
     patch_rotation: options.PatchRotation = None,
     patch_scale: options.PatchScale = None,
     patch_stretch: options.PatchStretch = None,
@@ -37,9 +37,9 @@ def transfer_labels(
 ) -> LabelMap:
     """Label a picture as a similar one is labeled, by a vote of the patches that cover each pixel."""
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    changes = chosen(USUAL_TRANSFORMS, transforms, search, *limits)
+    changes = choose_transforms(USUAL_TRANSFORMS, transforms, search, *limits)
     for about, picture in (("example", example), ("image", image)):
-        check_picture(picture, about)
+        check_image(picture, about)
         check_finite(picture, about)
         if min(picture.shape[:2]) < patch_size:
             raise smaller_than_patch(picture.shape, patch_size, about)
@@ -49,10 +49,10 @@ def transfer_labels(
     from pmedit.edits.polling import polled
     from pmedit.engine.workers import Workers
 
-    manner = Labeling.of(effort, search, seed, patch_size, changes)
-    with feedback.step(0, 0.7), Workers(threads) as workers:
+    manner = Labeling.from_arguments(effort, search, seed, patch_size, changes)
+    with context.step(0, 0.7), Workers(threads) as workers:
         found = counterparts(image, example, manner, workers)
-    with feedback.step(0.7, 1):
+    with context.step(0.7, 1):
         carried = polled(np.asarray(labels), found, image.shape[:2])
     if isinstance(labels, Picture):  # its tags, such as an orientation, are about the example
         given = labels.metadata
@@ -77,4 +77,4 @@ def _check_labels(labels: Array, example: Array) -> None:
             "labels",
         )
     if metadata_of(labels).lossy:
-        feedback.warn("was saved with loss, and each stray color counts as a label. Use a PNG.", "labels")
+        context.warn("was saved with loss, and each stray color counts as a label. Use a PNG.", "labels")

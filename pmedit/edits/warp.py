@@ -4,22 +4,22 @@ from collections.abc import Sequence
 from typing import Annotated
 
 from pmedit.core import options
-from pmedit.core.agreement import Asked, has_region
-from pmedit.core.checks import Checked, Parsed
+from pmedit.core.conflicts import GivenOptions, has_region
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
+from pmedit.core.image import Array, check_image, is_cmyk
 from pmedit.core.parsing import numbers
-from pmedit.core.picture import Array, check_picture, is_cmyk
 from pmedit.core.regions import region_of
-from pmedit.core.transforms import Transforms, chosen
+from pmedit.core.transforms import Transforms, choose_transforms
+from pmedit.core.validators import Checked, Parsed
 from pmedit.edits.result import LAYER, Result
 
 USUAL_TRANSFORMS = Transforms(rotation=60, gain=(0.9, 1.1), bias=12)
 
-_Pull = Annotated[options.Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(options.within_reach)]
+_Pull = Annotated[options.Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(options.check_coordinates)]
 
 
-def _rules(asked: Asked) -> None:
+def _rules(asked: GivenOptions) -> None:
     if not has_region(asked):
         raise OptionError("is missing. Mark the object with a mask or a shape.", "mask")
 
@@ -48,15 +48,15 @@ def warp(
     grow: options.Grow = 0,
     patch_size: options.MeldPatchSize = None,
     effort: options.Effort = "normal",
-    search: options.Method = "patchmatch",
+    search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
-    transforms: options.UsualTransforms = None,
+    transforms: options.DefaultTransforms = None,
     patch_rotation: options.PatchRotation = None,
 ) -> Result:
     """Give an object a new outline. Its texture keeps its scale, and turns with it by up to 60 degrees."""
-    changes = chosen(USUAL_TRANSFORMS, transforms, search, patch_rotation, *[None] * 5)
-    check_picture(image, "image")
+    changes = choose_transforms(USUAL_TRANSFORMS, transforms, search, patch_rotation, *[None] * 5)
+    check_image(image, "image")
     region = region_of(image, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
     assert region is not None
     if to is None and not pull:
@@ -66,6 +66,10 @@ def warp(
     from pmedit.edits.melds.warping import reshaped
     from pmedit.engine.workers import Workers
 
-    manner = Melding.of(effort, search, seed, patch_size, changes).sized(image.shape).but(cmyk=is_cmyk(image))
+    manner = (
+        Melding.from_arguments(effort, search, seed, patch_size, changes)
+        .with_patch_size(image.shape)
+        .replace(cmyk=is_cmyk(image))
+    )
     with Workers(threads) as workers:
         return reshaped(image, region, to, pull, manner, workers)

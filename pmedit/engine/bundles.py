@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.lanes import address, broadcast, pick, read
 
 # The kernel holds four bundles in half of the registers: more would spill, and fewer would share fewer reads.

@@ -22,7 +22,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from pmedit.core import feedback
+from pmedit.core import context
 
 CHECKSUM_BYTES = 32
 
@@ -43,7 +43,7 @@ def cache_folder() -> Path:
 @functools.cache  # so that it is said once
 def _tell_of_unwritable(folder: Path) -> None:
     advice = "Set PMEDIT_CACHE_DIR to a folder that can."
-    feedback.announce(f"{folder} cannot be written, so every run compiles its kernels again. {advice}")
+    context.announce(f"{folder} cannot be written, so every run compiles its kernels again. {advice}")
 
 
 class KernelCache(NullCache):
@@ -54,18 +54,18 @@ class KernelCache(NullCache):
         key = repr((signature, codegen.magic_tuple(), numba.config.BOUNDSCHECK))
         return cache_folder() / f"{self.name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.kernel"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: Any, target: Any) -> Any:
         # Numba would first import all of its compiler, which code without a runtime does not need.
         with contextlib.suppress(OSError):
-            entry = self._path(signature, context.codegen()).read_bytes()
+            entry = self._path(signature, target.codegen()).read_bytes()
             checksum, payload = entry[:CHECKSUM_BYTES], entry[CHECKSUM_BYTES:]
             if hashlib.sha256(payload).digest() == checksum:
-                return CompileResult._rebuild(context, *pickle.loads(payload))
-        feedback.listener().compiling(True)
+                return CompileResult._rebuild(target, *pickle.loads(payload))
+        context.listener().compiling(True)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        feedback.listener().compiling(False)
+        context.listener().compiling(False)
         path, payload = self._path(signature, compiled.codegen), dumps(compiled._reduce())
         partial = path.with_name(f"{uuid.uuid4().hex}.partial")
         try:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.compiler import kernel, single, unsigned
 from pmedit.engine.features import Features
 from pmedit.engine.lanes import LANES, added, load

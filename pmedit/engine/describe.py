@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.compiler import helper, kernel, unsigned
 from pmedit.engine.features import Features

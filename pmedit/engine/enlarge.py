@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.compiler import kernel
 from pmedit.engine.patches import Spots
 from pmedit.engine.search import Search

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core import feedback
-from pmedit.core.picture import Array
+from pmedit.core import context
+from pmedit.core.image import Array
 from pmedit.engine.bundles import BUNDLE_BYTES, blank_bundles
 from pmedit.engine.features import Features, Spot
 from pmedit.engine.means import Means
@@ -97,8 +97,8 @@ def exhaust(search: Search, workers: Workers, means: Means | None = None) -> Non
         wanted = np.zeros(len(search.patches.places), np.uint8)
     counts = np.bincount(wanted)
     kinds = np.flatnonzero(counts).tolist()
-    for kind, begin, end in feedback.shares(kinds, counts[kinds].tolist()):
-        with feedback.step(begin, end):
+    for kind, begin, end in context.steps(kinds, counts[kinds].tolist()):
+        with context.step(begin, end):
             _match(search, wanted == kind, allowed == kind if kind else allowed > 0, means, workers)
 
 
@@ -135,7 +135,7 @@ def _match(search: Search, chosen: Array, permitted: Array, means: Means | None,
                 return
             with lock:
                 done += share * area
-                feedback.progress(min(done / total, 1.0))
+                context.progress(min(done / total, 1.0))
 
     try:
         workers.run(work, sorted(zip(areas, boxes, strict=True), reverse=True))

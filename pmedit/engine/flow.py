@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.compiler import helper, kernel, method, signed, single
 from pmedit.engine.features import Features
 from pmedit.engine.lanes import LANES, Lanes, added, load, splat

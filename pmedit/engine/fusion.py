@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine import poisson
 from pmedit.engine.compiler import helper, kernel
 from pmedit.engine.describe import Palette

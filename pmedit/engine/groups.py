@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core import feedback
-from pmedit.core.picture import Array
+from pmedit.core import context
+from pmedit.core.image import Array
 from pmedit.engine.compiler import helper, kernel, single, unsigned
 from pmedit.engine.features import Features
 from pmedit.engine.lanes import LANES, Lanes, added, least, load, most, splat, store
@@ -61,7 +61,7 @@ def filtered(noisy: Array, pilot: Array | None, variances: Array, groups: Groups
     def work(first: int, last: int) -> None:
         _filter(sieve, groups, np.empty((2 * k + 1, SIDE, SIDE), np.float32), first, last)
         done[0] += last - first
-        feedback.progress(min(done[0] / count, 1))
+        context.progress(min(done[0] / count, 1))
 
     workers.alternate(work, groups.patches.bands(2 * NEAR_ROWS + SIDE), k * AREA)
     return np.divide(sums, weights, out=sums)

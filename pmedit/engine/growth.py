@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.chance import draw, first_state, uniform
 from pmedit.engine.compiler import helper, kernel, signed, unsigned
 from pmedit.engine.features import Features

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.compiler import helper, method
 from pmedit.engine.lanes import LANES, Lanes, added, least, load, most, root, splat
 

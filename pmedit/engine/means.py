@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.compiler import helper, method
 from pmedit.engine.features import Spot
 from pmedit.engine.lanes import LANES, Lanes, added, least, load, most, splat

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.patches import Spots, depths
 from pmedit.engine.workers import Workers
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine import poisson
 from pmedit.engine.compiler import helper, kernel
 from pmedit.engine.features import Features, Spot

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.compiler import method, signed, unsigned
 from pmedit.engine.features import Spot
 from pmedit.engine.table import Match

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.engine.chance import derive, draw, first_state
 from pmedit.engine.compiler import helper, kernel, method, signed, unsigned
 from pmedit.engine.features import Spot
@@ -109,7 +109,7 @@ def converge(
         sweep = Pass(derive(seed, turn), turn % 2 == 1, far, thinning, stale)
         improve(search._replace(space=space), workers, sweep)
         if reports:
-            feedback.progress((turn + 1) / passes)
+            context.progress((turn + 1) / passes)
 
 
 def measure(search: Search, workers: Workers, hints: Table | None = None) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.compiler import helper, kernel, method, unsigned
 from pmedit.engine.features import Features, Spot
 from pmedit.engine.lanes import LANES, added, load, splat, store

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.bundles import Bundle, add_product, any_below, below, fetch, items, lowest_bit, rarely, stow
 from pmedit.engine.compiler import helper, kernel, unsigned
 from pmedit.engine.features import Spot

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.features import Features
 from pmedit.engine.light import Channels

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core import feedback
-from pmedit.core.picture import Array
+from pmedit.core import context
+from pmedit.core.image import Array
 from pmedit.engine.chance import derive
 from pmedit.engine.enlarge import enlarged, under
 from pmedit.engine.exact import exhaust
@@ -73,8 +73,8 @@ def synthesize(levels: Sequence[Level], seed: int, workers: Workers) -> list[Sea
         float((1 + len(level.rivals)) * (1 + level.schedule.rounds) * len(level.terms[0].patches.places))
         for level in levels
     ]
-    for index, begin, end in feedback.shares(range(len(levels)), work):
-        with feedback.step(begin, end):
+    for index, begin, end in context.steps(range(len(levels)), work):
+        with context.step(begin, end):
             level = levels[index]
             priors = level.priors or (_inherit(level, levels[index - 1], searches, workers) if index else None)
             searches = _best_of(level, [priors, *level.rivals], _ballots(level), derive(seed, index), workers)
@@ -108,8 +108,8 @@ def _best_of(
     level: Level, starts: Sequence[Sequence[Table] | None], ballots: list[Ballot], seed: int, workers: Workers
 ) -> list[Search]:
     ends = []
-    for number, begin, end in feedback.shares(range(len(starts))):
-        with feedback.step(begin, end):
+    for number, begin, end in context.steps(range(len(starts))):
+        with context.step(begin, end):
             searches = _begin(level, starts[number], number == 0, ballots, derive(seed, number), workers)
             _settle(level, searches, ballots, derive(seed, number), workers)
         if len(starts) == 1:
@@ -150,7 +150,7 @@ def _settle(level: Level, searches: list[Search], ballots: list[Ballot], seed: i
             if term.reuse_cost:
                 _wear(search, term, 0.5 if done else 1.0)
             if exact:
-                with feedback.step(done / rounds, (done + 1) / rounds):
+                with context.step(done / rounds, (done + 1) / rounds):
                     exhaust(search, workers)
             for turn in () if exact else range(done * passes, (done + 1) * passes):
                 sweep = Pass(derive(seed, number, turn), turn % 2 == 1, reach, thinning, True, edges_only)
@@ -159,7 +159,7 @@ def _settle(level: Level, searches: list[Search], ballots: list[Ballot], seed: i
             for term, search in zip(level.terms, searches, strict=True):
                 _vote(level, term, search.table, ballots[term.party], workers)
             _paint(level, ballots, workers)
-        feedback.progress((done + 1) / rounds)
+        context.progress((done + 1) / rounds)
 
 
 def _paint(level: Level, ballots: list[Ballot], workers: Workers) -> None:

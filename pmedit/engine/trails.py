@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.compiler import helper, kernel, signed, single
 from pmedit.engine.features import Features
 from pmedit.engine.flow import ONWARD, Flow

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.compiler import helper, kernel, signed, single, unsigned
 from pmedit.engine.features import Spot
 from pmedit.engine.lanes import LANES, lane, load, splat, store

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.chance import State
 from pmedit.engine.compiler import helper, method, signed, unsigned
 from pmedit.engine.features import Features, Spot

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from PIL import Image
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine import poisson
 from pmedit.engine.lanes import LANES
 from pmedit.engine.patches import Spots

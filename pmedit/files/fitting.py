@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pmedit.core.color import SRGB, Space, in_space, over, space_of, split_alpha
-from pmedit.core.feedback import warn
-from pmedit.core.picture import Array, Picture, at_depth, layers, metadata_of, white
+from pmedit.core.color import SRGB, ColorSpace, color_space_of, composite, split_alpha, to_color_space
+from pmedit.core.context import warn
+from pmedit.core.image import Array, Picture, as_3d, convert_depth, metadata_of, white_level
 from pmedit.files.formats import JPEG, Format
 from pmedit.files.tags import exif, xmp
 from pmedit.files.tags.orientation import stored, turned_dpi
@@ -18,8 +18,8 @@ _OVERLAY_NAMES = {"paths": "Photoshop's paths", "extra_channels": "the extra cha
 
 def fitted(image: Array, format: Format, about: str) -> Picture:
     """The pixels as the file will store them, (H, W) or (H, W, 2 to 4), with metadata to match."""
-    space = space_of(image)
-    pixels = layers(image).astype(image.dtype.newbyteorder("="), copy=False)
+    space = color_space_of(image)
+    pixels = as_3d(image).astype(image.dtype.newbyteorder("="), copy=False)
     picture = Picture(pixels, replace(metadata_of(image), cmyk=space.mode == "cmyk", icc_profile=space.profile))
     for fit in (_fit_colors, _fit_alpha, _fit_depth, _fit_tags, _fit_overlays):
         picture = fit(picture, format, about)
@@ -27,7 +27,7 @@ def fitted(image: Array, format: Format, about: str) -> Picture:
 
 
 def _fit_colors(picture: Picture, format: Format, about: str) -> Picture:
-    mode, profile = space_of(picture)
+    mode, profile = color_space_of(picture)
     holds_mode = mode == "rgb" or format.can_hold(mode)
     if mode == "cmyk" and not holds_mode:
         warn(f"{format.name} cannot hold CMYK, so colors were converted to sRGB. TIFF keeps it.", about)
@@ -35,16 +35,16 @@ def _fit_colors(picture: Picture, format: Format, about: str) -> Picture:
         warn(f"{format.name} cannot hold the color profile, so colors were converted to sRGB.", about)
     elif holds_mode:
         return picture
-    return in_space(picture, Space(mode) if holds_mode else SRGB, about)
+    return to_color_space(picture, ColorSpace(mode) if holds_mode else SRGB, about)
 
 
 def _fit_alpha(picture: Picture, format: Format, about: str) -> Picture:
     colors, alpha = split_alpha(picture)
     if alpha is None or format.can_hold("alpha"):
         return picture
-    if (alpha < white(alpha.dtype)).any():
+    if (alpha < white_level(alpha.dtype)).any():
         warn(f"{format.name} cannot hold alpha, so transparent parts were made white. PNG keeps it.", about)
-        colors = over(colors, alpha, white(colors.dtype))
+        colors = composite(colors, alpha, white_level(colors.dtype))
     return Picture(colors, picture.metadata)
 
 
@@ -55,7 +55,7 @@ def _fit_depth(picture: Picture, format: Format, about: str) -> Picture:
     depth, fate = ("float", "clipped and rounded") if is_float else ("16-bit", "rounded to 8 bits")
     advice = " TIFF keeps it." * (picture.metadata.timing is None)
     warn(f"{format.name} is not written with {depth} depth, so values were {fate}.{advice}", about)
-    return Picture(at_depth(picture, np.uint16 if format.can_hold("uint16") else np.uint8), picture.metadata)
+    return Picture(convert_depth(picture, np.uint16 if format.can_hold("uint16") else np.uint8), picture.metadata)
 
 
 def _fit_tags(picture: Picture, format: Format, about: str) -> Picture:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from pmedit.core import feedback
-from pmedit.core.clips import Reel, is_clip, reel_of
+from pmedit.core import context
 from pmedit.core.errors import FileError, OptionError
 from pmedit.core.field import Field
-from pmedit.core.picture import Array, Picture, metadata_of
+from pmedit.core.image import Array, Picture, metadata_of
 from pmedit.core.timing import Timing
+from pmedit.core.video import FrameStream, as_frame_stream, is_video
 from pmedit.files import pictures
 from pmedit.files.atomic import StrPath, replacing
 from pmedit.files.clips import containers
@@ -32,11 +32,11 @@ def read(path: StrPath) -> Picture | Any:
     if _names_field(path):
         return read_field(path)
     found = open_any(os.fspath(path))
-    pixels = found.whole(str(path)) if isinstance(found, Reel) else found
+    pixels = found.to_array(str(path)) if isinstance(found, FrameStream) else found
     return Picture(pixels, metadata_of(pixels))
 
 
-def open_any(path: str, read_still: Callable[[str], Array] = pictures.read) -> Array | Reel:
+def open_any(path: str, read_still: Callable[[str], Array] = pictures.read) -> Array | FrameStream:
     """A clip is left on disk until it is played."""
     if not Path(path).is_file():  # a pipe can be read only once
         return read_still(path)
@@ -50,7 +50,7 @@ def open_any(path: str, read_still: Callable[[str], Array] = pictures.read) -> A
         return read_video(path)
     if format is None or format.suffixes[0] not in containers.ANIMATION_SUFFIXES:
         return read_still(path)
-    with feedback.unwarned():
+    with context.quietly():
         first = read_still(path)
     if not metadata_of(first).first_frame_of:
         return first
@@ -70,14 +70,14 @@ def write(path: StrPath, image: Array | Field, *, jpeg_quality: int | None = Non
     """
     if jpeg_quality is not None and jpeg_quality not in range(1, 101):
         raise OptionError(f"must be a whole number from 1 to 100, not {jpeg_quality!r}.", "jpeg_quality")
-    if fps is not None and not (is_clip(image) and np.isreal(fps) and 0.01 <= float(fps) <= 1000):
+    if fps is not None and not (is_video(image) and np.isreal(fps) and 0.01 <= float(fps) <= 1000):
         raise OptionError(f"must be from 0.01 to 1000, and for a clip, not {fps!r}.", "fps")
     if isinstance(image, Field):
         if _names_field(path):
             return write_field(path, image)
         image = field_picture(image)
-    if is_clip(image):
-        return _write_clip(os.fspath(path), timed(reel_of(image, "image"), fps), jpeg_quality)
+    if is_video(image):
+        return _write_clip(os.fspath(path), timed(as_frame_stream(image, "image"), fps), jpeg_quality)
     pictures.write(path, image, jpeg_quality=jpeg_quality)
 
 
@@ -85,9 +85,9 @@ def _names_field(path: StrPath) -> bool:
     return Path(path).suffix.lower() == ".npz"
 
 
-def timed(reel: Reel, fps: float | None) -> Reel:
+def timed(reel: FrameStream, fps: float | None) -> FrameStream:
     if fps and reel.metadata.timing:
-        feedback.warn("has no effect on a clip that has its own timing.", "fps")
+        context.warn("has no effect on a clip that has its own timing.", "fps")
     elif fps:
         return replace(reel, metadata=replace(reel.metadata, timing=Timing.steady(len(reel), fps)))
     return reel
@@ -101,15 +101,15 @@ def check_clip_format(path: str) -> None:
         containers.check_installed(path)
 
 
-def warn_of_losses(reel: Reel, about: str) -> None:
+def warn_of_losses(reel: FrameStream, about: str) -> None:
     """For an output that is no video."""
     if reel.metadata.pixel_aspect != 1:
-        feedback.warn("cannot say that pixels are not square, so it will look stretched. A video can.", about)
-    if getattr(reel.metadata.footage, "has_sound", False):
-        feedback.warn("cannot hold the clip's sound. A video can.", about)
+        context.warn("cannot say that pixels are not square, so it will look stretched. A video can.", about)
+    if getattr(reel.metadata.video_format, "has_sound", False):
+        context.warn("cannot hold the clip's sound. A video can.", about)
 
 
-def _write_clip(path: str, reel: Reel, quality: int | None) -> None:
+def _write_clip(path: str, reel: FrameStream, quality: int | None) -> None:
     check_clip_format(path)
     with replacing(path) as file:
         if container := containers.VIDEO_SUFFIXES.get(Path(path).suffix.lower()):

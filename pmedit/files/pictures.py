@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from pmedit.core.errors import FileError, dimensions
+from pmedit.core.image import Array, Metadata, Picture, check_image, metadata_of
 from pmedit.core.limits import check_size
-from pmedit.core.picture import Array, Metadata, Picture, check_picture, metadata_of
 from pmedit.files.atomic import StrPath, replacing
 from pmedit.files.clips.containers import container_of
 from pmedit.files.fitting import fitted
@@ -40,7 +40,7 @@ def write(path: StrPath, image: Array, *, jpeg_quality: int | None = None, fast:
     """A picture or a boolean mask, whole or not at all, in the format that the suffix names."""
     if isinstance(image, np.ndarray) and image.dtype == bool:
         image = np.asarray(image) * np.uint8(255)
-    check_picture(image, "image")
+    check_image(image, "image")
     about, format = str(path), format_for(path, image.shape)
     check_none_lost(metadata_of(image), about)
     with guarded(path, f"could not be encoded as {format.name}. Choose another format."):

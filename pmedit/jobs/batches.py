@@ -60,7 +60,7 @@ def batch_of(job: Job) -> Batch:
         output = step.option("output")
         if output and Path(output).suffix and not is_folder(output) and STEM not in output:
             message = f"{output} is one file, and there are many pictures. Give a folder, or {STEM} in the name."
-            message += " If they are frames of one clip, add --sequence." * job.declared.takes_clips
+            message += " If they are frames of one clip, add --sequence." * job.declared.takes_video
             raise OptionError(message, step.origin("output"))
     given = [member for path in job.paths(job.subject) for member in _members(path, job)]
     masks: set[Hashable] = set()
@@ -86,7 +86,7 @@ def _is_pattern(path: str) -> bool:
 
 
 def _members(path: str, job: Job) -> list[Member]:
-    videos = all(step.declared.takes_clips for step in job.steps)
+    videos = all(step.declared.takes_video for step in job.steps)
     if os.path.isdir(path):
         root, found = path, pictures_in(path, job.option("recursive"), videos)
     elif _is_pattern(path):

@@ -9,9 +9,9 @@ from pmedit.analysis.find_object import find_object
 from pmedit.analysis.find_symmetry import find_symmetry
 from pmedit.analysis.findings import Findings
 from pmedit.analysis.nnf import nnf
-from pmedit.core.checks import Range
 from pmedit.core.declare import Declaration, Help, Parameter, Written, declaration, parameters_of
 from pmedit.core.field import Field
+from pmedit.core.validators import Range
 from pmedit.edits.collage import collage
 from pmedit.edits.denoise import denoise
 from pmedit.edits.fill import fill
@@ -112,7 +112,7 @@ def gives_tapestry(declared: Declaration) -> bool:
 
 def edits_clips(declared: Declaration) -> bool:
     """Whether a clip comes back as a clip."""
-    return declared.takes_clips and not (gives_field(declared) or gives_tapestry(declared))
+    return declared.takes_video and not (gives_field(declared) or gives_tapestry(declared))
 
 
 def takes_batches(declared: Declaration) -> bool:
@@ -131,7 +131,7 @@ def parameters_for(declared: Declaration) -> dict[str, Parameter]:
         shared["output"] = replace(shared["output"], help=_OVERLAY)
     if gives_tapestry(declared):
         shared["output"] = replace(shared["output"], help=_TAPESTRY_OUTPUT)
-    if not declared.takes_clips:
+    if not declared.takes_video:
         del shared["sequence"], shared["fps"]
     makes_other = gives_field(declared) or gives_findings(declared) or gives_labels(declared)
     if makes_other or gives_tapestry(declared) or not takes_batches(declared):

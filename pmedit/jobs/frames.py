@@ -16,7 +16,7 @@ def frames_of(job: Job, name: str) -> list[str]:
     """The pictures that an input stands for, if it is a folder or a sequence. Otherwise there are none."""
     paths, marks = job.paths(name), job.parameters[name].input
     is_mask = marks is not None and marks.kind == "mask"
-    if not (job.declared.takes_clips and marks and (is_mask or (marks.clip and job.sequence))):
+    if not (job.declared.takes_video and marks and (is_mask or (marks.video and job.sequence))):
         return []
     if len(paths) == 1 and not os.path.isdir(paths[0]):  # noqa: PTH112 (it never raises)
         is_pattern = not is_mask and not os.path.lexists(paths[0])

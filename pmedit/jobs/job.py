@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pmedit.core.agreement import ALTERNATIVES
+from pmedit.core.conflicts import ALTERNATIVES
 from pmedit.core.declare import REQUIRED, Declaration, Parameter
 from pmedit.core.errors import OptionError
 from pmedit.core.parsing import one_or_many

@@ -12,7 +12,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.core.errors import Error
 from pmedit.core.limits import allowed_cpus
 from pmedit.jobs import running, staging
@@ -43,7 +43,7 @@ def reports_of(batch: Batch) -> Iterator[Report]:
             yield from _in_order(batch, pool)
         return
     for number, job in enumerate(batch):
-        with feedback.step(number / len(batch), (number + 1) / len(batch)):
+        with context.step(number / len(batch), (number + 1) / len(batch)):
             report = running.run(job)
         yield report
 
@@ -59,7 +59,7 @@ def _in_order(batch: Batch, pool: Pool) -> Iterator[Report]:
         for future in wait(flying, 0.2, FIRST_COMPLETED).done:
             number, job = flying.pop(future)
             done[number] = _outcome(future, job)
-        feedback.progress((told + len(done)) / len(batch))
+        context.progress((told + len(done)) / len(batch))
         while told in done:
             yield done.pop(told)
             told += 1

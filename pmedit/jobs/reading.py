@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from typing import Any
 
-from pmedit.core.clips import Reel
 from pmedit.core.declare import Parameter
 from pmedit.core.errors import OptionError
+from pmedit.core.video import FrameStream
 from pmedit.files import fields, media, pictures
 from pmedit.files.clips.containers import names_clip
 from pmedit.files.clips.sequences import read_sequence
@@ -17,13 +17,13 @@ def subject_of(job: Job) -> Any:
     """It is read as a clip only if every step can take one."""
     first = job.steps[0]
     first = first.overridden({"sequence": True}) if job.sequence else first
-    subject = arguments_of(first, [first.subject], all(step.declared.takes_clips for step in job.steps))[first.subject]
-    fps = job.option("fps") if job.declared.takes_clips else None
+    subject = arguments_of(first, [first.subject], all(step.declared.takes_video for step in job.steps))[first.subject]
+    fps = job.option("fps") if job.declared.takes_video else None
     other = any(frames_of(job, "b") or names_clip(path) for path in job.inputs.get("b", ()))
-    if not isinstance(subject, Reel) and (job.sequence or fps) and not other:
+    if not isinstance(subject, FrameStream) and (job.sequence or fps) and not other:
         message = "applies only to a clip, and this is one picture. Give a folder of frames."
         raise OptionError(message, "sequence" if job.sequence else "fps")
-    return media.timed(subject, fps) if isinstance(subject, Reel) else subject
+    return media.timed(subject, fps) if isinstance(subject, FrameStream) else subject
 
 
 def arguments_of(job: Job, names: Collection[str], clips: bool) -> dict[str, Any]:
@@ -47,7 +47,7 @@ def _read(job: Job, parameter: Parameter, clips: bool) -> Any:
     if parameter.input.kind == "field":
         return fields.read_field(path)
     read_still = pictures.read_mask if is_mask else pictures.read
-    if not (clips and (is_mask or parameter.input.clip)):
+    if not (clips and (is_mask or parameter.input.video)):
         return read_still(path)
     if frames := frames_of(job, parameter.name):
         return read_sequence(frames, read_still, alike=not is_mask)

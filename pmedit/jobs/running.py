@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from pmedit.analysis.findings import Findings
-from pmedit.core import feedback
-from pmedit.core.clips import is_clip
+from pmedit.core import context
 from pmedit.core.errors import Error, FileError, OptionError
+from pmedit.core.video import is_video
 from pmedit.edits.clips.pending import Pending
 from pmedit.edits.result import Denoised
 from pmedit.files import pictures
@@ -96,19 +96,19 @@ def _work(job: Job, staging: Staging, report: Report) -> None:
         return
     # Every step's files are read first, so that a slip in the last is not found after the others have run.
     subject = reading.subject_of(job)
-    clips = is_clip(subject) or gives_field(job.declared)
+    clips = is_video(subject) or gives_field(job.declared)
     given = [reading.arguments_of(step, step.settings.keys() - {step.subject}, clips) for step in job.steps]
     for file in files[:1]:
         safety.check_frames(subject, file)
     stand_ins = {file.path: staging.stand_in(file.path) for file in files}
-    for (step, arguments), begin, end in feedback.shares(list(zip(job.steps, given, strict=True))):
+    for (step, arguments), begin, end in context.steps(list(zip(job.steps, given, strict=True))):
         report.step, arguments[step.subject] = step, subject
-        own, work = output_files(step), CLIP_WORK if is_clip(subject) and edits_clips(step.declared) else WORK
-        safety.check_kinds(step, is_clip(subject) or is_clip(arguments.get("b")), own)
-        with feedback.step(begin, end):
-            with feedback.step(*work):
+        own, work = output_files(step), CLIP_WORK if is_video(subject) and edits_clips(step.declared) else WORK
+        safety.check_kinds(step, is_video(subject) or is_video(arguments.get("b")), own)
+        with context.step(begin, end):
+            with context.step(*work):
                 result = step.declared.function(**arguments)
-            with feedback.step(work[1], 1):
+            with context.step(work[1], 1):
                 writing.write_all(step, own, stand_ins, arguments, result)
         subject = None if step.final else result.image
     result = result.shown[1] if isinstance(result, Pending) else result
@@ -128,7 +128,7 @@ def _are_whole(files: Sequence[OutputFile]) -> bool:
     if not all(Path(file.path).is_file() and Path(file.path).stat().st_size for file in files):
         return False
     try:
-        with feedback.unwarned():
+        with context.quietly():
             if files[0].suffix in pictures.SUFFIXES:
                 pictures.read(files[0].path)
     except Error:
@@ -161,7 +161,7 @@ def _reported(job: Job, work: Callable[[Job, Staging, Report], None]) -> Report:
         return (report.step or job).in_users_words(staging.destination(about))
 
     try:
-        with staging, feedback.listening(_Recorder(report, named)):
+        with staging, context.listening(_Recorder(report, named)):
             job = _with_folders_opened(job)
             report.inputs = job.all_inputs
             work(job, staging, report)
@@ -190,11 +190,11 @@ def explained(error: Exception) -> Error:
     return Error(f"pmedit failed unexpectedly ({summary}). Set PMEDIT_DEBUG=1 for a traceback to report.")
 
 
-class _Recorder(feedback.Listener):
+class _Recorder(context.Listener):
     """Keeps warnings for the report, and passes the rest to whoever was listening."""
 
     def __init__(self, report: Report, named: Callable[[str | None], str | None]) -> None:
-        self.report, self.named, self.outer = report, named, feedback.listener()
+        self.report, self.named, self.outer = report, named, context.listener()
 
     def warn(self, message: str, about: str | None) -> None:
         warning = str(Error(message, self.named(about)))

@@ -4,9 +4,9 @@ import os
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 
+from pmedit.core.context import warn
 from pmedit.core.errors import Error, OptionError
-from pmedit.core.feedback import warn
-from pmedit.core.picture import Array, metadata_of
+from pmedit.core.image import Array, metadata_of
 from pmedit.files import atomic, media, pictures
 from pmedit.files.clips.containers import NAMING_ADVICE, names_clip, names_video
 from pmedit.files.folders import pictures_in
@@ -124,7 +124,7 @@ def _check_format(job: Job, file: OutputFile) -> None:
     is_tapestry = is_main and gives_tapestry(job.declared)
     if is_tapestry and file.suffix == ".json" and file.path != job.option("output"):
         return
-    if is_main and names_video(file.path) and not (job.declared.takes_clips or gives_clip(job.declared)):
+    if is_main and names_video(file.path) and not (job.declared.takes_video or gives_clip(job.declared)):
         raise OptionError(f"{file.path} is for a video, and {job.command} takes only still pictures.", origin)
     is_video = names_video(file.path) and (is_tapestry or _may_be_either(job, file))
     try:

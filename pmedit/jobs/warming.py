@@ -10,8 +10,8 @@ from pmedit.analysis.detect_clone import detect_clone
 from pmedit.analysis.find_object import find_object
 from pmedit.analysis.find_symmetry import find_symmetry
 from pmedit.analysis.nnf import nnf
-from pmedit.core import feedback
-from pmedit.core.picture import Array
+from pmedit.core import context
+from pmedit.core.image import Array
 from pmedit.edits.denoise import denoise
 from pmedit.edits.fill import fill
 from pmedit.edits.meld import meld
@@ -26,8 +26,8 @@ WAYS: tuple[dict[str, Any], ...] = ({}, {"transforms": True}, {"search": "exact"
 
 def warm_up() -> None:
     """Fill the compile cache, so that no later job waits for the compiler."""
-    for exercise, start, end in feedback.shares(_exercises()):
-        with feedback.step(start, end):
+    for exercise, start, end in context.steps(_exercises()):
+        with context.step(start, end):
             exercise()
 
 

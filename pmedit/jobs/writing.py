@@ -4,8 +4,8 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pmedit.core.clips import Reel
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
+from pmedit.core.video import FrameStream
 from pmedit.edits.clips.pending import Pending
 from pmedit.files import fields, media, pictures
 from pmedit.files.clips.containers import names_clip
@@ -21,7 +21,7 @@ def write_all(
 ) -> None:
     """A clip is made while it is written, so it goes first, and its frames in one go."""
     if frames := [file for file in files if file.frame is not None]:
-        if isinstance(result.image, Reel):
+        if isinstance(result.image, FrameStream):
             media.warn_of_losses(result.image, job.option("output"))
         for file, frame in zip(frames, result.image, strict=True):
             pictures.write(stand_ins[file.path], frame, jpeg_quality=job.option("jpeg_quality"))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pmedit.core.field import Field
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.views.painting import best, has, octaves, painted, sample, turns
 
 # A few far matches would make all the others pale, so the longest offsets share full saturation.

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pmedit.core.field import Field
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 # Patches colored at a time, which bounds the memory that the field of a whole photograph takes.
 CHUNK = 1 << 16

@@ -10,7 +10,7 @@ from pmedit.analysis.findings import Findings
 from pmedit.analysis.nearest.result import Matches
 from pmedit.core.color import as_srgb
 from pmedit.core.field import Field
-from pmedit.core.picture import Array, has_alpha, layers, like
+from pmedit.core.image import Array, as_3d, has_alpha, with_format_of
 from pmedit.edits.result import Animation, Result, Tapestry
 from pmedit.views.close_ups import close_up, cropped
 from pmedit.views.fields import field_picture, reach_of
@@ -113,10 +113,10 @@ def _fitted(shape: tuple[int, ...], side: int) -> tuple[int, int]:
 def _photograph(image: Array, side: int) -> Image.Image:
     # Thinned to between two and four times the tile, so that a large picture is never converted whole.
     step = max(1, max(image.shape[:2]) // (2 * side))
-    pixels = layers(image)[::step, ::step]
+    pixels = as_3d(image)[::step, ::step]
     if pixels.dtype.kind == "f" and not has_alpha(image):  # a depth map would be all white
         pixels = pixels / max(np.percentile(np.nan_to_num(pixels, posinf=0), 99), 1)
-    shown = Image.fromarray(np.asarray(as_srgb(like(pixels, image))))
+    shown = Image.fromarray(np.asarray(as_srgb(with_format_of(pixels, image))))
     enlarged = max(image.shape[:2]) * 2 <= side
     method = Image.Resampling.NEAREST if enlarged else Image.Resampling.LANCZOS
     return shown.resize(_fitted(image.shape, side), method)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.field import Field
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.views.painting import best, has, octaves, painted, sample, turns
 
 BLUE, RED = (30, 90, 220), (220, 40, 30)

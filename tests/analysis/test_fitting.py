@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pmedit.analysis.fitting import AT_ONCE, SLOWLY, STEADILY, fitted_homography, robust_fit, robust_step
-from pmedit.analysis.homographies import project
 from pmedit.analysis.spectra import Spectra
+from pmedit.core.homographies import project
 
 
 @pytest.mark.parametrize("falling", [SLOWLY, STEADILY, AT_ONCE])

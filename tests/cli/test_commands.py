@@ -10,7 +10,7 @@ from PIL import Image
 
 import pmedit
 from pmedit.cli.pages import PAGES
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.jobs.commands import COMMANDS
 
 FILL = "fill park.png --mask mask.png"
@@ -121,8 +121,8 @@ def test_a_name_is_never_wrapped_or_read_as_markup(cli):
 
 def test_warnings_name_the_file_or_flag(cli, monkeypatch):
     def warns(**arguments):
-        feedback.warn("is odd.", "mask")
-        feedback.warn("is odder.", "patch_size")
+        context.warn("is odd.", "mask")
+        context.warn("is odder.", "patch_size")
         return pmedit.fill(**arguments)
 
     instead_of_fill(monkeypatch, warns)

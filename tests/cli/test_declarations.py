@@ -17,10 +17,10 @@ import pmedit
 from pmedit.analysis.nearest.result import Matches, Snapshot
 from pmedit.cli.pages import PAGES, page_of
 from pmedit.cli.reference import generated
-from pmedit.core import feedback, options
+from pmedit.core import context, options
 from pmedit.core.declare import Help, Input, Output, command, declaration
+from pmedit.core.image import Array
 from pmedit.core.parsing import numbers
-from pmedit.core.picture import Array
 from pmedit.edits.result import Result
 from pmedit.files.fields import read_field
 from pmedit.jobs.commands import COMMANDS
@@ -64,7 +64,7 @@ def paint(
             raise pmedit.InputError("is gray.", f"source[{index}]")
     for index, ends in enumerate(line):
         if min(ends) < 0:
-            feedback.warn("misses.", f"line[{index}]")
+            context.warn("misses.", f"line[{index}]")
     left, top, right, bottom = map(int, extend or (0, 0, 0, 0))
     margins = (top, bottom), (left, right)
     hole = np.zeros(image.shape[:2], bool) if mask is None else np.asarray(mask) > 0

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 import pmedit
-from pmedit.core import feedback
+from pmedit.core import context
 
 
 @pytest.mark.parametrize(
@@ -100,10 +100,10 @@ def test_an_empty_folder_is_named(cli):
 def test_progress_never_goes_back(edit):
     heard = []
 
-    class Listener(feedback.Listener):
+    class Listener(context.Listener):
         progress = heard.append
 
-    with feedback.listening(Listener()):
+    with context.listening(Listener()):
         edit(np.random.default_rng(0).integers(0, 256, (60, 70, 3), np.uint8))
     assert np.diff(heard).min() > -1e-9
     assert 0.8 < heard[-1] < 1 + 1e-9

@@ -14,7 +14,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, term
 STUCK = """
 import dataclasses, pathlib, time
 from pmedit.cli import main
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.jobs import commands, writing
 
 def write(job, file, to, arguments, result):
@@ -102,7 +102,7 @@ def test_an_interrupt_ends_the_job_and_leaves_no_file(folder, body, number, stat
 @pytest.mark.parametrize(("flags", "shown"), [([], True), (["--quiet"], False)])
 def test_a_terminal_is_told_of_progress_and_of_compiling(folder, flags, shown):
     screen, terminal = os.openpty()
-    line = [sys.executable, "-c", STUCK.format(body="feedback.listener().compiling(True)"), *FILL, *flags]
+    line = [sys.executable, "-c", STUCK.format(body="context.listener().compiling(True)"), *FILL, *flags]
     subprocess.run(line, stdout=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"}, timeout=60)
     os.write(terminal, b".")
     seen = os.read(screen, 1 << 16)

@@ -7,7 +7,7 @@ import pytest
 from pmedit import OptionError
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, command, declaration
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 
 @command(example="pmedit find-thing a.png")
@@ -15,7 +15,7 @@ def find_thing(
     image: Annotated[Array, Input("picture", positional=True, subject=True), Help("A picture.")],
     *,
     source: Annotated[Sequence[Array], Input("picture"), Help("More pictures.")] = (),
-    patch_size: Annotated[options.Side, Help("A side.")] = 5,
+    patch_size: Annotated[options.PatchSize, Help("A side.")] = 5,
     rect: options.Rect = (),
     gain: Annotated[float, Help("A number.")] = 1.0,
     mirror: Annotated[bool | None, Help("A switch.")] = None,

@@ -5,7 +5,16 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from pmedit import InputError
-from pmedit.core.picture import Metadata, Picture, at_depth, check_picture, has_alpha, layers, like, widened
+from pmedit.core.image import (
+    Metadata,
+    Picture,
+    as_3d,
+    check_image,
+    convert_depth,
+    expand_bits,
+    has_alpha,
+    with_format_of,
+)
 
 PICTURE = Picture(np.zeros((4, 6), np.uint8), Metadata(dpi=(300, 300)))
 
@@ -24,8 +33,8 @@ def test_a_sum_is_a_plain_number():
 
 
 def test_new_pixels_take_the_originals_form():
-    made = like(np.ones((5, 7, 1), np.uint8), PICTURE)
-    assert (made.shape, made.metadata.dpi, layers(made).shape) == ((5, 7), (300, 300), (5, 7, 1))
+    made = with_format_of(np.ones((5, 7, 1), np.uint8), PICTURE)
+    assert (made.shape, made.metadata.dpi, as_3d(made).shape) == ((5, 7), (300, 300), (5, 7, 1))
 
 
 def test_the_fourth_channel_of_cmyk_is_not_alpha():
@@ -36,17 +45,17 @@ def test_the_fourth_channel_of_cmyk_is_not_alpha():
 @pytest.mark.parametrize(("dtype", "deeper"), [("u1", "u2"), ("u1", "f4"), ("u2", "f4"), ("u2", "f8")])
 def test_every_shade_survives_a_deeper_type(dtype, deeper):
     shades = np.arange(np.iinfo(dtype).max + 1).astype(dtype)
-    assert_array_equal(at_depth(at_depth(shades, deeper), dtype), shades, strict=True)
+    assert_array_equal(convert_depth(convert_depth(shades, deeper), dtype), shades, strict=True)
 
 
 def test_floats_beyond_black_and_white_are_clipped_to_fit_integers():
-    assert at_depth(np.array([-1, np.nan, 0.2, 7, np.inf]), np.uint8).tolist() == [0, 0, 51, 255, 255]
+    assert convert_depth(np.array([-1, np.nan, 0.2, 7, np.inf]), np.uint8).tolist() == [0, 0, 51, 255, 255]
 
 
 @pytest.mark.parametrize(("bits", "expected"), [(2, [0, 85, 255]), (4, [0, 85, 255]), (12, [0, 21845, 65535])])
 def test_white_at_any_depth_becomes_the_top_of_its_type(bits, expected):
     top = 2**bits - 1
-    assert widened(np.array([0, top // 3, top], np.uint16), bits).tolist() == expected
+    assert expand_bits(np.array([0, top // 3, top], np.uint16), bits).tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -54,4 +63,4 @@ def test_white_at_any_depth_becomes_the_top_of_its_type(bits, expected):
 )
 def test_what_is_no_picture_is_refused(image):
     with pytest.raises(InputError, match=r"^image: "):
-        check_picture(image, "image")
+        check_image(image, "image")

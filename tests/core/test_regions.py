@@ -4,9 +4,9 @@ from numpy.testing import assert_array_equal
 
 import pmedit
 from pmedit import EditWarning, OptionError
+from pmedit.core.image import Metadata, Picture
 from pmedit.core.options import TOLERANCE
-from pmedit.core.picture import Metadata, Picture
-from pmedit.core.regions import grown, region_of
+from pmedit.core.regions import dilate, region_of
 
 BLACK = np.zeros((20, 30, 3), np.uint8)
 Y, X = np.indices(BLACK.shape[:2])
@@ -59,7 +59,7 @@ def test_inverting_comes_before_growing():
 def test_growing_takes_in_the_pixels_within_the_radius(radius):
     seeds = np.random.default_rng(radius).random(X.shape) < 0.01
     near = [np.hypot(Y - y, X - x) <= radius for y, x in np.argwhere(seeds)]
-    assert_array_equal(grown(seeds, radius), np.any(near, axis=0))
+    assert_array_equal(dilate(seeds, radius), np.any(near, axis=0))
 
 
 @pytest.mark.parametrize(("dtype", "level"), [(np.uint8, 1), (np.uint16, 257), (np.float32, 1 / 255)])

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pmedit
-from pmedit.core.clips import Reel
-from pmedit.core.picture import Metadata
+from pmedit.core.image import Metadata
+from pmedit.core.video import FrameStream
 from pmedit.edits.clips import denoising, filling
 from pmedit.edits.clips.shots import windows
 from tests import naive
@@ -224,7 +224,7 @@ def test_memory_does_not_follow_the_length(edit, monkeypatch):
         monkeypatch.setattr(module, "MOST_FRAMES", 12)
     frames, peaks = [*PAN, *PAN[-2:0:-1]], []
     for count in (4, 40, 400):
-        reel = Reel(
+        reel = FrameStream(
             (count, *PAN.shape[1:]), PAN.dtype, Metadata(), lambda n=count: (frames[t % 26].copy() for t in range(n))
         )
         tracemalloc.start()

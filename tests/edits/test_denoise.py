@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pmedit
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.edits.noise import averaging
 from tests import naive
 
@@ -110,7 +110,7 @@ def test_a_long_job_says_so_before_it_starts(monkeypatch):
     def stop(message):
         raise TimeoutError(message)
 
-    monkeypatch.setattr(feedback, "announce", stop)
+    monkeypatch.setattr(context, "announce", stop)
     with pytest.raises(TimeoutError, match=r"about \d+ minutes for 1100×900"):
         pmedit.denoise(np.tile(CLEAN, (10, 10, 1)), 20, method="global", threads=2)
 

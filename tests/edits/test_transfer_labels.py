@@ -4,7 +4,7 @@ from PIL import Image
 from scipy import ndimage
 
 import pmedit
-from pmedit.core.picture import Metadata
+from pmedit.core.image import Metadata
 from pmedit.edits.polling import majority
 
 

@@ -4,17 +4,17 @@ import sys
 
 SCRIPT = """
 import numpy as np
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.engine.patches import Spots
 
-class Ear(feedback.Listener):
+class Ear(context.Listener):
     def compiling(self, busy):
         print("compiling" * busy, end="")
 
     def announce(self, message):
         print(message)
 
-with feedback.listening(Ear()):
+with context.listening(Ear()):
     assert Spots.of(np.eye(3, dtype=bool)[None]).places[:, 0].tolist() == [0, 1, 2]
 """
 

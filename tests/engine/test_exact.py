@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.engine.exact import exhaust
 from pmedit.engine.features import Features
 from pmedit.engine.patches import Spots
@@ -172,7 +172,7 @@ def test_old_matches_are_forgotten():
     check(search)
 
 
-class Recorder(feedback.Listener):
+class Recorder(context.Listener):
     def __init__(self):
         self.shares = []
 
@@ -182,7 +182,7 @@ class Recorder(feedback.Listener):
 
 def test_progress_rises_in_small_steps_to_one():
     search, recorder = search_of(noise(1, (1, 150, 150, 3)), noise(2, (1, 200, 200, 3)), 7), Recorder()
-    with feedback.listening(recorder):
+    with context.listening(recorder):
         run(search, 2)
     steps = np.diff([0, *recorder.shares])
     assert steps.min() >= 0
@@ -193,7 +193,7 @@ def test_progress_rises_in_small_steps_to_one():
 def test_an_interrupt_stops_the_other_thread_in_mid_tile():
     helping, interrupted, later = threading.Event(), threading.Event(), []
 
-    class Interrupter(feedback.Listener):
+    class Interrupter(context.Listener):
         def progress(self, done):
             if interrupted.is_set():
                 later.append(done)
@@ -204,6 +204,6 @@ def test_an_interrupt_stops_the_other_thread_in_mid_tile():
                 raise KeyboardInterrupt
 
     search = search_of(noise(1, (1, 280, 280, 3)), noise(2, (1, 1000, 1000, 3)), 7)
-    with feedback.listening(Interrupter()), pytest.raises(KeyboardInterrupt):
+    with context.listening(Interrupter()), pytest.raises(KeyboardInterrupt):
         run(search, 2)
     assert len(later) < 20  # of the hundreds of reports that a tile makes

@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 import pmedit
-from pmedit.core.picture import like
+from pmedit.core.image import with_format_of
 
 
 def coding(path):
@@ -49,7 +49,7 @@ def test_subsampling_that_pillow_cannot_write_is_kept(photo, psnr, resave, subsa
 def test_a_canvas_grown_by_whole_blocks_loses_as_little(photo, psnr):
     Image.fromarray(photo).save("a.jpg", quality=70)
     picture = pmedit.read("a.jpg")
-    pmedit.write("b.jpg", like(np.pad(picture, ((16, 5), (32, 7), (0, 0)), "edge"), picture))
+    pmedit.write("b.jpg", with_format_of(np.pad(picture, ((16, 5), (32, 7), (0, 0)), "edge"), picture))
     assert coding("b.jpg") == coding("a.jpg")
     assert psnr(pmedit.read("b.jpg")[16:-5, 32:-7], picture) > 45
 

@@ -12,7 +12,7 @@ from PIL.PngImagePlugin import PngInfo
 
 import pmedit
 from pmedit import EditWarning
-from pmedit.core.picture import like
+from pmedit.core.image import with_format_of
 
 WITH_TAGS = [".jpg", ".png", ".tif", ".webp", ".avif", ".heic"]
 PROFILE = imagecodecs.cms_profile("adobergb")
@@ -72,7 +72,7 @@ def test_a_turned_picture_is_read_and_written_as_it_is_shown(photo, psnr, resave
 def test_profile_exif_and_xmp_carry_over_with_the_new_size(photo, output):
     Image.fromarray(photo).save("a.jpg", exif=camera_tags(), icc_profile=PROFILE, xmp=XMP)
     picture = pmedit.read("a.jpg")
-    pmedit.write(output, like(np.pad(picture, ((0, 14), (5, 0), (0, 0))), picture))
+    pmedit.write(output, with_format_of(np.pad(picture, ((0, 14), (5, 0), (0, 0))), picture))
 
     saved = opened(output)
     tags, details = saved.getexif(), saved.getexif().get_ifd(IFD.Exif)

@@ -11,14 +11,14 @@ from pmedit.analysis.clones.suspects import PATCH, Hunt, Suspect, moved, turned
 from pmedit.analysis.clones.twins import points_of
 from pmedit.analysis.columns import columns_of
 from pmedit.analysis.detect_clone import Clone, Clones, Part
-from pmedit.analysis.homographies import project
 from pmedit.analysis.planes import points_at
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.core.color import LUMA, as_srgb, split_alpha
 from pmedit.core.field import Field
+from pmedit.core.homographies import project
+from pmedit.core.image import Array, check_finite, is_cmyk
 from pmedit.core.limits import check_memory
-from pmedit.core.picture import Array, check_finite, is_cmyk
-from pmedit.core.regions import bounds
+from pmedit.core.regions import bounding_box
 from pmedit.engine.search import Search, measure
 
 BYTES_EACH_PIXEL = 125
@@ -38,12 +38,12 @@ def clones_in(image: Array, least_area: int, hunt: Hunt) -> Clones:
 
     search = None
     if np.ptp(gray) > 0:
-        with feedback.step(0, 0.25):
+        with context.step(0, 0.25):
             search, suspects = moved(gray, 1, hunt)
             examine(suspects)
-        with feedback.step(0.25, 0.35):
+        with context.step(0.25, 0.35):
             examine([suspect for scale in (2, 4) for suspect in moved(gray, scale, hunt)[1]])
-        with feedback.step(0.35, 1):
+        with context.step(0.35, 1):
             examine(turned(gray, hunt))
     proofs.sort(key=lambda proof: -proof.score)
     pairs = [(_part(proof.region, proof.box), _twin(proof, gray.shape)) for proof in proofs]
@@ -83,7 +83,7 @@ def _explains(proof: Proof, suspect: Suspect) -> bool:
 
 
 def _part(region: Array, box: tuple[slice, slice]) -> Part:
-    rows, columns = bounds(region)
+    rows, columns = bounding_box(region)
     return Part(int(box[1].start + columns.start), int(box[0].start + rows.start), region[rows, columns])
 
 

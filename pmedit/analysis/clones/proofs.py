@@ -20,9 +20,9 @@ from pmedit.analysis.clones.twins import (
     refined,
     twins_in,
 )
-from pmedit.analysis.homographies import project, shift
-from pmedit.core.picture import Array
-from pmedit.core.regions import Box, bounds, grown
+from pmedit.core.homographies import project, translation_matrix
+from pmedit.core.image import Array
+from pmedit.core.regions import Box, bounding_box, dilate
 
 HINT = 0.35  # the most misfit for a pixel to belong to a copy
 REGULAR, REGULAR_PROOF = 0.5, 0.04  # what correlates this well with itself must fit this well
@@ -55,7 +55,7 @@ def proven(gray: Array, suspect: Suspect, least_area: int, gap: int) -> Proof | 
     exact = not suspect.turned and _is_exact(gray, box, seed, matrix)
     if not exact:
         matrix = refined(gray, box, seed, matrix, suspect.turned)
-        whole = shift(*np.rint(project(matrix, middle[None])[0] - middle))
+        whole = translation_matrix(*np.rint(project(matrix, middle[None])[0] - middle))
         exact = np.abs(project(matrix, close) - project(whole, close)).max() < 1 and _is_exact(gray, box, seed, whole)
         matrix = whole if exact else matrix
     if np.hypot(*(project(matrix, middle[None])[0] - middle)) < gap or not 0.2 < abs(np.linalg.det(matrix)) < 8:
@@ -122,7 +122,7 @@ def _faint(gray: Array, middle: Array, matrix: Array, least_area: int) -> Proof 
 
 def _allowance(pixels: Array, region: Array) -> float:
     """The most misfit for this region. Compression costs a plain one more, and a mesh is like any mesh."""
-    box = bounds(region)
+    box = bounding_box(region)
     detail = (ndimage.gaussian_filter(pixels[box], 1) - ndimage.gaussian_filter(pixels[box], 6)) * region[box]
     likeness = fft.irfft2(np.abs(fft.rfft2(detail, np.multiply(detail.shape, 2))) ** 2)
     if ndimage.label(fft.fftshift(likeness) > REGULAR * likeness[0, 0])[1] > 1:
@@ -171,7 +171,7 @@ def _exact(gray: Array, box: Box, matrix: Array, known: Array) -> tuple[Array, A
     ratios = misfit(twins, known, RAW)
     proof = ratios < PROOF
     region = _joined(
-        ndimage.maximum_filter(ratios < 2 * EXACT, RAW.window) | _level(twins, known) & grown(proof, 20), known & proof
+        ndimage.maximum_filter(ratios < 2 * EXACT, RAW.window) | _level(twins, known) & dilate(proof, 20), known & proof
     )
     return (
         _with_soft_rim(ndimage.binary_fill_holes(region), twins),
@@ -181,8 +181,8 @@ def _exact(gray: Array, box: Box, matrix: Array, known: Array) -> tuple[Array, A
 
 
 def _with_soft_rim(region: Array, twins: Twins) -> Array:
-    wider, gaps = grown(region, 1), np.abs(twins.own - twins.other)
-    rim, beyond = (ring & twins.valid for ring in (wider & ~region, grown(region, 4) & ~grown(region, 2)))
+    wider, gaps = dilate(region, 1), np.abs(twins.own - twins.other)
+    rim, beyond = (ring & twins.valid for ring in (wider & ~region, dilate(region, 4) & ~dilate(region, 2)))
     return region | rim if rim.any() and beyond.any() and gaps[rim].mean() < FEATHERED * gaps[beyond].mean() else region
 
 

@@ -14,9 +14,9 @@ from scipy import ndimage
 from pmedit.analysis.nearest.descriptors import MIDDLE, zernike_moments
 from pmedit.analysis.nearest.matching import by_passes
 from pmedit.analysis.planes import grid
-from pmedit.core import feedback
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array
+from pmedit.core import context
+from pmedit.core.image import Array
+from pmedit.core.search_options import SearchOptions
 from pmedit.engine.features import Features
 from pmedit.engine.patches import Spots
 from pmedit.engine.rules import Rules
@@ -89,11 +89,11 @@ def turned(gray: Array, hunt: Hunt) -> Iterator[Suspect]:
     described = hunt.workers.map(lambda disc: _upright(level, disc), DISCS)
     (source, own), listed = described[0], np.s_[::SPACING, ::SPACING]
     places, corners = grid(level.shape)[listed], _cornerness(level)[listed] * SPACING**2
-    for disc, begin, end in feedback.shares(DISCS):
+    for disc, begin, end in context.steps(DISCS):
         target, directions = described[DISCS.index(disc)]
         for mirrored in (False, True):
             seen = Features.of(_mirrored(target.pixels)) if mirrored else target
-            with feedback.step(begin + (end - begin) * mirrored / 2, end - (end - begin) * (not mirrored) / 2):
+            with context.step(begin + (end - begin) * mirrored / 2, end - (end - begin) * (not mirrored) / 2):
                 search = _searched(seen, source, 1, SPACING, scale, hunt)
             if not search:
                 return
@@ -133,7 +133,7 @@ def _searched(target: Features, source: Features, size: int, spacing: int, scale
     # Between them, the patches that are listed and those that the tree holds must meet at every offset.
     effort = "best" if hunt.effort == "best" or spacing > 1 else "draft"
     passes = 5 if hunt.effort == "best" else 2
-    deque(by_passes(search, Manner(effort, False, hunt.seed), passes, None, hunt.workers), 0)
+    deque(by_passes(search, SearchOptions(effort, False, hunt.seed), passes, None, hunt.workers), 0)
     return search
 
 

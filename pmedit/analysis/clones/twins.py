@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from pmedit.analysis.fitting import trust
-from pmedit.analysis.homographies import project
-from pmedit.core.picture import Array
+from pmedit.core.homographies import project
+from pmedit.core.image import Array
 from pmedit.core.regions import Box
 
 

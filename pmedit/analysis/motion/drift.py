@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from pmedit.analysis.motion.tracks import PATCH, TASTE, Finder, Track
 from pmedit.analysis.planes import enlarged, grid, looked_up
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.chance import derive
 from pmedit.engine.features import Features

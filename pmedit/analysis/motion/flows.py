@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from pmedit.analysis.fitting import robust_fit, trust
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine import poisson
 from pmedit.engine.features import Features
 from pmedit.engine.flow import BACK, ONWARD, SIDE, Flow, refined

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import ndimage
 
 from pmedit.analysis.fitting import fitted_homography
-from pmedit.analysis.homographies import project
 from pmedit.analysis.motion.drift import drift
 from pmedit.analysis.motion.tracks import FLOOR, PATCH, TASTE, Finder, Track
 from pmedit.analysis.planes import enlarged, grid, looked_up, nearest, patch_variances, points_at
-from pmedit.core import feedback
-from pmedit.core.picture import Array
+from pmedit.core import context
+from pmedit.core.homographies import project
+from pmedit.core.image import Array
 from pmedit.engine.patches import Spots
 from pmedit.engine.pyramid import Layer
 from pmedit.engine.rules import ANYWHERE, Rules
@@ -50,9 +50,9 @@ def motion_between(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> tup
 def _followed(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> list[Track] | None:
     """None if the pictures have too little in common."""
     found: Sequence[Track | None] = None, None
-    for index, begin, end in feedback.shares(range(len(levels))):
+    for index, begin, end in context.steps(range(len(levels))):
         pair, ratio = levels[index], levels[index - 1][0].scale / levels[index][0].scale
-        with feedback.step(begin, end):
+        with context.step(begin, end):
             ways = [_matches(pair[::step], prior, ratio, finder) for step, prior in zip((1, -1), found, strict=True)]
         trusts = [_trusted(way, back[0]) for way, back in (ways, ways[::-1])]
         if min(trust.mean() for trust in trusts) < (RELATED / 3 if index else RELATED):

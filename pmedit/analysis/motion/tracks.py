@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.analysis.planes import grid
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.describe import Palette
 from pmedit.engine.rules import Taste

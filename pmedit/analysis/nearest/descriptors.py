@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pmedit.core.color import LUMA
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 MIDDLE = 128  # stands for zero in a signed channel
 

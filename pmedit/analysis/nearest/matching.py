@@ -9,11 +9,11 @@ import numpy as np
 from pmedit.analysis.columns import Columns, columns_of
 from pmedit.analysis.nearest.pairs import Pair, stack_of
 from pmedit.analysis.nearest.result import Matches, Snapshot
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.core.errors import InputError
-from pmedit.core.field import PLACE, Field
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array, cast, layers, like
+from pmedit.core.field import POSITION, Field
+from pmedit.core.image import Array, as_3d, round_to, with_format_of
+from pmedit.core.search_options import SearchOptions
 from pmedit.engine.chance import derive
 from pmedit.engine.enrichment import enrichment
 from pmedit.engine.exact import exhaust
@@ -36,7 +36,7 @@ TREE_SPACING = {"draft": 4, "normal": 2, "best": 1}
 SNAPSHOT_SIDE = 240
 
 
-def match(pair: Pair, manner: Manner, passes: int | None, prior: Table | None, threads: int | None) -> Matches:
+def match(pair: Pair, manner: SearchOptions, passes: int | None, prior: Table | None, threads: int | None) -> Matches:
     search, stride = pair.search, max(pair.search.patches.numbers.shape) // SNAPSHOT_SIDE + 1
     shown = search.patches.numbers[0, ::stride, ::stride].ravel() - 1
     shown = shown[shown >= 0]
@@ -62,7 +62,7 @@ def _exactly(search: Search, workers: Workers) -> Iterator[None]:
 
 
 def by_passes(
-    search: Search, manner: Manner, passes: int | None, prior: Table | None, workers: Workers
+    search: Search, manner: SearchOptions, passes: int | None, prior: Table | None, workers: Workers
 ) -> Iterator[None]:
     """Yields at the start and after each pass. A prior is merged in late, lest it trap the search."""
     tree = None if passes == 0 else _tree(search, manner, workers)
@@ -74,8 +74,8 @@ def by_passes(
     _check_whole(search)
     measure(quick if count else careful, workers)
     yield
-    for turn, begin, end in feedback.shares(range(count)):
-        with feedback.step(begin, end):
+    for turn, begin, end in context.steps(range(count)):
+        with context.step(begin, end):
             sweep = Pass(derive(manner.seed, turn), turn % 2 == 1, 1 if tree and turn == 1 else ANYWHERE)
             if isinstance(search.space, Warps):  # guesses are dear, and with so many ranges few are lucky
                 sweep = sweep._replace(thinning=2)
@@ -92,7 +92,7 @@ def by_passes(
         yield
 
 
-def _tree(search: Search, manner: Manner, workers: Workers) -> Tree | None:
+def _tree(search: Search, manner: SearchOptions, workers: Workers) -> Tree | None:
     """A tree knows nothing of transforms or of a radius."""
     space, rules = search.space, search.rules
     if isinstance(space, Warps) or rules.radius < ANYWHERE:
@@ -118,7 +118,7 @@ def _check_whole(search: Search) -> None:
 def _snapshot(pair: Pair, shown: Array) -> Snapshot:
     space, patches, _, _, table = pair.search
     columns = columns_of(Table(*(part[:, :1].take(shown, axis=0) for part in table)))
-    columns = {name: columns[name] for name in PLACE}
+    columns = {name: columns[name] for name in POSITION}
     root = np.sqrt(columns["distance"] / (space.size**2 * space.frames * space.target.channels))
     error = float(root.mean()) * 255 / pair.white if len(shown) else math.nan
     return Snapshot(Field(*pair.layout, patches.places.take(shown, axis=0)[:, :2], columns), error)
@@ -126,13 +126,13 @@ def _snapshot(pair: Pair, shown: Array) -> Snapshot:
 
 def _pixel_spaces(pair: Pair) -> Iterator[Space]:
     """Kernels hold eight channels at a time."""
-    for first in range(0, layers(pair.a).shape[-1], LANES):
+    for first in range(0, as_3d(pair.a).shape[-1], LANES):
         yield smoothed(pair.pixel_space(slice(first, first + LANES)))
 
 
 def _light(pair: Pair, workers: Workers) -> Columns:
     found = [lights(space, pair.search.patches, pair.search.table, workers) for space in _pixel_spaces(pair)]
-    gain, bias = (np.dstack(parts)[..., : layers(pair.a).shape[-1]].copy() for parts in zip(*found, strict=True))
+    gain, bias = (np.dstack(parts)[..., : as_3d(pair.a).shape[-1]].copy() for parts in zip(*found, strict=True))
     return {"gain": gain, "bias": bias}
 
 
@@ -147,5 +147,5 @@ def _reconstruct(pair: Pair, threads: int | None) -> Array:
             vote(ballot, space, patches, pair.search.table, voice, workers)
             means.append(ballot.means(space.target.channels))
     rebuilt = stack_of(pair.a).copy()
-    rebuilt[pixels.where] = cast(np.hstack(means), rebuilt.dtype)
-    return like(rebuilt if pair.frames else rebuilt[0], pair.a)
+    rebuilt[pixels.where] = round_to(np.hstack(means), rebuilt.dtype)
+    return with_format_of(rebuilt if pair.frames else rebuilt[0], pair.a)

@@ -7,24 +7,24 @@ import numpy as np
 
 from pmedit.analysis.columns import table_of
 from pmedit.analysis.nearest import descriptors
-from pmedit.core.clips import Reel, check_length, is_clip, masks_for
-from pmedit.core.color import as_srgb, conform
+from pmedit.core.color import as_srgb, convert_like
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.field import Field
-from pmedit.core.limits import check_memory
-from pmedit.core.picture import (
+from pmedit.core.image import (
     Array,
     Picture,
-    at_depth,
+    as_3d,
     check_finite,
-    check_picture,
-    layers,
-    like,
+    check_image,
+    convert_depth,
     smaller_than_patch,
     transparent_pixels,
-    white,
+    white_level,
+    with_format_of,
 )
+from pmedit.core.limits import check_memory
 from pmedit.core.transforms import Transforms
+from pmedit.core.video import FrameStream, check_patch_frames, is_video, mask_stream
 from pmedit.engine.distance import MAX_BYTES
 from pmedit.engine.features import Features
 from pmedit.engine.light import Channels
@@ -69,7 +69,7 @@ class Pair(NamedTuple):
 
 def stack_of(picture: Array) -> Array:
     """A plain (T, H, W, C) view."""
-    return np.asarray(picture) if picture.ndim == 4 else layers(picture)[None]
+    return np.asarray(picture) if picture.ndim == 4 else as_3d(picture)[None]
 
 
 def frames_in(picture: Array) -> Sequence[Array]:
@@ -82,27 +82,30 @@ def pictures_of(a: Array, b: Array | None, size: int, depth: int | None) -> tupl
     Files may differ in mode and profile; plain arrays must agree in channels.
     """
     a, b = _checked(a, size, "a"), None if b is None else _checked(b, size, "b")
-    if is_clip(a) or is_clip(b):
-        a, b = like(stack_of(a), np.atleast_3d(a)), None if b is None else like(stack_of(b), np.atleast_3d(b))
+    if is_video(a) or is_video(b):
+        a, b = (
+            with_format_of(stack_of(a), np.atleast_3d(a)),
+            None if b is None else with_format_of(stack_of(b), np.atleast_3d(b)),
+        )
         lengths = {"a": len(a), "b": len(a if b is None else b)}
         depth = depth or min(PATCH_FRAMES, *lengths.values())
         for about, length in lengths.items():
-            check_length(length, depth, about)
-    if b is not None and not _are_files(a, b) and layers(a).shape[-1] != layers(b).shape[-1]:
-        raise InputError(f"has {layers(b).shape[-1]} channels, and a has {layers(a).shape[-1]}.", "b")
+            check_patch_frames(length, depth, about)
+    if b is not None and not _are_files(a, b) and as_3d(a).shape[-1] != as_3d(b).shape[-1]:
+        raise InputError(f"has {as_3d(b).shape[-1]} channels, and a has {as_3d(a).shape[-1]}.", "b")
     return a, b, depth
 
 
 def _are_files(*pictures: Array) -> bool:
-    return all(isinstance(picture, Picture) and layers(picture).shape[-1] <= 4 for picture in pictures)
+    return all(isinstance(picture, Picture) and as_3d(picture).shape[-1] <= 4 for picture in pictures)
 
 
-def _checked(given: Array | Reel, size: int, about: str) -> Array:
-    picture = given.whole(about) if isinstance(given, Reel) else given
+def _checked(given: Array | FrameStream, size: int, about: str) -> Array:
+    picture = given.to_array(about) if isinstance(given, FrameStream) else given
     if isinstance(picture, np.ndarray) and (picture.dtype.kind in "bi" or picture.dtype in ("u4", "u8")):
         picture = picture.astype(np.float32)
-    first = picture[0] if is_clip(picture) and len(picture) else picture
-    check_picture(first, about, any_channels=True)
+    first = picture[0] if is_video(picture) and len(picture) else picture
+    check_image(first, about, any_channels=True)
     check_finite(picture, about)
     if picture.dtype.kind == "f" and np.abs(picture).max() > 1e15:
         raise InputError("has values beyond 1e15, whose squares would overflow. Scale them down.", about)
@@ -134,22 +137,28 @@ def pair_of(
     check_memory(matches + (listed.size + allowed.size) * (BYTES_EACH_PIXEL + 200 * (descriptor != "color")), "a")
 
     rules = Rules(allowed.view(np.uint8), radius=ANYWHERE if radius is None else radius, gap=size * (b is None))
-    b = a if b is None else _conformed(b, a) if _are_files(a, b) else at_depth(b, a.dtype)
+    b = a if b is None else _conformed(b, a) if _are_files(a, b) else convert_depth(b, a.dtype)
     if descriptor == "color":
         space = _space(stack_of(a), stack_of(b), patch, transforms, allowed)
     else:
         space = _described_space(a, b, patch, transforms, allowed, descriptor)
     search = Search.of(space, Spots.of(listed), rules, k=k)
-    return Pair(a, b, patch, transforms, search, white(a.dtype) if descriptor == "color" else 255.0)
+    return Pair(a, b, patch, transforms, search, white_level(a.dtype) if descriptor == "color" else 255.0)
 
 
 def _conformed(b: Array, a: Array) -> Array:
-    return like(np.array([conform(each, a[0], "b") for each in b]), a) if is_clip(b) else conform(b, a, "b")
+    return (
+        with_format_of(np.array([convert_like(each, a[0], "b") for each in b]), a)
+        if is_video(b)
+        else convert_like(b, a, "b")
+    )
 
 
 def _allowed(b: Array, copy_from: Array | None, patch: Patch) -> Array:
     barred, size = np.zeros(stack_of(b).shape[:3], bool), patch.size
-    for bars, frame, mask in zip(barred, frames_in(b), masks_for(copy_from, barred.shape, "copy_from")(), strict=True):
+    for bars, frame, mask in zip(
+        barred, frames_in(b), mask_stream(copy_from, barred.shape, "copy_from")(), strict=True
+    ):
         bars[...] = False if mask is None else ~mask
         if _are_files(b) and (clear := transparent_pixels(frame)) is not None:
             bars |= clear
@@ -161,11 +170,11 @@ def _allowed(b: Array, copy_from: Array | None, patch: Patch) -> Array:
 
 def _described_space(a: Array, b: Array, patch: Patch, transforms: Transforms, allowed: Array, name: str) -> Space:
     size = patch.size
-    if layers(a).shape[-1] > 4:
-        raise InputError(f"{name} needs a picture of 1 to 4 channels, not {layers(a).shape[-1]}.", "descriptor")
+    if as_3d(a).shape[-1] > 4:
+        raise InputError(f"{name} needs a picture of 1 to 4 channels, not {as_3d(a).shape[-1]}.", "descriptor")
 
     def describe(picture: Array) -> Array:
-        rgb = at_depth(layers(picture if layers(picture).shape[2] == 3 else as_srgb(picture)), np.float32)
+        rgb = convert_depth(as_3d(picture if as_3d(picture).shape[2] == 3 else as_srgb(picture)), np.float32)
         if name == "zernike":  # one pixel's moments stand for the whole patch round it
             height, width = np.subtract(rgb.shape[:2], size - 1)
             return descriptors.zernike(rgb, size)[size // 2 :, size // 2 :][:height, :width]
@@ -180,7 +189,7 @@ def _described_space(a: Array, b: Array, patch: Patch, transforms: Transforms, a
 
 
 def _space(a: Array, b: Array, patch: Patch, transforms: Transforms, allowed: Array, **roles: list[int]) -> Space:
-    count, level, size, depth = a.shape[3], white(a.dtype) / 255, patch.size, patch.depth or 1
+    count, level, size, depth = a.shape[3], white_level(a.dtype) / 255, patch.size, patch.depth or 1
     dtype = np.uint8 if a.dtype == np.uint8 and size * size * depth * count <= MAX_BYTES else np.float32
     least, most = transforms.gain
     channels = Channels.of(

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pmedit.core.field import Field
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 
 class Snapshot(NamedTuple):

@@ -7,7 +7,7 @@ from scipy import fft, ndimage
 
 from pmedit.analysis.objects.sought import Found, Sought
 from pmedit.analysis.spectra import Spectra
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.core.field import Field
 from pmedit.core.limits import check_memory
 from pmedit.engine.workers import Workers
@@ -29,7 +29,7 @@ def least_differences(sought: Sought, workers: Workers) -> Iterator[tuple[int, i
             found = strip.distances(sought.pixels, sought.mask, (1, min(step, rows - top), columns))
             # The true sums are whole numbers, so rounding makes them exact.
             sums[top : top + step] = np.rint(found[0])
-            feedback.progress(min((top + step) / rows, 1))
+            context.progress(min((top + step) / rows, 1))
     places = np.flatnonzero(sums == ndimage.minimum_filter(sums, (height // 2 | 1, width // 2 | 1)))
     for place in places[np.argsort(sums.flat[places], kind="stable")]:
         yield int(place % columns), int(place // columns)

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.homographies import enlarging, jacobians, project
 from pmedit.analysis.objects.exhaustive import least_differences, pixel_field
 from pmedit.analysis.objects.posing import Stencil, View, models_for
 from pmedit.analysis.objects.sought import Found, Sought
 from pmedit.analysis.objects.suspects import Suspects, levels_for, suspects_at
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.core.field import Field
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array
+from pmedit.core.homographies import jacobians, project, upscale_matrix
+from pmedit.core.image import Array
+from pmedit.core.search_options import SearchOptions
 from pmedit.engine.workers import Workers
 
 SCREENED = {"draft": 32, "normal": 72, "best": 240}  # suspects, at a level of SCREENED_PIXELS
@@ -45,12 +45,12 @@ class Candidate(NamedTuple):
     suspects: Suspects
 
 
-def by_patches(sought: Sought, wanted: Wanted, manner: Manner, workers: Workers) -> tuple[Field, list[Found]]:
+def by_patches(sought: Sought, wanted: Wanted, manner: SearchOptions, workers: Workers) -> tuple[Field, list[Found]]:
     """The field of the level with the likeliest match, and the matches."""
     candidates: list[Candidate] = []
-    levels, fields = levels_for(sought, manner.size), []
-    for level, begin, end in feedback.shares(levels, [level.shrink**-2 for level in levels]):
-        with feedback.step(0.9 * begin, 0.9 * end):
+    levels, fields = levels_for(sought, manner.patch_size), []
+    for level, begin, end in context.steps(levels, [level.shrink**-2 for level in levels]):
+        with context.step(0.9 * begin, 0.9 * end):
             suspects = suspects_at(sought, level, manner, workers)
             fields.append(suspects.field)
             candidates += _screened(sought, suspects, SCREENED[manner.effort])
@@ -87,7 +87,7 @@ def exactly(sought: Sought, wanted: Wanted, workers: Workers) -> tuple[Field, li
     found: list[Found] = []
     stencil, misses = Stencil(sought, max(sought.side / SIDES[-1], 1)), 0
     for x, y in least_differences(sought, workers):
-        matrix = enlarging(1, x, y)
+        matrix = upscale_matrix(1, x, y)
         if _overlaps(sought, matrix, found):
             continue
         score = float(stencil.scores(View.around(sought, matrix, stencil.ratio), matrix[None])[0])
@@ -102,7 +102,7 @@ def exactly(sought: Sought, wanted: Wanted, workers: Workers) -> tuple[Field, li
 def _screened(sought: Sought, suspects: Suspects, count: int) -> Iterator[Candidate]:
     """Refine and score many suspects at once, at the size that was searched."""
     stencil = Stencil(sought, suspects.level.ratio)
-    view = View(suspects.scene, enlarging(suspects.level.shrink))
+    view = View(suspects.scene, upscale_matrix(suspects.level.shrink))
     least = count * math.sqrt(math.prod(suspects.scene.shape[:2]) / SCREENED_PIXELS)
     for first in range(0, len(suspects.matrices), BATCH):
         fits = [suspects.matrices[first : first + BATCH]]

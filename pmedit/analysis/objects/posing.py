@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from pmedit.analysis.homographies import enlarging, project
 from pmedit.analysis.objects.sought import Sought, reduced
-from pmedit.core.picture import Array
+from pmedit.core.homographies import project, upscale_matrix
+from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 
 WINDOW, BLUR = 5, 0.7
@@ -49,7 +49,7 @@ class View(NamedTuple):
         margin, size = MARGIN * np.ptp(outline, axis=0).max() + 2 * shrink, np.array(sought.scene.size)
         low = (outline.min(axis=0) - margin).clip(0, size - 1).astype(int)
         box = [*low.tolist(), *(outline.max(axis=0) + margin).clip(low + 1, size).astype(int).tolist()]
-        return cls(reduced(sought.scene, shrink, box), enlarging(shrink, *box[:2]))
+        return cls(reduced(sought.scene, shrink, box), upscale_matrix(shrink, *box[:2]))
 
 
 class Stencil:
@@ -70,7 +70,7 @@ class Stencil:
         if min(self._mask.shape) < 2:
             return matrices
         middle, radius = self._grid.mean(axis=0), max(self._mask.shape) / 2
-        unit = enlarging(self.ratio) @ np.array([[radius, 0, middle[0]], [0, radius, middle[1]], [0, 0, 1]])
+        unit = upscale_matrix(self.ratio) @ np.array([[radius, 0, middle[0]], [0, radius, middle[1]], [0, 0, 1]])
         points = np.c_[(self._grid - middle) / radius, np.ones(len(self._grid))]
         moved = points @ changes.swapaxes(1, 2)
         slopes = np.reshape(np.gradient(self._detail[0])[::-1], (2, -1)).T
@@ -127,7 +127,7 @@ class Stencil:
 
     def _sampled(self, plane: Array, view: View, matrices: Array) -> tuple[Array, Array]:
         """The view on the template's grid, and where that is inside it."""
-        places = project(np.linalg.inv(view.matrix) @ matrices @ enlarging(self.ratio), self._grid)
+        places = project(np.linalg.inv(view.matrix) @ matrices @ upscale_matrix(self.ratio), self._grid)
         x, y = np.moveaxis(places, 2, 0).reshape(2, -1, *self._mask.shape)
         inside = (x > -1) & (y > -1) & (x < plane.shape[1]) & (y < plane.shape[0])
         return ndimage.map_coordinates(plane, [y, x], np.float32, order=1, mode="nearest"), inside

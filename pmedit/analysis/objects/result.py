@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pmedit.analysis.findings import Findings, counted
 from pmedit.core.drawing import Drawing
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 Point = tuple[float, float]
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from pmedit.analysis.homographies import jacobians, project
 from pmedit.analysis.objects.result import Sighting
 from pmedit.analysis.planes import nearest
 from pmedit.core.color import as_srgb, split_alpha
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.picture import Array, at_depth, is_cmyk, like, white
-from pmedit.core.regions import bounds
+from pmedit.core.homographies import jacobians, project
+from pmedit.core.image import Array, convert_depth, is_cmyk, white_level, with_format_of
+from pmedit.core.regions import bounding_box
 from pmedit.core.transforms import Transforms
 
 LEAST_SIDE = 5
@@ -85,7 +85,7 @@ def sought_in(template: Array, region: Array | None, scene: Array, transforms: T
         if region is None:
             raise InputError("is wholly see-through, so there is nothing to look for.", "template")
         raise InputError("the region has no visible pixel, so there is nothing to look for.", "mask")
-    box = bounds(mask)
+    box = bounding_box(mask)
     mask, shown = mask[box], _visible(scene)
     pixels, scenery = _alike(template[box], mask, scene)
     if not np.ptp(pixels[mask], axis=0).any():
@@ -128,13 +128,13 @@ def _alike(template: Array, mask: Array, scene: Array) -> list[Array]:
     pictures, gain = (template, scene), 1.0
     colors = [split_alpha(picture)[0] for picture in pictures]
     if all(each.itemsize > 1 for each in colors) and not any(map(is_cmyk, pictures)):
-        peak = float(colors[0][mask].max()) / white(template.dtype)
+        peak = float(colors[0][mask].max()) / white_level(template.dtype)
         # A scene's highlights may clip, so long as the template's own shades are kept.
-        peak = min(max(peak, float(colors[1].max()) / white(scene.dtype)), max(2 * peak, 1 if peak <= 1 else 0))
+        peak = min(max(peak, float(colors[1].max()) / white_level(scene.dtype)), max(2 * peak, 1 if peak <= 1 else 0))
         gain = 1 / peak if 1e-30 < peak < DIM or peak > 1 else 1.0
     if gain != 1:
-        colors = [at_depth(each, np.float32) * np.float32(gain) for each in colors]
-    shown = [np.asarray(as_srgb(like(*pair))) for pair in zip(colors, pictures, strict=True)]
+        colors = [convert_depth(each, np.float32) * np.float32(gain) for each in colors]
+    shown = [np.asarray(as_srgb(with_format_of(*pair))) for pair in zip(colors, pictures, strict=True)]
     if any((each[..., 1:] == each[..., :1]).all() for each in shown):
         return [np.atleast_3d(np.asarray(_image(each).convert("L"))) for each in shown]
     return shown

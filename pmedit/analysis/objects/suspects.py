@@ -12,15 +12,15 @@ import numpy as np
 from scipy import ndimage
 
 from pmedit.analysis.columns import columns_of, lit_columns, of_channels
-from pmedit.analysis.homographies import enlarging
 from pmedit.analysis.objects.sought import Sought, reduced
 from pmedit.analysis.planes import patch_variances
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.core.errors import InputError
 from pmedit.core.field import Field
+from pmedit.core.homographies import upscale_matrix
+from pmedit.core.image import Array
 from pmedit.core.limits import check_memory
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array
+from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms
 from pmedit.engine.chance import derive
 from pmedit.engine.features import Features
@@ -93,7 +93,7 @@ def _level(sought: Sought, scale: float, spread: float, patch_size: int | None) 
     return None
 
 
-def suspects_at(sought: Sought, level: Level, manner: Manner, workers: Workers) -> Suspects:
+def suspects_at(sought: Sought, level: Level, manner: SearchOptions, workers: Workers) -> Suspects:
     check_memory(math.prod(sought.scene.size) / level.shrink**2 * BYTES_EACH_PIXEL, "scene")
     scene, size = reduced(sought.scene, level.shrink), level.patch_size
     template, mask = sought.template_at(level.ratio)
@@ -114,8 +114,8 @@ def suspects_at(sought: Sought, level: Level, manner: Manner, workers: Workers) 
     space = space_for(plain, transforms, allowed, channels)
     patches, rules = Spots.of(listed[None], SPACING), Rules(roomy(space, allowed).view(np.uint8))
     best, tallies = Search.of(space, patches, rules).table, []
-    for attempt, begin, end in feedback.shares(range(STARTS[manner.effort])):
-        with feedback.step(begin, end):
+    for attempt, begin, end in context.steps(range(STARTS[manner.effort])):
+        with context.step(begin, end):
             table = _searched(Search.of(space, patches, rules), derive(manner.seed, attempt), workers)
         field = Field(size, scene.shape[:2], template.shape[:2], patches.places[:, :2], columns_of(table))
         misfits = (table.costs[:, 0] / (size**2 * scene.shape[2]) + FLAT) / variances[patches.where[1:]]
@@ -126,8 +126,10 @@ def suspects_at(sought: Sought, level: Level, manner: Manner, workers: Workers) 
 
     columns = lit_columns(Search(space, patches, rules, Taste(), best), of_channels(scene.shape[2]), workers)
     totals, matrices = map(np.concatenate, zip(*tallies, strict=True))
-    matrices = enlarging(level.shrink) @ matrices[np.argsort(-totals, kind="stable")]
-    return Suspects(level, scene, replace(field, _columns=columns), matrices @ np.linalg.inv(enlarging(level.ratio)))
+    matrices = upscale_matrix(level.shrink) @ matrices[np.argsort(-totals, kind="stable")]
+    return Suspects(
+        level, scene, replace(field, _columns=columns), matrices @ np.linalg.inv(upscale_matrix(level.ratio))
+    )
 
 
 def _searched(search: Search, seed: int, workers: Workers) -> Table:

@@ -26,8 +26,8 @@ from pmedit.analysis.symmetry.slopes import (
     slopes_of,
 )
 from pmedit.core.field import Field
-from pmedit.core.picture import Array
-from pmedit.core.regions import bounds
+from pmedit.core.image import Array
+from pmedit.core.regions import bounding_box
 
 PATCH, NEIGHBORS, PASSES = 9, 3, 3
 CANDIDATES, LEAST_VOTES, REFINEMENTS = 10, 10, 3
@@ -116,7 +116,7 @@ def _with_copies(region: Array, steps: list[complex]) -> Array:
 
 def _shortest_steps(slopes: Array, region: Array) -> list[complex]:
     """None, one or two."""
-    box = bounds(region)
+    box = bounding_box(region)
     part = (slopes * region)[box]
     if not part.any():
         return []
@@ -230,7 +230,7 @@ def _close_up(pattern: Pattern, scale: float, image: Array) -> list[complex]:
 def _lattice(pattern: Pattern, scale: float, image: Array) -> Lattice:
     """Vectors point right or down, whichever they do more."""
     steps = [step if max(step.real, step.imag, key=abs) > 0 else -step for step in _close_up(pattern, scale, image)]
-    (rows, columns), shape = bounds(pattern.region), image.shape
+    (rows, columns), shape = bounding_box(pattern.region), image.shape
     left, top = round(columns.start * scale), round(rows.start * scale)
     right, bottom = min(round(columns.stop * scale), shape[1]), min(round(rows.stop * scale), shape[0])
     vectors = tuple((round(step.real, 1) + 0.0, round(step.imag, 1) + 0.0) for step in steps)

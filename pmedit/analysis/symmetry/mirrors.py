@@ -24,9 +24,9 @@ from pmedit.analysis.symmetry.slopes import (
     sampled,
     slopes_of,
 )
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.core.field import Field
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.features import Features
 from pmedit.engine.light import Channels
@@ -80,8 +80,8 @@ class Mirror(NamedTuple):
 def axes_of(levels: list[Miniature], shape: tuple[int, ...], seed: int, workers: Workers) -> tuple[list[Axis], Field]:
     """Levels are the finest first; coarser ones forgive what is only roughly symmetric."""
     found, searches = [], []
-    for level, begin, end in feedback.shares(levels, [level.colors.size for level in levels]):
-        with feedback.step(begin, end):
+    for level, begin, end in context.steps(levels, [level.colors.size for level in levels]):
+        with context.step(begin, end):
             searches.append(_searched(level, seed, workers))
         slopes = slopes_of(level.colors)
         for line, voters in _candidates(searches[-1], slopes):

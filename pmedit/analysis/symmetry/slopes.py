@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 FINE, COARSE = 0.9, 4.0  # the blurs between which detail lies; shading is coarser
 WINDOW = 7  # the side of a box that is applied twice

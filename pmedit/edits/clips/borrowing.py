@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine import poisson
 from pmedit.engine.features import Features
 from pmedit.engine.flow import ONWARD, Flow

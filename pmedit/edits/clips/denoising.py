@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from pmedit.core import feedback
-from pmedit.core.clips import Reel
-from pmedit.core.picture import Array, at_depth, check_finite, has_alpha, like
+from pmedit.core import context
+from pmedit.core.image import Array, check_finite, convert_depth, has_alpha, with_format_of
+from pmedit.core.video import FrameStream
 from pmedit.edits.clips.pending import Take
 from pmedit.edits.clips.shots import windows
 from pmedit.edits.noise.averaging import Denoising
@@ -20,7 +20,7 @@ FRESH = 0.5  # a codec repeats noise from frame to frame. If less than this shar
 
 
 def denoised_takes(
-    reel: Reel, sigma: float | None, method: str, manner: Denoising, threads: int | None
+    reel: FrameStream, sigma: float | None, method: str, manner: Denoising, threads: int | None
 ) -> Iterator[Take]:
     everywhere, rim = np.ones(reel.shape[1:3], bool), manner.span - 1
     length = int(np.clip(WINDOW_PIXELS // everywhere.size, 4 * rim + 1, MOST_FRAMES))
@@ -33,11 +33,11 @@ def denoised_takes(
             if not window.start:
                 variances = variances_of(colors, sigma)
                 found = deviation(variances) if sigma is None else sigma
-                own = manner if _has_fresh_noise(colors) else manner.but(span=0)
-            with feedback.step(*window.share(len(reel))):
+                own = manner if _has_fresh_noise(colors) else manner.replace(span=0)
+            with context.step(*window.share(len(reel))):
                 field = clean(colors, variances, method, own, workers)
             for t in range(window.start, window.stop):
-                frame = like(pixels[t].copy(), frames[t])
+                frame = with_format_of(pixels[t].copy(), frames[t])
                 told = None if t else partial(Denoised, frame, field, everywhere, sigma=found)
                 yield Take(frames[t], frame, everywhere, told)
             del frames, pixels, colors, window
@@ -46,7 +46,7 @@ def denoised_takes(
 def _has_fresh_noise(colors: Array) -> bool:
     if len(colors) < 2:
         return False
-    some = at_depth(colors[max(len(colors) // 2 - 2, 0) :][:4], np.float32)
+    some = convert_depth(colors[max(len(colors) // 2 - 2, 0) :][:4], np.float32)
     changes = np.diff(some, axis=0) * np.float32(0.5**0.5) + np.float32(0.5)
     # By lightness alone, whose noise a codec keeps most of.
     return bool(variances_of(changes, None)[0].mean() >= FRESH * variances_of(some, None)[0].mean())

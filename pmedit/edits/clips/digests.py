@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core import feedback
-from pmedit.core.clips import Reel
-from pmedit.core.picture import Array
+from pmedit.core import context
+from pmedit.core.image import Array
+from pmedit.core.video import FrameStream
 from pmedit.edits.clips.shots import THUMBNAIL, numbered, reduced
 
 MOST_SAMPLES = 400
@@ -40,7 +40,7 @@ class Digest(NamedTuple):
         return losses
 
 
-def digest_of(reel: Reel) -> Digest:
+def digest_of(reel: FrameStream) -> Digest:
     samples = np.unique(np.linspace(0, len(reel) - 1, MOST_SAMPLES).round().astype(int))
     wanted, shots, looks, last = set(samples.tolist()), list[int](), [], np.zeros(0, np.float32)
     for number, (shot, (frame,)) in enumerate(numbered(zip(reel))):
@@ -50,7 +50,7 @@ def digest_of(reel: Reel) -> Digest:
                 looks.append([look, MOTION * np.abs(look - last) if shots[-1:] == [shot] else 0 * look])
             last = look
         shots.append(shot)
-        feedback.progress(number / len(reel))
+        context.progress(number / len(reel))
     points = np.reshape(looks, (len(looks), -1))
     apart = np.array([np.sqrt(2 * ((points - point) ** 2).mean(axis=1)) for point in points])
     later = np.abs(samples - samples[:, None]) / len(reel)

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from pmedit.core import feedback
-from pmedit.core.clips import Masks, Reel
+from pmedit.core import context
+from pmedit.core.image import Array, as_3d, check_finite, is_cmyk, round_to, with_format_of
 from pmedit.core.limits import check_memory
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array, cast, check_finite, is_cmyk, layers, like
-from pmedit.core.regions import bounds
+from pmedit.core.regions import bounding_box
+from pmedit.core.search_options import SearchOptions
+from pmedit.core.video import FrameStream, MaskStream
 from pmedit.edits.clips.pending import Take, field_of_pixels
 from pmedit.edits.clips.shots import Window, windows
 from pmedit.edits.clips.uncovering import Stage, uncover
@@ -25,7 +25,7 @@ COPIES, BYTES_EACH_PIXEL = 3, 8
 
 
 def filled_takes(
-    reel: Reel, masks: Masks, hole_in: Callable[..., Array], manner: Manner, threads: int | None
+    reel: FrameStream, masks: MaskStream, hole_in: Callable[..., Array], manner: SearchOptions, threads: int | None
 ) -> Iterator[Take]:
     """`hole_in` takes a frame and its mask."""
     pixels, changed = reel.shape[1] * reel.shape[2], False
@@ -36,21 +36,21 @@ def filled_takes(
     with Workers(threads) as workers:
         for window in windows(items, length, BEHIND, length // 3):
             changed = changed or any(hole.any() for _, hole in window.items)
-            with feedback.step(*window.share(len(reel))):
+            with context.step(*window.share(len(reel))):
                 takes = _filled(window, manner, workers)
             yield from takes
             del takes, window
     if not changed:
-        feedback.warn("the region is empty, so nothing was changed.")
+        context.warn("the region is empty, so nothing was changed.")
 
 
-def _filled(window: Window, manner: Manner, workers: Workers) -> list[Take]:
+def _filled(window: Window, manner: SearchOptions, workers: Workers) -> list[Take]:
     """Its items are frames with their holes. Each that is done is given its new frame."""
     items, due = window.items, range(window.start, window.stop)
     if not any(items[t][1].any() for t in due):
-        return [Take(items[t][0], layers(items[t][0]), items[t][1]) for t in due]
+        return [Take(items[t][0], as_3d(items[t][0]), items[t][1]) for t in due]
     anywhere = np.logical_or.reduce([hole for _, hole in items])
-    box = bounds(anywhere, max(round(MARGIN * max(anywhere.shape)), LEAST_MARGIN))
+    box = bounding_box(anywhere, max(round(MARGIN * max(anywhere.shape)), LEAST_MARGIN))
     holes, first = np.array([hole[box] for _, hole in items]), items[0][0]
     frames = Features.blank((*holes.shape, first.shape[2]), np.uint8 if first.dtype == np.uint8 else np.float32)
     for t, (frame, _) in enumerate(items):
@@ -61,13 +61,13 @@ def _filled(window: Window, manner: Manner, workers: Workers) -> list[Take]:
     def told(t: int, take: Take) -> Result:
         places, corner = np.argwhere(take.region)[:, ::-1], (box[1].start, box[0].start, window.number)
         field = field_of_pixels(first.shape, first.shape, places, origins[t] + corner)
-        return Result(like(take.pixels, take.original), field, take.region)
+        return Result(with_format_of(take.pixels, take.original), field, take.region)
 
     takes = []
     for t in due:
-        take = Take(items[t][0], layers(items[t][0]).copy(), items[t][1])
+        take = Take(items[t][0], as_3d(items[t][0]).copy(), items[t][1])
         new = frames.pixels[t][holes[t]]
-        take.pixels[box][holes[t]] = new if new.dtype == first.dtype else cast(new, first.dtype)
+        take.pixels[box][holes[t]] = new if new.dtype == first.dtype else round_to(new, first.dtype)
         takes.append(take._replace(told=partial(told, t, take)) if len(new) else take)
         items[t][0] = take.pixels
     return takes

@@ -6,8 +6,8 @@ import numpy as np
 from PIL import Image
 from scipy.ndimage import gaussian_filter1d
 
-from pmedit.core.feedback import warn
-from pmedit.core.picture import Array, cast, layers
+from pmedit.core.context import warn
+from pmedit.core.image import Array, as_3d, round_to
 from pmedit.edits.clips.paths import Paths
 
 CHOICES = 33
@@ -24,11 +24,11 @@ class Pan(NamedTuple):
     def view(self, frame: Array, t: int) -> Array:
         (top, left), (bottom, right) = self.corners[t], self.corners[t] + self.sides
         if tuple(self.sides) == self.shape and not (self.corners[t] % 1).any():
-            return layers(frame)[int(top) : int(bottom), int(left) : int(right)].copy()
+            return as_3d(frame)[int(top) : int(bottom), int(left) : int(right)].copy()
         box = left, top, min(right, frame.shape[1]), min(bottom, frame.shape[0])
-        planes = (Image.fromarray(plane.astype(np.float32)) for plane in np.moveaxis(layers(frame), 2, 0))
+        planes = (Image.fromarray(plane.astype(np.float32)) for plane in np.moveaxis(as_3d(frame), 2, 0))
         sampled = [plane.resize(self.shape[::-1], Image.Resampling.LANCZOS, box) for plane in planes]
-        return cast(np.dstack([np.asarray(plane) for plane in sampled]), frame.dtype)
+        return round_to(np.dstack([np.asarray(plane) for plane in sampled]), frame.dtype)
 
     def origins(self, t: int) -> tuple[Array, Array]:
         """The x and y of each pixel of the result, in reading order, and of the pixel that it shows."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 
 class Paths:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmedit.core.clips import Reel
 from pmedit.core.field import Field
-from pmedit.core.picture import Array, like
+from pmedit.core.image import Array, with_format_of
+from pmedit.core.video import FrameStream
 from pmedit.edits.result import Result
 
 
@@ -27,10 +27,12 @@ Takes = Callable[[], Iterator[Take]]
 class Pending:
     """The first frame that has something to tell stands for the clip, in its field and on a sheet."""
 
-    def __init__(self, form: Reel, takes: Takes) -> None:
+    def __init__(self, form: FrameStream, takes: Takes) -> None:
         """`form` has the result's shape and metadata."""
         self._takes, self._shown = takes, list[tuple[Array, Result]]()
-        self.image = replace(form, play=lambda: (like(take.pixels, take.original) for take in self._play()))
+        self.image = replace(
+            form, read_frames=lambda: (with_format_of(take.pixels, take.original) for take in self._play())
+        )
 
     def _play(self) -> Iterator[Take]:
         for take in self._takes():
@@ -58,13 +60,13 @@ class Pending:
                 regions.append(take.region)
                 yield take.pixels
 
-        image = replace(self.image, play=frames).whole("image")
+        image = replace(self.image, read_frames=frames).to_array("image")
         return replace(self.shown[1], image=image, region=np.array(regions))
 
 
-def result_of(given: Array | Reel, form: Reel, takes: Takes) -> Any:
+def result_of(given: Array | FrameStream, form: FrameStream, takes: Takes) -> Any:
     """Whoever gave a whole array gets one."""
-    return Pending(form, takes) if isinstance(given, Reel) else Pending(form, takes).whole()
+    return Pending(form, takes) if isinstance(given, FrameStream) else Pending(form, takes).whole()
 
 
 def field_of_pixels(shape: tuple[int, ...], source: tuple[int, ...], places: Array, origins: Array) -> Field:

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core import feedback
-from pmedit.core.clips import Masks, Reel, masks_for, reel_of
+from pmedit.core import context
 from pmedit.core.errors import InputError
 from pmedit.core.field import Field
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array, layers, like
+from pmedit.core.image import Array, as_3d, with_format_of
+from pmedit.core.search_options import SearchOptions
+from pmedit.core.video import FrameStream, MaskStream, as_frame_stream, mask_stream
 from pmedit.edits.clips.digests import digest_of
 from pmedit.edits.clips.filling import filled_takes
 from pmedit.edits.clips.panning import Pan, pan_for
@@ -46,12 +46,12 @@ class Order(NamedTuple):
     frames: int | None
 
 
-def retargeted_clip(clip: Array, order: Order, manner: Manner, threads: int | None) -> Result:
-    reel = reel_of(clip, "image")
+def retargeted_clip(clip: Array, order: Order, manner: SearchOptions, threads: int | None) -> Result:
+    reel = as_frame_stream(clip, "image")
     if order.frames and order.frames > len(reel):
         raise InputError(f"is {order.frames}, but the clip has only {len(reel)}. Ask for fewer.", "frames")
-    protect = masks_for(order.protect, reel.shape, "protect")
-    remove = masks_for(order.remove, reel.shape, "remove")
+    protect = mask_stream(order.protect, reel.shape, "protect")
+    remove = mask_stream(order.remove, reel.shape, "remove")
     form = replace(reel, shape=(order.frames or len(reel), *order.shape, reel.shape[3]))
     takes = _cleared(reel, remove, order, manner, threads)
     if order.shape != reel.shape[1:3]:
@@ -59,21 +59,26 @@ def retargeted_clip(clip: Array, order: Order, manner: Manner, threads: int | No
     if order.frames and order.frames < len(reel):
         digest = digest_of(reel)
         frames = chosen(digest, order.frames, reel.timing.fps)
-        takes = partial(summary_takes, takes, frames, digest.shots, manner.depth or PATCH_FRAMES)
+        takes = partial(summary_takes, takes, frames, digest.shots, manner.patch_frames or PATCH_FRAMES)
         if reel.timing is reel.metadata.timing:
             form = replace(form, metadata=replace(reel.metadata, timing=reel.timing.of_only(frames)))
     return result_of(clip, form, takes)
 
 
-def _cleared(reel: Reel, remove: Masks, order: Order, manner: Manner, threads: int | None) -> Takes:
+def _cleared(reel: FrameStream, remove: MaskStream, order: Order, manner: SearchOptions, threads: int | None) -> Takes:
     if order.remove is None:
         nowhere = np.zeros(reel.shape[1:3], bool)
-        return lambda: (Take(frame, layers(frame), nowhere) for frame in reel)
-    return partial(filled_takes, reel, remove, lambda _, mask: mask, manner.plain(), threads)
+        return lambda: (Take(frame, as_3d(frame), nowhere) for frame in reel)
+    return partial(filled_takes, reel, remove, lambda _, mask: mask, manner.for_inner_edit(), threads)
 
 
 def _resized(
-    takes: Takes, reel: Reel, masks: tuple[Masks, Masks], order: Order, manner: Manner, threads: int | None
+    takes: Takes,
+    reel: FrameStream,
+    masks: tuple[MaskStream, MaskStream],
+    order: Order,
+    manner: SearchOptions,
+    threads: int | None,
 ) -> Iterator[Take]:
     """A survey runs one shot ahead."""
     stream, done, everywhere = takes(), 0, np.ones(order.shape, bool)
@@ -82,7 +87,7 @@ def _resized(
         for survey in surveys_of(reel, *masks, manner.seed, workers):
             way: Field | Pan | None = None
             for t, take in enumerate(itertools.islice(stream, len(survey.profiles))):
-                with feedback.step(done / len(reel), (done + 1) / len(reel)):
+                with context.step(done / len(reel), (done + 1) / len(reel)):
                     way = way or _layout(survey, take, order, manner, workers) or _pan(survey, reel, order)
                     if isinstance(way, Field):
                         pixels = move(way, [whole_plate(take.pixels, "image")], workers)
@@ -94,18 +99,18 @@ def _resized(
     next(stream, None)
     if panned and not order.crop:
         used = ("seed",) if order.remove is None else ("effort", "search", "seed")
-        manner.warn_idle("on the window that follows the subject", used, line=order.lines)
+        manner.warn_unused("on the window that follows the subject", used, line=order.lines)
 
 
-def _layout(survey: Survey, take: Take, order: Order, manner: Manner, workers: Workers) -> Field | None:
+def _layout(survey: Survey, take: Take, order: Order, manner: SearchOptions, workers: Workers) -> Field | None:
     """None unless one will do for the whole shot."""
     whole = take.pixels.shape[:2]
     moving, kept = (resampled(near(survey.changing[None], reach)[0], whole) for reach in (0, CLEARANCE))
     room = all(kept.any(axis=1 - axis).sum() < order.shape[axis] or order.shape[axis] == whole[axis] for axis in (0, 1))
     if order.crop or not room:
         return None
-    with feedback.unwarned():
-        picture, kept = like(take.pixels, take.original), kept | survey.protected
+    with context.quietly():
+        picture, kept = with_format_of(take.pixels, take.original), kept | survey.protected
         field = retargeted(picture, order.shape, kept, None, order.lines, False, manner, workers.count).field
     if "scale" in field._columns:
         return None
@@ -113,7 +118,7 @@ def _layout(survey: Survey, take: Take, order: Order, manner: Manner, workers: W
     return field if (uses[moving] <= 1).all() else None
 
 
-def _pan(survey: Survey, reel: Reel, order: Order) -> Pan:
+def _pan(survey: Survey, reel: FrameStream, order: Order) -> Pan:
     profiles, spans = np.array(survey.profiles), np.array(survey.spans)
     return pan_for(profiles, spans, reel.shape[1:3], order.shape, order.crop, reel.timing.fps)
 
@@ -122,4 +127,4 @@ def _told(take: Take, way: Field | Pan, t: int, number: int) -> Result:
     if isinstance(way, Pan):
         places, origins = way.origins(t)
         way = field_of_pixels(way.shape, take.original.shape, places, np.c_[origins, np.full(len(places), number)])
-    return Result(like(take.pixels, take.original), way, take.region)
+    return Result(with_format_of(take.pixels, take.original), way, take.region)

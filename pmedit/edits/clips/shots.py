@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image
 
 from pmedit.core.color import LUMA, split_alpha
-from pmedit.core.picture import Array, at_depth
+from pmedit.core.image import Array, convert_depth
 
 THUMBNAIL = 16, 12
 # A cut changes a thumbnail by at least this many levels, and this many times as much as the frames near it.
@@ -32,14 +32,14 @@ class Window(NamedTuple):
 def reduced(frame: Array, size: tuple[int, int]) -> Array:
     """Its colors as (H, W, 3) bytes, at this width and height."""
     step = max(min(frame.shape[1] // size[0], frame.shape[0] // size[1]) // 8, 1)
-    colors = at_depth(split_alpha(frame[::step, ::step])[0][..., :3], np.uint8)
+    colors = convert_depth(split_alpha(frame[::step, ::step])[0][..., :3], np.uint8)
     image = Image.fromarray(colors if colors.shape[2] == 3 else colors[..., 0]).convert("RGB")
     return np.asarray(image.resize(size, Image.Resampling.BOX))
 
 
 def grays(frames: Sequence[Array] | Array) -> Array:
     """(T, H, W) bytes of lightness."""
-    colors = (at_depth(split_alpha(frame)[0][..., :3], np.uint8) for frame in frames)
+    colors = (convert_depth(split_alpha(frame)[0][..., :3], np.uint8) for frame in frames)
     return np.array(
         [np.einsum("yxc,c->yx", each, LUMA) + 0.5 if each.shape[2] == 3 else each[..., 0] for each in colors], np.uint8
     )

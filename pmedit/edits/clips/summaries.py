@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pmedit.core.picture import Array, cast
+from pmedit.core.image import Array, round_to
 from pmedit.edits.clips.digests import Digest
 from pmedit.edits.clips.paths import Paths
 from pmedit.edits.clips.pending import Take, Takes
@@ -55,7 +55,7 @@ def summary_takes(takes: Takes, frames: list[int], shots: Array, depth: int) -> 
             parts = len(fading) + 1
         if fading and shots[number] == shots[last]:
             share = np.float32(len(fading) / parts)
-            take = take._replace(pixels=cast(fading.pop(0) * share + take.pixels * (1 - share), take.pixels.dtype))
+            take = take._replace(pixels=round_to(fading.pop(0) * share + take.pixels * (1 - share), take.pixels.dtype))
         else:
             fading = []
         last = number

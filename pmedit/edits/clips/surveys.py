@@ -7,10 +7,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from pmedit.analysis.motion.flows import camera_motion, flow_of
-from pmedit.core import feedback
-from pmedit.core.clips import Masks, Reel
-from pmedit.core.picture import Array
-from pmedit.core.regions import bounds
+from pmedit.core import context
+from pmedit.core.image import Array
+from pmedit.core.regions import bounding_box
+from pmedit.core.video import FrameStream, MaskStream
 from pmedit.edits.clips.shots import grays, reduced, windows
 from pmedit.edits.layouts.interest import interest_of
 from pmedit.edits.layouts.mending import layers_of
@@ -40,7 +40,9 @@ class Survey:
         return (self.lightest - self.darkest).max(axis=2) > CHANGED
 
 
-def surveys_of(reel: Reel, protect: Masks, remove: Masks, seed: int, workers: Workers) -> Iterator[Survey]:
+def surveys_of(
+    reel: FrameStream, protect: MaskStream, remove: MaskStream, seed: int, workers: Workers
+) -> Iterator[Survey]:
     whole, survey = reel.shape[1:3], None
     height, width = (max(round(side * min((PIXELS / np.prod(whole)) ** 0.5, 1)), 1) for side in whole)
     smalls = (reduced(frame, (width, height)) for frame in reel)
@@ -58,7 +60,7 @@ def surveys_of(reel: Reel, protect: Masks, remove: Masks, seed: int, workers: Wo
                 unusual = interest_of(layer.features, seed, workers).weights
             wanted = np.True_ if unwanted is None else ~resampled(unwanted, (height, width))
             _note(survey, frame, (unusual + MOVER * movers[t] * np.sqrt(unusual)) * wanted, kept)
-        feedback.progress(window.share(len(reel))[1])
+        context.progress(window.share(len(reel))[1])
     yield from [survey] if survey else ()
 
 
@@ -83,4 +85,4 @@ def _note(survey: Survey, frame: Array, interest: Array, kept: Array | None) -> 
         survey.spans.append(np.array([(np.inf, -np.inf)] * 2))
     else:
         survey.protected |= kept
-        survey.spans.append(np.array([(span.start, span.stop) for span in bounds(kept)], float))
+        survey.spans.append(np.array([(span.start, span.stop) for span in bounding_box(kept)], float))

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pmedit.core import feedback
-from pmedit.core.clips import Reel
+from pmedit.core import context
+from pmedit.core.image import Array, Metadata, Picture, metadata_of
 from pmedit.core.limits import check_size
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array, Metadata, Picture, metadata_of
+from pmedit.core.search_options import SearchOptions
+from pmedit.core.video import FrameStream
 from pmedit.edits.clips.digests import Digest, digest_of
 from pmedit.edits.clips.paths import Paths
 from pmedit.edits.clips.zooming import zoom_of
@@ -27,17 +27,17 @@ BLANK = 0.4  # of the usual contrast: a frame with less is part of a fade
 BLANK_COST = 0.05  # for showing one, of all that is at stake
 
 
-def woven(reel: Reel, height: int, levels: int, manner: Manner, threads: int | None) -> Tapestry:
-    with feedback.step(0, 0.1):
+def woven(reel: FrameStream, height: int, levels: int, manner: SearchOptions, threads: int | None) -> Tapestry:
+    with context.step(0, 0.1):
         keys = list(itertools.islice(_key_frames(digest_of(reel)), levels))
     if len(set(map(len, keys))) < levels:
-        feedback.warn(f"has too few frames for {levels} levels, so the last are alike.", "video")
+        context.warn(f"has too few frames for {levels} levels, so the last are alike.", "video")
     pitch = NARROWED * height / 2 * np.clip(reel.shape[2] / reel.shape[1], *ASPECTS)
     check_size(round(pitch * len(keys[-1])), height, "height")
     frames, made, timeline = _frames(reel, set(keys[-1]), height), [], []
-    for numbers, begin, end in feedback.shares(keys, [len(each) for each in keys]):
+    for numbers, begin, end in context.steps(keys, [len(each) for each in keys]):
         rows, order = _rows(len(numbers), pitch, height), numbers[::2] + numbers[1::2]
-        with feedback.step(0.1 + 0.9 * begin, 0.1 + 0.9 * end):
+        with context.step(0.1 + 0.9 * begin, 0.1 + 0.9 * end):
             made.append((joined([frames[number] for number in order], rows, manner, threads, crop=True), order))
         timeline.append(_timeline(*made[-1], reel))
     first, seconds = made[0][0], reel.timing.seconds(len(reel))
@@ -76,7 +76,7 @@ def _key_frames(digest: Digest) -> Iterator[list[int]]:
         yield digest.samples[np.subtract(kept[1:-1], 1)].tolist()
 
 
-def _frames(reel: Reel, wanted: set[int], height: int) -> dict[int, Array]:
+def _frames(reel: FrameStream, wanted: set[int], height: int) -> dict[int, Array]:
     """No larger than a cell could need, and with nothing of their file but its colors."""
     zoom, frames = min(height / min(reel.shape[1:3]), 1), dict[int, Array]()
     shape = tuple(round(side * zoom) for side in reel.shape[1:3])
@@ -99,7 +99,7 @@ def _rows(count: int, pitch: float, height: int) -> list[list[Cell]]:
     return rows
 
 
-def _timeline(result: Result, order: list[int], reel: Reel) -> dict[str, Any]:
+def _timeline(result: Result, order: list[int], reel: FrameStream) -> dict[str, Any]:
     (height, width), count, frames = result.image.shape[:2], len(order), []
     for rank, number in enumerate(sorted(order)):
         point = [round(width * (rank + 1) / (count + 1)), height * (1 + 2 * (rank % 2)) // 4]

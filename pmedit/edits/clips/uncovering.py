@@ -6,10 +6,10 @@ import numpy as np
 
 from pmedit.analysis.columns import table_of
 from pmedit.analysis.motion.flows import flow_of
-from pmedit.core import feedback
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array, Metadata, Picture, cast, white
-from pmedit.core.regions import bounds
+from pmedit.core import context
+from pmedit.core.image import Array, Metadata, Picture, round_to, white_level
+from pmedit.core.regions import bounding_box
+from pmedit.core.search_options import SearchOptions
 from pmedit.edits.clips.borrowing import Lenders, borrowed, lights_of
 from pmedit.edits.clips.shots import grays
 from pmedit.edits.fills.completion import complete
@@ -47,23 +47,23 @@ class Stage(NamedTuple):
 
     def picture(self, t: int) -> Array:
         pixels = self.frames.pixels[t]
-        return Picture(pixels if pixels.dtype == self.dtype else cast(pixels, self.dtype), Metadata(self.cmyk))
+        return Picture(pixels if pixels.dtype == self.dtype else round_to(pixels, self.dtype), Metadata(self.cmyk))
 
     def paint(self, where: Any, colors: Array) -> None:
-        self.frames.pixels[where] = cast(colors, self.dtype)
+        self.frames.pixels[where] = round_to(colors, self.dtype)
 
 
-def uncover(stage: Stage, manner: Manner, workers: Workers) -> dict[int, Array]:
+def uncover(stage: Stage, manner: SearchOptions, workers: Workers) -> dict[int, Array]:
     """Fills the frames that are due. Gives for each the x, y and frame that its new pixels came from."""
     frames, holes = stage.frames, stage.holes.copy()
     gray = grays([stage.picture(t) for t in range(len(holes))])
     flow = flow_of(gray, ~holes, FLOW_PIXELS[manner.effort], workers)
-    lights, genuine = lights_of(frames, ~holes, flow, white(stage.dtype)), ~near(holes, REACH)
+    lights, genuine = lights_of(frames, ~holes, flow, white_level(stage.dtype)), ~near(holes, REACH)
     holes[: stage.due.start] = False
     clear, origins = ~near(holes, REACH), {t: _places(holes, t) for t in range(len(holes))}
     strictness = strictness_for(np.ones(frames.channels) if holes.all() else shades(frames, ~holes)[1])
     lenders = Lenders(lights, genuine, strictness)
-    feedback.progress(FLOW_SHARE)
+    context.progress(FLOW_SHARE)
 
     def borrow(t: int) -> None:
         if holes[t].any():
@@ -86,7 +86,7 @@ def uncover(stage: Stage, manner: Manner, workers: Workers) -> dict[int, Array]:
     if len(unseen) and (depth := _depth(gray, unseen, holes, flow, manner)) > 1:
         for t in range(len(holes)):
             borrow(t)
-        if _animate(stage, holes, origins, manner.but(depth=depth), workers):
+        if _animate(stage, holes, origins, manner.replace(patch_frames=depth), workers):
             return origins
         np.copyto(holes[stage.due.start :], stage.holes[stage.due.start :])
         origins.update({t: _places(holes, t) for t in origins})
@@ -104,20 +104,20 @@ def _places(holes: Array, t: int) -> Array:
     return np.stack([x, y, np.full_like(x, t)], axis=1, dtype=np.int32)
 
 
-def _invent(stage: Stage, t: int, hole: Array, manner: Manner, workers: Workers) -> Array:
+def _invent(stage: Stage, t: int, hole: Array, manner: SearchOptions, workers: Workers) -> Array:
     """Fill one frame as a still. Gives the offset of each pixel of the hole."""
-    with feedback.unwarned(), feedback.step(FLOW_SHARE, FLOW_SHARE):
-        scene = scene_of(stage.picture(t), hole, None, None, (), None, (), manner.size)
+    with context.quietly(), context.step(FLOW_SHARE, FLOW_SHARE):
+        scene = scene_of(stage.picture(t), hole, None, None, (), None, (), manner.patch_size)
         result = fill_scene(scene, manner, None, workers.count)
     stage.frames.pixels[t][hole], field = result.image[hole], result.field
     y, x = ((at - scene.size // 2).clip(0, side - 1) for at, side in zip(np.nonzero(hole), field.shape, strict=False))
     return np.rint(np.c_[field.x[y, x, 0] - x, field.y[y, x, 0] - y]).astype(np.int32)
 
 
-def _depth(gray: Array, unseen: Array, holes: Array, flow: Flow, manner: Manner) -> int:
+def _depth(gray: Array, unseen: Array, holes: Array, flow: Flow, manner: SearchOptions) -> int:
     """The frames in a patch. With one, what is invented moves with its surroundings; with more, it stirs."""
-    if manner.depth or manner.transforms.any or len(gray) < 2 * PATCH_FRAMES:
-        return min(manner.depth or 1, len(gray))
+    if manner.patch_frames or manner.transforms.any or len(gray) < 2 * PATCH_FRAMES:
+        return min(manner.patch_frames or 1, len(gray))
     x, y, t = unseen[:: len(unseen) // 10_000 + 1].T
     if np.abs(np.median(flow.at(ONWARD, t, x, y), axis=0)).max() > NOWHERE:
         return 1
@@ -133,18 +133,18 @@ def _depth(gray: Array, unseen: Array, holes: Array, flow: Flow, manner: Manner)
     return PATCH_FRAMES if np.median(change) > RESTLESS else 1
 
 
-def _animate(stage: Stage, holes: Array, origins: dict[int, Array], manner: Manner, workers: Workers) -> bool:
+def _animate(stage: Stage, holes: Array, origins: dict[int, Array], manner: SearchOptions, workers: Workers) -> bool:
     """Fill all frames at once from space-time patches (Wexler et al. 2007), if there are any to copy."""
-    box = (slice(None), *bounds(holes.max(axis=0), CONTEXT))
+    box = (slice(None), *bounding_box(holes.max(axis=0), CONTEXT))
     frames = Features.of(stage.frames.pixels[box])
     hole = holes[box]
-    size = manner.size or PATCH_SIZE
-    depth = manner.depth or 1
+    size = manner.patch_size or PATCH_SIZE
+    depth = manner.patch_frames or 1
     if min(hole.shape[1:]) < size or touching(hole, size, depth).all():
         return False
     guides = Guides(None, np.zeros((0, 2, 2)))
     site = Site(frames, ~hole, hole, None, None, False, hole.shape[1:], guides, size, stage.cmyk, (), depth)
-    with feedback.step(FLOW_SHARE, 1):
+    with context.step(FLOW_SHARE, 1):
         places, columns = complete(site, manner, workers)
     patches, table = Spots.of(touching(hole, size, depth)), table_of(columns, manner.transforms)
     search = Search.of(Shifts(frames, frames, size, depth), patches, Rules(np.ones((1, 1, 1), np.uint8)))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from pmedit.core.picture import Array, cast, layers, like
-from pmedit.core.regions import bounds
+from pmedit.core.image import Array, as_3d, round_to, with_format_of
+from pmedit.core.regions import bounding_box
 from pmedit.edits.result import Result
 
 HOLD, GLIDE = 12, 36  # frames
@@ -32,20 +32,20 @@ def zoom_of(levels: Sequence[tuple[Result, list[int]]]) -> Array:
     stages, frames = [_pieces(*level, width) for level in levels], []
     for index, (result, _) in enumerate(levels):
         if index:
-            frames += [cast(each, first.dtype) for each in _glide(stages[index - 1], stages[index], height, width)]
-        frames += [layers(result.image)[:height, (result.image.shape[1] - width) // 2 :][:, :width]] * HOLD
-    return like(np.array(frames), first)
+            frames += [round_to(each, first.dtype) for each in _glide(stages[index - 1], stages[index], height, width)]
+        frames += [as_3d(result.image)[:height, (result.image.shape[1] - width) // 2 :][:, :width]] * HOLD
+    return with_format_of(np.array(frames), first)
 
 
 def _pieces(result: Result, numbers: list[int], width: int) -> dict[int, Piece]:
-    field, pixels, pieces = result.field, layers(result.image), {}
+    field, pixels, pieces = result.field, as_3d(result.image), {}
     assert field.source is not None
     size, left = field.patch_size, (pixels.shape[1] - width) // 2
     owners = np.pad(field.source[..., 0], [(size // 2, (size - 1) // 2)] * 2, "edge")
     homes = np.arange(field.shape[1]) - field.x[..., 0] / (1 if field.scale is None else field.scale[..., 0])
     for index, number in enumerate(numbers):
         if (own := owners == index).any():
-            box, soft = bounds(own, len(own) // 3), SOFTNESS * len(own)
+            box, soft = bounding_box(own, len(own) // 3), SOFTNESS * len(own)
             # The faint skirt shows only in gaps that no piece covers.
             weights = sum(
                 gaussian_filter(own[box] * np.float32(share), soft * reach) for share, reach in ((1, 1), (1e-3, 6))

@@ -8,8 +8,8 @@ import numpy as np
 
 from pmedit.analysis.columns import Columns, lit_columns
 from pmedit.core.errors import InputError
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
+from pmedit.core.search_options import SearchOptions
 from pmedit.edits.fills.guides import guided, on_line
 from pmedit.edits.fills.repeats import with_repeats
 from pmedit.edits.fills.site import Site
@@ -50,7 +50,7 @@ RIM_DECAY = 2.0  # votes weigh less with each pixel from the rim
 TONE_FOLLOW, TONE_LIMIT = 0.85, 20.0
 
 
-def complete(site: Site, manner: Manner, workers: Workers, variant: int = 0) -> tuple[Array, Columns]:
+def complete(site: Site, manner: SearchOptions, workers: Workers, variant: int = 0) -> tuple[Array, Columns]:
     """The patches that touch the hole, and their matches, whose `source` is a frame of the site."""
     palette = Palette.of(*shades(site.frames, site.known), site.cmyk, manner.transforms.any)
     deepest = float(depths(Spots.of(site.hole)).max())
@@ -65,7 +65,7 @@ def complete(site: Site, manner: Manner, workers: Workers, variant: int = 0) -> 
 
 
 def _levels(
-    site: Site, manner: Manner, palette: Palette, deepest: float, workers: Workers
+    site: Site, manner: SearchOptions, palette: Palette, deepest: float, workers: Workers
 ) -> Iterator[tuple[Level, Array]]:
     """Each with its known pixels, from the finest to one where a patch spans the hole."""
     per_octave = PER_OCTAVE[manner.effort]
@@ -95,7 +95,7 @@ def _as_first(level: Level) -> Level:
     return level._replace(terms=[term._replace(voice=voice)], schedule=schedule._replace(rounds=rounds))
 
 
-def _schedule(scale: float, depth: float, manner: Manner, temper: Temper) -> Schedule:
+def _schedule(scale: float, depth: float, manner: SearchOptions, temper: Temper) -> Schedule:
     if depth <= LAYOUT_DEPTH:
         schedule = Schedule(8) if scale > 1 else Schedule(4, thinning=2)
     elif manner.effort == "draft" and depth > SHAPE_DEPTH:
@@ -109,7 +109,9 @@ def _schedule(scale: float, depth: float, manner: Manner, temper: Temper) -> Sch
     return schedule._replace(rounds=schedule.rounds * (2 if manner.effort == "best" else 1), exact=manner.exact)
 
 
-def _level(site: Site, manner: Manner, temper: Temper, palette: Palette, layer: Layer, depth: float) -> Level | None:
+def _level(
+    site: Site, manner: SearchOptions, temper: Temper, palette: Palette, layer: Layer, depth: float
+) -> Level | None:
     """None if this scale leaves too little to fill or to copy from."""
     scale, canvas, unknown = layer.scale, layer.features, layer.cover < 128
     size = site.size + temper.wider * (scale > 1 and depth > NARROW_DEPTH)

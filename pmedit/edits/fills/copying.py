@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pmedit.analysis.columns import table_of
-from pmedit.core.field import Field, foreign
-from pmedit.core.picture import Array, cast
+from pmedit.core.field import Field, field_mismatch
+from pmedit.core.image import Array, round_to
 from pmedit.core.regions import Box
 from pmedit.core.transforms import WIDEST, Transforms
 from pmedit.edits.plates import Plate, frames_of, relit, shades
@@ -47,13 +47,13 @@ def carry_out(field: Field, plate: Plate, sources: Sequence[Plate], workers: Wor
     search = Search.of(space, Spots.of(listed), Rules(anywhere.view(np.uint8)))
     start(search, workers, 0, table)
     if not (np.array_equal(search.table.corners, table.corners) and np.array_equal(search.table.poses, table.poses)):
-        raise foreign()
+        raise field_mismatch()
 
     gains = columns["gain"][:, 0] if "gain" in columns and columns["gain"].shape[2] == target.channels else np.ones(1)
-    free, values = render(search, known, gains, shades(source, readable)[1], transforms.relights, workers)
+    free, values = render(search, known, gains, shades(source, readable)[1], transforms.adjusts_color, workers)
     _, y, x = free.where
     wanted = field._region[box][y, x]
-    result[box][y[wanted], x[wanted]] = cast(values[wanted], result.dtype)
+    result[box][y[wanted], x[wanted]] = round_to(values[wanted], result.dtype)
     return result
 
 
@@ -62,7 +62,7 @@ def _match_light(frames: Features, number: int, known: Array, centers: Array, ma
     pairs = known[centers[:, 1], centers[:, 0]] & (matches[:, 2] == number)
     (x, y), (u, v) = centers[pairs].T, matches[pairs, :2].clip(0, (frames.width - 1, frames.height - 1)).T
     pixels = frames.pixels
-    pixels[number] = cast(relit(pixels[number], pixels[number, v, u], pixels[0, y, x]), pixels.dtype)
+    pixels[number] = round_to(relit(pixels[number], pixels[number, v, u], pixels[0, y, x]), pixels.dtype)
 
 
 def _used(field: Field) -> Transforms:

@@ -7,11 +7,11 @@ from functools import cache, partial
 import numpy as np
 
 from pmedit.analysis.columns import Columns
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.core.field import Field
+from pmedit.core.image import Array, with_format_of
 from pmedit.core.limits import check_memory
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array, like
+from pmedit.core.search_options import SearchOptions
 from pmedit.edits.fills.completion import complete
 from pmedit.edits.fills.copying import carry_out
 from pmedit.edits.fills.scene import Scene
@@ -28,7 +28,7 @@ BYTES_EACH_PIXEL = 48  # of a window or a source; three times that with transfor
 BYTES_EACH_HOLE_PIXEL = 420
 
 
-def fill_scene(scene: Scene, manner: Manner, variants: int | None, threads: int | None) -> Result:
+def fill_scene(scene: Scene, manner: SearchOptions, variants: int | None, threads: int | None) -> Result:
     results, windows = [], _windows(scene, manner.transforms.mirror)
     areas = [float(sum(len(window.x) for window in stack)) for stack in windows]
     _check_room(scene, windows, manner, variants or 1)
@@ -37,12 +37,12 @@ def fill_scene(scene: Scene, manner: Manner, variants: int | None, threads: int 
             partial(site_of, scene, stack, manner.transforms, workers.count) for stack in windows
         ]
         sites = [cache(site) for site in sites] if scene.sources else sites  # aligning is slow
-        for variant, begin, end in feedback.shares(range(variants or 1)):
-            with feedback.step(begin, end):
-                with feedback.step(0, SEARCH_SHARE):
+        for variant, begin, end in context.steps(range(variants or 1)):
+            with context.step(begin, end):
+                with context.step(0, SEARCH_SHARE):
                     field = _field(scene, sites, areas, manner, variant, workers)
                 pixels = carry_out(field, scene.plate, scene.sources, workers)
-                results.append(Result(like(pixels, scene.image), field, scene.region))
+                results.append(Result(with_format_of(pixels, scene.image), field, scene.region))
     return replace(results[0], variants=tuple(results)) if variants else results[0]
 
 
@@ -63,7 +63,7 @@ def _windows(scene: Scene, mirror: bool) -> list[list[Window]]:
     return found
 
 
-def _check_room(scene: Scene, windows: list[list[Window]], manner: Manner, results: int) -> None:
+def _check_room(scene: Scene, windows: list[list[Window]], manner: SearchOptions, results: int) -> None:
     searched = max((len(stack) * stack[0].height * stack[0].width for stack in windows), default=0)
     if scene.sources:
         searched += (len(scene.sources) + 1) * max(searched, *(each.unknown.size for each in scene.sources))
@@ -76,16 +76,16 @@ def _field(
     scene: Scene,
     sites: Sequence[Callable[[], Site]],
     areas: list[float],
-    manner: Manner,
+    manner: SearchOptions,
     variant: int,
     workers: Workers,
 ) -> Field:
     found, posed = [], manner.transforms.any or bool(scene.sources)
-    searched = manner.but(transforms=manner.transforms._replace(mirror=False))
-    for index, begin, end in feedback.shares(range(len(sites)), areas):
-        with feedback.step(begin, end):
+    searched = manner.replace(transforms=manner.transforms._replace(mirror=False))
+    for index, begin, end in context.steps(range(len(sites)), areas):
+        with context.step(begin, end):
             site, seed = sites[index](), derive(manner.seed, variant, index)
-            found.append(site.restore(*complete(site, searched.but(seed=seed), workers, variant), posed))
+            found.append(site.restore(*complete(site, searched.replace(seed=seed), workers, variant), posed))
     patches, columns = _joined(found)
     for name, shift in zip("xy", scene.origin, strict=True):
         columns[name] = columns[name] - np.int32(shift) * (columns["source"] == 0)

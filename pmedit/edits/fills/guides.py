@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmedit.core.context import warn
 from pmedit.core.errors import InputError
-from pmedit.core.feedback import warn
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.core.regions import Box
 from pmedit.edits.fills.labels import MAX_LABELS, Labels
 from pmedit.engine.patches import Spots

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.color import split_alpha
+from pmedit.core.context import warn
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.feedback import warn
-from pmedit.core.picture import Array, at_depth, check_picture, white
+from pmedit.core.image import Array, check_image, convert_depth, white_level
 from pmedit.edits.plates import resampled
 
 MAX_LABELS = 32
@@ -24,11 +24,11 @@ def labels_of(painting: Array, shape: tuple[int, ...]) -> Labels:
     painting = (
         painting.astype(np.uint8) if isinstance(painting, np.ndarray) and painting.dtype.kind in "bi" else painting
     )
-    check_picture(painting, "labels")
+    check_image(painting, "labels")
     colors, alpha = split_alpha(_fitted(painting, shape))
-    colors = at_depth(colors, np.uint8)[..., [0, 1, 2] if colors.shape[2] > 2 else [0, 0, 0]].astype(np.int32)
+    colors = convert_depth(colors, np.uint8)[..., [0, 1, 2] if colors.shape[2] > 2 else [0, 0, 0]].astype(np.int32)
     codes = colors[..., 0] << 16 | colors[..., 1] << 8 | colors[..., 2]
-    if alpha is not None and (clear := alpha[..., 0] < white(alpha.dtype) / 2).any():
+    if alpha is not None and (clear := alpha[..., 0] < white_level(alpha.dtype) / 2).any():
         codes = np.where(clear, 0, np.maximum(codes, 1))  # on a transparent layer, black is paint
     present = np.flatnonzero(np.bincount(codes.ravel()))
     palette = np.union1d(0, present) if len(present) <= MAX_LABELS else _main_colors(codes)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
+from pmedit.core.search_options import SearchOptions
 from pmedit.engine.chance import derive
 from pmedit.engine.offsets import Census
 from pmedit.engine.spaces import at_rest
@@ -24,7 +24,12 @@ WHIM, WHIM_CELL = 0.5, 8
 
 
 def with_repeats(
-    levels: Sequence[Level], known: Sequence[Array], deepest: float, manner: Manner, variant: int, workers: Workers
+    levels: Sequence[Level],
+    known: Sequence[Array],
+    deepest: float,
+    manner: SearchOptions,
+    variant: int,
+    workers: Workers,
 ) -> tuple[Level, ...]:
     """Good offsets cost less at every level. They are hints at coarse ones, and rival starts at one."""
     small = [

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmedit.core.context import warn
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.feedback import warn
+from pmedit.core.image import Array, smaller_than_patch
 from pmedit.core.masks import as_mask
-from pmedit.core.picture import Array, smaller_than_patch
 from pmedit.edits.canvas import extended
 from pmedit.edits.fills.guides import Guides, guides_for
 from pmedit.edits.fills.labels import labels_of

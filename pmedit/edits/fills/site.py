@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.analysis.columns import Columns
-from pmedit.core.picture import Array, is_cmyk
+from pmedit.core.image import Array, is_cmyk
 from pmedit.core.transforms import Transforms
 from pmedit.edits.fills.guides import Guides
 from pmedit.edits.fills.scene import Scene

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.picture import Array
-from pmedit.core.regions import bounds
+from pmedit.core.image import Array
+from pmedit.core.regions import bounding_box
 from pmedit.engine.patches import covered
 from pmedit.engine.pyramid import Layer
 
@@ -32,7 +32,7 @@ def temper_for(layer: Layer) -> Temper:
     """From the first frame of a layer in which the hole is a few blocks deep."""
     if not (unknown := layer.cover[0] < 128).any():
         return NATURAL
-    box = tuple(slice(side.start // BLOCK * BLOCK, side.stop) for side in bounds(unknown, (NEAR + 2) * BLOCK))
+    box = tuple(slice(side.start // BLOCK * BLOCK, side.stop) for side in bounding_box(unknown, (NEAR + 2) * BLOCK))
     light, unknown = layer.features.pixels[0, ..., 0][box].astype(np.float32), unknown[box]
     rising, falling = light[1:, 1:] - light[:-1, :-1], light[1:, :-1] - light[:-1, 1:]
     seen = ~(unknown[1:, 1:] | unknown[:-1, :-1] | unknown[1:, :-1] | unknown[:-1, 1:])

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.analysis.columns import Columns
-from pmedit.analysis.homographies import jacobians, project, shift
-from pmedit.core.feedback import warn
-from pmedit.core.field import LIGHT, POSE
-from pmedit.core.picture import Array, cast
-from pmedit.core.regions import Box, grown
+from pmedit.core.context import warn
+from pmedit.core.field import GAIN_BIAS, POSE
+from pmedit.core.homographies import jacobians, project, translation_matrix
+from pmedit.core.image import Array, round_to
+from pmedit.core.regions import Box, dilate
 from pmedit.core.transforms import WIDEST
 from pmedit.edits.plates import Plate, relit
 
@@ -24,7 +24,7 @@ class Vantage(NamedTuple):
 
 
 def own(plate: Plate, box: Box) -> Vantage:
-    return Vantage(plate.cut(box), 0, shift(box[1].start, box[0].start))
+    return Vantage(plate.cut(box), 0, translation_matrix(box[1].start, box[0].start))
 
 
 def mirrored(vantage: Vantage) -> Vantage:
@@ -42,10 +42,10 @@ def seen_from_here(window: Plate, other: Plate, zoom: float, source: int, size: 
         warn(message, f"source[{source - 1}]")
         return Vantage(other, source, np.eye(3))
     pixels, unknown = warped(*other, matrix, window.unknown.shape)
-    unknown = grown(unknown, 2 + size // 2)  # a pose only approximates the homography
-    near = grown(window.unknown, SURROUNDINGS) & ~window.unknown & ~unknown
+    unknown = dilate(unknown, 2 + size // 2)  # a pose only approximates the homography
+    near = dilate(window.unknown, SURROUNDINGS) & ~window.unknown & ~unknown
     pixels = relit(pixels, pixels[near], window.pixels[near])
-    return Vantage(Plate(cast(pixels, other.pixels.dtype), unknown), source, matrix)
+    return Vantage(Plate(round_to(pixels, other.pixels.dtype), unknown), source, matrix)
 
 
 def in_sources(columns: Columns, views: Sequence[tuple[int, Array]], size: int, channels: int, posed: bool) -> Columns:
@@ -58,8 +58,8 @@ def in_sources(columns: Columns, views: Sequence[tuple[int, Array]], size: int, 
     if not posed:
         x, y = np.array([matrix[:2, 2] for _, matrix in views], np.int32)[frame].T
         return columns | {"x": columns["x"] + x[:, None], "y": columns["y"] + y[:, None]}
-    for name, blank in (POSE | LIGHT).items():
-        shape = (len(frame), 1, channels) if name in LIGHT else (len(frame), 1)
+    for name, blank in (POSE | GAIN_BIAS).items():
+        shape = (len(frame), 1, channels) if name in GAIN_BIAS else (len(frame), 1)
         columns.setdefault(name, np.full(shape, blank, bool if name == "mirrored" else np.float32))
     columns["x"], columns["y"] = columns["x"].astype(float), columns["y"].astype(float)
     for index, (_, matrix) in enumerate(views):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 CELL = 16  # holes are grouped on a grid of this many pixels
 CONTEXT = 3.0  # a window reaches this many times a hole's breadth past it

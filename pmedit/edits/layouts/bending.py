@@ -10,8 +10,8 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from pmedit.analysis.planes import nearest
-from pmedit.core.picture import Array
-from pmedit.core.regions import bounds
+from pmedit.core.image import Array
+from pmedit.core.regions import bounding_box
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.layouts.mending import canvas_of
 from pmedit.edits.melds.parties import eased
@@ -31,7 +31,7 @@ def bent(piece: Layout, landed: Array, fixed: Array, layers: Sequence[Layer], ba
     layout = Layout.of(landed.shape)
     if not landed.any():
         return layout
-    box = bounds(landed, band)
+    box = bounding_box(landed, band)
     under, over, inside, held = layout.part(box), piece.part(box), landed[box], fixed[box]
     (x, y, t), shifts, rows = under.places(), np.zeros(under.shape, np.float32), np.arange(len(landed))
     room = np.minimum(rows, rows[::-1], dtype=np.float32)[box[0], None] * ~held * STRETCH

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.core.sizes import shape_for
 
 LONGEST_SIDE = 4096

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmedit.core import feedback
-from pmedit.core.color import conform, richest
+from pmedit.core import context
+from pmedit.core.color import common_format, convert_like
+from pmedit.core.image import Array, is_cmyk, with_format_of
 from pmedit.core.limits import check_memory
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array, is_cmyk, like
-from pmedit.core.regions import bounds
+from pmedit.core.regions import bounding_box
+from pmedit.core.search_options import SearchOptions
 from pmedit.edits.layouts.cells import Cell
 from pmedit.edits.layouts.interest import interest_of
 from pmedit.edits.layouts.layout import Layout
@@ -35,22 +35,22 @@ BYTES_EACH_PIXEL = 220
 
 
 def joined(
-    pictures: Sequence[Array], rows: list[list[Cell]], manner: Manner, threads: int | None, crop: bool = False
+    pictures: Sequence[Array], rows: list[list[Cell]], manner: SearchOptions, threads: int | None, crop: bool = False
 ) -> Result:
     """If `crop`, a picture is only cropped to its cell."""
-    cells, form = [cell for row in rows for cell in row], richest(pictures)
+    cells, form = [cell for row in rows for cell in row], common_format(pictures)
     shape = cells[-1].bottom, cells[-1].right
     check_memory(shape[0] * shape[1] * BYTES_EACH_PIXEL, "size")
     plates, shapes = [], [picture.shape[:2] for picture in pictures]
     for index, (picture, cell) in enumerate(zip(pictures, cells, strict=True)):
         zoom, about = max(np.divide(cell.shape, shapes[index])), f"image[{index}]"
         covering = np.maximum(np.rint(np.multiply(shapes[index], zoom)), cell.shape).astype(int)
-        plates.append(whole_plate(conform(picture, form, about), about).resized(tuple(covering.tolist())))
+        plates.append(whole_plate(convert_like(picture, form, about), about).resized(tuple(covering.tolist())))
     side = np.mean([np.prod(cell.shape) for cell in cells]) ** 0.5
     with Workers(threads) as workers:
         layers, parts = layers_of(plates, is_cmyk(form), side / CELL_AT_FIRST, workers), []
-        for index, begin, end in feedback.shares(range(len(cells))):
-            with feedback.step(0.5 * begin, 0.5 * end):
+        for index, begin, end in context.steps(range(len(cells))):
+            with context.step(0.5 * begin, 0.5 * end):
                 plate, cell = plates[index], cells[index]
                 own = layers_of([plate], is_cmyk(form), scale_for(plate.unknown.shape, cell.shape), workers)
                 x, y, _ = resized(own, cell.shape, Wishes.none(plate.unknown.shape), crop, manner, workers).places()
@@ -62,17 +62,17 @@ def joined(
         layout = join([(strip, row[0].top) for strip, row in zip(strips, rows, strict=True)], 0)
         standouts = sampled(standouts, 1 / layer.scale, layout.grid[1:])
         spared = layout.gather(standouts) & ~near(layout.seams()[None], round(BLEND * layer.scale))[0]
-        with feedback.step(0.5, 0.85):
+        with context.step(0.5, 0.85):
             mend(layout, barring(layers, standouts), ~spared, manner, workers)
         field = field_of(layout, np.ones(shape, bool), spared, plates, shapes, workers)
-        return Result(like(move(field, plates, workers), form), field, ~spared)
+        return Result(with_format_of(move(field, plates, workers), form), field, ~spared)
 
 
 def _worth(layer: Layer, seed: int, workers: Workers) -> tuple[Array, Array]:
     """For each pixel of each picture, what it would cost to hide it, and whether it is in or by a subject."""
     worth, standouts = np.zeros(layer.cover.shape, np.float32), np.zeros(layer.cover.shape, bool)
     for frame, cover in enumerate(layer.cover):
-        box = bounds(cover > 0)
+        box = bounding_box(cover > 0)
         interest = interest_of(Features.of(layer.features.pixels[frame][box][None]), seed, workers)
         worth[frame][box] = stakes_of(interest, Wishes.none(cover[box].shape)).loss
         standouts[frame][box] = interest.standouts()

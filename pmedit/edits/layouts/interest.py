@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter, grey_closing
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.edits.layouts.layout import Layout
 from pmedit.engine.describe import MIDDLE
 from pmedit.engine.features import Features

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.analysis.planes import nearest
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.engine.pyramid import sampled
 
 Grid = tuple[int, ...]

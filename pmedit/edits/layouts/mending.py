@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmedit.core import feedback
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array
-from pmedit.core.regions import bounds
+from pmedit.core import context
+from pmedit.core.image import Array
+from pmedit.core.regions import bounding_box
+from pmedit.core.search_options import SearchOptions
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.plates import Plate, frames_of, shades
 from pmedit.engine.chance import derive
@@ -61,7 +61,7 @@ def canvas_of(layout: Layout, source: Features) -> Features:
 
 
 def mend(
-    layout: Layout, layers: Sequence[Layer], loose: Array, manner: Manner, workers: Workers, wide: bool = False
+    layout: Layout, layers: Sequence[Layer], loose: Array, manner: SearchOptions, workers: Workers, wide: bool = False
 ) -> None:
     """Change the loose pixels near seams, from the coarsest layer, until each patch is like a source's.
 
@@ -69,16 +69,16 @@ def mend(
     """
     if not loose.any():
         return
-    box = bounds(loose, round(manner.size * layers[-1].scale))
+    box = bounding_box(loose, round(manner.patch_size * layers[-1].scale))
     work = [1 / layer.scale for layer in layers[::-1]]
-    for index, begin, end in feedback.shares(range(len(layers))[::-1], work):
-        with feedback.step(begin, end):
-            seeded = manner.but(seed=derive(manner.seed, index))
+    for index, begin, end in context.steps(range(len(layers))[::-1], work):
+        with context.step(begin, end):
+            seeded = manner.replace(seed=derive(manner.seed, index))
             _mend_at(layout.part(box), layers[index], loose[box], seeded, workers, wide)
 
 
-def _mend_at(layout: Layout, layer: Layer, loose: Array, manner: Manner, workers: Workers, wide: bool) -> None:
-    scale, size = layer.scale, manner.size
+def _mend_at(layout: Layout, layer: Layer, loose: Array, manner: SearchOptions, workers: Workers, wide: bool) -> None:
+    scale, size = layer.scale, manner.patch_size
     shape = tuple(max(round(side / scale), 1) for side in layout.shape)
     if min(*shape, *layer.cover.shape[1:]) < size:
         return

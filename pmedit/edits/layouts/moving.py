@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmedit.core.field import LIGHT, POSE, Field, foreign
-from pmedit.core.picture import Array, cast
-from pmedit.core.regions import bounds
+from pmedit.core.field import GAIN_BIAS, POSE, Field, field_mismatch
+from pmedit.core.image import Array, round_to
+from pmedit.core.regions import bounding_box
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.layouts.mending import canvas_of
 from pmedit.edits.plates import Plate, frames_of, shades
@@ -39,7 +39,7 @@ def field_of(
     """Each patch that touches the region follows its center. The plates may be scaled from these `shapes`."""
     sides = _sides(plates)
     size = min(SIZE, *layout.shape, int(sides.min()))
-    box = bounds(region, size - 1) if region.any() else np.s_[0:size, 0:size]
+    box = bounding_box(region, size - 1) if region.any() else np.s_[0:size, 0:size]
     part, listed = layout.part(box), touching(region[box][None], size)
     x, y, t = part.part(at_centers(size, part.shape)).part(listed[0]).places()
     x, y = (x - size // 2).clip(0, sides[t, 1] - size), (y - size // 2).clip(0, sides[t, 0] - size)
@@ -48,7 +48,7 @@ def field_of(
         columns["source"] = t
     if (sides != shapes).any():
         columns |= _posed(x, y, np.divide(shapes, sides, dtype=np.float32)[t], size)
-    columns = {name: column.reshape(-1, *[1] * (1 + (name in LIGHT))) for name, column in columns.items()}
+    columns = {name: column.reshape(-1, *[1] * (1 + (name in GAIN_BIAS))) for name, column in columns.items()}
     rows, lines = (np.arange(side.start, side.stop - size + 1, dtype=np.int32) for side in box)
     patches = np.stack([each[listed[0]] for each in np.broadcast_arrays(lines, rows[:, None])], axis=1)
     source, target = (shapes[0][0], shapes[0][1]), (layout.shape[0], layout.shape[1])
@@ -62,7 +62,7 @@ def _sides(plates: Sequence[Plate]) -> Array:
 def _posed(x: Array, y: Array, zooms: Array, size: int) -> dict[str, Array]:
     """The columns for matches in pictures that are larger than their plates, by (n, 2) down and across."""
     down, across = zooms.T
-    blank = {name: np.broadcast_to(np.float32(value), x.shape) for name, value in (POSE | LIGHT).items()}
+    blank = {name: np.broadcast_to(np.float32(value), x.shape) for name, value in (POSE | GAIN_BIAS).items()}
     place = {"x": _zoomed(x, across, size), "y": _zoomed(y, down, size)}
     return blank | place | {"scale": np.sqrt(across * down), "stretch": across / down, "mirrored": x < 0}
 
@@ -80,11 +80,11 @@ def layout_of(field: Field, plates: Sequence[Plate]) -> Layout:
     if "scale" in field._columns:
         down, across = np.divide(sides, _shapes(field))[t].T
         x, y = np.rint(_zoomed(x, across, size)), np.rint(_zoomed(y, down, size))
-    box = bounds(region, size - 1)
+    box = bounding_box(region, size - 1)
     listed = touching(region[box][None], size)[0]
     outside = (x < 0) | (y < 0) | (x + size > sides[t, 1]) | (y + size > sides[t, 0])
     if outside.any() or np.count_nonzero(listed) != len(x):
-        raise foreign()
+        raise field_mismatch()
 
     # In the flattened stack an offset is one number.
     grid, (u, v) = (len(plates), *sides.max(axis=0).tolist()), field._patches.T
@@ -106,7 +106,7 @@ def move(field: Field, plates: Sequence[Plate], workers: Workers) -> Array:
         return plates[0].pixels.copy()
     layout, size, (source, known) = layout_of(field, plates), field.patch_size, frames_of(plates)
     result = layout.gather(np.stack([plate.padded(layout.grid) for plate in plates]))
-    box = bounds(field._region, size)
+    box = bounding_box(field._region, size)
     part, region = layout.part(box), field._region[box] & ~field._intact[box]
     ease = UNRELATED if len(plates) > 1 else INTACT if field._intact.any() else RELATED
     fade = FADE * layout.origins.size**0.5
@@ -135,7 +135,7 @@ def hide_seams(
     change[hole.where[1:]] += colors[:, : source.channels] - pixels[hole.where[1:]]
     for rows in np.array_split(np.arange(len(change)), change.size // (1 << 22) + 1):  # to bound memory
         strip = slice(rows[0], rows[-1] + 1)
-        pixels[strip] = cast(pixels[strip] + change[strip], pixels.dtype)
+        pixels[strip] = round_to(pixels[strip] + change[strip], pixels.dtype)
 
 
 def _search(layout: Layout, listed: Array, source: Features, size: int) -> Search:
@@ -166,7 +166,7 @@ def _scaled(field: Field, plates: Sequence[Plate]) -> Sequence[Plate]:
     """All the matches in one source have one scale."""
     sources = field._columns.get("source", np.zeros((1, 1), np.int32))[:, 0]
     if len(sources) and not 0 <= sources.min() <= sources.max() < len(plates):
-        raise foreign()
+        raise field_mismatch()
     if "scale" not in field._columns:
         return plates
     scaled = []

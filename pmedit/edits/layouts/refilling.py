@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.ndimage import label
 
-from pmedit.core import feedback
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array, is_cmyk, like
-from pmedit.core.regions import bounds, grown
+from pmedit.core import context
+from pmedit.core.image import Array, is_cmyk, with_format_of
+from pmedit.core.regions import bounding_box, dilate
+from pmedit.core.search_options import SearchOptions
 from pmedit.edits.fills.filling import fill_scene
 from pmedit.edits.fills.scene import scene_of
 from pmedit.edits.layouts.interest import lone_things
@@ -23,26 +23,26 @@ SURROUNDINGS = 100  # pixels to copy from, beyond the hole's own length
 
 
 def refilled(
-    layout: Layout, image: Array, hole: Array, spared: Array, lines: Array, manner: Manner, workers: Workers
+    layout: Layout, image: Array, hole: Array, spared: Array, lines: Array, manner: SearchOptions, workers: Workers
 ) -> tuple[Layout, Array]:
     """The layout of one picture, and how it looks. What is `spared` neither changes nor is copied."""
-    hole = grown(hole, RIM) & ~spared
-    shown = like(layout.gather(np.atleast_3d(image)[None]), image)
+    hole = dilate(hole, RIM) & ~spared
+    shown = with_format_of(layout.gather(np.atleast_3d(image)[None]), image)
     if not hole.any():
         return layout, shown
-    box, copy_from = bounds(hole, SURROUNDINGS + max(hole[bounds(hole)].shape)), None
+    box, copy_from = bounding_box(hole, SURROUNDINGS + max(hole[bounding_box(hole)].shape)), None
     if (barred := spared[box] | bystanders(shown[box], hole[box], manner, workers)).any():
         copy_from = np.zeros(hole.shape, bool)
         copy_from[box] = ~barred & ~hole[box]
-        if min(hole.shape) < manner.size or touching(~copy_from[box][None], manner.size).all():
+        if min(hole.shape) < manner.patch_size or touching(~copy_from[box][None], manner.patch_size).all():
             copy_from = None  # nothing else is left
-    with feedback.unwarned():  # of a region and lines that the user did not give
+    with context.quietly():  # of a region and lines that the user did not give
         scene = scene_of(shown, hole, None, copy_from, (), None, lines.reshape(-1, 4).tolist(), None)
-        result = fill_scene(scene, manner.plain(), None, workers.count)
+        result = fill_scene(scene, manner.for_inner_edit(), None, workers.count)
     return layout._replace(origins=layout_of(result.field, [scene.plate]).gather(layout.origins)), result.image
 
 
-def bystanders(image: Array, hole: Array, manner: Manner, workers: Workers) -> Array:
+def bystanders(image: Array, hole: Array, manner: SearchOptions, workers: Workers) -> Array:
     """Unique things that must be neither harmed nor copied. What touches the hole may have to run into it."""
     layer = layers_of([whole_plate(image, "image")], is_cmyk(image), hole.size**0.5 / SIDE, workers)[-1]
     lone = lone_things(layer, hole.shape, manner.seed, workers)
@@ -50,8 +50,8 @@ def bystanders(image: Array, hole: Array, manner: Manner, workers: Workers) -> A
     return lone & (np.bincount(things[hole], minlength=count + 1) == 0)[things]
 
 
-def filled(image: Array, hole: Array, manner: Manner, workers: Workers) -> Array:
+def filled(image: Array, hole: Array, manner: SearchOptions, workers: Workers) -> Array:
     """A plain fill, for a hole that the user did not give."""
-    with feedback.unwarned():
+    with context.quietly():
         scene = scene_of(image, hole, None, None, (), None, [], None)
-        return fill_scene(scene, manner.plain(), None, workers.count).image
+        return fill_scene(scene, manner.for_inner_edit(), None, workers.count).image

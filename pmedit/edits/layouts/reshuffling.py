@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmedit.core import feedback
+from pmedit.core import context
+from pmedit.core.image import Array, convert_depth, is_cmyk, with_format_of
 from pmedit.core.limits import check_memory
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array, at_depth, is_cmyk, like
-from pmedit.core.regions import grown
+from pmedit.core.regions import dilate
+from pmedit.core.search_options import SearchOptions
 from pmedit.edits.layouts.bending import bent
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.layouts.mending import barring, layers_of, mend
@@ -37,7 +37,7 @@ def reshuffled(
     leave: str,
     protect: Array | None,
     lines: Sequence[Sequence[float]],
-    manner: Manner,
+    manner: SearchOptions,
     threads: int | None,
 ) -> Result:
     check_memory(region.size * BYTES_EACH_PIXEL, "image")
@@ -49,14 +49,14 @@ def reshuffled(
     intact = np.zeros(region.shape, bool)
     with Workers(threads) as workers:
         if place is None:
-            feedback.warn("the region is empty, so nothing was changed.")
+            context.warn("the region is empty, so nothing was changed.")
         elif place.move == (0, 0) and place.shape == region[place.box].shape:
-            feedback.warn("the region stays where it is, so nothing was changed. Give --by, --at or --scale.")
+            context.warn("the region stays where it is, so nothing was changed. Give --by, --at or --scale.")
         else:
             layout, edited, landed = _rearranged(image, plate, region, place, leave, fixed, ends, manner, workers)
-            intact = landed & ~grown(~landed, SOFT_RIM) if landed.any() else landed
+            intact = landed & ~dilate(~landed, SOFT_RIM) if landed.any() else landed
         field = field_of(layout, edited, intact, [plate], [region.shape], workers)
-        return Result(like(move(field, [plate], workers), image), field, edited)
+        return Result(with_format_of(move(field, [plate], workers), image), field, edited)
 
 
 def _rearranged(
@@ -67,15 +67,15 @@ def _rearranged(
     leave: str,
     fixed: Array,
     lines: Array,
-    manner: Manner,
+    manner: SearchOptions,
     workers: Workers,
 ) -> tuple[Layout, Array, Array]:
     """The layout, the pixels of it that are edited, and those of the region in its new place."""
-    with feedback.step(0, 0.2):
+    with context.step(0, 0.2):
         piece, outline = _piece(plate, region, place, is_cmyk(image), manner, workers)
     landed, origins = place.laid(outline, region.shape), place.laid(piece.origins, region.shape)
     if (fixed & (landed | region)).any():
-        feedback.warn("overlaps the region or its new place, and stays as it is there.", "protect")
+        context.warn("overlaps the region or its new place, and stays as it is there.", "protect")
     landed &= ~fixed
     layout, hole = Layout.of(region.shape), region & ~landed & ~fixed & (leave != "copy")
     joined = landed | _swap(layout, hole, region, place.move) if leave == "swap" else landed
@@ -83,25 +83,25 @@ def _rearranged(
     band = max(round(BAND * np.count_nonzero(joined) ** 0.5), LEAST_BAND)
     layers = layers_of([plate], is_cmyk(image), band / BAND_AT_FIRST, workers)
     lone = bystanders(image, region | landed, manner, workers)
-    rigid = fixed | straight | lone | grown(region, RIM) & (leave != "fill")
+    rigid = fixed | straight | lone | dilate(region, RIM) & (leave != "fill")
     bend = bent(piece._replace(origins=origins), landed, rigid, layers, BEND * band)
 
-    with feedback.step(0.2, 0.6):
+    with context.step(0.2, 0.6):
         # The old place is filled whole, so that the background runs on behind the region.
         covered = region & landed & (leave == "fill")
         behind, shown = refilled(layout, image, hole | covered, fixed, lines, manner, workers)
-        if adjoins := _is_cut_off(plate.pixels, origins, grown(hole, 4 * RIM) & landed, shown):
+        if adjoins := _is_cut_off(plate.pixels, origins, dilate(hole, 4 * RIM) & landed, shown):
             hole = bend.gather(region) & (hole | ~region) & ~landed & ~fixed
             layout.origins[:] = np.where(landed, origins, bend.gather(layout.origins))
             layout, _ = refilled(layout, image, hole, fixed | landed, lines, manner, workers)
         else:
             layout.origins[:] = np.where(landed, origins, bend.gather(behind.origins))
     # The fill has met the region already, and a copy that is left behind must stay whole.
-    settled = grown(hole, RIM) & adjoins | region & (leave == "copy")
-    with feedback.step(0.6, 0.9):
-        loose = grown(joined, band) & ~(joined | fixed | straight | settled | lone)
+    settled = dilate(hole, RIM) & adjoins | region & (leave == "copy")
+    with context.step(0.6, 0.9):
+        loose = dilate(joined, band) & ~(joined | fixed | straight | settled | lone)
         mend(layout, barring(layers, (region | lone)[None]), loose, manner, workers, wide=True)
-    edited = (grown(joined, BEND * band) & ~(region & (leave == "copy")) | landed | grown(hole, RIM)) & ~fixed
+    edited = (dilate(joined, BEND * band) & ~(region & (leave == "copy")) | landed | dilate(hole, RIM)) & ~fixed
     return layout, edited, landed
 
 
@@ -110,12 +110,14 @@ def _is_cut_off(pixels: Array, origins: Array, rim: Array, background: Array) ->
     if not rim.any():
         return False
     own = pixels.reshape(-1, pixels.shape[2])[origins[rim]]
-    gaps = np.abs(at_depth(own, np.float32) - at_depth(np.atleast_3d(background)[rim], np.float32)).max(axis=1)
+    gaps = np.abs(convert_depth(own, np.float32) - convert_depth(np.atleast_3d(background)[rim], np.float32)).max(
+        axis=1
+    )
     return bool(np.mean(gaps > UNLIKE) > CUT_OFF)
 
 
 def _piece(
-    plate: Plate, region: Array, place: Placement, cmyk: bool, manner: Manner, workers: Workers
+    plate: Plate, region: Array, place: Placement, cmyk: bool, manner: SearchOptions, workers: Workers
 ) -> tuple[Layout, Array]:
     """The region's box at its new size, and which of that is the region."""
     part, inside = Layout.of(region.shape).part(place.box), region[place.box]
@@ -123,10 +125,10 @@ def _piece(
         return part, inside
     layers = layers_of([plate.cut(place.box)], cmyk, scale_for(inside.shape, place.shape), workers)
     none = np.zeros(inside.shape, bool)
-    with feedback.step(0, 0.7):
+    with context.step(0, 0.7):
         layout = resized(layers, place.shape, Wishes(none, none, none, OUTLINE), False, manner, workers)
     layout = layout._replace(origins=resampled(layout.origins, place.shape))  # a speck cannot be spliced
-    with feedback.step(0.7, 1):
+    with context.step(0.7, 1):
         mend(layout, layers, np.ones(place.shape, bool), manner, workers)
     return part._replace(origins=layout.gather(part.origins)), layout.gather(inside)
 

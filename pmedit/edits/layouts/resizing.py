@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from pmedit.core import feedback
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array
+from pmedit.core import context
+from pmedit.core.image import Array
+from pmedit.core.search_options import SearchOptions
 from pmedit.edits.layouts.interest import PATCH, Interest, distances, interest_of, rarity
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.layouts.mending import BAND, barring, canvas_of, mend
@@ -76,7 +76,7 @@ def scale_for(source: tuple[int, ...], target: tuple[int, ...]) -> int:
 
 
 def resized(
-    layers: Sequence[Layer], shape: tuple[int, ...], wishes: Wishes, crop: bool, manner: Manner, workers: Workers
+    layers: Sequence[Layer], shape: tuple[int, ...], wishes: Wishes, crop: bool, manner: SearchOptions, workers: Workers
 ) -> Layout:
     """A layout of the one source, of this shape, or as near to it as what is kept allows."""
     whole = layers[0].cover.shape[1:]
@@ -109,18 +109,18 @@ class _Plan(NamedTuple):
     wishes: Wishes
     interest: Interest
     stakes: Stakes  # of the source
-    manner: Manner
+    manner: SearchOptions
 
 
 def _cheapest(
-    layer: Layer, shape: tuple[int, int], wishes: Wishes, crop: bool, manner: Manner, workers: Workers
+    layer: Layer, shape: tuple[int, int], wishes: Wishes, crop: bool, manner: SearchOptions, workers: Workers
 ) -> Layout:
     """A step looks no further than itself, so any could be the last but for a crop. The best end is kept."""
     interest = interest_of(layer.features, manner.seed, workers)
     plan, ends = _Plan(layer, shape, wishes, interest, stakes_of(interest, wishes), manner), []
     styles = STYLES[:1] if crop else STYLES[: TRIES[manner.effort]]
-    for style, begin, end in feedback.shares(styles):
-        with feedback.step(begin, end):
+    for style, begin, end in context.steps(styles):
+        with context.step(begin, end):
             steps = list(itertools.islice(_steps(plan, style, workers), 1 if crop else None))
         for layout, stakes in steps[-1:] if wishes.outline else steps:
             if crop:
@@ -196,9 +196,9 @@ def _steps(plan: _Plan, style: Style, workers: Workers) -> Iterator[tuple[Layout
             stuck[axis] = True
             continue
         layout, fresh = (_spliced(layout, splice, axis), _spliced(Layout.of(layout.shape), splice, axis).seams())
-        loose = near(fresh[None], BAND + manner.size // 2)[0] & ~layout.gather(first.kept | wishes.lines)
-        with feedback.step(done, done):
-            mend(layout, barring([layer], wishes.kept[None]), loose, manner.but(seed=seed), workers)
+        loose = near(fresh[None], BAND + manner.patch_size // 2)[0] & ~layout.gather(first.kept | wishes.lines)
+        with context.step(done, done):
+            mend(layout, barring([layer], wishes.kept[None]), loose, manner.replace(seed=seed), workers)
 
 
 def _next(

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.analysis.fitting import SLOWLY, robust_fit
-from pmedit.core.feedback import warn
-from pmedit.core.picture import Array
+from pmedit.core.context import warn
+from pmedit.core.image import Array
 from pmedit.edits.layouts.layout import Layout
 
 HELD = 0.01  # of the picture's side, and at least 4 pixels: this much each side of a line moves with it

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
-from pmedit.analysis.homographies import shift
-from pmedit.core import feedback
-from pmedit.core.color import conform, split_alpha
+from pmedit.core import context
+from pmedit.core.color import convert_like, split_alpha
 from pmedit.core.field import Field
-from pmedit.core.picture import Array, at_depth, cast, has_alpha, layers, like, white
-from pmedit.core.regions import bounds, grown
+from pmedit.core.homographies import translation_matrix
+from pmedit.core.image import Array, as_3d, convert_depth, has_alpha, round_to, white_level, with_format_of
+from pmedit.core.regions import bounding_box, dilate
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.layouts.refilling import refilled
 from pmedit.edits.melds.grain import harmonized
@@ -54,16 +54,16 @@ def grafted(graft: Graft, target: Array, mode: str, manner: Melding, workers: Wo
         region[:, : max((shape[1] - band) // 2, 1)] = True
     place = placement(region, graft.by, graft.at, (1, 1), shape)
     if place is None:
-        feedback.warn("the region is empty, so nothing was changed.")
-        field = Field._unmatched(manner.size, shape, shape)
-        return Result(like(under.pixels.copy(), target), field, np.zeros(shape, bool))
+        context.warn("the region is empty, so nothing was changed.")
+        field = Field._unmatched(manner.patch_size, shape, shape)
+        return Result(with_format_of(under.pixels.copy(), target), field, np.zeros(shape, bool))
     landed = place.laid(region[place.box], shape)
     if graft.region is None:
         landed[:, : place.shape[1]] = True
     if band is None:
         band = max(round(BAND * np.count_nonzero(landed) ** 0.5 * (3 if mode == "blend" else 1)), LEAST_BAND)
 
-    box = bounds(landed, round((1 + LEASH) * band) + 2 * manner.size + SURROUNDINGS)
+    box = bounding_box(landed, round((1 + LEASH) * band) + 2 * manner.patch_size + SURROUNDINGS)
     corner, landed, window = (box[1].start, box[0].start), landed[box], under.cut(box)
     over = _laid(graft, target, window, landed, np.subtract(place.move, corner).tolist())
     away = distance_transform_edt(~landed).astype(np.float32)
@@ -76,33 +76,35 @@ def grafted(graft: Graft, target: Array, mode: str, manner: Melding, workers: Wo
     parties = [Party(window, 1 - share, LEASH * band), Party(over, share, leash)]
     free = (share > 0) & (~landed | over.unknown)
     if mode == "harmonize":
-        with feedback.step(0, 0.5):
+        with context.step(0, 0.5):
             parties[1] = parties[1]._replace(
                 plate=harmonized(over, window, landed, share > 0, GRAIN_REACH, manner, workers)
             )
-    with feedback.step(0.5 * (mode == "harmonize"), 1):
+    with context.step(0.5 * (mode == "harmonize"), 1):
         start = None
         if mode == "blend":
             parties[1], start = _carried_on(parties, target, manner, workers)
-        melded = meld_parties(free, parties, manner.but(coarsest=band / BAND_AT_FIRST), workers, start)
+        melded = meld_parties(free, parties, manner.replace(coarsest=band / BAND_AT_FIRST), workers, start)
 
     pixels, edited = under.pixels.copy(), np.zeros(shape, bool)
     pixels[box], edited[box] = melded.pixels, share > 0
-    views = [shift(*corner), shift(*np.subtract(corner, place.move))]
+    views = [translation_matrix(*corner), translation_matrix(*np.subtract(corner, place.move))]
     field = melded.field(corner, views, shape, [shape, graft.picture.shape[:2]])
-    return Result(like(pixels, target), field, edited)
+    return Result(with_format_of(pixels, target), field, edited)
 
 
 def _carried_on(parties: Sequence[Party], form: Array, manner: Melding, workers: Workers) -> tuple[Party, Array | None]:
     """The source, and a first guess. Past its border, a fill says which part of it goes where."""
     target, source = parties
     pixels, unknown = source.plate
-    if not (unknown & (source.share > 0.5)).any() or touching(unknown[None], manner.size).all():
+    if not (unknown & (source.share > 0.5)).any() or touching(unknown[None], manner.patch_size).all():
         return source, None
-    with feedback.step(0, 0):
+    with context.step(0, 0):
         whole, no_lines = Layout.of(unknown.shape), np.zeros((0, 2, 2))
-        layout, shown = refilled(whole, like(pixels, form), unknown, unknown & False, no_lines, manner, workers)
-    guess = source._replace(plate=Plate(np.where(unknown[..., None], layers(shown), pixels), unknown & False))
+        layout, shown = refilled(
+            whole, with_format_of(pixels, form), unknown, unknown & False, no_lines, manner, workers
+        )
+    guess = source._replace(plate=Plate(np.where(unknown[..., None], as_3d(shown), pixels), unknown & False))
     return source._replace(homes=np.dstack(layout.places())), crossfade([target, guess])
 
 
@@ -115,29 +117,29 @@ def _relief(plate: Plate, band: int) -> Array:
 
 def _laid(graft: Graft, target: Array, window: Plate, landed: Array, corner: Sequence[int]) -> Plate:
     """The source on the window, in the light that was asked for. The target shows through a cut-out."""
-    pixels = whole_plate(conform(graft.picture, target, "source"), "source").pixels
+    pixels = whole_plate(convert_like(graft.picture, target, "source"), "source").pixels
     alpha = split_alpha(graft.picture)[1]
     place = Placement(np.s_[:, :], (corner[0], corner[1]), (len(pixels), pixels.shape[1]))
-    cover = np.ones((*place.shape, 1), np.float32) if alpha is None else at_depth(alpha, np.float32).clip(0, 1)
+    cover = np.ones((*place.shape, 1), np.float32) if alpha is None else convert_depth(alpha, np.float32).clip(0, 1)
     cut_out = cover.min() < 1
     pixels = place.laid(pixels, landed.shape)
     cover = place.laid(cover, landed.shape)
-    around = grown(landed, SURROUNDINGS) & ~landed & (cover[..., 0] > 0.5)
-    pixels = adapted(like(pixels, target), window.pixels, around if around.any() else landed, graft.adapt)
+    around = dilate(landed, SURROUNDINGS) & ~landed & (cover[..., 0] > 0.5)
+    pixels = adapted(with_format_of(pixels, target), window.pixels, around if around.any() else landed, graft.adapt)
     if not cut_out:
         return Plate(pixels, cover[..., 0] == 0)
     if has_alpha(target):
-        pixels[..., -1] = white(pixels.dtype)
-    return Plate(cast(pixels * cover + window.pixels * (1 - cover), pixels.dtype), window.unknown)
+        pixels[..., -1] = white_level(pixels.dtype)
+    return Plate(round_to(pixels * cover + window.pixels * (1 - cover), pixels.dtype), window.unknown)
 
 
 def adapted(picture: Array, other: Array, where: Array, adapt: float) -> Array:
     """A picture's pixels, taken this far toward the light in which they have the other's mean color here."""
-    pixels, colors = layers(picture), slice(split_alpha(picture)[0].shape[2])
+    pixels, colors = as_3d(picture), slice(split_alpha(picture)[0].shape[2])
     if not adapt:
         return pixels
-    dark = DARK * white(pixels.dtype)
+    dark = DARK * white_level(pixels.dtype)
     own, wanted = (each[where][:, colors].mean(axis=0, dtype=np.float64).clip(min=0) + dark for each in (pixels, other))
     gains, pixels = np.float32(wanted / own) ** adapt, pixels.copy()
-    pixels[..., colors] = cast((pixels[..., colors] + np.float32(dark)) * gains - dark, pixels.dtype)
+    pixels[..., colors] = round_to((pixels[..., colors] + np.float32(dark)) * gains - dark, pixels.dtype)
     return pixels

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter, uniform_filter
 
-from pmedit.core.picture import Array, cast, white
+from pmedit.core.image import Array, round_to, white_level
 from pmedit.edits.melds.melding import meld_parties
 from pmedit.edits.melds.parties import Melding, Party
 from pmedit.edits.plates import Plate
@@ -35,8 +35,8 @@ def _grain_of(plate: Plate) -> Plate:
     detail = values - gaussian_filter(values, GRAIN_SIZE, axes=(0, 1))
     strength = uniform_filter(np.abs(detail).mean(axis=2), WINDOW)
     detail *= (EDGE * np.median(strength) / np.maximum(strength, 1e-20)).clip(max=1)[..., None]
-    ground = np.float32(white(plate.pixels.dtype) / 2)
-    return plate._replace(pixels=cast(detail + ground, plate.pixels.dtype))
+    ground = np.float32(white_level(plate.pixels.dtype) / 2)
+    return plate._replace(pixels=round_to(detail + ground, plate.pixels.dtype))
 
 
 def _noise(plate: Plate, region: Array) -> Array:
@@ -52,4 +52,4 @@ def _calmed(pixels: Array, excess: Array) -> Array:
     values = pixels.astype(np.float32)
     mean, squares = (uniform_filter(each, WINDOW, axes=(0, 1)) for each in (values, values**2))
     kept = 1 - (1.5 * excess.clip(min=0) / np.maximum(squares - mean**2, 1e-20)).clip(max=1)
-    return cast(mean + (values - mean) * kept, pixels.dtype)
+    return round_to(mean + (values - mean) * kept, pixels.dtype)

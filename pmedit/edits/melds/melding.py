@@ -8,10 +8,10 @@ import numpy as np
 
 from pmedit.analysis.columns import Columns, lit_columns
 from pmedit.analysis.planes import nearest
-from pmedit.core import feedback
-from pmedit.core.field import BLANK
+from pmedit.core import context
+from pmedit.core.field import DEFAULTS
+from pmedit.core.image import Array, round_to
 from pmedit.core.limits import check_memory
-from pmedit.core.picture import Array, cast
 from pmedit.core.transforms import Transforms
 from pmedit.edits.melds.parties import Melded, Melding, Party, crossfade
 from pmedit.edits.plates import Plate, frames_of, shades
@@ -53,17 +53,19 @@ def meld_parties(
     )
     levels = [level for level in made if level][::-1]
     if not levels or levels[-1].scale > 1:
-        return Melded.of(start, manner.size)
-    with feedback.step(0, 0.85):
+        return Melded.of(start, manner.patch_size)
+    with context.step(0, 0.85):
         searches = synthesize(levels, manner.seed, workers)[: len(parties)]
 
     (canvas, _), patches = stacks[0], searches[0].patches
-    fusion = Fusion.of(Spots.of(covered(patches.numbers > 0, manner.size)), canvas.channels)
-    x, y = patches.places[:, :2].T + manner.size // 2
+    fusion = Fusion.of(Spots.of(covered(patches.numbers > 0, manner.patch_size)), canvas.channels)
+    x, y = patches.places[:, :2].T + manner.patch_size // 2
     columns = [lit_columns(search, palette.light, workers) for search in searches]
     for search, found, party, (source, known) in zip(searches, columns, parties, stacks[1:], strict=True):
         limits = manner.transforms if search.table.poses.size else Transforms()
-        space = smoothed(space_for(Shifts(canvas, source, manner.size), limits, search.rules.allowed > 0, known=known))
+        space = smoothed(
+            space_for(Shifts(canvas, source, manner.patch_size), limits, search.rules.allowed > 0, known=known)
+        )
         gains = found["gain"][:, 0] if "gain" in found else np.ones(1)
         fusion.admit(
             canvass(search._replace(space=space), fusion.voters, gains, VOTE_SIGMA, workers),
@@ -72,10 +74,10 @@ def meld_parties(
         )
     hole, values = fusion.solve(canvas, free[None], workers)
     pixels = start.copy()
-    pixels[hole.where[1:]] = cast(values, pixels.dtype)
+    pixels[hole.where[1:]] = round_to(values, pixels.dtype)
     return Melded(
         pixels,
-        manner.size,
+        manner.patch_size,
         patches.places[:, :2],
         _merged(columns, np.array([party.share[y, x] for party in parties]).T),
     )
@@ -85,7 +87,7 @@ def _level(
     layers: Sequence[Layer], free: Array, parties: Sequence[Party], palette: Palette, manner: Melding
 ) -> Level | None:
     """None if this scale leaves nothing to make, or a party nothing to offer."""
-    (scale, canvas, _), size = layers[0], manner.size
+    (scale, canvas, _), size = layers[0], manner.patch_size
     if min(canvas.grid[1:]) < size:
         return None
     free = sampled(free[None], scale, canvas.grid[1:])
@@ -120,7 +122,7 @@ def _say(party: Party, scale: float, shape: tuple[int, ...]) -> Say:
 
 
 def _term(canvas: Layer, source: Layer, patches: Spots, party: Party, palette: Palette, manner: Melding) -> Term | None:
-    scale, size, known = canvas.scale, manner.size, source.cover >= 128
+    scale, size, known = canvas.scale, manner.patch_size, source.cover >= 128
     allowed = ~touching(~known, size)
     limits = Transforms() if party.rigid or scale < manner.posed_from else manner.transforms
     space = space_for(
@@ -170,6 +172,6 @@ def _merged(columns: Sequence[Columns], shares: Array) -> Columns:
     order, names = np.argsort(-shares, axis=1, kind="stable"), max(columns, key=len)
     merged = {"source": order.astype(np.int32)}
     for name, model in names.items():
-        stack = np.hstack([each.get(name, np.full_like(model, BLANK[name])) for each in columns])
+        stack = np.hstack([each.get(name, np.full_like(model, DEFAULTS[name])) for each in columns])
         merged[name] = stack[np.arange(len(order))[:, None], order]
     return merged

@@ -10,11 +10,11 @@ from pmedit.analysis.columns import columns_of
 from pmedit.analysis.motion.following import motion_between
 from pmedit.analysis.motion.tracks import Finder, Track
 from pmedit.analysis.planes import grid
-from pmedit.core import feedback
-from pmedit.core.color import conform, richest
+from pmedit.core import context
+from pmedit.core.color import common_format, convert_like
 from pmedit.core.field import Field
+from pmedit.core.image import Array, Picture
 from pmedit.core.limits import check_memory
-from pmedit.core.picture import Array, Picture
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.layouts.moving import following
 from pmedit.edits.melds.melding import meld_parties
@@ -39,25 +39,28 @@ CROP = 0.03  # more than this share of B is not cut off without a word
 
 
 def morphed(a: Array, b: Array, count: int, manner: Melding, workers: Workers) -> tuple[Array, Field]:
-    form, shape = richest([a, b]), a.shape[:2]
-    ends = [whole_plate(conform(a, form, "a"), "a"), _covering(whole_plate(conform(b, form, "b"), "b"), shape)]
+    form, shape = common_format([a, b]), a.shape[:2]
+    ends = [
+        whole_plate(convert_like(a, form, "a"), "a"),
+        _covering(whole_plate(convert_like(b, form, "b"), "b"), shape),
+    ]
     check_memory(count * ends[0].pixels.nbytes, "frames")
     frames, times = np.empty((count, *ends[0].pixels.shape), form.dtype), np.linspace(0, 1, count).tolist()
     frames[0], frames[-1] = ends[0].pixels, ends[1].pixels
-    with feedback.step(0, 0.1):
+    with context.step(0, 0.1):
         scale, found = _motion(ends, manner, workers)
     shrink = 2 ** max(round(np.log2(ends[0].unknown.size / DRAFT_PIXELS) / 2), 0)
-    with feedback.step(0.1, 0.4):
+    with context.step(0.1, 0.4):
         drafts = _drafts(ends, times, found, scale, shrink, manner, workers)
-    for number, begin, end in feedback.shares(range(1, count - 1)):
-        with feedback.step(0.4 + 0.6 * begin, 0.4 + 0.6 * end):
+    for number, begin, end in context.steps(range(1, count - 1)):
+        with context.step(0.4 + 0.6 * begin, 0.4 + 0.6 * end):
             moment = Moment.at(times[number], found, scale)
             parties = _parties(moment, _ends(moment, frames, 1), 1)
             start = Plate(drafts[number], np.zeros(drafts[number].shape[:2], bool)).resized(shape).pixels
-            finer = manner.but(coarsest=shrink, per_octave=1, posed_from=max(shrink, 2))
+            finer = manner.replace(coarsest=shrink, per_octave=1, posed_from=max(shrink, 2))
             frames[number] = meld_parties(np.ones(shape, bool), parties, finer, workers, start).pixels
     ahead = grid(shape) + Moment.at(0, found[:1], scale).moves(1, shape, 1)
-    field = _field(ends, ahead, manner.size, workers)
+    field = _field(ends, ahead, manner.patch_size, workers)
     return Picture(frames, form.metadata) if isinstance(form, Picture) else frames, field
 
 
@@ -66,7 +69,7 @@ def _covering(plate: Plate, shape: tuple[int, ...]) -> Plate:
     own = plate.unknown.shape
     covering = np.maximum(np.rint(np.multiply(own, max(np.divide(shape, own)))).astype(int), shape)
     if (lost := 1 - np.prod(shape) / covering.prod()) > CROP:
-        feedback.warn(f"has other proportions than the first picture, so {lost:.0%} of it is cut off.", "b")
+        context.warn(f"has other proportions than the first picture, so {lost:.0%} of it is cut off.", "b")
     top, left = (covering - shape) // 2
     return plate.resized(tuple(covering.tolist())).cut(np.s_[top : top + shape[0], left : left + shape[1]])
 
@@ -96,9 +99,9 @@ def _drafts(
     moments = (Moment.at(times[number], found, scale) for number in inner)
     drafts = [small[0], *(crossfade(_parties(each, _ends(each, small, shrink), shrink)) for each in moments), small[1]]
     visits = [number for sweep in range(SWEEPS[manner.effort]) for number in inner[:: -1 if sweep % 2 else 1]]
-    manner = manner.but(coarsest=2**DRAFT_OCTAVES, per_octave=1, effort="draft", two_way_from=1, posed_from=2)
-    for number, begin, end in feedback.shares(visits):
-        with feedback.step(begin, end):
+    manner = manner.replace(coarsest=2**DRAFT_OCTAVES, per_octave=1, effort="draft", two_way_from=1, posed_from=2)
+    for number, begin, end in context.steps(visits):
+        with context.step(begin, end):
             moment = Moment.at(times[number], found, scale)
             neighbors = [
                 (drafts[other], times[other], NEIGHBOR) for other in (number - 1, number + 1) if other in inner

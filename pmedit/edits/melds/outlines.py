@@ -7,8 +7,8 @@ from scipy.interpolate import RBFInterpolator
 from scipy.ndimage import map_coordinates
 from scipy.spatial import KDTree
 
-from pmedit.core.picture import Array
-from pmedit.core.regions import Box, bounds
+from pmedit.core.image import Array
+from pmedit.core.regions import Box, bounding_box
 
 Map = Callable[[Array], Array]  # of (n, 2) points, as x and y
 
@@ -54,7 +54,7 @@ def homes_in(box: Box, back: Map) -> Array:
 
 def _outline(region: Array) -> Array:
     """The corners of pixels at which it meets what is outside."""
-    box = bounds(region)
+    box = bounding_box(region)
     padded = np.pad(region[box], 1).astype(np.uint8)
     inside = padded[1:, 1:] + padded[:-1, 1:] + padded[1:, :-1] + padded[:-1, :-1]
     return np.argwhere(inside % 4)[:, ::-1] + (box[1].start - 0.5, box[0].start - 0.5)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.analysis.columns import Columns
-from pmedit.core.field import PLACE, Field
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array, cast
+from pmedit.core.field import POSITION, Field
+from pmedit.core.image import Array, round_to
+from pmedit.core.search_options import SearchOptions
 from pmedit.edits.fills.vantages import in_sources
 from pmedit.edits.plates import Plate
 
@@ -27,7 +27,7 @@ class Party(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Melding(Manner):
+class Melding(SearchOptions):
     """With the scales that it works at."""
 
     cmyk: bool = False
@@ -46,7 +46,7 @@ class Melded(NamedTuple):
     @classmethod
     def of(cls, pixels: Array, size: int) -> "Melded":
         """Without any match."""
-        return cls(pixels, size, np.zeros((0, 2), np.int32), {name: np.zeros((0, 1)) for name in PLACE})
+        return cls(pixels, size, np.zeros((0, 2), np.int32), {name: np.zeros((0, 1)) for name in POSITION})
 
     def of_party(self, number: int) -> "Melded":
         """With that party's matches alone, as the only source."""
@@ -85,7 +85,7 @@ def crossfade(parties: Sequence[Party]) -> Array:
     mixed = sum(
         party.plate.pixels * (weight / total)[..., None] for party, weight in zip(parties, weights, strict=True)
     )
-    mixed = cast(np.asarray(mixed), pixels.dtype)
+    mixed = round_to(np.asarray(mixed), pixels.dtype)
     for party in parties:  # exactly
         np.copyto(mixed, party.plate.pixels, where=((party.share >= 1) & ~party.plate.unknown)[..., None])
     return mixed

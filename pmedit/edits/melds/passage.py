@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from pmedit.analysis.motion.tracks import Track
 from pmedit.analysis.planes import enlarged, grid, nearest
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.edits.melds.parties import eased
 from pmedit.edits.plates import Plate
 

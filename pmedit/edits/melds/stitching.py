@@ -6,12 +6,12 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from pmedit.analysis.alignment import align
-from pmedit.analysis.homographies import jacobians, project, shift
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.core.errors import InputError
+from pmedit.core.homographies import jacobians, project, translation_matrix
+from pmedit.core.image import Array, transparent_pixels, with_format_of
 from pmedit.core.limits import check_memory, check_size
-from pmedit.core.picture import Array, like, transparent_pixels
-from pmedit.core.regions import Box, bounds
+from pmedit.core.regions import Box, bounding_box
 from pmedit.edits.layouts.mending import layers_of
 from pmedit.edits.layouts.refilling import filled
 from pmedit.edits.melds.cloning import BAND_AT_FIRST, LEAST_BAND, Graft, adapted
@@ -40,7 +40,7 @@ def stitched(graft: Graft, target: Array, manner: Melding, workers: Workers) -> 
     (other,) = source_plates([graft.picture], target)
     if graft.region is not None:
         other = other._replace(unknown=other.unknown | ~graft.region)
-    with feedback.step(0, 0.4):
+    with context.step(0, 0.4):
         matrix = _alignment(graft, own, other, workers)
     unfolded = _unfolded(matrix, own.unknown.shape, other.unknown.shape)
     origin, shape = _canvas(unfolded, own.unknown.shape, other.unknown.shape)
@@ -57,27 +57,27 @@ def stitched(graft: Graft, target: Array, manner: Melding, workers: Workers) -> 
     ):
         raise _apart()
     if np.count_nonzero(under.unknown & ~over.unknown) < (unused := 0.2 * added) and unused > overlap.sum() / 20:
-        feedback.warn(
+        context.warn(
             "lies mostly outside the rectangle that both fill. Try the pictures the other way round.", "source"
         )
-    over = over._replace(pixels=adapted(like(over.pixels, target), under.pixels, overlap, graft.adapt))
+    over = over._replace(pixels=adapted(with_format_of(over.pixels, target), under.pixels, overlap, graft.adapt))
 
     band = max(round(BAND * own.unknown.size**0.5), LEAST_BAND) if graft.band is None else graft.band
     share = _shares(under, over, band, manner, workers)
     free = (share > 0) & (share < 1)
-    window = bounds(free if free.any() else overlap, band + 2 * manner.size)
+    window = bounding_box(free if free.any() else overlap, band + 2 * manner.patch_size)
     parties = [Party(under.cut(window), 1 - share[window], band), Party(over.cut(window), share[window], band)]
-    with feedback.step(0.45, 0.85):
-        melded = meld_parties(free[window], parties, manner.but(coarsest=band / BAND_AT_FIRST), workers)
+    with context.step(0.45, 0.85):
+        melded = meld_parties(free[window], parties, manner.replace(coarsest=band / BAND_AT_FIRST), workers)
     pixels = np.where(share[..., None] > 0, over.pixels, under.pixels)
     pixels[window] = melded.pixels
-    image = like(pixels, target)
+    image = with_format_of(pixels, target)
     gaps = under.unknown & over.unknown
     corner = (window[1].start, window[0].start)
     if gaps.any() and transparent_pixels(target) is None:
-        with feedback.step(0.85, 1):
+        with context.step(0.85, 1):
             image = filled(image, gaps, manner, workers)
-    view = shift(*np.subtract(corner, origin))
+    view = translation_matrix(*np.subtract(corner, origin))
     field = melded.field(corner, [view, matrix @ view], share.shape, [target.shape, graft.picture.shape])
     return Result(image, dataclasses.replace(field, _origin=origin), (share > 0) | gaps)
 
@@ -93,7 +93,7 @@ def _alignment(graft: Graft, own: Plate, other: Plate, workers: Workers) -> Arra
             place = placement(~other.unknown, graft.by, graft.at, (1, 1), own.unknown.shape)
         except InputError as error:
             raise InputError("leaves the two pictures with no overlap.", error.about) from None
-        matrix = place and shift(-place.move[0], -place.move[1])
+        matrix = place and translation_matrix(-place.move[0], -place.move[1])
     else:
         matrix = align(*own, *other, 1.0, workers.count, partly=True)
     if matrix is None:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import distance_transform_edt, map_coordinates
 
-from pmedit.analysis.homographies import shift
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.field import Field
+from pmedit.core.homographies import translation_matrix
+from pmedit.core.image import Array, with_format_of
 from pmedit.core.masks import as_mask
-from pmedit.core.picture import Array, like
-from pmedit.core.regions import Box, bounds, grown
+from pmedit.core.regions import Box, bounding_box, dilate
 from pmedit.edits.layouts.refilling import RIM, filled
 from pmedit.edits.melds.melding import meld_parties
 from pmedit.edits.melds.outlines import homes_in, onto, pulled
@@ -31,32 +31,32 @@ def reshaped(
 ) -> Result:
     plate, shape = whole_plate(image, "image"), old.shape
     if not old.any():
-        feedback.warn("the region is empty, so nothing was changed.")
-        field = Field._unmatched(manner.size, shape, shape)
-        return Result(like(plate.pixels.copy(), image), field, old)
-    box, homes, new = _mapped(old, to, np.reshape(pulls, (-1, 2, 2)), BAND + 2 * manner.size)
+        context.warn("the region is empty, so nothing was changed.")
+        field = Field._unmatched(manner.patch_size, shape, shape)
+        return Result(with_format_of(plate.pixels.copy(), image), field, old)
+    box, homes, new = _mapped(old, to, np.reshape(pulls, (-1, 2, 2)), BAND + 2 * manner.patch_size)
     vacated = np.zeros(shape, bool)
-    vacated[box] = grown(old[box], RIM) & ~grown(new, RIM)
-    with feedback.step(0, 0.35):
-        behind = filled(image, grown(old, RIM), manner, workers) if vacated.any() else image
+    vacated[box] = dilate(old[box], RIM) & ~dilate(new, RIM)
+    with context.step(0, 0.35):
+        behind = filled(image, dilate(old, RIM), manner, workers) if vacated.any() else image
     window, at = plate.cut(box), homes[..., 1::-1].transpose(2, 0, 1)
     share = eased(1 - distance_transform_edt(~new).astype(np.float32) / (BAND + 1))
     depth = map_coordinates(distance_transform_edt(np.pad(old[box], 1))[1:-1, 1:-1], at, order=1)
     under = window._replace(
-        pixels=np.where(grown(vacated[box], RIM)[..., None], np.atleast_3d(behind)[box], window.pixels)
+        pixels=np.where(dilate(vacated[box], RIM)[..., None], np.atleast_3d(behind)[box], window.pixels)
     )
     parties = [
         Party(under, 1 - share, 0, rigid=True),
         Party(window, share, np.minimum(LEASH * depth, LONGEST_LEASH * depth.max()), homes),
     ]
     start = crossfade([parties[0], parties[1]._replace(plate=window.sampled(at))])
-    with feedback.step(0.35, 1):
-        melded = meld_parties(share > 0, parties, manner.but(coarsest=depth.max() / DEPTH_AT_FIRST), workers, start)
+    with context.step(0.35, 1):
+        melded = meld_parties(share > 0, parties, manner.replace(coarsest=depth.max() / DEPTH_AT_FIRST), workers, start)
 
     pixels, edited, corner = plate.pixels.copy(), vacated.copy(), (box[1].start, box[0].start)
-    pixels[box], edited[box] = melded.pixels, grown(vacated[box], RIM) | (share > 0)
-    field = melded.of_party(1).field(corner, [shift(*corner)], shape, [shape])
-    return Result(like(pixels, image), field, edited)
+    pixels[box], edited[box] = melded.pixels, dilate(vacated[box], RIM) | (share > 0)
+    field = melded.of_party(1).field(corner, [translation_matrix(*corner)], shape, [shape])
+    return Result(with_format_of(pixels, image), field, edited)
 
 
 def _mapped(old: Array, to: Array | None, pulls: Array, margin: int) -> tuple[Box, Array, Array]:
@@ -64,7 +64,7 @@ def _mapped(old: Array, to: Array | None, pulls: Array, margin: int) -> tuple[Bo
     if to is not None:
         if not (new := as_mask(to, old.shape, "to")).any():
             raise InputError("is blank. Paint the new outline white; to remove the object, use fill.", "to")
-        box = bounds(old | new, margin)
+        box = bounding_box(old | new, margin)
         return box, homes_in(box, onto(old, new)), new[box]
     inside = np.argwhere(old)[:, ::-1]
     for index, (start, end) in enumerate(pulls):
@@ -73,8 +73,8 @@ def _mapped(old: Array, to: Array | None, pulls: Array, margin: int) -> tuple[Bo
         if (start != end).any() and np.abs(inside - start).max(axis=1).min() > 0.1 * np.ptp(inside, axis=0).max() + 4:
             raise InputError("starts far from the region. Pull a point of the object.", f"pull[{index}]")
         if np.hypot(*(end - start)) > FARTHEST * np.ptp(inside, axis=0).max() + 10:
-            feedback.warn("is far longer than the object, which may fall short. Try --to.", f"pull[{index}]")
-    box = bounds(old, margin + round(1.5 * np.abs(pulls[:, 1] - pulls[:, 0]).max()))
+            context.warn("is far longer than the object, which may fall short. Try --to.", f"pull[{index}]")
+    box = bounding_box(old, margin + round(1.5 * np.abs(pulls[:, 1] - pulls[:, 0]).max()))
     homes = homes_in(box, pulled(old, pulls))
     new = map_coordinates(old[box], homes[..., 1::-1].transpose(2, 0, 1), order=0, mode="grid-constant")
     if not new.any():

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.core.errors import dimensions
 from pmedit.core.field import Field
+from pmedit.core.image import Array, round_to
 from pmedit.core.limits import allowed_cpus, check_memory
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array, cast
+from pmedit.core.search_options import SearchOptions
 from pmedit.engine.exact import exhaust, pairs_in
 from pmedit.engine.features import Features
 from pmedit.engine.means import Means
@@ -29,7 +29,7 @@ BYTES_EACH_PIXEL = 260
 
 
 @dataclass(frozen=True)
-class Denoising(Manner):
+class Denoising(SearchOptions):
     """With how far it looks."""
 
     radius: int | None = None
@@ -38,15 +38,15 @@ class Denoising(Manner):
 
 def averaged(colors: Array, level: float, sigma: float, manner: Denoising, workers: Workers) -> tuple[Array, Field]:
     """(T, H, W, C) colors in which one 8-bit level is `level`, and each patch's nearest other."""
-    size, radius = manner.size or min(PATCH_SIZE, *colors.shape[1:3]), manner.radius or ANYWHERE
-    (frames, height, width, channels), depth = colors.shape, manner.depth
+    size, radius = manner.patch_size or min(PATCH_SIZE, *colors.shape[1:3]), manner.radius or ANYWHERE
+    (frames, height, width, channels), depth = colors.shape, manner.patch_frames
     check_memory(frames * min(height, PIECE + 2 * radius) * min(width, PIECE + 2 * radius) * BYTES_EACH_PIXEL, "image")
     before, after = size // 2, (size - 1) // 2
     padded = np.pad(colors, ((depth // 2, (depth - 1) // 2), (before, after), (before, after), (0, 0)), "symmetric")
     result, nearest = np.empty_like(colors), np.empty((frames, height, width, 2), np.int32)
     distances, samples = np.empty(colors.shape[:3], np.float32), size**2 * depth * channels
     corners = list(itertools.product(range(0, height, PIECE), range(0, width, PIECE)))
-    for (top, left), begin, end in feedback.shares(corners):
+    for (top, left), begin, end in context.steps(corners):
         y, x = max(top - radius, 0), max(left - radius, 0)
         seen = padded[:, y : top + PIECE + radius + size - 1, x : left + PIECE + radius + size - 1]
         features = Features.of(seen if seen.dtype == np.uint8 else seen / np.float32(level))
@@ -55,11 +55,11 @@ def averaged(colors: Array, level: float, sigma: float, manner: Denoising, worke
         rules = Rules(np.ones(listed.shape, np.uint8), radius=radius, frame_radius=manner.span, gap=1)
         search = Search.of(Shifts(features, features, size, depth), Spots.of(listed), rules)
         means = Means.of(search, 2 * sigma**2 * samples, max(SOFTNESS * sigma, 1e-3) ** 2 * samples)
-        with feedback.step(begin, end):
+        with context.step(begin, end):
             exhaust(search, workers, means)
         t, v, u = search.patches.where
         where = t, v + y, u + x
-        result[where] = cast(means.colors(channels) * level, colors.dtype)
+        result[where] = round_to(means.colors(channels) * level, colors.dtype)
         nearest[where], distances[where] = search.table.corners[:, 0, :2] + (x, y), search.table.costs[:, 0]
     inside = np.s_[0, before : height - after, before : width - after]
     patches = np.indices(distances[inside].shape, np.int32)[::-1].reshape(2, -1).T
@@ -77,4 +77,4 @@ def foretell(shape: tuple[int, ...], manner: Denoising, threads: int | None) -> 
         name, length = next(unit for unit in units if seconds >= 2 * unit[1])
         wait = f"will take about {math.ceil(seconds / length)} {name} for {dimensions(shape[1:])}"
         wait += f" in {shape[0]} frames" * (shape[0] > 1)
-        feedback.announce(f"The global method {wait}. A smaller --radius is quicker, and --method knn far quicker.")
+        context.announce(f"The global method {wait}. A smaller --radius is quicker, and --method knn far quicker.")

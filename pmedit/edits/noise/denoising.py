@@ -5,10 +5,10 @@ import numpy as np
 from pmedit.analysis.columns import columns_of
 from pmedit.analysis.motion.flows import flow_of
 from pmedit.analysis.noise import blocks_of, variances_in
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.core.field import Field
+from pmedit.core.image import Array, as_3d, has_alpha, round_to, white_level, with_format_of
 from pmedit.core.limits import check_memory
-from pmedit.core.picture import Array, cast, has_alpha, layers, like, white
 from pmedit.edits.noise.averaging import Denoising, averaged
 from pmedit.edits.result import Denoised
 from pmedit.engine.chance import derive
@@ -36,13 +36,13 @@ _OFFSETS = np.array(sorted(np.ndindex(7, 7, 1), key=lambda at: np.hypot(at[0] - 
 
 
 def denoised(image: Array, sigma: float | None, method: str, manner: Denoising, threads: int | None) -> Denoised:
-    result = layers(image)[None].copy()
+    result = as_3d(image)[None].copy()
     colors = result[..., : result.shape[3] - has_alpha(image)]
     variances = variances_of(colors, sigma)
     with Workers(threads) as workers:
         field = clean(colors, variances, method, manner, workers)
     sigma = deviation(variances) if sigma is None else sigma
-    return Denoised(like(result[0], image), field, np.ones(image.shape[:2], bool), sigma=sigma)
+    return Denoised(with_format_of(result[0], image), field, np.ones(image.shape[:2], bool), sigma=sigma)
 
 
 def variances_of(colors: Array, sigma: float | None) -> Array:
@@ -50,7 +50,7 @@ def variances_of(colors: Array, sigma: float | None) -> Array:
     if sigma is not None:
         return np.full((colors.shape[3], SIDE, SIDE), sigma**2, np.float32)
     blocks = blocks_of(_padded(colors, 1)).astype(np.float32)
-    return variances_in(blocks / np.float32(white(colors.dtype) / 255), cosines(colors.shape[3]))
+    return variances_in(blocks / np.float32(white_level(colors.dtype) / 255), cosines(colors.shape[3]))
 
 
 def deviation(variances: Array) -> float:
@@ -61,7 +61,7 @@ def clean(colors: Array, variances: Array, method: str, manner: Denoising, worke
     """In place. Gives the field of the first frame."""
     each = BYTES_EACH_PIXEL + K * BYTES_EACH_MATCH / SPACING[manner.effort] ** 2
     check_memory(colors[..., 0].size * each, "image")
-    level, noisy = np.float32(white(colors.dtype) / 255), variances.any()
+    level, noisy = np.float32(white_level(colors.dtype) / 255), variances.any()
     if method == "global":
         means, field = averaged(colors, float(level), deviation(variances), manner, workers)
         np.copyto(colors, means, where=noisy)
@@ -73,7 +73,7 @@ def clean(colors: Array, variances: Array, method: str, manner: Denoising, worke
     del search
     for channel, shares in enumerate(mixing.T * level) if noisy else ():
         whole = np.einsum("c,ctyx->tyx", shares, planes)[:, :height, :width]
-        colors[..., channel] = cast(whole, colors.dtype)
+        colors[..., channel] = round_to(whole, colors.dtype)
     return field
 
 
@@ -95,13 +95,13 @@ def _filtered(
     planes, search = np.empty((len(mixing), *colors.shape[:3]), np.float32), None
     for channel, plane in enumerate(planes):
         plane[...] = noisy(channel)
-    for stage, begin, end in feedback.shares(range(2)):
-        with feedback.step(begin, (begin + end) / 2):
+    for stage, begin, end in context.steps(range(2)):
+        with context.step(begin, (begin + end) / 2):
             search, unit = _matched(planes, float(variances[0].mean()), search, manner, workers)
         groups = Groups(search.patches, search.table, unit * (UNLIKE + 2 * (1 - stage)))
-        with feedback.step((begin + end) / 2, end):
-            for channel, first, last in feedback.shares(range(len(planes))):
-                with feedback.step(first, last):
+        with context.step((begin + end) / 2, end):
+            for channel, first, last in context.steps(range(len(planes))):
+                with context.step(first, last):
                     pilot = planes[channel] if stage else None
                     planes[channel] = filtered(noisy(channel), pilot, variances[channel], groups, workers)
     assert search is not None
@@ -112,9 +112,9 @@ def _matched(
     planes: Array, variance: float, earlier: Search | None, manner: Denoising, workers: Workers
 ) -> tuple[Search, float]:
     """Each block's nearest, by the lightness of the patch round it, and the cost that noise comes to."""
-    size, (low, high) = manner.size or SIDE, np.percentile(planes[0, :, ::5, ::5], (0.1, 99.9))
+    size, (low, high) = manner.patch_size or SIDE, np.percentile(planes[0, :, ::5, ::5], (0.1, 99.9))
     gain = 255 / max(float(high - low), 1)
-    light = cast((planes[0] - np.float32(low)) * np.float32(gain), np.dtype(np.uint8))
+    light = round_to((planes[0] - np.float32(low)) * np.float32(gain), np.dtype(np.uint8))
     before, after = (size - SIDE) // 2, (size - SIDE + 1) // 2
     flow = (
         None
@@ -122,12 +122,14 @@ def _matched(
         else flow_of(light, np.ones(light.shape, bool), FLOW_PIXELS, workers)
     )
     light = np.pad(
-        light, ((manner.depth // 2, (manner.depth - 1) // 2), *[(max(before, 0), max(after, 0))] * 2), "symmetric"
+        light,
+        ((manner.patch_frames // 2, (manner.patch_frames - 1) // 2), *[(max(before, 0), max(after, 0))] * 2),
+        "symmetric",
     )
     light = light[:, max(-before, 0) :, max(-before, 0) :][:, : planes.shape[2] + size - SIDE]
     features = Features.of(light[:, :, : planes.shape[3] + size - SIDE, None])
-    space = Shifts(features, features, size, manner.depth)
-    unit = size**2 * manner.depth * (variance * gain**2 + 1)
+    space = Shifts(features, features, size, manner.patch_frames)
+    unit = size**2 * manner.patch_frames * (variance * gain**2 + 1)
     search = earlier._replace(space=space) if earlier else _begun(space, unit, flow, manner, workers)
     if manner.exact:
         exhaust(search, workers)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 JUMPS = 12  # that are tried from each line of the sample
 WINDOW = 0.3  # of the sample: a jump must join lines that agree over this much

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pmedit.core import feedback
-from pmedit.core.manner import Manner
-from pmedit.core.picture import Array
+from pmedit.core import context
+from pmedit.core.image import Array
+from pmedit.core.search_options import SearchOptions
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.textures.stock import Stock
 from pmedit.engine.features import Features
@@ -23,9 +23,9 @@ PIXELS_A_CALL = 10_000
 
 
 def grown(
-    stock: Stock, shape: tuple[int, int], wraps: bool, guide: Array | None, manner: Manner, workers: Workers
+    stock: Stock, shape: tuple[int, int], wraps: bool, guide: Array | None, manner: SearchOptions, workers: Workers
 ) -> Layout:
-    size, grid = manner.size, stock.known.shape
+    size, grid = manner.patch_size, stock.known.shape
     corners = ~touching(~stock.known, size)
     allowed = np.pad(corners, ((0, 0), *[(size // 2, (size - 1) // 2)] * 2)).ravel()
     places = np.flatnonzero(allowed).astype(np.int32)
@@ -42,7 +42,7 @@ def grown(
     each = max(PIXELS_A_CALL * 100 // len(places), 1) if manner.exact else PIXELS_A_CALL
     for first in range(0, len(order), each):
         grow(growth, room, order[first : first + each])
-        feedback.progress(first / len(order))
+        context.progress(first / len(order))
     return Layout(origins, grid)
 
 
@@ -61,9 +61,9 @@ def _outward(shape: tuple[int, int]) -> Array:
     return np.argsort(7 * np.maximum(np.abs(x), np.abs(y)) + np.arctan2(y, x), kind="stable")
 
 
-def _twins(stock: Stock, corners: Array, manner: Manner, workers: Workers) -> Array:
+def _twins(stock: Stock, corners: Array, manner: SearchOptions, workers: Workers) -> Array:
     """A patch that has too few is its own twin."""
-    size, grid, k = manner.size, stock.known.shape, TWINS[manner.effort]
+    size, grid, k = manner.patch_size, stock.known.shape, TWINS[manner.effort]
     rules = Rules(corners.view(np.uint8), gap=min(size // 2 + 1, min(corners.shape[1:]) // 4))
     search = Search.of(Shifts(stock.features, stock.features, size), Spots.of(corners), rules, k=k)
     start(search, workers, manner.seed)

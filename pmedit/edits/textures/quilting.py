@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from pmedit.analysis.spectra import Spectra
-from pmedit.core import feedback
-from pmedit.core.picture import Array
+from pmedit.core import context
+from pmedit.core.image import Array
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.textures.courses import courses_of
 from pmedit.edits.textures.stock import CELLS, Stock
@@ -53,12 +53,12 @@ class Quilt:
         sides = [self.side]
         while self.guide is not None and sides[-1] // 2 >= SMALLEST_BLOCK and len(sides) <= HALVINGS:
             sides.append(sides[-1] // 2)
-        for side, begin, end in feedback.shares(sides):
+        for side, begin, end in context.steps(sides):
             blocks = list(itertools.product(*(self._spans(length, side) for length in self.origins.shape)))
             for done, (rows, columns) in enumerate(blocks):
                 if side == sides[0] or self._astray(rows, columns) > MOST_ASTRAY:
                     self.lay(rows, columns, side, fresh=side == sides[0])
-                feedback.progress(begin + (end - begin) * done / len(blocks))
+                context.progress(begin + (end - begin) * done / len(blocks))
 
     def lay(self, rows: Array, columns: Array, side: int, fresh: bool) -> None:
         """On each side that overlaps what is laid, the best block begins at the cheapest cut."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pmedit.core import feedback
-from pmedit.core.picture import Array
+from pmedit.core import context
+from pmedit.core.image import Array
 from pmedit.edits.textures.quilting import SMALLEST_BLOCK, Quilt
 
 TRIES = {"draft": 1, "normal": 16, "best": 48}  # at most, for each block's area
@@ -39,7 +39,7 @@ def repair(quilt: Quilt, effort: str) -> None:
             np.add.at(worst, np.ix_(rows // cell, columns // cell), (after - before)[:-1, :-1])
         else:
             quilt.origins[box], quilt.uses = kept
-        feedback.progress(done / tries)
+        context.progress(done / tries)
 
 
 def _round(quilt: Quilt, line: int, side: int, axis: int) -> Array:

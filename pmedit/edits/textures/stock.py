@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.color import as_srgb
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.textures.swatches import Swatch
 from pmedit.engine.features import Features

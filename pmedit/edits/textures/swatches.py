@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.core.picture import Array, cast, white
+from pmedit.core.image import Array, round_to, white_level
 from pmedit.core.transforms import WIDEST, Transforms
 from pmedit.edits.plates import Plate
 from pmedit.engine.spaces import BLUR
@@ -56,7 +56,7 @@ class Swatch(NamedTuple):
         if self.scale > 1.25:
             sigma = BLUR * math.sqrt(self.scale**2 - 1)
             soft = ndimage.gaussian_filter(plate.pixels.astype(np.float32), sigma, axes=(0, 1))
-            plate = plate._replace(pixels=cast(soft, plate.pixels.dtype))
+            plate = plate._replace(pixels=round_to(soft, plate.pixels.dtype))
         return plate.sampled(self.places(plate.unknown.shape))
 
 
@@ -87,7 +87,7 @@ def evened(plate: Plate, colors: int, gain: tuple[float, float], bias: float) ->
     local, mean = pixels[..., :colors], pixels[..., :colors].mean(axis=(0, 1), dtype=np.float64)
     for _ in range(3):
         local = ndimage.uniform_filter(local, round(LIGHT_SPAN * min(pixels.shape[:2])) | 1, axes=(0, 1))
-    level = white(plate.pixels.dtype) / 255
+    level = white_level(plate.pixels.dtype) / 255
     gains[..., :colors] = ((np.abs(mean) + level) / (np.abs(local) + level)).clip(*gain)
     biases[..., :colors] = (mean - gains[..., :colors] * local).clip(-bias * level, bias * level)
-    return plate._replace(pixels=cast(pixels * gains + biases, plate.pixels.dtype)), gains, biases
+    return plate._replace(pixels=round_to(pixels * gains + biases, plate.pixels.dtype)), gains, biases

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from pmedit.core import feedback
+from pmedit.core import context
 from pmedit.core.color import as_srgb
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.field import Weave
+from pmedit.core.field import TextureSettings
+from pmedit.core.image import Array, is_cmyk, with_format_of
 from pmedit.core.limits import check_memory
-from pmedit.core.manner import USUAL_SIZE, Manner
-from pmedit.core.picture import Array, is_cmyk, like
+from pmedit.core.search_options import DEFAULT_PATCH_SIZE, SearchOptions
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.layouts.mending import layers_of, mend
 from pmedit.edits.result import Result
@@ -40,15 +40,15 @@ class Order(NamedTuple):
     guides: tuple[Array, Array] | None
 
 
-def textured(sample: Array, order: Order, manner: Manner, threads: int | None) -> Result:
+def textured(sample: Array, order: Order, manner: SearchOptions, threads: int | None) -> Result:
     check_memory(order.shape[0] * order.shape[1] * BYTES_EACH_PIXEL, "size")
     rng = np.random.default_rng(manner.seed)
-    weave = Weave(order.wraps, *manner.transforms.gain, manner.transforms.bias)
+    weave = TextureSettings(order.wraps, *manner.transforms.gain, manner.transforms.bias)
     plate, light = lit(sample, "sample", weave)
     swatches = swatches_for(manner.transforms, rng)
     plates, side = plates_of(plate, swatches, "sample"), min(swatches[0].shape(sample.shape))
-    size = manner.size or (int(np.clip(WINDOW * side, *WINDOWS)) | 1 if order.grows else USUAL_SIZE)
-    manner = manner.sized(sample.shape)
+    size = manner.patch_size or (int(np.clip(WINDOW * side, *WINDOWS)) | 1 if order.grows else DEFAULT_PATCH_SIZE)
+    manner = manner.with_patch_size(sample.shape)
     if touching(plates[0].unknown[None], size).all():
         sizes = f"is {dimensions(sample.shape)}, too small for a {size}×{size} patch at this scale"
         raise InputError(f"{sizes}. Allow smaller scales.", "sample")
@@ -56,9 +56,9 @@ def textured(sample: Array, order: Order, manner: Manner, threads: int | None) -
         layers = layers_of(plates, is_cmyk(sample), side / COARSEST_SIDE * (1 + order.grows), workers)
         stock = Stock.of(layers[0], swatches, sample.shape, order.guides[0] if order.guides else None)
         guide = as_srgb(order.guides[1]) if order.guides else None
-        with feedback.step(0, 0.85):
+        with context.step(0, 0.85):
             if order.grows:
-                layout = grown(stock, order.shape, order.wraps, guide, manner.but(size=size), workers)
+                layout = grown(stock, order.shape, order.wraps, guide, manner.replace(patch_size=size), workers)
                 if order.wraps:  # the fronts have met at its edges
                     edges = ~_inner(order.shape, 2 * size)
                     layout = _mended(layout, layers, edges, True, manner, workers)
@@ -67,15 +67,15 @@ def textured(sample: Array, order: Order, manner: Manner, threads: int | None) -
         if order.wraps and guide is None:
             layout = _cut_calmly(layout, stock)
         field = field_of(_inside(layout, stock.known), swatches, sample.shape, light, weave)
-        return Result(like(woven(field, plate, workers), sample), field, np.ones(order.shape, bool))
+        return Result(with_format_of(woven(field, plate, workers), sample), field, np.ones(order.shape, bool))
 
 
-def _optimized(quilt: Quilt, layers: Sequence[Layer], manner: Manner, workers: Workers) -> Layout:
-    with feedback.step(0, 0.25):
+def _optimized(quilt: Quilt, layers: Sequence[Layer], manner: SearchOptions, workers: Workers) -> Layout:
+    with context.step(0, 0.25):
         quilt.cover()
-    with feedback.step(0.25, 0.8):
+    with context.step(0.25, 0.8):
         repair(quilt, manner.effort)
-    with feedback.step(0.8, 1):
+    with context.step(0.8, 1):
         return _mended(quilt.layout, layers, np.ones(quilt.origins.shape, bool), quilt.wraps, manner, workers)
 
 
@@ -94,13 +94,13 @@ def _inner(shape: tuple[int, ...], rim: int) -> Array:
 
 
 def _mended(
-    layout: Layout, layers: Sequence[Layer], waiting: Array, wraps: bool, manner: Manner, workers: Workers
+    layout: Layout, layers: Sequence[Layer], waiting: Array, wraps: bool, manner: SearchOptions, workers: Workers
 ) -> Layout:
     """A tile is mended short of its rim, and rolled so that the rim comes inside. Three turns reach all."""
-    rim = min(round(manner.size * layers[-1].scale), min(layout.shape) // 8 + 1)
+    rim = min(round(manner.patch_size * layers[-1].scale), min(layout.shape) // 8 + 1)
     inner, shift = _inner(layout.shape, rim * wraps), np.floor_divide(layout.shape, 3).tolist()
-    for _, begin, end in feedback.shares(range(3), (20, 4, 1)) if wraps else [(0, 0, 1)]:
-        with feedback.step(begin, end):
+    for _, begin, end in context.steps(range(3), (20, 4, 1)) if wraps else [(0, 0, 1)]:
+        with context.step(begin, end):
             mend(layout, layers, waiting & inner, manner, workers)
         if wraps:
             waiting = np.roll(waiting & ~ndimage.minimum_filter(inner, rim), shift, (0, 1))

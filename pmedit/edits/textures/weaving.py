@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmedit.core.field import POSE, Field, Weave, foreign
+from pmedit.core.field import POSE, Field, TextureSettings, field_mismatch
+from pmedit.core.image import Array, has_alpha
 from pmedit.core.limits import check_memory
-from pmedit.core.picture import Array, has_alpha
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.layouts.moving import RELATED, SIZE, hide_seams
 from pmedit.edits.plates import Plate, frames_of, whole_plate
@@ -18,10 +18,10 @@ FADED = 6  # at this many times that, nothing of it is left
 BYTES_EACH_SWATCH_PIXEL = 200
 
 
-def lit(sample: Array, about: str, weave: Weave) -> tuple[Plate, dict[str, Array]]:
+def lit(sample: Array, about: str, weave: TextureSettings) -> tuple[Plate, dict[str, Array]]:
     """The sample in even light, and the gain and bias of each pixel, if it has any."""
-    plate, limits = whole_plate(sample, about), (weave.least_gain, weave.most_gain)
-    if weave.least_gain == weave.most_gain == 1 and not weave.bias:
+    plate, limits = whole_plate(sample, about), (weave.min_gain, weave.max_gain)
+    if weave.min_gain == weave.max_gain == 1 and not weave.bias:
         return plate, {}
     plate, gains, biases = evened(plate, plate.pixels.shape[2] - has_alpha(sample), limits, weave.bias)
     return plate, {"gain": gains, "bias": biases}
@@ -34,7 +34,7 @@ def plates_of(plate: Plate, swatches: Sequence[Swatch], about: str) -> list[Plat
 
 
 def field_of(
-    layout: Layout, swatches: Sequence[Swatch], sample: tuple[int, ...], light: dict[str, Array], weave: Weave
+    layout: Layout, swatches: Sequence[Swatch], sample: tuple[int, ...], light: dict[str, Array], weave: TextureSettings
 ) -> Field:
     """Its patches are single pixels, so it says where in the sample each pixel is from."""
     x, y, t = (each.ravel() for each in layout.places())
@@ -76,7 +76,7 @@ def _layout_of(field: Field, plate: Plate) -> tuple[Layout, list[Plate]]:
     places = np.hstack([field._columns["y"][:, :1], field._columns["x"][:, :1]]).astype(np.float32)
     whole = field.patch_size == 1 and len(places) == np.prod(field.target_shape)
     if not whole or (places < -1).any() or (places > field.source_shape).any():
-        raise foreign()
+        raise field_mismatch()
     swatches, numbers = _swatches_in(field)
     for number, swatch in enumerate(swatches):
         places[numbers == number] = swatch.from_sample(places[numbers == number], field.source_shape)
@@ -100,7 +100,7 @@ def _swatches_in(field: Field) -> tuple[list[Swatch], Array]:
     while numbers[first := numbers.argmin()] < 0:
         swatch = Swatch(*poses[first].tolist())
         if len(swatches) == MOST_SWATCHES or not swatch.possible:
-            raise foreign()
+            raise field_mismatch()
         numbers[(poses == poses[first]).all(axis=1)] = len(swatches)
         swatches.append(swatch)
     return swatches, numbers

@@ -10,11 +10,11 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from PIL import GifImagePlugin, Image, WebPImagePlugin
 
-from pmedit.core.clips import Reel
+from pmedit.core.context import warn
 from pmedit.core.errors import FileError
-from pmedit.core.feedback import warn
-from pmedit.core.picture import Array, Metadata, Picture, has_alpha
+from pmedit.core.image import Array, Metadata, Picture, has_alpha
 from pmedit.core.timing import Timing
+from pmedit.core.video import FrameStream
 from pmedit.files.fitting import fitted
 from pmedit.files.formats import Format, gif, lossy, palette, pillow
 from pmedit.files.guard import guarded, opened
@@ -28,7 +28,7 @@ class Looping(NamedTuple):
     times: int | None = 0  # 0 is for ever, and None once
 
 
-def read_animation(path: str, format: Format, metadata: Metadata) -> Reel:
+def read_animation(path: str, format: Format, metadata: Metadata) -> FrameStream:
     """`metadata` is that of its first frame, read as a still."""
     lengths, clear = [], False
     with opened(path) as file:
@@ -40,7 +40,7 @@ def read_animation(path: str, format: Format, metadata: Metadata) -> Reel:
         if format.name == "GIF" and file.seek(-1, 2) and file.read().rstrip(b"\0") not in (_GIF_END, b""):
             raise FileError("is cut short. Copy or save it again.", path)
     timing = Timing(Fraction(1, 1000), tuple(itertools.accumulate(lengths, initial=0)))
-    metadata = replace(metadata, first_frame_of=None, palette=None, timing=timing, footage=Looping(loop))
+    metadata = replace(metadata, first_frame_of=None, palette=None, timing=timing, video_format=Looping(loop))
 
     def play() -> Iterator[Array]:
         with opened(path) as file:
@@ -49,7 +49,7 @@ def read_animation(path: str, format: Format, metadata: Metadata) -> Reel:
                 colors = palette.palette_of(pixels) if format.name == "GIF" else None
                 yield Picture(pixels, replace(metadata, palette=colors))
 
-    return Reel((len(lengths), image.height, image.width, 3 + clear), np.dtype(np.uint8), metadata, play)
+    return FrameStream((len(lengths), image.height, image.width, 3 + clear), np.dtype(np.uint8), metadata, play)
 
 
 def _frames(file: BinaryIO, path: str, format: Format) -> Iterator[Any]:
@@ -67,14 +67,14 @@ def _frames(file: BinaryIO, path: str, format: Format) -> Iterator[Any]:
         yield image
 
 
-def write_animation(file: BinaryIO, format: Format, reel: Reel, quality: int | None, about: str) -> None:
+def write_animation(file: BinaryIO, format: Format, reel: FrameStream, quality: int | None, about: str) -> None:
     # A GIF counts hundredths of a second. Rounding each frame's end keeps the whole in time.
     tick, timing = 10 if format.name == "GIF" else 1, reel.timing
     ticks = np.diff([round(timing.seconds(frame) * 1000 / tick) for frame in range(len(reel) + 1)])
     if ticks.min() < LEAST_TICKS:
         warn(f"cannot play {timing.fps:g} frames a second, so it has {1000 // LEAST_TICKS // tick}.", about)
     lengths = (ticks.clip(LEAST_TICKS, MOST_TICKS[format.name]) * tick).tolist()
-    loop = (reel.metadata.footage if isinstance(reel.metadata.footage, Looping) else Looping()).times
+    loop = (reel.metadata.video_format if isinstance(reel.metadata.video_format, Looping) else Looping()).times
     frames = (fitted(frame, format, about) for frame in reel)
     if format.name == "GIF":
         return _write_gif(file, frames, lengths, loop, about)

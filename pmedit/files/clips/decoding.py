@@ -10,10 +10,10 @@ from typing import Any
 import av
 import numpy as np
 
-from pmedit.core.clips import Reel
 from pmedit.core.errors import FileError
-from pmedit.core.picture import Array, Metadata, Picture
-from pmedit.core.timing import USUAL_FPS, Timing
+from pmedit.core.image import Array, Metadata, Picture
+from pmedit.core.timing import DEFAULT_FPS, Timing
+from pmedit.core.video import FrameStream
 from pmedit.files.clips.containers import check_whole, container_of
 from pmedit.files.clips.footage import Colors, Footage, to_array
 from pmedit.files.formats import admit
@@ -40,7 +40,7 @@ def demuxer(path: str) -> Iterator[Any]:
             yield source
 
 
-def read_video(path: str) -> Reel:
+def read_video(path: str) -> FrameStream:
     """All of it is decoded once, so that damage is found before any work is done."""
     with demuxer(path) as source, guarded(path, DAMAGED):
         stream = _picture_stream(source)
@@ -56,7 +56,7 @@ def read_video(path: str) -> Reel:
         footage = _footage(path, source, stream, first, len(stamps))
         timing, pixels = _timing(stream, stamps, frame.duration), to_array(first, footage)
     aspect = float(footage.pixel_aspect or 1) ** (-1 if is_sideways(footage.orientation) else 1)
-    metadata = Metadata(lossy=footage.codec not in LOSSLESS, timing=timing, pixel_aspect=aspect, footage=footage)
+    metadata = Metadata(lossy=footage.codec not in LOSSLESS, timing=timing, pixel_aspect=aspect, video_format=footage)
 
     def play() -> Iterator[Array]:
         with demuxer(path) as source:
@@ -67,7 +67,7 @@ def read_video(path: str) -> Reel:
                     picture = Picture(to_array(frame, footage), replace(metadata, encoding=frame))
                 yield picture
 
-    return Reel((len(stamps), *pixels.shape), pixels.dtype, metadata, play)
+    return FrameStream((len(stamps), *pixels.shape), pixels.dtype, metadata, play)
 
 
 def _picture_stream(source: Any) -> Any:
@@ -86,11 +86,11 @@ def _checked_frames(source: Any, stream: Any) -> Iterator[Any]:
 
 def _timing(stream: Any, stamps: list[Any], last: int | None) -> Timing:
     if None in stamps or len(set(stamps)) < len(stamps):
-        return Timing.steady(len(stamps), float(stream.guessed_rate or USUAL_FPS))
+        return Timing.steady(len(stamps), float(stream.guessed_rate or DEFAULT_FPS))
     stamps = sorted(stamps)  # an AVI stamps its frames in the order that they are stored
     if stream.container.format.name == "avi":  # and FFmpeg adds the delay that such an order might need
         stamps = [stamp - stamps[0] + (stream.start_time or 0) for stamp in stamps]
-    usual = stamps[-1] - stamps[-2] if stamps[1:] else round(1 / stream.time_base / USUAL_FPS)
+    usual = stamps[-1] - stamps[-2] if stamps[1:] else round(1 / stream.time_base / DEFAULT_FPS)
     return Timing(stream.time_base, (*stamps, stamps[-1] + max(last or usual, 1)))
 
 

@@ -9,11 +9,11 @@ from typing import Any, BinaryIO
 import av
 import numpy as np
 
-from pmedit.core.clips import Reel
-from pmedit.core.color import SRGB, in_space, over, space_of, split_alpha
+from pmedit.core.color import SRGB, color_space_of, composite, split_alpha, to_color_space
+from pmedit.core.context import warn
 from pmedit.core.errors import FileError
-from pmedit.core.feedback import warn
-from pmedit.core.picture import Array, at_depth, like, white
+from pmedit.core.image import Array, convert_depth, white_level, with_format_of
+from pmedit.core.video import FrameStream
 from pmedit.files.clips.containers import Container
 from pmedit.files.clips.decoding import LOSSLESS, demuxer
 from pmedit.files.clips.footage import Colors, Footage, to_frame
@@ -34,8 +34,8 @@ _OPTIONS = {
 }
 
 
-def write_video(file: BinaryIO, container: Container, reel: Reel, about: str) -> None:
-    footage = reel.metadata.footage if isinstance(reel.metadata.footage, Footage) else Footage()
+def write_video(file: BinaryIO, container: Container, reel: FrameStream, about: str) -> None:
+    footage = reel.metadata.video_format if isinstance(reel.metadata.video_format, Footage) else Footage()
     timing = reel.timing
     step = math.gcd(*timing.edges)
     lengths = {start // step: n // step for start, n in zip(timing.edges, timing.lengths, strict=False)}
@@ -67,7 +67,7 @@ def write_video(file: BinaryIO, container: Container, reel: Reel, about: str) ->
             output.close()
 
 
-def _fitted(footage: Footage, reel: Reel, container: Container, output: Any, about: str) -> Footage:
+def _fitted(footage: Footage, reel: FrameStream, container: Container, output: Any, about: str) -> Footage:
     """As much of the source's form as this container and these frames allow."""
     codec = footage.codec
     if codec not in ENCODERS or not container.holds(codec, output) or ENCODERS[codec] not in av.codecs_available:
@@ -97,7 +97,7 @@ def _fitted(footage: Footage, reel: Reel, container: Container, output: Any, abo
     return footage._replace(codec=codec, pixel_format=name)
 
 
-def _picture_stream(output: Any, footage: Footage, reel: Reel, tick: Fraction) -> Any:
+def _picture_stream(output: Any, footage: Footage, reel: FrameStream, tick: Fraction) -> Any:
     encoder = ENCODERS[str(footage.codec)]
     options = dict(_OPTIONS.get(encoder, {}))
     if options:
@@ -122,10 +122,10 @@ def _picture_stream(output: Any, footage: Footage, reel: Reel, tick: Fraction) -
 
 def _as_rgb(frame: Array, footage: Footage, about: str) -> Array:
     """RGB, or RGBA if the video holds alpha, of 8 or 16 bits."""
-    frame = frame if space_of(frame) == SRGB else in_space(frame, SRGB, about)
+    frame = frame if color_space_of(frame) == SRGB else to_color_space(frame, SRGB, about)
     colors, alpha = split_alpha(frame)
     if alpha is not None and not any(c.is_alpha for c in av.VideoFormat(footage.pixel_format).components):
-        if (alpha < white(alpha.dtype)).any():
+        if (alpha < white_level(alpha.dtype)).any():
             warn("cannot hold alpha, so transparent parts were made white. WebP keeps it.", about)
-        frame = like(over(colors, alpha, white(colors.dtype)), frame)
-    return frame if frame.dtype == np.uint8 else at_depth(frame, np.uint16)
+        frame = with_format_of(composite(colors, alpha, white_level(colors.dtype)), frame)
+    return frame if frame.dtype == np.uint8 else convert_depth(frame, np.uint16)

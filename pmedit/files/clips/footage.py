@@ -7,7 +7,7 @@ import av
 import numpy as np
 from av.video.reformatter import Interpolation
 
-from pmedit.core.picture import Array, metadata_of
+from pmedit.core.image import Array, metadata_of
 from pmedit.files.tags.orientation import stored, upright
 
 BT709, LIMITED_RANGE = 1, 1  # as H.273 and FFmpeg number them

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from pmedit.core.clips import Reel
-from pmedit.core.color import conform, richest
+from pmedit.core.color import common_format, convert_like
 from pmedit.core.errors import FileError, dimensions
-from pmedit.core.picture import Array, Picture, layers, metadata_of
+from pmedit.core.image import Array, Picture, as_3d, metadata_of
+from pmedit.core.video import FrameStream
 
 
-def read_sequence(paths: Sequence[str], read: Callable[[str], Array], alike: bool) -> Reel:
+def read_sequence(paths: Sequence[str], read: Callable[[str], Array], alike: bool) -> FrameStream:
     """If they must be `alike`, all take the most channels and depth of any. Masks need not."""
     form = read(paths[0])
     size = form.shape[:2]
@@ -17,13 +17,13 @@ def read_sequence(paths: Sequence[str], read: Callable[[str], Array], alike: boo
             sizes = f"is {dimensions(picture.shape)}, but {paths[0]} is {dimensions(size)}"
             raise FileError(f"{sizes}. The frames of a clip must have one size.", path)
         if alike:
-            form = richest(sorted([form, picture], key=lambda each: -layers(each).shape[2]))
+            form = common_format(sorted([form, picture], key=lambda each: -as_3d(each).shape[2]))
 
     def play() -> Iterator[Array]:
         for path in paths:
             picture = read(path)
-            if alike and (layers(picture).shape[2], picture.dtype) != (layers(form).shape[2], form.dtype):
-                picture = conform(picture, form, path)
-            yield Picture(layers(picture), metadata_of(picture))
+            if alike and (as_3d(picture).shape[2], picture.dtype) != (as_3d(form).shape[2], form.dtype):
+                picture = convert_like(picture, form, path)
+            yield Picture(as_3d(picture), metadata_of(picture))
 
-    return Reel((len(paths), *size, layers(form).shape[2]), form.dtype, metadata_of(form), play)
+    return FrameStream((len(paths), *size, as_3d(form).shape[2]), form.dtype, metadata_of(form), play)

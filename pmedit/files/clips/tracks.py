@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
-from pmedit.core.feedback import warn
+from pmedit.core.context import warn
 from pmedit.core.timing import Timing
 from pmedit.files.clips.containers import Container
 

@@ -9,8 +9,8 @@ from numpy.lib import format as npy
 
 from pmedit.core.errors import FileError
 from pmedit.core.field import Field
+from pmedit.core.image import Array
 from pmedit.core.limits import check_memory, check_size
-from pmedit.core.picture import Array
 from pmedit.files.atomic import StrPath, replacing
 from pmedit.files.fields.trimming import restored, trimmed
 from pmedit.files.guard import guarded, opened

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from pmedit.core.errors import InputError
-from pmedit.core.field import LIGHT, PLACE, POSE, Field, Weave, corner_counts
-from pmedit.core.picture import Array
+from pmedit.core.field import GAIN_BIAS, POSE, POSITION, Field, TextureSettings, patch_grid_shape
+from pmedit.core.image import Array
 
 FORMAT_VERSION = 1
 
@@ -55,10 +55,10 @@ def from_arrays(arrays: Mapping[str, Array]) -> Field:
     frames = tuple(take("frames", "iu", (3,), 1).tolist()) if "frames" in arrays else ()
     if frames and not (1 <= frames[0] == min(frames) and "t" in arrays and "region" not in arrays):
         raise malformed("frames")
-    distance = take("distance", "f", corner_counts(target, size, frames), 3 + bool(frames))
+    distance = take("distance", "f", patch_grid_shape(target, size, frames), 3 + bool(frames))
     matched = np.isfinite(distance[..., 0])
-    names = [*PLACE, *(POSE | LIGHT if "rotation" in arrays else ()), *sorted({"source", "t"} & arrays.keys())]
-    columns = {name: take(name, "biuf", distance.shape, distance.ndim + (name in LIGHT))[matched] for name in names}
+    names = [*POSITION, *(POSE | GAIN_BIAS if "rotation" in arrays else ()), *sorted({"source", "t"} & arrays.keys())]
+    columns = {name: take(name, "biuf", distance.shape, distance.ndim + (name in GAIN_BIAS))[matched] for name in names}
     for name, column in columns.items():
         if not np.isfinite(column).all() or (name in ("scale", "stretch") and (column <= 0).any()):
             raise malformed(name)
@@ -68,9 +68,9 @@ def from_arrays(arrays: Mapping[str, Array]) -> Field:
     intact = take("intact", "b", target, 2) if "intact" in arrays else None
     weave = None
     if "weave" in arrays:
-        wraps, least, most, bias = take("weave", "f", (len(Weave._fields),), 1).tolist()
+        wraps, least, most, bias = take("weave", "f", (len(TextureSettings._fields),), 1).tolist()
         if not (0 < least <= most < np.inf and 0 <= bias < np.inf):
             raise malformed("weave")
-        weave = Weave(bool(wraps), least, most, bias)
+        weave = TextureSettings(bool(wraps), least, most, bias)
     edit = region, origin, tuple(map(tuple, further)), intact, weave, frames
     return Field(size, target, source, patches, columns, *edit)

@@ -12,8 +12,8 @@ import numpy as np
 
 from pmedit.core.errors import InputError
 from pmedit.core.field import Field
+from pmedit.core.image import Array
 from pmedit.core.limits import check_size
-from pmedit.core.picture import Array
 from pmedit.files.fields.arrays import from_arrays, to_arrays
 
 # Fewer pixels than this cost no time to write, and whole arrays are easier to use with NumPy.

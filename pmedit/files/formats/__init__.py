@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from typing import BinaryIO, NamedTuple, Protocol, cast
 
 from pmedit.core.errors import FileError
+from pmedit.core.image import Picture
 from pmedit.core.limits import check_memory, check_size
-from pmedit.core.picture import Picture
 
 # While decoding, the pixels are held by the library, as an array, and once more turned upright.
 _COPIES = 3

@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 from PIL.AvifImagePlugin import AvifImageFile
 
-from pmedit.core.picture import Array, Metadata, Picture, widened
+from pmedit.core.image import Array, Metadata, Picture, expand_bits
 from pmedit.files.formats import Request, admit, cicp, lossy, pillow
 from pmedit.files.formats.frames import first_frame_of
 from pmedit.files.tags import exif
@@ -68,4 +68,4 @@ def _deep_pixels(data: bytes, bits: int) -> Array:
     import imagecodecs
 
     pixels: Array = imagecodecs.avif_decode(data)
-    return pixels if pixels.dtype == np.uint8 else widened(pixels, bits)
+    return pixels if pixels.dtype == np.uint8 else expand_bits(pixels, bits)

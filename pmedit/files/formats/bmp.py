@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 from PIL.BmpImagePlugin import BmpImageFile
 
-from pmedit.core.picture import Metadata, Picture, has_alpha
+from pmedit.core.image import Metadata, Picture, has_alpha
 from pmedit.files.formats import Request, admit, palette, pillow
 
 _FILE_HEADER, _V4_HEADER, _V5_HEADER = 14, 108, 124

@@ -2,9 +2,9 @@
 
 import os
 
+from pmedit.core.context import warn
 from pmedit.core.errors import FileError
-from pmedit.core.feedback import warn
-from pmedit.core.picture import Metadata
+from pmedit.core.image import Metadata
 
 
 def first_frame_of(about: str, frames: int) -> str | None:

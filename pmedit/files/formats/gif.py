@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image
 from PIL.GifImagePlugin import GifImageFile
 
-from pmedit.core.feedback import warn
-from pmedit.core.picture import Metadata, Picture
+from pmedit.core.context import warn
+from pmedit.core.image import Metadata, Picture
 from pmedit.files.formats import Request, admit, palette, pillow
 from pmedit.files.formats.frames import first_frame_of
 

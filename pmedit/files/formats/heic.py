@@ -6,8 +6,8 @@ from typing import Any, BinaryIO
 import numpy as np
 import pillow_heif
 
-from pmedit.core.feedback import warn
-from pmedit.core.picture import Metadata, Picture, layers, widened
+from pmedit.core.context import warn
+from pmedit.core.image import Metadata, Picture, as_3d, expand_bits
 from pmedit.files.formats import Request, admit, cicp
 from pmedit.files.formats.frames import first_frame_of
 from pmedit.files.tags import exif
@@ -28,7 +28,7 @@ def decode(file: BinaryIO, about: str) -> Picture:
     pixels = np.array(image)
     height, width = pixels.shape[:2]
     if pixels.dtype != np.uint8:
-        pixels = widened(pixels, info["bit_depth"])
+        pixels = expand_bits(pixels, info["bit_depth"])
     # libheif has turned the pixels as the container says. The EXIF tag only repeats that.
     tags = exif.without_previews(info.get("exif") or b"")
     color = info.get("nclx_profile")
@@ -46,7 +46,7 @@ def decode(file: BinaryIO, about: str) -> Picture:
 
 def encode(picture: Picture, request: Request) -> bytes:
     metadata = picture.metadata
-    mode = _MODES[layers(picture).shape[2]]
+    mode = _MODES[as_3d(picture).shape[2]]
     if picture.dtype == np.uint16:
         mode += ";16"
         if metadata.encoding != _DEEP_BITS:

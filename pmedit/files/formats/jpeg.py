@@ -6,8 +6,8 @@ from typing import BinaryIO
 
 from PIL.JpegImagePlugin import JpegImageFile
 
-from pmedit.core.feedback import warn
-from pmedit.core.picture import Metadata, Picture
+from pmedit.core.context import warn
+from pmedit.core.image import Metadata, Picture
 from pmedit.files.formats import Request, admit, pillow
 from pmedit.files.formats.frames import first_frame_of
 from pmedit.files.formats.jpeg_coding import Component, Encoding, compress, encoding_for, segment

@@ -13,7 +13,7 @@ import numpy as np
 from PIL import Image, ImageChops, ImageFile, ImageFilter
 from PIL.JpegImagePlugin import JpegImageFile
 
-from pmedit.core.picture import Picture, layers
+from pmedit.core.image import Picture, as_3d
 from pmedit.files.formats import pillow
 
 QUALITY = 95
@@ -50,7 +50,7 @@ def segment(marker: int, data: bytes) -> bytes:
 
 def encoding_for(picture: Picture, quality: int | None) -> Encoding:
     """The source's, if it was a JPEG with these channels."""
-    source, channels = picture.metadata.encoding, layers(picture).shape[2]
+    source, channels = picture.metadata.encoding, as_3d(picture).shape[2]
     if isinstance(source, Encoding) and len(source.components) == channels:
         return source._replace(quality=quality)
     quality = quality or QUALITY

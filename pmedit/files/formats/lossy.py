@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pmedit.core.picture import Picture
+from pmedit.core.image import Picture
 
 QUALITY = 90  # a second compression at this one is hard to see
 # A file that comes out under this share of its source's size was saved at about this quality.

@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image
 
-from pmedit.core.picture import Array, has_alpha
+from pmedit.core.image import Array, has_alpha
 
 SIZE = 256
 

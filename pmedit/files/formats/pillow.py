@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from pmedit.core.picture import Array, Metadata, is_cmyk
+from pmedit.core.image import Array, Metadata, is_cmyk
 
 BYTES_PER_PIXEL = 4  # Pillow pads RGB
 _BAND_PIXELS = 1 << 16

@@ -8,7 +8,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
-from pmedit.core.picture import Array, Metadata, Picture, layers
+from pmedit.core.image import Array, Metadata, Picture, as_3d
 from pmedit.files.formats import Request, admit, palette, pillow
 from pmedit.files.formats.frames import first_frame_of
 from pmedit.files.formats.png_chunks import Chunk, chunks_in, file_of
@@ -60,7 +60,7 @@ def decode(file: BinaryIO, about: str) -> Picture:
 
 def encode(picture: Picture, request: Request) -> bytes:
     source = picture.metadata.encoding if isinstance(picture.metadata.encoding, Encoding) else Encoding()
-    header, *rest = _packed(picture, source) or _in_full(layers(picture), source, request.fast)
+    header, *rest = _packed(picture, source) or _in_full(as_3d(picture), source, request.fast)
     return file_of([header, *chunks_for(picture.metadata, source.chunks), *rest])
 
 
@@ -92,7 +92,7 @@ def _packed(picture: Picture, source: Encoding) -> list[Chunk] | None:
     image = None
     if palette.is_bilevel(picture):
         image = pillow.to_image(picture > 0)
-    elif layers(picture).shape[2] >= 3:
+    elif as_3d(picture).shape[2] >= 3:
         image = palette.exactly_indexed(picture)
     return list(chunks_in(io.BytesIO(pillow.saved(image, "PNG")))) if image else None
 

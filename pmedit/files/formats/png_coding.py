@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 _BAND_BYTES = 1 << 18  # a band's arrays stay in the processor's cache
 _PAETH = 4

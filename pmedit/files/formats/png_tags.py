@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from pmedit.core.picture import Metadata
+from pmedit.core.image import Metadata
 from pmedit.files.formats import cicp
 from pmedit.files.formats.png_chunks import Chunk
 from pmedit.files.tags import photoshop

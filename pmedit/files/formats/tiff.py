@@ -7,10 +7,10 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from pmedit.core.color import space_of
+from pmedit.core.color import color_space_of
+from pmedit.core.context import warn
 from pmedit.core.errors import FileError
-from pmedit.core.feedback import warn
-from pmedit.core.picture import Array, Metadata, Picture, at_depth, cast, has_alpha, white, widened
+from pmedit.core.image import Array, Metadata, Picture, convert_depth, expand_bits, has_alpha, round_to, white_level
 from pmedit.files.formats import Request, admit
 from pmedit.files.formats.frames import first_frame_of
 from pmedit.files.formats.palette import is_bilevel
@@ -83,7 +83,7 @@ def encode(picture: Picture, request: Request) -> bytes:
     tifffile.imwrite(
         buffer,
         pixels,
-        photometric=_PHOTOMETRICS[space_of(picture).mode],
+        photometric=_PHOTOMETRICS[color_space_of(picture).mode],
         planarconfig="contig" if pixels.ndim == 3 else None,
         extrasamples=extra_kinds or None,
         byteorder=tags.order,  # EXIF values are copied as bytes
@@ -107,12 +107,12 @@ def _samples(picture: Picture, source: Encoding) -> tuple[Array, list[int]]:
         is_associated = source.extra_kinds[:1] == (EXTRASAMPLE.ASSOCALPHA,)
         kinds.append(EXTRASAMPLE.ASSOCALPHA if is_associated else EXTRASAMPLE.UNASSALPHA)
         if _is_premultiplied(pixels, source):
-            pixels = _colors_times(pixels, pixels[..., -1:] / white(pixels.dtype))
+            pixels = _colors_times(pixels, pixels[..., -1:] / white_level(pixels.dtype))
     if (extra := picture.metadata.extra_channels) is not None:
         # CMYK's alpha is among them, since an array has room for four channels only.
         first = source.extra_kinds[:1] if picture.metadata.cmyk else ()
         kinds += [*first, *[EXTRASAMPLE.UNSPECIFIED] * (extra.shape[2] - len(first))]
-        pixels = np.dstack([pixels, at_depth(extra, pixels.dtype)])
+        pixels = np.dstack([pixels, convert_depth(extra, pixels.dtype)])
     return pixels, kinds
 
 
@@ -136,9 +136,9 @@ def _pixels(page: Any, encoding: Encoding) -> tuple[Array, Array]:
     if kind == "PALETTE":
         pixels = _from_palette(pixels, page)
     elif pixels.dtype.kind in "bu" and isinstance(encoding.bits, int) and encoding.bits <= 16:
-        pixels = widened(pixels, encoding.bits)
+        pixels = expand_bits(pixels, encoding.bits)
     if kind == "MINISWHITE":
-        pixels[..., 0] = white(pixels.dtype) - pixels[..., 0]
+        pixels[..., 0] = white_level(pixels.dtype) - pixels[..., 0]
 
     colors = _COLOR_CHANNELS[kind]
     if pixels.shape[2] < colors:
@@ -147,7 +147,7 @@ def _pixels(page: Any, encoding: Encoding) -> tuple[Array, Array]:
     is_alpha = colors == 1 or (colors == 3 and encoding.extra_kinds[:1] != (EXTRASAMPLE.UNSPECIFIED,))
     pixels, extra = np.split(pixels, [colors + is_alpha], axis=2)
     if pixels.shape[2] > colors and _is_premultiplied(pixels, encoding):
-        pixels = _colors_times(pixels, white(pixels.dtype) / np.maximum(pixels[..., -1:], 1))
+        pixels = _colors_times(pixels, white_level(pixels.dtype) / np.maximum(pixels[..., -1:], 1))
     return pixels, extra
 
 
@@ -158,7 +158,7 @@ def _from_palette(samples: Array, page: Any) -> Array:
         colors = colors.astype(np.uint8)
     elif not (colors % 257).any() or not (colors % 256).any():
         colors = (colors >> 8).astype(np.uint8)
-    alpha = at_depth(widened(samples[..., 1:], page.bitspersample), colors.dtype)
+    alpha = convert_depth(expand_bits(samples[..., 1:], page.bitspersample), colors.dtype)
     return np.dstack([colors[samples[..., 0].astype(np.uint16)], alpha])
 
 
@@ -168,7 +168,7 @@ def _is_premultiplied(pixels: Array, encoding: Encoding) -> bool:
 
 
 def _colors_times(pixels: Array, factor: Array) -> Array:
-    return np.dstack([cast(pixels[..., :-1] * factor, pixels.dtype), pixels[..., -1]])
+    return np.dstack([round_to(pixels[..., :-1] * factor, pixels.dtype), pixels[..., -1]])
 
 
 def _tags(file: BinaryIO) -> dict[str, Any]:

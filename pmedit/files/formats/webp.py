@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 from PIL.WebPImagePlugin import WebPImageFile
 
-from pmedit.core.picture import Metadata, Picture
+from pmedit.core.image import Metadata, Picture
 from pmedit.files.formats import Request, admit, lossy, pillow
 from pmedit.files.formats.frames import first_frame_of
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 # The steps down and across that mirror a picture upright, once a sideways one is transposed.
 _STEPS = {1: (1, 1), 2: (1, -1), 3: (-1, -1), 4: (-1, 1), 5: (1, 1), 6: (1, -1), 7: (-1, -1), 8: (-1, 1)}

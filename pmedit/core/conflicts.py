@@ -4,17 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from pmedit.core.errors import OptionError
-from pmedit.core.transforms import WIDEST, chosen
+from pmedit.core.transforms import WIDEST, choose_transforms
 
-Asked = Mapping[str, Any]  # each option that was not left at its default, and True for each input
+GivenOptions = Mapping[str, Any]  # each option that was not left at its default, and True for each input
 
 # Two ways to say one thing. A flag for either replaces a recipe's value for the other.
 ALTERNATIVES = ("size", "aspect"), ("by", "at"), ("to", "pull")
-REGIONS = "mask", "rect", "ellipse", "polygon", "mask_color", "transparent"
-LIMITS = "patch_rotation", "patch_scale", "patch_stretch", "patch_mirror", "patch_gain", "patch_bias"
+REGION_OPTIONS = "mask", "rect", "ellipse", "polygon", "mask_color", "transparent"
+TRANSFORM_OPTIONS = "patch_rotation", "patch_scale", "patch_stretch", "patch_mirror", "patch_gain", "patch_bias"
 
 
-def check_shared(asked: Asked) -> None:
+def check_shared_options(asked: GivenOptions) -> None:
     """The options that commands share."""
     for first, second in ALTERNATIVES:
         if first in asked and second in asked:
@@ -28,10 +28,10 @@ def check_shared(asked: Asked) -> None:
         raise OptionError("exact is for translation only. Leave it out, or the transforms.", "search")
 
 
-def has_region(asked: Asked) -> bool:
-    return any(name in asked for name in REGIONS)
+def has_region(asked: GivenOptions) -> bool:
+    return any(name in asked for name in REGION_OPTIONS)
 
 
-def has_transforms(asked: Asked) -> bool:
+def has_transforms(asked: GivenOptions) -> bool:
     """Any that were asked for, and are not merely the command's default."""
-    return chosen(WIDEST, bool(asked.get("transforms")), "", *map(asked.get, LIMITS)).any
+    return choose_transforms(WIDEST, bool(asked.get("transforms")), "", *map(asked.get, TRANSFORM_OPTIONS)).any

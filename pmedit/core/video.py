@@ -8,29 +8,29 @@ from typing import Any
 import numpy as np
 
 from pmedit.core.errors import InputError, OptionError
+from pmedit.core.image import Array, Metadata, Picture, check_image, metadata_of
 from pmedit.core.limits import check_memory
 from pmedit.core.masks import as_mask
-from pmedit.core.picture import Array, Metadata, Picture, check_picture, metadata_of
-from pmedit.core.timing import USUAL_FPS, Timing
+from pmedit.core.timing import DEFAULT_FPS, Timing
 
-Masks = Callable[[], Iterator[Any]]
+MaskStream = Callable[[], Iterator[Any]]
 
 
 @dataclass(frozen=True)
-class Reel:
+class FrameStream:
     """A clip that is read or made anew each time that it is played. Its frames are (H, W, C)."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     metadata: Metadata
-    play: Callable[[], Iterator[Array]]
+    read_frames: Callable[[], Iterator[Array]]
     ndim = 4
 
     def __len__(self) -> int:
         return self.shape[0]
 
     def __iter__(self) -> Iterator[Array]:
-        return self.play()
+        return self.read_frames()
 
     @property
     def timing(self) -> Timing:
@@ -38,9 +38,9 @@ class Reel:
         known = self.metadata.timing
         if known and len(known) == len(self):
             return known
-        return Timing.steady(len(self), known.fps if known else USUAL_FPS)
+        return Timing.steady(len(self), known.fps if known else DEFAULT_FPS)
 
-    def whole(self, about: str | None = None) -> Array:
+    def to_array(self, about: str | None = None) -> Array:
         check_memory(float(np.prod(self.shape, dtype=float)) * self.dtype.itemsize, about)
         frames = np.empty(self.shape, self.dtype)
         for index, frame in enumerate(self):
@@ -48,28 +48,28 @@ class Reel:
         return frames if self.metadata == Metadata() else Picture(frames, self.metadata)
 
 
-def is_clip(image: object) -> bool:
-    return isinstance(image, np.ndarray | Reel) and image.ndim == 4
+def is_video(image: object) -> bool:
+    return isinstance(image, np.ndarray | FrameStream) and image.ndim == 4
 
 
-def reel_of(clip: Array | Reel, about: str) -> Reel:
-    if isinstance(clip, Reel):
+def as_frame_stream(clip: Array | FrameStream, about: str) -> FrameStream:
+    if isinstance(clip, FrameStream):
         return clip
-    if not is_clip(clip) or not clip.size or clip.shape[3] > 4:
+    if not is_video(clip) or not clip.size or clip.shape[3] > 4:
         what = f"has shape {clip.shape}" if isinstance(clip, np.ndarray) else f"is a {type(clip).__name__}"
         raise InputError(f"{what}; a clip is (frames, height, width, 1 to 4 channels).", about)
-    check_picture(clip[0], about)
-    return Reel(clip.shape, clip.dtype, metadata_of(clip), clip.__iter__)
+    check_image(clip[0], about)
+    return FrameStream(clip.shape, clip.dtype, metadata_of(clip), clip.__iter__)
 
 
-def masks_for(mask: Array | Reel | None, shape: tuple[int, ...], about: str) -> Masks:
+def mask_stream(mask: Array | FrameStream | None, shape: tuple[int, ...], about: str) -> MaskStream:
     """Plays a boolean mask for each frame of a clip of this shape, or None if there is no mask."""
     if mask is None:
         return lambda: itertools.repeat(None, shape[0])
     if _is_many(mask, shape) and len(mask) == 1:
         mask = next(iter(mask))
     if not _is_many(mask, shape):
-        assert not isinstance(mask, Reel)
+        assert not isinstance(mask, FrameStream)
         one = as_mask(mask, shape[1:], about)
         return lambda: itertools.repeat(one, shape[0])
     if len(mask) != shape[0]:
@@ -78,21 +78,21 @@ def masks_for(mask: Array | Reel | None, shape: tuple[int, ...], about: str) -> 
     return lambda: (as_mask(each, shape[1:], about) for each in mask)
 
 
-def _is_many(mask: Array | Reel, shape: tuple[int, ...]) -> bool:
+def _is_many(mask: Array | FrameStream, shape: tuple[int, ...]) -> bool:
     """Three axes are frames, height and width, unless they are a frame's, with channels."""
     if getattr(mask, "ndim", 0) != 3:
-        return is_clip(mask)
+        return is_video(mask)
     return mask.shape[2] > 4 or (mask.shape[1:] == shape[1:3] and mask.shape[:2] != shape[1:3])
 
 
-def check_suited(image: object, stills: dict[str, Any], clips: dict[str, Any]) -> None:
+def check_options_suit(image: object, stills: dict[str, Any], clips: dict[str, Any]) -> None:
     """Refuse options, by name, that were given and suit only the other kind of subject."""
-    unsuited, kind = (stills, "still picture") if is_clip(image) else (clips, "clip")
+    unsuited, kind = (stills, "still picture") if is_video(image) else (clips, "clip")
     for name, value in unsuited.items():
         if value is not None and not (isinstance(value, tuple | list) and not value):
             raise OptionError(f"applies only to a {kind}. Leave it out.", name)
 
 
-def check_length(frames: int, depth: int | None, about: str) -> None:
+def check_patch_frames(frames: int, depth: int | None, about: str) -> None:
     if depth and depth > frames:
         raise InputError(f"has {frames} frame(s), and a patch has {depth}. Use fewer --patch-frames.", about)

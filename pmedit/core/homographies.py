@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pmedit.core.picture import Array
+from pmedit.core.image import Array
 
 
-def shift(x: float, y: float) -> Array:
+def translation_matrix(x: float, y: float) -> Array:
     return np.array([[1, 0, x], [0, 1, y], [0, 0, 1.0]])
 
 
@@ -21,6 +21,6 @@ def jacobians(matrix: Array, points: Array) -> Array:
     return (matrix[:2, :2] - project(matrix, points)[:, :, None] * matrix[2, :2]) / depth[:, None, None]
 
 
-def enlarging(ratio: float, left: int = 0, top: int = 0) -> Array:
+def upscale_matrix(ratio: float, left: int = 0, top: int = 0) -> Array:
     """From the pixels of a copy that is so many times smaller, cut out at this corner, to the picture's."""
     return np.array([[ratio, 0, left + (ratio - 1) / 2], [0, ratio, top + (ratio - 1) / 2], [0, 0, 1]])

@@ -35,7 +35,7 @@ class Metadata:
     encoding: object = field(default=None, repr=False)  # what only the file's own format understands
     timing: Timing | None = None  # of a clip
     pixel_aspect: float = field(default=1.0, repr=False)  # a video's pixel, as shown: width over height
-    footage: object = field(default=None, repr=False)  # how a clip's file held it
+    video_format: object = field(default=None, repr=False)  # how a clip's file held it
 
 
 class Picture(np.ndarray):
@@ -58,7 +58,7 @@ class Picture(np.ndarray):
         return Picture, (np.asarray(self), self.metadata)
 
 
-def like(pixels: Array, original: Array) -> Array:
+def with_format_of(pixels: Array, original: Array) -> Array:
     """(H, W, C) pixels in the form of the picture that they were made from, with its metadata."""
     shaped = pixels[..., 0] if original.ndim == 2 else pixels
     return Picture(shaped, original.metadata) if isinstance(original, Picture) else shaped
@@ -68,33 +68,33 @@ def metadata_of(image: Array) -> Metadata:
     return image.metadata if isinstance(image, Picture) else Metadata()
 
 
-def layers(image: Array) -> Array:
+def as_3d(image: Array) -> Array:
     """A plain (H, W, C) view of a picture."""
     return np.atleast_3d(np.asarray(image))
 
 
-def white(dtype: np.dtype[Any]) -> float:
+def white_level(dtype: np.dtype[Any]) -> float:
     return float(np.iinfo(dtype).max) if dtype.kind == "u" else 1.0
 
 
 def is_cmyk(image: Array) -> bool:
-    return isinstance(image, Picture) and image.metadata.cmyk and layers(image).shape[2] == 4
+    return isinstance(image, Picture) and image.metadata.cmyk and as_3d(image).shape[2] == 4
 
 
 def has_alpha(image: Array) -> bool:
-    return layers(image).shape[2] in (2, 4) and not is_cmyk(image)
+    return as_3d(image).shape[2] in (2, 4) and not is_cmyk(image)
 
 
 def transparent_pixels(image: Array) -> Array | None:
-    return layers(image)[..., -1] <= 0 if has_alpha(image) else None
+    return as_3d(image)[..., -1] <= 0 if has_alpha(image) else None
 
 
-def cast(values: Array, dtype: np.dtype[Any]) -> Array:
+def round_to(values: Array, dtype: np.dtype[Any]) -> Array:
     """Floats on the scale of `dtype`, as that type."""
-    return (values + 0.5).clip(0, white(dtype)).astype(dtype) if dtype.kind == "u" else values.astype(dtype)
+    return (values + 0.5).clip(0, white_level(dtype)).astype(dtype) if dtype.kind == "u" else values.astype(dtype)
 
 
-def at_depth(values: Array, dtype: DTypeLike) -> Array:
+def convert_depth(values: Array, dtype: DTypeLike) -> Array:
     """The same shades in another type. Floats beyond black and white are clipped only to fit integers."""
     dtype = np.dtype(dtype)
     if values.dtype == dtype or values.dtype.kind == dtype.kind == "f":
@@ -102,21 +102,21 @@ def at_depth(values: Array, dtype: DTypeLike) -> Array:
     shades: Array = values.astype(np.float64 if dtype.itemsize > 4 else np.float32)
     if values.dtype.kind == "f":
         np.nan_to_num(shades, copy=False).clip(0, 1, out=shades)
-    shades *= white(dtype)
-    shades /= white(values.dtype)
-    return cast(shades, dtype)
+    shades *= white_level(dtype)
+    shades /= white_level(values.dtype)
+    return round_to(shades, dtype)
 
 
-def widened(samples: Array, bits: int) -> Array:
+def expand_bits(samples: Array, bits: int) -> Array:
     """Samples of 1 to 16 bits as uint8 or uint16, with white at the top of that type."""
     dtype = np.dtype(np.uint8 if bits <= 8 else np.uint16)
     if bits == 8 * dtype.itemsize:
         return samples
-    shades = np.linspace(0, white(dtype), 1 << bits).round().astype(dtype)
+    shades = np.linspace(0, white_level(dtype), 1 << bits).round().astype(dtype)
     return shades[samples.astype(dtype, copy=False)]
 
 
-def check_picture(image: Array, about: str, any_channels: bool = False) -> None:
+def check_image(image: Array, about: str, any_channels: bool = False) -> None:
     """Refuse what is not a picture. NaN is left to the caller, since a hole may hold it."""
     if getattr(image, "ndim", 0) == 4:
         raise InputError(f"has shape {image.shape}, as a clip does; only a still picture will do here.", about)
@@ -124,7 +124,7 @@ def check_picture(image: Array, about: str, any_channels: bool = False) -> None:
         raise InputError(f"must be a NumPy array, not {type(image).__name__}. pmedit.read opens files.", about)
     if not (image.dtype.kind == "f" or (image.dtype.kind == "u" and image.dtype.itemsize <= 2)):
         raise InputError(f"holds {image.dtype}; a picture holds uint8, uint16 or floats.", about)
-    if image.ndim not in (2, 3) or image.size == 0 or not (any_channels or layers(image).shape[2] <= 4):
+    if image.ndim not in (2, 3) or image.size == 0 or not (any_channels or as_3d(image).shape[2] <= 4):
         channels = "channels" if any_channels else "1 to 4 channels"
         raise InputError(
             f"has shape {image.shape}; a picture is (height, width) or (height, width, {channels}).", about

@@ -51,7 +51,7 @@ def listening(new: Listener) -> Iterator[None]:
 
 
 @contextmanager
-def unwarned() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """For a command that runs inside another, on inputs that the user never saw."""
     token = _muted.set(True)
     try:
@@ -87,7 +87,7 @@ def step(start: float, end: float) -> Iterator[None]:
     progress(end)
 
 
-def shares(items: Sequence[T], weights: Sequence[float] | None = None) -> Iterator[tuple[T, float, float]]:
+def steps(items: Sequence[T], weights: Sequence[float] | None = None) -> Iterator[tuple[T, float, float]]:
     """Each item with the start and end of its step, in proportion to its weight."""
     weights = weights or [1.0] * len(items)
     total, done = sum(weights), 0.0

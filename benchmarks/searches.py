@@ -14,9 +14,9 @@ from pmedit.analysis.nearest.pairs import Patch, pair_of
 from pmedit.core.homographies import project
 from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
-from pmedit.engine.enrichment import enrichment
-from pmedit.engine.search import Pass, improve, measure, start
-from pmedit.engine.workers import Workers, allowed_cpus
+from pmedit.engine.matching.enrichment import enrichment_candidates
+from pmedit.engine.matching.patchmatch import Pass, initialize, run_pass, update_costs
+from pmedit.engine.runtime.threads import Workers, allowed_cpus
 from pmedit.views.fields import field_picture
 
 SIZE = 7
@@ -178,11 +178,14 @@ def enriched() -> Iterator[Figure]:
     def error(passes: int, enrich: bool) -> float:
         search = pair_of(picture, None, [None], None, Patch(SIZE, None), 8, None, "color", Transforms()).search
         with Workers() as workers:
-            start(search, workers, 0)
-            measure(search, workers)
+            initialize(search, workers, 0)
+            update_costs(search, workers)
             for turn in range(passes):
-                improve(
-                    search, workers, Pass(turn, turn % 2 == 1), enrichment(search, turn) if enrich and turn else None
+                run_pass(
+                    search,
+                    workers,
+                    Pass(turn, turn % 2 == 1),
+                    enrichment_candidates(search, turn) if enrich and turn else None,
                 )
         return np.sqrt(search.table.costs).mean() / least
 

@@ -58,7 +58,7 @@ def vote(shape, source, places, corners, weights, window):
     return sums / np.maximum(totals, 1e-30)
 
 
-def poisson(hole, fixed, loads, screen):
+def poisson(hole, fixed, divergence, screen):
     number = {place: i for i, place in enumerate(zip(*np.nonzero(hole), strict=True))}
     matrix = sparse.lil_array(sparse.eye(len(number)) * screen)
     for (y, x), i in number.items():
@@ -68,7 +68,7 @@ def poisson(hole, fixed, loads, screen):
                 matrix[i, number[other]] -= 1
             elif 0 <= other[0] < hole.shape[0] and 0 <= other[1] < hole.shape[1] and fixed[other]:
                 matrix[i, i] += 1
-    return linalg.spsolve(matrix.tocsc(), loads.astype(float))
+    return linalg.spsolve(matrix.tocsc(), divergence.astype(float))
 
 
 def forms(picture):

@@ -11,7 +11,7 @@ from pmedit.analysis.nnf import nnf
 from pmedit.analysis.planes import patch_variances
 from pmedit.core.homographies import jacobians, project, upscale_matrix
 from pmedit.core.image import Array
-from pmedit.engine.patches import at_centers, touching
+from pmedit.engine.image.patches import patch_centers, patches_touching
 
 ROUGH_SIDE, FINE_SIDE = 224, 512  # the longer side of the picture that is sought
 ROUGH_SOURCE_PIXELS = 400_000
@@ -104,8 +104,8 @@ def _fit(
         return None
     a, a_unknown = warped(a, a_unknown, upscale_matrix(shrink), shape)
     b, b_unknown = warped(b, b_unknown, view, seen)
-    variances = patch_variances(a, PATCH)[*at_centers(PATCH, shape), 0]
-    useful = ~touching((a_unknown | b_unknown if radius else a_unknown)[None], PATCH)[0]
+    variances = patch_variances(a, PATCH)[*patch_centers(PATCH, shape), 0]
+    useful = ~patches_touching((a_unknown | b_unknown if radius else a_unknown)[None], PATCH)[0]
     useful &= variances > LEAST_CONTRAST**2
     if np.count_nonzero(useful) < SAMPLES / 10:
         return None

@@ -88,7 +88,7 @@ def detect_clone(
 
     from pmedit.analysis.clones.detecting import clones_in
     from pmedit.analysis.clones.suspects import Hunt
-    from pmedit.engine.workers import Workers
+    from pmedit.engine.runtime.threads import Workers
 
     with Workers(threads) as workers:
         return clones_in(image, min_area, Hunt(min_distance, effort, seed, workers))

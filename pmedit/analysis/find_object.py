@@ -67,7 +67,7 @@ def find_object(
 
     from pmedit.analysis.objects.locating import Wanted, by_patches, exactly
     from pmedit.analysis.objects.sought import sought_in
-    from pmedit.engine.workers import Workers
+    from pmedit.engine.runtime.threads import Workers
 
     sought, wanted = sought_in(template, region, scene, changes), Wanted(min_score, max_matches)
     with Workers(threads) as workers:

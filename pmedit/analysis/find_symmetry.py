@@ -34,7 +34,7 @@ def find_symmetry(
 
     from pmedit.analysis.symmetry.lattices import lattices_of
     from pmedit.analysis.symmetry.mirrors import axes_of
-    from pmedit.engine.workers import Workers
+    from pmedit.engine.runtime.threads import Workers
 
     ratios = sorted({scale_for(small.shape, pixels, LEAST_SIDE) for pixels in MIRROR_PIXELS})
     with context.step(0, 0.5), Workers(threads) as workers:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pmedit.core.image import Array
-from pmedit.engine.groups import SIDE, cosines
+from pmedit.engine.denoising.bm3d import SIDE, dct_matrix
 
 MOST_BLOCKS, LEAST_BLOCKS, FLATTEST = 40_000, 24, 0.02
 CLIPPED = 0.02  # a block with this share of its pixels at black or white has lost some of its noise
@@ -31,7 +31,7 @@ def variances_in(blocks: Array, mixing: Array) -> Array:
     if np.count_nonzero(usable) < min(LEAST_BLOCKS, len(blocks)):
         usable = clipped <= np.median(clipped)
     mixed = np.einsum("mc,ncyx->mnyx", mixing, blocks[usable])
-    return np.array([_spectrum((cosines(SIDE) @ each @ cosines(SIDE).T) ** 2) for each in mixed])
+    return np.array([_spectrum((dct_matrix(SIDE) @ each @ dct_matrix(SIDE).T) ** 2) for each in mixed])
 
 
 def _spectrum(powers: Array) -> Array:

@@ -83,7 +83,7 @@ def meld(
     from pmedit.edits.melds.cloning import Graft, grafted
     from pmedit.edits.melds.parties import Melding
     from pmedit.edits.melds.stitching import stitched
-    from pmedit.engine.workers import Workers
+    from pmedit.engine.runtime.threads import Workers
 
     manner = (
         Melding.from_arguments(effort, search, seed, patch_size, changes)

@@ -52,7 +52,7 @@ def morph(
 
     from pmedit.edits.melds.morphing import morphed
     from pmedit.edits.melds.parties import Melding
-    from pmedit.engine.workers import Workers
+    from pmedit.engine.runtime.threads import Workers
 
     manner = (
         Melding.from_arguments(effort, search, seed, patch_size, changes)

@@ -13,7 +13,7 @@ from pmedit.core.limits import check_size
 from pmedit.core.masks import as_mask
 from pmedit.core.regions import Box
 from pmedit.edits.canvas import extended, frame_of
-from pmedit.engine.features import Features
+from pmedit.engine.image.buffer import ImageBuffer
 
 LEAST_SAMPLE = 24
 FLAT = 0.03  # a deviation below this share of the mean tells nothing of a gain
@@ -99,11 +99,11 @@ def _checked(plate: Plate, about: str) -> Plate:
     return plate
 
 
-def frames_of(plates: Sequence[Plate]) -> tuple[Features, Array]:
+def frames_of(plates: Sequence[Plate]) -> tuple[ImageBuffer, Array]:
     """Plates as frames of one size, and which pixels are known. The others are zero."""
     height, width, channels = np.max([plate.pixels.shape for plate in plates], axis=0)
     dtype = np.uint8 if plates[0].pixels.dtype == np.uint8 else np.float32
-    frames = Features.blank((len(plates), height, width, channels), dtype)
+    frames = ImageBuffer.zeros((len(plates), height, width, channels), dtype)
     known = np.zeros(frames.grid, bool)
     for t, (pixels, unknown) in enumerate(plates):
         box = np.s_[t, : pixels.shape[0], : pixels.shape[1]]
@@ -113,7 +113,7 @@ def frames_of(plates: Sequence[Plate]) -> tuple[Features, Array]:
     return frames, known
 
 
-def shades(frames: Features, known: Array) -> tuple[Array, Array]:
+def shades(frames: ImageBuffer, known: Array) -> tuple[Array, Array]:
     """Each channel's black and its span to white. Deep pictures often use little of their range."""
     if frames.data.dtype == np.uint8:
         return np.zeros(frames.channels), np.full(frames.channels, 255.0)

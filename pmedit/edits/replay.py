@@ -35,7 +35,7 @@ def replay(
     from pmedit.edits.fills.copying import carry_out
     from pmedit.edits.layouts.moving import move
     from pmedit.edits.plates import plate_of, source_plates, whole_plate
-    from pmedit.engine.workers import Workers
+    from pmedit.engine.runtime.threads import Workers
 
     sources = source_plates(source, image)
     if len(sources) != (needed := len(field._further_shapes)):

@@ -47,7 +47,7 @@ def transfer_labels(
 
     from pmedit.analysis.counterparts import Labeling, counterparts
     from pmedit.edits.polling import polled
-    from pmedit.engine.workers import Workers
+    from pmedit.engine.runtime.threads import Workers
 
     manner = Labeling.from_arguments(effort, search, seed, patch_size, changes)
     with context.step(0, 0.7), Workers(threads) as workers:

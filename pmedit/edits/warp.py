@@ -64,7 +64,7 @@ def warp(
 
     from pmedit.edits.melds.parties import Melding
     from pmedit.edits.melds.warping import reshaped
-    from pmedit.engine.workers import Workers
+    from pmedit.engine.runtime.threads import Workers
 
     manner = (
         Melding.from_arguments(effort, search, seed, patch_size, changes)

@@ -4,7 +4,7 @@ from scipy import ndimage
 
 import pmedit
 from pmedit.analysis.motion.flows import flow_of
-from pmedit.engine.workers import Workers
+from pmedit.engine.runtime.threads import Workers
 from pmedit.files.fields import read_field, write_field
 from tests import naive
 

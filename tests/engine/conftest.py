@@ -1,6 +1,6 @@
 import pytest
 
-from pmedit.engine.workers import Workers
+from pmedit.engine.runtime.threads import Workers
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import sys
 SCRIPT = """
 import numpy as np
 from pmedit.core import context
-from pmedit.engine.patches import Spots
+from pmedit.engine.image.patches import PixelIndex
 
 class Ear(context.Listener):
     def compiling(self, busy):
@@ -15,7 +15,7 @@ class Ear(context.Listener):
         print(message)
 
 with context.listening(Ear()):
-    assert Spots.of(np.eye(3, dtype=bool)[None]).places[:, 0].tolist() == [0, 1, 2]
+    assert PixelIndex.from_mask(np.eye(3, dtype=bool)[None]).points[:, 0].tolist() == [0, 1, 2]
 """
 
 

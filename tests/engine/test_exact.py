@@ -5,13 +5,13 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pmedit.core import context
-from pmedit.engine.exact import exhaust
-from pmedit.engine.features import Features
-from pmedit.engine.patches import Spots
-from pmedit.engine.rules import ANYWHERE, CELL_BITS, Rules, Taste
-from pmedit.engine.search import Search
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.matching.constraints import CELL_BITS, UNLIMITED, Constraints, Penalties
+from pmedit.engine.matching.exact import exact_search
+from pmedit.engine.matching.patchmatch import Search
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.transforms.translation import Translation
 
 
 def noise(seed, shape, levels=256):
@@ -23,31 +23,33 @@ def corners_of(pixels, size, frames=1):
     return tuple(np.subtract(pixels.shape[:3], (frames - 1, size - 1, size - 1)))
 
 
-def search_of(target, source, size, frames=1, k=1, listed=None, allowed=None, taste=None, **rules):
+def search_of(target, source, size, frames=1, k=1, listed=None, allowed=None, penalties=None, **constraints):
     listed = np.ones(corners_of(target, size, frames), bool) if listed is None else listed
     allowed = np.ones(corners_of(source, size, frames), np.uint8) if allowed is None else allowed
-    space = Shifts(Features.of(target), Features.of(source), size, frames)
-    return Search.of(space, Spots.of(listed), Rules(allowed, **rules), taste, k)
+    model = Translation(ImageBuffer.from_array(target), ImageBuffer.from_array(source), size, frames)
+    return Search.of(model, PixelIndex.from_mask(listed), Constraints(allowed, **constraints), penalties, k)
 
 
 def brute_force(search):
-    space, patches, rules, taste, table = search
-    shape, k = (space.frames, space.size, space.size), table.costs.shape[1]
-    targets, sources = (sliding_window_view(side.pixels, shape, (0, 1, 2)) for side in space[:2])
-    sources = sources.reshape(rules.allowed.size, -1).astype(float)
-    t, y, x = np.indices(rules.allowed.shape).reshape(3, -1)
+    model, patches, constraints, penalties, table = search
+    shape, k = (model.frames, model.size, model.size), table.costs.shape[1]
+    targets, sources = (sliding_window_view(side.pixels, shape, (0, 1, 2)) for side in model[:2])
+    sources = sources.reshape(constraints.allowed.size, -1).astype(float)
+    t, y, x = np.indices(constraints.allowed.shape).reshape(3, -1)
     corners, costs = np.full_like(table.corners, -1), np.full_like(table.costs, np.inf)
-    for i, (u, v, w) in enumerate(patches.places):
-        cost = ((sources - targets[w, v, u].ravel()) ** 2).sum(axis=1) + taste.floor
-        if taste.wear.size:
+    for i, (u, v, w) in enumerate(patches.points):
+        cost = ((sources - targets[w, v, u].ravel()) ** 2).sum(axis=1) + penalties.floor
+        if penalties.occurrence.size:
             length = np.sqrt((x - u) ** 2 + (y - v) ** 2, dtype=np.float32).astype(float)
-            away = np.where(t == w, 1 + taste.far * length, taste.abroad)
-            cost *= taste.wear[t, y >> CELL_BITS, x >> CELL_BITS] * away
+            away = np.where(t == w, 1 + penalties.per_distance * length, penalties.other_frame)
+            cost *= penalties.occurrence[t, y >> CELL_BITS, x >> CELL_BITS] * away
         offset, delay = np.maximum(abs(x - u), abs(y - v)), abs(t - w)
-        permitted = (rules.allowed.ravel() > 0) & (offset <= rules.radius) & (delay <= rules.frame_radius)
-        permitted &= (offset >= rules.gap) | (delay > 0)
-        if len(rules.wanted) and rules.wanted[i]:
-            permitted &= rules.allowed.ravel() == rules.wanted[i]
+        permitted = (
+            (constraints.allowed.ravel() > 0) & (offset <= constraints.radius) & (delay <= constraints.frame_radius)
+        )
+        permitted &= (offset >= constraints.min_offset) | (delay > 0)
+        if len(constraints.labels) and constraints.labels[i]:
+            permitted &= constraints.allowed.ravel() == constraints.labels[i]
         best = np.flatnonzero(permitted)[np.argsort(cost[permitted], kind="stable")[:k]]
         corners[i, : len(best)], costs[i, : len(best)] = np.c_[x[best], y[best], t[best]], cost[best]
     return corners, costs
@@ -55,7 +57,7 @@ def brute_force(search):
 
 def run(search, threads=1):
     with Workers(threads) as workers:
-        exhaust(search, workers)
+        exact_search(search, workers)
     return search.table
 
 
@@ -69,7 +71,7 @@ def worn(seed, grid, floor=245.5, far=0.1):
     frames, height, width = grid
     cells = frames, (height >> CELL_BITS) + 1, (width >> CELL_BITS) + 1
     wear = np.random.default_rng(seed).choice(np.float32([1, 1, 1.25, 3.1]), cells)
-    return Taste(floor, far, wear=wear)
+    return Penalties(floor, far, occurrence=wear)
 
 
 @pytest.mark.parametrize("channels", [1, 2, 3, 4, 5, 6, 9, 32])
@@ -131,22 +133,22 @@ def test_any_mix_of_rules_taste_and_depth_is_honored(seed):
         k,
         listed,
         random.integers(3, size=grid, dtype=np.uint8),
-        worn(seed, grid) if seed % 2 else Taste(float(random.choice([0, 0.1]))),
+        worn(seed, grid) if seed % 2 else Penalties(float(random.choice([0, 0.1]))),
         wanted=random.integers(4, size=listed.sum() * (seed % 3 == 0), dtype=np.uint8),
-        radius=int(random.choice([0, 3, 9, ANYWHERE, ANYWHERE])),
-        frame_radius=int(random.choice([0, 1, ANYWHERE])),
+        radius=int(random.choice([0, 3, 9, UNLIMITED, UNLIMITED])),
+        frame_radius=int(random.choice([0, 1, UNLIMITED])),
         gap=int(random.choice([0, 2])),
     )
     check(search, threads=2)
 
 
-@pytest.mark.parametrize("radius", [20, ANYWHERE])
+@pytest.mark.parametrize("radius", [20, UNLIMITED])
 def test_scattered_holes_are_matched_to_the_rest_of_their_picture(radius):
     picture = noise(1, (1, 70, 200, 2), 4)
     listed = np.zeros(corners_of(picture, 3), bool)
     listed[0, :6, :7] = listed[0, 30:36, 90:99] = listed[0, -5:, -8:] = True
-    allowed, taste = (~listed).view(np.uint8), worn(2, listed.shape, far=0.03)
-    check(search_of(picture, picture, 3, listed=listed, allowed=allowed, taste=taste, radius=radius), 2)
+    allowed, penalties = (~listed).view(np.uint8), worn(2, listed.shape, far=0.03)
+    check(search_of(picture, picture, 3, listed=listed, allowed=allowed, taste=penalties, radius=radius), 2)
 
 
 @pytest.mark.parametrize("width", [9, 300])

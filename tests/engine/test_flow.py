@@ -1,13 +1,13 @@
 import numpy as np
 from scipy import ndimage
 
-from pmedit.engine import flow, trails
-from pmedit.engine.features import Features
-from pmedit.engine.patches import Spots
-from pmedit.engine.rules import Rules
-from pmedit.engine.search import Search
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import at_rest
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.matching.constraints import Constraints
+from pmedit.engine.matching.patchmatch import Search
+from pmedit.engine.motion import optical_flow, propagation
+from pmedit.engine.transforms.models import untransformed_matches
+from pmedit.engine.transforms.translation import Translation
 from tests import naive
 
 
@@ -20,10 +20,10 @@ def naive_refined(a, b, x, y):
     slopes = np.array([each[y + rows, x + columns] for each in np.gradient(a.astype(float))[::-1]])
     slopes -= slopes.mean(axis=1, keepdims=True)
     at, tensor = np.array([x, y], float), slopes @ slopes.T
-    for _ in range(flow.STEPS):
+    for _ in range(optical_flow.STEPS):
         at = at.clip(0, np.subtract(b.shape[::-1], 8.001))
         gaps = linear(b, at[0] + columns, at[1] + rows) - a[y + rows, x + columns]
-        at -= np.linalg.solve(tensor + flow.DAMPING * np.eye(2), slopes @ gaps).clip(-1, 1)
+        at -= np.linalg.solve(tensor + optical_flow.DAMPING * np.eye(2), slopes @ gaps).clip(-1, 1)
     return [*(at - (x, y)), np.linalg.eigvalsh(tensor)[0] / 64, gaps.var()]
 
 
@@ -32,10 +32,12 @@ def test_refining_equals_its_twin_and_finds_a_fraction_of_a_pixel(workers):
     b = np.rint(ndimage.shift(a.astype(float), (-0.4, 0.7), mode="nearest")).clip(0, 255).astype(np.uint8)
     listed = np.zeros((1, 23, 27), bool)
     listed[:, 1:-1, 1:-1] = True
-    space = Shifts(Features.of(a[None, ..., None]), Features.of(b[None, ..., None]), 8)
-    search = Search.of(space, Spots.of(listed), Rules(listed.view(np.uint8)))
-    places = search.patches.places
-    found = flow.refined(search._replace(table=at_rest(space, places[:, None])), workers)
+    model = Translation(ImageBuffer.from_array(a[None, ..., None]), ImageBuffer.from_array(b[None, ..., None]), 8)
+    search = Search.of(model, PixelIndex.from_mask(listed), Constraints(listed.view(np.uint8)))
+    places = search.patches.points
+    found = optical_flow.refine_lucas_kanade(
+        search._replace(table=untransformed_matches(model, places[:, None])), workers
+    )
     assert np.allclose(found, [naive_refined(a, b, x, y) for x, y, _ in places], atol=0.02, rtol=1e-3)
     assert np.allclose(np.median(found[:, :2], axis=0), (0.7, -0.4), atol=0.05)
 
@@ -51,20 +53,20 @@ def naive_end(motion, clear, place, way):
         at += forth
         if (at <= -0.5).any() or (at >= np.subtract(clear.shape[:0:-1], 0.5)).any():
             break
-        doubt += 1 + trails.ASTRAY * np.hypot(*(forth + move(1 - way, t, at)))
+        doubt += 1 + propagation.ASTRAY * np.hypot(*(forth + move(1 - way, t, at)))
         if clear[t, int(at[1] + 0.5), int(at[0] + 0.5)]:
-            return [*at, t, doubt**-trails.TRUST]
+            return [*at, t, doubt**-propagation.TRUST]
     return [0, 0, 0, 0]
 
 
 def test_tracing_equals_its_twin(workers):
     rng = np.random.default_rng(0)
-    motion = flow.Flow(rng.normal(0, 1.5, (2, 6, 4, 5, 2)).astype(np.float32), 1.5, 3.0)
+    motion = optical_flow.Flow(rng.normal(0, 1.5, (2, 6, 4, 5, 2)).astype(np.float32), 1.5, 3.0)
     clear = rng.random((6, 12, 15)) < 0.3
     places = np.ascontiguousarray(np.argwhere(~clear)[::3, ::-1], np.int32)
     expected = np.array([[naive_end(motion, clear, place, way) for way in (0, 1)] for place in places])
     assert 0.2 < (expected[..., 3] > 0).mean() < 0.8
-    assert np.allclose(trails.traced(motion, clear, places, workers), expected, atol=1e-4)
+    assert np.allclose(propagation.trace_flow(motion, clear, places, workers), expected, atol=1e-4)
 
 
 def naive_cubic(frame, x, y):
@@ -83,7 +85,9 @@ def test_fetching_equals_its_twin(workers):
     ends = rng.uniform((-0.5, -0.5, 0, 0.1), (10.5, 8.5, 3, 1), (40, 4)).astype(np.float32)
     ends[:, 2], ends[:9, 3] = ends[:, 2] // 1, 0
     expected = [
-        [naive_cubic(frames[int(t)], x + dx, y + dy) * (weight > 0) for dx, dy in trails.AROUND]
+        [naive_cubic(frames[int(t)], x + dx, y + dy) * (weight > 0) for dx, dy in propagation.AROUND]
         for x, y, t, weight in ends
     ]
-    assert np.allclose(trails.fetched(Features.of(frames), ends, workers)[..., :3], expected, atol=0.01)
+    assert np.allclose(
+        propagation.sample_colors(ImageBuffer.from_array(frames), ends, workers)[..., :3], expected, atol=0.01
+    )

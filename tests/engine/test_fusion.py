@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from pmedit.engine import fusion
-from pmedit.engine.exact import exhaust
-from pmedit.engine.features import Features
-from pmedit.engine.patches import Spots
-from pmedit.engine.rules import Rules
-from pmedit.engine.search import Pass, Search, improve, start
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.vote import Ballot
+from pmedit.engine.blending import fusion
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.matching.constraints import Constraints
+from pmedit.engine.matching.exact import exact_search
+from pmedit.engine.matching.patchmatch import Pass, Search, initialize, run_pass
+from pmedit.engine.synthesis.vote import VoteAccumulator
+from pmedit.engine.transforms.translation import Translation
 from tests import naive
 
 
@@ -22,35 +22,37 @@ def test_colors_blend_the_stronger_slope_wins_and_a_sparse_solve_agrees(workers,
     pictures, canvas = naive.noise(1, (2, *shape, 3), float), naive.noise(2, (*shape, 3))
     offered = [slopes_of(picture) * (0.5 if voted else 1) for picture in pictures]
     share, free = rng.random(shape, np.float32), np.pad(np.ones((13, 19), bool), ((2, 3), (0, 3)))
-    voters = Spots.of(np.ones((1, *shape), bool))
+    voters = PixelIndex.from_mask(np.ones((1, *shape), bool))
     fused = fusion.Fusion.of(voters, 3)
     for picture, slopes, weight in zip(pictures, offered, (share, 1 - share), strict=True):
-        ballots = [Ballot.of(voters) for _ in range(3 if voted else 1)]
-        for ballot, values in zip(ballots, (picture, *slopes), strict=False):
-            ballot.sums[:, :3], ballot.weights[:] = 2 * values.reshape(-1, 3), 2
-        fused.admit(ballots, fusion.Say(weight[None], weight[None]), workers)
-    _, found = fused.solve(Features.of(canvas[None]), free[None], workers)
+        accumulators = [VoteAccumulator.of(voters) for _ in range(3 if voted else 1)]
+        for votes, values in zip(accumulators, (picture, *slopes), strict=False):
+            votes.sums[:, :3], votes.weights[:] = 2 * values.reshape(-1, 3), 2
+        fused.add_source(accumulators, fusion.BlendWeights(weight[None], weight[None]), workers)
+    _, found = fused.solve(ImageBuffer.from_array(canvas[None]), free[None], workers)
 
     colors = pictures[0] * share[..., None] + pictures[1] * (1 - share[..., None])
     first = share**2 * (offered[0] ** 2).sum(axis=(0, 3)) >= (1 - share) ** 2 * (offered[1] ** 2).sum(axis=(0, 3))
     across, down = np.where(first[..., None], *offered)
-    loads = fusion.SCREEN * colors - np.diff(across, axis=1, prepend=0) - np.diff(down, axis=0, prepend=0)
+    divergence = fusion.SCREEN * colors - np.diff(across, axis=1, prepend=0) - np.diff(down, axis=0, prepend=0)
     rim = np.pad(canvas * ~free[..., None] * 1.0, ((1, 1), (1, 1), (0, 0)))
-    loads += rim[2:, 1:-1] + rim[:-2, 1:-1] + rim[1:-1, 2:] + rim[1:-1, :-2]
-    assert np.abs(found - naive.poisson(free, ~free, loads[free], fusion.SCREEN)).mean() < 1
+    divergence += rim[2:, 1:-1] + rim[:-2, 1:-1] + rim[1:-1, 2:] + rim[1:-1, :-2]
+    assert np.abs(found - naive.poisson(free, ~free, divergence[free], fusion.SCREEN)).mean() < 1
 
 
 @pytest.mark.parametrize("exact", [False, True])
 def test_a_match_keeps_to_its_leash(workers, exact):
-    a, b = (Features.of(naive.noise(seed, (1, 20, 24, 3))) for seed in (1, 2))
+    a, b = (ImageBuffer.from_array(naive.noise(seed, (1, 20, 24, 3))) for seed in (1, 2))
     rng, allowed = np.random.default_rng(0), np.ones((1, 16, 20), np.uint8)
     leashes = rng.integers(0, (20, 16, 4), (allowed.size, 3)).astype(np.int32)
-    search = Search.of(Shifts(a, b, 5), Spots.of(allowed > 0), Rules(allowed, leashes=leashes))
+    search = Search.of(
+        Translation(a, b, 5), PixelIndex.from_mask(allowed > 0), Constraints(allowed, search_windows=leashes)
+    )
     if exact:
-        exhaust(search, workers)
+        exact_search(search, workers)
     else:
-        start(search, workers, 0)
-        improve(search, workers, Pass(stale=True))
+        initialize(search, workers, 0)
+        run_pass(search, workers, Pass(recompute_costs=True))
     strayed = np.abs(search.table.corners[:, 0, :2] - leashes[:, :2]).max(axis=1)
     assert (strayed <= leashes[:, 2]).all()
     assert strayed.max() == 3

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from pmedit.engine.groups import NEAR_ROWS, SIDE, THRESHOLD, WINDOW, Groups, filtered
-from pmedit.engine.patches import Spots
-from pmedit.engine.table import Table
-from pmedit.engine.workers import Workers
+from pmedit.engine.denoising.bm3d import NEAR_ROWS, SIDE, THRESHOLD, WINDOW, Groups, collaborative_filter
+from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.matching.nnf import MatchTable
+from pmedit.engine.runtime.threads import Workers
 from tests import naive
 
 
@@ -41,12 +41,12 @@ def test_filtering_equals_its_twin(led):
     rng = np.random.default_rng(0)
     clean = naive.clouds(0, (44, 24))[None].astype(np.float32)
     noisy = clean + rng.normal(0, 10, clean.shape).astype(np.float32)
-    patches = Spots.of(np.ones((1, 37, 17), bool), 4)
-    table = Table.empty(len(patches.places), 8, 0)
+    patches = PixelIndex.from_mask(np.ones((1, 37, 17), bool), 4)
+    table = MatchTable.empty(len(patches.points), 8, 0)
     table.corners[...] = rng.integers(0, (17, 37, 1), table.corners.shape)
-    table.corners[:, 0] = patches.places
+    table.corners[:, 0] = patches.points
     table.costs[...] = rng.random(table.costs.shape).cumsum(axis=1)
     given = noisy, clean if led else None, rng.uniform(50, 150, (SIDE, SIDE)).astype(np.float32)
     groups = Groups(patches, table, 3.5)
     with Workers(2) as workers:
-        np.testing.assert_allclose(filtered(*given, groups, workers), slowly(*given, groups), atol=0.01)
+        np.testing.assert_allclose(collaborative_filter(*given, groups, workers), slowly(*given, groups), atol=0.01)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from pmedit.edits.textures.growing import window_of
-from pmedit.engine.features import Features
-from pmedit.engine.growth import TOLERANCE, Growth, Surroundings, grow
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.synthesis.efros_leung import TOLERANCE, Growth, Neighborhood, grow
 from tests import naive
 
 
@@ -14,11 +14,13 @@ def test_trying_every_place_finds_one_within_the_tolerance_of_the_best(wraps, gu
     theirs, ours = naive.noise(1, (1, 14, 15, 3)), naive.noise(2, (1, 9, 10, 3))
     allowed = np.pad(np.ones((8, 9), bool), 3).ravel()
     places, origins = np.flatnonzero(allowed).astype(np.int32), np.full((9, 10), -1, np.int32)
-    steering = (Features.of(theirs), Features.of(ours)), guide_weight
+    steering = (ImageBuffer.from_array(theirs), ImageBuffer.from_array(ours)), guide_weight
     twins = np.zeros((len(allowed), 0), np.int32)
-    growth = Growth(Features.of(source), allowed, places, twins, steps, weights, origins, wraps, *steering, -1, 0)
+    growth = Growth(
+        ImageBuffer.from_array(source), allowed, places, twins, steps, weights, origins, wraps, *steering, -1, 0
+    )
     order, colors = np.random.default_rng(0).permutation(90), source.reshape(-1, 3).astype(float)
-    grow(growth, Surroundings.of(growth), order)
+    grow(growth, Neighborhood.of(growth), order)
 
     for count, pixel in enumerate(order):
         costs = guide_weight * ((theirs.reshape(-1, 3) - ours.reshape(-1, 3)[pixel] * 1.0) ** 2).sum(axis=1)

@@ -1,34 +1,40 @@
 import numpy as np
 import pytest
 
-from pmedit.engine.enlarge import enlarged
-from pmedit.engine.enrichment import enrichment
-from pmedit.engine.features import Features
-from pmedit.engine.patches import Spots
-from pmedit.engine.rules import Rules, Taste
-from pmedit.engine.search import Pass, Search, improve, measure, start
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.sketches import MIDDLE, sketchers
-from pmedit.engine.spaces import at_rest
-from pmedit.engine.tree import LEAF, look_up, plant
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.matching.constraints import Constraints, Penalties
+from pmedit.engine.matching.enrichment import enrichment_candidates
+from pmedit.engine.matching.kdtree import LEAF, build_tree, query_tree
+from pmedit.engine.matching.patchmatch import Pass, Search, initialize, run_pass, update_costs
+from pmedit.engine.matching.pca_descriptors import MIDDLE, pca_projectors
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.synthesis.upsample import upsample_matches
+from pmedit.engine.transforms.models import untransformed_matches
+from pmedit.engine.transforms.translation import Translation
 from tests import naive
 
 
-def search_of(a, b, size, k=1, allowed=None, taste=None, frames=1, spacing=1, **rules):
+def search_of(a, b, size, k=1, allowed=None, penalties=None, frames=1, spacing=1, **constraints):
     a, b = (side if side.ndim == 4 else side[None] for side in (a, b))
     listed, everywhere = (
         np.ones(np.subtract(side.shape[:3], (frames - 1, size - 1, size - 1)), bool) for side in (a, b)
     )
-    rules = Rules((everywhere if allowed is None else allowed).astype(np.uint8), **rules)
-    return Search.of(Shifts(Features.of(a), Features.of(b), size, frames), Spots.of(listed, spacing), rules, taste, k)
+    constraints = Constraints((everywhere if allowed is None else allowed).astype(np.uint8), **constraints)
+    return Search.of(
+        Translation(ImageBuffer.from_array(a), ImageBuffer.from_array(b), size, frames),
+        PixelIndex.from_mask(listed, spacing),
+        constraints,
+        penalties,
+        k,
+    )
 
 
 def run(search, workers, passes, seed=0):
-    start(search, workers, seed)
-    measure(search, workers)
+    initialize(search, workers, seed)
+    update_costs(search, workers)
     for turn in range(passes):
-        improve(search, workers, Pass(seed + turn, turn % 2 == 1))
+        run_pass(search, workers, Pass(seed + turn, turn % 2 == 1))
     return search.table
 
 
@@ -47,14 +53,14 @@ def test_a_shift_in_space_and_time_is_found_by_deep_patches(workers):
     clip = naive.noise(3, (7, 20, 22, 3))
     search = search_of(clip[2:6, 3:18, 4:20], clip, 4, frames=2)
     table = run(search, workers, 8)
-    assert (table.corners[:, 0] - search.patches.places == (4, 3, 2)).all()
+    assert (table.corners[:, 0] - search.patches.points == (4, 3, 2)).all()
     assert not table.costs.any()
 
 
 def test_matches_spread_between_patches_that_are_spaced_out(workers):
     b = naive.noise(4, (50, 50, 3))
     search = search_of(b[5:, 7:], b, 5, spacing=2)
-    assert (run(search, workers, 6).corners[:, 0] - search.patches.places == (7, 5, 0)).all()
+    assert (run(search, workers, 6).corners[:, 0] - search.patches.points == (7, 5, 0)).all()
 
 
 def test_rules_hold_for_every_match(workers):
@@ -63,7 +69,7 @@ def test_rules_hold_for_every_match(workers):
     wanted = np.random.default_rng(1).integers(0, 3, 26 * 26).astype(np.uint8)
     search = search_of(a, a, 5, k=2, allowed=kinds, wanted=wanted, radius=9, gap=3)
     corners = run(search, workers, 3).corners
-    reach = np.abs(corners - search.patches.places[:, None]).max(axis=2)
+    reach = np.abs(corners - search.patches.points[:, None]).max(axis=2)
     found = kinds[0, corners[..., 1], corners[..., 0]]
     assert ((reach >= 3) & (reach <= 9) & (found > 0)).all()
     assert (found == wanted[:, None])[wanted > 0].all()
@@ -78,9 +84,9 @@ def test_a_lone_permitted_patch_is_found(workers):
 def test_taste_multiplies_the_distance(workers):
     a, b, rng = naive.noise(7, (12, 12, 3)), naive.noise(8, (12, 12, 3)), np.random.default_rng(0)
     wear, offsets = (1 + rng.random(shape, np.float32) for shape in ((1, 3, 3), (1, 21, 21)))
-    search = search_of(a, b, 3, taste=Taste(40.0, 0.1, 1.0, wear, offsets, 1.0, (10, 10)))
+    search = search_of(a, b, 3, taste=Penalties(40.0, 0.1, 1.0, wear, offsets, 1.0, (10, 10)))
     table = run(search, workers, 0)
-    (x, y, _), (dx, dy, _) = table.corners[:, 0].T, (table.corners[:, 0] - search.patches.places).T
+    (x, y, _), (dx, dy, _) = table.corners[:, 0].T, (table.corners[:, 0] - search.patches.points).T
     plain = naive.distances(a, b, x.reshape(10, 10, 1), y.reshape(10, 10, 1), 3).ravel()
     factors = wear[0, y // 4, x // 4] * offsets[0, dy + 10, dx + 10] * (1 + 0.1 * np.hypot(dx, dy))
     assert table.costs[:, 0] == pytest.approx((plain + 40) * factors, rel=1e-5)
@@ -90,9 +96,9 @@ def test_hints_are_merged_in_only_where_they_are_better(workers):
     a = naive.noise(9, (20, 20, 3))
     search = search_of(a, a, 5)
     before = run(search, workers, 0).costs.copy()
-    corners = search.patches.places[:, None].copy()
+    corners = search.patches.points[:, None].copy()
     corners[100:] = 3, 3, 0
-    measure(search, workers, at_rest(search.space, corners))
+    update_costs(search, workers, untransformed_matches(search.model, corners))
     hinted = naive.distances(a, a, *(corners[..., axis].reshape(16, 16, 1) for axis in (0, 1)), 5)
     assert np.array_equal(search.table.costs, np.minimum(before, hinted.reshape(-1, 1)))
 
@@ -103,7 +109,7 @@ def test_threads_do_not_change_a_search():
         with Workers(threads) as workers:
             search = search_of(a, b, 5)
             run(search, workers, 1)
-            look_up(search, plant(search.space, search.rules.allowed, 1, workers), workers, False, True)
+            query_tree(search, build_tree(search.model, search.constraints.allowed, 1, workers), workers, False, True)
             found.append(search.table.corners.tobytes())
     assert len(set(found)) == 1
 
@@ -111,10 +117,13 @@ def test_threads_do_not_change_a_search():
 def test_a_trees_sketches_are_rows_projected_on_cosines_and_bound_the_distance(workers):
     b = naive.clouds(3, (30, 34, 3), 1.0)
     search = search_of(b, b, 5)
-    tree, (sketcher, _) = (plant(search.space, search.rules.allowed, 1, workers), sketchers(search.space, workers))
-    x, y, _ = tree.entries.places[tree.order].T
+    tree, (sketcher, _) = (
+        build_tree(search.model, search.constraints.allowed, 1, workers),
+        pca_projectors(search.model, workers),
+    )
+    x, y, _ = tree.entries.points[tree.order].T
     rows = sketcher.rows[0, y[:, None] + np.arange(5), x[:, None]] - float(MIDDLE)
-    sketches = tree.sketches - float(MIDDLE)
+    sketches = tree.descriptors - float(MIDDLE)
     assert sketches == pytest.approx(np.einsum("nrl,rc->ncl", rows, sketcher.cosines).reshape(-1, 32), abs=1)
     true = naive.patches(b, 5)[y, x].reshape(len(x), -1)
     ratios = ((sketches[1:] - sketches[0]) ** 2).sum(axis=1) / sketcher.unit / ((true[1:] - true[0]) ** 2).sum(axis=1)
@@ -129,7 +138,7 @@ def test_one_look_in_the_tree_finds_scrambled_tiles(workers):
     a = b.reshape(16, 4, 16, 4, 3)[::-1, :, ::-1].reshape(64, 64, 3)
     search = search_of(a, b, 4)
     run(search, workers, 0)
-    look_up(search, plant(search.space, search.rules.allowed, 1, workers), workers, False, True)
+    query_tree(search, build_tree(search.model, search.constraints.allowed, 1, workers), workers, False, True)
     assert not search.table.costs.reshape(61, 61)[::4, ::4].any()
 
 
@@ -137,7 +146,7 @@ def test_enrichment_offers_matches_of_matches_and_those_that_chose_a_patch(worke
     a = naive.noise(11, (12, 12, 3))
     search = search_of(a, a, 3, gap=3)
     chosen = run(search, workers, 0).corners[:, 0] @ (1, 10, 0)
-    onward, back = enrichment(search, 0).corners.transpose(1, 0, 2) @ (1, 10, 0)
+    onward, back = enrichment_candidates(search, 0).corners.transpose(1, 0, 2) @ (1, 10, 0)
     assert np.array_equal(onward, chosen[chosen])
     assert all(chosen[back[i]] == i if i in chosen else back[i] < 0 for i in range(100))
 
@@ -145,14 +154,14 @@ def test_enrichment_offers_matches_of_matches_and_those_that_chose_a_patch(worke
 def test_an_enlarged_field_has_its_offsets_scaled_and_then_aligned_by_the_rim(workers):
     b = naive.noise(12, (80, 80, 3))
     coarse, fine = search_of(b[:24, :24], b[:40, :40], 5), search_of(b[15:63, 20:68], b, 5)
-    coarse.table.corners[:, 0] = coarse.patches.places + np.array([10, 7, 0])
+    coarse.table.corners[:, 0] = coarse.patches.points + np.array([10, 7, 0])
     for free, offset in ((True, (20, 14, 0)), (False, (20, 15, 0))):
-        prior = enlarged(coarse, fine.space, fine.patches, np.full((1, 48, 48), free), 2.0, workers)
-        assert (prior.corners[:, 0] - fine.patches.places == offset).all()
+        prior = upsample_matches(coarse, fine.model, fine.patches, np.full((1, 48, 48), free), 2.0, workers)
+        assert (prior.corners[:, 0] - fine.patches.points == offset).all()
 
 
 def test_cutting_bands_into_short_calls_changes_nothing(workers, monkeypatch):
     a, b = naive.clouds(1, (80, 60, 3)), naive.clouds(2, (50, 50, 3))
     whole = run(search_of(a, b, 5), workers, 2)
-    monkeypatch.setattr("pmedit.engine.workers.CALL_PIXELS", 999)
+    monkeypatch.setattr("pmedit.engine.runtime.threads.CALL_PIXELS", 999)
     assert np.array_equal(run(search_of(a, b, 5), workers, 2).corners, whole.corners)

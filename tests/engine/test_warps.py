@@ -2,39 +2,44 @@ import numpy as np
 import pytest
 
 from pmedit.core.transforms import Transforms
-from pmedit.engine.features import Features
-from pmedit.engine.light import Channels
-from pmedit.engine.patches import Spots, touching
-from pmedit.engine.rules import Rules
-from pmedit.engine.search import Pass, Search, improve, measure, start
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import at_rest, smoothed, space_for
-from pmedit.engine.vote import lights
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex, patches_touching
+from pmedit.engine.matching.constraints import Constraints
+from pmedit.engine.matching.patchmatch import Pass, Search, initialize, run_pass, update_costs
+from pmedit.engine.synthesis.vote import fit_gain_bias
+from pmedit.engine.transforms.gain_bias import ChannelLimits
+from pmedit.engine.transforms.models import model_for, untransformed_matches, with_bilinear_sampling
+from pmedit.engine.transforms.translation import Translation
 from tests import naive
 
 UNBLURRED = Transforms(180, (0.6, 1.1), 1.4, True, (0.8, 1.3), 12)
 
 
 def search_of(a, b, size, transforms, barred=None, **roles):
-    allowed = ~touching(np.zeros((1, *b.shape[:2]), bool) if barred is None else barred[None], size)
+    allowed = ~patches_touching(np.zeros((1, *b.shape[:2]), bool) if barred is None else barred[None], size)
     least, most = transforms.gain
-    channels = Channels.of(a.shape[2], least_gain=least, most_gain=most, bias=transforms.bias, **roles)
-    space = space_for(Shifts(Features.of(a[None]), Features.of(b[None]), size), transforms, allowed, channels)
+    channels = ChannelLimits.of(a.shape[2], least_gain=least, most_gain=most, bias=transforms.bias, **roles)
+    model = model_for(
+        Translation(ImageBuffer.from_array(a[None]), ImageBuffer.from_array(b[None]), size),
+        transforms,
+        allowed,
+        channels,
+    )
     listed = np.ones((1, a.shape[0] - size + 1, a.shape[1] - size + 1), bool)
-    return Search.of(smoothed(space), Spots.of(listed), Rules(allowed.view(np.uint8)))
+    return Search.of(with_bilinear_sampling(model), PixelIndex.from_mask(listed), Constraints(allowed.view(np.uint8)))
 
 
 def matches(search):
-    for place, (corner,), (pose,) in zip(search.patches.places, *search.table[:2], strict=True):
+    for place, (corner,), (pose,) in zip(search.patches.points, *search.table[:2], strict=True):
         yield place[:2], (corner[0] + float(pose[0]), corner[1] + float(pose[1]), *pose[2:].astype(float))
 
 
 def hold(search, workers, corners, pose):
-    prior = at_rest(search.space, corners)
+    prior = untransformed_matches(search.model, corners)
     prior.poses[...] = pose
-    start(search, workers, 0, prior)
+    initialize(search, workers, 0, prior)
     assert np.array_equal(search.table.corners, corners)
-    measure(search, workers)
+    update_costs(search, workers)
     return search.table.costs
 
 
@@ -42,9 +47,9 @@ def hold(search, workers, corners, pose):
 def test_costs_and_lights_are_those_of_the_posed_and_relit_patch(workers, size, channels):
     a, b = naive.clouds(1, (12, 13, channels)), naive.clouds(2, (30, 28, channels))
     search = search_of(a, b, size, UNBLURRED)
-    start(search, workers, 0)
-    improve(search, workers, Pass(stale=True))
-    gains, biases = lights(search.space, search.patches, search.table, workers)
+    initialize(search, workers, 0)
+    run_pass(search, workers, Pass(recompute_costs=True))
+    gains, biases = fit_gain_bias(search.model, search.patches, search.table, workers)
     for i, ((x, y), match) in enumerate(matches(search)):
         target, source = naive.patches(a, size)[y, x], naive.posed_patch(b, size, *match)
         gain, bias = naive.light(target, source, UNBLURRED.gain, UNBLURRED.bias)
@@ -57,9 +62,9 @@ def test_matches_keep_to_their_limits_and_read_only_what_is_allowed(workers):
     a, b, barred = naive.noise(1, (16, 16, 3)), naive.noise(2, (40, 40, 3)), np.zeros((40, 40), bool)
     barred[15:22, 18:20] = True
     search = search_of(a, b, 6, Transforms(70, (0.9, 1.8), 1.3), barred)
-    start(search, workers, 0)
+    initialize(search, workers, 0)
     for turn in range(3):
-        improve(search, workers, Pass(turn, turn % 2 == 1, stale=True))
+        run_pass(search, workers, Pass(turn, turn % 2 == 1, recompute_costs=True))
     for _, match in matches(search):
         rotation, scale, stretch, mirrored = match[2:]
         assert abs(rotation) <= 70 and 0.899 < scale < 1.801 and 1 / 1.301 < stretch < 1.301 and not mirrored
@@ -72,10 +77,10 @@ def test_one_turned_match_spreads_over_the_picture_in_one_pass(workers):
     a = naive.noise(3, (20, 20, 3))
     b = np.pad(np.rot90(a), ((6, 6), (6, 6), (0, 0)))
     search = search_of(a, b, 5, Transforms(rotation=180))
-    prior = at_rest(search.space, np.zeros((256, 1, 3), np.int32))
+    prior = untransformed_matches(search.model, np.zeros((256, 1, 3), np.int32))
     prior.corners[0], prior.poses[0, 0, 2] = (6, 21, 0), 90
-    start(search, workers, 0, prior)
-    improve(search, workers, Pass(reach=0, stale=True))
+    initialize(search, workers, 0, prior)
+    run_pass(search, workers, Pass(radius=0, recompute_costs=True))
     assert search.table.costs.max() < 1
 
 

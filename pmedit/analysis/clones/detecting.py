@@ -9,7 +9,6 @@ from scipy import ndimage
 from pmedit.analysis.clones.proofs import Proof, proven
 from pmedit.analysis.clones.suspects import PATCH, Hunt, Suspect, moved, turned
 from pmedit.analysis.clones.twins import points_of
-from pmedit.analysis.columns import columns_of
 from pmedit.analysis.detect_clone import Clone, Clones, Part
 from pmedit.analysis.planes import points_at
 from pmedit.core import context
@@ -19,7 +18,8 @@ from pmedit.core.homographies import project
 from pmedit.core.image import Array, check_finite, is_cmyk
 from pmedit.core.limits import check_memory
 from pmedit.core.regions import bounding_box
-from pmedit.engine.search import Search, measure
+from pmedit.engine.matching.conversion import columns_of
+from pmedit.engine.matching.patchmatch import Search, update_costs
 
 BYTES_EACH_PIXEL = 125
 KNOWN = 4  # pixels within which a suspect's match is that of a copy that has been found
@@ -134,5 +134,5 @@ def _field(
             found = np.rint(project(matrix, centers) - PATCH // 2).clip(0, last)
             search.table.corners[search.patches.numbers[0, y, x] - 1, 0, :2] = found
     if proofs:
-        measure(search, hunt.workers)
-    return Field(PATCH, sides, sides, search.patches.places[:, :2], columns_of(search.table))
+        update_costs(search, hunt.workers)
+    return Field(PATCH, sides, sides, search.patches.points[:, :2], columns_of(search.table))

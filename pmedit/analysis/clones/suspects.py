@@ -17,12 +17,12 @@ from pmedit.analysis.planes import grid
 from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
-from pmedit.engine.features import Features
-from pmedit.engine.patches import Spots
-from pmedit.engine.rules import Rules
-from pmedit.engine.search import Search
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.matching.constraints import Constraints
+from pmedit.engine.matching.patchmatch import Search
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.transforms.translation import Translation
 
 PATCH = 8
 DISCS = 12, 15, 18, 22  # diameters; each finds copies within about a tenth of its size over the first's
@@ -64,7 +64,9 @@ def moved(gray: Array, scale: int, hunt: Hunt) -> tuple[Search | None, list[Susp
     """Patches are compared without their tone and contrast, so that the grain of a plain sky counts too."""
     detail = (level := reduced(gray, scale)) - ndimage.uniform_filter(level, 5)
     detail /= np.sqrt(ndimage.uniform_filter(detail**2, 5).clip(min=0) + GRAIN**2)
-    features = Features.of((detail * CONTRAST + (MIDDLE + 0.5)).clip(0, 255).astype(np.uint8)[None, ..., None])
+    features = ImageBuffer.from_array(
+        (detail * CONTRAST + (MIDDLE + 0.5)).clip(0, 255).astype(np.uint8)[None, ..., None]
+    )
     if not (search := _searched(features, features, PATCH, 1, scale, hunt)):
         return None, []
     shape = search.patches.numbers.shape[1:]
@@ -92,7 +94,7 @@ def turned(gray: Array, hunt: Hunt) -> Iterator[Suspect]:
     for disc, begin, end in context.steps(DISCS):
         target, directions = described[DISCS.index(disc)]
         for mirrored in (False, True):
-            seen = Features.of(_mirrored(target.pixels)) if mirrored else target
+            seen = ImageBuffer.from_array(_mirrored(target.pixels)) if mirrored else target
             with context.step(begin + (end - begin) * mirrored / 2, end - (end - begin) * (not mirrored) / 2):
                 search = _searched(seen, source, 1, SPACING, scale, hunt)
             if not search:
@@ -123,13 +125,19 @@ def _whole(places: Array, scale: int) -> Array:
     return places * scale + (scale - 1) / 2 * (1 + 1j)
 
 
-def _searched(target: Features, source: Features, size: int, spacing: int, scale: int, hunt: Hunt) -> Search | None:
+def _searched(
+    target: ImageBuffer, source: ImageBuffer, size: int, spacing: int, scale: int, hunt: Hunt
+) -> Search | None:
     """None if the picture is too small to hold a copy."""
     shape, gap = np.subtract(target.grid, (0, size - 1, size - 1)), max(round(hunt.gap / scale / 2**0.5), 3)
     if shape.min() < 1 or shape.max() <= 2 * gap + 1 or shape[1:].min() < PATCH:
         return None
     allowed = np.ones(shape, bool)
-    search = Search.of(Shifts(target, source, size), Spots.of(allowed, spacing), Rules(allowed.view(np.uint8), gap=gap))
+    search = Search.of(
+        Translation(target, source, size),
+        PixelIndex.from_mask(allowed, spacing),
+        Constraints(allowed.view(np.uint8), min_offset=gap),
+    )
     # Between them, the patches that are listed and those that the tree holds must meet at every offset.
     effort = "best" if hunt.effort == "best" or spacing > 1 else "draft"
     passes = 5 if hunt.effort == "best" else 2
@@ -137,7 +145,7 @@ def _searched(target: Features, source: Features, size: int, spacing: int, scale
     return search
 
 
-def _upright(level: Array, disc: int) -> tuple[Features, Array]:
+def _upright(level: Array, disc: int) -> tuple[ImageBuffer, Array]:
     """Descriptors that ignore rotation and light, with real parts first; and the direction of each slope."""
     _, (_, slope), *moments = zernike_moments(level, disc)
     size = np.abs(slope)
@@ -148,7 +156,7 @@ def _upright(level: Array, disc: int) -> tuple[Features, Array]:
     upright = [(turns, moment * powers[turns]) for turns, moment in moments]
     planes = np.array([size / 2, *(each.real for _, each in upright), *(each.imag for turns, each in upright if turns)])
     planes *= DISC_CONTRAST / np.sqrt(np.einsum("cyx,cyx->yx", planes, planes) + FAINT**2)
-    return Features.of(np.moveaxis((planes + (MIDDLE + 0.5)).astype(np.uint8), 0, 2)[None]), directions
+    return ImageBuffer.from_array(np.moveaxis((planes + (MIDDLE + 0.5)).astype(np.uint8), 0, 2)[None]), directions
 
 
 def _mirrored(descriptors: Array) -> Array:

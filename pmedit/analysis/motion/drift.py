@@ -9,36 +9,36 @@ from pmedit.analysis.motion.tracks import PATCH, TASTE, Finder, Track
 from pmedit.analysis.planes import enlarged, grid, looked_up
 from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
-from pmedit.engine.chance import derive
-from pmedit.engine.features import Features
-from pmedit.engine.light import Channels
-from pmedit.engine.patches import Spots
-from pmedit.engine.pyramid import Layer
-from pmedit.engine.rules import Rules
-from pmedit.engine.search import Search, converge, start
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import at_rest, space_for
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.image.pyramid import PyramidLevel
+from pmedit.engine.matching.constraints import Constraints
+from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
+from pmedit.engine.runtime.rng import derive_seed
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.transforms.gain_bias import ChannelLimits
+from pmedit.engine.transforms.models import model_for, untransformed_matches
+from pmedit.engine.transforms.translation import Translation
 
 REACH, BIAS = 3, 40  # of a match
 ROUNDS, PASSES = 4, 3
 BLUR, TURN_BLUR = 4.5, 5.0  # of the motion, and of when places change over
 
 
-def drift(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> Track:
+def drift(levels: Sequence[tuple[PyramidLevel, PyramidLevel]], finder: Finder) -> Track:
     """From the coarsest level: the mean of the pulls each way, smoothed, and never out of the frame."""
     moves: Array = np.zeros((1, 1), np.complex64)
     scale = levels[0][0].scale
     for a, b in levels:
-        shape = a.cover.shape[1:]
+        shape = a.coverage.shape[1:]
         moves = enlarged(moves, scale / a.scale, shape) * (scale / a.scale)
         scale = a.scale
         places = grid(shape)
         across, down = (np.minimum(each, each.max() - each) / 2 for each in (places.real, places.imag))
         for turn in range(ROUNDS):
-            seen = Features.of(looked_up(b.features.pixels[0], places + moves)[None])
+            seen = ImageBuffer.from_array(looked_up(b.features.pixels[0], places + moves)[None])
             there, back = (
-                _pull(*pair, derive(finder.seed, turn), finder.workers)
+                _pull(*pair, derive_seed(finder.seed, turn), finder.workers)
                 for pair in ((a.features, seen), (seen, a.features))
             )
             step = ndimage.gaussian_filter((there - back) / 2, BLUR)
@@ -47,7 +47,7 @@ def drift(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> Track:
     return Track(moves.astype(np.complex64), 0 * places, np.zeros(shape), _turns(a.features, seen))
 
 
-def _turns(a: Features, b: Features) -> Array:
+def _turns(a: ImageBuffer, b: ImageBuffer) -> Array:
     """What stands out in the second comes early and grows. In the first, it shrinks and goes late."""
     scores = []
     for picture in (a, b):
@@ -59,12 +59,12 @@ def _turns(a: Features, b: Features) -> Array:
     return (np.searchsorted(np.sort(lead, axis=None), lead) / lead.size).astype(np.float32)
 
 
-def _pull(a: Features, b: Features, seed: int, workers: Workers) -> Array:
+def _pull(a: ImageBuffer, b: ImageBuffer, seed: int, workers: Workers) -> Array:
     """By pixel, the short move to its patch's best match, in about any light."""
-    allowed, light = a.every_patch(PATCH), Transforms(bias=BIAS)
-    space = space_for(Shifts(a, b, PATCH), light, allowed, Channels.of(a.channels, bias=BIAS))
-    search = Search.of(space, Spots.of(allowed), Rules(allowed.view(np.uint8), radius=REACH), TASTE)
-    start(search, workers, seed, at_rest(space, search.patches.places[:, None]))
-    converge(search, workers, seed, PASSES)
-    moves = (search.table.corners[:, 0] - search.patches.places) @ (1, 1j, 0)
+    allowed, light = a.all_patches(PATCH), Transforms(bias=BIAS)
+    model = model_for(Translation(a, b, PATCH), light, allowed, ChannelLimits.of(a.channels, bias=BIAS))
+    search = Search.of(model, PixelIndex.from_mask(allowed), Constraints(allowed.view(np.uint8), radius=REACH), TASTE)
+    initialize(search, workers, seed, untransformed_matches(model, search.patches.points[:, None]))
+    patchmatch(search, workers, seed, PASSES)
+    moves = (search.table.corners[:, 0] - search.patches.points) @ (1, 1j, 0)
     return np.pad(moves.reshape(allowed.shape[1:]), PATCH // 2, "edge")

@@ -6,23 +6,23 @@ import numpy as np
 
 from pmedit.analysis.fitting import robust_fit, trust
 from pmedit.core.image import Array
-from pmedit.engine import poisson
-from pmedit.engine.features import Features
-from pmedit.engine.flow import BACK, ONWARD, SIDE, Flow, refined
-from pmedit.engine.lanes import LANES
-from pmedit.engine.patches import Spots, touching
-from pmedit.engine.pyramid import Layer, pyramid
-from pmedit.engine.rules import Rules, Taste
-from pmedit.engine.search import Search, converge, start
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import at_rest
-from pmedit.engine.workers import Workers
+from pmedit.engine.blending import poisson
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex, patches_touching
+from pmedit.engine.image.pyramid import PyramidLevel, pyramid
+from pmedit.engine.matching.constraints import Constraints, Penalties
+from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
+from pmedit.engine.motion.optical_flow import BACKWARD, FORWARD, SIDE, Flow, refine_lucas_kanade
+from pmedit.engine.runtime.simd import LANES
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.transforms.models import untransformed_matches
+from pmedit.engine.transforms.translation import Translation
 
 SPACING, LEAST_SIDE, COARSEST_SIDE = 4, 16, 56
 BATCH_PIXELS = 1 << 21
 FIRST_PASSES, PASSES = 4, 2
 FIRST_REACH, REACH = 16, 2
-TASTE = Taste(4.0 * SIDE**2, coherence=1.1)
+TASTE = Penalties(4.0 * SIDE**2, coherence=1.1)
 AGREEMENT = 1.0  # pixels between a match and its way back, or its neighbors' opinion
 NOISE = 4.0  # a squared misfit that says nothing
 FIRMNESS = 4.0  # of a sure match, against the pull of one neighbor
@@ -38,9 +38,9 @@ def flow_of(gray: Array, known: Array, most_pixels: int, workers: Workers) -> Fl
     count, parts = max(BATCH_PIXELS // min(gray[0].size, most_pixels), 1), []
     for first in range(0, len(gray) - 1, count):
         span = slice(first, first + count + 1)
-        layers = pyramid(Features.of(gray[span, ..., None]), known[span], 1, workers)
-        usable = list(itertools.takewhile(lambda layer: min(layer.cover.shape[1:]) >= LEAST_SIDE, layers))
-        usable = [layer for layer in usable if layer.cover[0].size <= most_pixels] or usable[-1:]
+        layers = pyramid(ImageBuffer.from_array(gray[span, ..., None]), known[span], 1, workers)
+        usable = list(itertools.takewhile(lambda layer: min(layer.coverage.shape[1:]) >= LEAST_SIDE, layers))
+        usable = [layer for layer in usable if layer.coverage[0].size <= most_pixels] or usable[-1:]
         moves = None
         for layer in (usable[:1] + [each for each in usable[1:] if _is_worth_it(each)])[::-1]:
             moves = _moves(layer, moves, workers)
@@ -48,19 +48,19 @@ def flow_of(gray: Array, known: Array, most_pixels: int, workers: Workers) -> Fl
         parts.append(moves.reshape(2, -1, *moves.shape[1:]))
     scale, found = usable[0].scale, np.concatenate(parts, axis=1)
     moves = np.zeros((2, len(gray), *found.shape[2:]), np.complex64)
-    moves[ONWARD, :-1], moves[BACK, 1:] = found * np.float32(scale)
+    moves[FORWARD, :-1], moves[BACKWARD, 1:] = found * np.float32(scale)
     return Flow(moves[..., None].view(np.float32), SIDE / 2 * scale - 0.5, SPACING * scale)
 
 
-def _is_worth_it(layer: Layer) -> bool:
-    return bool(max(layer.cover.shape[1:]) * 2 > COARSEST_SIDE)
+def _is_worth_it(layer: PyramidLevel) -> bool:
+    return bool(max(layer.coverage.shape[1:]) * 2 > COARSEST_SIDE)
 
 
-def _moves(layer: Layer, coarser: Array | None, workers: Workers) -> Array:
+def _moves(layer: PyramidLevel, coarser: Array | None, workers: Workers) -> Array:
     """As x + iy, on a grid of patches: for each frame to the next, and then for each to the one before."""
-    count = len(layer.cover) - 1
+    count = len(layer.coverage) - 1
     here, there = np.r_[:count, 1 : count + 1], np.r_[1 : count + 1, :count]
-    whole, gray = ~touching(layer.cover < 255, SIDE), layer.features.pixels
+    whole, gray = ~patches_touching(layer.coverage < 255, SIDE), layer.features.pixels
     nodes = (2 * count, *whole[0, ::SPACING, ::SPACING].shape)
     prior = np.zeros(nodes, np.complex64) if coarser is None else _doubled(coarser, nodes)
     t, y, x = np.indices(nodes, np.int32, sparse=True)
@@ -75,16 +75,16 @@ def _moves(layer: Layer, coarser: Array | None, workers: Workers) -> Array:
     listed[:, [0, -1]] = listed[:, :, [0, -1]] = False
     if not listed.any():
         return prior
-    space = Shifts(Features.of(gray[here]), Features.of(gray[there]), SIDE)
-    rules = Rules(whole[there].view(np.uint8), frame_radius=0)
-    search = Search.of(space, Spots.of(listed, SPACING), rules, TASTE)
+    model = Translation(ImageBuffer.from_array(gray[here]), ImageBuffer.from_array(gray[there]), SIDE)
+    constraints = Constraints(whole[there].view(np.uint8), frame_radius=0)
+    search = Search.of(model, PixelIndex.from_mask(listed, SPACING), constraints, TASTE)
     t, y, x = search.patches.where
     node = t, y // SPACING, x // SPACING
-    start(search, workers, 0, at_rest(space, np.c_[u[node], v[node], t][:, None]))
+    initialize(search, workers, 0, untransformed_matches(model, np.c_[u[node], v[node], t][:, None]))
     passes, reach = (FIRST_PASSES, FIRST_REACH) if coarser is None else (PASSES, REACH)
-    converge(search, workers, 0, passes, reach=reach)
+    patchmatch(search, workers, 0, passes, reach=reach)
 
-    dx, dy, slope, misfit = refined(search, workers).T
+    dx, dy, slope, misfit = refine_lucas_kanade(search, workers).T
     moves, weights = prior.copy(), np.zeros(nodes, np.float32)
     moves[node] = move = dx + np.complex64(1j) * dy
     row, column = (
@@ -112,12 +112,12 @@ def _completed(moves: Array, weights: Array, prior: Array) -> Array:
     """A membrane over the camera's motion, held to each match as firmly as that is trusted."""
     camera = camera_motion(moves, weights, prior)
     camera[np.abs(camera).max(axis=(1, 2)) < STILL_CAMERA] = 0
-    nodes, own, sure = Spots.of(np.ones(moves.shape, bool)), moves - camera, weights
-    loads = np.zeros((moves.size, LANES), np.float32)
+    nodes, own, sure = PixelIndex.from_mask(np.ones(moves.shape, bool)), moves - camera, weights
+    divergence = np.zeros((moves.size, LANES), np.float32)
     for _ in range(2):
         hold = FIRMNESS * sure.swapaxes(0, 1).ravel()  # spots are listed by row, then frame
-        loads.view(np.complex64)[:, 0] = hold * own.swapaxes(0, 1).ravel()
-        solved = poisson.solve(nodes, np.zeros(moves.shape, bool), loads, hold + 1e-5, 2)
+        divergence.view(np.complex64)[:, 0] = hold * own.swapaxes(0, 1).ravel()
+        solved = poisson.solve(nodes, np.zeros(moves.shape, bool), divergence, hold + 1e-5, 2)
         smooth = solved.view(np.complex64)[:, 0].reshape(own.swapaxes(0, 1).shape).swapaxes(0, 1)
         sure = weights * _agreeing(np.abs(own - smooth))
     return camera + smooth * (np.abs(smooth) / STILL_NODE).clip(max=1) ** 2

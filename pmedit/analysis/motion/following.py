@@ -12,12 +12,12 @@ from pmedit.analysis.planes import enlarged, grid, looked_up, nearest, patch_var
 from pmedit.core import context
 from pmedit.core.homographies import project
 from pmedit.core.image import Array
-from pmedit.engine.patches import Spots
-from pmedit.engine.pyramid import Layer
-from pmedit.engine.rules import ANYWHERE, Rules
-from pmedit.engine.search import Search, converge, start
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import at_rest, roomy, space_for
+from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.image.pyramid import PyramidLevel
+from pmedit.engine.matching.constraints import UNLIMITED, Constraints
+from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
+from pmedit.engine.transforms.models import model_for, patches_with_room, untransformed_matches
+from pmedit.engine.transforms.translation import Translation
 
 LOOSE_PIXELS, FIRST_PIXELS, LAST_PIXELS = 1_200, 18_000, 130_000  # of levels
 FIRST_PASSES, PASSES, REACH = 12, 3, 2
@@ -29,25 +29,25 @@ LEAST_PIECE = 0.002  # of the picture
 RELATED = 0.1  # the share of trusted matches that shows two pictures to be of one scene
 
 
-def motion_between(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> tuple[float, list[Track]]:
+def motion_between(levels: Sequence[tuple[PyramidLevel, PyramidLevel]], finder: Finder) -> tuple[float, list[Track]]:
     """From levels √2 apart, the finest first: a scale, the first picture's track, and maybe the other's."""
-    usable = [pair for pair in levels if min(pair[0].cover.shape[1:]) >= 2 * PATCH]
+    usable = [pair for pair in levels if min(pair[0].coverage.shape[1:]) >= 2 * PATCH]
     if not usable:
-        still = np.zeros(levels[0][0].cover.shape[1:], np.complex64)
+        still = np.zeros(levels[0][0].coverage.shape[1:], np.complex64)
         return 1.0, [Track(still, still, still.real)]
     last, first, loose = (
-        min(range(len(usable)), key=lambda index: abs(np.log(usable[index][0].cover.size / pixels)))
+        min(range(len(usable)), key=lambda index: abs(np.log(usable[index][0].coverage.size / pixels)))
         for pixels in (LAST_PIXELS, FIRST_PIXELS, LOOSE_PIXELS)
     )
     for pair in usable[last:]:
         for layer in pair:
-            finder.palette.add_slopes(layer.features, layer.cover > 0)
+            finder.palette.add_gradients(layer.features, layer.coverage > 0)
     if found := _followed([*usable[first:last:-2], usable[last]], finder):
         return usable[last][0].scale, found
     return usable[first][0].scale, [drift([*usable[loose:first:-2], usable[first]], finder)]
 
 
-def _followed(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> list[Track] | None:
+def _followed(levels: Sequence[tuple[PyramidLevel, PyramidLevel]], finder: Finder) -> list[Track] | None:
     """None if the pictures have too little in common."""
     found: Sequence[Track | None] = None, None
     for index, begin, end in context.steps(range(len(levels))):
@@ -65,35 +65,43 @@ def _followed(levels: Sequence[tuple[Layer, Layer]], finder: Finder) -> list[Tra
     return whole
 
 
-def _matches(pair: Sequence[Layer], prior: Track | None, ratio: float, finder: Finder) -> tuple[Array, Array, Array]:
+def _matches(
+    pair: Sequence[PyramidLevel], prior: Track | None, ratio: float, finder: Finder
+) -> tuple[Array, Array, Array]:
     """By pixel, the move and spin of the patch round it, and whether that fits well."""
-    (a, b), (palette, transforms, seed, workers) = pair, finder
-    allowed = a.features.every_patch(PATCH)
-    space = space_for(Shifts(a.features, b.features, PATCH), transforms, allowed, palette.channels(transforms))
+    (a, b), (extractor, transforms, seed, workers) = pair, finder
+    allowed = a.features.all_patches(PATCH)
+    model = model_for(
+        Translation(a.features, b.features, PATCH), transforms, allowed, extractor.channel_limits(transforms)
+    )
     middle = np.s_[PATCH // 2 : -(PATCH // 2)]
-    search = Search.of(space, Spots.of(allowed), Rules(roomy(space, allowed).view(np.uint8)), TASTE)
-    places, (moves, spins) = search.patches.places, np.zeros((2, allowed.size), np.complex64)
+    search = Search.of(
+        model, PixelIndex.from_mask(allowed), Constraints(patches_with_room(model, allowed).view(np.uint8)), TASTE
+    )
+    places, (moves, spins) = search.patches.points, np.zeros((2, allowed.size), np.complex64)
     if prior:
         moves, spins = (
-            enlarged(each, ratio, a.cover.shape[1:])[middle, middle].ravel()
+            enlarged(each, ratio, a.coverage.shape[1:])[middle, middle].ravel()
             for each in (prior.moves * ratio, prior.spins)
         )
     exact = places + np.c_[moves.real, moves.imag, 0 * moves.real]
-    guess = at_rest(space, np.rint(exact).clip(0, np.subtract(allowed.shape[::-1], 1))[:, None].repeat(2, axis=1))
+    guess = untransformed_matches(
+        model, np.rint(exact).clip(0, np.subtract(allowed.shape[::-1], 1))[:, None].repeat(2, axis=1)
+    )
     if transforms.resamples:
         turns = np.degrees(-spins.imag).clip(-transforms.rotation, transforms.rotation)
         guess.poses[:, 0, :4] = np.c_[
             (exact - np.rint(exact))[:, :2], turns, np.exp(spins.real).clip(*transforms.scale)
         ]
-    start(search, workers, seed, guess)
-    passes, reach = (PASSES, REACH) if prior else (FIRST_PASSES, ANYWHERE)
-    converge(search, workers, seed, passes, reach=reach, thinning=2, careful=2)
+    initialize(search, workers, seed, guess)
+    passes, reach = (PASSES, REACH) if prior else (FIRST_PASSES, UNLIMITED)
+    patchmatch(search, workers, seed, passes, reach=reach, thinning=2, careful=2)
 
     moves, spins = (search.table.corners[:, 0] - places) @ (1, 1j, 0), 0 * spins
     if transforms.any:
         x, y, turn, scale = search.table.poses[:, 0, :4].T
         moves, spins = moves + x + 1j * y, np.log(scale) - 1j * np.radians(turn)
-    colors = a.features.pixels[0, ..., : palette.colors].astype(np.float32)
+    colors = a.features.pixels[0, ..., : extractor.colors].astype(np.float32)
     costs = search.table.costs.reshape(allowed.shape[1:]) / PATCH**2
     fits = costs < (2 if prior else MISFIT) * patch_variances(colors, PATCH).sum(axis=2)[middle, middle] + 4 * FLOOR
     moves, spins = (

@@ -10,12 +10,12 @@ import numpy as np
 from pmedit.analysis.planes import grid
 from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
-from pmedit.engine.describe import Palette
-from pmedit.engine.rules import Taste
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.features import FeatureExtractor
+from pmedit.engine.matching.constraints import Penalties
+from pmedit.engine.runtime.threads import Workers
 
 PATCH, FLOOR = 9, 6.0
-TASTE = Taste(FLOOR * PATCH**2, coherence=1.15)
+TASTE = Penalties(FLOOR * PATCH**2, coherence=1.15)
 
 
 class Track(NamedTuple):
@@ -33,7 +33,7 @@ class Track(NamedTuple):
 
 
 class Finder(NamedTuple):
-    palette: Palette
+    palette: FeatureExtractor
     transforms: Transforms
     seed: int
     workers: Workers

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.columns import table_of
 from pmedit.analysis.nearest import descriptors
 from pmedit.core.color import as_srgb, convert_like
 from pmedit.core.errors import InputError, dimensions
@@ -25,15 +24,16 @@ from pmedit.core.image import (
 from pmedit.core.limits import check_memory
 from pmedit.core.transforms import Transforms
 from pmedit.core.video import FrameStream, check_patch_frames, is_video, mask_stream
-from pmedit.engine.distance import MAX_BYTES
-from pmedit.engine.features import Features
-from pmedit.engine.light import Channels
-from pmedit.engine.patches import Spots, touching
-from pmedit.engine.rules import ANYWHERE, Rules
-from pmedit.engine.search import Search
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import Space, space_for
-from pmedit.engine.table import Table
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex, patches_touching
+from pmedit.engine.matching.constraints import UNLIMITED, Constraints
+from pmedit.engine.matching.conversion import table_of
+from pmedit.engine.matching.distance import MAX_BYTES
+from pmedit.engine.matching.nnf import MatchTable
+from pmedit.engine.matching.patchmatch import Search
+from pmedit.engine.transforms.gain_bias import ChannelLimits
+from pmedit.engine.transforms.models import TransformModel, model_for
+from pmedit.engine.transforms.translation import Translation
 
 BYTES_EACH_PIXEL, BYTES_EACH_MATCH, BYTES_EACH_POSE = 80, 48, 130
 PATCH_FRAMES = 3
@@ -61,10 +61,10 @@ class Pair(NamedTuple):
     def frames(self) -> tuple[int, ...]:
         return (self.patch.depth, len(self.a), len(self.b)) if self.patch.depth else ()
 
-    def pixel_space(self, channels: slice) -> Space:
+    def pixel_space(self, channels: slice) -> TransformModel:
         """The search's space, on some channels of the pictures themselves."""
         a, b = (stack_of(picture)[..., channels] for picture in (self.a, self.b))
-        return _space(a, b, self.patch, self.transforms, self.search.rules.allowed > 0)
+        return _space(a, b, self.patch, self.transforms, self.search.constraints.allowed > 0)
 
 
 def stack_of(picture: Array) -> Array:
@@ -127,7 +127,7 @@ def pair_of(
 ) -> Pair:
     """A patch is matched if it touches the region, and may be a match if it is all within `copy_from`."""
     region = np.ones(stack_of(a).shape[:3], bool) if regions[0] is None else np.array(regions)
-    size, listed = patch.size, touching(region, patch.size, patch.depth or 1)
+    size, listed = patch.size, patches_touching(region, patch.size, patch.depth or 1)
     if not listed.any():
         raise InputError("the region is empty, so there is no patch to match.", "mask")
     allowed = _allowed(a if b is None else b, copy_from, patch)
@@ -136,13 +136,15 @@ def pair_of(
     matches = int(np.count_nonzero(listed)) * k * (BYTES_EACH_MATCH + BYTES_EACH_POSE * transforms.any)
     check_memory(matches + (listed.size + allowed.size) * (BYTES_EACH_PIXEL + 200 * (descriptor != "color")), "a")
 
-    rules = Rules(allowed.view(np.uint8), radius=ANYWHERE if radius is None else radius, gap=size * (b is None))
+    constraints = Constraints(
+        allowed.view(np.uint8), radius=UNLIMITED if radius is None else radius, min_offset=size * (b is None)
+    )
     b = a if b is None else _conformed(b, a) if _are_files(a, b) else convert_depth(b, a.dtype)
     if descriptor == "color":
-        space = _space(stack_of(a), stack_of(b), patch, transforms, allowed)
+        model = _space(stack_of(a), stack_of(b), patch, transforms, allowed)
     else:
-        space = _described_space(a, b, patch, transforms, allowed, descriptor)
-    search = Search.of(space, Spots.of(listed), rules, k=k)
+        model = _described_space(a, b, patch, transforms, allowed, descriptor)
+    search = Search.of(model, PixelIndex.from_mask(listed), constraints, k=k)
     return Pair(a, b, patch, transforms, search, white_level(a.dtype) if descriptor == "color" else 255.0)
 
 
@@ -162,13 +164,15 @@ def _allowed(b: Array, copy_from: Array | None, patch: Patch) -> Array:
         bars[...] = False if mask is None else ~mask
         if _are_files(b) and (clear := transparent_pixels(frame)) is not None:
             bars |= clear
-    allowed = ~touching(barred, size, patch.depth or 1)
+    allowed = ~patches_touching(barred, size, patch.depth or 1)
     if not allowed.any():
         raise InputError(f"has no room for a visible {size}×{size} patch.", "b" if copy_from is None else "copy_from")
     return allowed
 
 
-def _described_space(a: Array, b: Array, patch: Patch, transforms: Transforms, allowed: Array, name: str) -> Space:
+def _described_space(
+    a: Array, b: Array, patch: Patch, transforms: Transforms, allowed: Array, name: str
+) -> TransformModel:
     size = patch.size
     if as_3d(a).shape[-1] > 4:
         raise InputError(f"{name} needs a picture of 1 to 4 channels, not {as_3d(a).shape[-1]}.", "descriptor")
@@ -188,18 +192,20 @@ def _described_space(a: Array, b: Array, patch: Patch, transforms: Transforms, a
     return _space(first, second, patch._replace(size=side), transforms, allowed, **given)
 
 
-def _space(a: Array, b: Array, patch: Patch, transforms: Transforms, allowed: Array, **roles: list[int]) -> Space:
+def _space(
+    a: Array, b: Array, patch: Patch, transforms: Transforms, allowed: Array, **roles: list[int]
+) -> TransformModel:
     count, level, size, depth = a.shape[3], white_level(a.dtype) / 255, patch.size, patch.depth or 1
     dtype = np.uint8 if a.dtype == np.uint8 and size * size * depth * count <= MAX_BYTES else np.float32
     least, most = transforms.gain
-    channels = Channels.of(
+    channels = ChannelLimits.of(
         count, least_gain=least, most_gain=most, bias=transforms.bias * level, flat=(level / 2) ** 2, **roles
     )
-    plain = Shifts(Features.of(a, dtype), Features.of(b, dtype), size, depth)
-    return space_for(plain, transforms, allowed, channels)
+    plain = Translation(ImageBuffer.from_array(a, dtype), ImageBuffer.from_array(b, dtype), size, depth)
+    return model_for(plain, transforms, allowed, channels)
 
 
-def prior_of(init: Field, pair: Pair) -> Table:
+def prior_of(init: Field, pair: Pair) -> MatchTable:
     """A given field's matches for the patches of this search."""
     if not isinstance(init, Field):
         raise InputError(f"must be a field, not {type(init).__name__}.", "init")

@@ -10,7 +10,7 @@ from pmedit.analysis.spectra import Spectra
 from pmedit.core import context
 from pmedit.core.field import Field
 from pmedit.core.limits import check_memory
-from pmedit.engine.workers import Workers
+from pmedit.engine.runtime.threads import Workers
 
 STRIP_ROWS = 512
 BYTES_EACH_PLACE, BYTES_EACH_PIXEL = 40, 200

@@ -15,7 +15,7 @@ from pmedit.core.field import Field
 from pmedit.core.homographies import jacobians, project, upscale_matrix
 from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
-from pmedit.engine.workers import Workers
+from pmedit.engine.runtime.threads import Workers
 
 SCREENED = {"draft": 32, "normal": 72, "best": 240}  # suspects, at a level of SCREENED_PIXELS
 PATIENCE = {"draft": 5, "normal": 10, "best": 30}  # candidates in a row that may fail
@@ -45,15 +45,15 @@ class Candidate(NamedTuple):
     suspects: Suspects
 
 
-def by_patches(sought: Sought, wanted: Wanted, manner: SearchOptions, workers: Workers) -> tuple[Field, list[Found]]:
+def by_patches(sought: Sought, wanted: Wanted, options: SearchOptions, workers: Workers) -> tuple[Field, list[Found]]:
     """The field of the level with the likeliest match, and the matches."""
     candidates: list[Candidate] = []
-    levels, fields = levels_for(sought, manner.patch_size), []
+    levels, fields = levels_for(sought, options.patch_size), []
     for level, begin, end in context.steps(levels, [level.shrink**-2 for level in levels]):
         with context.step(0.9 * begin, 0.9 * end):
-            suspects = suspects_at(sought, level, manner, workers)
+            suspects = suspects_at(sought, level, options, workers)
             fields.append(suspects.field)
-            candidates += _screened(sought, suspects, SCREENED[manner.effort])
+            candidates += _screened(sought, suspects, SCREENED[options.effort])
     candidates.sort(key=lambda candidate: -candidate.score)
 
     found: list[Found] = []
@@ -73,7 +73,7 @@ def by_patches(sought: Sought, wanted: Wanted, manner: SearchOptions, workers: W
         # With a low limit nearly everything passes, which is no reason to go on.
         misses = 0 if match and sound and match.score >= PROMISING / 2 else misses + 1
         found += [match] if match and sound else []
-        if misses >= PATIENCE[manner.effort]:
+        if misses >= PATIENCE[options.effort]:
             break
     distinct: list[Found] = []
     for match in sorted(found, key=lambda match: -match.score):

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.columns import columns_of, lit_columns, of_channels
 from pmedit.analysis.objects.sought import Sought, reduced
 from pmedit.analysis.planes import patch_variances
 from pmedit.core import context
@@ -22,16 +21,17 @@ from pmedit.core.image import Array
 from pmedit.core.limits import check_memory
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms
-from pmedit.engine.chance import derive
-from pmedit.engine.features import Features
-from pmedit.engine.light import Channels
-from pmedit.engine.patches import Spots, at_centers, touching
-from pmedit.engine.rules import Rules, Taste
-from pmedit.engine.search import Search, converge, start
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import roomy, space_for
-from pmedit.engine.table import Table
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex, patch_centers, patches_touching
+from pmedit.engine.matching.constraints import Constraints, Penalties
+from pmedit.engine.matching.conversion import columns_of, lit_columns, of_channels
+from pmedit.engine.matching.nnf import MatchTable
+from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
+from pmedit.engine.runtime.rng import derive_seed
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.transforms.gain_bias import ChannelLimits
+from pmedit.engine.transforms.models import model_for, patches_with_room
+from pmedit.engine.transforms.translation import Translation
 
 PATCH, LEAST_PATCH, SPACING = 7, 3, 2
 # A wrong pose that has spread is seldom dislodged, so a fresh start finds more than further passes do.
@@ -87,13 +87,13 @@ def _level(sought: Sought, scale: float, spread: float, patch_size: int | None) 
     while size >= (patch_size or LEAST_PATCH):
         mask = sought.template_at(ratio)[1]
         turned = size + 2 * (size > LEAST_PATCH)
-        if np.count_nonzero(~touching(~mask[None], turned)) > ROOM * np.count_nonzero(mask):
+        if np.count_nonzero(~patches_touching(~mask[None], turned)) > ROOM * np.count_nonzero(mask):
             return Level(ratio, ratio * scale, spread, size)
         ratio, size = (max(ratio / math.sqrt(2), finest), size) if ratio > finest else (ratio, size - 2)
     return None
 
 
-def suspects_at(sought: Sought, level: Level, manner: SearchOptions, workers: Workers) -> Suspects:
+def suspects_at(sought: Sought, level: Level, options: SearchOptions, workers: Workers) -> Suspects:
     check_memory(math.prod(sought.scene.size) / level.shrink**2 * BYTES_EACH_PIXEL, "scene")
     scene, size = reduced(sought.scene, level.shrink), level.patch_size
     template, mask = sought.template_at(level.ratio)
@@ -108,23 +108,28 @@ def suspects_at(sought: Sought, level: Level, manner: SearchOptions, workers: Wo
 
     # Stretch hardly shows in so small a patch, and is left to the refinement.
     transforms = sought.transforms._replace(scale=(1 / level.spread, level.spread), stretch=1)
-    (least, most), allowed = transforms.gain, ~touching(~mask[None], size)
-    channels = Channels.of(scene.shape[2], least_gain=least, most_gain=most, bias=transforms.bias)
-    plain = Shifts(Features.of(target[None], np.uint8), Features.of(source[None], np.uint8), size)
-    space = space_for(plain, transforms, allowed, channels)
-    patches, rules = Spots.of(listed[None], SPACING), Rules(roomy(space, allowed).view(np.uint8))
-    best, tallies = Search.of(space, patches, rules).table, []
-    for attempt, begin, end in context.steps(range(STARTS[manner.effort])):
+    (least, most), allowed = transforms.gain, ~patches_touching(~mask[None], size)
+    channels = ChannelLimits.of(scene.shape[2], least_gain=least, most_gain=most, bias=transforms.bias)
+    plain = Translation(
+        ImageBuffer.from_array(target[None], np.uint8), ImageBuffer.from_array(source[None], np.uint8), size
+    )
+    model = model_for(plain, transforms, allowed, channels)
+    patches, constraints = (
+        PixelIndex.from_mask(listed[None], SPACING),
+        Constraints(patches_with_room(model, allowed).view(np.uint8)),
+    )
+    best, tallies = Search.of(model, patches, constraints).table, []
+    for attempt, begin, end in context.steps(range(STARTS[options.effort])):
         with context.step(begin, end):
-            table = _searched(Search.of(space, patches, rules), derive(manner.seed, attempt), workers)
-        field = Field(size, scene.shape[:2], template.shape[:2], patches.places[:, :2], columns_of(table))
+            table = _searched(Search.of(model, patches, constraints), derive_seed(options.seed, attempt), workers)
+        field = Field(size, scene.shape[:2], template.shape[:2], patches.points[:, :2], columns_of(table))
         misfits = (table.costs[:, 0] / (size**2 * scene.shape[2]) + FLAT) / variances[patches.where[1:]]
         tallies.append(_agreed(field, _votes(field, misfits), sought.side / level.ratio, transforms))
         better = table.costs[:, 0] < best.costs[:, 0]
         for kept, new in zip(best, table, strict=True):
             kept[better] = new[better]
 
-    columns = lit_columns(Search(space, patches, rules, Taste(), best), of_channels(scene.shape[2]), workers)
+    columns = lit_columns(Search(model, patches, constraints, Penalties(), best), of_channels(scene.shape[2]), workers)
     totals, matrices = map(np.concatenate, zip(*tallies, strict=True))
     matrices = upscale_matrix(level.shrink) @ matrices[np.argsort(-totals, kind="stable")]
     return Suspects(
@@ -132,9 +137,9 @@ def suspects_at(sought: Sought, level: Level, manner: SearchOptions, workers: Wo
     )
 
 
-def _searched(search: Search, seed: int, workers: Workers) -> Table:
-    start(search, workers, seed)
-    converge(search, workers, seed, PASSES, thinning=2, reports=True)
+def _searched(search: Search, seed: int, workers: Workers) -> MatchTable:
+    initialize(search, workers, seed)
+    patchmatch(search, workers, seed, PASSES, thinning=2, reports=True)
     return search.table
 
 
@@ -151,7 +156,7 @@ def _variances(pixels: Array, size: int) -> Array:
     """Of each patch, as a mean over the channels."""
     if min(pixels.shape[:2]) < size:
         return np.zeros((0, 0))
-    return patch_variances(pixels, size).mean(axis=2)[at_centers(size, pixels.shape)]
+    return patch_variances(pixels, size).mean(axis=2)[patch_centers(size, pixels.shape)]
 
 
 def _agreed(field: Field, votes: Array, side: float, transforms: Transforms) -> tuple[Array, Array]:

@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.columns import lit_columns, of_channels
 from pmedit.analysis.fitting import robust_step
-from pmedit.analysis.landings import centers_of, continued, landings_of
 from pmedit.analysis.miniatures import Miniature
 from pmedit.analysis.planes import grid, looked_up
 from pmedit.analysis.symmetry.result import Axis
@@ -28,14 +26,21 @@ from pmedit.core import context
 from pmedit.core.field import Field
 from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
-from pmedit.engine.features import Features
-from pmedit.engine.light import Channels
-from pmedit.engine.patches import Spots
-from pmedit.engine.rules import Rules
-from pmedit.engine.search import Search, converge, measure, start
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import space_for
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.matching.constraints import Constraints
+from pmedit.engine.matching.conversion import (
+    affine_frames,
+    extrapolate_frames,
+    lit_columns,
+    of_channels,
+    target_centers,
+)
+from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch, update_costs
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.transforms.gain_bias import ChannelLimits
+from pmedit.engine.transforms.models import model_for
+from pmedit.engine.transforms.translation import Translation
 
 PATCH, SPACING, PASSES = 11, 2, 10
 TURNS = Transforms(rotation=180, gain=(0.8, 1.25), bias=24)  # one side is often in shade
@@ -98,12 +103,12 @@ def _searched(level: Miniature, seed: int, workers: Workers) -> Search:
     """The source is flipped beforehand, so that every match is a mirrored one."""
     pixels = np.rint(level.colors).clip(0, 255).astype(np.uint8)[None]
     allowed = np.ones((1, *np.subtract(level.shape, PATCH - 1)), bool)
-    channels = Channels.of(3, least_gain=TURNS.gain[0], most_gain=TURNS.gain[1], bias=TURNS.bias)
-    plain = Shifts(Features.of(pixels), Features.of(pixels[:, :, ::-1]), PATCH)
-    space = space_for(plain, TURNS, allowed, channels)
-    search = Search.of(space, Spots.of(allowed, SPACING), Rules(allowed.view(np.uint8)))
-    start(search, workers, seed)
-    converge(search, workers, seed, PASSES, thinning=2, careful=1)
+    channels = ChannelLimits.of(3, least_gain=TURNS.gain[0], most_gain=TURNS.gain[1], bias=TURNS.bias)
+    plain = Translation(ImageBuffer.from_array(pixels), ImageBuffer.from_array(pixels[:, :, ::-1]), PATCH)
+    model = model_for(plain, TURNS, allowed, channels)
+    search = Search.of(model, PixelIndex.from_mask(allowed, SPACING), Constraints(allowed.view(np.uint8)))
+    initialize(search, workers, seed)
+    patchmatch(search, workers, seed, PASSES, thinning=2, careful=1)
     return search
 
 
@@ -111,7 +116,7 @@ def _candidates(search: Search, slopes: Array) -> list[tuple[Line, Array]]:
     """The lines with the most votes, each with the places that voted for it."""
     height, width = slopes.shape
     middle, reach = complex(width, height) / 2, np.hypot(width, height) / 2
-    here, landed = centers_of(search), landings_of(search).at(np.s_[:, 0])
+    here, landed = target_centers(search), affine_frames(search).at(np.s_[:, 0])
     there = width - 1 - landed.centers.conj()
     gap, turned = there - here, np.sqrt(landed.across.conj())
     # The way from a patch to its match gives the normal far better than the match's turn does.
@@ -214,10 +219,10 @@ def _axis(mirror: Mirror, shape: tuple[int, ...]) -> Axis:
 
 def _field(sparse: Search, seed: int, workers: Workers) -> Field:
     """For every patch, and into the picture as it is and not flipped."""
-    search = Search.of(sparse.space, Spots.of(sparse.rules.allowed > 0), sparse.rules)
-    start(search, workers, seed, continued(sparse, centers_of(search)).table(PATCH, TURNS))
-    measure(search, workers)
-    columns, (_, height, width) = lit_columns(search, of_channels(3), workers), search.space.target.grid
+    search = Search.of(sparse.model, PixelIndex.from_mask(sparse.constraints.allowed > 0), sparse.constraints)
+    initialize(search, workers, seed, extrapolate_frames(sparse, target_centers(search)).table(PATCH, TURNS))
+    update_costs(search, workers)
+    columns, (_, height, width) = lit_columns(search, of_channels(3), workers), search.model.target.grid
     columns |= {"x": width - PATCH - columns["x"], "rotation": -columns["rotation"]}
     columns["mirrored"] = ~columns["mirrored"]
-    return Field(PATCH, (height, width), (height, width), search.patches.places[:, :2], columns)
+    return Field(PATCH, (height, width), (height, width), search.patches.points[:, :2], columns)

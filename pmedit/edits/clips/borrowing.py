@@ -6,13 +6,13 @@ import numpy as np
 from scipy import ndimage
 
 from pmedit.core.image import Array
-from pmedit.engine import poisson
-from pmedit.engine.features import Features
-from pmedit.engine.flow import ONWARD, Flow
-from pmedit.engine.lanes import LANES
-from pmedit.engine.patches import Spots
-from pmedit.engine.trails import AROUND, REACH, TRUST, fetched
-from pmedit.engine.workers import Workers
+from pmedit.engine.blending import poisson
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.motion.optical_flow import FORWARD, Flow
+from pmedit.engine.motion.propagation import AROUND, READ_RADIUS, TRUST, sample_colors
+from pmedit.engine.runtime.simd import LANES
+from pmedit.engine.runtime.threads import Workers
 
 SCREEN = 0.01  # a step in tone between frames is spread over about ten pixels
 SAMPLES, LEAST_SAMPLES = 24, 12  # a side, of the places whose light is compared; and how many must count
@@ -41,12 +41,12 @@ class Loan(NamedTuple):
     origins: Array
 
 
-def lights_of(frames: Features, known: Array, flow: Flow, white: float) -> Array:
+def lights_of(frames: ImageBuffer, known: Array, flow: Flow, white: float) -> Array:
     """(T, C): the logarithm of each frame's exposure, from how the same places change."""
     changes, sides = np.zeros((frames.frames, frames.channels), np.float32), (frames.width, frames.height)
     x, y = (each.ravel() for each in np.meshgrid(*(np.linspace(0, side - 1, SAMPLES).astype(int) for side in sides)))
     for t in range(frames.frames - 1):
-        u, v = np.rint(flow.at(ONWARD, np.array(t), x, y) + np.c_[x, y]).astype(int).clip(0, np.subtract(sides, 1)).T
+        u, v = np.rint(flow.at(FORWARD, np.array(t), x, y) + np.c_[x, y]).astype(int).clip(0, np.subtract(sides, 1)).T
         before = frames.pixels[t, y, x].astype(np.float32)
         after = frames.pixels[t + 1, v, u].astype(np.float32)
         sound = known[t, y, x] & known[t + 1, v, u] & (np.minimum(before, after).max(axis=1) > DARK * white)
@@ -57,12 +57,12 @@ def lights_of(frames: Features, known: Array, flow: Flow, white: float) -> Array
     return changes.cumsum(axis=0)
 
 
-def borrowed(frames: Features, t: int, hole: Array, ends: Array, lenders: Lenders, workers: Workers) -> Loan:
+def borrowed(frames: ImageBuffer, t: int, hole: Array, ends: Array, lenders: Lenders, workers: Workers) -> Loan:
     """Each way is judged apart, by how it meets the rim. Steps that are left in their mean are spread."""
-    pixels, picture, channels = Spots.of(hole[None]), frames.pixels[t], frames.channels
+    pixels, picture, channels = PixelIndex.from_mask(hole[None]), frames.pixels[t], frames.channels
     x, y, source = np.moveaxis(ends[..., :3] + 0.5, 2, 0).astype(np.intp)
     gains = np.exp(lenders.lights[t] - lenders.lights[source])
-    guesses = fetched(frames, ends.reshape(-1, 4), workers).reshape(len(ends), 2, len(AROUND), LANES)
+    guesses = sample_colors(frames, ends.reshape(-1, 4), workers).reshape(len(ends), 2, len(AROUND), LANES)
     guesses, strictness = guesses[..., :channels] * gains[:, :, None], lenders.strictness[:channels]
     # What is much brightened is mostly noise.
     weights = ends[..., 3] / gains.max(axis=2).clip(min=1) ** 4
@@ -80,14 +80,14 @@ def borrowed(frames: Features, t: int, hole: Array, ends: Array, lenders: Lender
     return Loan(found, _reconciled(picture, hole, listed, means, strictness) if found.any() else means[:, 0], origins)
 
 
-def _beside(pixels: Spots, dx: int, dy: int) -> tuple[tuple[Array, Array], Array]:
+def _beside(pixels: PixelIndex, dx: int, dy: int) -> tuple[tuple[Array, Array], Array]:
     """Each pixel's neighbor, and its place in the list or -1. At the border that is the pixel itself."""
     (_, y, x), (_, height, width) = pixels.where, pixels.numbers.shape
     where = (y + dy).clip(0, height - 1), (x + dx).clip(0, width - 1)
     return where, pixels.numbers[0][where] - 1
 
 
-def _misfits(picture: Array, pixels: Spots, guesses: Array, seen: Array, strictness: Array) -> Array:
+def _misfits(picture: Array, pixels: PixelIndex, guesses: Array, seen: Array, strictness: Array) -> Array:
     """(n, 2): for each way, the share of the rim nearby that jars, even with what is a little farther out."""
     jarring, rim = np.zeros((2, len(seen), 2), np.float32)
     for side, (dx, dy) in enumerate(AROUND[1:], 1):
@@ -97,8 +97,8 @@ def _misfits(picture: Array, pixels: Spots, guesses: Array, seen: Array, strictn
         torn &= seen & seen[other] & (other >= 0)[:, None]
         jarring += torn
         rim += torn
-        for step in range(1, REACH + 1):
-            where, inside = _beside(pixels._replace(places=pixels.places[edge]), step * dx, step * dy)
+        for step in range(1, READ_RADIUS + 1):
+            where, inside = _beside(pixels._replace(points=pixels.points[edge]), step * dx, step * dy)
             # A fault that an earlier frame took in has that frame's rim beside it, so the pixel counts too.
             gaps = picture[where][:, None, None] - guesses[edge][:, :, [side, 0]]
             gaps[:, :, 1] *= OWN
@@ -109,20 +109,20 @@ def _misfits(picture: Array, pixels: Spots, guesses: Array, seen: Array, strictn
         rim[edge] += seen[edge]
     if not jarring.any():
         return jarring
-    loads = np.zeros((len(seen), LANES), np.float32)
-    loads[:, :2], loads[:, 2:4] = jarring, rim
-    spread = poisson.solve(pixels, np.zeros(pixels.numbers.shape, bool), loads, SCREEN, 2)
+    divergence = np.zeros((len(seen), LANES), np.float32)
+    divergence[:, :2], divergence[:, 2:4] = jarring, rim
+    spread = poisson.solve(pixels, np.zeros(pixels.numbers.shape, bool), divergence, SCREEN, 2)
     return spread[:, :2] / spread[:, 2:4].clip(min=1e-6)
 
 
 def _reconciled(picture: Array, hole: Array, listed: Array, guesses: Array, strictness: Array) -> Array:
-    pixels, channels = Spots.of(listed[None]), len(strictness)
-    loads = np.zeros((len(guesses), LANES), np.float32)
+    pixels, channels = PixelIndex.from_mask(listed[None]), len(strictness)
+    divergence = np.zeros((len(guesses), LANES), np.float32)
     for side, (dx, dy) in enumerate(AROUND[1:], 1):
         (where, other), opposite = _beside(pixels, dx, dy), AROUND.index((-dx, -dy))
         between = (guesses[other, 0] - guesses[:, side] - guesses[:, 0] + guesses[other, opposite]) / 2
         seams = np.where(other[:, None] >= 0, between, picture[where] - guesses[:, side])
         counts = np.where(other >= 0, other != np.arange(len(other)), ~hole[where])
         excess = np.einsum("nc,c->n", seams**2, strictness).clip(max=1e3)
-        loads[:, :channels] += seams * (counts / (1 + excess**4))[:, None]
-    return guesses[:, 0] + poisson.solve(pixels, ~hole[None], loads, SCREEN, 2)[:, :channels]
+        divergence[:, :channels] += seams * (counts / (1 + excess**4))[:, None]
+    return guesses[:, 0] + poisson.solve(pixels, ~hole[None], divergence, SCREEN, 2)[:, :channels]

@@ -13,19 +13,19 @@ from pmedit.edits.clips.shots import windows
 from pmedit.edits.noise.averaging import Denoising
 from pmedit.edits.noise.denoising import clean, deviation, variances_of
 from pmedit.edits.result import Denoised
-from pmedit.engine.workers import Workers
+from pmedit.engine.runtime.threads import Workers
 
 WINDOW_PIXELS, MOST_FRAMES = 16_000_000, 48
 FRESH = 0.5  # a codec repeats noise from frame to frame. If less than this share is new, they are no help
 
 
 def denoised_takes(
-    reel: FrameStream, sigma: float | None, method: str, manner: Denoising, threads: int | None
+    stream: FrameStream, sigma: float | None, method: str, options: Denoising, threads: int | None
 ) -> Iterator[Take]:
-    everywhere, rim = np.ones(reel.shape[1:3], bool), manner.span - 1
+    everywhere, rim = np.ones(stream.shape[1:3], bool), options.span - 1
     length = int(np.clip(WINDOW_PIXELS // everywhere.size, 4 * rim + 1, MOST_FRAMES))
     with Workers(threads) as workers:
-        for window in windows(zip(reel), length, rim, rim):
+        for window in windows(zip(stream), length, rim, rim):
             frames = [frame for (frame,) in window.items]
             pixels = np.array(frames)
             colors = pixels[..., : pixels.shape[3] - has_alpha(frames[0])]
@@ -33,8 +33,8 @@ def denoised_takes(
             if not window.start:
                 variances = variances_of(colors, sigma)
                 found = deviation(variances) if sigma is None else sigma
-                own = manner if _has_fresh_noise(colors) else manner.replace(span=0)
-            with context.step(*window.share(len(reel))):
+                own = options if _has_fresh_noise(colors) else options.replace(span=0)
+            with context.step(*window.share(len(stream))):
                 field = clean(colors, variances, method, own, workers)
             for t in range(window.start, window.stop):
                 frame = with_format_of(pixels[t].copy(), frames[t])

@@ -40,20 +40,20 @@ class Digest(NamedTuple):
         return losses
 
 
-def digest_of(reel: FrameStream) -> Digest:
-    samples = np.unique(np.linspace(0, len(reel) - 1, MOST_SAMPLES).round().astype(int))
+def digest_of(stream: FrameStream) -> Digest:
+    samples = np.unique(np.linspace(0, len(stream) - 1, MOST_SAMPLES).round().astype(int))
     wanted, shots, looks, last = set(samples.tolist()), list[int](), [], np.zeros(0, np.float32)
-    for number, (shot, (frame,)) in enumerate(numbered(zip(reel))):
+    for number, (shot, (frame,)) in enumerate(numbered(zip(stream))):
         if wanted & {number, number + 1}:
             look = reduced(frame, THUMBNAIL).astype(np.float32).ravel()
             if number in wanted:
                 looks.append([look, MOTION * np.abs(look - last) if shots[-1:] == [shot] else 0 * look])
             last = look
         shots.append(shot)
-        context.progress(number / len(reel))
+        context.progress(number / len(stream))
     points = np.reshape(looks, (len(looks), -1))
     apart = np.array([np.sqrt(2 * ((points - point) ** 2).mean(axis=1)) for point in points])
-    later = np.abs(samples - samples[:, None]) / len(reel)
+    later = np.abs(samples - samples[:, None]) / len(stream)
     contrasts = np.array(looks)[:, 0].reshape(len(looks), -1, 3).mean(axis=2).std(axis=1)
     cut = np.take(shots, samples) != np.take(shots, samples)[:, None]
     return Digest(np.array(shots), samples, contrasts, apart / (apart + FAR) + TIME * later + CUT * cut)

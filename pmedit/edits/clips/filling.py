@@ -15,8 +15,8 @@ from pmedit.edits.clips.pending import Take, field_of_pixels
 from pmedit.edits.clips.shots import Window, windows
 from pmedit.edits.clips.uncovering import Stage, uncover
 from pmedit.edits.result import Result
-from pmedit.engine.features import Features
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.runtime.threads import Workers
 
 WINDOW_PIXELS, LEAST_FRAMES, MOST_FRAMES = 80_000_000, 12, 96
 BEHIND = 4  # finished frames: enough for a patch with depth
@@ -25,26 +25,26 @@ COPIES, BYTES_EACH_PIXEL = 3, 8
 
 
 def filled_takes(
-    reel: FrameStream, masks: MaskStream, hole_in: Callable[..., Array], manner: SearchOptions, threads: int | None
+    stream: FrameStream, masks: MaskStream, hole_in: Callable[..., Array], options: SearchOptions, threads: int | None
 ) -> Iterator[Take]:
     """`hole_in` takes a frame and its mask."""
-    pixels, changed = reel.shape[1] * reel.shape[2], False
+    pixels, changed = stream.shape[1] * stream.shape[2], False
     length = int(np.clip(WINDOW_PIXELS // pixels, LEAST_FRAMES, MOST_FRAMES))
-    each = COPIES * reel.shape[3] * reel.dtype.itemsize + BYTES_EACH_PIXEL
-    check_memory(min(length, len(reel)) * pixels * each, "image")
-    items = ([frame, hole_in(frame, mask)] for frame, mask in zip(reel, masks(), strict=True))
+    each = COPIES * stream.shape[3] * stream.dtype.itemsize + BYTES_EACH_PIXEL
+    check_memory(min(length, len(stream)) * pixels * each, "image")
+    items = ([frame, hole_in(frame, mask)] for frame, mask in zip(stream, masks(), strict=True))
     with Workers(threads) as workers:
         for window in windows(items, length, BEHIND, length // 3):
             changed = changed or any(hole.any() for _, hole in window.items)
-            with context.step(*window.share(len(reel))):
-                takes = _filled(window, manner, workers)
+            with context.step(*window.share(len(stream))):
+                takes = _filled(window, options, workers)
             yield from takes
             del takes, window
     if not changed:
         context.warn("the region is empty, so nothing was changed.")
 
 
-def _filled(window: Window, manner: SearchOptions, workers: Workers) -> list[Take]:
+def _filled(window: Window, options: SearchOptions, workers: Workers) -> list[Take]:
     """Its items are frames with their holes. Each that is done is given its new frame."""
     items, due = window.items, range(window.start, window.stop)
     if not any(items[t][1].any() for t in due):
@@ -52,11 +52,11 @@ def _filled(window: Window, manner: SearchOptions, workers: Workers) -> list[Tak
     anywhere = np.logical_or.reduce([hole for _, hole in items])
     box = bounding_box(anywhere, max(round(MARGIN * max(anywhere.shape)), LEAST_MARGIN))
     holes, first = np.array([hole[box] for _, hole in items]), items[0][0]
-    frames = Features.blank((*holes.shape, first.shape[2]), np.uint8 if first.dtype == np.uint8 else np.float32)
+    frames = ImageBuffer.zeros((*holes.shape, first.shape[2]), np.uint8 if first.dtype == np.uint8 else np.float32)
     for t, (frame, _) in enumerate(items):
         frames.pixels[t] = frame[box] if t < window.start else np.where(holes[t, ..., None], 0, frame[box])
         check_finite(frames.pixels[t], "image")
-    origins = uncover(Stage(frames, holes, due, first.dtype, is_cmyk(first)), manner, workers)
+    origins = uncover(Stage(frames, holes, due, first.dtype, is_cmyk(first)), options, workers)
 
     def told(t: int, take: Take) -> Result:
         places, corner = np.argwhere(take.region)[:, ::-1], (box[1].start, box[0].start, window.number)

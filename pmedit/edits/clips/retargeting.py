@@ -28,8 +28,8 @@ from pmedit.edits.layouts.moving import layout_of, move
 from pmedit.edits.layouts.retargeting import retargeted
 from pmedit.edits.plates import resampled, whole_plate
 from pmedit.edits.result import Result
-from pmedit.engine.patches import near
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.patches import dilate_square
+from pmedit.engine.runtime.threads import Workers
 
 PATCH_FRAMES = 5
 CLEARANCE = 3  # pixels of a survey, round what moves
@@ -46,30 +46,32 @@ class Order(NamedTuple):
     frames: int | None
 
 
-def retargeted_clip(clip: Array, order: Order, manner: SearchOptions, threads: int | None) -> Result:
-    reel = as_frame_stream(clip, "image")
-    if order.frames and order.frames > len(reel):
-        raise InputError(f"is {order.frames}, but the clip has only {len(reel)}. Ask for fewer.", "frames")
-    protect = mask_stream(order.protect, reel.shape, "protect")
-    remove = mask_stream(order.remove, reel.shape, "remove")
-    form = replace(reel, shape=(order.frames or len(reel), *order.shape, reel.shape[3]))
-    takes = _cleared(reel, remove, order, manner, threads)
-    if order.shape != reel.shape[1:3]:
-        takes = partial(_resized, takes, reel, (protect, remove), order, manner, threads)
-    if order.frames and order.frames < len(reel):
-        digest = digest_of(reel)
-        frames = chosen(digest, order.frames, reel.timing.fps)
-        takes = partial(summary_takes, takes, frames, digest.shots, manner.patch_frames or PATCH_FRAMES)
-        if reel.timing is reel.metadata.timing:
-            form = replace(form, metadata=replace(reel.metadata, timing=reel.timing.of_only(frames)))
+def retargeted_clip(clip: Array, order: Order, options: SearchOptions, threads: int | None) -> Result:
+    stream = as_frame_stream(clip, "image")
+    if order.frames and order.frames > len(stream):
+        raise InputError(f"is {order.frames}, but the clip has only {len(stream)}. Ask for fewer.", "frames")
+    protect = mask_stream(order.protect, stream.shape, "protect")
+    remove = mask_stream(order.remove, stream.shape, "remove")
+    form = replace(stream, shape=(order.frames or len(stream), *order.shape, stream.shape[3]))
+    takes = _cleared(stream, remove, order, options, threads)
+    if order.shape != stream.shape[1:3]:
+        takes = partial(_resized, takes, stream, (protect, remove), order, options, threads)
+    if order.frames and order.frames < len(stream):
+        digest = digest_of(stream)
+        frames = chosen(digest, order.frames, stream.timing.fps)
+        takes = partial(summary_takes, takes, frames, digest.shots, options.patch_frames or PATCH_FRAMES)
+        if stream.timing is stream.metadata.timing:
+            form = replace(form, metadata=replace(stream.metadata, timing=stream.timing.of_only(frames)))
     return result_of(clip, form, takes)
 
 
-def _cleared(reel: FrameStream, remove: MaskStream, order: Order, manner: SearchOptions, threads: int | None) -> Takes:
+def _cleared(
+    stream: FrameStream, remove: MaskStream, order: Order, options: SearchOptions, threads: int | None
+) -> Takes:
     if order.remove is None:
-        nowhere = np.zeros(reel.shape[1:3], bool)
-        return lambda: (Take(frame, as_3d(frame), nowhere) for frame in reel)
-    return partial(filled_takes, reel, remove, lambda _, mask: mask, manner.for_inner_edit(), threads)
+        nowhere = np.zeros(stream.shape[1:3], bool)
+        return lambda: (Take(frame, as_3d(frame), nowhere) for frame in stream)
+    return partial(filled_takes, stream, remove, lambda _, mask: mask, options.for_inner_edit(), threads)
 
 
 def _resized(
@@ -77,18 +79,18 @@ def _resized(
     reel: FrameStream,
     masks: tuple[MaskStream, MaskStream],
     order: Order,
-    manner: SearchOptions,
+    options: SearchOptions,
     threads: int | None,
 ) -> Iterator[Take]:
     """A survey runs one shot ahead."""
     stream, done, everywhere = takes(), 0, np.ones(order.shape, bool)
     panned = True  # in every shot
     with Workers(threads) as workers:
-        for survey in surveys_of(reel, *masks, manner.seed, workers):
+        for survey in surveys_of(reel, *masks, options.seed, workers):
             way: Field | Pan | None = None
             for t, take in enumerate(itertools.islice(stream, len(survey.profiles))):
                 with context.step(done / len(reel), (done + 1) / len(reel)):
-                    way = way or _layout(survey, take, order, manner, workers) or _pan(survey, reel, order)
+                    way = way or _layout(survey, take, order, options, workers) or _pan(survey, reel, order)
                     if isinstance(way, Field):
                         pixels = move(way, [whole_plate(take.pixels, "image")], workers)
                     else:
@@ -99,28 +101,28 @@ def _resized(
     next(stream, None)
     if panned and not order.crop:
         used = ("seed",) if order.remove is None else ("effort", "search", "seed")
-        manner.warn_unused("on the window that follows the subject", used, line=order.lines)
+        options.warn_unused("on the window that follows the subject", used, line=order.lines)
 
 
-def _layout(survey: Survey, take: Take, order: Order, manner: SearchOptions, workers: Workers) -> Field | None:
+def _layout(survey: Survey, take: Take, order: Order, options: SearchOptions, workers: Workers) -> Field | None:
     """None unless one will do for the whole shot."""
     whole = take.pixels.shape[:2]
-    moving, kept = (resampled(near(survey.changing[None], reach)[0], whole) for reach in (0, CLEARANCE))
+    moving, kept = (resampled(dilate_square(survey.changing[None], reach)[0], whole) for reach in (0, CLEARANCE))
     room = all(kept.any(axis=1 - axis).sum() < order.shape[axis] or order.shape[axis] == whole[axis] for axis in (0, 1))
     if order.crop or not room:
         return None
     with context.quietly():
         picture, kept = with_format_of(take.pixels, take.original), kept | survey.protected
-        field = retargeted(picture, order.shape, kept, None, order.lines, False, manner, workers.count).field
+        field = retargeted(picture, order.shape, kept, None, order.lines, False, options, workers.count).field
     if "scale" in field._columns:
         return None
     uses = layout_of(field, [whole_plate(picture, "image")]).uses()[0]
     return field if (uses[moving] <= 1).all() else None
 
 
-def _pan(survey: Survey, reel: FrameStream, order: Order) -> Pan:
+def _pan(survey: Survey, stream: FrameStream, order: Order) -> Pan:
     profiles, spans = np.array(survey.profiles), np.array(survey.spans)
-    return pan_for(profiles, spans, reel.shape[1:3], order.shape, order.crop, reel.timing.fps)
+    return pan_for(profiles, spans, stream.shape[1:3], order.shape, order.crop, stream.timing.fps)
 
 
 def _told(take: Take, way: Field | Pan, t: int, number: int) -> Result:

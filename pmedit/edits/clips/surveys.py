@@ -15,8 +15,8 @@ from pmedit.edits.clips.shots import grays, reduced, windows
 from pmedit.edits.layouts.interest import interest_of
 from pmedit.edits.layouts.mending import layers_of
 from pmedit.edits.plates import resampled, whole_plate
-from pmedit.engine.flow import ONWARD
-from pmedit.engine.workers import Workers
+from pmedit.engine.motion.optical_flow import FORWARD
+from pmedit.engine.runtime.threads import Workers
 
 PIXELS, WINDOW = 30_000, 32  # of the frames that are looked at, and how many at a time
 BINS = 64
@@ -41,11 +41,11 @@ class Survey:
 
 
 def surveys_of(
-    reel: FrameStream, protect: MaskStream, remove: MaskStream, seed: int, workers: Workers
+    stream: FrameStream, protect: MaskStream, remove: MaskStream, seed: int, workers: Workers
 ) -> Iterator[Survey]:
-    whole, survey = reel.shape[1:3], None
+    whole, survey = stream.shape[1:3], None
     height, width = (max(round(side * min((PIXELS / np.prod(whole)) ** 0.5, 1)), 1) for side in whole)
-    smalls = (reduced(frame, (width, height)) for frame in reel)
+    smalls = (reduced(frame, (width, height)) for frame in stream)
     for window in windows(zip(smalls, protect(), remove(), strict=True), WINDOW, 1, 1):
         frames = np.array([item[0] for item in window.items])
         if not window.start:
@@ -60,14 +60,14 @@ def surveys_of(
                 unusual = interest_of(layer.features, seed, workers).weights
             wanted = np.True_ if unwanted is None else ~resampled(unwanted, (height, width))
             _note(survey, frame, (unusual + MOVER * movers[t] * np.sqrt(unusual)) * wanted, kept)
-        context.progress(window.share(len(reel))[1])
+        context.progress(window.share(len(stream))[1])
     yield from [survey] if survey else ()
 
 
 def _movers(frames: Array, workers: Workers) -> Array:
     """From 0 to 1, how surely each pixel is of a subject that moves."""
     flow = flow_of(grays(frames), np.ones(frames.shape[:3], bool), PIXELS * 2, workers)
-    moves = flow.moves[ONWARD].view(np.complex64)[..., 0].copy()
+    moves = flow.moves[FORWARD].view(np.complex64)[..., 0].copy()
     moves[-1] = moves[-2:][0]
     camera = camera_motion(moves, np.ones(moves.shape, np.float32), moves)
     own = np.abs(moves - camera)

@@ -27,20 +27,20 @@ BLANK = 0.4  # of the usual contrast: a frame with less is part of a fade
 BLANK_COST = 0.05  # for showing one, of all that is at stake
 
 
-def woven(reel: FrameStream, height: int, levels: int, manner: SearchOptions, threads: int | None) -> Tapestry:
+def woven(stream: FrameStream, height: int, levels: int, options: SearchOptions, threads: int | None) -> Tapestry:
     with context.step(0, 0.1):
-        keys = list(itertools.islice(_key_frames(digest_of(reel)), levels))
+        keys = list(itertools.islice(_key_frames(digest_of(stream)), levels))
     if len(set(map(len, keys))) < levels:
         context.warn(f"has too few frames for {levels} levels, so the last are alike.", "video")
-    pitch = NARROWED * height / 2 * np.clip(reel.shape[2] / reel.shape[1], *ASPECTS)
+    pitch = NARROWED * height / 2 * np.clip(stream.shape[2] / stream.shape[1], *ASPECTS)
     check_size(round(pitch * len(keys[-1])), height, "height")
-    frames, made, timeline = _frames(reel, set(keys[-1]), height), [], []
+    frames, made, timeline = _frames(stream, set(keys[-1]), height), [], []
     for numbers, begin, end in context.steps(keys, [len(each) for each in keys]):
         rows, order = _rows(len(numbers), pitch, height), numbers[::2] + numbers[1::2]
         with context.step(0.1 + 0.9 * begin, 0.1 + 0.9 * end):
-            made.append((joined([frames[number] for number in order], rows, manner, threads, crop=True), order))
-        timeline.append(_timeline(*made[-1], reel))
-    first, seconds = made[0][0], reel.timing.seconds(len(reel))
+            made.append((joined([frames[number] for number in order], rows, options, threads, crop=True), order))
+        timeline.append(_timeline(*made[-1], stream))
+    first, seconds = made[0][0], stream.timing.seconds(len(stream))
     return Tapestry(
         first.image,
         first.field,
@@ -76,11 +76,11 @@ def _key_frames(digest: Digest) -> Iterator[list[int]]:
         yield digest.samples[np.subtract(kept[1:-1], 1)].tolist()
 
 
-def _frames(reel: FrameStream, wanted: set[int], height: int) -> dict[int, Array]:
+def _frames(stream: FrameStream, wanted: set[int], height: int) -> dict[int, Array]:
     """No larger than a cell could need, and with nothing of their file but its colors."""
-    zoom, frames = min(height / min(reel.shape[1:3]), 1), dict[int, Array]()
-    shape = tuple(round(side * zoom) for side in reel.shape[1:3])
-    for number, frame in enumerate(itertools.islice(reel, max(wanted) + 1)):
+    zoom, frames = min(height / min(stream.shape[1:3]), 1), dict[int, Array]()
+    shape = tuple(round(side * zoom) for side in stream.shape[1:3])
+    for number, frame in enumerate(itertools.islice(stream, max(wanted) + 1)):
         if number in wanted:
             known = metadata_of(frame)
             colors = Metadata(cmyk=known.cmyk, icc_profile=known.icc_profile, lossy=known.lossy)
@@ -99,9 +99,9 @@ def _rows(count: int, pitch: float, height: int) -> list[list[Cell]]:
     return rows
 
 
-def _timeline(result: Result, order: list[int], reel: FrameStream) -> dict[str, Any]:
+def _timeline(result: Result, order: list[int], stream: FrameStream) -> dict[str, Any]:
     (height, width), count, frames = result.image.shape[:2], len(order), []
     for rank, number in enumerate(sorted(order)):
         point = [round(width * (rank + 1) / (count + 1)), height * (1 + 2 * (rank % 2)) // 4]
-        frames.append({"frame": number, "time": round(reel.timing.seconds(number), 3), "point": point})
+        frames.append({"frame": number, "time": round(stream.timing.seconds(number), 3), "point": point})
     return {"width": width, "height": height, "frames": frames}

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.columns import table_of
 from pmedit.analysis.motion.flows import flow_of
 from pmedit.core import context
 from pmedit.core.image import Array, Metadata, Picture, round_to, white_level
@@ -18,15 +17,16 @@ from pmedit.edits.fills.guides import Guides
 from pmedit.edits.fills.scene import PATCH_SIZE, scene_of
 from pmedit.edits.fills.site import Site
 from pmedit.edits.plates import shades
-from pmedit.engine.features import Features
-from pmedit.engine.flow import ONWARD, Flow
-from pmedit.engine.patches import Spots, near, touching
-from pmedit.engine.render import render, strictness_for
-from pmedit.engine.rules import Rules
-from pmedit.engine.search import Search
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.trails import REACH, traced
-from pmedit.engine.workers import Workers
+from pmedit.engine.blending.render import render, seam_weights
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex, dilate_square, patches_touching
+from pmedit.engine.matching.constraints import Constraints
+from pmedit.engine.matching.conversion import table_of
+from pmedit.engine.matching.patchmatch import Search
+from pmedit.engine.motion.optical_flow import FORWARD, Flow
+from pmedit.engine.motion.propagation import READ_RADIUS, trace_flow
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.transforms.translation import Translation
 
 FLOW_PIXELS = {"draft": 60_000, "normal": 250_000, "best": 1_000_000}
 FLOW_SHARE = 0.6  # of the time
@@ -39,7 +39,7 @@ PATCH_FRAMES, RING, CONTEXT = 5, 12, 48
 class Stage(NamedTuple):
     """The frames before those that are due have been filled already."""
 
-    frames: Features
+    frames: ImageBuffer
     holes: Array
     due: range
     dtype: np.dtype[Any]
@@ -53,21 +53,21 @@ class Stage(NamedTuple):
         self.frames.pixels[where] = round_to(colors, self.dtype)
 
 
-def uncover(stage: Stage, manner: SearchOptions, workers: Workers) -> dict[int, Array]:
+def uncover(stage: Stage, options: SearchOptions, workers: Workers) -> dict[int, Array]:
     """Fills the frames that are due. Gives for each the x, y and frame that its new pixels came from."""
     frames, holes = stage.frames, stage.holes.copy()
     gray = grays([stage.picture(t) for t in range(len(holes))])
-    flow = flow_of(gray, ~holes, FLOW_PIXELS[manner.effort], workers)
-    lights, genuine = lights_of(frames, ~holes, flow, white_level(stage.dtype)), ~near(holes, REACH)
+    flow = flow_of(gray, ~holes, FLOW_PIXELS[options.effort], workers)
+    lights, genuine = lights_of(frames, ~holes, flow, white_level(stage.dtype)), ~dilate_square(holes, READ_RADIUS)
     holes[: stage.due.start] = False
-    clear, origins = ~near(holes, REACH), {t: _places(holes, t) for t in range(len(holes))}
-    strictness = strictness_for(np.ones(frames.channels) if holes.all() else shades(frames, ~holes)[1])
+    clear, origins = ~dilate_square(holes, READ_RADIUS), {t: _places(holes, t) for t in range(len(holes))}
+    strictness = seam_weights(np.ones(frames.channels) if holes.all() else shades(frames, ~holes)[1])
     lenders = Lenders(lights, genuine, strictness)
     context.progress(FLOW_SHARE)
 
     def borrow(t: int) -> None:
         if holes[t].any():
-            ends = traced(flow, clear, _places(holes, t), workers)
+            ends = trace_flow(flow, clear, _places(holes, t), workers)
             found, colors, origins[t][found] = borrowed(frames, t, holes[t], ends, lenders, workers)
             stage.paint((t, *(each[found] for each in np.nonzero(holes[t]))), colors)
             holes[t][stage.holes[t]] = ~found
@@ -75,18 +75,18 @@ def uncover(stage: Stage, manner: SearchOptions, workers: Workers) -> dict[int, 
     def finish(t: int) -> None:
         borrow(t)
         if holes[t].any():
-            origins[t][holes[t][stage.holes[t]], :2] += _invent(stage, t, holes[t], manner, workers)
-            clear[t] |= near(holes[t][None], REACH)[0]
+            origins[t][holes[t][stage.holes[t]], :2] += _invent(stage, t, holes[t], options, workers)
+            clear[t] |= dilate_square(holes[t][None], READ_RADIUS)[0]
             holes[t] = False
 
     def unseen_of(places: Array) -> Array:
-        return places[holes[tuple(places.T[::-1])] & ~traced(flow, clear, places, workers)[..., 3].any(axis=1)]
+        return places[holes[tuple(places.T[::-1])] & ~trace_flow(flow, clear, places, workers)[..., 3].any(axis=1)]
 
     unseen = unseen_of(np.vstack([places[::THINNING] for places in origins.values()]))
-    if len(unseen) and (depth := _depth(gray, unseen, holes, flow, manner)) > 1:
+    if len(unseen) and (depth := _depth(gray, unseen, holes, flow, options)) > 1:
         for t in range(len(holes)):
             borrow(t)
-        if _animate(stage, holes, origins, manner.replace(patch_frames=depth), workers):
+        if _animate(stage, holes, origins, options.replace(patch_frames=depth), workers):
             return origins
         np.copyto(holes[stage.due.start :], stage.holes[stage.due.start :])
         origins.update({t: _places(holes, t) for t in origins})
@@ -104,26 +104,26 @@ def _places(holes: Array, t: int) -> Array:
     return np.stack([x, y, np.full_like(x, t)], axis=1, dtype=np.int32)
 
 
-def _invent(stage: Stage, t: int, hole: Array, manner: SearchOptions, workers: Workers) -> Array:
+def _invent(stage: Stage, t: int, hole: Array, options: SearchOptions, workers: Workers) -> Array:
     """Fill one frame as a still. Gives the offset of each pixel of the hole."""
     with context.quietly(), context.step(FLOW_SHARE, FLOW_SHARE):
-        scene = scene_of(stage.picture(t), hole, None, None, (), None, (), manner.patch_size)
-        result = fill_scene(scene, manner, None, workers.count)
+        scene = scene_of(stage.picture(t), hole, None, None, (), None, (), options.patch_size)
+        result = fill_scene(scene, options, None, workers.count)
     stage.frames.pixels[t][hole], field = result.image[hole], result.field
     y, x = ((at - scene.size // 2).clip(0, side - 1) for at, side in zip(np.nonzero(hole), field.shape, strict=False))
     return np.rint(np.c_[field.x[y, x, 0] - x, field.y[y, x, 0] - y]).astype(np.int32)
 
 
-def _depth(gray: Array, unseen: Array, holes: Array, flow: Flow, manner: SearchOptions) -> int:
+def _depth(gray: Array, unseen: Array, holes: Array, flow: Flow, options: SearchOptions) -> int:
     """The frames in a patch. With one, what is invented moves with its surroundings; with more, it stirs."""
-    if manner.patch_frames or manner.transforms.any or len(gray) < 2 * PATCH_FRAMES:
-        return min(manner.patch_frames or 1, len(gray))
+    if options.patch_frames or options.transforms.any or len(gray) < 2 * PATCH_FRAMES:
+        return min(options.patch_frames or 1, len(gray))
     x, y, t = unseen[:: len(unseen) // 10_000 + 1].T
-    if np.abs(np.median(flow.at(ONWARD, t, x, y), axis=0)).max() > NOWHERE:
+    if np.abs(np.median(flow.at(FORWARD, t, x, y), axis=0)).max() > NOWHERE:
         return 1
     area = np.zeros((1, *gray.shape[1:]), bool)
     area[0, y, x] = True
-    ring = (near(area, RING) & ~near(holes.max(axis=0, keepdims=True), REACH))[0]
+    ring = (dilate_square(area, RING) & ~dilate_square(holes.max(axis=0, keepdims=True), READ_RADIUS))[0]
     rows, columns = np.nonzero(ring[:-1, :-1])
     if not len(rows):
         return 1
@@ -133,21 +133,21 @@ def _depth(gray: Array, unseen: Array, holes: Array, flow: Flow, manner: SearchO
     return PATCH_FRAMES if np.median(change) > RESTLESS else 1
 
 
-def _animate(stage: Stage, holes: Array, origins: dict[int, Array], manner: SearchOptions, workers: Workers) -> bool:
+def _animate(stage: Stage, holes: Array, origins: dict[int, Array], options: SearchOptions, workers: Workers) -> bool:
     """Fill all frames at once from space-time patches (Wexler et al. 2007), if there are any to copy."""
     box = (slice(None), *bounding_box(holes.max(axis=0), CONTEXT))
-    frames = Features.of(stage.frames.pixels[box])
+    frames = ImageBuffer.from_array(stage.frames.pixels[box])
     hole = holes[box]
-    size = manner.patch_size or PATCH_SIZE
-    depth = manner.patch_frames or 1
-    if min(hole.shape[1:]) < size or touching(hole, size, depth).all():
+    size = options.patch_size or PATCH_SIZE
+    depth = options.patch_frames or 1
+    if min(hole.shape[1:]) < size or patches_touching(hole, size, depth).all():
         return False
     guides = Guides(None, np.zeros((0, 2, 2)))
     site = Site(frames, ~hole, hole, None, None, False, hole.shape[1:], guides, size, stage.cmyk, (), depth)
     with context.step(FLOW_SHARE, 1):
-        places, columns = complete(site, manner, workers)
-    patches, table = Spots.of(touching(hole, size, depth)), table_of(columns, manner.transforms)
-    search = Search.of(Shifts(frames, frames, size, depth), patches, Rules(np.ones((1, 1, 1), np.uint8)))
+        places, columns = complete(site, options, workers)
+    patches, table = PixelIndex.from_mask(patches_touching(hole, size, depth)), table_of(columns, options.transforms)
+    search = Search.of(Translation(frames, frames, size, depth), patches, Constraints(np.ones((1, 1, 1), np.uint8)))
     span = shades(frames, ~hole)[1]
     free, colors = render(search._replace(table=table), ~hole, np.ones(1), span, False, workers)
     t, y, x = free.where

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pmedit.analysis.columns import Columns, lit_columns
 from pmedit.core.errors import InputError
 from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
@@ -15,17 +14,18 @@ from pmedit.edits.fills.repeats import with_repeats
 from pmedit.edits.fills.site import Site
 from pmedit.edits.fills.temper import NATURAL, Temper, temper_for
 from pmedit.edits.plates import shades
-from pmedit.engine import poisson
-from pmedit.engine.describe import Palette, liveliness
-from pmedit.engine.lanes import LANES
-from pmedit.engine.patches import Spots, covered, depths
-from pmedit.engine.pyramid import Layer, pyramid
-from pmedit.engine.rules import ANYWHERE, Rules, Taste
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import roomy, space_for
-from pmedit.engine.synthesis import Level, Schedule, Term, synthesize
-from pmedit.engine.vote import Voice
-from pmedit.engine.workers import Workers
+from pmedit.engine.blending import poisson
+from pmedit.engine.image.features import FeatureExtractor, local_std
+from pmedit.engine.image.patches import PixelIndex, distance_to_boundary, pixels_covered
+from pmedit.engine.image.pyramid import PyramidLevel, pyramid
+from pmedit.engine.matching.constraints import UNLIMITED, Constraints, Penalties
+from pmedit.engine.matching.conversion import Columns, lit_columns
+from pmedit.engine.runtime.simd import LANES
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.synthesis.loop import Level, Schedule, Term, synthesize
+from pmedit.engine.synthesis.vote import VoteWeights
+from pmedit.engine.transforms.models import model_for, patches_with_room
+from pmedit.engine.transforms.translation import Translation
 
 PER_OCTAVE = {"draft": 2, "normal": 2, "best": 3}
 LEAST_SOURCES = 100
@@ -50,108 +50,110 @@ RIM_DECAY = 2.0  # votes weigh less with each pixel from the rim
 TONE_FOLLOW, TONE_LIMIT = 0.85, 20.0
 
 
-def complete(site: Site, manner: SearchOptions, workers: Workers, variant: int = 0) -> tuple[Array, Columns]:
+def complete(site: Site, options: SearchOptions, workers: Workers, variant: int = 0) -> tuple[Array, Columns]:
     """The patches that touch the hole, and their matches, whose `source` is a frame of the site."""
-    palette = Palette.of(*shades(site.frames, site.known), site.cmyk, manner.transforms.any)
-    deepest = float(depths(Spots.of(site.hole)).max())
-    levels, known = zip(*reversed(list(_levels(site, manner, palette, deepest, workers))), strict=True)
+    extractor = FeatureExtractor.of(*shades(site.frames, site.known), site.cmyk, options.transforms.any)
+    deepest = float(distance_to_boundary(PixelIndex.from_mask(site.hole)).max())
+    levels, known = zip(*reversed(list(_levels(site, options, extractor, deepest, workers))), strict=True)
     levels = (_as_first(levels[0]), *levels[1:])
-    poisson.spread(levels[0].canvas, levels[0].free, known[0])
+    poisson.interpolate_membrane(levels[0].canvas, levels[0].free, known[0])
     if not site.stacked and site.depth == 1:
-        levels = with_repeats(levels, known, deepest, manner, variant, workers)
-    (search,) = synthesize(levels, manner.seed, workers)
-    columns = lit_columns(search, palette.light, workers) | {"source": search.table.corners[..., 2]}
-    return search.patches.places, columns
+        levels = with_repeats(levels, known, deepest, options, variant, workers)
+    (search,) = synthesize(levels, options.seed, workers)
+    columns = lit_columns(search, extractor.gain_bias_in_image, workers) | {"source": search.table.corners[..., 2]}
+    return search.patches.points, columns
 
 
 def _levels(
-    site: Site, manner: SearchOptions, palette: Palette, deepest: float, workers: Workers
+    site: Site, options: SearchOptions, extractor: FeatureExtractor, deepest: float, workers: Workers
 ) -> Iterator[tuple[Level, Array]]:
     """Each with its known pixels, from the finest to one where a patch spans the hole."""
-    per_octave = PER_OCTAVE[manner.effort]
+    per_octave = PER_OCTAVE[options.effort]
     count = 1 + round(per_octave * math.log2(max(deepest / COARSEST_DEPTH, 1)))
-    layers = pyramid(palette.describe(site.frames, site.known, workers), site.known, per_octave, workers)
+    layers = pyramid(extractor.extract(site.frames, site.known, workers), site.known, per_octave, workers)
     made = list(itertools.islice(layers, count))
     shaped = min(made, key=lambda layer: abs(math.log(deepest / layer.scale / SHAPE_DEPTH)))
     temper = temper_for(shaped) if deepest > LAYOUT_DEPTH else NATURAL
     for index, layer in enumerate(made):
         depth = deepest / layer.scale
         # A draft shares the coarse levels, so it predicts the full result. It skips most of the rest.
-        if manner.effort == "draft" and depth > SHAPE_DEPTH and index % (2 * per_octave):
+        if options.effort == "draft" and depth > SHAPE_DEPTH and index % (2 * per_octave):
             continue
-        level = _level(site, manner, temper, palette, layer, depth)
+        level = _level(site, options, temper, extractor, layer, depth)
         if level is None and index == 0:
             raise InputError("the transforms leave no patch to copy from. Allow smaller scales, or mark less.")
         if level is None:
             return
-        yield level, layer.cover >= 128
+        yield level, layer.coverage >= 128
 
 
 def _as_first(level: Level) -> Level:
     """A membrane is a poor guess, so the rim leads more firmly and for longer, and no tone is kept."""
     (term,), schedule = level.terms, level.schedule
-    voice = term.voice._replace(weights=term.voice.weights**2, follow_limit=0.0)
+    voting = term.voting._replace(weights=term.voting.weights**2, max_adjustment=0.0)
     rounds = schedule.rounds * (FIRST_ROUNDS if level.scale > 1 else 1)
-    return level._replace(terms=[term._replace(voice=voice)], schedule=schedule._replace(rounds=rounds))
+    return level._replace(terms=[term._replace(voting=voting)], schedule=schedule._replace(rounds=rounds))
 
 
-def _schedule(scale: float, depth: float, manner: SearchOptions, temper: Temper) -> Schedule:
+def _schedule(scale: float, depth: float, options: SearchOptions, temper: Temper) -> Schedule:
     if depth <= LAYOUT_DEPTH:
-        schedule = Schedule(8) if scale > 1 else Schedule(4, thinning=2)
-    elif manner.effort == "draft" and depth > SHAPE_DEPTH:
-        schedule = Schedule(1, 1, thinning=3, edges_only=True)
+        schedule = Schedule(8) if scale > 1 else Schedule(4, radius_step=2)
+    elif options.effort == "draft" and depth > SHAPE_DEPTH:
+        schedule = Schedule(1, 1, radius_step=3, edges_only=True)
     elif scale > 1:
-        schedule = Schedule(6 if depth <= GRAIN_DEPTH else 3, thinning=2, edges_only=depth > GRAIN_DEPTH)
+        schedule = Schedule(6 if depth <= GRAIN_DEPTH else 3, radius_step=2, edges_only=depth > GRAIN_DEPTH)
     else:
-        schedule = Schedule(3, 1, thinning=2, edges_only=True)
-    if scale > 1 and depth > NARROW_DEPTH and manner.effort != "best":
+        schedule = Schedule(3, 1, radius_step=2, edges_only=True)
+    if scale > 1 and depth > NARROW_DEPTH and options.effort != "best":
         schedule = schedule._replace(passes=min(schedule.passes, temper.passes))
-    return schedule._replace(rounds=schedule.rounds * (2 if manner.effort == "best" else 1), exact=manner.exact)
+    return schedule._replace(rounds=schedule.rounds * (2 if options.effort == "best" else 1), exact=options.exact)
 
 
 def _level(
-    site: Site, manner: SearchOptions, temper: Temper, palette: Palette, layer: Layer, depth: float
+    site: Site, options: SearchOptions, temper: Temper, extractor: FeatureExtractor, layer: PyramidLevel, depth: float
 ) -> Level | None:
     """None if this scale leaves too little to fill or to copy from."""
-    scale, canvas, unknown = layer.scale, layer.features, layer.cover < 128
+    scale, canvas, unknown = layer.scale, layer.features, layer.coverage < 128
     size = site.size + temper.wider * (scale > 1 and depth > NARROW_DEPTH)
     gap = size // 2 + 1 if scale > LOOSE_SCALE and site.depth == 1 else 0  # lest a patch match itself
     if round(min(site.shape) / scale) < size:
         return None
     listed, allowed = site.to_match(unknown, scale, size), site.to_copy(unknown, scale, size, gap > 0)
-    palette.add_slopes(canvas, ~unknown)
-    channels = palette.channels(manner.transforms)
-    space = space_for(
-        Shifts(canvas, canvas, size, site.depth), manner.transforms, allowed, channels, ~unknown, STIFFNESS
+    extractor.add_gradients(canvas, ~unknown)
+    channels = extractor.channel_limits(options.transforms)
+    model = model_for(
+        Translation(canvas, canvas, size, site.depth), options.transforms, allowed, channels, ~unknown, STIFFNESS
     )
-    allowed = roomy(space, allowed)
-    patches = Spots.of(listed, 2 if scale > 1 and depth > LAYOUT_DEPTH and not len(site.guides.lines) else 1)
+    allowed = patches_with_room(model, allowed)
+    patches = PixelIndex.from_mask(
+        listed, 2 if scale > 1 and depth > LAYOUT_DEPTH and not len(site.guides.lines) else 1
+    )
     offered = min(map(np.count_nonzero, allowed)) if site.stacked else np.count_nonzero(allowed)
-    if offered < (1 if scale == 1 else LEAST_SOURCES + (2 * gap) ** 2) or not len(patches.places):
+    if offered < (1 if scale == 1 else LEAST_SOURCES + (2 * gap) ** 2) or not len(patches.points):
         return None
 
     if site.is_margin and not site.guides.any and site.depth == 1:
         gap = max(gap, int(min(MARGIN_GAP * depth, math.sqrt(offered) / 4)))
-    rules = Rules(allowed.view(np.uint8), frame_radius=0 if site.stacked else ANYWHERE, gap=gap)
+    constraints = Constraints(allowed.view(np.uint8), frame_radius=0 if site.stacked else UNLIMITED, min_offset=gap)
     led = patches
     if site.guides.any:
         kinds = site.guides.kinds(scale, listed.shape[1:], size)
-        rules, led = guided(rules, kinds, patches), Spots.of(listed & ~on_line(kinds))
-    voice = _voice(
-        patches, led, size, palette.colors, temper.rim_width if depth > temper.led_depth else temper.led_depth
+        constraints, led = guided(constraints, kinds, patches), PixelIndex.from_mask(listed & ~on_line(kinds))
+    voting = _voice(
+        patches, led, size, extractor.colors, temper.rim_width if depth > temper.led_depth else temper.led_depth
     )
-    calm = np.sqrt((CALM + temper.lively) / (CALM + liveliness(canvas, unknown, size).clip(max=temper.lively)))
+    calm = np.sqrt((CALM + temper.lively) / (CALM + local_std(canvas, unknown, size).clip(max=temper.lively)))
     coherence = temper.coherence if scale > temper.grain_scale else GRAIN_COHERENCE
     far = MARGIN_FAR_COST if site.is_margin else FAR_COST
-    taste = Taste(FLOOR * size**2, far * scale / max(site.shape), coherence, calm)
-    free = unknown if site.spare is None else unknown & covered(listed, size, site.depth)
-    term = Term(space, patches, rules, voice, taste, REUSE_COST)
-    return Level(scale, canvas, free, [term], _schedule(scale, depth, manner, temper))
+    penalties = Penalties(FLOOR * size**2, far * scale / max(site.shape), coherence, calm)
+    free = unknown if site.spare is None else unknown & pixels_covered(listed, size, site.depth)
+    term = Term(model, patches, constraints, voting, penalties, REUSE_COST)
+    return Level(scale, canvas, free, [term], _schedule(scale, depth, options, temper))
 
 
-def _voice(patches: Spots, led: Spots, size: int, colors: int, width: int) -> Voice:
+def _voice(patches: PixelIndex, led: PixelIndex, size: int, colors: int, width: int) -> VoteWeights:
     """Patches that are not `led` have the full weight of those at the rim."""
-    inward = np.append(np.float32(0), depths(led))[led.numbers[patches.where]]
+    inward = np.append(np.float32(0), distance_to_boundary(led))[led.numbers[patches.where]]
     weights = np.float32(RIM_DECAY) ** -(inward - size // 2).clip(0, width)
     follow = np.float32(TONE_FOLLOW) * (np.arange(LANES) < colors)
-    return Voice(weights, np.ones((size, size), np.float32), follow, TONE_LIMIT)
+    return VoteWeights(weights, np.ones((size, size), np.float32), follow, TONE_LIMIT)

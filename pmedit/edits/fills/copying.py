@@ -5,20 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmedit.analysis.columns import table_of
 from pmedit.core.field import Field, field_mismatch
 from pmedit.core.image import Array, round_to
 from pmedit.core.regions import Box
 from pmedit.core.transforms import WIDEST, Transforms
 from pmedit.edits.plates import Plate, frames_of, relit, shades
-from pmedit.engine.features import Features
-from pmedit.engine.patches import Spots
-from pmedit.engine.render import render
-from pmedit.engine.rules import Rules
-from pmedit.engine.search import Search, start
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import smoothed, space_for
-from pmedit.engine.workers import Workers
+from pmedit.engine.blending.render import render
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.matching.constraints import Constraints
+from pmedit.engine.matching.conversion import table_of
+from pmedit.engine.matching.patchmatch import Search, initialize
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.transforms.models import model_for, with_bilinear_sampling
+from pmedit.engine.transforms.translation import Translation
 
 
 def carry_out(field: Field, plate: Plate, sources: Sequence[Plate], workers: Workers) -> Array:
@@ -42,10 +42,10 @@ def carry_out(field: Field, plate: Plate, sources: Sequence[Plate], workers: Wor
         _match_light(source, number, known[0], np.c_[x, y] + size // 2, table.corners[:, 0] + (size // 2, size // 2, 0))
     listed = np.zeros((1, target.height - size + 1, target.width - size + 1), bool)
     listed[0, y, x] = True
-    anywhere = source.every_patch(size)
-    space = smoothed(space_for(Shifts(target, source, size), transforms, anywhere, known=readable))
-    search = Search.of(space, Spots.of(listed), Rules(anywhere.view(np.uint8)))
-    start(search, workers, 0, table)
+    anywhere = source.all_patches(size)
+    model = with_bilinear_sampling(model_for(Translation(target, source, size), transforms, anywhere, known=readable))
+    search = Search.of(model, PixelIndex.from_mask(listed), Constraints(anywhere.view(np.uint8)))
+    initialize(search, workers, 0, table)
     if not (np.array_equal(search.table.corners, table.corners) and np.array_equal(search.table.poses, table.poses)):
         raise field_mismatch()
 
@@ -57,7 +57,7 @@ def carry_out(field: Field, plate: Plate, sources: Sequence[Plate], workers: Wor
     return result
 
 
-def _match_light(frames: Features, number: int, known: Array, centers: Array, matches: Array) -> None:
+def _match_light(frames: ImageBuffer, number: int, known: Array, centers: Array, matches: Array) -> None:
     """Give a further source the picture's light, as the matches of known pixels show it."""
     pairs = known[centers[:, 1], centers[:, 0]] & (matches[:, 2] == number)
     (x, y), (u, v) = centers[pairs].T, matches[pairs, :2].clip(0, (frames.width - 1, frames.height - 1)).T

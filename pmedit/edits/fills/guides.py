@@ -9,9 +9,9 @@ from pmedit.core.errors import InputError
 from pmedit.core.image import Array
 from pmedit.core.regions import Box
 from pmedit.edits.fills.labels import MAX_LABELS, Labels
-from pmedit.engine.patches import Spots
-from pmedit.engine.pyramid import sampled
-from pmedit.engine.rules import Rules
+from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.image.pyramid import sampled
+from pmedit.engine.matching.constraints import Constraints
 
 LANES_EACH_SIDE = 2  # patches beside a line keep their distance from it too, in steps of one pixel
 LANES = 2 * LANES_EACH_SIDE + 1
@@ -47,15 +47,15 @@ def on_line(kinds: Array) -> Array:
     return kinds > MAX_LABELS
 
 
-def guided(rules: Rules, kinds: Array, patches: Spots) -> Rules:
+def guided(constraints: Constraints, kinds: Array, patches: PixelIndex) -> Constraints:
     """Rules under which each patch keeps to its kind, unless this scale has too few of that to copy."""
-    allowed = rules.allowed * np.uint8(UNGUIDED)
+    allowed = constraints.allowed * np.uint8(UNGUIDED)
     np.copyto(allowed[0], kinds, where=(allowed[0] > 0) & (kinds > 0))
     wanted = kinds[patches.where[1:]]
     # Some of a kind may lie within a patch's gap: a square of them for a label, and a row for a line.
-    hidden = max(2 * rules.gap - 1, 0) ** np.where(on_line(np.arange(256)), 1, 2)
+    hidden = max(2 * constraints.min_offset - 1, 0) ** np.where(on_line(np.arange(256)), 1, 2)
     offered = np.bincount(allowed[0].ravel(), minlength=256) > hidden
-    return rules._replace(allowed=allowed, wanted=wanted * offered[wanted])
+    return constraints._replace(allowed=allowed, labels=wanted * offered[wanted])
 
 
 def guides_for(labels: Labels | None, lines: Array, hole: Array, copyable: Array, size: int) -> Guides:

@@ -31,10 +31,10 @@ def labels_of(painting: Array, shape: tuple[int, ...]) -> Labels:
     if alpha is not None and (clear := alpha[..., 0] < white_level(alpha.dtype) / 2).any():
         codes = np.where(clear, 0, np.maximum(codes, 1))  # on a transparent layer, black is paint
     present = np.flatnonzero(np.bincount(codes.ravel()))
-    palette = np.union1d(0, present) if len(present) <= MAX_LABELS else _main_colors(codes)
+    extractor = np.union1d(0, present) if len(present) <= MAX_LABELS else _main_colors(codes)
     numbers = np.zeros(present[-1] + 1, np.uint8)
-    numbers[present] = np.argmin([_gaps(present, color) for color in palette], axis=0)
-    return Labels(numbers[codes], [f"#{color:06x}" for color in palette])
+    numbers[present] = np.argmin([_gaps(present, color) for color in extractor], axis=0)
+    return Labels(numbers[codes], [f"#{color:06x}" for color in extractor])
 
 
 def _fitted(painting: Array, shape: tuple[int, ...]) -> Array:
@@ -58,9 +58,9 @@ def _main_colors(codes: Array) -> Array:
     for other in (codes[:-4, 2:-2], codes[4:, 2:-2], codes[2:-2, :-4], codes[2:-2, 4:]):
         flat &= _gaps(middle, other) < ALIKE / 4
     colors, counts = np.unique(middle[flat], return_counts=True)
-    colors, palette = colors[np.argsort(-counts, kind="stable")], [0]
-    while len(colors := colors[_gaps(colors, palette[-1]) >= ALIKE]):
-        if len(palette) == MAX_LABELS:
+    colors, extractor = colors[np.argsort(-counts, kind="stable")], [0]
+    while len(colors := colors[_gaps(colors, extractor[-1]) >= ALIKE]):
+        if len(extractor) == MAX_LABELS:
             raise InputError(f"has over {MAX_LABELS} colors. Paint a few flat ones, on black.", "labels")
-        palette.append(colors[0])
-    return np.array(palette)
+        extractor.append(colors[0])
+    return np.array(extractor)

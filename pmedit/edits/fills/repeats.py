@@ -6,11 +6,11 @@ import numpy as np
 
 from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
-from pmedit.engine.chance import derive
-from pmedit.engine.offsets import Census
-from pmedit.engine.spaces import at_rest
-from pmedit.engine.synthesis import Level
-from pmedit.engine.workers import Workers
+from pmedit.engine.matching.offset_statistics import OffsetStatistics
+from pmedit.engine.runtime.rng import derive_seed
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.synthesis.loop import Level
+from pmedit.engine.transforms.models import untransformed_matches
 
 CENSUS_DEPTH, CENSUS_PIXELS = 14, 60_000  # the census is taken at the finest level within both
 RING = 0.4  # of the hole's depth
@@ -27,7 +27,7 @@ def with_repeats(
     levels: Sequence[Level],
     known: Sequence[Array],
     deepest: float,
-    manner: SearchOptions,
+    options: SearchOptions,
     variant: int,
     workers: Workers,
 ) -> tuple[Level, ...]:
@@ -41,22 +41,30 @@ def with_repeats(
         return tuple(levels)
     home = levels[small[-1]]
     depth, pixels = deepest / home.scale, home.canvas.pixels
-    census = Census.of(pixels, known[small[-1]], home.free, max(RING * depth, 2), workers)
+    statistics = OffsetStatistics.of(pixels, known[small[-1]], home.free, max(RING * depth, 2), workers)
     if variant:
-        census = census._replace(mismatch=census.mismatch * _whim(census.mismatch.shape, derive(manner.seed, variant)))
-    factors = (census.mismatch / census.mismatch.min()) ** np.float32(POWER)
-    offsets = census.best(HINTS, max(SHORTEST * depth, 3))
-    x, y, t = (offsets + np.array([*census.origin, 0])).T
-    leaders = np.flatnonzero(census.mismatch[t, y, x] < PROMISING)[: RIVALS[manner.effort]]
+        statistics = statistics._replace(
+            mismatch=statistics.mismatch * _whim(statistics.mismatch.shape, derive_seed(options.seed, variant))
+        )
+    factors = (statistics.mismatch / statistics.mismatch.min()) ** np.float32(POWER)
+    offsets = statistics.best(HINTS, max(SHORTEST * depth, 3))
+    x, y, t = (offsets + np.array([*statistics.origin, 0])).T
+    leaders = np.flatnonzero(statistics.mismatch[t, y, x] < PROMISING)[: RIVALS[options.effort]]
 
     def steered(level: Level) -> Level:
         (term,), cell = level.terms, home.scale / level.scale
-        term = term._replace(taste=term.taste._replace(offsets=factors, cell=cell, origin=census.origin))
+        term = term._replace(
+            penalties=term.penalties._replace(offsets=factors, offset_cell=cell, offset_origin=statistics.origin)
+        )
         if cell > 1.5:
             return level._replace(terms=[term])
-        corners = term.patches.places[:, None] + np.rint(offsets * (cell, cell, 1)).astype(np.int32)
-        rivals = [[at_rest(term.space, np.roll(corners, -first, axis=1))] for first in leaders if level is home]
-        return level._replace(terms=[term._replace(hints=at_rest(term.space, corners))], rivals=rivals)
+        corners = term.patches.points[:, None] + np.rint(offsets * (cell, cell, 1)).astype(np.int32)
+        rivals = [
+            [untransformed_matches(term.model, np.roll(corners, -first, axis=1))] for first in leaders if level is home
+        ]
+        return level._replace(
+            terms=[term._replace(candidates=untransformed_matches(term.model, corners))], rivals=rivals
+        )
 
     return tuple(map(steered, levels))
 

@@ -13,7 +13,7 @@ from pmedit.edits.canvas import extended
 from pmedit.edits.fills.guides import Guides, guides_for
 from pmedit.edits.fills.labels import labels_of
 from pmedit.edits.plates import Plate, plate_of, source_plates
-from pmedit.engine.patches import touching
+from pmedit.engine.image.patches import patches_touching
 
 PATCH_SIZE = 5
 FIRST_ROWS = 64  # most pictures show a patch to copy in these, which saves a look at the rest
@@ -67,7 +67,7 @@ def scene_of(
     if painted or len(lines):
         painted = painted and painted._replace(numbers=extended(painted.numbers, origin, shape))
         ends = np.reshape(lines, (-1, 2, 2)) + origin
-        guides = guides_for(painted, ends, hole, ~touching(barred[None], size)[0], size)
+        guides = guides_for(painted, ends, hole, ~patches_touching(barred[None], size)[0], size)
     return Scene(image, origin, plate, edited, hole, copy_from, others, guides, size)
 
 
@@ -86,7 +86,7 @@ def _size_with_room(barred: Sequence[Array], size: int, may_shrink: bool, copy_f
 
     def has_room(mask: Array, side: int) -> bool:
         parts = (mask[:FIRST_ROWS], mask)
-        return any(min(part.shape) >= side and not touching(part[None], side).all() for part in parts)
+        return any(min(part.shape) >= side and not patches_touching(part[None], side).all() for part in parts)
 
     sides = range(size, 0, -1) if may_shrink and copy_from is None else [size]
     found = next((side for side in sides if any(has_room(mask, side) for mask in barred)), None)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.columns import Columns
 from pmedit.core.image import Array, is_cmyk
 from pmedit.core.transforms import Transforms
 from pmedit.edits.fills.guides import Guides
@@ -13,9 +12,10 @@ from pmedit.edits.fills.scene import Scene
 from pmedit.edits.fills.vantages import Vantage, in_sources, mirrored, own, seen_from_here
 from pmedit.edits.fills.windows import Window
 from pmedit.edits.plates import frames_of
-from pmedit.engine.features import Features
-from pmedit.engine.patches import at_centers, near, touching
-from pmedit.engine.pyramid import sampled
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import dilate_square, patch_centers, patches_touching
+from pmedit.engine.image.pyramid import sampled
+from pmedit.engine.matching.conversion import Columns
 
 HALO = 2  # a tight mask leaves this many pixels tinted by the object, which must not be copied
 CROWDED = 0.9  # unless that would bar this share of all patches
@@ -24,7 +24,7 @@ CROWDED = 0.9  # unless that would bar this share of all patches
 class Site(NamedTuple):
     """Either a stack of windows, each filled from itself, or one window followed by more to copy from."""
 
-    frames: Features
+    frames: ImageBuffer
     known: Array
     hole: Array
     spare: Array | None  # neither known nor to be filled
@@ -46,7 +46,7 @@ class Site(NamedTuple):
     def to_match(self, unknown: Array, scale: float, size: int) -> Array:
         """The patches of a layer that touch the hole, and lie within its window."""
         hole = unknown if self.spare is None else unknown & ~sampled(self.spare, scale, unknown.shape[1:])
-        listed = touching(hole, size, self.depth).copy()
+        listed = patches_touching(hole, size, self.depth).copy()
         height, width = (round(side / scale) for side in self.shape)
         listed[:, height - size + 1 :] = listed[:, :, width - size + 1 :] = False
         return listed
@@ -60,10 +60,10 @@ class Site(NamedTuple):
         if self.copyable is not None:
             barred = unknown | ~sampled(self.copyable, scale, unknown.shape[1:])
         if loose:
-            return ~barred[:, *at_centers(size, barred.shape[1:])]
-        touched = touching(barred, size, self.depth)
+            return ~barred[:, *patch_centers(size, barred.shape[1:])]
+        touched = patches_touching(barred, size, self.depth)
         if scale == 1 and self.copyable is None and not self.guides.any:
-            tinted = near(touched, HALO)
+            tinted = dilate_square(touched, HALO)
             if all(np.count_nonzero(frame) < CROWDED * frame.size for frame in tinted):
                 return ~tinted
         return ~touched

@@ -6,8 +6,8 @@ import numpy as np
 
 from pmedit.core.image import Array
 from pmedit.core.regions import bounding_box
-from pmedit.engine.patches import covered
-from pmedit.engine.pyramid import Layer
+from pmedit.engine.image.patches import pixels_covered
+from pmedit.engine.image.pyramid import PyramidLevel
 
 BLOCK, NEAR = 8, 3  # an edge is straight if it keeps its direction across a block; blocks this near count
 LEAST_SLOPE = 8  # in levels a pixel; a gentler one is no edge
@@ -28,9 +28,9 @@ NATURAL = Temper(wider=2, led_depth=40, rim_width=8, lively=20, coherence=1.15, 
 BUILT = Temper(wider=4, led_depth=28, rim_width=3, lively=8, coherence=1.05, grain_scale=1.1, passes=2)
 
 
-def temper_for(layer: Layer) -> Temper:
+def temper_for(layer: PyramidLevel) -> Temper:
     """From the first frame of a layer in which the hole is a few blocks deep."""
-    if not (unknown := layer.cover[0] < 128).any():
+    if not (unknown := layer.coverage[0] < 128).any():
         return NATURAL
     box = tuple(slice(side.start // BLOCK * BLOCK, side.stop) for side in bounding_box(unknown, (NEAR + 2) * BLOCK))
     light, unknown = layer.features.pixels[0, ..., 0][box].astype(np.float32), unknown[box]
@@ -41,7 +41,7 @@ def temper_for(layer: Layer) -> Temper:
     # With angles doubled, the two sides of a line add up, and those of a tangle cancel.
     straight = np.hypot(_sums(weights * (rising**2 - falling**2) / 2), _sums(weights * rising * falling))
     known = _sums(seen.astype(np.float32))
-    near = covered(known[None] < BLOCK**2, 2 * NEAR + 1)[0, NEAR:-NEAR, NEAR:-NEAR]
+    near = pixels_covered(known[None] < BLOCK**2, 2 * NEAR + 1)[0, NEAR:-NEAR, NEAR:-NEAR]
     return BUILT if straight[near].sum() > STRAIGHT * known[near].sum() else NATURAL
 
 

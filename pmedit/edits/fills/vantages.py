@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.columns import Columns
 from pmedit.core.context import warn
 from pmedit.core.field import GAIN_BIAS, POSE
 from pmedit.core.homographies import jacobians, project, translation_matrix
@@ -13,6 +12,7 @@ from pmedit.core.image import Array, round_to
 from pmedit.core.regions import Box, dilate
 from pmedit.core.transforms import WIDEST
 from pmedit.edits.plates import Plate, relit
+from pmedit.engine.matching.conversion import Columns
 
 SURROUNDINGS = 16  # the pixels round a hole whose light another picture is given
 

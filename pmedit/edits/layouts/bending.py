@@ -16,8 +16,8 @@ from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.layouts.mending import canvas_of
 from pmedit.edits.melds.parties import eased
 from pmedit.edits.plates import resized_plane
-from pmedit.engine.patches import near
-from pmedit.engine.pyramid import Layer, sampled
+from pmedit.engine.image.patches import dilate_square
+from pmedit.engine.image.pyramid import PyramidLevel, sampled
 
 # In pixels of a level at which the band is about this wide, shifts of up to this much are tried.
 PASSES = (16, 5), (32, 2), (64, 1)
@@ -26,7 +26,7 @@ STRETCH = 0.3  # the borders stay, so no shift is more than this share of the wa
 DECISIVE, FAINT = 0.5, 12.0  # a shift must take this share off the squared difference, and this much
 
 
-def bent(piece: Layout, landed: Array, fixed: Array, layers: Sequence[Layer], band: int) -> Layout:
+def bent(piece: Layout, landed: Array, fixed: Array, layers: Sequence[PyramidLevel], band: int) -> Layout:
     """The picture, changed within `band` of where the piece has landed, save where it is fixed."""
     layout = Layout.of(landed.shape)
     if not landed.any():
@@ -39,8 +39,8 @@ def bent(piece: Layout, landed: Array, fixed: Array, layers: Sequence[Layer], ba
         layer = min(layers, key=lambda layer: abs(np.log(band / layer.scale / width)))
         shape = tuple(max(round(side / layer.scale), 1) for side in under.shape)
         here, stays = (sampled(mask[None], layer.scale, shape) for mask in (inside, held))
-        if (rim := (here & near(~here, 2) & ~near(stays, 2))[0]).any():
-            small = (each.rescaled(layer.scale, shape, layer.cover.shape) for each in (under, over))
+        if (rim := (here & dilate_square(~here, 2) & ~dilate_square(stays, 2))[0]).any():
+            small = (each.rescaled(layer.scale, shape, layer.coverage.shape) for each in (under, over))
             below, above = (canvas_of(each, layer.features).pixels[0, ..., :3] for each in small)
             found = _shifts(below, above, rim, reach, band / layer.scale)
             shifts += resized_plane(found * _fade(here[0], stays[0], band / layer.scale), shifts.shape) * layer.scale

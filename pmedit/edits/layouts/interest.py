@@ -7,15 +7,15 @@ from scipy.ndimage import gaussian_filter, grey_closing
 
 from pmedit.core.image import Array
 from pmedit.edits.layouts.layout import Layout
-from pmedit.engine.describe import MIDDLE
-from pmedit.engine.features import Features
-from pmedit.engine.patches import Spots, near
-from pmedit.engine.pyramid import Layer, sampled
-from pmedit.engine.rules import Rules
-from pmedit.engine.search import Search, converge, start
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import at_rest
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.features import MIDDLE
+from pmedit.engine.image.patches import PixelIndex, dilate_square
+from pmedit.engine.image.pyramid import PyramidLevel, sampled
+from pmedit.engine.matching.constraints import Constraints
+from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.transforms.models import untransformed_matches
+from pmedit.engine.transforms.translation import Translation
 
 PATCH, PASSES = 7, 4
 APART = 8  # a patch's twin is at least this far away; a nearer match is the same thing
@@ -40,10 +40,10 @@ class Interest(NamedTuple):
 
     def standouts(self) -> Array:
         """Faces, and things unlike any other, which would be noticed if they were harmed or repeated."""
-        return near((_outliers(self.rarity) | (self.skin > FACE))[None], MARGIN)[0]
+        return dilate_square((_outliers(self.rarity) | (self.skin > FACE))[None], MARGIN)[0]
 
 
-def lone_things(layer: Layer, shape: tuple[int, ...], seed: int, workers: Workers) -> Array:
+def lone_things(layer: PyramidLevel, shape: tuple[int, ...], seed: int, workers: Workers) -> Array:
     """In a picture of this shape, what is unlike anything else in its layer."""
     return sampled(_outliers(rarity(layer.features, seed, workers))[None], 1 / layer.scale, shape)[0]
 
@@ -52,12 +52,12 @@ def _outliers(rare: Array) -> Array:
     return rare > STANDOUT * (np.percentile(rare, 75) + NOISE)
 
 
-def interest_of(picture: Features, seed: int, workers: Workers) -> Interest:
+def interest_of(picture: ImageBuffer, seed: int, workers: Workers) -> Interest:
     rare = foreign = rarity(picture, seed, workers)
     if min(picture.grid[1:]) >= PATCH:
-        border = picture.every_patch(PATCH).view(np.uint8)
+        border = picture.all_patches(PATCH).view(np.uint8)
         border[:, BORDER:-BORDER, BORDER:-BORDER] = 0
-        foreign = distances(Shifts(picture, picture, PATCH), Rules(border), seed, workers)
+        foreign = distances(Translation(picture, picture, PATCH), Constraints(border), seed, workers)
     y, x = np.ogrid[-1 : 1 : picture.height * 1j, -1 : 1 : picture.width * 1j]
     central = np.exp(-2 * (x**2 + y**2)).astype(np.float32)
     skin, apart = _skin(picture) * np.sqrt(central), np.sqrt(foreign / (rare + NOISE))
@@ -65,25 +65,29 @@ def interest_of(picture: Features, seed: int, workers: Workers) -> Interest:
     return Interest(rare, (foreign - rare).clip(min=0), skin, weights / weights.mean())
 
 
-def rarity(picture: Features, seed: int, workers: Workers) -> Array:
+def rarity(picture: ImageBuffer, seed: int, workers: Workers) -> Array:
     patches = np.subtract(picture.grid, (0, PATCH - 1, PATCH - 1))
     if patches.min() < 1 or patches.max() <= 2 * APART:
         return np.zeros(picture.grid[1:], np.float32)
-    return distances(Shifts(picture, picture, PATCH), Rules(np.ones(patches, np.uint8), gap=APART), seed, workers)
+    return distances(
+        Translation(picture, picture, PATCH), Constraints(np.ones(patches, np.uint8), min_offset=APART), seed, workers
+    )
 
 
-def distances(space: Shifts, rules: Rules, seed: int, workers: Workers, guess: Layout | None = None) -> Array:
+def distances(
+    model: Translation, constraints: Constraints, seed: int, workers: Workers, guess: Layout | None = None
+) -> Array:
     """By pixel of the target, the mean squared distance of the patches there from their matches."""
-    listed = space.target.every_patch(space.size)
-    search = Search.of(space, Spots.of(listed), rules)
-    prior = guess and at_rest(space, guess.corners(search.patches.places, space.size)[:, None])
-    start(search, workers, seed, prior)
-    converge(search, workers, seed, PASSES // 2 if guess else PASSES, thinning=2)
-    squares = search.table.costs.reshape(listed.shape[1:]).astype(np.float32) / space.size**2
-    return gaussian_filter(np.pad(squares, ((space.size // 2, (space.size - 1) // 2),) * 2, "edge"), SPREAD)
+    listed = model.target.all_patches(model.size)
+    search = Search.of(model, PixelIndex.from_mask(listed), constraints)
+    prior = guess and untransformed_matches(model, guess.corners(search.patches.points, model.size)[:, None])
+    initialize(search, workers, seed, prior)
+    patchmatch(search, workers, seed, PASSES // 2 if guess else PASSES, thinning=2)
+    squares = search.table.costs.reshape(listed.shape[1:]).astype(np.float32) / model.size**2
+    return gaussian_filter(np.pad(squares, ((model.size // 2, (model.size - 1) // 2),) * 2, "edge"), SPREAD)
 
 
-def _skin(picture: Features) -> Array:
+def _skin(picture: ImageBuffer) -> Array:
     if picture.channels < 6:
         return np.zeros(picture.grid[1:], np.float32)
     light, red, yellow = np.moveaxis(picture.pixels[0, ..., :3] - np.array([0, MIDDLE, MIDDLE], np.float32), 2, 0)

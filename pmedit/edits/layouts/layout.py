@@ -6,7 +6,7 @@ import numpy as np
 
 from pmedit.analysis.planes import nearest
 from pmedit.core.image import Array
-from pmedit.engine.pyramid import sampled
+from pmedit.engine.image.pyramid import sampled
 
 Grid = tuple[int, ...]
 

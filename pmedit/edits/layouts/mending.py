@@ -11,20 +11,20 @@ from pmedit.core.regions import bounding_box
 from pmedit.core.search_options import SearchOptions
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.plates import Plate, frames_of, shades
-from pmedit.engine.chance import derive
-from pmedit.engine.describe import Palette
-from pmedit.engine.enlarge import keys_of
-from pmedit.engine.features import Features
-from pmedit.engine.lanes import LANES
-from pmedit.engine.patches import Spots, at_centers, near, touching
-from pmedit.engine.pyramid import Layer, pyramid, sampled
-from pmedit.engine.rules import Rules, Taste
-from pmedit.engine.search import Search
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import at_rest
-from pmedit.engine.synthesis import Level, Schedule, Term, synthesize
-from pmedit.engine.vote import Voice
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.features import FeatureExtractor
+from pmedit.engine.image.patches import PixelIndex, dilate_square, patch_centers, patches_touching
+from pmedit.engine.image.pyramid import PyramidLevel, pyramid, sampled
+from pmedit.engine.matching.constraints import Constraints, Penalties
+from pmedit.engine.matching.patchmatch import Search
+from pmedit.engine.runtime.rng import derive_seed
+from pmedit.engine.runtime.simd import LANES
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.synthesis.loop import Level, Schedule, Term, synthesize
+from pmedit.engine.synthesis.upsample import offset_keys
+from pmedit.engine.synthesis.vote import VoteWeights
+from pmedit.engine.transforms.models import untransformed_matches
+from pmedit.engine.transforms.translation import Translation
 
 BAND, WIDE_BAND, FINE_BAND = 3, 6, 2  # pixels of a level, each side of a seam, that may change
 ROUNDS = {"draft": 1, "normal": 3, "best": 6}
@@ -36,32 +36,37 @@ TWO_WAY_PIXELS = 120_000  # at larger levels only grain is left to decide, and m
 TONE_FOLLOW, TONE_LIMIT = 0.7, 20.0
 
 
-def layers_of(plates: Sequence[Plate], cmyk: bool, coarsest: float, workers: Workers) -> list[Layer]:
+def layers_of(plates: Sequence[Plate], cmyk: bool, coarsest: float, workers: Workers) -> list[PyramidLevel]:
     """The sources' features at every other size, from their own to about `coarsest` times smaller."""
     frames, known = frames_of(plates)
     if frames.channels in (2, 4) and not cmyk:  # colors under full transparency mean nothing
         frames.pixels[frames.pixels[..., -1] <= 0] = 0
-    features = Palette.of(*shades(frames, known), cmyk, False).describe(frames, known, workers)
+    features = FeatureExtractor.of(*shades(frames, known), cmyk, False).extract(frames, known, workers)
     layers = pyramid(features, known, 1, workers)
     return list(itertools.islice(layers, 1 + round(np.log2(max(coarsest, 1)))))
 
 
-def barring(layers: Sequence[Layer], region: Array) -> list[Layer]:
+def barring(layers: Sequence[PyramidLevel], region: Array) -> list[PyramidLevel]:
     """The same layers, from whose (T, H, W) region no mend may copy."""
     if not region.any():
         return list(layers)
-    barred = (near(sampled(region, layer.scale, layer.cover.shape[1:]), 1) for layer in layers)
-    return [layer._replace(cover=layer.cover * ~mask) for layer, mask in zip(layers, barred, strict=True)]
+    barred = (dilate_square(sampled(region, layer.scale, layer.coverage.shape[1:]), 1) for layer in layers)
+    return [layer._replace(coverage=layer.coverage * ~mask) for layer, mask in zip(layers, barred, strict=True)]
 
 
-def canvas_of(layout: Layout, source: Features) -> Features:
-    canvas = Features.blank((1, *layout.shape, source.channels), source.data.dtype)
-    source.records.take(layout.origins, out=canvas.records[0], mode="clip")
+def canvas_of(layout: Layout, source: ImageBuffer) -> ImageBuffer:
+    canvas = ImageBuffer.zeros((1, *layout.shape, source.channels), source.data.dtype)
+    source.packed_pixels.take(layout.origins, out=canvas.packed_pixels[0], mode="clip")
     return canvas
 
 
 def mend(
-    layout: Layout, layers: Sequence[Layer], loose: Array, manner: SearchOptions, workers: Workers, wide: bool = False
+    layout: Layout,
+    layers: Sequence[PyramidLevel],
+    loose: Array,
+    options: SearchOptions,
+    workers: Workers,
+    wide: bool = False,
 ) -> None:
     """Change the loose pixels near seams, from the coarsest layer, until each patch is like a source's.
 
@@ -69,48 +74,50 @@ def mend(
     """
     if not loose.any():
         return
-    box = bounding_box(loose, round(manner.patch_size * layers[-1].scale))
+    box = bounding_box(loose, round(options.patch_size * layers[-1].scale))
     work = [1 / layer.scale for layer in layers[::-1]]
     for index, begin, end in context.steps(range(len(layers))[::-1], work):
         with context.step(begin, end):
-            seeded = manner.replace(seed=derive(manner.seed, index))
+            seeded = options.replace(seed=derive_seed(options.seed, index))
             _mend_at(layout.part(box), layers[index], loose[box], seeded, workers, wide)
 
 
-def _mend_at(layout: Layout, layer: Layer, loose: Array, manner: SearchOptions, workers: Workers, wide: bool) -> None:
-    scale, size = layer.scale, manner.patch_size
+def _mend_at(
+    layout: Layout, layer: PyramidLevel, loose: Array, options: SearchOptions, workers: Workers, wide: bool
+) -> None:
+    scale, size = layer.scale, options.patch_size
     shape = tuple(max(round(side / scale), 1) for side in layout.shape)
-    if min(*shape, *layer.cover.shape[1:]) < size:
+    if min(*shape, *layer.coverage.shape[1:]) < size:
         return
-    small, loose_here = layout.rescaled(scale, shape, layer.cover.shape), sampled(loose[None], scale, shape)
-    fine = layer.cover[0].size > TWO_WAY_PIXELS
-    free = near(small.seams()[None], FINE_BAND if fine else WIDE_BAND if wide else BAND) & loose_here
-    allowed = ~touching(layer.cover < 255, size)
-    listed = touching(free, size) & loose_here[:, *at_centers(size, shape)]
+    small, loose_here = layout.rescaled(scale, shape, layer.coverage.shape), sampled(loose[None], scale, shape)
+    fine = layer.coverage[0].size > TWO_WAY_PIXELS
+    free = dilate_square(small.seams()[None], FINE_BAND if fine else WIDE_BAND if wide else BAND) & loose_here
+    allowed = ~patches_touching(layer.coverage < 255, size)
+    listed = patches_touching(free, size) & loose_here[:, *patch_centers(size, shape)]
     if not listed.any():
         return
 
-    canvas, patches = canvas_of(small, layer.features), Spots.of(listed)
-    space, corners = Shifts(canvas, layer.features, size), small.corners(patches.places, size)
+    canvas, patches = canvas_of(small, layer.features), PixelIndex.from_mask(listed)
+    model, corners = Translation(canvas, layer.features, size), small.corners(patches.points, size)
     allowed[corners[:, 2], corners[:, 1], corners[:, 0]] = True  # a patch may always stay as it is
-    taste = Taste(FLOOR * size**2, coherence=FINE_COHERENCE if fine else COHERENCE)
-    terms = [Term(space, patches, Rules(allowed.view(np.uint8)), _voice(patches, space, 1), taste)]
-    priors = [at_rest(space, corners[:, None])]
+    penalties = Penalties(FLOOR * size**2, coherence=FINE_COHERENCE if fine else COHERENCE)
+    terms = [Term(model, patches, Constraints(allowed.view(np.uint8)), _voice(patches, model, 1), penalties)]
+    priors = [untransformed_matches(model, corners[:, None])]
     if not fine and (missing := _missing(small, free[0], allowed, size)).any():
-        wanted, back = Spots.of(missing), Shifts(layer.features, canvas, size)
-        rules, voice = Rules(np.ones(listed.shape, np.uint8)), _voice(wanted, space, COMPLETENESS)
-        terms.append(Term(back, wanted, rules, voice, taste, completeness=True))
-        priors.append(at_rest(back, _last_seen(small, wanted, size)[:, None]))
-    rounds = ROUNDS[manner.effort] * (1 + wide)
-    schedule = Schedule(min(rounds, FINE_ROUNDS) if fine else rounds, 2, REACH, exact=manner.exact)
-    search = synthesize([Level(scale, canvas, free, terms, schedule, priors)], manner.seed, workers)[0]
+        wanted, back = PixelIndex.from_mask(missing), Translation(layer.features, canvas, size)
+        constraints, voting = Constraints(np.ones(listed.shape, np.uint8)), _voice(wanted, model, COMPLETENESS)
+        terms.append(Term(back, wanted, constraints, voting, penalties, completeness=True))
+        priors.append(untransformed_matches(back, _last_seen(small, wanted, size)[:, None]))
+    rounds = ROUNDS[options.effort] * (1 + wide)
+    schedule = Schedule(min(rounds, FINE_ROUNDS) if fine else rounds, 2, REACH, exact=options.exact)
+    search = synthesize([Level(scale, canvas, free, terms, schedule, priors)], options.seed, workers)[0]
     _adopt(layout, loose, scale, search, (search.table.corners[:, 0] != corners).any(axis=1))
 
 
-def _voice(patches: Spots, space: Shifts, weight: float) -> Voice:
-    follow = np.float32(TONE_FOLLOW) * (np.arange(LANES) < space.target.channels - 2)
-    window = np.ones((space.size, space.size), np.float32)
-    return Voice(np.full(len(patches.places), weight, np.float32), window, follow, TONE_LIMIT)
+def _voice(patches: PixelIndex, model: Translation, weight: float) -> VoteWeights:
+    follow = np.float32(TONE_FOLLOW) * (np.arange(LANES) < model.target.channels - 2)
+    window = np.ones((model.size, model.size), np.float32)
+    return VoteWeights(np.full(len(patches.points), weight, np.float32), window, follow, TONE_LIMIT)
 
 
 def _missing(layout: Layout, free: Array, allowed: Array, size: int) -> Array:
@@ -118,27 +125,27 @@ def _missing(layout: Layout, free: Array, allowed: Array, size: int) -> Array:
     shown, staked = np.zeros((2, *layout.grid), bool)
     shown.ravel()[layout.origins[~free]] = True
     staked.ravel()[layout.origins[free]] = True
-    return (near(staked, size // 2) & ~shown)[:, *at_centers(size, layout.grid[1:])] & allowed
+    return (dilate_square(staked, size // 2) & ~shown)[:, *patch_centers(size, layout.grid[1:])] & allowed
 
 
-def _last_seen(layout: Layout, wanted: Spots, size: int) -> Array:
-    corners, frames = np.empty_like(wanted.places), wanted.places[:, 2]
+def _last_seen(layout: Layout, wanted: PixelIndex, size: int) -> Array:
+    corners, frames = np.empty_like(wanted.points), wanted.points[:, 2]
     for frame in np.unique(frames):
-        corners[frames == frame] = layout.inverse(frame).corners(wanted.places[frames == frame], size)
+        corners[frames == frame] = layout.inverse(frame).corners(wanted.points[frames == frame], size)
     return corners
 
 
 def _adopt(layout: Layout, loose: Array, scale: float, search: Search, changed: Array) -> None:
     """Give the pixels under each patch whose match has changed its new offset."""
-    places, size, shape = search.patches.places, search.space.size, search.space.target.grid[1:]
+    places, size, shape = search.patches.points, search.model.size, search.model.target.grid[1:]
     u, v = places[:, :2].T + size // 2
     offsets = (search.table.corners[:, 0] - places)[changed]
     if scale > 1:
         # An offset that a piece already has is known to the pixel, and not only to this scale.
         exact = np.stack([each[v, u] for each in layout.offsets(scale, shape)], axis=1)
-        keys, first = np.unique(keys_of(np.rint(exact / (scale, scale, 1))), return_index=True)
-        at = np.searchsorted(keys, keys_of(offsets)).clip(max=len(keys) - 1)
-        old = keys[at] == keys_of(offsets)
+        keys, first = np.unique(offset_keys(np.rint(exact / (scale, scale, 1))), return_index=True)
+        at = np.searchsorted(keys, offset_keys(offsets)).clip(max=len(keys) - 1)
+        old = keys[at] == offset_keys(offsets)
         offsets = np.where(old[:, None], exact[first[at]], np.rint(offsets * (scale, scale, 1)).astype(np.int32))
     # The outermost pixels are no patch's center, and follow the nearest that is.
     numbers = np.zeros(np.subtract(shape, size - 1), np.int32)

@@ -10,15 +10,15 @@ from pmedit.core.regions import bounding_box
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.layouts.mending import canvas_of
 from pmedit.edits.plates import Plate, frames_of, shades
-from pmedit.engine.features import Features
-from pmedit.engine.patches import Spots, at_centers, near, touching
-from pmedit.engine.render import poll, strictness_for
-from pmedit.engine.rules import Rules
-from pmedit.engine.search import Search, measure
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import at_rest
-from pmedit.engine.wash import cell_for, wash
-from pmedit.engine.workers import Workers
+from pmedit.engine.blending.membrane import coarse_cell_size, membrane_correction
+from pmedit.engine.blending.render import poll, seam_weights
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex, dilate_square, patch_centers, patches_touching
+from pmedit.engine.matching.constraints import Constraints
+from pmedit.engine.matching.patchmatch import Search, update_costs
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.transforms.models import untransformed_matches
+from pmedit.engine.transforms.translation import Translation
 
 SIZE = 5
 FADE = 0.08  # of the picture's side: how far a step in tone is spread
@@ -40,8 +40,8 @@ def field_of(
     sides = _sides(plates)
     size = min(SIZE, *layout.shape, int(sides.min()))
     box = bounding_box(region, size - 1) if region.any() else np.s_[0:size, 0:size]
-    part, listed = layout.part(box), touching(region[box][None], size)
-    x, y, t = part.part(at_centers(size, part.shape)).part(listed[0]).places()
+    part, listed = layout.part(box), patches_touching(region[box][None], size)
+    x, y, t = part.part(patch_centers(size, part.shape)).part(listed[0]).places()
     x, y = (x - size // 2).clip(0, sides[t, 1] - size), (y - size // 2).clip(0, sides[t, 0] - size)
     columns = {"x": x, "y": y, "distance": _distances(part, listed, plates, size, workers)}
     if len(plates) > 1:
@@ -81,7 +81,7 @@ def layout_of(field: Field, plates: Sequence[Plate]) -> Layout:
         down, across = np.divide(sides, _shapes(field))[t].T
         x, y = np.rint(_zoomed(x, across, size)), np.rint(_zoomed(y, down, size))
     box = bounding_box(region, size - 1)
-    listed = touching(region[box][None], size)[0]
+    listed = patches_touching(region[box][None], size)[0]
     outside = (x < 0) | (y < 0) | (x + size > sides[t, 1]) | (y + size > sides[t, 0])
     if outside.any() or np.count_nonzero(listed) != len(x):
         raise field_mismatch()
@@ -118,7 +118,7 @@ def hide_seams(
     pixels: Array,
     layout: Layout,
     region: Array,
-    source: Features,
+    source: ImageBuffer,
     known: Array,
     ease: float,
     fade: float,
@@ -126,34 +126,36 @@ def hide_seams(
     size: int = SIZE,
 ) -> None:
     """In a region of what the layout shows, vote on the seams, and spread their steps over `fade` pixels."""
-    band = near(layout.seams()[None], cell_for(region) + 1) & region
+    band = dilate_square(layout.seams()[None], coarse_cell_size(region) + 1) & region
     if not band.any():
         return
-    span, search = shades(source, known)[1], _search(layout, touching(band, size), source, size)
-    hole, colors, loads = poll(search, ~band, np.ones(1), strictness_for(span * ease), workers)
-    change = wash(hole, loads, region, fade, span * MOST_TINT * ease)
+    span, search = shades(source, known)[1], _search(layout, patches_touching(band, size), source, size)
+    hole, colors, divergence = poll(search, ~band, np.ones(1), seam_weights(span * ease), workers)
+    change = membrane_correction(hole, divergence, region, fade, span * MOST_TINT * ease)
     change[hole.where[1:]] += colors[:, : source.channels] - pixels[hole.where[1:]]
     for rows in np.array_split(np.arange(len(change)), change.size // (1 << 22) + 1):  # to bound memory
         strip = slice(rows[0], rows[-1] + 1)
         pixels[strip] = round_to(pixels[strip] + change[strip], pixels.dtype)
 
 
-def _search(layout: Layout, listed: Array, source: Features, size: int) -> Search:
-    return following(layout, listed, Shifts(canvas_of(layout, source), source, size))
+def _search(layout: Layout, listed: Array, source: ImageBuffer, size: int) -> Search:
+    return following(layout, listed, Translation(canvas_of(layout, source), source, size))
 
 
-def following(layout: Layout, listed: Array, space: Shifts) -> Search:
+def following(layout: Layout, listed: Array, model: Translation) -> Search:
     """In which each listed patch is matched where the layout takes its center from."""
-    search = Search.of(space, Spots.of(listed), Rules(np.ones((1, 1, 1), np.uint8)))
-    return search._replace(table=at_rest(space, layout.corners(search.patches.places, space.size)[:, None]))
+    search = Search.of(model, PixelIndex.from_mask(listed), Constraints(np.ones((1, 1, 1), np.uint8)))
+    return search._replace(
+        table=untransformed_matches(model, layout.corners(search.patches.points, model.size)[:, None])
+    )
 
 
 def _distances(layout: Layout, listed: Array, plates: Sequence[Plate], size: int, workers: Workers) -> Array:
     """A patch inside one piece is its match, so only those on seams are measured."""
-    distances, seamed = np.zeros(listed.shape, np.float32), touching(layout.seams()[None], size) & listed
+    distances, seamed = np.zeros(listed.shape, np.float32), patches_touching(layout.seams()[None], size) & listed
     if seamed.any():
         search = _search(layout, seamed, frames_of(plates)[0], size)
-        measure(search, workers)
+        update_costs(search, workers)
         distances[search.patches.where] = search.table.costs[:, 0]
     return distances[listed]
 

@@ -19,7 +19,7 @@ from pmedit.edits.layouts.straightening import beside
 from pmedit.edits.placing import Placement
 from pmedit.edits.plates import Plate, given_mask, resampled, whole_plate
 from pmedit.edits.result import Result
-from pmedit.engine.workers import Workers
+from pmedit.engine.runtime.threads import Workers
 
 BAND, LEAST_BAND = 0.25, 12  # how far the surroundings adapt: a share of the region's breadth, and pixels
 BEND = 2  # the picture bends toward the region over this many such bands
@@ -37,7 +37,7 @@ def reshuffled(
     leave: str,
     protect: Array | None,
     lines: Sequence[Sequence[float]],
-    manner: SearchOptions,
+    options: SearchOptions,
     threads: int | None,
 ) -> Result:
     check_memory(region.size * BYTES_EACH_PIXEL, "image")
@@ -53,7 +53,7 @@ def reshuffled(
         elif place.move == (0, 0) and place.shape == region[place.box].shape:
             context.warn("the region stays where it is, so nothing was changed. Give --by, --at or --scale.")
         else:
-            layout, edited, landed = _rearranged(image, plate, region, place, leave, fixed, ends, manner, workers)
+            layout, edited, landed = _rearranged(image, plate, region, place, leave, fixed, ends, options, workers)
             intact = landed & ~dilate(~landed, SOFT_RIM) if landed.any() else landed
         field = field_of(layout, edited, intact, [plate], [region.shape], workers)
         return Result(with_format_of(move(field, [plate], workers), image), field, edited)
@@ -67,12 +67,12 @@ def _rearranged(
     leave: str,
     fixed: Array,
     lines: Array,
-    manner: SearchOptions,
+    options: SearchOptions,
     workers: Workers,
 ) -> tuple[Layout, Array, Array]:
     """The layout, the pixels of it that are edited, and those of the region in its new place."""
     with context.step(0, 0.2):
-        piece, outline = _piece(plate, region, place, is_cmyk(image), manner, workers)
+        piece, outline = _piece(plate, region, place, is_cmyk(image), options, workers)
     landed, origins = place.laid(outline, region.shape), place.laid(piece.origins, region.shape)
     if (fixed & (landed | region)).any():
         context.warn("overlaps the region or its new place, and stays as it is there.", "protect")
@@ -82,25 +82,25 @@ def _rearranged(
     hole, straight = hole & ~joined, beside(lines, region.shape)
     band = max(round(BAND * np.count_nonzero(joined) ** 0.5), LEAST_BAND)
     layers = layers_of([plate], is_cmyk(image), band / BAND_AT_FIRST, workers)
-    lone = bystanders(image, region | landed, manner, workers)
+    lone = bystanders(image, region | landed, options, workers)
     rigid = fixed | straight | lone | dilate(region, RIM) & (leave != "fill")
     bend = bent(piece._replace(origins=origins), landed, rigid, layers, BEND * band)
 
     with context.step(0.2, 0.6):
         # The old place is filled whole, so that the background runs on behind the region.
         covered = region & landed & (leave == "fill")
-        behind, shown = refilled(layout, image, hole | covered, fixed, lines, manner, workers)
+        behind, shown = refilled(layout, image, hole | covered, fixed, lines, options, workers)
         if adjoins := _is_cut_off(plate.pixels, origins, dilate(hole, 4 * RIM) & landed, shown):
             hole = bend.gather(region) & (hole | ~region) & ~landed & ~fixed
             layout.origins[:] = np.where(landed, origins, bend.gather(layout.origins))
-            layout, _ = refilled(layout, image, hole, fixed | landed, lines, manner, workers)
+            layout, _ = refilled(layout, image, hole, fixed | landed, lines, options, workers)
         else:
             layout.origins[:] = np.where(landed, origins, bend.gather(behind.origins))
     # The fill has met the region already, and a copy that is left behind must stay whole.
     settled = dilate(hole, RIM) & adjoins | region & (leave == "copy")
     with context.step(0.6, 0.9):
         loose = dilate(joined, band) & ~(joined | fixed | straight | settled | lone)
-        mend(layout, barring(layers, (region | lone)[None]), loose, manner, workers, wide=True)
+        mend(layout, barring(layers, (region | lone)[None]), loose, options, workers, wide=True)
     edited = (dilate(joined, BEND * band) & ~(region & (leave == "copy")) | landed | dilate(hole, RIM)) & ~fixed
     return layout, edited, landed
 
@@ -117,7 +117,7 @@ def _is_cut_off(pixels: Array, origins: Array, rim: Array, background: Array) ->
 
 
 def _piece(
-    plate: Plate, region: Array, place: Placement, cmyk: bool, manner: SearchOptions, workers: Workers
+    plate: Plate, region: Array, place: Placement, cmyk: bool, options: SearchOptions, workers: Workers
 ) -> tuple[Layout, Array]:
     """The region's box at its new size, and which of that is the region."""
     part, inside = Layout.of(region.shape).part(place.box), region[place.box]
@@ -126,10 +126,10 @@ def _piece(
     layers = layers_of([plate.cut(place.box)], cmyk, scale_for(inside.shape, place.shape), workers)
     none = np.zeros(inside.shape, bool)
     with context.step(0, 0.7):
-        layout = resized(layers, place.shape, Wishes(none, none, none, OUTLINE), False, manner, workers)
+        layout = resized(layers, place.shape, Wishes(none, none, none, OUTLINE), False, options, workers)
     layout = layout._replace(origins=resampled(layout.origins, place.shape))  # a speck cannot be spliced
     with context.step(0.7, 1):
-        mend(layout, layers, np.ones(place.shape, bool), manner, workers)
+        mend(layout, layers, np.ones(place.shape, bool), options, workers)
     return part._replace(origins=layout.gather(part.origins)), layout.gather(inside)
 
 

@@ -15,13 +15,13 @@ from pmedit.edits.layouts.interest import PATCH, Interest, distances, interest_o
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.layouts.mending import BAND, barring, canvas_of, mend
 from pmedit.edits.layouts.splices import Splice, Stakes, best_splice, best_window
-from pmedit.engine.chance import derive
-from pmedit.engine.features import Features
-from pmedit.engine.patches import near
-from pmedit.engine.pyramid import Layer, shrink
-from pmedit.engine.rules import Rules
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import dilate_square
+from pmedit.engine.image.pyramid import PyramidLevel, downscale
+from pmedit.engine.matching.constraints import Constraints
+from pmedit.engine.runtime.rng import derive_seed
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.transforms.translation import Translation
 
 SIDE = 160  # of a square with as many pixels as the coarse level
 WIDEST_COPY = 0.4
@@ -76,24 +76,31 @@ def scale_for(source: tuple[int, ...], target: tuple[int, ...]) -> int:
 
 
 def resized(
-    layers: Sequence[Layer], shape: tuple[int, ...], wishes: Wishes, crop: bool, manner: SearchOptions, workers: Workers
+    layers: Sequence[PyramidLevel],
+    shape: tuple[int, ...],
+    wishes: Wishes,
+    crop: bool,
+    options: SearchOptions,
+    workers: Workers,
 ) -> Layout:
     """A layout of the one source, of this shape, or as near to it as what is kept allows."""
-    whole = layers[0].cover.shape[1:]
+    whole = layers[0].coverage.shape[1:]
     scale = scale_for(whole, shape)
     layer, small = _coarse(layers, scale, workers), wishes.mapped(lambda mask: _reduced(mask, scale))
     goal = tuple(side // scale - (side - wanted) // scale for side, wanted in zip(whole, shape, strict=True))
-    layout = _cheapest(layer, (max(goal[0], 1), max(goal[1], 1)), small, crop, manner, workers)
+    layout = _cheapest(layer, (max(goal[0], 1), max(goal[1], 1)), small, crop, options, workers)
     reached = tuple(side + scale * (now - side // scale) for side, now in zip(whole, layout.shape, strict=True))
     return _trimmed(layout.rescaled(1 / scale, reached, (1, *whole)), shape, wishes.kept)
 
 
-def _coarse(layers: Sequence[Layer], scale: int, workers: Workers) -> Layer:
+def _coarse(layers: Sequence[PyramidLevel], scale: int, workers: Workers) -> PyramidLevel:
     """Only whole cells, as a picture of its own."""
     parent = [layer for layer in layers if layer.scale <= max(scale / 2, 1) or layer.scale == scale][-1]
-    small, (_, height, width) = shrink(parent, scale / parent.scale, workers), layers[0].cover.shape
+    small, (_, height, width) = downscale(parent, scale / parent.scale, workers), layers[0].coverage.shape
     box = np.s_[:, : height // scale, : width // scale]
-    return Layer(1.0, Features.of(small.features.pixels[box]), np.ascontiguousarray(small.cover[box]))
+    return PyramidLevel(
+        1.0, ImageBuffer.from_array(small.features.pixels[box]), np.ascontiguousarray(small.coverage[box])
+    )
 
 
 def _reduced(mask: Array, scale: int) -> Array:
@@ -104,7 +111,7 @@ def _reduced(mask: Array, scale: int) -> Array:
 
 
 class _Plan(NamedTuple):
-    source: Layer
+    source: PyramidLevel
     shape: tuple[int, int]
     wishes: Wishes
     interest: Interest
@@ -113,18 +120,18 @@ class _Plan(NamedTuple):
 
 
 def _cheapest(
-    layer: Layer, shape: tuple[int, int], wishes: Wishes, crop: bool, manner: SearchOptions, workers: Workers
+    layer: PyramidLevel, shape: tuple[int, int], wishes: Wishes, crop: bool, options: SearchOptions, workers: Workers
 ) -> Layout:
     """A step looks no further than itself, so any could be the last but for a crop. The best end is kept."""
-    interest = interest_of(layer.features, manner.seed, workers)
-    plan, ends = _Plan(layer, shape, wishes, interest, stakes_of(interest, wishes), manner), []
-    styles = STYLES[:1] if crop else STYLES[: TRIES[manner.effort]]
+    interest = interest_of(layer.features, options.seed, workers)
+    plan, ends = _Plan(layer, shape, wishes, interest, stakes_of(interest, wishes), options), []
+    styles = STYLES[:1] if crop else STYLES[: TRIES[options.effort]]
     for style, begin, end in context.steps(styles):
         with context.step(begin, end):
             steps = list(itertools.islice(_steps(plan, style, workers), 1 if crop else None))
         for layout, stakes in steps[-1:] if wishes.outline else steps:
             if crop:
-                stakes.loss[near(wishes.unwanted[None], 2)[0]] = -stakes.loss.sum()
+                stakes.loss[dilate_square(wishes.unwanted[None], 2)[0]] = -stakes.loss.sum()
             if min(np.subtract(layout.shape, shape)) >= 0 and (box := best_window(stakes, shape)):
                 ends.append(layout.part(box))
     ends = ends[:: len(ends) // MOST_ENDS + 1] + ends[-1:] * (len(ends) >= MOST_ENDS)
@@ -141,7 +148,7 @@ def stakes_of(interest: Interest, wishes: Wishes) -> Stakes:
         weight=weights,
         rigidity=faces + np.float32(LINE) * wishes.lines,
         edge=EDGE * gaussian_filter(interest.foreignness * weights + faces, MARGIN),
-        kept=near(wishes.kept[None], 1)[0],
+        kept=dilate_square(wishes.kept[None], 1)[0],
     )
 
 
@@ -153,10 +160,10 @@ def _dissimilarity(layout: Layout, plan: _Plan, workers: Workers) -> float:
     """Bidirectional (Simakov et al. 2008), with what the borders cut through, and seams through faces."""
     canvas, source, stakes = canvas_of(layout, plan.source.features), plan.source.features, plan.stakes
 
-    def strange(target: Features, other: Features, guess: Layout, size: int) -> Array:
+    def strange(target: ImageBuffer, other: ImageBuffer, guess: Layout, size: int) -> Array:
         size = min(size, *layout.shape, *layout.grid[1:])
-        rules = Rules(other.every_patch(size).view(np.uint8))
-        return distances(Shifts(target, other, size), rules, plan.manner.seed, workers, guess)
+        constraints = Constraints(other.all_patches(size).view(np.uint8))
+        return distances(Translation(target, other, size), constraints, plan.manner.seed, workers, guess)
 
     lost = strange(source, canvas, layout.inverse(), PATCH) * stakes.weight
     broken = strange(canvas, source, layout, WIDE_PATCH) * layout.gather(stakes.weight)
@@ -172,11 +179,11 @@ def _dissimilarity(layout: Layout, plan: _Plan, workers: Workers) -> float:
 
 def _steps(plan: _Plan, style: Style, workers: Workers) -> Iterator[tuple[Layout, Stakes]]:
     """The source, and its layout after each splice."""
-    layer, shape, wishes, interest, first, manner = plan
+    layer, shape, wishes, interest, first, options = plan
     layout, stuck = Layout.of(first.loss.shape), np.zeros(2, bool)
     for step in itertools.count():
         canvas, left = canvas_of(layout, layer.features), np.log(np.divide(shape, layout.shape))
-        axis, seed = int(np.argmax(np.abs(left) * ~stuck)), derive(manner.seed, step)
+        axis, seed = int(np.argmax(np.abs(left) * ~stuck)), derive_seed(options.seed, step)
         stakes = Stakes(*map(layout.gather, first))
         if left[axis] > 0:
             stakes.loss[:] += AGAIN * layout.gather(interest.foreignness * first.weight)
@@ -196,17 +203,19 @@ def _steps(plan: _Plan, style: Style, workers: Workers) -> Iterator[tuple[Layout
             stuck[axis] = True
             continue
         layout, fresh = (_spliced(layout, splice, axis), _spliced(Layout.of(layout.shape), splice, axis).seams())
-        loose = near(fresh[None], BAND + manner.patch_size // 2)[0] & ~layout.gather(first.kept | wishes.lines)
+        loose = dilate_square(fresh[None], BAND + options.patch_size // 2)[0] & ~layout.gather(
+            first.kept | wishes.lines
+        )
         with context.step(done, done):
-            mend(layout, barring([layer], wishes.kept[None]), loose, manner.replace(seed=seed), workers)
+            mend(layout, barring([layer], wishes.kept[None]), loose, options.replace(seed=seed), workers)
 
 
 def _next(
-    canvas: Features, stakes: Stakes, axis: int, change: int, style: Style, outline: float, workers: Workers
+    canvas: ImageBuffer, stakes: Stakes, axis: int, change: int, style: Style, outline: float, workers: Workers
 ) -> Splice | None:
     """The best strip of the usual widths, or failing that a narrower one."""
     if axis == 0:
-        canvas, stakes = Features.of(canvas.pixels.swapaxes(1, 2)), stakes.turned()
+        canvas, stakes = ImageBuffer.from_array(canvas.pixels.swapaxes(1, 2)), stakes.turned()
     sign, most = np.sign(change), min(abs(change), canvas.width - 1)
     most = min(most, math.ceil(WIDEST_COPY * canvas.width)) if change > 0 else most
     least = max(min(round((style.stride if change > 0 else style.step) * canvas.width), most), 1)

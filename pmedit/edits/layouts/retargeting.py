@@ -20,8 +20,8 @@ from pmedit.edits.layouts.resizing import Wishes, resized, scale_for
 from pmedit.edits.layouts.straightening import beside, straighten
 from pmedit.edits.plates import Plate, given_mask, resampled, whole_plate
 from pmedit.edits.result import Result
-from pmedit.engine.pyramid import Layer
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.pyramid import PyramidLevel
+from pmedit.engine.runtime.threads import Workers
 
 BYTES_EACH_PIXEL, BYTES_EACH_NEW_PIXEL = 25, 130
 MOST_REMOVED = 0.9
@@ -35,7 +35,7 @@ def retargeted(
     remove: Array | None,
     lines: Sequence[Sequence[float]],
     crop: bool,
-    manner: SearchOptions,
+    options: SearchOptions,
     threads: int | None,
 ) -> Result:
     check_memory(
@@ -55,7 +55,7 @@ def retargeted(
             scaled = (ends + 0.5) * zoom - 0.5
             with context.step(0, 0.6):
                 base, layout, layers = _laid_out(
-                    with_format_of(plate.pixels, image), shape, wishes, scaled, crop, manner, workers
+                    with_format_of(plate.pixels, image), shape, wishes, scaled, crop, options, workers
                 )
             if (fit := min(np.divide(shape, layout.shape))) >= 1:
                 break
@@ -70,10 +70,10 @@ def retargeted(
         with context.step(0.6, 0.85):
             intact = layout.gather(wishes.kept)
             layers = barring(layers, wishes.kept[None])
-            mend(layout, layers, ~intact & ~straighten(layout, scaled, ~intact), manner, workers)
+            mend(layout, layers, ~intact & ~straighten(layout, scaled, ~intact), options, workers)
             layout = layout._replace(origins=layout.gather(base.origins))
         del layers
-        layout, intact = _padded(layout, intact, shape, with_format_of(plate.pixels, image), manner, workers)
+        layout, intact = _padded(layout, intact, shape, with_format_of(plate.pixels, image), options, workers)
         field = field_of(layout, np.ones(shape, bool), intact, [plate], [kept.shape], workers)
         return Result(with_format_of(move(field, [plate], workers), image), field, ~intact)
 
@@ -84,27 +84,27 @@ def _laid_out(
     wishes: Wishes,
     lines: Array,
     crop: bool,
-    manner: SearchOptions,
+    options: SearchOptions,
     workers: Workers,
-) -> tuple[Layout, Layout, list[Layer]]:
+) -> tuple[Layout, Layout, list[PyramidLevel]]:
     """The picture less what is unwanted; a layout of that; and its layers."""
     with context.step(0, 0.4 * wishes.unwanted.any()):
-        base, clean = refilled(Layout.of(image.shape), image, wishes.unwanted, wishes.kept, lines, manner, workers)
+        base, clean = refilled(Layout.of(image.shape), image, wishes.unwanted, wishes.kept, lines, options, workers)
     plates = [Plate(np.atleast_3d(clean), np.zeros(base.shape, bool))]
     layers = layers_of(plates, is_cmyk(image), scale_for(base.shape, shape), workers)
     with context.step(0.4 * wishes.unwanted.any(), 1):
-        return base, resized(layers, shape, wishes, crop, manner, workers), layers
+        return base, resized(layers, shape, wishes, crop, options, workers), layers
 
 
 def _padded(
-    layout: Layout, intact: Array, shape: tuple[int, int], image: Array, manner: SearchOptions, workers: Workers
+    layout: Layout, intact: Array, shape: tuple[int, int], image: Array, options: SearchOptions, workers: Workers
 ) -> tuple[Layout, Array]:
     """A picture with no strip that may be repeated grows at its borders instead."""
     if layout.shape == shape:
         return layout, intact
-    if min(layout.shape) < 2 * manner.patch_size:  # too small to copy from
+    if min(layout.shape) < 2 * options.patch_size:  # too small to copy from
         return layout._replace(origins=resampled(layout.origins, shape)), resampled(intact, shape)
     origin = (shape[1] - layout.shape[1]) // 2, (shape[0] - layout.shape[0]) // 2
     blank, intact = extended(intact & False, origin, shape, True), extended(intact, origin, shape)
     larger = layout._replace(origins=extended(layout.origins, origin, shape))
-    return refilled(larger, image, blank, intact, np.zeros((0, 2, 2)), manner, workers)[0], intact
+    return refilled(larger, image, blank, intact, np.zeros((0, 2, 2)), options, workers)[0], intact

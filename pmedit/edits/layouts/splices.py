@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.image import Array
-from pmedit.engine.cuts import cheapest_cut, mismatch
-from pmedit.engine.features import Features
-from pmedit.engine.workers import Workers
+from pmedit.engine.blending.seam_cut import cheapest_cut, mismatch
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.runtime.threads import Workers
 
 SHEAR = 2.0  # on a seam that runs along the change: it slides one part of a thing past another
 BARRED = np.float32(1e18)
@@ -37,7 +37,7 @@ class Splice(NamedTuple):
         return x - self.change * (x >= self.path[:, None] + max(self.change, 0))
 
 
-def best_splice(picture: Features, stakes: Stakes, changes: range, trim: bool, workers: Workers) -> Splice | None:
+def best_splice(picture: ImageBuffer, stakes: Stakes, changes: range, trim: bool, workers: Workers) -> Splice | None:
     """Of these changes in width, the cheapest for each column; None if all would harm what is kept.
 
     If it may `trim`, a strip at the border is cut off and leaves no seam.

@@ -20,8 +20,8 @@ from pmedit.edits.melds.parties import Melding, Party, crossfade, eased
 from pmedit.edits.placing import Placement, placement
 from pmedit.edits.plates import Plate, whole_plate
 from pmedit.edits.result import Result
-from pmedit.engine.patches import touching
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.patches import patches_touching
+from pmedit.engine.runtime.threads import Workers
 
 BAND, LEAST_BAND = 0.22, 12  # a share of the region's breadth, and pixels
 BLEND_BAND = 0.6  # of the target's width
@@ -45,7 +45,7 @@ class Graft(NamedTuple):
     adapt: float
 
 
-def grafted(graft: Graft, target: Array, mode: str, manner: Melding, workers: Workers) -> Result:
+def grafted(graft: Graft, target: Array, mode: str, options: Melding, workers: Workers) -> Result:
     shape, region, band = target.shape[:2], graft.region, graft.band
     under = whole_plate(target, "target")
     if region is None:  # the source is the left end of a blend
@@ -55,7 +55,7 @@ def grafted(graft: Graft, target: Array, mode: str, manner: Melding, workers: Wo
     place = placement(region, graft.by, graft.at, (1, 1), shape)
     if place is None:
         context.warn("the region is empty, so nothing was changed.")
-        field = Field._unmatched(manner.patch_size, shape, shape)
+        field = Field._unmatched(options.patch_size, shape, shape)
         return Result(with_format_of(under.pixels.copy(), target), field, np.zeros(shape, bool))
     landed = place.laid(region[place.box], shape)
     if graft.region is None:
@@ -63,7 +63,7 @@ def grafted(graft: Graft, target: Array, mode: str, manner: Melding, workers: Wo
     if band is None:
         band = max(round(BAND * np.count_nonzero(landed) ** 0.5 * (3 if mode == "blend" else 1)), LEAST_BAND)
 
-    box = bounding_box(landed, round((1 + LEASH) * band) + 2 * manner.patch_size + SURROUNDINGS)
+    box = bounding_box(landed, round((1 + LEASH) * band) + 2 * options.patch_size + SURROUNDINGS)
     corner, landed, window = (box[1].start, box[0].start), landed[box], under.cut(box)
     over = _laid(graft, target, window, landed, np.subtract(place.move, corner).tolist())
     away = distance_transform_edt(~landed).astype(np.float32)
@@ -78,13 +78,13 @@ def grafted(graft: Graft, target: Array, mode: str, manner: Melding, workers: Wo
     if mode == "harmonize":
         with context.step(0, 0.5):
             parties[1] = parties[1]._replace(
-                plate=harmonized(over, window, landed, share > 0, GRAIN_REACH, manner, workers)
+                plate=harmonized(over, window, landed, share > 0, GRAIN_REACH, options, workers)
             )
     with context.step(0.5 * (mode == "harmonize"), 1):
         start = None
         if mode == "blend":
-            parties[1], start = _carried_on(parties, target, manner, workers)
-        melded = meld_parties(free, parties, manner.replace(coarsest=band / BAND_AT_FIRST), workers, start)
+            parties[1], start = _carried_on(parties, target, options, workers)
+        melded = meld_parties(free, parties, options.replace(coarsest=band / BAND_AT_FIRST), workers, start)
 
     pixels, edited = under.pixels.copy(), np.zeros(shape, bool)
     pixels[box], edited[box] = melded.pixels, share > 0
@@ -93,16 +93,18 @@ def grafted(graft: Graft, target: Array, mode: str, manner: Melding, workers: Wo
     return Result(with_format_of(pixels, target), field, edited)
 
 
-def _carried_on(parties: Sequence[Party], form: Array, manner: Melding, workers: Workers) -> tuple[Party, Array | None]:
+def _carried_on(
+    parties: Sequence[Party], form: Array, options: Melding, workers: Workers
+) -> tuple[Party, Array | None]:
     """The source, and a first guess. Past its border, a fill says which part of it goes where."""
     target, source = parties
     pixels, unknown = source.plate
-    if not (unknown & (source.share > 0.5)).any() or touching(unknown[None], manner.patch_size).all():
+    if not (unknown & (source.share > 0.5)).any() or patches_touching(unknown[None], options.patch_size).all():
         return source, None
     with context.step(0, 0):
         whole, no_lines = Layout.of(unknown.shape), np.zeros((0, 2, 2))
         layout, shown = refilled(
-            whole, with_format_of(pixels, form), unknown, unknown & False, no_lines, manner, workers
+            whole, with_format_of(pixels, form), unknown, unknown & False, no_lines, options, workers
         )
     guess = source._replace(plate=Plate(np.where(unknown[..., None], as_3d(shown), pixels), unknown & False))
     return source._replace(homes=np.dstack(layout.places())), crossfade([target, guess])

@@ -7,7 +7,7 @@ from pmedit.core.image import Array, round_to, white_level
 from pmedit.edits.melds.melding import meld_parties
 from pmedit.edits.melds.parties import Melding, Party
 from pmedit.edits.plates import Plate
-from pmedit.engine.workers import Workers
+from pmedit.engine.runtime.threads import Workers
 
 # The target's, among the slopes: its grain shows where the region's own is under about half of it.
 CLOUT = 0.3
@@ -17,7 +17,7 @@ BUMP = 0.6745 * 6  # the median size of white noise's second difference both way
 
 
 def harmonized(
-    over: Plate, under: Plate, region: Array, shown: Array, reach: int, manner: Melding, workers: Workers
+    over: Plate, under: Plate, region: Array, shown: Array, reach: int, options: Melding, workers: Workers
 ) -> Plate:
     """Colors are the region's alone. Slopes are the target's where those are much the stronger."""
     own = over._replace(pixels=_calmed(over.pixels, _noise(over, region) ** 2 - _noise(under, region) ** 2))
@@ -26,7 +26,7 @@ def harmonized(
         Party(_grain_of(under), 0 * whole, reach, clout=CLOUT * whole),
         Party(own, whole, 0, clout=(1 - CLOUT) * whole, rigid=True),
     ]
-    return over._replace(pixels=meld_parties(shown & ~over.unknown, parties, manner, workers).pixels)
+    return over._replace(pixels=meld_parties(shown & ~over.unknown, parties, options, workers).pixels)
 
 
 def _grain_of(plate: Plate) -> Plate:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmedit.analysis.columns import Columns, lit_columns
 from pmedit.analysis.planes import nearest
 from pmedit.core import context
 from pmedit.core.field import DEFAULTS
@@ -15,18 +14,25 @@ from pmedit.core.limits import check_memory
 from pmedit.core.transforms import Transforms
 from pmedit.edits.melds.parties import Melded, Melding, Party, crossfade
 from pmedit.edits.plates import Plate, frames_of, shades
-from pmedit.engine.describe import Palette
-from pmedit.engine.fusion import Blend, Fusion, Say
-from pmedit.engine.patches import Spots, covered, touching
-from pmedit.engine.pyramid import Layer, pyramid, sampled
-from pmedit.engine.render import canvass
-from pmedit.engine.rules import Rules, Taste
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.spaces import Space, at_rest, roomy, smoothed, space_for
-from pmedit.engine.synthesis import Level, Schedule, Term, synthesize
-from pmedit.engine.table import Table
-from pmedit.engine.vote import Voice
-from pmedit.engine.workers import Workers
+from pmedit.engine.blending.fusion import Blend, BlendWeights, Fusion
+from pmedit.engine.blending.render import vote_colors_and_gradients
+from pmedit.engine.image.features import FeatureExtractor
+from pmedit.engine.image.patches import PixelIndex, patches_touching, pixels_covered
+from pmedit.engine.image.pyramid import PyramidLevel, pyramid, sampled
+from pmedit.engine.matching.constraints import Constraints, Penalties
+from pmedit.engine.matching.conversion import Columns, lit_columns
+from pmedit.engine.matching.nnf import MatchTable
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.synthesis.loop import Level, Schedule, Term, synthesize
+from pmedit.engine.synthesis.vote import VoteWeights
+from pmedit.engine.transforms.models import (
+    TransformModel,
+    model_for,
+    patches_with_room,
+    untransformed_matches,
+    with_bilinear_sampling,
+)
+from pmedit.engine.transforms.translation import Translation
 
 ROUNDS = {"draft": 2, "normal": 5, "best": 12}  # at small levels; larger ones have fewer
 SMALL_LEVEL = 12_000  # patches
@@ -38,37 +44,39 @@ BYTES_EACH_PIXEL, BYTES_EACH_PATCH = 60, 420  # the first for each party
 
 
 def meld_parties(
-    free: Array, parties: Sequence[Party], manner: Melding, workers: Workers, start: Array | None = None
+    free: Array, parties: Sequence[Party], options: Melding, workers: Workers, start: Array | None = None
 ) -> Melded:
     """Synthesize the free pixels of a first guess, so that each patch is like one in every party."""
     start = crossfade(parties) if start is None else start
     check_memory(free.size * BYTES_EACH_PIXEL * len(parties) + free.sum() * BYTES_EACH_PATCH, None)
     stacks = [frames_of([plate]) for plate in (Plate(start, free & False), *(each.plate for each in parties))]
-    palette = Palette.of(*shades(*stacks[0]), manner.cmyk, True)
-    count = 1 + round(manner.per_octave * math.log2(max(manner.coarsest, 1)))
-    pyramids = [pyramid(palette.describe(*stack, workers), stack[1], manner.per_octave, workers) for stack in stacks]
+    extractor = FeatureExtractor.of(*shades(*stacks[0]), options.cmyk, True)
+    count = 1 + round(options.per_octave * math.log2(max(options.coarsest, 1)))
+    pyramids = [pyramid(extractor.extract(*stack, workers), stack[1], options.per_octave, workers) for stack in stacks]
     made = (
-        _level(layers, free, parties, palette, manner)
+        _level(layers, free, parties, extractor, options)
         for layers in itertools.islice(zip(*pyramids, strict=True), count)
     )
     levels = [level for level in made if level][::-1]
     if not levels or levels[-1].scale > 1:
-        return Melded.of(start, manner.patch_size)
+        return Melded.of(start, options.patch_size)
     with context.step(0, 0.85):
-        searches = synthesize(levels, manner.seed, workers)[: len(parties)]
+        searches = synthesize(levels, options.seed, workers)[: len(parties)]
 
     (canvas, _), patches = stacks[0], searches[0].patches
-    fusion = Fusion.of(Spots.of(covered(patches.numbers > 0, manner.patch_size)), canvas.channels)
-    x, y = patches.places[:, :2].T + manner.patch_size // 2
-    columns = [lit_columns(search, palette.light, workers) for search in searches]
+    fusion = Fusion.of(PixelIndex.from_mask(pixels_covered(patches.numbers > 0, options.patch_size)), canvas.channels)
+    x, y = patches.points[:, :2].T + options.patch_size // 2
+    columns = [lit_columns(search, extractor.gain_bias_in_image, workers) for search in searches]
     for search, found, party, (source, known) in zip(searches, columns, parties, stacks[1:], strict=True):
-        limits = manner.transforms if search.table.poses.size else Transforms()
-        space = smoothed(
-            space_for(Shifts(canvas, source, manner.patch_size), limits, search.rules.allowed > 0, known=known)
+        limits = options.transforms if search.table.poses.size else Transforms()
+        model = with_bilinear_sampling(
+            model_for(
+                Translation(canvas, source, options.patch_size), limits, search.constraints.allowed > 0, known=known
+            )
         )
         gains = found["gain"][:, 0] if "gain" in found else np.ones(1)
-        fusion.admit(
-            canvass(search._replace(space=space), fusion.voters, gains, VOTE_SIGMA, workers),
+        fusion.add_source(
+            vote_colors_and_gradients(search._replace(model=model), fusion.pixels, gains, VOTE_SIGMA, workers),
             _say(party, 1, free.shape),
             workers,
         )
@@ -77,95 +85,124 @@ def meld_parties(
     pixels[hole.where[1:]] = round_to(values, pixels.dtype)
     return Melded(
         pixels,
-        manner.patch_size,
-        patches.places[:, :2],
+        options.patch_size,
+        patches.points[:, :2],
         _merged(columns, np.array([party.share[y, x] for party in parties]).T),
     )
 
 
 def _level(
-    layers: Sequence[Layer], free: Array, parties: Sequence[Party], palette: Palette, manner: Melding
+    layers: Sequence[PyramidLevel], free: Array, parties: Sequence[Party], extractor: FeatureExtractor, options: Melding
 ) -> Level | None:
     """None if this scale leaves nothing to make, or a party nothing to offer."""
-    (scale, canvas, _), size = layers[0], manner.patch_size
+    (scale, canvas, _), size = layers[0], options.patch_size
     if min(canvas.grid[1:]) < size:
         return None
     free = sampled(free[None], scale, canvas.grid[1:])
-    listed = touching(free, size)
-    sparse = 1 < scale < manner.two_way_from and np.count_nonzero(listed) > SMALL_LEVEL
-    patches = Spots.of(listed, 2 if sparse else 1)
+    listed = patches_touching(free, size)
+    sparse = 1 < scale < options.two_way_from and np.count_nonzero(listed) > SMALL_LEVEL
+    patches = PixelIndex.from_mask(listed, 2 if sparse else 1)
     for layer in layers:
-        palette.add_slopes(layer.features, layer.cover >= 128)
-    if not len(patches.places):
+        extractor.add_gradients(layer.features, layer.coverage >= 128)
+    if not len(patches.points):
         return None
     terms = [
-        _term(layers[0], layer, patches, party, palette, manner)
+        _term(layers[0], layer, patches, party, extractor, options)
         for layer, party in zip(layers[1:], parties, strict=True)
     ]
-    coherent = [term._replace(party=number) for number, term in enumerate(terms) if term]
+    coherent = [term._replace(source_index=number) for number, term in enumerate(terms) if term]
     if len(coherent) < len(parties):
         return None
     complete = [
-        _reversed(term, layer) for term, layer in zip(coherent, layers[1:], strict=True) if scale >= manner.two_way_from
+        _reversed(term, layer)
+        for term, layer in zip(coherent, layers[1:], strict=True)
+        if scale >= options.two_way_from
     ]
     crowd = int(np.count_nonzero(listed)) / SMALL_LEVEL
-    rounds = max(round(ROUNDS[manner.effort] / max(crowd, 1) ** 0.5), 1)
+    rounds = max(round(ROUNDS[options.effort] / max(crowd, 1) ** 0.5), 1)
     reach = math.ceil(max(np.max(party.leash) for party in parties) / scale)
-    schedule = Schedule(rounds, 2, reach, 1 + (crowd > 1), crowd > 3, manner.exact)
-    blend = Blend([_say(party, scale, canvas.grid[1:]) for party in parties], palette)
+    schedule = Schedule(rounds, 2, reach, 1 + (crowd > 1), crowd > 3, options.exact)
+    blend = Blend([_say(party, scale, canvas.grid[1:]) for party in parties], extractor)
     return Level(scale, canvas, free, coherent + complete, schedule, blend=blend)
 
 
-def _say(party: Party, scale: float, shape: tuple[int, ...]) -> Say:
+def _say(party: Party, scale: float, shape: tuple[int, ...]) -> BlendWeights:
     weights = party.share, party.share if party.clout is None else party.clout
-    return Say(*(sampled(each[None].astype(np.float32), scale, shape) for each in weights))
+    return BlendWeights(*(sampled(each[None].astype(np.float32), scale, shape) for each in weights))
 
 
-def _term(canvas: Layer, source: Layer, patches: Spots, party: Party, palette: Palette, manner: Melding) -> Term | None:
-    scale, size, known = canvas.scale, manner.patch_size, source.cover >= 128
-    allowed = ~touching(~known, size)
-    limits = Transforms() if party.rigid or scale < manner.posed_from else manner.transforms
-    space = space_for(
-        Shifts(canvas.features, source.features, size), limits, allowed, palette.channels(limits), known, STIFFNESS
+def _term(
+    canvas: PyramidLevel,
+    source: PyramidLevel,
+    patches: PixelIndex,
+    party: Party,
+    extractor: FeatureExtractor,
+    options: Melding,
+) -> Term | None:
+    scale, size, known = canvas.scale, options.patch_size, source.coverage >= 128
+    allowed = ~patches_touching(~known, size)
+    limits = Transforms() if party.rigid or scale < options.posed_from else options.transforms
+    model = model_for(
+        Translation(canvas.features, source.features, size),
+        limits,
+        allowed,
+        extractor.channel_limits(limits),
+        known,
+        STIFFNESS,
     )
-    allowed = roomy(space, allowed)
+    allowed = patches_with_room(model, allowed)
     if not allowed.any():
         return None
-    x, y = ((patches.places[:, :2].T + size / 2) * scale).astype(np.intp)
+    x, y = ((patches.points[:, :2].T + size / 2) * scale).astype(np.intp)
     centers = y.clip(max=len(party.share) - 1), x.clip(max=party.share.shape[1] - 1)
     homes = _homes(
-        space, patches, allowed[0], None if party.homes is None else party.homes[centers] - np.c_[x, y, 0 * x], scale
+        model, patches, allowed[0], None if party.homes is None else party.homes[centers] - np.c_[x, y, 0 * x], scale
     )
     lengths = np.ceil(np.broadcast_to(party.leash, party.share.shape)[centers] / scale)
-    rules = Rules(allowed.view(np.uint8), leashes=np.c_[homes.corners[:, 0, :2], lengths].astype(np.int32))
-    voice = Voice(np.ones(len(x), np.float32), np.ones((size, size), np.float32))
-    taste = Taste(FLOOR * size**2, coherence=COHERENCE if scale > 2 else FINE_COHERENCE)
-    return Term(space, patches, rules, voice, taste, hints=homes, homes=homes)
+    constraints = Constraints(
+        allowed.view(np.uint8), search_windows=np.c_[homes.corners[:, 0, :2], lengths].astype(np.int32)
+    )
+    voting = VoteWeights(np.ones(len(x), np.float32), np.ones((size, size), np.float32))
+    penalties = Penalties(FLOOR * size**2, coherence=COHERENCE if scale > 2 else FINE_COHERENCE)
+    return Term(model, patches, constraints, voting, penalties, candidates=homes, fallback=homes)
 
 
-def _homes(space: Space, patches: Spots, allowed: Array, offsets: Array | None, scale: float) -> Table:
+def _homes(
+    model: TransformModel, patches: PixelIndex, allowed: Array, offsets: Array | None, scale: float
+) -> MatchTable:
     """Each patch's home or the nearest that is allowed: turned as it should be, then plain, which fits."""
-    exact = patches.places[:, :2] + (0 if offsets is None else offsets[:, :2] / scale)
+    exact = patches.points[:, :2] + (0 if offsets is None else offsets[:, :2] / scale)
     x, y = np.rint(exact).astype(np.int32).clip(0, np.subtract(allowed.shape[::-1], 1)).T
     if not allowed[y, x].all():
         y, x = (index[y, x] for index in nearest(allowed))
     corners = np.c_[x, y, 0 * x][:, None]
-    if offsets is None or isinstance(space, Shifts):
-        return at_rest(space, corners)
-    homes = at_rest(space, corners.repeat(2, axis=1))
-    homes.poses[:, 0, :2] = (exact - np.rint(exact)) * space.limits.fractions
-    homes.poses[:, 0, 2] = offsets[:, 2].clip(-space.limits.rotation, space.limits.rotation)
+    if offsets is None or isinstance(model, Translation):
+        return untransformed_matches(model, corners)
+    homes = untransformed_matches(model, corners.repeat(2, axis=1))
+    homes.poses[:, 0, :2] = (exact - np.rint(exact)) * model.limits.subpixel
+    homes.poses[:, 0, 2] = offsets[:, 2].clip(-model.limits.rotation, model.limits.rotation)
     return homes
 
 
-def _reversed(term: Term, source: Layer) -> Term:
+def _reversed(term: Term, source: PyramidLevel) -> Term:
     """Completeness, for a party whose homes are the patches' own places."""
-    wanted = Spots.of(term.rules.allowed > 0)
-    space = Shifts(source.features, term.space.target, term.space.size)
-    homes = at_rest(space, wanted.places[:, None])
-    rules = Rules(np.ones_like(term.rules.allowed), radius=int(term.rules.leashes[:, 2].max()))
-    voice = term.voice._replace(weights=np.full(len(wanted.places), COMPLETENESS, np.float32))
-    return Term(space, wanted, rules, voice, term.taste, completeness=True, party=term.party, homes=homes)
+    wanted = PixelIndex.from_mask(term.constraints.allowed > 0)
+    model = Translation(source.features, term.model.target, term.model.size)
+    homes = untransformed_matches(model, wanted.points[:, None])
+    constraints = Constraints(
+        np.ones_like(term.constraints.allowed), radius=int(term.constraints.search_windows[:, 2].max())
+    )
+    voting = term.voting._replace(weights=np.full(len(wanted.points), COMPLETENESS, np.float32))
+    return Term(
+        model,
+        wanted,
+        constraints,
+        voting,
+        term.penalties,
+        completeness=True,
+        source_index=term.source_index,
+        fallback=homes,
+    )
 
 
 def _merged(columns: Sequence[Columns], shares: Array) -> Columns:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from pmedit.analysis.columns import columns_of
 from pmedit.analysis.motion.following import motion_between
 from pmedit.analysis.motion.tracks import Finder, Track
 from pmedit.analysis.planes import grid
@@ -21,12 +20,13 @@ from pmedit.edits.melds.melding import meld_parties
 from pmedit.edits.melds.parties import Melding, Party, crossfade
 from pmedit.edits.melds.passage import Moment
 from pmedit.edits.plates import Plate, frames_of, shades, whole_plate
-from pmedit.engine.describe import Palette
-from pmedit.engine.patches import touching
-from pmedit.engine.pyramid import pyramid
-from pmedit.engine.search import measure
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.features import FeatureExtractor
+from pmedit.engine.image.patches import patches_touching
+from pmedit.engine.image.pyramid import pyramid
+from pmedit.engine.matching.conversion import columns_of
+from pmedit.engine.matching.patchmatch import update_costs
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.transforms.translation import Translation
 
 Weighed = tuple[Array, float, Array | float]  # a picture, its time and its weight
 
@@ -38,7 +38,7 @@ FEATHER = 5  # pixels over which an end gives way, where it stops showing someth
 CROP = 0.03  # more than this share of B is not cut off without a word
 
 
-def morphed(a: Array, b: Array, count: int, manner: Melding, workers: Workers) -> tuple[Array, Field]:
+def morphed(a: Array, b: Array, count: int, options: Melding, workers: Workers) -> tuple[Array, Field]:
     form, shape = common_format([a, b]), a.shape[:2]
     ends = [
         whole_plate(convert_like(a, form, "a"), "a"),
@@ -48,19 +48,19 @@ def morphed(a: Array, b: Array, count: int, manner: Melding, workers: Workers) -
     frames, times = np.empty((count, *ends[0].pixels.shape), form.dtype), np.linspace(0, 1, count).tolist()
     frames[0], frames[-1] = ends[0].pixels, ends[1].pixels
     with context.step(0, 0.1):
-        scale, found = _motion(ends, manner, workers)
+        scale, found = _motion(ends, options, workers)
     shrink = 2 ** max(round(np.log2(ends[0].unknown.size / DRAFT_PIXELS) / 2), 0)
     with context.step(0.1, 0.4):
-        drafts = _drafts(ends, times, found, scale, shrink, manner, workers)
+        drafts = _drafts(ends, times, found, scale, shrink, options, workers)
     for number, begin, end in context.steps(range(1, count - 1)):
         with context.step(0.4 + 0.6 * begin, 0.4 + 0.6 * end):
             moment = Moment.at(times[number], found, scale)
             parties = _parties(moment, _ends(moment, frames, 1), 1)
             start = Plate(drafts[number], np.zeros(drafts[number].shape[:2], bool)).resized(shape).pixels
-            finer = manner.replace(coarsest=shrink, per_octave=1, posed_from=max(shrink, 2))
+            finer = options.replace(coarsest=shrink, per_octave=1, posed_from=max(shrink, 2))
             frames[number] = meld_parties(np.ones(shape, bool), parties, finer, workers, start).pixels
     ahead = grid(shape) + Moment.at(0, found[:1], scale).moves(1, shape, 1)
-    field = _field(ends, ahead, manner.patch_size, workers)
+    field = _field(ends, ahead, options.patch_size, workers)
     return Picture(frames, form.metadata) if isinstance(form, Picture) else frames, field
 
 
@@ -74,13 +74,13 @@ def _covering(plate: Plate, shape: tuple[int, ...]) -> Plate:
     return plate.resized(tuple(covering.tolist())).cut(np.s_[top : top + shape[0], left : left + shape[1]])
 
 
-def _motion(ends: Sequence[Plate], manner: Melding, workers: Workers) -> tuple[float, list[Track]]:
+def _motion(ends: Sequence[Plate], options: Melding, workers: Workers) -> tuple[float, list[Track]]:
     stacks = [frames_of([end]) for end in ends]
-    palette = Palette.of(*shades(*frames_of(ends)), manner.cmyk, True)
-    levels = zip(*(pyramid(palette.describe(*stack, workers), stack[1], 2, workers) for stack in stacks), strict=True)
+    extractor = FeatureExtractor.of(*shades(*frames_of(ends)), options.cmyk, True)
+    levels = zip(*(pyramid(extractor.extract(*stack, workers), stack[1], 2, workers) for stack in stacks), strict=True)
     count = max(round(np.log2(ends[0].unknown.size / 500)), 1)
     return motion_between(
-        list(itertools.islice(levels, count)), Finder(palette, manner.transforms, manner.seed, workers)
+        list(itertools.islice(levels, count)), Finder(extractor, options.transforms, options.seed, workers)
     )
 
 
@@ -90,7 +90,7 @@ def _drafts(
     found: Sequence[Track],
     scale: float,
     shrink: int,
-    manner: Melding,
+    options: Melding,
     workers: Workers,
 ) -> list[Array]:
     """Small frames, each like the ends and its neighbors in both directions. Sweeps carry changes along."""
@@ -98,8 +98,8 @@ def _drafts(
     small, inner = [end.resized(shape).pixels for end in ends], range(1, len(times) - 1)
     moments = (Moment.at(times[number], found, scale) for number in inner)
     drafts = [small[0], *(crossfade(_parties(each, _ends(each, small, shrink), shrink)) for each in moments), small[1]]
-    visits = [number for sweep in range(SWEEPS[manner.effort]) for number in inner[:: -1 if sweep % 2 else 1]]
-    manner = manner.replace(coarsest=2**DRAFT_OCTAVES, per_octave=1, effort="draft", two_way_from=1, posed_from=2)
+    visits = [number for sweep in range(SWEEPS[options.effort]) for number in inner[:: -1 if sweep % 2 else 1]]
+    options = options.replace(coarsest=2**DRAFT_OCTAVES, per_octave=1, effort="draft", two_way_from=1, posed_from=2)
     for number, begin, end in context.steps(visits):
         with context.step(begin, end):
             moment = Moment.at(times[number], found, scale)
@@ -107,7 +107,7 @@ def _drafts(
                 (drafts[other], times[other], NEIGHBOR) for other in (number - 1, number + 1) if other in inner
             ]
             parties = _parties(moment, _ends(moment, small, shrink) + neighbors, shrink)
-            drafts[number] = meld_parties(np.ones(shape, bool), parties, manner, workers, drafts[number]).pixels
+            drafts[number] = meld_parties(np.ones(shape, bool), parties, options, workers, drafts[number]).pixels
     return drafts
 
 
@@ -131,6 +131,6 @@ def _field(ends: Sequence[Plate], ahead: Array, size: int, workers: Workers) -> 
     """Where each patch of the first frame goes in the last."""
     (a, known), (b, _), size = frames_of(ends[:1]), frames_of(ends[1:]), min(size, *ahead.shape)
     layout = Layout.from_places(np.rint(ahead.real), np.rint(ahead.imag), 0, b.grid)
-    search = following(layout, touching(known, size), Shifts(a, b, size))
-    measure(search, workers)
-    return Field(size, a.grid[1:], b.grid[1:], search.patches.places[:, :2], columns_of(search.table))
+    search = following(layout, patches_touching(known, size), Translation(a, b, size))
+    update_costs(search, workers)
+    return Field(size, a.grid[1:], b.grid[1:], search.patches.points[:, :2], columns_of(search.table))

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.columns import Columns
 from pmedit.core.field import POSITION, Field
 from pmedit.core.image import Array, round_to
 from pmedit.core.search_options import SearchOptions
 from pmedit.edits.fills.vantages import in_sources
 from pmedit.edits.plates import Plate
+from pmedit.engine.matching.conversion import Columns
 
 
 class Party(NamedTuple):

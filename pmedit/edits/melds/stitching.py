@@ -21,9 +21,9 @@ from pmedit.edits.melds.parties import Melding, Party, eased
 from pmedit.edits.placing import Placement, placement
 from pmedit.edits.plates import Plate, plate_of, resampled, source_plates
 from pmedit.edits.result import Result
-from pmedit.engine.cuts import joint, mismatch
-from pmedit.engine.features import Features
-from pmedit.engine.workers import Workers
+from pmedit.engine.blending.seam_cut import best_seam, mismatch
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.runtime.threads import Workers
 
 BAND = 0.05  # of the target's side
 LEAST_OVERLAP = 0.02  # of the target
@@ -35,7 +35,7 @@ SHALLOW = 60.0  # levels of difference: for a cut too near a picture's end to le
 BYTES_EACH_PIXEL = 150
 
 
-def stitched(graft: Graft, target: Array, manner: Melding, workers: Workers) -> Result:
+def stitched(graft: Graft, target: Array, options: Melding, workers: Workers) -> Result:
     own = plate_of(target, (0, 0), np.zeros(target.shape[:2], bool))[0]
     (other,) = source_plates([graft.picture], target)
     if graft.region is not None:
@@ -63,12 +63,12 @@ def stitched(graft: Graft, target: Array, manner: Melding, workers: Workers) -> 
     over = over._replace(pixels=adapted(with_format_of(over.pixels, target), under.pixels, overlap, graft.adapt))
 
     band = max(round(BAND * own.unknown.size**0.5), LEAST_BAND) if graft.band is None else graft.band
-    share = _shares(under, over, band, manner, workers)
+    share = _shares(under, over, band, options, workers)
     free = (share > 0) & (share < 1)
-    window = bounding_box(free if free.any() else overlap, band + 2 * manner.patch_size)
+    window = bounding_box(free if free.any() else overlap, band + 2 * options.patch_size)
     parties = [Party(under.cut(window), 1 - share[window], band), Party(over.cut(window), share[window], band)]
     with context.step(0.45, 0.85):
-        melded = meld_parties(free[window], parties, manner.replace(coarsest=band / BAND_AT_FIRST), workers)
+        melded = meld_parties(free[window], parties, options.replace(coarsest=band / BAND_AT_FIRST), workers)
     pixels = np.where(share[..., None] > 0, over.pixels, under.pixels)
     pixels[window] = melded.pixels
     image = with_format_of(pixels, target)
@@ -76,7 +76,7 @@ def stitched(graft: Graft, target: Array, manner: Melding, workers: Workers) -> 
     corner = (window[1].start, window[0].start)
     if gaps.any() and transparent_pixels(target) is None:
         with context.step(0.85, 1):
-            image = filled(image, gaps, manner, workers)
+            image = filled(image, gaps, options, workers)
     view = translation_matrix(*np.subtract(corner, origin))
     field = melded.field(corner, [view, matrix @ view], share.shape, [target.shape, graft.picture.shape])
     return Result(image, dataclasses.replace(field, _origin=origin), (share > 0) | gaps)
@@ -173,10 +173,10 @@ def _best_run(gains: Array) -> slice:
     return slice(int(np.argmin(sums[:end])), end)
 
 
-def _shares(under: Plate, over: Plate, band: int, manner: Melding, workers: Workers) -> Array:
+def _shares(under: Plate, over: Plate, band: int, options: Melding, workers: Workers) -> Array:
     """The source's: a half on the path where the two agree best, and nothing where it ends."""
     depths = [_depth(~plate.unknown) for plate in (under, over)]
-    theirs = _side(under, over, np.minimum(*depths) < band / 2, manner, workers)
+    theirs = _side(under, over, np.minimum(*depths) < band / 2, options, workers)
     theirs = (theirs | under.unknown) & ~over.unknown
     share = eased(
         0.5 + (_depth(theirs) - _depth(~theirs & ~(under.unknown & over.unknown)) + 0.5 - theirs) / (band + 1e-3)
@@ -191,16 +191,16 @@ def _depth(inside: Array) -> Array:
     return distance_transform_edt(inside).astype(np.float32)
 
 
-def _side(under: Plate, over: Plate, shallow: Array, manner: Melding, workers: Workers) -> Array:
+def _side(under: Plate, over: Plate, shallow: Array, options: Melding, workers: Workers) -> Array:
     """What is on the source's side of a cut across the line from one picture's middle to the other's."""
-    layer = layers_of([under, over], manner.cmyk, shallow.size**0.5 / CUT_SIDE, workers)[-1]
-    apart = np.subtract(*(np.argwhere(cover >= cover.max()).mean(axis=0) for cover in layer.cover[::-1]))
-    axis = int(np.argmax(np.abs(apart) / layer.cover.shape[1:]))
+    layer = layers_of([under, over], options.cmyk, shallow.size**0.5 / CUT_SIDE, workers)[-1]
+    apart = np.subtract(*(np.argwhere(cover >= cover.max()).mean(axis=0) for cover in layer.coverage[::-1]))
+    axis = int(np.argmax(np.abs(apart) / layer.coverage.shape[1:]))
     order = slice(None, None, 1 if apart[axis] > 0 else -1)
-    first, second = (Features.of(each.swapaxes(1, axis)[None]) for each in layer.features.pixels[order])
-    known = (layer.cover[order] >= 128).swapaxes(2, axis + 1)
+    first, second = (ImageBuffer.from_array(each.swapaxes(1, axis)[None]) for each in layer.features.pixels[order])
+    known = (layer.coverage[order] >= 128).swapaxes(2, axis + 1)
     seam = np.sqrt(mismatch(first, second, 0, first.width)) * known.all(axis=0)
     seam += SHALLOW * resampled(shallow.swapaxes(1, axis), seam.shape)
-    path = joint(seam, SHALLOW * (known[1] * 1.0 - known[0]))
+    path = best_seam(seam, SHALLOW * (known[1] * 1.0 - known[0]))
     later = (np.arange(first.width) >= path[:, None]).swapaxes(1, axis)
     return resampled(later == (apart[axis] > 0), shallow.shape)

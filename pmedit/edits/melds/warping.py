@@ -18,7 +18,7 @@ from pmedit.edits.melds.outlines import homes_in, onto, pulled
 from pmedit.edits.melds.parties import Melding, Party, crossfade, eased
 from pmedit.edits.plates import whole_plate
 from pmedit.edits.result import Result
-from pmedit.engine.workers import Workers
+from pmedit.engine.runtime.threads import Workers
 
 BAND = 3  # pixels outside the new outline, over which the object's old surroundings give way
 LEASH, LONGEST_LEASH = 0.6, 0.3  # a share of a patch's depth in the object, and of the greatest depth
@@ -27,18 +27,18 @@ DEPTH_AT_FIRST = 12  # the object's, at the coarsest level. What is too large fo
 
 
 def reshaped(
-    image: Array, old: Array, to: Array | None, pulls: Sequence[Sequence[float]], manner: Melding, workers: Workers
+    image: Array, old: Array, to: Array | None, pulls: Sequence[Sequence[float]], options: Melding, workers: Workers
 ) -> Result:
     plate, shape = whole_plate(image, "image"), old.shape
     if not old.any():
         context.warn("the region is empty, so nothing was changed.")
-        field = Field._unmatched(manner.patch_size, shape, shape)
+        field = Field._unmatched(options.patch_size, shape, shape)
         return Result(with_format_of(plate.pixels.copy(), image), field, old)
-    box, homes, new = _mapped(old, to, np.reshape(pulls, (-1, 2, 2)), BAND + 2 * manner.patch_size)
+    box, homes, new = _mapped(old, to, np.reshape(pulls, (-1, 2, 2)), BAND + 2 * options.patch_size)
     vacated = np.zeros(shape, bool)
     vacated[box] = dilate(old[box], RIM) & ~dilate(new, RIM)
     with context.step(0, 0.35):
-        behind = filled(image, dilate(old, RIM), manner, workers) if vacated.any() else image
+        behind = filled(image, dilate(old, RIM), options, workers) if vacated.any() else image
     window, at = plate.cut(box), homes[..., 1::-1].transpose(2, 0, 1)
     share = eased(1 - distance_transform_edt(~new).astype(np.float32) / (BAND + 1))
     depth = map_coordinates(distance_transform_edt(np.pad(old[box], 1))[1:-1, 1:-1], at, order=1)
@@ -51,7 +51,9 @@ def reshaped(
     ]
     start = crossfade([parties[0], parties[1]._replace(plate=window.sampled(at))])
     with context.step(0.35, 1):
-        melded = meld_parties(share > 0, parties, manner.replace(coarsest=depth.max() / DEPTH_AT_FIRST), workers, start)
+        melded = meld_parties(
+            share > 0, parties, options.replace(coarsest=depth.max() / DEPTH_AT_FIRST), workers, start
+        )
 
     pixels, edited, corner = plate.pixels.copy(), vacated.copy(), (box[1].start, box[0].start)
     pixels[box], edited[box] = melded.pixels, dilate(vacated[box], RIM) | (share > 0)

@@ -12,14 +12,14 @@ from pmedit.core.field import Field
 from pmedit.core.image import Array, round_to
 from pmedit.core.limits import allowed_cpus, check_memory
 from pmedit.core.search_options import SearchOptions
-from pmedit.engine.exact import exhaust, pairs_in
-from pmedit.engine.features import Features
-from pmedit.engine.means import Means
-from pmedit.engine.patches import Spots
-from pmedit.engine.rules import ANYWHERE, Rules
-from pmedit.engine.search import Search
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.matching.constraints import UNLIMITED, Constraints
+from pmedit.engine.matching.exact import count_pairs, exact_search
+from pmedit.engine.matching.nl_means import NonLocalMeans
+from pmedit.engine.matching.patchmatch import Search
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.transforms.translation import Translation
 
 PATCH_SIZE = 5
 SOFTNESS = 0.45  # of the noise's deviation: how fast a weight falls once patches differ by more than noise
@@ -36,10 +36,10 @@ class Denoising(SearchOptions):
     span: int = 0  # frames each way that are searched
 
 
-def averaged(colors: Array, level: float, sigma: float, manner: Denoising, workers: Workers) -> tuple[Array, Field]:
+def averaged(colors: Array, level: float, sigma: float, options: Denoising, workers: Workers) -> tuple[Array, Field]:
     """(T, H, W, C) colors in which one 8-bit level is `level`, and each patch's nearest other."""
-    size, radius = manner.patch_size or min(PATCH_SIZE, *colors.shape[1:3]), manner.radius or ANYWHERE
-    (frames, height, width, channels), depth = colors.shape, manner.patch_frames
+    size, radius = options.patch_size or min(PATCH_SIZE, *colors.shape[1:3]), options.radius or UNLIMITED
+    (frames, height, width, channels), depth = colors.shape, options.patch_frames
     check_memory(frames * min(height, PIECE + 2 * radius) * min(width, PIECE + 2 * radius) * BYTES_EACH_PIXEL, "image")
     before, after = size // 2, (size - 1) // 2
     padded = np.pad(colors, ((depth // 2, (depth - 1) // 2), (before, after), (before, after), (0, 0)), "symmetric")
@@ -49,14 +49,16 @@ def averaged(colors: Array, level: float, sigma: float, manner: Denoising, worke
     for (top, left), begin, end in context.steps(corners):
         y, x = max(top - radius, 0), max(left - radius, 0)
         seen = padded[:, y : top + PIECE + radius + size - 1, x : left + PIECE + radius + size - 1]
-        features = Features.of(seen if seen.dtype == np.uint8 else seen / np.float32(level))
+        features = ImageBuffer.from_array(seen if seen.dtype == np.uint8 else seen / np.float32(level))
         listed = np.zeros(np.subtract(features.grid, (depth - 1, size - 1, size - 1)), bool)
         listed[:, top - y : top - y + PIECE, left - x : left - x + PIECE] = True
-        rules = Rules(np.ones(listed.shape, np.uint8), radius=radius, frame_radius=manner.span, gap=1)
-        search = Search.of(Shifts(features, features, size, depth), Spots.of(listed), rules)
-        means = Means.of(search, 2 * sigma**2 * samples, max(SOFTNESS * sigma, 1e-3) ** 2 * samples)
+        constraints = Constraints(
+            np.ones(listed.shape, np.uint8), radius=radius, frame_radius=options.span, min_offset=1
+        )
+        search = Search.of(Translation(features, features, size, depth), PixelIndex.from_mask(listed), constraints)
+        means = NonLocalMeans.of(search, 2 * sigma**2 * samples, max(SOFTNESS * sigma, 1e-3) ** 2 * samples)
         with context.step(begin, end):
-            exhaust(search, workers, means)
+            exact_search(search, workers, means)
         t, v, u = search.patches.where
         where = t, v + y, u + x
         result[where] = round_to(means.colors(channels) * level, colors.dtype)
@@ -68,9 +70,9 @@ def averaged(colors: Array, level: float, sigma: float, manner: Denoising, worke
     return result, Field(size, (height, width), (height, width), patches, columns)
 
 
-def foretell(shape: tuple[int, ...], manner: Denoising, threads: int | None) -> None:
+def foretell(shape: tuple[int, ...], options: Denoising, threads: int | None) -> None:
     """Say so if frames of this shape will take long."""
-    pairs = pairs_in(shape[:3], manner.radius or ANYWHERE) * min(2 * manner.span + 1, shape[0])
+    pairs = count_pairs(shape[:3], options.radius or UNLIMITED) * min(2 * options.span + 1, shape[0])
     seconds = pairs / PAIRS_A_SECOND / (threads or allowed_cpus())
     if seconds > LONG:
         units = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))

@@ -7,13 +7,13 @@ from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.textures.stock import Stock
-from pmedit.engine.features import Features
-from pmedit.engine.growth import Growth, Surroundings, grow
-from pmedit.engine.patches import Spots, touching
-from pmedit.engine.rules import Rules
-from pmedit.engine.search import Search, converge, start
-from pmedit.engine.shifts import Shifts
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import PixelIndex, patches_touching
+from pmedit.engine.matching.constraints import Constraints
+from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
+from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.synthesis.efros_leung import Growth, Neighborhood, grow
+from pmedit.engine.transforms.translation import Translation
 
 TWINS = {"draft": 1, "normal": 3, "best": 8}
 TRIES = {"draft": 2, "normal": 8, "best": 32}
@@ -23,23 +23,23 @@ PIXELS_A_CALL = 10_000
 
 
 def grown(
-    stock: Stock, shape: tuple[int, int], wraps: bool, guide: Array | None, manner: SearchOptions, workers: Workers
+    stock: Stock, shape: tuple[int, int], wraps: bool, guide: Array | None, options: SearchOptions, workers: Workers
 ) -> Layout:
-    size, grid = manner.patch_size, stock.known.shape
-    corners = ~touching(~stock.known, size)
+    size, grid = options.patch_size, stock.known.shape
+    corners = ~patches_touching(~stock.known, size)
     allowed = np.pad(corners, ((0, 0), *[(size // 2, (size - 1) // 2)] * 2)).ravel()
     places = np.flatnonzero(allowed).astype(np.int32)
-    twins = np.zeros((len(allowed), 0), np.int32) if manner.exact else _twins(stock, corners, manner, workers)
+    twins = np.zeros((len(allowed), 0), np.int32) if options.exact else _twins(stock, corners, options, workers)
     guides = (stock.features,) * 2
     if guide is not None and stock.guide is not None:
-        guides = Features.of(stock.guide), Features.of(guide[None])
-    origins, tries = np.full(shape, -1, np.int32), -1 if manner.exact else TRIES[manner.effort]
+        guides = ImageBuffer.from_array(stock.guide), ImageBuffer.from_array(guide[None])
+    origins, tries = np.full(shape, -1, np.int32), -1 if options.exact else TRIES[options.effort]
     steering = guides, GUIDE * (guide is not None)
     growth = Growth(
-        stock.features, allowed, places, twins, *window_of(size), origins, wraps, *steering, tries, manner.seed
+        stock.features, allowed, places, twins, *window_of(size), origins, wraps, *steering, tries, options.seed
     )
-    order, room = _outward(shape), Surroundings.of(growth)
-    each = max(PIXELS_A_CALL * 100 // len(places), 1) if manner.exact else PIXELS_A_CALL
+    order, room = _outward(shape), Neighborhood.of(growth)
+    each = max(PIXELS_A_CALL * 100 // len(places), 1) if options.exact else PIXELS_A_CALL
     for first in range(0, len(order), each):
         grow(growth, room, order[first : first + each])
         context.progress(first / len(order))
@@ -61,18 +61,20 @@ def _outward(shape: tuple[int, int]) -> Array:
     return np.argsort(7 * np.maximum(np.abs(x), np.abs(y)) + np.arctan2(y, x), kind="stable")
 
 
-def _twins(stock: Stock, corners: Array, manner: SearchOptions, workers: Workers) -> Array:
+def _twins(stock: Stock, corners: Array, options: SearchOptions, workers: Workers) -> Array:
     """A patch that has too few is its own twin."""
-    size, grid, k = manner.patch_size, stock.known.shape, TWINS[manner.effort]
-    rules = Rules(corners.view(np.uint8), gap=min(size // 2 + 1, min(corners.shape[1:]) // 4))
-    search = Search.of(Shifts(stock.features, stock.features, size), Spots.of(corners), rules, k=k)
-    start(search, workers, manner.seed)
+    size, grid, k = options.patch_size, stock.known.shape, TWINS[options.effort]
+    constraints = Constraints(corners.view(np.uint8), min_offset=min(size // 2 + 1, min(corners.shape[1:]) // 4))
+    search = Search.of(
+        Translation(stock.features, stock.features, size), PixelIndex.from_mask(corners), constraints, k=k
+    )
+    initialize(search, workers, options.seed)
     twins = np.arange(stock.known.size, dtype=np.int32)[:, None].repeat(k, axis=1)
     if np.isfinite(search.table.costs).all():
-        converge(search, workers, manner.seed, TWIN_PASSES)
+        patchmatch(search, workers, options.seed, TWIN_PASSES)
         own, found = (
             Layout.from_places(each[..., 0] + size // 2, each[..., 1] + size // 2, each[..., 2], grid).origins
-            for each in (search.patches.places, search.table.corners)
+            for each in (search.patches.points, search.table.corners)
         )
         twins[own] = found
     return twins

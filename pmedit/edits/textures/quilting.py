@@ -12,9 +12,9 @@ from pmedit.core.image import Array
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.textures.courses import courses_of
 from pmedit.edits.textures.stock import CELLS, Stock
-from pmedit.engine.cuts import joint, mismatch
-from pmedit.engine.features import Features
-from pmedit.engine.patches import touching
+from pmedit.engine.blending.seam_cut import best_seam, mismatch
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.patches import patches_touching
 
 BLOCK, OVERLAP = 0.36, 0.3  # of the sample's side; of a block's
 EDGES = 2.0  # the weight on the size of each slope: a joint between stones shows where their colors differ
@@ -67,8 +67,8 @@ class Quilt:
         for turns in range(4 if 0 < 2 * overlap <= min(block.shape) else 0):
             old_strip, new_strip = (np.rot90(each, turns)[:, :overlap] for each in (there, block))
             if (old_strip >= 0).all():
-                first, second = (Features.of(self.looks_at(strip)[None]) for strip in (old_strip, new_strip))
-                path = joint(np.sqrt(mismatch(first, second, 0, overlap)))
+                first, second = (ImageBuffer.from_array(self.looks_at(strip)[None]) for strip in (old_strip, new_strip))
+                path = best_seam(np.sqrt(mismatch(first, second, 0, overlap)))
                 np.rot90(new, turns)[:, :overlap] &= np.arange(overlap) >= path[:, None]
         self.uses = self.uses + self._uses_by(block[new]) - self._uses_by(there[new])
         self.origins[np.ix_(rows, columns)] = np.where(new, block, there)
@@ -94,7 +94,7 @@ class Quilt:
     def _choose(self, rows: Array, columns: Array, side: int, fresh: bool) -> Array:
         """The origins of the block that suits these rows and columns best."""
         there, overlap = self.origins[np.ix_(rows, columns)], int(OVERLAP * side)
-        barred, held = touching(~self.stock.known, side), there >= 0
+        barred, held = patches_touching(~self.stock.known, side), there >= 0
         held[overlap : len(rows) - overlap, overlap : len(columns) - overlap] = False
         costs = self.spectra.distances(self.looks_at(there), held, barred.shape) + FLOOR * there.size
         if self.guide is not None and self.guide_spectra is not None:

@@ -9,8 +9,8 @@ from pmedit.core.color import as_srgb
 from pmedit.core.image import Array
 from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.textures.swatches import Swatch
-from pmedit.engine.features import Features
-from pmedit.engine.pyramid import Layer
+from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.pyramid import PyramidLevel
 
 CELLS = 48  # along the sample's shorter side, in which its use is counted
 
@@ -18,19 +18,21 @@ CELLS = 48  # along the sample's shorter side, in which its use is counted
 class Stock(NamedTuple):
     """A frame for each swatch."""
 
-    features: Features
+    features: ImageBuffer
     known: Array  # (T, H, W)
     cells: Array  # (T, H, W): the number of the sample's cell that each pixel is from
     side: int  # the first swatch's shorter
     guide: Array | None  # (T, H, W, 3) uint8
 
     @classmethod
-    def of(cls, layer: Layer, swatches: Sequence[Swatch], shape: tuple[int, ...], guide: Array | None) -> "Stock":
-        homes = Layout(np.zeros(layer.cover.shape, np.int32), (1, *shape[:2]))
+    def of(
+        cls, layer: PyramidLevel, swatches: Sequence[Swatch], shape: tuple[int, ...], guide: Array | None
+    ) -> "Stock":
+        homes = Layout(np.zeros(layer.coverage.shape, np.int32), (1, *shape[:2]))
         for frame, swatch in zip(homes.origins, swatches, strict=True):
             y, x = np.rint(swatch.places(shape)).astype(np.int32)
             frame[: len(y), : y.shape[1]] = Layout.from_places(x, y, 0, homes.grid).origins
-        (x, y, _), cell, known = homes.places(), max(min(shape[:2]) // CELLS, 1), layer.cover > 0
+        (x, y, _), cell, known = homes.places(), max(min(shape[:2]) // CELLS, 1), layer.coverage > 0
         side = min(int(np.count_nonzero(known[0].any(axis=axis))) for axis in (0, 1))
         painted = None if guide is None else homes.gather(as_srgb(guide)[None])
         return cls(layer.features, known, y // cell * (shape[1] // cell + 1) + x // cell, side, painted)

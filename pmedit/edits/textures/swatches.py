@@ -9,7 +9,7 @@ from scipy import ndimage
 from pmedit.core.image import Array, round_to, white_level
 from pmedit.core.transforms import WIDEST, Transforms
 from pmedit.edits.plates import Plate
-from pmedit.engine.spaces import BLUR
+from pmedit.engine.transforms.models import BLUR
 
 MOST_SWATCHES = 12
 LIGHT_SPAN = 0.25  # of the sample's side: light that varies more slowly than this is evened

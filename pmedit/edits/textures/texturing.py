@@ -22,9 +22,9 @@ from pmedit.edits.textures.repairing import repair
 from pmedit.edits.textures.stock import Stock
 from pmedit.edits.textures.swatches import swatches_for
 from pmedit.edits.textures.weaving import field_of, lit, plates_of, woven
-from pmedit.engine.patches import touching
-from pmedit.engine.pyramid import Layer
-from pmedit.engine.workers import Workers
+from pmedit.engine.image.patches import patches_touching
+from pmedit.engine.image.pyramid import PyramidLevel
+from pmedit.engine.runtime.threads import Workers
 
 COARSEST_SIDE = 100  # of the sample, at the first level that is mended
 WINDOW, WINDOWS = 0.1, (7, 25)  # for grow: a share of the sample's side, and its limits
@@ -40,16 +40,16 @@ class Order(NamedTuple):
     guides: tuple[Array, Array] | None
 
 
-def textured(sample: Array, order: Order, manner: SearchOptions, threads: int | None) -> Result:
+def textured(sample: Array, order: Order, options: SearchOptions, threads: int | None) -> Result:
     check_memory(order.shape[0] * order.shape[1] * BYTES_EACH_PIXEL, "size")
-    rng = np.random.default_rng(manner.seed)
-    weave = TextureSettings(order.wraps, *manner.transforms.gain, manner.transforms.bias)
+    rng = np.random.default_rng(options.seed)
+    weave = TextureSettings(order.wraps, *options.transforms.gain, options.transforms.bias)
     plate, light = lit(sample, "sample", weave)
-    swatches = swatches_for(manner.transforms, rng)
+    swatches = swatches_for(options.transforms, rng)
     plates, side = plates_of(plate, swatches, "sample"), min(swatches[0].shape(sample.shape))
-    size = manner.patch_size or (int(np.clip(WINDOW * side, *WINDOWS)) | 1 if order.grows else DEFAULT_PATCH_SIZE)
-    manner = manner.with_patch_size(sample.shape)
-    if touching(plates[0].unknown[None], size).all():
+    size = options.patch_size or (int(np.clip(WINDOW * side, *WINDOWS)) | 1 if order.grows else DEFAULT_PATCH_SIZE)
+    options = options.with_patch_size(sample.shape)
+    if patches_touching(plates[0].unknown[None], size).all():
         sizes = f"is {dimensions(sample.shape)}, too small for a {size}×{size} patch at this scale"
         raise InputError(f"{sizes}. Allow smaller scales.", "sample")
     with Workers(threads) as workers, fft.set_workers(workers.count):
@@ -58,25 +58,25 @@ def textured(sample: Array, order: Order, manner: SearchOptions, threads: int | 
         guide = as_srgb(order.guides[1]) if order.guides else None
         with context.step(0, 0.85):
             if order.grows:
-                layout = grown(stock, order.shape, order.wraps, guide, manner.replace(patch_size=size), workers)
+                layout = grown(stock, order.shape, order.wraps, guide, options.replace(patch_size=size), workers)
                 if order.wraps:  # the fronts have met at its edges
                     edges = ~_inner(order.shape, 2 * size)
-                    layout = _mended(layout, layers, edges, True, manner, workers)
+                    layout = _mended(layout, layers, edges, True, options, workers)
             else:
-                layout = _optimized(Quilt(stock, order.shape, order.wraps, guide, rng), layers, manner, workers)
+                layout = _optimized(Quilt(stock, order.shape, order.wraps, guide, rng), layers, options, workers)
         if order.wraps and guide is None:
             layout = _cut_calmly(layout, stock)
         field = field_of(_inside(layout, stock.known), swatches, sample.shape, light, weave)
         return Result(with_format_of(woven(field, plate, workers), sample), field, np.ones(order.shape, bool))
 
 
-def _optimized(quilt: Quilt, layers: Sequence[Layer], manner: SearchOptions, workers: Workers) -> Layout:
+def _optimized(quilt: Quilt, layers: Sequence[PyramidLevel], options: SearchOptions, workers: Workers) -> Layout:
     with context.step(0, 0.25):
         quilt.cover()
     with context.step(0.25, 0.8):
-        repair(quilt, manner.effort)
+        repair(quilt, options.effort)
     with context.step(0.8, 1):
-        return _mended(quilt.layout, layers, np.ones(quilt.origins.shape, bool), quilt.wraps, manner, workers)
+        return _mended(quilt.layout, layers, np.ones(quilt.origins.shape, bool), quilt.wraps, options, workers)
 
 
 def _cut_calmly(layout: Layout, stock: Stock) -> Layout:
@@ -94,14 +94,19 @@ def _inner(shape: tuple[int, ...], rim: int) -> Array:
 
 
 def _mended(
-    layout: Layout, layers: Sequence[Layer], waiting: Array, wraps: bool, manner: SearchOptions, workers: Workers
+    layout: Layout,
+    layers: Sequence[PyramidLevel],
+    waiting: Array,
+    wraps: bool,
+    options: SearchOptions,
+    workers: Workers,
 ) -> Layout:
     """A tile is mended short of its rim, and rolled so that the rim comes inside. Three turns reach all."""
-    rim = min(round(manner.patch_size * layers[-1].scale), min(layout.shape) // 8 + 1)
+    rim = min(round(options.patch_size * layers[-1].scale), min(layout.shape) // 8 + 1)
     inner, shift = _inner(layout.shape, rim * wraps), np.floor_divide(layout.shape, 3).tolist()
     for _, begin, end in context.steps(range(3), (20, 4, 1)) if wraps else [(0, 0, 1)]:
         with context.step(begin, end):
-            mend(layout, layers, waiting & inner, manner, workers)
+            mend(layout, layers, waiting & inner, options, workers)
         if wraps:
             waiting = np.roll(waiting & ~ndimage.minimum_filter(inner, rim), shift, (0, 1))
             layout = layout._replace(origins=np.roll(layout.origins, shift, (0, 1)))

@@ -11,7 +11,7 @@ from pmedit.edits.layouts.layout import Layout
 from pmedit.edits.layouts.moving import RELATED, SIZE, hide_seams
 from pmedit.edits.plates import Plate, frames_of, whole_plate
 from pmedit.edits.textures.swatches import MOST_SWATCHES, PLAIN, Swatch, evened
-from pmedit.engine.workers import Workers
+from pmedit.engine.runtime.threads import Workers
 
 FADE = 0.06  # of the sample's side: how far a step in tone is spread
 FADED = 6  # at this many times that, nothing of it is left

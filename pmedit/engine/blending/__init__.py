@@ -1,0 +1,1 @@
+"""From matches to finished pixels: rendering, Poisson blending, fusion of several sources, and seam cuts."""

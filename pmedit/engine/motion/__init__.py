@@ -1,0 +1,1 @@
+"""Optical flow, and propagation of pixels along it."""

@@ -1,0 +1,1 @@
+"""The coarse-to-fine synthesis loop, with its energy terms and voting; and pixel-by-pixel synthesis."""

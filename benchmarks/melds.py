@@ -55,7 +55,7 @@ def meld() -> Iterator[Figure]:
 
 def parts() -> Iterator[Figure]:
     """The same clones and some blends, with one part of the method left out at a time."""
-    from pmedit.edits.melds import cloning
+    from pmedit.edits.melding import cloning
     from pmedit.engine.blending import fusion
 
     ways: dict[str, tuple[Any, dict[str, Any]]] = {

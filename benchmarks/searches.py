@@ -17,7 +17,7 @@ from pmedit.core.transforms import Transforms
 from pmedit.engine.matching.enrichment import enrichment_candidates
 from pmedit.engine.matching.patchmatch import Pass, initialize, run_pass, update_costs
 from pmedit.engine.runtime.threads import Workers, allowed_cpus
-from pmedit.views.fields import field_picture
+from pmedit.views.fields import field_image
 
 SIZE = 7
 PAIRS = (
@@ -91,7 +91,7 @@ def nnf() -> Iterator[Figure]:
     yield Figure("two threads over one", _mean_of(_pmedit, "normal", 1)[1] / _mean_of(_pmedit, "normal", 2)[1], 1.7)
     fields = [(a, b, pmedit.nnf(a, b)) for a, b, _ in _pairs()]
     contact_sheet(
-        "nnf", [[("A", a), ("B", b), ("field", field_picture(f)), ("rebuilt", f.reconstruction)] for a, b, f in fields]
+        "nnf", [[("A", a), ("B", b), ("field", field_image(f)), ("rebuilt", f.reconstruction)] for a, b, f in fields]
     )
 
 
@@ -159,7 +159,7 @@ def transformed() -> Iterator[Figure]:
         seen = ((truth > 24) & (truth < np.array(b.shape[1::-1]) - 25)).all(axis=1)
         gaps = np.linalg.norm(np.c_[field.x[y, x], field.y[y, x]] + 12 - truth, axis=1)
         yield from (Figure(f"{name}: within 3 px", (gaps[seen] < 3).mean(), 0.7), Figure(f"{name}: seconds", seconds))
-        rows.append([("A", a), ("B", b), ("field", field_picture(field)), ("rebuilt", field.reconstruction)])
+        rows.append([("A", a), ("B", b), ("field", field_image(field)), ("rebuilt", field.reconstruction)])
     contact_sheet("transformed", rows)
 
     def one_pass(**options: bool) -> float:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from pmedit.analysis.fitting import TOLERANCE, fitted_homography
+from pmedit.analysis.grids import patch_variances
 from pmedit.analysis.nnf import nnf
-from pmedit.analysis.planes import patch_variances
 from pmedit.core.homographies import jacobians, project, upscale_matrix
 from pmedit.core.image import Array
 from pmedit.engine.image.patches import patch_centers, patches_touching

@@ -26,9 +26,9 @@ def find_symmetry(
     check_image(image, "image")
     check_finite(image, "image")
 
-    from pmedit.analysis.miniatures import miniature, scale_for
+    from pmedit.analysis.downscaled import downscaled, scale_for
 
-    small = miniature(image, scale_for(image.shape, LATTICE_PIXELS, LEAST_SIDE))
+    small = downscaled(image, scale_for(image.shape, LATTICE_PIXELS, LEAST_SIDE))
     if min(small.shape) < LEAST_SIDE or np.ptp(small.colors, axis=(0, 1)).max() < LEAST_RANGE:
         return Symmetries(Field._unmatched(1, small.shape, small.shape), image, [], [])
 

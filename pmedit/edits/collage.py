@@ -11,7 +11,7 @@ from pmedit.core.image import check_image
 from pmedit.core.parsing import is_list
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.validators import Range
-from pmedit.edits.result import Result
+from pmedit.edits.common.result import Result
 
 
 @command(example="pmedit collage holiday/ --size 1920x1080 -o out/holiday.jpg")
@@ -41,9 +41,9 @@ def collage(
     for index, picture in enumerate(pictures):
         check_image(picture, f"image[{index}]")
 
-    from pmedit.edits.layouts.cells import cells_for
-    from pmedit.edits.layouts.collaging import joined
+    from pmedit.edits.rearranging.cells import cells_for
+    from pmedit.edits.rearranging.collaging import make_collage
 
     rows = cells_for([picture.shape[:2] for picture in pictures], str(size) if size else None, columns)
     manner = SearchOptions.from_arguments(effort, search, seed, patch_size).with_patch_size(rows[0][0].shape, "image")
-    return joined(pictures, rows, manner, threads)
+    return make_collage(pictures, rows, manner, threads)

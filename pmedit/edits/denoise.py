@@ -8,7 +8,7 @@ from pmedit.core.declare import Help, Input, command
 from pmedit.core.image import Array, check_finite, check_image, smaller_than_patch
 from pmedit.core.validators import Range
 from pmedit.core.video import as_frame_stream, check_options_suit, check_patch_frames, is_video
-from pmedit.edits.result import Denoised
+from pmedit.edits.common.result import Denoised
 
 SPAN = {"draft": 2, "normal": 3, "best": 4}  # frames each way that a clip's patches draw on
 
@@ -53,21 +53,21 @@ def denoise(
     if patch_size and patch_size > min(shape[1:3]):
         raise smaller_than_patch(shape[1:], patch_size, "image")
 
-    from pmedit.edits.noise.averaging import Denoising, foretell
-    from pmedit.edits.noise.denoising import denoised
+    from pmedit.edits.denoising.bm3d import denoise_image
+    from pmedit.edits.denoising.nl_means import DenoiseOptions, warn_if_slow
 
     span = 0 if reel is None else SPAN[effort]
-    manner = Denoising.from_arguments(effort, search, seed, patch_size).replace(
+    manner = DenoiseOptions.from_arguments(effort, search, seed, patch_size).replace(
         patch_frames=patch_frames or 1, radius=radius, span=span
     )
     if method == "global":
         manner.warn_unused("on the global method", ("patch_size", "effort") if reel else ("patch_size",))
-        foretell(shape, manner, threads)
+        warn_if_slow(shape, manner, threads)
     elif manner.exact:
         manner.warn_unused("on an exact search", ("patch_size", "effort", "search"))
     if reel is None:
-        return denoised(image, sigma, method, manner, threads)
-    from pmedit.edits.clips.denoising import denoised_takes
-    from pmedit.edits.clips.pending import result_of
+        return denoise_image(image, sigma, method, manner, threads)
+    from pmedit.edits.video.denoising import denoised_frames
+    from pmedit.edits.video.lazy_result import video_result
 
-    return result_of(image, reel, partial(denoised_takes, reel, sigma, method, manner, threads))
+    return video_result(image, reel, partial(denoised_frames, reel, sigma, method, manner, threads))

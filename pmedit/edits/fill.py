@@ -15,7 +15,7 @@ from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Parsed, Range
 from pmedit.core.video import as_frame_stream, check_options_suit, check_patch_frames, is_video, mask_stream
-from pmedit.edits.result import LAYER, Result
+from pmedit.edits.common.result import LAYER, Result
 
 USUAL_TRANSFORMS = Transforms(rotation=45, scale=(0.8, 1.25), stretch=1.1, mirror=True, gain=(0.9, 1.3), bias=10)
 
@@ -107,17 +107,17 @@ def fill(
 
     manner = SearchOptions.from_arguments(effort, search, seed, patch_size, changes, patch_frames)
     if is_video(image):
-        from pmedit.edits.clips.filling import filled_takes
-        from pmedit.edits.clips.pending import result_of
+        from pmedit.edits.video.inpainting import inpainted_frames
+        from pmedit.edits.video.lazy_result import video_result
 
         reel = as_frame_stream(image, "image")
         check_patch_frames(len(reel), patch_frames, "image")
         masks = mask_stream(mask, reel.shape, "mask")
-        return result_of(image, reel, partial(filled_takes, reel, masks, region_in, manner, threads))
+        return video_result(image, reel, partial(inpainted_frames, reel, masks, region_in, manner, threads))
     check_image(image, "image")
 
-    from pmedit.edits.fills.filling import fill_scene
-    from pmedit.edits.fills.scene import scene_of
+    from pmedit.edits.inpainting.inpaint import inpaint
+    from pmedit.edits.inpainting.problem import inpainting_problem
 
-    scene = scene_of(image, region_in(image, mask), extend, copy_from, source, labels, line, patch_size)
-    return fill_scene(scene, manner, variants, threads)
+    scene = inpainting_problem(image, region_in(image, mask), extend, copy_from, source, labels, line, patch_size)
+    return inpaint(scene, manner, variants, threads)

@@ -10,7 +10,7 @@ from pmedit.core.image import Array, check_image, is_cmyk
 from pmedit.core.regions import region_of
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Range
-from pmedit.edits.result import LAYER, Result
+from pmedit.edits.common.result import LAYER, Result
 
 USUAL_TRANSFORMS = {
     "clone": Transforms(45, (0.9, 1.3), 1.1, True, (0.9, 1.3), 25),
@@ -80,13 +80,13 @@ def meld(
     check_image(target, "target")
     region = region_of(source, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
 
-    from pmedit.edits.melds.cloning import Graft, grafted
-    from pmedit.edits.melds.parties import Melding
-    from pmedit.edits.melds.stitching import stitched
+    from pmedit.edits.melding.cloning import MeldRequest, clone_region
+    from pmedit.edits.melding.sources import MeldOptions
+    from pmedit.edits.melding.stitching import stitch
     from pmedit.engine.runtime.threads import Workers
 
     manner = (
-        Melding.from_arguments(effort, search, seed, patch_size, changes)
+        MeldOptions.from_arguments(effort, search, seed, patch_size, changes)
         .with_patch_size(target.shape)
         .replace(cmyk=is_cmyk(target))
     )
@@ -94,10 +94,10 @@ def meld(
         given = {name: limit is not None for name, limit in zip(TRANSFORM_OPTIONS, limits, strict=True)}
         used = ("effort", "search", "seed") if mode == "stitch" else ()  # to fill its corners
         manner.warn_unused("without a band", used, transforms=transforms is not None, **given)
-    graft = Graft(source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt)
+    graft = MeldRequest(source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt)
     with Workers(threads) as workers:
         return (
-            stitched(graft, target, manner, workers)
+            stitch(graft, target, manner, workers)
             if mode == "stitch"
-            else grafted(graft, target, mode, manner, workers)
+            else clone_region(graft, target, mode, manner, workers)
         )

@@ -8,7 +8,7 @@ from pmedit.core.declare import Help, Input, command
 from pmedit.core.image import Array, check_image, is_cmyk
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Range
-from pmedit.edits.result import Animation
+from pmedit.edits.common.result import Animation
 
 USUAL_TRANSFORMS = Transforms(45, (0.7, 1.45), 1.15, False, (0.75, 1.35), 40)
 MOST_FRAMES, USUAL_FPS = 10_000, 12.0
@@ -50,14 +50,14 @@ def morph(
     check_image(a, "a")
     check_image(b, "b")
 
-    from pmedit.edits.melds.morphing import morphed
-    from pmedit.edits.melds.parties import Melding
+    from pmedit.edits.melding.morphing import morph_images
+    from pmedit.edits.melding.sources import MeldOptions
     from pmedit.engine.runtime.threads import Workers
 
     manner = (
-        Melding.from_arguments(effort, search, seed, patch_size, changes)
+        MeldOptions.from_arguments(effort, search, seed, patch_size, changes)
         .with_patch_size(a.shape)
         .replace(cmyk=is_cmyk(common_format([a, b])))
     )
     with Workers(threads) as workers:
-        return Animation(*morphed(a, b, frames, manner, workers), fps or USUAL_FPS)
+        return Animation(*morph_images(a, b, frames, manner, workers), fps or USUAL_FPS)

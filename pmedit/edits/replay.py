@@ -7,7 +7,7 @@ from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.field import Field
 from pmedit.core.image import Array, check_image, with_format_of
-from pmedit.edits.result import LAYER, Result
+from pmedit.edits.common.result import LAYER, Result
 
 
 @command(example="pmedit replay out/park.npz park.depth.png -o out/park.depth.png", outputs=(LAYER,))
@@ -32,12 +32,12 @@ def replay(
         )
     _check_size(image, field.source_shape, "image")
 
-    from pmedit.edits.fills.copying import carry_out
-    from pmedit.edits.layouts.moving import move
-    from pmedit.edits.plates import plate_of, source_plates, whole_plate
+    from pmedit.edits.common.masked_image import fully_known, image_with_hole, masked_sources
+    from pmedit.edits.common.rendering import carry_out
+    from pmedit.edits.common.shift_map_field import move
     from pmedit.engine.runtime.threads import Workers
 
-    sources = source_plates(source, image)
+    sources = masked_sources(source, image)
     if len(sources) != (needed := len(field._further_shapes)):
         counts = f"was made with {needed} further picture(s), not {len(sources)}"
         raise InputError(f"{counts}. Give a --source for each, in order.", "field")
@@ -45,15 +45,15 @@ def replay(
         _check_size(other.pixels, shape, f"source[{index}]")
     with Workers(threads) as workers:
         if field._weave is not None:
-            from pmedit.edits.textures.weaving import lit, woven
+            from pmedit.edits.common.texture_field import evenly_lit, woven
 
-            pixels = woven(field, lit(image, "image", field._weave)[0], workers)
+            pixels = woven(field, evenly_lit(image, "image", field._weave)[0], workers)
         elif field._intact is None:
-            plate, _ = plate_of(image, field._origin, field._region)
+            plate, _ = image_with_hole(image, field._origin, field._region)
             pixels = carry_out(field, plate, sources, workers)
         else:
             pixels = move(
-                field, [whole_plate(each, "image") for each in (image, *(s.pixels for s in sources))], workers
+                field, [fully_known(each, "image") for each in (image, *(s.pixels for s in sources))], workers
             )
     return Result(with_format_of(pixels, image), field, field._region)
 

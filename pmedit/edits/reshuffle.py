@@ -11,7 +11,7 @@ from pmedit.core.parsing import numbers
 from pmedit.core.regions import region_of
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.validators import Checked, Parsed
-from pmedit.edits.result import LAYER, Result
+from pmedit.edits.common.result import LAYER, Result
 
 LEAST_SCALE, MOST_SCALE = 0.1, 10
 
@@ -64,9 +64,9 @@ def reshuffle(
     if region is None:
         raise OptionError("is missing. Say what to move with a mask or a shape.", "mask")
 
-    from pmedit.edits.layouts.reshuffling import reshuffled
-    from pmedit.edits.placing import placement
+    from pmedit.edits.common.placement import place_region
+    from pmedit.edits.rearranging.reshuffling import reshuffle_image
 
-    place = placement(region, by, at, scale or (1, 1), image.shape)
+    place = place_region(region, by, at, scale or (1, 1), image.shape)
     manner = SearchOptions.from_arguments(effort, search, seed, patch_size).with_patch_size(image.shape, "image")
-    return reshuffled(image, region, place, leave, protect, line, manner, threads)
+    return reshuffle_image(image, region, place, leave, protect, line, manner, threads)

@@ -11,7 +11,7 @@ from pmedit.core.search_options import SearchOptions
 from pmedit.core.sizes import aspect_ratio, shape_for, shape_within
 from pmedit.core.validators import Parsed, Range
 from pmedit.core.video import as_frame_stream, check_options_suit, is_video
-from pmedit.edits.result import Result
+from pmedit.edits.common.result import Result
 
 
 def _rules(asked: GivenOptions) -> None:
@@ -65,7 +65,7 @@ def retarget(
     if crop and (shape[0] > whole[0] or shape[1] > whole[1]):
         raise InputError(f"cannot cut {dimensions(shape)} out of {dimensions(whole)}.", "crop")
 
-    from pmedit.edits.layouts.retargeting import retargeted
+    from pmedit.edits.rearranging.retargeting import retarget_image
 
     manner = SearchOptions.from_arguments(effort, search, seed, patch_size, patch_frames=patch_frames).with_patch_size(
         whole, "image"
@@ -76,7 +76,7 @@ def retarget(
     elif crop:
         manner.warn_unused("on a crop", (*used, "seed"), line=line and remove is None)
     if is_video(image):
-        from pmedit.edits.clips.retargeting import Order, retargeted_clip
+        from pmedit.edits.video.retargeting import RetargetRequest, retarget_video
 
-        return retargeted_clip(image, Order(shape, protect, remove, line, crop, frames), manner, threads)
-    return retargeted(image, shape, protect, remove, line, crop, manner, threads)
+        return retarget_video(image, RetargetRequest(shape, protect, remove, line, crop, frames), manner, threads)
+    return retarget_image(image, shape, protect, remove, line, crop, manner, threads)

@@ -9,7 +9,7 @@ from pmedit.core.image import Array, check_image
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.validators import Range
 from pmedit.core.video import as_frame_stream, is_video
-from pmedit.edits.result import Tapestry
+from pmedit.edits.common.result import Tapestry
 
 
 @command(example="pmedit tapestry holiday.mp4 -o out/holiday.jpg")
@@ -30,9 +30,9 @@ def tapestry(
     if not is_video(video) or len(video) < 2:
         raise InputError("is a single picture, and a tapestry needs a clip.", "video")
 
-    from pmedit.edits.clips.tapestries import woven
+    from pmedit.edits.video.tapestries import make_tapestry
 
     manner = SearchOptions.from_arguments(effort, search, seed, patch_size).with_patch_size(
         (height // 2, height // 2), "video"
     )
-    return woven(as_frame_stream(video, "video"), height, levels, manner, threads)
+    return make_tapestry(as_frame_stream(video, "video"), height, levels, manner, threads)

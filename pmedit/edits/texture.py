@@ -10,7 +10,7 @@ from pmedit.core.image import Array, check_finite, check_image, smaller_than_pat
 from pmedit.core.search_options import DEFAULT_PATCH_SIZE, SearchOptions
 from pmedit.core.sizes import shape_for
 from pmedit.core.transforms import Transforms, choose_transforms
-from pmedit.edits.result import Result
+from pmedit.edits.common.result import Result
 
 USUAL_TRANSFORMS = Transforms(rotation=180, scale=(0.85, 1.15), stretch=1.1, mirror=True, gain=(0.8, 1.25), bias=10)
 
@@ -68,12 +68,12 @@ def texture(
         _check_guide(guides[0], "sample_guide", sample.shape, "the sample")
         _check_guide(guides[1], "output_guide", shape, "--size")
 
-    from pmedit.edits.textures.texturing import Order, textured
+    from pmedit.edits.textures.texturing import TextureRequest, synthesize_texture
 
     manner = SearchOptions.from_arguments(effort, search, seed, patch_size, changes)
     if method == "grow" and manner.exact and not tile:
         manner.warn_unused("on an exact growth", ("search", "seed", "patch_size"))
-    return textured(sample, Order(shape, tile, method == "grow", guides), manner, threads)
+    return synthesize_texture(sample, TextureRequest(shape, tile, method == "grow", guides), manner, threads)
 
 
 def _check_guide(guide: Array, about: str, shape: tuple[int, ...], name: str) -> None:

@@ -9,7 +9,7 @@ from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.image import Array, Metadata, Picture, check_finite, check_image, metadata_of, smaller_than_patch
 from pmedit.core.transforms import Transforms, choose_transforms
-from pmedit.edits.result import LabelMap
+from pmedit.edits.common.result import LabelMap
 
 USUAL_TRANSFORMS = Transforms(180, (0.5, 2), 1.3, False, (0.5, 2), 100)
 
@@ -45,15 +45,15 @@ def transfer_labels(
             raise smaller_than_patch(picture.shape, patch_size, about)
     _check_labels(labels, example)
 
-    from pmedit.analysis.counterparts import Labeling, counterparts
-    from pmedit.edits.polling import polled
+    from pmedit.edits.labeling.correspondence import Labeling, find_correspondence
+    from pmedit.edits.labeling.label_voting import vote_labels
     from pmedit.engine.runtime.threads import Workers
 
     manner = Labeling.from_arguments(effort, search, seed, patch_size, changes)
     with context.step(0, 0.7), Workers(threads) as workers:
-        found = counterparts(image, example, manner, workers)
+        found = find_correspondence(image, example, manner, workers)
     with context.step(0.7, 1):
-        carried = polled(np.asarray(labels), found, image.shape[:2])
+        carried = vote_labels(np.asarray(labels), found, image.shape[:2])
     if isinstance(labels, Picture):  # its tags, such as an orientation, are about the example
         given = labels.metadata
         form = Metadata(given.cmyk, format=given.format, palette=given.palette, encoding=given.encoding)

@@ -12,7 +12,7 @@ from pmedit.core.parsing import numbers
 from pmedit.core.regions import region_of
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Parsed
-from pmedit.edits.result import LAYER, Result
+from pmedit.edits.common.result import LAYER, Result
 
 USUAL_TRANSFORMS = Transforms(rotation=60, gain=(0.9, 1.1), bias=12)
 
@@ -62,14 +62,14 @@ def warp(
     if to is None and not pull:
         raise OptionError("is missing. Give the new outline, or points to pull.", "to")
 
-    from pmedit.edits.melds.parties import Melding
-    from pmedit.edits.melds.warping import reshaped
+    from pmedit.edits.melding.sources import MeldOptions
+    from pmedit.edits.melding.warping import warp_object
     from pmedit.engine.runtime.threads import Workers
 
     manner = (
-        Melding.from_arguments(effort, search, seed, patch_size, changes)
+        MeldOptions.from_arguments(effort, search, seed, patch_size, changes)
         .with_patch_size(image.shape)
         .replace(cmyk=is_cmyk(image))
     )
     with Workers(threads) as workers:
-        return reshaped(image, region, to, pull, manner, workers)
+        return warp_object(image, region, to, pull, manner, workers)

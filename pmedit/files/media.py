@@ -14,13 +14,13 @@ from pmedit.core.field import Field
 from pmedit.core.image import Array, Picture, metadata_of
 from pmedit.core.timing import Timing
 from pmedit.core.video import FrameStream, as_frame_stream, is_video
-from pmedit.files import pictures
+from pmedit.files import images
 from pmedit.files.atomic import StrPath, replacing
-from pmedit.files.clips import containers
 from pmedit.files.fields import read_field, write_field
 from pmedit.files.formats import recognize
 from pmedit.files.guard import opened
-from pmedit.views.fields import field_picture
+from pmedit.files.video import containers
+from pmedit.views.fields import field_image
 
 
 def read(path: StrPath) -> Picture | Any:
@@ -36,7 +36,7 @@ def read(path: StrPath) -> Picture | Any:
     return Picture(pixels, metadata_of(pixels))
 
 
-def open_any(path: str, read_still: Callable[[str], Array] = pictures.read) -> Array | FrameStream:
+def open_any(path: str, read_still: Callable[[str], Array] = images.read) -> Array | FrameStream:
     """A clip is left on disk until it is played."""
     if not Path(path).is_file():  # a pipe can be read only once
         return read_still(path)
@@ -45,7 +45,7 @@ def open_any(path: str, read_still: Callable[[str], Array] = pictures.read) -> A
         is_video = format is None and containers.container_of(file)
     if is_video:
         containers.check_installed(path)
-        from pmedit.files.clips.decoding import read_video
+        from pmedit.files.video.decoding import read_video
 
         return read_video(path)
     if format is None or format.suffixes[0] not in containers.ANIMATION_SUFFIXES:
@@ -54,7 +54,7 @@ def open_any(path: str, read_still: Callable[[str], Array] = pictures.read) -> A
         first = read_still(path)
     if not metadata_of(first).first_frame_of:
         return first
-    from pmedit.files.clips.animations import read_animation
+    from pmedit.files.video.animations import read_animation
 
     return read_animation(path, format, metadata_of(first))
 
@@ -75,10 +75,10 @@ def write(path: StrPath, image: Array | Field, *, jpeg_quality: int | None = Non
     if isinstance(image, Field):
         if _names_field(path):
             return write_field(path, image)
-        image = field_picture(image)
+        image = field_image(image)
     if is_video(image):
         return _write_clip(os.fspath(path), timed(as_frame_stream(image, "image"), fps), jpeg_quality)
-    pictures.write(path, image, jpeg_quality=jpeg_quality)
+    images.write(path, image, jpeg_quality=jpeg_quality)
 
 
 def _names_field(path: StrPath) -> bool:
@@ -95,7 +95,7 @@ def timed(reel: FrameStream, fps: float | None) -> FrameStream:
 
 def check_clip_format(path: str) -> None:
     """Raise now if `write` would not know, or not have, the format for a clip of this name."""
-    if not containers.names_clip(path):
+    if not containers.names_video_or_animation(path):
         raise FileError(f"does not name a clip. {containers.NAMING_ADVICE}.", path)
     if containers.names_video(path):
         containers.check_installed(path)
@@ -113,10 +113,10 @@ def _write_clip(path: str, reel: FrameStream, quality: int | None) -> None:
     check_clip_format(path)
     with replacing(path) as file:
         if container := containers.VIDEO_SUFFIXES.get(Path(path).suffix.lower()):
-            from pmedit.files.clips.encoding import write_video
+            from pmedit.files.video.encoding import write_video
 
             return write_video(file, container, reel, path)
-        from pmedit.files.clips.animations import write_animation
+        from pmedit.files.video.animations import write_animation
 
         warn_of_losses(reel, path)
-        write_animation(file, pictures.format_for(path, reel.shape[1:]), reel, quality, path)
+        write_animation(file, images.format_for(path, reel.shape[1:]), reel, quality, path)

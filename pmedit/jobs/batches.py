@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from pmedit.core.declare import Parameter
 from pmedit.core.errors import FileError, OptionError
-from pmedit.files.clips.containers import names_clip, names_video
-from pmedit.files.folders import FIELD_PICTURE, is_picture, natural, pictures_in
+from pmedit.files.folders import FIELD_IMAGE_SUFFIX, images_in, is_image_file, natural_sort_key
+from pmedit.files.video.containers import names_video, names_video_or_animation
 from pmedit.jobs import safety
 from pmedit.jobs.job import Job, Setting
 from pmedit.jobs.outputs import all_outputs, is_folder
@@ -88,7 +88,7 @@ def _is_pattern(path: str) -> bool:
 def _members(path: str, job: Job) -> list[Member]:
     videos = all(step.declared.takes_video for step in job.steps)
     if os.path.isdir(path):
-        root, found = path, pictures_in(path, job.option("recursive"), videos)
+        root, found = path, images_in(path, job.option("recursive"), videos)
     elif _is_pattern(path):
         root = path
         while any(sign in root for sign in "*?[") and not os.path.isdir(root):
@@ -96,16 +96,16 @@ def _members(path: str, job: Job) -> list[Member]:
         middle, name = os.path.split(path[len(root) :].lstrip("/" + os.sep))
         deeper = "**" if job.option("recursive") and "**" not in path else ""
         matches = glob.glob(os.path.join(glob.escape(root), middle, deeper, name), recursive=True)
-        found = sorted((each for each in matches if is_picture(each, videos)), key=natural)
+        found = sorted((each for each in matches if is_image_file(each, videos)), key=natural_sort_key)
     else:
-        return [] if path.lower().endswith(FIELD_PICTURE) else [Member(path, False, "")]
+        return [] if path.lower().endswith(FIELD_IMAGE_SUFFIX) else [Member(path, False, "")]
     inside = os.path.realpath(root) + os.sep
     written = [os.path.realpath(step.option("output")) + os.sep for step in job.steps if step.option("output")]
     below = tuple(folder for folder in written if folder.startswith(inside) and folder != inside)
     if not (found := [each for each in found if not os.path.realpath(each).startswith(below)]):
         advice = (
             " Add --recursive for those in its folders."
-            if os.path.isdir(path) and pictures_in(path, True, videos)
+            if os.path.isdir(path) and images_in(path, True, videos)
             else ""
         )
         raise FileError(f"{'holds' if os.path.isdir(path) else 'matches'} no pictures.{advice}", path)
@@ -157,16 +157,16 @@ def _read(path: str, member: Member, parameter: Parameter, many: bool) -> str:
         choices = [os.path.join(place, name) for place in places]
         choices[1:] = [each for each in choices[1:] if safety.identity(each) != safety.identity(member.path)]
     elif os.path.isdir(path) and parameter.input and parameter.input.kind != "field":
-        if names_clip(member.path):  # a folder may hold a mask for each frame
+        if names_video_or_animation(member.path):  # a folder may hold a mask for each frame
             if os.path.isdir(own := os.path.join(path, member.folder, stem)):
                 return own
             named = _in_folder(path).get(stem.casefold(), [])
-            if not many and not any(names_clip(each) or not names_video(member.path) for each in named):
+            if not many and not any(names_video_or_animation(each) or not names_video(member.path) for each in named):
                 return path
         places = [os.path.join(path, member.folder), path]
         found = (each for place in places for each in _in_folder(place).get(stem.casefold(), ()))
         choices = [each for each in found if safety.identity(each) != safety.identity(member.path)]
-        choices = [each for each in choices if names_clip(member.path) or not names_video(each)]
+        choices = [each for each in choices if names_video_or_animation(member.path) or not names_video(each)]
         choices.append(os.path.join(places[0], f"{stem}.*"))
     else:
         return path
@@ -177,7 +177,7 @@ def _read(path: str, member: Member, parameter: Parameter, many: bool) -> str:
 def _in_folder(folder: str) -> dict[str, list[str]]:
     """Its pictures and videos by stem."""
     found: dict[str, list[str]] = {}
-    for path in pictures_in(folder, videos=True) if os.path.isdir(folder) else ():
+    for path in images_in(folder, videos=True) if os.path.isdir(folder) else ():
         found.setdefault(Path(path).stem.casefold(), []).append(path)
     return found
 

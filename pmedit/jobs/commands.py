@@ -13,13 +13,13 @@ from pmedit.core.declare import Declaration, Help, Parameter, Written, declarati
 from pmedit.core.field import Field
 from pmedit.core.validators import Range
 from pmedit.edits.collage import collage
+from pmedit.edits.common.result import Animation, LabelMap, Tapestry
 from pmedit.edits.denoise import denoise
 from pmedit.edits.fill import fill
 from pmedit.edits.meld import meld
 from pmedit.edits.morph import morph
 from pmedit.edits.replay import replay
 from pmedit.edits.reshuffle import reshuffle
-from pmedit.edits.result import Animation, LabelMap, Tapestry
 from pmedit.edits.retarget import retarget
 from pmedit.edits.tapestry import tapestry
 from pmedit.edits.texture import texture

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from pmedit.core.errors import FileError
 from pmedit.files import media
-from pmedit.files.clips.containers import names_clip
-from pmedit.files.folders import is_picture, natural, pictures_in
+from pmedit.files.folders import images_in, is_image_file, natural_sort_key
+from pmedit.files.video.containers import names_video_or_animation
 from pmedit.jobs.job import Job
 
 
@@ -20,11 +20,11 @@ def frames_of(job: Job, name: str) -> list[str]:
         return []
     if len(paths) == 1 and not os.path.isdir(paths[0]):  # noqa: PTH112 (it never raises)
         is_pattern = not is_mask and not os.path.lexists(paths[0])
-        paths = list(filter(is_picture, glob.glob(paths[0]))) if is_pattern else []  # noqa: PTH207
-    elif len(paths) == 1 and not (paths := pictures_in(folder := paths[0])):
+        paths = list(filter(is_image_file, glob.glob(paths[0]))) if is_pattern else []  # noqa: PTH207
+    elif len(paths) == 1 and not (paths := images_in(folder := paths[0])):
         raise FileError("holds no pictures.", folder)
     others = {os.path.realpath(path) for key, each in job.inputs.items() if key != name for path in each}
-    return sorted((path for path in paths if os.path.realpath(path) not in others), key=natural)
+    return sorted((path for path in paths if os.path.realpath(path) not in others), key=natural_sort_key)
 
 
 def files_read(job: Job) -> list[str]:
@@ -44,7 +44,7 @@ def frame_names(job: Job) -> list[str]:
     count = next(filter(None, (step.option("frames") for step in job.steps[::-1])), None)
     if given and not count:
         return [Path(path).name for path in given]
-    if not count and names_clip(source) and Path(source).is_file():
+    if not count and names_video_or_animation(source) and Path(source).is_file():
         count = _length(source, Path(source).stat().st_mtime_ns)
     return [f"{number:04}{Path(given[0]).suffix if given else '.png'}" for number in range(count or 1)]
 

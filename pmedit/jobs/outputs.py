@@ -4,8 +4,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from pmedit.files.clips.containers import names_clip
-from pmedit.files.folders import FIELD_PICTURE
+from pmedit.files.folders import FIELD_IMAGE_SUFFIX
+from pmedit.files.video.containers import names_video_or_animation
 from pmedit.jobs.commands import edits_clips, gives_clip, gives_field, gives_findings, gives_labels, gives_tapestry
 from pmedit.jobs.frames import frame_names, frames_of
 from pmedit.jobs.job import Job
@@ -80,7 +80,7 @@ def _gives_frames(job: Job) -> bool:
 def _parts(job: Job, main: OutputFile) -> list[OutputFile]:
     """The files that make up the main output."""
     if gives_tapestry(job.declared) and main.suffix:
-        further = () if names_clip(main.path) else range(2, job.option("levels") + 1)
+        further = () if names_video_or_animation(main.path) else range(2, job.option("levels") + 1)
         levels = [OutputFile("output", _numbered(main.path, level), level=level) for level in further]
         return [main, *levels, OutputFile("output", str(Path(main.path).with_suffix(".json")))]
     if _gives_frames(job) and job.option("output"):
@@ -105,4 +105,4 @@ def _field_picture(job: Job, main: OutputFile) -> list[OutputFile]:
     name = main.path
     if is_folder(name):  # beside the folder, so that it is not taken for a frame
         name = str(Path(name) if Path(name).name not in ("", "..") else Path(name, job.command))
-    return [OutputFile("nnf_picture", name + FIELD_PICTURE, main.variant)] if wanted else []
+    return [OutputFile("nnf_picture", name + FIELD_IMAGE_SUFFIX, main.variant)] if wanted else []

@@ -6,9 +6,9 @@ from typing import Any
 from pmedit.core.declare import Parameter
 from pmedit.core.errors import OptionError
 from pmedit.core.video import FrameStream
-from pmedit.files import fields, media, pictures
-from pmedit.files.clips.containers import names_clip
-from pmedit.files.clips.sequences import read_sequence
+from pmedit.files import fields, images, media
+from pmedit.files.video.containers import names_video_or_animation
+from pmedit.files.video.sequences import read_sequence
 from pmedit.jobs.frames import frames_of
 from pmedit.jobs.job import Job
 
@@ -19,7 +19,7 @@ def subject_of(job: Job) -> Any:
     first = first.overridden({"sequence": True}) if job.sequence else first
     subject = arguments_of(first, [first.subject], all(step.declared.takes_video for step in job.steps))[first.subject]
     fps = job.option("fps") if job.declared.takes_video else None
-    other = any(frames_of(job, "b") or names_clip(path) for path in job.inputs.get("b", ()))
+    other = any(frames_of(job, "b") or names_video_or_animation(path) for path in job.inputs.get("b", ()))
     if not isinstance(subject, FrameStream) and (job.sequence or fps) and not other:
         message = "applies only to a clip, and this is one picture. Give a folder of frames."
         raise OptionError(message, "sequence" if job.sequence else "fps")
@@ -33,7 +33,7 @@ def arguments_of(job: Job, names: Collection[str], clips: bool) -> dict[str, Any
         if parameter.name not in names:
             continue
         if parameter.repeated and parameter.input:
-            arguments[parameter.name] = [pictures.read(path) for path in job.paths(parameter.name)]
+            arguments[parameter.name] = [images.read(path) for path in job.paths(parameter.name)]
         elif parameter.input:
             arguments[parameter.name] = _read(job, parameter, clips)
         else:
@@ -46,7 +46,7 @@ def _read(job: Job, parameter: Parameter, clips: bool) -> Any:
     path, is_mask = job.paths(parameter.name)[0], parameter.input.kind == "mask"
     if parameter.input.kind == "field":
         return fields.read_field(path)
-    read_still = pictures.read_mask if is_mask else pictures.read
+    read_still = images.read_mask if is_mask else images.read
     if not (clips and (is_mask or parameter.input.video)):
         return read_still(path)
     if frames := frames_of(job, parameter.name):

@@ -12,7 +12,7 @@ import yaml
 
 from pmedit.core.declare import Parameter
 from pmedit.core.errors import FileError, OptionError
-from pmedit.edits.result import Result
+from pmedit.edits.common.result import Result
 from pmedit.files.text import read_text
 from pmedit.jobs import recipe_paths, typed_yaml
 from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, parameters_for

@@ -11,10 +11,10 @@ from pmedit.analysis.findings import Findings
 from pmedit.core import context
 from pmedit.core.errors import Error, FileError, OptionError
 from pmedit.core.video import is_video
-from pmedit.edits.clips.pending import Pending
-from pmedit.edits.result import Denoised
-from pmedit.files import pictures
-from pmedit.files.folders import pictures_in
+from pmedit.edits.common.result import Denoised
+from pmedit.edits.video.lazy_result import LazyResult
+from pmedit.files import images
+from pmedit.files.folders import images_in
 from pmedit.files.text import write_text
 from pmedit.jobs import reading, safety, writing
 from pmedit.jobs.commands import edits_clips, gives_field
@@ -111,7 +111,7 @@ def _work(job: Job, staging: Staging, report: Report) -> None:
             with context.step(work[1], 1):
                 writing.write_all(step, own, stand_ins, arguments, result)
         subject = None if step.final else result.image
-    result = result.shown[1] if isinstance(result, Pending) else result
+    result = result.sample_frame[1] if isinstance(result, LazyResult) else result
     staging.commit()
     report.outputs = [file.path for file in files]
     if isinstance(result, Denoised):
@@ -129,8 +129,8 @@ def _are_whole(files: Sequence[OutputFile]) -> bool:
         return False
     try:
         with context.quietly():
-            if files[0].suffix in pictures.SUFFIXES:
-                pictures.read(files[0].path)
+            if files[0].suffix in images.SUFFIXES:
+                images.read(files[0].path)
     except Error:
         return False
     return True
@@ -142,7 +142,7 @@ def _with_folders_opened(job: Job) -> Job:
         return job
     paths = []
     for path in job.paths(job.subject):
-        found = pictures_in(path) if os.path.isdir(path) else [path]  # noqa: PTH112 (it never raises)
+        found = images_in(path) if os.path.isdir(path) else [path]  # noqa: PTH112 (it never raises)
         if not found:
             raise FileError("holds no pictures.", path)
         paths.append((path, found))

@@ -7,11 +7,11 @@ from pathlib import Path
 from pmedit.core.context import warn
 from pmedit.core.errors import Error, OptionError
 from pmedit.core.image import Array, metadata_of
-from pmedit.files import atomic, media, pictures
-from pmedit.files.clips.containers import NAMING_ADVICE, names_clip, names_video
-from pmedit.files.folders import pictures_in
+from pmedit.files import atomic, images, media
+from pmedit.files.folders import images_in
 from pmedit.files.formats import FORMATS
 from pmedit.files.formats.frames import check_none_lost
+from pmedit.files.video.containers import NAMING_ADVICE, names_video, names_video_or_animation
 from pmedit.jobs.commands import edits_clips, gives_clip, gives_field, gives_labels, gives_tapestry
 from pmedit.jobs.frames import files_read
 from pmedit.jobs.job import Job
@@ -56,7 +56,7 @@ def check_kinds(job: Job, is_moving: bool, files: Sequence[OutputFile]) -> None:
             raise OptionError("applies only to a still picture. Leave it out.", origin)
         if not _may_be_either(job, file):
             continue
-        if is_moving and not names_clip(file.path):
+        if is_moving and not names_video_or_animation(file.path):
             advice = NAMING_ADVICE
             if file.option == "output":
                 advice += ", or for its frames give a folder, ending in /, with --sequence"
@@ -131,7 +131,7 @@ def _check_format(job: Job, file: OutputFile) -> None:
         if is_video or (is_main and gives_clip(job.declared) and file.frame is None):
             media.check_clip_format(file.path)
         else:
-            pictures.format_for(file.path)
+            images.format_for(file.path)
     except Error as error:
         raise OptionError(error.message + advice, f"{origin}: {file.path}") from None
     if job.declared.attributes.get(file.option) == "layer" and file.suffix not in WITH_ALPHA:
@@ -145,7 +145,7 @@ def _warn_of_strays(job: Job, files: Sequence[OutputFile]) -> None:
     folder = job.option("output")
     if any(file.frame is not None for file in files) and folder and Path(folder).is_dir():
         own = {identity(path) for path in [*files_read(job), *(file.path for file in files)]}
-        if strays := [Path(path).name for path in pictures_in(folder) if identity(path) not in own]:
+        if strays := [Path(path).name for path in images_in(folder) if identity(path) not in own]:
             warn(f"also holds pictures that are no frames of this clip, such as {strays[0]}.", folder)
 
 
@@ -160,7 +160,7 @@ def _warn_of_idle_options(job: Job, files: Sequence[OutputFile]) -> None:
         warn("has no effect, since there is only one job.", "jobs")
     if job.option("fps") and files and files[0].frame is not None:
         warn("has no effect on a folder of frames.", "fps")
-    elif job.option("fps") and not any(names_clip(file.path) or file.suffix == ".json" for file in files):
+    elif job.option("fps") and not any(names_video_or_animation(file.path) or file.suffix == ".json" for file in files):
         warn("has no effect, since no output is a clip.", "fps")
     if job.option("jpeg_quality") and not any(file.suffix in WITH_QUALITY for file in files):
         warn("has no effect, since no output is a JPEG, WebP, AVIF or HEIC.", "jpeg_quality")

@@ -6,14 +6,14 @@ from typing import Any
 
 from pmedit.core.image import Array
 from pmedit.core.video import FrameStream
-from pmedit.edits.clips.pending import Pending
-from pmedit.files import fields, media, pictures
-from pmedit.files.clips.containers import names_clip
+from pmedit.edits.video.lazy_result import LazyResult
+from pmedit.files import fields, images, media
 from pmedit.files.text import write_text
+from pmedit.files.video.containers import names_video_or_animation
 from pmedit.jobs.commands import gives_clip, gives_field, gives_findings, gives_tapestry
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import OutputFile
-from pmedit.views.fields import field_picture
+from pmedit.views.fields import field_image
 
 
 def write_all(
@@ -24,7 +24,7 @@ def write_all(
         if isinstance(result.image, FrameStream):
             media.warn_of_losses(result.image, job.option("output"))
         for file, frame in zip(frames, result.image, strict=True):
-            pictures.write(stand_ins[file.path], frame, jpeg_quality=job.option("jpeg_quality"))
+            images.write(stand_ins[file.path], frame, jpeg_quality=job.option("jpeg_quality"))
     for file in files:
         if file.frame is None:
             _write(job, file, stand_ins[file.path], arguments, result)
@@ -34,8 +34,8 @@ def _write(job: Job, file: OutputFile, to: str, arguments: Mapping[str, Any], re
     """Write what belongs in `file` to its stand-in, `to`."""
     if file.variant:
         result = result.variants[file.variant - 1]
-    if isinstance(result, Pending) and file.option != "output":
-        before, result = result.shown
+    if isinstance(result, LazyResult) and file.option != "output":
+        before, result = result.sample_frame
         arguments = {job.subject: before}
     is_field, quality = gives_field(job.declared), job.option("jpeg_quality")
     if file.option == "save_recipe":
@@ -43,15 +43,17 @@ def _write(job: Job, file: OutputFile, to: str, arguments: Mapping[str, Any], re
 
         write_text(to, recipe_text(job, file.path))
     elif file.option == "sheet":
-        pictures.write(to, _sheet(job, arguments, result), jpeg_quality=quality)
+        images.write(to, _sheet(job, arguments, result), jpeg_quality=quality)
     elif file.suffix == ".npz":
         fields.write_field(to, result if is_field else result.field)
     elif file.option == "nnf_picture" or (file.option == "output" and is_field):
-        pictures.write(to, field_picture(result if is_field else result.field), fast=True)
+        images.write(to, field_image(result if is_field else result.field), fast=True)
     elif file.suffix == ".json":
         write_text(to, json.dumps(result.timeline, indent=1) + "\n")
     elif gives_tapestry(job.declared):
-        media.write(to, result.zoom if names_clip(to) else result.levels[file.level - 1], jpeg_quality=quality)
+        media.write(
+            to, result.zoom if names_video_or_animation(to) else result.levels[file.level - 1], jpeg_quality=quality
+        )
     else:
         main = "overlay" if gives_findings(job.declared) else "image"
         attribute = main if file.option == "output" else job.declared.attributes[file.option]

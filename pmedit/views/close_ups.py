@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmedit.core.field import Field
-from pmedit.edits.result import Result
+from pmedit.edits.common.result import Result
 
 Window = tuple[slice, slice]
 

@@ -14,7 +14,7 @@ UNIT_DEGREES, UNIT_OCTAVES = 45, 0.5
 DARKEST = 0.4
 
 
-def field_picture(field: Field, step: int = 1, reach: float | None = None) -> Array:
+def field_image(field: Field, step: int = 1, reach: float | None = None) -> Array:
     """8-bit RGB, a pixel for each `step` pixels of the target, with each patch at its center.
 
     Red points right, and hues turn counterclockwise. An offset as long as `reach` is fully saturated.

@@ -11,9 +11,9 @@ from pmedit.analysis.nearest.result import Matches
 from pmedit.core.color import as_srgb
 from pmedit.core.field import Field
 from pmedit.core.image import Array, as_3d, has_alpha, with_format_of
-from pmedit.edits.result import Animation, Result, Tapestry
+from pmedit.edits.common.result import Animation, Result, Tapestry
 from pmedit.views.close_ups import close_up, cropped
-from pmedit.views.fields import field_picture, reach_of
+from pmedit.views.fields import field_image, reach_of
 from pmedit.views.transforms import transform_pictures
 
 Tile = tuple[str, Image.Image]
@@ -132,7 +132,7 @@ def _tinted(picture: Image.Image, region: Array) -> Image.Image:
 
 def _field(field: Field, side: int, stride: int = 1, reach: float | None = None) -> Image.Image:
     """`field` holds every `stride`-th patch."""
-    return _resized(field_picture(field, _step(field, side, stride), reach), field, side)
+    return _resized(field_image(field, _step(field, side, stride), reach), field, side)
 
 
 def _transforms(field: Field, side: int) -> list[Tile]:

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import pmedit
-from pmedit.views.fields import field_picture
+from pmedit.views.fields import field_image
 
 SIDE = 36
 BOX = np.array([0, 1, 1 + 1j, 1j]) * (SIDE - 1)
@@ -97,7 +97,7 @@ def test_only_the_region_or_what_is_opaque_is_sought(options):
     (match,) = masked.matches
     assert error(match, corners) < 0.3
     assert match.score > 0.95
-    assert field_picture(masked.field).ndim == 3
+    assert field_image(masked.field).ndim == 3
 
 
 def test_what_may_not_change_is_reported_unchanged():
@@ -144,7 +144,7 @@ def test_threads_do_not_change_the_result():
 def test_a_blank_or_tiny_scene_has_no_match(search, side, room):
     result = pmedit.find_object(TEMPLATE[:side, :side], np.full((room, room), 90, np.uint8), search=search)
     assert result.verdict == "Nothing found."
-    assert field_picture(result.field).ndim == 3
+    assert field_image(result.field).ndim == 3
 
 
 @pytest.mark.parametrize(

@@ -153,7 +153,7 @@ def test_steps_pass_pixels_in_memory_keep_metadata_and_take_folders(cli):
     ],
 )
 def test_steps_are_checked_whole_before_the_first_runs(cli, folder, monkeypatch, text, status, message):
-    monkeypatch.setattr("pmedit.edits.fills.filling.fill_scene", None)
+    monkeypatch.setattr("pmedit.edits.inpainting.inpaint.inpaint", None)
     Path("r.yaml").write_text(text)
     before, outcome = folder(), cli("run r.yaml")
     assert (outcome.status, folder()) == (status, before)

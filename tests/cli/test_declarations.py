@@ -21,7 +21,7 @@ from pmedit.core import context, options
 from pmedit.core.declare import Help, Input, Output, command, declaration
 from pmedit.core.image import Array
 from pmedit.core.parsing import numbers
-from pmedit.edits.result import Result
+from pmedit.edits.common.result import Result
 from pmedit.files.fields import read_field
 from pmedit.jobs.commands import COMMANDS
 from pmedit.jobs.schema import recipe_schema

@@ -5,7 +5,7 @@ from PIL import Image
 
 from pmedit import EditWarning, InputError
 from pmedit.core.masks import as_mask
-from pmedit.files.pictures import read_mask
+from pmedit.files.images import read_mask
 
 REGION = np.zeros((40, 60), bool)
 REGION[9:23, 13:37] = REGION[34:, 50:] = True

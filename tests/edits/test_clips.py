@@ -8,8 +8,8 @@ import pytest
 import pmedit
 from pmedit.core.image import Metadata
 from pmedit.core.video import FrameStream
-from pmedit.edits.clips import denoising, filling
-from pmedit.edits.clips.shots import windows
+from pmedit.edits.video import denoising, inpainting
+from pmedit.edits.video.shots import windows
 from tests import naive
 
 PAN = naive.panning(0, 14, (64, 96), (3, 1))
@@ -62,7 +62,7 @@ def test_what_is_copied_follows_a_fade():
 
 
 def test_what_no_frame_shows_is_invented_once_and_holds_still_from_window_to_window(monkeypatch):
-    monkeypatch.setattr(filling, "MOST_FRAMES", 12)
+    monkeypatch.setattr(inpainting, "MOST_FRAMES", 12)
     clip = np.concatenate([STILL, STILL])
     result = pmedit.fill(clip * ~LOGO[..., None], LOGO).image
     assert (result == result[0]).all()
@@ -220,7 +220,7 @@ def test_a_tapestry_shows_every_shot_though_some_are_hardly_like_themselves():
     ],
 )
 def test_memory_does_not_follow_the_length(edit, monkeypatch):
-    for module in (filling, denoising):
+    for module in (inpainting, denoising):
         monkeypatch.setattr(module, "MOST_FRAMES", 12)
     frames, peaks = [*PAN, *PAN[-2:0:-1]], []
     for count in (4, 40, 400):

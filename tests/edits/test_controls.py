@@ -6,7 +6,7 @@ import pytest
 from PIL import Image, ImageDraw
 
 import pmedit
-from pmedit.edits.fills.labels import labels_of
+from pmedit.edits.inpainting.labels import labels_of
 from pmedit.files.fields import read_field
 from tests import naive
 

@@ -3,7 +3,7 @@ import pytest
 
 import pmedit
 from pmedit.core import context
-from pmedit.edits.noise import averaging
+from pmedit.edits.denoising import nl_means
 from tests import naive
 
 CLEAN = naive.clouds(0, (90, 110, 3), 5.0)
@@ -90,7 +90,7 @@ def every_mean(picture, sigma, size, radius):
     for y, x in np.ndindex(picture.shape[:2]):
         near = patches[max(y - radius, 0) : y + radius + 1, max(x - radius, 0) : x + radius + 1]
         excess = np.maximum(((near - patches[y, x]) ** 2).mean(axis=(2, 3, 4)) - 2 * sigma**2, 0)
-        weights = np.exp(-excess / (averaging.SOFTNESS * sigma) ** 2)
+        weights = np.exp(-excess / (nl_means.SOFTNESS * sigma) ** 2)
         result[y, x] = np.tensordot(weights, near[:, :, size // 2, size // 2], 2) / weights.sum()
     return result.reshape(picture.shape)
 
@@ -98,7 +98,7 @@ def every_mean(picture, sigma, size, radius):
 @pytest.mark.parametrize(("size", "radius", "channels"), [(5, None, 3), (3, 4, 1), (4, 17, 3)])
 @pytest.mark.parametrize("deep", [False, True])
 def test_the_global_method_equals_its_twin(size, radius, channels, deep, monkeypatch):
-    monkeypatch.setattr(averaging, "PIECE", 16)
+    monkeypatch.setattr(nl_means, "PIECE", 16)
     picture = noisy(20)[20:45, 30:61, :channels]
     given = picture / 255 if deep else picture
     result = pmedit.denoise(given, 20, method="global", radius=radius, patch_size=size).image

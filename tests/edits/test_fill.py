@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pmedit
-from pmedit.edits.fills.temper import BUILT, NATURAL, temper_for
+from pmedit.edits.inpainting.tuning import BUILT, NATURAL, choose_preset
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.pyramid import PyramidLevel
 from tests import naive
@@ -138,4 +138,4 @@ def test_straight_edges_round_a_hole_count_as_built_and_a_tangle_does_not():
     y, x = np.indices((90, 110))
     bars, cover = ((x + 2 * y) // 9 % 2 * 120).astype(np.uint8), np.uint8(255) * ~HOLE[None]
     for picture, expected in ((bars, BUILT), (naive.noise(6, (90, 110)) // 3, NATURAL)):
-        assert temper_for(PyramidLevel(1.0, ImageBuffer.from_array(picture[None, ..., None]), cover)) is expected
+        assert choose_preset(PyramidLevel(1.0, ImageBuffer.from_array(picture[None, ..., None]), cover)) is expected

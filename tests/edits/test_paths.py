@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 
-from pmedit.edits.clips.paths import Paths
+from pmedit.edits.video.viterbi import Paths
 
 
 def test_the_path_is_the_cheapest_of_all():

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 import pmedit
 from pmedit.core.image import Metadata
-from pmedit.edits.polling import majority
+from pmedit.edits.labeling.label_voting import majority
 
 
 def scene(shape=(96, 128), seed=0):

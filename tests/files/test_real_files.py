@@ -12,7 +12,7 @@ from PIL.ExifTags import IFD
 
 import pmedit
 from pmedit.core.masks import as_mask
-from pmedit.files.pictures import read_mask
+from pmedit.files.images import read_mask
 
 ADAM7 = (0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2), (1, 0, 2, 1)
 

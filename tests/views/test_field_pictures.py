@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pmedit import Field, denoise
-from pmedit.views.fields import field_picture
+from pmedit.views.fields import field_image
 from pmedit.views.transforms import BLUE, RED, UNMATCHED, transform_pictures
 from tests import naive
 
@@ -22,7 +22,7 @@ def field_of(patches, offsets, shape=(40, 60), patch_size=5):
 def test_a_patch_is_drawn_at_its_center_and_the_rest_is_white():
     expected = np.full((40, 60, 3), 255, np.uint8)
     expected[22, 12] = 255, 0, 0
-    assert np.array_equal(field_picture(field_of([10, 20], [8, 0])), expected)
+    assert np.array_equal(field_image(field_of([10, 20], [8, 0])), expected)
 
 
 @pytest.mark.parametrize(
@@ -30,27 +30,27 @@ def test_a_patch_is_drawn_at_its_center_and_the_rest_is_white():
     [((9, 0), (255, 0, 0)), ((0, -9), (128, 255, 0)), ((-9, 0), (0, 255, 255)), ((0, 9), (128, 0, 255))],
 )
 def test_hue_turns_counterclockwise_from_red(offset, color):
-    assert np.allclose(field_picture(field_of([10, 20], offset))[22, 12], color, atol=1)
+    assert np.allclose(field_image(field_of([10, 20], offset))[22, 12], color, atol=1)
 
 
 def test_saturation_follows_length():
     field = field_of([[0, 0], [1, 0], [2, 0], [3, 0]], [[0, 0], [5, 0], [10, 0], [30, 0]])
-    assert field_picture(field, reach=10)[2, 2:6, 1].tolist() == [255, 128, 0, 0]
+    assert field_image(field, reach=10)[2, 2:6, 1].tolist() == [255, 128, 0, 0]
 
 
 def test_a_patch_that_found_no_match_is_white():
     field = field_of([10, 20], [-11, -21])
     field._columns["distance"][:] = np.inf
-    assert (field_picture(field) == WHITE).all()
+    assert (field_image(field) == WHITE).all()
 
 
 def test_an_empty_field_is_white():
-    assert (field_picture(field_of([], [])) == WHITE).all()
+    assert (field_image(field_of([], [])) == WHITE).all()
 
 
 def test_a_grid_of_patches_leaves_no_gaps_at_its_own_step():
     patches = [(x, y) for y in range(0, 36, 4) for x in range(0, 56, 4)]
-    picture = field_picture(field_of(patches, [3, 0]), step=4)
+    picture = field_image(field_of(patches, [3, 0]), step=4)
     assert picture.shape == (10, 15, 3)
     assert (picture[:9, :14] == (255, 0, 0)).all()
 
@@ -58,7 +58,7 @@ def test_a_grid_of_patches_leaves_no_gaps_at_its_own_step():
 def test_a_small_hole_in_a_large_photograph_takes_little_more_memory_than_its_picture():
     field = field_of([(x, y) for y in range(50) for x in range(50)], [8, 0], shape=(3648, 5472))
     tracemalloc.start()
-    picture = field_picture(field)
+    picture = field_image(field)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert picture.shape == (3648, 5472, 3)
@@ -68,7 +68,7 @@ def test_a_small_hole_in_a_large_photograph_takes_little_more_memory_than_its_pi
 def test_on_a_grown_canvas_offsets_are_measured_from_where_the_input_lies():
     # The match is at 0, 0 of the input, which is 10 pixels to the patch's right.
     field = dataclasses.replace(field_of([2, 7], [-2, -7]), _origin=(12, 7))
-    assert tuple(field_picture(field)[9, 4]) == (255, 0, 0)
+    assert tuple(field_image(field)[9, 4]) == (255, 0, 0)
 
 
 PLAIN = {"rotation": 0, "scale": 1, "stretch": 1, "mirrored": False, "gain": 1, "bias": 0, "source": 0}
@@ -95,7 +95,7 @@ def plain_and_changed(name, value):
 
 @pytest.mark.parametrize(("name", "value"), [change[:2] for change in CHANGES])
 def test_a_transform_darkens_a_patch_and_keeps_its_hue(name, value):
-    plain, changed = field_picture(plain_and_changed(name, value))[2, 2:4].tolist()
+    plain, changed = field_image(plain_and_changed(name, value))[2, 2:4].tolist()
     assert plain == [255, 0, 0]
     assert 100 < changed[0] < 235
     assert changed[1:] == [0, 0]
@@ -104,7 +104,7 @@ def test_a_transform_darkens_a_patch_and_keeps_its_hue(name, value):
 def test_each_source_has_its_own_shade_also_without_transforms():
     field = field_of([[0, 0], [1, 0], [2, 0]], [8, 0])
     field._columns["source"] = np.array([[0], [1], [2]])
-    assert (np.diff(field_picture(field)[2, 2:5, 0].astype(int)) < -10).all()
+    assert (np.diff(field_image(field)[2, 2:5, 0].astype(int)) < -10).all()
 
 
 @pytest.mark.parametrize(("name", "value", "color"), CHANGES)
@@ -116,4 +116,4 @@ def test_only_a_transform_in_use_gets_a_picture_of_its_own(name, value, color):
 
 def test_a_grid_of_matches_is_drawn_without_gaps():
     field = denoise(naive.noise(0, (60, 60)), 20).field
-    assert np.mean((field_picture(field)[4:-4, 4:-4] == 255).all(axis=2)) < 0.02
+    assert np.mean((field_image(field)[4:-4, 4:-4] == 255).all(axis=2)) < 0.02

@@ -5,7 +5,7 @@ import pytest
 
 import pmedit
 from pmedit.analysis.nearest.result import Matches, Snapshot
-from pmedit.edits.result import Result
+from pmedit.edits.common.result import Result
 from pmedit.views import sheets
 
 

@@ -10,7 +10,7 @@ from pmedit.analysis.clones.proofs import Proof, proven
 from pmedit.analysis.clones.suspects import PATCH, Hunt, Suspect, moved, turned
 from pmedit.analysis.clones.twins import points_of
 from pmedit.analysis.detect_clone import Clone, Clones, Part
-from pmedit.analysis.planes import points_at
+from pmedit.analysis.grids import points_at
 from pmedit.core import context
 from pmedit.core.color import LUMA, as_srgb, split_alpha
 from pmedit.core.field import Field

@@ -11,9 +11,9 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
+from pmedit.analysis.grids import grid
 from pmedit.analysis.nearest.descriptors import MIDDLE, zernike_moments
 from pmedit.analysis.nearest.matching import by_passes
-from pmedit.analysis.planes import grid
 from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions

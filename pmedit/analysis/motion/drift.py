@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
+from pmedit.analysis.grids import enlarged, grid, looked_up
 from pmedit.analysis.motion.tracks import PATCH, TASTE, Finder, Track
-from pmedit.analysis.planes import enlarged, grid, looked_up
 from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.image.buffer import ImageBuffer

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from pmedit.analysis.fitting import fitted_homography
+from pmedit.analysis.grids import enlarged, grid, looked_up, nearest, patch_variances, points_at
 from pmedit.analysis.motion.drift import drift
 from pmedit.analysis.motion.tracks import FLOOR, PATCH, TASTE, Finder, Track
-from pmedit.analysis.planes import enlarged, grid, looked_up, nearest, patch_variances, points_at
 from pmedit.core import context
 from pmedit.core.homographies import project
 from pmedit.core.image import Array

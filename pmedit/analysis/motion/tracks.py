@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.planes import grid
+from pmedit.analysis.grids import grid
 from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.image.features import FeatureExtractor

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
+from pmedit.analysis.grids import nearest
 from pmedit.analysis.objects.result import Sighting
-from pmedit.analysis.planes import nearest
 from pmedit.core.color import as_srgb, split_alpha
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.homographies import jacobians, project

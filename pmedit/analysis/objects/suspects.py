@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from pmedit.analysis.grids import patch_variances
 from pmedit.analysis.objects.sought import Sought, reduced
-from pmedit.analysis.planes import patch_variances
 from pmedit.core import context
 from pmedit.core.errors import InputError
 from pmedit.core.field import Field

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+from pmedit.analysis.downscaled import Downscaled, downscaled, scale_for
 from pmedit.analysis.fitting import robust_step
-from pmedit.analysis.miniatures import Miniature, miniature, scale_for
+from pmedit.analysis.grids import grid, looked_up
 from pmedit.analysis.nnf import nnf
-from pmedit.analysis.planes import grid, looked_up
 from pmedit.analysis.symmetry.result import Lattice
 from pmedit.analysis.symmetry.slopes import (
     ALIKE,
@@ -50,7 +50,7 @@ class Pattern(NamedTuple):
     score: float
 
 
-def lattices_of(image: Array, level: Miniature, seed: int, threads: int | None) -> tuple[list[Lattice], Field]:
+def lattices_of(image: Array, level: Downscaled, seed: int, threads: int | None) -> tuple[list[Lattice], Field]:
     pixels, slopes = np.rint(level.colors).clip(0, 255).astype(np.uint8), slopes_of(level.colors)
     field = nnf(pixels, k=NEIGHBORS, iterations=PASSES, patch_size=PATCH, seed=seed, threads=threads)
     found: list[Pattern] = []
@@ -217,7 +217,7 @@ def _close_up(pattern: Pattern, scale: float, image: Array) -> list[complex]:
     part = image[max(y - reach, 0) : y + reach, max(x - reach, 0) : x + reach]
     if (closer := scale_for(part.shape, CLOSE_SIDE**2, PATCH)) > scale / 2:
         return steps
-    slopes = slopes_of(miniature(part, closer).colors)
+    slopes = slopes_of(downscaled(part, closer).colors)
     whole = np.ones(slopes.shape, bool)
     judged = _judged(slopes, _shortest_steps(slopes, whole), whole)
     if not judged or len(judged.steps) < len(steps):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from pmedit.analysis.downscaled import Downscaled
 from pmedit.analysis.fitting import robust_step
-from pmedit.analysis.miniatures import Miniature
-from pmedit.analysis.planes import grid, looked_up
+from pmedit.analysis.grids import grid, looked_up
 from pmedit.analysis.symmetry.result import Axis
 from pmedit.analysis.symmetry.slopes import (
     ALIKE,
@@ -82,7 +82,7 @@ class Mirror(NamedTuple):
     score: float
 
 
-def axes_of(levels: list[Miniature], shape: tuple[int, ...], seed: int, workers: Workers) -> tuple[list[Axis], Field]:
+def axes_of(levels: list[Downscaled], shape: tuple[int, ...], seed: int, workers: Workers) -> tuple[list[Axis], Field]:
     """Levels are the finest first; coarser ones forgive what is only roughly symmetric."""
     found, searches = [], []
     for level, begin, end in context.steps(levels, [level.colors.size for level in levels]):
@@ -99,7 +99,7 @@ def axes_of(levels: list[Miniature], shape: tuple[int, ...], seed: int, workers:
     return [_axis(mirror, shape) for mirror in kept], _field(searches[0], seed, workers)
 
 
-def _searched(level: Miniature, seed: int, workers: Workers) -> Search:
+def _searched(level: Downscaled, seed: int, workers: Workers) -> Search:
     """The source is flipped beforehand, so that every match is a mirrored one."""
     pixels = np.rint(level.colors).clip(0, 255).astype(np.uint8)[None]
     allowed = np.ones((1, *np.subtract(level.shape, PATCH - 1)), bool)
@@ -161,7 +161,7 @@ def _refined(line: Line, slopes: Array, voters: Array) -> Line:
     return line
 
 
-def _judged(line: Line, slopes: Array, level: Miniature) -> Mirror | None:
+def _judged(line: Line, slopes: Array, level: Downscaled) -> Mirror | None:
     places = grid(slopes.shape)
     whole, worst = likeness(slopes, line.mirrored(slopes, places))
     side = line.local(places).real > 0

@@ -9,9 +9,9 @@ from scipy import ndimage
 from pmedit.analysis.spectra import Spectra
 from pmedit.core import context
 from pmedit.core.image import Array
-from pmedit.edits.layouts.layout import Layout
-from pmedit.edits.textures.courses import courses_of
-from pmedit.edits.textures.stock import CELLS, Stock
+from pmedit.edits.common.shift_map import ShiftMap
+from pmedit.edits.textures.exemplars import CELLS, Exemplars
+from pmedit.edits.textures.periodic_profiles import periodic_profiles
 from pmedit.engine.blending.seam_cut import best_seam, mismatch
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import patches_touching
@@ -32,21 +32,21 @@ class Quilt:
     """Blocks are given by their rows and columns, which on a tile run round its edges."""
 
     def __init__(
-        self, stock: Stock, shape: tuple[int, int], wraps: bool, guide: Array | None, rng: np.random.Generator
+        self, exemplars: Exemplars, shape: tuple[int, int], wraps: bool, guide: Array | None, rng: np.random.Generator
     ) -> None:
-        self.stock, self.wraps, self.guide, self.rng = stock, wraps, guide, rng
-        self.side = min(max(round(BLOCK * stock.side), SMALLEST_BLOCK), stock.side * 2 // 3)
+        self.stock, self.wraps, self.guide, self.rng = exemplars, wraps, guide, rng
+        self.side = min(max(round(BLOCK * exemplars.side), SMALLEST_BLOCK), exemplars.side * 2 // 3)
         self.origins = np.full(shape, -1, np.int32)
-        self.uses = np.zeros(int(stock.cells.max()) + 1)
-        self.areas = np.bincount(stock.cells[0][stock.known[0]], minlength=len(self.uses)).max()
-        self.looks = _with_edges(stock.features.pixels, stock.known)
+        self.uses = np.zeros(int(exemplars.cells.max()) + 1)
+        self.areas = np.bincount(exemplars.cells[0][exemplars.known[0]], minlength=len(self.uses)).max()
+        self.looks = _with_edges(exemplars.features.pixels, exemplars.known)
         self.spectra = Spectra(self.looks)
-        self.guide_spectra = None if stock.guide is None else Spectra(stock.guide)
-        self.courses = courses_of(self.looks, stock.known, shape, wraps, rng) if guide is None else []
+        self.guide_spectra = None if exemplars.guide is None else Spectra(exemplars.guide)
+        self.courses = periodic_profiles(self.looks, exemplars.known, shape, wraps, rng) if guide is None else []
 
     @property
-    def layout(self) -> Layout:
-        return Layout(self.origins, self.stock.known.shape)
+    def layout(self) -> ShiftMap:
+        return ShiftMap(self.origins, self.stock.known.shape)
 
     def cover(self) -> None:
         """Where the guides still disagree, ever smaller blocks are laid over the first."""
@@ -110,7 +110,7 @@ class Quilt:
         scores[barred] = np.inf
         t, y, x = np.unravel_index(scores.argmin(), scores.shape)
         down, across = np.ogrid[y : y + len(rows), x : x + len(columns)]
-        return Layout.from_places(across, down, int(t), self.stock.known.shape).origins
+        return ShiftMap.from_coordinates(across, down, int(t), self.stock.known.shape).origins
 
     def _uses_by(self, origins: Array) -> Array:
         return np.bincount(self.stock.cells.take(origins[origins >= 0]), minlength=len(self.uses)) / self.areas
@@ -133,14 +133,14 @@ class Quilt:
     def _bar_sequels(self, there: Array, scores: Array) -> None:
         """A block that carries on a neighbor fits perfectly, and would bring the whole sample after it."""
         (down, across), grid, near = np.nonzero(there >= 0), self.stock.known.shape, 1 + len(there) // 24
-        x, y, t = Layout(there[down, across], grid).places()
-        sequels = Layout.from_places(x - across, y - down, t, grid).origins[(y >= down) & (x >= across)]
+        x, y, t = ShiftMap(there[down, across], grid).coordinates()
+        sequels = ShiftMap.from_coordinates(x - across, y - down, t, grid).origins[(y >= down) & (x >= across)]
         for t, y, x in zip(*np.unravel_index(np.unique(sequels), grid), strict=True):
             scores[t, max(y - near, 0) : y + near + 1, max(x - near, 0) : x + near + 1] += SEQUEL
 
     def _astray(self, rows: Array, columns: Array) -> float:
         assert self.guide is not None and self.stock.guide is not None
-        found = self.layout.part(np.ix_(rows, columns)).gather(self.stock.guide).astype(np.float32)
+        found = self.layout.crop(np.ix_(rows, columns)).gather(self.stock.guide).astype(np.float32)
         return float((((found - self.guide[np.ix_(rows, columns)]) ** 2).sum(axis=2) > ASTRAY).mean())
 
 

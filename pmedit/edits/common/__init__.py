@@ -1,0 +1,1 @@
+"""What several edits share: masked images, shift-maps, seam repair, saliency, rendering and results."""

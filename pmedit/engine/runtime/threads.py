@@ -33,7 +33,7 @@ class Workers:
 
     def run(self, work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> None:
         """Call `work(*task)` for each task, in any order."""
-        waiting = deque(tasks)
+        waiting, self._stopped = deque(tasks), False
 
         def drain() -> None:
             try:
@@ -78,7 +78,5 @@ class Workers:
                     work(start, min(start + size, last))
 
         bands = list(itertools.pairwise(edges))
-        if len(bands) == 1:
-            return in_parts(*bands[0])
         for parity in (0, 1):
             self.run(in_parts, sorted(bands[parity::2], key=lambda band: band[0] - band[1]))

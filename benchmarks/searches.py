@@ -11,12 +11,13 @@ from benchmarks import cases
 from benchmarks.report import OUT, Figure, contact_sheet, timed
 from benchmarks.scores import Judge, patches
 from pmedit.analysis.nearest.pairs import Patch, pair_of
+from pmedit.core import context
 from pmedit.core.homographies import project
 from pmedit.core.image import Array
+from pmedit.core.limits import allowed_cpus
 from pmedit.core.transforms import Transforms
 from pmedit.engine.matching.enrichment import enrichment_candidates
 from pmedit.engine.matching.patchmatch import Pass, initialize, run_pass, update_costs
-from pmedit.engine.runtime.threads import Workers, allowed_cpus
 from pmedit.views.fields import field_image
 
 SIZE = 7
@@ -177,15 +178,12 @@ def enriched() -> Iterator[Figure]:
 
     def error(passes: int, enrich: bool) -> float:
         search = pair_of(picture, None, [None], None, Patch(SIZE, None), 8, None, "color", Transforms()).search
-        with Workers() as workers:
-            initialize(search, workers, 0)
-            update_costs(search, workers)
+        with context.with_threads(None):
+            initialize(search, 0)
+            update_costs(search)
             for turn in range(passes):
                 run_pass(
-                    search,
-                    workers,
-                    Pass(turn, turn % 2 == 1),
-                    enrichment_candidates(search, turn) if enrich and turn else None,
+                    search, Pass(turn, turn % 2 == 1), enrichment_candidates(search, turn) if enrich and turn else None
                 )
         return np.sqrt(search.table.costs).mean() / least
 

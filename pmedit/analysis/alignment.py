@@ -54,9 +54,7 @@ def warped(pixels: Array, unknown: Array, matrix: Array, shape: tuple[int, ...])
     return np.dstack(planes) / np.maximum(share, 0.9)[..., None], share < 0.9
 
 
-def align(
-    a: Array, a_unknown: Array, b: Array, b_unknown: Array, zoom: float, threads: int, partly: bool = False
-) -> Array | None:
+def align(a: Array, a_unknown: Array, b: Array, b_unknown: Array, zoom: float, partly: bool = False) -> Array | None:
     """The homography from a's pixels to b's that best fits round what is unknown of a, if any fits.
 
     `zoom` is about how much larger things are in b. If they overlap only `partly`, most matches are wrong,
@@ -68,9 +66,7 @@ def align(
 
     def rough(zoom: float, scope: Scope) -> Array | None:
         shrink = max(max(a.shape) / ROUGH_SIDE, (b.size / ROUGH_SOURCE_PIXELS) ** 0.5 / zoom, 1)
-        return _fit(
-            a, a_unknown, shrink, b, b_unknown, upscale_matrix(shrink * zoom), scope._replace(mutual=partly), threads
-        )
+        return _fit(a, a_unknown, shrink, b, b_unknown, upscale_matrix(shrink * zoom), scope._replace(mutual=partly))
 
     zooms = [zoom] if 1 / ROUGH[0].scale < zoom < ROUGH[0].scale else [zoom, 1.0]  # one may be a crop
     tries = (rough(each, scope) for scope in ROUGH for each in zooms)
@@ -78,9 +74,7 @@ def align(
     if matrix is None:
         return None
     shrink = max(max(a.shape) / FINE_SIDE, 1)
-    better = _fit(
-        a, a_unknown, shrink, b, b_unknown, matrix @ upscale_matrix(shrink), FINE._replace(mutual=partly), threads
-    )
+    better = _fit(a, a_unknown, shrink, b, b_unknown, matrix @ upscale_matrix(shrink), FINE._replace(mutual=partly))
     return matrix if better is None and not partly else better
 
 
@@ -94,7 +88,7 @@ def _gray(pixels: Array, unknown: Array) -> Array:
 
 
 def _fit(
-    a: Array, a_unknown: Array, shrink: float, b: Array, b_unknown: Array, view: Array, scope: Scope, threads: int
+    a: Array, a_unknown: Array, shrink: float, b: Array, b_unknown: Array, view: Array, scope: Scope
 ) -> Array | None:
     """Match a, shrunk, to b seen through `view`."""
     radius = scope.radius
@@ -116,7 +110,6 @@ def _fit(
         patch_size=PATCH,
         radius=radius,
         iterations=scope.passes,
-        threads=threads,
         patch_rotation=scope.rotation,
         patch_scale=(1 / scope.scale, scope.scale),
         patch_stretch=scope.scale**0.5,

@@ -88,7 +88,5 @@ def detect_clone(
 
     from pmedit.analysis.clones.detecting import clones_in
     from pmedit.analysis.clones.suspects import Hunt
-    from pmedit.engine.runtime.threads import Workers
 
-    with Workers(threads) as workers:
-        return clones_in(image, min_area, Hunt(min_distance, effort, seed, workers))
+    return clones_in(image, min_area, Hunt(min_distance, effort, seed))

@@ -67,12 +67,10 @@ def find_object(
 
     from pmedit.analysis.objects.locating import Wanted, by_patches, exactly
     from pmedit.analysis.objects.sought import sought_in
-    from pmedit.engine.runtime.threads import Workers
 
     sought, wanted = sought_in(template, region, scene, changes), Wanted(min_score, max_matches)
-    with Workers(threads) as workers:
-        if search == "exact":
-            field, found = exactly(sought, wanted, workers)
-        else:
-            field, found = by_patches(sought, wanted, manner, workers)
+    if search == "exact":
+        field, found = exactly(sought, wanted)
+    else:
+        field, found = by_patches(sought, wanted, manner)
     return Sightings(field, scene, *sought.reported(found))

@@ -34,12 +34,11 @@ def find_symmetry(
 
     from pmedit.analysis.symmetry.lattices import lattices_of
     from pmedit.analysis.symmetry.mirrors import axes_of
-    from pmedit.engine.runtime.threads import Workers
 
     ratios = sorted({scale_for(small.shape, pixels, LEAST_SIDE) for pixels in MIRROR_PIXELS})
-    with context.step(0, 0.5), Workers(threads) as workers:
-        axes, mirrored = axes_of([small.shrunk(ratio) for ratio in ratios], image.shape, seed, workers)
+    with context.step(0, 0.5):
+        axes, mirrored = axes_of([small.shrunk(ratio) for ratio in ratios], image.shape, seed)
     with context.step(0.5, 1):
-        lattices, shifted = lattices_of(image, small, seed, threads)
+        lattices, shifted = lattices_of(image, small, seed)
     repeats = bool(lattices) and (not axes or lattices[0].score > axes[0].score)
     return Symmetries(shifted if repeats else mirrored, image, axes, lattices)

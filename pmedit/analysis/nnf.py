@@ -96,4 +96,4 @@ def nnf(
     regions = [region_of(frame, each, *shapes) for frame, each in zip(frames_in(a), masks, strict=True)]
     pair = pair_of(a, b, regions, copy_from, Patch(patch_size, depth), k, radius, descriptor, changes)
     prior = None if init is None else prior_of(init, pair)
-    return match(pair, manner, iterations, prior, threads)
+    return match(pair, manner, iterations, prior)

@@ -1,94 +1,160 @@
-"""How running work tells its caller of progress and warnings, without printing."""
+"""The context that a command runs in: its threads, progress, warnings, cancellation and previews.
 
+There is one current `Context`. Code at any depth reaches it through the functions here, so it is not passed
+as an argument. Worker threads inherit it. A front end sets it up like this:
+
+    with context.listening(progress_bar), context.using(cancel=(event,), on_preview=show):
+        pmedit.fill(image, mask, threads=4)
+"""
+
+import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from pmedit.core.errors import EditWarning
+from pmedit.core.image import Array
+from pmedit.core.limits import allowed_cpus
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 T = TypeVar("T")
 
 
 class Listener:
-    """Hears a job. This one, which Python callers get, passes warnings on and ignores the rest.
+    """Receives a job's warnings and progress, possibly from worker threads.
 
-    Its methods may be called from worker threads.
+    This base class is the default. It turns warnings into Python warnings and ignores everything else.
     """
 
     def warn(self, message: str, about: str | None) -> None:
-        """`about` is an argument's name or a file's, as in an `Error`."""
+        """`about` is the name of the argument or file that the warning concerns."""
         warnings.warn(f"{about}: {message}" if about else message, EditWarning, stacklevel=3)
 
     def announce(self, message: str) -> None:
-        """Something that the user should hear before the job ends."""
+        """A message that should be shown at once, such as that the job will take hours."""
         self.warn(message, None)
 
     def progress(self, done: float) -> None:
-        """The share of the job that is done, from 0 to 1."""
+        """The fraction of the job that is done, from 0 to 1."""
 
     def compiling(self, busy: bool) -> None:
-        """A kernel that is not in the cache has started or finished compiling."""
+        """Called with True when a kernel starts to compile, and with False when it is ready."""
 
 
-_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
-_muted: ContextVar[bool] = ContextVar("muted", default=False)
-_span: ContextVar[tuple[float, float]] = ContextVar("span", default=(0.0, 1.0))
+class Preview(NamedTuple):
+    """The part of the image that is being synthesized, after one pyramid level."""
+
+    pixels: Array  # (H, W, C) float32, in the channels and value range of the image
+    region: Array  # (H, W) bool: the pixels that are being synthesized
+    origin: tuple[int, int]  # x and y of the top left corner in the full-size result
+    scale: float  # full-size pixels per preview pixel
 
 
-def listener() -> Listener:
-    return _listener.get() or Listener()
+class Cancelled(Exception):
+    """Raised inside a job once one of its cancel events is set."""
+
+
+class Context(NamedTuple):
+    """The state that all the steps of a running job share."""
+
+    listener: Listener = Listener()
+    cancel: tuple[threading.Event, ...] = ()  # setting any of these stops the job
+    on_preview: Callable[[Preview], None] | None = None
+    threads: int = 1
+    pool: "Executor | None" = None  # None outside a command; work then runs on the calling thread
+    quiet: bool = False  # drop warnings
+    span: tuple[float, float] = (0.0, 1.0)  # start and length of the current step, as fractions of the job
+
+
+_current = ContextVar("context", default=Context())  # noqa: B039 (a Context is immutable)
+current = _current.get
 
 
 @contextmanager
-def listening(new: Listener) -> Iterator[None]:
-    token = _listener.set(new)
+def using(**changes: Any) -> Iterator[None]:
+    """Change these fields of the current context until the block ends."""
+    token = _current.set(current()._replace(**changes))
     try:
         yield
     finally:
-        _listener.reset(token)
+        _current.reset(token)
+
+
+def listening(listener: Listener) -> AbstractContextManager[None]:
+    """Send warnings and progress to this listener."""
+    return using(listener=listener)
+
+
+def quietly() -> AbstractContextManager[None]:
+    """Drop warnings and previews. Use it for an edit inside another, whose inputs the user never saw."""
+    return using(quiet=True, on_preview=None)
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """For a command that runs inside another, on inputs that the user never saw."""
-    token = _muted.set(True)
-    try:
+def with_threads(count: int | None) -> Iterator[None]:
+    """Run on this many threads. The default is that of the enclosing command, or else every allowed CPU."""
+    count = count or (current().threads if current().pool else allowed_cpus())
+    with _thread_pool(count) as pool, using(threads=count, pool=pool):
         yield
-    finally:
-        _muted.reset(token)
+
+
+def iterate_with_threads(items: Iterable[T], count: int) -> Iterator[T]:
+    """Compute each item of a generator on this many threads, even after its command has returned."""
+    iterator = iter(items)
+    with _thread_pool(count) as pool:
+        while True:
+            with using(threads=count, pool=pool):
+                try:
+                    item = next(iterator)
+                except StopIteration:
+                    return
+            yield item
+
+
+def _thread_pool(count: int) -> "Executor":
+    from concurrent.futures import ThreadPoolExecutor  # imported late, to keep `--help` fast
+
+    return ThreadPoolExecutor(count, "pmedit")
+
+
+def check_cancelled() -> None:
+    """Raise `Cancelled` if the job should stop. Every progress report and every threaded task calls this."""
+    for event in current().cancel:
+        if event.is_set():
+            raise Cancelled
 
 
 def warn(message: str, about: str | None = None) -> None:
-    if not _muted.get():
-        listener().warn(message, about)
+    if not current().quiet:
+        current().listener.warn(message, about)
 
 
 def announce(message: str) -> None:
-    listener().announce(message)
+    current().listener.announce(message)
 
 
 def progress(done: float) -> None:
-    """Report the share of the current step that is done."""
-    start, length = _span.get()
-    listener().progress(start + length * done)
+    """Report the fraction of the current step that is done."""
+    check_cancelled()
+    start, length = current().span
+    current().listener.progress(start + length * done)
 
 
 @contextmanager
 def step(start: float, end: float) -> Iterator[None]:
-    """Progress reported inside covers this part of the current step."""
-    outer_start, outer_length = _span.get()
-    token = _span.set((outer_start + outer_length * start, outer_length * (end - start)))
-    try:
+    """Map the progress that is reported inside the block onto this part of the current step."""
+    outer_start, outer_length = current().span
+    with using(span=(outer_start + outer_length * start, outer_length * (end - start))):
         yield
-    finally:
-        _span.reset(token)
     progress(end)
 
 
 def steps(items: Sequence[T], weights: Sequence[float] | None = None) -> Iterator[tuple[T, float, float]]:
-    """Each item with the start and end of its step, in proportion to its weight."""
+    """Yield each item with a start and an end for `step`. Its share of the progress follows its weight."""
     weights = weights or [1.0] * len(items)
     total, done = sum(weights), 0.0
     for item, weight in zip(items, weights, strict=True):

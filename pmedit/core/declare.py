@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, ParamSpec, TypeVar, U
 
 import numpy as np
 
+from pmedit.core import context
 from pmedit.core.conflicts import GivenOptions, check_shared_options
 from pmedit.core.errors import OptionError
 
@@ -204,6 +205,8 @@ def command(
 ) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Declare a command. Its options are checked, and parsed if they are text, before it runs.
 
+    Its `threads` option is applied here, through the context, so the function's body need not use it.
+
     `rules` and `needs_one_of` let a job be refused before its files are read, as `run --check` must. For the
     second, the function still has to refuse a call from Python.
     """
@@ -218,7 +221,8 @@ def command(
             for name in options.keys() & call.arguments.keys():
                 call.arguments[name] = options[name].check(call.arguments[name])
             declaration(checked).check(call.arguments)
-            return function(*call.args, **call.kwargs)
+            with context.with_threads(call.arguments.get("threads")):
+                return function(*call.args, **call.kwargs)
 
         name = function.__name__.replace("_", "-")
         checked.__dict__["_declaration"] = Declaration(

@@ -46,4 +46,4 @@ def collage(
 
     rows = cells_for([picture.shape[:2] for picture in pictures], str(size) if size else None, columns)
     manner = SearchOptions.from_arguments(effort, search, seed, patch_size).with_patch_size(rows[0][0].shape, "image")
-    return make_collage(pictures, rows, manner, threads)
+    return make_collage(pictures, rows, manner)

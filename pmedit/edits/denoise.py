@@ -62,12 +62,12 @@ def denoise(
     )
     if method == "global":
         manner.warn_unused("on the global method", ("patch_size", "effort") if reel else ("patch_size",))
-        warn_if_slow(shape, manner, threads)
+        warn_if_slow(shape, manner)
     elif manner.exact:
         manner.warn_unused("on an exact search", ("patch_size", "effort", "search"))
     if reel is None:
-        return denoise_image(image, sigma, method, manner, threads)
+        return denoise_image(image, sigma, method, manner)
     from pmedit.edits.video.denoising import denoised_frames
     from pmedit.edits.video.lazy_result import video_result
 
-    return video_result(image, reel, partial(denoised_frames, reel, sigma, method, manner, threads))
+    return video_result(image, reel, partial(denoised_frames, reel, sigma, method, manner))

@@ -113,11 +113,11 @@ def fill(
         reel = as_frame_stream(image, "image")
         check_patch_frames(len(reel), patch_frames, "image")
         masks = mask_stream(mask, reel.shape, "mask")
-        return video_result(image, reel, partial(inpainted_frames, reel, masks, region_in, manner, threads))
+        return video_result(image, reel, partial(inpainted_frames, reel, masks, region_in, manner))
     check_image(image, "image")
 
     from pmedit.edits.inpainting.inpaint import inpaint
     from pmedit.edits.inpainting.problem import inpainting_problem
 
     scene = inpainting_problem(image, region_in(image, mask), extend, copy_from, source, labels, line, patch_size)
-    return inpaint(scene, manner, variants, threads)
+    return inpaint(scene, manner, variants)

@@ -83,7 +83,6 @@ def meld(
     from pmedit.edits.melding.cloning import MeldRequest, clone_region
     from pmedit.edits.melding.sources import MeldOptions
     from pmedit.edits.melding.stitching import stitch
-    from pmedit.engine.runtime.threads import Workers
 
     manner = (
         MeldOptions.from_arguments(effort, search, seed, patch_size, changes)
@@ -95,9 +94,4 @@ def meld(
         used = ("effort", "search", "seed") if mode == "stitch" else ()  # to fill its corners
         manner.warn_unused("without a band", used, transforms=transforms is not None, **given)
     graft = MeldRequest(source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt)
-    with Workers(threads) as workers:
-        return (
-            stitch(graft, target, manner, workers)
-            if mode == "stitch"
-            else clone_region(graft, target, mode, manner, workers)
-        )
+    return stitch(graft, target, manner) if mode == "stitch" else clone_region(graft, target, mode, manner)

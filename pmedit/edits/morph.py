@@ -52,12 +52,10 @@ def morph(
 
     from pmedit.edits.melding.morphing import morph_images
     from pmedit.edits.melding.sources import MeldOptions
-    from pmedit.engine.runtime.threads import Workers
 
     manner = (
         MeldOptions.from_arguments(effort, search, seed, patch_size, changes)
         .with_patch_size(a.shape)
         .replace(cmyk=is_cmyk(common_format([a, b])))
     )
-    with Workers(threads) as workers:
-        return Animation(*morph_images(a, b, frames, manner, workers), fps or USUAL_FPS)
+    return Animation(*morph_images(a, b, frames, manner), fps or USUAL_FPS)

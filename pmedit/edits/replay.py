@@ -35,7 +35,6 @@ def replay(
     from pmedit.edits.common.masked_image import fully_known, image_with_hole, masked_sources
     from pmedit.edits.common.rendering import carry_out
     from pmedit.edits.common.shift_map_field import move
-    from pmedit.engine.runtime.threads import Workers
 
     sources = masked_sources(source, image)
     if len(sources) != (needed := len(field._further_shapes)):
@@ -43,18 +42,15 @@ def replay(
         raise InputError(f"{counts}. Give a --source for each, in order.", "field")
     for index, (other, shape) in enumerate(zip(sources, field._further_shapes, strict=True)):
         _check_size(other.pixels, shape, f"source[{index}]")
-    with Workers(threads) as workers:
-        if field._weave is not None:
-            from pmedit.edits.common.texture_field import evenly_lit, woven
+    if field._weave is not None:
+        from pmedit.edits.common.texture_field import evenly_lit, woven
 
-            pixels = woven(field, evenly_lit(image, "image", field._weave)[0], workers)
-        elif field._intact is None:
-            plate, _ = image_with_hole(image, field._origin, field._region)
-            pixels = carry_out(field, plate, sources, workers)
-        else:
-            pixels = move(
-                field, [fully_known(each, "image") for each in (image, *(s.pixels for s in sources))], workers
-            )
+        pixels = woven(field, evenly_lit(image, "image", field._weave)[0])
+    elif field._intact is None:
+        plate, _ = image_with_hole(image, field._origin, field._region)
+        pixels = carry_out(field, plate, sources)
+    else:
+        pixels = move(field, [fully_known(each, "image") for each in (image, *(s.pixels for s in sources))])
     return Result(with_format_of(pixels, image), field, field._region)
 
 

@@ -69,4 +69,4 @@ def reshuffle(
 
     place = place_region(region, by, at, scale or (1, 1), image.shape)
     manner = SearchOptions.from_arguments(effort, search, seed, patch_size).with_patch_size(image.shape, "image")
-    return reshuffle_image(image, region, place, leave, protect, line, manner, threads)
+    return reshuffle_image(image, region, place, leave, protect, line, manner)

@@ -78,5 +78,5 @@ def retarget(
     if is_video(image):
         from pmedit.edits.video.retargeting import RetargetRequest, retarget_video
 
-        return retarget_video(image, RetargetRequest(shape, protect, remove, line, crop, frames), manner, threads)
-    return retarget_image(image, shape, protect, remove, line, crop, manner, threads)
+        return retarget_video(image, RetargetRequest(shape, protect, remove, line, crop, frames), manner)
+    return retarget_image(image, shape, protect, remove, line, crop, manner)

@@ -35,4 +35,4 @@ def tapestry(
     manner = SearchOptions.from_arguments(effort, search, seed, patch_size).with_patch_size(
         (height // 2, height // 2), "video"
     )
-    return make_tapestry(as_frame_stream(video, "video"), height, levels, manner, threads)
+    return make_tapestry(as_frame_stream(video, "video"), height, levels, manner)

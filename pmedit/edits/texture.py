@@ -73,7 +73,7 @@ def texture(
     manner = SearchOptions.from_arguments(effort, search, seed, patch_size, changes)
     if method == "grow" and manner.exact and not tile:
         manner.warn_unused("on an exact growth", ("search", "seed", "patch_size"))
-    return synthesize_texture(sample, TextureRequest(shape, tile, method == "grow", guides), manner, threads)
+    return synthesize_texture(sample, TextureRequest(shape, tile, method == "grow", guides), manner)
 
 
 def _check_guide(guide: Array, about: str, shape: tuple[int, ...], name: str) -> None:

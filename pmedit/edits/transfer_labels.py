@@ -47,11 +47,10 @@ def transfer_labels(
 
     from pmedit.edits.labeling.correspondence import Labeling, find_correspondence
     from pmedit.edits.labeling.label_voting import vote_labels
-    from pmedit.engine.runtime.threads import Workers
 
     manner = Labeling.from_arguments(effort, search, seed, patch_size, changes)
-    with context.step(0, 0.7), Workers(threads) as workers:
-        found = find_correspondence(image, example, manner, workers)
+    with context.step(0, 0.7):
+        found = find_correspondence(image, example, manner)
     with context.step(0.7, 1):
         carried = vote_labels(np.asarray(labels), found, image.shape[:2])
     if isinstance(labels, Picture):  # its tags, such as an orientation, are about the example

@@ -64,12 +64,10 @@ def warp(
 
     from pmedit.edits.melding.sources import MeldOptions
     from pmedit.edits.melding.warping import warp_object
-    from pmedit.engine.runtime.threads import Workers
 
     manner = (
         MeldOptions.from_arguments(effort, search, seed, patch_size, changes)
         .with_patch_size(image.shape)
         .replace(cmyk=is_cmyk(image))
     )
-    with Workers(threads) as workers:
-        return warp_object(image, region, to, pull, manner, workers)
+    return warp_object(image, region, to, pull, manner)

@@ -194,7 +194,7 @@ class _Recorder(context.Listener):
     """Keeps warnings for the report, and passes the rest to whoever was listening."""
 
     def __init__(self, report: Report, named: Callable[[str | None], str | None]) -> None:
-        self.report, self.named, self.outer = report, named, context.listener()
+        self.report, self.named, self.outer = report, named, context.current().listener
 
     def warn(self, message: str, about: str | None) -> None:
         warning = str(Error(message, self.named(about)))

@@ -4,7 +4,7 @@ from scipy import ndimage
 
 import pmedit
 from pmedit.analysis.motion.flows import flow_of
-from pmedit.engine.runtime.threads import Workers
+from pmedit.core import context
 from pmedit.files.fields import read_field, write_field
 from tests import naive
 
@@ -62,8 +62,8 @@ def test_flow_follows_a_zoom_and_a_pan_through_a_hole():
     first, known = naive.clouds(0, (120, 160, 1))[..., 0], np.ones((2, 120, 160), bool)
     second = ndimage.affine_transform(first, np.eye(2) / 1.03, (2.5, -6.3), mode="mirror")
     known[:, 40:80, 60:100] = False
-    with Workers(2) as workers:
-        flow = flow_of(np.array([first, second]) * known, known, 10**6, workers)
+    with context.with_threads(2):
+        flow = flow_of(np.array([first, second]) * known, known, 10**6)
     y, x = (np.arange(count) * flow.cell + flow.origin for count in flow.moves.shape[2:4])
     true = np.dstack(np.meshgrid((x + 6.3) * 1.03 - x, (y - 2.5) * 1.03 - y))
     assert np.abs(flow.moves[0, 0] - true)[3:-3, 3:-3].max() < 0.25

@@ -102,7 +102,7 @@ def test_an_interrupt_ends_the_job_and_leaves_no_file(folder, body, number, stat
 @pytest.mark.parametrize(("flags", "shown"), [([], True), (["--quiet"], False)])
 def test_a_terminal_is_told_of_progress_and_of_compiling(folder, flags, shown):
     screen, terminal = os.openpty()
-    line = [sys.executable, "-c", STUCK.format(body="context.listener().compiling(True)"), *FILL, *flags]
+    line = [sys.executable, "-c", STUCK.format(body="context.current().listener.compiling(True)"), *FILL, *flags]
     subprocess.run(line, stdout=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"}, timeout=60)
     os.write(terminal, b".")
     seen = os.read(screen, 1 << 16)

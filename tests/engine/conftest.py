@@ -1,9 +1,9 @@
 import pytest
 
-from pmedit.engine.runtime.threads import Workers
+from pmedit.core import context
 
 
-@pytest.fixture
-def workers():
-    with Workers(2) as pool:
-        yield pool
+@pytest.fixture(autouse=True)
+def two_threads():
+    with context.with_threads(2):
+        yield

@@ -10,7 +10,6 @@ from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.constraints import CELL_BITS, UNLIMITED, Constraints, Penalties
 from pmedit.engine.matching.exact import exact_search
 from pmedit.engine.matching.patchmatch import Search
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.translation import Translation
 
 
@@ -56,8 +55,8 @@ def brute_force(search):
 
 
 def run(search, threads=1):
-    with Workers(threads) as workers:
-        exact_search(search, workers)
+    with context.with_threads(threads):
+        exact_search(search)
     return search.table
 
 
@@ -134,10 +133,10 @@ def test_any_mix_of_rules_taste_and_depth_is_honored(seed):
         listed,
         random.integers(3, size=grid, dtype=np.uint8),
         worn(seed, grid) if seed % 2 else Penalties(float(random.choice([0, 0.1]))),
-        wanted=random.integers(4, size=listed.sum() * (seed % 3 == 0), dtype=np.uint8),
+        labels=random.integers(4, size=listed.sum() * (seed % 3 == 0), dtype=np.uint8),
         radius=int(random.choice([0, 3, 9, UNLIMITED, UNLIMITED])),
         frame_radius=int(random.choice([0, 1, UNLIMITED])),
-        gap=int(random.choice([0, 2])),
+        min_offset=int(random.choice([0, 2])),
     )
     check(search, threads=2)
 
@@ -148,14 +147,14 @@ def test_scattered_holes_are_matched_to_the_rest_of_their_picture(radius):
     listed = np.zeros(corners_of(picture, 3), bool)
     listed[0, :6, :7] = listed[0, 30:36, 90:99] = listed[0, -5:, -8:] = True
     allowed, penalties = (~listed).view(np.uint8), worn(2, listed.shape, far=0.03)
-    check(search_of(picture, picture, 3, listed=listed, allowed=allowed, taste=penalties, radius=radius), 2)
+    check(search_of(picture, picture, 3, listed=listed, allowed=allowed, penalties=penalties, radius=radius), 2)
 
 
 @pytest.mark.parametrize("width", [9, 300])
 def test_a_flat_picture_is_matched_to_the_nearest_places(width):
     picture = np.full((1, 3600 // width, width, 1), 200, np.uint8)
     listed = np.random.default_rng(1).random(corners_of(picture, 2)) < 0.05
-    check(search_of(picture, picture, 2, k=3, listed=listed, taste=worn(2, listed.shape), gap=3))
+    check(search_of(picture, picture, 2, k=3, listed=listed, penalties=worn(2, listed.shape), min_offset=3))
 
 
 def test_a_wide_source_is_searched_within_the_radius():
@@ -169,7 +168,7 @@ def test_a_picture_one_patch_large_can_be_searched():
 
 
 def test_old_matches_are_forgotten():
-    search = search_of(noise(1, (1, 9, 9, 3)), noise(2, (1, 9, 9, 3)), 3, radius=1, gap=1, k=5)
+    search = search_of(noise(1, (1, 9, 9, 3)), noise(2, (1, 9, 9, 3)), 3, radius=1, min_offset=1, k=5)
     search.table.corners[...], search.table.costs[...] = 2, 0
     check(search)
 

@@ -27,7 +27,7 @@ def naive_refined(a, b, x, y):
     return [*(at - (x, y)), np.linalg.eigvalsh(tensor)[0] / 64, gaps.var()]
 
 
-def test_refining_equals_its_twin_and_finds_a_fraction_of_a_pixel(workers):
+def test_refining_equals_its_twin_and_finds_a_fraction_of_a_pixel():
     a = naive.clouds(0, (30, 34, 1))[..., 0]
     b = np.rint(ndimage.shift(a.astype(float), (-0.4, 0.7), mode="nearest")).clip(0, 255).astype(np.uint8)
     listed = np.zeros((1, 23, 27), bool)
@@ -35,9 +35,7 @@ def test_refining_equals_its_twin_and_finds_a_fraction_of_a_pixel(workers):
     model = Translation(ImageBuffer.from_array(a[None, ..., None]), ImageBuffer.from_array(b[None, ..., None]), 8)
     search = Search.of(model, PixelIndex.from_mask(listed), Constraints(listed.view(np.uint8)))
     places = search.patches.points
-    found = optical_flow.refine_lucas_kanade(
-        search._replace(table=untransformed_matches(model, places[:, None])), workers
-    )
+    found = optical_flow.refine_lucas_kanade(search._replace(table=untransformed_matches(model, places[:, None])))
     assert np.allclose(found, [naive_refined(a, b, x, y) for x, y, _ in places], atol=0.02, rtol=1e-3)
     assert np.allclose(np.median(found[:, :2], axis=0), (0.7, -0.4), atol=0.05)
 
@@ -59,14 +57,14 @@ def naive_end(motion, clear, place, way):
     return [0, 0, 0, 0]
 
 
-def test_tracing_equals_its_twin(workers):
+def test_tracing_equals_its_twin():
     rng = np.random.default_rng(0)
     motion = optical_flow.Flow(rng.normal(0, 1.5, (2, 6, 4, 5, 2)).astype(np.float32), 1.5, 3.0)
     clear = rng.random((6, 12, 15)) < 0.3
     places = np.ascontiguousarray(np.argwhere(~clear)[::3, ::-1], np.int32)
     expected = np.array([[naive_end(motion, clear, place, way) for way in (0, 1)] for place in places])
     assert 0.2 < (expected[..., 3] > 0).mean() < 0.8
-    assert np.allclose(propagation.trace_flow(motion, clear, places, workers), expected, atol=1e-4)
+    assert np.allclose(propagation.trace_flow(motion, clear, places), expected, atol=1e-4)
 
 
 def naive_cubic(frame, x, y):
@@ -80,7 +78,7 @@ def naive_cubic(frame, x, y):
     return np.einsum("y,x,yxc->c", down, across, frame[np.ix_(rows, columns)])
 
 
-def test_fetching_equals_its_twin(workers):
+def test_fetching_equals_its_twin():
     rng, frames = np.random.default_rng(0), naive.noise(0, (3, 9, 11, 3))
     ends = rng.uniform((-0.5, -0.5, 0, 0.1), (10.5, 8.5, 3, 1), (40, 4)).astype(np.float32)
     ends[:, 2], ends[:9, 3] = ends[:, 2] // 1, 0
@@ -88,6 +86,4 @@ def test_fetching_equals_its_twin(workers):
         [naive_cubic(frames[int(t)], x + dx, y + dy) * (weight > 0) for dx, dy in propagation.AROUND]
         for x, y, t, weight in ends
     ]
-    assert np.allclose(
-        propagation.sample_colors(ImageBuffer.from_array(frames), ends, workers)[..., :3], expected, atol=0.01
-    )
+    assert np.allclose(propagation.sample_colors(ImageBuffer.from_array(frames), ends)[..., :3], expected, atol=0.01)

@@ -17,7 +17,7 @@ def slopes_of(picture):
 
 
 @pytest.mark.parametrize("voted", [False, True])
-def test_colors_blend_the_stronger_slope_wins_and_a_sparse_solve_agrees(workers, voted):
+def test_colors_blend_the_stronger_slope_wins_and_a_sparse_solve_agrees(voted):
     rng, shape = np.random.default_rng(0), (18, 22)
     pictures, canvas = naive.noise(1, (2, *shape, 3), float), naive.noise(2, (*shape, 3))
     offered = [slopes_of(picture) * (0.5 if voted else 1) for picture in pictures]
@@ -28,8 +28,8 @@ def test_colors_blend_the_stronger_slope_wins_and_a_sparse_solve_agrees(workers,
         accumulators = [VoteAccumulator.of(voters) for _ in range(3 if voted else 1)]
         for votes, values in zip(accumulators, (picture, *slopes), strict=False):
             votes.sums[:, :3], votes.weights[:] = 2 * values.reshape(-1, 3), 2
-        fused.add_source(accumulators, fusion.BlendWeights(weight[None], weight[None]), workers)
-    _, found = fused.solve(ImageBuffer.from_array(canvas[None]), free[None], workers)
+        fused.add_source(accumulators, fusion.BlendWeights(weight[None], weight[None]))
+    _, found = fused.solve(ImageBuffer.from_array(canvas[None]), free[None])
 
     colors = pictures[0] * share[..., None] + pictures[1] * (1 - share[..., None])
     first = share**2 * (offered[0] ** 2).sum(axis=(0, 3)) >= (1 - share) ** 2 * (offered[1] ** 2).sum(axis=(0, 3))
@@ -41,7 +41,7 @@ def test_colors_blend_the_stronger_slope_wins_and_a_sparse_solve_agrees(workers,
 
 
 @pytest.mark.parametrize("exact", [False, True])
-def test_a_match_keeps_to_its_leash(workers, exact):
+def test_a_match_keeps_to_its_leash(exact):
     a, b = (ImageBuffer.from_array(naive.noise(seed, (1, 20, 24, 3))) for seed in (1, 2))
     rng, allowed = np.random.default_rng(0), np.ones((1, 16, 20), np.uint8)
     leashes = rng.integers(0, (20, 16, 4), (allowed.size, 3)).astype(np.int32)
@@ -49,10 +49,10 @@ def test_a_match_keeps_to_its_leash(workers, exact):
         Translation(a, b, 5), PixelIndex.from_mask(allowed > 0), Constraints(allowed, search_windows=leashes)
     )
     if exact:
-        exact_search(search, workers)
+        exact_search(search)
     else:
-        initialize(search, workers, 0)
-        run_pass(search, workers, Pass(recompute_costs=True))
+        initialize(search, 0)
+        run_pass(search, Pass(recompute_costs=True))
     strayed = np.abs(search.table.corners[:, 0, :2] - leashes[:, :2]).max(axis=1)
     assert (strayed <= leashes[:, 2]).all()
     assert strayed.max() == 3

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import fft
 
+from pmedit.core import context
 from pmedit.engine.denoising.bm3d import NEAR_ROWS, SIDE, THRESHOLD, WINDOW, Groups, collaborative_filter
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.nnf import MatchTable
-from pmedit.engine.runtime.threads import Workers
 from tests import naive
 
 
@@ -48,5 +48,5 @@ def test_filtering_equals_its_twin(led):
     table.costs[...] = rng.random(table.costs.shape).cumsum(axis=1)
     given = noisy, clean if led else None, rng.uniform(50, 150, (SIDE, SIDE)).astype(np.float32)
     groups = Groups(patches, table, 3.5)
-    with Workers(2) as workers:
-        np.testing.assert_allclose(collaborative_filter(*given, groups, workers), slowly(*given, groups), atol=0.01)
+    with context.with_threads(2):
+        np.testing.assert_allclose(collaborative_filter(*given, groups), slowly(*given, groups), atol=0.01)

@@ -9,7 +9,6 @@ from pmedit.engine.image.features import TEXTURE_RADIUS, TEXTURE_WEIGHT, Feature
 from pmedit.engine.image.patches import PixelIndex, distance_to_boundary, patches_touching, pixels_covered
 from pmedit.engine.image.pyramid import pyramid
 from pmedit.engine.matching.offset_statistics import OffsetStatistics
-from pmedit.engine.runtime.threads import Workers
 from tests import naive
 
 
@@ -52,19 +51,19 @@ def test_depths_are_close_to_euclidean():
     )
 
 
-def test_a_layer_is_the_mean_of_the_known_pixels_under_it(workers):
+def test_a_layer_is_the_mean_of_the_known_pixels_under_it():
     pixels, known = naive.noise(3, (1, 12, 16, 5)), some(3, (1, 12, 16), 0.7)
-    _, between, half = itertools.islice(pyramid(ImageBuffer.from_array(pixels), known, 2, workers), 3)
+    _, between, half = itertools.islice(pyramid(ImageBuffer.from_array(pixels), known, 2), 3)
     sums, counts = (part.reshape(6, 2, 8, 2, -1).sum(axis=(1, 3)) for part in (pixels * known[..., None], known))
     assert (between.scale, between.coverage.shape, half.scale) == (2**0.5, (1, 8, 11), 2)
     assert half.features.pixels[0] == pytest.approx(sums / np.maximum(counts, 1), abs=0.51)
     assert half.coverage[0] == pytest.approx(counts[..., 0] * 255 / 4, abs=0.51)
 
 
-def test_features_are_mixed_colors_and_the_mean_slopes_of_known_pixels(workers):
+def test_features_are_mixed_colors_and_the_mean_slopes_of_known_pixels():
     pixels, known = naive.clouds(4, (30, 34, 3), 1.0)[None], some(4, (1, 30, 34), 0.8)
     extractor = FeatureExtractor.of(np.zeros(3), np.full(3, 255.0), False, False)
-    features = extractor.extract(ImageBuffer.from_array(pixels), known, workers).pixels[0].astype(float)
+    features = extractor.extract(ImageBuffer.from_array(pixels), known).pixels[0].astype(float)
     assert features[..., :3] == pytest.approx(
         (pixels[0] @ extractor.matrix[:3] + extractor.matrix[3]).clip(0, 255), abs=0.51
     )
@@ -88,5 +87,5 @@ def test_liveliness_is_the_deviation_of_known_samples():
 def test_a_census_finds_the_period_of_a_pattern():
     pixels, hole = np.tile(naive.noise(6, (48, 13, 3)), (1, 5, 1))[None], np.zeros((1, 48, 65), bool)
     hole[:, 18:28, 28:38] = True
-    offsets = OffsetStatistics.of(pixels * ~hole[..., None], ~hole, hole, 3, Workers(2)).best(2, 4)
+    offsets = OffsetStatistics.of(pixels * ~hole[..., None], ~hole, hole, 3).best(2, 4)
     assert sorted(offsets.tolist()) == [[-13, 0, 0], [13, 0, 0]]

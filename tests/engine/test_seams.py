@@ -60,7 +60,7 @@ def test_a_wash_levels_off_at_its_limit_and_still_closes_the_seam():
     assert (found[:, 29] - found[:, 30]).min() > 17
 
 
-def test_a_source_patch_votes_where_it_was_found(workers):
+def test_a_source_patch_votes_where_it_was_found():
     rng, pixels = np.random.default_rng(0), naive.noise(3, (12, 12, 3))
     canvas, source = ImageBuffer.zeros((1, 8, 9, 3)), ImageBuffer.from_array(pixels[None])
     terms, priors = [], []
@@ -73,7 +73,7 @@ def test_a_source_patch_votes_where_it_was_found(workers):
         constraints = Constraints(np.ones(np.subtract(other.grid, (0, 2, 2)), np.uint8))
         terms.append(Term(model, patches, constraints, voting, Penalties(), completeness=target is source))
         priors.append(untransformed_matches(model, rng.integers(0, (6, 6, 1), (len(patches.points), 1, 3))))
-    synthesize([Level(1, canvas, np.ones(canvas.grid, bool), terms, Schedule(0), priors)], 0, workers)
+    synthesize([Level(1, canvas, np.ones(canvas.grid, bool), terms, Schedule(0), priors)], 0)
     places = np.vstack([terms[0].patches.points, priors[1].corners[:, 0]])[:, :2]
     corners = np.vstack([priors[0].corners[:, 0], terms[1].patches.points])[:, :2]
     weights = np.concatenate([term.voting.weights for term in terms])

@@ -15,28 +15,21 @@ from tests import naive
 
 
 @pytest.mark.parametrize("slope", [(0, 0), (1, 0), (0, 1)])
-def test_a_vote_is_the_weighted_mean_of_colors_or_slopes(workers, slope):
+def test_a_vote_is_the_weighted_mean_of_colors_or_slopes(slope):
     rng, source = np.random.default_rng(0), naive.noise(1, (20, 20, 3))
     listed = rng.random((1, 10, 12)) < 0.4
     model = Translation(ImageBuffer.zeros((1, 13, 15, 3)), ImageBuffer.from_array(source[None]), 4)
     patches, votes = PixelIndex.from_mask(listed), VoteAccumulator.of(PixelIndex.from_mask(pixels_covered(listed, 4)))
     corners = rng.integers(0, 16, (len(patches.points), 1, 3)) * (1, 1, 0)
     weights, window = rng.random(len(corners), np.float32), rng.random((4, 4), np.float32)
-    vote(
-        votes,
-        model,
-        patches,
-        untransformed_matches(model, corners),
-        VoteWeights(weights, window, gradient=slope),
-        workers,
-    )
+    vote(votes, model, patches, untransformed_matches(model, corners), VoteWeights(weights, window, gradient=slope))
     values = np.roll(source.astype(float), (-slope[1], -slope[0]), (0, 1)) - source * any(slope)
     expected = naive.vote((13, 15), values, patches.points[:, :2], corners[:, 0, :2], weights, window)
     assert votes.means(3) == pytest.approx(expected[votes.pixels.where[1:]], abs=1e-3)
 
 
 @pytest.mark.parametrize(("limit", "expected"), [(0.0, 100), (8.0, 108), (50.0, 120)])
-def test_votes_follow_the_tone_that_they_cover_and_paint_only_free_pixels(workers, limit, expected):
+def test_votes_follow_the_tone_that_they_cover_and_paint_only_free_pixels(limit, expected):
     canvas, source = (ImageBuffer.from_array(np.full((1, 3, 3, 1), shade, np.uint8)) for shade in (140, 100))
     model, patches, free = (
         Translation(canvas, source, 3),
@@ -45,7 +38,7 @@ def test_votes_follow_the_tone_that_they_cover_and_paint_only_free_pixels(worker
     )
     votes = VoteAccumulator.of(PixelIndex.from_mask(np.ones((1, 3, 3), bool)))
     voting = VoteWeights(np.ones(1, np.float32), np.ones((3, 3), np.float32), np.full(LANES, 0.5, np.float32), limit)
-    vote(votes, model, patches, untransformed_matches(model, np.zeros((1, 1, 3))), voting, workers)
+    vote(votes, model, patches, untransformed_matches(model, np.zeros((1, 1, 3))), voting)
     write_votes(canvas, free, votes)
     assert np.array_equal(canvas.pixels[..., 0], np.where(free, expected, 140))
     assert not votes.weights.any()
@@ -71,7 +64,7 @@ def test_a_membrane_continues_a_ramp():
     assert np.abs(canvas.pixels.astype(int) - ramp).max() <= 1
 
 
-def rendered_from_beside(grain, inner, step, workers):
+def rendered_from_beside(grain, inner, step):
     """Fill the square `inner` of the grain from a copy beside it that is lighter by `step`."""
     side = len(grain)
     hole = np.zeros((1, side, 2 * side), bool)
@@ -80,19 +73,19 @@ def rendered_from_beside(grain, inner, step, workers):
     constraints = Constraints(np.ones((1, side - 4, 2 * side - 4), "u1"))
     search = Search.of(Translation(picture, picture, 5), PixelIndex.from_mask(patches_touching(hole, 5)), constraints)
     search.table.corners[:, 0] = search.patches.points + np.array([side, 0, 0])
-    return hole, *render(search, ~hole, np.ones(1), np.full(3, 255.0), False, workers)
+    return hole, *render(search, ~hole, np.ones(1), np.full(3, 255.0), False)
 
 
 @pytest.mark.parametrize(("step", "left"), [(0, 0), (5, 0), (15, 0), (120, 120)])
-def test_rendering_closes_a_small_step_in_tone_and_leaves_a_large_one(workers, step, left):
+def test_rendering_closes_a_small_step_in_tone_and_leaves_a_large_one(step, left):
     grain = naive.noise(2, (24, 24, 3)) // 4 + 40
-    hole, pixels, values = rendered_from_beside(grain, slice(8, 16), step, workers)
+    hole, pixels, values = rendered_from_beside(grain, slice(8, 16), step)
     assert np.array_equal(pixels.numbers > 0, hole)
     assert values == pytest.approx(grain[hole[0, :, :24]] + left, abs=1)
 
 
-def test_a_correction_does_not_tint_texture_far_from_its_seam(workers):
+def test_a_correction_does_not_tint_texture_far_from_its_seam():
     grain = naive.noise(2, (200, 200, 3)) // 4 + 40
-    _, _, values = rendered_from_beside(grain, slice(20, 180), 15, workers)
+    _, _, values = rendered_from_beside(grain, slice(20, 180), 15)
     left = values.reshape(160, 160, 3) - grain[20:180, 20:180]
     assert left[0].mean() < 2 and left[70:90, 70:90].mean() > 14

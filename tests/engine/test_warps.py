@@ -34,22 +34,22 @@ def matches(search):
         yield place[:2], (corner[0] + float(pose[0]), corner[1] + float(pose[1]), *pose[2:].astype(float))
 
 
-def hold(search, workers, corners, pose):
+def hold(search, corners, pose):
     prior = untransformed_matches(search.model, corners)
     prior.poses[...] = pose
-    initialize(search, workers, 0, prior)
+    initialize(search, 0, prior)
     assert np.array_equal(search.table.corners, corners)
-    update_costs(search, workers)
+    update_costs(search)
     return search.table.costs
 
 
 @pytest.mark.parametrize(("size", "channels"), [(5, 3), (4, 1), (7, 11)])
-def test_costs_and_lights_are_those_of_the_posed_and_relit_patch(workers, size, channels):
+def test_costs_and_lights_are_those_of_the_posed_and_relit_patch(size, channels):
     a, b = naive.clouds(1, (12, 13, channels)), naive.clouds(2, (30, 28, channels))
     search = search_of(a, b, size, UNBLURRED)
-    initialize(search, workers, 0)
-    run_pass(search, workers, Pass(recompute_costs=True))
-    gains, biases = fit_gain_bias(search.model, search.patches, search.table, workers)
+    initialize(search, 0)
+    run_pass(search, Pass(recompute_costs=True))
+    gains, biases = fit_gain_bias(search.model, search.patches, search.table)
     for i, ((x, y), match) in enumerate(matches(search)):
         target, source = naive.patches(a, size)[y, x], naive.posed_patch(b, size, *match)
         gain, bias = naive.light(target, source, UNBLURRED.gain, UNBLURRED.bias)
@@ -58,13 +58,13 @@ def test_costs_and_lights_are_those_of_the_posed_and_relit_patch(workers, size, 
         assert biases[i, 0, :channels] == pytest.approx(bias[:8], abs=0.3)
 
 
-def test_matches_keep_to_their_limits_and_read_only_what_is_allowed(workers):
+def test_matches_keep_to_their_limits_and_read_only_what_is_allowed():
     a, b, barred = naive.noise(1, (16, 16, 3)), naive.noise(2, (40, 40, 3)), np.zeros((40, 40), bool)
     barred[15:22, 18:20] = True
     search = search_of(a, b, 6, Transforms(70, (0.9, 1.8), 1.3), barred)
-    initialize(search, workers, 0)
+    initialize(search, 0)
     for turn in range(3):
-        run_pass(search, workers, Pass(turn, turn % 2 == 1, recompute_costs=True))
+        run_pass(search, Pass(turn, turn % 2 == 1, recompute_costs=True))
     for _, match in matches(search):
         rotation, scale, stretch, mirrored = match[2:]
         assert abs(rotation) <= 70 and 0.899 < scale < 1.801 and 1 / 1.301 < stretch < 1.301 and not mirrored
@@ -73,28 +73,28 @@ def test_matches_keep_to_their_limits_and_read_only_what_is_allowed(workers):
             assert min(x.min(), y.min()) >= 0 and not barred[y, x].any()
 
 
-def test_one_turned_match_spreads_over_the_picture_in_one_pass(workers):
+def test_one_turned_match_spreads_over_the_picture_in_one_pass():
     a = naive.noise(3, (20, 20, 3))
     b = np.pad(np.rot90(a), ((6, 6), (6, 6), (0, 0)))
     search = search_of(a, b, 5, Transforms(rotation=180))
     prior = untransformed_matches(search.model, np.zeros((256, 1, 3), np.int32))
     prior.corners[0], prior.poses[0, 0, 2] = (6, 21, 0), 90
-    initialize(search, workers, 0, prior)
-    run_pass(search, workers, Pass(radius=0, recompute_costs=True))
+    initialize(search, 0, prior)
+    run_pass(search, Pass(radius=0, recompute_costs=True))
     assert search.table.costs.max() < 1
 
 
-def test_a_shrunken_patch_does_not_alias(workers):
+def test_a_shrunken_patch_does_not_alias():
     b = (np.indices((60, 60)).sum(axis=0) % 2 * 200).astype(np.uint8)[..., None]
     search = search_of(np.full((5, 5, 1), 100, np.uint8), b, 5, Transforms(scale=(1, 2)))
-    assert hold(search, workers, np.array([[[28, 28, 0]]]), (0, 0, 0, 2, 1, 0)).item() < 25
+    assert hold(search, np.array([[[28, 28, 0]]]), (0, 0, 0, 2, 1, 0)).item() < 25
 
 
-def test_slopes_and_roughness_turn_with_a_patch(workers):
+def test_slopes_and_roughness_turn_with_a_patch():
     def plain(*pixel):
         return np.tile(np.array(pixel, np.uint8), (20, 20, 1))
 
     roles = {"slope_x": [1, 0, 0, 0], "slope_y": [0, 1, 0, 0], "roughness": [0, 0, 1, 1], "zero": [128, 128, 0, 0]}
     # Turned a quarter to the left, what rose to the right rises upward.
     search = search_of(plain(158, 128, 50, 10)[:5, :5], plain(128, 98, 10, 50), 5, Transforms(rotation=180), **roles)
-    assert hold(search, workers, np.array([[[8, 8, 0]]]), (0, 0, 90, 1, 1, 0)).item() < 0.1
+    assert hold(search, np.array([[[8, 8, 0]]]), (0, 0, 90, 1, 1, 0)).item() < 0.1

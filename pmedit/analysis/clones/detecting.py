@@ -134,5 +134,5 @@ def _field(
             found = np.rint(project(matrix, centers) - PATCH // 2).clip(0, last)
             search.table.corners[search.patches.numbers[0, y, x] - 1, 0, :2] = found
     if proofs:
-        update_costs(search, hunt.workers)
+        update_costs(search)
     return Field(PATCH, sides, sides, search.patches.points[:, :2], columns_of(search.table))

@@ -21,7 +21,7 @@ from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.matching.patchmatch import Search
-from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.runtime import threads
 from pmedit.engine.transforms.translation import Translation
 
 PATCH = 8
@@ -51,7 +51,6 @@ class Hunt(NamedTuple):
     gap: int  # the least distance between a copy and its source
     effort: str
     seed: int
-    workers: Workers
 
 
 def reduced(gray: Array, scale: int) -> Array:
@@ -88,7 +87,7 @@ def turned(gray: Array, hunt: Hunt) -> Iterator[Suspect]:
     """Discs are compared by their Zernike moments, after each is turned so that its slope points one way."""
     scale = max(int(np.ceil(np.sqrt(gray.size / TURNED_PIXELS))), 2 if gray.size > TURNED_PIXELS / 8 else 1)
     level = reduced(gray, scale)
-    described = hunt.workers.map(lambda disc: _upright(level, disc), DISCS)
+    described = threads.map_items(lambda disc: _upright(level, disc), DISCS)
     (source, own), listed = described[0], np.s_[::SPACING, ::SPACING]
     places, corners = grid(level.shape)[listed], _cornerness(level)[listed] * SPACING**2
     for disc, begin, end in context.steps(DISCS):
@@ -141,7 +140,7 @@ def _searched(
     # Between them, the patches that are listed and those that the tree holds must meet at every offset.
     effort = "best" if hunt.effort == "best" or spacing > 1 else "draft"
     passes = 5 if hunt.effort == "best" else 2
-    deque(by_passes(search, SearchOptions(effort, False, hunt.seed), passes, None, hunt.workers), 0)
+    deque(by_passes(search, SearchOptions(effort, False, hunt.seed), passes, None), 0)
     return search
 
 

@@ -15,7 +15,6 @@ from pmedit.engine.image.pyramid import PyramidLevel
 from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
 from pmedit.engine.runtime.rng import derive_seed
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.gain_bias import ChannelLimits
 from pmedit.engine.transforms.models import model_for, untransformed_matches
 from pmedit.engine.transforms.translation import Translation
@@ -38,8 +37,7 @@ def drift(levels: Sequence[tuple[PyramidLevel, PyramidLevel]], finder: Finder) -
         for turn in range(ROUNDS):
             seen = ImageBuffer.from_array(looked_up(b.features.pixels[0], places + moves)[None])
             there, back = (
-                _pull(*pair, derive_seed(finder.seed, turn), finder.workers)
-                for pair in ((a.features, seen), (seen, a.features))
+                _pull(*pair, derive_seed(finder.seed, turn)) for pair in ((a.features, seen), (seen, a.features))
             )
             step = ndimage.gaussian_filter((there - back) / 2, BLUR)
             moves = ndimage.gaussian_filter(step + looked_up(moves, places + step), 1.0)
@@ -59,12 +57,12 @@ def _turns(a: ImageBuffer, b: ImageBuffer) -> Array:
     return (np.searchsorted(np.sort(lead, axis=None), lead) / lead.size).astype(np.float32)
 
 
-def _pull(a: ImageBuffer, b: ImageBuffer, seed: int, workers: Workers) -> Array:
+def _pull(a: ImageBuffer, b: ImageBuffer, seed: int) -> Array:
     """By pixel, the short move to its patch's best match, in about any light."""
     allowed, light = a.all_patches(PATCH), Transforms(bias=BIAS)
     model = model_for(Translation(a, b, PATCH), light, allowed, ChannelLimits.of(a.channels, bias=BIAS))
     search = Search.of(model, PixelIndex.from_mask(allowed), Constraints(allowed.view(np.uint8), radius=REACH), TASTE)
-    initialize(search, workers, seed, untransformed_matches(model, search.patches.points[:, None]))
-    patchmatch(search, workers, seed, PASSES)
+    initialize(search, seed, untransformed_matches(model, search.patches.points[:, None]))
+    patchmatch(search, seed, PASSES)
     moves = (search.table.corners[:, 0] - search.patches.points) @ (1, 1j, 0)
     return np.pad(moves.reshape(allowed.shape[1:]), PATCH // 2, "edge")

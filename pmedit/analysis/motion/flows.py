@@ -14,7 +14,6 @@ from pmedit.engine.matching.constraints import Constraints, Penalties
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
 from pmedit.engine.motion.optical_flow import BACKWARD, FORWARD, SIDE, Flow, refine_lucas_kanade
 from pmedit.engine.runtime.simd import LANES
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.models import untransformed_matches
 from pmedit.engine.transforms.translation import Translation
 
@@ -31,19 +30,19 @@ STILL_CAMERA, STILL_NODE = 0.02, 0.1
 CAMERA_TOLERANCES = 8, 4, 2, 1, 0.5
 
 
-def flow_of(gray: Array, known: Array, most_pixels: int, workers: Workers) -> Flow:
+def flow_of(gray: Array, known: Array, most_pixels: int) -> Flow:
     """Of (T, H, W) bytes, from their known pixels alone, at a size of no more than `most_pixels`."""
     if len(gray) < 2 or min(gray.shape[1:]) < LEAST_SIDE:
         return Flow(np.zeros((2, len(gray), 1, 1, 2), np.float32), 0.0, 1.0)
     count, parts = max(BATCH_PIXELS // min(gray[0].size, most_pixels), 1), []
     for first in range(0, len(gray) - 1, count):
         span = slice(first, first + count + 1)
-        layers = pyramid(ImageBuffer.from_array(gray[span, ..., None]), known[span], 1, workers)
+        layers = pyramid(ImageBuffer.from_array(gray[span, ..., None]), known[span], 1)
         usable = list(itertools.takewhile(lambda layer: min(layer.coverage.shape[1:]) >= LEAST_SIDE, layers))
         usable = [layer for layer in usable if layer.coverage[0].size <= most_pixels] or usable[-1:]
         moves = None
         for layer in (usable[:1] + [each for each in usable[1:] if _is_worth_it(each)])[::-1]:
-            moves = _moves(layer, moves, workers)
+            moves = _moves(layer, moves)
         assert moves is not None
         parts.append(moves.reshape(2, -1, *moves.shape[1:]))
     scale, found = usable[0].scale, np.concatenate(parts, axis=1)
@@ -56,7 +55,7 @@ def _is_worth_it(layer: PyramidLevel) -> bool:
     return bool(max(layer.coverage.shape[1:]) * 2 > COARSEST_SIDE)
 
 
-def _moves(layer: PyramidLevel, coarser: Array | None, workers: Workers) -> Array:
+def _moves(layer: PyramidLevel, coarser: Array | None) -> Array:
     """As x + iy, on a grid of patches: for each frame to the next, and then for each to the one before."""
     count = len(layer.coverage) - 1
     here, there = np.r_[:count, 1 : count + 1], np.r_[1 : count + 1, :count]
@@ -80,11 +79,11 @@ def _moves(layer: PyramidLevel, coarser: Array | None, workers: Workers) -> Arra
     search = Search.of(model, PixelIndex.from_mask(listed, SPACING), constraints, TASTE)
     t, y, x = search.patches.where
     node = t, y // SPACING, x // SPACING
-    initialize(search, workers, 0, untransformed_matches(model, np.c_[u[node], v[node], t][:, None]))
+    initialize(search, 0, untransformed_matches(model, np.c_[u[node], v[node], t][:, None]))
     passes, reach = (FIRST_PASSES, FIRST_REACH) if coarser is None else (PASSES, REACH)
-    patchmatch(search, workers, 0, passes, reach=reach)
+    patchmatch(search, 0, passes, reach=reach)
 
-    dx, dy, slope, misfit = refine_lucas_kanade(search, workers).T
+    dx, dy, slope, misfit = refine_lucas_kanade(search).T
     moves, weights = prior.copy(), np.zeros(nodes, np.float32)
     moves[node] = move = dx + np.complex64(1j) * dy
     row, column = (

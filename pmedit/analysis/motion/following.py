@@ -69,7 +69,7 @@ def _matches(
     pair: Sequence[PyramidLevel], prior: Track | None, ratio: float, finder: Finder
 ) -> tuple[Array, Array, Array]:
     """By pixel, the move and spin of the patch round it, and whether that fits well."""
-    (a, b), (extractor, transforms, seed, workers) = pair, finder
+    (a, b), (extractor, transforms, seed) = pair, finder
     allowed = a.features.all_patches(PATCH)
     model = model_for(
         Translation(a.features, b.features, PATCH), transforms, allowed, extractor.channel_limits(transforms)
@@ -93,9 +93,9 @@ def _matches(
         guess.poses[:, 0, :4] = np.c_[
             (exact - np.rint(exact))[:, :2], turns, np.exp(spins.real).clip(*transforms.scale)
         ]
-    initialize(search, workers, seed, guess)
+    initialize(search, seed, guess)
     passes, reach = (PASSES, REACH) if prior else (FIRST_PASSES, UNLIMITED)
-    patchmatch(search, workers, seed, passes, reach=reach, thinning=2, careful=2)
+    patchmatch(search, seed, passes, reach=reach, thinning=2, careful=2)
 
     moves, spins = (search.table.corners[:, 0] - places) @ (1, 1j, 0), 0 * spins
     if transforms.any:

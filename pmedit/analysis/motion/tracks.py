@@ -12,7 +12,6 @@ from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.image.features import FeatureExtractor
 from pmedit.engine.matching.constraints import Penalties
-from pmedit.engine.runtime.threads import Workers
 
 PATCH, FLOOR = 9, 6.0
 TASTE = Penalties(FLOOR * PATCH**2, coherence=1.15)
@@ -36,4 +35,3 @@ class Finder(NamedTuple):
     palette: FeatureExtractor
     transforms: Transforms
     seed: int
-    workers: Workers

@@ -23,7 +23,6 @@ from pmedit.engine.matching.nnf import MatchTable
 from pmedit.engine.matching.patchmatch import Pass, Search, initialize, run_pass, update_costs
 from pmedit.engine.runtime.rng import derive_seed
 from pmedit.engine.runtime.simd import LANES
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.synthesis.vote import VoteAccumulator, VoteWeights, fit_gain_bias, vote
 from pmedit.engine.transforms.generalized import Generalized
 from pmedit.engine.transforms.models import TransformModel, with_bilinear_sampling, with_sparse_sampling
@@ -36,17 +35,14 @@ TREE_SPACING = {"draft": 4, "normal": 2, "best": 1}
 SNAPSHOT_SIDE = 240
 
 
-def match(
-    pair: Pair, options: SearchOptions, passes: int | None, prior: MatchTable | None, threads: int | None
-) -> Matches:
+def match(pair: Pair, options: SearchOptions, passes: int | None, prior: MatchTable | None) -> Matches:
     search, stride = pair.search, max(pair.search.patches.numbers.shape) // SNAPSHOT_SIDE + 1
     shown = search.patches.numbers[0, ::stride, ::stride].ravel() - 1
     shown = shown[shown >= 0]
-    with Workers(threads) as workers:
-        steps = _exactly(search, workers) if options.exact else by_passes(search, options, passes, prior, workers)
-        history = tuple(_snapshot(pair, shown) for _ in steps)
-        columns = columns_of(search.table) | (_light(pair, workers) if pair.transforms.any else {})
-    rebuild = partial(_reconstruct, pair, threads)
+    steps = _exactly(search) if options.exact else by_passes(search, options, passes, prior)
+    history = tuple(_snapshot(pair, shown) for _ in steps)
+    columns = columns_of(search.table) | (_light(pair) if pair.transforms.any else {})
+    rebuild = partial(_reconstruct, pair, context.current().threads)
     places = search.patches.points[:, :2]
     if pair.frames:  # the engine lists patches by row, and a field by frame
         order = np.argsort(search.patches.points[:, 2], kind="stable")
@@ -57,26 +53,24 @@ def match(
     )
 
 
-def _exactly(search: Search, workers: Workers) -> Iterator[None]:
-    exact_search(search, workers)
+def _exactly(search: Search) -> Iterator[None]:
+    exact_search(search)
     _check_whole(search)
     yield
 
 
-def by_passes(
-    search: Search, options: SearchOptions, passes: int | None, prior: MatchTable | None, workers: Workers
-) -> Iterator[None]:
+def by_passes(search: Search, options: SearchOptions, passes: int | None, prior: MatchTable | None) -> Iterator[None]:
     """Yields at the start and after each pass. A prior is merged in late, lest it trap the search."""
-    tree = None if passes == 0 else _tree(search, options, workers)
+    tree = None if passes == 0 else _tree(search, options)
     simple = tree and search.table.costs.shape[1] == 1 and not search.constraints.min_offset
     usual = POSED_PASSES if isinstance(search.model, Generalized) else PASSES if simple else PLAIN_PASSES
     count = usual[options.effort] if passes is None else passes
     quick, careful = (
         search._replace(model=change(search.model)) for change in (with_sparse_sampling, with_bilinear_sampling)
     )
-    initialize(search, workers, options.seed, prior if count < 2 else None)
+    initialize(search, options.seed, prior if count < 2 else None)
     _check_whole(search)
-    update_costs(quick if count else careful, workers)
+    update_costs(quick if count else careful)
     yield
     for turn, begin, end in context.steps(range(count)):
         with context.step(begin, end):
@@ -87,26 +81,25 @@ def by_passes(
             if isinstance(search.model, Generalized) and turn == count - 1:
                 run_pass(
                     careful._replace(model=with_sparse_sampling(careful.model)),
-                    workers,
                     sweep._replace(recompute_costs=True),
                     candidates,
                 )
-                update_costs(careful, workers)
+                update_costs(careful)
             elif tree and turn % 4 == 0:
-                query_tree(search, tree, workers, turn % 8 == 4, turn == 0)
+                query_tree(search, tree, turn % 8 == 4, turn == 0)
             elif isinstance(search.model, Translation) and search.constraints.min_offset and turn and not candidates:
-                run_pass(search, workers, sweep, enrichment_candidates(search, turn))
+                run_pass(search, sweep, enrichment_candidates(search, turn))
             else:
-                run_pass(quick, workers, sweep, candidates)
+                run_pass(quick, sweep, candidates)
         yield
 
 
-def _tree(search: Search, options: SearchOptions, workers: Workers) -> KDTree | None:
+def _tree(search: Search, options: SearchOptions) -> KDTree | None:
     """A tree knows nothing of transforms or of a radius."""
     model, constraints = search.model, search.constraints
     if isinstance(model, Generalized) or constraints.radius < UNLIMITED:
         return None
-    return build_tree(model, constraints.allowed, TREE_SPACING[options.effort], workers)
+    return build_tree(model, constraints.allowed, TREE_SPACING[options.effort])
 
 
 def _check_whole(search: Search) -> None:
@@ -143,21 +136,21 @@ def _pixel_spaces(pair: Pair) -> Iterator[TransformModel]:
         yield with_bilinear_sampling(pair.pixel_space(slice(first, first + LANES)))
 
 
-def _light(pair: Pair, workers: Workers) -> Columns:
-    found = [fit_gain_bias(model, pair.search.patches, pair.search.table, workers) for model in _pixel_spaces(pair)]
+def _light(pair: Pair) -> Columns:
+    found = [fit_gain_bias(model, pair.search.patches, pair.search.table) for model in _pixel_spaces(pair)]
     gain, bias = (np.dstack(parts)[..., : as_3d(pair.a).shape[-1]].copy() for parts in zip(*found, strict=True))
     return {"gain": gain, "bias": bias}
 
 
-def _reconstruct(pair: Pair, threads: int | None) -> Array:
+def _reconstruct(pair: Pair, threads: int) -> Array:
     """Pixels that no matched patch covers stay as they are."""
     patches, means, size = pair.search.patches, [], pair.patch.size
     pixels = PixelIndex.from_mask(pixels_covered(patches.numbers > 0, size, pair.search.model.frames))
     voting = VoteWeights(np.ones(len(patches.points), np.float32), np.ones((size, size), np.float32))
-    with Workers(threads) as workers:
+    with context.with_threads(threads):
         for model in _pixel_spaces(pair):
             votes = VoteAccumulator.of(pixels)
-            vote(votes, model, patches, pair.search.table, voting, workers)
+            vote(votes, model, patches, pair.search.table, voting)
             means.append(votes.means(model.target.channels))
     rebuilt = stack_of(pair.a).copy()
     rebuilt[pixels.where] = round_to(np.hstack(means), rebuilt.dtype)

@@ -10,20 +10,19 @@ from pmedit.analysis.spectra import Spectra
 from pmedit.core import context
 from pmedit.core.field import Field
 from pmedit.core.limits import check_memory
-from pmedit.engine.runtime.threads import Workers
 
 STRIP_ROWS = 512
 BYTES_EACH_PLACE, BYTES_EACH_PIXEL = 40, 200
 
 
-def least_differences(sought: Sought, workers: Workers) -> Iterator[tuple[int, int]]:
+def least_differences(sought: Sought) -> Iterator[tuple[int, int]]:
     """The x and y of each local minimum of the sum of squared differences, the least first."""
     scene, (height, width) = np.atleast_3d(np.asarray(sought.scene)), sought.mask.shape
     rows, columns = len(scene) - height + 1, scene.shape[1] - width + 1
     step = min(max(STRIP_ROWS, height), rows)
     check_memory(rows * columns * BYTES_EACH_PLACE + (step + height) * scene.shape[1] * BYTES_EACH_PIXEL, "scene")
     sums = np.empty((rows, columns))
-    with fft.set_workers(workers.count):
+    with fft.set_workers(context.current().threads):
         for top in range(0, rows, step):
             strip = Spectra(scene[None, top : top + step + height - 1], np.float64)
             found = strip.distances(sought.pixels, sought.mask, (1, min(step, rows - top), columns))

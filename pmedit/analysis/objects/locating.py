@@ -15,7 +15,6 @@ from pmedit.core.field import Field
 from pmedit.core.homographies import jacobians, project, upscale_matrix
 from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
-from pmedit.engine.runtime.threads import Workers
 
 SCREENED = {"draft": 32, "normal": 72, "best": 240}  # suspects, at a level of SCREENED_PIXELS
 PATIENCE = {"draft": 5, "normal": 10, "best": 30}  # candidates in a row that may fail
@@ -45,13 +44,13 @@ class Candidate(NamedTuple):
     suspects: Suspects
 
 
-def by_patches(sought: Sought, wanted: Wanted, options: SearchOptions, workers: Workers) -> tuple[Field, list[Found]]:
+def by_patches(sought: Sought, wanted: Wanted, options: SearchOptions) -> tuple[Field, list[Found]]:
     """The field of the level with the likeliest match, and the matches."""
     candidates: list[Candidate] = []
     levels, fields = levels_for(sought, options.patch_size), []
     for level, begin, end in context.steps(levels, [level.shrink**-2 for level in levels]):
         with context.step(0.9 * begin, 0.9 * end):
-            suspects = suspects_at(sought, level, options, workers)
+            suspects = suspects_at(sought, level, options)
             fields.append(suspects.field)
             candidates += _screened(sought, suspects, SCREENED[options.effort])
     candidates.sort(key=lambda candidate: -candidate.score)
@@ -82,11 +81,11 @@ def by_patches(sought: Sought, wanted: Wanted, options: SearchOptions, workers: 
     return candidates[0].suspects.field if candidates else fields[0], distinct[: wanted.max_matches]
 
 
-def exactly(sought: Sought, wanted: Wanted, workers: Workers) -> tuple[Field, list[Found]]:
+def exactly(sought: Sought, wanted: Wanted) -> tuple[Field, list[Found]]:
     """The places with the least squared difference, of which those are kept that score well enough."""
     found: list[Found] = []
     stencil, misses = Stencil(sought, max(sought.side / SIDES[-1], 1)), 0
-    for x, y in least_differences(sought, workers):
+    for x, y in least_differences(sought):
         matrix = upscale_matrix(1, x, y)
         if _overlaps(sought, matrix, found):
             continue

@@ -28,7 +28,6 @@ from pmedit.engine.matching.conversion import columns_of, lit_columns, of_channe
 from pmedit.engine.matching.nnf import MatchTable
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
 from pmedit.engine.runtime.rng import derive_seed
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.gain_bias import ChannelLimits
 from pmedit.engine.transforms.models import model_for, patches_with_room
 from pmedit.engine.transforms.translation import Translation
@@ -93,7 +92,7 @@ def _level(sought: Sought, scale: float, spread: float, patch_size: int | None) 
     return None
 
 
-def suspects_at(sought: Sought, level: Level, options: SearchOptions, workers: Workers) -> Suspects:
+def suspects_at(sought: Sought, level: Level, options: SearchOptions) -> Suspects:
     check_memory(math.prod(sought.scene.size) / level.shrink**2 * BYTES_EACH_PIXEL, "scene")
     scene, size = reduced(sought.scene, level.shrink), level.patch_size
     template, mask = sought.template_at(level.ratio)
@@ -121,7 +120,7 @@ def suspects_at(sought: Sought, level: Level, options: SearchOptions, workers: W
     best, tallies = Search.of(model, patches, constraints).table, []
     for attempt, begin, end in context.steps(range(STARTS[options.effort])):
         with context.step(begin, end):
-            table = _searched(Search.of(model, patches, constraints), derive_seed(options.seed, attempt), workers)
+            table = _searched(Search.of(model, patches, constraints), derive_seed(options.seed, attempt))
         field = Field(size, scene.shape[:2], template.shape[:2], patches.points[:, :2], columns_of(table))
         misfits = (table.costs[:, 0] / (size**2 * scene.shape[2]) + FLAT) / variances[patches.where[1:]]
         tallies.append(_agreed(field, _votes(field, misfits), sought.side / level.ratio, transforms))
@@ -129,7 +128,7 @@ def suspects_at(sought: Sought, level: Level, options: SearchOptions, workers: W
         for kept, new in zip(best, table, strict=True):
             kept[better] = new[better]
 
-    columns = lit_columns(Search(model, patches, constraints, Penalties(), best), of_channels(scene.shape[2]), workers)
+    columns = lit_columns(Search(model, patches, constraints, Penalties(), best), of_channels(scene.shape[2]))
     totals, matrices = map(np.concatenate, zip(*tallies, strict=True))
     matrices = upscale_matrix(level.shrink) @ matrices[np.argsort(-totals, kind="stable")]
     return Suspects(
@@ -137,9 +136,9 @@ def suspects_at(sought: Sought, level: Level, options: SearchOptions, workers: W
     )
 
 
-def _searched(search: Search, seed: int, workers: Workers) -> MatchTable:
-    initialize(search, workers, seed)
-    patchmatch(search, workers, seed, PASSES, thinning=2, reports=True)
+def _searched(search: Search, seed: int) -> MatchTable:
+    initialize(search, seed)
+    patchmatch(search, seed, PASSES, thinning=2, reports=True)
     return search.table
 
 

@@ -50,9 +50,9 @@ class Pattern(NamedTuple):
     score: float
 
 
-def lattices_of(image: Array, level: Downscaled, seed: int, threads: int | None) -> tuple[list[Lattice], Field]:
+def lattices_of(image: Array, level: Downscaled, seed: int) -> tuple[list[Lattice], Field]:
     pixels, slopes = np.rint(level.colors).clip(0, 255).astype(np.uint8), slopes_of(level.colors)
-    field = nnf(pixels, k=NEIGHBORS, iterations=PASSES, patch_size=PATCH, seed=seed, threads=threads)
+    field = nnf(pixels, k=NEIGHBORS, iterations=PASSES, patch_size=PATCH, seed=seed)
     found: list[Pattern] = []
     for offset in _common_offsets(field, slopes):
         alike = _alike(slopes, offset) > ALIKE

@@ -37,7 +37,6 @@ from pmedit.engine.matching.conversion import (
     target_centers,
 )
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch, update_costs
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.gain_bias import ChannelLimits
 from pmedit.engine.transforms.models import model_for
 from pmedit.engine.transforms.translation import Translation
@@ -82,12 +81,12 @@ class Mirror(NamedTuple):
     score: float
 
 
-def axes_of(levels: list[Downscaled], shape: tuple[int, ...], seed: int, workers: Workers) -> tuple[list[Axis], Field]:
+def axes_of(levels: list[Downscaled], shape: tuple[int, ...], seed: int) -> tuple[list[Axis], Field]:
     """Levels are the finest first; coarser ones forgive what is only roughly symmetric."""
     found, searches = [], []
     for level, begin, end in context.steps(levels, [level.colors.size for level in levels]):
         with context.step(begin, end):
-            searches.append(_searched(level, seed, workers))
+            searches.append(_searched(level, seed))
         slopes = slopes_of(level.colors)
         for line, voters in _candidates(searches[-1], slopes):
             if mirror := _judged(_refined(line, slopes, voters), slopes, level):
@@ -96,10 +95,10 @@ def axes_of(levels: list[Downscaled], shape: tuple[int, ...], seed: int, workers
     for mirror in sorted(found, key=lambda each: -each.score):
         if not any(_repeats(mirror, better) for better in kept):
             kept.append(mirror)
-    return [_axis(mirror, shape) for mirror in kept], _field(searches[0], seed, workers)
+    return [_axis(mirror, shape) for mirror in kept], _field(searches[0], seed)
 
 
-def _searched(level: Downscaled, seed: int, workers: Workers) -> Search:
+def _searched(level: Downscaled, seed: int) -> Search:
     """The source is flipped beforehand, so that every match is a mirrored one."""
     pixels = np.rint(level.colors).clip(0, 255).astype(np.uint8)[None]
     allowed = np.ones((1, *np.subtract(level.shape, PATCH - 1)), bool)
@@ -107,8 +106,8 @@ def _searched(level: Downscaled, seed: int, workers: Workers) -> Search:
     plain = Translation(ImageBuffer.from_array(pixels), ImageBuffer.from_array(pixels[:, :, ::-1]), PATCH)
     model = model_for(plain, TURNS, allowed, channels)
     search = Search.of(model, PixelIndex.from_mask(allowed, SPACING), Constraints(allowed.view(np.uint8)))
-    initialize(search, workers, seed)
-    patchmatch(search, workers, seed, PASSES, thinning=2, careful=1)
+    initialize(search, seed)
+    patchmatch(search, seed, PASSES, thinning=2, careful=1)
     return search
 
 
@@ -217,12 +216,12 @@ def _axis(mirror: Mirror, shape: tuple[int, ...]) -> Axis:
     return Axis((first, last), round(float(mirror.score), 3))
 
 
-def _field(sparse: Search, seed: int, workers: Workers) -> Field:
+def _field(sparse: Search, seed: int) -> Field:
     """For every patch, and into the picture as it is and not flipped."""
     search = Search.of(sparse.model, PixelIndex.from_mask(sparse.constraints.allowed > 0), sparse.constraints)
-    initialize(search, workers, seed, extrapolate_frames(sparse, target_centers(search)).table(PATCH, TURNS))
-    update_costs(search, workers)
-    columns, (_, height, width) = lit_columns(search, of_channels(3), workers), search.model.target.grid
+    initialize(search, seed, extrapolate_frames(sparse, target_centers(search)).table(PATCH, TURNS))
+    update_costs(search)
+    columns, (_, height, width) = lit_columns(search, of_channels(3)), search.model.target.grid
     columns |= {"x": width - PATCH - columns["x"], "rotation": -columns["rotation"]}
     columns["mirrored"] = ~columns["mirrored"]
     return Field(PATCH, (height, width), (height, width), search.patches.points[:, :2], columns)

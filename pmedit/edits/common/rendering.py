@@ -16,12 +16,11 @@ from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.matching.conversion import table_of
 from pmedit.engine.matching.patchmatch import Search, initialize
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.models import model_for, with_bilinear_sampling
 from pmedit.engine.transforms.translation import Translation
 
 
-def carry_out(field: Field, masked: MaskedImage, sources: Sequence[MaskedImage], workers: Workers) -> Array:
+def carry_out(field: Field, masked: MaskedImage, sources: Sequence[MaskedImage]) -> Array:
     """A copy of the plate's pixels, with new ones in the field's region."""
     assert field._region is not None
     result, size = masked.pixels.copy(), field.patch_size
@@ -45,12 +44,12 @@ def carry_out(field: Field, masked: MaskedImage, sources: Sequence[MaskedImage],
     anywhere = source.all_patches(size)
     model = with_bilinear_sampling(model_for(Translation(target, source, size), transforms, anywhere, known=readable))
     search = Search.of(model, PixelIndex.from_mask(listed), Constraints(anywhere.view(np.uint8)))
-    initialize(search, workers, 0, table)
+    initialize(search, 0, table)
     if not (np.array_equal(search.table.corners, table.corners) and np.array_equal(search.table.poses, table.poses)):
         raise field_mismatch()
 
     gains = columns["gain"][:, 0] if "gain" in columns and columns["gain"].shape[2] == target.channels else np.ones(1)
-    free, values = render(search, known, gains, value_range(source, readable)[1], transforms.adjusts_color, workers)
+    free, values = render(search, known, gains, value_range(source, readable)[1], transforms.adjusts_color)
     _, y, x = free.where
     wanted = field._region[box][y, x]
     result[box][y[wanted], x[wanted]] = round_to(values[wanted], result.dtype)

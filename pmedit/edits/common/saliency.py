@@ -13,7 +13,6 @@ from pmedit.engine.image.patches import PixelIndex, dilate_square
 from pmedit.engine.image.pyramid import PyramidLevel, sampled
 from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.models import untransformed_matches
 from pmedit.engine.transforms.translation import Translation
 
@@ -43,21 +42,21 @@ class Saliency(NamedTuple):
         return dilate_square((_outliers(self.rarity) | (self.skin > FACE))[None], MARGIN)[0]
 
 
-def unique_objects(level: PyramidLevel, shape: tuple[int, ...], seed: int, workers: Workers) -> Array:
+def unique_objects(level: PyramidLevel, shape: tuple[int, ...], seed: int) -> Array:
     """In a picture of this shape, what is unlike anything else in its layer."""
-    return sampled(_outliers(rarity(level.features, seed, workers))[None], 1 / level.scale, shape)[0]
+    return sampled(_outliers(rarity(level.features, seed))[None], 1 / level.scale, shape)[0]
 
 
 def _outliers(rare: Array) -> Array:
     return rare > STANDOUT * (np.percentile(rare, 75) + NOISE)
 
 
-def saliency_of(picture: ImageBuffer, seed: int, workers: Workers) -> Saliency:
-    rare = foreign = rarity(picture, seed, workers)
+def saliency_of(picture: ImageBuffer, seed: int) -> Saliency:
+    rare = foreign = rarity(picture, seed)
     if min(picture.grid[1:]) >= PATCH:
         border = picture.all_patches(PATCH).view(np.uint8)
         border[:, BORDER:-BORDER, BORDER:-BORDER] = 0
-        foreign = distances(Translation(picture, picture, PATCH), Constraints(border), seed, workers)
+        foreign = distances(Translation(picture, picture, PATCH), Constraints(border), seed)
     y, x = np.ogrid[-1 : 1 : picture.height * 1j, -1 : 1 : picture.width * 1j]
     central = np.exp(-2 * (x**2 + y**2)).astype(np.float32)
     skin, apart = _skin(picture) * np.sqrt(central), np.sqrt(foreign / (rare + NOISE))
@@ -65,24 +64,22 @@ def saliency_of(picture: ImageBuffer, seed: int, workers: Workers) -> Saliency:
     return Saliency(rare, (foreign - rare).clip(min=0), skin, weights / weights.mean())
 
 
-def rarity(picture: ImageBuffer, seed: int, workers: Workers) -> Array:
+def rarity(picture: ImageBuffer, seed: int) -> Array:
     patches = np.subtract(picture.grid, (0, PATCH - 1, PATCH - 1))
     if patches.min() < 1 or patches.max() <= 2 * APART:
         return np.zeros(picture.grid[1:], np.float32)
     return distances(
-        Translation(picture, picture, PATCH), Constraints(np.ones(patches, np.uint8), min_offset=APART), seed, workers
+        Translation(picture, picture, PATCH), Constraints(np.ones(patches, np.uint8), min_offset=APART), seed
     )
 
 
-def distances(
-    model: Translation, constraints: Constraints, seed: int, workers: Workers, guess: ShiftMap | None = None
-) -> Array:
+def distances(model: Translation, constraints: Constraints, seed: int, guess: ShiftMap | None = None) -> Array:
     """By pixel of the target, the mean squared distance of the patches there from their matches."""
     listed = model.target.all_patches(model.size)
     search = Search.of(model, PixelIndex.from_mask(listed), constraints)
     prior = guess and untransformed_matches(model, guess.corners(search.patches.points, model.size)[:, None])
-    initialize(search, workers, seed, prior)
-    patchmatch(search, workers, seed, PASSES // 2 if guess else PASSES, thinning=2)
+    initialize(search, seed, prior)
+    patchmatch(search, seed, PASSES // 2 if guess else PASSES, thinning=2)
     squares = search.table.costs.reshape(listed.shape[1:]).astype(np.float32) / model.size**2
     return gaussian_filter(np.pad(squares, ((model.size // 2, (model.size - 1) // 2),) * 2, "edge"), SPREAD)
 

@@ -19,7 +19,6 @@ from pmedit.engine.matching.constraints import Constraints, Penalties
 from pmedit.engine.matching.patchmatch import Search
 from pmedit.engine.runtime.rng import derive_seed
 from pmedit.engine.runtime.simd import LANES
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.synthesis.loop import Level, Schedule, Term, synthesize
 from pmedit.engine.synthesis.upsample import offset_keys
 from pmedit.engine.synthesis.vote import VoteWeights
@@ -36,13 +35,13 @@ TWO_WAY_PIXELS = 120_000  # at larger levels only grain is left to decide, and m
 TONE_FOLLOW, TONE_LIMIT = 0.7, 20.0
 
 
-def feature_pyramid(images: Sequence[MaskedImage], cmyk: bool, coarsest: float, workers: Workers) -> list[PyramidLevel]:
+def feature_pyramid(images: Sequence[MaskedImage], cmyk: bool, coarsest: float) -> list[PyramidLevel]:
     """The sources' features at every other size, from their own to about `coarsest` times smaller."""
     frames, known = stack_images(images)
     if frames.channels in (2, 4) and not cmyk:  # colors under full transparency mean nothing
         frames.pixels[frames.pixels[..., -1] <= 0] = 0
-    features = FeatureExtractor.of(*value_range(frames, known), cmyk, False).extract(frames, known, workers)
-    levels = pyramid(features, known, 1, workers)
+    features = FeatureExtractor.of(*value_range(frames, known), cmyk, False).extract(frames, known)
+    levels = pyramid(features, known, 1)
     return list(itertools.islice(levels, 1 + round(np.log2(max(coarsest, 1)))))
 
 
@@ -61,12 +60,7 @@ def gather_buffer(shift_map: ShiftMap, source: ImageBuffer) -> ImageBuffer:
 
 
 def repair_seams(
-    shift_map: ShiftMap,
-    levels: Sequence[PyramidLevel],
-    loose: Array,
-    options: SearchOptions,
-    workers: Workers,
-    wide: bool = False,
+    shift_map: ShiftMap, levels: Sequence[PyramidLevel], loose: Array, options: SearchOptions, wide: bool = False
 ) -> None:
     """Change the loose pixels near seams, from the coarsest layer, until each patch is like a source's.
 
@@ -79,12 +73,10 @@ def repair_seams(
     for index, begin, end in context.steps(range(len(levels))[::-1], work):
         with context.step(begin, end):
             seeded = options.replace(seed=derive_seed(options.seed, index))
-            _repair_level(shift_map.crop(box), levels[index], loose[box], seeded, workers, wide)
+            _repair_level(shift_map.crop(box), levels[index], loose[box], seeded, wide)
 
 
-def _repair_level(
-    shift_map: ShiftMap, level: PyramidLevel, loose: Array, options: SearchOptions, workers: Workers, wide: bool
-) -> None:
+def _repair_level(shift_map: ShiftMap, level: PyramidLevel, loose: Array, options: SearchOptions, wide: bool) -> None:
     scale, size = level.scale, options.patch_size
     shape = tuple(max(round(side / scale), 1) for side in shift_map.shape)
     if min(*shape, *level.coverage.shape[1:]) < size:
@@ -110,7 +102,7 @@ def _repair_level(
         priors.append(untransformed_matches(back, _last_seen(small, wanted, size)[:, None]))
     rounds = ROUNDS[options.effort] * (1 + wide)
     schedule = Schedule(min(rounds, FINE_ROUNDS) if fine else rounds, 2, REACH, exact=options.exact)
-    search = synthesize([Level(scale, canvas, free, terms, schedule, priors)], options.seed, workers)[0]
+    search = synthesize([Level(scale, canvas, free, terms, schedule, priors)], options.seed)[0]
     _adopt(shift_map, loose, scale, search, (search.table.corners[:, 0] != corners).any(axis=1))
 
 

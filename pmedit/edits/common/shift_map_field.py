@@ -16,7 +16,6 @@ from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex, dilate_square, patch_centers, patches_touching
 from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.matching.patchmatch import Search, update_costs
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.models import untransformed_matches
 from pmedit.engine.transforms.translation import Translation
 
@@ -29,12 +28,7 @@ MOST_TINT = 0.1  # of the range, times that
 
 
 def shift_map_to_field(
-    shift_map: ShiftMap,
-    region: Array,
-    intact: Array,
-    images: Sequence[MaskedImage],
-    shapes: Sequence[tuple[int, ...]],
-    workers: Workers,
+    shift_map: ShiftMap, region: Array, intact: Array, images: Sequence[MaskedImage], shapes: Sequence[tuple[int, ...]]
 ) -> Field:
     """Each patch that touches the region follows its center. The plates may be scaled from these `shapes`."""
     sides = _sides(images)
@@ -43,7 +37,7 @@ def shift_map_to_field(
     part, listed = shift_map.crop(box), patches_touching(region[box][None], size)
     x, y, t = part.crop(patch_centers(size, part.shape)).crop(listed[0]).coordinates()
     x, y = (x - size // 2).clip(0, sides[t, 1] - size), (y - size // 2).clip(0, sides[t, 0] - size)
-    columns = {"x": x, "y": y, "distance": _distances(part, listed, images, size, workers)}
+    columns = {"x": x, "y": y, "distance": _distances(part, listed, images, size)}
     if len(images) > 1:
         columns["source"] = t
     if (sides != shapes).any():
@@ -98,7 +92,7 @@ def field_to_shift_map(field: Field, images: Sequence[MaskedImage]) -> ShiftMap:
     return shift_map
 
 
-def move(field: Field, images: Sequence[MaskedImage], workers: Workers) -> Array:
+def move(field: Field, images: Sequence[MaskedImage]) -> Array:
     """The pieces that a field names, with their seams voted on and their tones brought together."""
     assert field._region is not None and field._intact is not None
     images = _scaled(field, images)
@@ -110,7 +104,7 @@ def move(field: Field, images: Sequence[MaskedImage], workers: Workers) -> Array
     part, region = shift_map.crop(box), field._region[box] & ~field._intact[box]
     ease = UNRELATED if len(images) > 1 else INTACT if field._intact.any() else RELATED
     fade = FADE * shift_map.origins.size**0.5
-    hide_seams(result[box], part, region, source, known, ease, fade, workers, size)
+    hide_seams(result[box], part, region, source, known, ease, fade, size)
     return result
 
 
@@ -122,7 +116,6 @@ def hide_seams(
     known: Array,
     ease: float,
     fade: float,
-    workers: Workers,
     size: int = SIZE,
 ) -> None:
     """In a region of what the layout shows, vote on the seams, and spread their steps over `fade` pixels."""
@@ -130,7 +123,7 @@ def hide_seams(
     if not band.any():
         return
     span, search = value_range(source, known)[1], _search(shift_map, patches_touching(band, size), source, size)
-    hole, colors, divergence = poll(search, ~band, np.ones(1), seam_weights(span * ease), workers)
+    hole, colors, divergence = poll(search, ~band, np.ones(1), seam_weights(span * ease))
     change = membrane_correction(hole, divergence, region, fade, span * MOST_TINT * ease)
     change[hole.where[1:]] += colors[:, : source.channels] - pixels[hole.where[1:]]
     for rows in np.array_split(np.arange(len(change)), change.size // (1 << 22) + 1):  # to bound memory
@@ -150,12 +143,12 @@ def following(shift_map: ShiftMap, listed: Array, model: Translation) -> Search:
     )
 
 
-def _distances(shift_map: ShiftMap, listed: Array, images: Sequence[MaskedImage], size: int, workers: Workers) -> Array:
+def _distances(shift_map: ShiftMap, listed: Array, images: Sequence[MaskedImage], size: int) -> Array:
     """A patch inside one piece is its match, so only those on seams are measured."""
     distances, seamed = np.zeros(listed.shape, np.float32), patches_touching(shift_map.seams()[None], size) & listed
     if seamed.any():
         search = _search(shift_map, seamed, stack_images(images)[0], size)
-        update_costs(search, workers)
+        update_costs(search)
         distances[search.patches.where] = search.table.costs[:, 0]
     return distances[listed]
 

@@ -11,7 +11,6 @@ from pmedit.edits.common.augmentation import IDENTITY, MAX_AUGMENTATIONS, Augmen
 from pmedit.edits.common.masked_image import MaskedImage, fully_known, stack_images
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.edits.common.shift_map_field import RELATED, SIZE, hide_seams
-from pmedit.engine.runtime.threads import Workers
 
 FADE = 0.06  # of the sample's side: how far a step in tone is spread
 FADED = 6  # at this many times that, nothing of it is left
@@ -59,7 +58,7 @@ def texture_to_field(
     return Field(1, target, source, patches, columns, np.ones(target, bool), _weave=weave)
 
 
-def woven(field: Field, masked: MaskedImage, workers: Workers) -> Array:
+def woven(field: Field, masked: MaskedImage) -> Array:
     """The pixels that a field names, from a sample in even light."""
     assert field._weave is not None
     shift_map, images = _layout_of(field, masked)
@@ -71,7 +70,7 @@ def woven(field: Field, masked: MaskedImage, workers: Workers) -> Array:
     margin = min(round(FADED * fade), *shift_map.shape) if field._weave.wraps else 0
     shift_map = shift_map._replace(origins=np.pad(shift_map.origins, margin, "wrap"))
     result = shift_map.gather(pixels)
-    hide_seams(result, shift_map, np.ones(shift_map.shape, bool), *stack_images(images), RELATED, fade, workers)
+    hide_seams(result, shift_map, np.ones(shift_map.shape, bool), *stack_images(images), RELATED, fade)
     return result[margin:, margin:][: field.target_shape[0], : field.target_shape[1]].copy()
 
 

@@ -20,7 +20,6 @@ from pmedit.engine.matching.nnf import MatchTable
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
 from pmedit.engine.motion.optical_flow import BACKWARD, FORWARD, Flow
 from pmedit.engine.runtime.rng import derive_seed
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.translation import Translation
 
 K = 16
@@ -35,14 +34,11 @@ BYTES_EACH_PIXEL, BYTES_EACH_MATCH = 48, 20
 _OFFSETS = np.array(sorted(np.ndindex(7, 7, 1), key=lambda at: np.hypot(at[0] - 3, at[1] - 3))) - (3, 3, 0)
 
 
-def denoise_image(
-    image: Array, sigma: float | None, method: str, options: DenoiseOptions, threads: int | None
-) -> Denoised:
+def denoise_image(image: Array, sigma: float | None, method: str, options: DenoiseOptions) -> Denoised:
     result = as_3d(image)[None].copy()
     colors = result[..., : result.shape[3] - has_alpha(image)]
     variances = variances_of(colors, sigma)
-    with Workers(threads) as workers:
-        field = denoise_in_place(colors, variances, method, options, workers)
+    field = denoise_in_place(colors, variances, method, options)
     sigma = deviation(variances) if sigma is None else sigma
     return Denoised(with_format_of(result[0], image), field, np.ones(image.shape[:2], bool), sigma=sigma)
 
@@ -59,18 +55,18 @@ def deviation(variances: Array) -> float:
     return float(np.sqrt(variances.mean()))
 
 
-def denoise_in_place(colors: Array, variances: Array, method: str, options: DenoiseOptions, workers: Workers) -> Field:
+def denoise_in_place(colors: Array, variances: Array, method: str, options: DenoiseOptions) -> Field:
     """In place. Gives the field of the first frame."""
     each = BYTES_EACH_PIXEL + K * BYTES_EACH_MATCH / SPACING[options.effort] ** 2
     check_memory(colors[..., 0].size * each, "image")
     level, noisy = np.float32(white_level(colors.dtype) / 255), variances.any()
     if method == "global":
-        means, field = non_local_means(colors, float(level), deviation(variances), options, workers)
+        means, field = non_local_means(colors, float(level), deviation(variances), options)
         np.copyto(colors, means, where=noisy)
         return field
     # The first of these mixtures is lightness. Each has as much of white noise as a channel has.
     mixing, (_, height, width, _) = dct_matrix(colors.shape[3]), colors.shape
-    planes, search = _filtered(_padded(colors, SPACING[options.effort]), mixing / level, variances, options, workers)
+    planes, search = _filtered(_padded(colors, SPACING[options.effort]), mixing / level, variances, options)
     field = _field(search, (height, width))
     del search
     for channel, shares in enumerate(mixing.T * level) if noisy else ():
@@ -86,9 +82,7 @@ def _padded(colors: Array, spacing: int) -> Array:
     return np.pad(colors, ((0, 0), (0, down), (0, across), (0, 0)), "symmetric") if down or across else colors
 
 
-def _filtered(
-    colors: Array, mixing: Array, variances: Array, options: DenoiseOptions, workers: Workers
-) -> tuple[Array, Search]:
+def _filtered(colors: Array, mixing: Array, variances: Array, options: DenoiseOptions) -> tuple[Array, Search]:
     """The (C, T, H, W) mixed channels, in 8-bit levels, and the last search."""
 
     def noisy(channel: int) -> Array:
@@ -99,20 +93,18 @@ def _filtered(
         plane[...] = noisy(channel)
     for stage, begin, end in context.steps(range(2)):
         with context.step(begin, (begin + end) / 2):
-            search, unit = _matched(planes, float(variances[0].mean()), search, options, workers)
+            search, unit = _matched(planes, float(variances[0].mean()), search, options)
         groups = Groups(search.patches, search.table, unit * (UNLIKE + 2 * (1 - stage)))
         with context.step((begin + end) / 2, end):
             for channel, first, last in context.steps(range(len(planes))):
                 with context.step(first, last):
                     pilot = planes[channel] if stage else None
-                    planes[channel] = collaborative_filter(noisy(channel), pilot, variances[channel], groups, workers)
+                    planes[channel] = collaborative_filter(noisy(channel), pilot, variances[channel], groups)
     assert search is not None
     return planes, search
 
 
-def _matched(
-    planes: Array, variance: float, earlier: Search | None, options: DenoiseOptions, workers: Workers
-) -> tuple[Search, float]:
+def _matched(planes: Array, variance: float, earlier: Search | None, options: DenoiseOptions) -> tuple[Search, float]:
     """Each block's nearest, by the lightness of the patch round it, and the cost that noise comes to."""
     size, (low, high) = options.patch_size or SIDE, np.percentile(planes[0, :, ::5, ::5], (0.1, 99.9))
     gain = 255 / max(float(high - low), 1)
@@ -121,7 +113,7 @@ def _matched(
     flow = (
         None
         if earlier or options.exact or not options.span
-        else flow_of(light, np.ones(light.shape, bool), FLOW_PIXELS, workers)
+        else flow_of(light, np.ones(light.shape, bool), FLOW_PIXELS)
     )
     light = np.pad(
         light,
@@ -132,20 +124,20 @@ def _matched(
     features = ImageBuffer.from_array(light[:, :, : planes.shape[3] + size - SIDE, None])
     model = Translation(features, features, size, options.patch_frames)
     unit = size**2 * options.patch_frames * (variance * gain**2 + 1)
-    search = earlier._replace(model=model) if earlier else _begun(model, unit, flow, options, workers)
+    search = earlier._replace(model=model) if earlier else _begun(model, unit, flow, options)
     if options.exact:
-        exact_search(search, workers)
+        exact_search(search)
     else:
         seed, passes, far = (
             derive_seed(options.seed, bool(earlier)),
             PASSES[options.effort],
             UNLIMITED * bool(earlier),
         )
-        patchmatch(search, workers, seed, passes, reach=NEARBY, first_reach=far, reports=True)
+        patchmatch(search, seed, passes, reach=NEARBY, first_reach=far, reports=True)
     return search, unit
 
 
-def _begun(model: Translation, unit: float, flow: Flow | None, options: DenoiseOptions, workers: Workers) -> Search:
+def _begun(model: Translation, unit: float, flow: Flow | None, options: DenoiseOptions) -> Search:
     """Each patch starts with itself, where it flows to, and those round it.
 
     Since offsets cost, it stays its own best match.
@@ -160,7 +152,7 @@ def _begun(model: Translation, unit: float, flow: Flow | None, options: DenoiseO
     beside = patches.points[:, None] + _OFFSETS[:k].astype(np.int32)
     if flow:
         beside = np.hstack([beside[:, :1], _followed(patches.points, flow, options.span), beside[:, 1:]])
-    initialize(search, workers, options.seed, search.table._replace(corners=beside))
+    initialize(search, options.seed, search.table._replace(corners=beside))
     return search
 
 

@@ -10,7 +10,7 @@ from pmedit.core import context
 from pmedit.core.errors import dimensions
 from pmedit.core.field import Field
 from pmedit.core.image import Array, round_to
-from pmedit.core.limits import allowed_cpus, check_memory
+from pmedit.core.limits import check_memory
 from pmedit.core.search_options import SearchOptions
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex
@@ -18,7 +18,6 @@ from pmedit.engine.matching.constraints import UNLIMITED, Constraints
 from pmedit.engine.matching.exact import count_pairs, exact_search
 from pmedit.engine.matching.nl_means import NonLocalMeans
 from pmedit.engine.matching.patchmatch import Search
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.translation import Translation
 
 PATCH_SIZE = 5
@@ -36,9 +35,7 @@ class DenoiseOptions(SearchOptions):
     span: int = 0  # frames each way that are searched
 
 
-def non_local_means(
-    colors: Array, level: float, sigma: float, options: DenoiseOptions, workers: Workers
-) -> tuple[Array, Field]:
+def non_local_means(colors: Array, level: float, sigma: float, options: DenoiseOptions) -> tuple[Array, Field]:
     """(T, H, W, C) colors in which one 8-bit level is `level`, and each patch's nearest other."""
     size, radius = options.patch_size or min(PATCH_SIZE, *colors.shape[1:3]), options.radius or UNLIMITED
     (frames, height, width, channels), depth = colors.shape, options.patch_frames
@@ -60,7 +57,7 @@ def non_local_means(
         search = Search.of(Translation(features, features, size, depth), PixelIndex.from_mask(listed), constraints)
         means = NonLocalMeans.of(search, 2 * sigma**2 * samples, max(SOFTNESS * sigma, 1e-3) ** 2 * samples)
         with context.step(begin, end):
-            exact_search(search, workers, means)
+            exact_search(search, means)
         t, v, u = search.patches.where
         where = t, v + y, u + x
         result[where] = round_to(means.colors(channels) * level, colors.dtype)
@@ -72,10 +69,10 @@ def non_local_means(
     return result, Field(size, (height, width), (height, width), patches, columns)
 
 
-def warn_if_slow(shape: tuple[int, ...], options: DenoiseOptions, threads: int | None) -> None:
+def warn_if_slow(shape: tuple[int, ...], options: DenoiseOptions) -> None:
     """Say so if frames of this shape will take long."""
     pairs = count_pairs(shape[:3], options.radius or UNLIMITED) * min(2 * options.span + 1, shape[0])
-    seconds = pairs / PAIRS_A_SECOND / (threads or allowed_cpus())
+    seconds = pairs / PAIRS_A_SECOND / context.current().threads
     if seconds > LONG:
         units = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
         name, length = next(unit for unit in units if seconds >= 2 * unit[1])

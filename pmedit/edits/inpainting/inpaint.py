@@ -20,7 +20,6 @@ from pmedit.edits.inpainting.windows import Window, one_window, window_stacks
 from pmedit.engine.image.patches import patches_touching
 from pmedit.engine.matching.conversion import Columns
 from pmedit.engine.runtime.rng import derive_seed
-from pmedit.engine.runtime.threads import Workers
 
 SEARCH_SHARE = 0.85  # of the time
 ENOUGH_PATCHES = 400  # a window with fewer to copy from is given up for the whole picture
@@ -28,21 +27,18 @@ BYTES_EACH_PIXEL = 48  # of a window or a source; three times that with transfor
 BYTES_EACH_HOLE_PIXEL = 420
 
 
-def inpaint(problem: InpaintingProblem, options: SearchOptions, variants: int | None, threads: int | None) -> Result:
+def inpaint(problem: InpaintingProblem, options: SearchOptions, variants: int | None) -> Result:
     results, windows = [], _windows(problem, options.transforms.mirror)
     areas = [float(sum(len(window.x) for window in stack)) for stack in windows]
     _check_room(problem, windows, options, variants or 1)
-    with Workers(threads) as workers:
-        sites: list[Callable[[], ROI]] = [
-            partial(make_roi, problem, stack, options.transforms, workers.count) for stack in windows
-        ]
-        sites = [cache(roi) for roi in sites] if problem.sources else sites  # aligning is slow
-        for variant, begin, end in context.steps(range(variants or 1)):
-            with context.step(begin, end):
-                with context.step(0, SEARCH_SHARE):
-                    field = _field(problem, sites, areas, options, variant, workers)
-                pixels = carry_out(field, problem.canvas, problem.sources, workers)
-                results.append(Result(with_format_of(pixels, problem.image), field, problem.region))
+    sites: list[Callable[[], ROI]] = [partial(make_roi, problem, stack, options.transforms) for stack in windows]
+    sites = [cache(roi) for roi in sites] if problem.sources else sites  # aligning is slow
+    for variant, begin, end in context.steps(range(variants or 1)):
+        with context.step(begin, end):
+            with context.step(0, SEARCH_SHARE):
+                field = _field(problem, sites, areas, options, variant)
+            pixels = carry_out(field, problem.canvas, problem.sources)
+            results.append(Result(with_format_of(pixels, problem.image), field, problem.region))
     return replace(results[0], variants=tuple(results)) if variants else results[0]
 
 
@@ -78,16 +74,13 @@ def _field(
     areas: list[float],
     options: SearchOptions,
     variant: int,
-    workers: Workers,
 ) -> Field:
     found, posed = [], options.transforms.any or bool(problem.sources)
     searched = options.replace(transforms=options.transforms._replace(mirror=False))
     for index, begin, end in context.steps(range(len(sites)), areas):
         with context.step(begin, end):
             roi, seed = sites[index](), derive_seed(options.seed, variant, index)
-            found.append(
-                roi.to_image_coordinates(*solve_roi(roi, searched.replace(seed=seed), workers, variant), posed)
-            )
+            found.append(roi.to_image_coordinates(*solve_roi(roi, searched.replace(seed=seed), variant), posed))
     patches, columns = _joined(found)
     for name, shift in zip("xy", problem.origin, strict=True):
         columns[name] = columns[name] - np.int32(shift) * (columns["source"] == 0)

@@ -21,7 +21,6 @@ from pmedit.engine.image.pyramid import PyramidLevel, pyramid
 from pmedit.engine.matching.constraints import UNLIMITED, Constraints, Penalties
 from pmedit.engine.matching.conversion import Columns, lit_columns
 from pmedit.engine.runtime.simd import LANES
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.synthesis.loop import Level, Schedule, Term, synthesize
 from pmedit.engine.synthesis.vote import VoteWeights
 from pmedit.engine.transforms.models import model_for, patches_with_room
@@ -50,27 +49,27 @@ RIM_DECAY = 2.0  # votes weigh less with each pixel from the rim
 TONE_FOLLOW, TONE_LIMIT = 0.85, 20.0
 
 
-def solve_roi(roi: ROI, options: SearchOptions, workers: Workers, variant: int = 0) -> tuple[Array, Columns]:
+def solve_roi(roi: ROI, options: SearchOptions, variant: int = 0) -> tuple[Array, Columns]:
     """The patches that touch the hole, and their matches, whose `source` is a frame of the site."""
     extractor = FeatureExtractor.of(*value_range(roi.buffer, roi.known), roi.cmyk, options.transforms.any)
     deepest = float(distance_to_boundary(PixelIndex.from_mask(roi.hole)).max())
-    levels, known = zip(*reversed(list(_levels(roi, options, extractor, deepest, workers))), strict=True)
+    levels, known = zip(*reversed(list(_levels(roi, options, extractor, deepest))), strict=True)
     levels = (_as_first(levels[0]), *levels[1:])
     poisson.interpolate_membrane(levels[0].canvas, levels[0].free, known[0])
     if not roi.stacked and roi.patch_frames == 1:
-        levels = with_repeats(levels, known, deepest, options, variant, workers)
-    (search,) = synthesize(levels, options.seed, workers)
-    columns = lit_columns(search, extractor.gain_bias_in_image, workers) | {"source": search.table.corners[..., 2]}
+        levels = with_repeats(levels, known, deepest, options, variant)
+    (search,) = synthesize(levels, options.seed)
+    columns = lit_columns(search, extractor.gain_bias_in_image) | {"source": search.table.corners[..., 2]}
     return search.patches.points, columns
 
 
 def _levels(
-    roi: ROI, options: SearchOptions, extractor: FeatureExtractor, deepest: float, workers: Workers
+    roi: ROI, options: SearchOptions, extractor: FeatureExtractor, deepest: float
 ) -> Iterator[tuple[Level, Array]]:
     """Each with its known pixels, from the finest to one where a patch spans the hole."""
     per_octave = PER_OCTAVE[options.effort]
     count = 1 + round(per_octave * math.log2(max(deepest / COARSEST_DEPTH, 1)))
-    levels = pyramid(extractor.extract(roi.buffer, roi.known, workers), roi.known, per_octave, workers)
+    levels = pyramid(extractor.extract(roi.buffer, roi.known), roi.known, per_octave)
     made = list(itertools.islice(levels, count))
     shaped = min(made, key=lambda layer: abs(math.log(deepest / layer.scale / SHAPE_DEPTH)))
     preset = choose_preset(shaped) if deepest > LAYOUT_DEPTH else NATURAL

@@ -8,7 +8,6 @@ from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
 from pmedit.engine.matching.offset_statistics import OffsetStatistics
 from pmedit.engine.runtime.rng import derive_seed
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.synthesis.loop import Level
 from pmedit.engine.transforms.models import untransformed_matches
 
@@ -24,12 +23,7 @@ WHIM, WHIM_CELL = 0.5, 8
 
 
 def with_repeats(
-    levels: Sequence[Level],
-    known: Sequence[Array],
-    deepest: float,
-    options: SearchOptions,
-    variant: int,
-    workers: Workers,
+    levels: Sequence[Level], known: Sequence[Array], deepest: float, options: SearchOptions, variant: int
 ) -> tuple[Level, ...]:
     """Good offsets cost less at every level. They are hints at coarse ones, and rival starts at one."""
     small = [
@@ -41,7 +35,7 @@ def with_repeats(
         return tuple(levels)
     home = levels[small[-1]]
     depth, pixels = deepest / home.scale, home.canvas.pixels
-    statistics = OffsetStatistics.of(pixels, known[small[-1]], home.free, max(RING * depth, 2), workers)
+    statistics = OffsetStatistics.of(pixels, known[small[-1]], home.free, max(RING * depth, 2))
     if variant:
         statistics = statistics._replace(
             mismatch=statistics.mismatch * _whim(statistics.mismatch.shape, derive_seed(options.seed, variant))

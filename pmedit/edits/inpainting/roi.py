@@ -76,12 +76,12 @@ class ROI(NamedTuple):
         return places[:, :2] + corners[places[:, 2]], found
 
 
-def make_roi(problem: InpaintingProblem, stack: Sequence[Window], transforms: Transforms, threads: int) -> ROI:
+def make_roi(problem: InpaintingProblem, stack: Sequence[Window], transforms: Transforms) -> ROI:
     """A mirror image is one more frame, which keeps the search on its fast path."""
     first, views = stack[0], [own_view(problem.canvas, window.box) for window in stack]
     for number, other in enumerate(problem.sources, 1):
         zoom = (other.unknown.size / problem.image.shape[0] / problem.image.shape[1]) ** 0.5
-        views.append(register_source(views[0].image, other, zoom, number, problem.patch_size, threads))
+        views.append(register_source(views[0].image, other, zoom, number, problem.patch_size))
     if transforms.mirror:
         views += [mirrored_view(view) for view in views]
     frames, known = stack_images([view.image for view in views])

@@ -32,13 +32,11 @@ def mirrored_view(view: RegisteredView) -> RegisteredView:
     return RegisteredView(view.image.crop(np.s_[:, ::-1]), view.source, view.matrix @ flip)
 
 
-def register_source(
-    window: MaskedImage, other: MaskedImage, zoom: float, source: int, size: int, threads: int
-) -> RegisteredView:
+def register_source(window: MaskedImage, other: MaskedImage, zoom: float, source: int, size: int) -> RegisteredView:
     """Another picture laid over the window, or as it is if the hole's surroundings cannot be found in it."""
     from pmedit.analysis.alignment import align, warped  # a plain fill does without SciPy
 
-    matrix = align(*window, *other, zoom, threads)
+    matrix = align(*window, *other, zoom)
     if matrix is None:
         message = "does not seem to show the region's surroundings, so it is copied from without being aligned."
         warn(message, f"source[{source - 1}]")

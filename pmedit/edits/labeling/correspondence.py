@@ -35,7 +35,6 @@ from pmedit.engine.matching.conversion import (
 from pmedit.engine.matching.distance import MAX_BYTES
 from pmedit.engine.matching.exact import exact_search
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch, update_costs
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.gain_bias import ChannelLimits
 from pmedit.engine.transforms.models import model_for, patches_with_room, with_bilinear_sampling
 from pmedit.engine.transforms.translation import Translation
@@ -102,22 +101,22 @@ class Stage(NamedTuple):
     light: tuple[Array, Array]  # the gain and bias that make the source's colors the target's
 
 
-def find_correspondence(target: Array, source: Array, options: Labeling, workers: Workers) -> Correspondence:
+def find_correspondence(target: Array, source: Array, options: Labeling) -> Correspondence:
     gray = min(split_alpha(picture)[0].shape[2] for picture in (target, source)) == 1
     starts = []
     for scales in _zooms(target.shape, source.shape, options):
         pair = (_described(each, scale, gray) for each, scale in zip((target, source), scales, strict=True))
         levels = _pyramid(Level(*pair), options.patch_size)
         with context.step(0, 0):
-            stage = _searched(levels[0], None, 1, options, workers)
+            stage = _searched(levels[0], None, 1, options)
             for level, ratio in zip(levels[:2], (1, 2), strict=False):
-                stage = _searched(level, stage, ratio, options, workers)
+                stage = _searched(level, stage, ratio, options)
         starts.append((stage, levels, scales))
     stage, levels, scales = max(starts, key=lambda each: each[0].trust.mean())
     for level, begin, end in context.steps(levels[2:], [level.target.size for level in levels[2:]]):
         with context.step(begin, end):
-            stage = _searched(level, stage, 2, options, workers)
-    return _finished(stage.search, levels[-1], scales, options, workers)
+            stage = _searched(level, stage, 2, options)
+    return _finished(stage.search, levels[-1], scales, options)
 
 
 def _zooms(target: tuple[int, ...], source: tuple[int, ...], options: Labeling) -> list[tuple[float, float]]:
@@ -175,7 +174,7 @@ def _prepared(level: Level, light: tuple[Array, Array] | None, options: Labeling
     return Search.of(model, patches, Constraints(allowed.view(np.uint8)), penalties)
 
 
-def _searched(level: Level, coarser: Stage | None, ratio: int, options: Labeling, workers: Workers) -> Stage:
+def _searched(level: Level, coarser: Stage | None, ratio: int, options: Labeling) -> Stage:
     search = _prepared(level, coarser.light if coarser else None, options)
     here, margin, half = target_centers(search), options.margin * (1 + 1j), 0.5 + 0.5j
     if coarser:
@@ -185,24 +184,24 @@ def _searched(level: Level, coarser: Stage | None, ratio: int, options: Labeling
         middles = [complex(*side.shape[1::-1]) / 2 for side in level]
         prior = AffineFrames(here - middles[0] + middles[1] + margin, 1 + 0 * here, 1j + 0 * here)
     if options.exact:
-        exact_search(search, workers)
+        exact_search(search)
     else:
-        initialize(search, workers, options.seed, prior.table(options.patch_size, options.transforms))
+        initialize(search, options.seed, prior.table(options.patch_size, options.transforms))
         passes = COARSE_PASSES if search.patches.numbers.size < COARSE_PIXELS else FINE_PASSES
-        patchmatch(search, workers, options.seed, passes if coarser else FIRST_PASSES, thinning=2, careful=1)
+        patchmatch(search, options.seed, passes if coarser else FIRST_PASSES, thinning=2, careful=1)
     search = search._replace(
         model=with_bilinear_sampling(search.model), penalties=Penalties(FLOOR * options.patch_size**2)
     )
-    update_costs(search, workers)
+    update_costs(search)
     if coarser:
-        _prefer(search, prior, COARSER_EDGE, options, workers)
+        _prefer(search, prior, COARSER_EDGE, options)
     trust = _trusted(search, level.target)
     if (view := _view(search, trust, options.seed)) is not None:
         search = _lenient(search, options)
-        update_costs(search, workers)
-        _prefer(search, view, VIEW_EDGE, options, workers)
+        update_costs(search)
+        _prefer(search, view, VIEW_EDGE, options)
         trust = _trusted(search, level.target)
-        _prefer(search, _bent(view, search, trust), SMOOTH_EDGE, options, workers)
+        _prefer(search, _bent(view, search, trust), SMOOTH_EDGE, options)
     return Stage(search, trust, _light(search, trust, level, options))
 
 
@@ -221,12 +220,12 @@ def _on_grid(search: Search, values: Array) -> Array:
     return values.reshape(search.patches.numbers[0, ::spacing, ::spacing].shape)
 
 
-def _prefer(search: Search, offered: AffineFrames, edge: float, options: Labeling, workers: Workers) -> None:
+def _prefer(search: Search, offered: AffineFrames, edge: float, options: Labeling) -> None:
     """Take the offered matches wherever they, and those round them, cost at most `edge` times as much."""
     rival = Search.of(search.model, search.patches, search.constraints, search.penalties)
     table = offered.table(options.patch_size, options.transforms)
-    initialize(rival, workers, options.seed, table)
-    update_costs(rival, workers)
+    initialize(rival, options.seed, table)
+    update_costs(rival)
     fits = _on_grid(search, (rival.table.corners == table.corners).all(axis=(1, 2)))
     excess = _on_grid(search, np.log(rival.table.costs / search.table.costs / edge)) * fits
     around = ndimage.uniform_filter(excess, options.patch_size // search.patches.spacing | 1)
@@ -289,18 +288,16 @@ def _light(search: Search, trust: Array, level: Level, options: Labeling) -> tup
     return gain, np.median(a - gain * b, axis=0).clip(-options.transforms.bias, options.transforms.bias)
 
 
-def _finished(
-    sparse: Search, level: Level, scales: tuple[float, float], options: Labeling, workers: Workers
-) -> Correspondence:
+def _finished(sparse: Search, level: Level, scales: tuple[float, float], options: Labeling) -> Correspondence:
     """With a match for every patch."""
     listed = np.ones(sparse.patches.numbers.shape, bool)
     search = Search.of(sparse.model, PixelIndex.from_mask(listed), sparse.constraints)
     landed = extrapolate_frames(sparse, target_centers(search))
     table = landed.table(options.patch_size, options.transforms)
     table.corners[...] = table.corners.clip(0, np.subtract(sparse.constraints.allowed.shape[::-1], 1))
-    initialize(search, workers, options.seed, table)
-    update_costs(search, workers)
-    columns, shapes = (lit_columns(search, of_channels(3), workers), [(len(side), side.shape[1]) for side in level])
+    initialize(search, options.seed, table)
+    update_costs(search)
+    columns, shapes = (lit_columns(search, of_channels(3)), [(len(side), side.shape[1]) for side in level])
     for name, side in zip("yx", shapes[1], strict=True):
         columns[name] = (columns[name] - options.margin).clip(0, side - options.patch_size)
     field = Field(options.patch_size, shapes[0], shapes[1], search.patches.points[:, :2], columns)

@@ -22,7 +22,6 @@ from pmedit.edits.melding.harmonizing import harmonize
 from pmedit.edits.melding.image_melding import meld_sources
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade
 from pmedit.engine.image.patches import patches_touching
-from pmedit.engine.runtime.threads import Workers
 
 BAND, LEAST_BAND = 0.22, 12  # a share of the region's breadth, and pixels
 BLEND_BAND = 0.6  # of the target's width
@@ -46,7 +45,7 @@ class MeldRequest(NamedTuple):
     adapt: float
 
 
-def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOptions, workers: Workers) -> Result:
+def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOptions) -> Result:
     shape, region, band = target.shape[:2], request.region, request.band
     under = fully_known(target, "target")
     if region is None:  # the source is the left end of a blend
@@ -78,14 +77,12 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
     free = (share > 0) & (~landed | over.unknown)
     if mode == "harmonize":
         with context.step(0, 0.5):
-            sources[1] = sources[1]._replace(
-                image=harmonize(over, window, landed, share > 0, GRAIN_REACH, options, workers)
-            )
+            sources[1] = sources[1]._replace(image=harmonize(over, window, landed, share > 0, GRAIN_REACH, options))
     with context.step(0.5 * (mode == "harmonize"), 1):
         start = None
         if mode == "blend":
-            sources[1], start = _carried_on(sources, target, options, workers)
-        melded = meld_sources(free, sources, options.replace(coarsest=band / BAND_AT_FIRST), workers, start)
+            sources[1], start = _carried_on(sources, target, options)
+        melded = meld_sources(free, sources, options.replace(coarsest=band / BAND_AT_FIRST), start)
 
     pixels, edited = under.pixels.copy(), np.zeros(shape, bool)
     pixels[box], edited[box] = melded.pixels, share > 0
@@ -95,7 +92,7 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
 
 
 def _carried_on(
-    sources: Sequence[WeightedSource], form: Array, options: MeldOptions, workers: Workers
+    sources: Sequence[WeightedSource], form: Array, options: MeldOptions
 ) -> tuple[WeightedSource, Array | None]:
     """The source, and a first guess. Past its border, a fill says which part of it goes where."""
     target, source = sources
@@ -105,7 +102,7 @@ def _carried_on(
     with context.step(0, 0):
         whole, no_lines = ShiftMap.identity(unknown.shape), np.zeros((0, 2, 2))
         shift_map, shown = inpaint_shift_map(
-            whole, with_format_of(pixels, form), unknown, unknown & False, no_lines, options, workers
+            whole, with_format_of(pixels, form), unknown, unknown & False, no_lines, options
         )
     guess = source._replace(image=MaskedImage(np.where(unknown[..., None], as_3d(shown), pixels), unknown & False))
     return source._replace(correspondence=np.dstack(shift_map.coordinates())), crossfade([target, guess])

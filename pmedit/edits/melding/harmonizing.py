@@ -7,7 +7,6 @@ from pmedit.core.image import Array, round_to, white_level
 from pmedit.edits.common.masked_image import MaskedImage
 from pmedit.edits.melding.image_melding import meld_sources
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource
-from pmedit.engine.runtime.threads import Workers
 
 # The target's, among the slopes: its grain shows where the region's own is under about half of it.
 CLOUT = 0.3
@@ -17,13 +16,7 @@ BUMP = 0.6745 * 6  # the median size of white noise's second difference both way
 
 
 def harmonize(
-    over: MaskedImage,
-    under: MaskedImage,
-    region: Array,
-    shown: Array,
-    reach: int,
-    options: MeldOptions,
-    workers: Workers,
+    over: MaskedImage, under: MaskedImage, region: Array, shown: Array, reach: int, options: MeldOptions
 ) -> MaskedImage:
     """Colors are the region's alone. Slopes are the target's where those are much the stronger."""
     own = over._replace(pixels=_calmed(over.pixels, _noise(over, region) ** 2 - _noise(under, region) ** 2))
@@ -32,7 +25,7 @@ def harmonize(
         WeightedSource(_grain_of(under), 0 * whole, reach, gradient_weight=CLOUT * whole),
         WeightedSource(own, whole, 0, gradient_weight=(1 - CLOUT) * whole, rigid=True),
     ]
-    return over._replace(pixels=meld_sources(shown & ~over.unknown, sources, options, workers).pixels)
+    return over._replace(pixels=meld_sources(shown & ~over.unknown, sources, options).pixels)
 
 
 def _grain_of(masked: MaskedImage) -> MaskedImage:

@@ -22,7 +22,6 @@ from pmedit.engine.image.pyramid import PyramidLevel, pyramid, sampled
 from pmedit.engine.matching.constraints import Constraints, Penalties
 from pmedit.engine.matching.conversion import Columns, lit_columns
 from pmedit.engine.matching.nnf import MatchTable
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.synthesis.loop import Level, Schedule, Term, synthesize
 from pmedit.engine.synthesis.vote import VoteWeights
 from pmedit.engine.transforms.models import (
@@ -44,7 +43,7 @@ BYTES_EACH_PIXEL, BYTES_EACH_PATCH = 60, 420  # the first for each party
 
 
 def meld_sources(
-    free: Array, sources: Sequence[WeightedSource], options: MeldOptions, workers: Workers, start: Array | None = None
+    free: Array, sources: Sequence[WeightedSource], options: MeldOptions, start: Array | None = None
 ) -> Melded:
     """Synthesize the free pixels of a first guess, so that each patch is like one in every party."""
     start = crossfade(sources) if start is None else start
@@ -54,7 +53,7 @@ def meld_sources(
     ]
     extractor = FeatureExtractor.of(*value_range(*stacks[0]), options.cmyk, True)
     count = 1 + round(options.per_octave * math.log2(max(options.coarsest, 1)))
-    pyramids = [pyramid(extractor.extract(*stack, workers), stack[1], options.per_octave, workers) for stack in stacks]
+    pyramids = [pyramid(extractor.extract(*stack), stack[1], options.per_octave) for stack in stacks]
     made = (
         _level(layers, free, sources, extractor, options)
         for layers in itertools.islice(zip(*pyramids, strict=True), count)
@@ -63,12 +62,12 @@ def meld_sources(
     if not levels or levels[-1].scale > 1:
         return Melded.of(start, options.patch_size)
     with context.step(0, 0.85):
-        searches = synthesize(levels, options.seed, workers)[: len(sources)]
+        searches = synthesize(levels, options.seed)[: len(sources)]
 
     (canvas, _), patches = stacks[0], searches[0].patches
     fusion = Fusion.of(PixelIndex.from_mask(pixels_covered(patches.numbers > 0, options.patch_size)), canvas.channels)
     x, y = patches.points[:, :2].T + options.patch_size // 2
-    columns = [lit_columns(search, extractor.gain_bias_in_image, workers) for search in searches]
+    columns = [lit_columns(search, extractor.gain_bias_in_image) for search in searches]
     for search, found, party, (source, known) in zip(searches, columns, sources, stacks[1:], strict=True):
         limits = options.transforms if search.table.poses.size else Transforms()
         model = with_bilinear_sampling(
@@ -78,11 +77,10 @@ def meld_sources(
         )
         gains = found["gain"][:, 0] if "gain" in found else np.ones(1)
         fusion.add_source(
-            vote_colors_and_gradients(search._replace(model=model), fusion.pixels, gains, VOTE_SIGMA, workers),
+            vote_colors_and_gradients(search._replace(model=model), fusion.pixels, gains, VOTE_SIGMA),
             _say(party, 1, free.shape),
-            workers,
         )
-    hole, values = fusion.solve(canvas, free[None], workers)
+    hole, values = fusion.solve(canvas, free[None])
     pixels = start.copy()
     pixels[hole.where[1:]] = round_to(values, pixels.dtype)
     return Melded(

@@ -25,7 +25,6 @@ from pmedit.engine.image.patches import patches_touching
 from pmedit.engine.image.pyramid import pyramid
 from pmedit.engine.matching.conversion import columns_of
 from pmedit.engine.matching.patchmatch import update_costs
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.translation import Translation
 
 Weighed = tuple[Array, float, Array | float]  # a picture, its time and its weight
@@ -38,7 +37,7 @@ FEATHER = 5  # pixels over which an end gives way, where it stops showing someth
 CROP = 0.03  # more than this share of B is not cut off without a word
 
 
-def morph_images(a: Array, b: Array, count: int, options: MeldOptions, workers: Workers) -> tuple[Array, Field]:
+def morph_images(a: Array, b: Array, count: int, options: MeldOptions) -> tuple[Array, Field]:
     form, shape = common_format([a, b]), a.shape[:2]
     ends = [
         fully_known(convert_like(a, form, "a"), "a"),
@@ -48,19 +47,19 @@ def morph_images(a: Array, b: Array, count: int, options: MeldOptions, workers: 
     frames, times = np.empty((count, *ends[0].pixels.shape), form.dtype), np.linspace(0, 1, count).tolist()
     frames[0], frames[-1] = ends[0].pixels, ends[1].pixels
     with context.step(0, 0.1):
-        scale, found = _motion(ends, options, workers)
+        scale, found = _motion(ends, options)
     shrink = 2 ** max(round(np.log2(ends[0].unknown.size / DRAFT_PIXELS) / 2), 0)
     with context.step(0.1, 0.4):
-        drafts = _drafts(ends, times, found, scale, shrink, options, workers)
+        drafts = _drafts(ends, times, found, scale, shrink, options)
     for number, begin, end in context.steps(range(1, count - 1)):
         with context.step(0.4 + 0.6 * begin, 0.4 + 0.6 * end):
             moment = Moment.at(times[number], found, scale)
             sources = _parties(moment, _ends(moment, frames, 1), 1)
             start = MaskedImage(drafts[number], np.zeros(drafts[number].shape[:2], bool)).resize(shape).pixels
             finer = options.replace(coarsest=shrink, per_octave=1, transforms_from=max(shrink, 2))
-            frames[number] = meld_sources(np.ones(shape, bool), sources, finer, workers, start).pixels
+            frames[number] = meld_sources(np.ones(shape, bool), sources, finer, start).pixels
     ahead = grid(shape) + Moment.at(0, found[:1], scale).moves(1, shape, 1)
-    field = _field(ends, ahead, options.patch_size, workers)
+    field = _field(ends, ahead, options.patch_size)
     return Picture(frames, form.metadata) if isinstance(form, Picture) else frames, field
 
 
@@ -74,14 +73,12 @@ def _covering(masked: MaskedImage, shape: tuple[int, ...]) -> MaskedImage:
     return masked.resize(tuple(covering.tolist())).crop(np.s_[top : top + shape[0], left : left + shape[1]])
 
 
-def _motion(ends: Sequence[MaskedImage], options: MeldOptions, workers: Workers) -> tuple[float, list[Track]]:
+def _motion(ends: Sequence[MaskedImage], options: MeldOptions) -> tuple[float, list[Track]]:
     stacks = [stack_images([end]) for end in ends]
     extractor = FeatureExtractor.of(*value_range(*stack_images(ends)), options.cmyk, True)
-    levels = zip(*(pyramid(extractor.extract(*stack, workers), stack[1], 2, workers) for stack in stacks), strict=True)
+    levels = zip(*(pyramid(extractor.extract(*stack), stack[1], 2) for stack in stacks), strict=True)
     count = max(round(np.log2(ends[0].unknown.size / 500)), 1)
-    return motion_between(
-        list(itertools.islice(levels, count)), Finder(extractor, options.transforms, options.seed, workers)
-    )
+    return motion_between(list(itertools.islice(levels, count)), Finder(extractor, options.transforms, options.seed))
 
 
 def _drafts(
@@ -91,7 +88,6 @@ def _drafts(
     scale: float,
     shrink: int,
     options: MeldOptions,
-    workers: Workers,
 ) -> list[Array]:
     """Small frames, each like the ends and its neighbors in both directions. Sweeps carry changes along."""
     shape = tuple(max(round(side / shrink), 1) for side in ends[0].unknown.shape)
@@ -109,7 +105,7 @@ def _drafts(
                 (drafts[other], times[other], NEIGHBOR) for other in (number - 1, number + 1) if other in inner
             ]
             sources = _parties(moment, _ends(moment, small, shrink) + neighbors, shrink)
-            drafts[number] = meld_sources(np.ones(shape, bool), sources, options, workers, drafts[number]).pixels
+            drafts[number] = meld_sources(np.ones(shape, bool), sources, options, drafts[number]).pixels
     return drafts
 
 
@@ -129,10 +125,10 @@ def _parties(moment: Moment, pictures: Sequence[Weighed], shrink: int) -> list[W
     return [WeightedSource(masked, weight / total, leash) for masked, weight in zip(images, weights, strict=True)]
 
 
-def _field(ends: Sequence[MaskedImage], ahead: Array, size: int, workers: Workers) -> Field:
+def _field(ends: Sequence[MaskedImage], ahead: Array, size: int) -> Field:
     """Where each patch of the first frame goes in the last."""
     (a, known), (b, _), size = stack_images(ends[:1]), stack_images(ends[1:]), min(size, *ahead.shape)
     shift_map = ShiftMap.from_coordinates(np.rint(ahead.real), np.rint(ahead.imag), 0, b.grid)
     search = following(shift_map, patches_touching(known, size), Translation(a, b, size))
-    update_costs(search, workers)
+    update_costs(search)
     return Field(size, a.grid[1:], b.grid[1:], search.patches.points[:, :2], columns_of(search.table))

@@ -24,7 +24,6 @@ from pmedit.edits.melding.sources import MeldOptions, WeightedSource
 from pmedit.edits.melding.thin_plate import Map
 from pmedit.engine.blending.seam_cut import best_seam, mismatch
 from pmedit.engine.image.buffer import ImageBuffer
-from pmedit.engine.runtime.threads import Workers
 
 BAND = 0.05  # of the target's side
 LEAST_OVERLAP = 0.02  # of the target
@@ -36,13 +35,13 @@ SHALLOW = 60.0  # levels of difference: for a cut too near a picture's end to le
 BYTES_EACH_PIXEL = 150
 
 
-def stitch(request: MeldRequest, target: Array, options: MeldOptions, workers: Workers) -> Result:
+def stitch(request: MeldRequest, target: Array, options: MeldOptions) -> Result:
     own = image_with_hole(target, (0, 0), np.zeros(target.shape[:2], bool))[0]
     (other,) = masked_sources([request.picture], target)
     if request.region is not None:
         other = other._replace(unknown=other.unknown | ~request.region)
     with context.step(0, 0.4):
-        matrix = _alignment(request, own, other, workers)
+        matrix = _alignment(request, own, other)
     unfolded = _unfolded(matrix, own.unknown.shape, other.unknown.shape)
     origin, shape = _canvas(unfolded, own.unknown.shape, other.unknown.shape)
     place = Placement(np.s_[:, :], origin, (len(own.unknown), own.unknown.shape[1]))
@@ -64,7 +63,7 @@ def stitch(request: MeldRequest, target: Array, options: MeldOptions, workers: W
     over = over._replace(pixels=adapt_light(with_format_of(over.pixels, target), under.pixels, overlap, request.adapt))
 
     band = max(round(BAND * own.unknown.size**0.5), LEAST_BAND) if request.band is None else request.band
-    share = _shares(under, over, band, options, workers)
+    share = _shares(under, over, band, options)
     free = (share > 0) & (share < 1)
     window = bounding_box(free if free.any() else overlap, band + 2 * options.patch_size)
     sources = [
@@ -72,7 +71,7 @@ def stitch(request: MeldRequest, target: Array, options: MeldOptions, workers: W
         WeightedSource(over.crop(window), share[window], band),
     ]
     with context.step(0.45, 0.85):
-        melded = meld_sources(free[window], sources, options.replace(coarsest=band / BAND_AT_FIRST), workers)
+        melded = meld_sources(free[window], sources, options.replace(coarsest=band / BAND_AT_FIRST))
     pixels = np.where(share[..., None] > 0, over.pixels, under.pixels)
     pixels[window] = melded.pixels
     image = with_format_of(pixels, target)
@@ -80,7 +79,7 @@ def stitch(request: MeldRequest, target: Array, options: MeldOptions, workers: W
     corner = (window[1].start, window[0].start)
     if gaps.any() and transparent_pixels(target) is None:
         with context.step(0.85, 1):
-            image = inpaint_image(image, gaps, options, workers)
+            image = inpaint_image(image, gaps, options)
     view = translation_matrix(*np.subtract(corner, origin))
     field = melded.field(corner, [view, matrix @ view], share.shape, [target.shape, request.picture.shape])
     return Result(image, dataclasses.replace(field, _origin=origin), (share > 0) | gaps)
@@ -90,7 +89,7 @@ def _apart() -> InputError:
     return InputError("has no overlap with the target that can be found. If it has one, give --at.", "source")
 
 
-def _alignment(request: MeldRequest, own: MaskedImage, other: MaskedImage, workers: Workers) -> Array:
+def _alignment(request: MeldRequest, own: MaskedImage, other: MaskedImage) -> Array:
     """The homography from the target to the source."""
     if request.by or request.at:
         try:
@@ -99,7 +98,7 @@ def _alignment(request: MeldRequest, own: MaskedImage, other: MaskedImage, worke
             raise InputError("leaves the two pictures with no overlap.", error.about) from None
         matrix = place and translation_matrix(-place.move[0], -place.move[1])
     else:
-        matrix = align(*own, *other, 1.0, workers.count, partly=True)
+        matrix = align(*own, *other, 1.0, partly=True)
     if matrix is None:
         raise _apart()
     return matrix
@@ -177,10 +176,10 @@ def _best_run(gains: Array) -> slice:
     return slice(int(np.argmin(sums[:end])), end)
 
 
-def _shares(under: MaskedImage, over: MaskedImage, band: int, options: MeldOptions, workers: Workers) -> Array:
+def _shares(under: MaskedImage, over: MaskedImage, band: int, options: MeldOptions) -> Array:
     """The source's: a half on the path where the two agree best, and nothing where it ends."""
     depths = [_depth(~masked.unknown) for masked in (under, over)]
-    theirs = _side(under, over, np.minimum(*depths) < band / 2, options, workers)
+    theirs = _side(under, over, np.minimum(*depths) < band / 2, options)
     theirs = (theirs | under.unknown) & ~over.unknown
     share = smoothstep(
         0.5 + (_depth(theirs) - _depth(~theirs & ~(under.unknown & over.unknown)) + 0.5 - theirs) / (band + 1e-3)
@@ -197,9 +196,9 @@ def _depth(inside: Array) -> Array:
     return distance_transform_edt(inside).astype(np.float32)
 
 
-def _side(under: MaskedImage, over: MaskedImage, shallow: Array, options: MeldOptions, workers: Workers) -> Array:
+def _side(under: MaskedImage, over: MaskedImage, shallow: Array, options: MeldOptions) -> Array:
     """What is on the source's side of a cut across the line from one picture's middle to the other's."""
-    level = feature_pyramid([under, over], options.cmyk, shallow.size**0.5 / CUT_SIDE, workers)[-1]
+    level = feature_pyramid([under, over], options.cmyk, shallow.size**0.5 / CUT_SIDE)[-1]
     apart = np.subtract(*(np.argwhere(cover >= cover.max()).mean(axis=0) for cover in level.coverage[::-1]))
     axis = int(np.argmax(np.abs(apart) / level.coverage.shape[1:]))
     order = slice(None, None, 1 if apart[axis] > 0 else -1)

@@ -19,7 +19,6 @@ from pmedit.edits.inpainting.inner import HOLE_MARGIN, inpaint_image
 from pmedit.edits.melding.image_melding import meld_sources
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade
 from pmedit.edits.melding.thin_plate import homes_in, onto, pulled
-from pmedit.engine.runtime.threads import Workers
 
 BAND = 3  # pixels outside the new outline, over which the object's old surroundings give way
 LEASH, LONGEST_LEASH = 0.6, 0.3  # a share of a patch's depth in the object, and of the greatest depth
@@ -28,7 +27,7 @@ DEPTH_AT_FIRST = 12  # the object's, at the coarsest level. What is too large fo
 
 
 def warp_object(
-    image: Array, old: Array, to: Array | None, pulls: Sequence[Sequence[float]], options: MeldOptions, workers: Workers
+    image: Array, old: Array, to: Array | None, pulls: Sequence[Sequence[float]], options: MeldOptions
 ) -> Result:
     masked, shape = fully_known(image, "image"), old.shape
     if not old.any():
@@ -39,7 +38,7 @@ def warp_object(
     vacated = np.zeros(shape, bool)
     vacated[box] = dilate(old[box], HOLE_MARGIN) & ~dilate(new, HOLE_MARGIN)
     with context.step(0, 0.35):
-        behind = inpaint_image(image, dilate(old, HOLE_MARGIN), options, workers) if vacated.any() else image
+        behind = inpaint_image(image, dilate(old, HOLE_MARGIN), options) if vacated.any() else image
     window, at = masked.crop(box), homes[..., 1::-1].transpose(2, 0, 1)
     share = smoothstep(1 - distance_transform_edt(~new).astype(np.float32) / (BAND + 1))
     depth = map_coordinates(distance_transform_edt(np.pad(old[box], 1))[1:-1, 1:-1], at, order=1)
@@ -52,9 +51,7 @@ def warp_object(
     ]
     start = crossfade([sources[0], sources[1]._replace(image=window.sample(at))])
     with context.step(0.35, 1):
-        melded = meld_sources(
-            share > 0, sources, options.replace(coarsest=depth.max() / DEPTH_AT_FIRST), workers, start
-        )
+        melded = meld_sources(share > 0, sources, options.replace(coarsest=depth.max() / DEPTH_AT_FIRST), start)
 
     pixels, edited, corner = masked.pixels.copy(), vacated.copy(), (box[1].start, box[0].start)
     pixels[box], edited[box] = melded.pixels, dilate(vacated[box], HOLE_MARGIN) | (share > 0)

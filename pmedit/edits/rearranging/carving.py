@@ -20,7 +20,6 @@ from pmedit.engine.image.patches import dilate_square
 from pmedit.engine.image.pyramid import PyramidLevel, downscale
 from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.runtime.rng import derive_seed
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.translation import Translation
 
 SIDE = 160  # of a square with as many pixels as the coarse level
@@ -76,27 +75,22 @@ def scale_for(source: tuple[int, ...], target: tuple[int, ...]) -> int:
 
 
 def carve_to_shape(
-    levels: Sequence[PyramidLevel],
-    shape: tuple[int, ...],
-    masks: RetargetMasks,
-    crop: bool,
-    options: SearchOptions,
-    workers: Workers,
+    levels: Sequence[PyramidLevel], shape: tuple[int, ...], masks: RetargetMasks, crop: bool, options: SearchOptions
 ) -> ShiftMap:
     """A layout of the one source, of this shape, or as near to it as what is kept allows."""
     whole = levels[0].coverage.shape[1:]
     scale = scale_for(whole, shape)
-    level, small = _coarse(levels, scale, workers), masks.mapped(lambda mask: _reduced(mask, scale))
+    level, small = _coarse(levels, scale), masks.mapped(lambda mask: _reduced(mask, scale))
     goal = tuple(side // scale - (side - wanted) // scale for side, wanted in zip(whole, shape, strict=True))
-    shift_map = _cheapest(level, (max(goal[0], 1), max(goal[1], 1)), small, crop, options, workers)
+    shift_map = _cheapest(level, (max(goal[0], 1), max(goal[1], 1)), small, crop, options)
     reached = tuple(side + scale * (now - side // scale) for side, now in zip(whole, shift_map.shape, strict=True))
     return _trimmed(shift_map.rescaled(1 / scale, reached, (1, *whole)), shape, masks.kept)
 
 
-def _coarse(levels: Sequence[PyramidLevel], scale: int, workers: Workers) -> PyramidLevel:
+def _coarse(levels: Sequence[PyramidLevel], scale: int) -> PyramidLevel:
     """Only whole cells, as a picture of its own."""
     parent = [level for level in levels if level.scale <= max(scale / 2, 1) or level.scale == scale][-1]
-    small, (_, height, width) = downscale(parent, scale / parent.scale, workers), levels[0].coverage.shape
+    small, (_, height, width) = downscale(parent, scale / parent.scale), levels[0].coverage.shape
     box = np.s_[:, : height // scale, : width // scale]
     return PyramidLevel(
         1.0, ImageBuffer.from_array(small.features.pixels[box]), np.ascontiguousarray(small.coverage[box])
@@ -120,20 +114,15 @@ class _Plan(NamedTuple):
 
 
 def _cheapest(
-    level: PyramidLevel,
-    shape: tuple[int, int],
-    masks: RetargetMasks,
-    crop: bool,
-    options: SearchOptions,
-    workers: Workers,
+    level: PyramidLevel, shape: tuple[int, int], masks: RetargetMasks, crop: bool, options: SearchOptions
 ) -> ShiftMap:
     """A step looks no further than itself, so any could be the last but for a crop. The best end is kept."""
-    saliency = saliency_of(level.features, options.seed, workers)
+    saliency = saliency_of(level.features, options.seed)
     plan, ends = _Plan(level, shape, masks, saliency, energy_maps(saliency, masks), options), []
     styles = STYLES[:1] if crop else STYLES[: TRIES[options.effort]]
     for style, begin, end in context.steps(styles):
         with context.step(begin, end):
-            steps = list(itertools.islice(_steps(plan, style, workers), 1 if crop else None))
+            steps = list(itertools.islice(_steps(plan, style), 1 if crop else None))
         for shift_map, energy in steps[-1:] if masks.outline else steps:
             if crop:
                 energy.loss[dilate_square(masks.unwanted[None], 2)[0]] = -energy.loss.sum()
@@ -142,7 +131,7 @@ def _cheapest(
     ends = ends[:: len(ends) // MOST_ENDS + 1] + ends[-1:] * (len(ends) >= MOST_ENDS)
     if len(ends) < 2:
         return ends[0] if ends else shift_map
-    return min(ends, key=lambda end: _dissimilarity(end, plan, workers))
+    return min(ends, key=lambda end: _dissimilarity(end, plan))
 
 
 def energy_maps(saliency: Saliency, masks: RetargetMasks) -> EnergyMaps:
@@ -161,14 +150,14 @@ def _loss(rare: Array, weights: Array) -> Array:
     return LOSS * (rare + PLAIN * rare.mean()) * weights
 
 
-def _dissimilarity(shift_map: ShiftMap, plan: _Plan, workers: Workers) -> float:
+def _dissimilarity(shift_map: ShiftMap, plan: _Plan) -> float:
     """Bidirectional (Simakov et al. 2008), with what the borders cut through, and seams through faces."""
     canvas, source, energy = gather_buffer(shift_map, plan.source.features), plan.source.features, plan.stakes
 
     def strange(target: ImageBuffer, other: ImageBuffer, guess: ShiftMap, size: int) -> Array:
         size = min(size, *shift_map.shape, *shift_map.grid[1:])
         constraints = Constraints(other.all_patches(size).view(np.uint8))
-        return distances(Translation(target, other, size), constraints, plan.manner.seed, workers, guess)
+        return distances(Translation(target, other, size), constraints, plan.manner.seed, guess)
 
     lost = strange(source, canvas, shift_map.inverse(), PATCH) * energy.weight
     broken = strange(canvas, source, shift_map, WIDE_PATCH) * shift_map.gather(energy.weight)
@@ -182,7 +171,7 @@ def _dissimilarity(shift_map: ShiftMap, plan: _Plan, workers: Workers) -> float:
     return float(again.sum() + lost.sum() + BROKEN * broken.sum() + CUT * (cut + forced.sum()))
 
 
-def _steps(plan: _Plan, style: Style, workers: Workers) -> Iterator[tuple[ShiftMap, EnergyMaps]]:
+def _steps(plan: _Plan, style: Style) -> Iterator[tuple[ShiftMap, EnergyMaps]]:
     """The source, and its layout after each splice."""
     level, shape, masks, saliency, first, options = plan
     shift_map, stuck = ShiftMap.identity(first.loss.shape), np.zeros(2, bool)
@@ -196,14 +185,14 @@ def _steps(plan: _Plan, style: Style, workers: Workers) -> Iterator[tuple[ShiftM
             energy.rigidity[:] = SPARED * (energy.rigidity + LONE * shift_map.gather(saliency.salient_objects()))
             energy.loss[:] += energy.rigidity * LOSS
         elif step:  # one of two twins is rare once the other has gone
-            energy.loss[:] += _loss(rarity(canvas, seed, workers) - shift_map.gather(saliency.rarity), energy.weight)
+            energy.loss[:] += _loss(rarity(canvas, seed) - shift_map.gather(saliency.rarity), energy.weight)
         if left[axis] <= 0:
             energy.loss[shift_map.gather(masks.unwanted)] = -energy.loss.mean()
         yield shift_map, energy
         if not (left * ~stuck).any():
             return
         done = 1 - np.abs(left).sum() / np.abs(np.log(np.divide(shape, first.loss.shape))).sum()
-        splice = _next(canvas, energy, axis, shape[axis] - shift_map.shape[axis], style, masks.outline, workers)
+        splice = _next(canvas, energy, axis, shape[axis] - shift_map.shape[axis], style, masks.outline)
         if splice is None:
             stuck[axis] = True
             continue
@@ -215,13 +204,11 @@ def _steps(plan: _Plan, style: Style, workers: Workers) -> Iterator[tuple[ShiftM
             first.kept | masks.lines
         )
         with context.step(done, done):
-            repair_seams(
-                shift_map, exclude_sources([level], masks.kept[None]), loose, options.replace(seed=seed), workers
-            )
+            repair_seams(shift_map, exclude_sources([level], masks.kept[None]), loose, options.replace(seed=seed))
 
 
 def _next(
-    canvas: ImageBuffer, energy: EnergyMaps, axis: int, change: int, style: Style, outline: float, workers: Workers
+    canvas: ImageBuffer, energy: EnergyMaps, axis: int, change: int, style: Style, outline: float
 ) -> WideSeam | None:
     """The best strip of the usual widths, or failing that a narrower one."""
     if axis == 0:
@@ -232,7 +219,7 @@ def _next(
     widths = range(sign * least, sign * (most + 1), sign), range(sign, sign * least, sign)
     ends = np.abs(np.linspace(-0.5, 0.5, canvas.width)) > 0.5 - outline * min(1, 1 + change / canvas.width)
     tries = itertools.product([energy._replace(kept=energy.kept | ends)] * bool(outline) + [energy], widths)
-    found = (best_wide_seam(canvas, each, changes, style.trim and not outline, workers) for each, changes in tries)
+    found = (best_wide_seam(canvas, each, changes, style.trim and not outline) for each, changes in tries)
     return next(filter(None, found), None)
 
 

@@ -23,7 +23,6 @@ from pmedit.engine.blending.seam_cut import best_seam, mismatch
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import dilate_square
 from pmedit.engine.image.pyramid import PyramidLevel, sampled
-from pmedit.engine.runtime.threads import Workers
 
 CELL_AT_FIRST = 40  # a cell's side at the coarsest level, where the pictures grow into each other
 CELL_AT_CUT = 120
@@ -35,7 +34,7 @@ BYTES_EACH_PIXEL = 220
 
 
 def make_collage(
-    pictures: Sequence[Array], rows: list[list[Cell]], options: SearchOptions, threads: int | None, crop: bool = False
+    pictures: Sequence[Array], rows: list[list[Cell]], options: SearchOptions, crop: bool = False
 ) -> Result:
     """If `crop`, a picture is only cropped to its cell."""
     cells, form = [cell for row in rows for cell in row], common_format(pictures)
@@ -47,35 +46,34 @@ def make_collage(
         covering = np.maximum(np.rint(np.multiply(shapes[index], zoom)), cell.shape).astype(int)
         images.append(fully_known(convert_like(picture, form, about), about).resize(tuple(covering.tolist())))
     side = np.mean([np.prod(cell.shape) for cell in cells]) ** 0.5
-    with Workers(threads) as workers:
-        levels, parts = feature_pyramid(images, is_cmyk(form), side / CELL_AT_FIRST, workers), []
-        for index, begin, end in context.steps(range(len(cells))):
-            with context.step(0.5 * begin, 0.5 * end):
-                masked, cell = images[index], cells[index]
-                own = feature_pyramid([masked], is_cmyk(form), scale_for(masked.unknown.shape, cell.shape), workers)
-                x, y, _ = carve_to_shape(
-                    own, cell.shape, RetargetMasks.none(masked.unknown.shape), crop, options, workers
-                ).coordinates()
-                parts.append(ShiftMap.from_coordinates(x, y, index, levels[0].coverage.shape))
-        level = min(levels, key=lambda level: abs(np.log(side / level.scale / CELL_AT_CUT)))
-        worth, standouts = _worth(level, options.seed, workers)
-        join, laid = functools.partial(_join, level, worth), iter(parts)
-        strips = [join([(next(laid), cell.left) for cell in row], 1) for row in rows]
-        shift_map = join([(strip, row[0].top) for strip, row in zip(strips, rows, strict=True)], 0)
-        standouts = sampled(standouts, 1 / level.scale, shift_map.grid[1:])
-        spared = shift_map.gather(standouts) & ~dilate_square(shift_map.seams()[None], round(BLEND * level.scale))[0]
-        with context.step(0.5, 0.85):
-            repair_seams(shift_map, exclude_sources(levels, standouts), ~spared, options, workers)
-        field = shift_map_to_field(shift_map, np.ones(shape, bool), spared, images, shapes, workers)
-        return Result(with_format_of(move(field, images, workers), form), field, ~spared)
+    levels, parts = feature_pyramid(images, is_cmyk(form), side / CELL_AT_FIRST), []
+    for index, begin, end in context.steps(range(len(cells))):
+        with context.step(0.5 * begin, 0.5 * end):
+            masked, cell = images[index], cells[index]
+            own = feature_pyramid([masked], is_cmyk(form), scale_for(masked.unknown.shape, cell.shape))
+            x, y, _ = carve_to_shape(
+                own, cell.shape, RetargetMasks.none(masked.unknown.shape), crop, options
+            ).coordinates()
+            parts.append(ShiftMap.from_coordinates(x, y, index, levels[0].coverage.shape))
+    level = min(levels, key=lambda level: abs(np.log(side / level.scale / CELL_AT_CUT)))
+    worth, standouts = _worth(level, options.seed)
+    join, laid = functools.partial(_join, level, worth), iter(parts)
+    strips = [join([(next(laid), cell.left) for cell in row], 1) for row in rows]
+    shift_map = join([(strip, row[0].top) for strip, row in zip(strips, rows, strict=True)], 0)
+    standouts = sampled(standouts, 1 / level.scale, shift_map.grid[1:])
+    spared = shift_map.gather(standouts) & ~dilate_square(shift_map.seams()[None], round(BLEND * level.scale))[0]
+    with context.step(0.5, 0.85):
+        repair_seams(shift_map, exclude_sources(levels, standouts), ~spared, options)
+    field = shift_map_to_field(shift_map, np.ones(shape, bool), spared, images, shapes)
+    return Result(with_format_of(move(field, images), form), field, ~spared)
 
 
-def _worth(level: PyramidLevel, seed: int, workers: Workers) -> tuple[Array, Array]:
+def _worth(level: PyramidLevel, seed: int) -> tuple[Array, Array]:
     """For each pixel of each picture, what it would cost to hide it, and whether it is in or by a subject."""
     worth, standouts = np.zeros(level.coverage.shape, np.float32), np.zeros(level.coverage.shape, bool)
     for frame, cover in enumerate(level.coverage):
         box = bounding_box(cover > 0)
-        saliency = saliency_of(ImageBuffer.from_array(level.features.pixels[frame][box][None]), seed, workers)
+        saliency = saliency_of(ImageBuffer.from_array(level.features.pixels[frame][box][None]), seed)
         worth[frame][box] = energy_maps(saliency, RetargetMasks.none(cover[box].shape)).loss
         standouts[frame][box] = saliency.salient_objects()
     return HIDDEN * worth + SUBJECT * standouts, standouts

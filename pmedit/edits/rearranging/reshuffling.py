@@ -19,7 +19,6 @@ from pmedit.edits.inpainting.inner import HOLE_MARGIN, bystanders, inpaint_shift
 from pmedit.edits.rearranging.bending import bend_toward
 from pmedit.edits.rearranging.carving import RetargetMasks, carve_to_shape, scale_for
 from pmedit.edits.rearranging.straightening import line_mask
-from pmedit.engine.runtime.threads import Workers
 
 BAND, LEAST_BAND = 0.25, 12  # how far the surroundings adapt: a share of the region's breadth, and pixels
 BEND = 2  # the picture bends toward the region over this many such bands
@@ -38,7 +37,6 @@ def reshuffle_image(
     protect: Array | None,
     lines: Sequence[Sequence[float]],
     options: SearchOptions,
-    threads: int | None,
 ) -> Result:
     check_memory(region.size * BYTES_EACH_PIXEL, "image")
     masked = fully_known(image, "image")
@@ -47,16 +45,15 @@ def reshuffle_image(
     shift_map = ShiftMap.identity(region.shape)
     edited = np.zeros(region.shape, bool)
     intact = np.zeros(region.shape, bool)
-    with Workers(threads) as workers:
-        if place is None:
-            context.warn("the region is empty, so nothing was changed.")
-        elif place.move == (0, 0) and place.shape == region[place.box].shape:
-            context.warn("the region stays where it is, so nothing was changed. Give --by, --at or --scale.")
-        else:
-            shift_map, edited, landed = _rearranged(image, masked, region, place, leave, fixed, ends, options, workers)
-            intact = landed & ~dilate(~landed, SOFT_RIM) if landed.any() else landed
-        field = shift_map_to_field(shift_map, edited, intact, [masked], [region.shape], workers)
-        return Result(with_format_of(move(field, [masked], workers), image), field, edited)
+    if place is None:
+        context.warn("the region is empty, so nothing was changed.")
+    elif place.move == (0, 0) and place.shape == region[place.box].shape:
+        context.warn("the region stays where it is, so nothing was changed. Give --by, --at or --scale.")
+    else:
+        shift_map, edited, landed = _rearranged(image, masked, region, place, leave, fixed, ends, options)
+        intact = landed & ~dilate(~landed, SOFT_RIM) if landed.any() else landed
+    field = shift_map_to_field(shift_map, edited, intact, [masked], [region.shape])
+    return Result(with_format_of(move(field, [masked]), image), field, edited)
 
 
 def _rearranged(
@@ -68,11 +65,10 @@ def _rearranged(
     fixed: Array,
     lines: Array,
     options: SearchOptions,
-    workers: Workers,
 ) -> tuple[ShiftMap, Array, Array]:
     """The layout, the pixels of it that are edited, and those of the region in its new place."""
     with context.step(0, 0.2):
-        piece, outline = _piece(masked, region, place, is_cmyk(image), options, workers)
+        piece, outline = _piece(masked, region, place, is_cmyk(image), options)
     landed, origins = place.paste(outline, region.shape), place.paste(piece.origins, region.shape)
     if (fixed & (landed | region)).any():
         context.warn("overlaps the region or its new place, and stays as it is there.", "protect")
@@ -81,26 +77,26 @@ def _rearranged(
     joined = landed | _swap(shift_map, hole, region, place.move) if leave == "swap" else landed
     hole, straight = hole & ~joined, line_mask(lines, region.shape)
     band = max(round(BAND * np.count_nonzero(joined) ** 0.5), LEAST_BAND)
-    levels = feature_pyramid([masked], is_cmyk(image), band / BAND_AT_FIRST, workers)
-    lone = bystanders(image, region | landed, options, workers)
+    levels = feature_pyramid([masked], is_cmyk(image), band / BAND_AT_FIRST)
+    lone = bystanders(image, region | landed, options)
     rigid = fixed | straight | lone | dilate(region, HOLE_MARGIN) & (leave != "fill")
     bend = bend_toward(piece._replace(origins=origins), landed, rigid, levels, BEND * band)
 
     with context.step(0.2, 0.6):
         # The old place is filled whole, so that the background runs on behind the region.
         covered = region & landed & (leave == "fill")
-        behind, shown = inpaint_shift_map(shift_map, image, hole | covered, fixed, lines, options, workers)
+        behind, shown = inpaint_shift_map(shift_map, image, hole | covered, fixed, lines, options)
         if adjoins := _is_cut_off(masked.pixels, origins, dilate(hole, 4 * HOLE_MARGIN) & landed, shown):
             hole = bend.gather(region) & (hole | ~region) & ~landed & ~fixed
             shift_map.origins[:] = np.where(landed, origins, bend.gather(shift_map.origins))
-            shift_map, _ = inpaint_shift_map(shift_map, image, hole, fixed | landed, lines, options, workers)
+            shift_map, _ = inpaint_shift_map(shift_map, image, hole, fixed | landed, lines, options)
         else:
             shift_map.origins[:] = np.where(landed, origins, bend.gather(behind.origins))
     # The fill has met the region already, and a copy that is left behind must stay whole.
     settled = dilate(hole, HOLE_MARGIN) & adjoins | region & (leave == "copy")
     with context.step(0.6, 0.9):
         loose = dilate(joined, band) & ~(joined | fixed | straight | settled | lone)
-        repair_seams(shift_map, exclude_sources(levels, (region | lone)[None]), loose, options, workers, wide=True)
+        repair_seams(shift_map, exclude_sources(levels, (region | lone)[None]), loose, options, wide=True)
     edited = (dilate(joined, BEND * band) & ~(region & (leave == "copy")) | landed | dilate(hole, HOLE_MARGIN)) & ~fixed
     return shift_map, edited, landed
 
@@ -117,21 +113,19 @@ def _is_cut_off(pixels: Array, origins: Array, rim: Array, background: Array) ->
 
 
 def _piece(
-    masked: MaskedImage, region: Array, place: Placement, cmyk: bool, options: SearchOptions, workers: Workers
+    masked: MaskedImage, region: Array, place: Placement, cmyk: bool, options: SearchOptions
 ) -> tuple[ShiftMap, Array]:
     """The region's box at its new size, and which of that is the region."""
     part, inside = ShiftMap.identity(region.shape).crop(place.box), region[place.box]
     if place.shape == inside.shape:
         return part, inside
-    levels = feature_pyramid([masked.crop(place.box)], cmyk, scale_for(inside.shape, place.shape), workers)
+    levels = feature_pyramid([masked.crop(place.box)], cmyk, scale_for(inside.shape, place.shape))
     none = np.zeros(inside.shape, bool)
     with context.step(0, 0.7):
-        shift_map = carve_to_shape(
-            levels, place.shape, RetargetMasks(none, none, none, OUTLINE), False, options, workers
-        )
+        shift_map = carve_to_shape(levels, place.shape, RetargetMasks(none, none, none, OUTLINE), False, options)
     shift_map = shift_map._replace(origins=resampled(shift_map.origins, place.shape))  # a speck cannot be spliced
     with context.step(0.7, 1):
-        repair_seams(shift_map, levels, np.ones(place.shape, bool), options, workers)
+        repair_seams(shift_map, levels, np.ones(place.shape, bool), options)
     return part._replace(origins=shift_map.gather(part.origins)), shift_map.gather(inside)
 
 

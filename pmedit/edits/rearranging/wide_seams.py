@@ -7,7 +7,7 @@ import numpy as np
 from pmedit.core.image import Array
 from pmedit.engine.blending.seam_cut import cheapest_cut, mismatch
 from pmedit.engine.image.buffer import ImageBuffer
-from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.runtime import threads
 
 SHEAR = 2.0  # on a seam that runs along the change: it slides one part of a thing past another
 BARRED = np.float32(1e18)
@@ -37,9 +37,7 @@ class WideSeam(NamedTuple):
         return x - self.change * (x >= self.path[:, None] + max(self.change, 0))
 
 
-def best_wide_seam(
-    picture: ImageBuffer, energy: EnergyMaps, changes: range, trim: bool, workers: Workers
-) -> WideSeam | None:
+def best_wide_seam(picture: ImageBuffer, energy: EnergyMaps, changes: range, trim: bool) -> WideSeam | None:
     """Of these changes in width, the cheapest for each column; None if all would harm what is kept.
 
     If it may `trim`, a strip at the border is cut off and leaves no seam.
@@ -64,7 +62,7 @@ def best_wide_seam(
         cost, path = cheapest_cut(seam * np.float32(SHEAR), down)
         return WideSeam(cost, change, path)
 
-    possible = [splice for splice in workers.map(attempt, changes) if splice.cost < BARRED / 2]
+    possible = [splice for splice in threads.map_items(attempt, changes) if splice.cost < BARRED / 2]
     return min(possible, key=lambda splice: splice.cost / abs(splice.change), default=None)
 
 

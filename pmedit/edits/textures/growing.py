@@ -11,7 +11,6 @@ from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex, patches_touching
 from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.synthesis.efros_leung import Growth, Neighborhood, grow
 from pmedit.engine.transforms.translation import Translation
 
@@ -23,18 +22,13 @@ PIXELS_A_CALL = 10_000
 
 
 def grow_texture(
-    exemplars: Exemplars,
-    shape: tuple[int, int],
-    wraps: bool,
-    guide: Array | None,
-    options: SearchOptions,
-    workers: Workers,
+    exemplars: Exemplars, shape: tuple[int, int], wraps: bool, guide: Array | None, options: SearchOptions
 ) -> ShiftMap:
     size, grid = options.patch_size, exemplars.known.shape
     corners = ~patches_touching(~exemplars.known, size)
     allowed = np.pad(corners, ((0, 0), *[(size // 2, (size - 1) // 2)] * 2)).ravel()
     places = np.flatnonzero(allowed).astype(np.int32)
-    twins = np.zeros((len(allowed), 0), np.int32) if options.exact else _twins(exemplars, corners, options, workers)
+    twins = np.zeros((len(allowed), 0), np.int32) if options.exact else _twins(exemplars, corners, options)
     guides = (exemplars.features,) * 2
     if guide is not None and exemplars.guide is not None:
         guides = ImageBuffer.from_array(exemplars.guide), ImageBuffer.from_array(guide[None])
@@ -66,17 +60,17 @@ def _outward(shape: tuple[int, int]) -> Array:
     return np.argsort(7 * np.maximum(np.abs(x), np.abs(y)) + np.arctan2(y, x), kind="stable")
 
 
-def _twins(exemplars: Exemplars, corners: Array, options: SearchOptions, workers: Workers) -> Array:
+def _twins(exemplars: Exemplars, corners: Array, options: SearchOptions) -> Array:
     """A patch that has too few is its own twin."""
     size, grid, k = options.patch_size, exemplars.known.shape, TWINS[options.effort]
     constraints = Constraints(corners.view(np.uint8), min_offset=min(size // 2 + 1, min(corners.shape[1:]) // 4))
     search = Search.of(
         Translation(exemplars.features, exemplars.features, size), PixelIndex.from_mask(corners), constraints, k=k
     )
-    initialize(search, workers, options.seed)
+    initialize(search, options.seed)
     twins = np.arange(exemplars.known.size, dtype=np.int32)[:, None].repeat(k, axis=1)
     if np.isfinite(search.table.costs).all():
-        patchmatch(search, workers, options.seed, TWIN_PASSES)
+        patchmatch(search, options.seed, TWIN_PASSES)
         own, found = (
             ShiftMap.from_coordinates(each[..., 0] + size // 2, each[..., 1] + size // 2, each[..., 2], grid).origins
             for each in (search.patches.points, search.table.corners)

@@ -24,7 +24,6 @@ from pmedit.edits.textures.quilting import Quilt
 from pmedit.edits.textures.repairing import repair
 from pmedit.engine.image.patches import patches_touching
 from pmedit.engine.image.pyramid import PyramidLevel
-from pmedit.engine.runtime.threads import Workers
 
 COARSEST_SIDE = 100  # of the sample, at the first level that is mended
 WINDOW, WINDOWS = 0.1, (7, 25)  # for grow: a share of the sample's side, and its limits
@@ -40,7 +39,7 @@ class TextureRequest(NamedTuple):
     guides: tuple[Array, Array] | None
 
 
-def synthesize_texture(sample: Array, order: TextureRequest, options: SearchOptions, threads: int | None) -> Result:
+def synthesize_texture(sample: Array, order: TextureRequest, options: SearchOptions) -> Result:
     check_memory(order.shape[0] * order.shape[1] * BYTES_EACH_PIXEL, "size")
     rng = np.random.default_rng(options.seed)
     weave = TextureSettings(order.wraps, *options.transforms.gain, options.transforms.bias)
@@ -52,33 +51,31 @@ def synthesize_texture(sample: Array, order: TextureRequest, options: SearchOpti
     if patches_touching(images[0].unknown[None], size).all():
         sizes = f"is {dimensions(sample.shape)}, too small for a {size}×{size} patch at this scale"
         raise InputError(f"{sizes}. Allow smaller scales.", "sample")
-    with Workers(threads) as workers, fft.set_workers(workers.count):
-        levels = feature_pyramid(images, is_cmyk(sample), side / COARSEST_SIDE * (1 + order.grows), workers)
+    with fft.set_workers(context.current().threads):
+        levels = feature_pyramid(images, is_cmyk(sample), side / COARSEST_SIDE * (1 + order.grows))
         exemplars = Exemplars.of(levels[0], augmentations, sample.shape, order.guides[0] if order.guides else None)
         guide = as_srgb(order.guides[1]) if order.guides else None
         with context.step(0, 0.85):
             if order.grows:
-                shift_map = grow_texture(
-                    exemplars, order.shape, order.wraps, guide, options.replace(patch_size=size), workers
-                )
+                shift_map = grow_texture(exemplars, order.shape, order.wraps, guide, options.replace(patch_size=size))
                 if order.wraps:  # the fronts have met at its edges
                     edges = ~_inner(order.shape, 2 * size)
-                    shift_map = _mended(shift_map, levels, edges, True, options, workers)
+                    shift_map = _mended(shift_map, levels, edges, True, options)
             else:
-                shift_map = _optimized(Quilt(exemplars, order.shape, order.wraps, guide, rng), levels, options, workers)
+                shift_map = _optimized(Quilt(exemplars, order.shape, order.wraps, guide, rng), levels, options)
         if order.wraps and guide is None:
             shift_map = _cut_calmly(shift_map, exemplars)
         field = texture_to_field(_inside(shift_map, exemplars.known), augmentations, sample.shape, light, weave)
-        return Result(with_format_of(woven(field, masked, workers), sample), field, np.ones(order.shape, bool))
+        return Result(with_format_of(woven(field, masked), sample), field, np.ones(order.shape, bool))
 
 
-def _optimized(quilt: Quilt, levels: Sequence[PyramidLevel], options: SearchOptions, workers: Workers) -> ShiftMap:
+def _optimized(quilt: Quilt, levels: Sequence[PyramidLevel], options: SearchOptions) -> ShiftMap:
     with context.step(0, 0.25):
         quilt.cover()
     with context.step(0.25, 0.8):
         repair(quilt, options.effort)
     with context.step(0.8, 1):
-        return _mended(quilt.layout, levels, np.ones(quilt.origins.shape, bool), quilt.wraps, options, workers)
+        return _mended(quilt.layout, levels, np.ones(quilt.origins.shape, bool), quilt.wraps, options)
 
 
 def _cut_calmly(shift_map: ShiftMap, exemplars: Exemplars) -> ShiftMap:
@@ -96,19 +93,14 @@ def _inner(shape: tuple[int, ...], rim: int) -> Array:
 
 
 def _mended(
-    shift_map: ShiftMap,
-    levels: Sequence[PyramidLevel],
-    waiting: Array,
-    wraps: bool,
-    options: SearchOptions,
-    workers: Workers,
+    shift_map: ShiftMap, levels: Sequence[PyramidLevel], waiting: Array, wraps: bool, options: SearchOptions
 ) -> ShiftMap:
     """A tile is mended short of its rim, and rolled so that the rim comes inside. Three turns reach all."""
     rim = min(round(options.patch_size * levels[-1].scale), min(shift_map.shape) // 8 + 1)
     inner, shift = _inner(shift_map.shape, rim * wraps), np.floor_divide(shift_map.shape, 3).tolist()
     for _, begin, end in context.steps(range(3), (20, 4, 1)) if wraps else [(0, 0, 1)]:
         with context.step(begin, end):
-            repair_seams(shift_map, levels, waiting & inner, options, workers)
+            repair_seams(shift_map, levels, waiting & inner, options)
         if wraps:
             waiting = np.roll(waiting & ~ndimage.minimum_filter(inner, rim), shift, (0, 1))
             shift_map = shift_map._replace(origins=np.roll(shift_map.origins, shift, (0, 1)))

@@ -25,7 +25,6 @@ from pmedit.engine.matching.conversion import table_of
 from pmedit.engine.matching.patchmatch import Search
 from pmedit.engine.motion.optical_flow import FORWARD, Flow
 from pmedit.engine.motion.propagation import READ_RADIUS, trace_flow
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.translation import Translation
 
 FLOW_PIXELS = {"draft": 60_000, "normal": 250_000, "best": 1_000_000}
@@ -53,11 +52,11 @@ class Stage(NamedTuple):
         self.frames.pixels[where] = round_to(colors, self.dtype)
 
 
-def uncover(stage: Stage, options: SearchOptions, workers: Workers) -> dict[int, Array]:
+def uncover(stage: Stage, options: SearchOptions) -> dict[int, Array]:
     """Fills the frames that are due. Gives for each the x, y and frame that its new pixels came from."""
     frames, holes = stage.frames, stage.holes.copy()
     gray = grays([stage.picture(t) for t in range(len(holes))])
-    flow = flow_of(gray, ~holes, FLOW_PIXELS[options.effort], workers)
+    flow = flow_of(gray, ~holes, FLOW_PIXELS[options.effort])
     lights, genuine = lights_of(frames, ~holes, flow, white_level(stage.dtype)), ~dilate_square(holes, READ_RADIUS)
     holes[: stage.due.start] = False
     clear, origins = ~dilate_square(holes, READ_RADIUS), {t: _places(holes, t) for t in range(len(holes))}
@@ -67,26 +66,26 @@ def uncover(stage: Stage, options: SearchOptions, workers: Workers) -> dict[int,
 
     def borrow(t: int) -> None:
         if holes[t].any():
-            ends = trace_flow(flow, clear, _places(holes, t), workers)
-            found, colors, origins[t][found] = borrowed(frames, t, holes[t], ends, lenders, workers)
+            ends = trace_flow(flow, clear, _places(holes, t))
+            found, colors, origins[t][found] = borrowed(frames, t, holes[t], ends, lenders)
             stage.paint((t, *(each[found] for each in np.nonzero(holes[t]))), colors)
             holes[t][stage.holes[t]] = ~found
 
     def finish(t: int) -> None:
         borrow(t)
         if holes[t].any():
-            origins[t][holes[t][stage.holes[t]], :2] += _invent(stage, t, holes[t], options, workers)
+            origins[t][holes[t][stage.holes[t]], :2] += _invent(stage, t, holes[t], options)
             clear[t] |= dilate_square(holes[t][None], READ_RADIUS)[0]
             holes[t] = False
 
     def unseen_of(places: Array) -> Array:
-        return places[holes[tuple(places.T[::-1])] & ~trace_flow(flow, clear, places, workers)[..., 3].any(axis=1)]
+        return places[holes[tuple(places.T[::-1])] & ~trace_flow(flow, clear, places)[..., 3].any(axis=1)]
 
     unseen = unseen_of(np.vstack([places[::THINNING] for places in origins.values()]))
     if len(unseen) and (depth := _depth(gray, unseen, holes, flow, options)) > 1:
         for t in range(len(holes)):
             borrow(t)
-        if _animate(stage, holes, origins, options.replace(patch_frames=depth), workers):
+        if _animate(stage, holes, origins, options.replace(patch_frames=depth)):
             return origins
         np.copyto(holes[stage.due.start :], stage.holes[stage.due.start :])
         origins.update({t: _places(holes, t) for t in origins})
@@ -104,11 +103,11 @@ def _places(holes: Array, t: int) -> Array:
     return np.stack([x, y, np.full_like(x, t)], axis=1, dtype=np.int32)
 
 
-def _invent(stage: Stage, t: int, hole: Array, options: SearchOptions, workers: Workers) -> Array:
+def _invent(stage: Stage, t: int, hole: Array, options: SearchOptions) -> Array:
     """Fill one frame as a still. Gives the offset of each pixel of the hole."""
     with context.quietly(), context.step(FLOW_SHARE, FLOW_SHARE):
         problem = inpainting_problem(stage.picture(t), hole, None, None, (), None, (), options.patch_size)
-        result = inpaint(problem, options, None, workers.count)
+        result = inpaint(problem, options, None)
     stage.frames.pixels[t][hole], field = result.image[hole], result.field
     y, x = (
         (at - problem.patch_size // 2).clip(0, side - 1)
@@ -136,7 +135,7 @@ def _depth(gray: Array, unseen: Array, holes: Array, flow: Flow, options: Search
     return PATCH_FRAMES if np.median(change) > RESTLESS else 1
 
 
-def _animate(stage: Stage, holes: Array, origins: dict[int, Array], options: SearchOptions, workers: Workers) -> bool:
+def _animate(stage: Stage, holes: Array, origins: dict[int, Array], options: SearchOptions) -> bool:
     """Fill all frames at once from space-time patches (Wexler et al. 2007), if there are any to copy."""
     box = (slice(None), *bounding_box(holes.max(axis=0), CONTEXT))
     frames = ImageBuffer.from_array(stage.frames.pixels[box])
@@ -148,11 +147,11 @@ def _animate(stage: Stage, holes: Array, origins: dict[int, Array], options: Sea
     guides = Structure(None, np.zeros((0, 2, 2)))
     roi = ROI(frames, ~hole, hole, None, None, False, hole.shape[1:], guides, size, stage.cmyk, (), depth)
     with context.step(FLOW_SHARE, 1):
-        places, columns = solve_roi(roi, options, workers)
+        places, columns = solve_roi(roi, options)
     patches, table = PixelIndex.from_mask(patches_touching(hole, size, depth)), table_of(columns, options.transforms)
     search = Search.of(Translation(frames, frames, size, depth), patches, Constraints(np.ones((1, 1, 1), np.uint8)))
     span = value_range(frames, ~hole)[1]
-    free, colors = render(search._replace(table=table), ~hole, np.ones(1), span, False, workers)
+    free, colors = render(search._replace(table=table), ~hole, np.ones(1), span, False)
     t, y, x = free.where
     stage.paint((t, y + box[1].start, x + box[2].start), colors)
     corners = (np.argwhere(hole) - (depth // 2, size // 2, size // 2)).clip(0, np.subtract(patches.numbers.shape, 1))

@@ -13,34 +13,32 @@ from pmedit.edits.denoising.bm3d import denoise_in_place, deviation, variances_o
 from pmedit.edits.denoising.nl_means import DenoiseOptions
 from pmedit.edits.video.lazy_result import EditedFrame
 from pmedit.edits.video.shots import windows
-from pmedit.engine.runtime.threads import Workers
 
 WINDOW_PIXELS, MOST_FRAMES = 16_000_000, 48
 FRESH = 0.5  # a codec repeats noise from frame to frame. If less than this share is new, they are no help
 
 
 def denoised_frames(
-    stream: FrameStream, sigma: float | None, method: str, options: DenoiseOptions, threads: int | None
+    stream: FrameStream, sigma: float | None, method: str, options: DenoiseOptions
 ) -> Iterator[EditedFrame]:
     everywhere, rim = np.ones(stream.shape[1:3], bool), options.span - 1
     length = int(np.clip(WINDOW_PIXELS // everywhere.size, 4 * rim + 1, MOST_FRAMES))
-    with Workers(threads) as workers:
-        for window in windows(zip(stream), length, rim, rim):
-            frames = [frame for (frame,) in window.items]
-            pixels = np.array(frames)
-            colors = pixels[..., : pixels.shape[3] - has_alpha(frames[0])]
-            check_finite(pixels, "image")
-            if not window.start:
-                variances = variances_of(colors, sigma)
-                found = deviation(variances) if sigma is None else sigma
-                own = options if _has_fresh_noise(colors) else options.replace(span=0)
-            with context.step(*window.share(len(stream))):
-                field = denoise_in_place(colors, variances, method, own, workers)
-            for t in range(window.start, window.stop):
-                frame = with_format_of(pixels[t].copy(), frames[t])
-                told = None if t else partial(Denoised, frame, field, everywhere, sigma=found)
-                yield EditedFrame(frames[t], frame, everywhere, told)
-            del frames, pixels, colors, window
+    for window in windows(zip(stream), length, rim, rim):
+        frames = [frame for (frame,) in window.items]
+        pixels = np.array(frames)
+        colors = pixels[..., : pixels.shape[3] - has_alpha(frames[0])]
+        check_finite(pixels, "image")
+        if not window.start:
+            variances = variances_of(colors, sigma)
+            found = deviation(variances) if sigma is None else sigma
+            own = options if _has_fresh_noise(colors) else options.replace(span=0)
+        with context.step(*window.share(len(stream))):
+            field = denoise_in_place(colors, variances, method, own)
+        for t in range(window.start, window.stop):
+            frame = with_format_of(pixels[t].copy(), frames[t])
+            told = None if t else partial(Denoised, frame, field, everywhere, sigma=found)
+            yield EditedFrame(frames[t], frame, everywhere, told)
+        del frames, pixels, colors, window
 
 
 def _has_fresh_noise(colors: Array) -> bool:

@@ -16,7 +16,6 @@ from pmedit.edits.video.completion import Stage, uncover
 from pmedit.edits.video.lazy_result import EditedFrame, field_of_pixels
 from pmedit.edits.video.shots import Window, windows
 from pmedit.engine.image.buffer import ImageBuffer
-from pmedit.engine.runtime.threads import Workers
 
 WINDOW_PIXELS, LEAST_FRAMES, MOST_FRAMES = 80_000_000, 12, 96
 BEHIND = 4  # finished frames: enough for a patch with depth
@@ -25,7 +24,7 @@ COPIES, BYTES_EACH_PIXEL = 3, 8
 
 
 def inpainted_frames(
-    stream: FrameStream, masks: MaskStream, hole_in: Callable[..., Array], options: SearchOptions, threads: int | None
+    stream: FrameStream, masks: MaskStream, hole_in: Callable[..., Array], options: SearchOptions
 ) -> Iterator[EditedFrame]:
     """`hole_in` takes a frame and its mask."""
     pixels, changed = stream.shape[1] * stream.shape[2], False
@@ -33,18 +32,17 @@ def inpainted_frames(
     each = COPIES * stream.shape[3] * stream.dtype.itemsize + BYTES_EACH_PIXEL
     check_memory(min(length, len(stream)) * pixels * each, "image")
     items = ([frame, hole_in(frame, mask)] for frame, mask in zip(stream, masks(), strict=True))
-    with Workers(threads) as workers:
-        for window in windows(items, length, BEHIND, length // 3):
-            changed = changed or any(hole.any() for _, hole in window.items)
-            with context.step(*window.share(len(stream))):
-                takes = _filled(window, options, workers)
-            yield from takes
-            del takes, window
+    for window in windows(items, length, BEHIND, length // 3):
+        changed = changed or any(hole.any() for _, hole in window.items)
+        with context.step(*window.share(len(stream))):
+            takes = _filled(window, options)
+        yield from takes
+        del takes, window
     if not changed:
         context.warn("the region is empty, so nothing was changed.")
 
 
-def _filled(window: Window, options: SearchOptions, workers: Workers) -> list[EditedFrame]:
+def _filled(window: Window, options: SearchOptions) -> list[EditedFrame]:
     """Its items are frames with their holes. Each that is done is given its new frame."""
     items, due = window.items, range(window.start, window.stop)
     if not any(items[t][1].any() for t in due):
@@ -56,7 +54,7 @@ def _filled(window: Window, options: SearchOptions, workers: Workers) -> list[Ed
     for t, (frame, _) in enumerate(items):
         frames.pixels[t] = frame[box] if t < window.start else np.where(holes[t, ..., None], 0, frame[box])
         check_finite(frames.pixels[t], "image")
-    origins = uncover(Stage(frames, holes, due, first.dtype, is_cmyk(first)), options, workers)
+    origins = uncover(Stage(frames, holes, due, first.dtype, is_cmyk(first)), options)
 
     def told(t: int, take: EditedFrame) -> Result:
         places, corner = np.argwhere(take.region)[:, ::-1], (box[1].start, box[0].start, window.number)

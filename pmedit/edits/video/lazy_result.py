@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pmedit.core import context
 from pmedit.core.field import Field
 from pmedit.core.image import Array, with_format_of
 from pmedit.core.video import FrameStream
@@ -30,12 +31,13 @@ class LazyResult:
     def __init__(self, form: FrameStream, takes: EditedFrames) -> None:
         """`form` has the result's shape and metadata."""
         self._takes, self._shown = takes, list[tuple[Array, Result]]()
+        self._threads = context.current().threads
         self.image = replace(
             form, read_frames=lambda: (with_format_of(take.pixels, take.original) for take in self._play())
         )
 
     def _play(self) -> Iterator[EditedFrame]:
-        for take in self._takes():
+        for take in context.iterate_with_threads(self._takes(), self._threads):
             if take.make_result and not self._shown:
                 self._shown.append((take.original, take.make_result()))
             yield take

@@ -12,7 +12,6 @@ from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.motion.optical_flow import FORWARD, Flow
 from pmedit.engine.motion.propagation import AROUND, READ_RADIUS, TRUST, sample_colors
 from pmedit.engine.runtime.simd import LANES
-from pmedit.engine.runtime.threads import Workers
 
 SCREEN = 0.01  # a step in tone between frames is spread over about ten pixels
 SAMPLES, LEAST_SAMPLES = 24, 12  # a side, of the places whose light is compared; and how many must count
@@ -57,12 +56,12 @@ def lights_of(frames: ImageBuffer, known: Array, flow: Flow, white: float) -> Ar
     return changes.cumsum(axis=0)
 
 
-def borrowed(frames: ImageBuffer, t: int, hole: Array, ends: Array, lenders: Lenders, workers: Workers) -> Loan:
+def borrowed(frames: ImageBuffer, t: int, hole: Array, ends: Array, lenders: Lenders) -> Loan:
     """Each way is judged apart, by how it meets the rim. Steps that are left in their mean are spread."""
     pixels, picture, channels = PixelIndex.from_mask(hole[None]), frames.pixels[t], frames.channels
     x, y, source = np.moveaxis(ends[..., :3] + 0.5, 2, 0).astype(np.intp)
     gains = np.exp(lenders.lights[t] - lenders.lights[source])
-    guesses = sample_colors(frames, ends.reshape(-1, 4), workers).reshape(len(ends), 2, len(AROUND), LANES)
+    guesses = sample_colors(frames, ends.reshape(-1, 4)).reshape(len(ends), 2, len(AROUND), LANES)
     guesses, strictness = guesses[..., :channels] * gains[:, :, None], lenders.strictness[:channels]
     # What is much brightened is mostly noise.
     weights = ends[..., 3] / gains.max(axis=2).clip(min=1) ** 4

@@ -29,7 +29,6 @@ from pmedit.edits.video.panning import Pan, pan_for
 from pmedit.edits.video.shot_analysis import Survey, surveys_of
 from pmedit.edits.video.summaries import chosen, summary_takes
 from pmedit.engine.image.patches import dilate_square
-from pmedit.engine.runtime.threads import Workers
 
 PATCH_FRAMES = 5
 CLEARANCE = 3  # pixels of a survey, round what moves
@@ -46,16 +45,16 @@ class RetargetRequest(NamedTuple):
     frames: int | None
 
 
-def retarget_video(clip: Array, order: RetargetRequest, options: SearchOptions, threads: int | None) -> Result:
+def retarget_video(clip: Array, order: RetargetRequest, options: SearchOptions) -> Result:
     stream = as_frame_stream(clip, "image")
     if order.frames and order.frames > len(stream):
         raise InputError(f"is {order.frames}, but the clip has only {len(stream)}. Ask for fewer.", "frames")
     protect = mask_stream(order.protect, stream.shape, "protect")
     remove = mask_stream(order.remove, stream.shape, "remove")
     form = replace(stream, shape=(order.frames or len(stream), *order.shape, stream.shape[3]))
-    takes = _cleared(stream, remove, order, options, threads)
+    takes = _cleared(stream, remove, order, options)
     if order.shape != stream.shape[1:3]:
-        takes = partial(_resized, takes, stream, (protect, remove), order, options, threads)
+        takes = partial(_resized, takes, stream, (protect, remove), order, options)
     if order.frames and order.frames < len(stream):
         digest = digest_of(stream)
         frames = chosen(digest, order.frames, stream.timing.fps)
@@ -65,13 +64,11 @@ def retarget_video(clip: Array, order: RetargetRequest, options: SearchOptions, 
     return video_result(clip, form, takes)
 
 
-def _cleared(
-    stream: FrameStream, remove: MaskStream, order: RetargetRequest, options: SearchOptions, threads: int | None
-) -> EditedFrames:
+def _cleared(stream: FrameStream, remove: MaskStream, order: RetargetRequest, options: SearchOptions) -> EditedFrames:
     if order.remove is None:
         nowhere = np.zeros(stream.shape[1:3], bool)
         return lambda: (EditedFrame(frame, as_3d(frame), nowhere) for frame in stream)
-    return partial(inpainted_frames, stream, remove, lambda _, mask: mask, options.for_inner_edit(), threads)
+    return partial(inpainted_frames, stream, remove, lambda _, mask: mask, options.for_inner_edit())
 
 
 def _resized(
@@ -80,33 +77,29 @@ def _resized(
     masks: tuple[MaskStream, MaskStream],
     order: RetargetRequest,
     options: SearchOptions,
-    threads: int | None,
 ) -> Iterator[EditedFrame]:
     """A survey runs one shot ahead."""
     stream, done, everywhere = takes(), 0, np.ones(order.shape, bool)
     panned = True  # in every shot
-    with Workers(threads) as workers:
-        for survey in surveys_of(reel, *masks, options.seed, workers):
-            way: Field | Pan | None = None
-            for t, take in enumerate(itertools.islice(stream, len(survey.profiles))):
-                with context.step(done / len(reel), (done + 1) / len(reel)):
-                    way = way or _layout(survey, take, order, options, workers) or _pan(survey, reel, order)
-                    if isinstance(way, Field):
-                        pixels = move(way, [fully_known(take.pixels, "image")], workers)
-                    else:
-                        pixels = way.view(take.pixels, t)
-                panned &= isinstance(way, Pan)
-                take, done = EditedFrame(take.original, pixels, everywhere), done + 1
-                yield take._replace(make_result=partial(_told, take, way, t, done - 1))
+    for survey in surveys_of(reel, *masks, options.seed):
+        way: Field | Pan | None = None
+        for t, take in enumerate(itertools.islice(stream, len(survey.profiles))):
+            with context.step(done / len(reel), (done + 1) / len(reel)):
+                way = way or _layout(survey, take, order, options) or _pan(survey, reel, order)
+                if isinstance(way, Field):
+                    pixels = move(way, [fully_known(take.pixels, "image")])
+                else:
+                    pixels = way.view(take.pixels, t)
+            panned &= isinstance(way, Pan)
+            take, done = EditedFrame(take.original, pixels, everywhere), done + 1
+            yield take._replace(make_result=partial(_told, take, way, t, done - 1))
     next(stream, None)
     if panned and not order.crop:
         used = ("seed",) if order.remove is None else ("effort", "search", "seed")
         options.warn_unused("on the window that follows the subject", used, line=order.lines)
 
 
-def _layout(
-    survey: Survey, take: EditedFrame, order: RetargetRequest, options: SearchOptions, workers: Workers
-) -> Field | None:
+def _layout(survey: Survey, take: EditedFrame, order: RetargetRequest, options: SearchOptions) -> Field | None:
     """None unless one will do for the whole shot."""
     whole = take.pixels.shape[:2]
     moving, kept = (resampled(dilate_square(survey.changing[None], reach)[0], whole) for reach in (0, CLEARANCE))
@@ -115,7 +108,7 @@ def _layout(
         return None
     with context.quietly():
         picture, kept = with_format_of(take.pixels, take.original), kept | survey.protected
-        field = retarget_image(picture, order.shape, kept, None, order.lines, False, options, workers.count).field
+        field = retarget_image(picture, order.shape, kept, None, order.lines, False, options).field
     if "scale" in field._columns:
         return None
     uses = field_to_shift_map(field, [fully_known(picture, "image")]).use_counts()[0]

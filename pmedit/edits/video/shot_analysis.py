@@ -16,7 +16,6 @@ from pmedit.edits.common.saliency import saliency_of
 from pmedit.edits.common.seam_repair import feature_pyramid
 from pmedit.edits.video.shots import grays, reduced, windows
 from pmedit.engine.motion.optical_flow import FORWARD
-from pmedit.engine.runtime.threads import Workers
 
 PIXELS, WINDOW = 30_000, 32  # of the frames that are looked at, and how many at a time
 BINS = 64
@@ -40,9 +39,7 @@ class Survey:
         return (self.lightest - self.darkest).max(axis=2) > CHANGED
 
 
-def surveys_of(
-    stream: FrameStream, protect: MaskStream, remove: MaskStream, seed: int, workers: Workers
-) -> Iterator[Survey]:
+def surveys_of(stream: FrameStream, protect: MaskStream, remove: MaskStream, seed: int) -> Iterator[Survey]:
     whole, survey = stream.shape[1:3], None
     height, width = (max(round(side * min((PIXELS / np.prod(whole)) ** 0.5, 1)), 1) for side in whole)
     smalls = (reduced(frame, (width, height)) for frame in stream)
@@ -52,21 +49,21 @@ def surveys_of(
             yield from [survey] if survey else ()
             survey = Survey(frames[0].copy(), frames[0].copy(), np.zeros(whole, bool))
         assert survey is not None
-        movers = _movers(frames, workers)
+        movers = _movers(frames)
         for t in range(window.start, window.stop):
             frame, kept, unwanted = window.items[t]
             if len(survey.profiles) % LOOK_EVERY == 0:
-                level = feature_pyramid([fully_known(frame, "image")], False, 1, workers)[0]
-                unusual = saliency_of(level.features, seed, workers).weights
+                level = feature_pyramid([fully_known(frame, "image")], False, 1)[0]
+                unusual = saliency_of(level.features, seed).weights
             wanted = np.True_ if unwanted is None else ~resampled(unwanted, (height, width))
             _note(survey, frame, (unusual + MOVER * movers[t] * np.sqrt(unusual)) * wanted, kept)
         context.progress(window.share(len(stream))[1])
     yield from [survey] if survey else ()
 
 
-def _movers(frames: Array, workers: Workers) -> Array:
+def _movers(frames: Array) -> Array:
     """From 0 to 1, how surely each pixel is of a subject that moves."""
-    flow = flow_of(grays(frames), np.ones(frames.shape[:3], bool), PIXELS * 2, workers)
+    flow = flow_of(grays(frames), np.ones(frames.shape[:3], bool), PIXELS * 2)
     moves = flow.moves[FORWARD].view(np.complex64)[..., 0].copy()
     moves[-1] = moves[-2:][0]
     camera = camera_motion(moves, np.ones(moves.shape, np.float32), moves)

@@ -27,9 +27,7 @@ BLANK = 0.4  # of the usual contrast: a frame with less is part of a fade
 BLANK_COST = 0.05  # for showing one, of all that is at stake
 
 
-def make_tapestry(
-    stream: FrameStream, height: int, levels: int, options: SearchOptions, threads: int | None
-) -> Tapestry:
+def make_tapestry(stream: FrameStream, height: int, levels: int, options: SearchOptions) -> Tapestry:
     with context.step(0, 0.1):
         keys = list(itertools.islice(_key_frames(digest_of(stream)), levels))
     if len(set(map(len, keys))) < levels:
@@ -40,7 +38,7 @@ def make_tapestry(
     for numbers, begin, end in context.steps(keys, [len(each) for each in keys]):
         rows, order = _rows(len(numbers), pitch, height), numbers[::2] + numbers[1::2]
         with context.step(0.1 + 0.9 * begin, 0.1 + 0.9 * end):
-            made.append((make_collage([frames[number] for number in order], rows, options, threads, crop=True), order))
+            made.append((make_collage([frames[number] for number in order], rows, options, crop=True), order))
         timeline.append(_timeline(*made[-1], stream))
     first, seconds = made[0][0], stream.timing.seconds(len(stream))
     return Tapestry(

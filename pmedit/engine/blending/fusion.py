@@ -15,9 +15,9 @@ from pmedit.engine.blending import poisson
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.features import FeatureExtractor
 from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel
 from pmedit.engine.runtime.simd import LANES, Vector, load, splat, store, sum_lanes
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.synthesis.vote import VoteAccumulator
 
 SCREEN = 0.06  # the weight of colors against slopes: a slope's effect fades within about 4 pixels
@@ -45,17 +45,17 @@ class Fusion(NamedTuple):
         colors, slopes = np.zeros((count, LANES), np.float32), np.zeros((2, count, LANES), np.float32)
         return cls(voters, live, colors, slopes, np.full(count, -1, np.float32))
 
-    def add_source(self, votes: Sequence[VoteAccumulator], say: BlendWeights, workers: Workers) -> None:
+    def add_source(self, votes: Sequence[VoteAccumulator], say: BlendWeights) -> None:
         """One source's votes: for colors, and perhaps for slopes across and down. If not, its colors' own."""
         three = votes[0], votes[1 % len(votes)], votes[-1]
-        workers.split(partial(_add_source, self, three, len(votes) > 1, say), len(self.colors), 4)
+        threads.split(partial(_add_source, self, three, len(votes) > 1, say), len(self.colors), 4)
 
-    def solve(self, canvas: ImageBuffer, free: Array, workers: Workers) -> tuple[PixelIndex, Array]:
+    def solve(self, canvas: ImageBuffer, free: Array) -> tuple[PixelIndex, Array]:
         """The free voters, and their values as they run on from the canvas's other pixels."""
         free = free & (self.pixels.numbers > 0)
         hole = PixelIndex.from_mask(free)
         colors, divergence = np.empty((2, len(hole.points), LANES), np.float32)
-        workers.split(partial(_divergence, self, canvas, hole, colors, divergence), len(colors), 4)
+        threads.split(partial(_divergence, self, canvas, hole, colors, divergence), len(colors), 4)
         colors += poisson.solve(hole, ~free, divergence, SCREEN, 2)
         return hole, colors[:, : canvas.channels]
 
@@ -66,15 +66,13 @@ class Blend(NamedTuple):
     weights: Sequence[BlendWeights]
     extractor: FeatureExtractor
 
-    def paint(
-        self, canvas: ImageBuffer, free: Array, accumulators: Sequence[VoteAccumulator], workers: Workers
-    ) -> None:
+    def paint(self, canvas: ImageBuffer, free: Array, accumulators: Sequence[VoteAccumulator]) -> None:
         """Write the free pixels, and empty the ballots."""
         fusion = Fusion.of(accumulators[0].pixels, self.extractor.colors)
         for votes, say in zip(accumulators, self.weights, strict=True):
-            fusion.add_source([votes], say, workers)
+            fusion.add_source([votes], say)
             votes.sums[:], votes.weights[:] = 0, 0
-        hole, values = fusion.solve(canvas, free, workers)
+        hole, values = fusion.solve(canvas, free)
         canvas.pixels[hole.where] = np.clip(values + 0.5, 0, 255)
         self.extractor.add_gradients(canvas, np.ones(canvas.grid, bool))
 

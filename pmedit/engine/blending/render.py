@@ -9,9 +9,9 @@ from pmedit.engine.blending import poisson
 from pmedit.engine.image.buffer import ImageBuffer, Point
 from pmedit.engine.image.patches import PixelIndex, pixels_covered
 from pmedit.engine.matching.patchmatch import Search
+from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel
 from pmedit.engine.runtime.simd import LANES, Vector, load, maximum, minimum, splat, store, sum_lanes
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.synthesis.vote import VoteAccumulator, VoteWeights, vote
 
 VOTE_SIGMA = 0.5  # a narrow vote keeps the grain
@@ -26,16 +26,14 @@ RUNAWAY, HOLD = 0.02, 0.001
 RELIT = 2
 
 
-def render(
-    search: Search, known: Array, gains: Array, span: Array, relit: bool, workers: Workers
-) -> tuple[PixelIndex, Array]:
+def render(search: Search, known: Array, gains: Array, span: Array, relit: bool) -> tuple[PixelIndex, Array]:
     """The unknown pixels that the patches cover, and their new values as floats.
 
     Both colors and slopes are voted on, and a screened Poisson solve reconciles them (Darabi et al. 2012).
     """
     ease = RELIT if relit else 1
     strictness = seam_weights(span * ease)
-    hole, colors, divergence = poll(search, known, gains, strictness, workers)
+    hole, colors, divergence = poll(search, known, gains, strictness)
     steps = np.diff(colors, axis=0, prepend=colors[:1])  # along the rows
     rough = np.minimum(np.einsum("nc,nc,c->n", steps, steps, strictness), ROUGHEST)
     screen = (SCREEN / (len(colors) + LEAST_AREA) + ROUGH_SCREEN * rough) / ease**2
@@ -54,23 +52,21 @@ def seam_weights(span: Array) -> Array:
     return strictness
 
 
-def poll(
-    search: Search, known: Array, gains: Array, strictness: Array, workers: Workers
-) -> tuple[PixelIndex, Array, Array]:
+def poll(search: Search, known: Array, gains: Array, strictness: Array) -> tuple[PixelIndex, Array, Array]:
     """The unknown pixels that the patches cover, their voted colors, and the loads that would close seams."""
     area = pixels_covered(search.patches.numbers > 0, search.model.size, search.model.frames)
     hole, votes = (
         PixelIndex.from_mask(area & ~known),
-        vote_colors_and_gradients(search, PixelIndex.from_mask(area), gains, VOTE_SIGMA, workers),
+        vote_colors_and_gradients(search, PixelIndex.from_mask(area), gains, VOTE_SIGMA),
     )
     colors, divergence = np.empty((2, len(hole.points), LANES), np.float32)
     find = partial(_find_seams, search.model.target, hole, votes, strictness, colors, divergence)
-    workers.split(find, len(colors), 8)
+    threads.split(find, len(colors), 8)
     return hole, colors, divergence
 
 
 def vote_colors_and_gradients(
-    search: Search, voters: PixelIndex, gains: Array, sigma: float, workers: Workers
+    search: Search, voters: PixelIndex, gains: Array, sigma: float
 ) -> tuple[VoteAccumulator, VoteAccumulator, VoteAccumulator]:
     """Votes for colors, for slopes across and for slopes down, from about `sigma` round each center."""
     model, patches, _, _, table = search
@@ -80,7 +76,7 @@ def vote_colors_and_gradients(
     def count(window: Array, slope: tuple[int, int]) -> VoteAccumulator:
         votes, weights = VoteAccumulator.of(voters), np.ones(len(contrast), np.float32)
         voting = VoteWeights(weights, np.ascontiguousarray(window, np.float32), gains=contrast, gradient=slope)
-        vote(votes, model, patches, table, voting, workers)
+        vote(votes, model, patches, table, voting)
         return votes
 
     bell = _bell(model.size, sigma)

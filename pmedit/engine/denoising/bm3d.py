@@ -14,9 +14,9 @@ from pmedit.core.image import Array
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.nnf import MatchTable
+from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel, single, unsigned
 from pmedit.engine.runtime.simd import LANES, Vector, load, maximum, minimum, splat, store, sum_lanes
-from pmedit.engine.runtime.threads import Workers
 
 SIDE = LANES  # of a block, so that a row is one vector
 AREA = SIDE * SIDE
@@ -50,9 +50,7 @@ class FilterState(NamedTuple):
     weights: Array
 
 
-def collaborative_filter(
-    noisy: Array, pilot: Array | None, variances: Array, groups: Groups, workers: Workers
-) -> Array:
+def collaborative_filter(noisy: Array, pilot: Array | None, variances: Array, groups: Groups) -> Array:
     """One (T, H, W) channel, less its noise. The groups' patches must cover it."""
     planes = (
         ImageBuffer.from_array(each[..., None], np.float32) for each in (noisy, noisy[:0] if pilot is None else pilot)
@@ -67,7 +65,7 @@ def collaborative_filter(
         done[0] += last - first
         context.progress(min(done[0] / count, 1))
 
-    workers.alternate(work, groups.patches.bands(2 * NEAR_ROWS + SIDE), k * AREA)
+    threads.alternate(work, groups.patches.bands(2 * NEAR_ROWS + SIDE), k * AREA)
     return np.divide(sums, weights, out=sums)
 
 

@@ -10,9 +10,9 @@ from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.matching.constraints import CELL_BITS
+from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel, unsigned
 from pmedit.engine.runtime.simd import LANES, load
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.gain_bias import ChannelLimits
 
 # Lightness and two opponent colors: close to L*a*b*, but linear, so that means and gains commute with it.
@@ -51,19 +51,19 @@ class FeatureExtractor(NamedTuple):
     def channel_count(self) -> int:
         return self.texture_channel + 2 + 2 * self.gradients
 
-    def extract(self, picture: ImageBuffer, known: Array, workers: Workers) -> ImageBuffer:
+    def extract(self, picture: ImageBuffer, known: Array) -> ImageBuffer:
         """Roughness is the local mean of |∂x| and of |∂y| (Newson et al. 2017), from known pixels only."""
         features = ImageBuffer.zeros((*picture.grid, self.channel_count))
         padded = np.zeros((len(self.matrix), LANES), np.float32)
         padded[:, : self.colors] = self.matrix
         lines = picture.frames * picture.height
-        workers.split(partial(_convert_colors, picture, padded, features), lines, 2 * picture.width)
+        threads.split(partial(_convert_colors, picture, padded, features), lines, 2 * picture.width)
 
         def texture(first: int, last: int) -> None:
             columns = np.zeros((picture.width, 4), np.int32)
             _texture(features, known, columns, self.texture_channel, first, last, TEXTURE_WEIGHT, TEXTURE_RADIUS)
 
-        workers.split(texture, lines, picture.width)
+        threads.split(texture, lines, picture.width)
         return features
 
     def add_gradients(self, features: ImageBuffer, known: Array) -> None:

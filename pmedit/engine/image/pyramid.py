@@ -9,9 +9,9 @@ import numpy as np
 
 from pmedit.core.image import Array
 from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import kernel, signed
 from pmedit.engine.runtime.simd import splat
-from pmedit.engine.runtime.threads import Workers
 
 
 class PyramidLevel(NamedTuple):
@@ -20,7 +20,7 @@ class PyramidLevel(NamedTuple):
     coverage: Array  # (T, H, W) uint8: how much of each pixel is known, of 255
 
 
-def pyramid(features: ImageBuffer, known: Array, per_octave: int, workers: Workers) -> Iterator[PyramidLevel]:
+def pyramid(features: ImageBuffer, known: Array, per_octave: int) -> Iterator[PyramidLevel]:
     """Each layer, finest first, without end. A layer is not made until it is asked for."""
     layers = [PyramidLevel(1.0, features, known.view(np.uint8) * np.uint8(255))]
     while True:
@@ -28,17 +28,17 @@ def pyramid(features: ImageBuffer, known: Array, per_octave: int, workers: Worke
         yield layers[-1]
         # Halving from an octave below blurs less than a chain of small steps.
         parent = max(index - per_octave, 0)
-        layers.append(downscale(layers[parent], 2 ** ((index - parent) / per_octave), workers))
+        layers.append(downscale(layers[parent], 2 ** ((index - parent) / per_octave)))
 
 
-def downscale(layer: PyramidLevel, ratio: float, workers: Workers) -> PyramidLevel:
+def downscale(layer: PyramidLevel, ratio: float) -> PyramidLevel:
     frames, height, width = layer.coverage.shape
     grid = frames, max(round(height / ratio), 1), max(round(width / ratio), 1)
     small = PyramidLevel(
         layer.scale * ratio, ImageBuffer.zeros((*grid, layer.features.channels)), np.empty(grid, np.uint8)
     )
     shares = _area_weights(grid[1], height, ratio), _area_weights(grid[2], width, ratio)
-    workers.split(partial(_downscale, layer, small, *shares), frames * grid[1], 4 * grid[2])
+    threads.split(partial(_downscale, layer, small, *shares), frames * grid[1], 4 * grid[2])
     return small
 
 

@@ -9,7 +9,6 @@ from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.matching.nnf import MatchTable
 from pmedit.engine.matching.patchmatch import Search
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.synthesis.vote import fit_gain_bias
 from pmedit.engine.transforms.poses import Pose
 
@@ -47,11 +46,11 @@ def table_of(columns: Columns, transforms: Transforms) -> MatchTable:
     return table
 
 
-def lit_columns(search: Search, light: Light, workers: Workers) -> Columns:
+def lit_columns(search: Search, light: Light) -> Columns:
     """With the light too, if matches have poses."""
     columns = columns_of(search.table)
     if search.table.poses.size:
-        columns["gain"], columns["bias"] = light(*fit_gain_bias(search.model, search.patches, search.table, workers))
+        columns["gain"], columns["bias"] = light(*fit_gain_bias(search.model, search.patches, search.table))
     return columns
 
 

@@ -18,7 +18,7 @@ from pmedit.engine.matching.constraints import UNLIMITED
 from pmedit.engine.matching.exact_kernel import PHASES, SKEW, Lines, Tile, deinterleave, slide
 from pmedit.engine.matching.nl_means import NonLocalMeans
 from pmedit.engine.matching.patchmatch import Search
-from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.wide_simd import WIDE_BYTES, aligned_zeros
 from pmedit.engine.transforms.models import TransformModel
 
@@ -85,7 +85,7 @@ class Window(NamedTuple):
         return cls(box, pixels, norms)
 
 
-def exact_search(search: Search, workers: Workers, means: NonLocalMeans | None = None) -> None:
+def exact_search(search: Search, means: NonLocalMeans | None = None) -> None:
     """Overwrite the table with each patch's cheapest permitted matches. Features must be finite.
 
     Equal costs are in the order of their source patches. A patch with too few permitted matches keeps empty
@@ -99,7 +99,7 @@ def exact_search(search: Search, workers: Workers, means: NonLocalMeans | None =
     kinds = np.flatnonzero(counts).tolist()
     for kind, begin, end in context.steps(kinds, counts[kinds].tolist()):
         with context.step(begin, end):
-            _match(search, wanted == kind, allowed == kind if kind else allowed > 0, means, workers)
+            _match(search, wanted == kind, allowed == kind if kind else allowed > 0, means)
 
 
 def count_pairs(grid: tuple[int, ...], radius: int) -> float:
@@ -110,7 +110,7 @@ def count_pairs(grid: tuple[int, ...], radius: int) -> float:
     return float(frames * height * width) * min(2 * radius + 1, height) * across
 
 
-def _match(search: Search, chosen: Array, permitted: Array, means: NonLocalMeans | None, workers: Workers) -> None:
+def _match(search: Search, chosen: Array, permitted: Array, means: NonLocalMeans | None) -> None:
     """Search for the chosen patches of the list, which all have the same source patches to choose from."""
     model, places = search.model, np.ascontiguousarray(search.patches.points[chosen].T)
     region = Box.around(places)
@@ -122,25 +122,22 @@ def _match(search: Search, chosen: Array, permitted: Array, means: NonLocalMeans
     target = Window.of(model.target, region, model, middle)
     lines = _lines(model, source, target, permitted[reach.slices()])
     shifts_each = min(reach.area(model.size), (2 * search.constraints.radius + 1) ** 2 * reach.shape[0])
-    boxes = _tiles(places, model.size, TILE_OVERHEAD / shifts_each, MEAN_THREADS if means else workers.count)
+    boxes = _tiles(
+        places, model.size, TILE_OVERHEAD / shifts_each, MEAN_THREADS if means else context.current().threads
+    )
     means = means and means._replace(planes=_centers(model, source.box, lines))
     areas = [box.area(model.size) for box in boxes]
-    stopped, lock, done, total = threading.Event(), threading.Lock(), 0.0, sum(areas)
+    lock, done, total = threading.Lock(), 0.0, sum(areas)
 
     def work(area: int, box: Box) -> None:
         nonlocal done
         tile = _tile(search, chosen, target, box, lines)
         for share in _calls(search, lines, tile, means, _strides(search, lines, reach, box)):
-            if stopped.is_set():
-                return
             with lock:
                 done += share * area
                 context.progress(min(done / total, 1.0))
 
-    try:
-        workers.run(work, sorted(zip(areas, boxes, strict=True), reverse=True))
-    finally:
-        stopped.set()  # a tile can take minutes, so after Ctrl-C the other threads must drop theirs
+    threads.run(work, sorted(zip(areas, boxes, strict=True), reverse=True))
 
 
 def _reach(search: Search, region: Box, permitted: Array) -> Box | None:
@@ -153,11 +150,11 @@ def _reach(search: Search, region: Box, permitted: Array) -> Box | None:
     return Box.around(np.array([x[[0, -1]], y[[0, -1]], t[[0, -1]]]) + np.c_[list(low)]) if len(x) else None
 
 
-def _tiles(places: Array, size: int, overhead: float, threads: int) -> list[Box]:
+def _tiles(places: Array, size: int, overhead: float, thread_count: int) -> list[Box]:
     """Boxes that hold all of these (3, n) places, and little else. Each costs `overhead` beyond its area."""
     longest = max(TILE_SIDE, TILE_PATCHES * size)
     # Two tiles a thread even out their loads, but a tile of few patches is mostly rim.
-    most = max(places.shape[1] / (2 * threads - 1), 4 * overhead, size**2)
+    most = max(places.shape[1] / (2 * thread_count - 1), 4 * overhead, size**2)
 
     def cut(places: Array) -> tuple[float, list[Box]]:
         box, count = Box.around(places), places.shape[1]

@@ -14,9 +14,9 @@ from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.nnf import Match
 from pmedit.engine.matching.patchmatch import Search
 from pmedit.engine.matching.pca_descriptors import LENGTH, PcaProjector, descriptor_distance, pca_projectors
+from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel, signed, single, unsigned
 from pmedit.engine.runtime.simd import LANES, lane, load, splat, store
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.translation import Translation
 
 LEAF = 8
@@ -36,16 +36,16 @@ class KDTree(NamedTuple):
     leaves: Array  # (n,) int32, by entry: where its leaf starts
 
 
-def build_tree(model: Translation, allowed: Array, spacing: int, workers: Workers) -> KDTree | None:
+def build_tree(model: Translation, allowed: Array, spacing: int) -> KDTree | None:
     """Index the allowed source patches on a grid, if there are enough to be worth it."""
     entries = PixelIndex.from_mask(allowed[:, ::spacing, ::spacing] > 0)
     count = len(entries.points)
     if count < 4 * LEAF:
         return None
-    target, source = pca_projectors(model, workers)
+    target, source = pca_projectors(model)
     order, sketches = np.arange(count, dtype=np.int32), np.empty((count, LENGTH), np.uint16)
     tree = KDTree(target, entries, spacing, order, sketches, np.empty((count, 4), np.int32), order.copy())
-    workers.split(partial(_describe_entries, tree, source), count)
+    threads.split(partial(_describe_entries, tree, source), count)
 
     def grow(branch: Array, steps: int, left: list[Array]) -> None:
         stack = np.empty((128, 3), np.int64)
@@ -55,17 +55,17 @@ def build_tree(model: Translation, allowed: Array, spacing: int, workers: Worker
     branches = [np.array([0, count, 2])]
     for steps in (*[1] * BRANCHES, count):
         tasks, branches = branches, []
-        workers.run(grow, ((branch, steps, branches) for branch in tasks))
+        threads.run(grow, ((branch, steps, branches) for branch in tasks))
     return tree
 
 
-def query_tree(search: Search, tree: KDTree, workers: Workers, backward: bool, descend: bool) -> None:
+def query_tree(search: Search, tree: KDTree, backward: bool, descend: bool) -> None:
     """Make one pass. The costs must be up to date."""
 
     def work(first: int, last: int) -> None:
         _query(search, tree, np.empty((1, LENGTH), np.uint16), backward, descend, first, last)
 
-    search.for_each_band(work, workers, backward)
+    search.for_each_band(work, backward)
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from pmedit.core.image import Array
 from pmedit.engine.image.patches import PixelIndex, distance_to_boundary
-from pmedit.engine.runtime.threads import Workers
+from pmedit.engine.runtime import threads
 
 NOISE = 5.0  # a mean squared difference that is as good as none
 LEAST_OVERLAP = 0.15  # an offset that lands less of the surroundings on known pixels says little
@@ -21,7 +21,7 @@ class OffsetStatistics(NamedTuple):
     origin: tuple[int, int]  # the column and row of no offset
 
     @classmethod
-    def of(cls, pixels: Array, known: Array, hole: Array, ring: float, workers: Workers) -> "OffsetStatistics":
+    def of(cls, pixels: Array, known: Array, hole: Array, ring: float) -> "OffsetStatistics":
         """The mean squared difference of each frame from the first, within about `ring` of its hole."""
         _, height, width = known.shape
         weights, outside = np.zeros(hole[:1].shape, np.float32), PixelIndex.from_mask(~hole[:1])
@@ -31,7 +31,7 @@ class OffsetStatistics(NamedTuple):
         planes = np.stack([*values, (values**2).sum(axis=0), np.ones_like(values[0])])
         # Offsets that would need more room than this leave the picture, and do not matter.
         shape = _fast_fft_length(height * 7 // 4), _fast_fft_length(width * 7 // 4)
-        spectra = workers.map(lambda side: np.fft.rfft2(side, shape), (planes[:, :1] * weights, planes * known))
+        spectra = threads.map_items(lambda side: np.fft.rfft2(side, shape), (planes[:, :1] * weights, planes * known))
         near, far = spectra[0].conj(), spectra[1]
         squares = near[-2] * far[-1] + near[-1] * far[-2] - 2 * (near[:-2] * far[:-2]).sum(axis=0)
         sums = np.fft.irfft2([squares, near[-1] * far[-1]], shape).clip(min=0)

@@ -12,9 +12,9 @@ from pmedit.engine.image.buffer import Point
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.constraints import UNLIMITED, Constraints, Penalties
 from pmedit.engine.matching.nnf import Match, MatchTable
+from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel, method, signed, unsigned
 from pmedit.engine.runtime.rng import derive_seed, randint, seed_state
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.models import TransformModel, with_bilinear_sampling
 
 RANDOM_TRIES = 24  # for an empty entry, before the source is scanned in order
@@ -52,10 +52,10 @@ class Search(NamedTuple):
             MatchTable.empty(len(patches.points), k, model.pose_length),
         )
 
-    def for_each_band(self, work: Callable[[int, int], None], workers: Workers, backward: bool = False) -> None:
+    def for_each_band(self, work: Callable[[int, int], None], backward: bool = False) -> None:
         """Share out a kernel that takes a range of patches."""
         size, k = self.model.size, self.table.costs.shape[1]
-        workers.alternate(work, self.patches.bands(size), k * (size * size * self.model.frames + k), backward)
+        threads.alternate(work, self.patches.bands(size), k * (size * size * self.model.frames + k), backward)
 
     @method
     def try_match(self, i: int, at: Point, match: Match, factor: float, share: float) -> bool:
@@ -85,24 +85,23 @@ class Pass(NamedTuple):
     propagate: bool = True
 
 
-def initialize(search: Search, workers: Workers, seed: int, prior: MatchTable | None = None) -> None:
+def initialize(search: Search, seed: int, prior: MatchTable | None = None) -> None:
     """Take what is permitted of a prior's matches, and draw the rest at random. Costs are left stale.
 
     If a patch has too few permitted matches, it keeps an infinite cost, as may others.
     """
     prior = prior or NO_MATCHES
-    search.for_each_band(partial(_initialize, search, prior, seed), workers)
+    search.for_each_band(partial(_initialize, search, prior, seed))
 
 
-def run_pass(search: Search, workers: Workers, turn: Pass, candidates: MatchTable | None = None) -> None:
+def run_pass(search: Search, turn: Pass, candidates: MatchTable | None = None) -> None:
     """Make one pass. Each patch also tries its hints, so that they are merged in where they are better."""
     candidates = candidates or NO_MATCHES
-    search.for_each_band(partial(_sweep, search, turn, candidates), workers, turn.backward)
+    search.for_each_band(partial(_sweep, search, turn, candidates), turn.backward)
 
 
 def patchmatch(
     search: Search,
-    workers: Workers,
     seed: int,
     passes: int,
     *,
@@ -120,14 +119,14 @@ def patchmatch(
         model = with_bilinear_sampling(search.model) if turn >= passes - careful else search.model
         far, stale = reach if turn else max(reach, first_reach), turn in (0, passes - careful)
         sweep = Pass(derive_seed(seed, turn), turn % 2 == 1, far, thinning, stale)
-        run_pass(search._replace(model=model), workers, sweep)
+        run_pass(search._replace(model=model), sweep)
         if reports:
             context.progress((turn + 1) / passes)
 
 
-def update_costs(search: Search, workers: Workers, candidates: MatchTable | None = None) -> None:
+def update_costs(search: Search, candidates: MatchTable | None = None) -> None:
     """Bring the costs up to date, and merge in hints, without searching."""
-    run_pass(search, workers, Pass(radius=0, recompute_costs=True, propagate=False), candidates)
+    run_pass(search, Pass(radius=0, recompute_costs=True, propagate=False), candidates)
 
 
 @kernel

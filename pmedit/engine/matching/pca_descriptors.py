@@ -10,9 +10,9 @@ import numpy as np
 
 from pmedit.core.image import Array
 from pmedit.engine.image.buffer import ImageBuffer, Point
+from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel, method, unsigned
 from pmedit.engine.runtime.simd import LANES, load, splat, store, sum_lanes
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.translation import Translation
 
 COSINES = 4
@@ -40,7 +40,7 @@ class PcaProjector(NamedTuple):
             store(sketches, slot * LENGTH + part * LANES, values)
 
 
-def pca_projectors(model: Translation, workers: Workers) -> tuple[PcaProjector, PcaProjector]:
+def pca_projectors(model: Translation) -> tuple[PcaProjector, PcaProjector]:
     """For the target and the source, on the same axes."""
     pictures, size = (model.target, model.source), model.size
     low, high = min(float(p.data.min()) for p in pictures), max(float(p.data.max()) for p in pictures)
@@ -52,7 +52,7 @@ def pca_projectors(model: Translation, workers: Workers) -> tuple[PcaProjector, 
 
     def prepare(picture: ImageBuffer) -> PcaProjector:
         rows = np.empty((*picture.grid, LANES), np.uint16)
-        workers.split(partial(_project, picture, matrix, rows), picture.frames * picture.height, picture.width)
+        threads.split(partial(_project, picture, matrix, rows), picture.frames * picture.height, picture.width)
         return PcaProjector(rows, cosines.astype(np.float32), float(scale**2))
 
     return prepare(model.target), prepare(model.source)

@@ -9,9 +9,9 @@ import numpy as np
 from pmedit.core.image import Array
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.matching.patchmatch import Search
+from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel, method, signed, single
 from pmedit.engine.runtime.simd import LANES, Vector, load, splat, sum_lanes
-from pmedit.engine.runtime.threads import Workers
 
 SIDE = LANES  # of a patch, so that a row of gray is one vector
 STEPS, LONGEST_STEP = 4, 1.0
@@ -47,13 +47,13 @@ class Flow(NamedTuple):
         return dx, dy
 
 
-def refine_lucas_kanade(search: Search, workers: Workers) -> Array:
+def refine_lucas_kanade(search: Search) -> Array:
     """Matches of gray patches that are clear of the border, refined as Lucas and Kanade (1981) do.
 
     For each: its move in x and y, the weaker of its two mean squared slopes, and its mean squared misfit.
     """
     found = np.empty((len(search.patches.points), 4), np.float32)
-    workers.split(partial(_refine, search, found), len(found), SIDE)
+    threads.split(partial(_refine, search, found), len(found), SIDE)
     return found
 
 

@@ -9,9 +9,9 @@ from pmedit.core.image import Array
 from pmedit.engine.blending.poisson import NEIGHBORS
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.motion.optical_flow import FORWARD, Flow
+from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel, signed, single
 from pmedit.engine.runtime.simd import LANES, Vector, splat, store
-from pmedit.engine.runtime.threads import Workers
 
 READ_RADIUS = 3  # pixels round a trail's end that are read
 ASTRAY = 2.0  # a step adds 1 to a trail's doubt, and this for each pixel by which it does not lead back
@@ -19,11 +19,11 @@ TRUST = 2  # an end weighs its doubt to the minus this
 AROUND = ((0, 0), *NEIGHBORS)
 
 
-def trace_flow(flow: Flow, clear: Array, places: Array, workers: Workers) -> Array:
+def trace_flow(flow: Flow, clear: Array, places: Array) -> Array:
     """For (n, 3) places, (n, 2, 4): onward and back, the x, y and frame where each is first clear; and its
     weight, which is 0 if it leaves the picture or the frames before that."""
     ends = np.zeros((len(places), 2, 4), np.float32)
-    workers.split(partial(_trace, flow, clear, places, ends), len(places), len(clear))
+    threads.split(partial(_trace, flow, clear, places, ends), len(places), len(clear))
     return ends
 
 
@@ -47,10 +47,10 @@ def _trace(flow: Flow, clear: Array, places: Array, ends: Array, first: int, las
                     break
 
 
-def sample_colors(frames: ImageBuffer, ends: Array, workers: Workers) -> Array:
+def sample_colors(frames: ImageBuffer, ends: Array) -> Array:
     """(n, 5, LANES): the colors at (n, 4) ends, and at a step `AROUND` them; or 0 if there is no end."""
     colors = np.zeros((len(ends), len(AROUND), LANES), np.float32)
-    workers.split(partial(_fetch, frames, ends, colors), len(ends), 16)
+    threads.split(partial(_fetch, frames, ends, colors), len(ends), 16)
     return colors
 
 

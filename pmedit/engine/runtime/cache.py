@@ -61,11 +61,11 @@ class KernelCache(NullCache):
             checksum, payload = entry[:CHECKSUM_BYTES], entry[CHECKSUM_BYTES:]
             if hashlib.sha256(payload).digest() == checksum:
                 return CompileResult._rebuild(target, *pickle.loads(payload))
-        context.listener().compiling(True)
+        context.current().listener.compiling(True)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        context.listener().compiling(False)
+        context.current().listener.compiling(False)
         path, payload = self._path(signature, compiled.codegen), dumps(compiled._reduce())
         partial = path.with_name(f"{uuid.uuid4().hex}.partial")
         try:

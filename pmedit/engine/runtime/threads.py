@@ -1,82 +1,84 @@
-"""Plain threads that share the calls of a kernel."""
+"""Share calls of a kernel among the threads of the current context. The calling thread works too.
+
+Tasks are kept short, so that Ctrl-C and cancellation take effect quickly.
+"""
 
 import contextvars
 import itertools
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
-from pmedit.core.limits import allowed_cpus
+from pmedit.core import context
 
-TASK_PIXELS = 1 << 16
-CALL_PIXELS = 1 << 20  # of patches: a band with more is done in several calls
+TASK_PIXELS = 1 << 16  # the size of one task of `split`
+CALL_PIXELS = 1 << 20  # `alternate` divides a band into calls of at most this many patch pixels
 
 Item = TypeVar("Item")
-Made = TypeVar("Made")
+Output = TypeVar("Output")
 
 
-class Workers:
-    """The calling thread works too. Tasks are short, so Ctrl-C is soon heard."""
+def run(work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> None:
+    """Call `work(*task)` for each task, in any order. The first error cancels the other tasks and is raised."""
+    waiting, outer = deque(tasks), context.current()
+    errors: list[BaseException] = []
+    stop = threading.Event()
 
-    def __init__(self, threads: int | None = None) -> None:
-        self.count = threads or allowed_cpus()
-        self._stopped = False
-        self._pool = ThreadPoolExecutor(self.count, "pmedit")
+    def take_tasks() -> None:
+        try:
+            while True:
+                try:
+                    task = waiting.popleft()
+                except IndexError:
+                    return
+                context.check_cancelled()
+                work(*task)
+        except BaseException as error:
+            errors.append(error)
+            stop.set()
 
-    def __enter__(self) -> Self:
-        return self
+    with context.using(cancel=(*outer.cancel, stop)):
+        others = range(min(outer.threads, len(waiting)) - 1)
+        futures = [outer.pool.submit(contextvars.copy_context().run, take_tasks) for _ in others if outer.pool]
+        try:
+            take_tasks()
+            for future in futures:
+                if not future.cancel():
+                    future.result()
+        finally:
+            stop.set()  # in case Ctrl-C came while this thread was waiting
+    if errors:
+        raise errors[0]
 
-    def __exit__(self, *_: object) -> None:
-        self._stopped = True
-        self._pool.shutdown()
 
-    def run(self, work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> None:
-        """Call `work(*task)` for each task, in any order."""
-        waiting, self._stopped = deque(tasks), False
+def map_items(work: Callable[[Item], Output], items: Iterable[Item]) -> list[Output]:
+    """Return `work(item)` for each item, in the order of the items."""
+    outputs: dict[int, Output] = {}
+    run(lambda index, item: outputs.update({index: work(item)}), enumerate(items))
+    return [outputs[index] for index in sorted(outputs)]
 
-        def drain() -> None:
-            try:
-                while True:
-                    try:
-                        task = waiting.popleft()
-                    except IndexError:
-                        return
-                    work(*task)
-            except BaseException:
-                self._stopped = True  # after an error or Ctrl-C, the others stop too
-                waiting.clear()
-                raise
 
-        others = range(min(self.count, len(waiting)) - 1)
-        helping = [self._pool.submit(contextvars.copy_context().run, drain) for _ in others]
-        drain()
-        for future in helping:
-            if not future.cancel():
-                future.result()
+def split(work: Callable[[int, int], Any], count: int, pixels_each: int = 1) -> None:
+    """Call `work(first, last)` on ranges that cover `count` independent items of `pixels_each` pixels."""
+    size = max(TASK_PIXELS // pixels_each, 1)
+    run(work, ((first, min(first + size, count)) for first in range(0, count, size)))
 
-    def map(self, work: Callable[[Item], Made], items: Iterable[Item]) -> list[Made]:
-        """What `work` makes of each item, in order."""
-        made: dict[int, Made] = {}
-        self.run(lambda index, item: made.update({index: work(item)}), enumerate(items))
-        return [made[index] for index in sorted(made)]
 
-    def split(self, work: Callable[[int, int], Any], count: int, pixels_each: int = 1) -> None:
-        """Call `work(first, last)` on ranges that cover `count` independent items."""
-        size = max(TASK_PIXELS // pixels_each, 1)
-        self.run(work, ((first, min(first + size, count)) for first in range(0, count, size)))
+def alternate(work: Callable[[int, int], Any], edges: list[int], pixels_each: int, backward: bool = False) -> None:
+    """Call `work(first, last)` on the even bands between these edges, and then on the odd ones.
 
-    def alternate(
-        self, work: Callable[[int, int], Any], edges: list[int], pixels_each: int, backward: bool = False
-    ) -> None:
-        """Call `work(first, last)` on even bands and then odd, so that a band's neighbors hold still."""
-        size = max(CALL_PIXELS // pixels_each, 1)
+    Two adjacent bands never run at once, so `work` may read or write just past the ends of its band.
+    """
+    size = max(CALL_PIXELS // pixels_each, 1)
 
-        def in_parts(first: int, last: int) -> None:
-            for start in range(first, last, size)[:: -1 if backward else 1]:
-                if not self._stopped:
-                    work(start, min(start + size, last))
+    def run_band(first: int, last: int) -> None:
+        for start in range(first, last, size)[:: -1 if backward else 1]:
+            context.check_cancelled()
+            work(start, min(start + size, last))
 
-        bands = list(itertools.pairwise(edges))
-        for parity in (0, 1):
-            self.run(in_parts, sorted(bands[parity::2], key=lambda band: band[0] - band[1]))
+    bands = list(itertools.pairwise(edges))
+    if len(bands) == 1:
+        return run_band(*bands[0])
+    for parity in (0, 1):
+        run(run_band, sorted(bands[parity::2], key=lambda band: band[0] - band[1]))  # the longest first

@@ -15,7 +15,6 @@ from pmedit.engine.matching.exact import exact_search
 from pmedit.engine.matching.nnf import MatchTable
 from pmedit.engine.matching.patchmatch import Pass, Search, initialize, run_pass, update_costs
 from pmedit.engine.runtime.rng import derive_seed
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.synthesis.upsample import coarse_indices, upsample_matches
 from pmedit.engine.synthesis.vote import VoteAccumulator, VoteWeights, vote, write_votes
 from pmedit.engine.transforms.models import TransformModel, untransformed_matches
@@ -66,7 +65,7 @@ class Level(NamedTuple):
     blend: Blend | None = None  # without one, all votes are averaged
 
 
-def synthesize(levels: Sequence[Level], seed: int, workers: Workers) -> list[Search]:
+def synthesize(levels: Sequence[Level], seed: int) -> list[Search]:
     """Solve levels from the coarsest, whose canvas holds a first guess. Returns the last one's matches."""
     searches: list[Search] = []
     work = [
@@ -76,8 +75,8 @@ def synthesize(levels: Sequence[Level], seed: int, workers: Workers) -> list[Sea
     for index, begin, end in context.steps(range(len(levels)), work):
         with context.step(begin, end):
             level = levels[index]
-            priors = level.priors or (_inherit(level, levels[index - 1], searches, workers) if index else None)
-            searches = _best_of(level, [priors, *level.rivals], _ballots(level), derive_seed(seed, index), workers)
+            priors = level.priors or (_inherit(level, levels[index - 1], searches) if index else None)
+            searches = _best_of(level, [priors, *level.rivals], _ballots(level), derive_seed(seed, index))
     return searches
 
 
@@ -91,7 +90,7 @@ def _ballots(level: Level) -> list[VoteAccumulator]:
     return [VoteAccumulator.of(voters) for _ in (level.blend.weights if level.blend else [None])]
 
 
-def _inherit(level: Level, coarser: Level, found: list[Search], workers: Workers) -> list[MatchTable]:
+def _inherit(level: Level, coarser: Level, found: list[Search]) -> list[MatchTable]:
     """Give the canvas the coarser level's tones, and return its matches at this scale."""
     ratio = coarser.scale / level.scale
     t, y, x = np.unravel_index(np.flatnonzero(level.free), level.free.shape)
@@ -99,27 +98,23 @@ def _inherit(level: Level, coarser: Level, found: list[Search], workers: Workers
     level.canvas.packed_pixels[t, y, x] = coarser.canvas.packed_pixels[t, rows[y], columns[x]]
     priors = []
     for term, coarse in zip(level.terms, found, strict=False):  # finer levels may drop the last terms
-        prior = upsample_matches(coarse, term.model, term.patches, level.free, ratio, workers)
+        prior = upsample_matches(coarse, term.model, term.patches, level.free, ratio)
         priors.append(MatchTable(*map(np.hstack, zip(prior, term.fallback, strict=True))) if term.fallback else prior)
     return priors
 
 
 def _best_of(
-    level: Level,
-    starts: Sequence[Sequence[MatchTable] | None],
-    accumulators: list[VoteAccumulator],
-    seed: int,
-    workers: Workers,
+    level: Level, starts: Sequence[Sequence[MatchTable] | None], accumulators: list[VoteAccumulator], seed: int
 ) -> list[Search]:
     ends = []
     for number, begin, end in context.steps(range(len(starts))):
         with context.step(begin, end):
-            searches = _begin(level, starts[number], number == 0, accumulators, derive_seed(seed, number), workers)
-            _settle(level, searches, accumulators, derive_seed(seed, number), workers)
+            searches = _begin(level, starts[number], number == 0, accumulators, derive_seed(seed, number))
+            _settle(level, searches, accumulators, derive_seed(seed, number))
         if len(starts) == 1:
             return searches
         for search in searches:
-            update_costs(search, workers)
+            update_costs(search)
         cost = sum(float(np.sqrt(search.table.costs).sum()) for search in searches)
         ends.append((cost * (ALTERNATIVE_PENALTY if number else 1), number, searches, level.canvas.data.copy()))
     _, _, searches, level.canvas.data[:] = min(ends)
@@ -127,12 +122,7 @@ def _best_of(
 
 
 def _begin(
-    level: Level,
-    priors: Sequence[MatchTable] | None,
-    keep_tones: bool,
-    accumulators: list[VoteAccumulator],
-    seed: int,
-    workers: Workers,
+    level: Level, priors: Sequence[MatchTable] | None, keep_tones: bool, accumulators: list[VoteAccumulator], seed: int
 ) -> list[Search]:
     """Start each term's search, and let the matches that come from priors paint the canvas."""
     searches = []
@@ -143,7 +133,7 @@ def _begin(
             term.constraints,
             term.penalties._replace(occurrence=term.penalties.occurrence.copy()),
         )
-        initialize(search, workers, seed, priors[number] if priors else term.fallback)
+        initialize(search, seed, priors[number] if priors else term.fallback)
         assert np.isfinite(search.table.costs).all(), "a term must leave each patch something to copy"
         searches.append(search)
         if priors:
@@ -151,15 +141,13 @@ def _begin(
             sound = ((found[..., 0] == given[..., 0]) & (found[..., 1] == given[..., 1])).any(axis=1)
             weights = term.voting.weights * sound
             voting = term.voting._replace(weights=weights, max_adjustment=term.voting.max_adjustment * keep_tones)
-            _vote(level, term._replace(voting=voting), search.table, accumulators[term.source_index], workers)
+            _vote(level, term._replace(voting=voting), search.table, accumulators[term.source_index])
     if priors:
-        _paint(level, accumulators, workers)
+        _paint(level, accumulators)
     return searches
 
 
-def _settle(
-    level: Level, searches: list[Search], accumulators: list[VoteAccumulator], seed: int, workers: Workers
-) -> None:
+def _settle(level: Level, searches: list[Search], accumulators: list[VoteAccumulator], seed: int) -> None:
     rounds, passes, reach, thinning, edges_only, exact = level.schedule
     for done in range(rounds):
         for number, (term, search) in enumerate(zip(level.terms, searches, strict=True)):
@@ -167,26 +155,26 @@ def _settle(
                 _wear(search, term, 0.5 if done else 1.0)
             if exact:
                 with context.step(done / rounds, (done + 1) / rounds):
-                    exact_search(search, workers)
+                    exact_search(search)
             for turn in () if exact else range(done * passes, (done + 1) * passes):
                 sweep = Pass(derive_seed(seed, number, turn), turn % 2 == 1, reach, thinning, True, edges_only)
-                run_pass(search, workers, sweep, None if turn % CANDIDATES_EVERY else term.candidates)
+                run_pass(search, sweep, None if turn % CANDIDATES_EVERY else term.candidates)
         if done < rounds - 1 or level.scale > 1 or level.rivals:  # the very last vote is the renderer's
             for term, search in zip(level.terms, searches, strict=True):
-                _vote(level, term, search.table, accumulators[term.source_index], workers)
-            _paint(level, accumulators, workers)
+                _vote(level, term, search.table, accumulators[term.source_index])
+            _paint(level, accumulators)
         context.progress((done + 1) / rounds)
 
 
-def _paint(level: Level, accumulators: list[VoteAccumulator], workers: Workers) -> None:
+def _paint(level: Level, accumulators: list[VoteAccumulator]) -> None:
     if level.blend:
-        return level.blend.paint(level.canvas, level.free, accumulators, workers)
+        return level.blend.paint(level.canvas, level.free, accumulators)
     write_votes(level.canvas, level.free, accumulators[0])
 
 
-def _vote(level: Level, term: Term, table: MatchTable, votes: VoteAccumulator, workers: Workers) -> None:
+def _vote(level: Level, term: Term, table: MatchTable, votes: VoteAccumulator) -> None:
     if not term.completeness:
-        return vote(votes, term.model, term.patches, table, term.voting, workers)
+        return vote(votes, term.model, term.patches, table, term.voting)
     # A source patch votes where it was found. Listed by that place, it votes as any patch of the canvas does.
     x, y, t = table.corners[:, 0].T
     heard = np.flatnonzero(level.terms[0].patches.numbers[t, y, x])
@@ -195,7 +183,7 @@ def _vote(level: Level, term: Term, table: MatchTable, votes: VoteAccumulator, w
         model = term.model._replace(target=term.model.source, source=term.model.target)
         places = level.terms[0].patches._replace(points=table.corners[heard, 0])
         voting = term.voting._replace(weights=term.voting.weights[heard])
-        vote(votes, model, places, untransformed_matches(model, term.patches.points[heard, None]), voting, workers)
+        vote(votes, model, places, untransformed_matches(model, term.patches.points[heard, None]), voting)
 
 
 def _wear(search: Search, term: Term, rate: float) -> None:

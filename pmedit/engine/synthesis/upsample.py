@@ -8,8 +8,8 @@ from pmedit.core.image import Array
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.nnf import MatchTable
 from pmedit.engine.matching.patchmatch import Search
+from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import kernel
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.models import TransformModel
 
 BROAD_SHARE = 0.04  # of all patches: an offset that has this many is aligned as one piece
@@ -19,7 +19,7 @@ NUDGES = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-
 
 
 def upsample_matches(
-    coarse: Search, model: TransformModel, patches: PixelIndex, free: Array, ratio: float, workers: Workers
+    coarse: Search, model: TransformModel, patches: PixelIndex, free: Array, ratio: float
 ) -> MatchTable:
     """Each patch follows the match of the coarse patch under it. One that has none gets a corner outside."""
     places, table = coarse.patches.points, MatchTable(*(part.copy() for part in coarse.table))
@@ -38,7 +38,7 @@ def upsample_matches(
         for count, side in zip(patches.numbers.shape[1:], coarse.patches.numbers.shape[1:], strict=True)
     )
     work = partial(_follow_parents, model, patches, prior, coarse.patches, anchors, table, rows, columns)
-    workers.split(work, len(patches.points))
+    threads.split(work, len(patches.points))
     return prior
 
 

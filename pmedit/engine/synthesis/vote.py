@@ -9,9 +9,9 @@ from pmedit.core.image import Array
 from pmedit.engine.image.buffer import ImageBuffer, Point
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.nnf import Match, MatchTable
+from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel, method, unsigned
 from pmedit.engine.runtime.simd import LANES, Vector, load, maximum, minimum, splat, store
-from pmedit.engine.runtime.threads import Workers
 from pmedit.engine.transforms.models import TransformModel
 
 
@@ -47,14 +47,9 @@ class VoteWeights(NamedTuple):
 
 
 def vote(
-    votes: VoteAccumulator,
-    model: TransformModel,
-    patches: PixelIndex,
-    table: MatchTable,
-    voting: VoteWeights,
-    workers: Workers,
+    votes: VoteAccumulator, model: TransformModel, patches: PixelIndex, table: MatchTable, voting: VoteWeights
 ) -> None:
-    workers.alternate(
+    threads.alternate(
         partial(_vote, votes, model, patches, table, voting), patches.bands(model.size), model.size**2 * model.frames
     )
 
@@ -109,12 +104,10 @@ def _mean_difference(model: TransformModel, at: Point, match: Match, gain: Vecto
     return total * (1 / (model.frames * count * count))
 
 
-def fit_gain_bias(
-    model: TransformModel, patches: PixelIndex, table: MatchTable, workers: Workers
-) -> tuple[Array, Array]:
+def fit_gain_bias(model: TransformModel, patches: PixelIndex, table: MatchTable) -> tuple[Array, Array]:
     """Each match's gain and bias for the first eight channels, (n, k, LANES)."""
     gains, biases = np.empty((2, *table.costs.shape, LANES), np.float32)
-    workers.split(partial(_fit_gain_bias, model, patches, table, gains, biases), len(gains), model.size**2)
+    threads.split(partial(_fit_gain_bias, model, patches, table, gains, biases), len(gains), model.size**2)
     return gains, biases
 
 

@@ -12,6 +12,7 @@ from scipy import ndimage
 import pmedit
 from benchmarks import cases, scores
 from benchmarks.report import Figure, contact_sheet, timed
+from pmedit.core.field import matches_of
 from pmedit.core.image import Array
 from pmedit.core.regions import bounding_box, dilate
 
@@ -84,7 +85,9 @@ def parts() -> Iterator[Figure]:
         pairs = [(result.image, *case[1:3], case[4]) for result, case in zip(cloned, clones, strict=True)]
         yield Figure(f"{way}: detail", np.mean([_band_detail(*pair) for pair in pairs]))
         yield Figure(f"{way}: step", np.mean([scores.step(pair[0], pair[3], BAND) for pair in pairs]))
-        yield Figure(f"{way}: distance", np.mean([np.sqrt(each.field._columns["distance"]).mean() for each in cloned]))
+        yield Figure(
+            f"{way}: distance", np.mean([np.sqrt(matches_of(each.field).columns["distance"]).mean() for each in cloned])
+        )
     contact_sheet("parts", list(zip(*columns, strict=True)))
 
 

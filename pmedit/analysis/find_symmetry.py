@@ -7,7 +7,7 @@ import numpy as np
 from pmedit.analysis.symmetry.result import Symmetries
 from pmedit.core import context, options
 from pmedit.core.declare import Help, Input, command
-from pmedit.core.field import Field
+from pmedit.core.field import empty_field
 from pmedit.core.image import Array, check_finite, check_image
 
 LATTICE_PIXELS, MIRROR_PIXELS = 130_000, (70_000, 18_000)  # of the copies that are searched
@@ -30,7 +30,7 @@ def find_symmetry(
 
     small = downscaled(image, scale_for(image.shape, LATTICE_PIXELS, LEAST_SIDE))
     if min(small.shape) < LEAST_SIDE or np.ptp(small.colors, axis=(0, 1)).max() < LEAST_RANGE:
-        return Symmetries(Field._unmatched(1, small.shape, small.shape), image, [], [])
+        return Symmetries(empty_field(1, small.shape, small.shape), image, [], [])
 
     from pmedit.analysis.symmetry.lattices import lattices_of
     from pmedit.analysis.symmetry.mirrors import axes_of

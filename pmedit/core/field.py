@@ -1,29 +1,81 @@
-"""The nearest-neighbor field, as users and the upper layers see it."""
+"""The nearest-neighbor field (NNF), as users and all code outside the kernels see it.
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+A `Field`'s public attributes are dense arrays. Inside, it holds a sparse `MatchList` and an `EditRecord`.
+Other modules read those through the functions at the end of this file, which are not public.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pmedit.core.errors import InputError
 from pmedit.core.image import Array
 
-# Each column, with what it holds for a patch that has no match.
+Columns = dict[str, Array]  # one array for each attribute of a match: (n, k), or (n, k, channels) for gain and bias
+
+# The names of the columns, each with its value for a patch that has no match.
 POSITION = {"x": -1, "y": -1, "distance": np.inf}
 POSE = {"rotation": 0, "scale": 1, "stretch": 1, "mirrored": False}
 GAIN_BIAS = {"gain": 1, "bias": 0}
 DEFAULTS = POSITION | POSE | GAIN_BIAS | {"source": -1, "t": -1}
 
 
+class MatchList(NamedTuple):
+    """The k matches of each of n patches. Unmatched patches are left out, so a small hole has a small list."""
+
+    patches: Array  # (n, 2): x and y, in reading order; between videos (n, 3), with the frame
+    columns: Columns
+    frames: tuple[int, ...] = ()  # between videos: the frame counts of a patch, the target and the source
+
+    @classmethod
+    def empty(cls) -> "MatchList":
+        columns = {name: np.zeros((0, 1), np.int32 if name in "xy" else float) for name in POSITION}
+        return cls(np.zeros((0, 2), np.int32), columns)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["MatchList"]) -> "MatchList":
+        """Join lists of different patches of one image, and sort them into reading order."""
+        if not parts:
+            return cls.empty()
+        patches = np.vstack([part.patches for part in parts])
+        columns = {name: np.vstack([part.columns[name] for part in parts]) for name in parts[0].columns}
+        return cls(patches, columns).select(np.lexsort(patches.T))
+
+    def select(self, rows: Any) -> "MatchList":
+        """The patches that this NumPy index picks, with their matches."""
+        return MatchList(self.patches[rows], {name: column[rows] for name, column in self.columns.items()}, self.frames)
+
+    def with_columns(self, **columns: Array) -> "MatchList":
+        return self._replace(columns=self.columns | columns)
+
+    def without(self, name: str) -> "MatchList":
+        return self._replace(columns={key: column for key, column in self.columns.items() if key != name})
+
+    def best(self, name: str) -> Array:
+        """One column's value for the best match of each patch; its default if the list lacks that column."""
+        return self.columns[name][:, 0] if name in self.columns else np.full(len(self.patches), DEFAULTS[name])
+
+
 class TextureSettings(NamedTuple):
-    """How a texture is made from its field: whether it tiles, and how far its light is evened."""
+    """Whether a texture tiles, and the limits of the gain and bias that evened out its sample's lighting."""
 
     wraps: bool
     min_gain: float
     max_gain: float
     bias: float
+
+
+class EditRecord(NamedTuple):
+    """What an edit stores with its field, so that `replay` can repeat it."""
+
+    region: Array | None = None  # the pixels that it made; None if the field cannot be replayed
+    origin: tuple[int, int] = (0, 0)  # x and y of the source image on the target's canvas
+    extra_shapes: tuple[tuple[int, ...], ...] = ()  # the height and width of each source after the first
+    intact: Array | None = None  # only for a shift-map: the pixels that are copied with no change of color
+    texture: TextureSettings | None = None  # only for a texture
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,31 +98,27 @@ class Field:
     """
 
     patch_size: int
-    target_shape: tuple[int, int]
-    source_shape: tuple[int, int]
-    # Only matched patches are held, so that a small hole in a large picture has a small field.
-    _patches: Array  # (n, 2): x and y, in reading order; between clips (n, 3), with the frame
-    _columns: Mapping[str, Array]  # (n, k) each, or (n, k, channels)
-    # What `replay` needs of an edit: the pixels that it made, and where the source lies on the target.
-    _region: Array | None = None
-    _origin: tuple[int, int] = (0, 0)
-    _further_shapes: tuple[tuple[int, ...], ...] = ()  # the height and width of each further source
-    # Only if the region is made of whole pieces, moved, and is not a hole: those that keep their very tones.
-    _intact: Array | None = None
-    _weave: TextureSettings | None = None  # only of a texture
-    _frames: tuple[int, ...] = ()  # only between clips: in a patch, in the target and in the source
+    target_shape: tuple[int, ...]
+    source_shape: tuple[int, ...]
+    _matches: MatchList
+    _record: EditRecord = EditRecord()  # noqa: RUF009 (it is immutable)
+
+    def __post_init__(self) -> None:
+        for name in ("target_shape", "source_shape"):  # so that callers may pass an image's whole shape
+            object.__setattr__(self, name, tuple(getattr(self, name)[:2]))
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return *patch_grid_shape(self.target_shape, self.patch_size, self._frames), self._columns["x"].shape[1]
+        grid = patch_grid_shape(self.target_shape, self.patch_size, self._matches.frames)
+        return *grid, self._matches.columns["x"].shape[1]
 
     @property
     def patch_frames(self) -> int:
-        return self._frames[0] if self._frames else 1
+        return self._matches.frames[0] if self._matches.frames else 1
 
     @cached_property
     def matched(self) -> Array:
-        return self._spread(np.ones(len(self._patches), bool), False)
+        return self._spread(np.ones(len(self._matches.patches), bool), False)
 
     @cached_property
     def x(self) -> Array:
@@ -116,38 +164,59 @@ class Field:
     def source(self) -> Array | None:
         return self._optional("source")
 
-    @staticmethod
-    def _unmatched(size: int, target: tuple[int, ...], source: tuple[int, ...]) -> "Field":
-        columns = {name: np.zeros((0, 1), type(blank)) for name, blank in POSITION.items()}
-        return Field(size, (target[0], target[1]), (source[0], source[1]), np.zeros((0, 2), np.int32), columns)
-
-    def _still(self) -> "Field":
-        """Between clips, the part for the first frame that has a match."""
-        if not self._frames:
-            return self
-        first = self._patches[:, 2] == self._patches[:1, 2]
-        columns = {name: column[first] for name, column in self._columns.items()}
-        return Field(self.patch_size, self.target_shape, self.source_shape, self._patches[first, :2], columns)
-
     def _optional(self, name: str) -> Array | None:
-        return self._column(name) if name in self._columns else None
+        return self._column(name) if name in self._matches.columns else None
 
     def _column(self, name: str) -> Array:
-        return self._spread(self._columns[name], DEFAULTS[name])
+        return self._spread(self._matches.columns[name], DEFAULTS[name])
 
     def _spread(self, values: Array, blank: float) -> Array:
         shape = self.shape[:-1] + values.shape[1:]
         if len(values) == np.prod(self.shape[:-1]):
             return values.reshape(shape)
         spread = np.full(shape, blank, values.dtype)
-        spread[tuple(self._patches.T[::-1])] = values
+        spread[tuple(self._matches.patches.T[::-1])] = values
         return spread
 
     def __repr__(self) -> str:
-        return f"<Field of {len(self._patches)} patches, size {self.patch_size}, k={self.shape[-1]}>"
+        return f"<Field of {len(self._matches.patches)} patches, size {self.patch_size}, k={self.shape[-1]}>"
 
 
-def patch_grid_shape(shape: tuple[int, int], size: int, frames: tuple[int, ...]) -> tuple[int, ...]:
+def matches_of(field: Field) -> MatchList:
+    return field._matches
+
+
+def record_of(field: Field) -> EditRecord:
+    return field._record
+
+
+def dense_columns(field: Field) -> Columns:
+    """Every column that the field has, with an entry for each patch of the target."""
+    return {name: field._column(name) for name in field._matches.columns}
+
+
+def with_matches(field: Field, matches: MatchList) -> Field:
+    return replace(field, _matches=matches)
+
+
+def with_record(field: Field, **changes: Any) -> Field:
+    return replace(field, _record=field._record._replace(**changes))
+
+
+def empty_field(patch_size: int, target_shape: tuple[int, ...], source_shape: tuple[int, ...]) -> Field:
+    return Field(patch_size, target_shape, source_shape, MatchList.empty())
+
+
+def first_frame(field: Field) -> Field:
+    """Of a field between videos, the first frame that has a match, as a field between images."""
+    patches, _, frames = field._matches
+    if not frames:
+        return field
+    patches, columns, _ = field._matches.select(patches[:, 2] == patches[:1, 2])
+    return Field(field.patch_size, field.target_shape, field.source_shape, MatchList(patches[:, :2], columns))
+
+
+def patch_grid_shape(shape: tuple[int, ...], size: int, frames: tuple[int, ...]) -> tuple[int, ...]:
     """How many patches there are along each axis."""
     return *([frames[1] - frames[0] + 1] if frames else []), *(max(side - size + 1, 0) for side in shape)
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.field import Field
+from pmedit.core.field import Field, record_of
 from pmedit.core.image import Array, check_image, with_format_of
 from pmedit.edits.common.result import LAYER, Result
 
@@ -24,7 +24,7 @@ def replay(
 ) -> Result:
     """Repeat a saved edit on an aligned picture: a depth map, a normal map, a second exposure."""
     check_image(image, "image")
-    if not isinstance(field, Field) or field._region is None:
+    if not isinstance(field, Field) or (record := record_of(field)).region is None:
         raise InputError(
             "is not the field of a fill, retarget, reshuffle, collage or texture of a still picture."
             " --save-field saves one.",
@@ -37,21 +37,21 @@ def replay(
     from pmedit.edits.common.shift_map_field import move
 
     sources = masked_sources(source, image)
-    if len(sources) != (needed := len(field._further_shapes)):
+    if len(sources) != (needed := len(record.extra_shapes)):
         counts = f"was made with {needed} further picture(s), not {len(sources)}"
         raise InputError(f"{counts}. Give a --source for each, in order.", "field")
-    for index, (other, shape) in enumerate(zip(sources, field._further_shapes, strict=True)):
+    for index, (other, shape) in enumerate(zip(sources, record.extra_shapes, strict=True)):
         _check_size(other.pixels, shape, f"source[{index}]")
-    if field._weave is not None:
+    if record.texture is not None:
         from pmedit.edits.common.texture_field import evenly_lit, woven
 
-        pixels = woven(field, evenly_lit(image, "image", field._weave)[0])
-    elif field._intact is None:
-        plate, _ = image_with_hole(image, field._origin, field._region)
+        pixels = woven(field, evenly_lit(image, "image", record.texture)[0])
+    elif record.intact is None:
+        plate, _ = image_with_hole(image, record.origin, record.region)
         pixels = carry_out(field, plate, sources)
     else:
         pixels = move(field, [fully_known(each, "image") for each in (image, *(s.pixels for s in sources))])
-    return Result(with_format_of(pixels, image), field, field._region)
+    return Result(with_format_of(pixels, image), field, record.region)
 
 
 def _check_size(picture: Array, shape: tuple[int, ...], about: str) -> None:

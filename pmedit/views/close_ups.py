@@ -1,10 +1,8 @@
 """The part of a picture in which to show a small edit, which in the whole would be a few pixels."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from pmedit.core.field import Field
+from pmedit.core.field import Field, matches_of, record_of
 from pmedit.edits.common.result import Result
 
 Window = tuple[slice, slice]
@@ -35,13 +33,9 @@ def cropped(field: Field, window: Window) -> Field:
     """The patches that lie in this part of the target, with their offsets unchanged."""
     rows, columns = window
     height, width = rows.stop - rows.start, columns.stop - columns.start
-    patches = field._patches - (columns.start, rows.start)
+    patches = matches_of(field).patches - (columns.start, rows.start)
     inside = ((patches >= 0) & (patches + field.patch_size <= (width, height))).all(axis=1)
-    return replace(
-        field,
-        target_shape=(height, width),
-        _patches=patches[inside],
-        _columns={name: column[inside] for name, column in field._columns.items()},
-        _region=None,
-        _origin=(field._origin[0] - columns.start, field._origin[1] - rows.start),
-    )
+    matches = matches_of(field)._replace(patches=patches).select(inside)
+    x, y = record_of(field).origin
+    record = record_of(field)._replace(region=None, origin=(x - columns.start, y - rows.start))
+    return Field(field.patch_size, (height, width), field.source_shape, matches, record)

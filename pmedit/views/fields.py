@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmedit.core.field import Field
+from pmedit.core.field import Field, first_frame, matches_of, record_of
 from pmedit.core.image import Array
 from pmedit.views.painting import best, has, octaves, painted, sample, turns
 
@@ -21,7 +21,7 @@ def field_image(field: Field, step: int = 1, reach: float | None = None) -> Arra
     A patch is darker the more it is transformed, and if it is from a further source. Where no patch is
     matched it is white. Of a clip, it shows the first frame.
     """
-    field = field._still()
+    field = first_frame(field)
     full = reach or reach_of(field)
     bias = float(np.abs(best(field, "bias", sample(field))).max(initial=0)) if has(field, "bias") else 0
 
@@ -34,7 +34,7 @@ def field_image(field: Field, step: int = 1, reach: float | None = None) -> Arra
 
 def reach_of(field: Field) -> float:
     """The length of offset that this field's picture shows at full saturation."""
-    field = field._still()
+    field = first_frame(field)
     lengths = np.hypot(*_offsets(field, sample(field)))
     moved = lengths[lengths > 0]
     return float(np.quantile(moved, 1 - SATURATED_SHARE)) if moved.size else 1.0
@@ -42,7 +42,7 @@ def reach_of(field: Field) -> float:
 
 def _offsets(field: Field, patches: Array) -> tuple[Array, Array]:
     # On a canvas that has grown, a patch and its match are counted from different corners.
-    x, y = (field._patches[patches] - field._origin).T.astype(np.float32)
+    x, y = (matches_of(field).patches[patches] - record_of(field).origin).T.astype(np.float32)
     return best(field, "x", patches) - x, best(field, "y", patches) - y
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pmedit.core.field import Field
+from pmedit.core.field import Field, matches_of
 from pmedit.core.image import Array
 
 # Patches colored at a time, which bounds the memory that the field of a whole photograph takes.
@@ -19,11 +19,11 @@ def painted(field: Field, step: int, colors: Callable[[Array], Array], blank: in
     height, width = (-(-side // step) for side in field.target_shape)
     picture = np.full((height, width, 3), blank, np.uint8)
     # Where only a grid of patches was matched, each stands for those up to the next.
-    spacing = int(np.gcd.reduce(field._patches[:CHUNK] - field._patches[:1], axis=None))
+    spacing = int(np.gcd.reduce(matches_of(field).patches[:CHUNK] - matches_of(field).patches[:1], axis=None))
     spread = -(-spacing // step) if 1 < spacing <= field.patch_size else 1
-    for start in range(0, len(field._patches), CHUNK):
+    for start in range(0, len(matches_of(field).patches), CHUNK):
         patches = _matched(field, slice(start, start + CHUNK))
-        x, y = ((field._patches[patches] + field.patch_size // 2) // step).T
+        x, y = ((matches_of(field).patches[patches] + field.patch_size // 2) // step).T
         if step > 1:  # of the patches that share a pixel, only one need be colored
             first = np.unique(y * width + x, return_index=True)[1]
             patches, x, y = patches[first], x[first], y[first]
@@ -34,17 +34,17 @@ def painted(field: Field, step: int, colors: Callable[[Array], Array], blank: in
 
 
 def has(field: Field, column: str) -> bool:
-    return column in field._columns
+    return column in matches_of(field).columns
 
 
 def best(field: Field, column: str, patches: Array) -> Array:
     """A column's values for these patches' best matches."""
-    return field._columns[column][patches, 0].astype(np.float32)
+    return matches_of(field).columns[column][patches, 0].astype(np.float32)
 
 
 def sample(field: Field) -> Array:
     """Enough matched patches to tell the range of a column."""
-    return _matched(field, slice(None, None, len(field._patches) // CHUNK + 1))
+    return _matched(field, slice(None, None, len(matches_of(field).patches) // CHUNK + 1))
 
 
 def turns(degrees: Array) -> Array:
@@ -59,5 +59,5 @@ def octaves(ratios: Array) -> Array:
 
 def _matched(field: Field, patches: slice) -> Array:
     """The numbers of those of these patches that found a match."""
-    numbers = np.arange(*patches.indices(len(field._patches)))
-    return numbers[np.isfinite(field._columns["distance"][patches, 0])]
+    numbers = np.arange(*patches.indices(len(matches_of(field).patches)))
+    return numbers[np.isfinite(matches_of(field).columns["distance"][patches, 0])]

@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 from pmedit.analysis.findings import Findings
 from pmedit.analysis.nearest.result import Matches
 from pmedit.core.color import as_srgb
-from pmedit.core.field import Field
+from pmedit.core.field import Field, first_frame, record_of
 from pmedit.core.image import Array, as_3d, has_alpha, with_format_of
 from pmedit.edits.common.result import Animation, Result, Tapestry
 from pmedit.views.close_ups import close_up, cropped
@@ -62,10 +62,10 @@ def edit_tiles(image: Array, result: Result) -> list[Tile]:
     before, after = (
         _photograph(picture, max(1, round(scale * max(picture.shape[:2])))) for picture in (image, result.image)
     )
-    under = before if result.field._intact is None else after
-    if result.field._intact is None and result.region.shape != image.shape[:2]:
+    under = before if record_of(result.field).intact is None else after
+    if record_of(result.field).intact is None and result.region.shape != image.shape[:2]:
         under = Image.new("RGB", after.size, NEW_CANVAS)
-        left, top = result.field._origin
+        left, top = record_of(result.field).origin
         under.paste(before, (round(scale * left), round(scale * top)))
     tiles = [("Input", before)] + [("Region", _tinted(under, result.region))] * (not result.region.all())
 
@@ -96,7 +96,7 @@ def match_tiles(a: Array, b: Array | None, matches: Matches) -> list[Tile]:
         when = "Field" if count == 1 else f"Iteration {iteration}" if iteration else "Start"
         caption = f"{when}: error {error:.2f}" if math.isfinite(error) else when
         tiles.append((caption, _field(field, MATCH_TILE, matches._stride, reach)))
-    tiles += _transforms(matches._still(), MATCH_TILE)
+    tiles += _transforms(first_frame(matches), MATCH_TILE)
     return [*tiles, ("Reconstruction", photograph(matches.reconstruction))]
 
 

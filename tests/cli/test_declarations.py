@@ -19,6 +19,7 @@ from pmedit.cli.pages import PAGES, page_of
 from pmedit.cli.reference import generated
 from pmedit.core import context, options
 from pmedit.core.declare import Help, Input, Output, command, declaration
+from pmedit.core.field import EditRecord, MatchList, record_of
 from pmedit.core.image import Array
 from pmedit.core.parsing import numbers
 from pmedit.edits.common.result import Result
@@ -40,7 +41,7 @@ def several(form):
 def field_parts(shape, x, k=1):
     """One patch, whose match is at `x`."""
     columns = {"x": np.full((1, k), x), "y": np.zeros((1, k), int), "distance": np.zeros((1, k))}
-    return 3, shape, shape, np.array([[2, 0]]), columns
+    return 3, shape, shape, MatchList(np.array([[2, 0]]), columns)
 
 
 @command("pmedit paint", (Output("layer", "layer", "The new pixels."),), needs_one_of=("mask", "extend", "all"))
@@ -72,7 +73,7 @@ def paint(
 
     def painted(number):
         pixels = np.where(region[..., None], np.uint8(number), np.pad(image, (*margins, (0, 0))))
-        return Result(pixels, pmedit.Field(*field_parts(region.shape, number), region, (left, top)), region)
+        return Result(pixels, pmedit.Field(*field_parts(region.shape, number), EditRecord(region, (left, top))), region)
 
     return replace(painted(1), variants=tuple(map(painted, range(1, (variants or 0) + 1))))
 
@@ -87,7 +88,7 @@ def again(
     """Blacken the region of a saved edit."""
     if field.target_shape != image.shape[:2]:
         raise pmedit.InputError("has another size.", "field")
-    return Result(np.where(field._region[..., None], np.uint8(0), image), field, field._region)
+    return Result(np.where(record_of(field).region[..., None], np.uint8(0), image), field, record_of(field).region)
 
 
 @command("pmedit match")
@@ -179,7 +180,7 @@ def test_a_warning_about_one_of_several_values_gives_the_value(cli):
 def test_a_grown_canvas_reaches_every_output(cli):
     assert cli("paint park.png --extend 5,3,0,1 -o a.png --layer l.png --save-field f.npz --sheet s.png").status == 0
     assert {pixels(name).shape[:2] for name in ("a.png", "a.png.nnf.png", "l.png")} == {(36, 45)}
-    assert read_field("f.npz")._origin == (5, 3)
+    assert record_of(read_field("f.npz")).origin == (5, 3)
 
 
 @pytest.mark.parametrize(("flag", "mirror"), [("", None), ("--patch-mirror", True), ("--no-patch-mirror", False)])

@@ -1,9 +1,8 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import pmedit
+from pmedit.core.field import matches_of, with_matches
 from pmedit.files.fields import read_field, write_field
 from tests import naive
 
@@ -138,6 +137,6 @@ def test_bad_input_is_refused_with_the_sizes(options, message):
 @pytest.mark.parametrize(("name", "value"), [("x", 500), ("scale", 1e-4)])
 def test_a_field_that_was_tampered_with_is_refused(name, value):
     field = pmedit.texture(SAMPLE, "40x40", patch_mirror=True).field
-    columns = {**field._columns, name: np.full_like(field._columns[name], value)}
+    columns = {**matches_of(field).columns, name: np.full_like(matches_of(field).columns[name], value)}
     with pytest.raises(pmedit.InputError, match="outside"):
-        pmedit.replay(replace(field, _columns=columns), SAMPLE)
+        pmedit.replay(with_matches(field, matches_of(field)._replace(columns=columns)), SAMPLE)

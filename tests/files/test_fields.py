@@ -1,6 +1,5 @@
 import io
 import zipfile
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.testing import assert_array_equal
 
 import pmedit
 from pmedit import Field, FileError
+from pmedit.core.field import EditRecord, MatchList, record_of, with_record
 from pmedit.files.fields import read_field, write_field
 
 
@@ -18,7 +18,9 @@ def field_of(shape, corners):
     patches, region = np.array(corners, int).reshape(-1, 2), np.zeros(shape, bool)
     region[patches[:, 1] + 2, patches[:, 0] + 2] = True
     x, y = patches.T[..., None].astype(np.int32)
-    return Field(5, shape, shape, patches, {"x": x + 3, "y": y, "distance": x / 2}, region, (1, 2))
+    return Field(
+        5, shape, shape, MatchList(patches, {"x": x + 3, "y": y, "distance": x / 2}), EditRecord(region, (1, 2))
+    )
 
 
 def rewrite(path, **changes):
@@ -39,9 +41,9 @@ def test_a_saved_field_comes_back_the_same(shape, count):
 
 def test_a_trimmed_field_keeps_its_intact_pixels():
     field = field_of((1500, 2000), [(7, 9), (900, 800)])
-    intact = field._region & (np.arange(2000) > 100)
-    write_field("a.npz", replace(field, _intact=intact))
-    assert_array_equal(read_field("a.npz")._intact, intact)
+    intact = record_of(field).region & (np.arange(2000) > 100)
+    write_field("a.npz", with_record(field, intact=intact))
+    assert_array_equal(record_of(read_field("a.npz")).intact, intact)
 
 
 def test_numpy_opens_a_field_without_pickle():

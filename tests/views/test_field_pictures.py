@@ -1,10 +1,10 @@
-import dataclasses
 import tracemalloc
 
 import numpy as np
 import pytest
 
 from pmedit import Field, denoise
+from pmedit.core.field import MatchList, matches_of, with_record
 from pmedit.views.fields import field_image
 from pmedit.views.transforms import BLUE, RED, UNMATCHED, transform_pictures
 from tests import naive
@@ -16,7 +16,7 @@ def field_of(patches, offsets, shape=(40, 60), patch_size=5):
     patches = np.array(patches, np.int32).reshape(-1, 2)
     matches = patches + np.array(offsets, np.int32).reshape(-1, 2)
     columns = {"x": matches[:, :1], "y": matches[:, 1:], "distance": np.zeros((len(patches), 1))}
-    return Field(patch_size, shape, shape, patches, columns)
+    return Field(patch_size, shape, shape, MatchList(patches, columns))
 
 
 def test_a_patch_is_drawn_at_its_center_and_the_rest_is_white():
@@ -40,7 +40,7 @@ def test_saturation_follows_length():
 
 def test_a_patch_that_found_no_match_is_white():
     field = field_of([10, 20], [-11, -21])
-    field._columns["distance"][:] = np.inf
+    matches_of(field).columns["distance"][:] = np.inf
     assert (field_image(field) == WHITE).all()
 
 
@@ -67,7 +67,7 @@ def test_a_small_hole_in_a_large_photograph_takes_little_more_memory_than_its_pi
 
 def test_on_a_grown_canvas_offsets_are_measured_from_where_the_input_lies():
     # The match is at 0, 0 of the input, which is 10 pixels to the patch's right.
-    field = dataclasses.replace(field_of([2, 7], [-2, -7]), _origin=(12, 7))
+    field = with_record(field_of([2, 7], [-2, -7]), origin=(12, 7))
     assert tuple(field_image(field)[9, 4]) == (255, 0, 0)
 
 
@@ -89,7 +89,7 @@ def plain_and_changed(name, value):
     field = field_of([[0, 0], [1, 0]], [8, 0])
     for column, plain in PLAIN.items():
         values = np.array([[plain], [value if column == name else plain]])
-        field._columns[column] = np.dstack([values] * 3) if column in ("gain", "bias") else values
+        matches_of(field).columns[column] = np.dstack([values] * 3) if column in ("gain", "bias") else values
     return field
 
 
@@ -103,7 +103,7 @@ def test_a_transform_darkens_a_patch_and_keeps_its_hue(name, value):
 
 def test_each_source_has_its_own_shade_also_without_transforms():
     field = field_of([[0, 0], [1, 0], [2, 0]], [8, 0])
-    field._columns["source"] = np.array([[0], [1], [2]])
+    matches_of(field).columns["source"] = np.array([[0], [1], [2]])
     assert (np.diff(field_image(field)[2, 2:5, 0].astype(int)) < -10).all()
 
 

@@ -5,6 +5,7 @@ import pytest
 
 import pmedit
 from pmedit.analysis.nearest.result import Matches, Snapshot
+from pmedit.core.field import MatchList, with_record
 from pmedit.edits.common.result import Result
 from pmedit.views import sheets
 
@@ -12,7 +13,9 @@ from pmedit.views import sheets
 def unedited(image, region):
     none = np.zeros((0, 1))
     columns = {"x": none, "y": none, "distance": none}
-    return Result(image, pmedit.Field(1, image.shape[:2], image.shape[:2], np.zeros((0, 2), int), columns), region)
+    return Result(
+        image, pmedit.Field(1, image.shape[:2], image.shape[:2], MatchList(np.zeros((0, 2), int), columns)), region
+    )
 
 
 @pytest.mark.parametrize("shape", [(1, 2), (3000, 4000), (2, 9000), (9000, 2)])
@@ -46,7 +49,7 @@ def speck(x, y, shade=255, **more_columns):
     image[region] = shade
     values = {"x": x + 9, "y": y, "distance": 0.0, **more_columns}
     columns = {name: np.array([[value]]) for name, value in values.items()}
-    return Result(image, pmedit.Field(3, image.shape, image.shape, np.array([[x, y]]), columns), region)
+    return Result(image, pmedit.Field(3, image.shape, image.shape, MatchList(np.array([[x, y]]), columns)), region)
 
 
 @pytest.mark.parametrize("place", [(0, 0), (1500, 700), (2996, 1996)])
@@ -72,7 +75,7 @@ def test_on_a_grown_canvas_the_region_lies_round_the_input():
     region = np.ones((40, 80), bool)
     region[10:, 20:50] = False
     result = unedited(np.zeros((40, 80), np.uint8), region)
-    result = replace(result, field=replace(result.field, _origin=(20, 10)))
+    result = replace(result, field=with_record(result.field, origin=(20, 10)))
     tiles = dict(sheets.edit_tiles(np.full((30, 30), 255, np.uint8), result))
     assert tiles["Input"].size == (300, 300)
     assert np.array_equal((np.asarray(tiles["Region"]) == 255).all(axis=2), ~region.repeat(10, 0).repeat(10, 1))
@@ -84,7 +87,7 @@ def test_on_a_grown_canvas_the_region_lies_round_the_input():
 )
 def test_a_match_sheet_without_b_shows_a_history_of_any_length(snapshots, captions):
     a, columns = np.zeros((9, 9), np.uint8), dict.fromkeys(("x", "y", "distance"), np.ones((1, 1)))
-    parts = 3, a.shape, a.shape, np.zeros((1, 2), int), columns
+    parts = 3, a.shape, a.shape, MatchList(np.zeros((1, 2), int), columns)
     history = (Snapshot(pmedit.Field(*parts), 1.5),) * snapshots
     tiles = sheets.match_tiles(a, None, Matches(*parts, _history=history, _stride=1, _reconstruct=lambda: a))
     shown = [caption.removesuffix(": error 1.50") for caption, _ in tiles]

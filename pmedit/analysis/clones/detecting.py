@@ -13,7 +13,7 @@ from pmedit.analysis.detect_clone import Clone, Clones, Part
 from pmedit.analysis.grids import points_at
 from pmedit.core import context
 from pmedit.core.color import LUMA, as_srgb, split_alpha
-from pmedit.core.field import Field
+from pmedit.core.field import Field, MatchList, empty_field
 from pmedit.core.homographies import project
 from pmedit.core.image import Array, check_finite, is_cmyk
 from pmedit.core.limits import check_memory
@@ -125,7 +125,7 @@ def _field(
     """Each patch's match in the rest of the picture; in a copy and its source, the place in the other."""
     sides = shape[0], shape[1]
     if search is None:
-        return Field._unmatched(PATCH, shape, shape)
+        return empty_field(PATCH, shape, shape)
     last = np.subtract(shape[::-1], PATCH)
     for proof, pair in zip(proofs[::-1], pairs[::-1], strict=True):
         for part, matrix in zip(pair, (proof.matrix, np.linalg.inv(proof.matrix)), strict=True):
@@ -135,4 +135,4 @@ def _field(
             search.table.corners[search.patches.numbers[0, y, x] - 1, 0, :2] = found
     if proofs:
         update_costs(search)
-    return Field(PATCH, sides, sides, search.patches.points[:, :2], columns_of(search.table))
+    return Field(PATCH, sides, sides, MatchList(search.patches.points[:, :2], columns_of(search.table)))

@@ -10,12 +10,12 @@ from pmedit.analysis.nearest.pairs import Pair, stack_of
 from pmedit.analysis.nearest.result import Matches, Snapshot
 from pmedit.core import context
 from pmedit.core.errors import InputError
-from pmedit.core.field import POSITION, Field
+from pmedit.core.field import POSITION, Columns, Field, MatchList
 from pmedit.core.image import Array, as_3d, round_to, with_format_of
 from pmedit.core.search_options import SearchOptions
 from pmedit.engine.image.patches import PixelIndex, pixels_covered
 from pmedit.engine.matching.constraints import UNLIMITED
-from pmedit.engine.matching.conversion import Columns, columns_of
+from pmedit.engine.matching.conversion import columns_of
 from pmedit.engine.matching.enrichment import enrichment_candidates
 from pmedit.engine.matching.exact import exact_search
 from pmedit.engine.matching.kdtree import KDTree, build_tree, query_tree
@@ -49,7 +49,7 @@ def match(pair: Pair, options: SearchOptions, passes: int | None, prior: MatchTa
         columns = {name: column[order] for name, column in (columns | {"t": search.table.corners[..., 2]}).items()}
         places = search.patches.points[order]
     return Matches(
-        *pair.layout, places, columns, _frames=pair.frames, _history=history, _stride=stride, _reconstruct=rebuild
+        *pair.layout, MatchList(places, columns, pair.frames), _history=history, _stride=stride, _reconstruct=rebuild
     )
 
 
@@ -127,7 +127,7 @@ def _snapshot(pair: Pair, shown: Array) -> Snapshot:
     columns = {name: columns[name] for name in POSITION}
     root = np.sqrt(columns["distance"] / (model.size**2 * model.frames * model.target.channels))
     error = float(root.mean()) * 255 / pair.white if len(shown) else math.nan
-    return Snapshot(Field(*pair.layout, patches.points.take(shown, axis=0)[:, :2], columns), error)
+    return Snapshot(Field(*pair.layout, MatchList(patches.points.take(shown, axis=0)[:, :2], columns)), error)
 
 
 def _pixel_spaces(pair: Pair) -> Iterator[TransformModel]:

@@ -8,7 +8,7 @@ import numpy as np
 from pmedit.analysis.nearest import descriptors
 from pmedit.core.color import as_srgb, convert_like
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.field import Field
+from pmedit.core.field import Field, dense_columns, matches_of
 from pmedit.core.image import (
     Array,
     Picture,
@@ -213,11 +213,11 @@ def prior_of(init: Field, pair: Pair) -> MatchTable:
         f"{size}×{size} patches of a {dimensions(a)} picture in a {dimensions(b)} one"
         + (", {} deep, of {} frames in {}".format(*frames) if frames else "")
         for size, a, b, frames in (
-            (init.patch_size, init.target_shape, init.source_shape, init._frames),
+            (init.patch_size, init.target_shape, init.source_shape, matches_of(init).frames),
             (*pair.layout, pair.frames),
         )
     ]
     if sizes[0] != sizes[1]:
         raise InputError("matches {}, but this search is for {}.".format(*sizes), "init")
     where = pair.search.patches.where[0 if pair.frames else 1 :]
-    return table_of({name: init._column(name)[where] for name in init._columns}, pair.transforms)
+    return table_of({name: column[where] for name, column in dense_columns(init).items()}, pair.transforms)

@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 from pmedit.analysis.objects.sought import Found, Sought
 from pmedit.analysis.spectra import Spectra
 from pmedit.core import context
-from pmedit.core.field import Field
+from pmedit.core.field import Field, MatchList
 from pmedit.core.limits import check_memory
 
 STRIP_ROWS = 512
@@ -43,4 +43,4 @@ def pixel_field(sought: Sought, found: Sequence[Found]) -> Field:
     places, (y, x) = places[first], homes[first % len(homes)].T.astype(np.int32)
     distance = ((scene[tuple(places.T)] - sought.pixels[y, x].astype(np.float32)) ** 2).sum(axis=1)
     columns = {"x": x[:, None], "y": y[:, None], "distance": distance[:, None]}
-    return Field(1, scene.shape[:2], sought.mask.shape, places[:, ::-1], columns)
+    return Field(1, scene.shape[:2], sought.mask.shape, MatchList(places[:, ::-1], columns))

@@ -5,7 +5,6 @@ all poses to converge, and every instance shows.
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from pmedit.analysis.grids import patch_variances
 from pmedit.analysis.objects.sought import Sought, reduced
 from pmedit.core import context
 from pmedit.core.errors import InputError
-from pmedit.core.field import Field
+from pmedit.core.field import Field, MatchList, empty_field, matches_of, with_matches
 from pmedit.core.homographies import upscale_matrix
 from pmedit.core.image import Array
 from pmedit.core.limits import check_memory
@@ -102,7 +101,7 @@ def suspects_at(sought: Sought, level: Level, options: SearchOptions) -> Suspect
     variances = _variances(target, size)
     listed = variances > FLAT
     if not listed[::SPACING, ::SPACING].any():
-        field = Field._unmatched(size, scene.shape, template.shape)
+        field = empty_field(size, scene.shape, template.shape)
         return Suspects(level, scene, field, np.zeros((0, 3, 3)))
 
     # Stretch hardly shows in so small a patch, and is left to the refinement.
@@ -121,7 +120,7 @@ def suspects_at(sought: Sought, level: Level, options: SearchOptions) -> Suspect
     for attempt, begin, end in context.steps(range(STARTS[options.effort])):
         with context.step(begin, end):
             table = _searched(Search.of(model, patches, constraints), derive_seed(options.seed, attempt))
-        field = Field(size, scene.shape[:2], template.shape[:2], patches.points[:, :2], columns_of(table))
+        field = Field(size, scene.shape[:2], template.shape[:2], MatchList(patches.points[:, :2], columns_of(table)))
         misfits = (table.costs[:, 0] / (size**2 * scene.shape[2]) + FLAT) / variances[patches.where[1:]]
         tallies.append(_agreed(field, _votes(field, misfits), sought.side / level.ratio, transforms))
         better = table.costs[:, 0] < best.costs[:, 0]
@@ -132,7 +131,10 @@ def suspects_at(sought: Sought, level: Level, options: SearchOptions) -> Suspect
     totals, matrices = map(np.concatenate, zip(*tallies, strict=True))
     matrices = upscale_matrix(level.shrink) @ matrices[np.argsort(-totals, kind="stable")]
     return Suspects(
-        level, scene, replace(field, _columns=columns), matrices @ np.linalg.inv(upscale_matrix(level.ratio))
+        level,
+        scene,
+        with_matches(field, matches_of(field)._replace(columns=columns)),
+        matrices @ np.linalg.inv(upscale_matrix(level.ratio)),
     )
 
 
@@ -144,7 +146,7 @@ def _searched(search: Search, seed: int) -> MatchTable:
 
 def _votes(field: Field, misfits: Array) -> Array:
     """A patch of the template that fits well in many places, as a straight edge does, tells little."""
-    x, y = (np.rint(field._columns[name][:, 0] / SPACING).astype(np.intp) for name in "xy")
+    x, y = (np.rint(matches_of(field).columns[name][:, 0] / SPACING).astype(np.intp) for name in "xy")
     kinds = y * field.source_shape[1] + x
     usual = np.exp(np.bincount(kinds, np.log(misfits))[kinds] / np.bincount(kinds)[kinds])
     votes = ((1 - misfits).clip(0) * np.minimum(usual / misfits, MOST_SURPRISE)) ** 2 + 1e-9
@@ -162,11 +164,13 @@ def _agreed(field: Field, votes: Array, side: float, transforms: Transforms) -> 
     """The votes in each cell of poses, and a similarity fitted to its matches. Points are complex."""
 
     def column(name: str, blank: float = 0) -> Array:
-        return field._columns[name][:, 0] if name in field._columns else np.full(len(votes), blank)
+        return (
+            matches_of(field).columns[name][:, 0] if name in matches_of(field).columns else np.full(len(votes), blank)
+        )
 
     half, mirrored = (field.patch_size - 1) / 2 * (1 + 1j), column("mirrored") > 0
     middle = complex(field.source_shape[1] - 1, field.source_shape[0] - 1) / 2
-    places, homes = field._patches @ (1, 1j) + half, column("x") + 1j * column("y") + half - middle
+    places, homes = matches_of(field).patches @ (1, 1j) + half, column("x") + 1j * column("y") + half - middle
     homes = np.where(mirrored, -homes.conj(), homes)
     spins = np.exp(1j * np.radians(column("rotation")) * (1 - 2 * mirrored)) / column("scale", 1)
     centers = (places - spins * homes) * CELLS / side

@@ -23,7 +23,7 @@ from pmedit.analysis.symmetry.slopes import (
     slopes_of,
 )
 from pmedit.core import context
-from pmedit.core.field import Field
+from pmedit.core.field import Field, MatchList
 from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.image.buffer import ImageBuffer
@@ -224,4 +224,4 @@ def _field(sparse: Search, seed: int) -> Field:
     columns, (_, height, width) = lit_columns(search, of_channels(3)), search.model.target.grid
     columns |= {"x": width - PATCH - columns["x"], "rotation": -columns["rotation"]}
     columns["mirrored"] = ~columns["mirrored"]
-    return Field(PATCH, (height, width), (height, width), search.patches.points[:, :2], columns)
+    return Field(PATCH, (height, width), (height, width), MatchList(search.patches.points[:, :2], columns))

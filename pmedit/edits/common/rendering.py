@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmedit.core.field import Field, field_mismatch
+from pmedit.core.field import Field, field_mismatch, matches_of, record_of
 from pmedit.core.image import Array, round_to
 from pmedit.core.regions import Box
 from pmedit.core.transforms import WIDEST, Transforms
@@ -22,21 +22,21 @@ from pmedit.engine.transforms.translation import Translation
 
 def carry_out(field: Field, masked: MaskedImage, sources: Sequence[MaskedImage]) -> Array:
     """A copy of the plate's pixels, with new ones in the field's region."""
-    assert field._region is not None
+    assert record_of(field).region is not None
     result, size = masked.pixels.copy(), field.patch_size
-    if not len(field._patches):
+    if not len(matches_of(field).patches):
         return result
-    columns = {name: column[:, :1] for name, column in field._columns.items()}
+    columns = {name: column[:, :1] for name, column in matches_of(field).columns.items()}
     transforms = _used(field)
     table = table_of(columns, transforms)
-    table.corners[..., :2] += (table.corners[..., 2:] == 0) * np.array(field._origin, np.int32)
-    box = _box(np.vstack([field._patches, table.corners[:, 0, :2]]), size, transforms)
+    table.corners[..., :2] += (table.corners[..., 2:] == 0) * np.array(record_of(field).origin, np.int32)
+    box = _box(np.vstack([matches_of(field).patches, table.corners[:, 0, :2]]), size, transforms)
     corner = np.array([box[1].start, box[0].start], np.int32)
     table.corners[..., :2] -= corner
 
     target, known = stack_images([masked.crop(box)])
     source, readable = stack_images([each.crop(box) for each in (masked, *sources)]) if sources else (target, known)
-    x, y = (field._patches - corner).T
+    x, y = (matches_of(field).patches - corner).T
     for number in range(1, source.frames):
         _match_light(source, number, known[0], np.c_[x, y] + size // 2, table.corners[:, 0] + (size // 2, size // 2, 0))
     listed = np.zeros((1, target.height - size + 1, target.width - size + 1), bool)
@@ -51,7 +51,7 @@ def carry_out(field: Field, masked: MaskedImage, sources: Sequence[MaskedImage])
     gains = columns["gain"][:, 0] if "gain" in columns and columns["gain"].shape[2] == target.channels else np.ones(1)
     free, values = render(search, known, gains, value_range(source, readable)[1], transforms.adjusts_color)
     _, y, x = free.where
-    wanted = field._region[box][y, x]
+    wanted = record_of(field).region[box][y, x]
     result[box][y[wanted], x[wanted]] = round_to(values[wanted], result.dtype)
     return result
 
@@ -66,7 +66,7 @@ def _match_light(frames: ImageBuffer, number: int, known: Array, centers: Array,
 
 def _used(field: Field) -> Transforms:
     """Limits that hold every match of a field."""
-    columns = field._columns
+    columns = matches_of(field).columns
     if "rotation" not in columns:
         return Transforms()
     least, most = np.percentile(columns["scale"].clip(*WIDEST.scale).astype(float), (0, 100)).tolist()

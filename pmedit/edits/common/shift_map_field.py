@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmedit.core.field import GAIN_BIAS, POSE, Field, field_mismatch
+from pmedit.core.field import GAIN_BIAS, POSE, EditRecord, Field, MatchList, field_mismatch, matches_of, record_of
 from pmedit.core.image import Array, round_to
 from pmedit.core.regions import bounding_box
 from pmedit.edits.common.masked_image import MaskedImage, stack_images, value_range
@@ -45,8 +45,8 @@ def shift_map_to_field(
     columns = {name: column.reshape(-1, *[1] * (1 + (name in GAIN_BIAS))) for name, column in columns.items()}
     rows, lines = (np.arange(side.start, side.stop - size + 1, dtype=np.int32) for side in box)
     patches = np.stack([each[listed[0]] for each in np.broadcast_arrays(lines, rows[:, None])], axis=1)
-    source, target = (shapes[0][0], shapes[0][1]), (shift_map.shape[0], shift_map.shape[1])
-    return Field(size, target, source, patches, columns, region, (0, 0), tuple(shapes[1:]), intact)
+    record = EditRecord(region, extra_shapes=tuple(shapes[1:]), intact=intact)
+    return Field(size, shift_map.shape, shapes[0], MatchList(patches, columns), record)
 
 
 def _sides(images: Sequence[MaskedImage]) -> Array:
@@ -67,11 +67,11 @@ def _zoomed(corner: Array, zoom: Array, size: int) -> Array:
 
 def field_to_shift_map(field: Field, images: Sequence[MaskedImage]) -> ShiftMap:
     """In the region, each pixel follows the patch round it. The plates must have the field's scale."""
-    assert field._region is not None
-    size, sides, region = field.patch_size, _sides(images), field._region
-    x, y = field._columns["x"][:, 0], field._columns["y"][:, 0]
-    t = field._columns["source"][:, 0] if "source" in field._columns else 0
-    if "scale" in field._columns:
+    assert record_of(field).region is not None
+    size, sides, region = field.patch_size, _sides(images), record_of(field).region
+    x, y = matches_of(field).columns["x"][:, 0], matches_of(field).columns["y"][:, 0]
+    t = matches_of(field).columns["source"][:, 0] if "source" in matches_of(field).columns else 0
+    if "scale" in matches_of(field).columns:
         down, across = np.divide(sides, _shapes(field))[t].T
         x, y = np.rint(_zoomed(x, across, size)), np.rint(_zoomed(y, down, size))
     box = bounding_box(region, size - 1)
@@ -81,7 +81,7 @@ def field_to_shift_map(field: Field, images: Sequence[MaskedImage]) -> ShiftMap:
         raise field_mismatch()
 
     # In the flattened stack an offset is one number.
-    grid, (u, v) = (len(images), *sides.max(axis=0).tolist()), field._patches.T
+    grid, (u, v) = (len(images), *sides.max(axis=0).tolist()), matches_of(field).patches.T
     offsets = np.zeros(listed.shape, np.int32)
     offsets[listed] = ShiftMap.from_coordinates(x, y, t, grid).origins - (v * grid[2] + u)
     offsets = np.pad(offsets, ((size // 2, (size - 1) // 2),) * 2, "edge")
@@ -94,15 +94,15 @@ def field_to_shift_map(field: Field, images: Sequence[MaskedImage]) -> ShiftMap:
 
 def move(field: Field, images: Sequence[MaskedImage]) -> Array:
     """The pieces that a field names, with their seams voted on and their tones brought together."""
-    assert field._region is not None and field._intact is not None
+    assert record_of(field).region is not None and record_of(field).intact is not None
     images = _scaled(field, images)
-    if not field._region.any():
+    if not record_of(field).region.any():
         return images[0].pixels.copy()
     shift_map, size, (source, known) = field_to_shift_map(field, images), field.patch_size, stack_images(images)
     result = shift_map.gather(np.stack([masked.padded(shift_map.grid) for masked in images]))
-    box = bounding_box(field._region, size)
-    part, region = shift_map.crop(box), field._region[box] & ~field._intact[box]
-    ease = UNRELATED if len(images) > 1 else INTACT if field._intact.any() else RELATED
+    box = bounding_box(record_of(field).region, size)
+    part, region = shift_map.crop(box), record_of(field).region[box] & ~record_of(field).intact[box]
+    ease = UNRELATED if len(images) > 1 else INTACT if record_of(field).intact.any() else RELATED
     fade = FADE * shift_map.origins.size**0.5
     hide_seams(result[box], part, region, source, known, ease, fade, size)
     return result
@@ -154,20 +154,20 @@ def _distances(shift_map: ShiftMap, listed: Array, images: Sequence[MaskedImage]
 
 
 def _shapes(field: Field) -> list[tuple[int, ...]]:
-    return [field.source_shape, *field._further_shapes]
+    return [field.source_shape, *record_of(field).extra_shapes]
 
 
 def _scaled(field: Field, images: Sequence[MaskedImage]) -> Sequence[MaskedImage]:
     """All the matches in one source have one scale."""
-    sources = field._columns.get("source", np.zeros((1, 1), np.int32))[:, 0]
+    sources = matches_of(field).columns.get("source", np.zeros((1, 1), np.int32))[:, 0]
     if len(sources) and not 0 <= sources.min() <= sources.max() < len(images):
         raise field_mismatch()
-    if "scale" not in field._columns:
+    if "scale" not in matches_of(field).columns:
         return images
     scaled = []
     for number, (masked, (height, width)) in enumerate(zip(images, _shapes(field), strict=True)):
         first = int(np.argmax(sources == number))
-        scale, stretch = (float(field._columns[name][first, 0]) for name in ("scale", "stretch"))
+        scale, stretch = (float(matches_of(field).columns[name][first, 0]) for name in ("scale", "stretch"))
         shape = round(height / scale * stretch**0.5), round(width / scale / stretch**0.5)
         scaled.append(masked.resize(shape if sources[first] == number else (field.patch_size,) * 2))
     return scaled

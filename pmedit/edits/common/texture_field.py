@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmedit.core.field import POSE, Field, TextureSettings, field_mismatch
+from pmedit.core.field import POSE, EditRecord, Field, MatchList, TextureSettings, field_mismatch, matches_of, record_of
 from pmedit.core.image import Array, has_alpha
 from pmedit.core.limits import check_memory
 from pmedit.edits.common.augmentation import IDENTITY, MAX_AUGMENTATIONS, Augmentation, equalize_light
@@ -54,20 +54,20 @@ def texture_to_field(
             columns[name] = light[name][v, u] if light else plain((len(x), 1), np.float32)
     columns = {name: column[:, None] for name, column in columns.items()}
     patches = np.indices(shift_map.shape, np.int32)[::-1].reshape(2, -1).T
-    target, source = (shift_map.shape[0], shift_map.shape[1]), (sample[0], sample[1])
-    return Field(1, target, source, patches, columns, np.ones(target, bool), _weave=weave)
+    record = EditRecord(np.ones(shift_map.shape, bool), texture=weave)
+    return Field(1, shift_map.shape, sample, MatchList(patches, columns), record)
 
 
 def woven(field: Field, masked: MaskedImage) -> Array:
     """The pixels that a field names, from a sample in even light."""
-    assert field._weave is not None
+    assert record_of(field).texture is not None
     shift_map, images = _layout_of(field, masked)
     pixels = np.stack([each.pixels for each in images])
     if min(shift_map.shape) < SIZE:
         return shift_map.gather(pixels)
     # A tile is worked on amid its own repeats, so that its edges are no different from its middle.
     fade = max(FADE * min(field.source_shape), 1)
-    margin = min(round(FADED * fade), *shift_map.shape) if field._weave.wraps else 0
+    margin = min(round(FADED * fade), *shift_map.shape) if record_of(field).texture.wraps else 0
     shift_map = shift_map._replace(origins=np.pad(shift_map.origins, margin, "wrap"))
     result = shift_map.gather(pixels)
     hide_seams(result, shift_map, np.ones(shift_map.shape, bool), *stack_images(images), RELATED, fade)
@@ -76,7 +76,9 @@ def woven(field: Field, masked: MaskedImage) -> Array:
 
 def _layout_of(field: Field, masked: MaskedImage) -> tuple[ShiftMap, list[MaskedImage]]:
     """The plates have one size, and a rim, so that a patch round any origin is inside."""
-    places = np.hstack([field._columns["y"][:, :1], field._columns["x"][:, :1]]).astype(np.float32)
+    places = np.hstack([matches_of(field).columns["y"][:, :1], matches_of(field).columns["x"][:, :1]]).astype(
+        np.float32
+    )
     whole = field.patch_size == 1 and len(places) == np.prod(field.target_shape)
     if not whole or (places < -1).any() or (places > field.source_shape).any():
         raise field_mismatch()
@@ -95,9 +97,9 @@ def _layout_of(field: Field, masked: MaskedImage) -> tuple[ShiftMap, list[Masked
 
 def _swatches_in(field: Field) -> tuple[list[Augmentation], Array]:
     """Those that a field uses, and which of them each pixel is from."""
-    if "rotation" not in field._columns:
-        return [IDENTITY], np.zeros(len(field._patches), np.int32)
-    poses = np.hstack([field._columns[name][:, :1] for name in POSE], dtype=np.float32)
+    if "rotation" not in matches_of(field).columns:
+        return [IDENTITY], np.zeros(len(matches_of(field).patches), np.int32)
+    poses = np.hstack([matches_of(field).columns[name][:, :1] for name in POSE], dtype=np.float32)
     augmentations: list[Augmentation] = []
     numbers = np.full(len(poses), -1, np.int32)
     while numbers[first := numbers.argmin()] < 0:

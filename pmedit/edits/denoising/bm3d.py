@@ -5,7 +5,7 @@ import numpy as np
 from pmedit.analysis.motion.flows import flow_of
 from pmedit.analysis.noise import blocks_of, variances_in
 from pmedit.core import context
-from pmedit.core.field import Field
+from pmedit.core.field import Field, MatchList
 from pmedit.core.image import Array, as_3d, has_alpha, round_to, white_level, with_format_of
 from pmedit.core.limits import check_memory
 from pmedit.edits.common.result import Denoised
@@ -176,4 +176,4 @@ def _field(search: Search, shape: tuple[int, int]) -> Field:
     table = MatchTable(*(part[inside, 1:2] for part in search.table))
     table.corners[..., :2] = np.minimum(table.corners[..., :2], limits)
     columns = columns_of(table) | ({"t": table.corners[..., 2]} if search.constraints.frame_radius else {})
-    return Field(SIDE, shape, shape, search.patches.points[inside, :2], columns)
+    return Field(SIDE, shape, shape, MatchList(search.patches.points[inside, :2], columns))

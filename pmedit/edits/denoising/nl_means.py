@@ -8,7 +8,7 @@ import numpy as np
 
 from pmedit.core import context
 from pmedit.core.errors import dimensions
-from pmedit.core.field import Field
+from pmedit.core.field import Field, MatchList
 from pmedit.core.image import Array, round_to
 from pmedit.core.limits import check_memory
 from pmedit.core.search_options import SearchOptions
@@ -66,7 +66,7 @@ def non_local_means(colors: Array, level: float, sigma: float, options: DenoiseO
     patches = np.indices(distances[inside].shape, np.int32)[::-1].reshape(2, -1).T
     x, y = (nearest[inside] - before).clip(0, patches[-1]).reshape(-1, 2).T
     columns = {"x": x[:, None], "y": y[:, None], "distance": distances[inside].reshape(-1, 1)}
-    return result, Field(size, (height, width), (height, width), patches, columns)
+    return result, Field(size, (height, width), (height, width), MatchList(patches, columns))
 
 
 def warn_if_slow(shape: tuple[int, ...], options: DenoiseOptions) -> None:

@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from pmedit.core import context
-from pmedit.core.field import Field
+from pmedit.core.field import Columns, EditRecord, Field, MatchList
 from pmedit.core.image import Array, with_format_of
 from pmedit.core.limits import check_memory
 from pmedit.core.search_options import SearchOptions
@@ -18,7 +18,6 @@ from pmedit.edits.inpainting.problem import InpaintingProblem
 from pmedit.edits.inpainting.roi import ROI, make_roi
 from pmedit.edits.inpainting.windows import Window, one_window, window_stacks
 from pmedit.engine.image.patches import patches_touching
-from pmedit.engine.matching.conversion import Columns
 from pmedit.engine.runtime.rng import derive_seed
 
 SEARCH_SHARE = 0.85  # of the time
@@ -88,7 +87,9 @@ def _field(
         del columns["source"]
     shapes = (problem.hole.shape, problem.image.shape[:2])
     further = tuple(each.unknown.shape for each in problem.sources)
-    return Field(problem.patch_size, *shapes, patches, columns, problem.region, problem.origin, further)
+    return Field(
+        problem.patch_size, *shapes, MatchList(patches, columns), EditRecord(problem.region, problem.origin, further)
+    )
 
 
 def _joined(found: Sequence[tuple[Array, Columns]]) -> tuple[Array, Columns]:

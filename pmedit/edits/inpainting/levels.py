@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pmedit.core.errors import InputError
+from pmedit.core.field import Columns
 from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
 from pmedit.edits.common.masked_image import value_range
@@ -19,7 +20,7 @@ from pmedit.engine.image.features import FeatureExtractor, local_std
 from pmedit.engine.image.patches import PixelIndex, distance_to_boundary, pixels_covered
 from pmedit.engine.image.pyramid import PyramidLevel, pyramid
 from pmedit.engine.matching.constraints import UNLIMITED, Constraints, Penalties
-from pmedit.engine.matching.conversion import Columns, lit_columns
+from pmedit.engine.matching.conversion import lit_columns
 from pmedit.engine.runtime.simd import LANES
 from pmedit.engine.synthesis.loop import Level, Schedule, Term, synthesize
 from pmedit.engine.synthesis.vote import VoteWeights

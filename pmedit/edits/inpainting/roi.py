@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmedit.core.field import Columns
 from pmedit.core.image import Array, is_cmyk
 from pmedit.core.transforms import Transforms
 from pmedit.edits.common.masked_image import stack_images
@@ -15,7 +16,6 @@ from pmedit.edits.inpainting.windows import Window
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import dilate_square, patch_centers, patches_touching
 from pmedit.engine.image.pyramid import sampled
-from pmedit.engine.matching.conversion import Columns
 
 HALO = 2  # a tight mask leaves this many pixels tinted by the object, which must not be copied
 CROWDED = 0.9  # unless that would bar this share of all patches

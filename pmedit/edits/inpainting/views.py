@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.context import warn
-from pmedit.core.field import GAIN_BIAS, POSE
+from pmedit.core.field import GAIN_BIAS, POSE, Columns
 from pmedit.core.homographies import jacobians, project, translation_matrix
 from pmedit.core.image import Array, round_to
 from pmedit.core.regions import Box, dilate
 from pmedit.core.transforms import WIDEST
 from pmedit.edits.common.masked_image import MaskedImage, match_mean_and_std
-from pmedit.engine.matching.conversion import Columns
 
 SURROUNDINGS = 16  # the pixels round a hole whose light another picture is given
 

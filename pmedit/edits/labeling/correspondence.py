@@ -17,7 +17,7 @@ from pmedit.analysis.grids import looked_up, patch_variances, points_at
 from pmedit.core import context
 from pmedit.core.color import LUMA, split_alpha
 from pmedit.core.errors import InputError
-from pmedit.core.field import Field
+from pmedit.core.field import Field, MatchList
 from pmedit.core.homographies import jacobians, project
 from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
@@ -300,7 +300,7 @@ def _finished(sparse: Search, level: Level, scales: tuple[float, float], options
     columns, shapes = (lit_columns(search, of_channels(3)), [(len(side), side.shape[1]) for side in level])
     for name, side in zip("yx", shapes[1], strict=True):
         columns[name] = (columns[name] - options.margin).clip(0, side - options.patch_size)
-    field = Field(options.patch_size, shapes[0], shapes[1], search.patches.points[:, :2], columns)
+    field = Field(options.patch_size, shapes[0], shapes[1], MatchList(search.patches.points[:, :2], columns))
     centers = (landed.centers + (0.5 - options.margin) * (1 + 1j)) * scales[1] - (0.5 + 0.5j)
     parts = centers, landed.across * scales[1] / scales[0], landed.down * scales[1] / scales[0]
     landings = AffineFrames(*(part.reshape(listed.shape[1:]).astype(np.complex64) for part in parts))

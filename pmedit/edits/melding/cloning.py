@@ -8,7 +8,7 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from pmedit.core import context
 from pmedit.core.color import convert_like, split_alpha
-from pmedit.core.field import Field
+from pmedit.core.field import empty_field
 from pmedit.core.homographies import translation_matrix
 from pmedit.core.image import Array, as_3d, convert_depth, has_alpha, round_to, white_level, with_format_of
 from pmedit.core.regions import bounding_box, dilate
@@ -55,7 +55,7 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
     place = place_region(region, request.by, request.at, (1, 1), shape)
     if place is None:
         context.warn("the region is empty, so nothing was changed.")
-        field = Field._unmatched(options.patch_size, shape, shape)
+        field = empty_field(options.patch_size, shape, shape)
         return Result(with_format_of(under.pixels.copy(), target), field, np.zeros(shape, bool))
     landed = place.paste(region[place.box], shape)
     if request.region is None:

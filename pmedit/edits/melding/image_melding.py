@@ -8,7 +8,7 @@ import numpy as np
 
 from pmedit.analysis.grids import nearest
 from pmedit.core import context
-from pmedit.core.field import DEFAULTS
+from pmedit.core.field import DEFAULTS, Columns
 from pmedit.core.image import Array, round_to
 from pmedit.core.limits import check_memory
 from pmedit.core.transforms import Transforms
@@ -20,7 +20,7 @@ from pmedit.engine.image.features import FeatureExtractor
 from pmedit.engine.image.patches import PixelIndex, patches_touching, pixels_covered
 from pmedit.engine.image.pyramid import PyramidLevel, pyramid, sampled
 from pmedit.engine.matching.constraints import Constraints, Penalties
-from pmedit.engine.matching.conversion import Columns, lit_columns
+from pmedit.engine.matching.conversion import lit_columns
 from pmedit.engine.matching.nnf import MatchTable
 from pmedit.engine.synthesis.loop import Level, Schedule, Term, synthesize
 from pmedit.engine.synthesis.vote import VoteWeights

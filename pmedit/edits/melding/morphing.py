@@ -23,7 +23,7 @@ from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade
 from pmedit.engine.image.features import FeatureExtractor
 from pmedit.engine.image.patches import patches_touching
 from pmedit.engine.image.pyramid import pyramid
-from pmedit.engine.matching.conversion import columns_of
+from pmedit.engine.matching.conversion import field_of
 from pmedit.engine.matching.patchmatch import update_costs
 from pmedit.engine.transforms.translation import Translation
 
@@ -131,4 +131,4 @@ def _field(ends: Sequence[MaskedImage], ahead: Array, size: int) -> Field:
     shift_map = ShiftMap.from_coordinates(np.rint(ahead.real), np.rint(ahead.imag), 0, b.grid)
     search = following(shift_map, patches_touching(known, size), Translation(a, b, size))
     update_costs(search)
-    return Field(size, a.grid[1:], b.grid[1:], search.patches.points[:, :2], columns_of(search.table))
+    return field_of(search)

@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.field import POSITION, Field
+from pmedit.core.field import POSITION, Columns, EditRecord, Field, MatchList
 from pmedit.core.image import Array, round_to
 from pmedit.core.search_options import SearchOptions
 from pmedit.edits.common.masked_image import MaskedImage
 from pmedit.edits.inpainting.views import in_sources
-from pmedit.engine.matching.conversion import Columns
 
 
 class WeightedSource(NamedTuple):
@@ -69,7 +68,13 @@ class Melded(NamedTuple):
                 del columns["source"]
         first, *further = ((shape[0], shape[1]) for shape in shapes)
         patches = self.patches + np.array(corner, np.int32)
-        return Field(self.size, (target[0], target[1]), first, patches, columns, _further_shapes=tuple(further))
+        return Field(
+            self.size,
+            (target[0], target[1]),
+            first,
+            MatchList(patches, columns),
+            EditRecord(extra_shapes=tuple(further)),
+        )
 
 
 def crossfade(sources: Sequence[WeightedSource]) -> Array:

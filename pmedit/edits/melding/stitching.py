@@ -1,13 +1,12 @@
 """Meld's stitch: align, cut through the overlap, meld a band along the cut, and square up."""
 
-import dataclasses
-
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from pmedit.analysis.alignment import align
 from pmedit.core import context
 from pmedit.core.errors import InputError
+from pmedit.core.field import with_record
 from pmedit.core.homographies import jacobians, project, translation_matrix
 from pmedit.core.image import Array, transparent_pixels, with_format_of
 from pmedit.core.limits import check_memory, check_size
@@ -82,7 +81,7 @@ def stitch(request: MeldRequest, target: Array, options: MeldOptions) -> Result:
             image = inpaint_image(image, gaps, options)
     view = translation_matrix(*np.subtract(corner, origin))
     field = melded.field(corner, [view, matrix @ view], share.shape, [target.shape, request.picture.shape])
-    return Result(image, dataclasses.replace(field, _origin=origin), (share > 0) | gaps)
+    return Result(image, with_record(field, origin=origin), (share > 0) | gaps)
 
 
 def _apart() -> InputError:

@@ -7,7 +7,7 @@ from scipy.ndimage import distance_transform_edt, map_coordinates
 
 from pmedit.core import context
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.field import Field
+from pmedit.core.field import empty_field
 from pmedit.core.homographies import translation_matrix
 from pmedit.core.image import Array, with_format_of
 from pmedit.core.masks import as_mask
@@ -32,7 +32,7 @@ def warp_object(
     masked, shape = fully_known(image, "image"), old.shape
     if not old.any():
         context.warn("the region is empty, so nothing was changed.")
-        field = Field._unmatched(options.patch_size, shape, shape)
+        field = empty_field(options.patch_size, shape, shape)
         return Result(with_format_of(masked.pixels.copy(), image), field, old)
     box, homes, new = _mapped(old, to, np.reshape(pulls, (-1, 2, 2)), BAND + 2 * options.patch_size)
     vacated = np.zeros(shape, bool)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmedit.core import context
-from pmedit.core.field import Field
+from pmedit.core.field import Field, MatchList
 from pmedit.core.image import Array, with_format_of
 from pmedit.core.video import FrameStream
 from pmedit.edits.common.result import Result
@@ -75,4 +75,4 @@ def field_of_pixels(shape: tuple[int, ...], source: tuple[int, ...], places: Arr
     """In which the pixels at (n, 2 or 3) places, in reading order, are copies from (n, 3) x, y and frames."""
     columns = dict(zip("xyt", origins.T[..., None].astype(np.int32), strict=True))
     columns["distance"] = np.zeros((len(places), 1), np.float32)
-    return Field(1, (shape[0], shape[1]), (source[0], source[1]), places[:, :2], columns)
+    return Field(1, shape, source, MatchList(places[:, :2], columns))

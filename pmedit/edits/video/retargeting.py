@@ -14,7 +14,7 @@ import numpy as np
 
 from pmedit.core import context
 from pmedit.core.errors import InputError
-from pmedit.core.field import Field
+from pmedit.core.field import Field, matches_of
 from pmedit.core.image import Array, as_3d, with_format_of
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.video import FrameStream, MaskStream, as_frame_stream, mask_stream
@@ -109,7 +109,7 @@ def _layout(survey: Survey, take: EditedFrame, order: RetargetRequest, options: 
     with context.quietly():
         picture, kept = with_format_of(take.pixels, take.original), kept | survey.protected
         field = retarget_image(picture, order.shape, kept, None, order.lines, False, options).field
-    if "scale" in field._columns:
+    if "scale" in matches_of(field).columns:
         return None
     uses = field_to_shift_map(field, [fully_known(picture, "image")]).use_counts()[0]
     return field if (uses[moving] <= 1).all() else None

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmedit.core.field import Columns, Field, MatchList
 from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.matching.nnf import MatchTable
@@ -12,7 +13,6 @@ from pmedit.engine.matching.patchmatch import Search
 from pmedit.engine.synthesis.vote import fit_gain_bias
 from pmedit.engine.transforms.poses import Pose
 
-Columns = dict[str, Array]
 Light = Callable[[Array, Array], tuple[Array, Array]]  # from the features' gains and biases to a field's
 
 
@@ -24,6 +24,12 @@ def columns_of(table: MatchTable) -> Columns:
         columns |= {"x": columns["x"] + x, "y": columns["y"] + y, "mirrored": mirrored > 0}
         columns |= {"rotation": rotation, "scale": scale, "stretch": stretch}
     return columns
+
+
+def field_of(search: Search) -> Field:
+    """The matches of a search between two still images, without gain and bias."""
+    model, matches = search.model, MatchList(search.patches.points[:, :2], columns_of(search.table))
+    return Field(model.size, model.target.grid[1:], model.source.grid[1:], matches)
 
 
 def table_of(columns: Columns, transforms: Transforms) -> MatchTable:

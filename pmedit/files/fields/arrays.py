@@ -5,7 +5,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from pmedit.core.errors import InputError
-from pmedit.core.field import GAIN_BIAS, POSE, POSITION, Field, TextureSettings, patch_grid_shape
+from pmedit.core.field import (
+    GAIN_BIAS,
+    POSE,
+    POSITION,
+    EditRecord,
+    Field,
+    MatchList,
+    TextureSettings,
+    dense_columns,
+    matches_of,
+    patch_grid_shape,
+    record_of,
+)
 from pmedit.core.image import Array
 
 FORMAT_VERSION = 1
@@ -13,17 +25,17 @@ FORMAT_VERSION = 1
 
 def to_arrays(field: Field) -> dict[str, Array]:
     arrays = {name: np.array(getattr(field, name)) for name in ("patch_size", "target_shape", "source_shape")}
-    arrays |= {name: field._column(name) for name in field._columns}
-    if field._region is not None:
-        arrays |= {"region": field._region, "origin": np.array(field._origin)}
-    if field._intact is not None:
-        arrays["intact"] = field._intact
-    if field._weave is not None:
-        arrays["weave"] = np.array(field._weave, float)
-    if field._frames:
-        arrays["frames"] = np.array(field._frames)
-    if field._further_shapes:
-        arrays["further_shapes"] = np.array(field._further_shapes)
+    arrays |= dense_columns(field)
+    if record_of(field).region is not None:
+        arrays |= {"region": record_of(field).region, "origin": np.array(record_of(field).origin)}
+    if record_of(field).intact is not None:
+        arrays["intact"] = record_of(field).intact
+    if record_of(field).texture is not None:
+        arrays["weave"] = np.array(record_of(field).texture, float)
+    if matches_of(field).frames:
+        arrays["frames"] = np.array(matches_of(field).frames)
+    if record_of(field).extra_shapes:
+        arrays["further_shapes"] = np.array(record_of(field).extra_shapes)
     return {"format_version": np.array(FORMAT_VERSION), **arrays}
 
 
@@ -72,5 +84,5 @@ def from_arrays(arrays: Mapping[str, Array]) -> Field:
         if not (0 < least <= most < np.inf and 0 <= bias < np.inf):
             raise malformed("weave")
         weave = TextureSettings(bool(wraps), least, most, bias)
-    edit = region, origin, tuple(map(tuple, further)), intact, weave, frames
-    return Field(size, target, source, patches, columns, *edit)
+    record = EditRecord(region, origin, tuple(map(tuple, further)), intact, weave)
+    return Field(size, target, source, MatchList(patches, columns, frames), record)

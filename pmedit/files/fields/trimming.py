@@ -5,13 +5,12 @@ next to each other. `rows` and `columns` tell where that target's pixels lie in 
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pmedit.core.errors import InputError
-from pmedit.core.field import Field
+from pmedit.core.field import Field, matches_of, record_of
 from pmedit.core.image import Array
 from pmedit.core.limits import check_size
 from pmedit.files.fields.arrays import from_arrays, to_arrays
@@ -21,19 +20,16 @@ _LEAST_SAVED = 2_000_000
 
 
 def trimmed(field: Field) -> dict[str, Array]:
-    if field._frames:
+    if matches_of(field).frames:
         return to_arrays(field)
     height, width = field.target_shape
     rows, columns = _used(field, axis=0), _used(field, axis=1)
     if height * width - len(rows) * len(columns) < _LEAST_SAVED:
         return to_arrays(field)
-    x, y = field._patches.T
-    small = replace(
-        field,
-        target_shape=(len(rows), len(columns)),
-        _patches=np.column_stack([np.searchsorted(columns, x), np.searchsorted(rows, y)]),
-        **{name: mask[np.ix_(rows, columns)] for name, mask in _masks(field).items()},
-    )
+    x, y = matches_of(field).patches.T
+    patches = np.column_stack([np.searchsorted(columns, x), np.searchsorted(rows, y)])
+    masks = {name: mask[np.ix_(rows, columns)] for name, mask in _masks(field).items()}
+    small = _on_target(field, (len(rows), len(columns)), patches, masks)
     return to_arrays(small) | {"full_shape": np.array([height, width]), "rows": rows, "columns": columns}
 
 
@@ -42,7 +38,7 @@ def restored(arrays: Mapping[str, Array]) -> Field:
     field = from_arrays(arrays)
     for height, width in (field.target_shape, field.source_shape):
         check_size(width, height, None)
-    if "full_shape" not in arrays or field._frames:
+    if "full_shape" not in arrays or matches_of(field).frames:
         return field
 
     height, width = arrays["full_shape"].tolist()
@@ -52,20 +48,25 @@ def restored(arrays: Mapping[str, Array]) -> Field:
     masks: dict[str, Any] = {name: np.zeros((height, width), bool) for name in _masks(field)}
     for name, mask in _masks(field).items():
         masks[name][np.ix_(rows, columns)] = mask
-    x, y = field._patches.T
+    x, y = matches_of(field).patches.T
     patches = np.column_stack([columns[x], rows[y]])
-    return replace(field, target_shape=(height, width), _patches=patches, **masks)
+    return _on_target(field, (height, width), patches, masks)
+
+
+def _on_target(field: Field, shape: tuple[int, int], patches: Array, masks: dict[str, Any]) -> Field:
+    matches, record = matches_of(field)._replace(patches=patches), record_of(field)._replace(**masks)
+    return Field(field.patch_size, shape, field.source_shape, matches, record)
 
 
 def _masks(field: Field) -> dict[str, Any]:
     """Those that it has by pixel of the target."""
-    return {name: mask for name in ("_region", "_intact") if (mask := getattr(field, name)) is not None}
+    return {name: mask for name in ("region", "intact") if (mask := getattr(record_of(field), name)) is not None}
 
 
 def _used(field: Field, axis: int) -> Array:
     """The rows or columns that a patch or a mask has a pixel in."""
     starts = np.zeros(field.target_shape[axis], int)
-    starts[field._patches[:, 1 - axis]] = 1
+    starts[matches_of(field).patches[:, 1 - axis]] = 1
     used = np.convolve(starts, np.ones(field.patch_size, int))[: len(starts)] > 0
     for mask in _masks(field).values():
         used |= mask.any(axis=1 - axis)

@@ -53,6 +53,20 @@ def split_alpha(image: Array) -> tuple[Array, Array | None]:
     return (pixels[..., :-1], pixels[..., -1:]) if has_alpha(image) else (pixels, None)
 
 
+def rgb2gray(image: Array, cmyk: bool = False) -> Array:
+    """The (H, W) float32 luma of a gray, RGB or CMYK image, in the image's own value range. Alpha is ignored.
+
+    A `Picture` knows whether it is CMYK. For a plain array of CMYK values, pass `cmyk=True`.
+    """
+    if cmyk or is_cmyk(image):
+        rgb = _by_formula(convert_depth(as_3d(image), np.float32), "cmyk", "rgb")
+        return rgb2gray(rgb) * np.float32(white_level(image.dtype))
+    colors = split_alpha(image)[0]
+    if colors.shape[2] == 1:
+        return colors[..., 0].astype(np.float32)
+    return np.einsum("yxc,c->yx", colors, LUMA, dtype=np.float32, casting="same_kind")
+
+
 def convert_like(other: Array, subject: Array, about: str) -> Array:
     """`other` with the channels, depth and profile of `subject`. It may share memory with `other`.
 

@@ -67,6 +67,7 @@ class Context(NamedTuple):
     threads: int = 1
     pool: "Executor | None" = None  # None outside a command; work then runs on the calling thread
     quiet: bool = False  # drop warnings
+    tunings: tuple[Any, ...] = ()  # set by `Tuning.override`, newest first
     span: tuple[float, float] = (0.0, 1.0)  # start and length of the current step, as fractions of the job
 
 

@@ -8,6 +8,7 @@ from pmedit.core.color import as_srgb, split_alpha
 from pmedit.core.context import warn
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.image import Array, Metadata, Picture, check_finite, is_cmyk, metadata_of
+from pmedit.core.resize import resize
 
 # Compression leaves black up to about this bright, of 255. A lossy mask with nothing brighter is blank.
 LOSSY_NOISE = 16
@@ -28,7 +29,7 @@ def as_mask(mask: Array, shape: tuple[int, ...], about: str) -> Array:
         advice = "Turn the mask to match." if mask.shape[1::-1] == size else "Make the mask the same size."
         raise InputError(f"is {dimensions(mask.shape)}, but its picture is {dimensions(size)}. {advice}", about)
     warn(f"is {dimensions(mask.shape)}, and was scaled to its picture's {dimensions(size)}.", about)
-    return _scaled(_painted(mask), size)
+    return resize(_painted(mask), size, "any")
 
 
 def _check_mask(mask: Array, about: str) -> None:
@@ -80,11 +81,3 @@ def _in_proportion(shape: tuple[int, ...], other: tuple[int, ...]) -> bool:
         return False  # cropped, not scaled
     skew = abs(height * other_width - width * other_height)
     return skew <= min(max(height, width, other_height, other_width), PROPORTION_SLACK * height * other_width)
-
-
-def _scaled(mask: Array, size: tuple[int, int]) -> Array:
-    """A pixel is in if any of the mask that it covers is, so that thin strokes survive shrinking."""
-    from PIL import Image
-
-    coverage = Image.fromarray(mask * np.uint8(255)).resize(size[::-1], Image.Resampling.BOX)
-    return np.asarray(coverage) > 0

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
 
 from pmedit.core.color import convert_like
 from pmedit.core.context import warn
@@ -12,6 +11,7 @@ from pmedit.core.image import Array, as_3d, check_finite, round_to, transparent_
 from pmedit.core.limits import check_size
 from pmedit.core.masks import as_mask
 from pmedit.core.regions import Box
+from pmedit.core.resize import resize
 from pmedit.edits.common.canvas import extend_canvas, plain_border
 from pmedit.engine.image.buffer import ImageBuffer
 
@@ -43,20 +43,7 @@ class MaskedImage(NamedTuple):
         if shape == self.unknown.shape:
             return self
         check_size(shape[1], shape[0], None)
-        planes = [round_to(resized_plane(plane, shape), plane.dtype) for plane in np.moveaxis(self.pixels, 2, 0)]
-        return MaskedImage(np.dstack(planes), resampled(self.unknown, shape))
-
-
-def resized_plane(plane: Array, shape: tuple[int, ...]) -> Array:
-    return np.asarray(Image.fromarray(plane.astype(np.float32)).resize((shape[1], shape[0]), Image.Resampling.LANCZOS))
-
-
-def resampled(values: Array, shape: tuple[int, ...]) -> Array:
-    """A mask or other values at another size, each from the nearest."""
-    for axis, count in enumerate(shape):
-        side = values.shape[axis]
-        values = values if count == side else values.take((2 * np.arange(count) + 1) * side // (2 * count), axis)
-    return values
+        return MaskedImage(resize(self.pixels, shape, "lanczos", precise=True), resize(self.unknown, shape, "nearest"))
 
 
 def fully_known(image: Array, about: str) -> MaskedImage:

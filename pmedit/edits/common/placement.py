@@ -9,7 +9,7 @@ from pmedit.core.errors import InputError, dimensions
 from pmedit.core.image import Array
 from pmedit.core.limits import check_size
 from pmedit.core.regions import Box, bounding_box
-from pmedit.edits.common.masked_image import resampled
+from pmedit.core.resize import resize
 
 
 class Placement(NamedTuple):
@@ -44,7 +44,7 @@ def place_region(
     height, width = (max(round(side * each), 1) for side, each in zip(region[box].shape, scale[::-1], strict=True))
     check_size(width, height, "scale")
     place = Placement(box, (x, y), (height, width))
-    if not place.paste(resampled(region[box], place.shape), canvas).any():
+    if not place.paste(resize(region[box], place.shape, "nearest"), canvas).any():
         where = f"puts the {width}×{height} region at {x},{y}, wholly off the {dimensions(canvas)} picture."
         raise InputError(where, "at" if at else "by" if by else "mask")
     return place

@@ -22,14 +22,15 @@ from pmedit.engine.transforms.translation import Translation
 
 def carry_out(field: Field, masked: MaskedImage, sources: Sequence[MaskedImage]) -> Array:
     """A copy of the plate's pixels, with new ones in the field's region."""
-    assert record_of(field).region is not None
+    record = record_of(field)
+    assert record.region is not None
     result, size = masked.pixels.copy(), field.patch_size
     if not len(matches_of(field).patches):
         return result
     columns = {name: column[:, :1] for name, column in matches_of(field).columns.items()}
     transforms = _used(field)
     table = table_of(columns, transforms)
-    table.corners[..., :2] += (table.corners[..., 2:] == 0) * np.array(record_of(field).origin, np.int32)
+    table.corners[..., :2] += (table.corners[..., 2:] == 0) * np.array(record.origin, np.int32)
     box = _box(np.vstack([matches_of(field).patches, table.corners[:, 0, :2]]), size, transforms)
     corner = np.array([box[1].start, box[0].start], np.int32)
     table.corners[..., :2] -= corner
@@ -51,7 +52,7 @@ def carry_out(field: Field, masked: MaskedImage, sources: Sequence[MaskedImage])
     gains = columns["gain"][:, 0] if "gain" in columns and columns["gain"].shape[2] == target.channels else np.ones(1)
     free, values = render(search, known, gains, value_range(source, readable)[1], transforms.adjusts_color)
     _, y, x = free.where
-    wanted = record_of(field).region[box][y, x]
+    wanted = record.region[box][y, x]
     result[box][y[wanted], x[wanted]] = round_to(values[wanted], result.dtype)
     return result
 

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, grey_closing
 
 from pmedit.core.image import Array
+from pmedit.core.resize import sample_at_scale
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.features import MIDDLE
 from pmedit.engine.image.patches import PixelIndex, dilate_square
-from pmedit.engine.image.pyramid import PyramidLevel, sampled
+from pmedit.engine.image.pyramid import PyramidLevel
 from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
 from pmedit.engine.transforms.models import untransformed_matches
@@ -44,7 +45,7 @@ class Saliency(NamedTuple):
 
 def unique_objects(level: PyramidLevel, shape: tuple[int, ...], seed: int) -> Array:
     """In a picture of this shape, what is unlike anything else in its layer."""
-    return sampled(_outliers(rarity(level.features, seed))[None], 1 / level.scale, shape)[0]
+    return sample_at_scale(_outliers(rarity(level.features, seed)), 1 / level.scale, shape)
 
 
 def _outliers(rare: Array) -> Array:

@@ -8,13 +8,14 @@ import numpy as np
 from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.core.regions import bounding_box
+from pmedit.core.resize import sample_at_scale, scaled_shape
 from pmedit.core.search_options import SearchOptions
 from pmedit.edits.common.masked_image import MaskedImage, stack_images, value_range
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.features import FeatureExtractor
 from pmedit.engine.image.patches import PixelIndex, dilate_square, patch_centers, patches_touching
-from pmedit.engine.image.pyramid import PyramidLevel, pyramid, sampled
+from pmedit.engine.image.pyramid import PyramidLevel, pyramid
 from pmedit.engine.matching.constraints import Constraints, Penalties
 from pmedit.engine.matching.patchmatch import Search
 from pmedit.engine.runtime.rng import derive_seed
@@ -49,7 +50,7 @@ def exclude_sources(levels: Sequence[PyramidLevel], region: Array) -> list[Pyram
     """The same layers, from whose (T, H, W) region no mend may copy."""
     if not region.any():
         return list(levels)
-    barred = (dilate_square(sampled(region, level.scale, level.coverage.shape[1:]), 1) for level in levels)
+    barred = (dilate_square(sample_at_scale(region, level.scale, level.coverage.shape[1:]), 1) for level in levels)
     return [level._replace(coverage=level.coverage * ~mask) for level, mask in zip(levels, barred, strict=True)]
 
 
@@ -78,10 +79,13 @@ def repair_seams(
 
 def _repair_level(shift_map: ShiftMap, level: PyramidLevel, loose: Array, options: SearchOptions, wide: bool) -> None:
     scale, size = level.scale, options.patch_size
-    shape = tuple(max(round(side / scale), 1) for side in shift_map.shape)
+    shape = scaled_shape(shift_map.shape, scale)
     if min(*shape, *level.coverage.shape[1:]) < size:
         return
-    small, loose_here = shift_map.rescaled(scale, shape, level.coverage.shape), sampled(loose[None], scale, shape)
+    small, loose_here = (
+        shift_map.rescaled(scale, shape, level.coverage.shape),
+        sample_at_scale(loose[None], scale, shape),
+    )
     fine = level.coverage[0].size > TWO_WAY_PIXELS
     free = dilate_square(small.seams()[None], FINE_BAND if fine else WIDE_BAND if wide else BAND) & loose_here
     allowed = ~patches_touching(level.coverage < 255, size)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pmedit.analysis.grids import nearest
 from pmedit.core.image import Array
-from pmedit.engine.image.pyramid import sampled
+from pmedit.core.resize import sample_at_scale
 
 Grid = tuple[int, ...]
 
@@ -74,9 +74,9 @@ class ShiftMap(NamedTuple):
 
     def offsets(self, scale: float, shape: tuple[int, ...]) -> tuple[Array, Array, Array]:
         """On a grid that is coarser by `scale`, how far across and down each origin is, and its frame."""
-        x, y, t = ShiftMap(sampled(self.origins[None], scale, shape)[0], self.grid).coordinates()
+        x, y, t = ShiftMap(sample_at_scale(self.origins, scale, shape), self.grid).coordinates()
         rows, columns = (np.arange(side, dtype=np.int32)[None] for side in self.shape)
-        return x - sampled(columns, scale, shape[1:]), y - sampled(rows, scale, shape[:1]).T, t
+        return x - sample_at_scale(columns, scale, shape[1:]), y - sample_at_scale(rows, scale, shape[:1]).T, t
 
     def rescaled(self, scale: float, shape: tuple[int, ...], grid: Grid) -> "ShiftMap":
         """The same pieces, of sources that are smaller by `scale`, or larger if it is below 1."""
@@ -85,6 +85,6 @@ class ShiftMap(NamedTuple):
         dx, dy, t = self.offsets(max(scale, 1), shape if scale > 1 else self.shape)
         dx, dy = (np.rint(each / np.float32(scale)).astype(np.int32) for each in (dx, dy))
         if scale < 1:
-            dx, dy, t = (sampled(each[None], scale, shape)[0] for each in (dx, dy, t))
+            dx, dy, t = (sample_at_scale(each, scale, shape) for each in (dx, dy, t))
         rows, columns = (np.arange(side, dtype=np.int32) for side in shape)
         return ShiftMap.from_coordinates(dx + columns, dy + rows[:, None], t, grid)

@@ -67,8 +67,9 @@ def _zoomed(corner: Array, zoom: Array, size: int) -> Array:
 
 def field_to_shift_map(field: Field, images: Sequence[MaskedImage]) -> ShiftMap:
     """In the region, each pixel follows the patch round it. The plates must have the field's scale."""
-    assert record_of(field).region is not None
-    size, sides, region = field.patch_size, _sides(images), record_of(field).region
+    record = record_of(field)
+    assert record.region is not None
+    size, sides, region = field.patch_size, _sides(images), record.region
     x, y = matches_of(field).columns["x"][:, 0], matches_of(field).columns["y"][:, 0]
     t = matches_of(field).columns["source"][:, 0] if "source" in matches_of(field).columns else 0
     if "scale" in matches_of(field).columns:
@@ -94,15 +95,16 @@ def field_to_shift_map(field: Field, images: Sequence[MaskedImage]) -> ShiftMap:
 
 def move(field: Field, images: Sequence[MaskedImage]) -> Array:
     """The pieces that a field names, with their seams voted on and their tones brought together."""
-    assert record_of(field).region is not None and record_of(field).intact is not None
+    record = record_of(field)
+    assert record.region is not None and record.intact is not None
     images = _scaled(field, images)
-    if not record_of(field).region.any():
+    if not record.region.any():
         return images[0].pixels.copy()
     shift_map, size, (source, known) = field_to_shift_map(field, images), field.patch_size, stack_images(images)
     result = shift_map.gather(np.stack([masked.padded(shift_map.grid) for masked in images]))
-    box = bounding_box(record_of(field).region, size)
-    part, region = shift_map.crop(box), record_of(field).region[box] & ~record_of(field).intact[box]
-    ease = UNRELATED if len(images) > 1 else INTACT if record_of(field).intact.any() else RELATED
+    box = bounding_box(record.region, size)
+    part, region = shift_map.crop(box), record.region[box] & ~record.intact[box]
+    ease = UNRELATED if len(images) > 1 else INTACT if record.intact.any() else RELATED
     fade = FADE * shift_map.origins.size**0.5
     hide_seams(result[box], part, region, source, known, ease, fade, size)
     return result

@@ -60,14 +60,15 @@ def texture_to_field(
 
 def woven(field: Field, masked: MaskedImage) -> Array:
     """The pixels that a field names, from a sample in even light."""
-    assert record_of(field).texture is not None
+    record = record_of(field)
+    assert record.texture is not None
     shift_map, images = _layout_of(field, masked)
     pixels = np.stack([each.pixels for each in images])
     if min(shift_map.shape) < SIZE:
         return shift_map.gather(pixels)
     # A tile is worked on amid its own repeats, so that its edges are no different from its middle.
     fade = max(FADE * min(field.source_shape), 1)
-    margin = min(round(FADED * fade), *shift_map.shape) if record_of(field).texture.wraps else 0
+    margin = min(round(FADED * fade), *shift_map.shape) if record.texture.wraps else 0
     shift_map = shift_map._replace(origins=np.pad(shift_map.origins, margin, "wrap"))
     result = shift_map.gather(pixels)
     hide_seams(result, shift_map, np.ones(shift_map.shape, bool), *stack_images(images), RELATED, fade)

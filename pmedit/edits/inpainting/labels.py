@@ -8,7 +8,7 @@ from pmedit.core.color import split_alpha
 from pmedit.core.context import warn
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.image import Array, check_image, convert_depth, white_level
-from pmedit.edits.common.masked_image import resampled
+from pmedit.core.resize import resize
 
 MAX_LABELS = 32
 ALIKE = 48  # in a painting with soft or lossy edges, colors nearer than this are one
@@ -44,7 +44,7 @@ def _fitted(painting: Array, shape: tuple[int, ...]) -> Array:
     if abs(height * shape[1] - width * shape[0]) > max(height, width, *shape[:2]):
         raise InputError("is {}, but the picture is {}. Paint labels at its size.".format(*sizes), "labels")
     warn("is {}, and was scaled to the picture's {}.".format(*sizes), "labels")
-    return resampled(painting, shape[:2])
+    return resize(painting, shape[:2], "nearest")
 
 
 def _gaps(codes: Array, color: Array | int) -> Array:

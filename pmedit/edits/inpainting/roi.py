@@ -7,6 +7,7 @@ import numpy as np
 
 from pmedit.core.field import Columns
 from pmedit.core.image import Array, is_cmyk
+from pmedit.core.resize import sample_at_scale
 from pmedit.core.transforms import Transforms
 from pmedit.edits.common.masked_image import stack_images
 from pmedit.edits.inpainting.problem import InpaintingProblem
@@ -15,7 +16,6 @@ from pmedit.edits.inpainting.views import RegisteredView, in_sources, mirrored_v
 from pmedit.edits.inpainting.windows import Window
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import dilate_square, patch_centers, patches_touching
-from pmedit.engine.image.pyramid import sampled
 
 HALO = 2  # a tight mask leaves this many pixels tinted by the object, which must not be copied
 CROWDED = 0.9  # unless that would bar this share of all patches
@@ -45,7 +45,7 @@ class ROI(NamedTuple):
 
     def target_patches(self, unknown: Array, scale: float, size: int) -> Array:
         """The patches of a layer that touch the hole, and lie within its window."""
-        hole = unknown if self.ignored is None else unknown & ~sampled(self.ignored, scale, unknown.shape[1:])
+        hole = unknown if self.ignored is None else unknown & ~sample_at_scale(self.ignored, scale, unknown.shape[1:])
         listed = patches_touching(hole, size, self.patch_frames).copy()
         height, width = (round(side / scale) for side in self.shape)
         listed[:, height - size + 1 :] = listed[:, :, width - size + 1 :] = False
@@ -58,7 +58,7 @@ class ROI(NamedTuple):
         """
         barred = unknown
         if self.copyable is not None:
-            barred = unknown | ~sampled(self.copyable, scale, unknown.shape[1:])
+            barred = unknown | ~sample_at_scale(self.copyable, scale, unknown.shape[1:])
         if loose:
             return ~barred[:, *patch_centers(size, barred.shape[1:])]
         touched = patches_touching(barred, size, self.patch_frames)

@@ -8,9 +8,9 @@ from pmedit.core.context import warn
 from pmedit.core.errors import InputError
 from pmedit.core.image import Array
 from pmedit.core.regions import Box
+from pmedit.core.resize import sample_at_scale
 from pmedit.edits.inpainting.labels import MAX_LABELS, Labels
 from pmedit.engine.image.patches import PixelIndex
-from pmedit.engine.image.pyramid import sampled
 from pmedit.engine.matching.constraints import Constraints
 
 LANES_EACH_SIDE = 2  # patches beside a line keep their distance from it too, in steps of one pixel
@@ -36,7 +36,7 @@ class Structure(NamedTuple):
         """For each patch of a picture that is shrunk by `scale`, the kind at its center, or 0."""
         kinds = np.zeros(shape, np.uint8)
         if self.labels is not None:
-            kinds[:] = sampled(self.labels[None], scale, shape, size / 2)[0]
+            kinds[:] = sample_at_scale(self.labels, scale, shape, size / 2)
         for index, ends in enumerate((self.lines + 0.5) / scale - size / 2):
             x, y, lane = _beside(ends, shape)
             kinds[y, x] = MAX_LABELS + 1 + index * LANES + lane
@@ -70,7 +70,7 @@ def structure_for(labels: Labels | None, lines: Array, hole: Array, copyable: Ar
     if not wanted:
         warn("has no paint inside the region, so it changes nothing.", "labels")
         return guides
-    offered = np.unique(sampled(labels.numbers[None], 1, copyable.shape, size / 2)[0][copyable])
+    offered = np.unique(sample_at_scale(labels.numbers, 1, copyable.shape, size / 2)[copyable])
     for number in sorted(wanted - set(offered.tolist())):
         raise InputError(
             f"has {labels.names[number]} in the region, but nowhere that can be copied from. "

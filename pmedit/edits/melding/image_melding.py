@@ -11,6 +11,7 @@ from pmedit.core import context
 from pmedit.core.field import DEFAULTS, Columns
 from pmedit.core.image import Array, round_to
 from pmedit.core.limits import check_memory
+from pmedit.core.resize import sample_at_scale
 from pmedit.core.transforms import Transforms
 from pmedit.edits.common.masked_image import MaskedImage, stack_images, value_range
 from pmedit.edits.melding.sources import Melded, MeldOptions, WeightedSource, crossfade
@@ -18,7 +19,7 @@ from pmedit.engine.blending.fusion import Blend, BlendWeights, Fusion
 from pmedit.engine.blending.render import vote_colors_and_gradients
 from pmedit.engine.image.features import FeatureExtractor
 from pmedit.engine.image.patches import PixelIndex, patches_touching, pixels_covered
-from pmedit.engine.image.pyramid import PyramidLevel, pyramid, sampled
+from pmedit.engine.image.pyramid import PyramidLevel, pyramid
 from pmedit.engine.matching.constraints import Constraints, Penalties
 from pmedit.engine.matching.conversion import lit_columns
 from pmedit.engine.matching.nnf import MatchTable
@@ -102,7 +103,7 @@ def _level(
     (scale, canvas, _), size = levels[0], options.patch_size
     if min(canvas.grid[1:]) < size:
         return None
-    free = sampled(free[None], scale, canvas.grid[1:])
+    free = sample_at_scale(free[None], scale, canvas.grid[1:])
     listed = patches_touching(free, size)
     sparse = 1 < scale < options.completeness_from and np.count_nonzero(listed) > SMALL_LEVEL
     patches = PixelIndex.from_mask(listed, 2 if sparse else 1)
@@ -132,7 +133,7 @@ def _level(
 
 def _say(source: WeightedSource, scale: float, shape: tuple[int, ...]) -> BlendWeights:
     weights = source.weight, source.weight if source.gradient_weight is None else source.gradient_weight
-    return BlendWeights(*(sampled(each[None].astype(np.float32), scale, shape) for each in weights))
+    return BlendWeights(*(sample_at_scale(each[None].astype(np.float32), scale, shape) for each in weights))
 
 
 def _term(

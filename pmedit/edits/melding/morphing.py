@@ -14,6 +14,7 @@ from pmedit.core.color import common_format, convert_like
 from pmedit.core.field import Field
 from pmedit.core.image import Array, Picture
 from pmedit.core.limits import check_memory
+from pmedit.core.resize import scaled_shape
 from pmedit.edits.common.masked_image import MaskedImage, fully_known, stack_images, value_range
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.edits.common.shift_map_field import following
@@ -90,7 +91,7 @@ def _drafts(
     options: MeldOptions,
 ) -> list[Array]:
     """Small frames, each like the ends and its neighbors in both directions. Sweeps carry changes along."""
-    shape = tuple(max(round(side / shrink), 1) for side in ends[0].unknown.shape)
+    shape = scaled_shape(ends[0].unknown.shape, shrink)
     small, inner = [end.resize(shape).pixels for end in ends], range(1, len(times) - 1)
     moments = (Moment.at(times[number], found, scale) for number in inner)
     drafts = [small[0], *(crossfade(_parties(each, _ends(each, small, shrink), shrink)) for each in moments), small[1]]

@@ -11,8 +11,9 @@ from pmedit.core.homographies import jacobians, project, translation_matrix
 from pmedit.core.image import Array, transparent_pixels, with_format_of
 from pmedit.core.limits import check_memory, check_size
 from pmedit.core.regions import Box, bounding_box
+from pmedit.core.resize import resize
 from pmedit.edits.common.easing import smoothstep
-from pmedit.edits.common.masked_image import MaskedImage, image_with_hole, masked_sources, resampled
+from pmedit.edits.common.masked_image import MaskedImage, image_with_hole, masked_sources
 from pmedit.edits.common.placement import Placement, place_region
 from pmedit.edits.common.result import Result
 from pmedit.edits.common.seam_repair import feature_pyramid
@@ -204,7 +205,7 @@ def _side(under: MaskedImage, over: MaskedImage, shallow: Array, options: MeldOp
     first, second = (ImageBuffer.from_array(each.swapaxes(1, axis)[None]) for each in level.features.pixels[order])
     known = (level.coverage[order] >= 128).swapaxes(2, axis + 1)
     seam = np.sqrt(mismatch(first, second, 0, first.width)) * known.all(axis=0)
-    seam += SHALLOW * resampled(shallow.swapaxes(1, axis), seam.shape)
+    seam += SHALLOW * resize(shallow.swapaxes(1, axis), seam.shape, "nearest")
     path = best_seam(seam, SHALLOW * (known[1] * 1.0 - known[0]))
     later = (np.arange(first.width) >= path[:, None]).swapaxes(1, axis)
-    return resampled(later == (apart[axis] > 0), shallow.shape)
+    return resize(later == (apart[axis] > 0), shallow.shape, "nearest")

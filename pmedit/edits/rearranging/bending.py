@@ -12,12 +12,12 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 from pmedit.analysis.grids import nearest
 from pmedit.core.image import Array
 from pmedit.core.regions import bounding_box
+from pmedit.core.resize import resize, sample_at_scale, scaled_shape
 from pmedit.edits.common.easing import smoothstep
-from pmedit.edits.common.masked_image import resized_plane
 from pmedit.edits.common.seam_repair import gather_buffer
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.engine.image.patches import dilate_square
-from pmedit.engine.image.pyramid import PyramidLevel, sampled
+from pmedit.engine.image.pyramid import PyramidLevel
 
 # In pixels of a level at which the band is about this wide, shifts of up to this much are tried.
 PASSES = (16, 5), (32, 2), (64, 1)
@@ -37,13 +37,15 @@ def bend_toward(piece: ShiftMap, landed: Array, fixed: Array, levels: Sequence[P
     room = np.minimum(rows, rows[::-1], dtype=np.float32)[box[0], None] * ~held * STRETCH
     for width, reach in PASSES:
         level = min(levels, key=lambda level: abs(np.log(band / level.scale / width)))
-        shape = tuple(max(round(side / level.scale), 1) for side in under.shape)
-        here, stays = (sampled(mask[None], level.scale, shape) for mask in (inside, held))
+        shape = scaled_shape(under.shape, level.scale)
+        here, stays = (sample_at_scale(mask[None], level.scale, shape) for mask in (inside, held))
         if (rim := (here & dilate_square(~here, 2) & ~dilate_square(stays, 2))[0]).any():
             small = (each.rescaled(level.scale, shape, level.coverage.shape) for each in (under, over))
             below, above = (gather_buffer(each, level.features).pixels[0, ..., :3] for each in small)
             found = _shifts(below, above, rim, reach, band / level.scale)
-            shifts += resized_plane(found * _fade(here[0], stays[0], band / level.scale), shifts.shape) * level.scale
+            shifts += (
+                resize(found * _fade(here[0], stays[0], band / level.scale), shifts.shape, "lanczos") * level.scale
+            )
             dy = np.rint(shifts.clip(-room, room)).astype(np.int32)
             under.origins[:] = ShiftMap.from_coordinates(x, y + dy, t, shift_map.grid).origins
     return shift_map

@@ -10,8 +10,9 @@ from pmedit.core.color import common_format, convert_like
 from pmedit.core.image import Array, is_cmyk, with_format_of
 from pmedit.core.limits import check_memory
 from pmedit.core.regions import bounding_box
+from pmedit.core.resize import resize, sample_at_scale, scaled_shape
 from pmedit.core.search_options import SearchOptions
-from pmedit.edits.common.masked_image import fully_known, resampled
+from pmedit.edits.common.masked_image import fully_known
 from pmedit.edits.common.result import Result
 from pmedit.edits.common.saliency import saliency_of
 from pmedit.edits.common.seam_repair import exclude_sources, feature_pyramid, gather_buffer, repair_seams
@@ -22,7 +23,7 @@ from pmedit.edits.rearranging.cells import Cell
 from pmedit.engine.blending.seam_cut import best_seam, mismatch
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import dilate_square
-from pmedit.engine.image.pyramid import PyramidLevel, sampled
+from pmedit.engine.image.pyramid import PyramidLevel
 
 CELL_AT_FIRST = 40  # a cell's side at the coarsest level, where the pictures grow into each other
 CELL_AT_CUT = 120
@@ -60,7 +61,7 @@ def make_collage(
     join, laid = functools.partial(_join, level, worth), iter(parts)
     strips = [join([(next(laid), cell.left) for cell in row], 1) for row in rows]
     shift_map = join([(strip, row[0].top) for strip, row in zip(strips, rows, strict=True)], 0)
-    standouts = sampled(standouts, 1 / level.scale, shift_map.grid[1:])
+    standouts = sample_at_scale(standouts, 1 / level.scale, shift_map.grid[1:])
     spared = shift_map.gather(standouts) & ~dilate_square(shift_map.seams()[None], round(BLEND * level.scale))[0]
     with context.step(0.5, 0.85):
         repair_seams(shift_map, exclude_sources(levels, standouts), ~spared, options)
@@ -83,7 +84,7 @@ def _join(level: PyramidLevel, worth: Array, parts: list[tuple[ShiftMap, int]], 
     """Layouts that start at these places along an axis, as one."""
 
     def seen(shift_map: ShiftMap) -> tuple[ImageBuffer, Array]:
-        shape = tuple(max(round(side / level.scale), 1) for side in shift_map.shape)
+        shape = scaled_shape(shift_map.shape, level.scale)
         small = shift_map.rescaled(level.scale, shape, level.coverage.shape)
         small = small._replace(origins=small.origins.swapaxes(1, axis))
         return gather_buffer(small, level.features), small.gather(worth)
@@ -93,7 +94,7 @@ def _join(level: PyramidLevel, worth: Array, parts: list[tuple[ShiftMap, int]], 
     for part, start in rest:
         overlap, second = origins.shape[1] - start, part.origins.swapaxes(1, axis)
         path = _cut(seen(before), seen(part), max(int(overlap / level.scale), 1))
-        later = np.arange(overlap) >= resampled(path[:, None] * level.scale, (len(origins), 1))
+        later = np.arange(overlap) >= resize(path[:, None] * level.scale, (len(origins), 1), "nearest")
         shared = np.where(later, second[:, :overlap], origins[:, start:])
         origins, before = np.hstack([origins[:, :start], shared, second[:, overlap:]]), part
     return before._replace(origins=np.ascontiguousarray(origins.swapaxes(1, axis)))

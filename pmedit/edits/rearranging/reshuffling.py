@@ -8,8 +8,9 @@ from pmedit.core import context
 from pmedit.core.image import Array, convert_depth, is_cmyk, with_format_of
 from pmedit.core.limits import check_memory
 from pmedit.core.regions import dilate
+from pmedit.core.resize import resize
 from pmedit.core.search_options import SearchOptions
-from pmedit.edits.common.masked_image import MaskedImage, fully_known, optional_mask, resampled
+from pmedit.edits.common.masked_image import MaskedImage, fully_known, optional_mask
 from pmedit.edits.common.placement import Placement
 from pmedit.edits.common.result import Result
 from pmedit.edits.common.seam_repair import exclude_sources, feature_pyramid, repair_seams
@@ -123,7 +124,9 @@ def _piece(
     none = np.zeros(inside.shape, bool)
     with context.step(0, 0.7):
         shift_map = carve_to_shape(levels, place.shape, RetargetMasks(none, none, none, OUTLINE), False, options)
-    shift_map = shift_map._replace(origins=resampled(shift_map.origins, place.shape))  # a speck cannot be spliced
+    shift_map = shift_map._replace(
+        origins=resize(shift_map.origins, place.shape, "nearest")
+    )  # a speck cannot be spliced
     with context.step(0.7, 1):
         repair_seams(shift_map, levels, np.ones(place.shape, bool), options)
     return part._replace(origins=shift_map.gather(part.origins)), shift_map.gather(inside)

@@ -10,9 +10,10 @@ from pmedit.core.errors import InputError, dimensions
 from pmedit.core.image import Array, is_cmyk, with_format_of
 from pmedit.core.limits import check_memory
 from pmedit.core.regions import bounding_box
+from pmedit.core.resize import resize
 from pmedit.core.search_options import SearchOptions
 from pmedit.edits.common.canvas import extend_canvas
-from pmedit.edits.common.masked_image import MaskedImage, fully_known, optional_mask, resampled
+from pmedit.edits.common.masked_image import MaskedImage, fully_known, optional_mask
 from pmedit.edits.common.result import Result
 from pmedit.edits.common.seam_repair import exclude_sources, feature_pyramid, repair_seams
 from pmedit.edits.common.shift_map import ShiftMap
@@ -48,7 +49,7 @@ def retarget_image(
     asked = RetargetMasks(kept, unwanted & ~kept, line_mask(ends, kept.shape))
     while True:
         masked = whole.resize(tuple(max(round(side * zoom), 1) for side in kept.shape))
-        masks = asked.mapped(partial(resampled, shape=masked.unknown.shape))
+        masks = asked.mapped(partial(resize, filter="nearest", shape=masked.unknown.shape))
         scaled = (ends + 0.5) * zoom - 0.5
         with context.step(0, 0.6):
             base, shift_map, levels = _laid_out(
@@ -96,7 +97,7 @@ def _padded(
     if shift_map.shape == shape:
         return shift_map, intact
     if min(shift_map.shape) < 2 * options.patch_size:  # too small to copy from
-        return shift_map._replace(origins=resampled(shift_map.origins, shape)), resampled(intact, shape)
+        return shift_map._replace(origins=resize(shift_map.origins, shape, "nearest")), resize(intact, shape, "nearest")
     origin = (shape[1] - shift_map.shape[1]) // 2, (shape[0] - shift_map.shape[0]) // 2
     blank, intact = extend_canvas(intact & False, origin, shape, True), extend_canvas(intact, origin, shape)
     larger = shift_map._replace(origins=extend_canvas(shift_map.origins, origin, shape))

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
 from scipy.ndimage import gaussian_filter1d
 
 from pmedit.core.context import warn
-from pmedit.core.image import Array, as_3d, round_to
+from pmedit.core.image import Array, as_3d
+from pmedit.core.resize import resize
 from pmedit.edits.video.viterbi import Paths
 
 CHOICES = 33
@@ -26,9 +26,7 @@ class Pan(NamedTuple):
         if tuple(self.sides) == self.shape and not (self.corners[t] % 1).any():
             return as_3d(frame)[int(top) : int(bottom), int(left) : int(right)].copy()
         box = left, top, min(right, frame.shape[1]), min(bottom, frame.shape[0])
-        planes = (Image.fromarray(plane.astype(np.float32)) for plane in np.moveaxis(as_3d(frame), 2, 0))
-        sampled = [plane.resize(self.shape[::-1], Image.Resampling.LANCZOS, box) for plane in planes]
-        return round_to(np.dstack([np.asarray(plane) for plane in sampled]), frame.dtype)
+        return resize(as_3d(frame), self.shape, "lanczos", box, precise=True)
 
     def origins(self, t: int) -> tuple[Array, Array]:
         """The x and y of each pixel of the result, in reading order, and of the pixel that it shows."""

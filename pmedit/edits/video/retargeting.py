@@ -16,9 +16,10 @@ from pmedit.core import context
 from pmedit.core.errors import InputError
 from pmedit.core.field import Field, matches_of
 from pmedit.core.image import Array, as_3d, with_format_of
+from pmedit.core.resize import resize
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.video import FrameStream, MaskStream, as_frame_stream, mask_stream
-from pmedit.edits.common.masked_image import fully_known, resampled
+from pmedit.edits.common.masked_image import fully_known
 from pmedit.edits.common.result import Result
 from pmedit.edits.common.shift_map_field import field_to_shift_map, move
 from pmedit.edits.rearranging.retargeting import retarget_image
@@ -102,7 +103,9 @@ def _resized(
 def _layout(survey: Survey, take: EditedFrame, order: RetargetRequest, options: SearchOptions) -> Field | None:
     """None unless one will do for the whole shot."""
     whole = take.pixels.shape[:2]
-    moving, kept = (resampled(dilate_square(survey.changing[None], reach)[0], whole) for reach in (0, CLEARANCE))
+    moving, kept = (
+        resize(dilate_square(survey.changing[None], reach)[0], whole, "nearest") for reach in (0, CLEARANCE)
+    )
     room = all(kept.any(axis=1 - axis).sum() < order.shape[axis] or order.shape[axis] == whole[axis] for axis in (0, 1))
     if order.crop or not room:
         return None

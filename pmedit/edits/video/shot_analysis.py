@@ -10,8 +10,9 @@ from pmedit.analysis.motion.flows import camera_motion, flow_of
 from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.core.regions import bounding_box
+from pmedit.core.resize import resize
 from pmedit.core.video import FrameStream, MaskStream
-from pmedit.edits.common.masked_image import fully_known, resampled
+from pmedit.edits.common.masked_image import fully_known
 from pmedit.edits.common.saliency import saliency_of
 from pmedit.edits.common.seam_repair import feature_pyramid
 from pmedit.edits.video.shots import grays, reduced, windows
@@ -55,7 +56,7 @@ def surveys_of(stream: FrameStream, protect: MaskStream, remove: MaskStream, see
             if len(survey.profiles) % LOOK_EVERY == 0:
                 level = feature_pyramid([fully_known(frame, "image")], False, 1)[0]
                 unusual = saliency_of(level.features, seed).weights
-            wanted = np.True_ if unwanted is None else ~resampled(unwanted, (height, width))
+            wanted = np.True_ if unwanted is None else ~resize(unwanted, (height, width), "nearest")
             _note(survey, frame, (unusual + MOVER * movers[t] * np.sqrt(unusual)) * wanted, kept)
         context.progress(window.share(len(stream))[1])
     yield from [survey] if survey else ()
@@ -70,13 +71,13 @@ def _movers(frames: Array) -> Array:
     own = np.abs(moves - camera)
     # A camera follows its subject. What rushes through the picture is only near.
     movers = own**2 / (own**2 + STIRRING**2) / (1 + (np.abs(moves) / (np.abs(camera) + 4 * STIRRING)) ** 4)
-    return np.array([resampled(gaussian_filter(each, 1), frames.shape[1:3]) for each in movers])
+    return np.array([resize(gaussian_filter(each, 1), frames.shape[1:3], "nearest") for each in movers])
 
 
 def _note(survey: Survey, frame: Array, saliency: Array, kept: Array | None) -> None:
     np.maximum(survey.lightest, frame, out=survey.lightest)
     np.minimum(survey.darkest, frame, out=survey.darkest)
-    binned = resampled(saliency, (BINS, BINS)) + 1e-6
+    binned = resize(saliency, (BINS, BINS), "nearest") + 1e-6
     survey.profiles.append(np.array([binned.sum(axis=1), binned.sum(axis=0)], np.float32) / binned.sum())
     if kept is None or not kept.any():
         survey.spans.append(np.array([(np.inf, -np.inf)] * 2))

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from PIL import Image
 
-from pmedit.core.color import LUMA, split_alpha
-from pmedit.core.image import Array, convert_depth
+from pmedit.core.color import rgb2gray, split_alpha
+from pmedit.core.image import Array, convert_depth, is_cmyk
+from pmedit.core.resize import resize
 
 THUMBNAIL = 16, 12
 # A cut changes a thumbnail by at least this many levels, and this many times as much as the frames near it.
@@ -33,16 +33,12 @@ def reduced(frame: Array, size: tuple[int, int]) -> Array:
     """Its colors as (H, W, 3) bytes, at this width and height."""
     step = max(min(frame.shape[1] // size[0], frame.shape[0] // size[1]) // 8, 1)
     colors = convert_depth(split_alpha(frame[::step, ::step])[0][..., :3], np.uint8)
-    image = Image.fromarray(colors if colors.shape[2] == 3 else colors[..., 0]).convert("RGB")
-    return np.asarray(image.resize(size, Image.Resampling.BOX))
+    return resize(colors, size[::-1], "box").repeat(3 // colors.shape[2], axis=2)
 
 
 def grays(frames: Sequence[Array] | Array) -> Array:
     """(T, H, W) bytes of lightness."""
-    colors = (convert_depth(split_alpha(frame)[0][..., :3], np.uint8) for frame in frames)
-    return np.array(
-        [np.einsum("yxc,c->yx", each, LUMA) + 0.5 if each.shape[2] == 3 else each[..., 0] for each in colors], np.uint8
-    )
+    return np.array([rgb2gray(convert_depth(frame, np.uint8), is_cmyk(frame)) + 0.5 for frame in frames], np.uint8)
 
 
 def numbered(items: Iterable[Any]) -> Iterator[tuple[int, Any]]:

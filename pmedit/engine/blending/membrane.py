@@ -4,12 +4,11 @@ import itertools
 import math
 
 import numpy as np
-from PIL import Image
 
 from pmedit.core.image import Array
+from pmedit.core.resize import resize, sample_at_scale
 from pmedit.engine.blending import poisson
 from pmedit.engine.image.patches import PixelIndex
-from pmedit.engine.image.pyramid import sampled
 from pmedit.engine.runtime.simd import LANES
 
 CELLS = 80_000
@@ -44,7 +43,7 @@ def membrane_correction(band: PixelIndex, divergence: Array, region: Array, reac
 def _coarse(x: Array, y: Array, divergence: Array, region: Array, screen: float, limits: Array) -> Array:
     cell, found = coarse_cell_size(region), np.zeros((*region.shape, divergence.shape[1]), np.float32)
     rows, columns = (math.ceil(side / cell) for side in region.shape)
-    inside = sampled(region[None], cell, (rows, columns))
+    inside = sample_at_scale(region[None], cell, (rows, columns))
     if not inside.any():
         return found
     # A seam loads its two sides oppositely. Whole cells would cancel them, so each is shared between four.
@@ -57,9 +56,8 @@ def _coarse(x: Array, y: Array, divergence: Array, region: Array, screen: float,
             plane += np.bincount(at, share * values, len(plane))
     listed = inside.ravel()
     planes[:, listed] = poisson.solve(PixelIndex.from_mask(inside), ~inside, planes.T[listed], screen * cell**2, 4).T
-    size, box = region.shape[::-1], (0, 0, region.shape[1] / cell, region.shape[0] / cell)
+    box = (0, 0, region.shape[1] / cell, region.shape[0] / cell)
     for channel, limit in enumerate(limits.tolist()):
         held = planes[channel] * listed / (1 + (planes[channel] / limit) ** 4) ** 0.25
-        plane = Image.fromarray(held.reshape(rows, columns))
-        found[..., channel] = np.asarray(plane.resize(size, Image.Resampling.BILINEAR, box)) * region
+        found[..., channel] = resize(held.reshape(rows, columns), region.shape, "bilinear", box) * region
     return found

@@ -42,13 +42,6 @@ def downscale(layer: PyramidLevel, ratio: float) -> PyramidLevel:
     return small
 
 
-def sampled(values: Array, scale: float, shape: tuple[int, ...], middle: float = 0.5) -> Array:
-    """Of (T, H, W) values, those under the middles of a layer's pixels or patches."""
-    for axis, count in enumerate(shape, 1):
-        values = values.take(((np.arange(count) + middle) * scale).astype(np.intp), axis, mode="clip")
-    return values
-
-
 def _area_weights(count: int, length: int, ratio: float) -> tuple[Array, Array]:
     """For each small pixel along one axis, the large pixels under it and the share of each."""
     starts = np.arange(count)[:, None] * ratio

@@ -24,18 +24,19 @@ FORMAT_VERSION = 1
 
 
 def to_arrays(field: Field) -> dict[str, Array]:
+    record = record_of(field)
     arrays = {name: np.array(getattr(field, name)) for name in ("patch_size", "target_shape", "source_shape")}
     arrays |= dense_columns(field)
-    if record_of(field).region is not None:
-        arrays |= {"region": record_of(field).region, "origin": np.array(record_of(field).origin)}
-    if record_of(field).intact is not None:
-        arrays["intact"] = record_of(field).intact
-    if record_of(field).texture is not None:
-        arrays["weave"] = np.array(record_of(field).texture, float)
+    if record.region is not None:
+        arrays |= {"region": record.region, "origin": np.array(record.origin)}
+    if record.intact is not None:
+        arrays["intact"] = record.intact
+    if record.texture is not None:
+        arrays["weave"] = np.array(record.texture, float)
     if matches_of(field).frames:
         arrays["frames"] = np.array(matches_of(field).frames)
-    if record_of(field).extra_shapes:
-        arrays["further_shapes"] = np.array(record_of(field).extra_shapes)
+    if record.extra_shapes:
+        arrays["further_shapes"] = np.array(record.extra_shapes)
     return {"format_version": np.array(FORMAT_VERSION), **arrays}
 
 

@@ -7,7 +7,7 @@ from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.constraints import Constraints, Penalties
 from pmedit.engine.matching.enrichment import enrichment_candidates
 from pmedit.engine.matching.kdtree import LEAF, build_tree, query_tree
-from pmedit.engine.matching.patchmatch import Pass, Search, initialize, run_pass, update_costs
+from pmedit.engine.matching.patchmatch import Pass, Search, initialize, patchmatch, run_pass, update_costs
 from pmedit.engine.matching.pca_descriptors import MIDDLE, pca_projectors
 from pmedit.engine.synthesis.upsample import upsample_matches
 from pmedit.engine.transforms.models import untransformed_matches
@@ -162,3 +162,13 @@ def test_cutting_bands_into_short_calls_changes_nothing(monkeypatch):
     whole = run(search_of(a, b, 5), 2)
     monkeypatch.setattr("pmedit.engine.runtime.threads.CALL_PIXELS", 999)
     assert np.array_equal(run(search_of(a, b, 5), 2).corners, whole.corners)
+
+
+@pytest.mark.parametrize("passes", [1, 2, 8])
+def test_a_coherent_match_costs_its_plain_distance_after_any_number_of_passes(passes):
+    source = naive.noise(1, (20, 20, 3))
+    target = source[2:18, 3:19] ^ 1  # every value is off by one, so each true match has a distance of 75
+    search = search_of(target, source, 5, penalties=Penalties(coherence=1.15))
+    initialize(search, 0, untransformed_matches(search.model, search.patches.points[:, None] + (3, 2, 0)))
+    patchmatch(search, 0, passes)
+    assert search.table.costs[1:-1] == pytest.approx(75)  # the first patch of a pass has no neighbor to continue

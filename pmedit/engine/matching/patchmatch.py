@@ -136,10 +136,12 @@ def _sweep(search: Search, turn: Pass, candidates: MatchTable, first: int, last:
     axes = (
         (3 if search.patches.numbers.shape[0] > 1 and search.constraints.frame_radius else 2) if turn.propagate else 0
     )
+    # Each pass decides anew whether a match is coherent, so it must start from the undiscounted cost.
+    recompute = turn.recompute_costs or penalties.coherence > 1
     for n in range(last - first):
         i = last - 1 - n if turn.backward else first + n
         at = search.patches.point(i)
-        for rank in range(table.costs.shape[1] if turn.recompute_costs else 0):
+        for rank in range(table.costs.shape[1] if recompute else 0):
             match = model.load_match(table, i, rank)
             cost = (
                 (model.distance(at, match, np.inf) + penalties.floor)

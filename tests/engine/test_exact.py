@@ -38,10 +38,9 @@ def brute_force(search):
     corners, costs = np.full_like(table.corners, -1), np.full_like(table.costs, np.inf)
     for i, (u, v, w) in enumerate(patches.points):
         cost = ((sources - targets[w, v, u].ravel()) ** 2).sum(axis=1) + penalties.floor
-        if penalties.occurrence.size:
-            length = np.sqrt((x - u) ** 2 + (y - v) ** 2, dtype=np.float32).astype(float)
-            away = np.where(t == w, 1 + penalties.per_distance * length, penalties.other_frame)
-            cost *= penalties.occurrence[t, y >> CELL_BITS, x >> CELL_BITS] * away
+        length = np.sqrt((x - u) ** 2 + (y - v) ** 2, dtype=np.float32).astype(float)
+        occurrence = penalties.occurrence[t, y >> CELL_BITS, x >> CELL_BITS] if penalties.occurrence.size else 1
+        cost *= occurrence * np.where(t == w, 1 + penalties.per_distance * length, penalties.other_frame)
         offset, delay = np.maximum(abs(x - u), abs(y - v)), abs(t - w)
         permitted = (
             (constraints.allowed.ravel() > 0) & (offset <= constraints.radius) & (delay <= constraints.frame_radius)
@@ -70,7 +69,7 @@ def worn(seed, grid, floor=245.5, far=0.1):
     frames, height, width = grid
     cells = frames, (height >> CELL_BITS) + 1, (width >> CELL_BITS) + 1
     wear = np.random.default_rng(seed).choice(np.float32([1, 1, 1.25, 3.1]), cells)
-    return Penalties(floor, far, occurrence=wear)
+    return Penalties(floor, far, occurrence=wear, other_frame=1.4)
 
 
 @pytest.mark.parametrize("channels", [1, 2, 3, 4, 5, 6, 9, 32])
@@ -132,7 +131,7 @@ def test_any_mix_of_rules_taste_and_depth_is_honored(seed):
         k,
         listed,
         random.integers(3, size=grid, dtype=np.uint8),
-        worn(seed, grid) if seed % 2 else Penalties(float(random.choice([0, 0.1]))),
+        worn(seed, grid) if seed % 2 else Penalties(float(random.choice([0, 0.1])), 0.1 * (seed % 4 == 0)),
         labels=random.integers(4, size=listed.sum() * (seed % 3 == 0), dtype=np.uint8),
         radius=int(random.choice([0, 3, 9, UNLIMITED, UNLIMITED])),
         frame_radius=int(random.choice([0, 1, UNLIMITED])),

@@ -172,3 +172,20 @@ def test_a_coherent_match_costs_its_plain_distance_after_any_number_of_passes(pa
     initialize(search, 0, untransformed_matches(search.model, search.patches.points[:, None] + (3, 2, 0)))
     patchmatch(search, 0, passes)
     assert search.table.costs[1:-1] == pytest.approx(75)  # the first patch of a pass has no neighbor to continue
+
+
+@pytest.mark.parametrize("name", ["per_distance", "offsets", "other_frame"])
+def test_each_penalty_works_when_it_is_the_only_one(name):
+    target, source = naive.noise(1, (1, 5, 9, 3)), naive.noise(2, (2, 12, 12, 3))
+    value, frame, factor = {
+        "per_distance": (0.1, 0, 1.5),  # the offset is 5 pixels long
+        "offsets": (np.full((2, 1, 1), 3, np.float32), 0, 3),
+        "other_frame": (1.4, 1, 1.4),
+    }[name]
+    costs = []
+    for penalties in (Penalties(), Penalties(**{name: value})):
+        search = search_of(target, source, 3, penalties=penalties)
+        initialize(search, 0, untransformed_matches(search.model, search.patches.points[:, None] + (3, 4, frame)))
+        update_costs(search)
+        costs.append(search.table.costs)
+    assert costs[1] == pytest.approx(factor * costs[0])

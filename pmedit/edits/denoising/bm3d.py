@@ -13,7 +13,7 @@ from pmedit.edits.denoising.nl_means import DenoiseOptions, non_local_means
 from pmedit.engine.denoising.bm3d import SIDE, Groups, collaborative_filter, dct_matrix
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex
-from pmedit.engine.matching.constraints import CELL_BITS, UNLIMITED, Constraints, Penalties
+from pmedit.engine.matching.constraints import UNLIMITED, Constraints, Penalties
 from pmedit.engine.matching.conversion import columns_of
 from pmedit.engine.matching.exact import exact_search
 from pmedit.engine.matching.nnf import MatchTable
@@ -143,12 +143,9 @@ def _begun(model: Translation, unit: float, flow: Flow | None, options: DenoiseO
     Since offsets cost, it stays its own best match.
     """
     anywhere = model.target.all_patches(model.size, model.frames)
-    cells = np.ones((len(anywhere), *(np.right_shift(anywhere.shape[1:], CELL_BITS) + 1)), np.float32)
     constraints = Constraints(anywhere.view(np.uint8), radius=options.radius or UNLIMITED, frame_radius=options.span)
     patches, k = PixelIndex.from_mask(anywhere, SPACING[options.effort]), min(K, (constraints.radius + 1) ** 2)
-    search = Search.of(
-        model, patches, constraints, Penalties(unit / 8, FAR_COST, occurrence=cells, other_frame=ABROAD), k
-    )
+    search = Search.of(model, patches, constraints, Penalties(unit / 8, FAR_COST, other_frame=ABROAD), k)
     beside = patches.points[:, None] + _OFFSETS[:k].astype(np.int32)
     if flow:
         beside = np.hstack([beside[:, :1], _followed(patches.points, flow, options.span), beside[:, 1:]])

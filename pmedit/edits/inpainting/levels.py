@@ -42,6 +42,7 @@ LOOSE_SCALE = 2.5  # past this, a source patch may overlap the hole
 FLOOR = 5.0  # added to each pixel's squared distance
 FAR_COST = 2.5  # for an offset across the whole window
 REUSE_COST, STIFFNESS = 1.0, 0.4
+OTHER_FRAME_COST = 1.4
 MARGIN_FAR_COST = 10.0  # a margin has no far rim to say that sky must stay sky
 MARGIN_GAP = 0.5  # of the depth: shorter offsets would copy the picture's last rows over and over
 GRAIN_COHERENCE = 2.5
@@ -145,7 +146,7 @@ def _level(
     calm = np.sqrt((CALM + preset.lively) / (CALM + local_std(canvas, unknown, size).clip(max=preset.lively)))
     coherence = preset.coherence if scale > preset.grain_scale else GRAIN_COHERENCE
     far = MARGIN_FAR_COST if roi.is_margin else FAR_COST
-    penalties = Penalties(FLOOR * size**2, far * scale / max(roi.shape), coherence, calm)
+    penalties = Penalties(FLOOR * size**2, far * scale / max(roi.shape), coherence, calm, other_frame=OTHER_FRAME_COST)
     free = unknown if roi.ignored is None else unknown & pixels_covered(listed, size, roi.patch_frames)
     term = Term(model, patches, constraints, voting, penalties, REUSE_COST)
     return Level(scale, canvas, free, [term], _schedule(scale, depth, options, preset))

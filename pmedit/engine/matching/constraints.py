@@ -8,7 +8,7 @@ import numpy as np
 from pmedit.core.image import Array
 from pmedit.engine.image.buffer import Point
 from pmedit.engine.matching.nnf import Match
-from pmedit.engine.runtime.jit import method, signed, unsigned
+from pmedit.engine.runtime.jit import method, signed, single, unsigned
 
 UNLIMITED = 1 << 30
 CELL_BITS = 2  # use is counted in cells of 4×4 source patches
@@ -61,13 +61,13 @@ class Penalties(NamedTuple):
     offsets: Array = np.ones((0, 0, 0), np.float32)  # by source frame, and offset / `cell` + `origin`
     offset_cell: float = 1.0
     offset_origin: tuple[int, int] = (0, 0)
-    other_frame: float = 1.4  # on a match in another frame, where its offset means nothing
+    other_frame: float = 1.0  # on a match in another frame, where its offset means nothing
 
     @method
     def factor(self, at: Point, match: Match) -> float:
-        if self.occurrence.size == 0:
-            return 1.0
-        wear = self.occurrence[unsigned(match.t), unsigned(match.y >> CELL_BITS), unsigned(match.x >> CELL_BITS)]
+        wear = single(1)
+        if self.occurrence.size:
+            wear = self.occurrence[unsigned(match.t), unsigned(match.y >> CELL_BITS), unsigned(match.x >> CELL_BITS)]
         if self.offsets.size:
             _, height, width = self.offsets.shape
             x = min(max(signed((match.x - at.x) * (1 / self.offset_cell) + self.offset_origin[0] + 0.5), 0), width - 1)
@@ -75,4 +75,6 @@ class Penalties(NamedTuple):
             wear *= self.offsets[unsigned(match.t), unsigned(y), unsigned(x)]
         if match.t != at.t:
             return wear * self.other_frame
+        if not self.per_distance:
+            return wear
         return wear * (1 + self.per_distance * math.sqrt(np.float32((match.x - at.x) ** 2 + (match.y - at.y) ** 2)))

@@ -193,7 +193,7 @@ def _admit(search: Search, lines: Lines, tile: Tile, x: int, y: int, t: int, pla
     i, norm = tile.numbers[y, x], tile.norms[y, x]
     at, markup, bits = search.patches.point(i), 1.0, 0
     # In a flat sky most hits are too far off, which their rows alone can show.
-    if penalties.occurrence.size and lines.origin.t + t == at.t:
+    if penalties.per_distance and lines.origin.t + t == at.t:
         first, last = _match(model, lines, t, place), _match(model, lines, t, place + tile.scores.size)
         markup += penalties.per_distance * max(first.y - at.y, at.y - last.y, 0) * (1 - FLOAT32_ERROR)
     limit = _limit(search, lines, table.worst_cost(i) / markup, norm)

@@ -18,8 +18,8 @@ class SearchOptions:
     effort: str
     exact: bool
     seed: int
-    patch_size: int = 0  # a patch's side; 0 leaves it to the step that searches
-    patch_frames: int = 0  # its frames, likewise
+    given_patch_size: int | None = None  # None if the user left it to the edit
+    given_patch_frames: int | None = None
     transforms: Transforms = TRANSLATION_ONLY
 
     @classmethod
@@ -32,20 +32,29 @@ class SearchOptions:
         transforms: Transforms = TRANSLATION_ONLY,
         patch_frames: int | None = None,
     ) -> Self:
-        return cls(effort, search == "exact", seed, patch_size or 0, patch_frames or 0, transforms)
+        return cls(effort, search == "exact", seed, patch_size, patch_frames, transforms)
+
+    @property
+    def patch_size(self) -> int:
+        """For the edits that have no default of their own."""
+        return self.given_patch_size or DEFAULT_PATCH_SIZE
+
+    @property
+    def patch_frames(self) -> int:
+        return self.given_patch_frames or 1
 
     def replace(self, **changes: Any) -> Self:
         return replace(self, **changes)
 
-    def with_patch_size(self, shape: tuple[int, ...], about: str | None = None) -> Self:
-        """With patches of the usual size, unless one was given, which must fit a picture of this shape."""
-        if self.patch_size > min(shape[:2]):
-            raise smaller_than_patch(shape, self.patch_size, about)
-        return self.replace(patch_size=self.patch_size or DEFAULT_PATCH_SIZE)
+    def checked_for(self, shape: tuple[int, ...], about: str | None = None) -> Self:
+        """Return these options, unless the patch size that the user gave does not fit an image of this shape."""
+        if self.given_patch_size and self.given_patch_size > min(shape[:2]):
+            raise smaller_than_patch(shape, self.given_patch_size, about)
+        return self
 
     def warn_unused(self, when: str, used: Collection[str] = (), **others: object) -> None:
         """Of each search option that was set and is not `used`, and of each of the `others` that is true."""
-        own = {"patch_size": self.patch_size not in (0, DEFAULT_PATCH_SIZE), "effort": self.effort != "normal"}
+        own = {"patch_size": self.patch_size != DEFAULT_PATCH_SIZE, "effort": self.effort != "normal"}
         for name, given in (own | {"search": self.exact, "seed": self.seed} | others).items():
             if given and name not in used:
                 warn(f"has no effect {when}.", name)

@@ -45,5 +45,5 @@ def collage(
     from pmedit.edits.rearranging.collaging import make_collage
 
     rows = cells_for([picture.shape[:2] for picture in pictures], str(size) if size else None, columns)
-    manner = SearchOptions.from_arguments(effort, search, seed, patch_size).with_patch_size(rows[0][0].shape, "image")
+    manner = SearchOptions.from_arguments(effort, search, seed, patch_size).checked_for(rows[0][0].shape, "image")
     return make_collage(pictures, rows, manner)

@@ -58,7 +58,7 @@ def denoise(
 
     span = 0 if reel is None else SPAN[effort]
     manner = DenoiseOptions.from_arguments(effort, search, seed, patch_size).replace(
-        patch_frames=patch_frames or 1, radius=radius, span=span
+        given_patch_frames=patch_frames, radius=radius, span=span
     )
     if method == "global":
         manner.warn_unused("on the global method", ("patch_size", "effort") if reel else ("patch_size",))

@@ -86,7 +86,7 @@ def meld(
 
     manner = (
         MeldOptions.from_arguments(effort, search, seed, patch_size, changes)
-        .with_patch_size(target.shape)
+        .checked_for(target.shape)
         .replace(cmyk=is_cmyk(target))
     )
     if band == 0 and mode != "harmonize":

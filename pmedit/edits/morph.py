@@ -55,7 +55,7 @@ def morph(
 
     manner = (
         MeldOptions.from_arguments(effort, search, seed, patch_size, changes)
-        .with_patch_size(a.shape)
+        .checked_for(a.shape)
         .replace(cmyk=is_cmyk(common_format([a, b])))
     )
     return Animation(*morph_images(a, b, frames, manner), fps or USUAL_FPS)

@@ -68,5 +68,5 @@ def reshuffle(
     from pmedit.edits.rearranging.reshuffling import reshuffle_image
 
     place = place_region(region, by, at, scale or (1, 1), image.shape)
-    manner = SearchOptions.from_arguments(effort, search, seed, patch_size).with_patch_size(image.shape, "image")
+    manner = SearchOptions.from_arguments(effort, search, seed, patch_size).checked_for(image.shape, "image")
     return reshuffle_image(image, region, place, leave, protect, line, manner)

@@ -67,7 +67,7 @@ def retarget(
 
     from pmedit.edits.rearranging.retargeting import retarget_image
 
-    manner = SearchOptions.from_arguments(effort, search, seed, patch_size, patch_frames=patch_frames).with_patch_size(
+    manner = SearchOptions.from_arguments(effort, search, seed, patch_size, patch_frames=patch_frames).checked_for(
         whole, "image"
     )
     used = () if remove is None else ("effort", "search", "seed")  # by the fill

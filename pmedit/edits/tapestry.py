@@ -32,7 +32,7 @@ def tapestry(
 
     from pmedit.edits.video.tapestries import make_tapestry
 
-    manner = SearchOptions.from_arguments(effort, search, seed, patch_size).with_patch_size(
+    manner = SearchOptions.from_arguments(effort, search, seed, patch_size).checked_for(
         (height // 2, height // 2), "video"
     )
     return make_tapestry(as_frame_stream(video, "video"), height, levels, manner)

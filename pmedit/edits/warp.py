@@ -67,7 +67,7 @@ def warp(
 
     manner = (
         MeldOptions.from_arguments(effort, search, seed, patch_size, changes)
-        .with_patch_size(image.shape)
+        .checked_for(image.shape)
         .replace(cmyk=is_cmyk(image))
     )
     return warp_object(image, region, to, pull, manner)

@@ -262,3 +262,9 @@ def test_bad_input_is_named(call, message):
 def test_a_side_that_is_worked_out_is_even_and_as_shown(options, pixel, width):
     clip = pmedit.Picture(PAN[:3], Metadata(pixel_aspect=pixel))
     assert pmedit.retarget(clip, **options).image.shape == (3, 64, width, 3)
+
+
+def test_a_hole_that_leaves_a_thin_border_is_filled_in_a_video_as_in_a_still():
+    video = np.full((3, 30, 30, 3), 90, np.uint8)
+    video[:, 3:-3, 3:-3] = 255
+    assert (pmedit.fill(video, rect=[(3, 3, 24, 24)]).image == 90).all()

@@ -47,7 +47,7 @@ class Candidate(NamedTuple):
 def by_patches(sought: Sought, wanted: Wanted, options: SearchOptions) -> tuple[Field, list[Found]]:
     """The field of the level with the likeliest match, and the matches."""
     candidates: list[Candidate] = []
-    levels, fields = levels_for(sought, options.patch_size), []
+    levels, fields = levels_for(sought, options.given_patch_size), []
     for level, begin, end in context.steps(levels, [level.shrink**-2 for level in levels]):
         with context.step(0.9 * begin, 0.9 * end):
             suspects = suspects_at(sought, level, options)

@@ -106,7 +106,7 @@ def _filtered(colors: Array, mixing: Array, variances: Array, options: DenoiseOp
 
 def _matched(planes: Array, variance: float, earlier: Search | None, options: DenoiseOptions) -> tuple[Search, float]:
     """Each block's nearest, by the lightness of the patch round it, and the cost that noise comes to."""
-    size, (low, high) = options.patch_size or SIDE, np.percentile(planes[0, :, ::5, ::5], (0.1, 99.9))
+    size, (low, high) = options.given_patch_size or SIDE, np.percentile(planes[0, :, ::5, ::5], (0.1, 99.9))
     gain = 255 / max(float(high - low), 1)
     light = round_to((planes[0] - np.float32(low)) * np.float32(gain), np.dtype(np.uint8))
     before, after = (size - SIDE) // 2, (size - SIDE + 1) // 2

@@ -37,7 +37,7 @@ class DenoiseOptions(SearchOptions):
 
 def non_local_means(colors: Array, level: float, sigma: float, options: DenoiseOptions) -> tuple[Array, Field]:
     """(T, H, W, C) colors in which one 8-bit level is `level`, and each patch's nearest other."""
-    size, radius = options.patch_size or min(PATCH_SIZE, *colors.shape[1:3]), options.radius or UNLIMITED
+    size, radius = options.given_patch_size or min(PATCH_SIZE, *colors.shape[1:3]), options.radius or UNLIMITED
     (frames, height, width, channels), depth = colors.shape, options.patch_frames
     check_memory(frames * min(height, PIECE + 2 * radius) * min(width, PIECE + 2 * radius) * BYTES_EACH_PIXEL, "image")
     before, after = size // 2, (size - 1) // 2

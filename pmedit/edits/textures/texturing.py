@@ -46,8 +46,9 @@ def synthesize_texture(sample: Array, order: TextureRequest, options: SearchOpti
     masked, light = evenly_lit(sample, "sample", weave)
     augmentations = augmentations_for(options.transforms, rng)
     images, side = augment(masked, augmentations, "sample"), min(augmentations[0].shape(sample.shape))
-    size = options.patch_size or (int(np.clip(WINDOW * side, *WINDOWS)) | 1 if order.grows else DEFAULT_PATCH_SIZE)
-    options = options.with_patch_size(sample.shape)
+    size = options.given_patch_size or (
+        int(np.clip(WINDOW * side, *WINDOWS)) | 1 if order.grows else DEFAULT_PATCH_SIZE
+    )
     if patches_touching(images[0].unknown[None], size).all():
         sizes = f"is {dimensions(sample.shape)}, too small for a {size}×{size} patch at this scale"
         raise InputError(f"{sizes}. Allow smaller scales.", "sample")
@@ -57,7 +58,9 @@ def synthesize_texture(sample: Array, order: TextureRequest, options: SearchOpti
         guide = as_srgb(order.guides[1]) if order.guides else None
         with context.step(0, 0.85):
             if order.grows:
-                shift_map = grow_texture(exemplars, order.shape, order.wraps, guide, options.replace(patch_size=size))
+                shift_map = grow_texture(
+                    exemplars, order.shape, order.wraps, guide, options.replace(given_patch_size=size)
+                )
                 if order.wraps:  # the fronts have met at its edges
                     edges = ~_inner(order.shape, 2 * size)
                     shift_map = _mended(shift_map, levels, edges, True, options)

@@ -85,7 +85,7 @@ def uncover(stage: Stage, options: SearchOptions) -> dict[int, Array]:
     if len(unseen) and (depth := _depth(gray, unseen, holes, flow, options)) > 1:
         for t in range(len(holes)):
             borrow(t)
-        if _animate(stage, holes, origins, options.replace(patch_frames=depth)):
+        if _animate(stage, holes, origins, options.replace(given_patch_frames=depth)):
             return origins
         np.copyto(holes[stage.due.start :], stage.holes[stage.due.start :])
         origins.update({t: _places(holes, t) for t in origins})
@@ -106,7 +106,7 @@ def _places(holes: Array, t: int) -> Array:
 def _invent(stage: Stage, t: int, hole: Array, options: SearchOptions) -> Array:
     """Fill one frame as a still. Gives the offset of each pixel of the hole."""
     with context.quietly(), context.step(FLOW_SHARE, FLOW_SHARE):
-        problem = inpainting_problem(stage.picture(t), hole, None, None, (), None, (), options.patch_size)
+        problem = inpainting_problem(stage.picture(t), hole, None, None, (), None, (), options.given_patch_size)
         result = inpaint(problem, options, None)
     stage.frames.pixels[t][hole], field = result.image[hole], result.field
     y, x = (
@@ -118,8 +118,8 @@ def _invent(stage: Stage, t: int, hole: Array, options: SearchOptions) -> Array:
 
 def _depth(gray: Array, unseen: Array, holes: Array, flow: Flow, options: SearchOptions) -> int:
     """The frames in a patch. With one, what is invented moves with its surroundings; with more, it stirs."""
-    if options.patch_frames or options.transforms.any or len(gray) < 2 * PATCH_FRAMES:
-        return min(options.patch_frames or 1, len(gray))
+    if options.given_patch_frames or options.transforms.any or len(gray) < 2 * PATCH_FRAMES:
+        return min(options.patch_frames, len(gray))
     x, y, t = unseen[:: len(unseen) // 10_000 + 1].T
     if np.abs(np.median(flow.at(FORWARD, t, x, y), axis=0)).max() > NOWHERE:
         return 1
@@ -140,8 +140,8 @@ def _animate(stage: Stage, holes: Array, origins: dict[int, Array], options: Sea
     box = (slice(None), *bounding_box(holes.max(axis=0), CONTEXT))
     frames = ImageBuffer.from_array(stage.frames.pixels[box])
     hole = holes[box]
-    size = options.patch_size or PATCH_SIZE
-    depth = options.patch_frames or 1
+    size = options.given_patch_size or PATCH_SIZE
+    depth = options.patch_frames
     if min(hole.shape[1:]) < size or patches_touching(hole, size, depth).all():
         return False
     guides = Structure(None, np.zeros((0, 2, 2)))

@@ -59,7 +59,7 @@ def retarget_video(clip: Array, order: RetargetRequest, options: SearchOptions) 
     if order.frames and order.frames < len(stream):
         digest = digest_of(stream)
         frames = chosen(digest, order.frames, stream.timing.fps)
-        takes = partial(summary_takes, takes, frames, digest.shots, options.patch_frames or PATCH_FRAMES)
+        takes = partial(summary_takes, takes, frames, digest.shots, options.given_patch_frames or PATCH_FRAMES)
         if stream.timing is stream.metadata.timing:
             form = replace(form, metadata=replace(stream.metadata, timing=stream.timing.of_only(frames)))
     return video_result(clip, form, takes)

@@ -9,7 +9,6 @@ from pmedit.core.image import Array
 from pmedit.core.resize import sample_at_scale
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.engine.image.buffer import ImageBuffer
-from pmedit.engine.image.features import MIDDLE
 from pmedit.engine.image.patches import PixelIndex, dilate_square
 from pmedit.engine.image.pyramid import PyramidLevel
 from pmedit.engine.matching.constraints import Constraints
@@ -52,7 +51,8 @@ def _outliers(rare: Array) -> Array:
     return rare > STANDOUT * (np.percentile(rare, 75) + NOISE)
 
 
-def saliency_of(picture: ImageBuffer, seed: int) -> Saliency:
+def saliency_of(level: PyramidLevel, seed: int) -> Saliency:
+    picture = level.features
     rare = foreign = rarity(picture, seed)
     if min(picture.grid[1:]) >= PATCH:
         border = picture.all_patches(PATCH).view(np.uint8)
@@ -60,7 +60,7 @@ def saliency_of(picture: ImageBuffer, seed: int) -> Saliency:
         foreign = distances(Translation(picture, picture, PATCH), Constraints(border), seed)
     y, x = np.ogrid[-1 : 1 : picture.height * 1j, -1 : 1 : picture.width * 1j]
     central = np.exp(-2 * (x**2 + y**2)).astype(np.float32)
-    skin, apart = _skin(picture) * np.sqrt(central), np.sqrt(foreign / (rare + NOISE))
+    skin, apart = _skin(level) * np.sqrt(central), np.sqrt(foreign / (rare + NOISE))
     weights = (1 + CENTER * central) * (1 + (apart / (apart.mean() + 0.1)).clip(max=2)) * (1 + SKIN * skin)
     return Saliency(rare, (foreign - rare).clip(min=0), skin, weights / weights.mean())
 
@@ -85,10 +85,10 @@ def distances(model: Translation, constraints: Constraints, seed: int, guess: Sh
     return gaussian_filter(np.pad(squares, ((model.size // 2, (model.size - 1) // 2),) * 2, "edge"), SPREAD)
 
 
-def _skin(picture: ImageBuffer) -> Array:
-    if picture.channels < 6:
-        return np.zeros(picture.grid[1:], np.float32)
-    light, red, yellow = np.moveaxis(picture.pixels[0, ..., :3] - np.array([0, MIDDLE, MIDDLE], np.float32), 2, 0)
+def _skin(level: PyramidLevel) -> Array:
+    if level.extractor is None or level.extractor.colors < 3:
+        return np.zeros(level.features.grid[1:], np.float32)
+    light, red, yellow = np.moveaxis(level.extractor.opponent_colors(level.features.pixels[0]), 2, 0)
     hue, chroma = np.degrees(np.arctan2(yellow, red)), np.hypot(red, yellow) / (light + 10)
     astray = ((hue - SKIN_HUE[0]) / SKIN_HUE[1]) ** 4 + ((chroma - SKIN_CHROMA[0]) / SKIN_CHROMA[1]) ** 4
     likeness = gaussian_filter(np.exp(-astray), SPREAD) ** 2

@@ -41,8 +41,7 @@ def feature_pyramid(images: Sequence[MaskedImage], cmyk: bool, coarsest: float) 
     frames, known = stack_images(images)
     if frames.channels in (2, 4) and not cmyk:  # colors under full transparency mean nothing
         frames.pixels[frames.pixels[..., -1] <= 0] = 0
-    features = FeatureExtractor.of(*value_range(frames, known), cmyk, False).extract(frames, known)
-    levels = pyramid(features, known, 1)
+    levels = pyramid(frames, known, 1, FeatureExtractor.of(*value_range(frames, known), cmyk, False))
     return list(itertools.islice(levels, 1 + round(np.log2(max(coarsest, 1)))))
 
 

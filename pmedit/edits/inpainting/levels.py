@@ -71,7 +71,7 @@ def _levels(
     """Each with its known pixels, from the finest to one where a patch spans the hole."""
     per_octave = PER_OCTAVE[options.effort]
     count = 1 + round(per_octave * math.log2(max(deepest / COARSEST_DEPTH, 1)))
-    levels = pyramid(extractor.extract(roi.buffer, roi.known), roi.known, per_octave)
+    levels = pyramid(roi.buffer, roi.known, per_octave, extractor)
     made = list(itertools.islice(levels, count))
     shaped = min(made, key=lambda layer: abs(math.log(deepest / layer.scale / SHAPE_DEPTH)))
     preset = choose_preset(shaped) if deepest > LAYOUT_DEPTH else NATURAL
@@ -85,7 +85,7 @@ def _levels(
             raise InputError("the transforms leave no patch to copy from. Allow smaller scales, or mark less.")
         if level is None:
             return
-        yield level, layer.coverage >= 128
+        yield level, layer.known
 
 
 def _as_first(level: Level) -> Level:
@@ -114,7 +114,7 @@ def _level(
     roi: ROI, options: SearchOptions, preset: Preset, extractor: FeatureExtractor, level: PyramidLevel, depth: float
 ) -> Level | None:
     """None if this scale leaves too little to fill or to copy from."""
-    scale, canvas, unknown = level.scale, level.features, level.coverage < 128
+    scale, canvas, unknown = level.scale, level.features, ~level.known
     size = roi.patch_size + preset.wider * (scale > 1 and depth > NARROW_DEPTH)
     gap = size // 2 + 1 if scale > LOOSE_SCALE and roi.patch_frames == 1 else 0  # lest a patch match itself
     if round(min(roi.shape) / scale) < size:

@@ -54,7 +54,7 @@ def meld_sources(
     ]
     extractor = FeatureExtractor.of(*value_range(*stacks[0]), options.cmyk, True)
     count = 1 + round(options.per_octave * math.log2(max(options.coarsest, 1)))
-    pyramids = [pyramid(extractor.extract(*stack), stack[1], options.per_octave) for stack in stacks]
+    pyramids = [pyramid(*stack, options.per_octave, extractor) for stack in stacks]
     made = (
         _level(layers, free, sources, extractor, options)
         for layers in itertools.islice(zip(*pyramids, strict=True), count)
@@ -100,7 +100,7 @@ def _level(
     options: MeldOptions,
 ) -> Level | None:
     """None if this scale leaves nothing to make, or a party nothing to offer."""
-    (scale, canvas, _), size = levels[0], options.patch_size
+    (scale, canvas, _, _), size = levels[0], options.patch_size
     if min(canvas.grid[1:]) < size:
         return None
     free = sample_at_scale(free[None], scale, canvas.grid[1:])
@@ -108,7 +108,7 @@ def _level(
     sparse = 1 < scale < options.completeness_from and np.count_nonzero(listed) > SMALL_LEVEL
     patches = PixelIndex.from_mask(listed, 2 if sparse else 1)
     for level in levels:
-        extractor.add_gradients(level.features, level.coverage >= 128)
+        extractor.add_gradients(level.features, level.known)
     if not len(patches.points):
         return None
     terms = [
@@ -144,7 +144,7 @@ def _term(
     extractor: FeatureExtractor,
     options: MeldOptions,
 ) -> Term | None:
-    scale, size, known = canvas.scale, options.patch_size, source.coverage >= 128
+    scale, size, known = canvas.scale, options.patch_size, source.known
     allowed = ~patches_touching(~known, size)
     limits = Transforms() if party.rigid or scale < options.transforms_from else options.transforms
     model = model_for(

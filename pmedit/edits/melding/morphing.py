@@ -77,7 +77,7 @@ def _covering(masked: MaskedImage, shape: tuple[int, ...]) -> MaskedImage:
 def _motion(ends: Sequence[MaskedImage], options: MeldOptions) -> tuple[float, list[Track]]:
     stacks = [stack_images([end]) for end in ends]
     extractor = FeatureExtractor.of(*value_range(*stack_images(ends)), options.cmyk, True)
-    levels = zip(*(pyramid(extractor.extract(*stack), stack[1], 2) for stack in stacks), strict=True)
+    levels = zip(*(pyramid(*stack, 2, extractor) for stack in stacks), strict=True)
     count = max(round(np.log2(ends[0].unknown.size / 500)), 1)
     return motion_between(list(itertools.islice(levels, count)), Finder(extractor, options.transforms, options.seed))
 

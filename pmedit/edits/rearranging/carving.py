@@ -91,10 +91,7 @@ def _coarse(levels: Sequence[PyramidLevel], scale: int) -> PyramidLevel:
     """Only whole cells, as a picture of its own."""
     parent = [level for level in levels if level.scale <= max(scale / 2, 1) or level.scale == scale][-1]
     small, (_, height, width) = downscale(parent, scale / parent.scale), levels[0].coverage.shape
-    box = np.s_[:, : height // scale, : width // scale]
-    return PyramidLevel(
-        1.0, ImageBuffer.from_array(small.features.pixels[box]), np.ascontiguousarray(small.coverage[box])
-    )
+    return small.crop(0, np.s_[: height // scale, : width // scale])._replace(scale=1.0)
 
 
 def _reduced(mask: Array, scale: int) -> Array:
@@ -117,7 +114,7 @@ def _cheapest(
     level: PyramidLevel, shape: tuple[int, int], masks: RetargetMasks, crop: bool, options: SearchOptions
 ) -> ShiftMap:
     """A step looks no further than itself, so any could be the last but for a crop. The best end is kept."""
-    saliency = saliency_of(level.features, options.seed)
+    saliency = saliency_of(level, options.seed)
     plan, ends = _Plan(level, shape, masks, saliency, energy_maps(saliency, masks), options), []
     styles = STYLES[:1] if crop else STYLES[: TRIES[options.effort]]
     for style, begin, end in context.steps(styles):

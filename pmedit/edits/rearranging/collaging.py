@@ -74,7 +74,7 @@ def _worth(level: PyramidLevel, seed: int) -> tuple[Array, Array]:
     worth, standouts = np.zeros(level.coverage.shape, np.float32), np.zeros(level.coverage.shape, bool)
     for frame, cover in enumerate(level.coverage):
         box = bounding_box(cover > 0)
-        saliency = saliency_of(ImageBuffer.from_array(level.features.pixels[frame][box][None]), seed)
+        saliency = saliency_of(level.crop(frame, box), seed)
         worth[frame][box] = energy_maps(saliency, RetargetMasks.none(cover[box].shape)).loss
         standouts[frame][box] = saliency.salient_objects()
     return HIDDEN * worth + SUBJECT * standouts, standouts

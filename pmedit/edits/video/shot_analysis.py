@@ -55,7 +55,7 @@ def surveys_of(stream: FrameStream, protect: MaskStream, remove: MaskStream, see
             frame, kept, unwanted = window.items[t]
             if len(survey.profiles) % LOOK_EVERY == 0:
                 level = feature_pyramid([fully_known(frame, "image")], False, 1)[0]
-                unusual = saliency_of(level.features, seed).weights
+                unusual = saliency_of(level, seed).weights
             wanted = np.True_ if unwanted is None else ~resize(unwanted, (height, width), "nearest")
             _note(survey, frame, (unusual + MOVER * movers[t] * np.sqrt(unusual)) * wanted, kept)
         context.progress(window.share(len(stream))[1])

@@ -27,17 +27,19 @@ class FeatureExtractor(NamedTuple):
 
     matrix: Array  # rows: what each of the picture's channels adds to each color, and then a constant
     gradients: bool
+    cmyk: bool
 
     @classmethod
     def of(cls, black: Array, span: Array, cmyk: bool, slopes: bool) -> "FeatureExtractor":
         matrix = np.eye(len(span) + 1, len(span))
         if len(span) >= 3:
             matrix[:3, :3], matrix[-1, 1:3] = OPPONENT.T, MIDDLE
-        if cmyk:
+        if cmyk:  # more ink is less light, so each sign is the opposite of RGB's
+            matrix[:3, 1:3] *= -1
             matrix[:, 0] = [*(-OPPONENT[0] * 0.6), -0.4, 255]
         matrix[:-1] *= 255 / span[:, None]
         matrix[-1] -= black @ matrix[:-1]
-        return cls(matrix, slopes)
+        return cls(matrix, slopes, cmyk)
 
     @property
     def colors(self) -> int:
@@ -65,6 +67,19 @@ class FeatureExtractor(NamedTuple):
 
         threads.split(texture, lines, picture.width)
         return features
+
+    def to_image(self, features: Array) -> Array:
+        """Convert (..., C) features back to the image's own channels and value range, as float32."""
+        return ((features[..., : self.colors] - self.matrix[-1]) @ np.linalg.inv(self.matrix[:-1])).astype(np.float32)
+
+    def opponent_colors(self, features: Array) -> Array:
+        """The lightness and the two signed opponent colors that (..., C) features of a color image have in RGB."""
+        if not self.cmyk:
+            return features[..., :3] - np.array([0, MIDDLE, MIDDLE], np.float32)
+        # Black ink multiplies the other three, which the linear features only approximate.
+        unit = FeatureExtractor.of(np.zeros(4), np.ones(4), cmyk=True, slopes=False)
+        paper = 1 - unit.to_image(features).clip(0, 1)
+        return (255 * paper[..., :3] * paper[..., 3:] @ OPPONENT.T).astype(np.float32)
 
     def add_gradients(self, features: ImageBuffer, known: Array) -> None:
         """Slopes belong to one scale, so each level of a pyramid has its own."""

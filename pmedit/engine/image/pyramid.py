@@ -8,38 +8,53 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.core.image import Array
+from pmedit.core.resize import scaled_shape
 from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.features import FeatureExtractor
 from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import kernel, signed
 from pmedit.engine.runtime.simd import splat
 
 
 class PyramidLevel(NamedTuple):
-    scale: float
+    scale: float  # full-size pixels per pixel of this level
     features: ImageBuffer
-    coverage: Array  # (T, H, W) uint8: how much of each pixel is known, of 255
+    coverage: Array  # (T, H, W) uint8: how much of each pixel is known, from 0 to 255
+    extractor: FeatureExtractor | None = None  # what made the features, if they are not plain pixels
+
+    @property
+    def known(self) -> Array:
+        """The pixels that are at least half known."""
+        return self.coverage >= 128
+
+    def crop(self, frame: int, box: tuple[slice, slice]) -> "PyramidLevel":
+        """A copy of this part of one frame."""
+        features = ImageBuffer.from_array(self.features.pixels[frame][box][None])
+        return self._replace(features=features, coverage=self.coverage[frame][box][None].copy())
 
 
-def pyramid(features: ImageBuffer, known: Array, per_octave: int) -> Iterator[PyramidLevel]:
-    """Each layer, finest first, without end. A layer is not made until it is asked for."""
-    layers = [PyramidLevel(1.0, features, known.view(np.uint8) * np.uint8(255))]
+def pyramid(
+    image: ImageBuffer, known: Array, per_octave: int, extractor: FeatureExtractor | None = None
+) -> Iterator[PyramidLevel]:
+    """Yield ever smaller levels, starting at full size. With an extractor, they hold the image's features."""
+    features = extractor.extract(image, known) if extractor else image
+    levels = [PyramidLevel(1.0, features, known.view(np.uint8) * np.uint8(255), extractor)]
     while True:
-        index = len(layers)
-        yield layers[-1]
-        # Halving from an octave below blurs less than a chain of small steps.
+        index = len(levels)
+        yield levels[-1]
+        # Halving the level one octave below blurs less than a chain of small steps.
         parent = max(index - per_octave, 0)
-        layers.append(downscale(layers[parent], 2 ** ((index - parent) / per_octave)))
+        levels.append(downscale(levels[parent], 2 ** ((index - parent) / per_octave)))
 
 
-def downscale(layer: PyramidLevel, ratio: float) -> PyramidLevel:
-    frames, height, width = layer.coverage.shape
-    grid = frames, max(round(height / ratio), 1), max(round(width / ratio), 1)
-    small = PyramidLevel(
-        layer.scale * ratio, ImageBuffer.zeros((*grid, layer.features.channels)), np.empty(grid, np.uint8)
-    )
-    shares = _area_weights(grid[1], height, ratio), _area_weights(grid[2], width, ratio)
-    threads.split(partial(_downscale, layer, small, *shares), frames * grid[1], 4 * grid[2])
-    return small
+def downscale(level: PyramidLevel, ratio: float, shape: tuple[int, ...] | None = None) -> PyramidLevel:
+    """Average the known pixels over cells that are `ratio` pixels wide. `shape` fixes the result's height and width."""
+    frames, height, width = level.coverage.shape
+    grid = frames, *(shape or scaled_shape((height, width), ratio))
+    small = ImageBuffer.zeros((*grid, level.features.channels)), np.empty(grid, np.uint8)
+    weights = _area_weights(grid[1], height, ratio), _area_weights(grid[2], width, ratio)
+    threads.split(partial(_downscale, level[1:3], small, *weights), frames * grid[1], 4 * grid[2])
+    return PyramidLevel(level.scale * ratio, *small, level.extractor)
 
 
 def _area_weights(count: int, length: int, ratio: float) -> tuple[Array, Array]:
@@ -52,22 +67,23 @@ def _area_weights(count: int, length: int, ratio: float) -> tuple[Array, Array]:
 
 @kernel
 def _downscale(
-    large: PyramidLevel,
-    small: PyramidLevel,
+    source: tuple[ImageBuffer, Array],
+    target: tuple[ImageBuffer, Array],
     rows: tuple[Array, Array],
     columns: tuple[Array, Array],
     first: int,
     last: int,
 ) -> None:
+    (large, large_coverage), (small, small_coverage) = source, target
     for line in range(first, last):
-        t, y = line // small.features.height, line % small.features.height
-        for x in range(small.features.width):
+        t, y = line // small.height, line % small.height
+        for x in range(small.width):
             total, cover = splat(0), np.float32(0)
             for j in range(rows[0].shape[1]):
                 for i in range(columns[0].shape[1]):
                     u, v = columns[0][x, i], rows[0][y, j]
-                    weight = rows[1][y, j] * columns[1][x, i] * np.float32(large.coverage[t, v, u])
-                    total += large.features.pixel(signed(u), signed(v), t) * weight
+                    weight = rows[1][y, j] * columns[1][x, i] * np.float32(large_coverage[t, v, u])
+                    total += large.pixel(signed(u), signed(v), t) * weight
                     cover += weight
-            small.features.put(x, y, t, total / max(cover, np.float32(1e-6)))
-            small.coverage[t, y, x] = np.int32(cover + np.float32(0.5))
+            small.put(x, y, t, total / max(cover, np.float32(1e-6)))
+            small_coverage[t, y, x] = np.int32(cover + np.float32(0.5))

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from pmedit.analysis.findings import Findings
-from pmedit.analysis.nearest.result import Matches
+from pmedit.analysis.nearest.result import Matches, history_of
 from pmedit.core.color import as_srgb
 from pmedit.core.field import Field, first_frame, record_of
 from pmedit.core.image import Array, as_3d, has_alpha, with_format_of
@@ -90,12 +90,13 @@ def match_tiles(a: Array, b: Array | None, matches: Matches) -> list[Tile]:
     tiles = [("A", photograph(a))]
     if b is not None:
         tiles.append(("B", photograph(b)))
-    reach, count = reach_of(matches), len(matches._history)
+    history, stride = history_of(matches)
+    reach, count = reach_of(matches), len(history)
     for iteration in _shown(count):
-        field, error = matches._history[iteration]
+        field, error = history[iteration]
         when = "Field" if count == 1 else f"Iteration {iteration}" if iteration else "Start"
         caption = f"{when}: error {error:.2f}" if math.isfinite(error) else when
-        tiles.append((caption, _field(field, MATCH_TILE, matches._stride, reach)))
+        tiles.append((caption, _field(field, MATCH_TILE, stride, reach)))
     tiles += _transforms(first_frame(matches), MATCH_TILE)
     return [*tiles, ("Reconstruction", photograph(matches.reconstruction))]
 

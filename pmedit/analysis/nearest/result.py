@@ -1,4 +1,4 @@
-"""What `nnf` returns."""
+"""The result of `nnf`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from pmedit.core.image import Array
 
 
 class Snapshot(NamedTuple):
-    """A grid of the field's patches at one moment, and their mean RMS difference in 8-bit levels."""
+    """A subsample of the field during the search, and the mean RMS difference of its matches in 8-bit levels."""
 
     field: Field
     error: float
@@ -18,7 +18,13 @@ class Snapshot(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Matches(Field):
-    """A field, and how it converged: `_history` has every `_stride`-th patch, before and after each pass."""
+    """The nearest-neighbor field that `nnf` returns. It also has every attribute of `Field`.
+
+    Attributes
+    ----------
+    reconstruction : ndarray
+        A, rebuilt by averaging the matched patches of B. It is computed on first use.
+    """
 
     _history: tuple[Snapshot, ...]
     _stride: int
@@ -26,5 +32,9 @@ class Matches(Field):
 
     @cached_property
     def reconstruction(self) -> Array:
-        """A, rebuilt by a vote of the patches of B."""
         return self._reconstruct()
+
+
+def history_of(matches: Matches) -> tuple[tuple[Snapshot, ...], int]:
+    """The snapshots from the start of the search and after each pass, and the stride between their patches."""
+    return matches._history, matches._stride

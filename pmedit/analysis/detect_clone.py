@@ -1,9 +1,8 @@
 """Find regions that were copied within a picture."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -52,13 +51,10 @@ class Clones(Findings):
     @cached_property
     def mask(self) -> Array:
         """True on every copy and its source."""
-        mask = np.zeros(self._picture.shape[:2], bool)
+        mask = np.zeros(self._image.shape[:2], bool)
         for x, y, part in (part for pair in self._pairs for part in pair):
             mask[y : y + part.shape[0], x : x + part.shape[1]] |= part
         return mask
-
-    def _lists(self) -> Mapping[str, Sequence[Any]]:
-        return {"clones": self.clones}
 
     def _draw(self, drawing: Drawing) -> None:
         for number, pair in enumerate(self._pairs):

@@ -1,6 +1,5 @@
-"""What the commands that find things return."""
+"""The base class for the results of `detect_clone`, `find_object` and `find_symmetry`."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,26 +11,28 @@ from pmedit.core.image import Array
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Findings:
-    """Lists of named tuples, each best first, and the field that they were read from."""
+    """What a search found in an image. Each subclass adds lists of named tuples, sorted best first.
+
+    Attributes
+    ----------
+    field : Field
+        The nearest-neighbor field that the search used.
+    """
 
     field: Field
-    _picture: Array
+    _image: Array
 
     @property
     def verdict(self) -> str:
-        """One sentence, such as "Nothing found."."""
+        """A summary in one sentence, such as "Nothing found."."""
         raise NotImplementedError
 
     @cached_property
     def overlay(self) -> Array:
-        """The picture in 8-bit sRGB, with what was found drawn on it."""
-        drawing = Drawing(self._picture)
+        """The image in 8-bit sRGB, with the findings drawn on it."""
+        drawing = Drawing(self._image)
         self._draw(drawing)
         return drawing.pixels
-
-    def _lists(self) -> Mapping[str, Sequence[Any]]:
-        """By their keys in a report. Entries hold only Python's numbers, booleans and tuples of them."""
-        raise NotImplementedError
 
     def _draw(self, drawing: Drawing) -> None:
         raise NotImplementedError
@@ -40,5 +41,11 @@ class Findings:
         return f"<{type(self).__name__}: {self.verdict}>"
 
 
-def counted(count: int, one: str, many: str | None = None) -> str:
-    return f"{count} {one if count == 1 else many or one + 's'}"
+def records_of(findings: Findings) -> dict[str, list[Any]]:
+    """The public lists of a result, by name. Their named tuples hold only values that JSON can store."""
+    return {name: value for name, value in vars(findings).items() if isinstance(value, list) and name[0] != "_"}
+
+
+def counted(count: int, singular: str, plural: str | None = None) -> str:
+    """A number with its noun, such as "1 pair" or "2 pairs"."""
+    return f"{count} {singular if count == 1 else plural or singular + 's'}"

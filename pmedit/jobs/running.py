@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pmedit.analysis.findings import Findings
+from pmedit.analysis.findings import Findings, records_of
 from pmedit.core import context
 from pmedit.core.errors import Error, FileError, OptionError
 from pmedit.core.video import is_video
@@ -120,7 +120,7 @@ def _work(job: Job, staging: Staging, report: Report) -> None:
             report.verdict += " That is next to none; if you see some, try --sigma 4."
     if isinstance(result, Findings):
         report.verdict = result.verdict
-        report.findings = {key: [each._asdict() for each in found] for key, found in result._lists().items()}
+        report.findings = {key: [each._asdict() for each in found] for key, found in records_of(result).items()}
 
 
 def _are_whole(files: Sequence[OutputFile]) -> bool:

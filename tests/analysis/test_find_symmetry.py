@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 import pmedit
+from pmedit.analysis.findings import records_of
 
 SHAPE = 120, 160
 PLACES = np.arange(SHAPE[1]) + 1j * np.arange(SHAPE[0])[:, None]
@@ -143,7 +144,7 @@ def test_threads_change_nothing_and_findings_fit_in_a_report():
     picture = np.tile(mirrored(20, 1)[:30, :40], (4, 4, 1))
     one, many = (pmedit.find_symmetry(picture, threads=count) for count in (1, 3))
     assert one.axes and one.lattices
-    assert json.dumps(one._lists()) == json.dumps(many._lists())
+    assert json.dumps(records_of(one)) == json.dumps(records_of(many))
     assert np.array_equal(one.field.x, many.field.x)
 
 

@@ -1,6 +1,5 @@
 """What `find_object` returns."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,9 +31,6 @@ class Sightings(Findings):
     @property
     def verdict(self) -> str:
         return f"Found {counted(len(self.matches), 'match', 'matches')}." if self.matches else "Nothing found."
-
-    def _lists(self) -> Mapping[str, Sequence[Sighting]]:
-        return {"matches": self.matches}
 
     def _draw(self, drawing: Drawing) -> None:
         for number, outline in enumerate(self._outlines):

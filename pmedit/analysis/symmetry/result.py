@@ -1,8 +1,7 @@
 """What `find-symmetry` returns."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,9 +38,6 @@ class Symmetries(Findings):
         kinds = (len(self.axes), "mirror axis", "mirror axes"), (len(self.lattices), "lattice", "lattices")
         found = " and ".join(counted(*kind) for kind in kinds if kind[0])
         return f"Found {found}." if found else "Nothing found."
-
-    def _lists(self) -> Mapping[str, Sequence[Any]]:
-        return {"axes": self.axes, "lattices": self.lattices}
 
     def _draw(self, drawing: Drawing) -> None:
         for number, (vectors, (x, y, width, height), _) in enumerate(self.lattices):

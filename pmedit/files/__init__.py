@@ -1,1 +1,1 @@
-"""Pictures, masks and fields on disk. No other layer opens a file."""
+"""Reading and writing of images, videos, masks and fields."""

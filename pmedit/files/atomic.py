@@ -1,4 +1,4 @@
-"""Writing a file so that it appears whole or not at all."""
+"""Atomic writes: an output file appears complete or not at all."""
 
 import errno
 import os
@@ -13,9 +13,10 @@ from pmedit.core.errors import FileError
 
 StrPath = str | os.PathLike[str]
 
-naming = threading.RLock()  # held while a name is made or changed, so that a last cleanup misses none
+# Held while a file is created or renamed, so that the cleanup at exit misses no temporary file.
+naming = threading.RLock()
 
-_LONGEST_NAME = 255
+_MAX_NAME_BYTES = 255
 _ADVICE = {
     errno.ENOSPC: "Free some space, or write to another disk.",
     errno.EDQUOT: "Free some space, or write to another disk.",
@@ -25,42 +26,42 @@ _ADVICE = {
 
 @contextmanager
 def replacing(path: StrPath) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` when the block ends, unless it ends in an exception.
+    """Open a temporary file, which replaces `path` when the block ends without an exception.
 
-    Missing folders are made. If `path` is a link, the file that it points to is replaced.
+    Missing folders are created. If `path` is a symbolic link, the file that it points to is replaced.
     """
     with explained(path):
         target, old = _destination(path)
-        with _draft(target.parent) as draft:
+        with _temporary_path(target.parent) as temporary:
             with naming:
                 target.parent.mkdir(parents=True, exist_ok=True)
-                file = draft.open("xb")
+                file = temporary.open("xb")
             with file:
                 if old:
-                    inherit(draft, old)
+                    inherit(temporary, old)
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
             with naming:
-                draft.replace(target)
+                temporary.replace(target)
 
 
 def check_writable(path: StrPath) -> None:
-    """Raise now what `replacing` would raise once the work is done. Leaves nothing behind."""
+    """Raise the error that `replacing` would raise, so that it comes before any work. No file is left behind."""
     with explained(path):
         target, _ = _destination(path)
         folder = next(parent for parent in target.parents if parent.exists())
-        if any(len(os.fsencode(name)) > _LONGEST_NAME for name in target.relative_to(folder).parts):
+        if any(len(os.fsencode(name)) > _MAX_NAME_BYTES for name in target.relative_to(folder).parts):
             raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
-        # Permission bits do not tell of read-only disks or access lists.
-        with naming, _draft(folder) as draft:
-            draft.touch(exist_ok=False)
+        # Create a real file, because permission bits do not reveal a read-only disk or an access control list.
+        with naming, _temporary_path(folder) as temporary:
+            temporary.touch(exist_ok=False)
 
 
 def _destination(path: StrPath) -> tuple[Path, os.stat_result | None]:
-    """The real file to write, and what is there now."""
+    """Return the path with its links resolved, and the status of the existing file if there is one."""
     if "\0" in str(path):
-        raise FileError("is not a possible file name.", str(path))
+        raise FileError("is not a possible file name: it contains a null character.", str(path))
     target = Path(os.path.realpath(path))
     try:
         old = target.stat()
@@ -71,32 +72,33 @@ def _destination(path: StrPath) -> tuple[Path, os.stat_result | None]:
     if not stat.S_ISREG(old.st_mode):
         kind = "a folder" if stat.S_ISDIR(old.st_mode) else "a device or pipe"
         raise FileError(f"is {kind}, not a file. Choose another output.", str(path))
-    if not os.access(target, os.W_OK):  # renaming over it would succeed, against its owner's wish
+    if not os.access(target, os.W_OK):  # a rename would replace even a read-only file
         raise FileError("is read-only. Make it writable, or choose another output.", str(path))
     return target, old
 
 
 @contextmanager
-def _draft(folder: Path) -> Iterator[Path]:
-    """A free name, short whatever the output's is, that no batch takes for a picture."""
-    draft = folder / f".pmedit-{os.urandom(8).hex()}.tmp"
+def _temporary_path(folder: Path) -> Iterator[Path]:
+    """Yield an unused path, and delete the file afterward. The name is short and hidden, so batches skip it."""
+    temporary = folder / f".pmedit-{os.urandom(8).hex()}.tmp"
     try:
-        yield draft
+        yield temporary
     finally:
         with suppress(OSError):
-            draft.unlink()
+            temporary.unlink()
 
 
-def inherit(draft: Path, old: os.stat_result) -> None:
-    """As far as the user may, and the disk has owners and permissions at all."""
+def inherit(temporary: Path, old: os.stat_result) -> None:
+    """Give a new file the owner and permissions of the old one, as far as the user and the file system allow."""
     with suppress(OSError, AttributeError):
-        os.chown(draft, old.st_uid if os.geteuid() == 0 else -1, old.st_gid)
+        os.chown(temporary, old.st_uid if os.geteuid() == 0 else -1, old.st_gid)
     with suppress(OSError):
-        draft.chmod(stat.S_IMODE(old.st_mode))
+        temporary.chmod(stat.S_IMODE(old.st_mode))
 
 
 @contextmanager
 def explained(path: StrPath) -> Iterator[None]:
+    """Turn an `OSError` from writing `path` into a `FileError` with advice."""
     try:
         yield
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Keeping what libraries raise, warn and log from reaching the user as it is."""
+"""Turns the exceptions of codec libraries into `FileError`, and silences their warnings and logs."""
 
 import io
 import logging
@@ -13,13 +13,13 @@ from pmedit.files.atomic import StrPath
 
 _LIBRARIES = ("PIL", "imagecodecs", "pillow_heif", "tifffile")
 
-for _library in _LIBRARIES:  # Python prints what is logged only if no handler at all takes it
+for _library in _LIBRARIES:  # without any handler, Python would print the log messages
     logging.getLogger(_library).addHandler(logging.NullHandler())
 
 
 @contextmanager
 def guarded(path: StrPath, failure: str) -> Iterator[None]:
-    """Whatever goes wrong inside is a FileError about `path`; `failure` is its message if none is better."""
+    """Turn any exception into a `FileError` about `path`, with the message `failure` if the cause is unknown."""
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="|".join((*_LIBRARIES, "numpy")))
@@ -29,14 +29,14 @@ def guarded(path: StrPath, failure: str) -> Iterator[None]:
     except Error as error:
         raise FileError(error.message, str(path)) from error
     except MemoryError as error:
-        raise FileError("does not fit in memory. Use a smaller picture, or free some.", str(path)) from error
-    except Exception as error:  # decoders raise nearly every type there is on damaged data
+        raise FileError("does not fit in memory. Use a smaller image, or free some memory.", str(path)) from error
+    except Exception as error:  # decoders raise exceptions of almost any type on damaged data
         raise FileError(failure, str(path)) from error
 
 
 @contextmanager
 def opened(path: StrPath) -> Iterator[BinaryIO]:
-    """An input that is not empty and can be read in any order, even if it is a pipe."""
+    """Open an input as a seekable file, even if it is a pipe. An empty file is an error."""
     try:
         file = Path(path).open("rb")  # noqa: SIM115
     except (FileNotFoundError, NotADirectoryError, ValueError):
@@ -44,8 +44,12 @@ def opened(path: StrPath) -> Iterator[BinaryIO]:
     except IsADirectoryError:
         raise FileError("is a folder. Name a file in it.", str(path)) from None
     except OSError as error:
-        raise FileError(f"cannot be read: {str(error.strerror).lower()}.", str(path)) from error
+        raise read_error(error, path) from error
     with file:
         if not file.peek(1):
             raise FileError("is empty. Save or copy it again.", str(path))
         yield file if file.seekable() else io.BytesIO(file.read())
+
+
+def read_error(error: OSError, path: StrPath) -> FileError:
+    return FileError(f"cannot be read: {str(error.strerror).lower()}.", str(path))

@@ -1,4 +1,4 @@
-"""The one reader and the one writer of still pictures."""
+"""Reading and writing of still images in every format."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -9,75 +9,70 @@ from pmedit.core.errors import FileError, dimensions
 from pmedit.core.image import Array, Metadata, Picture, check_image, metadata_of
 from pmedit.core.limits import check_size
 from pmedit.files.atomic import StrPath, replacing
-from pmedit.files.fitting import fitted
-from pmedit.files.formats import FORMATS, Format, Request, recognize
+from pmedit.files.conversion import convert_for_format
+from pmedit.files.formats import FORMAT_BY_SUFFIX, FORMATS, EncodeRequest, Format, detect_format
 from pmedit.files.formats.frames import check_none_lost
 from pmedit.files.guard import guarded, opened
 from pmedit.files.tags import exif, iptc, xmp
-from pmedit.files.tags.orientation import turned_dpi, upright
-from pmedit.files.video.containers import container_of
+from pmedit.files.tags.orientation import apply_orientation, orient_dpi
+from pmedit.files.video.containers import detect_container
 
-_BY_SUFFIX = {suffix: format for format in FORMATS for suffix in format.suffixes}
-SUFFIXES = frozenset(_BY_SUFFIX)
+SUFFIXES = frozenset(FORMAT_BY_SUFFIX)
 
-_MOST_DPI = 1e7  # formats count dots a meter in 32 bits
+_MAX_DPI = 1e7  # formats store dots per meter in 32 bits
 
 
 def read(path: StrPath) -> Picture:
-    """Upright, with its metadata. Of an animation, the first frame."""
-    picture = _read(path)
-    if picture.dtype.kind != "f" and picture.dtype not in (np.uint8, np.uint16):
-        raise FileError(f"holds {picture.dtype}. Save it with 8 or 16 unsigned bits, or as floats.", str(path))
-    return picture
+    """Return the upright image with its metadata. For an animation, return the first frame."""
+    image = _read(path)
+    if image.dtype.kind != "f" and image.dtype not in (np.uint8, np.uint16):
+        raise FileError(f"holds {image.dtype}. Save it with 8 or 16 unsigned bits, or as floats.", str(path))
+    return image
 
 
 def read_mask(path: StrPath) -> Array:
-    """A mask file, upright, for `as_mask` to interpret. Unlike a picture, it may hold any integers."""
+    """Return the upright pixels of a mask file, for `as_mask`. Unlike an image, a mask may have any integer type."""
     return _read(path)
 
 
 def write(path: StrPath, image: Array, *, jpeg_quality: int | None = None, fast: bool = False) -> None:
-    """A picture or a boolean mask, whole or not at all, in the format that the suffix names."""
+    """Write an image or a boolean mask atomically, in the format that the suffix names."""
     if isinstance(image, np.ndarray) and image.dtype == bool:
         image = np.asarray(image) * np.uint8(255)
     check_image(image, "image")
     about, format = str(path), format_for(path, image.shape)
     check_none_lost(metadata_of(image), about)
     with guarded(path, f"could not be encoded as {format.name}. Choose another format."):
-        request = Request(about, int(jpeg_quality) if jpeg_quality else None, fast)
-        data = format.codec.encode(fitted(image, format, about), request)
+        request = EncodeRequest(about, int(jpeg_quality) if jpeg_quality else None, fast)
+        data = format.codec.encode(convert_for_format(image, format, about), request)
     with replacing(path) as file:
         file.write(data)
 
 
 def format_for(path: StrPath, shape: tuple[int, ...] = (1, 1)) -> Format:
-    """The one that a name asks for, if it is installed and holds a picture of this shape."""
-    format = _BY_SUFFIX.get(Path(path).suffix.lower())
+    """Return the format that the suffix names. It must be installed and able to store an image of this shape."""
+    format = FORMAT_BY_SUFFIX.get(Path(path).suffix.lower())
     if format is None:
-        usual = _one_of([format.suffixes[0] for format in FORMATS])
-        raise FileError(f"does not name a picture format. End it in {usual}.", str(path))
+        suffixes = _one_of([format.suffixes[0] for format in FORMATS])
+        raise FileError(f"does not name an image format. End it in {suffixes}.", str(path))
     format.check_installed(str(path))
-    with guarded(path, ""):
-        _check_fits(shape, format)
+    with guarded(path, ""):  # turns the errors below into a FileError that names the file
+        check_size(shape[1], shape[0], None)
+        if max(shape[:2]) > format.max_side:
+            limit = f"{format.name} holds {format.max_side} pixels a side at most"
+            raise FileError(f"would be {dimensions(shape)}, but {limit}. Write a TIFF instead.")
     return format
-
-
-def _check_fits(shape: tuple[int, ...], format: Format) -> None:
-    check_size(shape[1], shape[0], None)
-    if max(shape[:2]) > format.longest_side:
-        limit = f"{format.name} holds {format.longest_side} pixels a side at most"
-        raise FileError(f"would be {dimensions(shape)}, but {limit}. Write a TIFF instead.")
 
 
 def _read(path: StrPath) -> Picture:
     about = str(path)
     with opened(path) as file:
-        format = recognize(file)
-        if format is None and container_of(file):
-            raise FileError("is a video, and only a still picture will do here.", about)
+        format = detect_format(file)
+        if format is None and detect_container(file):
+            raise FileError("is a video, but a still image is needed here.", about)
         if format is None:
             names = _one_of([format.name for format in FORMATS])
-            raise FileError(f"is not a picture that pmedit reads. Save it as {names}.", about)
+            raise FileError(f"is not an image that pmedit reads. Save it as {names}.", about)
         format.check_installed(about)
         damaged = f"is damaged, cut short, or a kind of {format.name} that pmedit cannot read. Save it again."
         with guarded(path, damaged):
@@ -86,20 +81,20 @@ def _read(path: StrPath) -> Picture:
                 raise FileError(damaged)
             metadata = _without_previews(decoded.metadata)
             orientation = exif.orientation_of(metadata.exif)
-            pixels = upright(decoded[..., 0] if decoded.shape[2:] == (1,) else decoded, orientation)
+            pixels = apply_orientation(decoded[..., 0] if decoded.shape[2:] == (1,) else decoded, orientation)
             extra = metadata.extra_channels
             metadata = replace(
                 metadata,
                 format=format.name,
-                dpi=turned_dpi(_dpi(metadata), orientation),
-                extra_channels=None if extra is None else upright(extra, orientation),
+                dpi=orient_dpi(_valid_dpi(metadata), orientation),
+                extra_channels=None if extra is None else apply_orientation(extra, orientation),
                 shape=pixels.shape[:2],
             )
     return Picture(pixels, metadata)
 
 
 def _without_previews(metadata: Metadata) -> Metadata:
-    """They would still show what an edit removes."""
+    """Remove embedded previews, which would still show what an edit removes."""
     return replace(
         metadata,
         exif=metadata.exif and exif.without_previews(metadata.exif),
@@ -108,9 +103,9 @@ def _without_previews(metadata: Metadata) -> Metadata:
     )
 
 
-def _dpi(metadata: Metadata) -> tuple[float, float] | None:
+def _valid_dpi(metadata: Metadata) -> tuple[float, float] | None:
     dpi = metadata.dpi or exif.dpi_of(metadata.exif)
-    return dpi if dpi and all(0 < dots < _MOST_DPI for dots in dpi) else None
+    return dpi if dpi and all(0 < dots < _MAX_DPI for dots in dpi) else None
 
 
 def _one_of(names: list[str]) -> str:

@@ -75,7 +75,7 @@ def test_a_morph_is_a_video_with_true_colors(cli, size):
 
 
 def test_a_morph_to_a_still_format_or_without_the_extra_is_refused_at_once(cli, monkeypatch):
-    assert "does not name a clip" in cli("morph park.png mask.png -o a.jpg").err
+    assert "does not name a video" in cli("morph park.png mask.png -o a.jpg").err
     monkeypatch.setitem(sys.modules, "av", None)
     assert "pmedit[video]" in cli("morph park.png mask.png -o a.mp4").err
 

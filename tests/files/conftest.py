@@ -12,7 +12,7 @@ def _in_empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def photo():
-    """Smooth color with grain, 75×50: neither side is a whole number of JPEG blocks."""
+    """A 75×50 image of smooth color with grain. Neither side is a multiple of the JPEG block size."""
     random = np.random.default_rng(0)
     shapes = gaussian_filter(random.normal(size=(50, 75, 3)), (4, 4, 0))
     return (128 + 35 * shapes / shapes.std() + random.normal(0, 4, (50, 75, 1))).clip(0, 255).astype(np.uint8)
@@ -20,7 +20,7 @@ def photo():
 
 @pytest.fixture
 def noise():
-    """Makes pictures that use every bit of their type."""
+    """A function that makes random images, which use every bit of their dtype."""
 
     def make(channels, dtype=np.uint8):
         shape, random = (19, 23, channels) if channels > 1 else (19, 23), np.random.default_rng(channels)
@@ -42,7 +42,7 @@ def psnr():
 
 @pytest.fixture
 def resave():
-    """Reads one file and writes it as another, whose name it returns."""
+    """A function that reads one file, writes it as another, and returns the new name."""
 
     def copy(source, output, **options):
         pmedit.write(output, pmedit.read(source), **options)

@@ -14,7 +14,7 @@ from pmedit.files.fields import read_field, write_field
 
 
 def field_of(shape, corners):
-    """With a match 3 to the right for each of the 5×5 patches at these x and y."""
+    """A field in which each 5×5 patch at these (x, y) corners has its match 3 pixels to the right."""
     patches, region = np.array(corners, int).reshape(-1, 2), np.zeros(shape, bool)
     region[patches[:, 1] + 2, patches[:, 0] + 2] = True
     x, y = patches.T[..., None].astype(np.int32)
@@ -35,8 +35,10 @@ def test_a_saved_field_comes_back_the_same(shape, count):
     field = field_of(shape, [(0, 0), (7, 9), (8, 9), (shape[1] - 5, shape[0] - 5)][:count])
     write_field("a.npz", field)
     loaded = read_field("a.npz")
-    for name in ("patch_size", "target_shape", "source_shape", "x", "y", "distance", "_region", "_origin"):
+    for name in ("patch_size", "target_shape", "source_shape", "x", "y", "distance"):
         assert_array_equal(getattr(loaded, name), getattr(field, name), strict=True)
+    assert_array_equal(record_of(loaded).region, record_of(field).region, strict=True)
+    assert record_of(loaded).origin == record_of(field).origin
 
 
 def test_a_trimmed_field_keeps_its_intact_pixels():
@@ -52,7 +54,7 @@ def test_numpy_opens_a_field_without_pickle():
         assert (saved["format_version"], saved["x"].shape, saved["x"][9, 7, 0]) == (1, (26, 36, 1), 10)
 
 
-def test_small_holes_far_apart_in_a_large_picture_give_a_small_file():
+def test_small_holes_far_apart_in_a_large_image_give_a_small_file():
     write_field("a.npz", field_of((4000, 5000), [(10, 20), (4900, 3900)]))
     assert Path("a.npz").stat().st_size < 5000
     with np.load("a.npz") as saved:
@@ -79,7 +81,7 @@ def test_small_holes_far_apart_in_a_large_picture_give_a_small_file():
     ],
     ids=lambda changes: next(iter(changes)),
 )
-def test_a_field_with_a_wrong_array_is_refused_by_name(changes):
+def test_a_malformed_array_gives_an_error_that_names_the_file(changes):
     write_field("a.npz", field_of((1500, 2000), [(7, 9)]))
     rewrite("a.npz", **changes)
     with pytest.raises(FileError, match=r"^a\.npz: "):
@@ -87,7 +89,7 @@ def test_a_field_with_a_wrong_array_is_refused_by_name(changes):
 
 
 @pytest.mark.parametrize("length", [0, 10, 600, -30])
-def test_a_field_that_is_cut_short_is_refused_by_name(length):
+def test_a_truncated_field_gives_an_error_that_names_the_file(length):
     write_field("a.npz", field_of((30, 40), [(7, 9)]))
     Path("a.npz").write_bytes(Path("a.npz").read_bytes()[:length])
     with pytest.raises(FileError, match=r"^a\.npz: is (empty|damaged)"):
@@ -109,7 +111,7 @@ def test_an_array_that_claims_more_than_it_holds_is_not_allocated():
         read_field("a.npz")
 
 
-def test_python_saves_loads_and_draws_a_field_as_it_does_a_picture():
+def test_read_and_write_save_load_and_draw_a_field():
     field = field_of((30, 40), [(7, 9)])
     pmedit.write("a.npz", field)
     assert_array_equal(pmedit.read("a.npz").x, field.x)

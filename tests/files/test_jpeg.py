@@ -9,9 +9,9 @@ import pmedit
 from pmedit.core.image import with_format_of
 
 
-def coding(path):
+def jpeg_settings(path):
     with Image.open(path) as image:
-        return image.mode, [(across, down, image.quantization[table]) for _, across, down, table in image.layer]
+        return image.mode, [(h, v, image.quantization[table]) for _, h, v, table in image.layer]
 
 
 @pytest.mark.parametrize("quality", [40, 85, 100])
@@ -27,12 +27,12 @@ def coding(path):
     ],
     ids=str,
 )
-def test_an_edit_leaves_the_rest_and_the_coding_as_they_were(photo, psnr, quality, mode, options):
+def test_unedited_pixels_and_jpeg_settings_are_kept(photo, psnr, quality, mode, options):
     Image.fromarray(photo).convert(mode).save("a.jpg", quality=quality, **options)
-    picture = pmedit.read("a.jpg")
-    picture[2:10, 2:10] = picture[30:38, 40:48]
-    pmedit.write("b.jpg", picture)
-    assert coding("b.jpg") == coding("a.jpg")
+    image = pmedit.read("a.jpg")
+    image[2:10, 2:10] = image[30:38, 40:48]
+    pmedit.write("b.jpg", image)
+    assert jpeg_settings("b.jpg") == jpeg_settings("a.jpg")
     assert Path("b.jpg").stat().st_size < 1.1 * Path("a.jpg").stat().st_size
     with Image.open("a.jpg") as before, Image.open("b.jpg") as after:
         assert psnr(np.asarray(before)[20:], np.asarray(after)[20:]) > 45
@@ -42,22 +42,22 @@ def test_an_edit_leaves_the_rest_and_the_coding_as_they_were(photo, psnr, qualit
 @pytest.mark.parametrize("subsampling", ["440", "411"])
 def test_subsampling_that_pillow_cannot_write_is_kept(photo, psnr, resave, subsampling):
     Path("a.jpg").write_bytes(imagecodecs.jpeg8_encode(photo, level=85, subsampling=subsampling))
-    assert coding(resave("a.jpg", "b.jpg")) == coding("a.jpg")
+    assert jpeg_settings(resave("a.jpg", "b.jpg")) == jpeg_settings("a.jpg")
     assert psnr(pmedit.read("a.jpg"), pmedit.read("b.jpg")) > 45
 
 
-def test_a_canvas_grown_by_whole_blocks_loses_as_little(photo, psnr):
+def test_extending_the_canvas_by_whole_blocks_keeps_the_quality(photo, psnr):
     Image.fromarray(photo).save("a.jpg", quality=70)
-    picture = pmedit.read("a.jpg")
-    pmedit.write("b.jpg", with_format_of(np.pad(picture, ((16, 5), (32, 7), (0, 0)), "edge"), picture))
-    assert coding("b.jpg") == coding("a.jpg")
-    assert psnr(pmedit.read("b.jpg")[16:-5, 32:-7], picture) > 45
+    image = pmedit.read("a.jpg")
+    pmedit.write("b.jpg", with_format_of(np.pad(image, ((16, 5), (32, 7), (0, 0)), "edge"), image))
+    assert jpeg_settings("b.jpg") == jpeg_settings("a.jpg")
+    assert psnr(pmedit.read("b.jpg")[16:-5, 32:-7], image) > 45
 
 
-def test_a_given_quality_replaces_the_sources(photo, resave):
+def test_a_given_quality_overrides_that_of_the_source(photo, resave):
     Image.fromarray(photo).save("a.jpg", quality=95)
     Image.fromarray(photo).save("expected.jpg", quality=30)
-    assert coding(resave("a.jpg", "b.jpg", jpeg_quality=30)) == coding("expected.jpg")
+    assert jpeg_settings(resave("a.jpg", "b.jpg", jpeg_quality=30)) == jpeg_settings("expected.jpg")
 
 
 @pytest.mark.parametrize("quality", [0, 101, 0.9, "high"])

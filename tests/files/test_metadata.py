@@ -59,41 +59,41 @@ def save_from_photoshop(photo, resources):
 
 @pytest.mark.parametrize("orientation", range(1, 9))
 @pytest.mark.parametrize("suffix", [".jpg", ".png", ".tif", ".webp", ".avif"])
-def test_a_turned_picture_is_read_and_written_as_it_is_shown(photo, psnr, resave, suffix, orientation):
+def test_exif_orientation_is_respected_on_reading_and_writing(photo, psnr, resave, suffix, orientation):
     tags = Image.Exif()
     tags[Base.Orientation] = orientation
     Image.fromarray(photo).save("a" + suffix, exif=tags)
-    shown = ImageOps.exif_transpose(opened("a" + suffix))
-    assert_array_equal(pmedit.read("a" + suffix), shown)
+    upright = ImageOps.exif_transpose(opened("a" + suffix))
+    assert_array_equal(pmedit.read("a" + suffix), upright)
     for name in ("b" + suffix, "b.png"):
-        assert psnr(ImageOps.exif_transpose(opened(resave("a" + suffix, name))), shown) > 35
+        assert psnr(ImageOps.exif_transpose(opened(resave("a" + suffix, name))), upright) > 35
 
 
 def test_profile_exif_and_xmp_carry_over_with_the_new_size(photo, output):
     Image.fromarray(photo).save("a.jpg", exif=camera_tags(), icc_profile=PROFILE, xmp=XMP)
-    picture = pmedit.read("a.jpg")
-    pmedit.write(output, with_format_of(np.pad(picture, ((0, 14), (5, 0), (0, 0))), picture))
+    image = pmedit.read("a.jpg")
+    pmedit.write(output, with_format_of(np.pad(image, ((0, 14), (5, 0), (0, 0))), image))
 
     saved = opened(output)
-    tags, details = saved.getexif(), saved.getexif().get_ifd(IFD.Exif)
+    tags, exif_ifd = saved.getexif(), saved.getexif().get_ifd(IFD.Exif)
     assert saved.info["icc_profile"] == PROFILE
     assert (tags[Base.Make], tags.get_ifd(IFD.GPSInfo)[GPS.GPSLatitudeRef]) == ("Acme", "N")
-    assert (details[Base.ExifImageWidth], details[Base.ExifImageHeight]) == (80, 64)
+    assert (exif_ifd[Base.ExifImageWidth], exif_ifd[Base.ExifImageHeight]) == (80, 64)
     assert b'xmp:Rating="4" exif:PixelXDimension="80"' in saved.info["xmp"]
     assert b"PixelYDimension>64<" in saved.info["xmp"]
 
 
-def test_the_resolution_turns_with_the_picture(photo, resave, output):
+def test_the_resolution_is_swapped_for_a_rotated_image(photo, resave, output):
     Image.fromarray(photo).save("a.jpg", exif=camera_tags(orientation=6), dpi=(300, 150))
     assert pmedit.read(resave("a.jpg", output)).metadata.dpi == pytest.approx((150, 300), abs=0.02)
 
 
 @pytest.mark.parametrize("name", ["b.jpg", "b.png", "b.webp", "b.avif"])
-def test_a_maker_note_stays_where_its_offsets_expect_it(photo, resave, name):
+def test_a_maker_note_keeps_its_offset(photo, resave, name):
     header = struct.pack("<2sHI", b"II", 42, 8)
     root = struct.pack("<HHHIIHHIII", 2, Base.Orientation, 3, 1, 1, IFD.Exif, 4, 1, 38, 0)
-    details = struct.pack("<HHHIII", 1, Base.MakerNote, 7, 9, 500, 0)
-    tags = (header + root + details).ljust(500, b"\0") + b"lens data"
+    exif_ifd = struct.pack("<HHHIII", 1, Base.MakerNote, 7, 9, 500, 0)
+    tags = (header + root + exif_ifd).ljust(500, b"\0") + b"lens data"
     Image.fromarray(photo).save("a.jpg", exif=b"Exif\0\0" + tags)
     assert opened(resave("a.jpg", name)).info["exif"].removeprefix(b"Exif\0\0")[500:509] == b"lens data"
 
@@ -124,7 +124,7 @@ def test_a_clipping_path_survives_jpeg_and_tiff(photo, resave):
     assert path in Path(resave(resave("a.jpg", "b.tif"), "c.jpg")).read_bytes()
 
 
-def test_a_path_is_left_out_of_a_picture_that_it_no_longer_fits(photo):
+def test_a_clipping_path_is_dropped_when_the_size_changes(photo):
     save_from_photoshop(photo, resource(2000, bytes(range(52)), b"Outline"))
     with pytest.warns(EditWarning, match="paths fit only the original's size"):
         pmedit.write("b.jpg", pmedit.read("a.jpg")[:40])
@@ -137,14 +137,14 @@ def test_a_profile_larger_than_a_jpeg_segment_survives(photo, resave):
     assert opened(resave("a.png", "b.jpg")).info["icc_profile"] == profile
 
 
-def test_without_room_for_a_profile_colors_become_srgb(resave):
+def test_colors_become_srgb_if_the_format_cannot_store_a_profile(resave):
     Image.new("RGB", (4, 4), (144, 255, 60)).save("a.png", icc_profile=PROFILE)  # sRGB's green, in Adobe RGB
     with pytest.warns(EditWarning, match="cannot hold the color profile"):
         resave("a.png", "b.bmp")
     np.testing.assert_allclose(pmedit.read("b.bmp")[0, 0].astype(int), (0, 255, 0), atol=10)
 
 
-def test_lost_tags_are_named(photo, resave):
+def test_a_warning_names_the_lost_tags(photo, resave):
     Image.fromarray(photo).save("a.jpg", exif=camera_tags(), xmp=XMP)
     with pytest.warns(EditWarning, match="BMP cannot hold EXIF or XMP"):
         resave("a.jpg", "b.bmp")
@@ -159,6 +159,6 @@ def test_a_pngs_text_survives(photo, resave):
 
 @pytest.mark.parametrize("tags", [b"nonsense", b"II*\0\xff\xff\xff\x7f", b"MM\0*\0\0\0\x08\xff\xff"])
 @pytest.mark.parametrize("suffix", [".jpg", ".png", ".webp"])
-def test_damaged_exif_does_not_spoil_the_picture(photo, psnr, resave, suffix, tags):
+def test_damaged_exif_does_not_affect_the_pixels(photo, psnr, resave, suffix, tags):
     Image.fromarray(photo).save("a" + suffix, exif=b"Exif\0\0" + tags)
     assert psnr(pmedit.read(resave("a" + suffix, "b" + suffix)), photo) > 30

@@ -1,4 +1,4 @@
-"""What each format keeps of a picture's values."""
+"""How well each format preserves pixel values."""
 
 import subprocess
 import sys
@@ -39,7 +39,7 @@ def test_libpng_reads_a_png_with_blank_and_busy_bands(dtype):
 
 @pytest.mark.parametrize("suffix", [".png", ".jpg", ".tif", ".webp", ".avif", ".bmp", ".gif", ".heic"])
 @pytest.mark.parametrize("shape", [(1, 1), (1, 40), (41, 2)])
-def test_tiny_and_narrow_pictures_keep_their_size_and_color(resave, suffix, shape):
+def test_tiny_and_narrow_images_keep_their_size_and_color(resave, suffix, shape):
     if suffix == ".heic":
         pytest.importorskip("pillow_heif")
     pixels = np.full((*shape, 3), (200, 120, 40), np.uint8)
@@ -48,7 +48,7 @@ def test_tiny_and_narrow_pictures_keep_their_size_and_color(resave, suffix, shap
 
 
 @pytest.mark.parametrize("format", ["PNG", "JPEG", "TIFF", "WebP", "AVIF", "BMP", "GIF"])
-def test_the_content_tells_the_format_and_not_the_suffix(photo, format):
+def test_the_format_is_detected_from_the_content_and_not_the_suffix(photo, format):
     name = "a.jpg" if format == "PNG" else "a.png"
     Image.fromarray(photo).save(name, format)
     with Image.open(name) as expected:
@@ -56,7 +56,7 @@ def test_the_content_tells_the_format_and_not_the_suffix(photo, format):
 
 
 @pytest.mark.parametrize("suffix", [".png", ".gif"])
-def test_a_palette_with_transparency_stays_one(resave, suffix):
+def test_an_indexed_image_with_transparency_stays_indexed(resave, suffix):
     colors = np.array([[9, 9, 9, 0], [200, 0, 0, 255], [0, 99, 250, 255]], np.uint8)
     indices = np.arange(35, dtype=np.uint8).reshape(5, 7) % 3
     image = Image.fromarray(indices)
@@ -70,10 +70,10 @@ def test_a_palette_with_transparency_stays_one(resave, suffix):
 @pytest.mark.parametrize("suffix", [".png", ".gif"])
 def test_colors_that_an_edit_adds_to_a_full_palette_leave_the_others_exact(photo, suffix):
     Image.fromarray(photo).quantize(256).save("a" + suffix)
-    picture = pmedit.read("a" + suffix)
-    picture[:5] = photo[:5]
-    pmedit.write("b" + suffix, picture)
-    assert_array_equal(pmedit.read("b" + suffix)[5:], picture[5:])
+    image = pmedit.read("a" + suffix)
+    image[:5] = photo[:5]
+    pmedit.write("b" + suffix, image)
+    assert_array_equal(pmedit.read("b" + suffix)[5:], image[5:])
 
 
 @pytest.mark.parametrize("suffix", [".png", ".tif"])
@@ -86,22 +86,22 @@ def test_one_bit_stays_one_bit(noise, resave, suffix):
 
 
 @pytest.mark.parametrize(
-    "layout",
+    "options",
     [{"byteorder": ">"}, {"tile": (16, 16)}, {"bigtiff": True}, {"compression": "lzw", "predictor": True}],
     ids=str,
 )
-def test_every_layout_of_a_deep_tiff_survives(noise, resave, layout):
+def test_a_16_bit_tiff_round_trips_with_any_storage_options(noise, resave, options):
     pixels = noise(3, np.uint16)
-    tifffile.imwrite("a.tif", pixels, photometric="rgb", **layout)
+    tifffile.imwrite("a.tif", pixels, photometric="rgb", **options)
     assert_array_equal(tifffile.imread(resave("a.tif", "b.tif")), pixels)
 
 
-def test_a_tiff_in_planes_is_interleaved(noise):
+def test_a_planar_tiff_is_read_as_interleaved(noise):
     tifffile.imwrite("a.tif", np.moveaxis(noise(3), 2, 0), photometric="rgb", planarconfig="separate")
     assert_array_equal(pmedit.read("a.tif"), noise(3))
 
 
-def test_a_tiff_where_zero_is_white_is_read_as_it_is_shown(noise):
+def test_a_tiff_where_zero_is_white_is_inverted(noise):
     tifffile.imwrite("a.tif", noise(1), photometric="miniswhite")
     assert_array_equal(pmedit.read("a.tif"), 255 - noise(1))
 
@@ -119,7 +119,7 @@ def test_premultiplied_alpha_is_divided_out_and_put_back(noise, resave):
     ("colors", "kinds", "channels"),
     [("rgb", (0,), 3), ("rgb", (2, 0), 4), ("separated", (2,), 4), ("minisblack", (2, 0), 2)],
 )
-def test_extra_channels_of_a_tiff_pass_by_the_edit(noise, resave, colors, kinds, channels):
+def test_extra_channels_of_a_tiff_are_hidden_from_the_edit_and_written_back(noise, resave, colors, kinds, channels):
     pixels = noise({"minisblack": 1, "rgb": 3, "separated": 4}[colors] + len(kinds))
     tifffile.imwrite("a.tif", pixels, photometric=colors, extrasamples=kinds, planarconfig="contig")
     assert_array_equal(pmedit.read("a.tif"), pixels[..., :channels])
@@ -135,7 +135,7 @@ def test_a_saved_selection_is_not_taken_for_transparency(noise, resave):
     assert_array_equal(pmedit.read("b.png"), noise(4)[..., :3])
 
 
-def test_cmyk_stays_ink_in_a_tiff_and_becomes_rgb_in_a_png(resave):
+def test_cmyk_is_kept_in_a_tiff_and_becomes_rgb_in_a_png(resave):
     Image.new("CMYK", (4, 4), (255, 0, 0, 0)).save("a.tif")
     with Image.open(resave("a.tif", "b.tif")) as saved:
         assert (saved.mode, saved.getpixel((0, 0))) == ("CMYK", (255, 0, 0, 0))
@@ -144,26 +144,26 @@ def test_cmyk_stays_ink_in_a_tiff_and_becomes_rgb_in_a_png(resave):
     assert pmedit.read("b.png")[0, 0].tolist() == [0, 255, 255]
 
 
-def test_a_deep_avif_is_not_rounded_to_8_bits():
+def test_a_10_bit_avif_is_not_rounded_to_8_bits():
     ramp = np.arange(1024, dtype=np.uint16).reshape(32, 32, 1).repeat(3, axis=2)
     Path("a.avif").write_bytes(imagecodecs.avif_encode(ramp, level=100, bitspersample=10))
     np.testing.assert_allclose(pmedit.read("a.avif"), ramp / 1023 * 65535, atol=1)
 
 
 @pytest.mark.parametrize("suffix", [".webp", ".avif"])
-def test_a_lossy_file_of_top_quality_does_not_shrink_to_a_lower_one(photo, resave, suffix):
+def test_a_lossy_file_of_top_quality_keeps_its_quality(photo, resave, suffix):
     Image.fromarray(photo).save("a" + suffix, quality=100, subsampling="4:4:4")
     ratio = Path(resave("a" + suffix, "b" + suffix)).stat().st_size / Path("a" + suffix).stat().st_size
     assert 0.85 < ratio < 1.5
 
 
-def test_lost_alpha_warns_and_shows_white():
+def test_lost_alpha_warns_and_becomes_white():
     with pytest.warns(EditWarning, match="JPEG cannot hold alpha"):
         pmedit.write("a.jpg", np.zeros((8, 8, 4), np.uint8))
     assert (pmedit.read("a.jpg") == 255).all()
 
 
-def test_alpha_that_is_all_opaque_goes_without_a_warning():
+def test_opaque_alpha_is_dropped_without_a_warning():
     pmedit.write("a.jpg", np.full((8, 8, 4), 255, np.uint8))
     assert pmedit.read("a.jpg").shape == (8, 8, 3)
 
@@ -172,20 +172,20 @@ def test_alpha_that_is_all_opaque_goes_without_a_warning():
     ("name", "given", "saved"),
     [("a.bmp", np.uint16([[0, 257 * 7, 65535]]), [0, 7, 255]), ("a.png", [[-1, 0.2, 5]], [0, 13107, 65535])],
 )
-def test_lost_depth_warns_and_keeps_the_shades(name, given, saved):
+def test_lost_depth_warns_and_rescales_the_values(name, given, saved):
     with pytest.warns(EditWarning, match="depth"):
         pmedit.write(name, np.array(given))
     assert pmedit.read(name).tolist() == [saved]
 
 
-def test_a_file_of_pages_gives_its_first_and_is_never_replaced_by_it():
+def test_a_multipage_file_gives_its_first_page_and_cannot_be_overwritten_by_it():
     first, second = (Image.new("RGB", (4, 4), color) for color in ("red", "blue"))
     first.save("a.tif", save_all=True, append_images=[second])
     with pytest.warns(EditWarning, match="has 2 frames"):
-        picture = pmedit.read("a.tif")
-    assert_array_equal(picture, first)
+        image = pmedit.read("a.tif")
+    assert_array_equal(image, first)
     with pytest.raises(pmedit.FileError, match="more frames"):
-        pmedit.write("a.tif", picture)
+        pmedit.write("a.tif", image)
 
 
 def test_plain_files_need_no_heavy_library(photo):

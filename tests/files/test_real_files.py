@@ -17,13 +17,13 @@ from pmedit.files.images import read_mask
 ADAM7 = (0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2), (1, 0, 2, 1)
 
 
-def found(folder, pattern):
+def find_files(folder, pattern):
     files = sorted(folder.glob(pattern))
     assert files
     return files
 
 
-def unfiltered(line, above, step):
+def unfilter(line, above, step):
     kind, row = line[0], bytearray(line[1:])
     for i, up in enumerate(above):
         left, corner = (row[i - step], above[i - step]) if i >= step else (0, 0)
@@ -33,7 +33,7 @@ def unfiltered(line, above, step):
 
 
 def naive_png(path):
-    """(H, W, C) shades from 0 to 1, decoded as the standard says, with no library."""
+    """Decode a PNG as the standard describes, with no library. Return (H, W, C) values from 0 to 1."""
     rest, chunks = path.read_bytes()[8:], {}
     while rest:
         size, kind = struct.unpack_from(">I4s", rest)
@@ -41,35 +41,35 @@ def naive_png(path):
     width, height, bits, color_type, interlaced = struct.unpack(">IIBB2xB", chunks[b"IHDR"])
     samples = np.zeros((height, width, {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}[color_type]), int)
     rest = zlib.decompress(chunks[b"IDAT"])
-    for top, left, down, across in ADAM7 if interlaced else [(0, 0, 1, 1)]:
-        part = samples[top::down, left::across]
+    for top, left, row_step, column_step in ADAM7 if interlaced else [(0, 0, 1, 1)]:
+        part = samples[top::row_step, left::column_step]
         line = bytes((part[:1].size * bits + 7) // 8)
         for row in part if part.size else ():
             size = len(line) + 1
-            line, rest = unfiltered(rest[:size], line, max(row.shape[1] * bits // 8, 1)), rest[size:]
+            line, rest = unfilter(rest[:size], line, max(row.shape[1] * bits // 8, 1)), rest[size:]
             digits = np.unpackbits(np.frombuffer(line, np.uint8))[: row.size * bits]
             row[:] = digits.reshape(*row.shape, bits) @ 2 ** np.arange(bits)[::-1]
 
-    clear = chunks.get(b"tRNS")
+    transparency = chunks.get(b"tRNS")
     if color_type == 3:
         colors = np.frombuffer(chunks[b"PLTE"], np.uint8).reshape(-1, 3)
-        if clear:
-            colors = np.column_stack([colors, list(clear.ljust(len(colors), b"\xff"))])
+        if transparency:
+            colors = np.column_stack([colors, list(transparency.ljust(len(colors), b"\xff"))])
         return colors[samples[..., 0]] / 255
-    shades = samples / (2**bits - 1)
-    return np.dstack([shades, (samples != np.frombuffer(clear, ">u2")).any(axis=2)]) if clear else shades
+    values = samples / (2**bits - 1)
+    return np.dstack([values, (samples != np.frombuffer(transparency, ">u2")).any(axis=2)]) if transparency else values
 
 
 def test_every_file_of_pngsuite_is_read_and_written_exactly(data, resave):
-    for path in found(data, "formats/pngsuite/[!x]*.png"):
-        picture = pmedit.read(path)
-        shades = np.atleast_3d(picture) / np.iinfo(picture.dtype).max
-        np.testing.assert_allclose(shades, naive_png(path), atol=1e-9, err_msg=path.name)
-        assert_array_equal(pmedit.read(resave(path, "b.png")), picture, path.name, strict=True)
+    for path in find_files(data, "formats/pngsuite/[!x]*.png"):
+        image = pmedit.read(path)
+        values = np.atleast_3d(image) / np.iinfo(image.dtype).max
+        np.testing.assert_allclose(values, naive_png(path), atol=1e-9, err_msg=path.name)
+        assert_array_equal(pmedit.read(resave(path, "b.png")), image, path.name, strict=True)
 
 
 def test_camera_jpegs_keep_their_look_size_and_tags_and_lose_their_thumbnail(data, psnr, resave):
-    for path in [*found(data, "formats/camera/*.jpg"), *found(data, "formats/misc/*.jpg")]:
+    for path in [*find_files(data, "formats/camera/*.jpg"), *find_files(data, "formats/misc/*.jpg")]:
         with Image.open(path) as before, Image.open(resave(path, "b.jpg")) as after:
             assert psnr(before, after) > 45, path.name
             assert Path("b.jpg").stat().st_size < 1.05 * path.stat().st_size, path.name
@@ -79,24 +79,24 @@ def test_camera_jpegs_keep_their_look_size_and_tags_and_lose_their_thumbnail(dat
 
 
 def test_photographs_in_every_orientation_are_read_upright(data):
-    for path in found(data, "formats/orientation/*.jpg"):
+    for path in find_files(data, "formats/orientation/*.jpg"):
         with Image.open(path) as image:
             assert np.array_equal(pmedit.read(path), ImageOps.exif_transpose(image)), path.name
 
 
-def test_a_phones_heic_is_turned_once(data):
+def test_a_heic_from_a_phone_is_rotated_only_once(data):
     pytest.importorskip("pillow_heif")
-    picture = pmedit.read(data / "formats/misc/iphone_13_pro_max.HEIC")
-    assert picture.shape == (4032, 3024, 3)
-    pmedit.write("b.jpg", picture[:40, :30])
+    image = pmedit.read(data / "formats/misc/iphone_13_pro_max.HEIC")
+    assert image.shape == (4032, 3024, 3)
+    pmedit.write("b.jpg", image[:40, :30])
     with Image.open("b.jpg") as saved:
         assert ImageOps.exif_transpose(saved).size == (30, 40)
         assert saved.info["icc_profile"]
 
 
-def test_soft_lossy_and_opaque_masks_are_their_bright_parts(data):
+def test_soft_lossy_and_opaque_masks_are_thresholded_at_half_brightness(data):
     for pattern in ("ldm/*_mask.png", "criminisi/mask*.jpg", "seam-carving/*.png"):
-        for path in found(data / "removal", pattern):
+        for path in find_files(data / "removal", pattern):
             with Image.open(path) as image:
                 bright = np.asarray(image.convert("L")) > 127
             assert_array_equal(as_mask(read_mask(path), bright.shape, "mask"), bright, path.name)

@@ -1,4 +1,4 @@
-"""Fields as `.npz` files, which `numpy.load` opens without pickle."""
+"""Fields as `.npz` files, which `numpy.load` can open without pickle."""
 
 import math
 import zipfile
@@ -12,31 +12,31 @@ from pmedit.core.field import Field
 from pmedit.core.image import Array
 from pmedit.core.limits import check_memory, check_size
 from pmedit.files.atomic import StrPath, replacing
-from pmedit.files.fields.trimming import restored, trimmed
+from pmedit.files.fields.trimming import from_trimmed_arrays, to_trimmed_arrays
 from pmedit.files.guard import guarded, opened
 
 _NOT_A_FIELD = "is damaged, or is not a field that pmedit saved. Save the field again."
-_NPY_VERSION = 1, 0  # later ones allow a header of gigabytes
-# zipfile inflates these a piece at a time. With any other, a few bytes could fill the memory.
+_NPY_VERSION = 1, 0  # later versions allow a header of several gigabytes
+# zipfile decompresses only these methods incrementally. With any other, a tiny file could fill the memory.
 _COMPRESSIONS = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED
 
 
 def read_field(path: StrPath) -> Field:
     with opened(path) as file, guarded(path, _NOT_A_FIELD), zipfile.ZipFile(file) as archive:
-        return restored(_Arrays(archive))
+        return from_trimmed_arrays(_LazyArrays(archive))
 
 
 def write_field(path: StrPath, field: Field) -> None:
-    """Unlike `numpy.savez_compressed`, this compresses for speed."""
+    """Like `numpy.savez_compressed`, but with faster compression."""
     with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, array in trimmed(field).items():
+        for name, array in to_trimmed_arrays(field).items():
             # A member that is opened by name is dated 1980, so the same field gives the same bytes.
             with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
                 npy.write_array(stream, np.asarray(array, order="C"), _NPY_VERSION, allow_pickle=False)
 
 
-class _Arrays(Mapping[str, Array]):
-    """An archive's arrays, each inflated only when asked for, so that a foreign file is refused unread."""
+class _LazyArrays(Mapping[str, Array]):
+    """The arrays of an archive. Each is decompressed on demand, so an unrelated file is rejected without loading it."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
@@ -55,7 +55,7 @@ class _Arrays(Mapping[str, Array]):
                 raise FileError(_NOT_A_FIELD)
             height, width, *_ = *shape, 1, 1
             check_size(width, height, None)
-            check_memory(2 * size, None)  # the field takes a copy of what is matched
+            check_memory(2 * size, None)  # the field copies the matched entries
             stream.seek(0)
             return npy.read_array(stream, allow_pickle=False)
 

@@ -1,4 +1,4 @@
-"""A field as the named arrays that its file holds."""
+"""Conversion between a field and the named arrays in its file."""
 
 from collections.abc import Mapping
 
@@ -23,6 +23,10 @@ from pmedit.core.image import Array
 FORMAT_VERSION = 1
 
 
+def malformed(name: str) -> InputError:
+    return InputError(f"is not a whole pmedit field: its '{name}' is missing or malformed.")
+
+
 def to_arrays(field: Field) -> dict[str, Array]:
     record = record_of(field)
     arrays = {name: np.array(getattr(field, name)) for name in ("patch_size", "target_shape", "source_shape")}
@@ -41,49 +45,48 @@ def to_arrays(field: Field) -> dict[str, Array]:
 
 
 def from_arrays(arrays: Mapping[str, Array]) -> Field:
-    """Nothing in the arrays is trusted."""
+    """Build a field. The arrays come from a file, so all of them are validated."""
 
-    def malformed(name: str) -> InputError:
-        return InputError(f"is not a whole pmedit field: its '{name}' is missing or malformed.")
-
-    def take(name: str, kinds: str, shape: tuple[int, ...], axes: int) -> Array:
+    def get(name: str, kinds: str, shape: tuple[int, ...], ndim: int) -> Array:
+        """Return an array that has one of these dtype kinds, `ndim` axes, and a shape that starts with `shape`."""
         array = arrays.get(name)
-        if array is None or array.dtype.kind not in kinds or array.ndim != axes:
+        if array is None or array.dtype.kind not in kinds or array.ndim != ndim:
             raise malformed(name)
         if array.shape[: len(shape)] != shape or 0 in array.shape[len(shape) :]:
             raise malformed(name)
         return array
 
-    def pair(name: str, least: int) -> tuple[int, int]:
-        first, second = take(name, "iu", (2,), 1).tolist()
-        if min(first, second) < least:
+    def get_pair(name: str, minimum: int) -> tuple[int, int]:
+        first, second = get(name, "iu", (2,), 1).tolist()
+        if min(first, second) < minimum:
             raise malformed(name)
         return first, second
 
-    if (version := int(take("format_version", "iu", (), 0))) > FORMAT_VERSION:
+    if (version := int(get("format_version", "iu", (), 0))) > FORMAT_VERSION:
         raise InputError(f"has format version {version}, which needs a newer pmedit.")
-    if (size := int(take("patch_size", "iu", (), 0))) < 1:
+    if (size := int(get("patch_size", "iu", (), 0))) < 1:
         raise malformed("patch_size")
-    target, source = pair("target_shape", 1), pair("source_shape", 1)
-    frames = tuple(take("frames", "iu", (3,), 1).tolist()) if "frames" in arrays else ()
+    target, source = get_pair("target_shape", 1), get_pair("source_shape", 1)
+    frames = tuple(get("frames", "iu", (3,), 1).tolist()) if "frames" in arrays else ()
     if frames and not (1 <= frames[0] == min(frames) and "t" in arrays and "region" not in arrays):
         raise malformed("frames")
-    distance = take("distance", "f", patch_grid_shape(target, size, frames), 3 + bool(frames))
+    distance = get("distance", "f", patch_grid_shape(target, size, frames), 3 + bool(frames))
     matched = np.isfinite(distance[..., 0])
     names = [*POSITION, *(POSE | GAIN_BIAS if "rotation" in arrays else ()), *sorted({"source", "t"} & arrays.keys())]
-    columns = {name: take(name, "biuf", distance.shape, distance.ndim + (name in GAIN_BIAS))[matched] for name in names}
+    columns = {name: get(name, "biuf", distance.shape, distance.ndim + (name in GAIN_BIAS))[matched] for name in names}
     for name, column in columns.items():
         if not np.isfinite(column).all() or (name in ("scale", "stretch") and (column <= 0).any()):
             raise malformed(name)
-    region, origin = (take("region", "b", target, 2), pair("origin", 0)) if "region" in arrays else (None, (0, 0))
-    further = take("further_shapes", "iu", (), 2).tolist() if "further_shapes" in arrays else []
-    patches = np.argwhere(matched)[:, ::-1]
-    intact = take("intact", "b", target, 2) if "intact" in arrays else None
-    weave = None
+    matches = MatchList(np.argwhere(matched)[:, ::-1], columns, frames)
+
+    region, origin = (get("region", "b", target, 2), get_pair("origin", 0)) if "region" in arrays else (None, (0, 0))
+    extra_shapes = get("further_shapes", "iu", (), 2).tolist() if "further_shapes" in arrays else []
+    intact = get("intact", "b", target, 2) if "intact" in arrays else None
+    texture = None
     if "weave" in arrays:
-        wraps, least, most, bias = take("weave", "f", (len(TextureSettings._fields),), 1).tolist()
-        if not (0 < least <= most < np.inf and 0 <= bias < np.inf):
+        wraps, min_gain, max_gain, bias = get("weave", "f", (len(TextureSettings._fields),), 1).tolist()
+        if not (0 < min_gain <= max_gain < np.inf and 0 <= bias < np.inf):
             raise malformed("weave")
-        weave = TextureSettings(bool(wraps), least, most, bias)
-    record = EditRecord(region, origin, tuple(map(tuple, further)), intact, weave)
-    return Field(size, target, source, MatchList(patches, columns, frames), record)
+        texture = TextureSettings(bool(wraps), min_gain, max_gain, bias)
+    record = EditRecord(region, origin, tuple(map(tuple, extra_shapes)), intact, texture)
+    return Field(size, target, source, matches, record)

@@ -1,7 +1,7 @@
-"""Saving the field of a small hole in a large picture without the rows and columns that it never touches.
+"""Saves the field of a small hole in a large image without the rows and columns that it does not use.
 
-What is left is a field in its own right, of a smaller target: a patch's rows all stay, so they stay
-next to each other. `rows` and `columns` tell where that target's pixels lie in one of `full_shape`.
+The result is a valid field with a smaller target. All the rows and columns of a patch are kept, so they stay
+adjacent. The arrays `rows` and `columns` give their positions in the original target, of size `full_shape`.
 """
 
 from collections.abc import Mapping
@@ -9,32 +9,31 @@ from typing import Any
 
 import numpy as np
 
-from pmedit.core.errors import InputError
 from pmedit.core.field import Field, matches_of, record_of
 from pmedit.core.image import Array
 from pmedit.core.limits import check_size
-from pmedit.files.fields.arrays import from_arrays, to_arrays
+from pmedit.files.fields.arrays import from_arrays, malformed, to_arrays
 
-# Fewer pixels than this cost no time to write, and whole arrays are easier to use with NumPy.
-_LEAST_SAVED = 2_000_000
+# Trim only if it saves this many pixels. Fewer take no time to write, and whole arrays are easier to use.
+_MIN_PIXELS_SAVED = 2_000_000
 
 
-def trimmed(field: Field) -> dict[str, Array]:
+def to_trimmed_arrays(field: Field) -> dict[str, Array]:
     if matches_of(field).frames:
         return to_arrays(field)
     height, width = field.target_shape
-    rows, columns = _used(field, axis=0), _used(field, axis=1)
-    if height * width - len(rows) * len(columns) < _LEAST_SAVED:
+    rows, columns = _used_indices(field, axis=0), _used_indices(field, axis=1)
+    if height * width - len(rows) * len(columns) < _MIN_PIXELS_SAVED:
         return to_arrays(field)
     x, y = matches_of(field).patches.T
     patches = np.column_stack([np.searchsorted(columns, x), np.searchsorted(rows, y)])
     masks = {name: mask[np.ix_(rows, columns)] for name, mask in _masks(field).items()}
-    small = _on_target(field, (len(rows), len(columns)), patches, masks)
+    small = _with_target(field, (len(rows), len(columns)), patches, masks)
     return to_arrays(small) | {"full_shape": np.array([height, width]), "rows": rows, "columns": columns}
 
 
-def restored(arrays: Mapping[str, Array]) -> Field:
-    """Nothing in the arrays is trusted."""
+def from_trimmed_arrays(arrays: Mapping[str, Array]) -> Field:
+    """Invert `to_trimmed_arrays`. The arrays come from a file, so all of them are validated."""
     field = from_arrays(arrays)
     for height, width in (field.target_shape, field.source_shape):
         check_size(width, height, None)
@@ -43,28 +42,28 @@ def restored(arrays: Mapping[str, Array]) -> Field:
 
     height, width = arrays["full_shape"].tolist()
     check_size(width, height, None)
-    rows = _places(arrays["rows"], field.target_shape[0], height)
-    columns = _places(arrays["columns"], field.target_shape[1], width)
-    masks: dict[str, Any] = {name: np.zeros((height, width), bool) for name in _masks(field)}
+    rows = _get_indices(arrays, "rows", field.target_shape[0], height)
+    columns = _get_indices(arrays, "columns", field.target_shape[1], width)
+    masks = {name: np.zeros((height, width), bool) for name in _masks(field)}
     for name, mask in _masks(field).items():
         masks[name][np.ix_(rows, columns)] = mask
     x, y = matches_of(field).patches.T
     patches = np.column_stack([columns[x], rows[y]])
-    return _on_target(field, (height, width), patches, masks)
+    return _with_target(field, (height, width), patches, masks)
 
 
-def _on_target(field: Field, shape: tuple[int, int], patches: Array, masks: dict[str, Any]) -> Field:
+def _with_target(field: Field, shape: tuple[int, int], patches: Array, masks: dict[str, Any]) -> Field:
     matches, record = matches_of(field)._replace(patches=patches), record_of(field)._replace(**masks)
     return Field(field.patch_size, shape, field.source_shape, matches, record)
 
 
 def _masks(field: Field) -> dict[str, Any]:
-    """Those that it has by pixel of the target."""
+    """Return the per-pixel masks that the field has, by name."""
     return {name: mask for name in ("region", "intact") if (mask := getattr(record_of(field), name)) is not None}
 
 
-def _used(field: Field, axis: int) -> Array:
-    """The rows or columns that a patch or a mask has a pixel in."""
+def _used_indices(field: Field, axis: int) -> Array:
+    """Return the indices of the rows (axis 0) or columns (axis 1) that a patch or a mask touches."""
     starts = np.zeros(field.target_shape[axis], int)
     starts[matches_of(field).patches[:, 1 - axis]] = 1
     used = np.convolve(starts, np.ones(field.patch_size, int))[: len(starts)] > 0
@@ -73,9 +72,11 @@ def _used(field: Field, axis: int) -> Array:
     return np.flatnonzero(used) if used.any() else np.zeros(1, int)
 
 
-def _places(places: Array, count: int, length: object) -> Array:
-    if places.dtype.kind == "i" and places.shape == (count,) and isinstance(length, int):
-        steps = np.diff(places, prepend=-1, append=length)
-        if places.min() >= 0 and (steps > 0).all():
-            return places
-    raise InputError("is not a whole pmedit field: its 'rows' or 'columns' are malformed.")
+def _get_indices(arrays: Mapping[str, Array], name: str, count: int, length: object) -> Array:
+    """Return the named array, which must be `count` increasing indices below `length`."""
+    indices = arrays[name]
+    if indices.dtype.kind != "i" or indices.shape != (count,) or not isinstance(length, int):
+        raise malformed(name)
+    if indices.min() < 0 or (np.diff(indices, prepend=-1, append=length) <= 0).any():
+        raise malformed(name)
+    return indices

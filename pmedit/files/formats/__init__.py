@@ -1,53 +1,52 @@
-"""The file formats: how each is recognized and what it can hold.
+"""The image formats: how each is recognized, and what it can store.
 
-Each has a module here, imported when it is first needed, with two functions:
-
-    decode(file, about) -> Picture     the pixels and metadata as they are stored
-    encode(picture, request) -> bytes  of a picture that has been fitted to the format
+Each format has a module of the same name, which is imported on first use and implements `Codec`.
 """
 
 import importlib.util
 import re
 from dataclasses import dataclass
-from typing import BinaryIO, NamedTuple, Protocol, cast
+from typing import BinaryIO, NamedTuple, Protocol, TypeVar, cast
 
 from pmedit.core.errors import FileError
 from pmedit.core.image import Picture
 from pmedit.core.limits import check_memory, check_size
 
-# While decoding, the pixels are held by the library, as an array, and once more turned upright.
-_COPIES = 3
+# Decoding holds three copies of the pixels: the library's, the array, and the upright array.
+_DECODING_COPIES = 3
+
+T = TypeVar("T")
 
 
-class Request(NamedTuple):
-    """How to write a file."""
-
-    about: str
+class EncodeRequest(NamedTuple):
+    about: str  # the file's name, for warnings
     quality: int | None
-    fast: bool
+    fast: bool  # prefer speed to a small file
 
 
 class Codec(Protocol):
-    def decode(self, file: BinaryIO, about: str) -> Picture: ...
-    def encode(self, picture: Picture, request: Request) -> bytes: ...
+    def decode(self, file: BinaryIO, about: str) -> Picture:
+        """Return the pixels and metadata as they are stored, without applying the orientation."""
+
+    def encode(self, image: Picture, request: EncodeRequest) -> bytes:
+        """Return the file's content. The image must come from `convert_for_format`."""
 
 
 @dataclass(frozen=True)
 class Format:
     name: str
     suffixes: tuple[str, ...]
-    signature: bytes  # a pattern for the file's first bytes
-    holds: str  # which of gray, alpha, uint16, float and the fields of `Metadata`
-    longest_side: int = 2**31 - 1
-    extra: tuple[str, str] | None = None  # the extra that it needs, and the module that this installs
+    signature: bytes  # a regular expression for the file's first bytes
+    features: str  # space-separated: gray, alpha, uint16, float and the fields of `Metadata`
+    max_side: int = 2**31 - 1
+    extra: tuple[str, str] | None = None  # the pip extra that the format needs, and the module that it installs
 
     def can_hold(self, feature: str) -> bool:
-        return feature in self.holds.split()
+        return feature in self.features.split()
 
     def check_installed(self, about: str) -> None:
-        if self.extra and not importlib.util.find_spec(self.extra[1]):
-            extra = self.extra[0]
-            raise FileError(f'{self.name} needs the {extra} extra: pip install "pmedit[{extra}]".', about)
+        if self.extra:
+            check_extra(self.name, *self.extra, about)
 
     @property
     def codec(self) -> Codec:
@@ -79,16 +78,35 @@ FORMATS = (
         extra=("heif", "pillow_heif"),
     ),
 )
+FORMAT_BY_SUFFIX = {suffix: format for format in FORMATS for suffix in format.suffixes}
 
 
-def recognize(file: BinaryIO) -> Format | None:
-    start = file.read(64)
+def detect_format(file: BinaryIO) -> Format | None:
+    return next((format for format in FORMATS if has_signature(file, format.signature)), None)
+
+
+def has_signature(file: BinaryIO, signature: bytes) -> bool:
+    start = file.read(600)  # the longest signature is three MPEG-TS packets
     file.seek(0)
-    return next((format for format in FORMATS if re.match(format.signature, start, re.DOTALL)), None)
+    return bool(re.match(signature, start, re.DOTALL))
 
 
-def admit(size: tuple[int, ...], bytes_per_pixel: int) -> None:
-    """What a decoder calls once it has read the header, and before it reads the pixels."""
+def check_extra(feature: str, extra: str, module: str, about: str) -> None:
+    if not importlib.util.find_spec(module):
+        raise FileError(f'{feature} needs the {extra} extra: pip install "pmedit[{extra}]".', about)
+
+
+def check_decodable(size: tuple[int, ...], bytes_per_pixel: int = 4) -> None:
+    """Check a header's width and height against the size and memory limits. Pillow uses 4 bytes per pixel."""
     width, height = size
     check_size(width, height, None)
-    check_memory(width * height * bytes_per_pixel * _COPIES, None)
+    check_memory(width * height * bytes_per_pixel * _DECODING_COPIES, None)
+
+
+def instance_or_default(value: object, kind: type[T]) -> T:
+    """Return a source file's settings if they have this type, or the defaults if they are another format's."""
+    return value if isinstance(value, kind) else kind()
+
+
+def split_bytes(data: bytes, size: int) -> list[bytes]:
+    return [data[start : start + size] for start in range(0, len(data), size)]

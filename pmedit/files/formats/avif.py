@@ -7,64 +7,51 @@ from typing import BinaryIO
 import numpy as np
 from PIL.AvifImagePlugin import AvifImageFile
 
-from pmedit.core.image import Array, Metadata, Picture, expand_bits
-from pmedit.files.formats import Request, admit, cicp, lossy, pillow
-from pmedit.files.formats.frames import first_frame_of
+from pmedit.core.image import Array, Picture, expand_bits
+from pmedit.files.formats import EncodeRequest, check_decodable, cicp, lossy, pillow
 from pmedit.files.tags import exif
 
-_SPEED = 8  # of 10; the default of 6 takes several times as long to save a few percent
+_SPEED = 8  # out of 10; the default of 6 takes several times as long and saves only a few percent
+_THREADS = 2  # fixed, so that the file is the same on every machine; a single thread gives different bytes
 
-# Properties in the header that Pillow does not tell of.
-_SIZE = re.compile(rb"\0\0\0\x14ispe\0{4}(.{8})", re.DOTALL)
-_DEPTH = re.compile(rb"pixi\0{4}.(.)", re.DOTALL)
-_COLOR = re.compile(rb"colrnclx(.{4})", re.DOTALL)
+# Header boxes that Pillow does not expose.
+_SIZE_BOX = re.compile(rb"\0\0\0\x14ispe\0{4}(.{8})", re.DOTALL)
+_DEPTH_BOX = re.compile(rb"pixi\0{4}.(.)", re.DOTALL)
+_COLOR_BOX = re.compile(rb"colrnclx(.{4})", re.DOTALL)
 
 
 def decode(file: BinaryIO, about: str) -> Picture:
     data = file.read()
     header = data.partition(b"mdat")[0]
-    for size in _SIZE.findall(header):  # libavif calls a file damaged if it is only too large
-        admit(struct.unpack(">II", size), 2 * pillow.BYTES_PER_PIXEL)
+    for size in _SIZE_BOX.findall(header):  # libavif reports an oversized image as damaged, so check first
+        check_decodable(struct.unpack(">II", size), lossy.BYTES_PER_PIXEL)
     file.seek(0)
     image = AvifImageFile(file)
-    admit(image.size, 2 * pillow.BYTES_PER_PIXEL)
-    depth, color = _DEPTH.search(header), _COLOR.search(header)
+    check_decodable(image.size, lossy.BYTES_PER_PIXEL)
+    depth, color = _DEPTH_BOX.search(header), _COLOR_BOX.search(header)
     bits = ord(depth[1]) if depth else 8
-    pixels = _deep_pixels(data, bits) if bits > 8 and image.n_frames == 1 else pillow.to_array(image)
-    metadata = Metadata(
-        **pillow.tags_in(image),
-        cicp=cicp.unless_srgb(*struct.unpack(">HH", color[1])) if color else None,
-        lossy=True,
-        first_frame_of=first_frame_of(about, image.n_frames),
-        encoding=lossy.Encoding(len(data) / (image.width * image.height * image.n_frames)),
-    )
-    return Picture(pixels, metadata)
+    pixels = _decode_high_depth(data, bits) if bits > 8 and image.n_frames == 1 else pillow.to_array(image)
+    color_codes = cicp.unless_srgb(*struct.unpack(">HH", color[1])) if color else None
+    return Picture(pixels, lossy.read_metadata(image, len(data), about, cicp=color_codes, lossy=True))
 
 
-def encode(picture: Picture, request: Request) -> bytes:
-    image, tags = pillow.to_image(picture), pillow.tags_for(picture.metadata)
-    # To move that tag into the header, Pillow would write all the EXIF anew, and break the maker note.
-    tags["exif"] = tags["exif"] and exif.without_orientation(tags["exif"])
+def encode(image: Picture, request: EncodeRequest) -> bytes:
+    pil_image, tags = pillow.to_image(image), pillow.tags_for(image.metadata)
+    # Pillow would move the orientation into the header by rewriting the EXIF, which breaks the maker note.
+    tags["exif"] = tags["exif"] and exif.without_tag(tags["exif"], exif.ORIENTATION)
+    options = {"subsampling": "4:0:0" if image.ndim == 2 else "4:4:4", "speed": _SPEED, "max_threads": _THREADS}
 
     def save(quality: int) -> bytes:
-        return pillow.saved(
-            image,
-            "AVIF",
-            quality=quality,
-            subsampling="4:0:0" if picture.ndim == 2 else "4:4:4",
-            speed=_SPEED,
-            max_threads=2,  # one thread gives other bytes than several; a file must not depend on the machine
-            **tags,
-        )
+        return pillow.encode(pil_image, "AVIF", quality=quality, **options, **tags)
 
-    data = save(request.quality) if request.quality else lossy.as_good_as_source(picture, "AVIF", save)
-    if picture.metadata.cicp and (color := _COLOR.search(data)):
-        return data[: color.start(1)] + struct.pack(">HH", *picture.metadata.cicp) + data[color.end(1) :]
+    data = save(request.quality) if request.quality else lossy.encode_like_source(image, "AVIF", save)
+    if image.metadata.cicp and (color := _COLOR_BOX.search(data)):
+        return data[: color.start(1)] + struct.pack(">HH", *image.metadata.cicp) + data[color.end(1) :]
     return data
 
 
-def _deep_pixels(data: bytes, bits: int) -> Array:
-    """Pillow would round them to 8 bits."""
+def _decode_high_depth(data: bytes, bits: int) -> Array:
+    """Decode with imagecodecs, because Pillow would round the pixels to 8 bits."""
     import imagecodecs
 
     pixels: Array = imagecodecs.avif_decode(data)

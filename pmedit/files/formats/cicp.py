@@ -1,11 +1,11 @@
-"""Color spaces that a file names by H.273 code rather than by profile, as HDR pictures do."""
+"""Color spaces that are given as ITU-T H.273 code points (CICP) instead of a profile, as in HDR images."""
 
-SRGB = 1, 13
-
-_UNSPECIFIED = 2
-_VIDEO_CURVES = 1, 6  # viewers show still pictures with these as they show sRGB
+_BT709_PRIMARIES, _SRGB_TRANSFER, _UNSPECIFIED = 1, 13, 2
+_VIDEO_TRANSFERS = 1, 6  # viewers display a still image that has one of these as sRGB
 
 
 def unless_srgb(primaries: int, transfer: int) -> tuple[int, int] | None:
-    is_srgb = primaries in (SRGB[0], _UNSPECIFIED) and transfer in (SRGB[1], _UNSPECIFIED, *_VIDEO_CURVES)
-    return None if is_srgb else (primaries, transfer)
+    """Return the two code points, or None if they mean sRGB."""
+    if primaries in (_BT709_PRIMARIES, _UNSPECIFIED) and transfer in (_SRGB_TRANSFER, _UNSPECIFIED, *_VIDEO_TRANSFERS):
+        return None
+    return primaries, transfer

@@ -1,4 +1,4 @@
-"""Files that hold more than one picture."""
+"""Files that have several frames or pages, of which only the first is read."""
 
 import os
 
@@ -8,7 +8,7 @@ from pmedit.core.image import Metadata
 
 
 def first_frame_of(about: str, frames: int) -> str | None:
-    """Warns if there are further frames, and gives the value for `Metadata.first_frame_of`."""
+    """Warn if the file has more than one frame, and return the value for `Metadata.first_frame_of`."""
     if frames <= 1:
         return None
     warn(f"has {frames} frames or pages; only the first is used.", about)
@@ -16,5 +16,6 @@ def first_frame_of(about: str, frames: int) -> str | None:
 
 
 def check_none_lost(metadata: Metadata, about: str) -> None:
+    """Refuse to overwrite a file of several frames with an edit of its first frame."""
     if metadata.first_frame_of == os.path.realpath(about):
         raise FileError("has more frames or pages, which replacing it would lose. Write to another file.", about)

@@ -8,14 +8,14 @@ import pillow_heif
 
 from pmedit.core.context import warn
 from pmedit.core.image import Metadata, Picture, as_3d, expand_bits
-from pmedit.files.formats import Request, admit, cicp
+from pmedit.files.formats import EncodeRequest, check_decodable, cicp
 from pmedit.files.formats.frames import first_frame_of
 from pmedit.files.tags import exif
 
-# x265's scale is steep: phones save at about 55, and above this a file doubles for no visible gain.
-QUALITY = 70
+# Phones save at about 55. Above this value, x265 doubles the file size for no visible gain.
+_DEFAULT_QUALITY = 70
 
-_DEEP_BITS = 10
+_HIGH_BIT_DEPTH = 10
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 _BT601_MATRIX = 6
 
@@ -24,18 +24,18 @@ def decode(file: BinaryIO, about: str) -> Picture:
     container = pillow_heif.open_heif(file, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     image = container[container.primary_index]
     info = image.info
-    admit(image.size, 4 if info["bit_depth"] <= 8 else 8)
+    check_decodable(image.size, 4 if info["bit_depth"] <= 8 else 8)
     pixels = np.array(image)
     height, width = pixels.shape[:2]
     if pixels.dtype != np.uint8:
         pixels = expand_bits(pixels, info["bit_depth"])
-    # libheif has turned the pixels as the container says. The EXIF tag only repeats that.
+    # libheif has already applied the container's rotation. The EXIF tag repeats it, so the tag is reset.
     tags = exif.without_previews(info.get("exif") or b"")
     color = info.get("nclx_profile")
     metadata = Metadata(
         icc_profile=info.get("icc_profile"),
         cicp=cicp.unless_srgb(color["color_primaries"], color["transfer_characteristics"]) if color else None,
-        exif=tags and exif.describing(tags, width, height, orientation=1),
+        exif=tags and exif.with_geometry(tags, width, height, orientation=1),
         xmp=info.get("xmp"),
         lossy=True,
         first_frame_of=first_frame_of(about, len(container)),
@@ -44,15 +44,15 @@ def decode(file: BinaryIO, about: str) -> Picture:
     return Picture(pixels, metadata)
 
 
-def encode(picture: Picture, request: Request) -> bytes:
-    metadata = picture.metadata
-    mode = _MODES[as_3d(picture).shape[2]]
-    if picture.dtype == np.uint16:
+def encode(image: Picture, request: EncodeRequest) -> bytes:
+    metadata = image.metadata
+    mode = _MODES[as_3d(image).shape[2]]
+    if image.dtype == np.uint16:
         mode += ";16"
-        if metadata.encoding != _DEEP_BITS:
-            warn(f"HEIC is written with {_DEEP_BITS} bits a channel. PNG and TIFF keep 16.", request.about)
+        if metadata.encoding != _HIGH_BIT_DEPTH:
+            warn(f"HEIC is written with {_HIGH_BIT_DEPTH} bits a channel. PNG and TIFF keep 16.", request.about)
     options: dict[str, Any] = {
-        "quality": request.quality or QUALITY,
+        "quality": request.quality or _DEFAULT_QUALITY,
         "enc_params": {"preset": "veryfast"},
         "exif": metadata.exif and exif.PREFIX + metadata.exif,
         "xmp": metadata.xmp,
@@ -63,5 +63,5 @@ def encode(picture: Picture, request: Request) -> bytes:
         options["color_primaries"], options["transfer_characteristics"] = metadata.cicp
         options["matrix_coefficients"] = _BT601_MATRIX
     buffer = io.BytesIO()
-    pillow_heif.encode(mode, picture.shape[1::-1], picture.tobytes(), buffer, **options)
+    pillow_heif.encode(mode, image.shape[1::-1], image.tobytes(), buffer, **options)
     return buffer.getvalue()

@@ -1,23 +1,33 @@
-"""Choosing a quality for WebP and AVIF, whose files do not record the one that they were saved with."""
+"""Shared code for WebP and AVIF. These files do not record their quality, so it is estimated from their size."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from pmedit.core.image import Picture
+from pmedit.core.image import Metadata, Picture
+from pmedit.files.formats import pillow
+from pmedit.files.formats.frames import first_frame_of
 
-QUALITY = 90  # a second compression at this one is hard to see
-# A file that comes out under this share of its source's size was saved at about this quality.
-_HIGHER = (0.65, 100), (0.9, 95)
+BYTES_PER_PIXEL = 8  # the decoders need room for two RGBA copies
+DEFAULT_QUALITY = 90  # recompression at this quality is hard to see
+# If the default quality gives less than this fraction of the source's size, the source had about this quality.
+_QUALITY_BY_SIZE_RATIO = (0.65, 100), (0.9, 95)
 
 
 class Encoding(NamedTuple):
     bytes_per_pixel: float
 
 
-def as_good_as_source(picture: Picture, format: str, save: Callable[[int], bytes]) -> bytes:
-    """`save` compresses the picture at a quality."""
-    data, source = save(QUALITY), picture.metadata.encoding
-    if picture.metadata.format != format or not isinstance(source, Encoding):
+def read_metadata(image: Any, file_size: int, about: str, **fields: Any) -> Metadata:
+    """Return the metadata of an open Pillow image, with these additional fields."""
+    encoding = Encoding(file_size / (image.width * image.height * image.n_frames))
+    source = first_frame_of(about, image.n_frames)
+    return Metadata(**pillow.tags_in(image), **fields, first_frame_of=source, encoding=encoding)
+
+
+def encode_like_source(image: Picture, format: str, save: Callable[[int], bytes]) -> bytes:
+    """Encode at the default quality, or higher if the source had more. `save(quality)` returns the file's content."""
+    data, source = save(DEFAULT_QUALITY), image.metadata.encoding
+    if image.metadata.format != format or not isinstance(source, Encoding):
         return data
-    share = len(data) / (source.bytes_per_pixel * picture.shape[0] * picture.shape[1])
-    return next((save(quality) for below, quality in _HIGHER if share < below), data)
+    ratio = len(data) / (source.bytes_per_pixel * image.shape[0] * image.shape[1])
+    return next((save(quality) for limit, quality in _QUALITY_BY_SIZE_RATIO if ratio < limit), data)

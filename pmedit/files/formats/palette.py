@@ -1,19 +1,23 @@
-"""Indexed color. A color is packed into one integer here, so that sets of them sort and compare fast."""
+"""Indexed color. Each RGBA color is packed into one integer, so that colors sort and compare quickly."""
 
 import numpy as np
 from PIL import Image
 
 from pmedit.core.image import Array, has_alpha
 
-SIZE = 256
+MAX_COLORS = 256
 
 
-def packed(pixels: Array) -> Array:
-    """(H, W) colors, from bytes of gray or RGB with or without alpha."""
-    return np.array(Image.fromarray(np.asarray(pixels)).convert("RGBA")).view("<u4")[..., 0]
+def to_rgba(pixels: Array) -> Array:
+    """Convert 8-bit gray or RGB, with or without alpha, to (H, W, 4) RGBA."""
+    return np.array(Image.fromarray(pixels).convert("RGBA"))
 
 
-def unpacked(colors: Array) -> Array:
+def pack(pixels: Array) -> Array:
+    return to_rgba(pixels).view("<u4")[..., 0]
+
+
+def unpack(colors: Array) -> Array:
     return np.ascontiguousarray(colors, "<u4")[..., None].view(np.uint8)
 
 
@@ -22,37 +26,37 @@ def is_bilevel(pixels: Array) -> bool:
 
 
 def palette_of(pixels: Array) -> bytes | None:
-    """The RGBA colors in use, or None if there are too many for a palette."""
-    counted = Image.fromarray(np.asarray(pixels)).convert("RGBA").getcolors(SIZE)
-    return np.array(sorted(color for _, color in counted), np.uint8).tobytes() if counted else None
+    """Return the RGBA colors in use, or None if there are too many for a palette."""
+    histogram = Image.fromarray(pixels).convert("RGBA").getcolors(MAX_COLORS)
+    return np.array(sorted(color for _, color in histogram), np.uint8).tobytes() if histogram else None
 
 
-def indexed(colors: Array, palette: Array) -> Image.Image:
-    """A palette image of packed colors, every one of which is in the sorted `palette`."""
+def to_indexed(colors: Array, palette: Array) -> Image.Image:
+    """Make an indexed image from packed colors. `palette` must be sorted and contain all of them."""
     image = Image.fromarray(np.searchsorted(palette, colors).astype(np.uint8))
-    image.putpalette(unpacked(palette)[:, :3].tobytes())
+    image.putpalette(unpack(palette)[:, :3].tobytes())
     return image
 
 
-def exactly_indexed(pixels: Array) -> Image.Image | None:
-    """The pixels as a palette image, if they have few enough colors."""
+def try_indexed(pixels: Array) -> Image.Image | None:
+    """Return the pixels as an indexed image, or None if they have too many colors."""
     if not (used := palette_of(pixels)):
         return None
     palette = np.sort(np.frombuffer(used, "<u4"))
-    image = indexed(packed(pixels), palette)
+    image = to_indexed(pack(pixels), palette)
     if has_alpha(pixels):
-        image.info["transparency"] = unpacked(palette)[:, 3].tobytes()
+        image.info["transparency"] = unpack(palette)[:, 3].tobytes()
     return image
 
 
-def reduced(colors: Array, keep: Array, size: int) -> Array:
-    """Packed opaque colors, changed to use at most `size`. Those that are in `keep` stay as they are."""
+def reduce_colors(colors: Array, keep: Array, size: int) -> Array:
+    """Quantize packed opaque colors to at most `size` distinct values. Colors in `keep` stay unchanged."""
     from scipy.spatial import KDTree
 
     is_new = ~np.isin(colors, keep)
     palette = np.unique(colors[~is_new])[:size]
-    if spare := size - len(palette):
-        strip = Image.fromarray(unpacked(colors[is_new])[None, :, :3])
-        palette = np.union1d(palette, packed(np.asarray(strip.quantize(spare).convert("RGB"))))
-    distinct, places = np.unique(colors, return_inverse=True)
-    return palette[KDTree(unpacked(palette)).query(unpacked(distinct))[1]][places]
+    if free_entries := size - len(palette):
+        strip = Image.fromarray(unpack(colors[is_new])[None, :, :3])
+        palette = np.union1d(palette, pack(np.asarray(strip.quantize(free_entries).convert("RGB"))))
+    distinct, indices = np.unique(colors, return_inverse=True)
+    return palette[KDTree(unpack(palette)).query(unpack(distinct))[1]][indices]

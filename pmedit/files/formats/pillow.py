@@ -1,7 +1,7 @@
-"""Between arrays and Pillow, for the formats that it decodes or encodes.
+"""Conversion between arrays and Pillow images.
 
-Those modules open a file with its plugin's class, not with `Image.open`, which would import other
-plugins and apply a size limit lower than pmedit's.
+The format modules open a file with its plugin class. `Image.open` would import other plugins, and apply a size
+limit that is lower than pmedit's.
 """
 
 import io
@@ -15,29 +15,30 @@ from PIL import Image
 
 from pmedit.core.image import Array, Metadata, is_cmyk
 
-BYTES_PER_PIXEL = 4  # Pillow pads RGB
+_TAGS = "icc_profile", "exif", "xmp"
 _BAND_PIXELS = 1 << 16
 _limit_lock = threading.Lock()
 
 
 @contextmanager
 def without_size_limit() -> Iterator[None]:
-    """For a plugin that applies Pillow's limit itself, once the header has passed pmedit's."""
+    """Turn off Pillow's size limit, which some plugins apply themselves. Call `check_decodable` first."""
     with _limit_lock:
-        usual, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+        original = Image.MAX_IMAGE_PIXELS
+        Image.MAX_IMAGE_PIXELS = None
         try:
             yield
         finally:
-            Image.MAX_IMAGE_PIXELS = usual
+            Image.MAX_IMAGE_PIXELS = original
 
 
 def to_array(image: Image.Image) -> Array:
-    """Bytes of gray, RGB or CMYK, with alpha if the image has any kind of transparency."""
+    """Return 8-bit gray, RGB or CMYK pixels, with alpha if the image has any kind of transparency."""
     if image.mode == "P" or "transparency" in image.info:
         image = image.convert("RGBA" if image.has_transparency_data else "RGB")
     elif image.mode == "1":
         image = image.convert("L")
-    # All at once, NumPy would get the pixels by way of two more copies of the whole picture.
+    # Copy in bands. Converting the whole image at once would make two more full-size copies.
     pixels = np.empty((image.height, image.width, len(image.getbands())), np.uint8)
     step = max(_BAND_PIXELS // image.width, 1)
     for top in range(0, image.height, step):
@@ -53,14 +54,14 @@ def to_image(pixels: Array) -> Image.Image:
 
 
 def tags_in(image: Image.Image) -> dict[str, Any]:
-    return {name: image.info.get(name) or None for name in ("icc_profile", "exif", "xmp")}
+    return {name: image.info.get(name) or None for name in _TAGS}
 
 
 def tags_for(metadata: Metadata) -> dict[str, Any]:
-    return {name: getattr(metadata, name) or b"" for name in ("icc_profile", "exif", "xmp")}
+    return {name: getattr(metadata, name) or b"" for name in _TAGS}
 
 
-def saved(image: Image.Image, format: str, **options: Any) -> bytes:
+def encode(image: Image.Image, format: str, **options: Any) -> bytes:
     buffer = io.BytesIO()
     image.save(buffer, format, **options)
     return buffer.getvalue()

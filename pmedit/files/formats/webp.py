@@ -6,42 +6,37 @@ from typing import BinaryIO
 
 from PIL.WebPImagePlugin import WebPImageFile
 
-from pmedit.core.image import Metadata, Picture
-from pmedit.files.formats import Request, admit, lossy, pillow
-from pmedit.files.formats.frames import first_frame_of
+from pmedit.core.image import Picture
+from pmedit.files.formats import EncodeRequest, check_decodable, lossy, pillow
 
 
 def decode(file: BinaryIO, about: str) -> Picture:
-    admit(_size(file.read(30)), 2 * pillow.BYTES_PER_PIXEL)  # libwebp allocates two canvases as it opens
+    # Check the header first, because libwebp allocates two canvases as it opens a file.
+    check_decodable(_canvas_size(file.read(30)), lossy.BYTES_PER_PIXEL)
     is_lossy = _is_lossy(file)
     file.seek(0)
     with pillow.without_size_limit():
         image = WebPImageFile(file)
     pixels = pillow.to_array(image)
-    metadata = Metadata(
-        **pillow.tags_in(image),
-        lossy=is_lossy,
-        first_frame_of=first_frame_of(about, image.n_frames),
-        encoding=lossy.Encoding(file.seek(0, io.SEEK_END) / (image.width * image.height * image.n_frames)),
-    )
-    return Picture(pixels, metadata)
+    return Picture(pixels, lossy.read_metadata(image, file.seek(0, io.SEEK_END), about, lossy=is_lossy))
 
 
-def encode(picture: Picture, request: Request) -> bytes:
-    image, tags = pillow.to_image(picture), pillow.tags_for(picture.metadata)
+def encode(image: Picture, request: EncodeRequest) -> bytes:
+    pil_image, tags = pillow.to_image(image), pillow.tags_for(image.metadata)
 
     def save(quality: int, **options: int) -> bytes:
         # `exact` keeps the colors of transparent pixels.
-        return pillow.saved(image, "WEBP", quality=quality, exact=True, **options, **tags)
+        return pillow.encode(pil_image, "WEBP", quality=quality, exact=True, **options, **tags)
 
     if request.quality:
         return save(request.quality)
-    if picture.metadata.lossy:
-        return lossy.as_good_as_source(picture, "WebP", save)
-    return save(quality=25, lossless=True, method=0 if request.fast else 1)  # both numbers mean effort
+    if image.metadata.lossy:
+        return lossy.encode_like_source(image, "WebP", save)
+    # When lossless, both numbers set the effort.
+    return save(quality=25, lossless=True, method=0 if request.fast else 1)
 
 
-def _size(header: bytes) -> tuple[int, int]:
+def _canvas_size(header: bytes) -> tuple[int, int]:
     if header[12:16] == b"VP8X":
         return int.from_bytes(header[24:27], "little") + 1, int.from_bytes(header[27:30], "little") + 1
     if header[12:16] == b"VP8L":
@@ -57,5 +52,5 @@ def _is_lossy(file: BinaryIO) -> bool:
         kind, size = struct.unpack("<4sI", file.read(8))
         if kind in (b"VP8 ", b"VP8L"):
             return bool(kind == b"VP8 ")
-        # A frame of an animation has chunks of its own, after 16 bytes.
+        # An animation frame (ANMF) contains chunks of its own, after a 16-byte header.
         file.seek(16 if kind == b"ANMF" else size + size % 2, io.SEEK_CUR)

@@ -1,33 +1,33 @@
-"""The eight ways in which EXIF lets a picture be stored."""
+"""The eight EXIF orientations."""
 
 import numpy as np
 
 from pmedit.core.image import Array
 
-# The steps down and across that mirror a picture upright, once a sideways one is transposed.
+# The row and column steps that flip an image upright, after it is transposed if it needs to be.
 _STEPS = {1: (1, 1), 2: (1, -1), 3: (-1, -1), 4: (-1, 1), 5: (1, 1), 6: (1, -1), 7: (-1, -1), 8: (-1, 1)}
 
 
-def is_sideways(orientation: int) -> bool:
+def is_transposed(orientation: int) -> bool:
     return orientation >= 5
 
 
-def upright(pixels: Array, orientation: int) -> Array:
-    """Contiguous, and a copy only if it has to be."""
+def apply_orientation(pixels: Array, orientation: int) -> Array:
+    """Return the upright image as a contiguous array, copying only if necessary."""
     pixels = np.ascontiguousarray(pixels)
     if orientation == 1:
         return pixels
-    # NumPy moves a pixel several times as fast when it is one item rather than a row of channels.
-    whole = pixels.reshape(*pixels.shape[:2], -1).view(f"V{pixels[0, 0].nbytes}")
-    down, across = _STEPS[orientation]
-    turned = (whole.swapaxes(0, 1) if is_sideways(orientation) else whole)[::down, ::across]
-    return turned.copy().view(pixels.dtype).reshape(turned.shape[:2] + pixels.shape[2:])
+    # NumPy copies several times faster if each pixel is one item instead of a row of channels.
+    items = pixels.reshape(*pixels.shape[:2], -1).view(f"V{pixels[0, 0].nbytes}")
+    row_step, column_step = _STEPS[orientation]
+    oriented = (items.swapaxes(0, 1) if is_transposed(orientation) else items)[::row_step, ::column_step]
+    return oriented.copy().view(pixels.dtype).reshape(oriented.shape[:2] + pixels.shape[2:])
 
 
-def stored(pixels: Array, orientation: int) -> Array:
-    """Undoes `upright`. Only the two quarter turns do not undo themselves."""
-    return upright(pixels, {6: 8, 8: 6}.get(orientation, orientation))
+def undo_orientation(pixels: Array, orientation: int) -> Array:
+    """Invert `apply_orientation`. Every orientation is its own inverse, except the two 90° rotations."""
+    return apply_orientation(pixels, {6: 8, 8: 6}.get(orientation, orientation))
 
 
-def turned_dpi(dpi: tuple[float, float] | None, orientation: int) -> tuple[float, float] | None:
-    return (dpi[1], dpi[0]) if dpi and is_sideways(orientation) else dpi
+def orient_dpi(dpi: tuple[float, float] | None, orientation: int) -> tuple[float, float] | None:
+    return (dpi[1], dpi[0]) if dpi and is_transposed(orientation) else dpi

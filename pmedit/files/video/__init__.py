@@ -1,1 +1,1 @@
-"""Clips on disk: videos, animated GIFs and WebPs, and pictures in sequence."""
+"""Video files, animated GIF and WebP, and image sequences."""

@@ -8,55 +8,60 @@ from fractions import Fraction
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
-from PIL import GifImagePlugin, Image, WebPImagePlugin
+from PIL import GifImagePlugin, WebPImagePlugin
 
 from pmedit.core.context import warn
 from pmedit.core.errors import FileError
 from pmedit.core.image import Array, Metadata, Picture, has_alpha
 from pmedit.core.timing import Timing
 from pmedit.core.video import FrameStream
-from pmedit.files.fitting import fitted
-from pmedit.files.formats import Format, gif, lossy, palette, pillow
+from pmedit.files.conversion import convert_for_format
+from pmedit.files.formats import Format, gif, instance_or_default, lossy, palette, pillow
 from pmedit.files.guard import guarded, opened
 
-LEAST_TICKS, UNSET = 2, 100  # players show a frame that has no length, or next to none, for 100 ms
-MOST_TICKS = {"GIF": (1 << 16) - 1, "WebP": (1 << 24) - 1}
-_GIF_END = b";"
+# Players show a frame for 100 ms if its duration is zero or almost zero.
+_MIN_TICKS, _DEFAULT_DURATION_MS = 2, 100
+_MAX_TICKS = {"GIF": (1 << 16) - 1, "WebP": (1 << 24) - 1}
+_GIF_TRAILER = b";"
 
 
 class Looping(NamedTuple):
-    times: int | None = 0  # 0 is for ever, and None once
+    times: int | None = 0  # 0 loops forever, and None plays once
 
 
 def read_animation(path: str, format: Format, metadata: Metadata) -> FrameStream:
-    """`metadata` is that of its first frame, read as a still."""
-    lengths, clear = [], False
+    """Open an animation as a stream. `metadata` comes from reading its first frame as a still image."""
+    is_gif = format.name == "GIF"
+    durations = []
+    transparent = False
     with opened(path) as file:
-        for image in _frames(file, path, format):
-            shortest = 10 * (format.name == "GIF")
-            lengths.append(int(n) if (n := image.info.get("duration", 0)) > shortest else UNSET)
-            clear = clear or (image.has_transparency_data and image.convert("RGBA").getextrema()[3][0] < 255)
+        for image in _decode_frames(file, path, format):
+            duration = image.info.get("duration", 0)
+            durations.append(int(duration) if duration > (10 if is_gif else 0) else _DEFAULT_DURATION_MS)
+            if not transparent and image.has_transparency_data:
+                transparent = image.convert("RGBA").getextrema()[3][0] < 255
             loop = image.info.get("loop")
-        if format.name == "GIF" and file.seek(-1, 2) and file.read().rstrip(b"\0") not in (_GIF_END, b""):
+        if is_gif and file.seek(-1, 2) and file.read().rstrip(b"\0") not in (_GIF_TRAILER, b""):
             raise FileError("is cut short. Copy or save it again.", path)
-    timing = Timing(Fraction(1, 1000), tuple(itertools.accumulate(lengths, initial=0)))
+    timing = Timing(Fraction(1, 1000), tuple(itertools.accumulate(durations, initial=0)))
     metadata = replace(metadata, first_frame_of=None, palette=None, timing=timing, video_format=Looping(loop))
 
-    def play() -> Iterator[Array]:
+    def read_frames() -> Iterator[Array]:
         with opened(path) as file:
-            for image in _frames(file, path, format):
-                pixels = np.array(image.convert("RGBA" if clear else "RGB"))
-                colors = palette.palette_of(pixels) if format.name == "GIF" else None
+            for image in _decode_frames(file, path, format):
+                pixels = np.array(image.convert("RGBA" if transparent else "RGB"))
+                colors = palette.palette_of(pixels) if is_gif else None
                 yield Picture(pixels, replace(metadata, palette=colors))
 
-    return FrameStream((len(lengths), image.height, image.width, 3 + clear), np.dtype(np.uint8), metadata, play)
+    shape = len(durations), image.height, image.width, 4 if transparent else 3
+    return FrameStream(shape, np.dtype(np.uint8), metadata, read_frames)
 
 
-def _frames(file: BinaryIO, path: str, format: Format) -> Iterator[Any]:
+def _decode_frames(file: BinaryIO, path: str, format: Format) -> Iterator[Any]:
     damaged = "is damaged or cut short. Copy or save it again."
     with guarded(path, damaged), pillow.without_size_limit():
-        kind = GifImagePlugin.GifImageFile if format.name == "GIF" else WebPImagePlugin.WebPImageFile
-        image = kind(file)
+        plugin = GifImagePlugin.GifImageFile if format.name == "GIF" else WebPImagePlugin.WebPImageFile
+        image = plugin(file)
         count, size = image.n_frames, image.size
     for index in range(count):
         with guarded(path, damaged):
@@ -67,45 +72,46 @@ def _frames(file: BinaryIO, path: str, format: Format) -> Iterator[Any]:
         yield image
 
 
-def write_animation(file: BinaryIO, format: Format, reel: FrameStream, quality: int | None, about: str) -> None:
-    # A GIF counts hundredths of a second. Rounding each frame's end keeps the whole in time.
-    tick, timing = 10 if format.name == "GIF" else 1, reel.timing
-    ticks = np.diff([round(timing.seconds(frame) * 1000 / tick) for frame in range(len(reel) + 1)])
-    if ticks.min() < LEAST_TICKS:
-        warn(f"cannot play {timing.fps:g} frames a second, so it has {1000 // LEAST_TICKS // tick}.", about)
-    lengths = (ticks.clip(LEAST_TICKS, MOST_TICKS[format.name]) * tick).tolist()
-    loop = (reel.metadata.video_format if isinstance(reel.metadata.video_format, Looping) else Looping()).times
-    frames = (fitted(frame, format, about) for frame in reel)
+def write_animation(file: BinaryIO, format: Format, video: FrameStream, quality: int | None, about: str) -> None:
+    # A GIF's tick is 10 ms. Rounding each frame's end time, not its duration, keeps errors from adding up.
+    tick_ms = 10 if format.name == "GIF" else 1
+    timing = video.timing
+    ticks = np.diff([round(timing.seconds(frame) * 1000 / tick_ms) for frame in range(len(video) + 1)])
+    if ticks.min() < _MIN_TICKS:
+        warn(f"cannot play {timing.fps:g} frames a second, so it plays at {1000 // _MIN_TICKS // tick_ms}.", about)
+    durations = (ticks.clip(_MIN_TICKS, _MAX_TICKS[format.name]) * tick_ms).tolist()
+    loop = instance_or_default(video.metadata.video_format, Looping).times
+    frames = (convert_for_format(frame, format, about) for frame in video)
     if format.name == "GIF":
-        return _write_gif(file, frames, lengths, loop, about)
-    exact = reel.metadata.format in ("GIF", "WebP") and not reel.metadata.lossy and not quality
-    options = {"lossless": exact, "quality": 25 if exact else quality or lossy.QUALITY}
-    _write_webp(file, frames, duration=lengths, loop=1 if loop is None else loop, **options)
+        return _write_gif(file, frames, durations, loop, about)
+    lossless = video.metadata.format in ("GIF", "WebP") and not video.metadata.lossy and not quality
+    options = {"lossless": lossless, "quality": 25 if lossless else quality or lossy.DEFAULT_QUALITY}
+    _write_webp(file, frames, duration=durations, loop=1 if loop is None else loop, **options)
 
 
-def _write_gif(file: BinaryIO, frames: Iterator[Picture], lengths: list[int], loop: Any, about: str) -> None:
-    """A frame at a time, each with its own palette. Pillow's writer would hold them all."""
-    for index, (frame, length) in enumerate(zip(frames, lengths, strict=True)):
+def _write_gif(file: BinaryIO, frames: Iterator[Picture], durations: list[int], loop: Any, about: str) -> None:
+    """Write one frame at a time, each with its own palette. Pillow's writer would keep all frames in memory."""
+    for index, (frame, duration) in enumerate(zip(frames, durations, strict=True)):
         if not index:
             file.write(b"GIF89a" + struct.pack("<HH3x", *frame.shape[1::-1]))
             if loop is not None:
                 file.write(b"!\xff\x0bNETSCAPE2.0\x03\x01" + struct.pack("<Hx", loop))
-        image, options = gif.indexed(frame, about, expected=True)
-        options |= {"duration": length, "disposal": 1 + has_alpha(frame), "include_color_table": True}
+        image, options = gif.quantize(frame, about, quiet=True)
+        options |= {"duration": duration, "disposal": 1 + has_alpha(frame), "include_color_table": True}
         file.writelines(chunks := GifImagePlugin.getdata(image, **options))
-        chunks.clear()  # its class holds on to it
-    file.write(_GIF_END)
+        chunks.clear()  # Pillow keeps this list in a class attribute
+    file.write(_GIF_TRAILER)
 
 
 def _write_webp(file: BinaryIO, frames: Iterator[Picture], duration: list[int], **options: Any) -> None:
-    """Pillow holds all the pictures that it is given, so it is given one that shows each frame in turn."""
+    """Pillow keeps every image that it is given, so it gets a single image whose `seek` loads the next frame."""
     first = next(frames)
-    stage: Any = Image.fromarray(np.asarray(first)).copy()
+    canvas: Any = pillow.to_image(first).copy()
 
     def seek(index: int) -> None:
         if index:
-            stage.paste(Image.fromarray(np.asarray(next(frames))))
+            canvas.paste(pillow.to_image(next(frames)))
 
-    stage.n_frames, stage.seek = len(duration), seek
-    stage.save(file, "WEBP", save_all=True, duration=duration, **options, **pillow.tags_for(first.metadata))
-    next(frames, None)  # so that whatever makes them comes to its end
+    canvas.n_frames, canvas.seek = len(duration), seek
+    canvas.save(file, "WEBP", save_all=True, duration=duration, **options, **pillow.tags_for(first.metadata))
+    next(frames, None)  # let the generator that makes the frames run to its end

@@ -1,4 +1,4 @@
-"""Write a video as its source was stored."""
+"""Video encoding with PyAV, with the source's codec and settings where possible."""
 
 import math
 from contextlib import ExitStack
@@ -14,19 +14,21 @@ from pmedit.core.context import warn
 from pmedit.core.errors import FileError
 from pmedit.core.image import Array, convert_depth, white_level, with_format_of
 from pmedit.core.video import FrameStream
+from pmedit.files.formats import instance_or_default
 from pmedit.files.guard import guarded
-from pmedit.files.tags.orientation import is_sideways
+from pmedit.files.tags.orientation import is_transposed
 from pmedit.files.video.containers import Container
-from pmedit.files.video.decoding import LOSSLESS, demuxer
-from pmedit.files.video.tracks import Tracks
-from pmedit.files.video.video_format import Colors, Footage, to_frame
+from pmedit.files.video.decoding import LOSSLESS_CODECS, open_demuxer
+from pmedit.files.video.frames import ColorTags, VideoParams, bit_depth, has_alpha_component, to_frame
+from pmedit.files.video.streams import StreamCopier
 
-ENCODERS = {"h264": "libx264", "hevc": "libx265", "vp9": "libvpx-vp9", "prores": "prores_ks"}
-ENCODERS |= {name: name for name in LOSSLESS}
-# A second compression at this rate factor is hard to see. A source with more bits than this gets a lower.
-CRF, LEAST_CRF, USUAL_BITS = 16, 4, 0.4
-THREADS = 4  # a fixed number, since it changes the bytes
-FAILED = "could not be encoded. Choose another format, such as .mkv."
+_ENCODERS = {"h264": "libx264", "hevc": "libx265", "vp9": "libvpx-vp9", "prores": "prores_ks"}
+_ENCODERS |= {name: name for name in LOSSLESS_CODECS}
+# Recompression at this constant rate factor (CRF) is hard to see. A source with more than the typical bits per pixel
+# gets a lower CRF, which means a higher quality.
+_CRF, _MIN_CRF, _TYPICAL_BITS_PER_PIXEL = 16, 4, 0.4
+_THREADS = 4  # fixed, because the output depends on the number of threads
+_FAILED = "could not be encoded. Choose another format, such as .mkv."
 _OPTIONS = {
     "libx264": {"preset": "fast"},
     "libx265": {"preset": "fast", "x265-params": "log-level=none"},
@@ -34,97 +36,101 @@ _OPTIONS = {
 }
 
 
-def write_video(file: BinaryIO, container: Container, reel: FrameStream, about: str) -> None:
-    footage = reel.metadata.video_format if isinstance(reel.metadata.video_format, Footage) else Footage()
-    timing = reel.timing
+def write_video(file: BinaryIO, container: Container, video: FrameStream, about: str) -> None:
+    params = instance_or_default(video.metadata.video_format, VideoParams)
+    timing = video.timing
     step = math.gcd(*timing.edges)
-    lengths = {start // step: n // step for start, n in zip(timing.edges, timing.lengths, strict=False)}
+    time_base = timing.tick * step
+    durations = {start // step: ticks // step for start, ticks in zip(timing.edges, timing.lengths, strict=False)}
     with ExitStack() as stack:
-        path = footage.path if footage.path and Path(footage.path).is_file() else None
-        if footage.has_sound and not path:
-            raise FileError(f"is gone, and its sound is needed for {about}. Put it back.", footage.path)
-        source = stack.enter_context(demuxer(path)) if path else None
-        with guarded(about, FAILED):
-            output = stack.enter_context(av.open(file, "w", container.name))
-            footage = _fitted(footage, reel, container, output, about)
-            stream = _picture_stream(output, footage, reel, timing.tick * step)
-            tracks = Tracks(source, output, container, timing, timing is reel.metadata.timing, about)
+        path = params.path if params.path and Path(params.path).is_file() else None
+        if params.has_audio and not path:
+            raise FileError(f"no longer exists, and its sound is needed for {about}. Put it back.", params.path)
+        demuxer = stack.enter_context(open_demuxer(path)) if path else None
+        with guarded(about, _FAILED):
+            muxer = stack.enter_context(av.open(file, "w", container.name))
+            params = _adapt_params(params, video, container, muxer, about)
+            stream = _add_video_stream(muxer, params, video, time_base)
+            copier = StreamCopier(demuxer, muxer, container, timing, timing is video.metadata.timing, about)
 
         def encode(frame: Any) -> None:
             for packet in stream.encode(frame):
-                packet.duration = lengths[packet.pts]
-                output.mux(packet)
+                packet.duration = durations[packet.pts]
+                muxer.mux(packet)
 
-        for start, pixels in zip(lengths, reel, strict=True):
-            with guarded(about, FAILED):
-                frame = to_frame(_as_rgb(pixels, footage, about), footage)
-                frame.pts, frame.time_base = start, timing.tick * step
+        for start, pixels in zip(durations, video, strict=True):
+            with guarded(about, _FAILED):
+                frame = to_frame(_to_rgb(pixels, params, about), params)
+                frame.pts, frame.time_base = start, time_base
                 encode(frame)
-                tracks.copy_until(start * step * timing.tick)
-        with guarded(about, FAILED):
+                copier.copy_until(start * time_base)
+        with guarded(about, _FAILED):
             encode(None)
-            tracks.finish()
-            output.close()
+            copier.finish()
+            muxer.close()
 
 
-def _fitted(footage: Footage, reel: FrameStream, container: Container, output: Any, about: str) -> Footage:
-    """As much of the source's form as this container and these frames allow."""
-    codec = footage.codec
-    if codec not in ENCODERS or not container.holds(codec, output) or ENCODERS[codec] not in av.codecs_available:
-        codec = container.codec
-        if footage.codec:
-            warn(f"is encoded as {codec}, where its source was {footage.codec}.", about)
-    if not container.turns and footage.display:
-        aspect = footage.pixel_aspect
-        turned = 1 / aspect if aspect and is_sideways(footage.orientation) else aspect
-        footage = footage._replace(display=None, pixel_aspect=turned)
-    name = footage.pixel_format
-    offered = [each.name for each in av.Codec(ENCODERS[codec], "w").video_formats or ()] or [name]
-    # Halved color, which every player takes, needs even sides.
-    if codec not in LOSSLESS and (reel.shape[1] | reel.shape[2]) % 2:
+def _adapt_params(params: VideoParams, video: FrameStream, container: Container, muxer: Any, about: str) -> VideoParams:
+    """Return the source's parameters, changed where the container or the frame size does not allow them."""
+    codec = params.codec
+    if codec not in _ENCODERS or not container.supports(codec, muxer) or _ENCODERS[codec] not in av.codecs_available:
+        codec = container.video_codec
+        if params.codec:
+            warn(f"is encoded as {codec}, where its source was {params.codec}.", about)
+    if not container.stores_rotation and params.display_matrix:
+        aspect = params.pixel_aspect
+        upright_aspect = 1 / aspect if aspect and is_transposed(params.orientation) else aspect
+        params = params._replace(display_matrix=None, pixel_aspect=upright_aspect)
+    pixel_format = _choose_pixel_format(params.pixel_format, codec, video.shape, about)
+    if av.VideoFormat(params.pixel_format).is_rgb and not av.VideoFormat(pixel_format).is_rgb:
+        params = params._replace(colors=ColorTags())
+    return params._replace(codec=codec, pixel_format=pixel_format)
+
+
+def _choose_pixel_format(original: str, codec: str, shape: tuple[int, ...], about: str) -> str:
+    name = original
+    # Chroma subsampling, which every player accepts, needs an even width and height.
+    if codec not in LOSSLESS_CODECS and (shape[1] % 2 or shape[2] % 2):
         name = name.replace("420", "444").replace("422", "444")
-        if name != footage.pixel_format:
+        if name != original:
             warn("has an odd width or height, so its color is 4:4:4, which some players refuse.", about)
-    if name not in offered:
-        deep = av.VideoFormat(name).components[0].bits > 8 and "yuv444p10le" in offered
-        halved = "420" in name and "yuv420p" in offered
-        name = f"yuv{420 if halved else 444}p{'10le' * deep}"
-    had, has = (av.VideoFormat(each).components[0].bits for each in (footage.pixel_format, name))
-    if has < had:
-        warn(f"is written with {has} bits, where its source has {had}. Its own format keeps them.", about)
-    if av.VideoFormat(footage.pixel_format).is_rgb and not av.VideoFormat(name).is_rgb:
-        footage = footage._replace(colors=Colors())
-    return footage._replace(codec=codec, pixel_format=name)
+    supported = [format.name for format in av.Codec(_ENCODERS[codec], "w").video_formats or ()]
+    if supported and name not in supported:
+        depth = "10le" if bit_depth(name) > 8 and "yuv444p10le" in supported else ""
+        name = ("yuv420p" if "420" in name and "yuv420p" in supported else "yuv444p") + depth
+    if (bits := bit_depth(name)) < (original_bits := bit_depth(original)):
+        warn(f"is written with {bits} bits, where its source has {original_bits}. Its own format keeps them.", about)
+    return name
 
 
-def _picture_stream(output: Any, footage: Footage, reel: FrameStream, tick: Fraction) -> Any:
-    encoder = ENCODERS[str(footage.codec)]
+def _add_video_stream(muxer: Any, params: VideoParams, video: FrameStream, time_base: Fraction) -> Any:
+    encoder = _ENCODERS[str(params.codec)]
     options = dict(_OPTIONS.get(encoder, {}))
     if options:
-        richer = math.log2(max(footage.bits_per_pixel / USUAL_BITS, 1))
-        options["crf"] = str(max(round(CRF - 4 * richer), LEAST_CRF))
-    stream = output.add_stream(encoder, reel.timing.rate, options)
-    codec, stream.time_base = stream.codec_context, tick
-    codec.height, codec.width = reel.shape[2:0:-1] if is_sideways(footage.orientation) else reel.shape[1:3]
-    codec.pix_fmt = footage.pixel_format
-    codec.time_base, codec.thread_count = tick, THREADS
-    for name, value in footage.colors._asdict().items():
-        setattr(codec, name, value)
-    if output.format.name == "avi":  # which has no times of its own for frames that are stored out of order
+        doublings = math.log2(max(params.bits_per_pixel / _TYPICAL_BITS_PER_PIXEL, 1))
+        options["crf"] = str(max(round(_CRF - 4 * doublings), _MIN_CRF))
+    stream = muxer.add_stream(encoder, video.timing.rate, options)
+    codec = stream.codec_context
+    stream.time_base = codec.time_base = time_base
+    codec.height, codec.width = video.shape[2:0:-1] if is_transposed(params.orientation) else video.shape[1:3]
+    codec.pix_fmt = params.pixel_format
+    codec.thread_count = _THREADS
+    params.colors.apply_to(codec)
+    if muxer.format.name == "avi":  # AVI has no timestamps for frames that are stored out of order
         codec.max_b_frames = 0
-    if footage.pixel_aspect:
-        codec.sample_aspect_ratio = footage.pixel_aspect
-    if footage.codec == "hevc" and footage.codec_tag == "hvc1" and output.format.name in ("mp4", "mov"):
-        codec.codec_tag = footage.codec_tag  # Apple's players take no other
-    stream.set_display_matrix(footage.display)
+    if params.pixel_aspect:
+        codec.sample_aspect_ratio = params.pixel_aspect
+    if params.codec == "hevc" and params.codec_tag == "hvc1" and muxer.format.name in ("mp4", "mov"):
+        codec.codec_tag = params.codec_tag  # Apple's players accept no other tag
+    stream.set_display_matrix(params.display_matrix)
     return stream
 
 
-def _as_rgb(frame: Array, footage: Footage, about: str) -> Array:
-    """RGB, or RGBA if the video holds alpha, of 8 or 16 bits."""
+def _to_rgb(frame: Array, params: VideoParams, about: str) -> Array:
+    """Convert to sRGB with 8 or 16 bits. Alpha is kept only if the pixel format has it."""
     frame = frame if color_space_of(frame) == SRGB else to_color_space(frame, SRGB, about)
     colors, alpha = split_alpha(frame)
-    if alpha is not None and not any(c.is_alpha for c in av.VideoFormat(footage.pixel_format).components):
+    if alpha is not None and not has_alpha_component(params.pixel_format):
         if (alpha < white_level(alpha.dtype)).any():
             warn("cannot hold alpha, so transparent parts were made white. WebP keeps it.", about)
         frame = with_format_of(composite(colors, alpha, white_level(colors.dtype)), frame)

@@ -1,4 +1,4 @@
-"""Pictures that are the frames of one clip."""
+"""A sequence of image files as the frames of a video."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -9,21 +9,25 @@ from pmedit.core.video import FrameStream
 
 
 def read_sequence(paths: Sequence[str], read: Callable[[str], Array], alike: bool) -> FrameStream:
-    """If they must be `alike`, all take the most channels and depth of any. Masks need not."""
-    form = read(paths[0])
-    size = form.shape[:2]
-    for path in paths[1:]:  # so that a bad one is found before any work is done
-        if (picture := read(path)).shape[:2] != size:
-            sizes = f"is {dimensions(picture.shape)}, but {paths[0]} is {dimensions(size)}"
-            raise FileError(f"{sizes}. The frames of a clip must have one size.", path)
+    """Open the files as a stream. With `alike`, all frames get the most channels and the greatest depth of any.
+
+    Masks do not need `alike`.
+    """
+    template = read(paths[0])
+    size = template.shape[:2]
+    for path in paths[1:]:  # read every file now, so that a bad one is found before any work is done
+        if (image := read(path)).shape[:2] != size:
+            sizes = f"is {dimensions(image.shape)}, but {paths[0]} is {dimensions(size)}"
+            raise FileError(f"{sizes}. The frames of a video must all have the same size.", path)
         if alike:
-            form = common_format(sorted([form, picture], key=lambda each: -as_3d(each).shape[2]))
+            template = common_format(sorted([template, image], key=lambda frame: -as_3d(frame).shape[2]))
+    channels = as_3d(template).shape[2]
 
-    def play() -> Iterator[Array]:
+    def read_frames() -> Iterator[Array]:
         for path in paths:
-            picture = read(path)
-            if alike and (as_3d(picture).shape[2], picture.dtype) != (as_3d(form).shape[2], form.dtype):
-                picture = convert_like(picture, form, path)
-            yield Picture(as_3d(picture), metadata_of(picture))
+            image = read(path)
+            if alike and (as_3d(image).shape[2], image.dtype) != (channels, template.dtype):
+                image = convert_like(image, template, path)
+            yield Picture(as_3d(image), metadata_of(image))
 
-    return FrameStream((len(paths), *size, as_3d(form).shape[2]), form.dtype, metadata_of(form), play)
+    return FrameStream((len(paths), *size, channels), template.dtype, metadata_of(template), read_frames)

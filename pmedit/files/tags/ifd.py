@@ -1,0 +1,137 @@
+"""TIFF image file directories (IFDs), which are also the structure of EXIF.
+
+Pillow can rewrite IFDs, but it guesses each value's type again and moves the maker note, which breaks the offsets
+inside the note. This module keeps each value's original bytes.
+"""
+
+import io
+import struct
+from collections.abc import Container
+from contextlib import suppress
+from typing import BinaryIO, Literal, NamedTuple
+
+ByteOrder = Literal["<", ">"]
+
+EXIF, GPS, INTEROP, MAKER_NOTE = 0x8769, 0x8825, 0xA005, 0x927C
+BYTE, SHORT, LONG, RATIONAL, UNDEFINED = 1, 3, 4, 5, 7
+
+_ITEM_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 129: 1}
+_SUB_IFD_TAGS = {0: (EXIF, GPS), EXIF: (INTEROP,)}  # by the tag of the parent IFD; 0 is the root
+_HEADER_SIZE, _JPEG_SEGMENT_SIZE = 8, 0xFFFF
+# Entries may point to the same bytes, so without a limit a small damaged file could use any amount of memory.
+_MAX_BYTES = 64 << 20
+
+
+class Entry(NamedTuple):
+    type: int
+    data: bytes
+    offset: int = 0  # the position of the data in the source file
+
+
+class IFD(NamedTuple):
+    order: ByteOrder
+    values: dict[int, Entry]
+    children: dict[int, "IFD"]
+
+    def numbers(self, tag: int) -> tuple[int, ...]:
+        """Return a tag's unsigned integers, two for each rational. A missing tag or another type gives ()."""
+        entry = self.values.get(tag)
+        if entry is None or entry.type not in (SHORT, LONG, RATIONAL):
+            return ()
+        code = "H" if entry.type == SHORT else "I"
+        return tuple(number for (number,) in struct.iter_unpack(self.order + code, entry.data))
+
+    def set_number(self, tag: int, number: int) -> None:
+        kind, code = (SHORT, "H") if number <= 0xFFFF else (LONG, "I")
+        self.values[tag] = Entry(kind, struct.pack(self.order + code, number))
+
+    def set_fraction(self, tag: int, numerator: int, denominator: int) -> None:
+        self.values[tag] = Entry(RATIONAL, struct.pack(self.order + "II", numerator, denominator))
+
+
+def load(file: BinaryIO, wanted: Container[int] | None = None) -> IFD:
+    """Read the first IFD (only its `wanted` tags, if given) and its sub-IFDs. Damaged entries are skipped.
+
+    The next IFD, where EXIF keeps its thumbnail, is never read.
+    """
+    file_size = file.seek(0, io.SEEK_END)
+    budget = _MAX_BYTES
+    file.seek(0)
+    header = file.read(16)
+    if header[:2] not in (b"II", b"MM"):
+        raise ValueError("not a TIFF header")
+    order: ByteOrder = "<" if header[:2] == b"II" else ">"
+    is_bigtiff = b"+" in header[2:4]
+    count_struct = struct.Struct(order + ("Q" if is_bigtiff else "H"))
+    offset_struct = struct.Struct(order + ("Q" if is_bigtiff else "I"))
+    entry_struct = struct.Struct(order + ("HHQ8s" if is_bigtiff else "HHI4s"))
+
+    def read(offset: int, size: int) -> bytes:
+        nonlocal budget
+        if offset + size > file_size or size > budget:
+            raise ValueError("out of bounds")
+        budget -= size
+        file.seek(offset)
+        return file.read(size)
+
+    def read_ifd(offset: int, ifd_tag: int, wanted: Container[int] | None) -> IFD:
+        directory = IFD(order, {}, {})
+        (length,) = count_struct.unpack(read(offset, count_struct.size))
+        table = read(offset + count_struct.size, length * entry_struct.size)
+        for tag, kind, count, inline in entry_struct.iter_unpack(table):
+            (start,) = offset_struct.unpack(inline)
+            with suppress(ValueError):
+                if tag in _SUB_IFD_TAGS.get(ifd_tag, ()):
+                    directory.children[tag] = read_ifd(start, tag, None)
+                elif kind in _ITEM_SIZES and (wanted is None or tag in wanted):
+                    size = count * _ITEM_SIZES[kind]
+                    fits = size <= len(inline)
+                    entry = Entry(kind, inline[:size]) if fits else Entry(kind, read(start, size), start)
+                    directory.values[tag] = entry
+        return directory
+
+    if len(header) < 2 * offset_struct.size:
+        raise ValueError("cut short")
+    return read_ifd(offset_struct.unpack_from(header, offset_struct.size)[0], 0, wanted)
+
+
+def dump(root: IFD, onto: bytes = b"") -> bytes:
+    """Serialize the IFDs with their own header, or append them to the TIFF file `onto` as its new first IFD."""
+    order = root.order
+    out = bytearray(onto or (b"II*\0" if order == "<" else b"MM\0*").ljust(_HEADER_SIZE, b"\0"))
+    note = root.children[EXIF].values.get(MAKER_NOTE) if EXIF in root.children else None
+    # The maker note contains absolute offsets, so it stays at its old position if it can.
+    pinned = note if note and len(out) <= note.offset < _JPEG_SEGMENT_SIZE else None
+    next_free = len(out)
+
+    def write_at(offset: int, data: bytes) -> int:
+        out.extend(bytes(max(0, offset - len(out))))
+        out[offset : offset + len(data)] = data
+        return offset
+
+    def allocate(size: int) -> int:
+        nonlocal next_free
+        if pinned and pinned.offset - size - 1 < next_free < pinned.offset + len(pinned.data):
+            next_free = pinned.offset + len(pinned.data)
+        start = next_free + next_free % 2
+        next_free = start + size
+        return start
+
+    def write_ifd(directory: IFD) -> int:
+        tags = sorted(directory.values | directory.children)
+        start = allocate(2 + 12 * len(tags) + 4)
+        table = struct.pack(order + "H", len(tags))
+        for tag in tags:
+            if tag in directory.children:
+                table += struct.pack(order + "HHII", tag, LONG, 1, write_ifd(directory.children[tag]))
+                continue
+            kind, data, offset = entry = directory.values[tag]
+            table += struct.pack(order + "HHI", tag, kind, len(data) // _ITEM_SIZES[kind])
+            if len(data) <= 4:
+                table += data.ljust(4, b"\0")
+            else:
+                table += struct.pack(order + "I", write_at(offset if entry is pinned else allocate(len(data)), data))
+        return write_at(start, table + bytes(4))
+
+    write_at(4, struct.pack(order + "I", write_ifd(root)))
+    return bytes(out)

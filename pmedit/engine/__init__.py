@@ -1,1 +1,1 @@
-"""Patch distance, search, vote, pyramids and the synthesis loop. The only code that imports Numba."""
+"""Patch distance, search, voting, pyramids and the synthesis loop. No other package imports Numba."""

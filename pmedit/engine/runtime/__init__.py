@@ -1,1 +1,1 @@
-"""What compiled code runs on: Numba decorators, the kernel cache, threads, random numbers and SIMD vectors."""
+"""Support for compiled code: Numba decorators, the kernel cache, threads, random numbers and SIMD vectors."""

@@ -1,8 +1,9 @@
-"""Compiled kernels on disk.
+"""A disk cache of compiled kernels.
 
-Numba's own cache notices an edit only in a function's own file, writes beside the source, and shares
-one index between processes. Here each compiled signature is one checksummed file in the user's cache
-folder, named for everything that went into it. An entry that cannot be read or written is a miss.
+Numba's own cache has three problems: it notices edits only in the function's own file, it writes next to the source
+code, and all processes share one index. This cache stores each compiled signature as one file, with a checksum, in
+the user's cache folder. The path is a hash of everything that affects the machine code. An entry that cannot be
+read or written counts as a cache miss.
 """
 
 import contextlib
@@ -29,6 +30,7 @@ CHECKSUM_BYTES = 32
 
 @functools.cache
 def _engine_version() -> str:
+    """Return a hash of the engine's source code and of the versions of Python and the compiler."""
     digest = hashlib.sha256(f"{sys.version} {numba.__version__} {llvmlite.__version__}".encode())
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
@@ -40,9 +42,9 @@ def cache_folder() -> Path:
     return Path(root, _engine_version())
 
 
-@functools.cache  # so that it is said once
-def _tell_of_unwritable(folder: Path) -> None:
-    advice = "Set PMEDIT_CACHE_DIR to a folder that can."
+@functools.cache  # warn only once for each folder
+def _warn_unwritable(folder: Path) -> None:
+    advice = "Set PMEDIT_CACHE_DIR to a writable folder."
     context.announce(f"{folder} cannot be written, so every run compiles its kernels again. {advice}")
 
 
@@ -55,7 +57,8 @@ class KernelCache(NullCache):
         return cache_folder() / f"{self.name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.kernel"
 
     def load_overload(self, signature: Any, target: Any) -> Any:
-        # Numba would first import all of its compiler, which code without a runtime does not need.
+        # Numba's own version first imports the whole compiler. Kernels do not use Numba's runtime, so they can be
+        # loaded without that slow step.
         with contextlib.suppress(OSError):
             entry = self._path(signature, target.codegen()).read_bytes()
             checksum, payload = entry[:CHECKSUM_BYTES], entry[CHECKSUM_BYTES:]
@@ -67,12 +70,12 @@ class KernelCache(NullCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         context.current().listener.compiling(False)
         path, payload = self._path(signature, compiled.codegen), dumps(compiled._reduce())
-        partial = path.with_name(f"{uuid.uuid4().hex}.partial")
+        temporary = path.with_name(f"{uuid.uuid4().hex}.partial")
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            partial.write_bytes(hashlib.sha256(payload).digest() + payload)
-            partial.replace(path)
+            temporary.write_bytes(hashlib.sha256(payload).digest() + payload)
+            temporary.replace(path)
         except OSError:
-            _tell_of_unwritable(path.parents[1])
+            _warn_unwritable(path.parents[1])
             with contextlib.suppress(OSError):
-                partial.unlink()
+                temporary.unlink()

@@ -1,6 +1,6 @@
-"""Three ways to mark code for Numba: kernels, their helpers, and methods of named tuples.
+"""Three decorators that compile code with Numba: `kernel`, `helper` and `method`.
 
-Compiled code allocates nothing, so it needs no reference counts and no interpreter lock.
+Compiled code must not allocate memory, because it runs without reference counting or the interpreter lock.
 """
 
 import functools
@@ -24,7 +24,7 @@ from pmedit.engine.runtime.cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Casts for compiled code. An unsigned index is spared the check for a negative one.
+# Casts for compiled code. With an unsigned index, Numba omits its check for negative indices.
 signed: Callable[[Any], int] = cast(Any, np.int64)
 unsigned: Callable[[Any], int] = cast(Any, np.uint64)
 single: Callable[[Any], float] = cast(Any, np.float32)
@@ -34,16 +34,16 @@ _methods: dict[str, set[Callable[..., Any]]] = {}
 
 
 def kernel(function: F) -> F:
-    """A compiled function that Python calls."""
+    """Mark a function that Python calls. It is compiled on first use and cached on disk."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     compiled._cache = KernelCache(f"{function.__module__}.{function.__name__}")
-    compiled.compile = _unswept()(compiled.compile)
+    compiled.compile = _gc_paused()(compiled.compile)
     return cast(F, compiled)
 
 
 @contextmanager
-def _unswept() -> Iterator[None]:
-    """The compiler makes millions of objects, and collecting among them takes a tenth of its time."""
+def _gc_paused() -> Iterator[None]:
+    """Pause garbage collection. Numba creates millions of objects, and scanning them takes a tenth of its time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -54,13 +54,13 @@ def _unswept() -> Iterator[None]:
 
 
 def helper(function: F) -> F:
-    """A function that is inlined into kernels."""
+    """Mark a function that is inlined into the kernels that call it."""
     _register(function, lambda *_: function)
     return function
 
 
 def method(function: F) -> F:
-    """A named tuple's method that is inlined into kernels. Methods of one name share their parameters."""
+    """Mark a named tuple's method for inlining into kernels. Methods of the same name need the same parameters."""
     name = function.__name__
     if name not in _methods:
         _register_method(name, function)
@@ -68,35 +68,35 @@ def method(function: F) -> F:
     return function
 
 
-def _register_method(name: str, model: Callable[..., Any]) -> None:
-    """Numba's `overload_method`, except that it leaves other named tuples' fields of that name alone."""
+def _register_method(name: str, prototype: Callable[..., Any]) -> None:
+    """Like Numba's `overload_method`, but without hiding a field of the same name in other named tuples."""
 
-    @functools.wraps(model)
+    @functools.wraps(prototype)
     def choose(self: Any, *_: Any) -> Any:
         found = getattr(self.instance_class, name, None)
         return found if any(found is known for known in _methods[name]) else None
 
     template: Any = make_overload_method_template(types.BaseNamedTuple, name, choose, inline="never")
 
-    class Scoped(template):
-        def _resolve(self, kind: Any, attribute: str) -> Any:
-            return super()._resolve(kind, attribute) if attribute == name and choose(kind) else None
+    class ScopedTemplate(template):
+        def _resolve(self, tuple_type: Any, attribute: str) -> Any:
+            return super()._resolve(tuple_type, attribute) if attribute == name and choose(tuple_type) else None
 
-    infer_getattr(Scoped)
+    infer_getattr(ScopedTemplate)
     _register(choose, choose)
 
 
 def _register(function: Callable[..., Any], choose: Callable[..., Any]) -> None:
-    """Numba's `overload`, except that a function is compiled once, and not again for each kind of caller."""
+    """Like Numba's `overload`, but compile the function only once, instead of once for each kind of caller."""
 
-    class Once(make_overload_template(function, choose, {}, False, "never")):  # type: ignore[misc]
+    class SharedTemplate(make_overload_template(function, choose, {}, False, "never")):  # type: ignore[misc]
         def _get_jit_decorator(self) -> Any:
-            return lambda: _inlined
+            return lambda: _compile_inline
 
-    infer(Once)
-    infer_global(function, types.Function(Once))
+    infer(SharedTemplate)
+    infer_global(function, types.Function(SharedTemplate))
 
 
 @functools.cache
-def _inlined(function: Callable[..., Any]) -> Any:
+def _compile_inline(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -1,7 +1,10 @@
-"""A pixel's channels as one value in a kernel: eight floats in a vector register.
+"""A SIMD vector type for kernels: eight float32 lanes, which usually hold the channels of one pixel.
 
-Lanes add, subtract, multiply and divide, with each other or with a number. No instruction set is named,
-so LLVM lowers the same code to AVX, SSE or NEON, with the same results.
+Vectors support +, -, * and /, with another vector or with a number. The code names no instruction set, so LLVM
+compiles it to AVX, SSE or NEON, with the same results.
+
+Kernels call the `@intrinsic` functions without their first parameter, which is Numba's typing context. The
+functions that take a `builder` emit LLVM code, and are used to write intrinsics.
 """
 
 import operator
@@ -16,13 +19,13 @@ LANES = 8
 
 Vector: TypeAlias = Any
 
-_I32 = ir.IntType(32)
+I16, I32, I64 = (ir.IntType(bits) for bits in (16, 32, 64))
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 
 
 class _VectorType(types.Type):
     def __init__(self) -> None:
-        super().__init__("Lanes")
+        super().__init__("Vector")
 
 
 _vector = _VectorType()
@@ -30,141 +33,147 @@ _vector = _VectorType()
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _FLOATS)
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
 
 
-def broadcast(build: Any, value: Any, count: int) -> Any:
+def broadcast(builder: Any, value: Any, count: int) -> Any:
     """Emit a vector of `count` copies of a value."""
-    one = build.insert_element(ir.VectorType(value.type, count)(None), value, _I32(0))
-    return build.shuffle_vector(one, one, ir.VectorType(_I32, count)(None))
+    first_lane = builder.insert_element(ir.VectorType(value.type, count)(None), value, I32(0))
+    return builder.shuffle_vector(first_lane, first_lane, ir.VectorType(I32, count)(None))
 
 
-def shuffle(build: Any, vector: Any, lanes: range) -> Any:
-    """Emit a vector of some of another's lanes."""
-    return build.shuffle_vector(vector, vector, ir.VectorType(_I32, len(lanes))(list(lanes)))
+def shuffle(builder: Any, vector: Any, lanes: range) -> Any:
+    """Emit a vector that holds the given lanes of `vector`."""
+    return builder.shuffle_vector(vector, vector, ir.VectorType(I32, len(lanes))(list(lanes)))
 
 
-def address(context: Any, build: Any, kind: Any, array: Any, index: Any, count: int) -> tuple[Any, Any]:
-    """Emit a pointer to `count` items of a contiguous array from a flat index, and give their vector type."""
-    parts = context.make_array(kind)(context, build, array)
+def call_llvm(builder: Any, name: str, arguments: Any) -> Any:
+    """Emit a call to an LLVM intrinsic whose result has the type of its first argument."""
+    signature = ir.FunctionType(arguments[0].type, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def address(context: Any, builder: Any, array_type: Any, array: Any, index: Any, count: int) -> tuple[Any, Any]:
+    """Emit a pointer to `count` items of a contiguous array at a flat index. Return it and the vector type."""
+    struct = context.make_array(array_type)(context, builder, array)
     if context.enable_boundscheck:
-        for end in (index, build.add(index, index.type(count - 1))):
-            cgutils.do_boundscheck(context, build, end, parts.nitems)
-    vector = ir.VectorType(context.get_data_type(kind.dtype), count)
-    return build.bitcast(build.gep(parts.data, [index]), vector.as_pointer()), vector
+        for end in (index, builder.add(index, index.type(count - 1))):
+            cgutils.do_boundscheck(context, builder, end, struct.nitems)
+    vector_type = ir.VectorType(context.get_data_type(array_type.dtype), count)
+    return builder.bitcast(builder.gep(struct.data, [index]), vector_type.as_pointer()), vector_type
 
 
-def read(context: Any, build: Any, kind: Any, array: Any, index: Any, count: int) -> Any:
-    """Emit a load of `count` items of a contiguous array from a flat index."""
-    pointer, vector = address(context, build, kind, array, index, count)
-    return build.load(pointer, align=1, typ=vector)
+def read(context: Any, builder: Any, array_type: Any, array: Any, index: Any, count: int) -> Any:
+    """Emit a load of `count` items of a contiguous array, starting at a flat index."""
+    pointer, vector_type = address(context, builder, array_type, array, index, count)
+    return builder.load(pointer, align=1, typ=vector_type)
 
 
-def _operands(context: Any, build: Any, signature: Any, values: Any) -> list[Any]:
+def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """Emit the arguments of a call as vectors, broadcasting any that are plain numbers."""
     return [
-        value if kind == _vector else broadcast(build, context.cast(build, value, kind, types.float32), LANES)
-        for kind, value in zip(signature.args, values, strict=True)
+        value if type_ == _vector else broadcast(builder, context.cast(builder, value, type_, types.float32), LANES)
+        for type_, value in zip(signature.args, values, strict=True)
     ]
 
 
-def _define(operation: Any, emit: Any) -> None:
-    def typer(left: Any, right: Any) -> Any:
-        fits = all(kind == _vector or isinstance(kind, types.Number) for kind in (left, right))
-        return _vector if fits and _vector in (left, right) else None
+def _define_operator(operation: Any, emit: Any) -> None:
+    """Make the binary `operation` available in kernels, for two vectors or for a vector and a number."""
 
-    def lower(context: Any, build: Any, signature: Any, values: Any) -> Any:
-        return emit(build, *_operands(context, build, signature, values))
+    def typer(left: Any, right: Any) -> Any:
+        supported = all(type_ == _vector or isinstance(type_, types.Number) for type_ in (left, right))
+        return _vector if supported and _vector in (left, right) else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return emit(builder, *_operands(context, builder, signature, values))
 
     type_callable(operation)(lambda _: typer)
-    for kinds in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
-        lower_builtin(operation, *kinds)(lower)
+    for operand_types in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
+        lower_builtin(operation, *operand_types)(lower)
 
 
 def minimum(left: Vector, right: Vector) -> Vector:
-    """The smaller of the two in each lane."""
+    """Return the smaller value in each lane. Only kernels can call this; `_define_operator` supplies the code."""
 
 
 def maximum(left: Vector, right: Vector) -> Vector:
-    """The larger of the two in each lane."""
+    """Return the larger value in each lane. Only kernels can call this; `_define_operator` supplies the code."""
 
 
 for _name in ("add", "sub", "mul", "truediv"):
     for _prefix in ("", "i"):
-        _define(getattr(operator, _prefix + _name), getattr(ir.IRBuilder, "f" + _name.removeprefix("true")))
-_define(minimum, lambda build, a, b: build.select(build.fcmp_ordered("<", a, b), a, b))
-_define(maximum, lambda build, a, b: build.select(build.fcmp_ordered(">", a, b), a, b))
+        _define_operator(getattr(operator, _prefix + _name), getattr(ir.IRBuilder, "f" + _name.removeprefix("true")))
+_define_operator(minimum, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_define_operator(maximum, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
 @intrinsic
 def sqrt(_: Any, value: Any) -> Any:
-    """The square root of each lane."""
-
-    def emit(_: Any, build: Any, __: Any, values: Any) -> Any:
-        shape = ir.FunctionType(_FLOATS, [_FLOATS])
-        return build.call(cgutils.get_or_insert_function(build.module, shape, "llvm.sqrt.v8f32"), values)
-
-    return _vector(_vector), emit
+    """Return the square root of each lane."""
+    return _vector(_vector), lambda _, builder, __, values: call_llvm(builder, "llvm.sqrt.v8f32", values)
 
 
-def _exchange(build: Any, vector: Any, apart: int) -> Any:
-    return build.shuffle_vector(vector, vector, ir.VectorType(_I32, LANES)([i ^ apart for i in range(LANES)]))
+def _swap_lanes(builder: Any, vector: Any, distance: int) -> Any:
+    """Emit a vector in which lanes that are `distance` apart are swapped. `distance` is a power of two."""
+    return builder.shuffle_vector(vector, vector, ir.VectorType(I32, LANES)([i ^ distance for i in range(LANES)]))
 
 
 @intrinsic
 def swap_pairs(_: Any, value: Any) -> Any:
-    """Each even lane exchanged with the one after it."""
-    return _vector(_vector), lambda _, build, __, values: _exchange(build, values[0], 1)
+    """Return the vector with lanes 0 and 1 swapped, lanes 2 and 3 swapped, and so on."""
+    return _vector(_vector), lambda _, builder, __, values: _swap_lanes(builder, values[0], 1)
 
 
 @intrinsic
 def sum_lanes(_: Any, value: Any) -> Any:
-    """The sum of the lanes."""
+    """Return the sum of all lanes."""
 
-    def emit(_: Any, build: Any, __: Any, values: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
         sums = values[0]
-        for apart in (4, 2, 1):
-            sums = build.fadd(sums, _exchange(build, sums, apart))
-        return build.extract_element(sums, _I32(0))
+        for distance in (4, 2, 1):
+            sums = builder.fadd(sums, _swap_lanes(builder, sums, distance))
+        return builder.extract_element(sums, I32(0))
 
     return types.float32(_vector), emit
 
 
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
-    """One number in every lane."""
+    """Return a vector with the same number in every lane."""
     return _vector(value), lambda *call: _operands(*call)[0]
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """Eight items of a contiguous array, from a flat index. The array must be padded to hold them."""
+    """Return eight items of a contiguous array, starting at a flat index. Pad the array so that all eight exist."""
 
-    def emit(context: Any, build: Any, signature: Any, values: Any) -> Any:
-        items = read(context, build, array, values[0], values[1], LANES)
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        items = read(context, builder, array, values[0], values[1], LANES)
         if array.dtype == types.float32:
             return items
         if array.dtype == types.float64:
-            return build.fptrunc(items, _FLOATS)
-        return build.sitofp(build.zext(items, ir.VectorType(_I32, LANES)), _FLOATS)
+            return builder.fptrunc(items, _FLOATS)
+        return builder.sitofp(builder.zext(items, ir.VectorType(I32, LANES)), _FLOATS)
 
     return _vector(array, types.intp), emit
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write all eight lanes to a contiguous array, from a flat index. Integers are truncated."""
+    """Write all eight lanes to a contiguous array at a flat index. For an integer array, values are truncated."""
 
-    def emit(context: Any, build: Any, signature: Any, values: Any) -> None:
-        (pointer, vector), items = address(context, build, array, values[0], values[1], LANES), values[2]
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data, offset, items = values
+        pointer, vector_type = address(context, builder, array, data, offset, LANES)
         if array.dtype != types.float32:
-            items = build.trunc(build.fptosi(items, ir.VectorType(_I32, LANES)), vector)
-        build.store(items, pointer, align=1)
+            items = builder.trunc(builder.fptosi(items, ir.VectorType(I32, LANES)), vector_type)
+        builder.store(items, pointer, align=1)
 
     return types.void(array, types.intp, _vector), emit
 
 
 @intrinsic
 def lane(_: Any, value: Any, index: Any) -> Any:
-    """The number in one lane."""
-    return types.float32(_vector, types.intp), lambda _, build, __, values: build.extract_element(*values)
+    """Return the number in one lane."""
+    return types.float32(_vector, types.intp), lambda _, builder, __, values: builder.extract_element(*values)

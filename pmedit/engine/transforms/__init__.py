@@ -1,1 +1,1 @@
-"""Transform models, which say how a source patch may be moved, turned, scaled or recolored to fit."""
+"""Transform models, which define how a source patch may be moved, rotated, scaled or recolored to fit a target."""

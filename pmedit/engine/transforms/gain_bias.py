@@ -1,4 +1,4 @@
-"""Gain and bias: how a match's channels may be changed to fit, and what distance is then left."""
+"""Gain and bias: fit each channel of a match to the target patch, and compute the distance that remains."""
 
 from typing import NamedTuple
 
@@ -11,14 +11,14 @@ from pmedit.engine.runtime.simd import LANES, Vector, load, maximum, minimum, sp
 
 
 class Moments(NamedTuple):
-    """Sums over the pixels of a pair of patches, of the source's values and of their gap to the target's."""
+    """Sums over the pixels of a pair of patches, for each channel. `diff` is the target minus the source."""
 
-    pixels: int
+    pixels: int  # the number of pixels in the sums
     source: Vector
     source_squared: Vector
-    gap: Vector
-    gap_squared: Vector
-    product: Vector
+    diff: Vector
+    diff_squared: Vector
+    product: Vector  # source × diff
 
 
 @helper
@@ -28,57 +28,62 @@ def zero_moments() -> Moments:
 
 @helper
 def add_pixel(sums: Moments, target: Vector, source: Vector) -> Moments:
-    gap = target - source
+    diff = target - source
     return Moments(
         sums.pixels + 1,
         sums.source + source,
         sums.source_squared + source * source,
-        sums.gap + gap,
-        sums.gap_squared + gap * gap,
-        sums.product + source * gap,
+        sums.diff + diff,
+        sums.diff_squared + diff * diff,
+        sums.product + source * diff,
     )
 
 
 class ChannelLimits(NamedTuple):
-    """What may be done to each channel. Each array is float32, padded with zeros to whole lanes."""
+    """How each channel of a match may be adjusted. Each array is float32, padded with zeros to whole vectors."""
 
-    live: Array  # 1 for each channel that there is
+    live: Array  # 1 for a real channel, and 0 for padding
     least_gain: Array
     most_gain: Array
-    bias: Array  # the most that may be added or taken
-    zero: Array  # the value that stands for nothing, which a gain leaves as it is
-    flat: Array  # a variance too small to tell a gain from
-    # Pairs of channels, from an even one, that turn with a patch:
-    slope_x: Array  # 1 for a slope across,
-    slope_y: Array  # 1 for the slope down that follows it,
-    roughness: Array  # and 1 for the mean sizes of those two.
+    bias: Array  # the largest amount that may be added or subtracted
+    zero: Array  # the stored value that represents zero, which a gain does not change
+    flat: Array  # added to both variances, so that a nearly flat patch gets a gain near 1
+    # These mark pairs of channels that must be rotated with the patch. Each pair starts at an even index.
+    slope_x: Array  # 1 for a horizontal gradient
+    slope_y: Array  # 1 for the vertical gradient that follows it
+    roughness: Array  # 1 for both texture features, which are the mean absolute gradients in x and y
 
     @classmethod
     def of(cls, count: int, **given: ArrayLike) -> "ChannelLimits":
+        """Return limits for `count` channels. Each keyword sets a field, to one number or to one per channel."""
         rows = np.zeros((len(cls._fields), -(-count // LANES) * LANES), np.float32)
-        usual: dict[str, ArrayLike] = {"live": 1, "least_gain": 1, "most_gain": 1, "flat": 0.25}
-        for name, values in (usual | given).items():
+        defaults: dict[str, ArrayLike] = {"live": 1, "least_gain": 1, "most_gain": 1, "flat": 0.25}
+        for name, values in (defaults | given).items():
             rows[cls._fields.index(name), :count] = values
         return cls(*rows)
 
     @method
     def fit(self, sums: Moments, first: int) -> tuple[Vector, Vector]:
-        """Gain is the ratio of deviations, and bias the gap in means that is left (Darabi et al. 2012)."""
-        share = np.float32(1) / np.float32(sums.pixels)
-        mean, gap = sums.source * share, sums.gap * share
-        variance, flat = sums.source_squared * share - mean * mean, load(self.flat, first) + 1e-30
-        wanted = variance + (sums.product * share - mean * gap) * 2 + (sums.gap_squared * share - gap * gap)
-        gain = sqrt((maximum(wanted, 0) + flat) / (maximum(variance, 0) + flat))
+        """Return the gain and bias, within the limits, for the eight channels from `first` (Darabi et al. 2012).
+
+        The gain is the ratio of the standard deviations, and the bias is the difference in means that remains.
+        """
+        inv_n = np.float32(1) / np.float32(sums.pixels)
+        mean, diff = sums.source * inv_n, sums.diff * inv_n
+        source_var = sums.source_squared * inv_n - mean * mean
+        flat = load(self.flat, first) + 1e-30
+        target_var = source_var + (sums.product * inv_n - mean * diff) * 2 + (sums.diff_squared * inv_n - diff * diff)
+        gain = sqrt((maximum(target_var, 0) + flat) / (maximum(source_var, 0) + flat))
         gain = minimum(maximum(gain, load(self.least_gain, first)), load(self.most_gain, first))
         zero, limit = load(self.zero, first), load(self.bias, first)
-        bias = minimum(maximum(gap - (gain - 1) * (mean - zero), 0 - limit), limit)
+        bias = minimum(maximum(diff - (gain - 1) * (mean - zero), 0 - limit), limit)
         return gain, bias - (gain - 1) * zero
 
     @method
     def residual(self, sums: Moments, first: int) -> float:
-        """The sum of (gap − (gain − 1)·source − bias)², over eight channels from the first."""
+        """Return the sum of (target − gain·source − bias)² over the pixels and the eight channels from `first`."""
         gain, bias = self.fit(sums, first)
-        more = gain - 1
-        left = sums.gap_squared + more * (more * sums.source_squared - sums.product * 2)
-        left += bias * (bias * sums.pixels + (more * sums.source - sums.gap) * 2)
-        return sum_lanes(maximum(left, 0) * load(self.live, first))
+        excess = gain - 1  # the error at each pixel is diff − excess·source − bias
+        error = sums.diff_squared + excess * (excess * sums.source_squared - sums.product * 2)
+        error += bias * (bias * sums.pixels + (excess * sums.source - sums.diff) * 2)
+        return sum_lanes(maximum(error, 0) * load(self.live, first))

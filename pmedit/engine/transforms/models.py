@@ -1,4 +1,4 @@
-"""Choose the space that a search needs for its transforms, and prepare the source for it."""
+"""Choose the transform model that a search needs, and prepare the source image for it."""
 
 import math
 from typing import TypeAlias
@@ -17,8 +17,10 @@ from pmedit.engine.transforms.translation import Translation
 
 TransformModel: TypeAlias = Translation | Generalized
 
-SAMPLED_SIDE = 8
-BLUR = 0.6  # a picture's own, in pixels; one that is shrunk needs as much in its new pixels
+SAMPLED_SIDE = 8  # sparse sampling compares at least this many pixels along each side of a patch
+# The blur that an image is assumed to have, as a Gaussian sigma in pixels. To avoid aliasing, a downscaled image
+# needs the same blur in its own, larger pixels.
+BLUR = 0.6
 
 
 def model_for(
@@ -27,43 +29,47 @@ def model_for(
     allowed: Array,
     channels: ChannelLimits | None = None,
     known: Array | None = None,
-    stiffness: float = 0.0,
+    transform_cost: float = 0.0,
 ) -> TransformModel:
-    """`allowed` has the source patches whose pixels may be read. `known` pixels are theirs, unless given."""
+    """Return the simplest model that supports `transforms`, for the images and patch size of `plain`.
+
+    `allowed` marks the source patches whose pixels may be read. `known` marks the pixels that may be blurred
+    together for larger scales; by default they are the pixels of the allowed patches.
+    """
     if not transforms.any:
         return plain
+    size, frames = plain.size, plain.frames
     channels = channels or ChannelLimits.of(plain.target.channels)
-    least, most = map(float, transforms.scale)
-    limits = PoseLimits(
-        float(transforms.rotation), least, most, float(transforms.stretch), transforms.mirror, transforms.resamples
-    )
-    widest = (plain.size - 1) / 2 * (most * math.sqrt(transforms.stretch + 1 / transforms.stretch) - 1) + 1
-    slack = _margins(allowed, min(math.ceil(widest), 254) if transforms.resamples else 0)
-    known = pixels_covered(allowed, plain.size, plain.frames) if known is None else known
-    source = _blurred_copies(plain.source, known, round(COPIES_PER_OCTAVE * math.log2(most)))
+    min_scale, max_scale = map(float, transforms.scale)
+    rotation, stretch = float(transforms.rotation), float(transforms.stretch)
+    limits = PoseLimits(rotation, min_scale, max_scale, stretch, transforms.mirror, transforms.resamples)
+    max_overhang = (size - 1) / 2 * (max_scale * math.sqrt(stretch + 1 / stretch) - 1) + 1
+    margins = _margins(allowed, min(math.ceil(max_overhang), 254) if transforms.resamples else 0)
+    known = pixels_covered(allowed, size, frames) if known is None else known
+    source = _blurred_copies(plain.source, known, round(COPIES_PER_OCTAVE * math.log2(max_scale)))
     steered = bool(channels.slope_x.any() or channels.roughness.any())
-    return Generalized(plain.target, source, plain.size, plain.frames, slack, limits, channels, steered, stiffness)
+    return Generalized(plain.target, source, size, frames, margins, limits, channels, steered, transform_cost)
 
 
 def with_bilinear_sampling(model: TransformModel) -> TransformModel:
-    """The same space, sampled with more care."""
+    """Return the model with bilinear sampling turned on, if its matches can fall between pixels."""
     return model._replace(bilinear=True) if isinstance(model, Generalized) and model.limits.subpixel else model
 
 
 def with_sparse_sampling(model: TransformModel) -> TransformModel:
-    """The same space, with large patches judged by a sample of their pixels."""
+    """Return the model set to compare only a subset of the pixels of large patches. `Translation` is unchanged."""
     return model._replace(stride=max(model.size // SAMPLED_SIDE, 1)) if isinstance(model, Generalized) else model
 
 
 def patches_with_room(model: TransformModel, allowed: Array) -> Array:
-    """Those of the allowed patches where a match of the smallest scale fits."""
+    """Return a mask of the allowed patches that have enough margin for a match at the smallest allowed scale."""
     if isinstance(model, Translation) or model.limits.min_scale <= 1:
         return allowed
     return model.margins > math.ceil((model.size - 1) / 2 * (model.limits.min_scale - 1) + 0.01)
 
 
 def untransformed_matches(model: TransformModel, corners: Array) -> MatchTable:
-    """Matches at (n, k, 3) corners, changed as little as the space allows."""
+    """Return a table of matches at the (n, k, 3) corners, with poses as close to the identity as the model allows."""
     table = MatchTable.empty(len(corners), corners.shape[1], model.pose_length)
     table.corners[...] = corners
     if isinstance(model, Generalized):
@@ -71,16 +77,17 @@ def untransformed_matches(model: TransformModel, corners: Array) -> MatchTable:
     return table
 
 
-def _margins(allowed: Array, most: int) -> Array:
-    slack, barred = allowed.astype(np.uint8), ~allowed
-    for _ in range(most):
-        barred = patches_touching(np.pad(barred, ((0, 0), (1, 1), (1, 1)), constant_values=True), 3)
-        slack += ~barred
-    return slack
+def _margins(allowed: Array, max_overhang: int) -> Array:
+    """Return `Generalized.margins`, counting up to `max_overhang` pixels around each allowed patch."""
+    margins, forbidden = allowed.astype(np.uint8), ~allowed
+    for _ in range(max_overhang):
+        forbidden = patches_touching(np.pad(forbidden, ((0, 0), (1, 1), (1, 1)), constant_values=True), 3)
+        margins += ~forbidden
+    return margins
 
 
 def _blurred_copies(source: ImageBuffer, known: Array, count: int) -> ImageBuffer:
-    """The source, and copies of its size for ever larger scales. Nothing unknown seeps into them."""
+    """Return the source followed by `count` increasingly blurred copies. Unknown pixels do not enter the blur."""
     if count <= 0:
         return source
     from scipy.ndimage import gaussian_filter
@@ -95,7 +102,7 @@ def _blurred_copies(source: ImageBuffer, known: Array, count: int) -> ImageBuffe
         def blur(plane: Array, sigma: float = sigma) -> Array:
             return gaussian_filter(plane, sigma, output=np.float32, truncate=3, axes=(1, 2))
 
-        share = np.maximum(blur(known), 1e-6)
+        coverage = np.maximum(blur(known), 1e-6)
         for channel in range(source.channels):
-            stack[index, ..., channel] = blur(source.pixels[..., channel] * known) / share + rounding
+            stack[index, ..., channel] = blur(source.pixels[..., channel] * known) / coverage + rounding
     return copies

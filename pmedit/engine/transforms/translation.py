@@ -1,4 +1,4 @@
-"""The plainest space to search: patches that are only moved."""
+"""The simplest transform model: a match is a source patch that is only translated."""
 
 from typing import NamedTuple
 
@@ -13,74 +13,86 @@ from pmedit.engine.runtime.simd import Vector, splat
 
 
 class Translation(NamedTuple):
-    """A space says what a match is: how it is kept, moved, varied, compared and sampled."""
+    """The transform model of the original PatchMatch (Barnes et al. 2009).
+
+    A transform model defines how a match is stored, propagated, perturbed, compared and sampled. Search and voting
+    kernels handle matches only through these methods, so they work with any model. The methods are documented here,
+    and `Generalized` has the same ones.
+    """
 
     target: ImageBuffer
     source: ImageBuffer
-    size: int
-    frames: int = 1
+    size: int  # the width and height of a patch
+    frames: int = 1  # the depth of a patch, for video
 
     @property
     def pose_length(self) -> int:
+        """The number of values that a `MatchTable` stores for each match besides its corner."""
         return 0
 
     @method
     def refinements(self) -> int:
-        """How many guesses in each pass change a match's pose and not its corner."""
+        """Return how many extra random-search samples in each pass change only the pose, and keep the corner."""
         return 0
 
     @method
     def untransformed(self, x: int, y: int, t: int) -> Match:
-        """The match with this corner and no transform."""
+        """Return the match at this corner whose pose is as close to the identity as the model allows."""
         return Match(x, y, t, 0)
 
     @method
     def load_match(self, table: MatchTable, i: int, rank: int) -> Match:
+        """Return the match of patch i with this rank, where 0 is the best."""
         x, y, t = table.corner(i, rank)
         return Match(x, y, t, 0)
 
     @method
     def store_match(self, table: MatchTable, i: int, rank: int, match: Match, cost: float) -> None:
+        """Replace the match of patch i that has this rank. See `MatchTable.insert`."""
         table.insert(i, rank, match, cost)
 
     @method
     def propagate(self, match: Match, dx: int, dy: int, dt: int) -> Match:
-        """What a match implies for the patch that lies this far from its own."""
+        """Given the match of one target patch, return the coherent match for the patch (dx, dy, dt) away from it."""
         return Match(match.x + dx, match.y + dy, match.t + dt, 0)
 
     @method
     def perturb(self, match: Match, state: State, extent: float) -> Match:
-        """A random pose, within this share of each range from the match's."""
+        """Return `match` with a random pose. Each parameter changes by up to the fraction `extent` of its range."""
         return match
 
     @method
     def fits(self, match: Match) -> bool:
-        """Whether a match whose corner is allowed reads only pixels that are."""
+        """Return whether `match` reads only allowed pixels, given that its corner is allowed."""
         return True
 
     @method
     def distance(self, at: Point, match: Match, limit: float) -> float:
-        """The patch distance, or infinity if the first rows that are looked at already come to `limit`."""
+        """Return the sum of squared differences between the target patch at `at` and `match`.
+
+        A few pixels are compared first: here, the top and bottom rows. If their distance already reaches `limit`,
+        the result is infinity (early termination).
+        """
         a, b, total = self.target, self.source, 0.0
         a_step, b_step, length = a.width * a.channels, b.width * b.channels, self.size * a.channels
-        a_at, b_at, last = a.offset(at.x, at.y, at.t), b.offset(match.x, match.y, match.t), self.size - 1
+        a_start, b_start, last = a.offset(at.x, at.y, at.t), b.offset(match.x, match.y, match.t), self.size - 1
         if last > 0:
-            total = ssd(a.data, a_at, a_step * last, b.data, b_at, b_step * last, 2, length)
+            total = ssd(a.data, a_start, a_step * last, b.data, b_start, b_step * last, 2, length)
             if total >= limit:
                 return np.inf
-        skipped = signed(last > 0)
+        skipped = signed(last > 0)  # 1 if the top and bottom rows of this frame are already counted
         for _ in range(self.frames):
-            a_top, b_top, rows = a_at + skipped * a_step, b_at + skipped * b_step, self.size - 2 * skipped
+            a_top, b_top, rows = a_start + skipped * a_step, b_start + skipped * b_step, self.size - 2 * skipped
             total += ssd(a.data, a_top, a_step, b.data, b_top, b_step, rows, length)
-            a_at, b_at, skipped = a_at + a.height * a_step, b_at + b.height * b_step, 0
+            a_start, b_start, skipped = a_start + a.height * a_step, b_start + b.height * b_step, 0
         return total
 
     @method
     def gain_bias(self, at: Point, match: Match) -> tuple[Vector, Vector]:
-        """The gain and bias that fit the matched patch to the target's."""
+        """Return the gain and bias for each channel that fit the matched patch to the target patch at `at`."""
         return splat(1), splat(0)
 
     @method
     def sample(self, match: Match, dx: int, dy: int, dt: int) -> Vector:
-        """One pixel of the matched patch."""
+        """Return the pixel of the matched patch that corresponds to offset (dx, dy, dt) in the target patch."""
         return self.source.pixel(match.x + dx, match.y + dy, match.t + dt)

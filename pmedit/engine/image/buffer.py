@@ -1,4 +1,4 @@
-"""The buffer that kernels read pictures from."""
+"""The image buffer that kernels read and write."""
 
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from pmedit.engine.runtime.simd import Vector, lane, load, maximum, minimum
 
 
 class Point(NamedTuple):
-    """A pixel, or the patch that has it as its first: column, row and frame."""
+    """The column, row and frame of a pixel. A patch is identified by its corner: its first, top left pixel."""
 
     x: int
     y: int
@@ -19,7 +19,7 @@ class Point(NamedTuple):
 
 
 class ImageBuffer(NamedTuple):
-    """Frames of interleaved pixels, padded so that a vector read at any pixel stays inside."""
+    """Frames of interleaved pixels in a flat array, padded so that a vector read at any pixel stays in bounds."""
 
     data: Array
     frames: int
@@ -34,10 +34,10 @@ class ImageBuffer(NamedTuple):
 
     @classmethod
     def from_array(cls, pixels: Array, dtype: Any = None) -> "ImageBuffer":
-        """A copy of (T, H, W, C) pixels, as bytes if that is what they are, and otherwise as float32."""
-        features = cls.zeros(pixels.shape, dtype or (np.uint8 if pixels.dtype == np.uint8 else np.float32))
-        features.pixels[...] = pixels
-        return features
+        """Copy (T, H, W, C) pixels into a buffer. By default uint8 stays uint8, and other types become float32."""
+        buffer = cls.zeros(pixels.shape, dtype or (np.uint8 if pixels.dtype == np.uint8 else np.float32))
+        buffer.pixels[...] = pixels
+        return buffer
 
     @property
     def grid(self) -> tuple[int, int, int]:
@@ -49,25 +49,26 @@ class ImageBuffer(NamedTuple):
 
     @property
     def packed_pixels(self) -> Array:
-        """(T, H, W) whole pixels, which NumPy gathers faster than rows of channels."""
+        """A (T, H, W) view in which each item is a whole pixel. NumPy gathers these faster than rows of channels."""
         return self.pixels.view(f"V{self.channels * self.data.itemsize}")[..., 0]
 
     def all_patches(self, size: int, frames: int = 1) -> Array:
-        """A mask that is true at the first pixel of each."""
+        """Return an all-true mask with one item for each corner at which a patch fits in the image."""
         return np.ones(np.subtract(self.grid, (frames - 1, size - 1, size - 1)), bool)
 
     @method
     def offset(self, x: int, y: int, t: int) -> int:
+        """Return the index in `data` of a pixel's first channel."""
         return ((t * self.height + y) * self.width + x) * self.channels
 
     @method
     def pixel(self, x: int, y: int, t: int) -> Vector:
-        """Lanes past the last channel hold the next pixel, and mean nothing."""
+        """Return a pixel as a vector. Ignore the lanes after the last channel: they hold the following pixels."""
         return load(self.data, self.offset(x, y, t))
 
     @method
     def put(self, x: int, y: int, t: int, value: Vector) -> None:
-        """Write a pixel of 8-bit features, and nothing beside it, which another thread may own."""
+        """Round and write one 8-bit pixel. Adjacent pixels are not touched, because another thread may own them."""
         start, rounded = self.offset(x, y, t), minimum(maximum(value + 0.5, 0), 255)
         for channel in range(self.channels):
             self.data[unsigned(start + channel)] = np.int32(lane(rounded, channel))

@@ -1,4 +1,4 @@
-"""Each patch's best matches so far."""
+"""The k-nearest-neighbor field (k-NNF) as kernels store it: the best matches found so far for each patch."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from pmedit.engine.runtime.jit import method, signed, unsigned
 
 
 class Match(NamedTuple):
-    """The first pixel of a source patch, and whatever else its space needs to place it."""
+    """The corner of a source patch, and its pose. The pose is a `Pose`, or 0 if the model only translates."""
 
     x: int
     y: int
@@ -18,10 +18,10 @@ class Match(NamedTuple):
 
 
 class MatchTable(NamedTuple):
-    """For each of n patches, k matches with the cheapest first. An empty entry has an infinite cost."""
+    """The k best matches of each of n patches, sorted by cost. Rank 0 is the best. Empty entries cost infinity."""
 
     corners: Array  # (n, k, 3) int32: x, y, t
-    poses: Array  # (n, k, the length of a pose) float32
+    poses: Array  # (n, k, pose_length) float32
     costs: Array  # (n, k) float64
 
     @classmethod
@@ -40,7 +40,7 @@ class MatchTable(NamedTuple):
 
     @method
     def rank_of(self, i: int, match: Match) -> int:
-        """Where patch i holds a match with the same corner, or -1."""
+        """Return the rank of the match of patch i that has the same corner as `match`, or -1 if there is none."""
         for rank in range(self.costs.shape[1]):
             x, y, t = self.corner(i, rank)
             if (x == match.x) & (y == match.y) & (t == match.t):
@@ -49,7 +49,10 @@ class MatchTable(NamedTuple):
 
     @method
     def insert(self, i: int, rank: int, match: Match, cost: float) -> int:
-        """Drop the entry at `rank`, and enter a cheaper match in order. Its pose is left to the caller."""
+        """Remove the entry of patch i at `rank`, and insert `match` at that rank or a better one, according to `cost`.
+
+        Return the new rank. The caller must write the pose there.
+        """
         while rank > 0 and cost < self.costs[i, rank - 1]:
             self.costs[i, rank] = self.costs[i, rank - 1]
             for part in range(3):

@@ -1,7 +1,9 @@
-"""Filter each patch together with its nearest neighbors (Dabov et al. 2007).
+"""The collaborative filtering step of BM3D (Dabov et al. 2007).
 
-A group's blocks are transformed across, down and along the group. What they share ends up in a few large
-coefficients, and noise is spread evenly over all, so shrinking the small ones leaves the picture.
+Each patch is grouped with its nearest neighbors. The group is transformed by a 2D DCT of each block and a Haar
+transform across the blocks. What the blocks have in common ends up in a few large coefficients, while noise spreads
+evenly over all of them, so shrinking the small coefficients removes mostly noise. The filtered blocks are then
+transformed back and averaged where they overlap (aggregation).
 """
 
 import math
@@ -18,138 +20,152 @@ from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel, single, unsigned
 from pmedit.engine.runtime.simd import LANES, Vector, load, maximum, minimum, splat, store, sum_lanes
 
-SIDE = LANES  # of a block, so that a row is one vector
+SIDE = LANES  # the side of a block, chosen so that one row is one SIMD vector
 AREA = SIDE * SIDE
-THRESHOLD = 2.7  # deviations of the noise
-NEAR_ROWS = 16  # a member farther up or down than this only gives, so that bands can be filtered at once
-HALF_ROOT = np.float32(math.sqrt(0.5))
+THRESHOLD = 2.7  # the hard threshold, in standard deviations of the noise
+# A block that is more than this many rows from its reference patch helps to filter the group, but is not aggregated.
+# This lets threads filter separate bands of rows at the same time.
+AGGREGATION_ROWS = 16
+SQRT_HALF = np.float32(math.sqrt(0.5))
 WINDOW = np.outer(*[np.kaiser(SIDE, 2.0)] * 2).astype(np.float32)
 
 
 def dct_matrix(count: int) -> Array:
-    """The orthonormal matrix of the discrete cosine transform."""
-    waves = np.cos(np.outer(np.arange(count), np.arange(count) + 0.5) * np.pi / count)
-    return (waves / np.linalg.norm(waves, axis=1, keepdims=True)).astype(np.float32)
+    """Return the orthonormal matrix of the discrete cosine transform (DCT)."""
+    cosines = np.cos(np.outer(np.arange(count), np.arange(count) + 0.5) * np.pi / count)
+    return (cosines / np.linalg.norm(cosines, axis=1, keepdims=True)).astype(np.float32)
 
 
 class Groups(NamedTuple):
+    """The result of block matching: the reference patches and their nearest neighbors."""
+
     patches: PixelIndex
-    table: MatchTable  # each patch's first match is itself
-    limit: float  # a match that costs more is left out
+    table: MatchTable  # the first match of each patch is the patch itself
+    limit: float  # matches with a higher cost are left out of the group
 
 
 class FilterState(NamedTuple):
-    """One channel, and the estimates of it so far."""
+    """The inputs and the aggregation buffers for one channel."""
 
     noisy: ImageBuffer
-    pilot: ImageBuffer  # an earlier estimate, which says how strong each coefficient truly is; or no frames
-    variances: Array  # (SIDE, SIDE): of the noise, by coefficient
-    bases: Array  # (2, SIDE, SIDE): the cosines, and their transpose
-    window: Array
-    sums: Array  # (T, H, W) float32
+    pilot: ImageBuffer  # the basic estimate that guides Wiener filtering, or zero frames for hard thresholding
+    variances: Array  # (SIDE, SIDE): the noise variance of each DCT coefficient
+    bases: Array  # (2, SIDE, SIDE): the DCT matrix and its transpose
+    window: Array  # (SIDE, SIDE): the Kaiser window for aggregation
+    sums: Array  # (T, H, W) float32: the weighted sum of the estimates of each pixel
     weights: Array
 
 
 def collaborative_filter(noisy: Array, pilot: Array | None, variances: Array, groups: Groups) -> Array:
-    """One (T, H, W) channel, less its noise. The groups' patches must cover it."""
-    planes = (
-        ImageBuffer.from_array(each[..., None], np.float32) for each in (noisy, noisy[:0] if pilot is None else pilot)
-    )
+    """Return one denoised (T, H, W) channel. The reference patches must cover every pixel.
+
+    Without a `pilot` this is BM3D's first step, hard thresholding. With one it is the second, Wiener filtering.
+    """
+    pilot = noisy[:0] if pilot is None else pilot
+    noisy_buffer, pilot_buffer = (ImageBuffer.from_array(plane[..., None], np.float32) for plane in (noisy, pilot))
     bases = np.array([dct_matrix(SIDE), dct_matrix(SIDE).T])
     sums, weights = (np.zeros(noisy.shape, np.float32) for _ in range(2))
-    state = FilterState(next(planes), next(planes), np.float32(1e-6) + variances, bases, WINDOW, sums, weights)
-    (count, k), done = groups.table.costs.shape, [0]
+    state = FilterState(noisy_buffer, pilot_buffer, np.float32(1e-6) + variances, bases, WINDOW, sums, weights)
+    count, k = groups.table.costs.shape
+    done = 0
 
     def work(first: int, last: int) -> None:
+        nonlocal done
         _filter(state, groups, np.empty((2 * k + 1, SIDE, SIDE), np.float32), first, last)
-        done[0] += last - first
-        context.progress(min(done[0] / count, 1))
+        done += last - first
+        context.progress(min(done / count, 1))
 
-    threads.alternate(work, groups.patches.bands(2 * NEAR_ROWS + SIDE), k * AREA)
+    threads.alternate(work, groups.patches.bands(2 * AGGREGATION_ROWS + SIDE), k * AREA)
     return np.divide(sums, weights, out=sums)
 
 
 @kernel
-def _filter(state: FilterState, groups: Groups, room: Array, first: int, last: int) -> None:
-    """`room` holds the noisy blocks, those of the pilot, and one to spare."""
+def _filter(state: FilterState, groups: Groups, blocks: Array, first: int, last: int) -> None:
+    """Filter and aggregate a range of groups. `blocks` is scratch for k noisy blocks, k pilot blocks and a spare."""
     table, k = groups.table, groups.table.costs.shape[1]
     for i in range(first, last):
-        count = 1
+        count = 1  # the Haar transform needs a group size that is a power of two
         while 2 * count <= k and table.costs[i, 2 * count - 1] <= groups.limit:
             count *= 2
-        for side in range(2 if state.pilot.frames else 1):
-            plane = state.pilot if side else state.noisy
+        for is_pilot in range(2 if state.pilot.frames else 1):
+            plane = state.pilot if is_pilot else state.noisy
             for rank in range(count):
                 x, y, t = table.corner(i, rank)
-                _transform(state, plane.data, plane.offset(x, y, t), plane.width, room, side * k + rank, 0)
-            _haar(room, side * k, count, False)
-        weight = _shrink(state, room, k, count)
-        _haar(room, 0, count, True)
+                _dct(state, plane.data, plane.offset(x, y, t), plane.width, blocks, is_pilot * k + rank, 0)
+            _haar(blocks, is_pilot * k, count, False)
+        weight = _shrink(state, blocks, k, count)
+        _haar(blocks, 0, count, True)
         for rank in range(count):
             x, y, t = table.corner(i, rank)
-            if abs(y - groups.patches.point(i).y) <= NEAR_ROWS:
-                _transform(state, room, rank * AREA, SIDE, room, rank, 1)
+            if abs(y - groups.patches.point(i).y) <= AGGREGATION_ROWS:
+                _dct(state, blocks, rank * AREA, SIDE, blocks, rank, 1)
                 for row in range(SIDE):
-                    at, share = state.noisy.offset(x, y + row, t), load(state.window, row * SIDE) * weight
-                    store(state.sums, at, load(state.sums, at) + load(room, rank * AREA + row * SIDE) * share)
-                    store(state.weights, at, load(state.weights, at) + share)
+                    start = state.noisy.offset(x, y + row, t)
+                    weights = load(state.window, row * SIDE) * weight
+                    store(state.sums, start, load(state.sums, start) + load(blocks, rank * AREA + row * SIDE) * weights)
+                    store(state.weights, start, load(state.weights, start) + weights)
 
 
 @helper
-def _transform(state: FilterState, data: Array, at: int, step: int, room: Array, slot: int, back: int) -> None:
-    """Put the cosine transform of the block at `at`, or if `back` its inverse, in a slot."""
-    spare = len(room) - 1
-    _multiply(state.bases, back, data, at, step, room, spare)
-    _multiply(room, spare, state.bases, (1 - back) * AREA, SIDE, room, slot)
+def _dct(state: FilterState, data: Array, start: int, step: int, blocks: Array, slot: int, inverse: int) -> None:
+    """Write the 2D DCT of a block, or its inverse DCT, to `blocks[slot]`. The block's rows are `step` apart."""
+    spare = len(blocks) - 1
+    _matmul(state.bases, inverse, data, start, step, blocks, spare)
+    _matmul(blocks, spare, state.bases, (1 - inverse) * AREA, SIDE, blocks, slot)
 
 
 @helper
-def _multiply(lefts: Array, which: int, right: Array, at: int, step: int, room: Array, slot: int) -> None:
-    which, rows = unsigned(which), (_four_rows(right, at, step), _four_rows(right, at + 4 * step, step))
+def _matmul(lefts: Array, which: int, right: Array, start: int, step: int, blocks: Array, slot: int) -> None:
+    """Set `blocks[slot]` to the matrix product of `lefts[which]` and the block at `start` in `right`."""
+    which, rows = unsigned(which), (_four_rows(right, start, step), _four_rows(right, start + 4 * step, step))
     for row in range(SIDE):
-        total = _mixed(lefts, which, row, 0, rows[0]) + _mixed(lefts, which, row, 4, rows[1])
-        store(room, slot * AREA + row * SIDE, total)
+        total = _weighted_rows(lefts, which, row, 0, rows[0]) + _weighted_rows(lefts, which, row, 4, rows[1])
+        store(blocks, slot * AREA + row * SIDE, total)
 
 
 @helper
-def _four_rows(data: Array, at: int, step: int) -> tuple[Vector, Vector, Vector, Vector]:
-    return load(data, at), load(data, at + step), load(data, at + 2 * step), load(data, at + 3 * step)
+def _four_rows(data: Array, start: int, step: int) -> tuple[Vector, ...]:
+    return load(data, start), load(data, start + step), load(data, start + 2 * step), load(data, start + 3 * step)
 
 
 @helper
-def _mixed(lefts: Array, which: int, row: int, first: int, rows: tuple[Vector, Vector, Vector, Vector]) -> Vector:
+def _weighted_rows(lefts: Array, which: int, row: int, first: int, rows: tuple[Vector, ...]) -> Vector:
+    """Return the sum of four rows, weighted by `lefts[which, row, first : first + 4]`."""
     pair = rows[0] * lefts[which, row, first] + rows[1] * lefts[which, row, first + 1]
     return pair + (rows[2] * lefts[which, row, first + 2] + rows[3] * lefts[which, row, first + 3])
 
 
 @helper
-def _haar(room: Array, first: int, count: int, back: bool) -> None:
-    """Sums and differences of pairs of blocks, then of pairs of those sums, and so on; in place."""
-    apart = count >> 1 if back else 1
-    while 0 < apart < count:
+def _haar(blocks: Array, first: int, count: int, inverse: bool) -> None:
+    """Apply the Haar transform, or its inverse, in place across the `count` blocks that start at slot `first`."""
+    stride = count >> 1 if inverse else 1
+    while 0 < stride < count:
         slot = first
         while slot < first + count:
             for row in range(SIDE):
-                here, there = slot * AREA + row * SIDE, (slot + apart) * AREA + row * SIDE
-                a, b = load(room, here) * HALF_ROOT, load(room, there) * HALF_ROOT
-                store(room, here, a + b)
-                store(room, there, a - b)
-            slot += 2 * apart
-        apart = apart >> 1 if back else apart << 1
+                low, high = slot * AREA + row * SIDE, (slot + stride) * AREA + row * SIDE
+                a, b = load(blocks, low) * SQRT_HALF, load(blocks, high) * SQRT_HALF
+                store(blocks, low, a + b)
+                store(blocks, high, a - b)
+            slot += 2 * stride
+        stride = stride >> 1 if inverse else stride << 1
 
 
 @helper
-def _shrink(state: FilterState, room: Array, k: int, count: int) -> float:
-    """By Wiener's rule if there is a pilot, or else by a threshold. Gives one over the noise left."""
-    mean, left = room[0, 0, 0], splat(0)
+def _shrink(state: FilterState, blocks: Array, k: int, count: int) -> float:
+    """Apply Wiener shrinkage if there is a pilot, and otherwise a hard threshold.
+
+    Return the group's aggregation weight, which is the reciprocal of the noise variance that remains.
+    """
+    mean, noise_left = blocks[0, 0, 0], splat(0)
     for row in range(count * SIDE):
-        value, variance = load(room, row * SIDE), load(state.variances, (row & SIDE - 1) * SIDE)
+        value, variance = load(blocks, row * SIDE), load(state.variances, (row & SIDE - 1) * SIDE)
         if state.pilot.frames:
-            power = load(room, k * AREA + row * SIDE) * load(room, k * AREA + row * SIDE)
+            power = load(blocks, k * AREA + row * SIDE) * load(blocks, k * AREA + row * SIDE)
             gain = power / (power + variance)
         else:
             gain = minimum(maximum((value * value - variance * THRESHOLD**2) * 1e20, 0), 1)
-        store(room, row * SIDE, value * gain)
-        left += gain * gain * variance
-    room[0, 0, 0] = mean  # or a dark picture would get darker
-    return single(1) / (sum_lanes(left) + state.variances[0, 0])
+        store(blocks, row * SIDE, value * gain)
+        noise_left += gain * gain * variance
+    blocks[0, 0, 0] = mean  # shrinking the mean would make a dark image darker
+    return single(1) / (sum_lanes(noise_left) + state.variances[0, 0])

@@ -1,1 +1,1 @@
-"""Optical flow, and propagation of pixels along it."""
+"""Optical flow, and flow-guided propagation of pixels between frames."""

@@ -3,7 +3,7 @@ import pytest
 from scipy import fft
 
 from pmedit.core import context
-from pmedit.engine.denoising.bm3d import NEAR_ROWS, SIDE, THRESHOLD, WINDOW, Groups, collaborative_filter
+from pmedit.engine.denoising.bm3d import AGGREGATION_ROWS, SIDE, THRESHOLD, WINDOW, Groups, collaborative_filter
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.nnf import MatchTable
 from tests import naive
@@ -15,29 +15,29 @@ def haar(count):
     return np.vstack([np.kron(haar(count // 2), [1, 1]), np.kron(np.eye(count // 2), [1, -1])]) / 2**0.5
 
 
-def slowly(noisy, pilot, variances, groups):
+def naive_filter(noisy, pilot, variances, groups):
     sums, weights = np.zeros((2, *noisy.shape))
     for corners, costs in zip(groups.table.corners, groups.table.costs, strict=True):
         corners = corners[: 2 ** int(np.log2(np.count_nonzero(costs <= groups.limit)))]
-        boxes, along = [np.s_[t, y : y + SIDE, x : x + SIDE] for x, y, t in corners], haar(len(corners))
-        values, led = (
-            np.tensordot(along, fft.dctn([plane[box] for box in boxes], axes=(1, 2), norm="ortho"), 1)
+        boxes, haar_matrix = [np.s_[t, y : y + SIDE, x : x + SIDE] for x, y, t in corners], haar(len(corners))
+        values, guide = (
+            np.tensordot(haar_matrix, fft.dctn([plane[box] for box in boxes], axes=(1, 2), norm="ortho"), 1)
             for plane in (noisy, noisy if pilot is None else pilot)
         )
-        gains = values**2 > THRESHOLD**2 * variances if pilot is None else led**2 / (led**2 + variances)
+        gains = values**2 > THRESHOLD**2 * variances if pilot is None else guide**2 / (guide**2 + variances)
         kept = values * gains
         kept[0, 0, 0] = values[0, 0, 0]
-        share = WINDOW / ((gains**2 * variances).sum() + variances[0, 0])
-        blocks = fft.idctn(np.tensordot(along.T, kept, 1), axes=(1, 2), norm="ortho")
+        weight = WINDOW / ((gains**2 * variances).sum() + variances[0, 0])
+        blocks = fft.idctn(np.tensordot(haar_matrix.T, kept, 1), axes=(1, 2), norm="ortho")
         for box, block, y in zip(boxes, blocks, corners[:, 1], strict=True):
-            if abs(y - corners[0, 1]) <= NEAR_ROWS:
-                sums[box] += block * share
-                weights[box] += share
+            if abs(y - corners[0, 1]) <= AGGREGATION_ROWS:
+                sums[box] += block * weight
+                weights[box] += weight
     return sums / weights
 
 
-@pytest.mark.parametrize("led", [False, True])
-def test_filtering_equals_its_twin(led):
+@pytest.mark.parametrize("wiener", [False, True])
+def test_collaborative_filter_equals_the_naive_version(wiener):
     rng = np.random.default_rng(0)
     clean = naive.clouds(0, (44, 24))[None].astype(np.float32)
     noisy = clean + rng.normal(0, 10, clean.shape).astype(np.float32)
@@ -46,7 +46,7 @@ def test_filtering_equals_its_twin(led):
     table.corners[...] = rng.integers(0, (17, 37, 1), table.corners.shape)
     table.corners[:, 0] = patches.points
     table.costs[...] = rng.random(table.costs.shape).cumsum(axis=1)
-    given = noisy, clean if led else None, rng.uniform(50, 150, (SIDE, SIDE)).astype(np.float32)
+    inputs = noisy, clean if wiener else None, rng.uniform(50, 150, (SIDE, SIDE)).astype(np.float32)
     groups = Groups(patches, table, 3.5)
     with context.with_threads(2):
-        np.testing.assert_allclose(collaborative_filter(*given, groups), slowly(*given, groups), atol=0.01)
+        np.testing.assert_allclose(collaborative_filter(*inputs, groups), naive_filter(*inputs, groups), atol=0.01)

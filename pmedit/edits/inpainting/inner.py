@@ -33,10 +33,7 @@ def inpaint_shift_map(
     if (barred := spared[box] | bystanders(shown[box], hole[box], options)).any():
         copy_from = np.zeros(hole.shape, bool)
         copy_from[box] = ~barred & ~hole[box]
-        if (
-            min(hole.shape) < options.given_patch_size
-            or patches_touching(~copy_from[box][None], options.patch_size).all()
-        ):
+        if min(hole.shape) < options.patch_size or patches_touching(~copy_from[box][None], options.patch_size).all():
             copy_from = None  # nothing else is left
     with context.quietly():  # of a region and lines that the user did not give
         problem = inpainting_problem(shown, hole, None, copy_from, (), None, lines.reshape(-1, 4).tolist(), None)

@@ -1,4 +1,4 @@
-"""Edit photographs by patch matching. The names in `__all__` are the whole public interface."""
+"""Edit photographs and videos with PatchMatch. The names in `__all__` are the whole public interface."""
 
 import importlib
 from typing import TYPE_CHECKING
@@ -8,7 +8,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from pmedit._public import *  # noqa: F403
 else:
-    # Nothing is imported until a name is used, so that the command line hears Ctrl-C from its start.
+    # Import nothing until a name is used, so that the command line can handle Ctrl-C as soon as it starts.
     def __getattr__(name: str) -> object:
         public = importlib.import_module("pmedit._public")
         if name not in ("__all__", *public.__all__):

@@ -1,1 +1,1 @@
-"""What every layer shares: errors, feedback, pictures, regions, fields and declarations."""
+"""Code that every layer shares: errors, the job context, images, regions, fields and command declarations."""

@@ -1,4 +1,4 @@
-"""Converting pictures between modes, depths and ICC profiles. Without a profile, a picture is sRGB."""
+"""Conversion between color modes, bit depths and ICC profiles. An image without a profile is sRGB."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -26,12 +26,14 @@ Mode = Literal["gray", "rgb", "cmyk"]
 
 _ICC_SIGNATURES = {"gray": b"GRAY", "rgb": b"RGB ", "cmyk": b"CMYK"}
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
-_RELATIVE_COLORIMETRIC, _BLACK_POINT_COMPENSATION = 1, 0x2000
-_CHECKER_SIDE, _CHECKER_SHADES = 8, (153, 204)
+_RELATIVE_COLORIMETRIC = 1
+_BLACK_POINT_COMPENSATION = 0x2000
+_CHECKER_SIDE = 8
+_CHECKER_GRAYS = 153, 204
 
 
 class ColorSpace(NamedTuple):
-    """What a picture's color channels mean."""
+    """The color mode and ICC profile of an image."""
 
     mode: Mode
     profile: bytes | None = None
@@ -41,14 +43,14 @@ SRGB = ColorSpace("rgb")
 
 
 def color_space_of(image: Array) -> ColorSpace:
-    """A profile for another mode, as is left when channels are sliced off, does not count."""
+    """The image's color space. A profile for another mode, as remains when channels are sliced off, is ignored."""
     mode: Mode = "cmyk" if is_cmyk(image) else "gray" if as_3d(image).shape[2] < 3 else "rgb"
     profile = metadata_of(image).icc_profile
     return ColorSpace(mode, profile if profile and profile[16:20] == _ICC_SIGNATURES[mode] else None)
 
 
 def split_alpha(image: Array) -> tuple[Array, Array | None]:
-    """Views of the colors, (H, W, C), and of alpha, (H, W, 1), if there is any."""
+    """Return views of the (H, W, C) colors and the (H, W, 1) alpha. The alpha is None if the image has none."""
     pixels = as_3d(image)
     return (pixels[..., :-1], pixels[..., -1:]) if has_alpha(image) else (pixels, None)
 
@@ -59,7 +61,7 @@ def rgb2gray(image: Array, cmyk: bool = False) -> Array:
     A `Picture` knows whether it is CMYK. For a plain array of CMYK values, pass `cmyk=True`.
     """
     if cmyk or is_cmyk(image):
-        rgb = _by_formula(convert_depth(as_3d(image), np.float32), "cmyk", "rgb")
+        rgb = _convert_by_formula(convert_depth(as_3d(image), np.float32), "cmyk", "rgb")
         return rgb2gray(rgb) * np.float32(white_level(image.dtype))
     colors = split_alpha(image)[0]
     if colors.shape[2] == 1:
@@ -68,9 +70,9 @@ def rgb2gray(image: Array, cmyk: bool = False) -> Array:
 
 
 def convert_like(other: Array, subject: Array, about: str) -> Array:
-    """`other` with the channels, depth and profile of `subject`. It may share memory with `other`.
+    """Convert `other` to the channels, bit depth and profile of `subject`. The result may share memory with `other`.
 
-    Alpha that the subject lacks is dropped, so look at it first to know what is see-through.
+    Alpha is dropped if `subject` has none, so find any transparent pixels before calling this.
     """
     check_image(other, about)
     colors, alpha = split_alpha(other)
@@ -81,16 +83,15 @@ def convert_like(other: Array, subject: Array, about: str) -> Array:
     return with_format_of(pixels, subject)
 
 
-def common_format(pictures: Sequence[Array]) -> Array:
-    """A pixel in the form of the first that is in color, or else the first, at the greatest depth of any."""
-    first = max(pictures, key=lambda picture: split_alpha(picture)[0].shape[2] > 1)
-    return with_format_of(
-        convert_depth(as_3d(first)[:1, :1], max(pictures, key=lambda each: each.itemsize).dtype), first
-    )
+def common_format(images: Sequence[Array]) -> Array:
+    """A one-pixel image in the format of the first color image (or else the first image), at the greatest bit depth."""
+    first = max(images, key=lambda image: split_alpha(image)[0].shape[2] > 1)
+    deepest = max(images, key=lambda image: image.itemsize)
+    return with_format_of(convert_depth(as_3d(first)[:1, :1], deepest.dtype), first)
 
 
 def to_color_space(image: Array, space: ColorSpace, about: str) -> Picture:
-    """The picture in another mode or profile, with its own depth, alpha and other metadata."""
+    """Convert an image to another mode or profile. Its bit depth, alpha and other metadata are kept."""
     colors, alpha = split_alpha(image)
     pixels = _convert(colors, color_space_of(image), space, image.dtype, about)
     metadata = replace(metadata_of(image), cmyk=space.mode == "cmyk", icc_profile=space.profile)
@@ -98,20 +99,20 @@ def to_color_space(image: Array, space: ColorSpace, about: str) -> Picture:
 
 
 def as_srgb(image: Array) -> Array:
-    """Any picture as a screen shows it: (H, W, 3) bytes, over a checkerboard. It may be a view of `image`."""
+    """Convert an image for display: (H, W, 3) uint8 sRGB, over a checkerboard. The result may be a view of `image`."""
     colors, alpha = split_alpha(image)
-    shown = _convert(colors, color_space_of(image), SRGB, np.dtype(np.uint8), None)
+    rgb = _convert(colors, color_space_of(image), SRGB, np.dtype(np.uint8), None)
     if alpha is None:
-        return shown
-    rows, columns = (np.arange(side) // _CHECKER_SIDE % 2 == 0 for side in shown.shape[:2])
-    board = np.array(_CHECKER_SHADES, np.uint8).take(rows[:, None] ^ columns)
-    return composite(shown, alpha, board[..., None])
+        return rgb
+    rows, columns = (np.arange(side) // _CHECKER_SIDE % 2 == 0 for side in rgb.shape[:2])
+    board = np.array(_CHECKER_GRAYS, np.uint8).take(rows[:, None] ^ columns)
+    return composite(rgb, alpha, board[..., None])
 
 
 def composite(colors: Array, alpha: Array, background: Array | float) -> Array:
-    """See-through colors laid on an opaque background."""
-    cover = np.nan_to_num(convert_depth(alpha, np.float32)).clip(0, 1)
-    return round_to(colors * cover + background * (1 - cover), colors.dtype)
+    """Alpha-blend colors over an opaque background."""
+    opacity = np.nan_to_num(convert_depth(alpha, np.float32)).clip(0, 1)
+    return round_to(colors * opacity + background * (1 - opacity), colors.dtype)
 
 
 def _convert(colors: Array, source: ColorSpace, target: ColorSpace, dtype: np.dtype[Any], about: str | None) -> Array:
@@ -121,13 +122,13 @@ def _convert(colors: Array, source: ColorSpace, target: ColorSpace, dtype: np.dt
         colors = convert_depth(colors, dtype)  # first, so that the conversion does not round to the lower depth
     if source.profile or target.profile:
         with suppress(RuntimeError, ValueError):
-            return convert_depth(_by_profiles(colors, source, target), dtype)
+            return convert_depth(_convert_by_profiles(colors, source, target), dtype)
         if about:
             warn("a color profile is damaged, so colors were converted without it.", about)
-    return convert_depth(_by_formula(colors, source.mode, target.mode), dtype)
+    return convert_depth(_convert_by_formula(colors, source.mode, target.mode), dtype)
 
 
-def _by_profiles(colors: Array, source: ColorSpace, target: ColorSpace) -> Array:
+def _convert_by_profiles(colors: Array, source: ColorSpace, target: ColorSpace) -> Array:
     import imagecodecs
 
     srgb = imagecodecs.cms_profile("srgb")
@@ -146,36 +147,36 @@ def _by_profiles(colors: Array, source: ColorSpace, target: ColorSpace) -> Array
         )
         return as_3d(transformed)
 
-    colors = _by_formula(colors, source.mode, start.mode)
-    if not (start.mode == end.mode == "rgb" and _changes_nothing(transform)):
+    colors = _convert_by_formula(colors, source.mode, start.mode)
+    if not (start.mode == end.mode == "rgb" and _is_identity(transform)):
         if colors.dtype.kind == "f":
-            # Little CMS takes floats of ink as percentages, and has no half floats.
+            # Little CMS reads CMYK floats as percentages, and does not support float16.
             colors = convert_depth(colors, np.uint16 if "cmyk" in (start.mode, end.mode) else np.float32)
         colors = transform(colors)
-    return _by_formula(colors, end.mode, target.mode)
+    return _convert_by_formula(colors, end.mode, target.mode)
 
 
-def _changes_nothing(transform: Callable[[Array], Array]) -> bool:
-    """sRGB has many profiles that differ only in rounding. Converting between them would add noise."""
+def _is_identity(transform: Callable[[Array], Array]) -> bool:
+    """Whether the transform only rounds. Converting between two variants of the sRGB profile would add noise."""
     steps = np.array([0, 8, 32, 64, 128, 192, 255], np.uint8)
     probe = np.stack(np.meshgrid(steps, steps, steps), axis=-1).reshape(len(steps), -1, 3)
     return bool(np.abs(transform(probe).astype(int) - probe).max() <= 1)
 
 
-def _by_formula(colors: Array, source: Mode, target: Mode) -> Array:
+def _convert_by_formula(colors: Array, source: Mode, target: Mode) -> Array:
     if source == target:
         return colors
     if (source, target) == ("gray", "rgb"):
         return colors.repeat(3, axis=2)
-    shades = convert_depth(colors, np.float32)
+    values = convert_depth(colors, np.float32)
     if source == "cmyk":
-        shades = (1 - shades[..., :3]) * (1 - shades[..., 3:])
+        values = (1 - values[..., :3]) * (1 - values[..., 3:])
     elif source == "gray":
-        shades = shades.repeat(3, axis=2)
+        values = values.repeat(3, axis=2)
     if target == "gray":
-        shades = (shades * LUMA).sum(axis=2, keepdims=True)
+        values = (values * LUMA).sum(axis=2, keepdims=True)
     elif target == "cmyk":
-        shades = shades.clip(0, 1)
-        light = shades.max(axis=2, keepdims=True)
-        shades = np.dstack([(light - shades) / np.maximum(light, 1e-6), 1 - light])
-    return convert_depth(shades, colors.dtype)
+        values = values.clip(0, 1)
+        brightest = values.max(axis=2, keepdims=True)
+        values = np.dstack([(brightest - values) / np.maximum(brightest, 1e-6), 1 - brightest])
+    return convert_depth(values, colors.dtype)

@@ -1,4 +1,4 @@
-"""Options that cannot go together, whatever the pictures hold. So `run --check` finds them too."""
+"""Checks for options that conflict. They need no images, so `run --check` can make them too."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,32 +6,32 @@ from typing import Any
 from pmedit.core.errors import OptionError
 from pmedit.core.transforms import WIDEST, choose_transforms
 
-GivenOptions = Mapping[str, Any]  # each option that was not left at its default, and True for each input
+GivenOptions = Mapping[str, Any]  # the value of each option that is not at its default, and True for each given input
 
-# Two ways to say one thing. A flag for either replaces a recipe's value for the other.
+# Pairs of options that exclude each other. A flag for either one replaces a recipe's value for the other.
 ALTERNATIVES = ("size", "aspect"), ("by", "at"), ("to", "pull")
 REGION_OPTIONS = "mask", "rect", "ellipse", "polygon", "mask_color", "transparent"
 TRANSFORM_OPTIONS = "patch_rotation", "patch_scale", "patch_stretch", "patch_mirror", "patch_gain", "patch_bias"
 
 
-def check_shared_options(asked: GivenOptions) -> None:
-    """The options that commands share."""
+def check_shared_options(given: GivenOptions) -> None:
+    """Raise `OptionError` if options that several commands share conflict."""
     for first, second in ALTERNATIVES:
-        if first in asked and second in asked:
+        if first in given and second in given:
             raise OptionError(f"cannot go with --{first}. Give one of the two.", second)
-    if "tolerance" in asked and "mask_color" not in asked:
-        raise OptionError("applies only to a mask color. Give one, or leave this out.", "tolerance")
+    if "tolerance" in given and "mask_color" not in given:
+        raise OptionError("applies only to a mask color. Give --mask-color, or leave this out.", "tolerance")
     for name in ("invert", "grow"):
-        if name in asked and not has_region(asked):
+        if name in given and not has_region(given):
             raise OptionError("has no region to act on. Give a mask or a shape as well.", name)
-    if "search" in asked and has_transforms(asked):
-        raise OptionError("exact is for translation only. Leave it out, or the transforms.", "search")
+    if "search" in given and has_transforms(given):
+        raise OptionError("exact is for translation only. Leave out either it or the transforms.", "search")
 
 
-def has_region(asked: GivenOptions) -> bool:
-    return any(name in asked for name in REGION_OPTIONS)
+def has_region(given: GivenOptions) -> bool:
+    return any(name in given for name in REGION_OPTIONS)
 
 
-def has_transforms(asked: GivenOptions) -> bool:
-    """Any that were asked for, and are not merely the command's default."""
-    return choose_transforms(WIDEST, bool(asked.get("transforms")), "", *map(asked.get, TRANSFORM_OPTIONS)).any
+def has_transforms(given: GivenOptions) -> bool:
+    """Whether the user asked for a transform. Transforms that a command allows by default do not count."""
+    return choose_transforms(WIDEST, bool(given.get("transforms")), "", *map(given.get, TRANSFORM_OPTIONS)).any

@@ -1,4 +1,4 @@
-"""A command is declared once, by its Python signature. Flags, recipe keys and docs are read from it."""
+"""Command declarations. A command's flags, recipe keys and documentation all come from its Python signature."""
 
 import functools
 import inspect
@@ -12,6 +12,7 @@ import numpy as np
 
 from pmedit.core import context
 from pmedit.core.conflicts import GivenOptions, check_shared_options
+from pmedit.core.docstrings import docstring_for
 from pmedit.core.errors import OptionError
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ R = TypeVar("R")
 
 REQUIRED = inspect.Parameter.empty
 
-# Plainer words than pydantic's, by the type that it expected.
+# Plainer error messages than pydantic's, keyed by the type that it expected.
 REASONS = {
     "int": "must be a whole number",
     "float": "must be a number",
@@ -30,13 +31,16 @@ REASONS = {
     "string": "must be one value",
 }
 
-_brief = reprlib.Repr()
-_brief.maxstring, _brief.maxlist, _brief.maxtuple = 80, 12, 12
+_short = reprlib.Repr()
+_short.maxstring, _short.maxlist, _short.maxtuple = 80, 12, 12
 
 
 @dataclass(frozen=True)
 class Help:
-    """One line about a parameter. Without a `panel`, it is listed among its command's own."""
+    """A parameter's help text, for both the command line and Python. Write other parameters as flags: `--mask-color`.
+
+    `panel` is its heading in `--help`. Without one, the parameter is listed among the command's own options.
+    """
 
     text: str
     metavar: str | None = None
@@ -46,10 +50,10 @@ class Help:
 
 @dataclass(frozen=True)
 class Input:
-    """Marks a parameter that the command line reads from a file, and says with which reader.
+    """Marks a parameter that the command line reads from a file. `kind` selects the reader.
 
-    The subject is the picture that is edited or searched: its metadata goes to the output. If `clip`, it
-    may be a clip, and so may the command's masks.
+    The `subject` is the image that is edited or searched, and its metadata is copied to the output. If `video` is
+    true, the input may be a video, and so may the command's masks.
     """
 
     kind: Literal["picture", "mask", "field", "recipe"]
@@ -60,7 +64,7 @@ class Input:
 
 @dataclass(frozen=True)
 class Output:
-    """A flag that names a file for one more picture of the result."""
+    """A flag that names a file for an extra image, which is held in an attribute of the result."""
 
     name: str
     attribute: str
@@ -83,12 +87,12 @@ class Parameter:
 
     @property
     def key(self) -> str:
-        """Its name in a recipe."""
+        """The parameter's name in a recipe."""
         return self.name.replace("_", "-")
 
     @property
     def label(self) -> str:
-        """Its name on the command line."""
+        """The parameter's name on the command line."""
         return self.name.upper() if self.positional else f"--{self.key}"
 
     @property
@@ -101,7 +105,7 @@ class Parameter:
 
     @functools.cached_property
     def bare_type(self) -> Any:
-        """Its type, without annotations and without `| None`."""
+        """The type without its annotations. For a union, this is the first member that is not None."""
         bare = self.annotation
         while get_origin(bare) in (Annotated, Union, UnionType):
             bare = next(part for part in get_args(bare) if part is not NoneType)
@@ -121,7 +125,7 @@ class Parameter:
 
     @property
     def many(self) -> bool:
-        """Whether it may be given several values: a subject that is not repeated then makes a batch."""
+        """Whether several values may be given. Several values of a subject that is not `repeated` make a batch."""
         return self.repeated or (self.input is not None and self.input.subject)
 
     @functools.cached_property
@@ -131,7 +135,7 @@ class Parameter:
         return TypeAdapter(self.annotation, config=ConfigDict(allow_inf_nan=False))
 
     def check(self, value: Any) -> Any:
-        """An option's value from Python, the command line or a recipe, in the form that commands take."""
+        """Parse and validate a value from Python, the command line or a recipe. Raise `OptionError` if it is bad."""
         from pydantic import ValidationError
 
         if isinstance(value, np.generic):
@@ -142,23 +146,26 @@ class Parameter:
             return self.adapter.validate_python(value)
         except ValidationError as invalid:
             first = invalid.errors()[0]
-            said = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
-            reason = REASONS.get(first["type"].partition("_")[0], said)
-            raise OptionError(f"{reason}, not {_brief.repr(first['input'])}.", self.name) from None
+            message = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
+            reason = REASONS.get(first["type"].partition("_")[0], message)
+            raise OptionError(f"{reason}, not {_short.repr(first['input'])}.", self.name) from None
 
 
 def parameters_of(function: Callable[..., Any]) -> tuple[Parameter, ...]:
     def declared(parameter: inspect.Parameter) -> Parameter:
         name, annotation = parameter.name, parameter.annotation
-        marks = {type(mark): mark for mark in get_args(annotation)[1:]}
-        return Parameter(name, annotation, parameter.default, marks[Help], marks.get(Input), Written in marks)
+        metadata = {type(item): item for item in get_args(annotation)[1:]}
+        return Parameter(name, annotation, parameter.default, metadata[Help], metadata.get(Input), Written in metadata)
 
     return tuple(map(declared, inspect.signature(function).parameters.values()))
 
 
 @dataclass(frozen=True)
 class Declaration:
+    """Everything that the front ends know about a command. `example` is a command line."""
+
     name: str
+    description: str
     function: Callable[..., Any]
     parameters: tuple[Parameter, ...]
     result: type
@@ -168,33 +175,31 @@ class Declaration:
     rules: Callable[[GivenOptions], None] | None = None
 
     def check(self, values: Mapping[str, Any]) -> None:
-        """Refuse checked options that do not go together. Of an input, only its presence counts."""
-        given = ((each, values[each.name]) for each in self.parameters if values.get(each.name) is not None)
-        asked = {
-            each.name: True if each.input else value
-            for each, value in given
-            if each.input or (value if each.repeated else value != each.default)
-        }
-        check_shared_options(asked)
+        """Raise `OptionError` if validated options conflict. For an input, only its presence is looked at."""
+        given = {}
+        for parameter in self.parameters:
+            if (value := values.get(parameter.name)) is None:
+                continue
+            if parameter.input:
+                given[parameter.name] = True
+            elif value if parameter.repeated else value != parameter.default:
+                given[parameter.name] = value
+        check_shared_options(given)
         if self.rules:
-            self.rules(asked)
-
-    @property
-    def description(self) -> str:
-        return inspect.getdoc(self.function) or ""
+            self.rules(given)
 
     @property
     def attributes(self) -> dict[str, str]:
-        """The result's attribute that each further output holds, by its option's name."""
+        """Maps the option name of each extra output to the attribute of the result that holds it."""
         return {output.name.replace("-", "_"): output.attribute for output in self.outputs}
 
     @property
     def takes_video(self) -> bool:
-        return any(each.input and each.input.video for each in self.parameters)
+        return any(parameter.input and parameter.input.video for parameter in self.parameters)
 
     @property
     def subject(self) -> Parameter | None:
-        return next((each for each in self.parameters if each.input and each.input.subject), None)
+        return next((parameter for parameter in self.parameters if parameter.input and parameter.input.subject), None)
 
 
 def command(
@@ -203,12 +208,13 @@ def command(
     needs_one_of: tuple[str, ...] = (),
     rules: Callable[[GivenOptions], None] | None = None,
 ) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Declare a command. Its options are checked, and parsed if they are text, before it runs.
+    """Declare a function as a command. Its options are parsed and validated before it runs.
 
-    Its `threads` option is applied here, through the context, so the function's body need not use it.
+    The `threads` option is applied here, through the context, so the function's body need not use it. The function's
+    docstring becomes the command's description, and is replaced by a full docstring that is generated.
 
-    `rules` and `needs_one_of` let a job be refused before its files are read, as `run --check` must. For the
-    second, the function still has to refuse a call from Python.
+    `rules` and `needs_one_of` let a job be rejected before its files are read, which `run --check` needs.
+    `needs_one_of` is not checked for a call from Python, so the function must check that itself.
     """
 
     def declare(function: Callable[P, R]) -> Callable[P, R]:
@@ -220,14 +226,18 @@ def command(
             call = signature.bind(*args, **kwargs)
             for name in options.keys() & call.arguments.keys():
                 call.arguments[name] = options[name].check(call.arguments[name])
-            declaration(checked).check(call.arguments)
+            declared.check(call.arguments)
             with context.with_threads(call.arguments.get("threads")):
                 return function(*call.args, **call.kwargs)
 
-        name = function.__name__.replace("_", "-")
-        checked.__dict__["_declaration"] = Declaration(
-            name, checked, parameters, signature.return_annotation, example, outputs, needs_one_of, rules
+        name, description = function.__name__.replace("_", "-"), inspect.getdoc(function) or ""
+        declared = Declaration(
+            name, description, checked, parameters, signature.return_annotation, example, outputs, needs_one_of, rules
         )
+        # With their annotations, the parameters would fill several screens of `help()`.
+        plain = [parameter.replace(annotation=parameter.empty) for parameter in signature.parameters.values()]
+        checked.__dict__.update(_declaration=declared, __signature__=signature.replace(parameters=plain))
+        checked.__doc__ = docstring_for(declared)
         return checked
 
     return declare

@@ -1,11 +1,16 @@
-"""What pmedit raises and warns with."""
+"""The exceptions and the warning that pmedit raises."""
 
 
 class Error(Exception):
-    """Something that the caller can put right.
+    """The base class of the errors that the caller can correct.
 
-    `about` names the argument or file at fault. It is kept apart from the message so that the
-    command line can put a flag, a file name or a recipe's line in an argument's place.
+    Attributes
+    ----------
+    message : str
+        What is wrong, and what to do about it.
+    about : str or None
+        The name of the argument or file at fault. It is separate from the message so that the command line can
+        replace an argument's name with a flag, a file name or a line of a recipe.
     """
 
     def __init__(self, message: str, about: str | None = None) -> None:
@@ -17,15 +22,15 @@ class Error(Exception):
 
 
 class OptionError(Error, ValueError):
-    """An option or a recipe is wrong, whatever the pictures hold."""
+    """An option or a recipe is invalid, whatever the images contain. The attributes are those of `Error`."""
 
 
 class InputError(Error, ValueError):
-    """A picture, mask or field cannot be used for this job."""
+    """An image, mask or field cannot be used for this job. The attributes are those of `Error`."""
 
 
 class FileError(Error):
-    """A file cannot be read or written."""
+    """A file cannot be read or written. The attributes are those of `Error`."""
 
 
 class EditWarning(UserWarning):
@@ -33,5 +38,5 @@ class EditWarning(UserWarning):
 
 
 def dimensions(shape: tuple[int, ...]) -> str:
-    """Width×height, from a shape that starts with height and width."""
+    """Format an array's shape, which starts with the height and width, as "width×height"."""
     return f"{shape[1]}×{shape[0]}"

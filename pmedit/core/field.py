@@ -45,7 +45,7 @@ class MatchList(NamedTuple):
         return cls(patches, columns).select(np.lexsort(patches.T))
 
     def select(self, rows: Any) -> "MatchList":
-        """The patches that this NumPy index picks, with their matches."""
+        """The patches that a NumPy index selects, with their matches."""
         return MatchList(self.patches[rows], {name: column[rows] for name, column in self.columns.items()}, self.frames)
 
     def with_columns(self, **columns: Array) -> "MatchList":
@@ -71,30 +71,54 @@ class TextureSettings(NamedTuple):
 class EditRecord(NamedTuple):
     """What an edit stores with its field, so that `replay` can repeat it."""
 
-    region: Array | None = None  # the pixels that it made; None if the field cannot be replayed
+    region: Array | None = None  # the pixels that the edit made; None if the field cannot be replayed
     origin: tuple[int, int] = (0, 0)  # x and y of the source image on the target's canvas
     extra_shapes: tuple[tuple[int, ...], ...] = ()  # the height and width of each source after the first
     intact: Array | None = None  # only for a shift-map: the pixels that are copied with no change of color
     texture: TextureSettings | None = None  # only for a texture
 
 
+def _column(name: str) -> "cached_property[Array]":
+    """A `Field` attribute that expands one column into a dense array when it is first read."""
+    return cached_property(lambda field: field._dense(field._matches.columns[name], DEFAULTS[name]))
+
+
+def _optional_column(name: str) -> "cached_property[Array | None]":
+    return cached_property(lambda field: _column(name).func(field) if name in field._matches.columns else None)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Field:
-    """For each patch of a target picture, its k nearest patches in a source, best first.
+    """A nearest-neighbor field: for each patch of a target image, its k nearest patches in a source, best first.
 
-    `x`, `y` and `distance` are (H - p + 1, W - p + 1, k), indexed by the patch's top left pixel. Where
-    `matched` is false, as outside a region, `x` and `y` are -1 and `distance` is infinite.
+    Get one from `pmedit.nnf`, from a result's `field`, or by reading an `.npz` file with `pmedit.read`.
 
-    With transforms, the source patch at `x`, `y` is mirrored left to right if `mirrored`, stretched to
-    `stretch` times as wide as high, scaled by `scale` and turned counterclockwise by `rotation` degrees,
-    all about its center. Its pixels times `gain` plus `bias`, which have one more axis for the channels,
-    are the match. Without transforms these six are None.
-
-    `source` says which picture a match is in: 0 for the one that was edited, 1 for the first further
-    source. It is None if there was only one.
-
-    Between clips a patch is `patch_frames` deep, and every array has a first axis for the frame that it
-    starts in. `t` is the frame where a match starts; it is None for a still picture.
+    Attributes
+    ----------
+    shape : tuple of int
+        (H - patch_size + 1, W - patch_size + 1, k) for an H×W target. The arrays below have this shape, and are
+        indexed by the patch's top left pixel. Between videos, they also have a first axis for the patch's first frame.
+    x, y : ndarray
+        The top left pixel of each match in the source, or -1 if the patch has no match.
+    t : ndarray or None
+        The first frame of each match. None for still images.
+    distance : ndarray
+        The cost of each match, or infinity if the patch has no match.
+    matched : ndarray of bool
+        False for the patches that have no match, such as those outside a region. It has no axis for k.
+    source : ndarray or None
+        Which image each match is in: 0 for the edited image, 1 for the first extra source, and so on. None if there
+        was only one image.
+    mirrored, stretch, scale, rotation : ndarray or None
+        The source patch at `x`, `y` is mirrored left to right, stretched to this ratio of width to height, scaled, and
+        rotated counterclockwise by this many degrees, all about its center. None without transforms.
+    gain, bias : ndarray or None
+        The match is the source patch's pixels times `gain` plus `bias`. They have one more axis, for the channels.
+        None without transforms.
+    patch_size, patch_frames : int
+        The side of a patch in pixels, and its length in frames (1 for still images).
+    target_shape, source_shape : tuple of int
+        The height and width of each image.
     """
 
     patch_size: int
@@ -102,6 +126,18 @@ class Field:
     source_shape: tuple[int, ...]
     _matches: MatchList
     _record: EditRecord = EditRecord()  # noqa: RUF009 (it is immutable)
+
+    x = _column("x")
+    y = _column("y")
+    distance = _column("distance")
+    t = _optional_column("t")
+    source = _optional_column("source")
+    rotation = _optional_column("rotation")
+    scale = _optional_column("scale")
+    stretch = _optional_column("stretch")
+    mirrored = _optional_column("mirrored")
+    gain = _optional_column("gain")
+    bias = _optional_column("bias")
 
     def __post_init__(self) -> None:
         for name in ("target_shape", "source_shape"):  # so that callers may pass an image's whole shape
@@ -118,65 +154,15 @@ class Field:
 
     @cached_property
     def matched(self) -> Array:
-        return self._spread(np.ones(len(self._matches.patches), bool), False)
+        return self._dense(np.ones(len(self._matches.patches), bool), False)
 
-    @cached_property
-    def x(self) -> Array:
-        return self._column("x")
-
-    @cached_property
-    def y(self) -> Array:
-        return self._column("y")
-
-    @cached_property
-    def t(self) -> Array | None:
-        return self._optional("t")
-
-    @cached_property
-    def distance(self) -> Array:
-        return self._column("distance")
-
-    @cached_property
-    def rotation(self) -> Array | None:
-        return self._optional("rotation")
-
-    @cached_property
-    def scale(self) -> Array | None:
-        return self._optional("scale")
-
-    @cached_property
-    def stretch(self) -> Array | None:
-        return self._optional("stretch")
-
-    @cached_property
-    def mirrored(self) -> Array | None:
-        return self._optional("mirrored")
-
-    @cached_property
-    def gain(self) -> Array | None:
-        return self._optional("gain")
-
-    @cached_property
-    def bias(self) -> Array | None:
-        return self._optional("bias")
-
-    @cached_property
-    def source(self) -> Array | None:
-        return self._optional("source")
-
-    def _optional(self, name: str) -> Array | None:
-        return self._column(name) if name in self._matches.columns else None
-
-    def _column(self, name: str) -> Array:
-        return self._spread(self._matches.columns[name], DEFAULTS[name])
-
-    def _spread(self, values: Array, blank: float) -> Array:
+    def _dense(self, values: Array, default: float) -> Array:
         shape = self.shape[:-1] + values.shape[1:]
         if len(values) == np.prod(self.shape[:-1]):
             return values.reshape(shape)
-        spread = np.full(shape, blank, values.dtype)
-        spread[tuple(self._matches.patches.T[::-1])] = values
-        return spread
+        dense = np.full(shape, default, values.dtype)
+        dense[tuple(self._matches.patches.T[::-1])] = values
+        return dense
 
     def __repr__(self) -> str:
         return f"<Field of {len(self._matches.patches)} patches, size {self.patch_size}, k={self.shape[-1]}>"
@@ -192,7 +178,7 @@ def record_of(field: Field) -> EditRecord:
 
 def dense_columns(field: Field) -> Columns:
     """Every column that the field has, with an entry for each patch of the target."""
-    return {name: field._column(name) for name in field._matches.columns}
+    return {name: field._dense(column, DEFAULTS[name]) for name, column in field._matches.columns.items()}
 
 
 def with_matches(field: Field, matches: MatchList) -> Field:
@@ -208,7 +194,7 @@ def empty_field(patch_size: int, target_shape: tuple[int, ...], source_shape: tu
 
 
 def first_frame(field: Field) -> Field:
-    """Of a field between videos, the first frame that has a match, as a field between images."""
+    """Reduce a field between videos to a field between images, by keeping the first frame that has a match."""
     patches, _, frames = field._matches
     if not frames:
         return field
@@ -222,5 +208,5 @@ def patch_grid_shape(shape: tuple[int, ...], size: int, frames: tuple[int, ...])
 
 
 def field_mismatch() -> InputError:
-    """For a field that is replayed on pictures that it does not fit."""
-    return InputError("copies from outside the picture or its sources. Give those that it was made with.", "field")
+    """The error for a field that is replayed on images that it does not fit."""
+    return InputError("copies from outside the image or its sources. Give the images that it was made with.", "field")

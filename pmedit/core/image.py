@@ -1,4 +1,4 @@
-"""Pictures as arrays: their forms, and what a file said about them besides the pixels."""
+"""Images as arrays: their channels, bit depths and file metadata."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,32 +14,41 @@ Array = NDArray[Any]
 
 @dataclass(frozen=True)
 class Metadata:
-    """What a file held besides its pixels, less its previews."""
+    """Everything that a file held besides its pixels. Thumbnails are dropped."""
 
     cmyk: bool = False
     icc_profile: bytes | None = field(default=None, repr=False)
-    cicp: tuple[int, int] | None = None  # H.273 codes of the primaries and the transfer curve, unless sRGB's
-    dpi: tuple[float, float] | None = None  # across and down the upright picture
-    exif: bytes | None = field(default=None, repr=False)  # its orientation is the file's; arrays are upright
+    cicp: tuple[int, int] | None = None  # H.273 codes of the primaries and the transfer curve; None for sRGB
+    dpi: tuple[float, float] | None = None  # horizontal and vertical, after the image is rotated upright
+    exif: bytes | None = field(default=None, repr=False)  # has the file's orientation, though arrays are upright
     xmp: bytes | None = field(default=None, repr=False)
     iptc: bytes | None = field(default=None, repr=False)
     comment: bytes | None = field(default=None, repr=False)
-    # Photoshop's paths, and channels that are neither color nor alpha, fit only a picture of `shape`.
+    # Photoshop's paths, and channels that are neither color nor alpha, are valid only for an image of `shape`.
     paths: bytes | None = field(default=None, repr=False)
     extra_channels: Array | None = field(default=None, repr=False, compare=False)
     shape: tuple[int, int] | None = None
     format: str | None = None
     lossy: bool = False
     palette: bytes | None = field(default=None, repr=False)  # the RGBA colors that an indexed file used
-    first_frame_of: str | None = None  # the file, if it has more frames than this one
-    encoding: object = field(default=None, repr=False)  # what only the file's own format understands
-    timing: Timing | None = None  # of a clip
-    pixel_aspect: float = field(default=1.0, repr=False)  # a video's pixel, as shown: width over height
-    video_format: object = field(default=None, repr=False)  # how a clip's file held it
+    first_frame_of: str | None = None  # the file's name, if the file has more frames than this one
+    encoding: object = field(default=None, repr=False)  # settings that are specific to the file's format
+    timing: Timing | None = None  # only for a video
+    pixel_aspect: float = field(default=1.0, repr=False)  # the displayed width of a video's pixel over its height
+    video_format: object = field(default=None, repr=False)  # how a video was stored in its file
 
 
 class Picture(np.ndarray):
-    """An array that remembers its file's metadata, so that an edit of it is saved as the file was."""
+    """A NumPy array that carries its file's metadata, so that an edited copy is saved as the original was.
+
+    `pmedit.read` returns one. The metadata survives slicing, arithmetic and every edit; `np.asarray` drops it.
+
+    Attributes
+    ----------
+    metadata : object
+        Has `format` (str), `icc_profile`, `exif`, `xmp` and `iptc` (bytes), and `dpi` (horizontal and vertical), each
+        of which is None if unknown. Its `cmyk` is True if four channels are CMYK rather than RGBA.
+    """
 
     metadata: Metadata
 
@@ -59,7 +68,7 @@ class Picture(np.ndarray):
 
 
 def with_format_of(pixels: Array, original: Array) -> Array:
-    """(H, W, C) pixels in the form of the picture that they were made from, with its metadata."""
+    """Give (H, W, C) pixels the metadata of `original`, and drop the channel axis if `original` has none."""
     shaped = pixels[..., 0] if original.ndim == 2 else pixels
     return Picture(shaped, original.metadata) if isinstance(original, Picture) else shaped
 
@@ -69,7 +78,7 @@ def metadata_of(image: Array) -> Metadata:
 
 
 def as_3d(image: Array) -> Array:
-    """A plain (H, W, C) view of a picture."""
+    """An (H, W, C) view of an image, without its metadata."""
     return np.atleast_3d(np.asarray(image))
 
 
@@ -90,45 +99,47 @@ def transparent_pixels(image: Array) -> Array | None:
 
 
 def round_to(values: Array, dtype: np.dtype[Any]) -> Array:
-    """Floats on the scale of `dtype`, as that type."""
+    """Cast floats that are already in the value range of `dtype`. For an integer type, round and clip them."""
     return (values + 0.5).clip(0, white_level(dtype)).astype(dtype) if dtype.kind == "u" else values.astype(dtype)
 
 
 def convert_depth(values: Array, dtype: DTypeLike) -> Array:
-    """The same shades in another type. Floats beyond black and white are clipped only to fit integers."""
+    """Rescale values to the range of another type. Floats outside 0 to 1 are clipped only for an integer type."""
     dtype = np.dtype(dtype)
     if values.dtype == dtype or values.dtype.kind == dtype.kind == "f":
         return values.astype(dtype, copy=False)
-    shades: Array = values.astype(np.float64 if dtype.itemsize > 4 else np.float32)
+    scaled: Array = values.astype(np.float64 if dtype.itemsize > 4 else np.float32)
     if values.dtype.kind == "f":
-        np.nan_to_num(shades, copy=False).clip(0, 1, out=shades)
-    shades *= white_level(dtype)
-    shades /= white_level(values.dtype)
-    return round_to(shades, dtype)
+        np.nan_to_num(scaled, copy=False).clip(0, 1, out=scaled)
+    scaled *= white_level(dtype)
+    scaled /= white_level(values.dtype)
+    return round_to(scaled, dtype)
 
 
 def expand_bits(samples: Array, bits: int) -> Array:
-    """Samples of 1 to 16 bits as uint8 or uint16, with white at the top of that type."""
+    """Rescale samples of 1 to 16 bits to the full range of uint8 or uint16."""
     dtype = np.dtype(np.uint8 if bits <= 8 else np.uint16)
     if bits == 8 * dtype.itemsize:
         return samples
-    shades = np.linspace(0, white_level(dtype), 1 << bits).round().astype(dtype)
-    return shades[samples.astype(dtype, copy=False)]
+    scaled = np.linspace(0, white_level(dtype), 1 << bits).round().astype(dtype)
+    return scaled[samples.astype(dtype, copy=False)]
+
+
+def check_array(value: object, about: str) -> None:
+    if not isinstance(value, np.ndarray):
+        raise InputError(f"must be a NumPy array, not {type(value).__name__}. Use pmedit.read to open a file.", about)
 
 
 def check_image(image: Array, about: str, any_channels: bool = False) -> None:
-    """Refuse what is not a picture. NaN is left to the caller, since a hole may hold it."""
+    """Raise `InputError` unless this is a still image. NaN is allowed, since a hole may contain it."""
     if getattr(image, "ndim", 0) == 4:
-        raise InputError(f"has shape {image.shape}, as a clip does; only a still picture will do here.", about)
-    if not isinstance(image, np.ndarray):
-        raise InputError(f"must be a NumPy array, not {type(image).__name__}. pmedit.read opens files.", about)
+        raise InputError(f"has shape {image.shape}, as a video does, but only a still image can be used here.", about)
+    check_array(image, about)
     if not (image.dtype.kind == "f" or (image.dtype.kind == "u" and image.dtype.itemsize <= 2)):
-        raise InputError(f"holds {image.dtype}; a picture holds uint8, uint16 or floats.", about)
+        raise InputError(f"holds {image.dtype}; an image holds uint8, uint16 or floats.", about)
     if image.ndim not in (2, 3) or image.size == 0 or not (any_channels or as_3d(image).shape[2] <= 4):
         channels = "channels" if any_channels else "1 to 4 channels"
-        raise InputError(
-            f"has shape {image.shape}; a picture is (height, width) or (height, width, {channels}).", about
-        )
+        raise InputError(f"has shape {image.shape}; an image is (height, width) or (height, width, {channels}).", about)
 
 
 def check_finite(values: Array, about: str) -> None:

@@ -1,4 +1,4 @@
-"""How large a job may be. Checked before allocating, so that a refusal is quick and nothing is killed."""
+"""Limits on a job's size. They are checked before allocating, so that a job fails at once and is not killed later."""
 
 import os
 import re
@@ -12,12 +12,12 @@ from pmedit.core.errors import InputError
 MAX_PIXELS = 250_000_000
 
 PROC, CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
-# For each version of control groups: the file with the limit, the file with the use, and the
-# statistics of the file cache, which counts as use but is given back on demand.
+# For each version of control groups: the file with the limit, the file with the usage, and the names of the
+# file cache's statistics. The cache counts as usage, but the kernel frees it on demand.
 _CGROUP_V2 = "memory.max", "memory.current", ("active_file", "inactive_file")
 _CGROUP_V1 = "memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")
-# Less than this is not worth the look: the interpreter itself takes more.
-_TRIFLE = 16 << 20
+# Smaller allocations are not checked, since the interpreter itself takes more than this.
+_MIN_CHECKED_BYTES = 16 << 20
 
 
 def allowed_cpus() -> int:
@@ -28,32 +28,32 @@ def check_size(width: int, height: int, about: str | None) -> None:
     if int(width) * int(height) > MAX_PIXELS:
         raise InputError(
             f"{width}×{height} is over the limit of {MAX_PIXELS // 10**6} megapixels. "
-            "Use a smaller size, or work on a part of the picture.",
+            "Use a smaller size, or work on a part of the image.",
             about,
         )
 
 
 def check_memory(bytes_needed: float, about: str | None) -> None:
-    """Refuse to go on if this many more bytes cannot be had."""
-    if bytes_needed > _TRIFLE and bytes_needed > (available := available_memory()):
+    """Raise `InputError` if the process cannot allocate this many more bytes."""
+    if bytes_needed > _MIN_CHECKED_BYTES and bytes_needed > (available := available_memory()):
         raise InputError(
-            f"needs about {_amount(bytes_needed)} of memory, and {_amount(available)} is available. "
-            "Use a smaller picture, or free some memory.",
+            f"needs about {_format_bytes(bytes_needed)} of memory, and {_format_bytes(available)} is available. "
+            "Use a smaller image, or free some memory.",
             about,
         )
 
 
 def available_memory() -> float:
-    """Bytes that this process can still take; infinite if the system does not say."""
-    return max(0, min([*_in_machine(), *_in_control_groups(), *_in_process()], default=float("inf")))
+    """The bytes that this process can still allocate, or infinity if the system does not report it."""
+    return max(0, min([*_free_in_machine(), *_free_in_cgroups(), *_free_under_ulimits()], default=float("inf")))
 
 
-def _amount(size: float) -> str:
+def _format_bytes(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
 
 
-def _figures(path: Path) -> dict[str, int]:
-    """The `name value` lines of one of the kernel's tables, in bytes."""
+def _read_statistics(path: Path) -> dict[str, int]:
+    """Parse the `name value` lines of a file in /proc or /sys. Values are returned in bytes."""
     try:
         lines = re.findall(r"^(\w+):?\s+(\d+)( kB)?$", path.read_text(errors="replace"), re.MULTILINE)
     except OSError:
@@ -61,8 +61,8 @@ def _figures(path: Path) -> dict[str, int]:
     return {name: int(value) * (1024 if kilobytes else 1) for name, value, kilobytes in lines}
 
 
-def _in_machine() -> Iterator[int]:
-    memory = _figures(PROC / "meminfo")
+def _free_in_machine() -> Iterator[int]:
+    memory = _read_statistics(PROC / "meminfo")
     if "MemAvailable" in memory:
         yield memory["MemAvailable"] + memory.get("SwapFree", 0)
     else:
@@ -70,8 +70,8 @@ def _in_machine() -> Iterator[int]:
             yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
-def _in_control_groups() -> Iterator[int]:
-    """What is left in this process's group and in each group around it, such as a container's."""
+def _free_in_cgroups() -> Iterator[int]:
+    """Yield the bytes left in this process's control group and in each parent group, such as a container's."""
     try:
         groups = re.findall(r"^\d+:(memory|):/(.*)$", (PROC / "self/cgroup").read_text(), re.MULTILINE)
     except OSError:
@@ -82,16 +82,16 @@ def _in_control_groups() -> Iterator[int]:
             folder = CGROUPS / controller / level
             with suppress(OSError, ValueError):  # no such level, or its limit is "max"
                 left = int((folder / limit).read_text()) - int((folder / used).read_text())
-                statistics = _figures(folder / "memory.stat")
+                statistics = _read_statistics(folder / "memory.stat")
                 yield left + sum(statistics.get(name, 0) for name in cache)
 
 
-def _in_process() -> Iterator[int]:
-    """What is left under `ulimit -v` and `ulimit -d`."""
+def _free_under_ulimits() -> Iterator[int]:
+    """Yield the bytes left under `ulimit -v` and `ulimit -d`."""
     if sys.platform != "win32":
         import resource
 
         for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
             limit = resource.getrlimit(kind)[0]
             if limit != resource.RLIM_INFINITY:
-                yield limit - _figures(PROC / "self/status").get(used, 0)
+                yield limit - _read_statistics(PROC / "self/status").get(used, 0)

@@ -1,4 +1,4 @@
-"""Options that commands share."""
+"""The types and help texts of the options that several commands share."""
 
 from collections.abc import Sequence
 from typing import Annotated, Literal
@@ -7,7 +7,7 @@ from pmedit.core.declare import Help, Input
 from pmedit.core.image import Array
 from pmedit.core.parsing import color, numbers, one_or_many
 from pmedit.core.sizes import size_text
-from pmedit.core.transforms import WIDEST
+from pmedit.core.transforms import WIDEST, Transforms
 from pmedit.core.validators import Checked, Parsed, Range
 
 REGION, SEARCH, TRANSFORMS = "Region", "Search", "Transforms"
@@ -23,29 +23,48 @@ def check_coordinates(coordinates: Numbers) -> Numbers:
     return coordinates
 
 
-def _with_area(box: Numbers) -> Numbers:
+def _check_box(box: Numbers) -> Numbers:
     if min(box[2:]) <= 0:
         raise ValueError("must have a width and height above 0")
     return check_coordinates(box)
 
 
-def _with_length(ends: Numbers) -> Numbers:
+def _check_segment(ends: Numbers) -> Numbers:
     if tuple(ends[:2]) == tuple(ends[2:]):
         raise ValueError("must have two different ends")
     return check_coordinates(ends)
 
 
-def _ordered(least: float, most: float) -> Checked:
+def _range_within(minimum: float, maximum: float) -> Checked:
     def check(ends: Numbers) -> Numbers:
-        if not least <= ends[0] <= ends[1] <= most:
-            raise ValueError(f"must be two numbers from {least:g} to {most:g}, the smaller first")
+        if not minimum <= ends[0] <= ends[1] <= maximum:
+            raise ValueError(f"must be two numbers from {minimum:g} to {maximum:g}, the smaller first")
         return ends
 
     return Checked(check)
 
 
+def describe_limits(limits: Transforms) -> str:
+    """List the transforms that these limits allow, for a help text."""
+    described = (
+        limits.rotation and f"rotation {limits.rotation:g} degrees",
+        limits.scale != (1, 1) and "scale {:g} to {:g}".format(*limits.scale),
+        limits.stretch > 1 and f"stretch {limits.stretch:g}",
+        limits.mirror and "mirroring",
+        limits.gain != (1, 1) and "gain {:g} to {:g}".format(*limits.gain),
+        limits.bias and f"bias {limits.bias:g}",
+    )
+    return ", ".join(text for text in described if text)
+
+
+def transforms_help(limits: str, on_by_default: bool = False) -> Help:
+    default = "on, unless --search is exact" if on_by_default else "off"
+    text = f"Let patches be transformed, which is slower. Limits: {limits}. Default: {default}."
+    return Help(f"{text} Each option below sets one limit, even if this is off.", panel=TRANSFORMS)
+
+
 _Range = Annotated[Numbers, Parsed(numbers("MIN,MAX"))]
-_Box = Annotated[Numbers, Parsed(numbers("X,Y,W,H")), Checked(_with_area)]
+_Box = Annotated[Numbers, Parsed(numbers("X,Y,W,H")), Checked(_check_box)]
 _Corners = Annotated[
     Numbers,
     Parsed(numbers("X,Y,X,Y,… of three or more corners", lambda n: n >= 6 and n % 2 == 0)),
@@ -53,69 +72,104 @@ _Corners = Annotated[
 ]
 _Color = Annotated[Numbers, Parsed(color)]
 Many = Parsed(one_or_many)
-Segment = Annotated[Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(_with_length)]
+Segment = Annotated[Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(_check_segment)]
 Size = Annotated[str | Sequence[int], Parsed(size_text)]
 Ratio = str | float | Numbers
 
-Lines = Annotated[Sequence[Segment], Many, Help("An edge that must stay straight.", "X0,Y0,X1,Y1", repeated=True)]
+Lines = Annotated[
+    Sequence[Segment], Many, Help("The two ends of an edge that must stay straight.", "X0,Y0,X1,Y1", repeated=True)
+]
 By = Annotated[
     Annotated[Numbers, Parsed(numbers("DX,DY")), Checked(check_coordinates)] | None,
-    Help("Move the region this far right and down.", "DX,DY"),
+    Help("Move the region this many pixels right and down. Negative is left and up. Default: no move.", "DX,DY"),
 ]
 At = Annotated[
     Annotated[Numbers, Parsed(numbers("X,Y")), Checked(check_coordinates)] | None,
-    Help("Or put the top left of its bounding box here.", "X,Y"),
+    Help("Move the top left corner of the region's bounding box to this pixel. Use this or --by.", "X,Y"),
 ]
 
-Mask = Annotated[Array | None, Input("mask"), Help("A picture in which the region is white.", "FILE", REGION)]
-Rect = Annotated[Sequence[_Box], Many, Help("A rectangle.", "X,Y,W,H", REGION, repeated=True)]
-Ellipse = Annotated[Sequence[_Box], Many, Help("The ellipse in this box.", "X,Y,W,H", REGION, repeated=True)]
-Polygon = Annotated[Sequence[_Corners], Many, Help("A polygon.", "X,Y,X,Y,…", REGION, repeated=True)]
-MaskColor = Annotated[_Color | None, Help("The pixels of the picture painted this color.", "COLOR", REGION)]
-Tolerance = Annotated[float, Range(0, 255), Help("How far from --mask-color a channel may be, of 255.", "N", REGION)]
-Transparent = Annotated[bool, Help("The picture's see-through pixels.", panel=REGION)]
-Invert = Annotated[bool, Help("Take everything but the region.", panel=REGION)]
-Grow = Annotated[int, Range(0, 10_000), Help("Widen the region by this many pixels.", "N", REGION)]
+Mask = Annotated[
+    Array | None,
+    Input("mask"),
+    Help("Mask of the region (white = inside). The region is the union of this and any shapes below.", "FILE", REGION),
+]
+Rect = Annotated[
+    Sequence[_Box],
+    Many,
+    Help("Add a rectangle: left, top, width and height, in pixels.", "X,Y,W,H", REGION, repeated=True),
+]
+Ellipse = Annotated[
+    Sequence[_Box], Many, Help("Add the ellipse that fits this rectangle.", "X,Y,W,H", REGION, repeated=True)
+]
+Polygon = Annotated[
+    Sequence[_Corners], Many, Help("Add a polygon of 3 or more corners.", "X,Y,X,Y,…", REGION, repeated=True)
+]
+MaskColor = Annotated[
+    _Color | None, Help("Add the image's pixels of this color, such as magenta, #ff00ff or 255,0,255.", "COLOR", REGION)
+]
+Tolerance = Annotated[
+    float, Range(0, 255), Help("How far each channel may differ from --mask-color, from 0 to 255.", "N", REGION)
+]
+Transparent = Annotated[bool, Help("Add the image's transparent and partly transparent pixels.", panel=REGION)]
+Invert = Annotated[bool, Help("Use everything outside the region instead.", panel=REGION)]
+Grow = Annotated[int, Range(0, 10_000), Help("Dilate the region by this many pixels, after --invert.", "N", REGION)]
 TOLERANCE = 16.0
 
 MAX_PATCH_SIZE = 127
 PatchSize = Annotated[int, Range(1, MAX_PATCH_SIZE)]
-SeamPatchSize = Annotated[PatchSize | None, Help("The side of the patches that mend seams. Default: 7.", "N", SEARCH)]
-MeldPatchSize = Annotated[PatchSize | None, Help("A patch's side. Larger keeps structure. Default: 7.", "N", SEARCH)]
+SeamPatchSize = Annotated[
+    PatchSize | None, Help("Side of the patches that repair seams, in pixels. Default: 7.", "N", SEARCH)
+]
+MeldPatchSize = Annotated[
+    PatchSize | None, Help("Patch side, in pixels. Larger keeps more structure but is slower. Default: 7.", "N", SEARCH)
+]
 PatchFrames = Annotated[int, Range(1, 15)]
 SearchMethod = Annotated[
-    Literal["patchmatch", "exact"], Help("exact tries every patch: slow, and without transforms.", panel=SEARCH)
+    Literal["patchmatch", "exact"],
+    Help(
+        "patchmatch is fast and approximate. exact tries every position, slowly and with no transforms.", panel=SEARCH
+    ),
 ]
-Effort = Annotated[Literal["draft", "normal", "best"], Help("How long to work for quality.", panel=SEARCH)]
-Seed = Annotated[int, Range(0, (1 << 63) - 1), Help("Another seed gives another result.", "N", SEARCH)]
+Effort = Annotated[
+    Literal["draft", "normal", "best"], Help("Speed against quality: draft is fastest, best is slowest.", panel=SEARCH)
+]
+Seed = Annotated[
+    int, Range(0, (1 << 63) - 1), Help("Random seed. The same seed repeats a result; another may vary it.", "N", SEARCH)
+]
 Threads = Annotated[
     Annotated[int, Range(1, 1024)] | None,
-    Help("Default: every CPU that is allowed. The result never depends on it.", "N", SEARCH),
+    Help("Number of threads. It never changes the result. Default: one for each available CPU.", "N", SEARCH),
 ]
 
-AllTransforms = Annotated[bool, Help("Allow every change below, at ranges that suit.", panel=TRANSFORMS)]
-DefaultTransforms = Annotated[
-    bool | None,
-    Help("Allow the changes below that suit this command. On, unless the search is exact.", panel=TRANSFORMS),
-]
+AllTransforms = Annotated[bool, transforms_help("chosen to suit this command")]
 PatchRotation = Annotated[
     Annotated[float, Range(0, WIDEST.rotation)] | None,
-    Help("Patches may turn this far either way.", "DEGREES", TRANSFORMS),
+    Help(
+        "Largest rotation of a patch either way, up to 180 degrees. Default: set by --transforms.",
+        "DEGREES",
+        TRANSFORMS,
+    ),
 ]
 PatchScale = Annotated[
-    Annotated[_Range, _ordered(*WIDEST.scale)] | None,
-    Help("How large a match may be, as a multiple of its patch.", "MIN,MAX", TRANSFORMS),
+    Annotated[_Range, _range_within(*WIDEST.scale)] | None,
+    Help(
+        "Range of a match's size relative to its patch (1 = same). Default: set by --transforms.", "MIN,MAX", TRANSFORMS
+    ),
 ]
 PatchStretch = Annotated[
     Annotated[float, Range(1, WIDEST.stretch)] | None,
-    Help("How much wider than high, or higher than wide.", "RATIO", TRANSFORMS),
+    Help("Largest aspect ratio of a match, from 1 (square) to 4. Default: set by --transforms.", "RATIO", TRANSFORMS),
 ]
-PatchMirror = Annotated[bool | None, Help("Patches may be mirrored.", panel=TRANSFORMS)]
+PatchMirror = Annotated[bool | None, Help("Let patches be mirrored. Default: set by --transforms.", panel=TRANSFORMS)]
 PatchGain = Annotated[
-    Annotated[_Range, _ordered(*WIDEST.gain)] | None,
-    Help("What each channel may be multiplied by.", "MIN,MAX", TRANSFORMS),
+    Annotated[_Range, _range_within(*WIDEST.gain)] | None,
+    Help("Range of factors to multiply a patch's channels by. Default: set by --transforms.", "MIN,MAX", TRANSFORMS),
 ]
 PatchBias = Annotated[
     Annotated[float, Range(0, WIDEST.bias)] | None,
-    Help("How much may be added to each channel or taken, of 255.", "N", TRANSFORMS),
+    Help(
+        "Most to add to or subtract from a patch's channels, from 0 to 255. Default: set by --transforms.",
+        "N",
+        TRANSFORMS,
+    ),
 ]

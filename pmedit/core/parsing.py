@@ -1,4 +1,4 @@
-"""Option values as people write them: on the command line, in a recipe, or in Python."""
+"""Parsers for option values, as they are written on the command line, in a recipe or in Python."""
 
 import math
 import re
@@ -11,7 +11,7 @@ def is_list(value: Any) -> bool:
 
 
 def numbers(form: str, fits: Callable[[int], bool] | None = None) -> Callable[[Any], tuple[float, ...]]:
-    """A parser of `1,2,3` or a list, with as many numbers as `form` has names, or as `fits` allows."""
+    """Make a parser for `1,2,3` or a list. It expects one number for each name in `form`, or a count that `fits`."""
 
     def flatten(value: Any) -> list[Any]:
         if is_list(value):
@@ -23,8 +23,8 @@ def numbers(form: str, fits: Callable[[int], bool] | None = None) -> Callable[[A
             parsed = tuple(float(part) for part in flatten(value))
         except (TypeError, ValueError):
             raise ValueError(f"must be the numbers {form}") from None
-        counted = fits(len(parsed)) if fits else len(parsed) == form.count(",") + 1
-        if not counted or not all(map(math.isfinite, parsed)):
+        count_fits = fits(len(parsed)) if fits else len(parsed) == form.count(",") + 1
+        if not count_fits or not all(map(math.isfinite, parsed)):
             raise ValueError(f"must be the numbers {form}")
         return parsed
 
@@ -32,7 +32,7 @@ def numbers(form: str, fits: Callable[[int], bool] | None = None) -> Callable[[A
 
 
 def one_or_many(value: Any) -> list[Any]:
-    """The values of an option that may be repeated. A flat list of numbers is one value."""
+    """List the values of an option that may be repeated. A flat list of numbers counts as one value."""
 
     def is_number(item: Any) -> bool:
         return not is_list(item) and not (isinstance(item, str) and re.search(r"[,\s]", item.strip()))
@@ -44,7 +44,7 @@ def one_or_many(value: Any) -> list[Any]:
 
 
 def color(value: Any) -> tuple[float, ...]:
-    """Red, green and blue from 0 to 255, from a name, `#ff00ff` or three numbers."""
+    """Parse a color name, `#ff00ff` or three numbers into red, green and blue from 0 to 255."""
     from PIL import ImageColor
 
     try:

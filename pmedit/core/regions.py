@@ -1,4 +1,4 @@
-"""From masks and shapes to the one boolean array that an edit works on.
+"""Combining masks and shapes into the one boolean region that an edit works on.
 
 Coordinates count pixel edges, and a pixel belongs to a shape if its center does. So a rectangle at
 10 that is 5 wide holds pixels 10 to 14, as does the polygon with corners at 10 and 15.
@@ -35,24 +35,24 @@ def region_of(
     invert: bool,
     grow: int,
 ) -> Array | None:
-    """The region that these options describe, or None if none of them names one.
+    """The region that these options describe, or None if no mask or shape was given.
 
     The result may be `mask` itself, so it must not be modified.
     """
     size = image.shape[0], image.shape[1]
 
     def parts() -> Iterator[tuple[str, str, Box, Array]]:
-        """Each with its option, and what to say if it turns out to be empty."""
+        """Yield each part's option name, the warning to give if it is empty, its box, and its mask in that box."""
         if mask is not None:
             yield "mask", "is blank", EVERYWHERE, as_mask(mask, size, "mask")
-        missed = f"covers no pixel of the {dimensions(size)} picture"
-        yield from (("rect", missed, *_rectangle(box, size)) for box in rect)
-        yield from (("ellipse", missed, *_ellipse(box, size)) for box in ellipse)
-        yield from (("polygon", missed, *_polygon(corners, size)) for corners in polygon)
+        off_image = f"covers no pixel of the {dimensions(size)} image"
+        yield from (("rect", off_image, *_rectangle(box, size)) for box in rect)
+        yield from (("ellipse", off_image, *_ellipse(box, size)) for box in ellipse)
+        yield from (("polygon", off_image, *_polygon(corners, size)) for corners in polygon)
         if mask_color is not None:
-            yield "mask_color", "matches no pixel", EVERYWHERE, _colored(image, mask_color, tolerance)
+            yield "mask_color", "matches no pixel", EVERYWHERE, _pixels_of_color(image, mask_color, tolerance)
         if transparent:
-            yield "transparent", "finds no see-through pixel", EVERYWHERE, _see_through(image)
+            yield "transparent", "finds no transparent pixel", EVERYWHERE, _translucent_pixels(image)
 
     found = list(parts())
     if not found:
@@ -64,41 +64,41 @@ def region_of(
         region = np.zeros(size, bool)
         for _, _, window, inside in found:
             region[window] |= inside
-        empty = [(about, fault) for about, fault, _, inside in found if not inside.any()]
-        if len(empty) < len(found):  # a wholly empty region is for the command to report
-            for about, fault in empty:
-                warn(f"{fault}, so it adds nothing to the region.", about)
+        empty = [(about, problem) for about, problem, _, inside in found if not inside.any()]
+        if len(empty) < len(found):  # the command itself reports a region that is entirely empty
+            for about, problem in empty:
+                warn(f"{problem}, so it adds nothing to the region.", about)
     return dilate(~region if invert else region, grow)
 
 
 def bounding_box(region: Array, margin: int = 0) -> Box:
-    """The box round a region that is not empty, and as much of a margin as the picture has."""
-    rows, columns = (np.flatnonzero(region.any(axis=axis)) for axis in (1, 0))
-    down, across = (
-        slice(max(int(held[0]) - margin, 0), min(int(held[-1]) + margin + 1, side))
-        for held, side in zip((rows, columns), region.shape, strict=True)
-    )
-    return down, across
+    """The box around a region, which must not be empty, with a margin that is clipped to the image."""
+
+    def span(axis: int) -> slice:
+        occupied = np.flatnonzero(region.any(axis=1 - axis))
+        return slice(max(int(occupied[0]) - margin, 0), min(int(occupied[-1]) + margin + 1, region.shape[axis]))
+
+    return span(0), span(1)
 
 
 def dilate(region: Array, radius: int) -> Array:
-    """The pixels no farther than `radius` from the region, in a time that does not depend on the radius."""
+    """Dilate a region by a disk. The time per pixel does not depend on the radius."""
     if radius == 0 or not region.any():
         return region
     window = bounding_box(region, radius)
-    # Of each column's region pixels, the nearest has the disc that cuts the widest chord from a row.
+    # In each column, the region pixel nearest to a row has the disk that covers the widest chord of that row.
     half_chords = np.array([*(math.isqrt(radius**2 - gap**2) for gap in range(radius + 1)), -1], np.int32)
-    reach = half_chords[_gaps_in_columns(region[window], limit=radius + 1)]
-    x = np.arange(reach.shape[1], dtype=np.int32)
-    from_left = np.maximum.accumulate(x + reach, axis=1) >= x
-    from_right = np.maximum.accumulate(x + reach[:, ::-1], axis=1) >= x
+    half_widths = half_chords[_vertical_distances(region[window], limit=radius + 1)]
+    x = np.arange(half_widths.shape[1], dtype=np.int32)
+    from_left = np.maximum.accumulate(x + half_widths, axis=1) >= x
+    from_right = np.maximum.accumulate(x + half_widths[:, ::-1], axis=1) >= x
     result = np.zeros(region.shape, bool)
     result[window] = from_left | from_right[:, ::-1]
     return result
 
 
-def _gaps_in_columns(region: Array, limit: int) -> Array:
-    """How far up or down each pixel's nearest region pixel is, up to `limit`."""
+def _vertical_distances(region: Array, limit: int) -> Array:
+    """The vertical distance from each pixel to the nearest region pixel in its column, capped at `limit`."""
     gaps = ~region * np.min_scalar_type(limit + 1).type(limit)
     for rows in (gaps, gaps[::-1]):
         for previous, row in itertools.pairwise(rows):
@@ -107,7 +107,7 @@ def _gaps_in_columns(region: Array, limit: int) -> Array:
 
 
 def _window(left: float, top: float, right: float, bottom: float, size: tuple[int, int]) -> Box:
-    """The picture's pixels whose centers are within these edges."""
+    """The box of the image's pixels whose centers lie within these edges."""
 
     def span(start: float, end: float, length: int) -> slice:
         return slice(*(min(max(math.ceil(edge - 0.5), 0), length) for edge in (start, end)))
@@ -133,7 +133,7 @@ def _ellipse(box: Sequence[float], size: tuple[int, int]) -> tuple[Box, Array]:
 
 
 def _polygon(corners: Sequence[float], size: tuple[int, int]) -> tuple[Box, Array]:
-    """Filled wherever the outline winds round, so that a lasso that crosses itself leaves no gap."""
+    """Rasterize a polygon by the nonzero winding rule, so that an outline that crosses itself leaves no gap."""
     points = np.reshape(corners, (-1, 2))
     (left, top), (right, bottom) = points.min(axis=0), points.max(axis=0)
     rows, columns = window = _window(left, top, right, bottom, size)
@@ -146,23 +146,23 @@ def _polygon(corners: Sequence[float], size: tuple[int, int]) -> tuple[Box, Arra
     return window, crossings[:, :-1].cumsum(axis=1, dtype=np.int16) != 0
 
 
-def _colored(image: Array, color: Sequence[float], tolerance: float) -> Array:
-    """Compares stored values, which are what a paint program's color picker shows. CMYK has no such RGB."""
+def _pixels_of_color(image: Array, color: Sequence[float], tolerance: float) -> Array:
+    """Find a color among the stored values, which a paint program's color picker shows. CMYK is converted to sRGB."""
     colors, alpha = split_alpha(as_srgb(image) if is_cmyk(image) else image)
     matches = np.ones(image.shape[:2], bool) if alpha is None else alpha[..., 0] > 0
     level = white_level(colors.dtype) / 255
-    for channel, wanted in enumerate(color):
-        values = colors[..., channel % colors.shape[2]]  # gray stands for all three
-        # Half a level more takes in the deep values that round to an 8-bit one within the tolerance.
-        low, high = (wanted - tolerance - 0.5) * level, (wanted + tolerance + 0.5) * level
+    for channel, component in enumerate(color):
+        values = colors[..., channel % colors.shape[2]]  # a gray image's one channel is used three times
+        # The extra half level includes the 16-bit and float values that round to an 8-bit value within the tolerance.
+        low, high = (component - tolerance - 0.5) * level, (component + tolerance + 0.5) * level
         if values.dtype.kind == "u":
-            low, high = math.ceil(low), math.floor(high)  # or NumPy would compare as floats, slowly
+            low, high = math.ceil(low), math.floor(high)  # otherwise NumPy would compare as floats, slowly
         matches &= (values >= low) & (values <= high)
     return matches
 
 
-def _see_through(image: Array) -> Array:
-    """With an eraser's soft rim, which would otherwise be left as a faint ring."""
+def _translucent_pixels(image: Array) -> Array:
+    """The pixels that are not opaque. This includes an eraser's soft edge, which would remain as a faint ring."""
     alpha = split_alpha(image)[1]
     if alpha is None:
         return np.zeros(image.shape[:2], bool)

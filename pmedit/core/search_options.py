@@ -1,4 +1,4 @@
-"""How a command was asked to search."""
+"""The options that control a command's patch search."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -36,7 +36,7 @@ class SearchOptions:
 
     @property
     def patch_size(self) -> int:
-        """For the edits that have no default of their own."""
+        """The given patch size, or the default for edits that have none of their own."""
         return self.given_patch_size or DEFAULT_PATCH_SIZE
 
     @property
@@ -47,18 +47,21 @@ class SearchOptions:
         return replace(self, **changes)
 
     def checked_for(self, shape: tuple[int, ...], about: str | None = None) -> Self:
-        """Return these options, unless the patch size that the user gave does not fit an image of this shape."""
+        """Return these options. Raise `InputError` if the given patch size does not fit an image of this shape."""
         if self.given_patch_size and self.given_patch_size > min(shape[:2]):
             raise smaller_than_patch(shape, self.given_patch_size, about)
         return self
 
     def warn_unused(self, when: str, used: Collection[str] = (), **others: object) -> None:
-        """Of each search option that was set and is not `used`, and of each of the `others` that is true."""
-        own = {"patch_size": self.patch_size != DEFAULT_PATCH_SIZE, "effort": self.effort != "normal"}
-        for name, given in (own | {"search": self.exact, "seed": self.seed} | others).items():
+        """Warn that options have no effect: each search option that was set, and each of `others` that is true.
+
+        Options named in `used` are skipped. `when` completes the message, as in "on a crop".
+        """
+        changed = {"patch_size": self.patch_size != DEFAULT_PATCH_SIZE, "effort": self.effort != "normal"}
+        for name, given in (changed | {"search": self.exact, "seed": self.seed} | others).items():
             if given and name not in used:
                 warn(f"has no effect {when}.", name)
 
     def for_inner_edit(self) -> "SearchOptions":
-        """For one edit inside another, which chooses its own patches."""
+        """The options for an edit that runs inside another. It chooses its own patch size and uses no transforms."""
         return SearchOptions(self.effort, self.exact, self.seed)

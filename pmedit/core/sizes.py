@@ -1,4 +1,4 @@
-"""The size of a result, as people write it: 800x600, 60%x100%, or an aspect such as 16:9."""
+"""Output sizes as users write them: 800x600, 60%x100%, or an aspect ratio such as 16:9."""
 
 import math
 import re
@@ -12,7 +12,7 @@ _SIDE = r"\s*(-?\d{1,18}|-?\d{1,18}(?:\.\d+)?\s*%)\s*"
 
 
 def size_text(value: Any) -> str:
-    """From text, or a width and a height."""
+    """Normalize a size, given as text or as a width and a height, to the form "800x600" or "60%x100%"."""
     text = "x".join(map(str, value)) if is_list(value) else str(value)
     if not (found := re.fullmatch(f"{_SIDE}[xX×,]{_SIDE}", text)):
         raise ValueError("must be a width and a height, such as 800x600 or 60%x100%")
@@ -22,7 +22,7 @@ def size_text(value: Any) -> str:
 
 
 def aspect_ratio(value: Any) -> float:
-    """Width over height, from one number or two."""
+    """Parse one number or two into a ratio of width to height."""
     try:
         width, *rest = map(float, value if is_list(value) else re.split("[:/xX×]", str(value)))
         (height,) = rest or [1.0]
@@ -33,29 +33,34 @@ def aspect_ratio(value: Any) -> float:
     return width / height
 
 
-def shape_for(size: str, whole: tuple[int, ...], even: bool = False) -> tuple[int, int]:
-    """The height and width that a size comes to. Percentages are of `whole`."""
+def shape_for(size: str, original: tuple[int, ...], even: bool = False) -> tuple[int, int]:
+    """Convert a size to a height and width. Percentages refer to the shape `original`."""
     width, height = (
-        _side(float(side[:-1]) * length / 100, length, even) if side.endswith("%") else int(side)
-        for side, length in zip(size.split("x"), whole[1::-1], strict=True)
+        _round_side(float(side[:-1]) * length / 100, length, even) if side.endswith("%") else int(side)
+        for side, length in zip(size.split("x"), original[1::-1], strict=True)
     )
-    return _checked((height, width), whole, "size")
+    return _check_shape((height, width), original, "size")
 
 
-def shape_within(aspect: float, whole: tuple[int, ...], even: bool = False) -> tuple[int, int]:
-    """The largest height and width of this aspect that `whole` holds."""
-    height, width = whole[:2]
-    shape = _side(min(height, width / aspect), height, even), _side(min(width, height * aspect), width, even)
-    return _checked(shape, whole, "aspect")
+def shape_within(aspect: float, original: tuple[int, ...], even: bool = False) -> tuple[int, int]:
+    """The largest height and width with this aspect ratio that fit inside the shape `original`."""
+    height, width = original[:2]
+    shape = (
+        _round_side(min(height, width / aspect), height, even),
+        _round_side(min(width, height * aspect), width, even),
+    )
+    return _check_shape(shape, original, "aspect")
 
 
-def _side(exact: float, before: int, even: bool) -> int:
-    """Players want a video's sides even. One that stays is left as it is."""
+def _round_side(exact: float, before: int, even: bool) -> int:
+    """Round a side's length. Video players need `even` lengths, but an unchanged length or 1 is kept as it is."""
     return 2 * round(exact / 2) if even and round(exact) not in (before, 1) else round(exact)
 
 
-def _checked(shape: tuple[int, int], whole: tuple[int, ...], about: str) -> tuple[int, int]:
+def _check_shape(shape: tuple[int, int], original: tuple[int, ...], about: str) -> tuple[int, int]:
     if min(shape) < 1:
-        raise InputError(f"would make {dimensions(whole)} into {dimensions(shape)}, which is empty.", about)
+        raise InputError(
+            f"would make {dimensions(original)} into {dimensions(shape)}, which is empty. Ask for a larger size.", about
+        )
     check_size(shape[1], shape[0], about)
     return shape

@@ -1,14 +1,14 @@
-"""How a patch may be changed to fit."""
+"""The geometric and color transforms that a search may apply to a patch."""
 
 from typing import NamedTuple
 
 
 class Transforms(NamedTuple):
-    """The limits of each change. By default there is none."""
+    """The limits of each transform. The defaults allow only translation."""
 
     rotation: float = 0.0  # degrees either way
     scale: tuple[float, float] = (1.0, 1.0)
-    stretch: float = 1.0  # width over height, or its inverse
+    stretch: float = 1.0  # the largest ratio of width to height, or of height to width
     mirror: bool = False
     gain: tuple[float, float] = (1.0, 1.0)
     bias: float = 0.0  # 8-bit levels either way
@@ -30,8 +30,12 @@ TRANSLATION_ONLY = Transforms()
 WIDEST = Transforms(180, (0.125, 8), 4, True, (0.01, 100), 255)
 
 
-def choose_transforms(usual: Transforms, everything: bool | None, search: str, *limits: object) -> Transforms:
-    """The limits that were given, in the order of `Transforms`, and for the rest `usual` or none."""
+def choose_transforms(defaults: Transforms, enabled: bool | None, search: str, *limits: object) -> Transforms:
+    """Combine the user's `limits`, which are in the order of `Transforms`, with a command's `defaults`.
+
+    A limit that is None takes its default if `enabled`, and is otherwise off. If `enabled` is None, the defaults
+    apply unless the search is exact.
+    """
     given: dict = {name: limit for name, limit in zip(Transforms._fields, limits, strict=True) if limit is not None}
-    everything = search != "exact" if everything is None else everything
-    return (usual if everything else Transforms())._replace(**given)
+    enabled = search != "exact" if enabled is None else enabled
+    return (defaults if enabled else TRANSLATION_ONLY)._replace(**given)

@@ -1,4 +1,4 @@
-"""Marks for `Annotated` that pydantic obeys. Its own would import it, which `--help` cannot wait for."""
+"""Pydantic constraints for `Annotated`. Using pydantic's own would import it, and make `--help` slow."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,19 +7,19 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Range:
-    """Of a number, with both ends."""
+    """The inclusive limits of a number."""
 
-    least: float | None
-    most: float | None = None
+    minimum: float | None
+    maximum: float | None = None
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        ends = {"ge": self.least, "le": self.most}
-        return handler(source) | {name: end for name, end in ends.items() if end is not None}
+        limits = {"ge": self.minimum, "le": self.maximum}
+        return handler(source) | {name: limit for name, limit in limits.items() if limit is not None}
 
 
 @dataclass(frozen=True)
 class Parsed:
-    """A function that takes the value as it was written. It raises ValueError, with the reason."""
+    """A parser that receives the value as it was written. It rejects a value by raising ValueError with the reason."""
 
     function: Callable[[Any], Any]
 
@@ -31,7 +31,7 @@ class Parsed:
 
 @dataclass(frozen=True)
 class Checked:
-    """Likewise, one that takes the value once it has the declared type."""
+    """A check that receives the value after conversion to the declared type. It returns it or raises ValueError."""
 
     function: Callable[[Any], Any]
 

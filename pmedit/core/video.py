@@ -1,4 +1,4 @@
-"""Clips, whose frames come one at a time, so that memory need not follow their length."""
+"""Videos as streams of frames, so that memory use does not grow with their length."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ MaskStream = Callable[[], Iterator[Any]]
 
 @dataclass(frozen=True)
 class FrameStream:
-    """A clip that is read or made anew each time that it is played. Its frames are (H, W, C)."""
+    """A video whose (H, W, C) frames are read or computed again each time that it is iterated."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -34,7 +34,7 @@ class FrameStream:
 
     @property
     def timing(self) -> Timing:
-        """A part of a clip has no times of its own, and takes the whole's rate."""
+        """The frames' timestamps. A slice of a video has none of its own, and gets the whole video's frame rate."""
         known = self.metadata.timing
         if known and len(known) == len(self):
             return known
@@ -52,47 +52,47 @@ def is_video(image: object) -> bool:
     return isinstance(image, np.ndarray | FrameStream) and image.ndim == 4
 
 
-def as_frame_stream(clip: Array | FrameStream, about: str) -> FrameStream:
-    if isinstance(clip, FrameStream):
-        return clip
-    if not is_video(clip) or not clip.size or clip.shape[3] > 4:
-        what = f"has shape {clip.shape}" if isinstance(clip, np.ndarray) else f"is a {type(clip).__name__}"
-        raise InputError(f"{what}; a clip is (frames, height, width, 1 to 4 channels).", about)
-    check_image(clip[0], about)
-    return FrameStream(clip.shape, clip.dtype, metadata_of(clip), clip.__iter__)
+def as_frame_stream(video: Array | FrameStream, about: str) -> FrameStream:
+    if isinstance(video, FrameStream):
+        return video
+    if not is_video(video) or not video.size or video.shape[3] > 4:
+        what = f"has shape {video.shape}" if isinstance(video, np.ndarray) else f"is a {type(video).__name__}"
+        raise InputError(f"{what}; a video is (frames, height, width, 1 to 4 channels).", about)
+    check_image(video[0], about)
+    return FrameStream(video.shape, video.dtype, metadata_of(video), video.__iter__)
 
 
 def mask_stream(mask: Array | FrameStream | None, shape: tuple[int, ...], about: str) -> MaskStream:
-    """Plays a boolean mask for each frame of a clip of this shape, or None if there is no mask."""
+    """Return a function that iterates over a boolean mask for each frame, or over None if there is no mask."""
     if mask is None:
         return lambda: itertools.repeat(None, shape[0])
-    if _is_many(mask, shape) and len(mask) == 1:
+    if _is_per_frame(mask, shape) and len(mask) == 1:
         mask = next(iter(mask))
-    if not _is_many(mask, shape):
+    if not _is_per_frame(mask, shape):
         assert not isinstance(mask, FrameStream)
-        one = as_mask(mask, shape[1:], about)
-        return lambda: itertools.repeat(one, shape[0])
+        shared = as_mask(mask, shape[1:], about)
+        return lambda: itertools.repeat(shared, shape[0])
     if len(mask) != shape[0]:
-        counts = f"has {len(mask)} masks, but the clip has {shape[0]} frames"
+        counts = f"has {len(mask)} masks, but the video has {shape[0]} frames"
         raise InputError(f"{counts}. Give one for each frame, or one for all.", about)
-    return lambda: (as_mask(each, shape[1:], about) for each in mask)
+    return lambda: (as_mask(frame, shape[1:], about) for frame in mask)
 
 
-def _is_many(mask: Array | FrameStream, shape: tuple[int, ...]) -> bool:
-    """Three axes are frames, height and width, unless they are a frame's, with channels."""
+def _is_per_frame(mask: Array | FrameStream, shape: tuple[int, ...]) -> bool:
+    """Whether there is a mask per frame. A 3-D array is (T, H, W) unless it looks like one (H, W, C) frame."""
     if getattr(mask, "ndim", 0) != 3:
         return is_video(mask)
     return mask.shape[2] > 4 or (mask.shape[1:] == shape[1:3] and mask.shape[:2] != shape[1:3])
 
 
-def check_options_suit(image: object, stills: dict[str, Any], clips: dict[str, Any]) -> None:
-    """Refuse options, by name, that were given and suit only the other kind of subject."""
-    unsuited, kind = (stills, "still picture") if is_video(image) else (clips, "clip")
+def check_options_suit(image: object, still_only: dict[str, Any], video_only: dict[str, Any]) -> None:
+    """Raise `OptionError` if a video was given an option for still images, or a still image an option for videos."""
+    unsuited, kind = (still_only, "still image") if is_video(image) else (video_only, "video")
     for name, value in unsuited.items():
         if value is not None and not (isinstance(value, tuple | list) and not value):
             raise OptionError(f"applies only to a {kind}. Leave it out.", name)
 
 
-def check_patch_frames(frames: int, depth: int | None, about: str) -> None:
-    if depth and depth > frames:
-        raise InputError(f"has {frames} frame(s), and a patch has {depth}. Use fewer --patch-frames.", about)
+def check_patch_frames(frames: int, patch_frames: int | None, about: str) -> None:
+    if patch_frames and patch_frames > frames:
+        raise InputError(f"has {frames} frame(s), and a patch has {patch_frames}. Use fewer --patch-frames.", about)

@@ -1,1 +1,1 @@
-"""Commands that change pictures."""
+"""Commands that change images and videos."""

@@ -1,4 +1,4 @@
-"""Join pictures into one."""
+"""The `collage` command."""
 
 from typing import Annotated
 
@@ -14,19 +14,25 @@ from pmedit.core.validators import Range
 from pmedit.edits.common.result import Result
 
 
-@command(example="pmedit collage holiday/ --size 1920x1080 -o out/holiday.jpg")
+@command(example="pmedit collage holiday/1.jpg holiday/2.jpg --size 1200x400 -o out/holiday.jpg")
 def collage(
     image: Annotated[
         options.Images,
         Input("picture", positional=True, subject=True),
-        Help("The pictures in reading order, or a folder of them."),
+        Help("Two or more images, in reading order. The command line also takes a folder of images."),
     ],
     size: Annotated[
-        options.Size | None, Help("Default: as large as needs no picture enlarged, up to 4096.", "WxH")
+        options.Size | None,
+        Help(
+            "Output size in pixels, such as 1920x1080, or in percent of the default, such as 50%x50%. "
+            "Default: the largest size that enlarges no image, up to 4096 pixels on a side.",
+            "WxH",
+        ),
     ] = None,
     *,
     columns: Annotated[
-        Annotated[int, Range(1)] | None, Help("Pictures in a row. Default: what suits the size.", "N")
+        Annotated[int, Range(1)] | None,
+        Help("Number of images in each row. Default: chosen to suit the output's shape.", "N"),
     ] = None,
     patch_size: options.SeamPatchSize = None,
     effort: options.Effort = "normal",
@@ -34,16 +40,18 @@ def collage(
     seed: options.Seed = 0,
     threads: options.Threads = None,
 ) -> Result:
-    """Join pictures into one without borders, keeping what is distinctive in each."""
-    pictures = list(image) if is_list(image) and getattr(image, "ndim", 4) >= 4 else [np.asarray(image)]
-    if len(pictures) < 2:
-        raise InputError(f"a collage needs two pictures or more, not {len(pictures)}.")
-    for index, picture in enumerate(pictures):
-        check_image(picture, f"image[{index}]")
+    """Blend several images into one without borders, keeping the distinctive parts of each."""
+    images = list(image) if is_list(image) and getattr(image, "ndim", 4) >= 4 else [np.asarray(image)]
+    if len(images) < 2:
+        raise InputError(f"a collage needs two images or more, not {len(images)}.")
+    for index, pixels in enumerate(images):
+        check_image(pixels, f"image[{index}]")
 
     from pmedit.edits.rearranging.cells import cells_for
     from pmedit.edits.rearranging.collaging import make_collage
 
-    rows = cells_for([picture.shape[:2] for picture in pictures], str(size) if size else None, columns)
-    manner = SearchOptions.from_arguments(effort, search, seed, patch_size).checked_for(rows[0][0].shape, "image")
-    return make_collage(pictures, rows, manner)
+    rows = cells_for([pixels.shape[:2] for pixels in images], str(size) if size else None, columns)
+    search_options = SearchOptions.from_arguments(effort, search, seed, patch_size).checked_for(
+        rows[0][0].shape, "image"
+    )
+    return make_collage(images, rows, search_options)

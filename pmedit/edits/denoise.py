@@ -1,4 +1,4 @@
-"""Remove noise."""
+"""The `denoise` command."""
 
 from functools import partial
 from typing import Annotated, Literal
@@ -10,45 +10,52 @@ from pmedit.core.validators import Range
 from pmedit.core.video import as_frame_stream, check_options_suit, check_patch_frames, is_video
 from pmedit.edits.common.result import Denoised
 
-SPAN = {"draft": 2, "normal": 3, "best": 4}  # frames each way that a clip's patches draw on
+TEMPORAL_RADIUS = {"draft": 2, "normal": 3, "best": 4}  # how many frames before and after a patch are searched
 
 
 @command(example="pmedit denoise night.jpg -o out/night.jpg")
 def denoise(
     image: Annotated[
-        Array, Input("picture", positional=True, subject=True, video=True), Help("The noisy picture or clip.")
+        Array, Input("picture", positional=True, subject=True, video=True), Help("The noisy image or video.")
     ],
     sigma: Annotated[
         Annotated[float, Range(0, 255)] | None,
-        Help("The noise's deviation, of 255. Larger smooths more. Default: estimated.", "S"),
+        Help(
+            "Standard deviation of the noise, in 8-bit levels (0 to 255) at any bit depth. Larger smooths more. "
+            "Default: estimated from the image.",
+            "S",
+        ),
     ] = None,
     *,
     method: Annotated[
         Literal["knn", "global"],
-        Help("knn filters each patch with its nearest. global averages all, exactly and slowly."),
+        Help(
+            "knn filters each patch together with its nearest neighbors, as BM3D does. "
+            "global is exact non-local means, which is softer and much slower."
+        ),
     ] = "knn",
     radius: Annotated[
-        Annotated[int, Range(1, options.MAX_COORDINATE)] | None, Help("Use only patches this near, in x and in y.", "N")
+        Annotated[int, Range(1, options.MAX_COORDINATE)] | None,
+        Help("Search only this many pixels away from each patch, in x and in y. Default: the whole image.", "N"),
     ] = None,
     patch_size: Annotated[
-        options.PatchSize | None,
-        Help("The side of the patches that are compared. Default: 8, or 5 for global.", "N", options.SEARCH),
+        options.PatchSize | None, Help("Patch side, in pixels. Default: 8 for knn, 5 for global.", "N", options.SEARCH)
     ] = None,
     patch_frames: Annotated[
-        options.PatchFrames | None, Help("Their depth in a clip. Default: 1.", "N", options.SEARCH)
+        options.PatchFrames | None, Help("Frames per patch (video only). Default: 1.", "N", options.SEARCH)
     ] = None,
     effort: options.Effort = "normal",
     search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
 ) -> Denoised:
-    """Remove noise by averaging patches that are alike. Edges and textures stay sharp."""
+    """Remove noise from an image or video by averaging similar patches, which keeps edges and textures sharp."""
     check_options_suit(image, {}, {"patch_frames": patch_frames})
-    reel = as_frame_stream(image, "image") if is_video(image) else None
-    if reel is None:
+    stream = as_frame_stream(image, "image") if is_video(image) else None
+    if stream is None:
         check_image(image, "image")
         check_finite(image, "image")
-    shape = (1, *image.shape) if reel is None else reel.shape
+    shape = (1, *image.shape) if stream is None else stream.shape
     check_patch_frames(shape[0], patch_frames, "image")
     if patch_size and patch_size > min(shape[1:3]):
         raise smaller_than_patch(shape[1:], patch_size, "image")
@@ -56,18 +63,18 @@ def denoise(
     from pmedit.edits.denoising.bm3d import denoise_image
     from pmedit.edits.denoising.nl_means import DenoiseOptions, warn_if_slow
 
-    span = 0 if reel is None else SPAN[effort]
-    manner = DenoiseOptions.from_arguments(effort, search, seed, patch_size).replace(
+    span = 0 if stream is None else TEMPORAL_RADIUS[effort]
+    search_options = DenoiseOptions.from_arguments(effort, search, seed, patch_size).replace(
         given_patch_frames=patch_frames, radius=radius, span=span
     )
     if method == "global":
-        manner.warn_unused("on the global method", ("patch_size", "effort") if reel else ("patch_size",))
-        warn_if_slow(shape, manner)
-    elif manner.exact:
-        manner.warn_unused("on an exact search", ("patch_size", "effort", "search"))
-    if reel is None:
-        return denoise_image(image, sigma, method, manner)
+        search_options.warn_unused("on the global method", ("patch_size", "effort") if stream else ("patch_size",))
+        warn_if_slow(shape, search_options)
+    elif search_options.exact:
+        search_options.warn_unused("on an exact search", ("patch_size", "effort", "search"))
+    if stream is None:
+        return denoise_image(image, sigma, method, search_options)
     from pmedit.edits.video.denoising import denoised_frames
     from pmedit.edits.video.lazy_result import video_result
 
-    return video_result(image, reel, partial(denoised_frames, reel, sigma, method, manner))
+    return video_result(image, stream, partial(denoised_frames, stream, sigma, method, search_options))

@@ -1,4 +1,4 @@
-"""Remove an object."""
+"""The `fill` command."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -17,20 +17,20 @@ from pmedit.core.validators import Checked, Parsed, Range
 from pmedit.core.video import as_frame_stream, check_options_suit, check_patch_frames, is_video, mask_stream
 from pmedit.edits.common.result import LAYER, Result
 
-USUAL_TRANSFORMS = Transforms(rotation=45, scale=(0.8, 1.25), stretch=1.1, mirror=True, gain=(0.9, 1.3), bias=10)
+DEFAULT_TRANSFORMS = Transforms(rotation=45, scale=(0.8, 1.25), stretch=1.1, mirror=True, gain=(0.9, 1.3), bias=10)
 
 
-def _whole(margins: options.Numbers) -> options.Numbers:
+def _check_margins(margins: options.Numbers) -> options.Numbers:
     if any(margin < 0 or margin % 1 for margin in margins):
         raise ValueError("must be four whole numbers of pixels, none below 0")
     return tuple(map(int, margins))
 
 
-_Margins = Annotated[options.Numbers, Parsed(numbers("L,T,R,B")), Checked(_whole)]
+_Margins = Annotated[options.Numbers, Parsed(numbers("L,T,R,B")), Checked(_check_margins)]
 
 
-def _rules(asked: GivenOptions) -> None:
-    if asked.get("patch_frames", 1) > 1 and has_transforms(asked):
+def _check_conflicts(given: GivenOptions) -> None:
+    if given.get("patch_frames", 1) > 1 and has_transforms(given):
         raise OptionError("cannot be above 1 with transforms. Leave out one of the two.", "patch_frames")
 
 
@@ -38,29 +38,52 @@ def _rules(asked: GivenOptions) -> None:
     example="pmedit fill park.jpg --mask park.mask.png -o out/park.jpg",
     outputs=(LAYER,),
     needs_one_of=(*REGION_OPTIONS, "extend"),
-    rules=_rules,
+    rules=_check_conflicts,
 )
 def fill(
     image: Annotated[
-        Array, Input("picture", positional=True, subject=True, video=True), Help("The picture or clip to edit.")
+        Array, Input("picture", positional=True, subject=True, video=True), Help("The image or video to edit.")
     ],
     mask: options.Mask = None,
     *,
-    copy_from: Annotated[Array | None, Input("mask"), Help("Copy only from where this mask is white.", "MASK")] = None,
+    copy_from: Annotated[
+        Array | None,
+        Input("mask"),
+        Help(
+            "Mask of the areas that patches may be copied from (white = allowed). It does not restrict --source. "
+            "Default: the hole's surroundings.",
+            "MASK",
+        ),
+    ] = None,
     source: Annotated[
-        options.Images, Input("picture"), Help("Another photograph of the scene to copy from.", "IMAGE")
+        options.Images,
+        Input("picture"),
+        Help("Another photograph of the same scene to copy from. It is aligned automatically.", "IMAGE"),
     ] = (),
     labels: Annotated[
-        Array | None, Input("picture"), Help("Paint on black: each color copies only from itself.", "IMAGE")
+        Array | None,
+        Input("picture"),
+        Help(
+            "Label map: up to 32 flat colors on black. "
+            "Each painted part of the hole is filled only from areas of the same color.",
+            "IMAGE",
+        ),
     ] = None,
     line: Annotated[
         Sequence[options.Segment],
         options.Many,
-        Help("An edge that must run straight on.", "X0,Y0,X1,Y1", repeated=True),
+        Help(
+            "The two ends of an edge, such as a horizon, that must continue straight through the hole.",
+            "X0,Y0,X1,Y1",
+            repeated=True,
+        ),
     ] = (),
-    extend: Annotated[_Margins | None, Help("Grow the canvas by this many pixels.", "L,T,R,B")] = None,
+    extend: Annotated[
+        _Margins | None, Help("Add this many pixels at the left, top, right and bottom, and fill them.", "L,T,R,B")
+    ] = None,
     variants: Annotated[
-        Annotated[int, Range(1, 99)] | None, Help("Make this many results to choose from.", "N")
+        Annotated[int, Range(1, 99)] | None,
+        Help("Make this many different results to choose from, up to 99. Default: one result.", "N"),
     ] = None,
     rect: options.Rect = (),
     ellipse: options.Ellipse = (),
@@ -71,12 +94,17 @@ def fill(
     invert: options.Invert = False,
     grow: options.Grow = 0,
     patch_size: Annotated[
-        options.PatchSize | None, Help("A patch's side. Larger keeps structure. Default: 5.", "N", options.SEARCH)
+        options.PatchSize | None,
+        Help(
+            "Patch side, in pixels. Larger keeps more structure but is slower. Default: 5, or less if 5 does not fit.",
+            "N",
+            options.SEARCH,
+        ),
     ] = None,
     patch_frames: Annotated[
         options.PatchFrames | None,
         Help(
-            "Above 1, what no frame of a clip shows stirs, as water does. Default: as its surroundings.",
+            "Frames per patch (video only). Use 2 or more for moving textures such as water. Default: automatic.",
             "N",
             options.SEARCH,
         ),
@@ -85,7 +113,7 @@ def fill(
     search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
-    transforms: options.AllTransforms = False,
+    transforms: Annotated[bool, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS))] = False,
     patch_rotation: options.PatchRotation = None,
     patch_scale: options.PatchScale = None,
     patch_stretch: options.PatchStretch = None,
@@ -93,31 +121,36 @@ def fill(
     patch_gain: options.PatchGain = None,
     patch_bias: options.PatchBias = None,
 ) -> Result:
-    """Remove what is in a region, and fill the hole from the rest of the picture, or from other frames."""
+    """Remove an object by inpainting its region from the rest of the image, or from other frames of a video.
+
+    Mark the whole object, with its shadow and a few pixels more. A video takes one mask, or one
+    for each frame. The options --copy-from, --source, --labels, --line, --extend and --variants
+    are for still images only.
+    """
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    changes = choose_transforms(USUAL_TRANSFORMS, transforms, search, *limits)
+    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, search, *limits)
     guides = {"copy_from": copy_from, "source": source, "labels": labels, "line": line}
     check_options_suit(image, guides | {"extend": extend, "variants": variants}, {"patch_frames": patch_frames})
 
-    def region_in(picture: Array, mask: Array | None) -> Any:
-        found = region_of(picture, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
-        if found is None and extend is None:
+    def region_in(frame: Array, mask: Array | None) -> Any:
+        region = region_of(frame, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
+        if region is None and extend is None:
             raise OptionError("is missing. Say what to remove with a mask or a shape.", "mask")
-        return found
+        return region
 
-    manner = SearchOptions.from_arguments(effort, search, seed, patch_size, changes, patch_frames)
+    search_options = SearchOptions.from_arguments(effort, search, seed, patch_size, allowed, patch_frames)
     if is_video(image):
         from pmedit.edits.video.inpainting import inpainted_frames
         from pmedit.edits.video.lazy_result import video_result
 
-        reel = as_frame_stream(image, "image")
-        check_patch_frames(len(reel), patch_frames, "image")
-        masks = mask_stream(mask, reel.shape, "mask")
-        return video_result(image, reel, partial(inpainted_frames, reel, masks, region_in, manner))
+        stream = as_frame_stream(image, "image")
+        check_patch_frames(len(stream), patch_frames, "image")
+        masks = mask_stream(mask, stream.shape, "mask")
+        return video_result(image, stream, partial(inpainted_frames, stream, masks, region_in, search_options))
     check_image(image, "image")
 
     from pmedit.edits.inpainting.inpaint import inpaint
     from pmedit.edits.inpainting.problem import inpainting_problem
 
-    scene = inpainting_problem(image, region_in(image, mask), extend, copy_from, source, labels, line, patch_size)
-    return inpaint(scene, manner, variants)
+    problem = inpainting_problem(image, region_in(image, mask), extend, copy_from, source, labels, line, patch_size)
+    return inpaint(problem, search_options, variants)

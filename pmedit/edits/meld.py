@@ -1,4 +1,4 @@
-"""Join a part of one picture to another."""
+"""The `meld` command."""
 
 from typing import Annotated, Literal
 
@@ -12,45 +12,58 @@ from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Range
 from pmedit.edits.common.result import LAYER, Result
 
-USUAL_TRANSFORMS = {
+DEFAULT_TRANSFORMS = {
     "clone": Transforms(45, (0.9, 1.3), 1.1, True, (0.9, 1.3), 25),
     "blend": Transforms(90, (0.9, 1.3), 1.1, True, (0.9, 1.3), 60),
     "stitch": Transforms(10, (0.9, 1.1), 1.1, False, (0.9, 1.1), 10),
     "harmonize": Transforms(0, (1, 1), 1, True, (0.9, 1.1), 255),
 }
+_LIMITS = "; ".join(f"{mode}: {options.describe_limits(limits)}" for mode, limits in DEFAULT_TRANSFORMS.items())
 
 
-def _rules(asked: GivenOptions) -> None:
-    if not has_region(asked) and asked.get("mode") in (None, "harmonize"):
+def _check_conflicts(given: GivenOptions) -> None:
+    if not has_region(given) and given.get("mode") in (None, "harmonize"):
         raise OptionError("is missing. Say what to take from the source with a mask or a shape.", "mask")
     for name in ("by", "at"):
-        if name in asked and asked.get("mode") == "blend" and not has_region(asked):
+        if name in given and given.get("mode") == "blend" and not has_region(given):
             raise OptionError("needs a region to move. Without one, a blend runs from left to right.", name)
 
 
 @command(
-    example="pmedit meld fox.jpg snow.jpg --mask fox.mask.png --at 420,310 -o out/snow.jpg",
+    example="pmedit meld fox.jpg snow.jpg --mask fox.mask.png --at 40,30 -o out/snow.jpg",
     outputs=(LAYER,),
-    rules=_rules,
+    rules=_check_conflicts,
 )
 def meld(
-    source: Annotated[Array, Input("picture", positional=True), Help("The picture to take a region from.")],
-    target: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to edit.")],
+    source: Annotated[Array, Input("picture", positional=True), Help("The image to take a region from.")],
+    target: Annotated[Array, Input("picture", positional=True, subject=True), Help("The image to put it into.")],
     mask: options.Mask = None,
     *,
     mode: Annotated[
         Literal["clone", "stitch", "blend", "harmonize"],
-        Help("Put in an object, join two views, fade between textures, or match the grain."),
+        Help(
+            "clone inserts an object. stitch joins two overlapping views. blend fades one texture into another. "
+            "harmonize is like clone, but also gives the region the target's grain."
+        ),
     ] = "clone",
     band: Annotated[
         Annotated[int, Range(0, 10_000)] | None,
-        Help("The width of the transition, outside the region. Default: to suit its size.", "N"),
+        Help(
+            "Width of the transition, in pixels. Narrow it if the old background shows, and widen it if the change "
+            "is abrupt. Default: about a fifth of the region's size; for blend, three times that, or 60% of the "
+            "target's width if there is no region; for stitch, 5% of the target's size.",
+            "N",
+        ),
     ] = None,
     by: options.By = None,
     at: options.At = None,
     adapt: Annotated[
         Annotated[float, Range(0, 1)] | None,
-        Help("How far the region takes the target's light. Default: 0; for stitch, 1.", "0..1"),
+        Help(
+            "How much to match the source's brightness and color to the target, from 0 (not at all) to 1 (fully). "
+            "Default: 1 for stitch, otherwise 0.",
+            "0..1",
+        ),
     ] = None,
     rect: options.Rect = (),
     ellipse: options.Ellipse = (),
@@ -65,7 +78,9 @@ def meld(
     search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
-    transforms: options.DefaultTransforms = None,
+    transforms: Annotated[
+        bool | None, options.transforms_help(f"set by --mode ({_LIMITS})", on_by_default=True)
+    ] = None,
     patch_rotation: options.PatchRotation = None,
     patch_scale: options.PatchScale = None,
     patch_stretch: options.PatchStretch = None,
@@ -73,9 +88,13 @@ def meld(
     patch_gain: options.PatchGain = None,
     patch_bias: options.PatchBias = None,
 ) -> Result:
-    """Put a region of one picture into another, and turn one background into the other round it."""
+    """Put a region of one image into another, and synthesize a smooth transition around it (Image Melding).
+
+    Mark the region on the source. It keeps its position unless --by or --at moves it. The stitch
+    and blend modes also work without a region.
+    """
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    changes = choose_transforms(USUAL_TRANSFORMS[mode], transforms, search, *limits)
+    allowed = choose_transforms(DEFAULT_TRANSFORMS[mode], transforms, search, *limits)
     check_image(source, "source")
     check_image(target, "target")
     region = region_of(source, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
@@ -84,14 +103,18 @@ def meld(
     from pmedit.edits.melding.sources import MeldOptions
     from pmedit.edits.melding.stitching import stitch
 
-    manner = (
-        MeldOptions.from_arguments(effort, search, seed, patch_size, changes)
+    search_options = (
+        MeldOptions.from_arguments(effort, search, seed, patch_size, allowed)
         .checked_for(target.shape)
         .replace(cmyk=is_cmyk(target))
     )
     if band == 0 and mode != "harmonize":
         given = {name: limit is not None for name, limit in zip(TRANSFORM_OPTIONS, limits, strict=True)}
-        used = ("effort", "search", "seed") if mode == "stitch" else ()  # to fill its corners
-        manner.warn_unused("without a band", used, transforms=transforms is not None, **given)
-    graft = MeldRequest(source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt)
-    return stitch(graft, target, manner) if mode == "stitch" else clone_region(graft, target, mode, manner)
+        used = ("effort", "search", "seed") if mode == "stitch" else ()  # stitching uses these to fill corners
+        search_options.warn_unused("without a band", used, transforms=transforms is not None, **given)
+    request = MeldRequest(source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt)
+    return (
+        stitch(request, target, search_options)
+        if mode == "stitch"
+        else clone_region(request, target, mode, search_options)
+    )

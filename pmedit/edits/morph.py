@@ -1,4 +1,4 @@
-"""Turn one picture into another."""
+"""The `morph` command."""
 
 from typing import Annotated
 
@@ -10,33 +10,39 @@ from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Range
 from pmedit.edits.common.result import Animation
 
-USUAL_TRANSFORMS = Transforms(45, (0.7, 1.45), 1.15, False, (0.75, 1.35), 40)
-MOST_FRAMES, USUAL_FPS = 10_000, 12.0
+DEFAULT_TRANSFORMS = Transforms(45, (0.7, 1.45), 1.15, False, (0.75, 1.35), 40)
+MAX_FRAMES = 10_000
+DEFAULT_FPS = 12.0
 
 
-def _with_both_ends(count: int) -> int:
+def _check_frame_count(count: int) -> int:
     if count < 2:
         raise ValueError("must be at least 2, since the first is A and the last is B")
     return count
 
 
-@command(example="pmedit morph dawn.jpg dusk.jpg --frames 24 -o out/day.webp")
+@command(example="pmedit morph dawn.jpg dusk.jpg --frames 12 -o out/day.webp")
 def morph(
-    a: Annotated[Array, Input("picture", positional=True), Help("The first frame.")],
-    b: Annotated[Array, Input("picture", positional=True), Help("The last. It is scaled to cover A.")],
+    a: Annotated[Array, Input("picture", positional=True), Help("The first image.")],
+    b: Annotated[
+        Array, Input("picture", positional=True), Help("The last image. It is scaled and cropped to A's size.")
+    ],
     *,
     frames: Annotated[
-        int, Range(None, MOST_FRAMES), Checked(_with_both_ends), Help("How many, with the two ends.", "N")
+        int, Range(None, MAX_FRAMES), Checked(_check_frame_count), Help("Number of frames, including A and B.", "N")
     ] = 20,
     fps: Annotated[
-        Annotated[float, Range(0.01, 240)] | None, Help("Frames a second, in an animation. Default: 12.", "N")
+        Annotated[float, Range(0.01, 240)] | None,
+        Help("Frames per second, for an animation or a video. Default: 12.", "N"),
     ] = None,
     patch_size: options.MeldPatchSize = None,
     effort: options.Effort = "normal",
     search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
-    transforms: options.DefaultTransforms = None,
+    transforms: Annotated[
+        bool | None, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS), on_by_default=True)
+    ] = None,
     patch_rotation: options.PatchRotation = None,
     patch_scale: options.PatchScale = None,
     patch_stretch: options.PatchStretch = None,
@@ -44,18 +50,18 @@ def morph(
     patch_gain: options.PatchGain = None,
     patch_bias: options.PatchBias = None,
 ) -> Animation:
-    """Make the frames from one picture to another, without marked points. Things move, and stay sharp."""
+    """Make the frames of a morph from one image to another. No control points are needed."""
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    changes = choose_transforms(USUAL_TRANSFORMS, transforms, search, *limits)
+    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, search, *limits)
     check_image(a, "a")
     check_image(b, "b")
 
     from pmedit.edits.melding.morphing import morph_images
     from pmedit.edits.melding.sources import MeldOptions
 
-    manner = (
-        MeldOptions.from_arguments(effort, search, seed, patch_size, changes)
+    search_options = (
+        MeldOptions.from_arguments(effort, search, seed, patch_size, allowed)
         .checked_for(a.shape)
         .replace(cmyk=is_cmyk(common_format([a, b])))
     )
-    return Animation(*morph_images(a, b, frames, manner), fps or USUAL_FPS)
+    return Animation(*morph_images(a, b, frames, search_options), fps or DEFAULT_FPS)

@@ -1,4 +1,4 @@
-"""Move a part of a picture."""
+"""The `reshuffle` command."""
 
 from typing import Annotated, Literal
 
@@ -13,36 +13,47 @@ from pmedit.core.search_options import SearchOptions
 from pmedit.core.validators import Checked, Parsed
 from pmedit.edits.common.result import LAYER, Result
 
-LEAST_SCALE, MOST_SCALE = 0.1, 10
+MIN_SCALE, MAX_SCALE = 0.1, 10
 
 
-def _within_range(scale: options.Numbers) -> options.Numbers:
-    if not LEAST_SCALE <= min(scale) <= max(scale) <= MOST_SCALE:
-        raise ValueError(f"must be from {LEAST_SCALE} to {MOST_SCALE}")
+def _check_scale(scale: options.Numbers) -> options.Numbers:
+    if not MIN_SCALE <= min(scale) <= max(scale) <= MAX_SCALE:
+        raise ValueError(f"must be from {MIN_SCALE} to {MAX_SCALE}")
     return scale[0], scale[-1]
 
 
-_Scale = Annotated[options.Numbers, Parsed(numbers("SX,SY", lambda n: n <= 2)), Checked(_within_range)]
+_Scale = Annotated[options.Numbers, Parsed(numbers("SX,SY", lambda n: n <= 2)), Checked(_check_scale)]
 
 
 @command(
-    example="pmedit reshuffle park.jpg --ellipse 410,220,90,160 --by -200,0 -o out/park.jpg",
+    example="pmedit reshuffle park.jpg --ellipse 100,40,40,50 --by -60,0 -o out/park.jpg",
     outputs=(LAYER,),
     needs_one_of=REGION_OPTIONS,
 )
 def reshuffle(
-    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to edit.")],
+    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The image to edit.")],
     mask: options.Mask = None,
     *,
     by: options.By = None,
     at: options.At = None,
     leave: Annotated[
-        Literal["fill", "copy", "swap"], Help("What stays behind: background, a copy, or what it covers.")
+        Literal["fill", "copy", "swap"],
+        Help(
+            "What to put at the region's old position. fill inpaints it, copy keeps the original, "
+            "and swap puts there what the region now covers."
+        ),
     ] = "fill",
     scale: Annotated[
-        _Scale | None, Help("The region grows from its top left, 0.1 to 10 times; its texture does not.", "SX,SY")
+        _Scale | None,
+        Help(
+            "Resize the region from its top left corner by these factors in x and y, from 0.1 to 10. One number sets "
+            "both. Its texture keeps its scale, so a wall gets more bricks, not larger ones. Default: 1.",
+            "SX,SY",
+        ),
     ] = None,
-    protect: Annotated[Array | None, Input("mask"), Help("What is white here stays as it is.", "MASK")] = None,
+    protect: Annotated[
+        Array | None, Input("mask"), Help("Mask of areas to keep unchanged (white = keep).", "MASK")
+    ] = None,
     line: options.Lines = (),
     rect: options.Rect = (),
     ellipse: options.Ellipse = (),
@@ -58,7 +69,7 @@ def reshuffle(
     seed: options.Seed = 0,
     threads: options.Threads = None,
 ) -> Result:
-    """Move or resize a roughly marked region, and rearrange the picture round it."""
+    """Move or resize a roughly marked region, and rearrange the image around it."""
     check_image(image, "image")
     region = region_of(image, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
     if region is None:
@@ -67,6 +78,6 @@ def reshuffle(
     from pmedit.edits.common.placement import place_region
     from pmedit.edits.rearranging.reshuffling import reshuffle_image
 
-    place = place_region(region, by, at, scale or (1, 1), image.shape)
-    manner = SearchOptions.from_arguments(effort, search, seed, patch_size).checked_for(image.shape, "image")
-    return reshuffle_image(image, region, place, leave, protect, line, manner)
+    placement = place_region(region, by, at, scale or (1, 1), image.shape)
+    search_options = SearchOptions.from_arguments(effort, search, seed, patch_size).checked_for(image.shape, "image")
+    return reshuffle_image(image, region, placement, leave, protect, line, search_options)

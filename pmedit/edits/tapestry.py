@@ -1,4 +1,4 @@
-"""Sum up a clip in one picture."""
+"""The `tapestry` command."""
 
 from typing import Annotated
 
@@ -14,25 +14,31 @@ from pmedit.edits.common.result import Tapestry
 
 @command(example="pmedit tapestry holiday.mp4 -o out/holiday.jpg")
 def tapestry(
-    video: Annotated[Array, Input("picture", positional=True, subject=True, video=True), Help("The clip.")],
+    video: Annotated[
+        Array, Input("picture", positional=True, subject=True, video=True), Help("The video to summarize.")
+    ],
     *,
-    height: Annotated[int, Range(48, 2160), Help("Of every level, in pixels.", "N")] = 320,
-    levels: Annotated[int, Range(1, 5), Help("Each has twice the frames of the one before.", "N")] = 3,
+    height: Annotated[int, Range(48, 2160), Help("Height of each timeline image, from 48 to 2160 pixels.", "N")] = 320,
+    levels: Annotated[
+        int,
+        Range(1, 5),
+        Help("Number of zoom levels, up to 5. The first has 6 key frames; each further level doubles that.", "N"),
+    ] = 3,
     patch_size: options.SeamPatchSize = None,
     effort: options.Effort = "normal",
     search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
 ) -> Tapestry:
-    """Melt a clip's key frames into one timeline without borders, at several levels of zoom."""
+    """Summarize a video by blending its key frames into one timeline image, at several zoom levels."""
     if not is_video(video):
         check_image(video, "video")
     if not is_video(video) or len(video) < 2:
-        raise InputError("is a single picture, and a tapestry needs a clip.", "video")
+        raise InputError("is a single image, and a tapestry needs a video.", "video")
 
     from pmedit.edits.video.tapestries import make_tapestry
 
-    manner = SearchOptions.from_arguments(effort, search, seed, patch_size).checked_for(
+    search_options = SearchOptions.from_arguments(effort, search, seed, patch_size).checked_for(
         (height // 2, height // 2), "video"
     )
-    return make_tapestry(as_frame_stream(video, "video"), height, levels, manner)
+    return make_tapestry(as_frame_stream(video, "video"), height, levels, search_options)

@@ -1,4 +1,4 @@
-"""Grow a sample into a texture."""
+"""The `texture` command."""
 
 from typing import Annotated, Literal
 
@@ -12,39 +12,60 @@ from pmedit.core.sizes import shape_for
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.edits.common.result import Result
 
-USUAL_TRANSFORMS = Transforms(rotation=180, scale=(0.85, 1.15), stretch=1.1, mirror=True, gain=(0.8, 1.25), bias=10)
+DEFAULT_TRANSFORMS = Transforms(rotation=180, scale=(0.85, 1.15), stretch=1.1, mirror=True, gain=(0.8, 1.25), bias=10)
 
 
-def _rules(asked: GivenOptions) -> None:
-    for given, other in (("sample_guide", "output_guide"), ("output_guide", "sample_guide")):
-        if given in asked and other not in asked:
+def _check_conflicts(given: GivenOptions) -> None:
+    for guide, other in (("sample_guide", "output_guide"), ("output_guide", "sample_guide")):
+        if guide in given and other not in given:
             raise OptionError("is missing. The two guides work only as a pair.", other)
 
 
-@command(example="pmedit texture bricks.jpg --size 512x512 --tile -o out/wall.png", rules=_rules)
+@command(example="pmedit texture bricks.jpg --size 512x512 --tile -o out/wall.png", rules=_check_conflicts)
 def texture(
-    sample: Annotated[Array, Input("picture", positional=True, subject=True), Help("A piece of the texture.")],
-    size: Annotated[options.Size | None, Help("Default: the output guide's, or else 200%x200%.", "WxH")] = None,
+    sample: Annotated[
+        Array, Input("picture", positional=True, subject=True), Help("An evenly lit sample of the texture.")
+    ],
+    size: Annotated[
+        options.Size | None,
+        Help(
+            "Output size in pixels, such as 512x512, or in percent of the sample. "
+            "Default: the size of --output-guide, or else 200%x200%.",
+            "WxH",
+        ),
+    ] = None,
     *,
-    tile: Annotated[bool, Help("Make opposite edges meet without a seam.")] = False,
+    tile: Annotated[bool, Help("Make the output tile: opposite edges meet without a seam.")] = False,
     method: Annotated[
-        Literal["optimize", "grow"], Help("optimize joins large pieces. grow adds a pixel at a time.")
+        Literal["optimize", "grow"],
+        Help(
+            "optimize joins large pieces of the sample, and keeps structure such as bricks. "
+            "grow adds one pixel at a time (Efros and Leung), and suits fine, even grain."
+        ),
     ] = "optimize",
     sample_guide: Annotated[
-        Array | None, Input("picture"), Help("A painted map of what is where in the sample.", "IMAGE")
+        Array | None,
+        Input("picture"),
+        Help("Label map of the sample, at its size: one color for each material. It needs --output-guide.", "IMAGE"),
     ] = None,
     output_guide: Annotated[
-        Array | None, Input("picture"), Help("In the same colors, what is wanted where.", "IMAGE")
+        Array | None,
+        Input("picture"),
+        Help("Label map of the output, in the colors of --sample-guide: which material goes where.", "IMAGE"),
     ] = None,
     patch_size: Annotated[
         options.PatchSize | None,
-        Help("A patch's side. Default: 7, or for grow a tenth of the sample.", "N", options.SEARCH),
+        Help(
+            "Patch side, in pixels. Default: 7; for grow, a tenth of the sample's shorter side, from 7 to 25.",
+            "N",
+            options.SEARCH,
+        ),
     ] = None,
     effort: options.Effort = "normal",
     search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
-    transforms: options.AllTransforms = False,
+    transforms: Annotated[bool, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS))] = False,
     patch_rotation: options.PatchRotation = None,
     patch_scale: options.PatchScale = None,
     patch_stretch: options.PatchStretch = None,
@@ -52,9 +73,9 @@ def texture(
     patch_gain: options.PatchGain = None,
     patch_bias: options.PatchBias = None,
 ) -> Result:
-    """Grow a small sample into a large picture of the same stuff, which can tile."""
+    """Synthesize a large texture from a small sample, optionally one that tiles."""
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    changes = choose_transforms(USUAL_TRANSFORMS, transforms, search, *limits)
+    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, search, *limits)
     check_image(sample, "sample")
     if (patch_size or DEFAULT_PATCH_SIZE) > min(sample.shape[:2]):
         raise smaller_than_patch(sample.shape, patch_size or DEFAULT_PATCH_SIZE, "sample")
@@ -70,10 +91,10 @@ def texture(
 
     from pmedit.edits.textures.texturing import TextureRequest, synthesize_texture
 
-    manner = SearchOptions.from_arguments(effort, search, seed, patch_size, changes)
-    if method == "grow" and manner.exact and not tile:
-        manner.warn_unused("on an exact growth", ("search", "seed", "patch_size"))
-    return synthesize_texture(sample, TextureRequest(shape, tile, method == "grow", guides), manner)
+    search_options = SearchOptions.from_arguments(effort, search, seed, patch_size, allowed)
+    if method == "grow" and search_options.exact and not tile:
+        search_options.warn_unused("on the grow method with an exact search", ("search", "seed", "patch_size"))
+    return synthesize_texture(sample, TextureRequest(shape, tile, method == "grow", guides), search_options)
 
 
 def _check_guide(guide: Array, about: str, shape: tuple[int, ...], name: str) -> None:

@@ -1,4 +1,4 @@
-"""Carry a label map from an example to a similar picture."""
+"""The `transfer-labels` command."""
 
 from typing import Annotated
 
@@ -7,27 +7,43 @@ import numpy as np
 from pmedit.core import context, options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.image import Array, Metadata, Picture, check_finite, check_image, metadata_of, smaller_than_patch
+from pmedit.core.image import (
+    Array,
+    Metadata,
+    Picture,
+    check_array,
+    check_finite,
+    check_image,
+    metadata_of,
+    smaller_than_patch,
+)
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.edits.common.result import LabelMap
 
-USUAL_TRANSFORMS = Transforms(180, (0.5, 2), 1.3, False, (0.5, 2), 100)
+DEFAULT_TRANSFORMS = Transforms(180, (0.5, 2), 1.3, False, (0.5, 2), 100)
 
 
 @command(example="pmedit transfer-labels street.jpg street.labels.png later.jpg -o out/later.labels.png")
 def transfer_labels(
-    example: Annotated[Array, Input("picture", positional=True), Help("A picture whose labels are known.")],
-    labels: Annotated[Array, Input("picture", positional=True), Help("Its labels, at its size: each color is one.")],
-    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to label.")],
+    example: Annotated[Array, Input("picture", positional=True), Help("An image whose labels are known.")],
+    labels: Annotated[
+        Array,
+        Input("picture", positional=True),
+        Help("The example's label map, at the same size. Each distinct color or value is a label."),
+    ],
+    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The image to label.")],
     *,
     patch_size: Annotated[
-        options.PatchSize, Help("A patch's side. Larger sees more; smaller follows outlines.", "N", options.SEARCH)
+        options.PatchSize,
+        Help("Patch side, in pixels. Larger gives fewer specks; smaller follows outlines better.", "N", options.SEARCH),
     ] = 9,
     effort: options.Effort = "normal",
     search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
-    transforms: options.DefaultTransforms = None,
+    transforms: Annotated[
+        bool | None, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS), on_by_default=True)
+    ] = None,
     patch_rotation: options.PatchRotation = None,
     patch_scale: options.PatchScale = None,
     patch_stretch: options.PatchStretch = None,
@@ -35,34 +51,33 @@ def transfer_labels(
     patch_gain: options.PatchGain = None,
     patch_bias: options.PatchBias = None,
 ) -> LabelMap:
-    """Label a picture as a similar one is labeled, by a vote of the patches that cover each pixel."""
+    """Transfer the labels of an example to a similar image, by a vote of the patches that cover each pixel."""
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    changes = choose_transforms(USUAL_TRANSFORMS, transforms, search, *limits)
-    for about, picture in (("example", example), ("image", image)):
-        check_image(picture, about)
-        check_finite(picture, about)
-        if min(picture.shape[:2]) < patch_size:
-            raise smaller_than_patch(picture.shape, patch_size, about)
+    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, search, *limits)
+    for about, pixels in (("example", example), ("image", image)):
+        check_image(pixels, about)
+        check_finite(pixels, about)
+        if min(pixels.shape[:2]) < patch_size:
+            raise smaller_than_patch(pixels.shape, patch_size, about)
     _check_labels(labels, example)
 
     from pmedit.edits.labeling.correspondence import Labeling, find_correspondence
     from pmedit.edits.labeling.label_voting import vote_labels
 
-    manner = Labeling.from_arguments(effort, search, seed, patch_size, changes)
+    search_options = Labeling.from_arguments(effort, search, seed, patch_size, allowed)
     with context.step(0, 0.7):
-        found = find_correspondence(image, example, manner)
+        correspondence = find_correspondence(image, example, search_options)
     with context.step(0.7, 1):
-        carried = vote_labels(np.asarray(labels), found, image.shape[:2])
-    if isinstance(labels, Picture):  # its tags, such as an orientation, are about the example
+        transferred = vote_labels(np.asarray(labels), correspondence, image.shape[:2])
+    if isinstance(labels, Picture):  # keep only the format, since tags such as the orientation describe the example
         given = labels.metadata
-        form = Metadata(given.cmyk, format=given.format, palette=given.palette, encoding=given.encoding)
-        carried = Picture(carried, form)
-    return LabelMap(carried, found.field, np.ones(image.shape[:2], bool))
+        metadata = Metadata(given.cmyk, format=given.format, palette=given.palette, encoding=given.encoding)
+        transferred = Picture(transferred, metadata)
+    return LabelMap(transferred, correspondence.field, np.ones(image.shape[:2], bool))
 
 
 def _check_labels(labels: Array, example: Array) -> None:
-    if not isinstance(labels, np.ndarray):
-        raise InputError(f"must be a NumPy array, not {type(labels).__name__}. pmedit.read opens files.", "labels")
+    check_array(labels, "labels")
     if labels.dtype.kind not in "biuf":
         raise InputError(f"holds {labels.dtype}; labels are integers, floats or booleans.", "labels")
     if labels.ndim not in (2, 3) or labels.size == 0:
@@ -76,4 +91,4 @@ def _check_labels(labels: Array, example: Array) -> None:
             "labels",
         )
     if metadata_of(labels).lossy:
-        context.warn("was saved with loss, and each stray color counts as a label. Use a PNG.", "labels")
+        context.warn("was saved with lossy compression, and each stray color counts as a label. Use a PNG.", "labels")

@@ -1,4 +1,4 @@
-"""Give an object a new outline."""
+"""The `warp` command."""
 
 from collections.abc import Sequence
 from typing import Annotated
@@ -14,13 +14,13 @@ from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Parsed
 from pmedit.edits.common.result import LAYER, Result
 
-USUAL_TRANSFORMS = Transforms(rotation=60, gain=(0.9, 1.1), bias=12)
+DEFAULT_TRANSFORMS = Transforms(rotation=60, gain=(0.9, 1.1), bias=12)
 
 _Pull = Annotated[options.Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(options.check_coordinates)]
 
 
-def _rules(asked: GivenOptions) -> None:
-    if not has_region(asked):
+def _check_conflicts(given: GivenOptions) -> None:
+    if not has_region(given):
         raise OptionError("is missing. Mark the object with a mask or a shape.", "mask")
 
 
@@ -28,15 +28,25 @@ def _rules(asked: GivenOptions) -> None:
     example="pmedit warp pear.jpg --mask pear.mask.png --pull 310,80,310,20 -o out/pear.jpg",
     outputs=(LAYER,),
     needs_one_of=("to", "pull"),
-    rules=_rules,
+    rules=_check_conflicts,
 )
 def warp(
-    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The picture to edit.")],
+    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The image to edit.")],
     mask: options.Mask = None,
     *,
-    to: Annotated[Array | None, Input("mask"), Help("The region's new outline.", "MASK")] = None,
+    to: Annotated[
+        Array | None,
+        Input("mask"),
+        Help("Mask of the object's new shape (white = inside). Use this or --pull.", "MASK"),
+    ] = None,
     pull: Annotated[
-        Sequence[_Pull], options.Many, Help("Or move this point of it there.", "X0,Y0,X1,Y1", repeated=True)
+        Sequence[_Pull],
+        options.Many,
+        Help(
+            "Move the object's point at X0,Y0 to X1,Y1. The nearby outline follows. Equal points pin it in place.",
+            "X0,Y0,X1,Y1",
+            repeated=True,
+        ),
     ] = (),
     rect: options.Rect = (),
     ellipse: options.Ellipse = (),
@@ -51,11 +61,13 @@ def warp(
     search: options.SearchMethod = "patchmatch",
     seed: options.Seed = 0,
     threads: options.Threads = None,
-    transforms: options.DefaultTransforms = None,
+    transforms: Annotated[
+        bool | None, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS), on_by_default=True)
+    ] = None,
     patch_rotation: options.PatchRotation = None,
 ) -> Result:
-    """Give an object a new outline. Its texture keeps its scale, and turns with it by up to 60 degrees."""
-    changes = choose_transforms(USUAL_TRANSFORMS, transforms, search, patch_rotation, *[None] * 5)
+    """Reshape a marked object. Its texture keeps its scale, and rotates to follow the new outline."""
+    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, search, patch_rotation, *[None] * 5)
     check_image(image, "image")
     region = region_of(image, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
     assert region is not None
@@ -65,9 +77,9 @@ def warp(
     from pmedit.edits.melding.sources import MeldOptions
     from pmedit.edits.melding.warping import warp_object
 
-    manner = (
-        MeldOptions.from_arguments(effort, search, seed, patch_size, changes)
+    search_options = (
+        MeldOptions.from_arguments(effort, search, seed, patch_size, allowed)
         .checked_for(image.shape)
         .replace(cmyk=is_cmyk(image))
     )
-    return warp_object(image, region, to, pull, manner)
+    return warp_object(image, region, to, pull, search_options)

@@ -54,7 +54,7 @@ def test_a_still_is_found_in_a_clip_and_has_no_depth():
     assert (pmedit.nnf(clip[2], clip, search="exact").t == 2).all()
     with pytest.raises(pmedit.InputError, match="1 frame"):
         pmedit.nnf(clip[2], clip, patch_frames=2)
-    with pytest.raises(pmedit.OptionError, match="only to a clip"):
+    with pytest.raises(pmedit.OptionError, match="only to a video"):
         pmedit.nnf(clip[2], clip[1], patch_frames=2)
 
 

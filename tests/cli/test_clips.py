@@ -90,7 +90,7 @@ def test_a_tapestry_writes_its_levels_and_times_or_its_zoom(cli):
 @pytest.mark.parametrize(
     ("words", "status", "message"),
     [
-        ("fill clip.mkv --mask few -o out/a.mp4", 1, "few: has 2 masks, but the clip has 12 frames"),
+        ("fill clip.mkv --mask few -o out/a.mp4", 1, "few: has 2 masks, but the video has 12 frames"),
         ("fill odd --sequence --rect 1,1,5,5 -o out/a.mp4", 1, "odd/2.png: is 63×48, but odd/1.png is 64×48"),
         ("denoise cut.mkv -o out/a.mp4", 1, "cut.mkv: is cut short"),
         ("fill clip.mkv --rect 0,0,64,48 -o out/a.mp4", 1, "no 5×5 patch"),
@@ -99,7 +99,7 @@ def test_a_tapestry_writes_its_levels_and_times_or_its_zoom(cli):
         ("fill park.png --mask mask.png --sequence -o out/", 2, "--sequence: applies only to a clip"),
         ("fill clip.mkv --mask masks --layer l.png -o out/", 2, "--layer: applies only to a still"),
         ("texture clip.mkv -o out/a.png", 1, "clip.mkv: is a video"),
-        ("tapestry park.png -o out/a.png", 1, "needs a clip"),
+        ("tapestry park.png -o out/a.png", 1, "needs a video"),
     ],
 )
 def test_bad_input_is_named_and_leaves_nothing(cli, folder, words, status, message):

@@ -27,24 +27,24 @@ def pixel(values, dtype=np.uint8):
         (pixel((0, 0, 0)), Picture(pixel((0, 0, 0, 255)), Metadata(cmyk=True))),
     ],
 )
-def test_a_second_picture_takes_the_subjects_channels_and_depth(other, expected):
+def test_a_second_image_takes_the_subjects_channels_and_depth(other, expected):
     subject = np.zeros_like(expected)
     assert_allclose(convert_like(other, subject, "source"), expected, rtol=1e-6, strict=True)
 
 
 @pytest.mark.parametrize(("dtype", "level"), [(np.uint8, 1), (np.uint16, 257), (np.float32, 1 / 255)])
-def test_a_second_picture_takes_the_subjects_profile(dtype, level):
+def test_a_second_image_takes_the_subjects_profile(dtype, level):
     green = convert_like(pixel((0, 255, 0)), Picture(pixel((0, 0, 0), dtype), ADOBE_RGB), "source")
     assert_allclose(green[0, 0] / level, (144, 255, 60), atol=1.5)
 
 
-def test_two_spellings_of_srgb_change_no_value():
+def test_converting_between_two_srgb_profiles_changes_no_value():
     profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
     pixels = np.random.default_rng(0).integers(0, 65536, (9, 9, 3), np.uint16)
     assert (convert_like(Picture(pixels, Metadata(icc_profile=profile)), pixels, "source") == pixels).all()
 
 
-def test_a_damaged_profile_warns_and_is_passed_over():
+def test_a_damaged_profile_warns_and_is_ignored():
     other = Picture(pixel((1, 2, 3)), Metadata(icc_profile=bytes(16) + b"RGB " + bytes(200)))
     with pytest.warns(EditWarning, match="source: a color profile is damaged"):
         assert convert_like(other, pixel((0, 0, 0)), "source").tolist() == [[[1, 2, 3]]]

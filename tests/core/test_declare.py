@@ -12,9 +12,9 @@ from pmedit.core.image import Array
 
 @command(example="pmedit find-thing a.png")
 def find_thing(
-    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("A picture.")],
+    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("An image.")],
     *,
-    source: Annotated[Sequence[Array], Input("picture"), Help("More pictures.")] = (),
+    source: Annotated[Sequence[Array], Input("picture"), Help("More images.")] = (),
     patch_size: Annotated[options.PatchSize, Help("A side.")] = 5,
     rect: options.Rect = (),
     gain: Annotated[float, Help("A number.")] = 1.0,
@@ -35,8 +35,8 @@ def test_names_follow_from_the_signature():
 
 
 def test_kinds_of_option_follow_from_their_types():
-    assert [name for name, each in PARAMETERS.items() if each.switch] == ["mirror"]
-    assert [name for name, each in PARAMETERS.items() if each.repeated] == ["source", "rect"]
+    assert [name for name, parameter in PARAMETERS.items() if parameter.switch] == ["mirror"]
+    assert [name for name, parameter in PARAMETERS.items() if parameter.repeated] == ["source", "rect"]
     assert PARAMETERS["leave"].choices == ("fill", "copy")
 
 
@@ -45,7 +45,7 @@ def test_text_is_parsed_before_the_command_runs():
     assert given == {"patch_size": 10, "rect": [(1, 2, 3, 4)], "gain": 0.5, "mirror": False, "leave": "copy"}
 
 
-def test_numpy_numbers_are_numbers():
+def test_numpy_scalars_are_accepted():
     assert find_thing(None, patch_size=np.int64(9))["patch_size"] == 9
 
 

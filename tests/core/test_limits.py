@@ -7,10 +7,10 @@ from pmedit.core import limits
 
 @pytest.fixture
 def system(tmp_path, monkeypatch):
-    """A machine with 8.2 GB free. Calling it adds files to its kernel's tables."""
+    """Simulate a machine with 8.2 GB free, and return a function that adds files to its /proc and cgroup folders."""
     monkeypatch.setattr(limits, "PROC", tmp_path / "proc")
     monkeypatch.setattr(limits, "CGROUPS", tmp_path / "groups")
-    monkeypatch.setattr(limits, "_in_process", list)
+    monkeypatch.setattr(limits, "_free_under_ulimits", list)
 
     def add(files):
         for name, text in files.items():
@@ -32,7 +32,7 @@ def test_sides_of_a_narrow_type_do_not_overflow():
         limits.check_size(np.int32(65536), np.int32(65536), None)
 
 
-def test_too_large_a_job_is_told_what_it_needs_and_what_there_is(system):
+def test_the_memory_error_states_the_needed_and_available_amounts(system):
     limits.check_memory(8e9, "image")
     with pytest.raises(InputError, match=r"needs about 9\.0 GB of memory, and 8\.2 GB is available"):
         limits.check_memory(9e9, "image")
@@ -51,7 +51,7 @@ def test_a_containers_limit_counts_and_its_file_cache_does_not(system):
     assert limits.available_memory() == 500
 
 
-def test_the_first_version_of_control_groups_counts_too(system):
+def test_a_cgroup_v1_limit_counts(system):
     system(
         {
             "proc/self/cgroup": "4:memory:/job\n",

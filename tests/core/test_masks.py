@@ -22,7 +22,7 @@ def indexed(colors, **info):
     return image
 
 
-SPELLINGS = {
+ENCODINGS = {
     "1-bit.png": Image.fromarray(REGION),
     "0-255.png": Image.fromarray(painted(255, 0)),
     "0-1.png": Image.fromarray(painted(1, 0)),
@@ -45,9 +45,9 @@ SPELLINGS = {
 }
 
 
-@pytest.mark.parametrize("name", SPELLINGS)
-def test_every_spelling_of_a_mask_file_is_the_same_region(tmp_path, name):
-    SPELLINGS[name].save(tmp_path / name)
+@pytest.mark.parametrize("name", ENCODINGS)
+def test_every_encoding_of_a_mask_file_gives_the_same_region(tmp_path, name):
+    ENCODINGS[name].save(tmp_path / name)
     assert_array_equal(as_mask(read_mask(tmp_path / name), REGION.shape, "mask"), REGION, strict=True)
 
 
@@ -62,20 +62,20 @@ def test_a_soft_edge_is_cut_at_half_the_masks_own_peak(peak):
     assert as_mask(mask, mask.shape, "mask").tolist() == [[False, False, True, True]]
 
 
-def test_paint_on_black_with_a_bare_margin_is_the_paint():
+def test_paint_on_black_with_a_transparent_margin_selects_the_paint():
     mask = painted((255, 255), (0, 255))
     mask[:2] = 0
     assert_array_equal(as_mask(mask, REGION.shape, "mask"), REGION)
 
 
-def test_the_noise_of_a_black_jpeg_is_no_region(tmp_path):
+def test_the_noise_of_a_black_jpeg_gives_an_empty_region(tmp_path):
     noise = np.random.default_rng(0).integers(0, 6, REGION.shape, np.uint8)
     Image.fromarray(noise).save(tmp_path / "mask.jpg")
     assert not as_mask(read_mask(tmp_path / "mask.jpg"), REGION.shape, "mask").any()
 
 
-def test_a_mask_in_proportion_is_scaled_with_a_warning():
-    with pytest.warns(EditWarning, match="is 60×40, and was scaled to its picture's 120×80"):
+def test_a_mask_of_the_same_aspect_ratio_is_scaled_with_a_warning():
+    with pytest.warns(EditWarning, match="is 60×40, and was scaled to its image's 120×80"):
         assert_array_equal(as_mask(REGION, (80, 120), "mask"), REGION.repeat(2, 0).repeat(2, 1))
 
 
@@ -88,13 +88,13 @@ def test_a_thin_stroke_survives_shrinking():
 
 @pytest.mark.parametrize(("height", "width"), [(60, 40), (40, 61), (80, 100)])
 def test_any_other_size_is_refused_naming_both(height, width):
-    with pytest.raises(InputError, match=f"mask: is 60×40, but its picture is {width}×{height}"):
+    with pytest.raises(InputError, match=f"mask: is 60×40, but its image is {width}×{height}"):
         as_mask(REGION, (height, width), "mask")
 
 
 @pytest.mark.parametrize(
     "mask", ["mask.png", np.zeros(4), np.zeros((2, 2, 5)), np.full((2, 2), np.nan), np.full((2, 2), "a")]
 )
-def test_what_is_no_mask_is_refused(mask):
+def test_an_invalid_mask_is_refused(mask):
     with pytest.raises(InputError, match=r"^mask: "):
         as_mask(mask, (2, 2), "mask")

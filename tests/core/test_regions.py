@@ -40,7 +40,7 @@ def test_a_triangle_is_filled_whichever_way_it_is_drawn(corners):
     assert_array_equal(region(polygon=[corners]), (X + 0.5) / 20 + (Y + 0.5) / 10 < 1)
 
 
-def test_a_lasso_that_goes_round_twice_leaves_no_gap():
+def test_a_polygon_that_winds_around_twice_leaves_no_gap():
     assert_array_equal(region(polygon=[(2, 2, 9, 2, 9, 8, 2, 8) * 2]), box(2, 2, 7, 6))
 
 
@@ -56,7 +56,7 @@ def test_inverting_comes_before_growing():
 
 
 @pytest.mark.parametrize("radius", [1, 2, 5, 13, 254, 300])
-def test_growing_takes_in_the_pixels_within_the_radius(radius):
+def test_dilation_adds_the_pixels_within_the_radius(radius):
     seeds = np.random.default_rng(radius).random(X.shape) < 0.01
     near = [np.hypot(Y - y, X - x) <= radius for y, x in np.argwhere(seeds)]
     assert_array_equal(dilate(seeds, radius), np.any(near, axis=0))
@@ -73,19 +73,19 @@ def test_a_color_under_full_transparency_is_not_paint():
     assert region(image, mask_color=MAGENTA).tolist() == [[True, False]]
 
 
-def test_ink_is_matched_as_it_is_shown_and_black_ink_is_not_alpha():
+def test_cmyk_is_matched_as_srgb_and_its_black_channel_is_not_alpha():
     image = Picture(np.uint8([[(0, 255, 0, 0), (255, 0, 255, 255)]]), Metadata(cmyk=True))
     assert region(image, mask_color=MAGENTA).tolist() == [[True, False]]
     assert not region(image, transparent=True).any()
 
 
-def test_transparent_takes_in_an_erasers_soft_rim():
+def test_transparent_includes_an_erasers_soft_edge():
     image = np.uint8([[(9, 0), (9, 200), (9, 254), (9, 255)]])
     assert region(image, transparent=True).tolist() == [[True, True, False, False]]
 
 
-def test_a_shape_off_the_picture_warns_beside_one_that_is_on_it():
-    with pytest.warns(EditWarning, match="ellipse: covers no pixel of the 30×20 picture"):
+def test_a_shape_outside_the_image_warns_if_another_is_inside():
+    with pytest.warns(EditWarning, match="ellipse: covers no pixel of the 30×20 image"):
         assert_array_equal(region(rect=[(1, 1, 2, 2)], ellipse=[(40, 0, 5, 5)]), box(1, 1, 2, 2))
 
 

@@ -237,17 +237,17 @@ def test_memory_does_not_follow_the_length(edit, monkeypatch):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: pmedit.fill(PAN, np.array([LOGO] * 13)), "13 masks, but the clip has 14 frames"),
-        (lambda: pmedit.fill(PAN, LOGO[:9]), "96×9, but its picture is 96×64"),
+        (lambda: pmedit.fill(PAN, np.array([LOGO] * 13)), "13 masks, but the video has 14 frames"),
+        (lambda: pmedit.fill(PAN, LOGO[:9]), "96×9, but its image is 96×64"),
         (lambda: pmedit.fill(PAN, LOGO, variants=2), "variants: applies only to a still"),
         (lambda: pmedit.fill(PAN, LOGO, patch_frames=15), "14 frame"),
-        (lambda: pmedit.fill(PAN[0], LOGO, patch_frames=3), "patch_frames: applies only to a clip"),
+        (lambda: pmedit.fill(PAN[0], LOGO, patch_frames=3), "patch_frames: applies only to a video"),
         (lambda: pmedit.fill(PAN, np.ones_like(LOGO)), "no 5×5 patch to copy"),
         (lambda: pmedit.denoise(PAN * np.nan), "NaN"),
         (lambda: pmedit.retarget(PAN, frames=15), "15, but the clip has only 14"),
-        (lambda: pmedit.retarget(PAN[0], frames=1), "frames: applies only to a clip"),
-        (lambda: pmedit.tapestry(PAN[0]), "needs a clip"),
-        (lambda: pmedit.texture(PAN), "only a still picture"),
+        (lambda: pmedit.retarget(PAN[0], frames=1), "frames: applies only to a video"),
+        (lambda: pmedit.tapestry(PAN[0]), "needs a video"),
+        (lambda: pmedit.texture(PAN), "only a still image"),
     ],
 )
 def test_bad_input_is_named(call, message):

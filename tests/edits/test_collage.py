@@ -58,8 +58,8 @@ def test_threads_do_not_change_the_result_and_a_saved_field_replays_it(tmp_path)
 @pytest.mark.parametrize(
     ("pictures", "options", "message"),
     [
-        ([marked(0)], {}, "two pictures or more, not 1"),
-        (marked(0), {}, "two pictures or more, not 1"),
+        ([marked(0)], {}, "two images or more, not 1"),
+        (marked(0), {}, "two images or more, not 1"),
         ([marked(0)] * 4, {"size": "20x20"}, "20×20 leaves under 16 pixels"),
         ([marked(0), "a.png"], {}, r"image\[1\]"),
     ],

@@ -22,9 +22,14 @@ PAGES = {path.name: path.read_text("utf-8") for path in (ROOT / "README.md", *RO
 RECIPES = sorted(path.name for path in ROOT.glob("configs/*.yaml"))
 PLACEHOLDER = re.compile(r"\b(?![XY]\b)[A-Z]+\b|…")
 CLUSTER = "tcp://10.0.0.1:8786"
-# These set up or check the project. `.ci/run` runs the first three, and the last needs other people's data.
-CHORES = ("python -m pip install", "python -m pytest", ".ci/run", "PMEDIT_DATA=path/to/data python -m benchmarks")
-MAKERS = "python -m pmedit.cli.reference", "python docs/pictures/make.py"
+# These set up or check the project. `.ci/run` runs the first three, and the last needs external data sets.
+SETUP_COMMANDS = (
+    "python -m pip install",
+    "python -m pytest",
+    ".ci/run",
+    "PMEDIT_DATA=path/to/data python -m benchmarks",
+)
+GENERATORS = "python -m pmedit.cli.reference", "python docs/pictures/make.py"
 
 
 def blocks(language):
@@ -42,9 +47,9 @@ def commands_in(block):
 
 
 def scripts():
-    """The blocks, and the whole commands in running text, less what the other tests here run."""
+    """List the shell blocks and the complete inline commands, except those that other tests here run."""
     quoted = [[span] for span in spans("pmedit ") if not PLACEHOLDER.search(span) and len(span.split()) > 2]
-    elsewhere = (*CHORES, *MAKERS, "pmedit run configs/")
+    elsewhere = (*SETUP_COMMANDS, *GENERATORS, "pmedit run configs/")
     whole = [*map(commands_in, (block for block in blocks("sh") if CLUSTER not in block)), *quoted]
     kept = [tuple(line for line in script if not line.startswith(elsewhere)) for script in whole]
     return sorted(filter(None, set(kept)))
@@ -56,10 +61,11 @@ def stand_ins(tmp_path_factory):
     for name in ("configs", "sample_images"):
         shutil.copytree(ROOT / name, folder / name)
     photo = np.asarray(Image.open(ROOT / "sample_images/meadow.jpg").resize((600, 400)))
-    small, clip = photo[200:296, 300:428], np.array([photo[200:296, 300 + t : 492 + t] for t in range(4)])
+    small = photo[200:296, 300:428]
+    video = np.array([photo[200:296, 300 + t : 492 + t] for t in range(4)])
     mask = np.zeros(photo.shape[:2], bool)
     mask[70:130, 280:340] = True
-    pictures = {
+    images = {
         "park.jpg beach.jpg fox.jpg snow.jpg pear.jpg photos/park.jpg holiday/1.jpg holiday/2.jpg": photo,
         "park.mask.png fox.mask.png pear.mask.png photos/park.mask.png park.depth.png": mask,
         "stamp.png date-stamp.png": mask,
@@ -69,11 +75,11 @@ def stand_ins(tmp_path_factory):
         "street.jpg later.jpg scans/1950/a.tif frames/1.png frames/2.png": small,
         "street.labels.png": small[..., 0] // 64,
         "masks/1.png masks/2.png masks/3.png masks/4.png": mask[54:150, 230:422],
-        "ride.mp4 news.mp4 night.mp4 tour.mp4 holiday.mp4": clip,
+        "ride.mp4 news.mp4 night.mp4 tour.mp4 holiday.mp4": video,
     }
-    for names, picture in pictures.items():
+    for names, image in images.items():
         for name in names.split():
-            pmedit.write(folder / name, picture)
+            pmedit.write(folder / name, image)
     for name in ("a.yaml", "b.yaml"):
         (folder / name).write_text("command: fill\nimage: park.jpg\nmask: park.mask.png\noutput: out/")
     edit = "-m pmedit fill park.jpg --mask park.mask.png -o out/park.jpg --save-field out/park.npz"
@@ -83,7 +89,7 @@ def stand_ins(tmp_path_factory):
 
 @pytest.fixture
 def run(cli, stand_ins):
-    """Runs a line among the stand-ins, and gives what it printed."""
+    """A function that runs a command line in a folder of the stand-in files, and returns its outcome."""
     shutil.copytree(stand_ins, ".", dirs_exist_ok=True)
 
     def line(text):
@@ -122,7 +128,8 @@ def test_python_in_the_manual_runs(run, code):
     given = dict.fromkeys(("image", "source", "target", "scene", "template", "pixels"), image)
     given |= dict.fromkeys(("a", "b", "c", "example", "labels"), image[200:248, 300:364])
     given |= dict.fromkeys(("mask", "outline", "depth"), mask) | {"original": mask}
-    given |= {"clip": pmedit.read("tour.mp4").repeat(6, axis=0), "sample": pmedit.read("bricks.jpg")}
+    given |= dict.fromkeys(("clip", "video"), pmedit.read("tour.mp4").repeat(6, axis=0))
+    given["sample"] = pmedit.read("bricks.jpg")
     exec(code, {"pmedit": pmedit, **given})
 
 
@@ -145,15 +152,15 @@ def test_the_manuals_cluster_runs_on_this_machine(run):
 
 def test_the_gallery_is_current_and_shows_every_command(monkeypatch):
     monkeypatch.chdir(ROOT)
-    maker = runpy.run_path("docs/pictures/make.py")
-    assert PAGES["gallery.md"] == maker["gallery"](), "Run: python docs/pictures/make.py"
-    assert sorted(f"{name}.yaml" for name in maker["FIGURES"]) == RECIPES
+    generator = runpy.run_path("docs/pictures/make.py")
+    assert PAGES["gallery.md"] == generator["gallery"](), "Run: python docs/pictures/make.py"
+    assert sorted(f"{name}.yaml" for name in generator["FIGURES"]) == RECIPES
     assert {read_recipe(f"configs/{name}").command for name in RECIPES} == set(COMMANDS)
 
 
-def test_the_makers_write_the_manuals_files(run):
+def test_the_generators_write_the_manuals_files(run):
     shutil.copytree(ROOT / "docs/pictures", "docs/pictures", ignore=shutil.ignore_patterns("*.jpg"))
-    for line in (MAKERS[0], f"{MAKERS[1]} fill"):
+    for line in (GENERATORS[0], f"{GENERATORS[1]} fill"):
         subprocess.run([sys.executable, *line.split()[1:]], check=True)
     assert Image.open("docs/pictures/fill.jpg").width == 1400
     for name in ("gallery.md", "reference.md"):
@@ -167,5 +174,5 @@ def test_every_link_and_recipe_that_a_page_names_is_there(page):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-").lower() for each in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-").lower() for heading in headings]
     assert set(re.findall(r"configs/([\w-]+\.yaml)", PAGES[page])) <= set(RECIPES)

@@ -1,4 +1,4 @@
-"""What users stored with a release must open in every later one. Never change the files in `stored/`."""
+"""Files that users saved with a release must open in every later release. Never change the files in `stored/`."""
 
 import shutil
 from pathlib import Path
@@ -15,7 +15,7 @@ STORED = Path(__file__).with_name("stored")
 
 
 def test_a_field_of_version_1_loads_and_replays(cli):
-    """It fills the square at 12,10 that is 8 wide from 15 pixels to its right and 2 down."""
+    """The stored field fills the 8×8 square at 12,10 by copying from 15 pixels to the right and 2 down."""
     field = read_field(STORED / "field.v1.npz")
     assert (field.patch_size, field.target_shape, field.source_shape) == (5, (32, 40), (32, 40))
     y, x = np.nonzero(field.matched)
@@ -23,10 +23,10 @@ def test_a_field_of_version_1_loads_and_replays(cli):
     assert_array_equal([field.x[y, x, 0], field.y[y, x, 0]], [x + 15, y + 2])
 
     tile = np.random.default_rng(0).integers(0, 256, (2, 15), np.uint8)
-    whole = np.tile(tile, (16, 3))[:, :40]
-    Image.fromarray(whole & ~np.asarray(Image.open("mask.png"))).save("holed.png")
+    intact = np.tile(tile, (16, 3))[:, :40]
+    Image.fromarray(intact & ~np.asarray(Image.open("mask.png"))).save("holed.png")
     assert cli("replay", str(STORED / "field.v1.npz"), "holed.png", "-o", "a.png").status == 0
-    assert_array_equal(Image.open("a.png"), whole)
+    assert_array_equal(Image.open("a.png"), intact)
 
 
 @pytest.mark.parametrize("name", ["recipe.v1.yaml", "steps.v1.yaml"])

@@ -1,4 +1,4 @@
-"""What an edit returns."""
+"""The result types of the editing commands."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,14 +12,25 @@ from pmedit.core.declare import Output
 from pmedit.core.field import Field
 from pmedit.core.image import Array, Picture, is_cmyk, metadata_of, white_level
 
-LAYER = Output("layer", "layer", "The new pixels alone, on transparency.")
+LAYER = Output("layer", "layer", "Also write only the new pixels, on a transparent background.")
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The edited picture, in the form of the input; where its patches came from; and what was edited.
+    """The result of an edit.
 
-    If variants were asked for, `variants` has them all, and this result equals the first.
+    Attributes
+    ----------
+    image : ndarray
+        The edited image or video, with the channels, bit depth and metadata of the input.
+    field : Field
+        Where the patches were copied from. `pmedit.replay` uses it to repeat an edit on another image.
+    region : ndarray of bool
+        True at the pixels that were edited.
+    layer : ndarray
+        Only the new pixels, on a transparent background. CMYK is converted to sRGB.
+    variants : tuple of Result
+        Every variant, if variants were asked for, and otherwise empty. This result equals the first variant.
     """
 
     image: Array
@@ -29,21 +40,32 @@ class Result:
 
     @cached_property
     def layer(self) -> Array:
-        """The new pixels alone, on transparency."""
         if self.image.ndim == 4:
             frames = zip(self.image, self.region, strict=True)
             return np.array([Result(frame, self.field, region).layer for frame, region in frames])
         image = to_color_space(self.image, SRGB, "image") if is_cmyk(self.image) else self.image
         colors, alpha = split_alpha(image)
-        level = np.zeros((*colors.shape[:2], colors.shape[2] + 1), colors.dtype)
-        level[self.region, :-1] = colors[self.region]
-        level[self.region, -1:] = white_level(colors.dtype) if alpha is None else alpha[self.region]
-        return Picture(level, replace(metadata_of(image), palette=None)) if isinstance(image, Picture) else level
+        layer = np.zeros((*colors.shape[:2], colors.shape[2] + 1), colors.dtype)
+        layer[self.region, :-1] = colors[self.region]
+        layer[self.region, -1:] = white_level(colors.dtype) if alpha is None else alpha[self.region]
+        return Picture(layer, replace(metadata_of(image), palette=None)) if isinstance(image, Picture) else layer
 
 
 @dataclass(frozen=True, eq=False)
 class Animation:
-    """A clip, (T, H, W, C); where each patch of its first frame goes in the last; and its frames a second."""
+    """The result of `morph`.
+
+    Attributes
+    ----------
+    frames : ndarray
+        The (T, H, W, C) video.
+    image : ndarray
+        The same as `frames`, under the name that other edits' results use.
+    field : Field
+        Where each patch of the first frame goes in the last frame.
+    fps : float
+        Frames per second.
+    """
 
     frames: Array
     field: Field
@@ -51,26 +73,38 @@ class Animation:
 
     @property
     def image(self) -> Array:
-        """The frames, under the name that every edit's picture has."""
         return self.frames
 
 
 @dataclass(frozen=True, eq=False)
 class Denoised(Result):
-    """`sigma` is the deviation of the noise that was removed, given or estimated, in 8-bit levels."""
+    """The result of `denoise`. It also has the attributes of `Result`.
+
+    Attributes
+    ----------
+    sigma : float
+        The standard deviation of the noise, given or estimated, in 8-bit levels.
+    """
 
     sigma: float = 0.0
 
 
 class LabelMap(Result):
-    """Its image holds labels, which only a lossless format keeps."""
+    """The result of `transfer_labels`: a `Result` whose `image` holds labels. Save it in a lossless format."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tapestry(Result):
-    """`levels` are the timelines, coarsest first; the image and the field are of that one.
+    """The result of `tapestry`. It also has the attributes of `Result`, which describe the coarsest level.
 
-    `timeline` says where each key frame lies in each level, and when it shows in the clip.
+    Attributes
+    ----------
+    levels : tuple of ndarray
+        The timeline image at each zoom level, coarsest first.
+    timeline : dict
+        The position of each key frame in each level, and its time in the video.
+    zoom : ndarray
+        A video that zooms from each level to the next. It is computed when it is first read.
     """
 
     levels: tuple[Array, ...]
@@ -79,5 +113,4 @@ class Tapestry(Result):
 
     @cached_property
     def zoom(self) -> Array:
-        """A clip that glides from each level to the next."""
         return self._zoom()

@@ -32,7 +32,7 @@ def test_a_sum_is_a_plain_number():
     assert isinstance(PICTURE.sum(), np.integer)
 
 
-def test_new_pixels_take_the_originals_form():
+def test_new_pixels_take_the_originals_format():
     made = with_format_of(np.ones((5, 7, 1), np.uint8), PICTURE)
     assert (made.shape, made.metadata.dpi, as_3d(made).shape) == ((5, 7), (300, 300), (5, 7, 1))
 
@@ -43,9 +43,9 @@ def test_the_fourth_channel_of_cmyk_is_not_alpha():
 
 
 @pytest.mark.parametrize(("dtype", "deeper"), [("u1", "u2"), ("u1", "f4"), ("u2", "f4"), ("u2", "f8")])
-def test_every_shade_survives_a_deeper_type(dtype, deeper):
-    shades = np.arange(np.iinfo(dtype).max + 1).astype(dtype)
-    assert_array_equal(convert_depth(convert_depth(shades, deeper), dtype), shades, strict=True)
+def test_every_value_survives_a_round_trip_through_a_deeper_type(dtype, deeper):
+    values = np.arange(np.iinfo(dtype).max + 1).astype(dtype)
+    assert_array_equal(convert_depth(convert_depth(values, deeper), dtype), values, strict=True)
 
 
 def test_floats_beyond_black_and_white_are_clipped_to_fit_integers():
@@ -61,6 +61,6 @@ def test_white_at_any_depth_becomes_the_top_of_its_type(bits, expected):
 @pytest.mark.parametrize(
     "image", ["a.png", np.zeros((2, 2), np.int64), np.zeros(4), np.zeros((0, 2)), np.zeros((2, 2, 5))]
 )
-def test_what_is_no_picture_is_refused(image):
+def test_an_invalid_image_is_refused(image):
     with pytest.raises(InputError, match=r"^image: "):
         check_image(image, "image")

@@ -1,13 +1,17 @@
 """The whole public interface."""
 
-from pmedit.analysis.detect_clone import detect_clone
+from pmedit.analysis.detect_clone import Clone, Clones, detect_clone
 from pmedit.analysis.find_object import find_object
 from pmedit.analysis.find_symmetry import find_symmetry
+from pmedit.analysis.nearest.result import Matches
 from pmedit.analysis.nnf import nnf
+from pmedit.analysis.objects.result import Sighting, Sightings
+from pmedit.analysis.symmetry.result import Axis, Lattice, Symmetries
 from pmedit.core.errors import EditWarning, Error, FileError, InputError, OptionError
 from pmedit.core.field import Field
 from pmedit.core.image import Picture
 from pmedit.edits.collage import collage
+from pmedit.edits.common.result import Animation, Denoised, LabelMap, Result, Tapestry
 from pmedit.edits.denoise import denoise
 from pmedit.edits.fill import fill
 from pmedit.edits.meld import meld
@@ -22,13 +26,26 @@ from pmedit.edits.warp import warp
 from pmedit.files.media import read, write
 
 __all__ = [
+    "Animation",
+    "Axis",
+    "Clone",
+    "Clones",
+    "Denoised",
     "EditWarning",
     "Error",
     "Field",
     "FileError",
     "InputError",
+    "LabelMap",
+    "Lattice",
+    "Matches",
     "OptionError",
     "Picture",
+    "Result",
+    "Sighting",
+    "Sightings",
+    "Symmetries",
+    "Tapestry",
     "collage",
     "denoise",
     "detect_clone",

@@ -1,6 +1,8 @@
 """The public names. Programs are written against them, so none may be removed or moved."""
 
 import inspect
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -36,27 +38,35 @@ FUNCTIONS = {
     "write": ("path image", "jpeg_quality fps"),
 }
 CLASSES = "Picture Field Error OptionError InputError FileError EditWarning"
+RESULTS = "Result Animation Denoised LabelMap Tapestry Matches Clones Sightings Symmetries"
+# The records in the results' lists, each with its fields in order.
+RECORDS = {
+    "Clone": "boxes area rotation scale mirrored score",
+    "Sighting": "corners center rotation scale mirrored score",
+    "Axis": "ends score",
+    "Lattice": "vectors box score",
+}
 
 # What a command line and a recipe add to a function's parameters.
 JOB = "output nnf_picture save_field sheet jpeg_quality skip_existing cluster save_recipe json quiet"
-BATCH, CLIP = "recursive jobs", "sequence fps"
+BATCH, VIDEO = "recursive jobs", "sequence fps"
 ADDED = {
-    "fill": f"layer in_place {BATCH} {CLIP}",
-    "retarget": f"in_place {BATCH} {CLIP}",
+    "fill": f"layer in_place {BATCH} {VIDEO}",
+    "retarget": f"in_place {BATCH} {VIDEO}",
     "reshuffle": f"layer in_place {BATCH}",
     "collage": "",
     "meld": f"layer in_place {BATCH}",
     "morph": "",
     "warp": f"layer in_place {BATCH}",
     "texture": f"in_place {BATCH}",
-    "denoise": f"in_place {BATCH} {CLIP}",
-    "tapestry": f"{BATCH} {CLIP}",
+    "denoise": f"in_place {BATCH} {VIDEO}",
+    "tapestry": f"{BATCH} {VIDEO}",
     "detect_clone": f"mask_out {BATCH}",
     "find_object": BATCH,
     "find_symmetry": BATCH,
     "transfer_labels": BATCH,
     "replay": f"layer in_place {BATCH}",
-    "nnf": f"reconstruct {CLIP}",
+    "nnf": f"reconstruct {VIDEO}",
 }
 OTHER_COMMANDS = {"run": "recipe check threads skip_existing jobs cluster json quiet", "warm-up": "json quiet"}
 
@@ -89,15 +99,16 @@ def attributes(kind):
 
 
 def test_the_package_has_these_names():
-    assert set(pmedit.__all__) == names(*FUNCTIONS, CLASSES) == set(dir(pmedit)) - {"__version__"}
+    assert set(pmedit.__all__) == names(*FUNCTIONS, CLASSES, RESULTS, *RECORDS) == set(dir(pmedit)) - {"__version__"}
     assert all(issubclass(getattr(pmedit, name), pmedit.Error) for name in CLASSES.split()[2:-1])
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_has_these_parameters(name):
     parameters = inspect.signature(getattr(pmedit, name)).parameters.values()
-    assert " ".join(each.name for each in parameters if each.kind != each.KEYWORD_ONLY) == FUNCTIONS[name][0]
-    assert {each.name for each in parameters} == names(*FUNCTIONS[name])
+    positional = [parameter.name for parameter in parameters if parameter.kind != parameter.KEYWORD_ONLY]
+    assert " ".join(positional) == FUNCTIONS[name][0]
+    assert {parameter.name for parameter in parameters} == names(*FUNCTIONS[name])
 
 
 @pytest.mark.parametrize("name", ADDED)
@@ -105,11 +116,28 @@ def test_a_result_has_these_attributes(name):
     assert attributes(inspect.signature(getattr(pmedit, name)).return_annotation) == names(ATTRIBUTES[name])
 
 
+def test_every_result_type_is_exported():
+    returned = {inspect.signature(getattr(pmedit, name)).return_annotation for name in ADDED}
+    assert returned == {getattr(pmedit, name) for name in RESULTS.split()}
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_a_record_has_these_fields(name):
+    assert getattr(pmedit, name)._fields == tuple(RECORDS[name].split())
+
+
+def test_importing_the_public_names_loads_no_slow_library():
+    code = "import sys; from pmedit import *; print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "pmedit.edits.fill" in modules
+    assert not {"numba", "scipy", "pydantic"} & set(modules)
+
+
 def test_a_field_has_these_attributes():
     assert attributes(pmedit.Field) == names(FIELD)
 
 
-def test_a_picture_tells_this_of_its_file():
+def test_a_picture_has_this_metadata():
     picture = pmedit.read(SAMPLES / "rocket.jpg")
     assert set(dir(picture)) - set(dir(np.ndarray)) >= {"metadata"}
     assert set(dir(picture.metadata)) >= names("format icc_profile exif xmp iptc dpi cmyk")
@@ -118,13 +146,13 @@ def test_a_picture_tells_this_of_its_file():
 def test_the_command_line_has_these_flags():
     expected = {name.replace("_", "-"): names(*FUNCTIONS[name], added, JOB, "recipe") for name, added in ADDED.items()}
     expected |= {name: names(flags) for name, flags in OTHER_COMMANDS.items()}
-    assert {name: {each.name for each in page.parameters} for name, page in PAGES.items()} == expected
+    assert {name: {flag.name for flag in page.parameters} for name, page in PAGES.items()} == expected
 
 
 def test_a_recipe_has_these_keys():
     schema = recipe_schema()
     assert set(schema["properties"]) == names("command version steps")
-    found = {each["if"]["properties"]["command"]["const"]: each["then"]["properties"] for each in schema["allOf"]}
+    found = {rule["if"]["properties"]["command"]["const"]: rule["then"]["properties"] for rule in schema["allOf"]}
     assert {name: set(keys) for name, keys in found.items()} == {
         name.replace("_", "-"): {
             key.replace("_", "-") for key in names(*FUNCTIONS[name], added, JOB, "command version")
@@ -149,14 +177,14 @@ def test_a_report_has_these_keys_and_exits(cli, line, status, more):
 
 
 @pytest.mark.parametrize(
-    ("command", "pictures", "lists"),
+    ("command", "images", "lists"),
     [
         ("detect-clone", "trail.forged.jpg", {"clones": "boxes area rotation scale mirrored"}),
         ("find-object", "meadow.fir.jpg meadow.jpg", {"matches": "corners center rotation scale mirrored"}),
         ("find-symmetry", "ornament.jpg", {"axes": "ends", "lattices": "vectors box"}),
     ],
 )
-def test_findings_have_these_keys(cli, command, pictures, lists):
-    [report] = cli(f"{command} --json", *(str(SAMPLES / name) for name in pictures.split())).reports
+def test_findings_have_these_keys(cli, command, images, lists):
+    [report] = cli(f"{command} --json", *(str(SAMPLES / name) for name in images.split())).reports
     assert set(report) == names(REPORT, *lists)
     assert {key: set(report[key][0]) for key in lists} == {key: names(lists[key], "score") for key in lists}

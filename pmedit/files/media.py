@@ -24,22 +24,29 @@ from pmedit.views.fields import field_image
 
 
 def read(path: StrPath) -> Picture | Any:
-    """Read an image, a video or a field. The format of an image or video is detected from its content.
+    """Read an image, a video or a field from a file.
 
     Parameters
     ----------
     path : str or path-like
-        The file to read. A name that ends in `.npz` is read as a field.
+        The file. A name that ends in `.npz` is read as a field. Any other format is detected from the content.
 
     Returns
     -------
-    ndarray or Field
-        An upright array of uint8, uint16 or floats: (H, W) for gray, (H, W, 2 to 4) for other images, and
-        (T, H, W, C) for a video or animation. Every edit keeps the array's `metadata`, and `write` saves it.
+    Picture or Field
+        An array of uint8, uint16 or floats, rotated upright: (H, W) for gray, otherwise (H, W, 2 to 4), and
+        (T, H, W, C) for a video or an animation. Its `metadata` is kept through every edit, and `write` saves it.
+
+    Raises
+    ------
+    FileError
+        If the file is missing, damaged or in an unknown format.
 
     Examples
     --------
-    >>> image = pmedit.read("photo.jpg")
+    >>> import pmedit
+    >>> image = pmedit.read("park.jpg")
+    >>> pmedit.write("out/corner.jpg", image[:64, :64])
     """
     if _names_field(path):
         return read_field(path)
@@ -72,23 +79,30 @@ def open_any(path: str, read_still: Callable[[str], Array] = images.read) -> Arr
 
 
 def write(path: StrPath, image: Array | Field, *, jpeg_quality: int | None = None, fps: float | None = None) -> None:
-    """Write an image, a boolean mask, a video or a field. The file appears complete or not at all.
+    """Write an image, a boolean mask, a video or a field. The file is written completely or not at all.
 
     Parameters
     ----------
     path : str or path-like
-        The file to write. Its suffix chooses the format.
+        The file. Its suffix selects the format. Missing folders are created.
     image : ndarray or Field
-        An array from `read` keeps its metadata and compression settings, and a video its timing and audio.
-        A `Field` is saved if the suffix is `.npz`, and drawn as an image otherwise.
+        An array that came from `read` keeps its metadata and compression settings, and a video keeps its timing and
+        audio. A `Field` is saved if the suffix is `.npz`, and is drawn if the suffix is that of an image format.
     jpeg_quality : int, optional
-        From 1 to 100, for JPEG, WebP, AVIF and HEIC.
+        Quality from 1 to 100, for JPEG, WebP, AVIF and HEIC. By default it follows the file that was read.
     fps : float, optional
-        Frames per second, for a video that has no timing of its own. Default: 24.
+        Frames per second, for a video that has no timing of its own. The default is 24.
+
+    Raises
+    ------
+    FileError
+        If the file cannot be written.
 
     Examples
     --------
-    >>> pmedit.write("photo.webp", pmedit.read("photo.jpg"), jpeg_quality=90)
+    >>> import pmedit
+    >>> image = pmedit.read("park.jpg")
+    >>> pmedit.write("out/park.webp", image, jpeg_quality=90)
     """
     if jpeg_quality is not None and jpeg_quality not in range(1, 101):
         raise OptionError(f"must be a whole number from 1 to 100, not {jpeg_quality!r}.", "jpeg_quality")

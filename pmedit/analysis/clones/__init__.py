@@ -1,1 +1,1 @@
-"""The steps of `detect-clone`."""
+"""Copy-move detection for `detect_clone`: find candidates, verify them on the pixels, and outline the copies."""

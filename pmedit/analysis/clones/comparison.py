@@ -1,0 +1,129 @@
+"""Warp one part of an image onto another, align the two, and compare their detail.
+
+Two separate things may look alike. But only a copy is much closer to its source than it is to itself when
+shifted by a pixel or two.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from pmedit.analysis.clones.tuning import Band, CloneTuning
+from pmedit.analysis.fitting import trust
+from pmedit.core.homographies import project
+from pmedit.core.image import Array
+from pmedit.core.regions import Box
+
+LEVER = 20  # a unit change in the linear part of a map moves a point this far from the center by one pixel
+
+
+class WindowPair(NamedTuple):
+    """A window of the image, and the pixels that a transform maps it to."""
+
+    window: Array
+    warped: Array
+    valid: Array  # false where the transform leads outside the image
+
+
+def origin_of(box: Box) -> tuple[int, int]:
+    """The x and y of a box's top left corner."""
+    return box[1].start, box[0].start
+
+
+def points_of(mask: Array, box: Box) -> Array:
+    """The x and y in the image of the true pixels of a mask that covers `box`."""
+    return np.argwhere(mask)[:, ::-1] + origin_of(box)
+
+
+def box_around(points: Array, margin: int, shape: tuple[int, ...]) -> Box:
+    """The bounding box of (n, 2) points with a margin, clipped to an image of this shape."""
+    corners = np.clip([points.min(axis=0) - margin, points.max(axis=0) + margin], 0, np.subtract(shape[::-1], 1))
+    (left, top), (right, bottom) = corners.astype(int).tolist()
+    return slice(top, bottom + 1), slice(left, right + 1)
+
+
+def _blur_around(gray: Array, points: Array, blur: float) -> tuple[Array, Array]:
+    """Return a blurred crop around the points, and their rows and columns in that crop."""
+    box = box_around(points, int(3 * blur) + 2, gray.shape)
+    crop = ndimage.gaussian_filter(gray[box], blur, truncate=3) if blur else gray[box]
+    return crop, (points - origin_of(box)).T[::-1]
+
+
+def warp_window(gray: Array, box: Box, matrix: Array, blur: float = 0) -> WindowPair:
+    """Pair a box with the pixels that an affine map leads it to. Both are blurred to the same sharpness."""
+    (rows, columns), shape = box, gray[box].shape
+    corners = np.array([(x, y) for x in (columns.start, columns.stop - 1) for y in (rows.start, rows.stop - 1)])
+    crop, corners_in_crop = _blur_around(gray, corners, blur)
+    top, left = corners_in_crop[:, 0]
+    other, corners_in_other = _blur_around(gray, project(matrix, corners), blur * abs(np.linalg.det(matrix)) ** 0.5)
+    warped = ndimage.affine_transform(other, matrix[1::-1, 1::-1], corners_in_other[:, 0], shape, order=1, cval=np.nan)
+    return WindowPair(crop[top:, left:][: shape[0], : shape[1]], np.nan_to_num(warped), ~np.isnan(warped))
+
+
+def refine_transform(gray: Array, box: Box, mask: Array, matrix: Array, affine: bool) -> Array:
+    """Align the masked pixels to their copy, with a gain and a bias, by robust Gauss-Newton steps.
+
+    Only the translation changes, unless `affine` is set.
+    """
+    tuning, points = CloneTuning.current(), points_of(mask, box)
+    points = points[:: len(points) // tuning.alignment_samples + 1]
+    center, scale = points.mean(axis=0), abs(np.linalg.det(matrix)) ** 0.5
+    basis = np.c_[np.ones(len(points)), (points - center) / LEVER][:, : 3 if affine else 1]
+    matrix = matrix.copy()
+    for blur in (tuning.coarse.blur, tuning.fine.blur):
+        crop, indices = _blur_around(gray, points, blur)
+        target, weights = crop[tuple(indices)], np.ones(len(points))
+        mapped = project(matrix, points)
+        extent = np.vstack([mapped.min(axis=0) - 6, mapped.max(axis=0) + 6, mapped[0]])
+        other, indices = _blur_around(gray, extent, blur * scale)
+        origin = mapped[0] - indices[::-1, 2]
+        gradients = np.gradient(np.pad(other, 1, "edge"))
+        for _ in range(tuning.alignment_steps):
+            indices = (project(matrix, points) - origin).T[::-1]
+            values = ndimage.map_coordinates(other, indices, order=1, mode="nearest")
+            dy, dx = (ndimage.map_coordinates(plane, indices + 1, order=1, mode="nearest") for plane in gradients)
+            # The unknowns are the gain, the bias, and the motion in x and in y times the gain.
+            design = np.c_[values - values.mean(), basis[:, 0], dx[:, None] * basis, dy[:, None] * basis]
+            weighted = design.T * weights
+            fit = np.linalg.solve(weighted @ design + 1e-3 * np.eye(design.shape[1]), weighted @ target)
+            errors = design @ fit - target
+            weights = trust(errors, np.hypot(2 * np.median(np.abs(errors)), 0.1))
+            step = (fit[2:].reshape(2, -1) / max(fit[0], 0.3)).clip(-1.5, 1.5)
+            matrix[:2, 2] += step[:, 0]
+            if affine:
+                matrix[:2, :2] += step[:, 1:] / LEVER
+                matrix[:2, 2] -= step[:, 1:] @ center / LEVER
+            if np.abs(step).max() < 0.03:
+                break
+    return matrix
+
+
+def error_ratios(gray: Array, box: Box, matrix: Array, seed: Array, band: Band) -> Array:
+    """For each pixel of a box, its local squared difference from the copy, divided by that from itself shifted.
+
+    The shift is in the direction that gives the least difference. Gain and bias are fitted on the `seed` mask.
+    """
+    tuning = CloneTuning.current()
+    window, warped, valid = warp_window(gray, box, matrix, band.blur)
+    seed = seed & valid
+    if seed.sum() < 16:
+        return np.full(window.shape, np.inf)
+    gain = np.sqrt((window[seed].var() + 4) / (warped[seed].var() + 4))
+    gain = gain.clip(1 / 3, 3) if abs(gain - 1) > 0.08 else np.float32(1)
+    difference = window - warped * gain
+    difference -= np.median(difference[seed])
+    local_bias = ndimage.uniform_filter(difference, band.window)
+    errors = (ndimage.uniform_filter(difference**2, band.window) - 0.9 * local_bias**2).clip(min=0)
+
+    shift, diagonal = band.shift, round(band.shift * 0.71)
+    padded = np.pad(window, shift, "reflect" if min(window.shape) > shift else "edge")
+    baseline = np.inf
+    for dx, dy in ((shift, 0), (0, shift), (diagonal, diagonal), (diagonal, -diagonal)):
+        change = padded[shift + dy :, shift + dx :][: len(window), : window.shape[1]] - window
+        variance = ndimage.uniform_filter(change**2, band.window) - ndimage.uniform_filter(change, band.window) ** 2
+        baseline = np.minimum(baseline, variance)
+    # Strong contrast must not excuse an error that is much larger than noise.
+    cap = band.max_noise / tuning.inlier_ratio + baseline * (tuning.exact_ratio / tuning.inlier_ratio)
+    baseline = np.maximum(np.minimum(baseline, cap), 1e-9)
+    return np.where(valid, (errors + band.error_floor * tuning.exact_ratio) / baseline, np.inf)

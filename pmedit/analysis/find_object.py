@@ -1,32 +1,37 @@
-"""Find a template in a scene."""
+"""The `find-object` command: template matching under rotation, scale, perspective and occlusion."""
 
 from typing import Annotated
 
 from pmedit.analysis.objects.result import Sightings
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
+from pmedit.core.homographies import project
 from pmedit.core.image import Array, check_finite, check_image
 from pmedit.core.regions import region_of
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Range
 
-USUAL_TRANSFORMS = Transforms(rotation=180, scale=(0.6, 1.65), stretch=1.8, gain=(0.5, 1.6), bias=50)
+DEFAULT_TRANSFORMS = Transforms(rotation=180, scale=(0.6, 1.65), stretch=1.8, gain=(0.5, 1.6), bias=50)
 MIN_SCORE = 0.5
 
 
 @command(example="pmedit find-object logo.png shelf.jpg -o out/shelf.jpg")
 def find_object(
     template: Annotated[
-        Array, Input("picture", positional=True), Help("What to look for, less its see-through pixels.")
+        Array, Input("picture", positional=True), Help("The image to look for. Its transparent pixels are ignored.")
     ],
-    scene: Annotated[Array, Input("picture", positional=True, subject=True), Help("Where to look.")],
+    scene: Annotated[Array, Input("picture", positional=True, subject=True), Help("The image to search.")],
     mask: options.Mask = None,
     *,
     max_matches: Annotated[
-        Annotated[int, Range(1)] | None, Help("Report only so many of the best. Default: all.", "N")
+        Annotated[int, Range(1)] | None, Help("Report at most this many matches, best first. Default: all.", "N")
     ] = None,
-    min_score: Annotated[float, Range(0, 1), Help("Lower finds fainter matches, and false ones.", "0..1")] = MIN_SCORE,
+    min_score: Annotated[
+        float,
+        Range(0, 1),
+        Help("Lowest score to report. Lower values find weaker matches, and more false ones.", "0..1"),
+    ] = MIN_SCORE,
     rect: options.Rect = (),
     ellipse: options.Ellipse = (),
     polygon: options.Polygon = (),
@@ -37,7 +42,7 @@ def find_object(
     grow: options.Grow = 0,
     patch_size: Annotated[
         Annotated[int, Range(3, options.MAX_PATCH_SIZE)] | None,
-        Help("A patch's side, in the reduced template. Default: 7, or less to fit.", "N", options.SEARCH),
+        Help("Patch width in pixels of the downscaled template. Default: 7, or less if needed.", "N", options.SEARCH),
     ] = None,
     effort: options.Effort = "normal",
     search: options.SearchMethod = "patchmatch",
@@ -45,7 +50,10 @@ def find_object(
     threads: options.Threads = None,
     transforms: Annotated[
         bool | None,
-        Help("Allow every change below but mirroring. On, unless the search is exact.", panel=options.TRANSFORMS),
+        Help(
+            "Allow all the transforms below except mirroring. Default: on, unless the search is exact.",
+            panel=options.TRANSFORMS,
+        ),
     ] = None,
     patch_rotation: options.PatchRotation = None,
     patch_scale: options.PatchScale = None,
@@ -54,23 +62,24 @@ def find_object(
     patch_gain: options.PatchGain = None,
     patch_bias: options.PatchBias = None,
 ) -> Sightings:
-    """Find every instance of a template, or of a region of it: turned, scaled, relit or partly hidden."""
+    """Find every instance of a template in a scene, even if rotated, scaled, lit differently or partly hidden."""
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    changes = choose_transforms(USUAL_TRANSFORMS, transforms, search, *limits)
-    manner = SearchOptions.from_arguments(effort, search, seed, patch_size)
-    if manner.exact:
-        manner.warn_unused("on an exact search, which tries the whole template everywhere", ("search",))
-    for name, picture in (("template", template), ("scene", scene)):
-        check_image(picture, name)
-        check_finite(picture, name)
+    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, search, *limits)
+    search_options = SearchOptions.from_arguments(effort, search, seed, patch_size)
+    if search_options.exact:
+        search_options.warn_unused("on an exact search, which tries the whole template at every position", ("search",))
+    for name, image in (("template", template), ("scene", scene)):
+        check_image(image, name)
+        check_finite(image, name)
     region = region_of(template, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
 
-    from pmedit.analysis.objects.locating import Wanted, by_patches, exactly
-    from pmedit.analysis.objects.sought import sought_in
+    from pmedit.analysis.objects.inputs import prepare_inputs
+    from pmedit.analysis.objects.verification import locate_by_patches, locate_exactly
 
-    sought, wanted = sought_in(template, region, scene, changes), Wanted(min_score, max_matches)
+    inputs = prepare_inputs(template, region, scene, allowed)
     if search == "exact":
-        field, found = exactly(sought, wanted)
+        field, matches = locate_exactly(inputs, min_score, max_matches)
     else:
-        field, found = by_patches(sought, wanted, manner)
-    return Sightings(field, scene, *sought.reported(found))
+        field, matches = locate_by_patches(inputs, min_score, max_matches, search_options)
+    outlines = [project(match.matrix, inputs.outline) for match in matches]
+    return Sightings(field, scene, list(map(inputs.describe, matches)), outlines)

@@ -1,1 +1,1 @@
-"""The steps of `find-object`."""
+"""Template matching for `find_object`: vote for candidate poses, then align and verify them on the pixels."""

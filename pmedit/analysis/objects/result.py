@@ -11,10 +11,26 @@ Point = tuple[float, float]
 
 
 class Sighting(NamedTuple):
-    """The template is mirrored left to right if `mirrored`, then scaled, and turned counterclockwise."""
+    """One instance of the template in the scene. Points are (x, y) in the scene's pixels.
 
-    corners: tuple[Point, ...]  # the template's top left, top right, bottom right and bottom left pixel
-    center: Point  # of the box round the part that was sought; rotation and scale are measured here
+    Attributes
+    ----------
+    corners : tuple of points
+        The whole template's top left, top right, bottom right and bottom left pixels.
+    center : point
+        The center of the bounding box of the template's region. Rotation and scale are measured here.
+    rotation : float
+        In degrees counterclockwise.
+    scale : float
+        The size of the instance relative to the template.
+    mirrored : bool
+        Whether the template is flipped left to right before it is scaled and rotated.
+    score : float
+        From 0 to 1: how well the fine detail correlates, minus what chance would give.
+    """
+
+    corners: tuple[Point, ...]
+    center: Point
     rotation: float
     scale: float
     mirrored: bool
@@ -23,10 +39,22 @@ class Sighting(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sightings(Findings):
-    """`field` leads from the scene to the part that was sought, both at the size that was searched."""
+    """The result of `find_object`.
+
+    Attributes
+    ----------
+    matches : list of Sighting
+        The instances of the template, best first.
+    overlay : ndarray
+        The scene in 8-bit sRGB, with each instance outlined.
+    verdict : str
+        A summary in one sentence.
+    field : Field
+        The matches from the scene to the template's region, both at the size that was searched.
+    """
 
     matches: list[Sighting]
-    _outlines: list[Array]  # the corners of the box round that part
+    _outlines: list[Array]  # for each match, the corners of the region's bounding box
 
     @property
     def verdict(self) -> str:

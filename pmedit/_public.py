@@ -1,6 +1,7 @@
 """The whole public interface."""
 
-from pmedit.analysis.detect_clone import Clone, Clones, detect_clone
+from pmedit.analysis.clones.result import Clone, Clones
+from pmedit.analysis.detect_clone import detect_clone
 from pmedit.analysis.find_object import find_object
 from pmedit.analysis.find_symmetry import find_symmetry
 from pmedit.analysis.nearest.result import Matches

@@ -1,4 +1,4 @@
-"""The command line: the only code that prints."""
+"""The command line. No other part of pmedit prints."""
 
 import gc
 import sys
@@ -8,15 +8,15 @@ from pmedit.cli import interrupts
 
 
 def main() -> None:
-    """The `pmedit` program. What belongs to the whole process is set up here, and nowhere below."""
-    gc.disable()  # what is imported lives to the end, and sweeping it slows even `--help`
-    interrupts.watch()
+    """Run the `pmedit` program. All process-wide state, such as signal handlers, is set up here and nowhere else."""
+    gc.disable()  # imported objects live until exit, and scanning them for garbage slows even `--help`
+    interrupts.install()
     try:
         status = _run()
     except KeyboardInterrupt:
-        status = interrupts.CTRL_C
-    gc.freeze()  # likewise for the sweep at exit
-    sys.exit(interrupts.status() or status)
+        status = interrupts.EXIT_CTRL_C
+    gc.freeze()  # skip the garbage collection at exit too
+    sys.exit(interrupts.exit_status() or status)
 
 
 def _run() -> int:
@@ -25,9 +25,9 @@ def _run() -> int:
 
     gc.freeze()
     gc.enable()
-    messages.tolerate_any_text()
-    if not messages.debugging():
-        # A library's warning comes with a line of its source, and is nothing that a user can act on.
+    messages.allow_unencodable_text()
+    if not messages.is_debugging():
+        # Warnings from libraries quote source code, and users cannot act on them.
         warnings.simplefilter("ignore")
     try:
         return invoke(sys.argv[1:])

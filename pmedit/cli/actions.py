@@ -1,4 +1,4 @@
-"""What each kind of command line does. Each takes the flags that were given, and gives an exit status."""
+"""The actions behind the commands. Each takes the flags that were given and returns an exit status."""
 
 import time
 from collections.abc import Hashable
@@ -14,41 +14,42 @@ from pmedit.jobs.outputs import all_outputs
 
 def run_command(command: str, flags: dict[str, Any]) -> int:
     try:
-        job = _job(command, flags.pop("recipe", None), flags)
+        job = _build_job(command, flags.pop("recipe", None), flags)
     except OptionError as error:
-        return _refuse(running.Report(command, [], error=error), flags)
+        return messages.print_report(running.Report(command, [], error=error), None, flags.get("json", False))
     return batches.run(job)
 
 
 def run_recipes(flags: dict[str, Any]) -> int:
     if "recipe" not in flags:
         raise OptionError("is required. Name a recipe, as in `pmedit run fill.yaml`.", "RECIPE")
-    # All are read first, so that a slip in the last is not found an hour later.
-    planned, status = [], 0
+    # Read all recipes first, so that a mistake in the last one is not found an hour later.
+    jobs, status = [], 0
     for recipe in flags["recipe"]:
         try:
-            planned.append(_job(None, recipe, flags))
+            jobs.append(_build_job(None, recipe, flags))
         except OptionError as error:
-            status = _refuse(running.Report("run", [recipe], error=error), flags)
+            status = messages.print_report(running.Report("run", [recipe], error=error), None, flags.get("json", False))
     if status:
         return status
-    return _rehearse(planned) if flags.get("check") else max(map(batches.run, planned))
+    return _dry_run(jobs) if flags.get("check") else max(map(batches.run, jobs))
 
 
 def warm_up(flags: dict[str, Any]) -> int:
     start = time.perf_counter()
-    with progress.shown("warm-up", flags.get("quiet", False)):
+    with progress.show("warm-up", flags.get("quiet", False)):
         warming.warm_up()
     report = running.Report("warm-up", [], seconds=time.perf_counter() - start)
     summary = None if flags.get("quiet") else f"Kernels are ready ({report.seconds:.1f} s)"
-    return messages.tell(report, summary, flags.get("json", False))
+    return messages.print_report(report, summary, flags.get("json", False))
 
 
-def _job(command: str | None, recipe: str | None, flags: dict[str, Any]) -> Job:
+def _build_job(command: str | None, recipe: str | None, flags: dict[str, Any]) -> Job:
+    """Combine a recipe, if there is one, with the flags, and check the result."""
     if recipe is None:
         job = Job(str(command), {})
     else:
-        from pmedit.jobs.recipes import read_recipe  # a plain run does without YAML
+        from pmedit.jobs.recipes import read_recipe  # imported late, because a plain run does not need YAML
 
         job = read_recipe(recipe, command)
     job = job.overridden(flags)
@@ -56,23 +57,19 @@ def _job(command: str | None, recipe: str | None, flags: dict[str, Any]) -> Job:
     return job
 
 
-def _refuse(report: running.Report, flags: dict[str, Any]) -> int:
-    """A script that asked for JSON learns of a wrong option or recipe as it does of any other failure."""
-    return messages.tell(report, None, flags.get("json", False))
-
-
-def _rehearse(planned: list[Job]) -> int:
+def _dry_run(jobs: list[Job]) -> int:
+    """Check jobs for `run --check`. An input may be missing if an earlier job would write it."""
     status = 0
     expected: set[Hashable] = set()
-    for job in planned:
+    for job in jobs:
         try:
             batch = batch_of(job)
-            reports = [running.rehearse(each, expected) for each in batch]
-            expected.update(safety.identity(file.path) for each in batch for _, file in all_outputs(each))
+            reports = [running.dry_run(member, expected) for member in batch]
+            expected.update(safety.file_identity(file.path) for member in batch for _, file in all_outputs(member))
         except Error as error:
             reports = [running.Report(job.title, job.all_inputs, error=error)]
         ready = not job.option("quiet") and not any(report.error for report in reports)
         for report in reports:
             summary = f"{job.recipe} is ready to run" if ready and report is reports[-1] else None
-            status = max(status, messages.tell(report, summary, job.option("json")))
+            status = max(status, messages.print_report(report, summary, job.option("json")))
     return status

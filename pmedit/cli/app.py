@@ -1,10 +1,10 @@
-"""The Typer app. It only gathers text: the option types parse it, as they do a recipe's."""
+"""The Typer app. It only collects text, which the option types then parse in the same way as a recipe's values."""
 
 import inspect
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 from typer.core import TyperCommand, TyperGroup
@@ -15,57 +15,56 @@ from pmedit.cli.pages import PAGES, RUN, WARM_UP, Page
 from pmedit.core.declare import Parameter
 from pmedit.core.errors import OptionError
 from pmedit.jobs import describing
-from pmedit.jobs.running import Report, explained
+from pmedit.jobs.running import Report, as_error
 
 Action = Callable[[dict[str, Any]], int]
-HELP = ["--help", "-h"]
+HELP_FLAGS = ["--help", "-h"]
 
 
 def invoke(arguments: Sequence[str]) -> int:
-    """Do what a command line says, and give its exit status."""
+    """Run a command line and return its exit status."""
     try:
-        if len(arguments) == 2 and arguments[0] in PAGES and arguments[1] in HELP:
-            _show_help(arguments[0])  # sooner than Typer could
+        if len(arguments) == 2 and arguments[0] in PAGES and arguments[1] in HELP_FLAGS:
+            _show_help(arguments[0])  # faster than building the Typer app
             return 0
         typer.main.get_command(_app(arguments)).main(list(arguments) or ["--help"], "pmedit")
-    except SystemExit as done:
-        return int(done.code or 0)
+    except SystemExit as stop:
+        return int(stop.code or 0)
     except Exception as error:
-        known = explained(error)
-        if known is not error:
-            known.__cause__ = error
+        failure = as_error(error)
+        if failure is not error:
+            failure.__cause__ = error
         command = next((word for word in arguments if word in PAGES), "")
-        as_json = "--json" in arguments and isinstance(known, OptionError)
-        return messages.tell(Report(command, [], error=known), None, as_json)
+        as_json = "--json" in arguments and isinstance(failure, OptionError)
+        return messages.print_report(Report(command, [], error=failure), None, as_json)
     return 0
 
 
 class _Program(TyperGroup):
     def format_help(self, ctx: Any, formatter: Any) -> None:
-        from pmedit.cli.help import show_program  # a plain run does without Rich
+        from pmedit.cli.help import show_program  # imported late, because a plain run does not need Rich
 
         show_program()
 
 
 class _Command(TyperCommand):
-    allow_extra_args = True  # so that they reach `invoke`, which has more to say about them than Typer
+    allow_extra_args = True  # `invoke` rejects them, with a more helpful message than Typer's
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         try:
             return super().parse_args(ctx, args)
         except Exception as error:
-            # Typer keeps the class of its usage errors private.
-            if not (said := getattr(error, "format_message", None)):
+            # Typer's usage error class is private, so it is recognized by this method.
+            if not (format_message := getattr(error, "format_message", None)):
                 raise
-            raise OptionError(f"{said().rstrip('.')}. See `pmedit {self.name} --help`.") from None
+            raise OptionError(f"{format_message().rstrip('.')}. See `pmedit {self.name} --help`.") from None
 
     def invoke(self, ctx: Any) -> Any:
         if ctx.args:
             parameters = PAGES[str(self.name)].parameters
             usage = f"pmedit {self.name} {describing.usage(parameters)}"
-            advice = "Leave it out."
-            if any(parameter.positional for parameter in parameters):
-                advice = "Put any other file after its option."
+            takes_files = any(parameter.positional for parameter in parameters)
+            advice = "Put any other file after its option." if takes_files else "Leave it out."
             raise OptionError(f"is one input too many for `{usage}`. {advice}", ctx.args[0])
         return super().invoke(ctx)
 
@@ -83,48 +82,47 @@ def _show_help(command: str) -> None:
 
 
 def _app(arguments: Sequence[str]) -> typer.Typer:
-    """Typer takes long over flags, so only a command that is named has any, except for the Tab key."""
+    """Build the app. Typer builds flags slowly, so only the named command gets them, except for tab completion."""
     # Without a markup mode, a usage error is a plain line, not wrapped in a box.
-    app = typer.Typer(cls=_Program, rich_markup_mode=None, context_settings={"help_option_names": HELP})
-    app.callback()(_program)
-    own: dict[str, Action] = {RUN.name: actions.run_recipes, WARM_UP.name: actions.warm_up}
+    app = typer.Typer(cls=_Program, rich_markup_mode=None, context_settings={"help_option_names": HELP_FLAGS})
+    app.callback()(_program_options)
+    special_actions: dict[str, Action] = {RUN.name: actions.run_recipes, WARM_UP.name: actions.warm_up}
     for name, page in PAGES.items():
-        action = own.get(name) or partial(actions.run_command, name)
-        named = name in arguments or "_PMEDIT_COMPLETE" in os.environ
-        app.command(name, cls=_Command, help=page.summary)(_callback(page, action) if named else lambda: None)
+        action = special_actions.get(name) or partial(actions.run_command, name)
+        needs_flags = name in arguments or "_PMEDIT_COMPLETE" in os.environ
+        callback = _make_callback(page, action) if needs_flags else lambda: None
+        app.command(name, cls=_Command, help=page.summary)(callback)
     return app
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
-        messages.say(f"pmedit {pmedit.__version__}")
+def _print_version(requested: bool) -> None:
+    if requested:
+        messages.print_line(f"pmedit {pmedit.__version__}")
         raise typer.Exit
 
 
-def _program(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True)] = False,
-) -> None:
-    pass
+def _program_options(version: bool = typer.Option(False, "--version", callback=_print_version, is_eager=True)) -> None:
+    """Typer reads the options of `pmedit` itself from this signature."""
 
 
-def _callback(page: Page, action: Action) -> Callable[..., None]:
-    """A function with the signature that Typer reads. It passes on only the flags that were given."""
+def _make_callback(page: Page, action: Action) -> Callable[..., None]:
+    """Build the function whose signature Typer reads. It passes only the flags that were given to `action`."""
 
     def callback(**flags: Any) -> None:
         given = {name: value for name, value in flags.items() if value not in (None, [], ())}
         for parameter in page.parameters:
             if parameter.is_path and parameter.name in given:
-                given[parameter.name] = _paths(parameter, given[parameter.name])
+                given[parameter.name] = _expand_paths(parameter, given[parameter.name])
         raise typer.Exit(action(given))
 
-    signature = inspect.Signature([_flag(parameter) for parameter in page.parameters])
+    signature = inspect.Signature([_typer_parameter(parameter) for parameter in page.parameters])
     callback.__dict__["__signature__"] = signature
     callback.__annotations__ = {name: flag.annotation for name, flag in signature.parameters.items()}
     return callback
 
 
-def _paths(parameter: Parameter, typed: str | list[str]) -> str | list[str]:
-    # A shell leaves the ~ of `--mask=~/mask.png` as it is.
+def _expand_paths(parameter: Parameter, typed: str | list[str]) -> str | list[str]:
+    # A shell does not expand the ~ in `--mask=~/mask.png`.
     paths = [os.path.expanduser(path) for path in ([typed] if isinstance(typed, str) else typed)]  # noqa: PTH111
     if parameter.repeated or (parameter.many and len(paths) > 1):
         return paths
@@ -133,11 +131,11 @@ def _paths(parameter: Parameter, typed: str | list[str]) -> str | list[str]:
     return paths[0]
 
 
-def _flag(parameter: Parameter) -> inspect.Parameter:
-    """Nothing is required or has a default here, since a recipe may supply it."""
-    # Of `--mask a.png --mask b.png`, Typer would silently keep only the second.
-    gathered = parameter.many or (parameter.input and not parameter.positional)
-    kind: Any = bool if parameter.switch else list[str] if gathered else str
+def _typer_parameter(parameter: Parameter) -> inspect.Parameter:
+    """Declare a parameter for Typer. It is never required and has no default, because a recipe may supply it."""
+    # Collect inputs in a list. Otherwise Typer would silently keep only the last of `--mask a.png --mask b.png`.
+    takes_list = parameter.many or (parameter.input and not parameter.positional)
+    value_type: Any = bool if parameter.switch else list[str] if takes_list else str
     if parameter.positional:
         flag = typer.Argument(None, metavar=parameter.label)
     elif parameter.switch:
@@ -146,4 +144,4 @@ def _flag(parameter: Parameter) -> inspect.Parameter:
         choices = [str(choice) for choice in parameter.choices]
         complete = (lambda: choices) if choices else None
         flag = typer.Option(None, *describing.flags(parameter), help=parameter.help.text, autocompletion=complete)
-    return inspect.Parameter(parameter.name, inspect.Parameter.KEYWORD_ONLY, default=flag, annotation=kind | None)
+    return inspect.Parameter(parameter.name, inspect.Parameter.KEYWORD_ONLY, default=flag, annotation=value_type | None)

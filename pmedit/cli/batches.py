@@ -1,4 +1,4 @@
-"""Run a job, or the batch that it stands for, and tell of it."""
+"""Runs a job or a batch, and prints its progress and reports."""
 
 import time
 from collections import Counter
@@ -12,31 +12,34 @@ from pmedit.jobs.job import Job
 
 
 def run(job: Job) -> int:
-    """Gives the exit status."""
-    began, tally, status = time.perf_counter(), Counter[str](), 0
-    many, quiet, as_json = is_batch(job), job.option("quiet"), job.option("json")
+    """Run a job, or the batch that it expands to, and return the exit status."""
+    start = time.perf_counter()
+    tally, status = Counter[str](), 0
+    many = is_batch(job)
+    quiet, as_json = job.option("quiet"), job.option("json")
     try:
         batch = batch_of(job)
         title = f"{job.title}: {counted(len(batch), 'file')}" if many else job.title
-        with progress.shown(title, quiet) as aside:
+        with progress.show(title, quiet) as pause_bar:
             if many or job.option("cluster"):
-                from pmedit.jobs.pools import reports_of  # one job does without processes
+                from pmedit.jobs.pools import reports_of  # imported late, because one job needs no processes
 
                 reports = reports_of(batch)
             else:
                 reports = map(running.run, batch)
             for report in reports:
                 interrupts.check()
-                summary = None if quiet else messages.summary(report, many)
+                summary = None if quiet else messages.summarize(report, many)
                 if summary or as_json or report.warnings or report.error:
-                    with aside():
-                        status = max(status, messages.tell(report, summary, as_json, many))
+                    with pause_bar():
+                        status = max(status, messages.print_report(report, summary, as_json, many))
                 tally["failed" if report.error else "skipped" if report.skipped else "done"] += 1
         if many and job.option("save_recipe"):
             running.save_recipe(job)
     except Error as error:
-        return messages.tell(running.Report(job.title, job.all_inputs, error=error), None, as_json)
+        return messages.print_report(running.Report(job.title, job.all_inputs, error=error), None, as_json)
     if many and not quiet:
         counts = ", ".join(f"{tally[kind]} {kind}" for kind in ("done", "skipped", "failed") if tally[kind])
-        messages.remark(f"{counted(len(batch), 'file')}: {counts} ({time.perf_counter() - began:.1f} s)", as_json)
-    return min(status, messages.FAILED) if many else status
+        seconds = time.perf_counter() - start
+        messages.print_line(f"{counted(len(batch), 'file')}: {counts} ({seconds:.1f} s)", stderr=as_json)
+    return min(status, messages.EXIT_FAILURE) if many else status

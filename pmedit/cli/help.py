@@ -1,4 +1,4 @@
-"""`--help`. Typer's own spends five columns on a flag's spellings, and loads a Markdown parser to do it."""
+"""Prints `--help`. Typer's own help uses five columns for each flag's spellings, and loads a Markdown parser."""
 
 from collections.abc import Iterable
 
@@ -12,34 +12,31 @@ from pmedit.jobs import describing
 
 Rows = Iterable[tuple[str, str]]
 
-WIDEST = 110
-ABOUT = "Edit photographs by patch matching. `pmedit COMMAND --help` explains a command."
+MAX_WIDTH = 110
+ABOUT = "Edit images and videos with PatchMatch. Run `pmedit COMMAND --help` for a command's options."
 PROGRAM_OPTIONS = (
     ("--version", "Print the version."),
-    ("--install-completion", "Make the Tab key complete pmedit's flags in this shell."),
-    ("--show-completion", "Print the script that does so."),
+    ("--install-completion", "Install tab completion for the current shell."),
+    ("--show-completion", "Print the tab completion script."),
 )
 
 
 def show_program() -> None:
-    panels: dict[str, Rows] = {
-        "Commands": [(page.name, page.summary) for page in PAGES.values()],
-        "Options": PROGRAM_OPTIONS,
-    }
-    _show("COMMAND [OPTIONS]", ABOUT, panels, next(iter(PAGES.values())).example)
+    commands = [(page.name, page.summary) for page in PAGES.values()]
+    _show("COMMAND [OPTIONS]", ABOUT, {"Commands": commands, "Options": PROGRAM_OPTIONS}, PAGES["fill"].example)
 
 
 def show_command(page: Page) -> None:
     panels: dict[str, Rows] = {
-        heading: [(describing.spelling(each), describing.meaning(each)) for each in members]
-        for heading, members in describing.panels(page.parameters).items()
+        heading: [(describing.syntax(parameter), describing.help_text(parameter)) for parameter in members]
+        for heading, members in describing.group_by_panel(page.parameters).items()
     }
     _show(f"{page.name} {describing.usage(page.parameters)}", page.description, panels, page.example)
 
 
 def _show(usage: str, description: str, panels: dict[str, Rows], example: str) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
-    console.width = min(console.width, WIDEST)
+    console.width = min(console.width, MAX_WIDTH)
     console.print(Text.assemble(("Usage: ", "bold"), f"pmedit {usage}\n"))
     for paragraph in description.split("\n\n"):
         console.print(" ".join(paragraph.split()) + "\n")
@@ -52,4 +49,4 @@ def _show(usage: str, description: str, panels: dict[str, Rows], example: str) -
             table.add_row(*row)
         console.print(Panel(table, title=heading, title_align="left", border_style="dim"))
     console.print("\nExample:", style="bold")
-    console.print(f"  {example}", soft_wrap=True)  # unbroken, so that it can be pasted
+    console.print(f"  {example}", soft_wrap=True)  # keep it on one line, so that it can be pasted

@@ -1,8 +1,8 @@
-"""Ctrl-C that always works.
+"""Makes Ctrl-C end the program reliably.
 
-Python raises KeyboardInterrupt only between bytecodes of the main thread. A compiler or an encoder can
-put that off for many seconds, and one raised inside a callback from LLVM is swallowed. So a thread hears
-of the signal too, and ends the process if it has not ended by itself soon after.
+Python raises KeyboardInterrupt only between bytecodes of the main thread. A compiler or an encoder can delay that
+for many seconds, and an interrupt inside a callback from LLVM is swallowed. A watchdog thread therefore receives the
+signal too, and ends the process if it has not exited soon afterward.
 """
 
 import os
@@ -12,50 +12,50 @@ import sys
 import threading
 import time
 
-from pmedit.jobs.staging import abandon_all
+from pmedit.jobs.staging import discard_all
 
-CTRL_C = 128 + signal.SIGINT
+EXIT_CTRL_C = 128 + signal.SIGINT
 GRACE_SECONDS = 0.7
 
 _received: list[int] = []
 
 
-def watch() -> None:
-    """From now on, Ctrl-C or a request to terminate ends the process, and leaves no unfinished file."""
-    listening, waking = socket.socketpair()
-    waking.setblocking(False)
-    signal.set_wakeup_fd(waking.detach(), warn_on_full_buffer=False)
+def install() -> None:
+    """Make Ctrl-C and SIGTERM end the process without leaving unfinished files."""
+    receiver, sender = socket.socketpair()
+    sender.setblocking(False)
+    signal.set_wakeup_fd(sender.detach(), warn_on_full_buffer=False)
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _interrupt)
-    threading.Thread(target=_enforce, args=(listening,), daemon=True).start()
+        signal.signal(number, _handle_signal)
+    threading.Thread(target=_watchdog, args=(receiver,), daemon=True).start()
 
 
-def status() -> int | None:
-    """The exit status that a signal calls for, if one has come."""
+def exit_status() -> int | None:
+    """Return the exit status for the signal that was received, or None if there was none."""
     return 128 + _received[0] if _received else None
 
 
 def check() -> None:
-    """Raise an interrupt again, in case it was swallowed."""
+    """Raise KeyboardInterrupt if a signal was received, in case the first exception was swallowed."""
     if _received:
         raise KeyboardInterrupt
 
 
-def _interrupt(number: int, frame: object) -> None:
-    # A second Ctrl-C must not break into the cleaning up after the first.
+def _handle_signal(number: int, frame: object) -> None:
+    # A second Ctrl-C must not interrupt the cleanup that the first one started.
     if not _received:
         _received.append(number)
         sys.unraisablehook = lambda swallowed: None
         raise KeyboardInterrupt
 
 
-def _enforce(listening: socket.socket) -> None:
-    while (number := listening.recv(1)[0]) not in (signal.SIGINT, signal.SIGTERM):
+def _watchdog(receiver: socket.socket) -> None:
+    while (number := receiver.recv(1)[0]) not in (signal.SIGINT, signal.SIGTERM):
         pass
     time.sleep(GRACE_SECONDS)
     try:
-        abandon_all()
+        discard_all()
         if os.isatty(2):
-            os.write(2, b"\n")  # past the progress bar
+            os.write(2, b"\n")  # move below the progress bar
     finally:
         os._exit(128 + number)

@@ -1,4 +1,4 @@
-"""Results, warnings and errors as plain lines, so that a file's name is never wrapped or read as markup."""
+"""Prints results, warnings and errors as plain lines, so that a file name is never wrapped or read as markup."""
 
 import codecs
 import io
@@ -11,111 +11,106 @@ from typing import Any, TextIO
 from pmedit.core.errors import Error, OptionError
 from pmedit.jobs.running import Report
 
-FAILED, MISUSED = 1, 2
-MOST_NAMES = 12
-STAND_INS = {"×": b"x", "…": b"...", "−": b"-"}
+EXIT_FAILURE, EXIT_USAGE = 1, 2
+MAX_LISTED_FILES = 12
+ASCII_FALLBACKS = {"×": b"x", "…": b"...", "−": b"-"}
 
 
-def debugging() -> bool:
+def is_debugging() -> bool:
     return os.environ.get("PMEDIT_DEBUG", "") not in ("", "0")
 
 
-def tolerate_any_text() -> None:
+def allow_unencodable_text() -> None:
     """Let the standard streams print any name or message, whatever their encoding."""
-    codecs.register_error("pmedit", _stand_in)
+    codecs.register_error("pmedit", _encode_fallback)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="pmedit")
 
 
-def _stand_in(error: UnicodeError) -> tuple[bytes, int]:
+def _encode_fallback(error: UnicodeError) -> tuple[bytes, int]:
     assert isinstance(error, UnicodeEncodeError)
     character = error.object[error.start]
-    if "\udc80" <= character <= "\udcff":  # a byte of a file's name that did not decode
+    if "\udc80" <= character <= "\udcff":  # a byte in a file name that could not be decoded
         return character.encode("ascii", "surrogateescape"), error.start + 1
-    return STAND_INS.get(character) or character.encode("ascii", "backslashreplace"), error.start + 1
+    return ASCII_FALLBACKS.get(character) or character.encode("ascii", "backslashreplace"), error.start + 1
 
 
-def say(line: str) -> None:
-    _print(line, sys.stdout)
-
-
-def complain(error: Error, text: str | None = None) -> int:
-    """Print an error, and give the exit status for it."""
-    if debugging():
-        traceback.print_exception(error.__cause__ or error)
-    _print(f"Error: {text or error}", sys.stderr)
-    return MISUSED if isinstance(error, OptionError) else FAILED
-
-
-def remark(line: str, aside: bool) -> None:
-    """On standard error if `aside`, as when standard output must hold nothing but JSON."""
-    _print(line, sys.stderr if aside else sys.stdout)
-
-
-def summary(report: Report, in_batch: bool) -> str:
-    """What was found, and unless it is one of many, what was written."""
-    lines = [f"{report.subject}: " * in_batch + report.verdict] if report.verdict else []
+def summarize(report: Report, in_batch: bool) -> str:
+    """Describe what a job found. For a job outside a batch, also list the files that it wrote."""
+    lines = []
+    if report.verdict:
+        lines.append(f"{report.subject}: {report.verdict}" if in_batch else report.verdict)
     if report.skipped and not in_batch:
-        lines.append("Skipped, since its outputs are there.")
+        lines.append("Skipped, because the outputs already exist.")
     for entries in filter(None, report.findings.values()):
-        lines += _table(entries)
-    if report.outputs and not in_batch:
-        names = (
-            report.outputs if len(report.outputs) <= MOST_NAMES else [*report.outputs[:2], "…", *report.outputs[-2:]]
-        )
+        lines += _format_table(entries)
+    if (names := report.outputs) and not in_batch:
+        if len(names) > MAX_LISTED_FILES:
+            names = [*names[:2], "…", *names[-2:]]
         lines.append(f"Wrote {', '.join(names)} ({report.seconds:.1f} s)")
     return "\n".join(lines)
 
 
-def _table(entries: list[dict[str, Any]]) -> list[str]:
-    rows = [["#", *entries[0]], *([str(n), *map(_cell, entry.values())] for n, entry in enumerate(entries, 1))]
+def _format_table(entries: list[dict[str, Any]]) -> list[str]:
+    rows = [["#", *entries[0]], *([str(n), *map(_format_cell, entry.values())] for n, entry in enumerate(entries, 1))]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def _cell(value: Any) -> str:
+def _format_cell(value: Any) -> str:
     if isinstance(value, tuple | list):
-        return ("  " if value and isinstance(value[0], tuple | list) else ",").join(map(_cell, value))
-    return ("yes" if value else "no") if isinstance(value, bool) else f"{round(value, 2) + 0:.10g}"
+        separator = "  " if value and isinstance(value[0], tuple | list) else ","
+        return separator.join(map(_format_cell, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{round(value, 2) + 0:.10g}"  # adding 0 turns -0.0 into 0.0
 
 
-def tell(report: Report, summary: str | None, as_json: bool, in_batch: bool = False) -> int:
-    """Print what came of a job, with `summary` if it went well, and give the exit status for it."""
+def print_report(report: Report, summary: str | None, as_json: bool, in_batch: bool = False) -> int:
+    """Print a job's warnings, its error or `summary`, and its JSON if asked. Return its exit status."""
 
-    def named(text: object) -> str:
-        return f"{report.subject}: " * (in_batch and report.subject not in str(text)) + str(text)
+    def print_problem(label: str, text: str) -> None:
+        if in_batch and report.subject not in text:
+            text = f"{report.subject}: {text}"
+        print_line(f"{label}: {text}", stderr=True)
 
     for warning in report.warnings:
-        _print(f"Warning: {named(warning)}", sys.stderr)
-    status = complain(report.error, named(report.error)) if report.error else 0
+        print_problem("Warning", warning)
+    status = 0
+    if error := report.error:
+        if is_debugging():
+            traceback.print_exception(error.__cause__ or error)
+        print_problem("Error", str(error))
+        status = EXIT_USAGE if isinstance(error, OptionError) else EXIT_FAILURE
     if as_json:
-        say(json.dumps(report.as_json()))
-    elif summary and not report.error:
-        say(summary)
+        print_line(json.dumps(report.as_json()))
+    elif summary and not error:
+        print_line(summary)
     return status
 
 
-def _print(line: str, stream: TextIO | None) -> None:
+def print_line(line: str, stderr: bool = False) -> None:
+    stream: TextIO | None = sys.stderr if stderr else sys.stdout
     if stream is None:
         return
     try:
         print(line, file=stream, flush=True)
     except OSError as error:
-        _silence(stream)
-        # A reader that has seen enough, as `head` does, is no reason to leave files unwritten.
+        _redirect_to_null(stream)
+        # If a reader such as `head` closes the pipe, the job should still write its files.
         if not isinstance(error, BrokenPipeError) and stream is sys.stdout:
             raise Error(f"{error.strerror}.", "standard output") from error
 
 
 def flush() -> None:
-    """Meet a closed pipe here, since at exit Python would complain of it."""
+    """Flush the standard streams and ignore a closed pipe, which Python would otherwise report at exit."""
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
             stream.flush()
         except OSError:
-            _silence(stream)
+            _redirect_to_null(stream)
 
 
-def _silence(stream: TextIO) -> None:
+def _redirect_to_null(stream: TextIO) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,4 +1,4 @@
-"""What is said of each command, from which its flags, its `--help` and its reference section are made."""
+"""One page of facts for each command. Its flags, `--help` and reference section are all built from that page."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -20,35 +20,35 @@ class Page:
         return " ".join(self.description.partition("\n\n")[0].split())
 
 
-def page_of(declared: Declaration) -> Page:
-    recipe = Parameter("recipe", str, None, Help("Read options from a recipe. Flags win.", "FILE", RUNNING))
-    parameters = list(parameters_for(declared).values())
+def command_page(command: Declaration) -> Page:
+    recipe = Parameter(
+        "recipe", str, None, Help("Read options from a YAML recipe. Flags override it.", "FILE", RUNNING)
+    )
+    parameters = list(parameters_for(command).values())
     parameters.insert(parameters.index(JOB_OPTIONS["save_recipe"]), recipe)
-    return Page(declared.name, declared.description, tuple(parameters), declared.example)
+    return Page(command.name, command.description, tuple(parameters), command.example)
 
 
 def _run_options(
-    recipe: Annotated[str, Input("recipe", positional=True), Help("A YAML file.", repeated=True)],
-    check: Annotated[bool, Help("Check the recipes and their files, and run nothing.")] = False,
+    recipe: Annotated[str, Input("recipe", positional=True), Help("YAML recipe file.", repeated=True)],
+    check: Annotated[bool, Help("Check the recipes and their files without running them.")] = False,
     threads: options.Threads = None,
 ) -> None: ...
 
 
+_RUN_JOB_OPTIONS = [JOB_OPTIONS[name] for name in ("skip_existing", "jobs", "cluster", "json", "quiet")]
 RUN = Page(
     "run",
-    "Run recipes, in order.\n\nA recipe is a YAML file with a command and its options. --save-recipe writes one.",
-    (
-        *parameters_of(_run_options),
-        *(JOB_OPTIONS[name] for name in ("skip_existing", "jobs", "cluster", "json", "quiet")),
-    ),
+    "Run recipes in order.\n\nA recipe is a YAML file with a command and its options. Create one with --save-recipe.",
+    (*parameters_of(_run_options), *_RUN_JOB_OPTIONS),
     "pmedit run configs/fill.yaml",
 )
 WARM_UP = Page(
     "warm-up",
-    "Compile every kernel now, for a container image or before timing.\n\n"
-    "Otherwise each is compiled when first used. They are kept in the user's cache folder, or in "
-    "PMEDIT_CACHE_DIR.",
+    "Compile all kernels now, such as for a container image or before a benchmark.\n\n"
+    "Otherwise each kernel is compiled when it is first used. Compiled kernels are stored in your cache folder, "
+    "or in PMEDIT_CACHE_DIR if that is set.",
     (JOB_OPTIONS["json"], JOB_OPTIONS["quiet"]),
     "pmedit warm-up",
 )
-PAGES = {page.name: page for page in (*map(page_of, COMMANDS.values()), RUN, WARM_UP)}
+PAGES = {page.name: page for page in (*map(command_page, COMMANDS.values()), RUN, WARM_UP)}

@@ -16,27 +16,27 @@ COMPILING = "Compiling kernels (first run only)"
 
 
 @contextmanager
-def shown(title: str, quiet: bool) -> Iterator[Callable[[], AbstractContextManager[None]]]:
-    """Show the work's progress, if standard error is a terminal. Yields a way to print beside it."""
+def show(title: str, quiet: bool) -> Iterator[Callable[[], AbstractContextManager[None]]]:
+    """Show a progress bar if standard error is a terminal. Yield a context manager that hides it while you print."""
     if quiet or not (sys.stderr and sys.stderr.isatty()):
-        with context.listening(_Unseen()):
+        with context.listening(_ListenerWithoutBar()):
             yield nullcontext
         return
-    with _bar() as bar, context.listening(_Seen(bar, title)):
-        # Rich hides the cursor, and a killed process could not bring it back.
+    with _make_bar() as bar, context.listening(_ListenerWithBar(bar, title)):
+        # Rich hides the cursor, and it would stay hidden if the process were killed.
         bar.console.show_cursor()
-        yield partial(_lifted, bar)
+        yield partial(_pause, bar)
 
 
 @contextmanager
-def _lifted(bar: "Progress") -> Iterator[None]:
+def _pause(bar: "Progress") -> Iterator[None]:
     bar.stop()
     yield
     bar.start()
     bar.console.show_cursor()
 
 
-def _bar() -> "Progress":
+def _make_bar() -> "Progress":
     from rich import progress
     from rich.console import Console
 
@@ -53,20 +53,21 @@ def _bar() -> "Progress":
     )
 
 
-class _Unseen(context.Listener):
+class _ListenerWithoutBar(context.Listener):
     def announce(self, message: str) -> None:
-        messages.remark(message, aside=True)
+        messages.print_line(message, stderr=True)
 
     def progress(self, done: float) -> None:
         interrupts.check()
 
 
-class _Seen(_Unseen):
+class _ListenerWithBar(_ListenerWithoutBar):
     def __init__(self, bar: "Progress", title: str) -> None:
-        self.bar, self.title, self.task = bar, title, bar.add_task(title, total=1)
+        self.bar, self.title = bar, title
+        self.task = bar.add_task(title, total=1)
 
     def announce(self, message: str) -> None:
-        with _lifted(self.bar):
+        with _pause(self.bar):
             super().announce(message)
 
     def progress(self, done: float) -> None:
@@ -74,6 +75,6 @@ class _Seen(_Unseen):
         self.bar.update(self.task, completed=done)
 
     def compiling(self, busy: bool) -> None:
-        # A reset forgets the pace so far, which the wait for the compiler would make look slow.
+        # Reset the speed estimate, so that time spent compiling does not inflate the time remaining.
         done = self.bar.tasks[0].completed
         self.bar.reset(self.task, description=COMPILING if busy else self.title, completed=done)  # type: ignore[arg-type]

@@ -1,1 +1,4 @@
-"""A command with its files and options. Settings from flags and recipes become a job, which is run."""
+"""Jobs. A job is a command together with its files and options, which come from flags or from a recipe.
+
+A job's subject is its main input: the image or video that is edited or searched.
+"""

@@ -1,6 +1,6 @@
-"""A job whose subject is many files becomes one job for each."""
+"""Batches. A job whose subject is a folder, a glob pattern or several files becomes one job for each file."""
 
-# pathlib drops the trailing slash that marks a folder, and raises where these do not.
+# os.path is used because pathlib drops the trailing slash that marks a folder, and can raise on a bad path.
 # ruff: noqa: PTH112, PTH118, PTH120, PTH207
 
 import functools
@@ -15,17 +15,19 @@ from pmedit.core.declare import Parameter
 from pmedit.core.errors import FileError, OptionError
 from pmedit.files.folders import FIELD_IMAGE_SUFFIX, images_in, is_image_file, natural_sort_key
 from pmedit.files.video.containers import names_video, names_video_or_animation
-from pmedit.jobs import safety
 from pmedit.jobs.job import Job, Setting
 from pmedit.jobs.outputs import all_outputs, is_folder
+from pmedit.jobs.safety import OPTION_SUFFIXES, check_names, file_identity
 
 STEM = "{stem}"
 
 
 class Member(NamedTuple):
+    """One input file of a batch."""
+
     path: str
-    found: bool  # in a folder or by a pattern, and not named
-    folder: str  # what it lies in, below the folder or the fixed part of the pattern that gave it
+    discovered: bool = False  # it was found in a folder or by a pattern, and not named by the user
+    subfolder: str = ""  # relative to the folder that was searched, or to the fixed part of the pattern
 
 
 def is_batch(job: Job) -> bool:
@@ -37,11 +39,11 @@ def is_batch(job: Job) -> bool:
 
 @dataclass(frozen=True)
 class Batch:
-    """Only names are held. Each member's job is made when it is asked for."""
+    """A sequence of jobs. Only file names are stored, and each job is built when it is needed."""
 
     job: Job
     members: list[Member]
-    many: bool = True  # if not, it is a plain job
+    many: bool = True  # False for an ordinary job that is wrapped as a batch of one
 
     def __len__(self) -> int:
         return len(self.members)
@@ -51,154 +53,155 @@ class Batch:
 
 
 def batch_of(job: Job) -> Batch:
-    """Refuses one that has no pictures, or in which one's output would replace another's file."""
-    _in_folder.cache_clear()
+    """Expand a job into a batch. Raise an error if it has no images, or if its jobs would overwrite each other."""
+    _files_by_stem.cache_clear()
+    paths = job.paths(job.subject)
     if not is_batch(job):
-        _check_one_clip(job)
-        return Batch(job, [Member(job.paths(job.subject)[0], False, "")], many=False)
+        if job.sequence and len(paths) > 1 and any(os.path.isdir(path) or names_video(path) for path in paths):
+            raise OptionError("takes one video at a time. Run the command once for each video.", "--sequence")
+        return Batch(job, [Member(paths[0])], many=False)
     for step in job.steps:
         output = step.option("output")
         if output and Path(output).suffix and not is_folder(output) and STEM not in output:
-            message = f"{output} is one file, and there are many pictures. Give a folder, or {STEM} in the name."
-            message += " If they are frames of one clip, add --sequence." * job.declared.takes_video
+            message = f"{output} is one file, but there are many inputs. Give a folder, or put {STEM} in the name."
+            if job.declaration.takes_video:
+                message += " If the inputs are the frames of one video, add --sequence."
             raise OptionError(message, step.origin("output"))
-    given = [member for path in job.paths(job.subject) for member in _members(path, job)]
-    masks: set[Hashable] = set()
-    for member, each in zip(given, Batch(job, given), strict=True):
-        masks |= set(map(safety.identity, each.all_inputs)) - {safety.identity(member.path)}
-    distinct = {safety.identity(member.path): member for member in given}
-    batch = Batch(job, [member for key, member in distinct.items() if key not in masks])
+    # A file that one job reads as its mask, or as another extra input, is not edited itself.
+    candidates = [member for path in paths for member in _list_members(path, job)]
+    extra_inputs: set[Hashable] = set()
+    for member in candidates:
+        inputs = _job_for(job, member, many=True).all_inputs
+        extra_inputs |= set(map(file_identity, inputs)) - {file_identity(member.path)}
+    distinct = {file_identity(member.path): member for member in candidates}
+    batch = Batch(job, [member for key, member in distinct.items() if key not in extra_inputs])
     if not batch.members:
-        raise FileError("holds no pictures but the job's own masks.", job.paths(job.subject)[0])
-    _check_apart(batch, masks)
+        raise FileError("contains no images other than the job's own masks.", paths[0])
+    _check_collisions(batch, extra_inputs)
     return batch
 
 
-def _check_one_clip(job: Job) -> None:
-    paths = job.paths(job.subject)
-    if job.sequence and len(paths) > 1 and any(os.path.isdir(path) or names_video(path) for path in paths):
-        raise OptionError("takes one clip at a time. Run the command for each.", "--sequence")
-
-
 def _is_pattern(path: str) -> bool:
-    """Brackets are common in names, so they make a pattern only if it matches something."""
+    """Whether a path is a glob pattern. Brackets are common in file names, so they count only if they match a file."""
     return not os.path.lexists(path) and ("*" in path or "?" in path or any(glob.iglob(path)))
 
 
-def _members(path: str, job: Job) -> list[Member]:
-    videos = all(step.declared.takes_video for step in job.steps)
+def _list_members(path: str, job: Job) -> list[Member]:
+    """List the input files that a folder, a glob pattern or a file name stands for."""
+    videos = all(step.declaration.takes_video for step in job.steps)
     if os.path.isdir(path):
-        root, found = path, images_in(path, job.option("recursive"), videos)
+        root, files = path, images_in(path, job.option("recursive"), videos)
+        problem = "contains no images."
+        if not files and images_in(path, True, videos):
+            problem += " Add --recursive to include its subfolders."
     elif _is_pattern(path):
-        root = path
-        while any(sign in root for sign in "*?[") and not os.path.isdir(root):
+        root, problem = path, "matches no images."
+        while any(wildcard in root for wildcard in "*?[") and not os.path.isdir(root):
             root = os.path.dirname(root)
         middle, name = os.path.split(path[len(root) :].lstrip("/" + os.sep))
-        deeper = "**" if job.option("recursive") and "**" not in path else ""
-        matches = glob.glob(os.path.join(glob.escape(root), middle, deeper, name), recursive=True)
-        found = sorted((each for each in matches if is_image_file(each, videos)), key=natural_sort_key)
+        any_depth = "**" if job.option("recursive") and "**" not in path else ""
+        matches = glob.glob(os.path.join(glob.escape(root), middle, any_depth, name), recursive=True)
+        files = sorted((match for match in matches if is_image_file(match, videos)), key=natural_sort_key)
     else:
-        return [] if path.lower().endswith(FIELD_IMAGE_SUFFIX) else [Member(path, False, "")]
-    inside = os.path.realpath(root) + os.sep
-    written = [os.path.realpath(step.option("output")) + os.sep for step in job.steps if step.option("output")]
-    below = tuple(folder for folder in written if folder.startswith(inside) and folder != inside)
-    if not (found := [each for each in found if not os.path.realpath(each).startswith(below)]):
-        advice = (
-            " Add --recursive for those in its folders."
-            if os.path.isdir(path) and images_in(path, True, videos)
-            else ""
-        )
-        raise FileError(f"{'holds' if os.path.isdir(path) else 'matches'} no pictures.{advice}", path)
-    folders = (os.path.dirname(os.path.relpath(each, root or ".")) for each in found)
-    return [Member(each, True, folder) for each, folder in zip(found, folders, strict=True)]
+        return [] if path.lower().endswith(FIELD_IMAGE_SUFFIX) else [Member(path)]
+    # An output folder inside the input folder holds the results of an earlier run, so it is skipped.
+    real_root = os.path.realpath(root) + os.sep
+    outputs = [os.path.realpath(step.option("output")) + os.sep for step in job.steps if step.option("output")]
+    nested_outputs = tuple(folder for folder in outputs if folder.startswith(real_root) and folder != real_root)
+    files = [file for file in files if not os.path.realpath(file).startswith(nested_outputs)]
+    if not files:
+        raise FileError(problem, path)
+    return [Member(file, True, os.path.dirname(os.path.relpath(file, root or "."))) for file in files]
 
 
 def _job_for(job: Job, member: Member, many: bool) -> Job:
-    """With the member as its subject, and the files that go with it."""
+    """Build the job that has this member as its subject, with the member's own masks and output names."""
+    batch_options = ["save_recipe", "jobs"]
+    if member.discovered:
+        batch_options.append("recursive")
 
-    searched = member.found
-
-    def own(step: Job) -> Job:
+    def for_member(step: Job) -> Job:
         settings = dict(step.settings)
         for name, setting in step.settings.items():
             parameter = step.parameters[name]
-            if name == step.subject and many:
+            if many and name == step.subject:
                 settings[name] = Setting(member.path)
-            elif many and name in ("save_recipe", "jobs", *["recursive"] * searched):  # the whole batch's
+            elif many and name in batch_options:
                 del settings[name]
             elif parameter.is_path and name != step.subject and not (job.sequence and parameter.input):
-                paths = [
-                    (_written if parameter.written else _read)(path, member, parameter, many)
-                    for path in step.paths(name)
-                ]
+                resolve = _output_path if parameter.written else _input_path
+                paths = [resolve(path, member, parameter, many) for path in step.paths(name)]
                 settings[name] = replace(setting, value=paths if parameter.repeated else paths[0])
-        return replace(step, settings=settings, earlier=())
+        return replace(step, settings=settings, earlier_steps=tuple(map(for_member, step.earlier_steps)))
 
-    return replace(own(job), earlier=tuple(map(own, job.earlier)))
+    return for_member(job)
 
 
-def _written(path: str, member: Member, parameter: Parameter, many: bool) -> str:
+def _output_path(path: str, member: Member, parameter: Parameter, many: bool) -> str:
+    """Return the member's own output path, given an option's value that may be a folder or contain `{stem}`."""
     stem = Path(member.path).stem
     if STEM in os.path.basename(path):  # noqa: PTH119
-        return os.path.join(os.path.dirname(path), member.folder, Path(path).name).replace(STEM, stem)
+        return os.path.join(os.path.dirname(path), member.subfolder, Path(path).name).replace(STEM, stem)
     if STEM in path or not (is_folder(path) or (many and not Path(path).suffix)):
         return path.replace(STEM, stem)
     if parameter.name == "output":
-        return os.path.join(path, member.folder, "") if many else path
-    return os.path.join(path, member.folder, stem + safety.SUFFIXES.get(parameter.name, [".png"])[0])
+        return os.path.join(path, member.subfolder, "") if many else path
+    return os.path.join(path, member.subfolder, stem + OPTION_SUFFIXES.get(parameter.name, [".png"])[0])
 
 
-def _read(path: str, member: Member, parameter: Parameter, many: bool) -> str:
-    """The first of the files that could be meant which exists, or else the first, to be reported missing."""
+def _input_path(path: str, member: Member, parameter: Parameter, many: bool) -> str:
+    """Find the member's own mask or other input, given an option's value that may be a folder or contain `{stem}`.
+
+    If no candidate exists, return the first candidate, so that it is reported as missing.
+    """
+
+    def is_other_file(candidate: str) -> bool:
+        return file_identity(candidate) != file_identity(member.path)
+
     stem = Path(member.path).stem
     if STEM in path and not os.path.lexists(path):
         folder, name = os.path.split(path.replace(STEM, stem))
-        places = [os.path.join(folder, member.folder), folder, os.path.dirname(member.path)]
-        choices = [os.path.join(place, name) for place in places]
-        choices[1:] = [each for each in choices[1:] if safety.identity(each) != safety.identity(member.path)]
+        fallbacks = os.path.join(folder, name), os.path.join(os.path.dirname(member.path), name)
+        candidates = [os.path.join(folder, member.subfolder, name), *filter(is_other_file, fallbacks)]
     elif os.path.isdir(path) and parameter.input and parameter.input.kind != "field":
-        if names_video_or_animation(member.path):  # a folder may hold a mask for each frame
-            if os.path.isdir(own := os.path.join(path, member.folder, stem)):
-                return own
-            named = _in_folder(path).get(stem.casefold(), [])
-            if not many and not any(names_video_or_animation(each) or not names_video(member.path) for each in named):
+        subfolder = os.path.join(path, member.subfolder)
+        may_be_video = names_video_or_animation(member.path)
+        if may_be_video:  # a folder may hold one mask for each frame
+            if os.path.isdir(frame_folder := os.path.join(subfolder, stem)):
+                return frame_folder
+            same_stem = _files_by_stem(path).get(stem.casefold(), [])
+            has_own_file = any(names_video_or_animation(file) or not names_video(member.path) for file in same_stem)
+            if not many and not has_own_file:
                 return path
-        places = [os.path.join(path, member.folder), path]
-        found = (each for place in places for each in _in_folder(place).get(stem.casefold(), ()))
-        choices = [each for each in found if safety.identity(each) != safety.identity(member.path)]
-        choices = [each for each in choices if names_video_or_animation(member.path) or not names_video(each)]
-        choices.append(os.path.join(places[0], f"{stem}.*"))
+        same_stem = [file for folder in (subfolder, path) for file in _files_by_stem(folder).get(stem.casefold(), ())]
+        candidates = [file for file in same_stem if is_other_file(file) and (may_be_video or not names_video(file))]
+        candidates.append(os.path.join(subfolder, f"{stem}.*"))
     else:
         return path
-    return next(filter(os.path.isfile, choices), choices[0])
+    return next(filter(os.path.isfile, candidates), candidates[0])
 
 
 @functools.lru_cache(8)
-def _in_folder(folder: str) -> dict[str, list[str]]:
-    """Its pictures and videos by stem."""
-    found: dict[str, list[str]] = {}
+def _files_by_stem(folder: str) -> dict[str, list[str]]:
+    """Group a folder's images and videos by their case-folded name without its suffix."""
+    groups: dict[str, list[str]] = {}
     for path in images_in(folder, videos=True) if os.path.isdir(folder) else ():
-        found.setdefault(Path(path).stem.casefold(), []).append(path)
-    return found
+        groups.setdefault(Path(path).stem.casefold(), []).append(path)
+    return groups
 
 
-def _check_apart(batch: Batch, masks: set[Hashable]) -> None:
-    read = {safety.identity(member.path): member.path for member in batch.members}
-    written: dict[Hashable, str] = {}
+def _check_collisions(batch: Batch, extra_inputs: set[Hashable]) -> None:
+    """Raise an error if two jobs write the same file, or if one job overwrites the input of another."""
+    readers = {file_identity(member.path): member.path for member in batch.members}
+    writers: dict[Hashable, str] = {}
     for member, job in zip(batch.members, batch, strict=True):
-        safety.check_names(job)
+        check_names(job)
         for step, file in all_outputs(job):
-            key = safety.identity(file.path)
-            if (other := written.setdefault(key, member.path)) != member.path:
-                advice = (
-                    "Rename one"
-                    if file.option in ("output", "nnf_picture")
-                    else f"Give a folder, or {STEM} in the name"
-                )
-                raise OptionError(
-                    f"{other} and {member.path} would both write {file.path}. {advice}.", step.origin(file.option)
-                )
-            if key in masks or read.get(key, member.path) != member.path:
-                raise OptionError(
-                    f"{file.path} would replace an input. Write to another folder.", step.origin(file.option)
-                )
+            key, origin = file_identity(file.path), step.origin(file.option)
+            if (other := writers.setdefault(key, member.path)) != member.path:
+                advice = f"Give a folder, or put {STEM} in the name"
+                if file.option in ("output", "nnf_picture"):
+                    advice = "Rename one of them"
+                raise OptionError(f"{other} and {member.path} would both write {file.path}. {advice}.", origin)
+            if key in extra_inputs or readers.get(key, member.path) != member.path:
+                raise OptionError(f"{file.path} would replace an input. Write to another folder.", origin)

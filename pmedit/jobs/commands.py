@@ -1,4 +1,4 @@
-"""The commands, and the options that a job adds to each one's own: what to write, and how to report."""
+"""The list of commands, and the options that a job adds to each command, such as output files and reporting."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -26,7 +26,7 @@ from pmedit.edits.texture import texture
 from pmedit.edits.transfer_labels import transfer_labels
 from pmedit.edits.warp import warp
 
-_LISTED: tuple[Callable[..., object], ...] = (
+_FUNCTIONS: tuple[Callable[..., object], ...] = (
     fill,
     retarget,
     reshuffle,
@@ -44,102 +44,81 @@ _LISTED: tuple[Callable[..., object], ...] = (
     find_object,
     nnf,
 )
-COMMANDS = {declared.name: declared for declared in map(declaration, _LISTED)}
+COMMANDS = {command.name: command for command in map(declaration, _FUNCTIONS)}
 
-OUTPUT, CLIP, BATCH, RUNNING = "Output", "Clip", "Batch", "Running"
-Destination = Annotated[str | None, Written()]
+OUTPUT, VIDEO, BATCH, RUNNING = "Output", "Video", "Batch", "Running"
+OutputPath = Annotated[str | None, Written()]
 
 
 def _job_options(
-    output: Annotated[Destination, Help("The result's file, or a folder: out/.", "PATH", OUTPUT)] = None,
-    in_place: Annotated[bool, Help("Replace the picture that is edited.", panel=OUTPUT)] = False,
+    output: Annotated[OutputPath, Help("Output file, or a folder such as out/.", "PATH", OUTPUT)] = None,
+    in_place: Annotated[bool, Help("Overwrite the input with the result.", panel=OUTPUT)] = False,
     nnf_picture: Annotated[
-        bool | None, Help("Draw the field in OUTPUT.nnf.png. On, unless editing in place.", panel=OUTPUT)
+        bool | None, Help("Draw the field in OUTPUT.nnf.png. Default: on, but off with --in-place.", panel=OUTPUT)
     ] = None,
-    save_field: Annotated[Destination, Help("Save the field, as .npz.", "FILE", OUTPUT)] = None,
-    sheet: Annotated[Destination, Help("Show the whole job in one picture.", "FILE", OUTPUT)] = None,
+    save_field: Annotated[OutputPath, Help("Save the nearest-neighbor field as an .npz file.", "FILE", OUTPUT)] = None,
+    sheet: Annotated[OutputPath, Help("Save a contact sheet of the input, result and field.", "FILE", OUTPUT)] = None,
     jpeg_quality: Annotated[
-        Annotated[int, Range(1, 100)] | None, Help("From 1 to 100. Default: as the source.", "N", OUTPUT)
+        Annotated[int, Range(1, 100)] | None,
+        Help("Quality of lossy images, from 1 to 100. Default: same as the input.", "N", OUTPUT),
     ] = None,
-    sequence: Annotated[bool, Help("A folder is the frames of one clip.", panel=CLIP)] = False,
+    sequence: Annotated[bool, Help("Treat a folder of images as the frames of one video.", panel=VIDEO)] = False,
     fps: Annotated[
-        Annotated[float, Range(0.01, 1000)] | None, Help("The frames a second of a sequence. Default: 24.", "N", CLIP)
+        Annotated[float, Range(0.01, 1000)] | None, Help("Frame rate of a --sequence. Default: 24.", "N", VIDEO)
     ] = None,
-    skip_existing: Annotated[bool, Help("Leave out a job whose outputs are all there.", panel=BATCH)] = False,
-    recursive: Annotated[bool, Help("Take the pictures in a folder's folders too.", panel=BATCH)] = False,
+    skip_existing: Annotated[bool, Help("Skip a job if all its outputs already exist.", panel=BATCH)] = False,
+    recursive: Annotated[bool, Help("Include the images in subfolders.", panel=BATCH)] = False,
     jobs: Annotated[
         Annotated[int, Range(1, 4096)] | None,
-        Help("Pictures at a time. They share --threads. Default: one for each CPU.", "N", BATCH),
+        Help("Number of files to process at once. They share --threads. Default: one per CPU.", "N", BATCH),
     ] = None,
     cluster: Annotated[
-        str | None, Help("Run on this Dask scheduler's workers, or on `local` ones.", "ADDRESS", BATCH)
+        str | None, Help("Run on this Dask scheduler, or use `local` to start a local cluster.", "ADDRESS", BATCH)
     ] = None,
-    save_recipe: Annotated[Destination, Help("Write a recipe that repeats this run.", "FILE", RUNNING)] = None,
-    json: Annotated[bool, Help("Print a line of JSON for each job, and no more.", panel=RUNNING)] = False,
+    save_recipe: Annotated[OutputPath, Help("Write a recipe that repeats this run.", "FILE", RUNNING)] = None,
+    json: Annotated[bool, Help("Print one line of JSON per job instead of the normal output.", panel=RUNNING)] = False,
     quiet: Annotated[bool, Help("Print only warnings and errors.", panel=RUNNING)] = False,
 ) -> None:
-    """Declared as a command's options are, so that they become flags and recipe keys in the same way."""
+    """This signature declares the job options. They become flags and recipe keys just as a command's options do."""
 
 
 JOB_OPTIONS = {parameter.name: parameter for parameter in parameters_of(_job_options)}
-_FIELD_OUTPUT = Help("The field (.npz), its picture (.png), or a folder: out/.", "PATH", OUTPUT)
-_CLIP_OUTPUT = Help("A .gif, .webp or .mp4, or a folder for PNG frames: out/.", "PATH", OUTPUT)
-_TAPESTRY_OUTPUT = Help("The first level's picture, or a clip for the zoom through all.", "PATH", OUTPUT)
-_OVERLAY = Help("Draw what was found in this file, or in a folder: out/.", "PATH", OUTPUT)
-_FIELD_PICTURE = Help("Draw the field in OUTPUT.nnf.png. On for an .npz.", panel=OUTPUT)
+# The results that are not simply an edited image. A "field" result is itself a nearest-neighbor field.
+_RESULT_TYPES = {"field": Field, "animation": Animation, "findings": Findings, "labels": LabelMap, "tapestry": Tapestry}
+_OUTPUT_HELP = {
+    "field": "Output file for the field (.npz) or an image of it (.png), or a folder such as out/.",
+    "animation": "Output .gif, .webp or .mp4 file, or a folder such as out/ for PNG frames.",
+    "findings": "Output image with the findings drawn on it, or a folder such as out/.",
+    "tapestry": "Output image for the first level, or a video that zooms through all levels.",
+}
+_FIELD_IMAGE_HELP = Help("Draw the field in OUTPUT.nnf.png. Default: on if the output is an .npz file.", panel=OUTPUT)
 
 
-def gives_field(declared: Declaration) -> bool:
-    """Whether the result is a field itself, and not a picture with a field beside it."""
-    return issubclass(declared.result, Field)
+def result_kind(command: Declaration) -> str:
+    """Classify a command's result as "image", or as one of the keys of `_RESULT_TYPES`."""
+    return next((kind for kind, base in _RESULT_TYPES.items() if issubclass(command.result, base)), "image")
 
 
-def gives_clip(declared: Declaration) -> bool:
-    return issubclass(declared.result, Animation)
+def takes_batches(command: Declaration) -> bool:
+    return command.subject is not None and not command.subject.repeated
 
 
-def gives_findings(declared: Declaration) -> bool:
-    return issubclass(declared.result, Findings)
-
-
-def gives_labels(declared: Declaration) -> bool:
-    return issubclass(declared.result, LabelMap)
-
-
-def gives_tapestry(declared: Declaration) -> bool:
-    return issubclass(declared.result, Tapestry)
-
-
-def edits_clips(declared: Declaration) -> bool:
-    """Whether a clip comes back as a clip."""
-    return declared.takes_video and not (gives_field(declared) or gives_tapestry(declared))
-
-
-def takes_batches(declared: Declaration) -> bool:
-    return declared.subject is not None and not declared.subject.repeated
-
-
-def parameters_for(declared: Declaration) -> dict[str, Parameter]:
-    """All that a command line or a recipe can set for this command."""
+def parameters_for(command: Declaration) -> dict[str, Parameter]:
+    """Return every parameter that a command line or a recipe can set for this command, by name."""
     shared = dict(JOB_OPTIONS)
-    if gives_field(declared):
-        shared["output"] = replace(shared["output"], help=_FIELD_OUTPUT)
-        shared["nnf_picture"] = replace(shared["nnf_picture"], help=_FIELD_PICTURE)
-    if gives_clip(declared):
-        shared["output"] = replace(shared["output"], help=_CLIP_OUTPUT)
-    if gives_findings(declared):
-        shared["output"] = replace(shared["output"], help=_OVERLAY)
-    if gives_tapestry(declared):
-        shared["output"] = replace(shared["output"], help=_TAPESTRY_OUTPUT)
-    if not declared.takes_video:
+    kind = result_kind(command)
+    if kind in _OUTPUT_HELP:
+        shared["output"] = replace(shared["output"], help=Help(_OUTPUT_HELP[kind], "PATH", OUTPUT))
+    if kind == "field":
+        shared["nnf_picture"] = replace(shared["nnf_picture"], help=_FIELD_IMAGE_HELP)
+    if not command.takes_video:
         del shared["sequence"], shared["fps"]
-    makes_other = gives_field(declared) or gives_findings(declared) or gives_labels(declared)
-    if makes_other or gives_tapestry(declared) or not takes_batches(declared):
-        del shared["in_place"]
-    if not takes_batches(declared):
+    if kind not in ("image", "animation") or not takes_batches(command):
+        del shared["in_place"]  # the result is not an edited version of one input
+    if not takes_batches(command):
         del shared["recursive"], shared["jobs"]
-    pictures = [
-        Parameter(output.name.replace("-", "_"), Destination, None, Help(output.help, "FILE"), written=True)
-        for output in declared.outputs
+    extra_outputs = [
+        Parameter(output.name.replace("-", "_"), OutputPath, None, Help(output.help, "FILE"), written=True)
+        for output in command.outputs
     ]
-    return {parameter.name: parameter for parameter in (*declared.parameters, *pictures)} | shared
+    return {parameter.name: parameter for parameter in (*command.parameters, *extra_outputs)} | shared

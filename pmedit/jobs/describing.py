@@ -1,23 +1,23 @@
-"""A parameter in words, for `--help`, the reference page and the recipe schema."""
+"""Describes parameters in words, for `--help`, the reference page and the recipe schema."""
 
 from collections.abc import Iterable
 from typing import Any
 
 from pmedit.core.declare import REQUIRED, Parameter
 
-INPUTS, OWN = "Inputs", "Options"
+INPUTS, OPTIONS = "Inputs", "Options"
 
 
-def panels(parameters: Iterable[Parameter]) -> dict[str, list[Parameter]]:
-    """Parameters by heading: the inputs, the command's own options, and then those that commands share."""
-    grouped: dict[str, list[Parameter]] = {INPUTS: [], OWN: []}
+def group_by_panel(parameters: Iterable[Parameter]) -> dict[str, list[Parameter]]:
+    """Group parameters by heading: first the inputs, then the command's own options, then the shared options."""
+    grouped: dict[str, list[Parameter]] = {INPUTS: [], OPTIONS: []}
     for parameter in parameters:
-        grouped.setdefault(INPUTS if parameter.positional else parameter.help.panel or OWN, []).append(parameter)
+        grouped.setdefault(INPUTS if parameter.positional else parameter.help.panel or OPTIONS, []).append(parameter)
     return {heading: members for heading, members in grouped.items() if members}
 
 
-def spelling(parameter: Parameter) -> str:
-    """How it is typed: `--rect X,Y,W,H`."""
+def syntax(parameter: Parameter) -> str:
+    """Return the parameter as it is typed on the command line, such as `--rect X,Y,W,H`."""
     if parameter.positional:
         return parameter.label
     if parameter.switch:
@@ -35,28 +35,29 @@ def metavar(parameter: Parameter) -> str:
 
 
 def usage(parameters: Iterable[Parameter]) -> str:
-    """What follows the command's name: `A [B] [OPTIONS]`."""
+    """Return the part of the usage line that follows the command's name, such as `A [B] [OPTIONS]`."""
     words = [
-        (each.label if each.default is REQUIRED else f"[{each.label}]") + "..." * each.many
-        for each in parameters
-        if each.positional
+        (parameter.label if parameter.default is REQUIRED else f"[{parameter.label}]") + "..." * parameter.many
+        for parameter in parameters
+        if parameter.positional
     ]
     return " ".join([*words, "[OPTIONS]"])
 
 
-def meaning(parameter: Parameter) -> str:
-    """Its help, and what its declaration adds to that."""
+def help_text(parameter: Parameter) -> str:
+    """Return the parameter's help line, followed by whether it may be repeated and by its default."""
     notes = [parameter.help.text]
     if parameter.repeated:
         notes.append("May be repeated.")
-    if default := as_typed(parameter.default):
+    if default := format_value(parameter.default):
         notes.append(f"Default: {default}.")
     return " ".join(notes)
 
 
-def as_typed(value: Any) -> str:
+def format_value(value: Any) -> str:
+    """Format a value as a user would type it. None and False give an empty string."""
     if isinstance(value, tuple | list):
-        return ",".join(map(as_typed, value))
+        return ",".join(map(format_value, value))
     if value is None or value is False or value is REQUIRED:
         return ""
     return "on" if value is True else f"{value:g}" if isinstance(value, float) else str(value)

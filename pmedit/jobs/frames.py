@@ -1,4 +1,4 @@
-"""Which files are the frames of a job's clips."""
+"""Lists the frame files of the image sequences that a job reads and writes."""
 
 import functools
 import glob
@@ -12,44 +12,52 @@ from pmedit.files.video.containers import names_video_or_animation
 from pmedit.jobs.job import Job
 
 
-def frames_of(job: Job, name: str) -> list[str]:
-    """The pictures that an input stands for, if it is a folder or a sequence. Otherwise there are none."""
-    paths, marks = job.paths(name), job.parameters[name].input
-    is_mask = marks is not None and marks.kind == "mask"
-    if not (job.declared.takes_video and marks and (is_mask or (marks.video and job.sequence))):
+def frame_paths(job: Job, name: str) -> list[str]:
+    """Return the frame files of an input that is an image sequence, in order. Any other input has none."""
+    paths, spec = job.paths(name), job.parameters[name].input
+    is_mask = spec is not None and spec.kind == "mask"
+    if not (job.declaration.takes_video and spec and (is_mask or (spec.video and job.sequence))):
         return []
-    if len(paths) == 1 and not os.path.isdir(paths[0]):  # noqa: PTH112 (it never raises)
-        is_pattern = not is_mask and not os.path.lexists(paths[0])
-        paths = list(filter(is_image_file, glob.glob(paths[0]))) if is_pattern else []  # noqa: PTH207
-    elif len(paths) == 1 and not (paths := images_in(folder := paths[0])):
-        raise FileError("holds no pictures.", folder)
-    others = {os.path.realpath(path) for key, each in job.inputs.items() if key != name for path in each}
-    return sorted((path for path in paths if os.path.realpath(path) not in others), key=natural_sort_key)
+    if len(paths) == 1:
+        [source] = paths
+        if os.path.isdir(source):  # noqa: PTH112 (it never raises)
+            if not (paths := images_in(source)):
+                raise FileError("contains no images.", source)
+        elif is_mask or os.path.lexists(source):
+            return []
+        else:
+            paths = list(filter(is_image_file, glob.glob(source)))  # noqa: PTH207
+    other_inputs = {os.path.realpath(path) for key, files in job.inputs.items() if key != name for path in files}
+    return sorted((path for path in paths if os.path.realpath(path) not in other_inputs), key=natural_sort_key)
 
 
-def files_read(job: Job) -> list[str]:
-    """By any step, with the frames in place of their folders."""
+def input_files(job: Job) -> list[str]:
+    """List the files that any step reads. An image sequence is listed frame by frame."""
     return [
         path
         for step in job.steps
         for name, paths in step.inputs.items()
         if name != step.subject or step is job
-        for path in frames_of(step, name) or paths
+        for path in frame_paths(step, name) or paths
     ]
 
 
-def frame_names(job: Job) -> list[str]:
-    """For a result that is written to a folder. Frames keep their names, if they have any and all stay."""
-    given, source = frames_of(job, job.subject), job.paths(job.subject)[0]
+def output_frame_names(job: Job) -> list[str]:
+    """Name the frames of a result that is written to a folder.
+
+    Frames keep the names of the input frames, unless the input is not an image sequence or `frames` is set.
+    """
+    inputs, source = frame_paths(job, job.subject), job.subject_path
     count = next(filter(None, (step.option("frames") for step in job.steps[::-1])), None)
-    if given and not count:
-        return [Path(path).name for path in given]
+    if inputs and not count:
+        return [Path(path).name for path in inputs]
     if not count and names_video_or_animation(source) and Path(source).is_file():
-        count = _length(source, Path(source).stat().st_mtime_ns)
-    return [f"{number:04}{Path(given[0]).suffix if given else '.png'}" for number in range(count or 1)]
+        count = _count_frames(source, Path(source).stat().st_mtime_ns)
+    return [f"{number:04}{Path(inputs[0]).suffix if inputs else '.png'}" for number in range(count or 1)]
 
 
 @functools.lru_cache(1)
-def _length(path: str, modified: int) -> int:
-    clip = media.open_any(path)
-    return len(clip) if clip.ndim == 4 else 1
+def _count_frames(path: str, modified_ns: int) -> int:
+    """Count the frames in a file. `modified_ns` is only a part of the cache key."""
+    video = media.open_any(path)
+    return len(video) if video.ndim == 4 else 1

@@ -1,4 +1,4 @@
-"""A job: one command, and its settings with where each came from."""
+"""A job is one command with its settings. Each setting remembers its origin, for use in error messages."""
 
 import functools
 import re
@@ -10,13 +10,13 @@ from pmedit.core.conflicts import ALTERNATIVES
 from pmedit.core.declare import REQUIRED, Declaration, Parameter
 from pmedit.core.errors import OptionError
 from pmedit.core.parsing import one_or_many
-from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, gives_findings, parameters_for, takes_batches
-from pmedit.jobs.describing import as_typed
+from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, parameters_for, result_kind, takes_batches
+from pmedit.jobs.describing import format_value
 
 
 @dataclass(frozen=True)
 class Setting:
-    """A value as it was written. `line` is its place in a recipe; a flag has none."""
+    """A value as the user wrote it. `line` names its recipe and line number, and is None for a flag."""
 
     value: Any
     line: str | None = None
@@ -29,16 +29,16 @@ def _parameters(command: str) -> dict[str, Parameter]:
 
 @dataclass(frozen=True)
 class Job:
-    """Plain data, with paths that are relative to the working folder."""
+    """A command and its settings. It is plain data, and its paths are relative to the working folder."""
 
     command: str
     settings: Mapping[str, Setting]
     recipe: str | None = None
-    earlier: tuple["Job", ...] = ()  # the steps that the subject goes through first
-    final: bool = True  # a step that is not needs no output
+    earlier_steps: tuple["Job", ...] = ()  # in a recipe of steps, the jobs that edit the subject before this one
+    final: bool = True  # False for an earlier step, which needs no output
 
     @property
-    def declared(self) -> Declaration:
+    def declaration(self) -> Declaration:
         return COMMANDS[self.command]
 
     @property
@@ -47,45 +47,57 @@ class Job:
 
     @property
     def steps(self) -> tuple["Job", ...]:
-        return (*self.earlier, self)
+        return (*self.earlier_steps, self)
 
     @property
     def title(self) -> str:
-        """Its `command` in a report."""
-        return "run" if self.earlier else self.command
+        """The value of `command` in this job's report."""
+        return "run" if self.earlier_steps else self.command
+
+    @property
+    def result_kind(self) -> str:
+        return result_kind(self.declaration)
+
+    @property
+    def edits_videos(self) -> bool:
+        """Whether the command returns a video when it is given one."""
+        return self.declaration.takes_video and self.result_kind not in ("field", "tapestry")
 
     @property
     def takes_batches(self) -> bool:
-        return takes_batches(self.declared)
+        return takes_batches(self.declaration)
 
     @property
     def sequence(self) -> bool:
-        """Whether its subject is the frames of a clip."""
+        """Whether the subject is an image sequence, that is, the frames of one video."""
         return any(step.option("sequence") for step in self.steps)
 
     @property
     def all_inputs(self) -> list[str]:
-        """The files that any step reads."""
-        paths = [path for each in self.steps[0].inputs.values() for path in each]
-        return paths + [
+        """The input paths of all steps. Only the first step reads its subject from a file."""
+        return [
             path
-            for step in self.steps[1:]
-            for name, each in step.inputs.items()
-            if name != step.subject
-            for path in each
+            for index, step in enumerate(self.steps)
+            for name, paths in step.inputs.items()
+            if index == 0 or name != step.subject
+            for path in paths
         ]
 
     def overridden(self, flags: Mapping[str, Any]) -> "Job":
-        """This job, with these values in place of its own where its command takes them."""
-        given = {name: Setting(value) for name, value in flags.items() if name in self.parameters}
-        shared = {name: value for name, value in flags.items() if name not in JOB_OPTIONS}
-        earlier = tuple(step.overridden(shared) for step in self.earlier)
-        displaced = {name for pair in ALTERNATIVES if given.keys() & pair for name in pair}
-        kept = {name: setting for name, setting in self.settings.items() if name not in displaced}
-        return replace(self, settings=kept | given, earlier=earlier)
+        """Return a copy in which `flags` replace the job's settings. Flags that the command lacks are ignored.
+
+        Earlier steps get the command options too, but not the job options. A flag also removes the setting of its
+        alternative, as `size` does for `aspect`.
+        """
+        new_settings = {name: Setting(value) for name, value in flags.items() if name in self.parameters}
+        command_flags = {name: value for name, value in flags.items() if name not in JOB_OPTIONS}
+        steps = tuple(step.overridden(command_flags) for step in self.earlier_steps)
+        replaced = {name for pair in ALTERNATIVES if new_settings.keys() & pair for name in pair}
+        kept = {name: setting for name, setting in self.settings.items() if name not in replaced}
+        return replace(self, settings=kept | new_settings, earlier_steps=steps)
 
     def option(self, name: str) -> Any:
-        """An option's checked value or its default; None if the command has no such option."""
+        """Return an option's validated value or its default, or None if the command has no such option."""
         if name in self.settings:
             return self.parameters[name].check(self.settings[name].value)
         return self.parameters[name].default if name in self.parameters else None
@@ -96,23 +108,27 @@ class Job:
 
     @property
     def inputs(self) -> dict[str, list[str]]:
-        """The files to read, by the argument that they are for."""
-        given = (each.name for each in self.declared.parameters if each.input)
-        return {name: self.paths(name) for name in given if self.paths(name)}
+        """The paths to read, by parameter name."""
+        names = (parameter.name for parameter in self.declaration.parameters if parameter.input)
+        return {name: self.paths(name) for name in names if self.paths(name)}
 
     @property
     def subject(self) -> str:
-        """The argument that outputs are named after: the command's subject, or else its first input."""
-        return (self.declared.subject or self.declared.parameters[0]).name
+        """The name of the main input: the command's subject, or else its first input. Outputs are named after it."""
+        return (self.declaration.subject or self.declaration.parameters[0]).name
+
+    @property
+    def subject_path(self) -> str:
+        return self.paths(self.subject)[0]
 
     def check(self) -> None:
-        """Refuse settings that are wrong whatever the files hold."""
-        for step in self.earlier:
+        """Raise `OptionError` for any mistake in the settings that can be found without reading a file."""
+        for step in self.earlier_steps:
             step.check()
         for name, parameter in self.parameters.items():
             if name not in self.settings:
                 if parameter.default is REQUIRED:
-                    raise self.missing(name)
+                    raise self._missing_error(name)
             elif parameter.is_path:
                 if "" in self.paths(name):
                     raise OptionError("is empty. Name a file.", self.origin(name))
@@ -121,46 +137,46 @@ class Job:
                     self.option(name)
                 except OptionError as error:
                     raise OptionError(error.message, self.origin(name)) from None
-        self._check_one_of(self.declared.needs_one_of)
+        self._check_one_of(self.declaration.needs_one_of)
         values = {name: self.inputs.get(name) or self.option(name) for name in self.settings}
         try:
-            self.declared.check(values)
+            self.declaration.check(values)
         except OptionError as error:
             raise OptionError(error.message, self.origin(str(error.about))) from None
-        if (
-            self.final
-            and "output" not in self.settings
-            and not (self.option("in_place") or gives_findings(self.declared))
-        ):
-            raise self.missing("output")
-        if self.option("in_place") and self.option("variants"):
-            message = "cannot go with --variants, whose results are numbered files. Use -o instead."
+        if self.option("in_place"):
+            self._check_in_place()
+        elif self.final and "output" not in self.settings and self.result_kind != "findings":
+            raise self._missing_error("output")
+
+    def _check_in_place(self) -> None:
+        if self.option("variants"):
+            message = "cannot be used with --variants, which writes numbered files. Use -o instead."
             raise OptionError(message, self.origin("in_place"))
-        if self.option("in_place") and self.sequence and any(step.option("frames") for step in self.steps):
-            raise OptionError("cannot go with a summary of a sequence. Use -o.", self.origin("in_place"))
+        if self.sequence and any(step.option("frames") for step in self.steps):
+            message = "cannot be used with --frames on an image sequence. Use -o instead."
+            raise OptionError(message, self.origin("in_place"))
         for name in ("skip_existing", "cluster"):
-            if self.option("in_place") and self.option(name):
-                message = "cannot go with --in-place: nothing would show whether a picture has been edited. Use -o."
+            if self.option(name):
+                message = "cannot be used with --in-place, because pmedit could not tell which files are done. Use -o."
                 raise OptionError(message, self.origin(name))
 
     def _check_one_of(self, names: tuple[str, ...]) -> None:
         if names and not any(name in self.inputs or self.option(name) for name in names):
-            others = ", ".join(
-                self.parameters[name].key if self.recipe else self.parameters[name].label for name in names[1:]
-            )
+            alternatives = [self.parameters[name] for name in names[1:]]
+            others = ", ".join(parameter.key if self.recipe else parameter.label for parameter in alternatives)
             raise OptionError(f"is missing. Give it, or {'one of ' * (len(names) > 2)}{others}.", self.origin(names[0]))
 
-    def missing(self, name: str) -> OptionError:
+    def _missing_error(self, name: str) -> OptionError:
         return OptionError(f"is required. {self.parameters[name].help.text}", self.origin(name))
 
     def origin(self, name: str) -> str:
-        """Where the user set this parameter, or would."""
+        """Name the flag or recipe line that set this parameter, or the place to set it if it is missing."""
         parameter, setting = self.parameters[name], self.settings.get(name)
-        place = setting.line if setting else self.recipe
-        return f"{place}: {parameter.key}" if place else parameter.label
+        location = setting.line if setting else self.recipe
+        return f"{location}: {parameter.key}" if location else parameter.label
 
-    def in_users_words(self, about: str | None) -> str | None:
-        """What an error or a warning is about: an input's file, or an option's flag or line."""
+    def name_for_user(self, about: str | None) -> str | None:
+        """Turn the `about` of an error or warning, such as `source[1]`, into a file name, flag or recipe line."""
         argument = re.fullmatch(r"(\w+)(?:\[(\d+)\])?", about or "")
         if not argument or argument[1] not in self.parameters:
             return about
@@ -172,11 +188,11 @@ class Job:
         if len(values) == 1 and name in self.inputs:
             return str(values[0])
         if values and index is not None:  # one of a repeated option's values
-            return f"{self.origin(name)} {as_typed(values[0])}"
+            return f"{self.origin(name)} {format_value(values[0])}"
         return self.origin(name)
 
-    def cited(self, path: str | None) -> str | None:
-        """A file's name, after the recipe's line that gives it, if one does."""
+    def with_recipe_line(self, path: str | None) -> str | None:
+        """Prefix a path with the recipe line that names it, if there is one."""
         for name, setting in self.settings.items():
             if setting.line and self.parameters[name].is_path and path in self.paths(name):
                 return f"{setting.line}: {path}"

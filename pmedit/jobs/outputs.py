@@ -1,4 +1,4 @@
-"""Which files a job writes."""
+"""Lists the files that a job writes."""
 
 import os
 from dataclasses import dataclass
@@ -6,23 +6,24 @@ from pathlib import Path
 
 from pmedit.files.folders import FIELD_IMAGE_SUFFIX
 from pmedit.files.video.containers import names_video_or_animation
-from pmedit.jobs.commands import edits_clips, gives_clip, gives_field, gives_findings, gives_labels, gives_tapestry
-from pmedit.jobs.frames import frame_names, frames_of
+from pmedit.jobs.frames import frame_paths, output_frame_names
 from pmedit.jobs.job import Job
 
-# These tell of the whole job. Every other output is written once for each variant.
-ONCE = ("sheet", "save_recipe")
+# These outputs describe the whole job. Every other output is written once for each variant.
+PER_JOB_OUTPUTS = ("sheet", "save_recipe")
+# The suffixes of results that are written to a folder. Any other result keeps the suffix of its input.
+RESULT_SUFFIXES = {"field": ".npz", "labels": ".png", "tapestry": ".png"}
 
 
 @dataclass(frozen=True)
 class OutputFile:
-    """A file to write, the option that asks for it, and the number, from 1, of the variant that it shows."""
+    """A file that a job writes."""
 
-    option: str
+    option: str  # the option that asks for it
     path: str
-    variant: int | None = None
-    frame: int | None = None  # of a clip that is written as a folder
-    level: int = 1  # of a tapestry
+    variant: int | None = None  # counted from 1
+    frame: int | None = None  # for a video that is written as a folder of frames
+    level: int = 1  # for a tapestry
 
     @property
     def suffix(self) -> str:
@@ -30,79 +31,79 @@ class OutputFile:
 
 
 def all_outputs(job: Job) -> list[tuple[Job, OutputFile]]:
-    """Of every step, the last step's first."""
+    """List every step's output files, each with its step. The last step comes first."""
     return [(step, file) for step in job.steps[::-1] for file in output_files(step)]
 
 
 def output_files(job: Job) -> list[OutputFile]:
-    """The main output is first. A command that finds things may write nothing."""
-    named = (
-        {"output": _main_output(job)}
-        if job.option("output") or (job.final and not gives_findings(job.declared))
-        else {}
-    )
+    """List one step's output files, with the main output first. An earlier step or a detector may have none."""
+    paths = {}
+    if job.option("output") or (job.final and job.result_kind != "findings"):
+        paths["output"] = _main_output(job)
     for name, parameter in job.parameters.items():
         if parameter.written and name in job.settings:
-            named.setdefault(name, job.settings[name].value)
+            paths.setdefault(name, job.settings[name].value)
+    per_job = [OutputFile(name, paths.pop(name)) for name in PER_JOB_OUTPUTS if name in paths]
     count = job.option("variants")
     files = []
     for variant in range(1, count + 1) if count else [None]:
-        each = [OutputFile(name, _numbered(path, variant), variant) for name, path in named.items() if name not in ONCE]
-        if each:
-            files += [*_parts(job, each[0]), *_field_picture(job, each[0]), *each[1:]]
-    return files + [OutputFile(name, named[name]) for name in ONCE if name in named]
+        if paths:
+            first, *rest = (OutputFile(name, _add_number(path, variant), variant) for name, path in paths.items())
+            files += [*_main_files(job, first), *_field_image_file(job, first), *rest]
+    return files + per_job
 
 
 def _main_output(job: Job) -> str:
-    """The result's name, before any variant's number is put in it."""
-    source, output = job.paths(job.subject)[0], job.option("output")
+    """Return the path of the result, without a variant number."""
+    output: str | None = job.option("output")
     if output is None:
-        return source
-    if is_folder(output) and not _gives_frames(job):
-        is_new = gives_labels(job.declared) or gives_tapestry(job.declared)
-        suffix = ".npz" if gives_field(job.declared) else ".png" if is_new else None
-        name = Path(source).stem + suffix if suffix else Path(source).name
-        if job.parameters[job.subject].repeated:  # it is of many pictures, and no one's name would be true
-            name = job.command + Path(source).suffix
-        return str(Path(output, name))
-    return str(output)
+        return job.subject_path
+    if not is_folder(output) or _writes_frames(job):
+        return output
+    source = Path(job.subject_path)
+    # A result that combines many images is named after its command.
+    stem = job.command if job.parameters[job.subject].repeated else source.stem
+    return str(Path(output, stem + RESULT_SUFFIXES.get(job.result_kind, source.suffix)))
 
 
 def is_folder(path: str) -> bool:
     return path.endswith(("/", os.sep)) or os.path.isdir(path)  # noqa: PTH112 (it never raises)
 
 
-def _gives_frames(job: Job) -> bool:
-    """To an output that is a folder."""
-    return gives_clip(job.declared) or (job.sequence and edits_clips(job.declared))
+def _writes_frames(job: Job) -> bool:
+    """Whether the job writes one file for each frame when its output is a folder."""
+    return job.result_kind == "animation" or (job.sequence and job.edits_videos)
 
 
-def _parts(job: Job, main: OutputFile) -> list[OutputFile]:
-    """The files that make up the main output."""
-    if gives_tapestry(job.declared) and main.suffix:
-        further = () if names_video_or_animation(main.path) else range(2, job.option("levels") + 1)
-        levels = [OutputFile("output", _numbered(main.path, level), level=level) for level in further]
+def _main_files(job: Job, main: OutputFile) -> list[OutputFile]:
+    """Expand the main output into its files: a tapestry's levels and timeline, a video's frames, or one file."""
+    if job.result_kind == "tapestry" and main.suffix:
+        extra_levels = () if names_video_or_animation(main.path) else range(2, job.option("levels") + 1)
+        levels = [OutputFile("output", _add_number(main.path, level), level=level) for level in extra_levels]
         return [main, *levels, OutputFile("output", str(Path(main.path).with_suffix(".json")))]
-    if _gives_frames(job) and job.option("output"):
-        paths = [str(Path(main.path, name)) for name in frame_names(job)] if is_folder(main.path) else []
-    else:
-        paths = frames_of(job, job.subject) if _gives_frames(job) else []
+    paths = []
+    if _writes_frames(job):
+        if not job.option("output"):  # editing in place
+            paths = frame_paths(job, job.subject)
+        elif is_folder(main.path):
+            paths = [str(Path(main.path, name)) for name in output_frame_names(job)]
     return [OutputFile("output", path, frame=number) for number, path in enumerate(paths)] or [main]
 
 
-def _numbered(path: str, variant: int | None) -> str:
+def _add_number(path: str, number: int | None) -> str:
     suffix = Path(path).suffix
-    # A name without a suffix is about to be refused, and should be shown as it was typed.
-    return f"{path.removesuffix(suffix)}.{variant}{suffix}" if variant and suffix else path
+    # A name without a suffix is rejected later, and the error should show it as it was typed.
+    return f"{path.removesuffix(suffix)}.{number}{suffix}" if number and suffix else path
 
 
-def _field_picture(job: Job, main: OutputFile) -> list[OutputFile]:
+def _field_image_file(job: Job, main: OutputFile) -> list[OutputFile]:
+    """Return a list that holds the `.nnf.png` file of the main output, or an empty list if none is wanted."""
     if main.option != "output":
         return []
     wanted = job.option("nnf_picture")
     if wanted is None:
-        wanted = main.suffix == ".npz" if gives_field(job.declared) else not job.option("in_place")
+        wanted = main.suffix == ".npz" if job.result_kind == "field" else not job.option("in_place")
     name = main.path
-    if is_folder(name):  # beside the folder, so that it is not taken for a frame
+    if is_folder(name):  # write it next to the folder, so that it is not mistaken for a frame
         name = str(Path(name) if Path(name).name not in ("", "..") else Path(name, job.command))
     return [OutputFile("nnf_picture", name + FIELD_IMAGE_SUFFIX, main.variant)] if wanted else []

@@ -1,4 +1,4 @@
-"""From a job's settings to its command's arguments."""
+"""Reads a job's input files, and turns its settings into the arguments of its command."""
 
 from collections.abc import Collection
 from typing import Any
@@ -9,46 +9,51 @@ from pmedit.core.video import FrameStream
 from pmedit.files import fields, images, media
 from pmedit.files.video.containers import names_video_or_animation
 from pmedit.files.video.sequences import read_sequence
-from pmedit.jobs.frames import frames_of
+from pmedit.jobs.frames import frame_paths
 from pmedit.jobs.job import Job
 
 
-def subject_of(job: Job) -> Any:
-    """It is read as a clip only if every step can take one."""
+def read_subject(job: Job) -> Any:
+    """Read the job's main input. It is read as a video only if every step accepts videos."""
     first = job.steps[0]
-    first = first.overridden({"sequence": True}) if job.sequence else first
-    subject = arguments_of(first, [first.subject], all(step.declared.takes_video for step in job.steps))[first.subject]
-    fps = job.option("fps") if job.declared.takes_video else None
-    other = any(frames_of(job, "b") or names_video_or_animation(path) for path in job.inputs.get("b", ()))
-    if not isinstance(subject, FrameStream) and (job.sequence or fps) and not other:
-        message = "applies only to a clip, and this is one picture. Give a folder of frames."
+    if job.sequence:
+        first = first.overridden({"sequence": True})
+    videos = all(step.declaration.takes_video for step in job.steps)
+    subject = read_arguments(first, [first.subject], videos)[first.subject]
+    fps = job.option("fps") if job.declaration.takes_video else None
+    # `nnf` can match a still image against a video, which is its input `b`.
+    b_is_video = any(frame_paths(job, "b") or names_video_or_animation(path) for path in job.inputs.get("b", ()))
+    if isinstance(subject, FrameStream):
+        return media.timed(subject, fps)
+    if (job.sequence or fps) and not b_is_video:
+        message = "applies only to a video, but the input is a single image. Give a folder of frames."
         raise OptionError(message, "sequence" if job.sequence else "fps")
-    return media.timed(subject, fps) if isinstance(subject, FrameStream) else subject
+    return subject
 
 
-def arguments_of(job: Job, names: Collection[str], clips: bool) -> dict[str, Any]:
-    """`clips` says whether inputs that may be clips are read as such."""
+def read_arguments(job: Job, names: Collection[str], videos: bool) -> dict[str, Any]:
+    """Return the named arguments, with their files read. If `videos` is false, every file is read as a still image."""
     arguments = {}
-    for parameter in job.declared.parameters:
+    for parameter in job.declaration.parameters:
         if parameter.name not in names:
             continue
         if parameter.repeated and parameter.input:
             arguments[parameter.name] = [images.read(path) for path in job.paths(parameter.name)]
         elif parameter.input:
-            arguments[parameter.name] = _read(job, parameter, clips)
+            arguments[parameter.name] = _read_input(job, parameter, videos)
         else:
             arguments[parameter.name] = job.settings[parameter.name].value
     return arguments
 
 
-def _read(job: Job, parameter: Parameter, clips: bool) -> Any:
+def _read_input(job: Job, parameter: Parameter, videos: bool) -> Any:
     assert parameter.input is not None
     path, is_mask = job.paths(parameter.name)[0], parameter.input.kind == "mask"
     if parameter.input.kind == "field":
         return fields.read_field(path)
     read_still = images.read_mask if is_mask else images.read
-    if not (clips and (is_mask or parameter.input.video)):
+    if not (videos and (is_mask or parameter.input.video)):
         return read_still(path)
-    if frames := frames_of(job, parameter.name):
+    if frames := frame_paths(job, parameter.name):
         return read_sequence(frames, read_still, alike=not is_mask)
     return media.open_any(path, read_still)

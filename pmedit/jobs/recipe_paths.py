@@ -1,6 +1,6 @@
-"""Paths in recipes: relative to the recipe, and perhaps typed on another system."""
+"""Converts the paths in a recipe. They are relative to the recipe, and may have been written on another system."""
 
-# pathlib drops the trailing slash that marks a folder.
+# os.path is used because pathlib drops the trailing slash that marks a folder.
 # ruff: noqa: PTH111, PTH118, PTH120
 
 import os
@@ -8,33 +8,33 @@ import re
 import sys
 
 
-def resolved(text: str, recipe: str) -> str:
-    """A recipe's path, as seen from the working folder. Raises ValueError for one that no file can have."""
+def resolve(text: str, recipe: str) -> str:
+    """Turn a path in a recipe into a path from the working folder. Raise ValueError if it cannot name a file."""
     folder = os.path.dirname(recipe)
     if re.search("[\0-\x1f\ud800-\udc7f\udd00-\udfff]", text):
-        raise ValueError(f"{text!r} has a character that does not belong in a file's name.")
-    if sys.getfilesystemencoding() == "ascii":  # a bare locale, in which names on disk are still UTF-8
+        raise ValueError(f"{text!r} has a character that is not allowed in a file name.")
+    if sys.getfilesystemencoding() == "ascii":  # the C locale, in which the names on disk are still UTF-8
         text = os.fsdecode(text.encode("utf-8", "surrogateescape"))
     if os.name != "nt" and not os.path.lexists(os.path.join(folder, text)):
         if re.match(r"[A-Za-z]:[\\/]|\\\\", text):
-            raise ValueError(f"{text} is a path on a Windows computer. Give one relative to the recipe.")
+            raise ValueError(f"{text} is a path on a Windows computer. Give a path relative to the recipe.")
         text = text.replace("\\", "/")
     path = os.path.join(folder, os.path.expanduser(text))
-    # configs/../out reads better as out, but is another place if configs is a link.
-    tidy = os.path.normpath(path)
-    return tidy + _slash(path) if os.path.realpath(tidy) == os.path.realpath(path) else path
+    # Shorten configs/../out to out, unless configs is a link and the two paths lead to different places.
+    normalized = os.path.normpath(path)
+    return normalized + _trailing_slash(path) if os.path.realpath(normalized) == os.path.realpath(path) else path
 
 
-def relative(path: str, recipe: str) -> str:
-    """The text that `resolved` turns into this path."""
+def make_relative(path: str, recipe: str) -> str:
+    """Return the text to write in a recipe for this path. This is the inverse of `resolve`."""
     folder, name = os.path.split(path)
-    whole = os.path.join(os.path.realpath(folder), name)
+    absolute = os.path.join(os.path.realpath(folder), name)
     try:
-        text = os.path.relpath(whole, os.path.realpath(os.path.dirname(recipe)))
-    except ValueError:  # on another drive
-        text = os.path.normpath(whole)
-    return ("./" if text.startswith("~") else "") + text.replace(os.sep, "/") + _slash(path)
+        text = os.path.relpath(absolute, os.path.realpath(os.path.dirname(recipe)))
+    except ValueError:  # the path is on another drive
+        text = os.path.normpath(absolute)
+    return ("./" if text.startswith("~") else "") + text.replace(os.sep, "/") + _trailing_slash(path)
 
 
-def _slash(path: str) -> str:
+def _trailing_slash(path: str) -> str:
     return "/" if path.endswith(("/", os.sep)) else ""

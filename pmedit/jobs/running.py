@@ -1,37 +1,41 @@
-"""Run a job: files to arrays, the command, and its result to files."""
+"""Runs one job: reads its inputs, calls its command, and writes the result."""
 
 import os
 import time
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pmedit.analysis.findings import Findings, records_of
 from pmedit.core import context
 from pmedit.core.errors import Error, FileError, OptionError
+from pmedit.core.image import metadata_of
 from pmedit.core.video import is_video
 from pmedit.edits.common.result import Denoised
 from pmedit.edits.video.lazy_result import LazyResult
 from pmedit.files import images
 from pmedit.files.folders import images_in
+from pmedit.files.formats.frames import check_none_lost
 from pmedit.files.text import write_text
-from pmedit.jobs import reading, safety, writing
-from pmedit.jobs.commands import edits_clips, gives_field
-from pmedit.jobs.frames import files_read
+from pmedit.jobs import reading, writing
+from pmedit.jobs.frames import input_files
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import OutputFile, all_outputs, output_files
+from pmedit.jobs.safety import check_media_types, check_outputs, file_identity
 from pmedit.jobs.staging import Staging
 
-# The shares of the progress bar at which the command's own work starts and ends. A clip's is mostly done
-# while it is written.
-WORK, CLIP_WORK = (0.02, 0.95), (0.02, 0.05)
-FAINT_NOISE = 1.0  # a phone leaves blotches that are too coarse to be measured as noise
+if TYPE_CHECKING:
+    from concurrent.futures import Future
+
+# The part of the progress bar that the command itself takes. Most of a video is computed while it is written.
+IMAGE_PROGRESS, VIDEO_PROGRESS = (0.02, 0.95), (0.02, 0.05)
+LOW_SIGMA = 1.0  # a lower estimate may be wrong, since phone cameras leave blotches too coarse to measure as noise
 
 
 @dataclass
 class Report:
-    """What came of a job. `outputs` are the files that were written."""
+    """The outcome of a job. `outputs` lists the files that were written."""
 
     command: str
     inputs: list[str]
@@ -41,10 +45,10 @@ class Report:
     error: Error | None = None
     skipped: bool = False
     subject: str = ""
-    step: Job | None = None  # the one that was last begun
-    verdict: str | None = None  # of a command that finds things
+    step: Job | None = None  # the step that was started last
+    verdict: str | None = None  # a sentence about what was found, or about the noise that was removed
     findings: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
-    sigma: float | None = None  # of the noise that was removed
+    sigma: float | None = None  # the standard deviation of the noise that was removed
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -60,144 +64,158 @@ class Report:
         } | ({"error": str(self.error)} if self.error else {})
 
 
+class Pool(NamedTuple):
+    """Workers that run jobs outside this process."""
+
+    submit: Callable[[Job], "Future[Report]"]
+    capacity: Callable[[], int]  # returns the number of jobs that may be in flight at once
+
+
 def run(job: Job) -> Report:
-    """Do a checked job. A failure is in the report, so that other jobs can go on."""
-    return _reported(job, _work)
+    """Run a job that has been checked. A failure is recorded in the report, so that other jobs can continue."""
+    return _run_with_report(job, _execute)
 
 
-def rehearse(job: Job, expected: Collection[Hashable] = ()) -> Report:
-    """Check a job's files, and run nothing. `expected` identifies files that earlier jobs would write."""
+def dry_run(job: Job, expected: Collection[Hashable]) -> Report:
+    """Check a job's files without running it. `expected` identifies the files that earlier jobs would write."""
 
     def check(job: Job, staging: Staging, report: Report) -> None:
-        safety.check(job)
-        _check_present(job, expected)
+        check_outputs(job)
+        for path in input_files(job):
+            if file_identity(path) not in expected and (not Path(path).exists() or Path(path).is_dir()):
+                raise FileError("no such file.", path)
 
-    return _reported(job, check)
+    return _run_with_report(job, check)
 
 
 def save_recipe(job: Job) -> None:
-    """For a batch, whose jobs write none."""
-    from pmedit.jobs.recipes import recipe_text
+    """Write the recipe of a whole batch. The jobs in a batch do not write recipes of their own."""
+    from pmedit.jobs.recipes import recipe_text  # imported late, because a plain run does not need YAML
 
     write_text(job.option("save_recipe"), recipe_text(job, job.option("save_recipe")))
 
 
-def _check_present(job: Job, expected: Collection[Hashable] = ()) -> None:
-    for path in files_read(job):
-        if safety.identity(path) not in expected and (not Path(path).exists() or Path(path).is_dir()):
-            raise FileError("no such file.", path)
-
-
-def _work(job: Job, staging: Staging, report: Report) -> None:
-    safety.check(job)
+def _execute(job: Job, staging: Staging, report: Report) -> None:
+    check_outputs(job)
     files = [file for _, file in all_outputs(job)]
-    if job.option("skip_existing") and files and _are_whole(files):
+    if job.option("skip_existing") and files and _are_complete(files):
         report.skipped = True
         return
-    # Every step's files are read first, so that a slip in the last is not found after the others have run.
-    subject = reading.subject_of(job)
-    clips = is_video(subject) or gives_field(job.declared)
-    given = [reading.arguments_of(step, step.settings.keys() - {step.subject}, clips) for step in job.steps]
-    for file in files[:1]:
-        safety.check_frames(subject, file)
-    stand_ins = {file.path: staging.stand_in(file.path) for file in files}
-    for (step, arguments), begin, end in context.steps(list(zip(job.steps, given, strict=True))):
-        report.step, arguments[step.subject] = step, subject
-        own, work = output_files(step), CLIP_WORK if is_video(subject) and edits_clips(step.declared) else WORK
-        safety.check_kinds(step, is_video(subject) or is_video(arguments.get("b")), own)
-        with context.step(begin, end):
-            with context.step(*work):
-                result = step.declared.function(**arguments)
-            with context.step(work[1], 1):
-                writing.write_all(step, own, stand_ins, arguments, result)
+    # Read the files of all steps first, so that a mistake in the last step is found before any step runs.
+    subject = reading.read_subject(job)
+    videos = is_video(subject) or job.result_kind == "field"
+    inputs = [(step, reading.read_arguments(step, step.settings.keys() - {step.subject}, videos)) for step in job.steps]
+    if files:
+        # The writer also refuses to replace an animation with one frame, but it sees only the staged path.
+        check_none_lost(metadata_of(subject), files[0].path)
+    staged_paths = {file.path: staging.stage(file.path) for file in files}
+    for (step, arguments), start, end in context.steps(inputs):
+        report.step = step
+        arguments[step.subject] = subject
+        step_files = output_files(step)
+        check_media_types(step, is_video(subject) or is_video(arguments.get("b")), step_files)
+        span = VIDEO_PROGRESS if is_video(subject) and step.edits_videos else IMAGE_PROGRESS
+        with context.step(start, end):
+            with context.step(*span):
+                result = step.declaration.function(**arguments)
+            with context.step(span[1], 1):
+                writing.write_all(step, step_files, staged_paths, arguments, result)
         subject = None if step.final else result.image
-    result = result.sample_frame[1] if isinstance(result, LazyResult) else result
+    if isinstance(result, LazyResult):
+        result = result.sample_frame[1]
     staging.commit()
     report.outputs = [file.path for file in files]
     if isinstance(result, Denoised):
-        report.sigma, report.verdict = result.sigma, f"Removed noise of sigma {result.sigma:.1f}."
-        if result.sigma < FAINT_NOISE and not job.option("sigma"):
-            report.verdict += " That is next to none; if you see some, try --sigma 4."
+        report.sigma = result.sigma
+        report.verdict = f"Removed noise of sigma {result.sigma:.1f}."
+        if result.sigma < LOW_SIGMA and not job.option("sigma"):
+            report.verdict += " That is almost no noise. If you can still see noise, try --sigma 4."
     if isinstance(result, Findings):
         report.verdict = result.verdict
-        report.findings = {key: [each._asdict() for each in found] for key, found in records_of(result).items()}
+        report.findings = {key: [item._asdict() for item in items] for key, items in records_of(result).items()}
 
 
-def _are_whole(files: Sequence[OutputFile]) -> bool:
-    """pmedit leaves no partial file, but another program or a failing disk might have."""
+def _are_complete(files: Sequence[OutputFile]) -> bool:
+    """Whether all the outputs exist and look complete. Another program or a failing disk may have truncated one."""
     if not all(Path(file.path).is_file() and Path(file.path).stat().st_size for file in files):
         return False
     try:
-        with context.quietly():
-            if files[0].suffix in images.SUFFIXES:
+        if files[0].suffix in images.SUFFIXES:
+            with context.quietly():
                 images.read(files[0].path)
     except Error:
         return False
     return True
 
 
-def _with_folders_opened(job: Job) -> Job:
-    """A subject of many pictures may name folders of them. An earlier result there is not read back in."""
+def _expand_folders(job: Job) -> Job:
+    """Replace each folder with its images, for a command such as `collage` whose subject is many images.
+
+    The job's own outputs are left out, so that the result of an earlier run is not read as an input.
+    """
     if not job.parameters[job.subject].repeated:
         return job
-    paths = []
+    pairs = []
     for path in job.paths(job.subject):
-        found = images_in(path) if os.path.isdir(path) else [path]  # noqa: PTH112 (it never raises)
-        if not found:
-            raise FileError("holds no pictures.", path)
-        paths.append((path, found))
-    named = job.overridden({job.subject: paths[0][1]})
-    written = {safety.identity(file.path) for file in output_files(named)}
-    kept = [each for path, found in paths for each in found if each == path or safety.identity(each) not in written]
-    return job.overridden({job.subject: kept or paths[0][1]})
+        files = images_in(path) if os.path.isdir(path) else [path]  # noqa: PTH112 (it never raises)
+        if not files:
+            raise FileError("contains no images.", path)
+        pairs.append((path, files))
+    first_files = pairs[0][1]
+    outputs = {file_identity(file.path) for file in output_files(job.overridden({job.subject: first_files}))}
+    kept = [file for path, files in pairs for file in files if file == path or file_identity(file) not in outputs]
+    return job.overridden({job.subject: kept or first_files})
 
 
-def _reported(job: Job, work: Callable[[Job, Staging, Report], None]) -> Report:
-    report = Report(job.title, job.all_inputs, subject=job.paths(job.subject)[0])
+def _run_with_report(job: Job, work: Callable[[Job, Staging, Report], None]) -> Report:
+    """Call `work` and record its time, warnings and error, with files and options named as the user wrote them."""
+    report = Report(job.title, job.all_inputs, subject=job.subject_path)
     start = time.perf_counter()
     staging = Staging()
 
-    def named(about: str | None) -> str | None:
-        return (report.step or job).in_users_words(staging.destination(about))
+    def name_for_user(about: str | None) -> str | None:
+        return (report.step or job).name_for_user(staging.destination(about))
 
     try:
-        with staging, context.listening(_Recorder(report, named)):
-            job = _with_folders_opened(job)
+        with staging, context.listening(_WarningRecorder(report, name_for_user)):
+            job = _expand_folders(job)
             report.inputs = job.all_inputs
             work(job, staging, report)
     except Exception as error:
-        known = explained(error)
-        if isinstance(known, FileError):
-            path = staging.destination(known.about)
-            about = next((cited for step in job.steps if (cited := step.cited(path)) != path), path)
+        failure = as_error(error)
+        if isinstance(failure, FileError):
+            path = staging.destination(failure.about)
+            about = next((cited for step in job.steps if (cited := step.with_recipe_line(path)) != path), path)
         else:
-            about = named(known.about or (None if isinstance(known, OptionError) else (report.step or job).subject))
-        report.error = type(known)(known.message, about)
+            default = None if isinstance(failure, OptionError) else (report.step or job).subject
+            about = name_for_user(failure.about or default)
+        report.error = type(failure)(failure.message, about)
         report.error.__cause__ = error
     report.seconds = time.perf_counter() - start
     return report
 
 
-def explained(error: Exception) -> Error:
-    """Any failure, in a sentence or two."""
+def as_error(error: Exception) -> Error:
+    """Convert any exception to an `Error` with a short message for the user."""
     if isinstance(error, Error):
         return error
     if isinstance(error, MemoryError):
-        return Error("there is not enough memory for this job. Free some, or use a smaller picture or region.")
+        return Error("there is not enough memory for this job. Free some memory, or use a smaller image or region.")
     if isinstance(error, OSError) and error.strerror:
         return FileError(f"{error.strerror.lower()}.", error.filename and str(error.filename))
     summary = ": ".join([type(error).__name__, *str(error).strip().splitlines()[:1]])
     return Error(f"pmedit failed unexpectedly ({summary}). Set PMEDIT_DEBUG=1 for a traceback to report.")
 
 
-class _Recorder(context.Listener):
-    """Keeps warnings for the report, and passes the rest to whoever was listening."""
+class _WarningRecorder(context.Listener):
+    """Stores warnings in the report, and forwards all other events to the enclosing listener."""
 
-    def __init__(self, report: Report, named: Callable[[str | None], str | None]) -> None:
-        self.report, self.named, self.outer = report, named, context.current().listener
+    def __init__(self, report: Report, name_for_user: Callable[[str | None], str | None]) -> None:
+        self.report, self.name_for_user = report, name_for_user
+        self.outer = context.current().listener
 
     def warn(self, message: str, about: str | None) -> None:
-        warning = str(Error(message, self.named(about)))
+        warning = str(Error(message, self.name_for_user(about)))
         if warning not in self.report.warnings:
             self.report.warnings.append(warning)
 

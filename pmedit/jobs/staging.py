@@ -1,4 +1,4 @@
-"""A job's outputs appear together or not at all: each is written out of sight, and then all are renamed."""
+"""Makes a job's outputs appear together or not at all, by writing them to hidden folders and then renaming them."""
 
 import os
 import shutil
@@ -7,38 +7,41 @@ from typing import Self
 
 from pmedit.files.atomic import explained, inherit, naming
 
-_folders: set[Path] = set()  # of every job in this process
+_staging_folders: set[Path] = set()  # shared by all jobs in this process
 
 
 class Staging:
+    """The temporary files of one job. Any that have not been committed are removed when the `with` block ends."""
+
     def __init__(self) -> None:
         self._destinations: dict[Path, str] = {}
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *raised: object) -> None:
+    def __exit__(self, *exception: object) -> None:
         for staged in self._destinations:
             shutil.rmtree(staged.parent, ignore_errors=True)
             with naming:
-                _folders.discard(staged.parent)
+                _staging_folders.discard(staged.parent)
 
-    def stand_in(self, path: str) -> str:
-        """Where to write for now: a hidden folder on the same disk, so that a rename is all that is left."""
+    def stage(self, path: str) -> str:
+        """Return a temporary path for `path`, in a hidden folder on the same disk so that it can be renamed."""
         with naming, explained(path):
             nearest = next(folder for folder in Path(os.path.realpath(path)).parents if folder.is_dir())
             staged = nearest / f".pmedit-{os.urandom(6).hex()}" / Path(path).name
             self._destinations[staged] = path
-            _folders.add(staged.parent)
+            _staging_folders.add(staged.parent)
             staged.parent.mkdir()
         return str(staged)
 
     def destination(self, about: str | None) -> str | None:
-        """The file that a stand-in is for. Any other name is left as it is."""
+        """Return the final path of a staged file. Any other name is returned unchanged."""
         return self._destinations.get(Path(about), about) if about else about
 
     def commit(self) -> None:
-        # Through a link, it is the file that is replaced, and the link stays.
+        """Move all staged files to their final paths."""
+        # If an output is a symbolic link, its target is replaced and the link is kept.
         moves = [(staged, path, Path(os.path.realpath(path))) for staged, path in self._destinations.items()]
         with naming:
             for staged, path, real in moves:
@@ -46,14 +49,14 @@ class Staging:
                     real.parent.mkdir(parents=True, exist_ok=True)
                     if real.exists():
                         inherit(staged, real.stat())
-            # The main output goes last, so that where it exists the job was finished.
+            # The main output is moved last, so its presence proves that the job finished.
             for staged, path, real in reversed(moves):
                 with explained(path):
                     staged.replace(real)
 
 
-def abandon_all() -> None:
-    """Remove all unfinished outputs, and allow no more. For a process that ends without unwinding."""
+def discard_all() -> None:
+    """Remove all unfinished outputs and block new ones. Call this before a process exits without unwinding."""
     naming.acquire(timeout=0.5)
-    for folder in list(_folders):
+    for folder in list(_staging_folders):
         shutil.rmtree(folder, ignore_errors=True)

@@ -1,4 +1,4 @@
-"""Compile every kernel, by running each command on tiny arrays."""
+"""Compiles every kernel by running the commands on tiny arrays."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,50 +6,40 @@ from typing import Any
 
 import numpy as np
 
-from pmedit.analysis.detect_clone import detect_clone
-from pmedit.analysis.find_object import find_object
-from pmedit.analysis.find_symmetry import find_symmetry
-from pmedit.analysis.nnf import nnf
+import pmedit
 from pmedit.core import context
 from pmedit.core.image import Array
-from pmedit.edits.denoise import denoise
-from pmedit.edits.fill import fill
-from pmedit.edits.meld import meld
-from pmedit.edits.morph import morph
-from pmedit.edits.reshuffle import reshuffle
-from pmedit.edits.retarget import retarget
-from pmedit.edits.texture import texture
-from pmedit.edits.transfer_labels import transfer_labels
 
-WAYS: tuple[dict[str, Any], ...] = ({}, {"transforms": True}, {"search": "exact"})
+SEARCH_MODES: tuple[dict[str, Any], ...] = ({}, {"transforms": True}, {"search": "exact"})
 
 
 def warm_up() -> None:
     """Fill the compile cache, so that no later job waits for the compiler."""
-    for exercise, start, end in context.steps(_exercises()):
+    for call, start, end in context.steps(_warm_up_calls()):
         with context.step(start, end):
-            exercise()
+            call()
 
 
-def _exercises() -> list[Callable[[], object]]:
-    """Between them, these must reach every kernel with every type that it takes."""
-    picture = np.random.default_rng(0).integers(0, 256, (64, 64, 3), np.uint8)
-    hole = np.zeros(picture.shape[:2], bool)
+def _warm_up_calls() -> list[Callable[[], object]]:
+    """List the calls to make. Together they must reach every kernel, with every argument type that it accepts."""
+    image = np.random.default_rng(0).integers(0, 256, (64, 64, 3), np.uint8)
+    hole = np.zeros(image.shape[:2], bool)
     hole[20:44, 20:44] = True
-    exercises: list[Callable[[], object]] = []
-    for form in (picture, picture.astype(np.float32) / 255):
-        for options in WAYS:
-            exercises += [partial(fill, form, hole, **options), partial(_match, form, **options)]
-        exercises += [partial(retarget, form, "40x64"), partial(reshuffle, form, hole, by=(9, 9))]
-        exercises += [partial(meld, form, form[::-1], hole), partial(morph, form, form[::-1], frames=3)]
-        exercises += [partial(denoise, form, 20), partial(denoise, form, 20, method="global", radius=3)]
-        clip = np.array([np.roll(form, 2 * t, axis=1) for t in range(4)])
-        exercises += [partial(fill, clip, hole, patch_frames=depth) for depth in (1, 3)]
-        exercises += [partial(denoise, clip, 20), partial(retarget, clip, "40x64", frames=2)]
-    exercises += [partial(texture, picture, "80x80", method=method) for method in ("optimize", "grow")]
-    exercises += [partial(find_object, picture[:32, :32], picture), partial(find_symmetry, picture)]
-    return [*exercises, partial(detect_clone, picture), partial(transfer_labels, picture, hole, picture[::-1])]
+    calls: list[Callable[[], object]] = []
+    for pixels in (image, image.astype(np.float32) / 255):
+        for options in SEARCH_MODES:
+            calls += [partial(pmedit.fill, pixels, hole, **options), partial(_reconstruct, pixels, **options)]
+        calls += [partial(pmedit.retarget, pixels, "40x64"), partial(pmedit.reshuffle, pixels, hole, by=(9, 9))]
+        flipped = pixels[::-1]
+        calls += [partial(pmedit.meld, pixels, flipped, hole), partial(pmedit.morph, pixels, flipped, frames=3)]
+        calls += [partial(pmedit.denoise, pixels, 20), partial(pmedit.denoise, pixels, 20, method="global", radius=3)]
+        video = np.array([np.roll(pixels, 2 * t, axis=1) for t in range(4)])
+        calls += [partial(pmedit.fill, video, hole, patch_frames=depth) for depth in (1, 3)]
+        calls += [partial(pmedit.denoise, video, 20), partial(pmedit.retarget, video, "40x64", frames=2)]
+    calls += [partial(pmedit.texture, image, "80x80", method=method) for method in ("optimize", "grow")]
+    calls += [partial(pmedit.find_object, image[:32, :32], image), partial(pmedit.find_symmetry, image)]
+    return [*calls, partial(pmedit.detect_clone, image), partial(pmedit.transfer_labels, image, hole, image[::-1])]
 
 
-def _match(picture: Array, **options: Any) -> Array:
-    return nnf(picture, picture[::-1], **options).reconstruction
+def _reconstruct(image: Array, **options: Any) -> Array:
+    return pmedit.nnf(image, image[::-1], **options).reconstruction

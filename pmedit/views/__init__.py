@@ -1,1 +1,1 @@
-"""Arrays to look at: field pictures and sheets."""
+"""Visualizations of results: field images and contact sheets."""

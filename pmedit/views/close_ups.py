@@ -1,4 +1,4 @@
-"""The part of a picture in which to show a small edit, which in the whole would be a few pixels."""
+"""Close-ups of small edits, which would cover only a few pixels in a view of the whole image."""
 
 import numpy as np
 
@@ -7,30 +7,30 @@ from pmedit.edits.common.result import Result
 
 Window = tuple[slice, slice]
 
-# A close-up is this many times as wide and high as the edit, so that it is seen in its surroundings.
-SURROUNDINGS = 2
-SHORTEST_SIDE = 96
-LEAST_ZOOM = 2
+# The ratio of a close-up's size to the edit's size. The margin shows the edit in its surroundings.
+CONTEXT_FACTOR = 2
+MIN_SIDE = 96
+MIN_ZOOM = 2
 
 
-def close_up(result: Result) -> Window | None:
-    """A window round the region, in the picture's proportions, unless it would enlarge too little."""
+def close_up_window(result: Result) -> Window | None:
+    """Return a window around the region, with the image's aspect ratio, or None if it would magnify too little."""
     shape = np.array(result.image.shape[:2])
     if result.region.shape != result.image.shape[:2] or not result.region.any():
         return None
     rows, columns = (np.flatnonzero(result.region.any(axis=axis)) for axis in (1, 0))
     start, end = np.array([rows[0], columns[0]]), np.array([rows[-1], columns[-1]]) + 1
-    wanted = np.maximum(SURROUNDINGS * (end - start + result.field.patch_size), SHORTEST_SIDE)
-    zoom = (shape / wanted).min()
-    if zoom < LEAST_ZOOM:
+    min_size = np.maximum(CONTEXT_FACTOR * (end - start + result.field.patch_size), MIN_SIDE)
+    zoom = (shape / min_size).min()
+    if zoom < MIN_ZOOM:
         return None
     height, width = size = np.round(shape / zoom).astype(int)
     top, left = ((start + end - size) // 2).clip(0, shape - size)
     return slice(int(top), int(top + height)), slice(int(left), int(left + width))
 
 
-def cropped(field: Field, window: Window) -> Field:
-    """The patches that lie in this part of the target, with their offsets unchanged."""
+def crop_field(field: Field, window: Window) -> Field:
+    """Return the field of the patches that lie inside a window of the target. Their offsets are unchanged."""
     rows, columns = window
     height, width = rows.stop - rows.start, columns.stop - columns.start
     patches = matches_of(field).patches - (columns.start, rows.start)

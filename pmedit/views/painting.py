@@ -1,6 +1,6 @@
-"""Reading and painting a field's patches, at a cost that follows their number and not the picture's size.
+"""Reads and draws the patches of a field, at a cost that depends on their number and not on the image size.
 
-`patches` are always numbers in the field's own list of them.
+In this package, `indices` are positions in the field's list of patches.
 """
 
 from collections.abc import Callable
@@ -10,54 +10,55 @@ import numpy as np
 from pmedit.core.field import Field, matches_of
 from pmedit.core.image import Array
 
-# Patches colored at a time, which bounds the memory that the field of a whole photograph takes.
-CHUNK = 1 << 16
+# The number of patches that are colored at a time. It limits the memory needed for the field of a large image.
+CHUNK_SIZE = 1 << 16
 
 
-def painted(field: Field, step: int, colors: Callable[[Array], Array], blank: int) -> Array:
-    """A picture with the RGB that `colors` gives each matched patch, on a gray of `blank`."""
+def paint_patches(field: Field, step: int, colors: Callable[[Array], Array], background: int) -> Array:
+    """Draw each matched patch in the RGB color from `colors(indices)`, in an image that is `step` times smaller."""
     height, width = (-(-side // step) for side in field.target_shape)
-    picture = np.full((height, width, 3), blank, np.uint8)
-    # Where only a grid of patches was matched, each stands for those up to the next.
-    spacing = int(np.gcd.reduce(matches_of(field).patches[:CHUNK] - matches_of(field).patches[:1], axis=None))
-    spread = -(-spacing // step) if 1 < spacing <= field.patch_size else 1
-    for start in range(0, len(matches_of(field).patches), CHUNK):
-        patches = _matched(field, slice(start, start + CHUNK))
-        x, y = ((matches_of(field).patches[patches] + field.patch_size // 2) // step).T
-        if step > 1:  # of the patches that share a pixel, only one need be colored
+    image = np.full((height, width, 3), background, np.uint8)
+    corners = matches_of(field).patches
+    # If only a regular grid of patches was matched, each is drawn as a square that reaches the next one.
+    spacing = int(np.gcd.reduce(corners[:CHUNK_SIZE] - corners[:1], axis=None))
+    square = -(-spacing // step) if 1 < spacing <= field.patch_size else 1
+    for start in range(0, len(corners), CHUNK_SIZE):
+        indices = _matched_indices(field, slice(start, start + CHUNK_SIZE))
+        x, y = ((corners[indices] + field.patch_size // 2) // step).T
+        if step > 1:  # color only the first of the patches that share a pixel
             first = np.unique(y * width + x, return_index=True)[1]
-            patches, x, y = patches[first], x[first], y[first]
-        found = colors(patches)
-        for down, across in np.ndindex(spread, spread):
-            picture[(y + down).clip(max=height - 1), (x + across).clip(max=width - 1)] = found
-    return picture
+            indices, x, y = indices[first], x[first], y[first]
+        rgb = colors(indices)
+        for dy, dx in np.ndindex(square, square):
+            image[(y + dy).clip(max=height - 1), (x + dx).clip(max=width - 1)] = rgb
+    return image
 
 
-def has(field: Field, column: str) -> bool:
+def has_column(field: Field, column: str) -> bool:
     return column in matches_of(field).columns
 
 
-def best(field: Field, column: str, patches: Array) -> Array:
-    """A column's values for these patches' best matches."""
-    return matches_of(field).columns[column][patches, 0].astype(np.float32)
+def best_values(field: Field, column: str, indices: Array) -> Array:
+    """Return a column's values for the best match of each of these patches."""
+    return matches_of(field).columns[column][indices, 0].astype(np.float32)
 
 
-def sample(field: Field) -> Array:
-    """Enough matched patches to tell the range of a column."""
-    return _matched(field, slice(None, None, len(matches_of(field).patches) // CHUNK + 1))
+def sample_patches(field: Field) -> Array:
+    """Return the indices of enough matched patches to estimate the range of a column."""
+    return _matched_indices(field, slice(None, None, len(matches_of(field).patches) // CHUNK_SIZE + 1))
 
 
-def turns(degrees: Array) -> Array:
-    """The same angles, from -180 to 180."""
+def wrap_angle(degrees: Array) -> Array:
+    """Wrap angles to the range from -180 to 180."""
     return (degrees + 180) % 360 - 180
 
 
-def octaves(ratios: Array) -> Array:
-    """On this scale, halving is as far from no change as doubling is."""
+def to_octaves(ratios: Array) -> Array:
+    """Return the base-2 logarithm, so that halving and doubling are equally far from zero."""
     return np.log2(np.maximum(ratios, 2**-8))
 
 
-def _matched(field: Field, patches: slice) -> Array:
-    """The numbers of those of these patches that found a match."""
-    numbers = np.arange(*patches.indices(len(matches_of(field).patches)))
-    return numbers[np.isfinite(matches_of(field).columns["distance"][patches, 0])]
+def _matched_indices(field: Field, part: slice) -> Array:
+    """Return the indices of the patches in this slice that have a match."""
+    indices = np.arange(*part.indices(len(matches_of(field).patches)))
+    return indices[np.isfinite(matches_of(field).columns["distance"][part, 0])]

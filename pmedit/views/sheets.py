@@ -1,4 +1,4 @@
-"""One captioned picture of a whole job, of bounded size whatever the job's."""
+"""Contact sheets, which show a whole job as captioned tiles. A sheet's size is limited however large the job is."""
 
 import math
 from collections.abc import Sequence
@@ -12,157 +12,164 @@ from pmedit.core.color import as_srgb
 from pmedit.core.field import Field, first_frame, record_of
 from pmedit.core.image import Array, as_3d, has_alpha, with_format_of
 from pmedit.edits.common.result import Animation, Result, Tapestry
-from pmedit.views.close_ups import close_up, cropped
-from pmedit.views.fields import field_image, reach_of
-from pmedit.views.transforms import transform_pictures
+from pmedit.views.close_ups import close_up_window, crop_field
+from pmedit.views.fields import field_image, saturation_length
+from pmedit.views.transforms import transform_images
 
 Tile = tuple[str, Image.Image]
 
-EDIT_TILE, MATCH_TILE = 800, 480  # a tile's longer side
-LONGEST_ROW = 3200  # past this, more variants make smaller tiles
-MOST_SNAPSHOTS, MOST_FRAMES = 9, 8
-MARGIN, CAPTION, FONT_SIZE = 12, 28, 16
-PAPER, INK, TINT, NEW_CANVAS = "#202020", "#f0f0f0", "#ff00ff", "#808080"
+LARGE_TILE, SMALL_TILE = 800, 480  # the longer side of a tile, in pixels
+MAX_ROW_WIDTH = 3200  # tiles shrink if many variants would make a row wider than this
+MAX_SNAPSHOTS, MAX_FRAMES = 9, 8
+MARGIN, CAPTION_HEIGHT, FONT_SIZE = 12, 28, 16
+BACKGROUND, TEXT_COLOR, REGION_TINT, NEW_CANVAS = "#202020", "#f0f0f0", "#ff00ff", "#808080"
 
 
 def edit_sheet(image: Array, result: Result) -> Array:
-    """The input and the region; the result or every variant; the field, and the transforms it uses."""
+    """Show the input, the region, the result or every variant, the field, and the transforms that are used."""
     return _lay_out(edit_tiles(image, result))
 
 
 def match_sheet(a: Array, b: Array | None, matches: Matches) -> Array:
-    """A and B, the field after each iteration, the transforms that it uses, and A rebuilt from B."""
+    """Show A and B, the field after each iteration, the transforms that are used, and A reconstructed from B."""
     return _lay_out(match_tiles(a, b, matches))
 
 
-def clip_sheet(clip: Animation) -> Array:
-    """Some frames from the first to the last, and the field between those two."""
-    shown = np.unique(np.linspace(0, len(clip.frames) - 1, MOST_FRAMES).round().astype(int)).tolist()
-    tiles = [(f"Frame {number}", _photograph(clip.frames[number], MATCH_TILE)) for number in shown]
-    return _lay_out([*tiles, ("Field", _field(clip.field, MATCH_TILE))])
+def animation_sheet(animation: Animation) -> Array:
+    """Show evenly spaced frames, and the field between the first frame and the last."""
+    numbers = np.unique(np.linspace(0, len(animation.frames) - 1, MAX_FRAMES).round().astype(int)).tolist()
+    tiles = [(f"Frame {number}", _image_tile(animation.frames[number], SMALL_TILE)) for number in numbers]
+    return _lay_out([*tiles, ("Field", _field_tile(animation.field, SMALL_TILE))])
 
 
 def tapestry_sheet(tapestry: Tapestry) -> Array:
-    """Each level, and the field of the first."""
-    tiles = [(f"Level {number}", _photograph(level, EDIT_TILE)) for number, level in enumerate(tapestry.levels, 1)]
-    return _lay_out([*tiles, ("Field of level 1", _field(tapestry.field, EDIT_TILE))])
+    """Show every level, and the field of the first level."""
+    tiles = [(f"Level {number}", _image_tile(level, LARGE_TILE)) for number, level in enumerate(tapestry.levels, 1)]
+    return _lay_out([*tiles, ("Field of level 1", _field_tile(tapestry.field, LARGE_TILE))])
 
 
 def findings_sheet(findings: Findings) -> Array:
-    """The overlay, and the field with the transforms that it uses."""
-    tiles = [("Found", _photograph(findings.overlay, EDIT_TILE)), ("Field", _field(findings.field, EDIT_TILE))]
-    return _lay_out([*tiles, *_transforms(findings.field, EDIT_TILE)])
+    """Show the overlay, the field, and the transforms that are used."""
+    tiles = [("Found", _image_tile(findings.overlay, LARGE_TILE)), ("Field", _field_tile(findings.field, LARGE_TILE))]
+    return _lay_out([*tiles, *_transform_tiles(findings.field, LARGE_TILE)])
 
 
 def edit_tiles(image: Array, result: Result) -> list[Tile]:
-    # The count leaves out transforms, which are few, and known only once they are drawn.
-    side = min(EDIT_TILE, LONGEST_ROW // _columns(4 + len(result.variants)))
-    # An edit may change the canvas. Before and after are drawn to one scale.
+    # Transform tiles are not counted. There are few of them, and their number is known only once they are drawn.
+    side = min(LARGE_TILE, MAX_ROW_WIDTH // _column_count(4 + len(result.variants)))
+    # An edit may change the canvas size, so the input and the result are drawn at the same scale.
     scale = side / max(*image.shape[:2], *result.image.shape[:2])
     before, after = (
-        _photograph(picture, max(1, round(scale * max(picture.shape[:2])))) for picture in (image, result.image)
+        _image_tile(pixels, max(1, round(scale * max(pixels.shape[:2])))) for pixels in (image, result.image)
     )
-    under = before if record_of(result.field).intact is None else after
-    if record_of(result.field).intact is None and result.region.shape != image.shape[:2]:
-        under = Image.new("RGB", after.size, NEW_CANVAS)
-        left, top = record_of(result.field).origin
-        under.paste(before, (round(scale * left), round(scale * top)))
-    tiles = [("Input", before)] + [("Region", _tinted(under, result.region))] * (not result.region.all())
+    record = record_of(result.field)
+    backdrop = before
+    if record.intact is not None:  # the region of a shift-map edit refers to the result
+        backdrop = after
+    elif result.region.shape != image.shape[:2]:  # the canvas was extended
+        backdrop = Image.new("RGB", after.size, NEW_CANVAS)
+        left, top = record.origin
+        backdrop.paste(before, (round(scale * left), round(scale * top)))
+    tiles = [("Input", before)]
+    if not result.region.all():
+        tiles.append(("Region", _tint_region(backdrop, result.region)))
 
-    side, window = max(after.size), close_up(result)
-    field, note = (cropped(result.field, window), ", close up") if window else (result.field, "")
+    side = max(after.size)
+    window = close_up_window(result)
+    field, note = (crop_field(result.field, window), ", close up") if window else (result.field, "")
     if window or not result.variants:
         tiles.append(("Variant 1" if result.variants else "Result", after))
     if window or result.variants:
-        for number, each in enumerate(result.variants or [result], 1):
+        for number, variant in enumerate(result.variants or [result], 1):
             caption = f"Variant {number}" if result.variants else "Result"
-            tiles.append((caption + note, _photograph(each.image[window or ...], side)))
-    tiles.append((("Field of variant 1" if result.variants else "Field") + note, _field(field, side)))
-    return [*tiles, *_transforms(field, side)]
+            tiles.append((caption + note, _image_tile(variant.image[window or ...], side)))
+    tiles.append((("Field of variant 1" if result.variants else "Field") + note, _field_tile(field, side)))
+    return [*tiles, *_transform_tiles(field, side)]
 
 
 def match_tiles(a: Array, b: Array | None, matches: Matches) -> list[Tile]:
-    """Of a clip, the first frame is shown."""
+    """Return the tiles of `match_sheet`. A video is represented by its first frame."""
 
-    def photograph(picture: Array) -> Image.Image:
-        return _photograph(next(iter(picture)) if picture.ndim == 4 else picture, MATCH_TILE)
+    def tile_of(image: Array) -> Image.Image:
+        return _image_tile(next(iter(image)) if image.ndim == 4 else image, SMALL_TILE)
 
-    tiles = [("A", photograph(a))]
+    tiles = [("A", tile_of(a))]
     if b is not None:
-        tiles.append(("B", photograph(b)))
+        tiles.append(("B", tile_of(b)))
     history, stride = history_of(matches)
-    reach, count = reach_of(matches), len(history)
-    for iteration in _shown(count):
+    max_length, count = saturation_length(matches), len(history)
+    for iteration in _iterations_to_show(count):
         field, error = history[iteration]
-        when = "Field" if count == 1 else f"Iteration {iteration}" if iteration else "Start"
-        caption = f"{when}: error {error:.2f}" if math.isfinite(error) else when
-        tiles.append((caption, _field(field, MATCH_TILE, stride, reach)))
-    tiles += _transforms(first_frame(matches), MATCH_TILE)
-    return [*tiles, ("Reconstruction", photograph(matches.reconstruction))]
+        label = "Field" if count == 1 else f"Iteration {iteration}" if iteration else "Start"
+        caption = f"{label}: error {error:.2f}" if math.isfinite(error) else label
+        tiles.append((caption, _field_tile(field, SMALL_TILE, stride, max_length)))
+    tiles += _transform_tiles(first_frame(matches), SMALL_TILE)
+    return [*tiles, ("Reconstruction", tile_of(matches.reconstruction))]
 
 
-def _shown(count: int) -> list[int]:
-    """Of a long search, the first iterations, where nearly all the change is, and the last."""
-    return list(range(count)) if count <= MOST_SNAPSHOTS else [*range(MOST_SNAPSHOTS - 1), count - 1]
+def _iterations_to_show(count: int) -> list[int]:
+    """For a long search, choose the last iteration and the first few, in which nearly all the change happens."""
+    return list(range(count)) if count <= MAX_SNAPSHOTS else [*range(MAX_SNAPSHOTS - 1), count - 1]
 
 
-def _fitted(shape: tuple[int, ...], side: int) -> tuple[int, int]:
+def _fit_size(shape: tuple[int, ...], side: int) -> tuple[int, int]:
+    """Return the width and height of an image that is scaled so that its longer side is `side`."""
     scale = side / max(shape[:2])
     return max(1, round(shape[1] * scale)), max(1, round(shape[0] * scale))
 
 
-def _photograph(image: Array, side: int) -> Image.Image:
-    # Thinned to between two and four times the tile, so that a large picture is never converted whole.
+def _image_tile(image: Array, side: int) -> Image.Image:
+    # Subsample to between two and four times the tile size first, so that a large image is never converted whole.
     step = max(1, max(image.shape[:2]) // (2 * side))
     pixels = as_3d(image)[::step, ::step]
-    if pixels.dtype.kind == "f" and not has_alpha(image):  # a depth map would be all white
+    if pixels.dtype.kind == "f" and not has_alpha(image):  # without scaling, a depth map would be all white
         pixels = pixels / max(np.percentile(np.nan_to_num(pixels, posinf=0), 99), 1)
     shown = Image.fromarray(np.asarray(as_srgb(with_format_of(pixels, image))))
     enlarged = max(image.shape[:2]) * 2 <= side
     method = Image.Resampling.NEAREST if enlarged else Image.Resampling.LANCZOS
-    return shown.resize(_fitted(image.shape, side), method)
+    return shown.resize(_fit_size(image.shape, side), method)
 
 
-def _tinted(picture: Image.Image, region: Array) -> Image.Image:
-    # Any pixel of the region marks its pixel of the tile, so that a scratch or a speck still shows.
-    for axis, length in enumerate((picture.height, picture.width)):
+def _tint_region(image: Image.Image, region: Array) -> Image.Image:
+    # A tile pixel is tinted if any region pixel falls in it, so that a scratch or a speck stays visible.
+    for axis, length in enumerate((image.height, image.width)):
         region = np.logical_or.reduceat(region, np.arange(length) * region.shape[axis] // length, axis)
-    tinted = Image.blend(picture, Image.new(picture.mode, picture.size, TINT), 0.55)
-    return Image.composite(tinted, picture, Image.fromarray(region))
+    tinted = Image.blend(image, Image.new(image.mode, image.size, REGION_TINT), 0.55)
+    return Image.composite(tinted, image, Image.fromarray(region))
 
 
-def _field(field: Field, side: int, stride: int = 1, reach: float | None = None) -> Image.Image:
-    """`field` holds every `stride`-th patch."""
-    return _resized(field_image(field, _step(field, side, stride), reach), field, side)
+def _field_tile(field: Field, side: int, stride: int = 1, max_length: float | None = None) -> Image.Image:
+    """Draw a field that holds every `stride`-th patch."""
+    return _resize_to_tile(field_image(field, _sampling_step(field, side, stride), max_length), field, side)
 
 
-def _transforms(field: Field, side: int) -> list[Tile]:
-    pictures = transform_pictures(field, _step(field, side))
-    return [(caption, _resized(picture, field, side)) for caption, picture in pictures]
+def _transform_tiles(field: Field, side: int) -> list[Tile]:
+    images = transform_images(field, _sampling_step(field, side))
+    return [(caption, _resize_to_tile(image, field, side)) for caption, image in images]
 
 
-def _step(field: Field, side: int, stride: int = 1) -> int:
+def _sampling_step(field: Field, side: int, stride: int = 1) -> int:
     return stride * max(1, max(field.target_shape) // (side * stride))
 
 
-def _resized(picture: Array, field: Field, side: int) -> Image.Image:
-    # Blending two colors would show an offset or a transform that no patch has.
-    return Image.fromarray(picture).resize(_fitted(field.target_shape, side), Image.Resampling.NEAREST)
+def _resize_to_tile(image: Array, field: Field, side: int) -> Image.Image:
+    # Interpolating between two colors would suggest an offset or a transform that no patch has.
+    return Image.fromarray(image).resize(_fit_size(field.target_shape, side), Image.Resampling.NEAREST)
 
 
-def _columns(tiles: int) -> int:
+def _column_count(tiles: int) -> int:
     return math.ceil(math.sqrt(tiles))
 
 
 def _lay_out(tiles: Sequence[Tile]) -> Array:
-    columns, font = _columns(len(tiles)), ImageFont.load_default(FONT_SIZE)
+    columns, font = _column_count(len(tiles)), ImageFont.load_default(FONT_SIZE)
     width = max(max(tile.width, math.ceil(font.getlength(caption))) for caption, tile in tiles) + MARGIN
-    height = max(tile.height for _, tile in tiles) + CAPTION + MARGIN
+    height = max(tile.height for _, tile in tiles) + CAPTION_HEIGHT + MARGIN
     rows = math.ceil(len(tiles) / columns)
-    sheet = Image.new("RGB", (columns * width + MARGIN, rows * height + MARGIN), PAPER)
+    sheet = Image.new("RGB", (columns * width + MARGIN, rows * height + MARGIN), BACKGROUND)
     draw = ImageDraw.Draw(sheet)
     for index, (caption, tile) in enumerate(tiles):
         x, y = MARGIN + index % columns * width, MARGIN + index // columns * height
-        draw.text((x, y + 3), caption, INK, font)
-        sheet.paste(tile, (x, y + CAPTION))
+        draw.text((x, y + 3), caption, TEXT_COLOR, font)
+        sheet.paste(tile, (x, y + CAPTION_HEIGHT))
     return np.asarray(sheet)

@@ -1,4 +1,4 @@
-"""A picture of each of a field's transforms, and of its sources: white for none, blue less and red more."""
+"""Draws one image for each transform in a field, and one for its sources. White is no change, blue less, red more."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,46 +8,46 @@ import numpy as np
 
 from pmedit.core.field import Field
 from pmedit.core.image import Array
-from pmedit.views.painting import best, has, octaves, painted, sample, turns
+from pmedit.views.painting import best_values, has_column, paint_patches, sample_patches, to_octaves, wrap_angle
 
 BLUE, RED = (30, 90, 220), (220, 40, 30)
-UNMATCHED = 128  # a gray, since white is a match that is not transformed
+UNMATCHED = 128  # gray, because white means a match that is not transformed
 
 
-class Gauge(NamedTuple):
-    """`amount` is 0 for no change, and `legend` says what the amounts that are fully blue and red are."""
-
-    amount: Callable[[Array], Array]
-    legend: Callable[[float], str]
+class ColorScale(NamedTuple):
+    amount: Callable[[Array], Array]  # maps a column's values to signed amounts, where 0 is no change
+    legend: Callable[[float], str]  # takes the largest amount, and says what full blue and full red mean
 
 
-def _ratios(limit: float) -> str:
+def _ratio_legend(limit: float) -> str:
     return f"blue {2**-limit:.2f}, red {2**limit:.2f}"
 
 
-GAUGES = {
-    "rotation": Gauge(turns, lambda limit: f"blue {-limit:.3g}°, red {limit:.3g}°"),
-    "scale": Gauge(octaves, _ratios),
-    "stretch": Gauge(octaves, _ratios),
-    "mirrored": Gauge(lambda mirrored: mirrored, lambda limit: "red"),
-    "gain": Gauge(lambda gains: octaves(gains).mean(axis=1), _ratios),
-    "bias": Gauge(lambda biases: biases.mean(axis=1), lambda limit: f"blue {-limit:.4g}, red {limit:.4g}"),
-    "source": Gauge(lambda numbers: numbers, lambda limit: f"white 0 (the input), red {limit:g}"),
+COLOR_SCALES = {
+    "rotation": ColorScale(wrap_angle, lambda limit: f"blue {-limit:.3g}°, red {limit:.3g}°"),
+    "scale": ColorScale(to_octaves, _ratio_legend),
+    "stretch": ColorScale(to_octaves, _ratio_legend),
+    "mirrored": ColorScale(lambda mirrored: mirrored, lambda limit: "red"),
+    "gain": ColorScale(lambda gains: to_octaves(gains).mean(axis=1), _ratio_legend),
+    "bias": ColorScale(lambda biases: biases.mean(axis=1), lambda limit: f"blue {-limit:.4g}, red {limit:.4g}"),
+    "source": ColorScale(lambda numbers: numbers, lambda limit: f"white 0 (the input), red {limit:g}"),
 }
 
 
-def transform_pictures(field: Field, step: int = 1) -> Iterator[tuple[str, Array]]:
-    """A caption and a picture, laid out as the field picture is, for each transform that the matches use."""
-    for name, gauge in GAUGES.items():
-        if has(field, name) and (limit := float(np.abs(_amounts(field, name, sample(field))).max(initial=0))):
-            picture = painted(field, step, partial(_colors, field, name, limit), UNMATCHED)
-            yield f"{name.capitalize()}: {gauge.legend(limit)}", picture
+def transform_images(field: Field, step: int = 1) -> Iterator[tuple[str, Array]]:
+    """Yield a caption and an image for each transform that the matches use. The layout is that of `field_image`."""
+    for name, color_scale in COLOR_SCALES.items():
+        if not has_column(field, name):
+            continue
+        if limit := float(np.abs(_amounts(field, name, sample_patches(field))).max(initial=0)):
+            image = paint_patches(field, step, partial(_colors, field, name, limit), UNMATCHED)
+            yield f"{name.capitalize()}: {color_scale.legend(limit)}", image
 
 
-def _amounts(field: Field, name: str, patches: Array) -> Array:
-    return GAUGES[name].amount(best(field, name, patches))
+def _amounts(field: Field, name: str, indices: Array) -> Array:
+    return COLOR_SCALES[name].amount(best_values(field, name, indices))
 
 
-def _colors(field: Field, name: str, limit: float, patches: Array) -> Array:
-    share = (_amounts(field, name, patches) / limit).clip(-1, 1)[:, None]
-    return (255.5 + np.abs(share) * (np.where(share < 0, BLUE, RED) - 255)).astype(np.uint8)
+def _colors(field: Field, name: str, limit: float, indices: Array) -> Array:
+    fraction = (_amounts(field, name, indices) / limit).clip(-1, 1)[:, None]
+    return (255.5 + np.abs(fraction) * (np.where(fraction < 0, BLUE, RED) - 255)).astype(np.uint8)

@@ -14,23 +14,23 @@ from tests import naive
 FILL = "--mask mask.png --no-nnf-picture"
 
 
-def put(*names, shape=(32, 40, 3)):
+def write_images(*names, shape=(32, 40, 3)):
     for name in names:
         pmedit.write(name, naive.noise(sum(name.encode()), shape))
 
 
-def put_mask(name, left):
+def write_mask(name, left):
     pmedit.write(name, np.pad(np.ones((8, 8), bool), ((10, 14), (left, 32 - left))))
 
 
-def written(folder="out"):
+def files_in(folder="out"):
     return sorted(path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if path.is_file())
 
 
 @pytest.mark.parametrize("subject", ["in", "in/*", "in/2.png in/10.PNG"])
 def test_each_result_equals_that_of_a_single_run(cli, subject):
-    put("in/10.PNG", "in/2.png", "in/2.png.nnf.png", "in/.hidden.png", "in/deep/3.png")
-    Path("in/notes.txt").write_text("no picture")
+    write_images("in/10.PNG", "in/2.png", "in/2.png.nnf.png", "in/.hidden.png", "in/deep/3.png")
+    Path("in/notes.txt").write_text("not an image")
     outcome = cli(f"fill {subject} {FILL} -o out/ --json")
     assert [report["outputs"] for report in outcome.reports] == [["out/2.png"], ["out/10.PNG"]]
     assert "2 files: 2 done" in outcome.err
@@ -39,20 +39,20 @@ def test_each_result_equals_that_of_a_single_run(cli, subject):
 
 
 def test_recursion_keeps_the_tree_and_does_not_read_its_output_back(cli):
-    put("in/a.png", "in/deep/a.png")
+    write_images("in/a.png", "in/deep/a.png")
     for _ in range(2):
         assert cli(f"fill in --recursive {FILL} -o in/out/").status == 0
-        assert written("in/out") == ["a.png", "deep/a.png"]
+        assert files_in("in/out") == ["a.png", "deep/a.png"]
 
 
 @pytest.mark.parametrize(
     ("option", "name"), [("masks", "masks/{}.PNG"), ("{stem}_mask.png", "in/{}_mask.png"), ("m/{stem}.png", "m/{}.png")]
 )
-def test_each_picture_gets_its_own_mask_and_one_without_is_named(cli, option, name):
-    put("in/a.png", "in/b.png", "in/c.png")
-    put_mask(name.format("a"), 4), put_mask(name.format("b"), 24)
+def test_each_image_gets_its_own_mask_and_a_missing_mask_is_reported(cli, option, name):
+    write_images("in/a.png", "in/b.png", "in/c.png")
+    write_mask(name.format("a"), 4), write_mask(name.format("b"), 24)
     outcome = cli(f"fill in --mask {option} -o out/ --no-nnf-picture")
-    assert (outcome.status, written(), outcome.err.count("Error: in/c.png: ")) == (1, ["a.png", "b.png"], 1)
+    assert (outcome.status, files_in(), outcome.err.count("Error: in/c.png: ")) == (1, ["a.png", "b.png"], 1)
     for stem, left in (("a", 4), ("b", 24)):
         assert (
             np.flatnonzero((pmedit.read(f"in/{stem}.png") != pmedit.read(f"out/{stem}.png")).any(axis=(0, 2)))[0]
@@ -60,33 +60,33 @@ def test_each_picture_gets_its_own_mask_and_one_without_is_named(cli, option, na
         )
 
 
-def test_a_bad_file_is_named_and_the_rest_go_on(cli):
-    put("in/a.png", "in/d.png"), put("in/c.png", shape=(9, 50, 3))
-    Path("in/b.png").write_bytes(b"no picture")
+def test_a_bad_file_is_reported_and_the_batch_continues(cli):
+    write_images("in/a.png", "in/d.png"), write_images("in/c.png", shape=(9, 50, 3))
+    Path("in/b.png").write_bytes(b"not an image")
     outcome = cli(f"fill in {FILL} -o out/ --json --jobs 1")
     assert (outcome.status, [report["ok"] for report in outcome.reports]) == (1, [True, False, False, True])
     assert all(text in outcome.err for text in ("in/b.png", "in/c.png", "2 done, 2 failed"))
 
 
-def test_skipping_redoes_only_what_is_missing_or_cut_short(cli):
-    put("in/a.png", "in/b.png", "in/c.png")
+def test_skip_existing_redoes_only_missing_or_truncated_outputs(cli):
+    write_images("in/a.png", "in/b.png", "in/c.png")
     cli(f"fill in {FILL} -o out/")
-    whole = Path("out/b.png").read_bytes()
-    Path("out/b.png").write_bytes(whole[:500]), Path("out/c.png").unlink()
+    complete = Path("out/b.png").read_bytes()
+    Path("out/b.png").write_bytes(complete[:500]), Path("out/c.png").unlink()
     outcome = cli(f"fill in {FILL} -o out/ --skip-existing --json")
     assert [report.get("skipped") for report in outcome.reports] == [True, None, None]
-    assert Path("out/b.png").read_bytes() == whole
+    assert Path("out/b.png").read_bytes() == complete
 
 
 def test_other_outputs_take_a_folder_or_a_stem_and_one_recipe_repeats_the_batch(cli):
-    put("in/a.png", "in/b.png")
+    write_images("in/a.png", "in/b.png")
     outputs = "-o out/{stem}.tif --save-field out/fields/ --layer out/{stem}.l.png"
     cli(f"fill in {FILL} {outputs} --save-recipe r.yaml")
-    assert written() == ["a.l.png", "a.tif", "b.l.png", "b.tif", "fields/a.npz", "fields/b.npz"]
+    assert files_in() == ["a.l.png", "a.tif", "b.l.png", "b.tif", "fields/a.npz", "fields/b.npz"]
     assert len(cli("run r.yaml --json").reports) == 2
 
 
-def test_a_folder_is_edited_in_place_without_its_mask(cli):
+def test_editing_a_folder_in_place_leaves_its_mask_unchanged(cli):
     before = Path("mask.png").read_bytes(), Path("park.png").read_bytes()
     assert len(cli("fill . --mask mask.png --in-place --json").reports) == 1
     assert (Path("mask.png").read_bytes() == before[0], Path("park.png").read_bytes() == before[1]) == (True, False)
@@ -99,13 +99,13 @@ def test_a_folder_is_edited_in_place_without_its_mask(cli):
         ("in other -o out/ --sheet s.png", 2, "would both write"),
         ("in -o in/", 2, "would replace the input in/a.png"),
         ("in other -o other/", 2, "other/a.png"),
-        ("in --in-place --skip-existing", 2, "cannot go with --in-place"),
-        ("empty -o out/", 1, "empty: holds no pictures"),
-        ("in/*.jpg -o out/", 1, "in/*.jpg: matches no pictures"),
+        ("in --in-place --skip-existing", 2, "cannot be used with --in-place"),
+        ("empty -o out/", 1, "empty: contains no images"),
+        ("in/*.jpg -o out/", 1, "in/*.jpg: matches no images"),
     ],
 )
-def test_a_wrong_batch_is_refused_before_any_work(cli, folder, words, status, message):
-    put("in/a.png", "other/a.png"), Path("empty").mkdir()
+def test_a_wrong_batch_is_rejected_before_any_work(cli, folder, words, status, message):
+    write_images("in/a.png", "other/a.png"), Path("empty").mkdir()
     before, outcome = folder(), cli(f"fill {words} {FILL}")
     assert (outcome.status, folder()) == (status, before)
     assert message in outcome.err
@@ -134,7 +134,7 @@ def test_steps_pass_pixels_in_memory_keep_metadata_and_take_folders(cli):
         Image.open("park.png").save(f"in/{name}.png", dpi=(300, 300))
     Path("r.yaml").write_text(STEPS.format(image="in", size="30x32"))
     assert cli("run r.yaml").status == 0
-    assert written() == ["a.png", "a.png.nnf.png", "b.png", "b.png.nnf.png"]
+    assert files_in() == ["a.png", "a.png.nnf.png", "b.png", "b.png.nnf.png"]
     filled = pmedit.fill(pmedit.read("park.png"), pmedit.read("mask.png"), seed=3).image
     moved = pmedit.reshuffle(filled, rect=[(2, 2, 10, 10)], by=(20, 15), seed=3).image
     assert np.array_equal(pmedit.read("out/a.png"), pmedit.retarget(moved, "30x32", seed=3).image)
@@ -146,13 +146,17 @@ def test_steps_pass_pixels_in_memory_keep_metadata_and_take_folders(cli):
     [
         (STEPS.format(image="park.png", size="0x9"), 2, "line 12: size"),
         (STEPS.format(image="park.png", size="9x9\n    protect: gone.png"), 1, "line 13: gone.png"),
-        (STEPS.format(image="park.png", size="9x9\n    image: a.png"), 2, "line 13: image is the step before's"),
-        (STEPS.format(image="park.png\nsede: 1", size="9x9"), 2, "The nearest is seed"),
+        (
+            STEPS.format(image="park.png", size="9x9\n    image: a.png"),
+            2,
+            "line 13: image comes from the previous step",
+        ),
+        (STEPS.format(image="park.png\nsede: 1", size="9x9"), 2, "Did you mean seed?"),
         ("image: park.png\nsteps:\n- command: detect-clone\n- command: fill", 2, "only be the last step"),
         ("steps:\n- command: morph", 2, "morph cannot be a step"),
     ],
 )
-def test_steps_are_checked_whole_before_the_first_runs(cli, folder, monkeypatch, text, status, message):
+def test_all_steps_are_checked_before_the_first_runs(cli, folder, monkeypatch, text, status, message):
     monkeypatch.setattr("pmedit.edits.inpainting.inpaint.inpaint", None)
     Path("r.yaml").write_text(text)
     before, outcome = folder(), cli("run r.yaml")
@@ -160,40 +164,40 @@ def test_steps_are_checked_whole_before_the_first_runs(cli, folder, monkeypatch,
     assert message in outcome.err
 
 
-def started(*words):
+def start_module(*words):
     return subprocess.Popen([sys.executable, "-m", *words], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
-def until(happened, seconds=120):
+def wait_until(condition, seconds=120):
     deadline = time.monotonic() + seconds
-    while not happened():
+    while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
 
 
 @pytest.fixture
-def many(cli):
-    """A folder of pictures, and what a plain run makes of them."""
-    put(*(f"in/{number}.png" for number in range(40)), shape=(96, 120, 3))
-    put_mask("mask.png", 12)
+def large_batch(cli):
+    """Write a folder of images, and their results from a serial run. Return a function that reads a folder."""
+    write_images(*(f"in/{number}.png" for number in range(40)), shape=(96, 120, 3))
+    write_mask("mask.png", 12)
     cli(f"fill in {FILL} -o expected/ --jobs 1")
-    return lambda folder: {name: Path(folder, name).read_bytes() for name in written(folder) if name[0] != "."}
+    return lambda folder: {name: Path(folder, name).read_bytes() for name in files_in(folder) if name[0] != "."}
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 @pytest.mark.parametrize("number", [signal.SIGINT, getattr(signal, "SIGKILL", None)])
-def test_processes_end_with_the_program_and_the_batch_resumes(cli, many, number):
-    with started("pmedit", *f"fill in {FILL} -o out/ --jobs 2".split()) as program:
-        until(lambda: Path("out/1.png").exists())
+def test_processes_end_with_the_program_and_the_batch_resumes(cli, large_batch, number):
+    with start_module("pmedit", *f"fill in {FILL} -o out/ --jobs 2".split()) as program:
+        wait_until(lambda: Path("out/1.png").exists())
         program.send_signal(number)
-        assert "Traceback" not in program.communicate(timeout=20)[1]  # which waits for its processes too
-    assert len(written()) < 40
+        assert "Traceback" not in program.communicate(timeout=20)[1]  # this also waits for the workers
+    assert len(files_in()) < 40
     assert not list(Path().rglob(".pmedit-*"))
     assert cli(f"fill in {FILL} -o out/ --skip-existing --jobs 2").status == 0
-    assert many("out") == many("expected")
+    assert large_batch("out") == large_batch("expected")
 
 
-def test_a_cluster_finishes_the_batch_though_a_worker_is_killed(many, tmp_path_factory):
+def test_a_cluster_finishes_the_batch_though_a_worker_is_killed(large_batch, tmp_path_factory):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
         line = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--host", "127.0.0.1"]
@@ -202,22 +206,22 @@ def test_a_cluster_finishes_the_batch_though_a_worker_is_killed(many, tmp_path_f
             subprocess.Popen(line, cwd=tmp_path_factory.mktemp("worker"), stderr=subprocess.DEVNULL) for _ in range(2)
         ]
         try:
-            until(lambda: len(cluster.scheduler.workers) == 2)
-            with started(
+            wait_until(lambda: len(cluster.scheduler.workers) == 2)
+            with start_module(
                 "pmedit", *f"fill in {FILL} -o out/ --json --cluster {cluster.scheduler_address}".split()
             ) as program:
-                until(lambda: Path("out/5.png").exists())
+                wait_until(lambda: Path("out/5.png").exists())
                 workers[0].kill()
-                assert len(written()) < 40
+                assert len(files_in()) < 40
                 reports = program.communicate(timeout=120)[0]
         finally:
             for worker in workers:
                 worker.kill(), worker.wait()
     assert (program.returncode, '"outputs": ["out/39.png"]' in reports) == (0, True)
-    assert many("out") == many("expected")
+    assert large_batch("out") == large_batch("expected")
 
 
-def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
+def test_an_unreachable_scheduler_is_named_in_the_error(cli, monkeypatch):
     import socket
 
     pytest.importorskip("distributed")
@@ -229,7 +233,7 @@ def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
     assert (outcome.status, f"{address}: no Dask scheduler answers" in outcome.err) == (1, True)
 
 
-def test_a_local_cluster_runs_a_job_and_one_of_another_version_is_refused(cli, monkeypatch):
+def test_a_local_cluster_runs_a_job_and_a_version_mismatch_is_rejected(cli, monkeypatch):
     pytest.importorskip("distributed")
     assert cli(f"fill park.png {FILL} -o a.png --cluster local --jobs 1 --json").reports[0]["outputs"] == ["a.png"]
     monkeypatch.setattr(pmedit, "__version__", "99")

@@ -20,18 +20,18 @@ def pixels(path):
     return np.asarray(Image.open(path))
 
 
-def instead_of_fill(monkeypatch, function):
+def replace_fill(monkeypatch, function):
     monkeypatch.setitem(COMMANDS, "fill", dataclasses.replace(COMMANDS["fill"], function=function))
 
 
-def test_fill_writes_what_python_gives(cli):
+def test_the_fill_command_matches_the_python_function(cli):
     assert cli(f"{FILL} --seed 3 --patch-size 3 -o out/a.png").status == 0
     expected = pmedit.fill(pixels("park.png"), pixels("mask.png"), seed=3, patch_size=3)
     assert np.array_equal(pixels("out/a.png"), expected.image)
     assert pixels("out/a.png.nnf.png").shape[:2] == (32, 40)
 
 
-def test_nnf_writes_its_field_and_pictures(cli):
+def test_nnf_writes_its_field_and_images(cli):
     [report] = cli("nnf park.png park.png -o f.npz --reconstruct r.png --sheet s.png --json").reports
     assert report["outputs"] == ["f.npz", "f.npz.nnf.png", "r.png", "s.png"]
     assert all(Path(name).is_file() for name in report["outputs"])
@@ -69,7 +69,7 @@ def test_a_wrong_option_or_recipe_gives_a_report_too(cli, line, command, inputs,
 
 
 @pytest.mark.parametrize("flag", ["--in-place", "--jpeg-quality 50"])
-def test_an_option_that_has_no_effect_is_warned_of(cli, flag):
+def test_an_option_without_effect_causes_a_warning(cli, flag):
     assert cli(f"{FILL} -o a.png {flag}").err.startswith(f"Warning: {flag.split()[0]}: has no effect")
 
 
@@ -125,21 +125,21 @@ def test_warnings_name_the_file_or_flag(cli, monkeypatch):
         context.warn("is odder.", "patch_size")
         return pmedit.fill(**arguments)
 
-    instead_of_fill(monkeypatch, warns)
+    replace_fill(monkeypatch, warns)
     outcome = cli(f"{FILL} -o a.png --json")
     assert outcome.reports[0]["warnings"] == ["mask.png: is odd.", "--patch-size: is odder."]
     assert outcome.err.startswith("Warning: mask.png: is odd.\n")
 
 
-@pytest.mark.parametrize(("error", "said"), [(MemoryError(), "not enough memory"), (KeyError(7), "PMEDIT_DEBUG=1")])
-def test_a_traceback_is_shown_only_for_debugging(cli, monkeypatch, error, said):
+@pytest.mark.parametrize(("error", "message"), [(MemoryError(), "not enough memory"), (KeyError(7), "PMEDIT_DEBUG=1")])
+def test_a_traceback_is_shown_only_for_debugging(cli, monkeypatch, error, message):
     def fails(**arguments):
         raise error
 
-    instead_of_fill(monkeypatch, fails)
+    replace_fill(monkeypatch, fails)
     outcome = cli(f"{FILL} -o a.png")
     assert (outcome.status, outcome.err.count("\n")) == (1, 1)
-    assert said in outcome.err
+    assert message in outcome.err
     monkeypatch.setenv("PMEDIT_DEBUG", "1")
     assert "Traceback" in cli(f"{FILL} -o a.png").err
 
@@ -147,12 +147,12 @@ def test_a_traceback_is_shown_only_for_debugging(cli, monkeypatch, error, said):
 @pytest.mark.parametrize("name", PAGES)
 def test_help_lists_every_option_and_ends_with_an_example(cli, name):
     outcome = cli(f"{name} --help")
-    assert all(each.key in outcome.out.lower() for each in PAGES[name].parameters)
+    assert all(parameter.key in outcome.out.lower() for parameter in PAGES[name].parameters)
     assert outcome.out.strip().endswith(PAGES[name].example)
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_an_example_fails_only_for_want_of_its_files(cli, name):
+def test_an_example_fails_only_because_its_files_are_missing(cli, name):
     assert cli("", *shlex.split(PAGES[name].example)[1:]).status == 1
 
 

@@ -1,4 +1,4 @@
-"""What a command gets from its declaration alone. These commands are fakes, with no engine behind them."""
+"""The behavior that a command gets from its declaration alone. The commands here are fakes that use no engine."""
 
 import os
 from collections.abc import Sequence
@@ -15,8 +15,8 @@ from PIL import Image
 
 import pmedit
 from pmedit.analysis.nearest.result import Matches, Snapshot
-from pmedit.cli.pages import PAGES, page_of
-from pmedit.cli.reference import generated
+from pmedit.cli.pages import PAGES, command_page
+from pmedit.cli.reference import generate_files
 from pmedit.core import context, options
 from pmedit.core.declare import Help, Input, Output, command, declaration
 from pmedit.core.field import EditRecord, MatchList, record_of
@@ -30,16 +30,16 @@ from pmedit.jobs.schema import recipe_schema
 PAINT = "paint park.png --mask mask.png"
 calls = []
 
-Subject = Annotated[Array, Input("picture", positional=True, subject=True), Help("A picture.")]
-Sources = Annotated[Sequence[Array], Input("picture"), Help("More pictures.")]
+Subject = Annotated[Array, Input("picture", positional=True, subject=True), Help("An image.")]
+Sources = Annotated[Sequence[Array], Input("picture"), Help("More images.")]
 
 
-def several(form):
+def number_list(form):
     return Annotated[Sequence[float], pydantic.BeforeValidator(numbers(form))]
 
 
 def field_parts(shape, x, k=1):
-    """One patch, whose match is at `x`."""
+    """Return the arguments for a `Field` with one patch, whose match is at `x`."""
     columns = {"x": np.full((1, k), x), "y": np.zeros((1, k), int), "distance": np.zeros((1, k))}
     return 3, shape, shape, MatchList(np.array([[2, 0]]), columns)
 
@@ -50,18 +50,18 @@ def paint(
     mask: options.Mask = None,
     *,
     source: Sources = (),
-    line: Annotated[Sequence[several("X0,Y0,X1,Y1")], options.Many, Help("A line.", repeated=True)] = (),
-    extend: Annotated[several("L,T,R,B") | None, Help("Grow the canvas.")] = None,
+    line: Annotated[Sequence[number_list("X0,Y0,X1,Y1")], options.Many, Help("A line.", repeated=True)] = (),
+    extend: Annotated[number_list("L,T,R,B") | None, Help("Grow the canvas.")] = None,
     variants: Annotated[Annotated[int, pydantic.Field(ge=1)] | None, Help("How many.")] = None,
-    patch_scale: Annotated[several("MIN,MAX") | None, Help("A range.")] = None,
+    patch_scale: Annotated[number_list("MIN,MAX") | None, Help("A range.")] = None,
     patch_mirror: Annotated[bool | None, Help("A switch that may be left open.")] = None,
     method: Annotated[Literal["patchmatch", "exact"], Help("A choice.")] = "patchmatch",
     all: Annotated[bool, Help("A switch.")] = False,
 ) -> Result:
-    """Paint the region with the variant's number, which is also where its match is."""
+    """Fill the region with the variant's number. That number is also the x of the variant's match."""
     calls.append({"line": line, "scale": patch_scale, "mirror": patch_mirror, "method": method})
-    for index, picture in enumerate(source):
-        if picture.ndim == 2:
+    for index, source_image in enumerate(source):
+        if source_image.ndim == 2:
             raise pmedit.InputError("is gray.", f"source[{index}]")
     for index, ends in enumerate(line):
         if min(ends) < 0:
@@ -71,11 +71,11 @@ def paint(
     hole = np.zeros(image.shape[:2], bool) if mask is None else np.asarray(mask) > 0
     region = np.pad(hole, margins, constant_values=True)
 
-    def painted(number):
+    def make_result(number):
         pixels = np.where(region[..., None], np.uint8(number), np.pad(image, (*margins, (0, 0))))
         return Result(pixels, pmedit.Field(*field_parts(region.shape, number), EditRecord(region, (left, top))), region)
 
-    return replace(painted(1), variants=tuple(map(painted, range(1, (variants or 0) + 1))))
+    return replace(make_result(1), variants=tuple(map(make_result, range(1, (variants or 0) + 1))))
 
 
 @command("pmedit again")
@@ -93,7 +93,7 @@ def again(
 
 @command("pmedit match")
 def match(
-    a: Annotated[Array, Input("picture", positional=True), Help("A picture.")],
+    a: Annotated[Array, Input("picture", positional=True), Help("An image.")],
     b: Annotated[Array | None, Input("picture", positional=True), Help("Another.")] = None,
     *,
     k: Annotated[int, Help("How many.")] = 1,
@@ -105,11 +105,11 @@ def match(
 
 
 @pytest.fixture(autouse=True)
-def listed(monkeypatch):
+def register_commands(monkeypatch):
     calls.clear()
-    for declared in map(declaration, (paint, again, match)):
-        monkeypatch.setitem(COMMANDS, declared.name, declared)
-        monkeypatch.setitem(PAGES, declared.name, page_of(declared))
+    for fake in map(declaration, (paint, again, match)):
+        monkeypatch.setitem(COMMANDS, fake.name, fake)
+        monkeypatch.setitem(PAGES, fake.name, command_page(fake))
 
 
 def pixels(path):
@@ -144,9 +144,9 @@ def test_every_numbered_file_is_checked_before_the_work(cli, folder, taken, by):
 
 
 @pytest.mark.parametrize(
-    ("line", "said"),
+    ("line", "message"),
     [
-        (f"{PAINT} --in-place --variants 2", "--in-place: cannot go with --variants"),
+        (f"{PAINT} --in-place --variants 2", "--in-place: cannot be used with --variants"),
         (f"{PAINT} -o a.png --variants 2 --sheet a.2.png", "--sheet: a.2.png is also written by --output"),
         (f"{PAINT} -o a.png --layer l.jpg", "--layer: l.jpg cannot hold transparency"),
         (f"{PAINT} -o a.png --patch-scale 2", "--patch-scale: must be the numbers MIN,MAX"),
@@ -154,10 +154,10 @@ def test_every_numbered_file_is_checked_before_the_work(cli, folder, taken, by):
         ("paint park.png -o a.png --no-all", "--mask: is missing. Give it, or one of --extend, --all."),
     ],
 )
-def test_options_that_cannot_work_are_refused_before_the_work(cli, line, said):
+def test_options_that_cannot_work_are_rejected_before_the_work(cli, line, message):
     outcome = cli(line)
     assert (outcome.status, calls) == (2, [])
-    assert outcome.err.startswith(f"Error: {said}")
+    assert outcome.err.startswith(f"Error: {message}")
 
 
 @pytest.mark.parametrize(("more", "status"), [("", 2), ("all: no", 2), ("all: yes", 0), ("mask: mask.png", 0)])
@@ -177,7 +177,7 @@ def test_a_warning_about_one_of_several_values_gives_the_value(cli):
     assert cli(f"{PAINT} -o a.png --recipe r.yaml").err == "Warning: r.yaml, line 1: line -5,6,7,8: misses.\n"
 
 
-def test_a_grown_canvas_reaches_every_output(cli):
+def test_every_output_has_the_size_of_the_extended_canvas(cli):
     assert cli("paint park.png --extend 5,3,0,1 -o a.png --layer l.png --save-field f.npz --sheet s.png").status == 0
     assert {pixels(name).shape[:2] for name in ("a.png", "a.png.nnf.png", "l.png")} == {(36, 45)}
     assert record_of(read_field("f.npz")).origin == (5, 3)
@@ -195,7 +195,7 @@ def test_every_kind_of_option_survives_a_saved_recipe(cli, flag, mirror):
 
 
 def test_the_reference_has_a_new_commands_options():
-    assert "| `--variants N` | How many. | at least 1 |" in generated()["docs/reference.md"]
+    assert "| `--variants N` | How many. | at least 1 |" in generate_files()["docs/reference.md"]
 
 
 def test_outputs_follow_the_subject_when_it_is_not_the_first_input(cli):
@@ -216,7 +216,7 @@ def test_a_field_that_cannot_be_used_is_named(cli, field):
     assert outcome.err.startswith(f"Error: {field}: ")
 
 
-def test_a_field_starts_another_search_of_one_picture(cli):
+def test_a_saved_field_initializes_another_search(cli):
     cli("match park.png -o f.npz")
     assert cli("match park.png --init f.npz --k 3 -o g.npz --sheet s.png").status == 0
     assert read_field("g.npz").x[0, 2].tolist() == [2, 2, 2]

@@ -22,7 +22,7 @@ from pmedit.core import context
         ("warp park.png --mask mask.png --pull 19,14,26,14", (40, 32)),
     ],
 )
-def test_an_edit_writes_its_picture_its_field_and_a_recipe_that_repeats_it(cli, words, size):
+def test_an_edit_writes_its_image_its_field_and_a_recipe_that_repeats_it(cli, words, size):
     outcome = cli(f"{words} -o a.png --sheet sheet.png --save-field a.npz --save-recipe a.yaml --json")
     assert outcome.reports[0]["outputs"] == ["a.png", "a.png.nnf.png", "a.npz", "sheet.png", "a.yaml"]
     assert Image.open("a.png").size == size
@@ -42,7 +42,7 @@ def test_a_collage_of_a_folder_does_not_read_itself_back(cli):
     Path("trip").mkdir()
     for name in ("10.PNG", "9.png"):
         shutil.copy("park.png", f"trip/{name}")
-    Path("trip/notes.txt").write_text("no picture")
+    Path("trip/notes.txt").write_text("not an image")
     for _ in range(2):
         (report,) = cli("collage trip -o trip/ --json").reports
         assert (report["inputs"], report["outputs"][0]) == (["trip/9.png", "trip/10.PNG"], "trip/collage.png")
@@ -56,7 +56,7 @@ def test_a_morph_writes_numbered_frames_with_its_field_beside_them(cli):
 
 
 @pytest.mark.parametrize("name", ["a.gif", "a.webp"])
-def test_a_morph_is_an_animation_at_its_rate(cli, name):
+def test_a_morph_animation_has_the_requested_frame_rate(cli, name):
     assert cli(f"morph park.png mask.png --frames 4 --fps 5 -o {name}").status == 0
     with Image.open(name) as animation:
         animation.load()
@@ -64,7 +64,7 @@ def test_a_morph_is_an_animation_at_its_rate(cli, name):
 
 
 @pytest.mark.parametrize("size", [(40, 32), (41, 33)])
-def test_a_morph_is_a_video_with_true_colors(cli, size):
+def test_a_morph_video_keeps_its_colors(cli, size):
     av = pytest.importorskip("av")
     Image.new("RGB", size, (200, 40, 90)).save("a.png")
     assert cli("morph a.png a.png --frames 4 --fps 5 -o a.mp4").status == 0
@@ -74,45 +74,45 @@ def test_a_morph_is_a_video_with_true_colors(cli, size):
     assert frames.mean(axis=(0, 1, 2)) == pytest.approx((200, 40, 90), abs=4)
 
 
-def test_a_morph_to_a_still_format_or_without_the_extra_is_refused_at_once(cli, monkeypatch):
+def test_a_morph_to_a_still_format_or_without_the_extra_is_rejected_at_once(cli, monkeypatch):
     assert "does not name a video" in cli("morph park.png mask.png -o a.jpg").err
     monkeypatch.setitem(sys.modules, "av", None)
     assert "pmedit[video]" in cli("morph park.png mask.png -o a.mp4").err
 
 
-def test_an_empty_folder_is_named(cli):
+def test_an_empty_folder_is_named_in_the_error(cli):
     Path("trip").mkdir()
     outcome = cli("collage trip -o a.png")
-    assert (outcome.status, "trip: holds no pictures" in outcome.err) == (1, True)
+    assert (outcome.status, "trip: contains no images" in outcome.err) == (1, True)
 
 
 @pytest.mark.parametrize(
     "edit",
     [
-        lambda picture: pmedit.retarget(picture, "50x80", remove=np.eye(60, 70)),
-        lambda picture: pmedit.reshuffle(picture, rect=[(5, 5, 20, 20)], by=(30, 9), scale=1.3),
-        lambda picture: pmedit.collage([picture, picture[::-1]]),
-        lambda picture: pmedit.meld(picture, picture[::-1], rect=[(5, 5, 20, 20)], mode="harmonize"),
-        lambda picture: pmedit.morph(picture, picture[::-1], frames=4),
-        lambda picture: pmedit.warp(picture, rect=[(5, 5, 20, 20)], pull=[(24, 9, 12, 9)]),
+        lambda image: pmedit.retarget(image, "50x80", remove=np.eye(60, 70)),
+        lambda image: pmedit.reshuffle(image, rect=[(5, 5, 20, 20)], by=(30, 9), scale=1.3),
+        lambda image: pmedit.collage([image, image[::-1]]),
+        lambda image: pmedit.meld(image, image[::-1], rect=[(5, 5, 20, 20)], mode="harmonize"),
+        lambda image: pmedit.morph(image, image[::-1], frames=4),
+        lambda image: pmedit.warp(image, rect=[(5, 5, 20, 20)], pull=[(24, 9, 12, 9)]),
     ],
 )
-def test_progress_never_goes_back(edit):
-    heard = []
+def test_progress_never_decreases(edit):
+    reported = []
 
     class Listener(context.Listener):
-        progress = heard.append
+        progress = reported.append
 
     with context.listening(Listener()):
         edit(np.random.default_rng(0).integers(0, 256, (60, 70, 3), np.uint8))
-    assert np.diff(heard).min() > -1e-9
-    assert 0.8 < heard[-1] < 1 + 1e-9
+    assert np.diff(reported).min() > -1e-9
+    assert 0.8 < reported[-1] < 1 + 1e-9
 
 
 def test_findings_are_printed_as_a_table_or_as_json_and_need_no_output(cli, folder):
-    picture = np.random.default_rng(0).integers(0, 256, (60, 120), np.uint8)
-    picture[10:50, 70:110] = picture[10:50, 5:45]
-    pmedit.write("a.png", picture)
+    image = np.random.default_rng(0).integers(0, 256, (60, 120), np.uint8)
+    image[10:50, 70:110] = image[10:50, 5:45]
+    pmedit.write("a.png", image)
     before, lines = folder(), cli("detect-clone a.png").out.splitlines()
     assert (lines[0], lines[1].split()[:3], folder()) == (
         "Found 1 pair of cloned regions.",
@@ -125,6 +125,6 @@ def test_findings_are_printed_as_a_table_or_as_json_and_need_no_output(cli, fold
     assert np.count_nonzero(pmedit.read("m.png")) == 3200
 
 
-def test_nothing_found_is_no_failure_and_gives_a_black_mask(cli):
+def test_finding_nothing_succeeds_and_writes_a_black_mask(cli):
     outcome = cli("detect-clone park.png --mask-out m.png")
     assert (outcome.status, outcome.out.splitlines()[0], pmedit.read("m.png").any()) == (0, "Nothing found.", False)

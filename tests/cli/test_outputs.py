@@ -1,4 +1,4 @@
-"""Where results go, and the files that they must not harm."""
+"""Where results are written, and which files they must never overwrite."""
 
 import errno
 import os

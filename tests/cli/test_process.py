@@ -1,4 +1,4 @@
-"""What only a real process shows: its imports, its streams and its signals."""
+"""Behavior that needs a real process: imports, standard streams and signals."""
 
 import os
 import signal
@@ -11,7 +11,7 @@ FILL = ["fill", "park.png", "--mask", "mask.png", "-o", "out/a.png"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, terminals or file names")
 
 # Runs the program with `body` as the writer of its first output, and with no engine behind it.
-STUCK = """
+FAKE_PROGRAM = """
 import dataclasses, pathlib, time
 from pmedit.cli import main
 from pmedit.core import context
@@ -25,41 +25,41 @@ writing._write = write
 commands.COMMANDS["fill"] = dataclasses.replace(commands.COMMANDS["fill"], function=dict)
 main()
 """
-SWALLOWS = """while True:
+IGNORES_INTERRUPTS = """while True:
         try: print(flush=True); time.sleep(60)
         except KeyboardInterrupt: pass"""
 
 
-def program(*arguments, python=(), env=None, **streams):
+def run_program(*arguments, python=(), env=None, **streams):
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
     line = [sys.executable, *python, "-m", "pmedit", *arguments]
     return subprocess.run(line, env=os.environ | (env or {}), timeout=300, **streams)
 
 
-def imported(*arguments):
-    lines = program(*arguments, python=["-X", "importtime"]).stderr.decode().splitlines()
+def imported_modules(*arguments):
+    lines = run_program(*arguments, python=["-X", "importtime"]).stderr.decode().splitlines()
     return {line.rpartition("|")[2].strip() for line in lines}
 
 
 @pytest.mark.parametrize("arguments", [["fill", "--help"], ["--version"], [*FILL, "--patch-size", "0"]])
 def test_help_and_usage_errors_load_no_compiler_or_codec(folder, arguments):
-    modules = imported(*arguments)
+    modules = imported_modules(*arguments)
     assert "typer" in modules
     assert not modules & {"numba", "scipy", "PIL.Image", "yaml"}
     assert ("pydantic" in modules) == ("--patch-size" in arguments)
 
 
 def test_a_plain_run_loads_only_what_it_needs(folder):
-    assert not imported(*FILL) & {"rich", "scipy.ndimage", "tifffile", "pmedit.jobs.recipes", "PIL.ImageFont"}
+    assert not imported_modules(*FILL) & {"rich", "scipy.ndimage", "tifffile", "pmedit.jobs.recipes", "PIL.ImageFont"}
     assert "out/a.png" in folder()
 
 
 @posix
 def test_an_ascii_terminal_gets_help_and_undecodable_names(folder):
     ascii_only = {"PYTHONIOENCODING": "ascii"}
-    helped = program("fill", "--help", env=ascii_only)
+    helped = run_program("fill", "--help", env=ascii_only)
     assert (helped.returncode, helped.stdout.isascii()) == (0, True)
-    failed = program("fill", b"caf\xe9.png", *FILL[2:], env=ascii_only)
+    failed = run_program("fill", b"caf\xe9.png", *FILL[2:], env=ascii_only)
     assert failed.stderr.startswith(b"Error: caf\xe9.png: ")
 
 
@@ -68,7 +68,7 @@ def test_an_ascii_terminal_gets_help_and_undecodable_names(folder):
 def test_a_closed_pipe_gives_no_traceback(folder, arguments):
     reader, writer = os.pipe()
     os.close(reader)
-    done = program(*arguments, stdout=writer)
+    done = run_program(*arguments, stdout=writer)
     os.close(writer)
     assert b"Traceback" not in done.stderr
     assert b"Broken" not in done.stderr
@@ -79,14 +79,14 @@ def test_a_closed_pipe_gives_no_traceback(folder, arguments):
     ("body", "number", "status"),
     [
         ("print(flush=True); time.sleep(60)", signal.SIGINT, 130),
-        (SWALLOWS, signal.SIGINT, 130),
+        (IGNORES_INTERRUPTS, signal.SIGINT, 130),
         ("print(flush=True); time.sleep(60)", signal.SIGTERM, 143),
     ],
-    ids=["heard", "swallowed", "terminated"],
+    ids=["raised", "swallowed", "terminated"],
 )
 def test_an_interrupt_ends_the_job_and_leaves_no_file(folder, body, number, status):
     before = folder()
-    line = [sys.executable, "-c", STUCK.format(body=body), *FILL]
+    line = [sys.executable, "-c", FAKE_PROGRAM.format(body=body), *FILL]
     with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         try:
             process.stdout.readline()
@@ -100,9 +100,9 @@ def test_an_interrupt_ends_the_job_and_leaves_no_file(folder, body, number, stat
 
 @posix
 @pytest.mark.parametrize(("flags", "shown"), [([], True), (["--quiet"], False)])
-def test_a_terminal_is_told_of_progress_and_of_compiling(folder, flags, shown):
+def test_a_terminal_shows_progress_and_compilation(folder, flags, shown):
     screen, terminal = os.openpty()
-    line = [sys.executable, "-c", STUCK.format(body="context.current().listener.compiling(True)"), *FILL, *flags]
+    line = [sys.executable, "-c", FAKE_PROGRAM.format(body="context.current().listener.compiling(True)"), *FILL, *flags]
     subprocess.run(line, stdout=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"}, timeout=60)
     os.write(terminal, b".")
     seen = os.read(screen, 1 << 16)

@@ -4,16 +4,16 @@ import jsonschema
 import pytest
 import yaml
 
-from pmedit.cli.reference import generated
+from pmedit.cli.reference import generate_files
 from pmedit.jobs.recipes import read_recipe
 from pmedit.jobs.schema import recipe_schema
 
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.mark.parametrize("path", generated())
+@pytest.mark.parametrize("path", generate_files())
 def test_generated_files_are_current(path):
-    assert (ROOT / path).read_text("utf-8") == generated()[path], "Run: python -m pmedit.cli.reference"
+    assert (ROOT / path).read_text("utf-8") == generate_files()[path], "Run: python -m pmedit.cli.reference"
 
 
 def test_the_sample_recipes_fit_the_schema_and_the_loader():

@@ -19,7 +19,7 @@ def test_a_saved_recipe_repeats_the_run_from_another_folder(cli, folder, monkeyp
     assert Path("a.png").read_bytes() == first
 
 
-def test_a_flag_replaces_the_recipes_value_a_list_too(cli):
+def test_a_flag_replaces_a_recipe_value_even_if_it_is_a_list(cli):
     recipe("a", more="rect: [1,1,4,4]\ninvert: yes\npatch-size: wrong\nseed: 4")
     flags = "--rect 30,20,4,4 --patch-size 3"
     assert cli(f"fill --recipe a.yaml {flags} --no-invert -o b.png").status == 0

@@ -14,12 +14,12 @@ START = "command: fill\nimage: park.png\noutput: out.png\n"
 
 
 @pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
+def empty_working_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
 @pytest.fixture(autouse=True)
-def without_the_need_for_a_region(monkeypatch):
+def make_region_optional(monkeypatch):
     monkeypatch.setitem(COMMANDS, "fill", dataclasses.replace(COMMANDS["fill"], needs_one_of=()))
 
 
@@ -31,7 +31,7 @@ def load(content, path="r.yaml"):
     return job
 
 
-def refusal(content):
+def error_message(content):
     with pytest.raises(OptionError) as raised:
         load(content)
     return str(raised.value)
@@ -44,8 +44,8 @@ def test_any_unicode_encoding_and_line_end_is_read(encoding, line_end):
     assert load(text.encode(encoding)).paths("mask") == [str(Path("мои фото/公園.png"))]
 
 
-def test_a_legacy_code_page_is_refused_at_its_line():
-    assert refusal((START + "mask: café.png").encode("cp1252")).startswith("r.yaml, line 4: is not UTF-8")
+def test_a_legacy_code_page_is_rejected_at_its_line():
+    assert error_message((START + "mask: café.png").encode("cp1252")).startswith("r.yaml, line 4: is not UTF-8")
 
 
 @pytest.mark.parametrize(
@@ -126,7 +126,7 @@ def test_the_parent_of_a_linked_folder_is_its_real_parent():
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("pach-size: 7", "The nearest is patch-size"),
+        ("pach-size: 7", "Did you mean patch-size?"),
         ("Image: other.png", "already set on line 2"),
         ("patch-size: 0x10", "patch-size: must be a whole number, not '0x10'"),
         ("grow: 16:9", "not '16:9'"),
@@ -138,7 +138,7 @@ def test_the_parent_of_a_linked_folder_is_its_real_parent():
         ("mask: 'a.png\nseed: 1", "not valid YAML"),
         ("seed:1\ngrow: 2", "not valid YAML"),
         ("mask: a\0.png", "control character"),
-        (r'mask: "\ud800.png"', "does not belong"),
+        (r'mask: "\ud800.png"', "is not allowed in a file name"),
         ("version: 2\nsteps: []", "Upgrade pmedit"),
         ("version: one", "version must be 1"),
         ("seed: !!python/object/apply:os.getpid []", "only plain values"),
@@ -147,15 +147,15 @@ def test_the_parent_of_a_linked_folder_is_its_real_parent():
     ],
     ids=lambda text: repr(text[:24]),
 )
-def test_a_slip_is_refused_with_the_file_the_line_and_the_cause(line, cause):
-    message = refusal(START + line)
+def test_an_error_gives_the_file_the_line_and_the_cause(line, cause):
+    message = error_message(START + line)
     assert message.startswith("r.yaml, line 4: ")
     assert cause in message
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has drives")
 def test_a_drive_letter_is_explained():
-    assert "on a Windows computer" in refusal(START + r'mask: "C:\Users\me\mask.png"')
+    assert "on a Windows computer" in error_message(START + r'mask: "C:\Users\me\mask.png"')
 
 
 @pytest.mark.parametrize(
@@ -172,27 +172,27 @@ def test_a_drive_letter_is_explained():
     ],
     ids=lambda text: repr(text[:24]),
 )
-def test_what_is_not_a_whole_recipe_is_refused(text, cause):
-    assert cause in refusal(text)
+def test_an_incomplete_or_malformed_recipe_is_rejected(text, cause):
+    assert cause in error_message(text)
 
 
 def test_aliases_cannot_multiply_past_the_limit():
     levels = [f"k{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9)}]" for n in range(1, 12)]
-    assert "with aliases written out" in refusal("\n".join(["k0: &a0 [1]", *levels]))
+    assert "when aliases are expanded" in error_message("\n".join(["k0: &a0 [1]", *levels]))
 
 
-def test_a_recipe_for_another_command_is_refused():
+def test_a_recipe_for_another_command_is_rejected():
     Path("r.yaml").write_text(START)
     with pytest.raises(OptionError, match="recipe for fill, not nnf"):
         read_recipe("r.yaml", "nnf")
 
 
 @pytest.mark.parametrize("name", ["a b.png", "#1: [x].png", "~a.png", "*.png", "null", "é\udcff.png", "it's.png"])
-@pytest.mark.parametrize("place", ["r.yaml", "saved/r.yaml"])
-def test_a_saved_recipe_reads_back_the_same(name, place):
+@pytest.mark.parametrize("recipe_path", ["r.yaml", "saved/r.yaml"])
+def test_a_saved_recipe_reads_back_the_same(name, recipe_path):
     flags = {"image": name, "output": "out/", "rect": ["1,2,3,4", "5,6,7,8"], "mask_color": "#f0f", "seed": "7"}
     job = Job("fill", {}).overridden(flags | {"nnf_picture": False})
-    again = load(recipe_text(job, place), place)
+    again = load(recipe_text(job, recipe_path), recipe_path)
     assert (again.inputs, again.option("output")) == ({"image": [name]}, "out/")
     for option in ("rect", "mask_color", "seed", "nnf_picture", "patch_size"):
         assert again.option(option) == job.option(option)

@@ -11,8 +11,8 @@ from pmedit.views import sheets
 
 
 def unedited(image, region):
-    none = np.zeros((0, 1))
-    columns = {"x": none, "y": none, "distance": none}
+    empty = np.zeros((0, 1))
+    columns = {"x": empty, "y": empty, "distance": empty}
     return Result(
         image, pmedit.Field(1, image.shape[:2], image.shape[:2], MatchList(np.zeros((0, 2), int), columns)), region
     )
@@ -29,21 +29,21 @@ def test_a_sheet_has_a_bounded_size_and_shows_a_single_pixel_of_region(shape):
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
 @pytest.mark.parametrize("channels", [1, 2, 3, 4])
-def test_any_form_of_picture_gives_an_8_bit_color_sheet(dtype, channels):
+def test_any_dtype_and_channel_count_gives_an_8_bit_rgb_sheet(dtype, channels):
     image = np.ones((20, 30, channels), dtype)
     sheet = sheets.edit_sheet(image, unedited(image, np.zeros((20, 30), bool)))
     assert (sheet.dtype, sheet.shape[2]) == (np.uint8, 3)
 
 
-def test_a_match_sheet_shows_both_pictures():
+def test_a_match_sheet_shows_both_images():
     a, b = np.full((20, 30, 3), (200, 10, 10), np.uint8), np.full((25, 20, 3), (10, 10, 200), np.uint8)
     sheet = sheets.match_sheet(a, b, pmedit.nnf(a, b))
     assert (sheet == a[0, 0]).all(axis=2).any()
     assert (sheet == b[0, 0]).all(axis=2).any()
 
 
-def speck(x, y, shade=255, **more_columns):
-    """A black picture in which 4×4 pixels were filled from their right."""
+def tiny_edit(x, y, shade=255, **more_columns):
+    """Return a result that is black, except for 4×4 pixels that were filled from their right."""
     image, region = np.zeros((2000, 3000), np.uint8), np.zeros((2000, 3000), bool)
     region[y : y + 4, x : x + 4] = True
     image[region] = shade
@@ -52,26 +52,26 @@ def speck(x, y, shade=255, **more_columns):
     return Result(image, pmedit.Field(3, image.shape, image.shape, MatchList(np.array([[x, y]]), columns)), region)
 
 
-@pytest.mark.parametrize("place", [(0, 0), (1500, 700), (2996, 1996)])
-def test_a_speck_and_its_field_are_shown_close_up(place):
-    result = speck(*place)
+@pytest.mark.parametrize("position", [(0, 0), (1500, 700), (2996, 1996)])
+def test_a_tiny_edit_and_its_field_get_a_close_up(position):
+    result = tiny_edit(*position)
     tiles = dict(sheets.edit_tiles(np.zeros_like(result.image), result))
     assert (np.asarray(tiles["Result, close up"]) == 255).all(axis=2).sum() > 400
     assert (np.asarray(tiles["Field, close up"]) == (255, 0, 0)).all(axis=2).sum() > 20
 
 
 def test_every_variant_has_a_tile():
-    variants = tuple(speck(90, 90, shade) for shade in (100, 150, 200))
+    variants = tuple(tiny_edit(90, 90, shade) for shade in (100, 150, 200))
     tiles = dict(sheets.edit_tiles(variants[0].image, replace(variants[0], variants=variants)))
     assert [np.max(tiles[f"Variant {number}, close up"]) for number in (1, 2, 3)] == [100, 150, 200]
 
 
 def test_an_edit_sheet_ends_with_the_transforms_and_sources_in_use():
-    result = speck(90, 90, source=2)
+    result = tiny_edit(90, 90, source=2)
     assert sheets.edit_tiles(result.image, result)[-1][0] == "Source: white 0 (the input), red 2"
 
 
-def test_on_a_grown_canvas_the_region_lies_round_the_input():
+def test_the_region_of_an_extended_canvas_surrounds_the_input():
     region = np.ones((40, 80), bool)
     region[10:, 20:50] = False
     result = unedited(np.zeros((40, 80), np.uint8), region)

@@ -6,7 +6,7 @@ import pytest
 from pmedit import Field, denoise
 from pmedit.core.field import MatchList, matches_of, with_record
 from pmedit.views.fields import field_image
-from pmedit.views.transforms import BLUE, RED, UNMATCHED, transform_pictures
+from pmedit.views.transforms import BLUE, RED, UNMATCHED, transform_images
 from tests import naive
 
 WHITE = (255, 255, 255)
@@ -35,7 +35,7 @@ def test_hue_turns_counterclockwise_from_red(offset, color):
 
 def test_saturation_follows_length():
     field = field_of([[0, 0], [1, 0], [2, 0], [3, 0]], [[0, 0], [5, 0], [10, 0], [30, 0]])
-    assert field_image(field, reach=10)[2, 2:6, 1].tolist() == [255, 128, 0, 0]
+    assert field_image(field, max_length=10)[2, 2:6, 1].tolist() == [255, 128, 0, 0]
 
 
 def test_a_patch_that_found_no_match_is_white():
@@ -50,22 +50,22 @@ def test_an_empty_field_is_white():
 
 def test_a_grid_of_patches_leaves_no_gaps_at_its_own_step():
     patches = [(x, y) for y in range(0, 36, 4) for x in range(0, 56, 4)]
-    picture = field_image(field_of(patches, [3, 0]), step=4)
-    assert picture.shape == (10, 15, 3)
-    assert (picture[:9, :14] == (255, 0, 0)).all()
+    image = field_image(field_of(patches, [3, 0]), step=4)
+    assert image.shape == (10, 15, 3)
+    assert (image[:9, :14] == (255, 0, 0)).all()
 
 
-def test_a_small_hole_in_a_large_photograph_takes_little_more_memory_than_its_picture():
+def test_a_small_hole_in_a_large_photograph_takes_little_more_memory_than_its_image():
     field = field_of([(x, y) for y in range(50) for x in range(50)], [8, 0], shape=(3648, 5472))
     tracemalloc.start()
-    picture = field_image(field)
+    image = field_image(field)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert picture.shape == (3648, 5472, 3)
-    assert peak < 1.05 * picture.nbytes
+    assert image.shape == (3648, 5472, 3)
+    assert peak < 1.05 * image.nbytes
 
 
-def test_on_a_grown_canvas_offsets_are_measured_from_where_the_input_lies():
+def test_offsets_on_an_extended_canvas_account_for_the_origin():
     # The match is at 0, 0 of the input, which is 10 pixels to the patch's right.
     field = with_record(field_of([2, 7], [-2, -7]), origin=(12, 7))
     assert tuple(field_image(field)[9, 4]) == (255, 0, 0)
@@ -84,7 +84,7 @@ CHANGES = [
 ]
 
 
-def plain_and_changed(name, value):
+def field_with_one_transform(name, value):
     """Two patches with one offset, drawn at row 2 and columns 2 and 3. Only the second is changed."""
     field = field_of([[0, 0], [1, 0]], [8, 0])
     for column, plain in PLAIN.items():
@@ -95,7 +95,7 @@ def plain_and_changed(name, value):
 
 @pytest.mark.parametrize(("name", "value"), [change[:2] for change in CHANGES])
 def test_a_transform_darkens_a_patch_and_keeps_its_hue(name, value):
-    plain, changed = field_image(plain_and_changed(name, value))[2, 2:4].tolist()
+    plain, changed = field_image(field_with_one_transform(name, value))[2, 2:4].tolist()
     assert plain == [255, 0, 0]
     assert 100 < changed[0] < 235
     assert changed[1:] == [0, 0]
@@ -108,10 +108,10 @@ def test_each_source_has_its_own_shade_also_without_transforms():
 
 
 @pytest.mark.parametrize(("name", "value", "color"), CHANGES)
-def test_only_a_transform_in_use_gets_a_picture_of_its_own(name, value, color):
-    [(caption, picture)] = transform_pictures(plain_and_changed(name, value))
+def test_only_a_transform_in_use_gets_an_image_of_its_own(name, value, color):
+    [(caption, image)] = transform_images(field_with_one_transform(name, value))
     assert caption.lower().startswith(name)
-    assert np.allclose(picture[2, 1:4], [(UNMATCHED,) * 3, WHITE, color], atol=1)
+    assert np.allclose(image[2, 1:4], [(UNMATCHED,) * 3, WHITE, color], atol=1)
 
 
 def test_a_grid_of_matches_is_drawn_without_gaps():

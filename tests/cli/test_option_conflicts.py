@@ -1,4 +1,4 @@
-"""Options that cannot go together are refused before any work, and none is silently without effect."""
+"""Conflicting options are rejected before any work, and an option without effect always causes a warning."""
 
 import shutil
 from pathlib import Path
@@ -18,21 +18,21 @@ from PIL import Image
         ("warp, to: mask.png", "mask"),
     ],
 )
-def test_check_refuses_what_a_run_would(cli, recipe, key):
+def test_check_rejects_the_same_conflicts_as_a_run(cli, recipe, key):
     Path("r.yaml").write_text(f"{{command: {recipe}, image: park.png, output: a.png}}")
     checked, run = cli("run r.yaml --check"), cli("run r.yaml")
     assert (checked.status, run.status, checked.err) == (2, 2, run.err)
     assert f": {key}: " in checked.err
 
 
-def test_a_flag_replaces_a_recipes_other_way_to_say_it(cli):
+def test_a_flag_replaces_the_alternative_option_in_a_recipe(cli):
     Path("r.yaml").write_text("image: park.png\naspect: 1:1\noutput: a.png")
     assert cli("retarget --recipe r.yaml --size 36x30").status == 0
     assert Image.open("a.png").size == (36, 30)
 
 
 @pytest.mark.parametrize(
-    ("line", "idle"),
+    ("line", "unused"),
     [
         ("retarget park.png --size 30x30 --crop --seed 1", "--patch-size 5, --effort best, --line 1,1,9,9"),
         ("retarget park.png --size 40x32", "--seed 1, --search exact"),
@@ -45,10 +45,10 @@ def test_a_flag_replaces_a_recipes_other_way_to_say_it(cli):
         ("fill park.png --mask mask.png", "--jobs 2"),
     ],
 )
-def test_an_option_without_effect_is_warned_of_and_no_other(cli, line, idle):
-    [report] = cli(f"{line} {idle.replace(', ', ' ')} -o a.png --json").reports
+def test_only_options_without_effect_cause_a_warning(cli, line, unused):
+    [report] = cli(f"{line} {unused.replace(', ', ' ')} -o a.png --json").reports
     warned = [warning.partition(": has no effect")[0] for warning in report["warnings"]]
-    assert (report["ok"], sorted(warned)) == (True, sorted(each.split()[0] for each in idle.split(", ")))
+    assert (report["ok"], sorted(warned)) == (True, sorted(option.split()[0] for option in unused.split(", ")))
 
 
 @pytest.mark.parametrize("line", ["fill park.png --wrong", "nnf a.png b.png c.png", "run", "fill --mask a --mask b"])
@@ -58,7 +58,7 @@ def test_every_wrong_command_line_has_a_report(cli, line):
     assert (outcome.status, report["command"], report["ok"]) == (2, line.split()[0], False)
 
 
-def test_recursive_takes_a_pattern_into_folders(cli):
+def test_recursive_applies_a_pattern_to_subfolders(cli):
     Path("in/deep").mkdir(parents=True)
     for name in ("in/a.png", "in/deep/b.png"):
         shutil.copy("park.png", name)
@@ -66,5 +66,5 @@ def test_recursive_takes_a_pattern_into_folders(cli):
     assert [report["outputs"][0] for report in reports] == ["out/a.png", "out/deep/b.png"]
 
 
-def test_only_the_main_output_has_a_field_picture(cli):
+def test_only_the_main_output_has_a_field_image(cli):
     assert cli("detect-clone park.png --mask-out m.png --json").reports[0]["outputs"] == ["m.png"]

@@ -11,6 +11,7 @@ from pmedit.analysis.nearest.result import Matches, history_of
 from pmedit.core.color import as_srgb
 from pmedit.core.field import Field, first_frame, record_of
 from pmedit.core.image import Array, as_3d, has_alpha, with_format_of
+from pmedit.core.resize import resize
 from pmedit.edits.common.result import Animation, Result, Tapestry
 from pmedit.views.close_ups import close_up_window, crop_field
 from pmedit.views.fields import field_image, saturation_length
@@ -112,10 +113,10 @@ def _iterations_to_show(count: int) -> list[int]:
     return list(range(count)) if count <= MAX_SNAPSHOTS else [*range(MAX_SNAPSHOTS - 1), count - 1]
 
 
-def _fit_size(shape: tuple[int, ...], side: int) -> tuple[int, int]:
-    """Return the width and height of an image that is scaled so that its longer side is `side`."""
+def _fit_shape(shape: tuple[int, ...], side: int) -> tuple[int, ...]:
+    """Scale a height and width so that the longer of them is `side`."""
     scale = side / max(shape[:2])
-    return max(1, round(shape[1] * scale)), max(1, round(shape[0] * scale))
+    return tuple(max(1, round(length * scale)) for length in shape[:2])
 
 
 def _image_tile(image: Array, side: int) -> Image.Image:
@@ -124,10 +125,9 @@ def _image_tile(image: Array, side: int) -> Image.Image:
     pixels = as_3d(image)[::step, ::step]
     if pixels.dtype.kind == "f" and not has_alpha(image):  # without scaling, a depth map would be all white
         pixels = pixels / max(np.percentile(np.nan_to_num(pixels, posinf=0), 99), 1)
-    shown = Image.fromarray(np.asarray(as_srgb(with_format_of(pixels, image))))
+    srgb = np.asarray(as_srgb(with_format_of(pixels, image)))
     enlarged = max(image.shape[:2]) * 2 <= side
-    method = Image.Resampling.NEAREST if enlarged else Image.Resampling.LANCZOS
-    return shown.resize(_fit_size(image.shape, side), method)
+    return Image.fromarray(resize(srgb, _fit_shape(image.shape, side), "nearest" if enlarged else "lanczos"))
 
 
 def _tint_region(image: Image.Image, region: Array) -> Image.Image:
@@ -154,7 +154,7 @@ def _sampling_step(field: Field, side: int, stride: int = 1) -> int:
 
 def _resize_to_tile(image: Array, field: Field, side: int) -> Image.Image:
     # Interpolating between two colors would suggest an offset or a transform that no patch has.
-    return Image.fromarray(image).resize(_fit_size(field.target_shape, side), Image.Resampling.NEAREST)
+    return Image.fromarray(resize(image, _fit_shape(field.target_shape, side), "nearest"))
 
 
 def _column_count(tiles: int) -> int:

@@ -1,1 +1,1 @@
-"""Commands that measure pictures."""
+"""Commands that analyze images without editing them, and measurements that the edits share."""

@@ -1,4 +1,4 @@
-"""Nearest-neighbor fields."""
+"""The `nnf` command, which computes a nearest-neighbor field."""
 
 from typing import Annotated, Literal
 
@@ -14,44 +14,47 @@ from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Range
 from pmedit.core.video import check_options_suit, is_video, mask_stream
 
-USUAL_TRANSFORMS = Transforms(rotation=180, scale=(0.5, 2), stretch=1.25, mirror=True, gain=(0.67, 1.5), bias=32)
+DEFAULT_TRANSFORMS = Transforms(rotation=180, scale=(0.5, 2), stretch=1.25, mirror=True, gain=(0.67, 1.5), bias=32)
 
 
-def _rules(asked: GivenOptions) -> None:
+def _check_conflicts(given: GivenOptions) -> None:
     for name in ("init", "iterations"):
-        if name in asked and "search" in asked:
-            raise OptionError("has no use in an exact search.", name)
-    if asked.get("descriptor") == "zernike" and has_transforms(asked):
-        raise OptionError("zernike ignores rotation by itself, and takes no transforms.", "descriptor")
+        if name in given and "search" in given:
+            raise OptionError("has no effect on an exact search. Leave it out.", name)
+    if given.get("descriptor") == "zernike" and has_transforms(given):
+        raise OptionError("zernike already ignores rotation, and cannot be combined with transforms.", "descriptor")
 
 
 @command(
     example="pmedit nnf left.png right.png -o out/field.npz --sheet out/sheet.png",
-    outputs=(Output("reconstruct", "reconstruction", "A, rebuilt from the patches of B."),),
-    rules=_rules,
+    outputs=(Output("reconstruct", "reconstruction", "Save A as rebuilt from the matched patches of B."),),
+    rules=_check_conflicts,
 )
 def nnf(
     a: Annotated[
-        Array, Input("picture", positional=True, video=True), Help("The picture or clip whose patches are matched.")
+        Array, Input("picture", positional=True, video=True), Help("The image or video whose patches are matched.")
     ],
     b: Annotated[
-        Array | None, Input("picture", positional=True, video=True), Help("Where to look. Default: the rest of A.")
+        Array | None,
+        Input("picture", positional=True, video=True),
+        Help("The image or video to search in. Default: other parts of A."),
     ] = None,
     *,
-    k: Annotated[int, Range(1), Help("How many matches for each patch, best first.", "N")] = 1,
+    k: Annotated[int, Range(1), Help("Number of matches to find for each patch, best first.", "N")] = 1,
     iterations: Annotated[
-        Annotated[int, Range(0, 1000)] | None, Help("Passes to make. Default: by --effort.", "N")
+        Annotated[int, Range(0, 1000)] | None, Help("Number of PatchMatch passes. Default: set by --effort.", "N")
     ] = None,
     radius: Annotated[
-        Annotated[int, Range(0, options.MAX_COORDINATE)] | None, Help("The largest offset, in x and in y.", "N")
+        Annotated[int, Range(0, options.MAX_COORDINATE)] | None,
+        Help("Largest distance from a patch to its match, in x and in y. Default: no limit.", "N"),
     ] = None,
-    init: Annotated[Field | None, Input("field"), Help("A field to improve on.", "FIELD")] = None,
+    init: Annotated[Field | None, Input("field"), Help("A saved field to start from and improve.", "FIELD")] = None,
     descriptor: Annotated[
         Literal["color", "gradient", "sift", "zernike"],
-        Help("What is compared. sift ignores lighting; zernike ignores rotation."),
+        Help("How patches are compared. sift ignores lighting; zernike ignores rotation."),
     ] = "color",
     copy_from: Annotated[
-        Array | None, Input("mask"), Help("Match only to where this mask of B is white.", "MASK")
+        Array | None, Input("mask"), Help("Mask of the areas of B where matches may lie (white = allowed).", "MASK")
     ] = None,
     mask: options.Mask = None,
     rect: options.Rect = (),
@@ -62,9 +65,9 @@ def nnf(
     transparent: options.Transparent = False,
     invert: options.Invert = False,
     grow: options.Grow = 0,
-    patch_size: Annotated[options.PatchSize, Help("A patch's side.", "N", options.SEARCH)] = 7,
+    patch_size: Annotated[options.PatchSize, Help("Width and height of a patch, in pixels.", "N", options.SEARCH)] = 7,
     patch_frames: Annotated[
-        options.PatchFrames | None, Help("Its depth in a clip. Default: 3.", "N", options.SEARCH)
+        options.PatchFrames | None, Help("Frames per patch (video only). Default: 3.", "N", options.SEARCH)
     ] = None,
     effort: options.Effort = "normal",
     search: options.SearchMethod = "patchmatch",
@@ -80,20 +83,20 @@ def nnf(
 ) -> Matches:
     """Find, for each patch of A, the nearest patches of B."""
     limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    changes = choose_transforms(USUAL_TRANSFORMS, transforms, search, *limits)
-    manner = SearchOptions.from_arguments(effort, search, seed)
-    if manner.exact:
-        manner.warn_unused("on an exact search", ("search",))
+    allowed_transforms = choose_transforms(DEFAULT_TRANSFORMS, transforms, search, *limits)
+    search_options = SearchOptions.from_arguments(effort, search, seed)
+    if search_options.exact:
+        search_options.warn_unused("on an exact search", ("search",))
 
-    from pmedit.analysis.nearest.matching import match
-    from pmedit.analysis.nearest.pairs import Patch, frames_in, pair_of, pictures_of, prior_of
+    from pmedit.analysis.nearest.matching import find_matches
+    from pmedit.analysis.nearest.pairs import Patch, check_inputs, pair_of, prior_matches, split_frames
     from pmedit.core.regions import region_of
 
     check_options_suit(b if is_video(b) else a, {}, {"patch_frames": patch_frames})
-    a, b, depth = pictures_of(a, b, patch_size, patch_frames)
+    a, b, depth = check_inputs(a, b, patch_size, patch_frames)
     shapes = rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow
     masks = mask_stream(mask, a.shape, "mask")() if depth else [mask]
-    regions = [region_of(frame, each, *shapes) for frame, each in zip(frames_in(a), masks, strict=True)]
-    pair = pair_of(a, b, regions, copy_from, Patch(patch_size, depth), k, radius, descriptor, changes)
-    prior = None if init is None else prior_of(init, pair)
-    return match(pair, manner, iterations, prior)
+    regions = [region_of(frame, frame_mask, *shapes) for frame, frame_mask in zip(split_frames(a), masks, strict=True)]
+    pair = pair_of(a, b, regions, copy_from, Patch(patch_size, depth), k, radius, descriptor, allowed_transforms)
+    prior = None if init is None else prior_matches(init, pair)
+    return find_matches(pair, search_options, iterations, prior)

@@ -1,48 +1,65 @@
-"""How noisy a picture is, by frequency, from its flattest blocks (after Ponomarenko et al. 2007)."""
+"""Estimate an image's noise at each DCT frequency, from its flattest blocks (after Ponomarenko et al. 2007)."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from pmedit.core.image import Array
+from pmedit.core.tuning import Tuning
 from pmedit.engine.denoising.bm3d import SIDE, dct_matrix
 
-MOST_BLOCKS, LEAST_BLOCKS, FLATTEST = 40_000, 24, 0.02
-CLIPPED = 0.02  # a block with this share of its pixels at black or white has lost some of its noise
-# A camera's noise is stronger at low frequencies, but so is a texture, which must not be taken for it.
-LEAST_TILT, MOST_TILT = 2.0, 4.0
+_FREQUENCIES = np.hypot(*np.indices((SIDE, SIDE)))
+_BANDS = _FREQUENCIES.round().clip(2, 7)
+_CHECKERBOARD = np.indices((SIDE, SIDE)).sum(axis=0) % 2 == 0
+_MEASURED = _FREQUENCIES >= 2  # lower frequencies are gradients, which even a flat area has
+_HIGH_BANDS = _BANDS >= 5
 
-_BANDS = np.hypot(*np.indices((SIDE, SIDE))).round().clip(2, 7)
-_HALF = np.indices((SIDE, SIDE)).sum(axis=0) % 2 == 0
-_WAVES = np.hypot(*np.indices((SIDE, SIDE))) >= 2  # the rest are slopes, which even a flat part has
-_FINE = _BANDS >= 5
+
+@dataclass(frozen=True)
+class NoiseTuning(Tuning):
+    max_blocks: int = 40_000
+    min_blocks: int = 24
+    flattest_fraction: float = 0.02  # of the blocks; only these are measured
+    max_clipped_fraction: float = 0.02  # a block with more pixels at black or white has lost some of its noise
+    # Camera noise is stronger at low frequencies, but so is texture, which must not be mistaken for noise.
+    # Both limits are multiples of the power in the high bands.
+    min_band_ratio: float = 2.0  # up to this ratio, a band's extra power is ignored
+    max_band_ratio: float = 4.0
 
 
 def blocks_of(pixels: Array) -> Array:
-    """(n, C, SIDE, SIDE), evenly from all over (T, H, W, C) pixels."""
-    every = np.lib.stride_tricks.sliding_window_view(pixels, (SIDE, SIDE), axis=(1, 2))
-    step = int((every[..., 0, 0, 0].size / MOST_BLOCKS) ** 0.5) + 1 | 1  # odd, to be out of step with JPEG
-    return every[:, ::step, ::step].reshape(-1, *every.shape[3:])
+    """Sample (n, C, SIDE, SIDE) blocks evenly from (T, H, W, C) pixels."""
+    blocks = np.lib.stride_tricks.sliding_window_view(pixels, (SIDE, SIDE), axis=(1, 2))
+    step = int((blocks[..., 0, 0, 0].size / NoiseTuning.current().max_blocks) ** 0.5) + 1
+    step |= 1  # an odd step does not line up with JPEG's blocks
+    return blocks[:, ::step, ::step].reshape(-1, *blocks.shape[3:])
 
 
-def variances_in(blocks: Array, mixing: Array) -> Array:
-    """(C, SIDE, SIDE): the variance of each coefficient, in each mixed channel. White is 255."""
+def variances_in(blocks: Array, color_transform: Array) -> Array:
+    """The (C, SIDE, SIDE) noise variance of each DCT coefficient in each transformed channel. White must be 255."""
+    tuning = NoiseTuning.current()
     clipped = ((blocks <= 0) | (blocks == 255)).mean(axis=(1, 2, 3))
-    # Bars, captions and blown skies have no noise, and say nothing of the rest.
-    usable = (clipped <= CLIPPED) & np.ptp(blocks, axis=(2, 3)).any(axis=1)
-    if np.count_nonzero(usable) < min(LEAST_BLOCKS, len(blocks)):
+    # Black bars, captions and overexposed skies have no noise, so they say nothing about the rest of the image.
+    usable = (clipped <= tuning.max_clipped_fraction) & np.ptp(blocks, axis=(2, 3)).any(axis=1)
+    if np.count_nonzero(usable) < min(tuning.min_blocks, len(blocks)):
         usable = clipped <= np.median(clipped)
-    mixed = np.einsum("mc,ncyx->mnyx", mixing, blocks[usable])
-    return np.array([_spectrum((dct_matrix(SIDE) @ each @ dct_matrix(SIDE).T) ** 2) for each in mixed])
+    channels, dct = np.einsum("mc,ncyx->mnyx", color_transform, blocks[usable]), dct_matrix(SIDE)
+    return np.array([_noise_spectrum((dct @ channel @ dct.T) ** 2, tuning) for channel in channels])
 
 
-def _spectrum(powers: Array) -> Array:
-    """Half of the coefficients choose the blocks and the rest measure them, so chance favors none."""
-    powers[:, 0, 0], found = 0, np.zeros((SIDE, SIDE), np.float32)
-    count = max(int(FLATTEST * len(powers)), LEAST_BLOCKS)
-    for half in (_HALF, ~_HALF):
-        found[~half] = powers[np.argsort(powers[:, half].sum(axis=1))[:count]].mean(axis=0)[~half]
-    fine = found[_FINE].mean()
+def _noise_spectrum(powers: Array, tuning: NoiseTuning) -> Array:
+    """The noise variances of one channel, from the squared DCT coefficients of its blocks."""
+    powers[:, 0, 0] = 0
+    variances = np.zeros((SIDE, SIDE), np.float32)
+    count = max(int(tuning.flattest_fraction * len(powers)), tuning.min_blocks)
+    # Half of the coefficients choose the blocks and the other half are measured, so the choice adds no bias.
+    for half in (_CHECKERBOARD, ~_CHECKERBOARD):
+        flattest = np.argsort(powers[:, half].sum(axis=1))[:count]
+        variances[~half] = powers[flattest].mean(axis=0)[~half]
+    high_power = variances[_HIGH_BANDS].mean()
     for band in np.unique(_BANDS):
-        members = band == _BANDS
-        power = found[members & _WAVES].mean()
-        found[members] = min(max(power - (LEAST_TILT - 1) * fine, min(power, fine)), MOST_TILT * fine)
-    return found
+        in_band = band == _BANDS
+        power = variances[in_band & _MEASURED].mean()
+        without_texture = max(power - (tuning.min_band_ratio - 1) * high_power, min(power, high_power))
+        variances[in_band] = min(without_texture, tuning.max_band_ratio * high_power)
+    return variances

@@ -3,26 +3,27 @@ import pytest
 from scipy import ndimage
 
 import pmedit
+from pmedit.analysis.nearest.result import history_of
 from tests import naive
 
 A, B = naive.clouds(1, (40, 44, 3)), naive.clouds(2, (48, 42, 3))
 
 
-def least(a, b, size):
+def sorted_distances(a, b, size):
     targets, sources = (naive.patches(side, size).reshape(-1, size * size * a.shape[2]) for side in (a, b))
     return np.sort((targets**2).sum(1)[:, None] - 2 * targets @ sources.T + (sources**2).sum(1))
 
 
-@pytest.mark.parametrize("form", [np.asarray, lambda p: p.astype(np.uint16) * 257, lambda p: p / np.float32(255)])
+@pytest.mark.parametrize("convert", [np.asarray, lambda p: p.astype(np.uint16) * 257, lambda p: p / np.float32(255)])
 @pytest.mark.parametrize("search", ["patchmatch", "exact"])
-def test_distances_are_on_the_pixels_as_given(form, search):
-    field = pmedit.nnf(form(A), form(B), k=2, search=search)
+def test_distances_are_in_the_units_of_the_input(convert, search):
+    field = pmedit.nnf(convert(A), convert(B), k=2, search=search)
     assert field.x.shape == (34, 38, 2) and field.x.dtype.kind == "i" and field.rotation is None
-    assert field.distance == pytest.approx(naive.distances(form(A), form(B), field.x, field.y, 7), rel=1e-5)
+    assert field.distance == pytest.approx(naive.distances(convert(A), convert(B), field.x, field.y, 7), rel=1e-5)
 
 
 def test_exact_gives_the_k_nearest_and_patchmatch_comes_close():
-    best = least(A, B, 7)
+    best = sorted_distances(A, B, 7)
     assert np.array_equal(pmedit.nnf(A, B, k=3, search="exact").distance.reshape(-1, 3), best[:, :3])
     assert np.sqrt(pmedit.nnf(A, B).distance).mean() < 1.05 * np.sqrt(best[:, 0]).mean()
 
@@ -32,14 +33,14 @@ def test_large_patches_do_not_overflow():
     assert pmedit.nnf(black, white, patch_size=127).distance.item() == 127 * 127 * 8 * 255**2
 
 
-def test_a_picture_matches_itself_away_from_each_patch():
-    picture = np.hstack([A, A])
-    field, (y, x) = pmedit.nnf(picture, k=3), np.indices((34, 82, 1))[:2]
+def test_matches_within_one_image_do_not_overlap_their_patch():
+    image = np.hstack([A, A])
+    field, (y, x) = pmedit.nnf(image, k=3), np.indices((34, 82, 1))[:2]
     assert np.maximum(abs(field.x - x), abs(field.y - y)).min() >= 7
     assert (field.x[:, :38, 0] == x[:, :38, 0] + 44).all()
 
 
-def test_constraints_bound_the_field():
+def test_the_region_source_mask_and_radius_limit_the_matches():
     copy_from = np.zeros(B.shape[:2], bool)
     copy_from[4:30, 6:36] = True
     field = pmedit.nnf(A, B, rect=[(12, 10, 5, 4)], copy_from=copy_from, radius=9)
@@ -57,7 +58,8 @@ def test_a_search_is_no_worse_than_the_field_that_it_starts_from(iterations):
 
 
 def test_history_shows_each_pass_improving():
-    errors = [snapshot.error for snapshot in pmedit.nnf(A, B, iterations=3)._history]
+    history, _ = history_of(pmedit.nnf(A, B, iterations=3))
+    errors = [snapshot.error for snapshot in history]
     assert len(errors) == 4 and errors == sorted(errors, reverse=True) and errors[-1] < 0.7 * errors[0]
 
 
@@ -80,16 +82,18 @@ def test_a_known_rotation_zoom_mirror_and_gain_are_recovered(mirrored):
     assert np.abs(field.reconstruction.astype(int) - a).mean() < 1.5
 
 
-def test_descriptors_see_through_what_they_ignore():
+def test_descriptors_find_matches_despite_lighting_rotation_and_blur():
     b, (y, x) = naive.clouds(5, (70, 70, 3)), np.indices((56, 56))
 
-    def found(a, u, v, descriptor):
+    def fraction_found(a, u, v, descriptor):
         field = pmedit.nnf(a, b, patch_size=15, descriptor=descriptor, search="exact")
         return np.mean((field.x[..., 0] == u) & (field.y[..., 0] == v))
 
-    assert found(b // 3 + 150, x, y, "sift") > 0.9 > 0.3 > found(b // 3 + 150, x, y, "color")
-    assert found(np.rot90(b), 55 - y, x, "zernike") > 0.9 > 0.3 > found(np.rot90(b), 55 - y, x, "color")
-    assert found(ndimage.uniform_filter(b, (3, 3, 1)), x, y, "gradient") > 0.9
+    assert fraction_found(b // 3 + 150, x, y, "sift") > 0.9 > 0.3 > fraction_found(b // 3 + 150, x, y, "color")
+    assert (
+        fraction_found(np.rot90(b), 55 - y, x, "zernike") > 0.9 > 0.3 > fraction_found(np.rot90(b), 55 - y, x, "color")
+    )
+    assert fraction_found(ndimage.uniform_filter(b, (3, 3, 1)), x, y, "gradient") > 0.9
 
 
 @pytest.mark.parametrize("options", [{}, {"k": 3}, {"transforms": True, "effort": "draft"}])
@@ -116,7 +120,7 @@ def test_threads_do_not_change_a_field(options):
         (A, B, {"descriptor": "zernike", "transforms": True}, "descriptor"),
     ],
 )
-def test_bad_input_is_refused_by_name(a, b, options, about):
+def test_an_error_names_the_bad_argument(a, b, options, about):
     with pytest.raises(pmedit.Error) as refusal:
         pmedit.nnf(a, b, **options)
     assert refusal.value.about == about

@@ -15,31 +15,31 @@ def scene(shape=(96, 128), seed=0):
 
 
 def squares(shape=(96, 128), side=24):
-    """Labels that follow nothing in the picture."""
+    """A grid of labels that is unrelated to the content of the image."""
     y, x = np.indices(shape) // side
     return (10 * y + x).astype(np.uint8)
 
 
-def viewed(picture, degrees, zoom, order):
-    middle = complex(*picture.shape[1::-1]) / 2
-    y, x = np.indices(picture.shape[:2])
-    there = (x + 1j * y - middle) * np.exp(1j * np.radians(degrees)) / zoom + middle
-    planes = np.moveaxis(np.atleast_3d(picture), 2, 0)
-    where = [there.imag, there.real]
-    return np.dstack([ndimage.map_coordinates(each, where, order=order, cval=255) for each in planes]).squeeze()
+def rotate_and_zoom(image, degrees, zoom, order):
+    middle = complex(*image.shape[1::-1]) / 2
+    y, x = np.indices(image.shape[:2])
+    positions = (x + 1j * y - middle) * np.exp(1j * np.radians(degrees)) / zoom + middle
+    planes = np.moveaxis(np.atleast_3d(image), 2, 0)
+    where = [positions.imag, positions.real]
+    return np.dstack([ndimage.map_coordinates(array, where, order=order, cval=255) for array in planes]).squeeze()
 
 
-SMALL, KNOWN = scene((48, 64)), squares((48, 64), 16)
+SMALL, LABELS = scene((48, 64)), squares((48, 64), 16)
 
 
-def test_a_picture_gets_its_own_labels_back():
+def test_an_image_gets_its_own_labels_back():
     assert np.array_equal(pmedit.transfer_labels(scene(), squares(), scene()).image, squares())
 
 
 @pytest.mark.parametrize(("degrees", "zoom"), [(20, 1.3), (-100, 0.85)])
-def test_labels_follow_a_change_of_view_and_light(degrees, zoom):
-    image = (viewed(scene(), degrees, zoom, 1) * (0.6, 0.7, 0.8) + 15).astype(np.uint8)
-    truth = viewed(squares(), degrees, zoom, 0)
+def test_labels_follow_a_change_of_view_and_lighting(degrees, zoom):
+    image = (rotate_and_zoom(scene(), degrees, zoom, 1) * (0.6, 0.7, 0.8) + 15).astype(np.uint8)
+    truth = rotate_and_zoom(squares(), degrees, zoom, 0)
     found = pmedit.transfer_labels(scene(), squares(), image).image
     assert (found == truth)[truth < 255].mean() > 0.94
 
@@ -51,7 +51,7 @@ def test_a_flat_area_is_labeled_by_its_surroundings():
     assert (found == labels[10:140, 25:190])[:50].mean() > 0.95
 
 
-def test_materials_in_other_places_are_labeled_by_their_looks():
+def test_materials_in_other_positions_are_labeled_by_their_appearance():
     def painted(labels, seed):
         grain = np.random.default_rng(seed).normal(size=labels.shape) * np.array([1, 1, 25])[labels]
         return (np.array([90, 150, 150])[labels] + grain).clip(0, 255).astype(np.uint8)
@@ -62,45 +62,45 @@ def test_materials_in_other_places_are_labeled_by_their_looks():
 
 
 def test_a_resized_copy_is_labeled_at_its_own_size():
-    image, truth = (each.repeat(3, 0).repeat(3, 1) for each in (scene(), squares()))
+    image, truth = (array.repeat(3, 0).repeat(3, 1) for array in (scene(), squares()))
     assert (pmedit.transfer_labels(scene(), squares(), image, effort="draft").image == truth).mean() > 0.97
 
 
-def test_a_mirrored_picture_needs_mirrored_patches():
-    rights = [
-        (pmedit.transfer_labels(SMALL, KNOWN, SMALL[:, ::-1], patch_mirror=on).image == KNOWN[:, ::-1]).mean()
+def test_a_mirrored_image_needs_mirrored_patches():
+    accuracy = [
+        (pmedit.transfer_labels(SMALL, LABELS, SMALL[:, ::-1], patch_mirror=on).image == LABELS[:, ::-1]).mean()
         for on in (False, True)
     ]
-    assert rights[0] < 0.7 < 0.95 < rights[1]
+    assert accuracy[0] < 0.7 < 0.95 < accuracy[1]
 
 
 @pytest.mark.parametrize("options", [{"search": "exact"}, {"transforms": False}, {"patch_size": 6}])
 def test_a_crop_is_found_by_any_search(options):
-    found = pmedit.transfer_labels(SMALL, KNOWN, SMALL[5:45, 9:60], **options).image
-    assert (found == KNOWN[5:45, 9:60]).mean() > 0.99
+    found = pmedit.transfer_labels(SMALL, LABELS, SMALL[5:45, 9:60], **options).image
+    assert (found == LABELS[5:45, 9:60]).mean() > 0.99
 
 
 @pytest.mark.parametrize(
     "labels",
     [
-        KNOWN > 11,
-        KNOWN * np.uint16(1001),
-        KNOWN * np.int64(1 << 55) - 1,
-        np.where(KNOWN > 11, np.nan, KNOWN / 7),
-        KNOWN[..., None],
-        np.dstack([KNOWN, 255 - KNOWN, KNOWN * 9, KNOWN % 2]),
+        LABELS > 11,
+        LABELS * np.uint16(1001),
+        LABELS * np.int64(1 << 55) - 1,
+        np.where(LABELS > 11, np.nan, LABELS / 7),
+        LABELS[..., None],
+        np.dstack([LABELS, 255 - LABELS, LABELS * 9, LABELS % 2]),
     ],
     ids=["booleans", "16 bits", "integers", "floats", "one channel", "color"],
 )
-def test_labels_keep_their_form(labels):
+def test_labels_keep_their_dtype_and_channels(labels):
     found = pmedit.transfer_labels(SMALL, labels, SMALL, transforms=False).image
     np.testing.assert_array_equal(found, labels, strict=True)
 
 
-def test_an_unrelated_picture_gets_only_the_examples_labels():
-    found = pmedit.transfer_labels(SMALL, KNOWN * 7, scene((31, 90), 5)).image
+def test_an_unrelated_image_gets_only_the_examples_labels():
+    found = pmedit.transfer_labels(SMALL, LABELS * 7, scene((31, 90), 5)).image
     assert found.shape == (31, 90)
-    assert np.isin(found, KNOWN * 7).all()
+    assert np.isin(found, LABELS * 7).all()
 
 
 @pytest.mark.parametrize(
@@ -108,15 +108,15 @@ def test_an_unrelated_picture_gets_only_the_examples_labels():
     [SMALL[..., 1], np.dstack([SMALL, np.full((48, 64), 255, np.uint8)]), SMALL * np.uint16(257), SMALL / 255],
     ids=["gray", "alpha", "16 bits", "floats"],
 )
-def test_pictures_may_differ_in_form_and_are_left_alone(image):
-    inputs = [each.copy() for each in (SMALL if image.ndim == 3 else SMALL[..., [1, 1, 1]], KNOWN, image)]
-    for each in inputs:
-        each.flags.writeable = False
-    assert (pmedit.transfer_labels(*inputs).image == KNOWN).mean() > 0.99
+def test_inputs_may_differ_in_format_and_are_unchanged(image):
+    inputs = [array.copy() for array in (SMALL if image.ndim == 3 else SMALL[..., [1, 1, 1]], LABELS, image)]
+    for array in inputs:
+        array.flags.writeable = False
+    assert (pmedit.transfer_labels(*inputs).image == LABELS).mean() > 0.99
 
 
-def test_a_palette_file_stays_one_and_takes_no_profile(tmp_path):
-    indexed = Image.fromarray(KNOWN)
+def test_palette_labels_keep_their_palette_and_get_no_color_profile(tmp_path):
+    indexed = Image.fromarray(LABELS)
     indexed.putpalette(np.random.default_rng(0).bytes(768))
     indexed.save(tmp_path / "labels.png")
     photo = pmedit.Picture(SMALL, Metadata(icc_profile=b"a profile"))
@@ -127,8 +127,8 @@ def test_a_palette_file_stays_one_and_takes_no_profile(tmp_path):
         assert np.array_equal(written.convert("RGB"), indexed.convert("RGB"))
 
 
-def test_threads_change_nothing():
-    inputs = scene((150, 190)), squares((150, 190)), viewed(scene((150, 190)), 10, 1.1, 1)
+def test_results_do_not_depend_on_threads():
+    inputs = scene((150, 190)), squares((150, 190)), rotate_and_zoom(scene((150, 190)), 10, 1.1, 1)
     one, many = (pmedit.transfer_labels(*inputs, threads=count) for count in (1, 3))
     assert np.array_equal(one.image, many.image)
     assert np.array_equal(one.field.x, many.field.x)
@@ -139,23 +139,23 @@ def test_the_vote_is_a_majority_and_the_first_voter_breaks_a_tie():
     assert majority(votes).tolist() == [9, 1, 3]
 
 
-def test_blank_pictures_of_one_patch_are_labeled():
+def test_blank_images_of_one_patch_are_labeled():
     blank = np.zeros((9, 9), np.uint8)
     assert (pmedit.transfer_labels(blank, blank + 3, blank).image == 3).all()
 
 
-def test_lossy_labels_are_warned_of():
+def test_lossy_labels_cause_a_warning():
     with pytest.warns(pmedit.EditWarning, match="stray color"):
-        pmedit.transfer_labels(SMALL, pmedit.Picture(KNOWN, Metadata(lossy=True)), SMALL)
+        pmedit.transfer_labels(SMALL, pmedit.Picture(LABELS, Metadata(lossy=True)), SMALL)
 
 
 @pytest.mark.parametrize(
     ("labels", "image", "message"),
     [
-        (KNOWN[:40, :50], SMALL, "labels: is 50×40, but the example is 64×48"),
-        (KNOWN.astype(str), SMALL, "labels: holds"),
-        (KNOWN, SMALL[:4], "image: is 64×4, smaller than a 9×9 patch"),
-        (KNOWN, SMALL * np.nan, "image: has pixels that are NaN"),
+        (LABELS[:40, :50], SMALL, "labels: is 50×40, but the example is 64×48"),
+        (LABELS.astype(str), SMALL, "labels: holds"),
+        (LABELS, SMALL[:4], "image: is 64×4, smaller than a 9×9 patch"),
+        (LABELS, SMALL * np.nan, "image: has pixels that are NaN"),
     ],
 )
 def test_bad_input_is_refused_with_the_reason(labels, image, message):

@@ -1,1 +1,1 @@
-"""Where things go: between the two ends of a morph, and from frame to frame of a clip."""
+"""Motion estimation: between the two images of a morph, and between the frames of a video."""

@@ -1,14 +1,27 @@
-"""How one picture moves to become another: their two fields, checked against each other and smoothed."""
+"""Estimate the motion between the two images of a morph.
+
+The images are matched in both directions, from coarse to fine. Matches that pass a forward-backward check are
+kept, and the motion of all other pixels is interpolated from them.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from pmedit.analysis.fitting import fitted_homography
-from pmedit.analysis.grids import enlarged, grid, looked_up, nearest, patch_variances, points_at
-from pmedit.analysis.motion.drift import drift
-from pmedit.analysis.motion.tracks import FLOOR, PATCH, TASTE, Finder, Track
+from pmedit.analysis.grids import (
+    enlarged,
+    grid,
+    looked_up,
+    nearest,
+    patch_variances,
+    points_at,
+    remove_small_components,
+)
+from pmedit.analysis.motion.tracks import Finder, MorphMotionTuning, Track
+from pmedit.analysis.motion.unrelated import smooth_motion
 from pmedit.core import context
 from pmedit.core.homographies import project
 from pmedit.core.image import Array
@@ -19,136 +32,148 @@ from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
 from pmedit.engine.transforms.models import model_for, patches_with_room, untransformed_matches
 from pmedit.engine.transforms.translation import Translation
 
-LOOSE_PIXELS, FIRST_PIXELS, LAST_PIXELS = 1_200, 18_000, 130_000  # of levels
-FIRST_PASSES, PASSES, REACH = 12, 3, 2
-AGREEMENT = 1.3  # pixels between a match and its way back
-MISFIT = 0.4  # the most that a match may leave of its patch's variance, to count at the first level
-APART = 4  # what strays this far from the usual motion is a thing in front
-STEEP = 0.4  # a change of motion from pixel to pixel that is the edge of a thing
-LEAST_PIECE = 0.002  # of the picture
-RELATED = 0.1  # the share of trusted matches that shows two pictures to be of one scene
+LevelPair = tuple[PyramidLevel, PyramidLevel]
 
 
-def motion_between(levels: Sequence[tuple[PyramidLevel, PyramidLevel]], finder: Finder) -> tuple[float, list[Track]]:
-    """From levels √2 apart, the finest first: a scale, the first picture's track, and maybe the other's."""
-    usable = [pair for pair in levels if min(pair[0].coverage.shape[1:]) >= 2 * PATCH]
+class PixelMatches(NamedTuple):
+    """The match of the patch around each pixel, as (H, W) arrays."""
+
+    flow: Array
+    log_similarity: Array
+    fits: Array  # whether the match has a low cost
+
+
+def motion_between(levels: Sequence[LevelPair], options: Finder) -> tuple[float, list[Track]]:
+    """Return the scale of the level where the motion was found, and the motion of the first image.
+
+    If both images show one scene, the motion of the second image follows it in the list.
+    The levels must be a factor of √2 apart, finest first.
+    """
+    tuning = MorphMotionTuning.current()
+    usable = [pair for pair in levels if min(pair[0].coverage.shape[1:]) >= 2 * tuning.patch_size]
     if not usable:
-        still = np.zeros(levels[0][0].coverage.shape[1:], np.complex64)
-        return 1.0, [Track(still, still, still.real)]
-    last, first, loose = (
+        zeros = np.zeros(levels[0][0].coverage.shape[1:], np.complex64)
+        return 1.0, [Track(zeros, zeros, zeros.real)]
+    fine, coarse, coarsest = (
         min(range(len(usable)), key=lambda index: abs(np.log(usable[index][0].coverage.size / pixels)))
-        for pixels in (LAST_PIXELS, FIRST_PIXELS, LOOSE_PIXELS)
+        for pixels in (tuning.fine_pixels, tuning.coarse_pixels, tuning.unrelated_pixels)
     )
-    for pair in usable[last:]:
-        for layer in pair:
-            finder.palette.add_gradients(layer.features, layer.coverage > 0)
-    if found := _followed([*usable[first:last:-2], usable[last]], finder):
-        return usable[last][0].scale, found
-    return usable[first][0].scale, [drift([*usable[loose:first:-2], usable[first]], finder)]
+    for pair in usable[fine:]:
+        for level in pair:
+            options.extractor.add_gradients(level.features, level.coverage > 0)
+    if motions := _scene_motion([*usable[coarse:fine:-2], usable[fine]], options):
+        return usable[fine][0].scale, motions
+    return usable[coarse][0].scale, [smooth_motion([*usable[coarsest:coarse:-2], usable[coarse]], options.seed)]
 
 
-def _followed(levels: Sequence[tuple[PyramidLevel, PyramidLevel]], finder: Finder) -> list[Track] | None:
-    """None if the pictures have too little in common."""
-    found: Sequence[Track | None] = None, None
-    for index, begin, end in context.steps(range(len(levels))):
-        pair, ratio = levels[index], levels[index - 1][0].scale / levels[index][0].scale
-        with context.step(begin, end):
-            ways = [_matches(pair[::step], prior, ratio, finder) for step, prior in zip((1, -1), found, strict=True)]
-        trusts = [_trusted(way, back[0]) for way, back in (ways, ways[::-1])]
-        if min(trust.mean() for trust in trusts) < (RELATED / 3 if index else RELATED):
+def _scene_motion(levels: Sequence[LevelPair], options: Finder) -> list[Track] | None:
+    """The motion of each image, from levels that are coarsest first. None if the images have too little in common."""
+    tuning = MorphMotionTuning.current()
+    motions: list[Track] = []
+    for index, start, end in context.steps(range(len(levels))):
+        a, b = levels[index]
+        ratio = levels[index - 1][0].scale / a.scale
+        with context.step(start, end):
+            forward = _match(a, b, motions[0] if index else None, ratio, options)
+            backward = _match(b, a, motions[1] if index else None, ratio, options)
+        reliable = _reliable(forward, backward.flow), _reliable(backward, forward.flow)
+        if min(mask.mean() for mask in reliable) < tuning.min_reliable / (3 if index else 1):
             return None
-        found = whole = [_completed(moves, spins, trust) for (moves, spins, _), trust in zip(ways, trusts, strict=True)]
-    for (track, other), (own, their) in zip((whole, whole[::-1]), (trusts, trusts[::-1]), strict=True):
-        ends = track.places(1)
-        overruled = np.abs(track.moves + looked_up(other.moves, ends)) > 2 * AGREEMENT
-        track.ranks[overruled & ~own & (looked_up(their, ends) | (looked_up(other.ranks, ends) > track.ranks))] = -1
-    return whole
+        motions = [_complete(forward, reliable[0]), _complete(backward, reliable[1])]
+    # An unreliable pixel is hidden if it lands on a pixel that moves differently, and is reliable or in front.
+    for side in (0, 1):
+        motion, other = motions[side], motions[1 - side]
+        ends = motion.places(1)
+        conflicts = np.abs(motion.moves + looked_up(other.moves, ends)) > 2 * tuning.max_disagreement
+        loses = looked_up(reliable[1 - side], ends) | (looked_up(other.ranks, ends) > motion.ranks)
+        motion.ranks[conflicts & ~reliable[side] & loses] = -1
+    return motions
 
 
-def _matches(
-    pair: Sequence[PyramidLevel], prior: Track | None, ratio: float, finder: Finder
-) -> tuple[Array, Array, Array]:
-    """By pixel, the move and spin of the patch round it, and whether that fits well."""
-    (a, b), (extractor, transforms, seed) = pair, finder
-    allowed = a.features.all_patches(PATCH)
+def _match(a: PyramidLevel, b: PyramidLevel, prior: Track | None, ratio: float, options: Finder) -> PixelMatches:
+    """Match a to b. `prior` is the motion at a level that is `ratio` times smaller."""
+    tuning, (extractor, transforms, seed) = MorphMotionTuning.current(), options
+    size, half = tuning.patch_size, tuning.patch_size // 2
+    allowed, centers = a.features.all_patches(size), np.s_[half:-half, half:-half]
     model = model_for(
-        Translation(a.features, b.features, PATCH), transforms, allowed, extractor.channel_limits(transforms)
+        Translation(a.features, b.features, size), transforms, allowed, extractor.channel_limits(transforms)
     )
-    middle = np.s_[PATCH // 2 : -(PATCH // 2)]
-    search = Search.of(
-        model, PixelIndex.from_mask(allowed), Constraints(patches_with_room(model, allowed).view(np.uint8)), TASTE
-    )
-    places, (moves, spins) = search.patches.points, np.zeros((2, allowed.size), np.complex64)
+    constraints = Constraints(patches_with_room(model, allowed).view(np.uint8))
+    search = Search.of(model, PixelIndex.from_mask(allowed), constraints, tuning.penalties)
+
+    points = search.patches.points
+    flow, log_similarity = np.zeros((2, allowed.size), np.complex64)
     if prior:
-        moves, spins = (
-            enlarged(each, ratio, a.coverage.shape[1:])[middle, middle].ravel()
-            for each in (prior.moves * ratio, prior.spins)
+        flow, log_similarity = (
+            enlarged(values, ratio, a.coverage.shape[1:])[centers].ravel()
+            for values in (prior.moves * ratio, prior.log_similarity)
         )
-    exact = places + np.c_[moves.real, moves.imag, 0 * moves.real]
-    guess = untransformed_matches(
-        model, np.rint(exact).clip(0, np.subtract(allowed.shape[::-1], 1))[:, None].repeat(2, axis=1)
-    )
+    predicted = points + np.c_[flow.real, flow.imag, 0 * flow.real]
+    corners = np.rint(predicted).clip(0, np.subtract(allowed.shape[::-1], 1))
+    # Each patch gets two candidates at the predicted position: one with the predicted pose, and one untransformed.
+    candidates = untransformed_matches(model, corners[:, None].repeat(2, axis=1))
     if transforms.resamples:
-        turns = np.degrees(-spins.imag).clip(-transforms.rotation, transforms.rotation)
-        guess.poses[:, 0, :4] = np.c_[
-            (exact - np.rint(exact))[:, :2], turns, np.exp(spins.real).clip(*transforms.scale)
-        ]
-    initialize(search, seed, guess)
-    passes, reach = (PASSES, REACH) if prior else (FIRST_PASSES, UNLIMITED)
-    patchmatch(search, seed, passes, reach=reach, thinning=2, careful=2)
+        rotation = np.degrees(-log_similarity.imag).clip(-transforms.rotation, transforms.rotation)
+        scale = np.exp(log_similarity.real).clip(*transforms.scale)
+        candidates.poses[:, 0, :4] = np.c_[(predicted - np.rint(predicted))[:, :2], rotation, scale]
+    initialize(search, seed, candidates)
+    passes, radius = (tuning.passes, tuning.radius) if prior else (tuning.first_passes, UNLIMITED)
+    patchmatch(search, seed, passes, reach=radius, thinning=2, careful=2)
 
-    moves, spins = (search.table.corners[:, 0] - places) @ (1, 1j, 0), 0 * spins
+    flow, log_similarity = (search.table.corners[:, 0] - points) @ (1, 1j, 0), 0 * log_similarity
     if transforms.any:
-        x, y, turn, scale = search.table.poses[:, 0, :4].T
-        moves, spins = moves + x + 1j * y, np.log(scale) - 1j * np.radians(turn)
+        x, y, rotation, scale = search.table.poses[:, 0, :4].T
+        flow, log_similarity = flow + x + 1j * y, np.log(scale) - 1j * np.radians(rotation)
     colors = a.features.pixels[0, ..., : extractor.colors].astype(np.float32)
-    costs = search.table.costs.reshape(allowed.shape[1:]) / PATCH**2
-    fits = costs < (2 if prior else MISFIT) * patch_variances(colors, PATCH).sum(axis=2)[middle, middle] + 4 * FLOOR
-    moves, spins = (
-        np.pad(each.reshape(fits.shape).astype(np.complex64), PATCH // 2, "edge") for each in (moves, spins)
+    variances = patch_variances(colors, size).sum(axis=2)[centers]
+    max_costs = (tuning.max_error if prior else tuning.first_max_error) * variances + 4 * tuning.cost_floor
+    fits = search.table.costs.reshape(variances.shape) / size**2 < max_costs
+    flow, log_similarity = (
+        np.pad(values.reshape(fits.shape).astype(np.complex64), half, "edge") for values in (flow, log_similarity)
     )
-    return moves, spins, np.pad(fits, PATCH // 2)
+    return PixelMatches(flow, log_similarity, np.pad(fits, half))
 
 
-def _trusted(way: tuple[Array, Array, Array], back: Array) -> Array:
-    """Matches that fit, that lead back, and that form a piece of some size with their neighbors."""
-    moves, _, fits = way
-    sound = fits & (np.abs(moves + looked_up(back, grid(moves.shape) + moves)) < AGREEMENT)
+def _reliable(matches: PixelMatches, reverse_flow: Array) -> Array:
+    """The mask of matches that fit, pass the forward-backward check, and agree with their neighbors over some area."""
+    tuning, flow = MorphMotionTuning.current(), matches.flow
+    reliable = matches.fits & (
+        np.abs(flow + looked_up(reverse_flow, grid(flow.shape) + flow)) < tuning.max_disagreement
+    )
     for axis in (0, 1):
-        sound &= np.abs(moves - np.roll(moves, 1, axis)) < AGREEMENT
-    pieces = ndimage.label(sound)[0]
-    return sound & (np.bincount(pieces.ravel()) > LEAST_PIECE * sound.size)[pieces]
+        reliable &= np.abs(flow - np.roll(flow, 1, axis)) < tuning.max_disagreement
+    return remove_small_components(reliable, tuning.min_component * reliable.size)
 
 
-def _completed(moves: Array, spins: Array, trust: Array) -> Track:
-    """What has no trusted match moves as its neighbors do, and most as those do that are background."""
-    places, rng = grid(moves.shape), np.random.default_rng(0)
-    picked = rng.choice(np.flatnonzero(trust), 1000)
-    matrix = fitted_homography(points_at(places.flat[picked]), points_at((places + moves).flat[picked]), rng)
-    usual = (
-        0 * places
-        if matrix is None
-        else (project(matrix, points_at(places.ravel())) @ (1, 1j)).reshape(places.shape) - places
-    )
-    weights = trust / (1 + np.abs(moves - usual)) ** 2
-    own = _spread(moves - usual, weights, trust, 1.5)
-    front = np.abs(own) > APART
-    spins = np.where(front, *(_spread(spins, trust & side, trust & side, 6) for side in (front, ~front)))
-    # At the edge of a thing a mean of two motions would be neither, and scatter its pixels.
-    steep = ndimage.maximum_filter(np.abs(np.gradient(own)).max(axis=0) > STEEP, 3)
-    calm = nearest(~steep | steep.all())
-    own, spins = own[calm], spins[calm]
-    return Track((usual + own).astype(np.complex64), spins, np.floor(np.log2(1 + np.abs(own) / 2)))
+def _complete(matches: PixelMatches, reliable: Array) -> Track:
+    """Interpolate the motion of unreliable pixels from their neighbors, and mostly from those in the background."""
+    tuning, flow = MorphMotionTuning.current(), matches.flow
+    positions, rng = grid(flow.shape), np.random.default_rng(0)
+    picked = rng.choice(np.flatnonzero(reliable), tuning.samples)
+    matrix = fitted_homography(points_at(positions.flat[picked]), points_at((positions + flow).flat[picked]), rng)
+    background = 0 * positions
+    if matrix is not None:
+        background = (project(matrix, points_at(positions.ravel())) @ (1, 1j)).reshape(flow.shape) - positions
+    relative = flow - background
+    relative = _interpolate(relative, reliable / (1 + np.abs(relative)) ** 2, reliable, 1.5)
+    in_front = np.abs(relative) > tuning.foreground_motion
+    layers = reliable & in_front, reliable & ~in_front
+    log_similarity = np.where(in_front, *(_interpolate(matches.log_similarity, mask, mask, 6) for mask in layers))
+    # At the edge of an object, the mean of two motions would scatter its pixels. Use the nearest motion off the edge.
+    edges = ndimage.maximum_filter(np.abs(np.gradient(relative)).max(axis=0) > tuning.edge_gradient, 3)
+    off_edge = nearest(~edges | edges.all())
+    relative = relative[off_edge]
+    order = np.floor(np.log2(1 + np.abs(relative) / 2))
+    return Track((background + relative).astype(np.complex64), log_similarity[off_edge], order)
 
 
-def _spread(values: Array, weights: Array, trust: Array, finest: float) -> Array:
-    """A weighted mean over the smallest neighborhood that holds enough that is trusted."""
-    planes = np.array([values.real * weights, values.imag * weights, weights, trust], np.float32)
-    found = np.full(values.shape, (values * weights).sum() / (weights.sum() or 1), np.complex64)
+def _interpolate(values: Array, weights: Array, reliable: Array, min_radius: float) -> Array:
+    """The weighted mean of complex values, over the smallest neighborhood that has enough reliable pixels."""
+    planes = np.array([values.real * weights, values.imag * weights, weights, reliable], np.float32)
+    means = np.full(values.shape, (values * weights).sum() / (weights.sum() or 1), np.complex64)
     for octave in range(4, -1, -1):
-        side = 2 * round(finest * 2**octave) + 1
-        real, imaginary, total, enough = ndimage.uniform_filter(
-            ndimage.uniform_filter(planes, side, axes=(1, 2)), side, axes=(1, 2)
-        )
-        found += ((real + 1j * imaginary) / np.maximum(total, 1e-9) - found) * (4 * enough).clip(0, 1) ** 2
-    return found
+        side = 2 * round(min_radius * 2**octave) + 1
+        blurred = ndimage.uniform_filter(planes, side, axes=(1, 2))
+        real, imaginary, total, density = ndimage.uniform_filter(blurred, side, axes=(1, 2))
+        means += ((real + 1j * imaginary) / np.maximum(total, 1e-9) - means) * (4 * density).clip(0, 1) ** 2
+    return means

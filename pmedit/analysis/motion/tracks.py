@@ -1,8 +1,9 @@
-"""Where the pixels of one picture go in another.
+"""The dense motion field between the two images of a morph, and the settings for estimating it.
 
-Places and moves are complex, x + iy, in pixels of the level that they were found at.
+Positions and displacements are complex numbers, x + iy, in pixels of the pyramid level where they were found.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,28 +11,66 @@ import numpy as np
 from pmedit.analysis.grids import grid
 from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
+from pmedit.core.tuning import Tuning
 from pmedit.engine.image.features import FeatureExtractor
 from pmedit.engine.matching.constraints import Penalties
 
-PATCH, FLOOR = 9, 6.0
-TASTE = Penalties(FLOOR * PATCH**2, coherence=1.15)
-
 
 class Track(NamedTuple):
-    """Where each pixel of one picture goes in the other."""
+    """A dense motion field with occlusion order: where each pixel of one image goes in the other. Arrays are (H, W)."""
 
     moves: Array
-    spins: Array  # the logarithm of how its surroundings turn and grow
-    ranks: Array  # a higher one passes in front; -1 is hidden in the other picture
-    turns: Array | None = None  # between unrelated pictures: when each place changes over, from 0 to 1
+    log_similarity: Array  # how the area around the pixel grows and rotates: log(scale) + i·angle
+    ranks: Array  # a pixel with a higher value passes in front; -1 is hidden in the other image
+    turns: Array | None = None  # only for unrelated images: when each pixel changes to the other image, from 0 to 1
 
-    def places(self, share: float) -> Array:
-        """This share of the way. What turns follows an arc, or it would shrink on the way."""
-        spins = np.where(np.abs(self.spins) < 1e-3, 1e-3, self.spins)
-        return grid(self.moves.shape) + self.moves * np.expm1(spins * share) / np.expm1(spins)
+    def places(self, fraction: float) -> Array:
+        """Each pixel's position after this fraction of the motion.
+
+        A rotating object follows an arc, because it would shrink halfway if its pixels moved in straight lines.
+        """
+        rates = np.where(np.abs(self.log_similarity) < 1e-3, 1e-3, self.log_similarity)
+        return grid(self.moves.shape) + self.moves * np.expm1(rates * fraction) / np.expm1(rates)
 
 
 class Finder(NamedTuple):
-    palette: FeatureExtractor
+    """The options of the morph that affect motion estimation."""
+
+    extractor: FeatureExtractor
     transforms: Transforms
     seed: int
+
+
+@dataclass(frozen=True)
+class MorphMotionTuning(Tuning):
+    patch_size: int = 9
+    cost_floor: float = 6.0  # for each pixel of a patch; see `Penalties`
+    coherence: float = 1.15
+
+    # Two views of one scene
+    coarse_pixels: int = 18_000  # the size of the first pyramid level that is searched
+    fine_pixels: int = 130_000  # the size of the last
+    first_passes: int = 12
+    passes: int = 3
+    radius: int = 2  # of the random search, after the first level
+    first_max_error: float = 0.4  # of a good match at the first level, as a fraction of the patch's variance
+    max_error: float = 2
+    max_disagreement: float = 1.3  # in pixels, between a match and the reverse match or a neighbor's match
+    min_component: float = 0.002  # the area over which reliable matches must agree, as a fraction of the image
+    min_reliable: float = 0.1  # images with a smaller fraction of reliable matches are unrelated
+    samples: int = 1000  # the number of matches that the background's homography is fitted to
+    foreground_motion: float = 4  # in pixels; what moves farther than this against the background is in front
+    edge_gradient: float = 0.4  # a larger change of motion from pixel to pixel is the edge of an object
+
+    # Unrelated images, for which `coarse_pixels` is the size of the last level
+    unrelated_pixels: int = 1_200  # the size of the first level
+    unrelated_iterations: int = 4  # at each level
+    unrelated_passes: int = 3
+    unrelated_radius: int = 3
+    unrelated_bias: float = 40
+    motion_blur: float = 4.5
+    transition_blur: float = 5.0
+
+    @property
+    def penalties(self) -> Penalties:
+        return Penalties(self.cost_floor * self.patch_size**2, coherence=self.coherence)

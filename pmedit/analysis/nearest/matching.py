@@ -1,24 +1,30 @@
-"""Run the search of `nnf`, and report it."""
+"""Run the search of `nnf`, and build its result.
+
+The search is PatchMatch (Barnes et al. 2009), with the k matches, transforms and enrichment of Barnes et al. (2010).
+Where it can, it also uses a propagation-assisted kd-tree (He and Sun 2012).
+"""
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from pmedit.analysis.nearest.pairs import Pair, stack_of
+from pmedit.analysis.nearest.pairs import Pair, as_4d
 from pmedit.analysis.nearest.result import Matches, Snapshot
 from pmedit.core import context
 from pmedit.core.errors import InputError
 from pmedit.core.field import POSITION, Columns, Field, MatchList
 from pmedit.core.image import Array, as_3d, round_to, with_format_of
 from pmedit.core.search_options import SearchOptions
+from pmedit.core.tuning import ByEffort, Tuning
 from pmedit.engine.image.patches import PixelIndex, pixels_covered
 from pmedit.engine.matching.constraints import UNLIMITED
 from pmedit.engine.matching.conversion import columns_of
 from pmedit.engine.matching.enrichment import enrichment_candidates
 from pmedit.engine.matching.exact import exact_search
-from pmedit.engine.matching.kdtree import KDTree, build_tree, query_tree
+from pmedit.engine.matching.kdtree import build_tree, query_tree
 from pmedit.engine.matching.nnf import MatchTable
 from pmedit.engine.matching.patchmatch import Pass, Search, initialize, run_pass, update_costs
 from pmedit.engine.runtime.rng import derive_seed
@@ -26,132 +32,137 @@ from pmedit.engine.runtime.simd import LANES
 from pmedit.engine.synthesis.vote import VoteAccumulator, VoteWeights, fit_gain_bias, vote
 from pmedit.engine.transforms.generalized import Generalized
 from pmedit.engine.transforms.models import TransformModel, with_bilinear_sampling, with_sparse_sampling
-from pmedit.engine.transforms.translation import Translation
 
-PASSES = {"draft": 2, "normal": 2, "best": 6}  # with the tree
-PLAIN_PASSES = {"draft": 3, "normal": 6, "best": 12}
-POSED_PASSES = {"draft": 6, "normal": 12, "best": 24}
-TREE_SPACING = {"draft": 4, "normal": 2, "best": 1}
-SNAPSHOT_SIDE = 240
+SNAPSHOT_SIDE = 240  # the most patches along one side of a snapshot
 
 
-def match(pair: Pair, options: SearchOptions, passes: int | None, prior: MatchTable | None) -> Matches:
+@dataclass(frozen=True)
+class NnfTuning(Tuning):
+    tree_passes: ByEffort[int] = ByEffort(2, 2, 6)  # for one match in another image, with the kd-tree
+    translation_passes: ByEffort[int] = ByEffort(3, 6, 12)  # for other searches without transforms
+    generalized_passes: ByEffort[int] = ByEffort(6, 12, 24)
+    tree_spacing: ByEffort[int] = ByEffort(4, 2, 1)  # between the source patches in the kd-tree
+    tree_period: int = 4  # one pass in this many queries the kd-tree
+    generalized_radius_step: int = 2  # random guesses are slow with transforms, and few succeed
+
+
+def find_matches(pair: Pair, options: SearchOptions, passes: int | None, prior: MatchTable | None) -> Matches:
     search, stride = pair.search, max(pair.search.patches.numbers.shape) // SNAPSHOT_SIDE + 1
-    shown = search.patches.numbers[0, ::stride, ::stride].ravel() - 1
-    shown = shown[shown >= 0]
-    steps = _exactly(search) if options.exact else by_passes(search, options, passes, prior)
-    history = tuple(_snapshot(pair, shown) for _ in steps)
-    columns = columns_of(search.table) | (_light(pair) if pair.transforms.any else {})
-    rebuild = partial(_reconstruct, pair, context.current().threads)
-    places = search.patches.points[:, :2]
-    if pair.frames:  # the engine lists patches by row, and a field by frame
-        order = np.argsort(search.patches.points[:, 2], kind="stable")
-        columns = {name: column[order] for name, column in (columns | {"t": search.table.corners[..., 2]}).items()}
-        places = search.patches.points[order]
-    return Matches(
-        *pair.layout, MatchList(places, columns, pair.frames), _history=history, _stride=stride, _reconstruct=rebuild
-    )
+    sampled = search.patches.numbers[0, ::stride, ::stride].ravel() - 1
+    sampled = sampled[sampled >= 0]
+    if options.exact:
+        exact_search(search)
+        _check_all_matched(search)
+        history = [_snapshot(pair, sampled)]
+    else:
+        history = [_snapshot(pair, sampled) for _ in by_passes(search, options, passes, prior)]
 
-
-def _exactly(search: Search) -> Iterator[None]:
-    exact_search(search)
-    _check_whole(search)
-    yield
+    points, columns = search.patches.points, columns_of(search.table)
+    if pair.transforms.any:
+        columns |= _gain_bias_columns(pair)
+    if pair.frames:  # the engine sorts patches by row, but a field sorts them by frame
+        matches = MatchList(points, columns, pair.frames).with_columns(t=search.table.corners[..., 2])
+        matches = matches.select(np.argsort(points[:, 2], kind="stable"))
+    else:
+        matches = MatchList(points[:, :2], columns)
+    reconstruct = partial(_reconstruct, pair, context.current().threads)
+    return Matches(*pair.sizes, matches, _history=tuple(history), _stride=stride, _reconstruct=reconstruct)
 
 
 def by_passes(search: Search, options: SearchOptions, passes: int | None, prior: MatchTable | None) -> Iterator[None]:
-    """Yields at the start and after each pass. A prior is merged in late, lest it trap the search."""
-    tree = None if passes == 0 else _tree(search, options)
-    simple = tree and search.table.costs.shape[1] == 1 and not search.constraints.min_offset
-    usual = POSED_PASSES if isinstance(search.model, Generalized) else PASSES if simple else PLAIN_PASSES
-    count = usual[options.effort] if passes is None else passes
-    quick, careful = (
-        search._replace(model=change(search.model)) for change in (with_sparse_sampling, with_bilinear_sampling)
-    )
-    initialize(search, options.seed, prior if count < 2 else None)
-    _check_whole(search)
-    update_costs(quick if count else careful)
+    """Run the search, and yield after the initialization and after each pass.
+
+    The `prior` matches are offered only in the second pass, so that they cannot trap the search in a local minimum.
+    """
+    tuning, model, constraints = NnfTuning.current(), search.model, search.constraints
+    generalized, tree = isinstance(model, Generalized), None
+    if passes != 0 and not isinstance(model, Generalized) and constraints.radius >= UNLIMITED:
+        # The kd-tree supports neither transforms nor a search radius.
+        tree = build_tree(model, constraints.allowed, tuning.tree_spacing.at(options.effort))
+    if passes is None:
+        easy = tree and search.table.costs.shape[1] == 1 and not constraints.min_offset
+        defaults = (
+            tuning.generalized_passes if generalized else tuning.tree_passes if easy else tuning.translation_passes
+        )
+        passes = defaults.at(options.effort)
+    fast = search._replace(model=with_sparse_sampling(model))
+    precise = search._replace(model=with_bilinear_sampling(model))
+    radius_step = tuning.generalized_radius_step if generalized else 1
+
+    initialize(search, options.seed, prior if passes < 2 else None)
+    _check_all_matched(search)
+    update_costs(fast if passes else precise)
     yield
-    for turn, begin, end in context.steps(range(count)):
-        with context.step(begin, end):
-            sweep = Pass(derive_seed(options.seed, turn), turn % 2 == 1, 1 if tree and turn == 1 else UNLIMITED)
-            if isinstance(search.model, Generalized):  # guesses are dear, and with so many ranges few are lucky
-                sweep = sweep._replace(radius_step=2)
-            candidates = prior if turn == 1 else None
-            if isinstance(search.model, Generalized) and turn == count - 1:
-                run_pass(
-                    careful._replace(model=with_sparse_sampling(careful.model)),
-                    sweep._replace(recompute_costs=True),
-                    candidates,
-                )
-                update_costs(careful)
-            elif tree and turn % 4 == 0:
-                query_tree(search, tree, turn % 8 == 4, turn == 0)
-            elif isinstance(search.model, Translation) and search.constraints.min_offset and turn and not candidates:
-                run_pass(search, sweep, enrichment_candidates(search, turn))
+    for index, start, end in context.steps(range(passes)):
+        with context.step(start, end):
+            radius = 1 if tree and index == 1 else UNLIMITED
+            sweep = Pass(derive_seed(options.seed, index), index % 2 == 1, radius, radius_step)
+            candidates = prior if index == 1 else None
+            if generalized and index == passes - 1:
+                last = precise._replace(model=with_sparse_sampling(precise.model))
+                run_pass(last, sweep._replace(recompute_costs=True), candidates)
+                update_costs(precise)
+            elif tree and index % tuning.tree_period == 0:
+                query_tree(search, tree, index // tuning.tree_period % 2 == 1, index == 0)
+            elif not generalized and constraints.min_offset and index and not candidates:
+                run_pass(search, sweep, enrichment_candidates(search, index))
             else:
-                run_pass(quick, sweep, candidates)
+                run_pass(fast, sweep, candidates)
         yield
 
 
-def _tree(search: Search, options: SearchOptions) -> KDTree | None:
-    """A tree knows nothing of transforms or of a radius."""
-    model, constraints = search.model, search.constraints
-    if isinstance(model, Generalized) or constraints.radius < UNLIMITED:
-        return None
-    return build_tree(model, constraints.allowed, TREE_SPACING[options.effort])
-
-
-def _check_whole(search: Search) -> None:
-    """Refuse a search in which some patch has fewer than k matches to choose from."""
-    lacking = np.flatnonzero(np.isinf(search.table.costs[:, -1]))
-    if len(lacking):
-        (x, y, _), k = search.patches.points[lacking[0]], search.table.costs.shape[1]
-        constraints, cures = search.constraints, ["a smaller k"] * (k > 1)
-        if constraints.radius < UNLIMITED:
-            cures.append(
-                f"a larger radius (matches lie {constraints.min_offset} or more away)"
-                if constraints.min_offset
-                else "a larger radius"
-            )
-        cures.append("smaller scales or patches" if isinstance(search.model, Generalized) else "smaller patches")
-        raise InputError(
-            f"the patch at {x},{y} has too little to match. Try {', or '.join(cures)}.",
-            "radius" if constraints.radius < UNLIMITED else "k" if k > 1 else None,
+def _check_all_matched(search: Search) -> None:
+    """Raise an error if some patch has fewer than k matches to choose from."""
+    unmatched = np.flatnonzero(np.isinf(search.table.costs[:, -1]))
+    if not len(unmatched):
+        return
+    (x, y, _), k = search.patches.points[unmatched[0]], search.table.costs.shape[1]
+    has_radius, min_offset = search.constraints.radius < UNLIMITED, search.constraints.min_offset
+    fixes = ["a smaller k"] if k > 1 else []
+    if has_radius:
+        fixes.append(
+            "a larger radius" + (f" (matches must be at least {min_offset} pixels away)" if min_offset else "")
         )
+    fixes.append("smaller scales or patches" if isinstance(search.model, Generalized) else "smaller patches")
+    raise InputError(
+        f"the patch at {x},{y} has too few possible matches. Try {', or '.join(fixes)}.",
+        "radius" if has_radius else "k" if k > 1 else None,
+    )
 
 
-def _snapshot(pair: Pair, shown: Array) -> Snapshot:
+def _snapshot(pair: Pair, rows: Array) -> Snapshot:
+    """The best match so far for the patches in these rows of the match table."""
     model, patches, _, _, table = pair.search
-    columns = columns_of(MatchTable(*(part[:, :1].take(shown, axis=0) for part in table)))
+    columns = columns_of(MatchTable(*(part[:, :1].take(rows, axis=0) for part in table)))
     columns = {name: columns[name] for name in POSITION}
-    root = np.sqrt(columns["distance"] / (model.size**2 * model.frames * model.target.channels))
-    error = float(root.mean()) * 255 / pair.white if len(shown) else math.nan
-    return Snapshot(Field(*pair.layout, MatchList(patches.points.take(shown, axis=0)[:, :2], columns)), error)
+    rms = np.sqrt(columns["distance"] / (model.size**2 * model.frames * model.target.channels))
+    error = float(rms.mean()) * 255 / pair.white if len(rows) else math.nan
+    return Snapshot(Field(*pair.sizes, MatchList(patches.points.take(rows, axis=0)[:, :2], columns)), error)
 
 
-def _pixel_spaces(pair: Pair) -> Iterator[TransformModel]:
-    """Kernels hold eight channels at a time."""
+def _pixel_models(pair: Pair) -> Iterator[TransformModel]:
+    """A transform model for each group of the images' channels. Kernels hold only `LANES` channels at a time."""
     for first in range(0, as_3d(pair.a).shape[-1], LANES):
-        yield with_bilinear_sampling(pair.pixel_space(slice(first, first + LANES)))
+        yield with_bilinear_sampling(pair.pixel_model(slice(first, first + LANES)))
 
 
-def _light(pair: Pair) -> Columns:
-    found = [fit_gain_bias(model, pair.search.patches, pair.search.table) for model in _pixel_spaces(pair)]
-    gain, bias = (np.dstack(parts)[..., : as_3d(pair.a).shape[-1]].copy() for parts in zip(*found, strict=True))
+def _gain_bias_columns(pair: Pair) -> Columns:
+    fits = [fit_gain_bias(model, pair.search.patches, pair.search.table) for model in _pixel_models(pair)]
+    gain, bias = (np.dstack(parts)[..., : as_3d(pair.a).shape[-1]].copy() for parts in zip(*fits, strict=True))
     return {"gain": gain, "bias": bias}
 
 
 def _reconstruct(pair: Pair, threads: int) -> Array:
-    """Pixels that no matched patch covers stay as they are."""
-    patches, means, size = pair.search.patches, [], pair.patch.size
+    """Rebuild A by voting. Pixels that no matched patch covers keep their values."""
+    patches, size = pair.search.patches, pair.patch.size
     pixels = PixelIndex.from_mask(pixels_covered(patches.numbers > 0, size, pair.search.model.frames))
-    voting = VoteWeights(np.ones(len(patches.points), np.float32), np.ones((size, size), np.float32))
+    weights = VoteWeights(np.ones(len(patches.points), np.float32), np.ones((size, size), np.float32))
+    means = []
     with context.with_threads(threads):
-        for model in _pixel_spaces(pair):
+        for model in _pixel_models(pair):
             votes = VoteAccumulator.of(pixels)
-            vote(votes, model, patches, pair.search.table, voting)
+            vote(votes, model, patches, pair.search.table, weights)
             means.append(votes.means(model.target.channels))
-    rebuilt = stack_of(pair.a).copy()
+    rebuilt = as_4d(pair.a).copy()
     rebuilt[pixels.where] = round_to(np.hstack(means), rebuilt.dtype)
     return with_format_of(rebuilt if pair.frames else rebuilt[0], pair.a)

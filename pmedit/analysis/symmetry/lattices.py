@@ -1,7 +1,7 @@
-"""Lattices: the commonest offsets between a picture's own patches show where it repeats.
+"""Find lattices: regions that repeat along one or two vectors.
 
-A patch's twin may be any number of steps away, so the shortest steps are then read from the
-autocorrelation of the part that repeats.
+The most common offsets between an image's own patches show where it repeats. But a patch's match may be any number
+of periods away, so the shortest vectors are then read from the autocorrelation of the region that repeats.
 """
 
 from typing import NamedTuple
@@ -13,225 +13,232 @@ from pmedit.analysis.downscaled import Downscaled, downscaled, scale_for
 from pmedit.analysis.fitting import robust_step
 from pmedit.analysis.grids import grid, looked_up
 from pmedit.analysis.nnf import nnf
-from pmedit.analysis.symmetry.result import Lattice
-from pmedit.analysis.symmetry.slopes import (
-    ALIKE,
-    JAGGED,
-    LEAST_SCORE,
-    SLOPE_TOLERANCE,
-    best_piece,
-    likeness,
-    peaks,
-    sampled,
-    slopes_of,
+from pmedit.analysis.symmetry.gradients import (
+    best_component,
+    highest_peaks,
+    local_correlation,
+    normalized_gradients,
+    sample_bilinear,
 )
+from pmedit.analysis.symmetry.result import Lattice
+from pmedit.analysis.symmetry.tuning import SymmetryTuning
 from pmedit.core.field import Field
 from pmedit.core.image import Array
 from pmedit.core.regions import bounding_box
 
-PATCH, NEIGHBORS, PASSES = 9, 3, 3
-CANDIDATES, LEAST_VOTES, REFINEMENTS = 10, 10, 3
-SHORTEST = 3.0  # pixels; a finer pattern is lost in reduction
-LEAST_PEAK, PEAK_SHARE = 0.45, 0.8  # a step's correlation, and its share of the best step's
-LEAST_OVERLAP = 0.3  # of a region with itself, for a correlation to mean anything
-LEAST_SINE = 0.5  # between two steps
-STRIPED = 0.04  # the share of slopes' energy along stripes
-LEAST_AREA = 1500  # pixels that are like those a step before and a step after
-LEAST_LENGTH = 0.9  # of that area, in steps; a thing that is there only twice has none
-FIRM = 0.9  # of a pattern's usual correlation
-BRIDGE = 15  # gaps this wide do not part a pattern
-SHARED = 0.5  # a pattern with this much of its area in a better one is the same
-CLOSE_SIDE, FINER = 256, 0.8  # of a close-up, and how much shorter its steps must be to count as others
-
 
 class Pattern(NamedTuple):
-    steps: list[complex]
+    """A verified lattice, in pixels of the downscaled image."""
+
+    vectors: list[complex]
     region: Array
     score: float
 
 
-def lattices_of(image: Array, level: Downscaled, seed: int) -> tuple[list[Lattice], Field]:
-    pixels, slopes = np.rint(level.colors).clip(0, 255).astype(np.uint8), slopes_of(level.colors)
-    field = nnf(pixels, k=NEIGHBORS, iterations=PASSES, patch_size=PATCH, seed=seed)
-    found: list[Pattern] = []
-    for offset in _common_offsets(field, slopes):
-        alike = _alike(slopes, offset) > ALIKE
-        for pattern in found:
-            alike &= ~pattern.region
-        if np.count_nonzero(alike) < LEAST_AREA / 2:
+def find_lattices(image: Array, level: Downscaled, seed: int) -> tuple[list[Lattice], Field]:
+    """Return the lattices, best first, and the field from the downscaled image to itself."""
+    tuning, gradients = SymmetryTuning.current(), normalized_gradients(level.colors)
+    size, passes = tuning.lattice_patch_size, tuning.lattice_passes
+    field = nnf(level.to_uint8(), k=tuning.lattice_matches, iterations=passes, patch_size=size, seed=seed)
+    patterns: list[Pattern] = []
+    for offset in _common_offsets(field, gradients):
+        similar = _shifted_correlation(gradients, offset) > tuning.min_correlation
+        for pattern in patterns:
+            similar &= ~pattern.region
+        if np.count_nonzero(similar) < tuning.lattice_min_area / 2:
             continue
-        piece = best_piece(ndimage.maximum_filter(alike, BRIDGE), alike) & alike
-        # The piece alone flatters its own offset, so it is tried first with its gaps closed.
-        for region in (_closed(piece), piece):
-            steps = _shortest_steps(slopes, _with_copies(region, [offset]))
-            if judged := _judged(slopes, steps, piece) or _judged(slopes, steps[:-1], piece):
-                found.append(_completed(slopes, judged))
+        component = best_component(ndimage.maximum_filter(similar, tuning.max_gap), similar) & similar
+        # The component is biased toward the offset that selected it, so it is first tried with its gaps closed.
+        for region in (_close_gaps(component), component):
+            vectors = _shortest_vectors(gradients, _with_shifted_copies(region, [offset]))
+            if verified := _verify(gradients, vectors, component) or _verify(gradients, vectors[:-1], component):
+                patterns.append(_add_second_vector(gradients, verified))
                 break
     kept: list[Pattern] = []
-    for pattern in sorted(found, key=lambda each: -each.score):
-        if all(better.region[pattern.region].mean() < SHARED for better in kept):
+    for pattern in sorted(patterns, key=lambda pattern: -pattern.score):
+        if all(better.region[pattern.region].mean() < tuning.max_overlap for better in kept):
             kept.append(pattern)
-    return [_lattice(pattern, level.scale, image) for pattern in kept], field
+    return [_to_lattice(pattern, level.scale, image) for pattern in kept], field
 
 
-def _completed(slopes: Array, pattern: Pattern) -> Pattern:
-    """A piece may have been one row of a lattice, whose second step shows only in the whole."""
-    if len(pattern.steps) == 2 or len(steps := _shortest_steps(slopes, pattern.region)) < 2:
+def _add_second_vector(gradients: Array, pattern: Pattern) -> Pattern:
+    """Look for a second vector in the whole region. The first search may have seen only one row of the lattice."""
+    if len(pattern.vectors) == 2 or len(vectors := _shortest_vectors(gradients, pattern.region)) < 2:
         return pattern
-    return _judged(slopes, steps, pattern.region) or pattern
+    return _verify(gradients, vectors, pattern.region) or pattern
 
 
-def _closed(region: Array) -> Array:
-    grown = ndimage.maximum_filter(np.pad(region, BRIDGE), 2 * BRIDGE + 1)
-    return ndimage.minimum_filter(grown, 2 * BRIDGE + 1)[BRIDGE:-BRIDGE, BRIDGE:-BRIDGE]
+def _close_gaps(region: Array) -> Array:
+    """Morphological closing."""
+    gap = SymmetryTuning.current().max_gap
+    dilated = ndimage.maximum_filter(np.pad(region, gap), 2 * gap + 1)
+    return ndimage.minimum_filter(dilated, 2 * gap + 1)[gap:-gap, gap:-gap]
 
 
-def _common_offsets(field: Field, slopes: Array) -> list[complex]:
-    """A match counts for its patch's slopes along the offset, so one that slides on an edge does not."""
-    height, width = slopes.shape
+def _common_offsets(field: Field, gradients: Array) -> list[complex]:
+    """The peaks of the histogram of the field's offsets.
+
+    A match is weighted by its patch's gradients along the offset, so a match that slides along an edge has no weight.
+    """
+    tuning, (height, width), half = SymmetryTuning.current(), gradients.shape, field.patch_size // 2
     offsets = field.x + 1j * field.y - grid(field.shape)[..., None]
-    energy, lean = (
-        ndimage.uniform_filter(each, PATCH)[PATCH // 2 : -(PATCH // 2), PATCH // 2 : -(PATCH // 2), None]
-        for each in (np.abs(slopes) ** 2, slopes**2)
+    energy, orientation = (
+        ndimage.uniform_filter(values, field.patch_size)[half:-half, half:-half, None]
+        for values in (np.abs(gradients) ** 2, gradients**2)
     )
-    weights = energy + (lean * offsets.conj() / offsets).real
-    cells = ((offsets.imag + height) * (2 * width + 1) + offsets.real + width).astype(np.intp)
-    votes = np.bincount(cells.ravel(), weights.ravel(), (2 * height + 1) * (2 * width + 1))
+    weights = energy + (orientation * offsets.conj() / offsets).real
+    bins = ((offsets.imag + height) * (2 * width + 1) + offsets.real + width).astype(np.intp)
+    votes = np.bincount(bins.ravel(), weights.ravel(), (2 * height + 1) * (2 * width + 1))
     votes = votes.reshape(2 * height + 1, -1).astype(np.float32)
-    votes = (votes + votes[::-1, ::-1])[height:]
-    # Near patches are alike in any picture, which makes a broad hill under the peaks.
+    votes = (votes + votes[::-1, ::-1])[height:]  # opposite offsets count as one
+    # Nearby patches are similar in any image. Subtract the broad bump that they make under the peaks.
     votes = ndimage.gaussian_filter(votes, 0.7) - ndimage.uniform_filter(votes, 7)
     votes[0, :width] = 0
-    return [complex(x - width, y) for y, x in peaks(votes - LEAST_VOTES, CANDIDATES).tolist()]
+    peaks = highest_peaks(votes - tuning.lattice_min_votes, tuning.lattice_candidates)
+    return [complex(x - width, y) for y, x in peaks.tolist()]
 
 
-def _alike(slopes: Array, step: complex) -> Array:
-    return np.minimum(*likeness(slopes, sampled(slopes, grid(slopes.shape) + step), step))
+def _shifted_correlation(gradients: Array, vector: complex) -> Array:
+    """How similar the area around each pixel is to the area one vector away."""
+    return np.minimum(*local_correlation(gradients, sample_bilinear(gradients, grid(gradients.shape) + vector), vector))
 
 
-def _with_copies(region: Array, steps: list[complex]) -> Array:
-    copies = [ndimage.shift(region, (step.imag, step.real), order=0) for step in steps]
+def _with_shifted_copies(region: Array, vectors: list[complex]) -> Array:
+    copies = [ndimage.shift(region, (vector.imag, vector.real), order=0) for vector in vectors]
     return np.logical_or.reduce([region, *copies])
 
 
-def _shortest_steps(slopes: Array, region: Array) -> list[complex]:
-    """None, one or two."""
-    box = bounding_box(region)
-    part = (slopes * region)[box]
-    if not part.any():
+def _shortest_vectors(gradients: Array, region: Array) -> list[complex]:
+    """The shortest vectors along which a region repeats: none, one or two."""
+    tuning, box = SymmetryTuning.current(), bounding_box(region)
+    gradients = (gradients * region)[box]
+    if not gradients.any():
         return []
-    whole, directed = _autocorrelation(part, region[box])
-    steps = grid(whole.shape) - complex(whole.shape[1] // 2, whole.shape[0] // 2)
-    heights = np.minimum(whole, directed) * (np.abs(steps) >= SHORTEST)
-    hills = ndimage.label(directed > LEAST_PEAK / 2)[0]
-    heights[hills == hills[whole.shape[0] // 2, whole.shape[1] // 2]] = 0
-    if heights.max() < LEAST_PEAK:
+    overall, directional = _autocorrelation(gradients, region[box])
+    row, column = overall.shape[0] // 2, overall.shape[1] // 2
+    offsets = grid(overall.shape) - complex(column, row)
+    scores = np.minimum(overall, directional) * (np.abs(offsets) >= tuning.min_vector_length)
+    components = ndimage.label(directional > tuning.min_peak / 2)[0]
+    scores[components == components[row, column]] = 0  # every region has a peak around offset 0
+    if scores.max() < tuning.min_peak:
         return []
-    lean = (part**2).sum() / (np.abs(part) ** 2).sum()
-    high = heights >= max(PEAK_SHARE * heights.max(), LEAST_PEAK)
-    if (1 - abs(lean)) / 2 < STRIPED:  # any step along a stripe would do, so take the one across
-        across = complex(np.sqrt(lean / abs(lean)))
-        high &= np.abs((steps / across).imag) < 1
-        tops = _tops(whole, heights, high, steps)[:1]
-        return [(top / across).real * across for top in tops]
-    tops = _tops(whole, heights, high, steps)
-    others = [top for top in tops if abs(np.sin(np.angle(top / tops[0]))) > LEAST_SINE]
-    return tops[:1] + others[:1]
+    orientation = (gradients**2).sum() / (np.abs(gradients) ** 2).sum()
+    high = scores >= max(tuning.min_peak_ratio * scores.max(), tuning.min_peak)
+    if (1 - abs(orientation)) / 2 < tuning.stripe_energy:
+        # Stripes repeat along any vector that ends on the next stripe, so choose the perpendicular one.
+        normal = complex(np.sqrt(orientation / abs(orientation)))
+        high &= np.abs((offsets / normal).imag) < 1
+        return [(peak / normal).real * normal for peak in _subpixel_peaks(overall, scores, high, offsets)[:1]]
+    peaks = _subpixel_peaks(overall, scores, high, offsets)
+    independent = [peak for peak in peaks if abs(np.sin(np.angle(peak / peaks[0]))) > tuning.min_sine]
+    return peaks[:1] + independent[:1]
 
 
-def _autocorrelation(slopes: Array, region: Array) -> tuple[Array, Array]:
-    """By offset, with 0 in the middle: of the whole slopes, and of their parts along the offset."""
-    reach = [side * 2 // 3 for side in region.shape]
-    size = [fft.next_fast_len(side + more + 1, True) for side, more in zip(region.shape, reach, strict=True)]
-    rows, columns = (np.arange(-more, more + 1) for more in reach)
-    x, y, cover = (fft.rfft2(each.astype(np.float32), size) for each in (slopes.real, slopes.imag, region))
+def _autocorrelation(gradients: Array, region: Array) -> tuple[Array, Array]:
+    """The autocorrelation of the gradients, and of their components along each offset. Offset 0 is in the center."""
+    tuning, radii = SymmetryTuning.current(), tuple(side * 2 // 3 for side in region.shape)
+    size = [fft.next_fast_len(side + radius + 1, True) for side, radius in zip(region.shape, radii, strict=True)]
+    rows, columns = (np.arange(-radius, radius + 1) for radius in radii)
+    x, y, mask = (fft.rfft2(plane.astype(np.float32), size) for plane in (gradients.real, gradients.imag, region))
     xx, xy, yy, overlap = (
-        fft.irfft2((a * b.conj()).real, size)[np.ix_(rows, columns)]
-        for a, b in ((x, x), (x, y), (y, y), (cover, cover))
+        fft.irfft2((a * b.conj()).real, size)[np.ix_(rows, columns)] for a, b in ((x, x), (x, y), (y, y), (mask, mask))
     )
-    middle, angles = tuple(reach), np.arctan2(rows[:, None], columns, dtype=np.float32)
-    cosine, sine, energy = np.cos(angles), np.sin(angles), xx[middle] + yy[middle]
-    share = overlap / overlap[middle]
-    weight = (share > LEAST_OVERLAP) / np.maximum(share, LEAST_OVERLAP)
-    along, most = (cosine**2 * xx[at] + 2 * cosine * sine * xy[at] + sine**2 * yy[at] for at in (..., middle))
-    return weight * (xx + yy) / energy, weight * along / (most + JAGGED * energy)
+    angles = np.arctan2(rows[:, None], columns, dtype=np.float32)
+    cosine, sine = np.cos(angles), np.sin(angles)
+    energy, overlap = xx[radii] + yy[radii], overlap / overlap[radii]
+    weight = (overlap > tuning.min_self_overlap) / np.maximum(overlap, tuning.min_self_overlap)
+    along, at_zero = (cosine**2 * xx[at] + 2 * cosine * sine * xy[at] + sine**2 * yy[at] for at in (..., radii))
+    return weight * (xx + yy) / energy, weight * along / (at_zero + tuning.aliasing_energy * energy)
 
 
-def _tops(whole: Array, heights: Array, high: Array, steps: Array) -> list[complex]:
-    """The summits of the high ground, to a fraction of a pixel, the shortest first."""
-    heights = heights * high
-    summits = (high & (heights == ndimage.maximum_filter(heights, 5)))[1:-1, 1:-1]
-    y, x = np.add(np.nonzero(summits), 1)
+def _subpixel_peaks(overall: Array, scores: Array, mask: Array, offsets: Array) -> list[complex]:
+    """The offsets of the local maxima of `scores` inside `mask`, shortest first. A parabola refines each one."""
+    scores = scores * mask
+    is_peak = (mask & (scores == ndimage.maximum_filter(scores, 5)))[1:-1, 1:-1]
+    y, x = np.add(np.nonzero(is_peak), 1)
 
-    def fraction(before: Array, after: Array) -> Array:
-        return ((after - before) / np.maximum(4 * whole[y, x] - 2 * (before + after), 1e-6)).clip(-1, 1)
+    def vertex(before: Array, after: Array) -> Array:
+        return ((after - before) / np.maximum(4 * overall[y, x] - 2 * (before + after), 1e-6)).clip(-1, 1)
 
-    tops = steps[y, x] + fraction(whole[y, x - 1], whole[y, x + 1])
-    tops += 1j * fraction(whole[y - 1, x], whole[y + 1, x])
-    return sorted(tops.tolist(), key=abs)
+    peaks = offsets[y, x] + vertex(overall[y, x - 1], overall[y, x + 1])
+    peaks += 1j * vertex(overall[y - 1, x], overall[y + 1, x])
+    return sorted(peaks.tolist(), key=abs)
 
 
-def _judged(slopes: Array, steps: list[complex], seed: Array) -> Pattern | None:
-    """The pattern with these steps that has the most of `seed`, if it repeats often enough."""
-    if not steps:
+def _verify(gradients: Array, vectors: list[complex], preferred: Array) -> Pattern | None:
+    """Find a region that repeats often enough along these vectors. Pixels in the mask `preferred` count double."""
+    if not vectors:
         return None
-    places = grid(slopes.shape)
-    ahead = [_alike(slopes, step) for step in steps]
-    both = [np.minimum(each, sampled(each, places - step)) for each, step in zip(ahead, steps, strict=True)]
-    # Each edge of a grid shows only one of the steps, so each step needs only to be shown close by.
-    cell = 2 * int(max(*map(abs, steps), BRIDGE) / 2) + 1
-    near = np.logical_and.reduce([ndimage.maximum_filter(each > ALIKE, cell) for each in both])
-    best = np.max(both, axis=0)
-    sure = best_piece(near, (best > ALIKE) * (1 + seed)) & (best > ALIKE)
-    if (area := np.count_nonzero(sure)) < LEAST_AREA:
+    tuning, positions = SymmetryTuning.current(), grid(gradients.shape)
+    correlations = []  # for each vector, the lower of the correlations one vector ahead and one vector behind
+    for vector in vectors:
+        ahead = _shifted_correlation(gradients, vector)
+        correlations.append(np.minimum(ahead, sample_bilinear(ahead, positions - vector)))
+    # Each line of a grid confirms only one of the vectors, so it is enough that each is confirmed nearby.
+    cell = 2 * int(max(*map(abs, vectors), tuning.max_gap) / 2) + 1
+    confirmed = [ndimage.maximum_filter(correlation > tuning.min_correlation, cell) for correlation in correlations]
+    best = np.max(correlations, axis=0)
+    similar = best > tuning.min_correlation
+    core = best_component(np.logical_and.reduce(confirmed), similar * (1 + preferred)) & similar
+    if (area := np.count_nonzero(core)) < tuning.lattice_min_area:
         return None
-    if any(np.ptp((places[sure] / step).real) < LEAST_LENGTH for step in steps):
+    if any(np.ptp((positions[core] / vector).real) < tuning.lattice_min_length for vector in vectors):
         return None
-    if (score := float(best[sure].mean()) * area / (area + LEAST_AREA)) < LEAST_SCORE:
+    if (score := float(best[core].mean()) * area / (area + tuning.lattice_min_area)) < tuning.min_score:
         return None
-    steps = [_refined(slopes, step, places[sure]) for step in steps]
-    # At the rim, a chance likeness to the surroundings would carry the region a whole step too far.
-    firm = FIRM * float(np.median(best[sure]))
-    shown = [_with_copies(sure & (each > firm), [step, -step]) for each, step in zip(both, steps, strict=True)]
-    return Pattern(steps, _closed(np.logical_or.reduce(shown)), score)
+    vectors = [_refine(gradients, vector, positions[core]) for vector in vectors]
+    # At the boundary, a chance similarity to the surroundings would extend the region by a whole period.
+    threshold = tuning.boundary_correlation * float(np.median(best[core]))
+    regions = [
+        _with_shifted_copies(core & (correlation > threshold), [vector, -vector])
+        for correlation, vector in zip(correlations, vectors, strict=True)
+    ]
+    return Pattern(vectors, _close_gaps(np.logical_or.reduce(regions)), score)
 
 
-def _refined(slopes: Array, step: complex, places: Array) -> complex:
-    """Gauss-Newton. The damping holds a step still in a direction that the pattern does not decide."""
-    places = places[:: len(places) // 8000 + 1]
-    own = looked_up(slopes, places)
-    for _ in range(REFINEMENTS):
-        there = places + step
-        gaps = own - sampled(slopes, there)
-        changes = np.array([sampled(slopes, there + way) - sampled(slopes, there - way) for way in (0.5, 0.5j)])
-        step += complex(*robust_step(changes, gaps, SLOPE_TOLERANCE, STRIPED).clip(-0.5, 0.5))
-    return step
+def _refine(gradients: Array, vector: complex, positions: Array) -> complex:
+    """Improve a vector by Gauss-Newton steps. Damping keeps it from sliding along stripes."""
+    tuning, positions = SymmetryTuning.current(), positions[:: len(positions) // 8000 + 1]
+    actual = looked_up(gradients, positions)
+    for _ in range(tuning.lattice_refinements):
+        shifted = positions + vector
+        residuals = actual - sample_bilinear(gradients, shifted)
+        changes = [
+            sample_bilinear(gradients, shifted + h) - sample_bilinear(gradients, shifted - h) for h in (0.5, 0.5j)
+        ]
+        update = robust_step(np.array(changes), residuals, tuning.gradient_tolerance, tuning.stripe_energy)
+        vector += complex(*update.clip(-0.5, 0.5))
+    return vector
 
 
-def _close_up(pattern: Pattern, scale: float, image: Array) -> list[complex]:
-    """The steps in the picture's pixels. Reduction may have left only multiples of a fine pattern's."""
-    steps = [step * scale for step in pattern.steps]
+def _full_size_vectors(pattern: Pattern, scale: float, image: Array) -> list[complex]:
+    """The vectors in pixels of the full-size image.
+
+    Downscaling may have left only multiples of a fine pattern's vectors, so they are measured again in a close-up.
+    """
+    tuning, vectors = SymmetryTuning.current(), [vector * scale for vector in pattern.vectors]
     depths = ndimage.distance_transform_edt(np.pad(pattern.region, 1))[1:-1, 1:-1]
-    y, x = (round(int(part) * scale) for part in np.unravel_index(depths.argmax(), depths.shape))
-    reach = max(round(2 * max(map(abs, steps))), CLOSE_SIDE // 2)
-    part = image[max(y - reach, 0) : y + reach, max(x - reach, 0) : x + reach]
-    if (closer := scale_for(part.shape, CLOSE_SIDE**2, PATCH)) > scale / 2:
-        return steps
-    slopes = slopes_of(downscaled(part, closer).colors)
-    whole = np.ones(slopes.shape, bool)
-    judged = _judged(slopes, _shortest_steps(slopes, whole), whole)
-    if not judged or len(judged.steps) < len(steps):
-        return steps
-    finer = [step * closer for step in judged.steps]
-    others = len(finer) > len(steps) or abs(finer[-1]) < FINER * abs(steps[-1])
-    return finer if others or abs(steps[0]) < 2 * SHORTEST * scale else steps
+    y, x = (round(int(index) * scale) for index in np.unravel_index(depths.argmax(), depths.shape))
+    radius = max(round(2 * max(map(abs, vectors))), tuning.close_up_side // 2)
+    crop = image[max(y - radius, 0) : y + radius, max(x - radius, 0) : x + radius]
+    crop_scale = scale_for(crop.shape, tuning.close_up_side**2, tuning.lattice_patch_size)
+    if crop_scale > scale / 2:
+        return vectors
+    gradients = normalized_gradients(downscaled(crop, crop_scale).colors)
+    everywhere = np.ones(gradients.shape, bool)
+    close_up = _verify(gradients, _shortest_vectors(gradients, everywhere), everywhere)
+    if not close_up or len(close_up.vectors) < len(vectors):
+        return vectors
+    finer = [vector * crop_scale for vector in close_up.vectors]
+    are_new = len(finer) > len(vectors) or abs(finer[-1]) < tuning.close_up_ratio * abs(vectors[-1])
+    return finer if are_new or abs(vectors[0]) < 2 * tuning.min_vector_length * scale else vectors
 
 
-def _lattice(pattern: Pattern, scale: float, image: Array) -> Lattice:
-    """Vectors point right or down, whichever they do more."""
-    steps = [step if max(step.real, step.imag, key=abs) > 0 else -step for step in _close_up(pattern, scale, image)]
-    (rows, columns), shape = bounding_box(pattern.region), image.shape
+def _to_lattice(pattern: Pattern, scale: float, image: Array) -> Lattice:
+    """Convert to full-size pixels, and flip each vector so that its larger component is positive."""
+    vectors = [v if max(v.real, v.imag, key=abs) > 0 else -v for v in _full_size_vectors(pattern, scale, image)]
+    rows, columns = bounding_box(pattern.region)
     left, top = round(columns.start * scale), round(rows.start * scale)
-    right, bottom = min(round(columns.stop * scale), shape[1]), min(round(rows.stop * scale), shape[0])
-    vectors = tuple((round(step.real, 1) + 0.0, round(step.imag, 1) + 0.0) for step in steps)
-    return Lattice(vectors, (left, top, right - left, bottom - top), round(float(pattern.score), 3))
+    right, bottom = min(round(columns.stop * scale), image.shape[1]), min(round(rows.stop * scale), image.shape[0])
+    rounded = tuple((round(v.real, 1) + 0.0, round(v.imag, 1) + 0.0) for v in vectors)  # adding 0.0 removes -0.0
+    return Lattice(rounded, (left, top, right - left, bottom - top), round(float(pattern.score), 3))

@@ -1,4 +1,4 @@
-"""What `find-symmetry` returns."""
+"""The result of `find-symmetry`."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,14 +12,33 @@ Point = tuple[float, float]
 
 
 class Axis(NamedTuple):
-    """A line that reflects part of the picture onto itself, drawn as far as that part reaches."""
+    """A line about which a part of the image is mirror-symmetric.
+
+    Attributes
+    ----------
+    ends : ((float, float), (float, float))
+        The x and y of the two ends of the line, in pixels. The line spans the symmetric part.
+    score : float
+        How well the two sides agree, up to 1. A small symmetric part scores lower.
+    """
 
     ends: tuple[Point, Point]
     score: float
 
 
 class Lattice(NamedTuple):
-    """The one or two shortest steps by which the picture repeats in a box of x, y, width and height."""
+    """A part of the image that repeats at regular intervals.
+
+    Attributes
+    ----------
+    vectors : tuple of (float, float)
+        The shortest shifts, as x and y in pixels, that map the pattern onto itself: one for a row or
+        for stripes, and two for a grid.
+    box : (int, int, int, int)
+        The x, y, width and height of the part that repeats.
+    score : float
+        How well the repeats agree, up to 1. A small pattern scores lower.
+    """
 
     vectors: tuple[Point, ...]
     box: tuple[int, int, int, int]
@@ -28,7 +47,21 @@ class Lattice(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Symmetries(Findings):
-    """Axes and lattices are in the picture's pixels. The field is of the reduced copy that was searched."""
+    """The result of `find_symmetry`.
+
+    Attributes
+    ----------
+    axes : list of Axis
+        The mirror axes, best first.
+    lattices : list of Lattice
+        The repeating patterns, best first.
+    verdict : str
+        A one-sentence summary, such as "Found 1 mirror axis."
+    overlay : ndarray
+        The image in 8-bit sRGB, with the axes and lattices drawn on it.
+    field : Field
+        The matches behind the best result. They are in pixels of the downscaled copy that was searched.
+    """
 
     axes: list[Axis]
     lattices: list[Lattice]

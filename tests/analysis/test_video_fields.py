@@ -9,8 +9,8 @@ from pmedit.files.fields import read_field, write_field
 from tests import naive
 
 
-def volumes(clip, size, depth):
-    windows = np.lib.stride_tricks.sliding_window_view(clip.astype(float), (depth, size, size), (0, 1, 2))
+def volumes(video, size, depth):
+    windows = np.lib.stride_tricks.sliding_window_view(video.astype(float), (depth, size, size), (0, 1, 2))
     return windows.reshape(*windows.shape[:3], -1)
 
 
@@ -18,15 +18,15 @@ def volumes(clip, size, depth):
 def test_the_exact_search_equals_brute_force(depth, dtype):
     a, b = naive.noise(0, (5, 9, 11, 3), dtype), naive.noise(1, (6, 10, 8, 3), dtype)
     field = pmedit.nnf(a, b, patch_size=3, patch_frames=depth, k=2, search="exact")
-    ours, theirs = volumes(a, 3, depth), volumes(b, 3, depth)
-    every = ((ours[..., None, :] - theirs.reshape(-1, theirs.shape[-1])) ** 2).sum(axis=-1)
+    targets, sources = volumes(a, 3, depth), volumes(b, 3, depth)
+    distances = ((targets[..., None, :] - sources.reshape(-1, sources.shape[-1])) ** 2).sum(axis=-1)
     assert field.shape == (6 - depth, 7, 9, 2)
-    assert np.allclose(field.distance, np.sort(every)[..., :2], rtol=1e-6)
-    assert np.allclose(((theirs[field.t, field.y, field.x] - ours[..., None, :]) ** 2).sum(-1), field.distance)
+    assert np.allclose(field.distance, np.sort(distances)[..., :2], rtol=1e-6)
+    assert np.allclose(((sources[field.t, field.y, field.x] - targets[..., None, :]) ** 2).sum(-1), field.distance)
 
 
 @pytest.mark.parametrize("options", [{}, {"radius": 9}, {"descriptor": "gradient"}, {"patch_gain": "0.9,1.1"}], ids=str)
-def test_patchmatch_finds_a_part_of_a_clip_in_the_whole(options):
+def test_patchmatch_finds_a_part_of_a_video_in_the_whole(options):
     whole = np.array([naive.clouds(t, (40, 44, 3)) for t in range(8)])
     field = pmedit.nnf(whole[2:7, 5:35, 3:33], whole, **options)
     t, y, x = np.indices(field.shape[:3])
@@ -34,28 +34,28 @@ def test_patchmatch_finds_a_part_of_a_clip_in_the_whole(options):
     assert np.abs(field.reconstruction.astype(int) - whole[2:7, 5:35, 3:33]).mean() < 2
 
 
-def test_a_field_of_clips_is_saved_loaded_and_improved_on(tmp_path):
-    clip, mask = naive.panning(0, 5, (20, 24), (1, 0)), np.zeros((5, 20, 24), bool)
+def test_a_field_between_videos_can_be_saved_loaded_and_used_as_init(tmp_path):
+    video, mask = naive.panning(0, 5, (20, 24), (1, 0)), np.zeros((5, 20, 24), bool)
     mask[3, 8:12, 8:12] = True
-    field = pmedit.nnf(clip, clip[::-1], mask=mask, patch_frames=2)
+    field = pmedit.nnf(video, video[::-1], mask=mask, patch_frames=2)
     assert field.matched.any(axis=(1, 2)).tolist() == [False, False, True, True]
     write_field(tmp_path / "f.npz", field)
     loaded = read_field(tmp_path / "f.npz")
-    again = pmedit.nnf(clip, clip[::-1], mask=mask, patch_frames=2, init=loaded, iterations=0)
+    again = pmedit.nnf(video, video[::-1], mask=mask, patch_frames=2, init=loaded, iterations=0)
     for name in ("x", "y", "t", "distance"):
         assert np.array_equal(getattr(loaded, name), getattr(field, name))
         assert np.array_equal(getattr(again, name), getattr(field, name))
     with pytest.raises(pmedit.InputError, match="2 deep"):
-        pmedit.nnf(clip, clip, init=loaded)
+        pmedit.nnf(video, video, init=loaded)
 
 
-def test_a_still_is_found_in_a_clip_and_has_no_depth():
-    clip = naive.noise(0, (4, 16, 16, 3))
-    assert (pmedit.nnf(clip[2], clip, search="exact").t == 2).all()
+def test_an_image_is_found_in_a_video_but_only_with_patches_of_one_frame():
+    video = naive.noise(0, (4, 16, 16, 3))
+    assert (pmedit.nnf(video[2], video, search="exact").t == 2).all()
     with pytest.raises(pmedit.InputError, match="1 frame"):
-        pmedit.nnf(clip[2], clip, patch_frames=2)
+        pmedit.nnf(video[2], video, patch_frames=2)
     with pytest.raises(pmedit.OptionError, match="only to a video"):
-        pmedit.nnf(clip[2], clip[1], patch_frames=2)
+        pmedit.nnf(video[2], video[1], patch_frames=2)
 
 
 def test_flow_follows_a_zoom_and_a_pan_through_a_hole():
@@ -65,5 +65,5 @@ def test_flow_follows_a_zoom_and_a_pan_through_a_hole():
     with context.with_threads(2):
         flow = flow_of(np.array([first, second]) * known, known, 10**6)
     y, x = (np.arange(count) * flow.cell + flow.origin for count in flow.moves.shape[2:4])
-    true = np.dstack(np.meshgrid((x + 6.3) * 1.03 - x, (y - 2.5) * 1.03 - y))
-    assert np.abs(flow.moves[0, 0] - true)[3:-3, 3:-3].max() < 0.25
+    expected = np.dstack(np.meshgrid((x + 6.3) * 1.03 - x, (y - 2.5) * 1.03 - y))
+    assert np.abs(flow.moves[0, 0] - expected)[3:-3, 3:-3].max() < 0.25

@@ -1,5 +1,6 @@
-"""Find one picture in another: match patches under transforms, and fit a homography to the field."""
+"""Image registration: match patches with generalized PatchMatch, and fit a homography to the matches."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -9,77 +10,94 @@ from scipy import ndimage
 from pmedit.analysis.fitting import TOLERANCE, fitted_homography
 from pmedit.analysis.grids import patch_variances
 from pmedit.analysis.nnf import nnf
+from pmedit.core import context
 from pmedit.core.homographies import jacobians, project, upscale_matrix
 from pmedit.core.image import Array
+from pmedit.core.tuning import Tuning
 from pmedit.engine.image.patches import patch_centers, patches_touching
 
-ROUGH_SIDE, FINE_SIDE = 224, 512  # the longer side of the picture that is sought
-ROUGH_SOURCE_PIXELS = 400_000
-PATCH = 13
-SAMPLES = 1500
-MISFIT = 0.15  # of a patch's variance, the most that a match may leave
-MUTUAL, MUTUAL_IN_OVERLAP = 0.015, 0.2  # the least share of good matches that lead back
-MOST_FORESHORTENING = 6  # in area, against the middle of the picture
-LEAST_CONTRAST = 3.0  # a patch's deviation, in 8-bit levels
+COARSE_PROGRESS = 0.6  # the coarse searches' part of the progress
 
 
-class Scope(NamedTuple):
+class SearchRange(NamedTuple):
+    """The limits of one search."""
+
     radius: int | None
     rotation: float
     scale: float
     passes: int
-    blur: float
-    mutual: bool = False
+    blur: float  # blur widens the range of poses from which a match can be found
 
 
-# Most pairs are alike, and a narrow search is surer, so that comes first.
-ROUGH = Scope(None, 30, 1.4, 11, 0.8), Scope(None, 180, 2, 14, 0.8)
-FINE = Scope(6, 4, 1.1, 4, 0.5)
+@dataclass(frozen=True)
+class AlignmentTuning(Tuning):
+    # Most pairs of images are similar, and a narrow search is more reliable, so the narrow one comes first.
+    coarse_searches: tuple[SearchRange, ...] = SearchRange(None, 30, 1.4, 11, 0.8), SearchRange(None, 180, 2, 14, 0.8)
+    fine_search: SearchRange = SearchRange(6, 4, 1.1, 4, 0.5)  # noqa: RUF009 (it is immutable)
+    coarse_side: int = 224  # the longer side of image a
+    fine_side: int = 512
+    coarse_source_pixels: int = 400_000  # the largest size of image b
+    patch_size: int = 13
+    samples: int = 1500  # the number of matches that the homography is fitted to
+    min_contrast: float = 3.0  # a patch's standard deviation, in 8-bit levels
+    max_error: float = 0.15  # of a good match, as a fraction of the patch's variance
+    min_mutual_coarse: float = 0.015  # the fraction of all patches that need a good, mutual match
+    min_mutual_fine: float = 0.2  # the same, of the patches in the overlap
+    max_foreshortening: float = 6  # the change of area, relative to the center of the image
 
 
 def warped(pixels: Array, unknown: Array, matrix: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """The picture as float32 on a grid that the homography maps into it, and what is unknown there."""
-    grid = np.indices(shape[:2])[::-1].reshape(2, -1).T
-    places = project(matrix, grid).T[::-1]
-    shrink = np.sqrt(np.abs(np.linalg.det(jacobians(matrix, grid[[len(grid) // 2]])[0])))
-    sigma = 0.5 * np.sqrt(min(max(shrink**2 - 1, 0), 1e3))
+    """Warp an image onto a grid of `shape`, and return the float32 pixels and the mask of unknown pixels.
+
+    The homography `matrix` maps from the grid to the image.
+    """
+    points = np.indices(shape[:2])[::-1].reshape(2, -1).T
+    positions = project(matrix, points).T[::-1]
+    shrink = np.sqrt(np.abs(np.linalg.det(jacobians(matrix, points[[len(points) // 2]])[0])))
+    sigma = 0.5 * np.sqrt(min(max(shrink**2 - 1, 0), 1e3))  # for antialiasing
 
     def sample(plane: Array) -> Array:
         blurred = ndimage.gaussian_filter(plane.astype(np.float32), sigma, truncate=2.5)
-        return ndimage.map_coordinates(blurred, places, order=1).reshape(shape[:2])
+        return ndimage.map_coordinates(blurred, positions, order=1).reshape(shape[:2])
 
-    areas = np.linalg.det(jacobians(matrix, grid)).reshape(shape[:2]) / max(shrink**2, 1e-9)
-    share = sample(~unknown) * (areas > 1 / MOST_FORESHORTENING) * (areas < MOST_FORESHORTENING)
+    areas = np.linalg.det(jacobians(matrix, points)).reshape(shape[:2]) / max(shrink**2, 1e-9)
+    limit = AlignmentTuning.current().max_foreshortening
+    coverage = sample(~unknown) * (areas > 1 / limit) * (areas < limit)
     planes = [sample(np.where(unknown, 0, plane)) for plane in np.moveaxis(pixels, 2, 0)]
-    return np.dstack(planes) / np.maximum(share, 0.9)[..., None], share < 0.9
+    return np.dstack(planes) / np.maximum(coverage, 0.9)[..., None], coverage < 0.9
 
 
 def align(a: Array, a_unknown: Array, b: Array, b_unknown: Array, zoom: float, partly: bool = False) -> Array | None:
-    """The homography from a's pixels to b's that best fits round what is unknown of a, if any fits.
+    """Return the homography from a to b that fits best around the unknown pixels of a, or None if none fits.
 
-    `zoom` is about how much larger things are in b. If they overlap only `partly`, most matches are wrong,
-    so only those count that lead back.
+    `zoom` estimates how much larger objects are in b. If the images overlap only `partly`, most matches are
+    wrong, so only mutual matches count: those that the search from b to a also finds.
     """
-    if min(b.shape[:2]) < 3 * PATCH:
+    tuning = AlignmentTuning.current()
+    if min(b.shape[:2]) < 3 * tuning.patch_size:
         return None
-    a, b = _gray(a, a_unknown), _gray(b, b_unknown)
+    a, b = _normalized_gray(a, a_unknown), _normalized_gray(b, b_unknown)
+    fit = partial(_fit_homography, a, a_unknown, b, b_unknown, partly)
 
-    def rough(zoom: float, scope: Scope) -> Array | None:
-        shrink = max(max(a.shape) / ROUGH_SIDE, (b.size / ROUGH_SOURCE_PIXELS) ** 0.5 / zoom, 1)
-        return _fit(a, a_unknown, shrink, b, b_unknown, upscale_matrix(shrink * zoom), scope._replace(mutual=partly))
-
-    zooms = [zoom] if 1 / ROUGH[0].scale < zoom < ROUGH[0].scale else [zoom, 1.0]  # one may be a crop
-    tries = (rough(each, scope) for scope in ROUGH for each in zooms)
-    matrix = next((found for found in tries if found is not None), None)
-    if matrix is None:
+    max_scale = tuning.coarse_searches[0].scale
+    zooms = [zoom] if 1 / max_scale < zoom < max_scale else [zoom, 1.0]  # one image may be a crop of the other
+    attempts = [(limits, guess) for limits in tuning.coarse_searches for guess in zooms]
+    for (limits, guess), start, end in context.steps(attempts):
+        shrink = max(max(a.shape) / tuning.coarse_side, (b.size / tuning.coarse_source_pixels) ** 0.5 / guess, 1)
+        with context.step(COARSE_PROGRESS * start, COARSE_PROGRESS * end):
+            coarse = fit(shrink, upscale_matrix(shrink * guess), limits)
+        if coarse is not None:
+            break
+    else:
         return None
-    shrink = max(max(a.shape) / FINE_SIDE, 1)
-    better = _fit(a, a_unknown, shrink, b, b_unknown, matrix @ upscale_matrix(shrink), FINE._replace(mutual=partly))
-    return matrix if better is None and not partly else better
+    shrink = max(max(a.shape) / tuning.fine_side, 1)
+    with context.step(COARSE_PROGRESS, 1):
+        fine = fit(shrink, coarse @ upscale_matrix(shrink), tuning.fine_search)
+    return coarse if fine is None and not partly else fine
 
 
-def _gray(pixels: Array, unknown: Array) -> Array:
-    """(H, W, 1), at one brightness and contrast whatever the exposure."""
+def _normalized_gray(pixels: Array, unknown: Array) -> Array:
+    """An (H, W, 1) gray image with a fixed mean and contrast, so that exposure does not matter."""
     gray = np.where(unknown[..., None], 0, pixels[..., : 3 if pixels.shape[2] > 2 else 1]).mean(
         axis=2, keepdims=True, dtype=np.float32
     )
@@ -87,49 +105,61 @@ def _gray(pixels: Array, unknown: Array) -> Array:
     return (gray - known.mean()) * (45 / (known.std() or 1)) + 128 if len(known) else gray
 
 
-def _fit(
-    a: Array, a_unknown: Array, shrink: float, b: Array, b_unknown: Array, view: Array, scope: Scope
+def _fit_homography(
+    a: Array,
+    a_unknown: Array,
+    b: Array,
+    b_unknown: Array,
+    mutual: bool,
+    shrink: float,
+    view: Array,
+    limits: SearchRange,
 ) -> Array | None:
-    """Match a, shrunk, to b seen through `view`."""
-    radius = scope.radius
-    shape = tuple(int(side / shrink) for side in a.shape[:2])
-    seen = shape if radius else tuple(int(side / view[0, 0]) for side in b.shape[:2])
-    if min(*shape, *seen) < 3 * PATCH:
+    """Shrink a, warp b by the homography `view`, and match them. Return the homography between the originals."""
+    tuning = AlignmentTuning.current()
+    size, radius = tuning.patch_size, limits.radius
+    a_shape = tuple(int(side / shrink) for side in a.shape[:2])
+    b_shape = a_shape if radius else tuple(int(side / view[0, 0]) for side in b.shape[:2])
+    if min(*a_shape, *b_shape) < 3 * size:
         return None
-    a, a_unknown = warped(a, a_unknown, upscale_matrix(shrink), shape)
-    b, b_unknown = warped(b, b_unknown, view, seen)
-    variances = patch_variances(a, PATCH)[*patch_centers(PATCH, shape), 0]
-    useful = ~patches_touching((a_unknown | b_unknown if radius else a_unknown)[None], PATCH)[0]
-    useful &= variances > LEAST_CONTRAST**2
-    if np.count_nonzero(useful) < SAMPLES / 10:
+    a, a_unknown = warped(a, a_unknown, upscale_matrix(shrink), a_shape)
+    b, b_unknown = warped(b, b_unknown, view, b_shape)
+    variances = patch_variances(a, size)[*patch_centers(size, a_shape), 0]
+    known = ~patches_touching((a_unknown | b_unknown if radius else a_unknown)[None], size)[0]
+    y, x = np.nonzero(known & (variances > tuning.min_contrast**2))
+    if len(x) < tuning.samples / 10:
         return None
-    # Blur widens the range of poses from which a match can be found.
-    a, b = (ndimage.gaussian_filter(side, scope.blur, axes=(0, 1)).clip(0, 255).astype(np.uint8) for side in (a, b))
+
+    a, b = (ndimage.gaussian_filter(image, limits.blur, axes=(0, 1)).clip(0, 255).astype(np.uint8) for image in (a, b))
     match = partial(
         nnf,
-        patch_size=PATCH,
+        patch_size=size,
         radius=radius,
-        iterations=scope.passes,
-        patch_rotation=scope.rotation,
-        patch_scale=(1 / scope.scale, scope.scale),
-        patch_stretch=scope.scale**0.5,
+        iterations=limits.passes,
+        patch_rotation=limits.rotation,
+        patch_scale=(1 / limits.scale, limits.scale),
+        patch_stretch=limits.scale**0.5,
         patch_gain=(0.5, 2),
         patch_bias=255,
     )
-    field, (y, x) = match(a, b), np.nonzero(useful)
-    if scope.mutual:
-        back, (u, v) = match(b, a), (np.rint(each[y, x, 0]).astype(np.intp) for each in (field.x, field.y))
-        u, v = u.clip(0, back.shape[1] - 1), v.clip(0, back.shape[0] - 1)
-        sound = np.hypot(back.x[v, u, 0] - x, back.y[v, u, 0] - y) < TOLERANCE
-        sound &= field.distance[y, x, 0] < MISFIT * PATCH**2 * variances[y, x]
-        if sound.mean() < (MUTUAL_IN_OVERLAP if radius else MUTUAL):
+    with context.step(0, 0.5 if mutual else 1):
+        forward = match(a, b)
+    if mutual:
+        with context.step(0.5, 1):
+            backward = match(b, a)
+        u = np.rint(forward.x[y, x, 0]).astype(np.intp).clip(0, backward.shape[1] - 1)
+        v = np.rint(forward.y[y, x, 0]).astype(np.intp).clip(0, backward.shape[0] - 1)
+        good = np.hypot(backward.x[v, u, 0] - x, backward.y[v, u, 0] - y) < TOLERANCE
+        good &= forward.distance[y, x, 0] < tuning.max_error * size**2 * variances[y, x]
+        if good.mean() < (tuning.min_mutual_fine if radius else tuning.min_mutual_coarse):
             return None
-        y, x = y[sound], x[sound]
-    # The surroundings count for more than the rest, which may lie at another depth.
-    away = ndimage.distance_transform_edt(~a_unknown) * a_unknown.any()
-    nearness = 1 / (away[y + PATCH // 2, x + PATCH // 2] + PATCH) ** 2
+        y, x = y[good], x[good]
+
+    # Patches near the hole are sampled more often, because the rest of the scene may lie at another depth.
+    hole_distance, half = ndimage.distance_transform_edt(~a_unknown) * a_unknown.any(), size // 2
+    weights = 1 / (hole_distance[y + half, x + half] + size) ** 2
     rng = np.random.default_rng(0)
-    picked = rng.choice(len(x), SAMPLES, p=nearness / nearness.sum())
+    picked = rng.choice(len(x), tuning.samples, p=weights / weights.sum())
     y, x = y[picked], x[picked]
-    found = fitted_homography(np.c_[x, y] + PATCH // 2, np.c_[field.x[y, x], field.y[y, x]] + PATCH // 2, rng)
-    return None if found is None else view @ found @ np.linalg.inv(upscale_matrix(shrink))
+    matrix = fitted_homography(np.c_[x, y] + half, np.c_[forward.x[y, x], forward.y[y, x]] + half, rng)
+    return None if matrix is None else view @ matrix @ np.linalg.inv(upscale_matrix(shrink))

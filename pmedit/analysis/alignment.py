@@ -1,4 +1,5 @@
 """Image registration: match patches with generalized PatchMatch, and fit a homography to the matches."""
+# ruff: noqa: RUF009 (the defaults are immutable)
 
 from dataclasses import dataclass
 from functools import partial
@@ -33,7 +34,7 @@ class SearchRange(NamedTuple):
 class AlignmentTuning(Tuning):
     # Most pairs of images are similar, and a narrow search is more reliable, so the narrow one comes first.
     coarse_searches: tuple[SearchRange, ...] = SearchRange(None, 30, 1.4, 11, 0.8), SearchRange(None, 180, 2, 14, 0.8)
-    fine_search: SearchRange = SearchRange(6, 4, 1.1, 4, 0.5)  # noqa: RUF009 (it is immutable)
+    fine_search: SearchRange = SearchRange(6, 4, 1.1, 4, 0.5)
     coarse_side: int = 224  # the longer side of image a
     fine_side: int = 512
     coarse_source_pixels: int = 400_000  # the largest size of image b

@@ -3,6 +3,7 @@
 The search is PatchMatch (Barnes et al. 2009), with the k matches, transforms and enrichment of Barnes et al. (2010).
 Where it can, it also uses a propagation-assisted kd-tree (He and Sun 2012).
 """
+# ruff: noqa: RUF009 (the defaults are immutable)
 
 import math
 from collections.abc import Iterator

@@ -4,6 +4,7 @@ The nearest patch is not enough, because a flat or repeating area has many that 
 goes from coarse to fine. At each level, a match is replaced by one that is coherent with its surroundings,
 unless that one costs much more.
 """
+# ruff: noqa: RUF009 (the defaults are immutable)
 
 import math
 from dataclasses import dataclass

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pmedit.core.color import LUMA
+from pmedit.core.color import rgb2gray
 from pmedit.core.image import Array
 
 MIDDLE = 128  # stands for zero in a signed channel
@@ -48,7 +48,7 @@ def sift(rgb: Array) -> Array:
     """
     from scipy import ndimage
 
-    gray = ndimage.gaussian_filter(rgb @ LUMA, SIFT_BLUR)
+    gray = ndimage.gaussian_filter(rgb2gray(rgb), SIFT_BLUR)
     dx, dy = (ndimage.correlate1d(gray, [-0.5, 0, 0.5], axis) for axis in (1, 0))
     magnitude, angle = np.hypot(dx, dy), np.arctan2(dy, dx) * (ORIENTATIONS / math.tau)
     tent = 1 - np.abs(np.arange(1 - CELL_SIDE, CELL_SIDE)) / CELL_SIDE
@@ -74,7 +74,7 @@ def zernike(rgb: Array, diameter: int) -> Array:
     The disk is always centered on the pixel, so a disk with an even diameter covers half of its outermost pixels.
     The first channel is the disk's mean. The others ignore bias, and are sorted by order and then by repetition.
     """
-    return np.dstack([_to_bytes(np.abs(moment)) for _, moment in zernike_moments(rgb @ LUMA * 255, diameter)])
+    return np.dstack([_to_bytes(np.abs(moment)) for _, moment in zernike_moments(rgb2gray(rgb) * 255, diameter)])
 
 
 def zernike_moments(gray: Array, diameter: int) -> Iterator[tuple[int, Array]]:

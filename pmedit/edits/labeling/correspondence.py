@@ -17,7 +17,7 @@ from pmedit.analysis.downscaled import downscaled, scale_for, shrink_uniformly
 from pmedit.analysis.fitting import fitted_homography
 from pmedit.analysis.grids import looked_up, patch_variances, points_at, remove_small_components
 from pmedit.core import context
-from pmedit.core.color import LUMA, split_alpha
+from pmedit.core.color import rgb2gray, split_alpha
 from pmedit.core.errors import InputError
 from pmedit.core.field import Field, MatchList
 from pmedit.core.homographies import jacobians, project
@@ -162,7 +162,7 @@ def _candidate_scales(target: tuple[int, ...], source: tuple[int, ...], options:
 
 def _features(image: Array, scale: float, gray: bool) -> Array:
     tuning, colors = LabelTuning.current(), downscaled(image, scale).colors
-    luma = colors @ LUMA
+    luma = rgb2gray(colors)
     texture = ndimage.gaussian_filter(np.abs(luma - ndimage.uniform_filter(luma, 3)), tuning.texture_blur)
     return np.dstack([*([luma] * 3 if gray else [colors]), texture * tuning.texture_weight])
 

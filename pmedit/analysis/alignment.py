@@ -12,6 +12,7 @@ from pmedit.analysis.fitting import TOLERANCE, fitted_homography
 from pmedit.analysis.grids import patch_variances
 from pmedit.analysis.nnf import nnf
 from pmedit.core import context
+from pmedit.core.color import rgb2gray
 from pmedit.core.homographies import jacobians, project, upscale_matrix
 from pmedit.core.image import Array
 from pmedit.core.tuning import Tuning
@@ -68,16 +69,19 @@ def warped(pixels: Array, unknown: Array, matrix: Array, shape: tuple[int, ...])
     return np.dstack(planes) / np.maximum(coverage, 0.9)[..., None], coverage < 0.9
 
 
-def align(a: Array, a_unknown: Array, b: Array, b_unknown: Array, zoom: float, partly: bool = False) -> Array | None:
+def align(
+    a: Array, a_unknown: Array, b: Array, b_unknown: Array, zoom: float, partly: bool = False, *, cmyk: bool = False
+) -> Array | None:
     """Return the homography from a to b that fits best around the unknown pixels of a, or None if none fits.
 
     `zoom` estimates how much larger objects are in b. If the images overlap only `partly`, most matches are
-    wrong, so only mutual matches count: those that the search from b to a also finds.
+    wrong, so only mutual matches count: those that the search from b to a also finds. With `cmyk`, the four
+    channels are inks; otherwise a fourth channel is alpha.
     """
     tuning = AlignmentTuning.current()
     if min(b.shape[:2]) < 3 * tuning.patch_size:
         return None
-    a, b = _normalized_gray(a, a_unknown), _normalized_gray(b, b_unknown)
+    a, b = _normalized_gray(a, a_unknown, cmyk), _normalized_gray(b, b_unknown, cmyk)
     fit = partial(_fit_homography, a, a_unknown, b, b_unknown, partly)
 
     max_scale = tuning.coarse_searches[0].scale
@@ -97,11 +101,9 @@ def align(a: Array, a_unknown: Array, b: Array, b_unknown: Array, zoom: float, p
     return coarse if fine is None and not partly else fine
 
 
-def _normalized_gray(pixels: Array, unknown: Array) -> Array:
+def _normalized_gray(pixels: Array, unknown: Array, cmyk: bool) -> Array:
     """An (H, W, 1) gray image with a fixed mean and contrast, so that exposure does not matter."""
-    gray = np.where(unknown[..., None], 0, pixels[..., : 3 if pixels.shape[2] > 2 else 1]).mean(
-        axis=2, keepdims=True, dtype=np.float32
-    )
+    gray = rgb2gray(np.where(unknown[..., None], 0, pixels), cmyk)[..., None]
     known = gray[~unknown]
     return (gray - known.mean()) * (45 / (known.std() or 1)) + 128 if len(known) else gray
 

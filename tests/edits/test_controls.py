@@ -6,7 +6,7 @@ import pytest
 from PIL import Image, ImageDraw
 
 import pmedit
-from pmedit.edits.inpainting.labels import labels_of
+from pmedit.edits.inpainting.labels import read_labels
 from pmedit.files.fields import read_field
 from tests import naive
 
@@ -43,7 +43,7 @@ def test_soft_and_lossy_strokes_are_read_as_flat_colors():
     ImageDraw.Draw(painting).ellipse((40, 40, 300, 300), "red")
     ImageDraw.Draw(painting).ellipse((340, 140, 600, 400), "lime")
     painting.reduce(4).save(file, "JPEG", quality=85)
-    numbers, names = labels_of(np.array(Image.open(file)), (120, 160))
+    numbers, names = read_labels(np.array(Image.open(file)), (120, 160))
     assert len(names) == 3
     assert sorted([numbers[110, 5], numbers[42, 42], numbers[67, 117]]) == [0, 1, 2]
 
@@ -165,3 +165,21 @@ def test_a_field_file_of_format_1_still_replays():
     result = pmedit.replay(read_field(samples / "trail.field.npz"), image)
     assert np.array_equal(result.region, stones > 0)
     assert np.percentile(result.image[stones > 0], 99) < 160 < np.percentile(image[stones > 0], 99)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "ids"),
+    [(np.int32, (1, 257)), (np.int64, (-1, 256)), (np.uint16, (1, 2)), (np.uint32, (7, 1 << 20)), (np.float32, (1, 2))],
+)
+def test_label_ids_of_any_type_stay_apart(dtype, ids):
+    image = np.full((40, 80), 60, np.uint8)
+    image[:, 40:] = 200
+    labels = np.where(image == 60, *ids).astype(dtype)
+    labels[14:26, 14:26] = ids[1]  # the hole lies in the dark half, but has the bright half's label
+    field = pmedit.fill(image, rect=[(14, 14, 12, 12)], labels=labels).field
+    assert (field.x[14:22, 14:22] >= 38).all()
+
+
+def test_too_many_label_ids_are_refused():
+    with pytest.raises(pmedit.InputError, match="over 32"):
+        pmedit.fill(np.zeros((40, 40), np.uint8), rect=[(9, 9, 9, 9)], labels=np.arange(1600).reshape(40, 40))

@@ -11,7 +11,7 @@ from pmedit.core.image import Array, smaller_than_patch
 from pmedit.core.masks import as_mask
 from pmedit.edits.common.canvas import extend_canvas
 from pmedit.edits.common.masked_image import MaskedImage, image_with_hole, masked_sources
-from pmedit.edits.inpainting.labels import labels_of
+from pmedit.edits.inpainting.labels import read_labels
 from pmedit.edits.inpainting.structure import Structure, structure_for
 from pmedit.engine.image.patches import patches_touching
 
@@ -49,7 +49,7 @@ def inpainting_problem(
     (masked, hole), others = image_with_hole(image, origin, edited), masked_sources(sources, image)
     if copy_from is not None:
         copy_from = extend_canvas(as_mask(copy_from, (height, width), "copy_from"), origin, shape)
-    painted = None if labels is None else labels_of(labels, image.shape)
+    painted = None if labels is None else read_labels(labels, image.shape)
     size, guides = _size_for(image.shape, patch_size), Structure(None, np.zeros((0, 2, 2)))
     for index, other in enumerate(others):
         if min(other.unknown.shape) < size:

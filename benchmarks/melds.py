@@ -15,6 +15,7 @@ from benchmarks.report import Figure, contact_sheet, timed
 from pmedit.core.field import matches_of
 from pmedit.core.image import Array
 from pmedit.core.regions import bounding_box, dilate
+from pmedit.engine.blending.tuning import BlendingTuning
 
 BAND, OLD_BACKGROUND = 32, 10
 TURN, ZOOM, SLIDE, OBJECT_SLIDE = 14, 1.15, 30, -60
@@ -57,11 +58,10 @@ def meld() -> Iterator[Figure]:
 def parts() -> Iterator[Figure]:
     """The same clones and some blends, with one part of the method left out at a time."""
     from pmedit.edits.melding import cloning
-    from pmedit.engine.blending import fusion
 
     ways: dict[str, tuple[Any, dict[str, Any]]] = {
         "whole": (nullcontext(), {}),
-        "colors averaged, no slopes": (mock.patch.object(fusion, "SCREEN", 1e6), {}),
+        "colors averaged, no slopes": (BlendingTuning.override(fusion_screen=1e6), {}),
         "no blending": (
             mock.patch.object(
                 cloning,

@@ -1,5 +1,4 @@
 """Image registration: match patches with generalized PatchMatch, and fit a homography to the matches."""
-# ruff: noqa: RUF009 (the defaults are immutable)
 
 from dataclasses import dataclass
 from functools import partial

@@ -125,7 +125,7 @@ class Field:
     target_shape: tuple[int, ...]
     source_shape: tuple[int, ...]
     _matches: MatchList
-    _record: EditRecord = EditRecord()  # noqa: RUF009 (it is immutable)
+    _record: EditRecord = EditRecord()
 
     x = _column("x")
     y = _column("y")

@@ -33,8 +33,7 @@ def replay(
     _check_size(image, field.source_shape, "image")
 
     from pmedit.edits.common.masked_image import fully_known, image_with_hole, masked_sources
-    from pmedit.edits.common.rendering import carry_out
-    from pmedit.edits.common.shift_map_field import move
+    from pmedit.edits.common.rendering import render_field
 
     sources = masked_sources(source, image)
     if len(sources) != (needed := len(record.extra_shapes)):
@@ -43,15 +42,14 @@ def replay(
     for index, (other, shape) in enumerate(zip(sources, record.extra_shapes, strict=True)):
         _check_size(other.pixels, shape, f"source[{index}]")
     if record.texture is not None:
-        from pmedit.edits.common.texture_field import evenly_lit, woven
+        from pmedit.edits.common.texture_field import evenly_lit
 
-        pixels = woven(field, evenly_lit(image, "image", record.texture)[0])
+        images = [evenly_lit(image, "image", record.texture)[0]]
     elif record.intact is None:
-        plate, _ = image_with_hole(image, record.origin, record.region)
-        pixels = carry_out(field, plate, sources)
+        images = [image_with_hole(image, record.origin, record.region)[0], *sources]
     else:
-        pixels = move(field, [fully_known(each, "image") for each in (image, *(s.pixels for s in sources))])
-    return Result(with_format_of(pixels, image), field, record.region)
+        images = [fully_known(pixels, "image") for pixels in (image, *(other.pixels for other in sources))]
+    return Result(with_format_of(render_field(field, images), image), field, record.region)
 
 
 def _check_size(picture: Array, shape: tuple[int, ...], about: str) -> None:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import pmedit
-from pmedit.edits.inpainting.tuning import BUILT, NATURAL, choose_preset
+from pmedit.edits.inpainting.straight_edges import choose_preset
+from pmedit.edits.inpainting.tuning import InpaintingTuning
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.pyramid import PyramidLevel
 from tests import naive
@@ -137,5 +138,8 @@ def test_any_small_job_keeps_the_outside_or_is_refused(seed):
 def test_straight_edges_round_a_hole_count_as_built_and_a_tangle_does_not():
     y, x = np.indices((90, 110))
     bars, cover = ((x + 2 * y) // 9 % 2 * 120).astype(np.uint8), np.uint8(255) * ~HOLE[None]
-    for picture, expected in ((bars, BUILT), (naive.noise(6, (90, 110)) // 3, NATURAL)):
+    for picture, expected in (
+        (bars, InpaintingTuning().built),
+        (naive.noise(6, (90, 110)) // 3, InpaintingTuning().natural),
+    ):
         assert choose_preset(PyramidLevel(1.0, ImageBuffer.from_array(picture[None, ..., None]), cover)) is expected

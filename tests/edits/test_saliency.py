@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from pmedit.edits.common.masked_image import fully_known
+from pmedit.edits.common.masked_image import feature_pyramid, fully_known
 from pmedit.edits.common.saliency import saliency_of
-from pmedit.edits.common.seam_repair import feature_pyramid
 
 
 def skin_score(image, cmyk):

@@ -5,7 +5,7 @@ from scipy import fft
 from pmedit.core import context
 from pmedit.engine.denoising.bm3d import AGGREGATION_ROWS, SIDE, THRESHOLD, WINDOW, Groups, collaborative_filter
 from pmedit.engine.image.patches import PixelIndex
-from pmedit.engine.matching.nnf import MatchTable
+from pmedit.engine.match_table import MatchTable
 from tests import naive
 
 

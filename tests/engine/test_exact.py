@@ -6,8 +6,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pmedit.core import context
 from pmedit.engine.image.buffer import ImageBuffer
-from pmedit.engine.image.patches import PixelIndex
-from pmedit.engine.matching.constraints import CELL_BITS, UNLIMITED, Constraints, Penalties
+from pmedit.engine.image.patches import CELL_BITS, PixelIndex
+from pmedit.engine.matching.constraints import UNLIMITED, Constraints, Penalties
 from pmedit.engine.matching.exact import exact_search
 from pmedit.engine.matching.patchmatch import Search
 from pmedit.engine.transforms.translation import Translation

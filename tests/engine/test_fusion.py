@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 
 from pmedit.engine.blending import fusion
+from pmedit.engine.blending.tuning import BlendingTuning
+from pmedit.engine.blending.vote import VoteAccumulator
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.matching.exact import exact_search
 from pmedit.engine.matching.patchmatch import Pass, Search, initialize, run_pass
-from pmedit.engine.synthesis.vote import VoteAccumulator
 from pmedit.engine.transforms.translation import Translation
 from tests import naive
 
@@ -34,10 +35,12 @@ def test_colors_blend_the_stronger_slope_wins_and_a_sparse_solve_agrees(voted):
     colors = pictures[0] * share[..., None] + pictures[1] * (1 - share[..., None])
     first = share**2 * (offered[0] ** 2).sum(axis=(0, 3)) >= (1 - share) ** 2 * (offered[1] ** 2).sum(axis=(0, 3))
     across, down = np.where(first[..., None], *offered)
-    divergence = fusion.SCREEN * colors - np.diff(across, axis=1, prepend=0) - np.diff(down, axis=0, prepend=0)
+    divergence = (
+        BlendingTuning().fusion_screen * colors - np.diff(across, axis=1, prepend=0) - np.diff(down, axis=0, prepend=0)
+    )
     rim = np.pad(canvas * ~free[..., None] * 1.0, ((1, 1), (1, 1), (0, 0)))
     divergence += rim[2:, 1:-1] + rim[:-2, 1:-1] + rim[1:-1, 2:] + rim[1:-1, :-2]
-    assert np.abs(found - naive.poisson(free, ~free, divergence[free], fusion.SCREEN)).mean() < 1
+    assert np.abs(found - naive.poisson(free, ~free, divergence[free], BlendingTuning().fusion_screen)).mean() < 1
 
 
 @pytest.mark.parametrize("exact", [False, True])

@@ -3,11 +3,11 @@ import pytest
 
 from pmedit.core.transforms import Transforms
 from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.gain_bias import ChannelLimits
 from pmedit.engine.image.patches import PixelIndex, patches_touching
+from pmedit.engine.matching.color_fit import fit_gain_bias
 from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.matching.patchmatch import Pass, Search, initialize, run_pass, update_costs
-from pmedit.engine.synthesis.vote import fit_gain_bias
-from pmedit.engine.transforms.gain_bias import ChannelLimits
 from pmedit.engine.transforms.models import model_for, untransformed_matches, with_bilinear_sampling
 from pmedit.engine.transforms.translation import Translation
 from tests import naive

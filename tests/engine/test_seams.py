@@ -6,12 +6,16 @@ from scipy import ndimage
 
 from pmedit.engine.blending import membrane
 from pmedit.engine.blending.seam_cut import cheapest_cut, mismatch
+from pmedit.engine.blending.vote import VoteWeights
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex, dilate_square
+from pmedit.engine.image.pyramid import PyramidLevel
 from pmedit.engine.matching.constraints import Constraints, Penalties
 from pmedit.engine.runtime.simd import LANES
-from pmedit.engine.synthesis.loop import Level, Schedule, Term, synthesize
-from pmedit.engine.synthesis.vote import VoteWeights
+from pmedit.engine.synthesis.level import Level, Schedule
+from pmedit.engine.synthesis.loop import synthesize
+from pmedit.engine.synthesis.starts import from_matches
+from pmedit.engine.synthesis.terms import Term
 from pmedit.engine.transforms.models import untransformed_matches
 from pmedit.engine.transforms.translation import Translation
 from tests import naive
@@ -73,7 +77,8 @@ def test_a_source_patch_votes_where_it_was_found():
         constraints = Constraints(np.ones(np.subtract(other.grid, (0, 2, 2)), np.uint8))
         terms.append(Term(model, patches, constraints, voting, Penalties(), completeness=target is source))
         priors.append(untransformed_matches(model, rng.integers(0, (6, 6, 1), (len(patches.points), 1, 3))))
-    synthesize([Level(1, canvas, np.ones(canvas.grid, bool), terms, Schedule(0), priors)], 0)
+    level = PyramidLevel(1, canvas, np.zeros(canvas.grid, np.uint8))
+    synthesize([Level(level, np.ones(canvas.grid, bool), terms, Schedule(0), [from_matches(*priors)])], 0)
     places = np.vstack([terms[0].patches.points, priors[1].corners[:, 0]])[:, :2]
     corners = np.vstack([priors[0].corners[:, 0], terms[1].patches.points])[:, :2]
     weights = np.concatenate([term.voting.weights for term in terms])

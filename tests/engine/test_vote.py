@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from pmedit.engine.blending import poisson
-from pmedit.engine.blending.render import render
+from pmedit.engine.blending.render import PoissonBlending, SourceMatches, render
+from pmedit.engine.blending.vote import VoteAccumulator, VoteWeights, vote, write_votes
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex, patches_touching, pixels_covered
 from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.matching.patchmatch import Search
 from pmedit.engine.runtime.simd import LANES
-from pmedit.engine.synthesis.vote import VoteAccumulator, VoteWeights, vote, write_votes
 from pmedit.engine.transforms.models import untransformed_matches
 from pmedit.engine.transforms.translation import Translation
 from tests import naive
@@ -73,14 +73,17 @@ def rendered_from_beside(grain, inner, step):
     constraints = Constraints(np.ones((1, side - 4, 2 * side - 4), "u1"))
     search = Search.of(Translation(picture, picture, 5), PixelIndex.from_mask(patches_touching(hole, 5)), constraints)
     search.table.corners[:, 0] = search.patches.points + np.array([side, 0, 0])
-    return hole, *render(search, ~hole, np.ones(1), np.full(3, 255.0), False)
+    pixels = picture.pixels.astype(np.float32)
+    blending = PoissonBlending(~hole, np.full(3, 255.0))
+    render(pixels, hole, search.patches, [SourceMatches(search.model, search.table)], blending)
+    return hole, (pixels != picture.pixels).any(axis=3), pixels[hole]
 
 
 @pytest.mark.parametrize(("step", "left"), [(0, 0), (5, 0), (15, 0), (120, 120)])
 def test_rendering_closes_a_small_step_in_tone_and_leaves_a_large_one(step, left):
     grain = naive.noise(2, (24, 24, 3)) // 4 + 40
-    hole, pixels, values = rendered_from_beside(grain, slice(8, 16), step)
-    assert np.array_equal(pixels.numbers > 0, hole)
+    hole, changed, values = rendered_from_beside(grain, slice(8, 16), step)
+    assert np.array_equal(changed, hole)
     assert values == pytest.approx(grain[hole[0, :, :24]] + left, abs=1)
 
 

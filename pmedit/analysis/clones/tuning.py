@@ -1,5 +1,4 @@
 """The tuned constants of clone detection. Lengths are in pixels, and gray values are in 8-bit levels."""
-# ruff: noqa: RUF009 (the defaults are immutable)
 
 from dataclasses import dataclass
 from typing import NamedTuple

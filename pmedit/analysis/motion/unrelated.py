@@ -10,12 +10,12 @@ from pmedit.analysis.motion.tracks import MorphMotionTuning, Track
 from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.gain_bias import ChannelLimits
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.image.pyramid import PyramidLevel
 from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
 from pmedit.engine.runtime.rng import derive_seed
-from pmedit.engine.transforms.gain_bias import ChannelLimits
 from pmedit.engine.transforms.models import model_for, untransformed_matches
 from pmedit.engine.transforms.translation import Translation
 

@@ -3,7 +3,6 @@
 The search is PatchMatch (Barnes et al. 2009), with the k matches, transforms and enrichment of Barnes et al. (2010).
 Where it can, it also uses a propagation-assisted kd-tree (He and Sun 2012).
 """
-# ruff: noqa: RUF009 (the defaults are immutable)
 
 import math
 from collections.abc import Iterator
@@ -20,17 +19,18 @@ from pmedit.core.field import POSITION, Columns, Field, MatchList
 from pmedit.core.image import Array, as_3d, round_to, with_format_of
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.tuning import ByEffort, Tuning
+from pmedit.engine.blending.vote import VoteAccumulator, VoteWeights, vote
 from pmedit.engine.image.patches import PixelIndex, pixels_covered
+from pmedit.engine.match_table import MatchTable
+from pmedit.engine.matching.color_fit import fit_gain_bias
 from pmedit.engine.matching.constraints import UNLIMITED
 from pmedit.engine.matching.conversion import columns_of
 from pmedit.engine.matching.enrichment import enrichment_candidates
 from pmedit.engine.matching.exact import exact_search
 from pmedit.engine.matching.kdtree import build_tree, query_tree
-from pmedit.engine.matching.nnf import MatchTable
 from pmedit.engine.matching.patchmatch import Pass, Search, initialize, run_pass, update_costs
 from pmedit.engine.runtime.rng import derive_seed
 from pmedit.engine.runtime.simd import LANES
-from pmedit.engine.synthesis.vote import VoteAccumulator, VoteWeights, fit_gain_bias, vote
 from pmedit.engine.transforms.generalized import Generalized
 from pmedit.engine.transforms.models import TransformModel, with_bilinear_sampling, with_sparse_sampling
 

@@ -25,13 +25,13 @@ from pmedit.core.limits import check_memory
 from pmedit.core.transforms import Transforms
 from pmedit.core.video import FrameStream, check_patch_frames, is_video, mask_stream
 from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.distance import MAX_BYTES
+from pmedit.engine.image.gain_bias import ChannelLimits
 from pmedit.engine.image.patches import PixelIndex, patches_touching
+from pmedit.engine.match_table import MatchTable
 from pmedit.engine.matching.constraints import UNLIMITED, Constraints
 from pmedit.engine.matching.conversion import table_of
-from pmedit.engine.matching.distance import MAX_BYTES
-from pmedit.engine.matching.nnf import MatchTable
 from pmedit.engine.matching.patchmatch import Search
-from pmedit.engine.transforms.gain_bias import ChannelLimits
 from pmedit.engine.transforms.models import TransformModel, model_for
 from pmedit.engine.transforms.translation import Translation
 

@@ -22,12 +22,12 @@ from pmedit.core.limits import check_memory
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms
 from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.gain_bias import ChannelLimits
 from pmedit.engine.image.patches import PixelIndex, patch_centers, patches_touching
 from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.matching.conversion import field_of, lit_columns, of_channels
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
 from pmedit.engine.runtime.rng import derive_seed
-from pmedit.engine.transforms.gain_bias import ChannelLimits
 from pmedit.engine.transforms.models import model_for, patches_with_room
 from pmedit.engine.transforms.translation import Translation
 

@@ -1,5 +1,4 @@
 """The tuned constants of object finding. Lengths are in pixels, and colors are in 8-bit levels."""
-# ruff: noqa: RUF009 (the defaults are immutable)
 
 from dataclasses import dataclass
 

@@ -28,6 +28,7 @@ from pmedit.core import context
 from pmedit.core.field import Field, MatchList
 from pmedit.core.image import Array
 from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.gain_bias import ChannelLimits
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.matching.conversion import (
@@ -38,7 +39,6 @@ from pmedit.engine.matching.conversion import (
     target_centers,
 )
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch, update_costs
-from pmedit.engine.transforms.gain_bias import ChannelLimits
 from pmedit.engine.transforms.models import model_for
 from pmedit.engine.transforms.translation import Translation
 

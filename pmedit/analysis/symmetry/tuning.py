@@ -1,5 +1,4 @@
 """The tuned constants of `find-symmetry`. Lengths and areas are in pixels of the downscaled image."""
-# ruff: noqa: RUF009 (the defaults are immutable)
 
 import math
 from dataclasses import dataclass

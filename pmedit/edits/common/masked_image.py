@@ -1,5 +1,6 @@
 """Pictures as an edit takes them: pixels, and which of them can be trusted."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from pmedit.core.regions import Box
 from pmedit.core.resize import resize
 from pmedit.edits.common.canvas import extend_canvas, plain_border
 from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.features import FeatureExtractor
+from pmedit.engine.image.pyramid import PyramidLevel, pyramid
 
 LEAST_SAMPLE = 24
 FLAT = 0.03  # a deviation below this share of the mean tells nothing of a gain
@@ -123,3 +126,12 @@ def match_mean_and_std(pixels: Array, sample: Array, wanted: Array) -> Array:
     gain = np.sqrt((wanted_variance + flat) / (variance + flat))
     bias = wanted.mean(axis=0, dtype=np.float64) - gain * sample.mean(axis=0, dtype=np.float64)
     return pixels * gain.astype(np.float32) + bias.astype(np.float32)
+
+
+def feature_pyramid(images: Sequence[MaskedImage], cmyk: bool, coarsest: float) -> list[PyramidLevel]:
+    """The images' search features, one level per octave, from full size to about `coarsest` times smaller."""
+    frames, known = stack_images(images)
+    if frames.channels in (2, 4) and not cmyk:  # colors under full transparency mean nothing
+        frames.pixels[frames.pixels[..., -1] <= 0] = 0
+    levels = pyramid(frames, known, 1, FeatureExtractor.of(*value_range(frames, known), cmyk, False))
+    return list(itertools.islice(levels, 1 + round(np.log2(max(coarsest, 1)))))

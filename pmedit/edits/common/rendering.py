@@ -1,16 +1,16 @@
-"""Carry out a field: copy a picture's own pixels into its region. A fill and its replay both end here."""
+"""Turn an edit's field into its image. An edit and its `replay` both end here, so they give the same pixels."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from pmedit.core.field import Field, field_mismatch, matches_of, record_of
+from pmedit.core.field import Field, MatchList, field_mismatch, matches_of, record_of
 from pmedit.core.image import Array, round_to
 from pmedit.core.regions import Box
-from pmedit.core.transforms import WIDEST, Transforms
+from pmedit.core.transforms import TRANSLATION_ONLY, WIDEST, Transforms
 from pmedit.edits.common.masked_image import MaskedImage, match_mean_and_std, stack_images, value_range
-from pmedit.engine.blending.render import render
+from pmedit.engine.blending.render import PoissonBlending, SourceMatches, render
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.constraints import Constraints
@@ -20,64 +20,78 @@ from pmedit.engine.transforms.models import model_for, with_bilinear_sampling
 from pmedit.engine.transforms.translation import Translation
 
 
-def carry_out(field: Field, masked: MaskedImage, sources: Sequence[MaskedImage]) -> Array:
-    """A copy of the plate's pixels, with new ones in the field's region."""
+def render_field(field: Field, images: Sequence[MaskedImage]) -> Array:
+    """Return the (H, W, C) result. `images` are the edited image, on its canvas, and then any further sources."""
     record = record_of(field)
+    if record.intact is None and record.texture is None:
+        return _render_hole(field, images)
+    # These are imported late, since they need SciPy and a plain fill does not.
+    from pmedit.edits.common.shift_map_field import render_shift_map_field
+    from pmedit.edits.common.texture_field import render_texture_field
+
+    return render_texture_field(field, images[0]) if record.texture else render_shift_map_field(field, images)
+
+
+def _render_hole(field: Field, images: Sequence[MaskedImage]) -> Array:
+    matches, record, size = matches_of(field), record_of(field), field.patch_size
     assert record.region is not None
-    result, size = masked.pixels.copy(), field.patch_size
-    if not len(matches_of(field).patches):
+    result = images[0].pixels.copy()
+    if not len(matches.patches):
         return result
-    columns = {name: column[:, :1] for name, column in matches_of(field).columns.items()}
-    transforms = _used(field)
-    table = table_of(columns, transforms)
+    transforms = _transforms_used(matches)
+    table = table_of({name: column[:, :1] for name, column in matches.columns.items()}, transforms)
     table.corners[..., :2] += (table.corners[..., 2:] == 0) * np.array(record.origin, np.int32)
-    box = _box(np.vstack([matches_of(field).patches, table.corners[:, 0, :2]]), size, transforms)
+
+    # Only the part of the images that the patches read is converted.
+    box = _box_around(np.vstack([matches.patches, table.corners[:, 0, :2]]), size, transforms)
     corner = np.array([box[1].start, box[0].start], np.int32)
     table.corners[..., :2] -= corner
-
-    target, known = stack_images([masked.crop(box)])
-    source, readable = stack_images([each.crop(box) for each in (masked, *sources)]) if sources else (target, known)
-    x, y = (matches_of(field).patches - corner).T
+    x, y = (matches.patches - corner).T
+    target, known = stack_images([images[0].crop(box)])
+    source, source_known = stack_images([image.crop(box) for image in images]) if len(images) > 1 else (target, known)
     for number in range(1, source.frames):
-        _match_light(source, number, known[0], np.c_[x, y] + size // 2, table.corners[:, 0] + (size // 2, size // 2, 0))
-    listed = np.zeros((1, target.height - size + 1, target.width - size + 1), bool)
-    listed[0, y, x] = True
-    anywhere = source.all_patches(size)
-    model = with_bilinear_sampling(model_for(Translation(target, source, size), transforms, anywhere, known=readable))
-    search = Search.of(model, PixelIndex.from_mask(listed), Constraints(anywhere.view(np.uint8)))
+        centers = table.corners[:, 0] + (size // 2, size // 2, 0)
+        _match_exposure(source, number, known[0], np.c_[x, y] + size // 2, centers)
+
+    # A field from a file may point anywhere. Initializing a search from it replaces any match that is out of bounds.
+    patches, anywhere = ~target.all_patches(size), source.all_patches(size)
+    patches[0, y, x] = True
+    model = model_for(Translation(target, source, size), transforms, anywhere, known=source_known)
+    search = Search.of(
+        with_bilinear_sampling(model), PixelIndex.from_mask(patches), Constraints(anywhere.view(np.uint8))
+    )
     initialize(search, 0, table)
     if not (np.array_equal(search.table.corners, table.corners) and np.array_equal(search.table.poses, table.poses)):
         raise field_mismatch()
 
-    gains = columns["gain"][:, 0] if "gain" in columns and columns["gain"].shape[2] == target.channels else np.ones(1)
-    free, values = render(search, known, gains, value_range(source, readable)[1], transforms.adjusts_color)
-    _, y, x = free.where
-    wanted = record.region[box][y, x]
-    result[box][y[wanted], x[wanted]] = round_to(values[wanted], result.dtype)
+    gains = matches.best("gain")
+    sources = [SourceMatches(search.model, search.table, gains if gains.shape[1:] == (target.channels,) else 1.0)]
+    blending = PoissonBlending(known, value_range(source, source_known)[1], transforms.adjusts_color)
+    render(result[box][None], record.region[box][None], search.patches, sources, blending)
     return result
 
 
-def _match_light(frames: ImageBuffer, number: int, known: Array, centers: Array, matches: Array) -> None:
-    """Give a further source the picture's light, as the matches of known pixels show it."""
+def _match_exposure(images: ImageBuffer, number: int, known: Array, centers: Array, matches: Array) -> None:
+    """Give a further source the edited image's exposure, measured where known pixels were matched in that source."""
     pairs = known[centers[:, 1], centers[:, 0]] & (matches[:, 2] == number)
-    (x, y), (u, v) = centers[pairs].T, matches[pairs, :2].clip(0, (frames.width - 1, frames.height - 1)).T
-    pixels = frames.pixels
+    (x, y), (u, v) = centers[pairs].T, matches[pairs, :2].clip(0, (images.width - 1, images.height - 1)).T
+    pixels = images.pixels
     pixels[number] = round_to(match_mean_and_std(pixels[number], pixels[number, v, u], pixels[0, y, x]), pixels.dtype)
 
 
-def _used(field: Field) -> Transforms:
-    """Limits that hold every match of a field."""
-    columns = matches_of(field).columns
+def _transforms_used(matches: MatchList) -> Transforms:
+    """Limits that are wide enough for every one of the matches."""
+    columns = matches.columns
     if "rotation" not in columns:
-        return Transforms()
-    least, most = np.percentile(columns["scale"].clip(*WIDEST.scale).astype(float), (0, 100)).tolist()
-    lit = (columns["gain"] != 1).any() or columns["bias"].any()
-    return WIDEST._replace(scale=(least, most), gain=(1, 1), bias=WIDEST.bias * lit)
+        return TRANSLATION_ONLY
+    scales = columns["scale"].clip(*WIDEST.scale)
+    adjusted = (columns["gain"] != 1).any() or columns["bias"].any()
+    return WIDEST._replace(scale=(float(scales.min()), float(scales.max())), gain=(1, 1), bias=WIDEST.bias * adjusted)
 
 
-def _box(corners: Array, size: int, transforms: Transforms) -> Box:
-    """What patches with these corners may read."""
-    reach = math.ceil(2 * size * transforms.scale[1]) + 16 if transforms.any else 0
-    left, top = (corners.min(axis=0) - reach).clip(min=0)
-    right, bottom = corners.max(axis=0) + size + reach
+def _box_around(corners: Array, size: int, transforms: Transforms) -> Box:
+    """The box of all pixels that patches with these top left corners may read."""
+    margin = math.ceil(2 * size * transforms.scale[1]) + 16 if transforms.any else 0
+    left, top = (corners.min(axis=0) - margin).clip(min=0)
+    right, bottom = corners.max(axis=0) + size + margin
     return slice(int(top), int(bottom)), slice(int(left), int(right))

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, grey_closing
+from scipy.ndimage import gaussian_filter, grey_closing, label
 
-from pmedit.core.image import Array
+from pmedit.core.image import Array, is_cmyk
 from pmedit.core.resize import sample_at_scale
+from pmedit.edits.common.masked_image import feature_pyramid, fully_known
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex, dilate_square
@@ -16,6 +17,7 @@ from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
 from pmedit.engine.transforms.models import untransformed_matches
 from pmedit.engine.transforms.translation import Translation
 
+WORKING_SIDE = 160  # saliency is measured on an image with about as many pixels as a square of this side
 PATCH, PASSES = 7, 4
 APART = 8  # a patch's twin is at least this far away; a nearer match is the same thing
 BORDER = 2  # rows of patches
@@ -40,11 +42,6 @@ class Saliency(NamedTuple):
     def salient_objects(self) -> Array:
         """Faces, and things unlike any other, which would be noticed if they were harmed or repeated."""
         return dilate_square((_outliers(self.rarity) | (self.skin > FACE))[None], MARGIN)[0]
-
-
-def unique_objects(level: PyramidLevel, shape: tuple[int, ...], seed: int) -> Array:
-    """In a picture of this shape, what is unlike anything else in its layer."""
-    return sample_at_scale(_outliers(rarity(level.features, seed)), 1 / level.scale, shape)
 
 
 def _outliers(rare: Array) -> Array:
@@ -95,3 +92,11 @@ def _skin(level: PyramidLevel) -> Array:
     # Brick, wood and sand have such colors too, but run out of the picture.
     outside = np.r_[likeness[[0, -1]].ravel(), likeness[:, [0, -1]].ravel()].mean()
     return gaussian_filter(grey_closing(likeness, EYES, mode="nearest"), SPREAD) * max(1 - 3 * outside, 0)
+
+
+def bystanders(image: Array, hole: Array, seed: int) -> Array:
+    """The unique objects that an edit must neither damage nor copy. Objects that touch the hole are left out."""
+    level = feature_pyramid([fully_known(image, "image")], is_cmyk(image), hole.size**0.5 / WORKING_SIDE)[-1]
+    unique = sample_at_scale(_outliers(rarity(level.features, seed)), 1 / level.scale, hole.shape)
+    objects, count = label(unique)
+    return unique & (np.bincount(objects[hole], minlength=count + 1) == 0)[objects]

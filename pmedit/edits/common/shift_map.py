@@ -7,6 +7,7 @@ import numpy as np
 from pmedit.analysis.grids import nearest
 from pmedit.core.image import Array
 from pmedit.core.resize import sample_at_scale
+from pmedit.engine.image.buffer import ImageBuffer
 
 Grid = tuple[int, ...]
 
@@ -88,3 +89,10 @@ class ShiftMap(NamedTuple):
             dx, dy, t = (sample_at_scale(each, scale, shape) for each in (dx, dy, t))
         rows, columns = (np.arange(side, dtype=np.int32) for side in shape)
         return ShiftMap.from_coordinates(dx + columns, dy + rows[:, None], t, grid)
+
+
+def gather_buffer(shift_map: ShiftMap, source: ImageBuffer) -> ImageBuffer:
+    """Like `ShiftMap.gather`, from one kernel buffer to another."""
+    canvas = ImageBuffer.zeros((1, *shift_map.shape, source.channels), source.data.dtype)
+    source.packed_pixels.take(shift_map.origins, out=canvas.packed_pixels[0], mode="clip")
+    return canvas

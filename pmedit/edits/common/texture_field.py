@@ -8,11 +8,10 @@ from pmedit.core.field import POSE, EditRecord, Field, MatchList, TextureSetting
 from pmedit.core.image import Array, has_alpha
 from pmedit.core.limits import check_memory
 from pmedit.edits.common.augmentation import IDENTITY, MAX_AUGMENTATIONS, Augmentation, equalize_light
-from pmedit.edits.common.masked_image import MaskedImage, fully_known, stack_images
+from pmedit.edits.common.masked_image import MaskedImage, fully_known
 from pmedit.edits.common.shift_map import ShiftMap
-from pmedit.edits.common.shift_map_field import RELATED, SIZE, hide_seams
+from pmedit.edits.common.shift_map_field import FIELD_PATCH_SIZE, SeamBlendingTuning, hide_seams
 
-FADE = 0.06  # of the sample's side: how far a step in tone is spread
 FADED = 6  # at this many times that, nothing of it is left
 BYTES_EACH_SWATCH_PIXEL = 200
 
@@ -58,20 +57,20 @@ def texture_to_field(
     return Field(1, shift_map.shape, sample, MatchList(patches, columns), record)
 
 
-def woven(field: Field, masked: MaskedImage) -> Array:
+def render_texture_field(field: Field, masked: MaskedImage) -> Array:
     """The pixels that a field names, from a sample in even light."""
-    record = record_of(field)
+    tuning, record = SeamBlendingTuning.current(), record_of(field)
     assert record.texture is not None
     shift_map, images = _layout_of(field, masked)
     pixels = np.stack([each.pixels for each in images])
-    if min(shift_map.shape) < SIZE:
+    if min(shift_map.shape) < FIELD_PATCH_SIZE:
         return shift_map.gather(pixels)
     # A tile is worked on amid its own repeats, so that its edges are no different from its middle.
-    fade = max(FADE * min(field.source_shape), 1)
+    fade = max(tuning.texture_fade * min(field.source_shape), 1)
     margin = min(round(FADED * fade), *shift_map.shape) if record.texture.wraps else 0
     shift_map = shift_map._replace(origins=np.pad(shift_map.origins, margin, "wrap"))
     result = shift_map.gather(pixels)
-    hide_seams(result, shift_map, np.ones(shift_map.shape, bool), *stack_images(images), RELATED, fade)
+    hide_seams(result, shift_map, np.ones(shift_map.shape, bool), images, tuning.tolerance, fade, FIELD_PATCH_SIZE)
     return result[margin:, margin:][: field.target_shape[0], : field.target_shape[1]].copy()
 
 
@@ -87,11 +86,18 @@ def _layout_of(field: Field, masked: MaskedImage) -> tuple[ShiftMap, list[Masked
     for number, augmentation in enumerate(augmentations):
         places[numbers == number] = augmentation.from_sample(places[numbers == number], field.source_shape)
     copies = [each.pixels for each in augment(masked, augmentations, "image")]
-    height, width = np.max([copy.shape[:2] for copy in copies], axis=0) + 2 * SIZE
-    rims = [((SIZE, height - SIZE - len(copy)), (SIZE, width - SIZE - copy.shape[1]), (0, 0)) for copy in copies]
+    height, width = np.max([copy.shape[:2] for copy in copies], axis=0) + 2 * FIELD_PATCH_SIZE
+    rims = [
+        (
+            (FIELD_PATCH_SIZE, height - FIELD_PATCH_SIZE - len(copy)),
+            (FIELD_PATCH_SIZE, width - FIELD_PATCH_SIZE - copy.shape[1]),
+            (0, 0),
+        )
+        for copy in copies
+    ]
     nothing = np.zeros((height, width), bool)
     images = [MaskedImage(np.pad(copy, rim, "symmetric"), nothing) for copy, rim in zip(copies, rims, strict=True)]
-    y, x = np.rint(places).astype(np.int32).T + SIZE
+    y, x = np.rint(places).astype(np.int32).T + FIELD_PATCH_SIZE
     shift_map = ShiftMap.from_coordinates(x, y, numbers, (len(images), int(height), int(width)))
     return shift_map._replace(origins=shift_map.origins.reshape(field.target_shape)), images
 

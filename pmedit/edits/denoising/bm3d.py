@@ -13,10 +13,10 @@ from pmedit.edits.denoising.nl_means import DenoiseOptions, non_local_means
 from pmedit.engine.denoising.bm3d import SIDE, Groups, collaborative_filter, dct_matrix
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.match_table import MatchTable
 from pmedit.engine.matching.constraints import UNLIMITED, Constraints, Penalties
 from pmedit.engine.matching.conversion import columns_of
 from pmedit.engine.matching.exact import exact_search
-from pmedit.engine.matching.nnf import MatchTable
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
 from pmedit.engine.motion.optical_flow import BACKWARD, FORWARD, Flow
 from pmedit.engine.runtime.rng import derive_seed

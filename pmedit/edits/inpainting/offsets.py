@@ -1,68 +1,63 @@
-"""Steer a fill by the offsets at which the hole's surroundings repeat."""
-
-from collections.abc import Sequence
+"""Steer inpainting toward the offsets at which the hole's surroundings repeat (after He and Sun 2012)."""
 
 import numpy as np
 
 from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
+from pmedit.edits.inpainting.tuning import InpaintingTuning
 from pmedit.engine.matching.offset_statistics import OffsetStatistics
 from pmedit.engine.runtime.rng import derive_seed
-from pmedit.engine.synthesis.loop import Level
+from pmedit.engine.synthesis.level import Level
+from pmedit.engine.synthesis.starts import from_matches
 from pmedit.engine.transforms.models import untransformed_matches
 
-CENSUS_DEPTH, CENSUS_PIXELS = 14, 60_000  # the census is taken at the finest level within both
-RING = 0.4  # of the hole's depth
-SHORTEST = 0.7  # likewise; a shorter offset lands in the hole
-POWER = 0.45  # of the mismatch, as a factor on a match's cost
-HINTS = 8
-RIVALS = {"draft": 2, "normal": 2, "best": 5}
-PROMISING = 0.2  # the mismatch below which an offset is worth a start of its own
-# A variant dislikes offsets at random: how much, and the side of a block of them that share one factor.
-WHIM, WHIM_CELL = 0.5, 8
 
+def apply_offset_statistics(
+    levels: list[Level], full_depth: float, options: SearchOptions, variant: int
+) -> list[Level]:
+    """Make good offsets cheaper at every level, and candidates at the coarse ones.
 
-def with_repeats(
-    levels: Sequence[Level], known: Sequence[Array], deepest: float, options: SearchOptions, variant: int
-) -> tuple[Level, ...]:
-    """Good offsets cost less at every level. They are hints at coarse ones, and rival starts at one."""
+    At the level where they are measured, each of the very best also becomes a start of its own.
+    """
+    tuning = InpaintingTuning.current()
     small = [
-        i
-        for i, level in enumerate(levels)
-        if deepest / level.scale <= CENSUS_DEPTH and level.free.size <= CENSUS_PIXELS
+        level
+        for level in levels
+        if full_depth / level.canvas.scale <= tuning.statistics_depth and level.free.size <= tuning.statistics_pixels
     ]
     if not small:
-        return tuple(levels)
-    home = levels[small[-1]]
-    depth, pixels = deepest / home.scale, home.canvas.pixels
-    statistics = OffsetStatistics.of(pixels, known[small[-1]], home.free, max(RING * depth, 2))
+        return levels
+    measured = small[-1]
+    canvas, depth = measured.canvas, full_depth / measured.canvas.scale
+    ring = max(tuning.statistics_ring * depth, 2)
+    statistics = OffsetStatistics.of(canvas.features.pixels, canvas.known, measured.free, ring)
     if variant:
-        statistics = statistics._replace(
-            mismatch=statistics.mismatch * _whim(statistics.mismatch.shape, derive_seed(options.seed, variant))
-        )
-    factors = (statistics.mismatch / statistics.mismatch.min()) ** np.float32(POWER)
-    offsets = statistics.best(HINTS, max(SHORTEST * depth, 3))
+        noise = _block_noise(statistics.mismatch.shape, derive_seed(options.seed, variant))
+        statistics = statistics._replace(mismatch=statistics.mismatch * noise)
+    factors = (statistics.mismatch / statistics.mismatch.min()) ** np.float32(tuning.mismatch_power)
+    offsets = statistics.best(tuning.offset_candidates, max(tuning.min_offset * depth, 3))
     x, y, t = (offsets + np.array([*statistics.origin, 0])).T
-    leaders = np.flatnonzero(statistics.mismatch[t, y, x] < PROMISING)[: RIVALS[options.effort]]
+    promising = np.flatnonzero(statistics.mismatch[t, y, x] < tuning.max_start_mismatch)
 
-    def steered(level: Level) -> Level:
-        (term,), cell = level.terms, home.scale / level.scale
-        term = term._replace(
-            penalties=term.penalties._replace(offsets=factors, offset_cell=cell, offset_origin=statistics.origin)
-        )
-        if cell > 1.5:
-            return level._replace(terms=[term])
-        corners = term.patches.points[:, None] + np.rint(offsets * (cell, cell, 1)).astype(np.int32)
-        rivals = [
-            [untransformed_matches(term.model, np.roll(corners, -first, axis=1))] for first in leaders if level is home
-        ]
-        return level._replace(
-            terms=[term._replace(candidates=untransformed_matches(term.model, corners))], rivals=rivals
-        )
+    def steer(level: Level) -> Level:
+        (term,), cell = level.terms, canvas.scale / level.canvas.scale
+        penalties = term.penalties._replace(offsets=factors, offset_cell=cell, offset_origin=statistics.origin)
+        term, starts = term._replace(penalties=penalties), list(level.starts)
+        if cell <= 1.5:  # at finer levels, the offsets are too imprecise to be candidates
+            corners = term.patches.points[:, None] + np.rint(offsets * (cell, cell, 1)).astype(np.int32)
+            term = term._replace(candidates=untransformed_matches(term.model, corners))
+        if level is measured:  # a patch whose first offset is forbidden takes the next that is allowed
+            for first in promising[: tuning.offset_starts.at(options.effort)]:
+                starts.append(from_matches(untransformed_matches(term.model, np.roll(corners, -first, axis=1))))
+        return level._replace(terms=[term], starts=starts)
 
-    return tuple(map(steered, levels))
+    return [steer(level) for level in levels]
 
 
-def _whim(shape: tuple[int, ...], seed: int) -> Array:
-    blocks = np.random.default_rng(seed).lognormal(0, WHIM, (shape[0], *(side // WHIM_CELL + 1 for side in shape[1:])))
-    return blocks.repeat(WHIM_CELL, 1).repeat(WHIM_CELL, 2)[:, : shape[1], : shape[2]].astype(np.float32)
+def _block_noise(shape: tuple[int, ...], seed: int) -> Array:
+    tuning = InpaintingTuning.current()
+    cell, (frames, height, width) = tuning.variant_noise_cell, shape
+    blocks = np.random.default_rng(seed).lognormal(
+        0, tuning.variant_noise, (frames, height // cell + 1, width // cell + 1)
+    )
+    return blocks.repeat(cell, 1).repeat(cell, 2)[:, :height, :width].astype(np.float32)

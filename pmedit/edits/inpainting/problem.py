@@ -1,4 +1,4 @@
-"""A fill's inputs, checked and laid on one canvas."""
+"""Check the inputs of a fill, and place them on one canvas."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,18 +13,20 @@ from pmedit.edits.common.canvas import extend_canvas
 from pmedit.edits.common.masked_image import MaskedImage, image_with_hole, masked_sources
 from pmedit.edits.inpainting.labels import read_labels
 from pmedit.edits.inpainting.structure import Structure, structure_for
+from pmedit.edits.inpainting.tuning import InpaintingTuning
 from pmedit.engine.image.patches import patches_touching
 
-PATCH_SIZE = 5
-FIRST_ROWS = 64  # most pictures show a patch to copy in these, which saves a look at the rest
+FIRST_ROWS = 64  # most images have a patch to copy in their first rows, which saves checking the rest
 
 
 class InpaintingProblem(NamedTuple):
+    """The canvas is the image plus the margins that `extend` adds. All masks have the canvas's size."""
+
     image: Array  # as it was given
-    origin: tuple[int, int]  # its place on the canvas
+    origin: tuple[int, int]  # x and y of the image on the canvas
     canvas: MaskedImage
-    region: Array  # what is replaced
-    hole: Array  # what is searched for
+    region: Array  # the pixels that are replaced
+    hole: Array  # the pixels that are synthesized: the region, and any plain border that must not be copied
     copy_from: Array | None
     sources: Sequence[MaskedImage]
     structure: Structure
@@ -34,66 +36,70 @@ class InpaintingProblem(NamedTuple):
 def inpainting_problem(
     image: Array,
     region: Array | None,
-    extend: Sequence[float] | None,
-    copy_from: Array | None,
-    sources: Sequence[Array] | Array,
-    labels: Array | None,
-    lines: Sequence[Sequence[float]],
-    patch_size: int | None,
+    extend: Sequence[float] | None = None,
+    copy_from: Array | None = None,
+    sources: Sequence[Array] | Array = (),
+    labels: Array | None = None,
+    lines: Sequence[Sequence[float]] = (),
+    patch_size: int | None = None,
 ) -> InpaintingProblem:
-    """Masks, labels and lines refer to the picture as it was given."""
+    """The masks, labels and lines are in the coordinates of the image as it was given."""
     height, width = image.shape[:2]
     left, top, right, bottom = map(int, extend or (0, 0, 0, 0))
     origin, shape = (left, top), (top + height + bottom, left + width + right)
     edited = extend_canvas(np.zeros((height, width), bool) if region is None else np.array(region), origin, shape, True)
-    (masked, hole), others = image_with_hole(image, origin, edited), masked_sources(sources, image)
+    canvas, hole = image_with_hole(image, origin, edited)
+    others = masked_sources(sources, image)
     if copy_from is not None:
         copy_from = extend_canvas(as_mask(copy_from, (height, width), "copy_from"), origin, shape)
     painted = None if labels is None else read_labels(labels, image.shape)
-    size, guides = _size_for(image.shape, patch_size), Structure(None, np.zeros((0, 2, 2)))
+    size = _patch_size_for(image.shape, patch_size)
     for index, other in enumerate(others):
         if min(other.unknown.shape) < size:
             raise smaller_than_patch(other.unknown.shape, size, f"source[{index}]")
+    problem = InpaintingProblem(image, origin, canvas, edited, hole, copy_from, others, Structure(), size)
     if not hole.any():
         warn("the region is empty, so nothing was changed.")
-        return InpaintingProblem(image, origin, masked, edited, hole, copy_from, others, guides, size)
+        return problem
 
     if hole is not edited:
-        warn("has a thin, plain border, which stays inside the larger canvas. Crop it off first.", "image")
-    barred = masked.unknown if copy_from is None else masked.unknown | ~copy_from
-    size = _size_with_room([barred, *(other.unknown for other in others)], size, patch_size is None, copy_from)
+        warn("has a thin, plain border, which will remain inside the larger canvas. Crop it off first.", "image")
+    forbidden = canvas.unknown if copy_from is None else canvas.unknown | ~copy_from
+    size = _largest_copyable_size(
+        [forbidden, *(other.unknown for other in others)], size, patch_size is None, copy_from
+    )
     if region is not None and np.count_nonzero(region) > region.size / 2:
-        warn("the region is over half of the picture. If it marks what to keep, add --invert.")
+        warn("the region is over half of the image. If it marks what to keep, add --invert.")
     if painted or len(lines):
         painted = painted and painted._replace(numbers=extend_canvas(painted.numbers, origin, shape))
-        ends = np.reshape(lines, (-1, 2, 2)) + origin
-        guides = structure_for(painted, ends, hole, ~patches_touching(barred[None], size)[0], size)
-    return InpaintingProblem(image, origin, masked, edited, hole, copy_from, others, guides, size)
+        ends, copyable = np.reshape(lines, (-1, 2, 2)) + origin, ~patches_touching(forbidden[None], size)[0]
+        problem = problem._replace(structure=structure_for(painted, ends, hole, copyable, size))
+    return problem._replace(patch_size=size)
 
 
-def _size_for(shape: tuple[int, ...], given: int | None) -> int:
-    """The default gives way to a narrow picture."""
-    size, (narrow, long) = given or PATCH_SIZE, sorted(shape[:2])
-    if size > (narrow if given else long):
+def _patch_size_for(shape: tuple[int, ...], given: int | None) -> int:
+    """The default size shrinks to fit a narrow image. A size that the user gave must fit as it is."""
+    size, (shorter, longer) = given or InpaintingTuning.current().patch_size, sorted(shape[:2])
+    if size > (shorter if given else longer):
         raise smaller_than_patch(shape, size, "image")
-    if size > narrow:
-        warn(f"is only {dimensions(shape)}, so patches are {narrow}×{narrow}.", "image")
-    return min(size, narrow)
+    if size > shorter:
+        warn(f"is only {dimensions(shape)}, so patches are {shorter}×{shorter}.", "image")
+    return min(size, shorter)
 
 
-def _size_with_room(barred: Sequence[Array], size: int, may_shrink: bool, copy_from: Array | None) -> int:
-    """The largest patch size, up to this one, of which there is one to copy."""
+def _largest_copyable_size(forbidden: Sequence[Array], size: int, may_shrink: bool, copy_from: Array | None) -> int:
+    """The largest patch size, up to `size`, at which some patch lies outside one of the forbidden masks."""
 
     def has_room(mask: Array, side: int) -> bool:
-        parts = (mask[:FIRST_ROWS], mask)
+        parts = mask[:FIRST_ROWS], mask
         return any(min(part.shape) >= side and not patches_touching(part[None], side).all() for part in parts)
 
     sides = range(size, 0, -1) if may_shrink and copy_from is None else [size]
-    found = next((side for side in sides if any(has_room(mask, side) for mask in barred)), None)
+    found = next((side for side in sides if any(has_room(mask, side) for mask in forbidden)), None)
     if found is None and copy_from is not None:
-        raise InputError(f"has no room for a {size}×{size} patch outside the region. Mark more.", "copy_from")
+        raise InputError(f"has no room for a {size}×{size} patch outside the region. Mark a larger area.", "copy_from")
     if found is None:
-        advice = "Mark less, or add --invert if it marks what to keep."
+        advice = "Mark a smaller region, or add --invert if it marks what to keep."
         raise InputError(f"the region leaves no {size}×{size} patch to copy from. {advice}")
     if found < size:
         warn(f"the region leaves little to copy from, so patches are {found}×{found}.")

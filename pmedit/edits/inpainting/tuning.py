@@ -1,50 +1,84 @@
-"""Buildings and landscapes want different settings. Straight edges round the hole tell them apart."""
+"""The tuned constants of inpainting."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
-from pmedit.core.image import Array
-from pmedit.core.regions import bounding_box
-from pmedit.engine.image.patches import pixels_covered
-from pmedit.engine.image.pyramid import PyramidLevel
-
-BLOCK, NEAR = 8, 3  # an edge is straight if it keeps its direction across a block; blocks this near count
-LEAST_SLOPE = 8  # in levels a pixel; a gentler one is no edge
-STRAIGHT = 7.0  # the mean slope of straight edges from which surroundings count as built
+from pmedit.core.tuning import ByEffort, Tuning
 
 
 class Preset(NamedTuple):
-    wider: int  # added to a patch's side at middle levels, which keeps lines straight
-    led_depth: int  # in a hole up to this deep, the rim leads the vote all the way in
-    rim_width: int  # in a deeper one, only this far, or it would bend what has been laid out
-    lively: int  # a vote is smoother than its patches, so patches that vary less than this are made dearer
-    coherence: float  # holding on to a neighbor's offset keeps the grain, but puts kinks in lines
-    grain_scale: float  # from here to full size, it is held on to much harder
-    passes: int  # between votes at middle levels; only lines gain from a second
+    """The settings that differ between landscapes and buildings."""
+
+    extra_patch_size: int  # added at the middle levels; larger patches keep lines straight
+    # In a hole up to this deep, the weight of a vote keeps falling all the way to the center. In a deeper hole it
+    # falls only for `boundary_width` pixels, or the boundary would bend what the coarser levels laid out.
+    shallow_depth: int
+    boundary_width: int
+    # Voting smooths, so the search would drift toward smooth patches. Those with a lower standard deviation cost more.
+    smooth_std: int
+    coherence: float  # following a neighbor's offset keeps the grain, but puts kinks in lines
+    fine_scale: float  # from this scale to full size, `fine_coherence` applies instead
+    passes: int  # PatchMatch passes between votes at the middle levels; only lines gain from a second one
 
 
-NATURAL = Preset(wider=2, led_depth=40, rim_width=8, lively=20, coherence=1.15, grain_scale=1.5, passes=1)
-BUILT = Preset(wider=4, led_depth=28, rim_width=3, lively=8, coherence=1.05, grain_scale=1.1, passes=2)
+@dataclass(frozen=True)
+class InpaintingTuning(Tuning):
+    """A hole's "depth" is the distance from its boundary to its center, in pixels of the level concerned."""
 
+    patch_size: int = 5
 
-def choose_preset(level: PyramidLevel) -> Preset:
-    """From the first frame of a layer in which the hole is a few blocks deep."""
-    if not (unknown := level.coverage[0] < 128).any():
-        return NATURAL
-    box = tuple(slice(side.start // BLOCK * BLOCK, side.stop) for side in bounding_box(unknown, (NEAR + 2) * BLOCK))
-    light, unknown = level.features.pixels[0, ..., 0][box].astype(np.float32), unknown[box]
-    rising, falling = light[1:, 1:] - light[:-1, :-1], light[1:, :-1] - light[:-1, 1:]
-    seen = ~(unknown[1:, 1:] | unknown[:-1, :-1] | unknown[1:, :-1] | unknown[:-1, 1:])
-    slopes = np.hypot(rising, falling) * np.float32(0.5**0.5)
-    weights = seen * (slopes > LEAST_SLOPE) / np.maximum(slopes, 1)
-    # With angles doubled, the two sides of a line add up, and those of a tangle cancel.
-    straight = np.hypot(_sums(weights * (rising**2 - falling**2) / 2), _sums(weights * rising * falling))
-    known = _sums(seen.astype(np.float32))
-    near = pixels_covered(known[None] < BLOCK**2, 2 * NEAR + 1)[0, NEAR:-NEAR, NEAR:-NEAR]
-    return BUILT if straight[near].sum() > STRAIGHT * known[near].sum() else NATURAL
+    # Windows around holes. A hole's "width" is the square root of its area.
+    context: float = 3.0  # a window extends this many widths beyond its hole
+    min_context: int = 48  # and at least this many pixels
+    group_distance: float = 0.5  # holes closer than this many widths are filled together
+    min_window_patches: int = 400  # if a window has fewer patches to copy, the whole image is used
+    halo: int = 2  # a tight mask leaves this many pixels tinted by the object, so they are not copied
+    max_excluded: float = 0.9  # unless that would exclude this fraction of all patches
 
+    # The pyramid.
+    levels_per_octave: ByEffort[int] = ByEffort(2, 2, 3)
+    min_source_patches: int = 100  # a level with fewer patches to copy is not used
+    coarsest_depth: float = 3.5  # the pyramid ends where one patch spans the hole
+    narrow_depth: int = 7  # deeper levels use larger patches, except at full size
+    layout_depth: int = 20  # levels up to this depth decide what goes where; deeper ones match every second patch
+    shape_depth: int = 40  # by this depth, shapes are settled
+    grain_depth: int = 100  # beyond this depth, only the grain is left to decide
+    overlap_scale: float = 2.5  # at coarser scales, a source patch may overlap the hole
+    coarsest_rounds: int = 3  # the coarsest level gets this many times the rounds
 
-def _sums(values: Array) -> Array:
-    rows, columns = (side // BLOCK for side in values.shape)
-    return values[: rows * BLOCK, : columns * BLOCK].reshape(rows, BLOCK, columns, BLOCK).sum(axis=(1, 3))
+    # The cost of a match.
+    floor: float = 5.0  # added to each pixel's squared distance
+    far_cost: float = 2.5  # added to the cost factor, for an offset as long as the window
+    margin_far_cost: float = 10.0  # the same for `extend`, where no boundary beyond the hole keeps sky as sky
+    margin_min_offset: float = 0.5  # times the depth; shorter offsets would repeat the image's last rows
+    other_frame_cost: float = 1.4
+    reuse_cost: float = 1.0
+    transform_cost: float = 0.4
+    fine_coherence: float = 2.5
+    std_floor: int = 4  # added to every patch's standard deviation
+
+    # Voting.
+    boundary_decay: float = 2.0  # a vote's weight is divided by this for each pixel from the boundary
+    color_adjustment: tuple[float, float] = (0.85, 20.0)  # see `coherence_term`
+
+    # Offset statistics, which are measured at the finest level within both limits.
+    statistics_depth: int = 14
+    statistics_pixels: int = 60_000
+    statistics_ring: float = 0.4  # times the depth: the width of the surroundings that are compared
+    min_offset: float = 0.7  # times the depth; a shorter offset would land in the hole
+    mismatch_power: float = 0.45  # an offset's cost factor is its mismatch to this power
+    offset_candidates: int = 8
+    offset_starts: ByEffort[int] = ByEffort(2, 2, 5)  # the most offsets that get a start of their own
+    max_start_mismatch: float = 0.2  # and how well they must match for that
+    variant_noise: float = 0.5  # each variant multiplies the mismatch by log-normal noise with this sigma
+    variant_noise_cell: int = 8  # in blocks of offsets this wide
+
+    # Presets. The surroundings count as buildings if their straight edges have this mean gradient.
+    built_gradient: float = 7.0
+    min_edge_gradient: int = 8  # in levels per pixel
+    natural: Preset = Preset(
+        2, shallow_depth=40, boundary_width=8, smooth_std=20, coherence=1.15, fine_scale=1.5, passes=1
+    )
+    built: Preset = Preset(
+        4, shallow_depth=28, boundary_width=3, smooth_std=8, coherence=1.05, fine_scale=1.1, passes=2
+    )

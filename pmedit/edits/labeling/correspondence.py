@@ -4,7 +4,6 @@ The nearest patch is not enough, because a flat or repeating area has many that 
 goes from coarse to fine. At each level, a match is replaced by one that is coherent with its surroundings,
 unless that one costs much more.
 """
-# ruff: noqa: RUF009 (the defaults are immutable)
 
 import math
 from dataclasses import dataclass
@@ -25,6 +24,8 @@ from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.tuning import ByEffort, Tuning
 from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.distance import MAX_BYTES
+from pmedit.engine.image.gain_bias import ChannelLimits
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.constraints import Constraints, Penalties
 from pmedit.engine.matching.conversion import (
@@ -35,10 +36,8 @@ from pmedit.engine.matching.conversion import (
     of_channels,
     target_centers,
 )
-from pmedit.engine.matching.distance import MAX_BYTES
 from pmedit.engine.matching.exact import exact_search
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch, update_costs
-from pmedit.engine.transforms.gain_bias import ChannelLimits
 from pmedit.engine.transforms.models import model_for, patches_with_room, with_bilinear_sampling
 from pmedit.engine.transforms.translation import Translation
 

@@ -19,7 +19,7 @@ from pmedit.edits.common.result import Result
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.edits.inpainting.inner import inpaint_shift_map
 from pmedit.edits.melding.harmonizing import harmonize
-from pmedit.edits.melding.image_melding import meld_sources
+from pmedit.edits.melding.image_melding import meld_field, meld_sources
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade
 from pmedit.engine.image.patches import patches_touching
 
@@ -82,12 +82,12 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
         start = None
         if mode == "blend":
             sources[1], start = _carried_on(sources, target, options)
-        melded = meld_sources(free, sources, options.replace(coarsest=band / BAND_AT_FIRST), start)
+        melded, matches = meld_sources(free, sources, options.replace(coarsest=band / BAND_AT_FIRST), start, box)
 
     pixels, edited = under.pixels.copy(), np.zeros(shape, bool)
-    pixels[box], edited[box] = melded.pixels, share > 0
+    pixels[box], edited[box] = melded, share > 0
     views = [translation_matrix(*corner), translation_matrix(*np.subtract(corner, place.move))]
-    field = melded.field(corner, views, shape, [shape, request.picture.shape[:2]])
+    field = meld_field(matches, options.patch_size, box, views, pixels.shape, [shape, request.picture.shape])
     return Result(with_format_of(pixels, target), field, edited)
 
 

@@ -25,7 +25,7 @@ def harmonize(
         WeightedSource(_grain_of(under), 0 * whole, reach, gradient_weight=CLOUT * whole),
         WeightedSource(own, whole, 0, gradient_weight=(1 - CLOUT) * whole, rigid=True),
     ]
-    return over._replace(pixels=meld_sources(shown & ~over.unknown, sources, options).pixels)
+    return over._replace(pixels=meld_sources(shown & ~over.unknown, sources, options)[0])
 
 
 def _grain_of(masked: MaskedImage) -> MaskedImage:

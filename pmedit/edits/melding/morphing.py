@@ -17,7 +17,7 @@ from pmedit.core.limits import check_memory
 from pmedit.core.resize import scaled_shape
 from pmedit.edits.common.masked_image import MaskedImage, fully_known, stack_images, value_range
 from pmedit.edits.common.shift_map import ShiftMap
-from pmedit.edits.common.shift_map_field import following
+from pmedit.edits.common.shift_map_field import shift_map_to_search
 from pmedit.edits.melding.image_melding import meld_sources
 from pmedit.edits.melding.in_between import Moment
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade
@@ -58,7 +58,9 @@ def morph_images(a: Array, b: Array, count: int, options: MeldOptions) -> tuple[
             sources = _parties(moment, _ends(moment, frames, 1), 1)
             start = MaskedImage(drafts[number], np.zeros(drafts[number].shape[:2], bool)).resize(shape).pixels
             finer = options.replace(coarsest=shrink, per_octave=1, transforms_from=max(shrink, 2))
-            frames[number] = meld_sources(np.ones(shape, bool), sources, finer, start).pixels
+            frames[number] = meld_sources(
+                np.ones(shape, bool), sources, finer, start, np.s_[0 : shape[0], 0 : shape[1]]
+            )[0]
     ahead = grid(shape) + Moment.at(0, found[:1], scale).moves(1, shape, 1)
     field = _field(ends, ahead, options.patch_size)
     return Picture(frames, form.metadata) if isinstance(form, Picture) else frames, field
@@ -106,7 +108,7 @@ def _drafts(
                 (drafts[other], times[other], NEIGHBOR) for other in (number - 1, number + 1) if other in inner
             ]
             sources = _parties(moment, _ends(moment, small, shrink) + neighbors, shrink)
-            drafts[number] = meld_sources(np.ones(shape, bool), sources, options, drafts[number]).pixels
+            drafts[number] = meld_sources(np.ones(shape, bool), sources, options, drafts[number])[0]
     return drafts
 
 
@@ -130,6 +132,6 @@ def _field(ends: Sequence[MaskedImage], ahead: Array, size: int) -> Field:
     """Where each patch of the first frame goes in the last."""
     (a, known), (b, _), size = stack_images(ends[:1]), stack_images(ends[1:]), min(size, *ahead.shape)
     shift_map = ShiftMap.from_coordinates(np.rint(ahead.real), np.rint(ahead.imag), 0, b.grid)
-    search = following(shift_map, patches_touching(known, size), Translation(a, b, size))
+    search = shift_map_to_search(shift_map, patches_touching(known, size), Translation(a, b, size))
     update_costs(search)
     return field_of(search)

@@ -13,13 +13,12 @@ from pmedit.core.limits import check_memory, check_size
 from pmedit.core.regions import Box, bounding_box
 from pmedit.core.resize import resize
 from pmedit.edits.common.easing import smoothstep
-from pmedit.edits.common.masked_image import MaskedImage, image_with_hole, masked_sources
+from pmedit.edits.common.masked_image import MaskedImage, feature_pyramid, image_with_hole, masked_sources
 from pmedit.edits.common.placement import Placement, place_region
 from pmedit.edits.common.result import Result
-from pmedit.edits.common.seam_repair import feature_pyramid
 from pmedit.edits.inpainting.inner import inpaint_image
 from pmedit.edits.melding.cloning import BAND_AT_FIRST, LEAST_BAND, MeldRequest, adapt_light
-from pmedit.edits.melding.image_melding import meld_sources
+from pmedit.edits.melding.image_melding import meld_field, meld_sources
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource
 from pmedit.edits.melding.thin_plate import Map
 from pmedit.engine.blending.seam_cut import best_seam, mismatch
@@ -71,9 +70,11 @@ def stitch(request: MeldRequest, target: Array, options: MeldOptions) -> Result:
         WeightedSource(over.crop(window), share[window], band),
     ]
     with context.step(0.45, 0.85):
-        melded = meld_sources(free[window], sources, options.replace(coarsest=band / BAND_AT_FIRST))
+        melded, matches = meld_sources(
+            free[window], sources, options.replace(coarsest=band / BAND_AT_FIRST), box=window
+        )
     pixels = np.where(share[..., None] > 0, over.pixels, under.pixels)
-    pixels[window] = melded.pixels
+    pixels[window] = melded
     image = with_format_of(pixels, target)
     gaps = under.unknown & over.unknown
     corner = (window[1].start, window[0].start)
@@ -81,7 +82,9 @@ def stitch(request: MeldRequest, target: Array, options: MeldOptions) -> Result:
         with context.step(0.85, 1):
             image = inpaint_image(image, gaps, options)
     view = translation_matrix(*np.subtract(corner, origin))
-    field = melded.field(corner, [view, matrix @ view], share.shape, [target.shape, request.picture.shape])
+    field = meld_field(
+        matches, options.patch_size, window, [view, matrix @ view], pixels.shape, [target.shape, request.picture.shape]
+    )
     return Result(image, with_record(field, origin=origin), (share > 0) | gaps)
 
 

@@ -16,7 +16,7 @@ from pmedit.edits.common.easing import smoothstep
 from pmedit.edits.common.masked_image import fully_known
 from pmedit.edits.common.result import Result
 from pmedit.edits.inpainting.inner import HOLE_MARGIN, inpaint_image
-from pmedit.edits.melding.image_melding import meld_sources
+from pmedit.edits.melding.image_melding import matches_in_source, meld_field, meld_sources
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade
 from pmedit.edits.melding.thin_plate import homes_in, onto, pulled
 
@@ -51,11 +51,15 @@ def warp_object(
     ]
     start = crossfade([sources[0], sources[1]._replace(image=window.sample(at))])
     with context.step(0.35, 1):
-        melded = meld_sources(share > 0, sources, options.replace(coarsest=depth.max() / DEPTH_AT_FIRST), start)
+        melded, matches = meld_sources(
+            share > 0, sources, options.replace(coarsest=depth.max() / DEPTH_AT_FIRST), start, box
+        )
 
     pixels, edited, corner = masked.pixels.copy(), vacated.copy(), (box[1].start, box[0].start)
-    pixels[box], edited[box] = melded.pixels, dilate(vacated[box], HOLE_MARGIN) | (share > 0)
-    field = melded.of_party(1).field(corner, [translation_matrix(*corner)], shape, [shape])
+    pixels[box], edited[box] = melded, dilate(vacated[box], HOLE_MARGIN) | (share > 0)
+    field = meld_field(
+        matches_in_source(matches, 1), options.patch_size, box, [translation_matrix(*corner)], pixels.shape, [shape]
+    )
     return Result(with_format_of(pixels, image), field, edited)
 
 

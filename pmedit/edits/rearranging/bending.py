@@ -14,8 +14,7 @@ from pmedit.core.image import Array
 from pmedit.core.regions import bounding_box
 from pmedit.core.resize import resize, sample_at_scale, scaled_shape
 from pmedit.edits.common.easing import smoothstep
-from pmedit.edits.common.seam_repair import gather_buffer
-from pmedit.edits.common.shift_map import ShiftMap
+from pmedit.edits.common.shift_map import ShiftMap, gather_buffer
 from pmedit.engine.image.patches import dilate_square
 from pmedit.engine.image.pyramid import PyramidLevel
 

@@ -11,9 +11,9 @@ from scipy.ndimage import gaussian_filter
 from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
-from pmedit.edits.common.saliency import PATCH, Saliency, distances, rarity, saliency_of
-from pmedit.edits.common.seam_repair import BAND, exclude_sources, gather_buffer, repair_seams
-from pmedit.edits.common.shift_map import ShiftMap
+from pmedit.edits.common.saliency import PATCH, WORKING_SIDE, Saliency, distances, rarity, saliency_of
+from pmedit.edits.common.seam_repair import SeamRepairTuning, exclude_sources, repair_seams
+from pmedit.edits.common.shift_map import ShiftMap, gather_buffer
 from pmedit.edits.rearranging.wide_seams import EnergyMaps, WideSeam, best_crop, best_wide_seam
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import dilate_square
@@ -22,7 +22,6 @@ from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.runtime.rng import derive_seed
 from pmedit.engine.transforms.translation import Translation
 
-SIDE = 160  # of a square with as many pixels as the coarse level
 WIDEST_COPY = 0.4
 MOST_ENDS = 40  # that are compared
 # Costs, against a unit of squared difference across a seam.
@@ -71,7 +70,7 @@ class RetargetMasks(NamedTuple):
 def scale_for(source: tuple[int, ...], target: tuple[int, ...]) -> int:
     """How many times smaller the coarse level is: a whole number, so that pieces enlarge exactly."""
     area = source[0] * source[1] * math.sqrt(max(target[0] * target[1] / (source[0] * source[1]), 0.3) / 0.6)
-    return max(min(round(math.sqrt(area) / SIDE), min(source[:2]) // 8), 1)
+    return max(min(round(math.sqrt(area) / WORKING_SIDE), min(source[:2]) // 8), 1)
 
 
 def carve_to_shape(
@@ -197,10 +196,10 @@ def _steps(plan: _Plan, style: Style) -> Iterator[tuple[ShiftMap, EnergyMaps]]:
             _spliced(shift_map, splice, axis),
             _spliced(ShiftMap.identity(shift_map.shape), splice, axis).seams(),
         )
-        loose = dilate_square(fresh[None], BAND + options.patch_size // 2)[0] & ~shift_map.gather(
-            first.kept | masks.lines
-        )
-        with context.step(done, done):
+        loose = dilate_square(fresh[None], SeamRepairTuning.current().band + options.patch_size // 2)[
+            0
+        ] & ~shift_map.gather(first.kept | masks.lines)
+        with context.step(done, done), context.quietly():
             repair_seams(shift_map, exclude_sources([level], masks.kept[None]), loose, options.replace(seed=seed))
 
 

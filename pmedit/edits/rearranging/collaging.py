@@ -12,12 +12,13 @@ from pmedit.core.limits import check_memory
 from pmedit.core.regions import bounding_box
 from pmedit.core.resize import resize, sample_at_scale, scaled_shape
 from pmedit.core.search_options import SearchOptions
-from pmedit.edits.common.masked_image import fully_known
+from pmedit.edits.common.masked_image import feature_pyramid, fully_known
+from pmedit.edits.common.rendering import render_field
 from pmedit.edits.common.result import Result
 from pmedit.edits.common.saliency import saliency_of
-from pmedit.edits.common.seam_repair import exclude_sources, feature_pyramid, gather_buffer, repair_seams
-from pmedit.edits.common.shift_map import ShiftMap
-from pmedit.edits.common.shift_map_field import move, shift_map_to_field
+from pmedit.edits.common.seam_repair import exclude_sources, repair_seams
+from pmedit.edits.common.shift_map import ShiftMap, gather_buffer
+from pmedit.edits.common.shift_map_field import shift_map_to_field
 from pmedit.edits.rearranging.carving import RetargetMasks, carve_to_shape, energy_maps, scale_for
 from pmedit.edits.rearranging.cells import Cell
 from pmedit.engine.blending.seam_cut import best_seam, mismatch
@@ -66,7 +67,7 @@ def make_collage(
     with context.step(0.5, 0.85):
         repair_seams(shift_map, exclude_sources(levels, standouts), ~spared, options)
     field = shift_map_to_field(shift_map, np.ones(shape, bool), spared, images, shapes)
-    return Result(with_format_of(move(field, images), form), field, ~spared)
+    return Result(with_format_of(render_field(field, images), form), field, ~spared)
 
 
 def _worth(level: PyramidLevel, seed: int) -> tuple[Array, Array]:

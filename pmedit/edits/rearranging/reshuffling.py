@@ -10,13 +10,15 @@ from pmedit.core.limits import check_memory
 from pmedit.core.regions import dilate
 from pmedit.core.resize import resize
 from pmedit.core.search_options import SearchOptions
-from pmedit.edits.common.masked_image import MaskedImage, fully_known, optional_mask
+from pmedit.edits.common.masked_image import MaskedImage, feature_pyramid, fully_known, optional_mask
 from pmedit.edits.common.placement import Placement
+from pmedit.edits.common.rendering import render_field
 from pmedit.edits.common.result import Result
-from pmedit.edits.common.seam_repair import exclude_sources, feature_pyramid, repair_seams
+from pmedit.edits.common.saliency import bystanders
+from pmedit.edits.common.seam_repair import exclude_sources, repair_seams
 from pmedit.edits.common.shift_map import ShiftMap
-from pmedit.edits.common.shift_map_field import move, shift_map_to_field
-from pmedit.edits.inpainting.inner import HOLE_MARGIN, bystanders, inpaint_shift_map
+from pmedit.edits.common.shift_map_field import shift_map_to_field
+from pmedit.edits.inpainting.inner import HOLE_MARGIN, inpaint_shift_map
 from pmedit.edits.rearranging.bending import bend_toward
 from pmedit.edits.rearranging.carving import RetargetMasks, carve_to_shape, scale_for
 from pmedit.edits.rearranging.straightening import line_mask
@@ -54,7 +56,7 @@ def reshuffle_image(
         shift_map, edited, landed = _rearranged(image, masked, region, place, leave, fixed, ends, options)
         intact = landed & ~dilate(~landed, SOFT_RIM) if landed.any() else landed
     field = shift_map_to_field(shift_map, edited, intact, [masked], [region.shape])
-    return Result(with_format_of(move(field, [masked]), image), field, edited)
+    return Result(with_format_of(render_field(field, [masked]), image), field, edited)
 
 
 def _rearranged(
@@ -79,7 +81,7 @@ def _rearranged(
     hole, straight = hole & ~joined, line_mask(lines, region.shape)
     band = max(round(BAND * np.count_nonzero(joined) ** 0.5), LEAST_BAND)
     levels = feature_pyramid([masked], is_cmyk(image), band / BAND_AT_FIRST)
-    lone = bystanders(image, region | landed, options)
+    lone = bystanders(image, region | landed, options.seed)
     rigid = fixed | straight | lone | dilate(region, HOLE_MARGIN) & (leave != "fill")
     bend = bend_toward(piece._replace(origins=origins), landed, rigid, levels, BEND * band)
 
@@ -127,7 +129,7 @@ def _piece(
     shift_map = shift_map._replace(
         origins=resize(shift_map.origins, place.shape, "nearest")
     )  # a speck cannot be spliced
-    with context.step(0.7, 1):
+    with context.step(0.7, 1), context.quietly():
         repair_seams(shift_map, levels, np.ones(place.shape, bool), options)
     return part._replace(origins=shift_map.gather(part.origins)), shift_map.gather(inside)
 

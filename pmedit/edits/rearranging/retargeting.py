@@ -13,11 +13,12 @@ from pmedit.core.regions import bounding_box
 from pmedit.core.resize import resize
 from pmedit.core.search_options import SearchOptions
 from pmedit.edits.common.canvas import extend_canvas
-from pmedit.edits.common.masked_image import MaskedImage, fully_known, optional_mask
+from pmedit.edits.common.masked_image import MaskedImage, feature_pyramid, fully_known, optional_mask
+from pmedit.edits.common.rendering import render_field
 from pmedit.edits.common.result import Result
-from pmedit.edits.common.seam_repair import exclude_sources, feature_pyramid, repair_seams
+from pmedit.edits.common.seam_repair import exclude_sources, repair_seams
 from pmedit.edits.common.shift_map import ShiftMap
-from pmedit.edits.common.shift_map_field import move, shift_map_to_field
+from pmedit.edits.common.shift_map_field import shift_map_to_field
 from pmedit.edits.inpainting.inner import inpaint_shift_map
 from pmedit.edits.rearranging.carving import RetargetMasks, carve_to_shape, scale_for
 from pmedit.edits.rearranging.straightening import line_mask, straighten
@@ -73,7 +74,7 @@ def retarget_image(
     del levels
     shift_map, intact = _padded(shift_map, intact, shape, with_format_of(masked.pixels, image), options)
     field = shift_map_to_field(shift_map, np.ones(shape, bool), intact, [masked], [kept.shape])
-    return Result(with_format_of(move(field, [masked]), image), field, ~intact)
+    return Result(with_format_of(render_field(field, [masked]), image), field, ~intact)
 
 
 def _laid_out(

@@ -14,10 +14,12 @@ from pmedit.core.image import Array, is_cmyk, with_format_of
 from pmedit.core.limits import check_memory
 from pmedit.core.search_options import DEFAULT_PATCH_SIZE, SearchOptions
 from pmedit.edits.common.augmentation import augmentations_for
+from pmedit.edits.common.masked_image import feature_pyramid
+from pmedit.edits.common.rendering import render_field
 from pmedit.edits.common.result import Result
-from pmedit.edits.common.seam_repair import feature_pyramid, repair_seams
+from pmedit.edits.common.seam_repair import repair_seams
 from pmedit.edits.common.shift_map import ShiftMap
-from pmedit.edits.common.texture_field import augment, evenly_lit, texture_to_field, woven
+from pmedit.edits.common.texture_field import augment, evenly_lit, texture_to_field
 from pmedit.edits.textures.exemplars import Exemplars
 from pmedit.edits.textures.growing import grow_texture
 from pmedit.edits.textures.quilting import Quilt
@@ -69,7 +71,7 @@ def synthesize_texture(sample: Array, order: TextureRequest, options: SearchOpti
         if order.wraps and guide is None:
             shift_map = _cut_calmly(shift_map, exemplars)
         field = texture_to_field(_inside(shift_map, exemplars.known), augmentations, sample.shape, light, weave)
-        return Result(with_format_of(woven(field, masked), sample), field, np.ones(order.shape, bool))
+        return Result(with_format_of(render_field(field, [masked]), sample), field, np.ones(order.shape, bool))
 
 
 def _optimized(quilt: Quilt, levels: Sequence[PyramidLevel], options: SearchOptions) -> ShiftMap:

@@ -11,20 +11,19 @@ from pmedit.core.regions import bounding_box
 from pmedit.core.search_options import SearchOptions
 from pmedit.edits.common.masked_image import value_range
 from pmedit.edits.inpainting.inpaint import inpaint
-from pmedit.edits.inpainting.levels import solve_roi
-from pmedit.edits.inpainting.problem import PATCH_SIZE, inpainting_problem
+from pmedit.edits.inpainting.levels import build_levels
+from pmedit.edits.inpainting.problem import inpainting_problem
 from pmedit.edits.inpainting.roi import ROI
-from pmedit.edits.inpainting.structure import Structure
+from pmedit.edits.inpainting.tuning import InpaintingTuning
 from pmedit.edits.video.propagation import Lenders, borrowed, lights_of
 from pmedit.edits.video.shots import grays
-from pmedit.engine.blending.render import render, seam_weights
+from pmedit.engine.blending.render import PoissonBlending, SourceMatches, render
+from pmedit.engine.blending.seams import seam_weights
 from pmedit.engine.image.buffer import ImageBuffer
-from pmedit.engine.image.patches import PixelIndex, dilate_square, patches_touching
-from pmedit.engine.matching.constraints import Constraints
-from pmedit.engine.matching.conversion import table_of
-from pmedit.engine.matching.patchmatch import Search
+from pmedit.engine.image.patches import dilate_square, patches_touching
 from pmedit.engine.motion.optical_flow import FORWARD, Flow
 from pmedit.engine.motion.propagation import READ_RADIUS, trace_flow
+from pmedit.engine.synthesis.loop import synthesize
 from pmedit.engine.transforms.translation import Translation
 
 FLOW_PIXELS = {"draft": 60_000, "normal": 250_000, "best": 1_000_000}
@@ -106,8 +105,8 @@ def _places(holes: Array, t: int) -> Array:
 def _invent(stage: Stage, t: int, hole: Array, options: SearchOptions) -> Array:
     """Fill one frame as a still. Gives the offset of each pixel of the hole."""
     with context.quietly(), context.step(FLOW_SHARE, FLOW_SHARE):
-        problem = inpainting_problem(stage.picture(t), hole, None, None, (), None, (), options.given_patch_size)
-        result = inpaint(problem, options, None)
+        problem = inpainting_problem(stage.picture(t), hole, patch_size=options.given_patch_size)
+        result = inpaint(problem, options)
     stage.frames.pixels[t][hole], field = result.image[hole], result.field
     y, x = (
         (at - problem.patch_size // 2).clip(0, side - 1)
@@ -140,22 +139,23 @@ def _animate(stage: Stage, holes: Array, origins: dict[int, Array], options: Sea
     box = (slice(None), *bounding_box(holes.max(axis=0), CONTEXT))
     frames = ImageBuffer.from_array(stage.frames.pixels[box])
     hole = holes[box]
-    size = options.given_patch_size or PATCH_SIZE
+    size = options.given_patch_size or InpaintingTuning.current().patch_size
     depth = options.patch_frames
     if min(hole.shape[1:]) < size or patches_touching(hole, size, depth).all():
         return False
-    guides = Structure(None, np.zeros((0, 2, 2)))
-    roi = ROI(frames, ~hole, hole, None, None, False, hole.shape[1:], guides, size, stage.cmyk, (), depth)
+    levels = build_levels(ROI(frames, ~hole, hole, hole.shape[1:], size, stage.cmyk, depth), options)
     with context.step(FLOW_SHARE, 1):
-        places, columns = solve_roi(roi, options)
-    patches, table = PixelIndex.from_mask(patches_touching(hole, size, depth)), table_of(columns, options.transforms)
-    search = Search.of(Translation(frames, frames, size, depth), patches, Constraints(np.ones((1, 1, 1), np.uint8)))
-    span = value_range(frames, ~hole)[1]
-    free, colors = render(search._replace(table=table), ~hole, np.ones(1), span, False)
-    t, y, x = free.where
-    stage.paint((t, y + box[1].start, x + box[2].start), colors)
+        ((_, patches, _, _, table),) = synthesize(levels, options.seed)
+    blending = PoissonBlending(~hole, value_range(frames, ~hole)[1])
+    render(
+        stage.frames.pixels[box],
+        hole,
+        patches,
+        [SourceMatches(Translation(frames, frames, size, depth), table)],
+        blending,
+    )
     corners = (np.argwhere(hole) - (depth // 2, size // 2, size // 2)).clip(0, np.subtract(patches.numbers.shape, 1))
-    offsets = (table.corners[:, 0] - places)[patches.numbers[tuple(corners.T)] - 1]
+    offsets = (table.corners[:, 0] - patches.points)[patches.numbers[tuple(corners.T)] - 1]
     for number, part in enumerate(np.split(offsets, hole.sum(axis=(1, 2)).cumsum()[:-1])):
         if len(part):
             origins[number][holes[number][stage.holes[number]]] += part

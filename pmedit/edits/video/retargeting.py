@@ -20,8 +20,9 @@ from pmedit.core.resize import resize
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.video import FrameStream, MaskStream, as_frame_stream, mask_stream
 from pmedit.edits.common.masked_image import fully_known
+from pmedit.edits.common.rendering import render_field
 from pmedit.edits.common.result import Result
-from pmedit.edits.common.shift_map_field import field_to_shift_map, move
+from pmedit.edits.common.shift_map_field import field_to_shift_map
 from pmedit.edits.rearranging.retargeting import retarget_image
 from pmedit.edits.video.frame_distances import digest_of
 from pmedit.edits.video.inpainting import inpainted_frames
@@ -88,7 +89,7 @@ def _resized(
             with context.step(done / len(reel), (done + 1) / len(reel)):
                 way = way or _layout(survey, take, order, options) or _pan(survey, reel, order)
                 if isinstance(way, Field):
-                    pixels = move(way, [fully_known(take.pixels, "image")])
+                    pixels = render_field(way, [fully_known(take.pixels, "image")])
                 else:
                     pixels = way.view(take.pixels, t)
             panned &= isinstance(way, Pan)

@@ -12,9 +12,8 @@ from pmedit.core.image import Array
 from pmedit.core.regions import bounding_box
 from pmedit.core.resize import resize
 from pmedit.core.video import FrameStream, MaskStream
-from pmedit.edits.common.masked_image import fully_known
+from pmedit.edits.common.masked_image import feature_pyramid, fully_known
 from pmedit.edits.common.saliency import saliency_of
-from pmedit.edits.common.seam_repair import feature_pyramid
 from pmedit.edits.video.shots import grays, reduced, windows
 from pmedit.engine.motion.optical_flow import FORWARD
 

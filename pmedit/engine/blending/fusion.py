@@ -1,7 +1,7 @@
-"""Fuse the votes of several sources (Darabi et al. 2012).
+"""Fuse the votes of several sources, as in Image Melding (Darabi et al. 2012).
 
-Colors are blended by weight. Of two slopes the stronger after weighting wins, since their mean would be blur.
-The screened Poisson equation reconciles the two.
+Colors are blended by weight. Averaging gradients would blur, so at each pixel the strongest weighted gradient
+wins. The screened Poisson equation then combines the colors and the gradients.
 """
 
 from collections.abc import Sequence
@@ -12,109 +12,99 @@ import numpy as np
 
 from pmedit.core.image import Array
 from pmedit.engine.blending import poisson
+from pmedit.engine.blending.seams import Votes
+from pmedit.engine.blending.tuning import BlendingTuning
+from pmedit.engine.blending.vote import VoteAccumulator
 from pmedit.engine.image.buffer import ImageBuffer
-from pmedit.engine.image.features import FeatureExtractor
 from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.image.pyramid import PyramidLevel
 from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel
 from pmedit.engine.runtime.simd import LANES, Vector, load, splat, store, sum_lanes
-from pmedit.engine.synthesis.vote import VoteAccumulator
-
-SCREEN = 0.06  # the weight of colors against slopes: a slope's effect fades within about 4 pixels
 
 
 class BlendWeights(NamedTuple):
-    """How much a source counts, by pixel of the canvas: (T, H, W) float32."""
+    """One source's weights at each pixel of the canvas, as (T, H, W) float32."""
 
     colors: Array  # these add up to 1 over the sources
     gradients: Array
 
 
 class Fusion(NamedTuple):
-    """The votes so far, by voter."""
+    """The blended color and the winning gradients of each of n pixels."""
 
     pixels: PixelIndex
-    live: Array  # (LANES,): 1 for each channel that has slopes
+    channel_mask: Array  # (LANES,): 1 for each channel that has gradients
     colors: Array  # (n, LANES)
-    gradients: Array  # (2, n, LANES): to the next pixel across, and down
-    strengths: Array  # (n,): of those slopes, squared and weighted
+    gradients: Array  # (2, n, LANES): to the next pixel in x, and in y
+    strengths: Array  # (n,): the weighted squared length of those gradients
 
     @classmethod
-    def of(cls, voters: PixelIndex, channels: int) -> "Fusion":
-        live, count = np.float32(1) * (np.arange(LANES) < channels), len(voters.points)
-        colors, slopes = np.zeros((count, LANES), np.float32), np.zeros((2, count, LANES), np.float32)
-        return cls(voters, live, colors, slopes, np.full(count, -1, np.float32))
+    def of(cls, pixels: PixelIndex, channels: int) -> "Fusion":
+        channel_mask, count = np.float32(1) * (np.arange(LANES) < channels), len(pixels.points)
+        colors, gradients = np.zeros((count, LANES), np.float32), np.zeros((2, count, LANES), np.float32)
+        return cls(pixels, channel_mask, colors, gradients, np.full(count, -1, np.float32))
 
-    def add_source(self, votes: Sequence[VoteAccumulator], say: BlendWeights) -> None:
-        """One source's votes: for colors, and perhaps for slopes across and down. If not, its colors' own."""
+    def add_source(self, votes: Sequence[VoteAccumulator], weights: BlendWeights) -> None:
+        """Add one source's `Votes`. If it has only color votes, its gradients are taken from those colors."""
         three = votes[0], votes[1 % len(votes)], votes[-1]
-        threads.split(partial(_add_source, self, three, len(votes) > 1, say), len(self.colors), 4)
+        threads.split(partial(_add_source, self, three, len(votes) > 1, weights), len(self.colors), 4)
 
     def solve(self, canvas: ImageBuffer, free: Array) -> tuple[PixelIndex, Array]:
-        """The free voters, and their values as they run on from the canvas's other pixels."""
+        """Return the free pixels that have votes, and colors for them that continue the rest of the canvas."""
         free = free & (self.pixels.numbers > 0)
         hole = PixelIndex.from_mask(free)
         colors, divergence = np.empty((2, len(hole.points), LANES), np.float32)
         threads.split(partial(_divergence, self, canvas, hole, colors, divergence), len(colors), 4)
-        colors += poisson.solve(hole, ~free, divergence, SCREEN, 2)
+        colors += poisson.solve(hole, ~free, divergence, BlendingTuning.current().fusion_screen, 2)
         return hole, colors[:, : canvas.channels]
 
 
-class Blend(NamedTuple):
-    """How a level of several sources turns votes into a canvas."""
-
-    weights: Sequence[BlendWeights]
-    extractor: FeatureExtractor
-
-    def paint(self, canvas: ImageBuffer, free: Array, accumulators: Sequence[VoteAccumulator]) -> None:
-        """Write the free pixels, and empty the ballots."""
-        fusion = Fusion.of(accumulators[0].pixels, self.extractor.colors)
-        for votes, say in zip(accumulators, self.weights, strict=True):
-            fusion.add_source([votes], say)
-            votes.sums[:], votes.weights[:] = 0, 0
-        hole, values = fusion.solve(canvas, free)
-        canvas.pixels[hole.where] = np.clip(values + 0.5, 0, 255)
-        self.extractor.add_gradients(canvas, np.ones(canvas.grid, bool))
+def write_fused_votes(
+    canvas: PyramidLevel, free: Array, accumulators: Sequence[VoteAccumulator], weights: Sequence[BlendWeights]
+) -> None:
+    """Fuse the sources' votes on features into the free pixels of the canvas, and empty the accumulators."""
+    assert canvas.extractor
+    fusion = Fusion.of(accumulators[0].pixels, canvas.extractor.colors)
+    for votes, source_weights in zip(accumulators, weights, strict=True):
+        fusion.add_source([votes], source_weights)
+        votes.sums[:], votes.weights[:] = 0, 0
+    hole, values = fusion.solve(canvas.features, free)
+    canvas.features.pixels[hole.where] = np.clip(values + 0.5, 0, 255)
+    canvas.extractor.add_gradients(canvas.features, np.ones(free.shape, bool))
 
 
 @kernel
 def _add_source(
-    fusion: Fusion,
-    votes: tuple[VoteAccumulator, VoteAccumulator, VoteAccumulator],
-    voted: bool,
-    say: BlendWeights,
-    first: int,
-    last: int,
+    fusion: Fusion, votes: Votes, has_gradients: bool, weights: BlendWeights, first: int, last: int
 ) -> None:
     count = len(fusion.colors)
     for i in range(first, last):
         x, y, t = fusion.pixels.point(i)
-        color = votes[0].mean(i)
-        store(fusion.colors, i * LANES, load(fusion.colors, i * LANES) + color * say.colors[t, y, x])
-        across, down = _offered(fusion, votes, voted, i, 0), _offered(fusion, votes, voted, i, 1)
-        strength = sum_lanes((across * across + down * down) * load(fusion.live, 0)) * say.gradients[t, y, x] ** 2
-        if say.gradients[t, y, x] > 0 and strength > fusion.strengths[i]:
+        store(fusion.colors, i * LANES, load(fusion.colors, i * LANES) + votes[0].mean(i) * weights.colors[t, y, x])
+        dx, dy = _gradient(fusion, votes, has_gradients, i, 0), _gradient(fusion, votes, has_gradients, i, 1)
+        strength = sum_lanes((dx * dx + dy * dy) * load(fusion.channel_mask, 0)) * weights.gradients[t, y, x] ** 2
+        if weights.gradients[t, y, x] > 0 and strength > fusion.strengths[i]:
             fusion.strengths[i] = strength
-            store(fusion.gradients, i * LANES, across)
-            store(fusion.gradients, (count + i) * LANES, down)
+            store(fusion.gradients, i * LANES, dx)
+            store(fusion.gradients, (count + i) * LANES, dy)
 
 
 @helper
-def _offered(
-    fusion: Fusion, votes: tuple[VoteAccumulator, VoteAccumulator, VoteAccumulator], voted: bool, i: int, axis: int
-) -> Vector:
+def _gradient(fusion: Fusion, votes: Votes, has_gradients: bool, i: int, axis: int) -> Vector:
+    """One source's gradient at pixel i, along x (axis 0) or y (axis 1)."""
     x, y, t = fusion.pixels.point(i)
     there = fusion.pixels.find(x + 1 - axis, y + axis, t)
     if there < 0:
         return splat(0)
-    return (votes[2] if axis else votes[1]).mean(i) if voted else votes[0].mean(there) - votes[0].mean(i)
+    return (votes[2] if axis else votes[1]).mean(i) if has_gradients else votes[0].mean(there) - votes[0].mean(i)
 
 
 @kernel
 def _divergence(
     fusion: Fusion, canvas: ImageBuffer, hole: PixelIndex, colors: Array, divergence: Array, first: int, last: int
 ) -> None:
-    """A pixel's load is how far the winning slopes to its neighbors are from those of the blended colors."""
+    """Sum, over a pixel's neighbors, how far the step in blended color is from the winning gradient."""
     for i in range(first, last):
         x, y, t = hole.point(i)
         here, total = fusion.pixels.find(x, y, t), splat(0)
@@ -127,4 +117,4 @@ def _divergence(
                 total += load(fusion.colors, there * LANES) if free else canvas.pixel(x + dx, y + dy, t)
                 total -= color + load(fusion.gradients, link * LANES) * (dx + dy)
         store(colors, i * LANES, color)
-        store(divergence, i * LANES, total * load(fusion.live, 0))
+        store(divergence, i * LANES, total * load(fusion.channel_mask, 0))

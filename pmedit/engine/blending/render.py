@@ -1,129 +1,145 @@
-"""The last step of an edit: copy the picture's own pixels through a field, and hide the seams."""
+"""Render matches into finished pixels. Every edit ends in `render`, with one of three blending modes.
 
+The matched patches vote on both colors and gradients, using the original pixels at their full depth. The screened
+Poisson equation then finds the image that agrees best with both (Darabi et al. 2012).
+"""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.image import Array
+from pmedit.core.image import Array, round_to
 from pmedit.engine.blending import poisson
-from pmedit.engine.image.buffer import ImageBuffer, Point
+from pmedit.engine.blending.fusion import BlendWeights, Fusion
+from pmedit.engine.blending.membrane import membrane_correction
+from pmedit.engine.blending.seams import Votes, find_seams, seam_weights
+from pmedit.engine.blending.tuning import BlendingTuning
+from pmedit.engine.blending.vote import VoteAccumulator, VoteWeights, vote
+from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex, pixels_covered
-from pmedit.engine.matching.patchmatch import Search
-from pmedit.engine.runtime import threads
-from pmedit.engine.runtime.jit import helper, kernel
-from pmedit.engine.runtime.simd import LANES, Vector, load, maximum, minimum, splat, store, sum_lanes
-from pmedit.engine.synthesis.vote import VoteAccumulator, VoteWeights, vote
+from pmedit.engine.match_table import MatchTable
+from pmedit.engine.runtime.simd import LANES
+from pmedit.engine.transforms.models import TransformModel
 
-VOTE_SIGMA = 0.5  # a narrow vote keeps the grain
-# A step larger than this share of the range is an edge that does not meet. Spreading it would smudge.
-SEAM_LIMIT = 26 / 255
-SCREEN = 8.0  # over the area: a correction fades within about a third of the hole's breadth
-LEAST_AREA = 2000
-# Texture hides a seam but shows a tint, so there a correction fades sooner: within 14 pixels at the roughest.
-ROUGH_SCREEN, ROUGHEST = 0.02, 0.25
-RUNAWAY, HOLD = 0.02, 0.001
-# Patches that were matched in other light need corrections this much larger, and that reach farther.
-RELIT = 2
+STRIP_VALUES = 1 << 22  # whole-image corrections are added in strips of this size, to bound memory
 
 
-def render(search: Search, known: Array, gains: Array, span: Array, relit: bool) -> tuple[PixelIndex, Array]:
-    """The unknown pixels that the patches cover, and their new values as floats.
+class SourceMatches(NamedTuple):
+    """The matches in one source. The model holds original pixels here, not search features."""
 
-    Both colors and slopes are voted on, and a screened Poisson solve reconciles them (Darabi et al. 2012).
+    model: TransformModel
+    table: MatchTable
+    gains: Array | float = 1.0  # (n, channels): each match's contrast; its bias is left to the Poisson solve
+
+
+class PoissonBlending(NamedTuple):
+    """For a hole: solve over all of it, so that it continues the known pixels around it."""
+
+    known: Array  # (T, H, W) bool
+    value_span: Array  # of each channel, from black to white
+    gain_bias: bool = False  # whether the matches were found with gain and bias
+
+    def blend(
+        self, pixels: Array, region: Array, canvas: ImageBuffer, voted: PixelIndex, votes: Iterator[Votes]
+    ) -> None:
+        tuning = BlendingTuning.current()
+        tolerance = tuning.gain_bias_tolerance if self.gain_bias else 1
+        weights = seam_weights(self.value_span * tolerance)
+        hole, colors, divergence = find_seams(canvas, self.known, next(votes), weights)
+        steps = np.diff(colors, axis=0, prepend=colors[:1])  # between neighbors in a row
+        texture = np.minimum(np.einsum("nc,nc,c->n", steps, steps, weights), tuning.max_texture)
+        screen = (tuning.hole_screen / (len(colors) + tuning.min_area) + tuning.texture_screen * texture) / tolerance**2
+        correction = poisson.solve(hole, self.known, divergence, screen)
+        excess = np.einsum("nc,nc,c->n", correction, correction, weights)
+        if np.mean(excess > 1) > tuning.max_tinted:  # many small seams have added up to a visible tint
+            screen = np.minimum(screen + tuning.tint_screen * np.minimum(excess, 10) ** 3, 1)
+            correction = poisson.solve(hole, self.known, divergence, screen)
+        _write(pixels, region, hole, colors + correction)
+
+
+class MembraneBlending(NamedTuple):
+    """For large pieces that are already in place: vote only along their seams, and spread each step far out."""
+
+    band: Array  # (1, H, W) bool: the pixels near seams
+    value_span: Array
+    tolerance: float  # how many times larger a step is hidden than in a hole
+    fade: float  # the pixels over which a step is spread
+
+    def blend(
+        self, pixels: Array, region: Array, canvas: ImageBuffer, voted: PixelIndex, votes: Iterator[Votes]
+    ) -> None:
+        weights, image = seam_weights(self.value_span * self.tolerance), pixels[0]
+        band, colors, divergence = find_seams(canvas, ~self.band, next(votes), weights)
+        limits = self.value_span * BlendingTuning.current().max_tint * self.tolerance
+        change = membrane_correction(band, divergence, region[0], self.fade, limits)
+        change[band.where[1:]] += colors[:, : canvas.channels] - image[band.where[1:]]
+        for rows in np.array_split(np.arange(len(change)), change.size // STRIP_VALUES + 1):
+            strip = slice(rows[0], rows[-1] + 1)
+            image[strip] = round_to(image[strip] + change[strip], image.dtype)
+
+
+class FusionBlending(NamedTuple):
+    """For several sources: blend their colors by weight, and keep the strongest gradient."""
+
+    weights: Sequence[BlendWeights]
+
+    def blend(
+        self, pixels: Array, region: Array, canvas: ImageBuffer, voted: PixelIndex, votes: Iterator[Votes]
+    ) -> None:
+        fusion = Fusion.of(voted, canvas.channels)
+        for weights in self.weights:
+            fusion.add_source(next(votes), weights)
+        _write(pixels, region, *fusion.solve(canvas, region))
+
+
+Blending = PoissonBlending | MembraneBlending | FusionBlending
+
+
+def render(
+    pixels: Array, region: Array, patches: PixelIndex, sources: Iterable[SourceMatches], blending: Blending
+) -> None:
+    """Overwrite the (T, H, W) region of the (T, H, W, C) pixels with what these patches are matched to.
+
+    All the sources' models must have one target, which supplies the pixels around the region. Sources are read one
+    at a time, so a generator keeps only one in memory.
     """
-    ease = RELIT if relit else 1
-    strictness = seam_weights(span * ease)
-    hole, colors, divergence = poll(search, known, gains, strictness)
-    steps = np.diff(colors, axis=0, prepend=colors[:1])  # along the rows
-    rough = np.minimum(np.einsum("nc,nc,c->n", steps, steps, strictness), ROUGHEST)
-    screen = (SCREEN / (len(colors) + LEAST_AREA) + ROUGH_SCREEN * rough) / ease**2
-    correction = poisson.solve(hole, known, divergence, screen)
-    excess = np.einsum("nc,nc,c->n", correction, correction, strictness)
-    if np.mean(excess > 1) > RUNAWAY:  # many small seams have added up to a tint, so hold it back there
-        correction = poisson.solve(hole, known, divergence, np.minimum(screen + HOLD * np.minimum(excess, 10) ** 3, 1))
-    colors += correction
-    return hole, colors[:, : len(span)]
+    tuning, remaining = BlendingTuning.current(), iter(sources)
+    sigma = tuning.fusion_vote_sigma if isinstance(blending, FusionBlending) else tuning.vote_sigma
+    first = next(remaining)
+    voted = PixelIndex.from_mask(pixels_covered(patches.numbers > 0, first.model.size, first.model.frames))
+    votes = map(partial(_vote, patches, voted, sigma), itertools.chain([first], remaining))
+    blending.blend(pixels, region, first.model.target, voted, votes)
 
 
-def seam_weights(span: Array) -> Array:
-    """By channel, the weight on a squared step under which the largest that is closed comes to 1."""
-    strictness = np.zeros(LANES, np.float32)
-    strictness[: len(span)] = 1 / (len(span) * (span * SEAM_LIMIT) ** 2)
-    return strictness
+def _vote(patches: PixelIndex, pixels: PixelIndex, sigma: float, source: SourceMatches) -> Votes:
+    model, table, count = source.model, source.table, len(patches.points)
+    gains = np.ones((count, LANES), np.float32)
+    gains[:, : model.target.channels] = source.gains
 
-
-def poll(search: Search, known: Array, gains: Array, strictness: Array) -> tuple[PixelIndex, Array, Array]:
-    """The unknown pixels that the patches cover, their voted colors, and the loads that would close seams."""
-    area = pixels_covered(search.patches.numbers > 0, search.model.size, search.model.frames)
-    hole, votes = (
-        PixelIndex.from_mask(area & ~known),
-        vote_colors_and_gradients(search, PixelIndex.from_mask(area), gains, VOTE_SIGMA),
-    )
-    colors, divergence = np.empty((2, len(hole.points), LANES), np.float32)
-    find = partial(_find_seams, search.model.target, hole, votes, strictness, colors, divergence)
-    threads.split(find, len(colors), 8)
-    return hole, colors, divergence
-
-
-def vote_colors_and_gradients(
-    search: Search, voters: PixelIndex, gains: Array, sigma: float
-) -> tuple[VoteAccumulator, VoteAccumulator, VoteAccumulator]:
-    """Votes for colors, for slopes across and for slopes down, from about `sigma` round each center."""
-    model, patches, _, _, table = search
-    contrast = np.ones((len(patches.points), LANES), np.float32)
-    contrast[:, : model.target.channels] = gains
-
-    def count(window: Array, slope: tuple[int, int]) -> VoteAccumulator:
-        votes, weights = VoteAccumulator.of(voters), np.ones(len(contrast), np.float32)
-        voting = VoteWeights(weights, np.ascontiguousarray(window, np.float32), gains=contrast, gradient=slope)
-        vote(votes, model, patches, table, voting)
+    def accumulate(window: Array, gradient: tuple[int, int]) -> VoteAccumulator:
+        votes, window = VoteAccumulator.of(pixels), np.ascontiguousarray(window, np.float32)
+        vote(
+            votes,
+            model,
+            patches,
+            table,
+            VoteWeights(np.ones(count, np.float32), window, gains=gains, gradient=gradient),
+        )
         return votes
 
-    bell = _bell(model.size, sigma)
-    between = np.outer(bell, np.append(_bell(model.size - 1, sigma), 0))
-    return count(np.outer(bell, bell), (0, 0)), count(between, (1, 0)), count(between.T, (0, 1))
+    bell = _gaussian(model.size, sigma)
+    # A gradient lies between two pixels, so a patch has one fewer along that axis.
+    between = np.outer(bell, np.append(_gaussian(model.size - 1, sigma), 0))
+    return accumulate(np.outer(bell, bell), (0, 0)), accumulate(between, (1, 0)), accumulate(between.T, (0, 1))
 
 
-def _bell(length: int, sigma: float) -> Array:
+def _gaussian(length: int, sigma: float) -> Array:
     return np.exp(-0.5 * np.minimum(((np.arange(length) - (length - 1) / 2) / sigma) ** 2, 60))
 
 
-@kernel
-def _find_seams(
-    picture: ImageBuffer,
-    hole: PixelIndex,
-    votes: tuple[VoteAccumulator, VoteAccumulator, VoteAccumulator],
-    strictness: Array,
-    colors: Array,
-    divergence: Array,
-    first: int,
-    last: int,
-) -> None:
-    """A pixel's load is how far the voted slopes to its neighbors are from those between the voted colors."""
-    voters = votes[0].pixels
-    for i in range(first, last):
-        x, y, t = hole.point(i)
-        here, total = voters.find(x, y, t), splat(0)
-        color = votes[0].mean(here)
-        for dx, dy in poisson.NEIGHBORS:
-            there, slopes = voters.find(x + dx, y + dy, t), votes[1] if dx else votes[2]
-            if there >= 0 and slopes.weights[min(here, there)] > 0:
-                seam = votes[0].mean(there) - color - slopes.mean(min(here, there)) * (dx + dy)
-                if hole.find(x + dx, y + dy, t) < 0:
-                    seam += _rim_error(picture, hole, votes[0], Point(x, y, t), dx, dy)
-                excess = sum_lanes(seam * seam * load(strictness, 0))
-                total += seam / (1 + (excess * excess) ** 2)
-        store(colors, i * LANES, color)
-        store(divergence, i * LANES, total)
-
-
-@helper
-def _rim_error(picture: ImageBuffer, hole: PixelIndex, colors: VoteAccumulator, at: Point, dx: int, dy: int) -> Vector:
-    """How far the vote is out beyond the rim. Half of it is a median of three, lest a halo tint the hole."""
-    first = second = third = splat(0)
-    for step in range(1, 4):
-        x, y = at.x + step * dx, at.y + step * dy
-        slot = colors.pixels.find(x, y, at.t)
-        error = picture.pixel(x, y, at.t) - colors.mean(slot) if slot >= 0 and hole.find(x, y, at.t) < 0 else third
-        first, second, third = second, third, error
-    return (first + maximum(minimum(first, second), minimum(maximum(first, second), third))) * 0.5
+def _write(pixels: Array, region: Array, solved: PixelIndex, colors: Array) -> None:
+    inside = region[solved.where]
+    pixels[tuple(axis[inside] for axis in solved.where)] = round_to(colors[inside, : pixels.shape[3]], pixels.dtype)

@@ -15,7 +15,7 @@ from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex
-from pmedit.engine.matching.nnf import MatchTable
+from pmedit.engine.match_table import MatchTable
 from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel, single, unsigned
 from pmedit.engine.runtime.simd import LANES, Vector, load, maximum, minimum, splat, store, sum_lanes

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmedit.core.image import Array
-from pmedit.engine.matching.distance import CHUNK
+from pmedit.engine.image.distance import CHUNK
 from pmedit.engine.runtime.jit import method, unsigned
 from pmedit.engine.runtime.simd import Vector, lane, load, maximum, minimum
 

@@ -9,11 +9,11 @@ import numpy as np
 from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.image.buffer import ImageBuffer
-from pmedit.engine.matching.constraints import CELL_BITS
+from pmedit.engine.image.gain_bias import ChannelLimits
+from pmedit.engine.image.patches import CELL_BITS
 from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel, unsigned
 from pmedit.engine.runtime.simd import LANES, load
-from pmedit.engine.transforms.gain_bias import ChannelLimits
 
 # Lightness and two opponent colors: close to L*a*b*, but linear, so that means and gains commute with it.
 OPPONENT = np.array([[0.3, 0.59, 0.11], [0.8, -1.15, 0.35], [0.3, 0.9, -1.2]])

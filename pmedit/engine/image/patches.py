@@ -9,6 +9,7 @@ from pmedit.core.image import Array
 from pmedit.engine.image.buffer import Point
 from pmedit.engine.runtime.jit import kernel, method, signed, unsigned
 
+CELL_BITS = 2  # penalties on source patches are stored for cells of 4×4 patches
 MIN_BAND_ROWS = 12
 MIN_BAND_POINTS = 1500  # a smaller band would be finished before another thread could start
 

@@ -1,4 +1,4 @@
-"""What a search may choose, and what it would rather not."""
+"""Search constraints, which forbid some matches, and cost penalties, which make some matches less likely."""
 
 import math
 from typing import NamedTuple
@@ -7,30 +7,32 @@ import numpy as np
 
 from pmedit.core.image import Array
 from pmedit.engine.image.buffer import Point
-from pmedit.engine.matching.nnf import Match
+from pmedit.engine.image.patches import CELL_BITS
+from pmedit.engine.match_table import Match
+from pmedit.engine.matching.guides import GuideCost, NoGuide
 from pmedit.engine.runtime.jit import method, signed, single, unsigned
 
 UNLIMITED = 1 << 30
-CELL_BITS = 2  # use is counted in cells of 4×4 source patches
 
 
 class Constraints(NamedTuple):
-    """Which source patches a target patch may be matched to."""
+    """Which source patches each target patch may be matched to. A patch's position is its top left pixel."""
 
-    allowed: Array  # (T, H, W) uint8, by first pixel: 0 if forbidden, or else the patch's kind
-    labels: Array = np.zeros(0, np.uint8)  # by target patch: the kind that it must match, or 0 for any
+    allowed: Array  # (T, H, W) uint8, for each source patch: 0 if it is forbidden, or else its label
+    labels: Array = np.zeros(0, np.uint8)  # for each target patch: the label that its match must have, or 0 for any
     radius: int = UNLIMITED  # the largest offset in x or y
-    frame_radius: int = UNLIMITED
-    min_offset: int = 0  # the smallest offset in x or y, within a frame
-    search_windows: Array = np.zeros((0, 3), np.int32)  # by target patch: an x and y, and how far it may stray
+    frame_radius: int = UNLIMITED  # the largest offset in frames
+    min_offset: int = 0  # the smallest offset within one frame, which keeps a patch from matching itself
+    search_windows: Array = np.zeros((0, 3), np.int32)  # for each target patch: x, y and radius of its own window
 
     @method
     def bounds(self, at: Point) -> tuple[Point, Point]:
-        """The first and last corner of the box that holds every permitted match."""
+        """The first and last corner of the box that holds every permitted match of the patch at `at`."""
         frames, height, width = self.allowed.shape
-        far, long = self.radius, self.frame_radius
-        low = Point(max(at.x - far, 0), max(at.y - far, 0), max(at.t - long, 0))
-        return low, Point(min(at.x + far, width - 1), min(at.y + far, height - 1), min(at.t + long, frames - 1))
+        x, y, t = at
+        radius, frame_radius = self.radius, self.frame_radius
+        low = Point(max(x - radius, 0), max(y - radius, 0), max(t - frame_radius, 0))
+        return low, Point(min(x + radius, width - 1), min(y + radius, height - 1), min(t + frame_radius, frames - 1))
 
     @method
     def inside(self, match: Match) -> bool:
@@ -40,41 +42,45 @@ class Constraints(NamedTuple):
 
     @method
     def permits(self, i: int, at: Point, match: Match) -> bool:
-        """Whether patch i, which is at `at`, may have a match that is inside the source."""
-        offset, delay = max(abs(match.x - at.x), abs(match.y - at.y)), abs(match.t - at.t)
-        kind = self.allowed[unsigned(match.t), unsigned(match.y), unsigned(match.x)]
+        """Whether target patch i, which is at `at`, may have this match. The match must be inside the source."""
+        offset, frame_offset = max(abs(match.x - at.x), abs(match.y - at.y)), abs(match.t - at.t)
+        label = self.allowed[unsigned(match.t), unsigned(match.y), unsigned(match.x)]
         wanted = self.labels[unsigned(i)] if len(self.labels) else 0
-        near = (offset <= self.radius) & (delay <= self.frame_radius)
+        in_range = (offset <= self.radius) & (frame_offset <= self.frame_radius)
         if len(self.search_windows):
-            x, y, length = self.search_windows[i, 0], self.search_windows[i, 1], self.search_windows[i, 2]
-            near &= max(abs(match.x - x), abs(match.y - y)) <= length
-        return near & ((offset >= self.min_offset) | (delay > 0)) & (kind > 0) & ((wanted == 0) | (wanted == kind))
+            x, y, radius = self.search_windows[i, 0], self.search_windows[i, 1], self.search_windows[i, 2]
+            in_range &= max(abs(match.x - x), abs(match.y - y)) <= radius
+        far_enough = (offset >= self.min_offset) | (frame_offset > 0)
+        return in_range & far_enough & (label > 0) & ((wanted == 0) | (wanted == label))
 
 
 class Penalties(NamedTuple):
-    """Factors on the patch distance that make a synthesized picture look better. None is below 1."""
+    """What turns a patch distance into a match's cost. Penalties never lower a cost, and the searches rely on that."""
 
-    floor: float = 0.0  # added to the distance, so that the factors act on flat patches too
-    per_distance: float = 0.0  # per pixel of offset
-    coherence: float = 1.0  # on a match that does not continue a neighbor's
-    occurrence: Array = np.ones((0, 0, 0), np.float32)  # by cell, on source patches that are much used
-    offsets: Array = np.ones((0, 0, 0), np.float32)  # by source frame, and offset / `cell` + `origin`
-    offset_cell: float = 1.0
-    offset_origin: tuple[int, int] = (0, 0)
-    other_frame: float = 1.0  # on a match in another frame, where its offset means nothing
+    floor: float = 0.0  # added to the distance, so that the factors below also act where the distance is 0
+    per_distance: float = 0.0  # the cost grows by this fraction for each pixel of offset
+    coherence: float = 1.0  # a factor on a match that does not continue a neighbor's match
+    occurrence: Array = np.ones((0, 0, 0), np.float32)  # a factor for each cell of the source; high if often used
+    offsets: Array = np.ones((0, 0, 0), np.float32)  # a factor for each source frame and offset
+    offset_cell: float = 1.0  # the pixels of offset for each entry of `offsets`
+    offset_origin: tuple[int, int] = (0, 0)  # the column and row of the zero offset in `offsets`
+    other_frame: float = 1.0  # a factor on a match in another frame, in place of `per_distance`
+    guide: GuideCost | NoGuide = NoGuide()  # adds the distance between the patches' guide channels
 
     @method
-    def factor(self, at: Point, match: Match) -> float:
-        wear = single(1)
+    def cost(self, at: Point, match: Match, distance: float, coherence: float) -> float:
+        """The cost of a match with this patch distance. `coherence` is 1 if it continues a neighbor's match."""
+        cost, factor = (distance + self.floor + self.guide.guide_cost(at, match)) * coherence, single(1)
         if self.occurrence.size:
-            wear = self.occurrence[unsigned(match.t), unsigned(match.y >> CELL_BITS), unsigned(match.x >> CELL_BITS)]
+            factor = self.occurrence[unsigned(match.t), unsigned(match.y >> CELL_BITS), unsigned(match.x >> CELL_BITS)]
+        dx, dy = match.x - at.x, match.y - at.y
         if self.offsets.size:
             _, height, width = self.offsets.shape
-            x = min(max(signed((match.x - at.x) * (1 / self.offset_cell) + self.offset_origin[0] + 0.5), 0), width - 1)
-            y = min(max(signed((match.y - at.y) * (1 / self.offset_cell) + self.offset_origin[1] + 0.5), 0), height - 1)
-            wear *= self.offsets[unsigned(match.t), unsigned(y), unsigned(x)]
+            x = min(max(signed(dx * (1 / self.offset_cell) + self.offset_origin[0] + 0.5), 0), width - 1)
+            y = min(max(signed(dy * (1 / self.offset_cell) + self.offset_origin[1] + 0.5), 0), height - 1)
+            factor *= self.offsets[unsigned(match.t), unsigned(y), unsigned(x)]
         if match.t != at.t:
-            return wear * self.other_frame
+            return cost * (factor * self.other_frame)
         if not self.per_distance:
-            return wear
-        return wear * (1 + self.per_distance * math.sqrt(np.float32((match.x - at.x) ** 2 + (match.y - at.y) ** 2)))
+            return cost * factor
+        return cost * (factor * (1 + self.per_distance * math.sqrt(np.float32(dx**2 + dy**2))))

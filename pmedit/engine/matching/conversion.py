@@ -1,29 +1,47 @@
-"""Between the engine's tables of matches and a field's columns."""
+"""Convert matches between the kernels' `MatchTable` and the `MatchList` that a `Field` holds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.field import Columns, Field, MatchList
+from pmedit.core.field import GAIN_BIAS, POSE, Columns, Field, MatchList
+from pmedit.core.homographies import jacobians, project
 from pmedit.core.image import Array
-from pmedit.core.transforms import Transforms
-from pmedit.engine.matching.nnf import MatchTable
+from pmedit.core.transforms import WIDEST, Transforms
+from pmedit.engine.image.features import FeatureExtractor
+from pmedit.engine.match_table import MatchTable
+from pmedit.engine.matching.color_fit import fit_gain_bias
 from pmedit.engine.matching.patchmatch import Search
-from pmedit.engine.synthesis.vote import fit_gain_bias
 from pmedit.engine.transforms.poses import Pose
 
-Light = Callable[[Array, Array], tuple[Array, Array]]  # from the features' gains and biases to a field's
+Light = Callable[[Array, Array], tuple[Array, Array]]
 
 
 def columns_of(table: MatchTable) -> Columns:
-    """All but the light, which depends on the pixels."""
+    """A table's positions, distances and poses. Gain and bias are left out, since they depend on the pixels."""
     columns = {"x": table.corners[..., 0], "y": table.corners[..., 1], "distance": table.costs}
     if table.poses.size:
         x, y, rotation, scale, stretch, mirrored = np.moveaxis(table.poses, 2, 0)
         columns |= {"x": columns["x"] + x, "y": columns["y"] + y, "mirrored": mirrored > 0}
         columns |= {"rotation": rotation, "scale": scale, "stretch": stretch}
     return columns
+
+
+def matches_with_color(search: Search, extractor: FeatureExtractor | None = None) -> MatchList:
+    """A search's matches, with gain and bias if they have poses.
+
+    Pass the extractor if the search ran on its features, to get the gain and bias of the image's own channels.
+    """
+    columns = columns_of(search.table)
+    if search.table.poses.size:
+        gain, bias = fit_gain_bias(search.model, search.patches, search.table)
+        gain, bias = extractor.gain_bias_in_image(gain, bias) if extractor else (gain, bias)
+        columns |= {
+            "gain": gain[..., : search.model.target.channels],
+            "bias": bias[..., : search.model.target.channels],
+        }
+    return MatchList(search.patches.points[:, :2], columns)
 
 
 def field_of(search: Search) -> Field:
@@ -33,13 +51,13 @@ def field_of(search: Search) -> Field:
 
 
 def table_of(columns: Columns, transforms: Transforms) -> MatchTable:
-    """The nearest matches that these transforms allow. They may lie outside the source."""
+    """A table of these matches, with their poses clamped to the transforms' limits. Positions are not checked."""
     x, y = (columns[name].clip(-1, 1 << 30) for name in ("x", "y"))
     table = MatchTable.empty(x.shape[0], x.shape[1], len(Pose._fields) * transforms.any)
     table.corners[..., 0], table.corners[..., 1] = np.rint(x), np.rint(y)
     table.corners[..., 2] = columns.get("source", columns.get("t", 0))
     if transforms.any:
-        parts = (
+        pose = (
             (x - table.corners[..., 0]) * transforms.resamples,
             (y - table.corners[..., 1]) * transforms.resamples,
             np.clip(columns.get("rotation", 0), -transforms.rotation, transforms.rotation),
@@ -47,9 +65,54 @@ def table_of(columns: Columns, transforms: Transforms) -> MatchTable:
             np.clip(columns.get("stretch", 1), 1 / transforms.stretch, transforms.stretch),
             np.not_equal(columns.get("mirrored", 0), 0) & transforms.mirror,
         )
-        for index, part in enumerate(parts):
-            table.poses[..., index] = part
+        for index, values in enumerate(pose):
+            table.poses[..., index] = values
     return table
+
+
+def map_to_sources(
+    matches: MatchList, views: Sequence[tuple[int, Array]], size: int, channels: int, posed: bool
+) -> MatchList:
+    """Map matches that were found in cropped or warped views back to the images that the views show.
+
+    The `source` column is an index into `views`, each of which is an image's number and a homography into that
+    image. Unless `posed`, the homographies must be whole-pixel translations, and the result has no poses.
+    """
+    view, columns = matches.columns["source"], dict(matches.columns)
+    columns["source"] = np.array([source for source, _ in views], np.int32)[view]
+    if not posed:
+        shifts = np.array([matrix[:2, 2] for _, matrix in views], np.int32)[view]
+        return matches._replace(
+            columns=columns | {"x": columns["x"] + shifts[..., 0], "y": columns["y"] + shifts[..., 1]}
+        )
+    for name, default in (POSE | GAIN_BIAS).items():
+        shape = (*view.shape, channels) if name in GAIN_BIAS else view.shape
+        columns.setdefault(name, np.full(shape, default, bool if name == "mirrored" else np.float32))
+    columns["x"], columns["y"] = columns["x"].astype(float), columns["y"].astype(float)
+    for index, (_, matrix) in enumerate(views):
+        chosen = view == index
+        mapped = _apply_homography(matrix, {name: columns[name][chosen] for name in ("x", "y", *POSE)}, size)
+        for name, values in mapped.items():
+            columns[name][chosen] = values
+    return matches._replace(columns=columns)
+
+
+def _apply_homography(matrix: Array, columns: Columns, size: int) -> Columns:
+    """Patch centers are mapped exactly. Each pose is combined with the local linear map, whose shear is dropped."""
+    middle = (size - 1) / 2
+    centers = np.column_stack([columns["x"], columns["y"]]) + middle
+    x, y = (project(matrix, centers) - middle).T
+    (a, b), (c, d) = jacobians(matrix, centers).transpose(1, 2, 0)
+    sign, scale_x, scale_y = np.sign(a * d - b * c), np.hypot(a, c), np.hypot(b, d)
+    rotation = np.degrees(np.arctan2(b - c * sign, d + a * sign)) + sign * columns["rotation"]
+    return {
+        "x": x,
+        "y": y,
+        "rotation": rotation - 360 * np.rint(rotation / 360),
+        "scale": (columns["scale"] * np.sqrt(scale_x * scale_y)).clip(*WIDEST.scale),
+        "stretch": (columns["stretch"] * scale_x / scale_y).clip(1 / WIDEST.stretch, WIDEST.stretch),
+        "mirrored": sign < 0,
+    }
 
 
 def lit_columns(search: Search, light: Light) -> Columns:
@@ -66,57 +129,59 @@ def of_channels(count: int) -> Light:
 
 
 class AffineFrames(NamedTuple):
-    """Complex arrays of one shape, x + iy."""
+    """Matches as local affine maps, for geometry. The three arrays have one shape, and hold x + iy."""
 
-    centers: Array  # in the source
-    across: Array  # the step in the source for one to the right in the target
-    down: Array
+    centers: Array  # of the matched patches, in the source
+    across: Array  # the step in the source for one pixel to the right in the target
+    down: Array  # and for one pixel down
 
     def at(self, index: object) -> "AffineFrames":
         return AffineFrames(*(part[index] for part in self))  # type: ignore[call-overload]
 
     def moved(self, steps: Array) -> "AffineFrames":
-        """Those of patches this far away in the target, if they continue these."""
+        """Extrapolate each map to the patch that is this step away in the target."""
         return self._replace(centers=self.centers + self.across * steps.real + self.down * steps.imag)
 
     def table(self, size: int, transforms: Transforms) -> MatchTable:
-        """The nearest matches that the transforms allow."""
+        """The closest matches that the transforms allow."""
         centers, across, down = (part.reshape(-1, 1) for part in self)
         mirrored = (across.conj() * down).imag < 0
-        wide, high = (np.maximum(np.abs(step), 1e-3) for step in (across, down))
+        scale_x, scale_y = (np.maximum(np.abs(step), 1e-3) for step in (across, down))
         columns = {
             "x": centers.real - (size - 1) / 2,
             "y": centers.imag - (size - 1) / 2,
             "rotation": -np.angle(np.where(mirrored, -across, across) - 1j * down, deg=True),
-            "scale": np.sqrt(wide * high),
-            "stretch": wide / high,
+            "scale": np.sqrt(scale_x * scale_y),
+            "stretch": scale_x / scale_y,
             "mirrored": mirrored,
         }
         return table_of(columns, transforms)
 
 
 def target_centers(search: Search) -> Array:
-    """Of the patches that are matched, in the target."""
+    """The centers of a search's target patches, as x + iy."""
     return search.patches.points[:, :2] @ (1, 1j) + (search.model.size - 1) / 2 * (1 + 1j)
 
 
 def affine_frames(search: Search) -> AffineFrames:
-    """(n, k) each."""
+    """A search's matches as (n, k) affine maps."""
     columns = columns_of(search.table)
     centers = columns["x"] + 1j * columns["y"] + (search.model.size - 1) / 2 * (1 + 1j)
     if "rotation" not in columns:
         return AffineFrames(centers, np.ones_like(centers), np.full_like(centers, 1j))
-    spin, side = columns["scale"] * np.exp(-1j * np.radians(columns["rotation"])), np.sqrt(columns["stretch"])
-    return AffineFrames(centers, np.where(columns["mirrored"], -spin, spin) * side, 1j * spin / side)
+    similarity, stretch = columns["scale"] * np.exp(-1j * np.radians(columns["rotation"])), np.sqrt(columns["stretch"])
+    return AffineFrames(
+        centers, np.where(columns["mirrored"], -similarity, similarity) * stretch, 1j * similarity / stretch
+    )
 
 
-def extrapolate_frames(search: Search, places: Array) -> AffineFrames:
-    """For any places in the target, by the best match of the nearest patch. The patches must form a grid."""
+def extrapolate_frames(search: Search, positions: Array) -> AffineFrames:
+    """The affine map at any positions in the target, from the nearest patch. The patches must form a full grid."""
     spacing, middle = search.patches.spacing, (search.model.size - 1) / 2
     numbers = search.patches.numbers[0, ::spacing, ::spacing]
     rows, columns = (
         np.rint((part - middle) / spacing).astype(np.intp).clip(0, count - 1)
-        for part, count in zip((places.imag, places.real), numbers.shape, strict=True)
+        for part, count in zip((positions.imag, positions.real), numbers.shape, strict=True)
     )
     nearest = numbers[rows, columns] - 1
-    return affine_frames(search).at((nearest, 0)).moved(places - target_centers(search)[nearest])
+    return affine_frames(search).at((nearest, 0)).moved(positions - target_centers(search)[nearest])

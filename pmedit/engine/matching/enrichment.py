@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmedit.engine.matching.nnf import MatchTable
+from pmedit.engine.match_table import MatchTable
 from pmedit.engine.matching.patchmatch import Search
 
 

@@ -19,8 +19,8 @@ import numpy as np
 
 from pmedit.core.image import Array
 from pmedit.engine.image.buffer import Point
+from pmedit.engine.match_table import Match
 from pmedit.engine.matching.nl_means import NonLocalMeans
-from pmedit.engine.matching.nnf import Match
 from pmedit.engine.matching.patchmatch import Search
 from pmedit.engine.runtime.jit import helper, kernel, unsigned
 from pmedit.engine.runtime.simd import LANES, load, store
@@ -231,7 +231,7 @@ def _keep_hits(search: Search, flat: FlatSource, tile: Tile, x: int, y: int, t: 
                 match = _match_at(model, flat, t, position + lane * PHASES + phase)
                 if search.constraints.permits(i, at, match):
                     distance = model.distance(at, match, np.inf) if flat.tolerance else norm + score
-                    cost = (distance + penalties.floor) * penalties.factor(at, match)
+                    cost = penalties.cost(at, match, distance, 1.0)
                     if cost < table.worst_cost(i):
                         model.store_match(table, i, table.costs.shape[1] - 1, match, cost)
                         limit = _limit(search, flat, table.worst_cost(i) / min_penalty, norm)

@@ -12,7 +12,7 @@ import numpy as np
 from pmedit.core.image import Array
 from pmedit.engine.image.buffer import Point
 from pmedit.engine.image.patches import PixelIndex
-from pmedit.engine.matching.nnf import Match
+from pmedit.engine.match_table import Match
 from pmedit.engine.matching.patchmatch import Search
 from pmedit.engine.matching.pca_descriptors import LENGTH, PcaProjector, descriptor_distance, pca_projectors
 from pmedit.engine.runtime import threads

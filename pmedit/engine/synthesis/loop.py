@@ -1,195 +1,162 @@
-"""The one synthesis loop: coarse to fine, search and vote in turn, for a weighted sum of terms."""
+"""The synthesis loop that all edits share (Wexler et al. 2007): from coarse to fine, search and vote in turn."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from pmedit.core import context
-from pmedit.core.image import Array
-from pmedit.engine.blending.fusion import Blend
-from pmedit.engine.image.buffer import ImageBuffer
-from pmedit.engine.image.patches import PixelIndex, pixels_covered
-from pmedit.engine.matching.constraints import CELL_BITS, UNLIMITED, Constraints, Penalties
+from pmedit.core.regions import Box
+from pmedit.core.resize import scaled_shape
+from pmedit.core.tuning import Tuning
+from pmedit.engine.blending.fusion import write_fused_votes
+from pmedit.engine.blending.vote import VoteAccumulator, vote, write_votes
+from pmedit.engine.image.patches import CELL_BITS, PixelIndex, pixels_covered
+from pmedit.engine.match_table import MatchTable
 from pmedit.engine.matching.exact import exact_search
-from pmedit.engine.matching.nnf import MatchTable
 from pmedit.engine.matching.patchmatch import Pass, Search, initialize, run_pass, update_costs
 from pmedit.engine.runtime.rng import derive_seed
-from pmedit.engine.synthesis.upsample import coarse_indices, upsample_matches
-from pmedit.engine.synthesis.vote import VoteAccumulator, VoteWeights, vote, write_votes
-from pmedit.engine.transforms.models import TransformModel, untransformed_matches
-
-ALTERNATIVE_PENALTY = 1.15  # on a rival: one copied piece is cheap inside however badly it fits
-CANDIDATES_EVERY = 4  # passes
+from pmedit.engine.synthesis.level import Level, SolvedLevel
+from pmedit.engine.synthesis.terms import Term
+from pmedit.engine.transforms.models import untransformed_matches
 
 
-class Term(NamedTuple):
-    """Coherence: each of these patches of the canvas should be found in a source.
+@dataclass(frozen=True)
+class SynthesisTuning(Tuning):
+    # A factor on the cost of every start but the first. Those starts tend to copy one whole block, which costs
+    # nothing inside even when its boundary fits badly.
+    alternative_start_penalty: float = 1.15
+    candidates_every: int = 4  # a term's candidates are tried once in this many passes
+    occurrence_rate: float = 0.5  # how fast the occurrence penalty follows the use counts; at 1, matches oscillate
 
-    Completeness is the reverse (Simakov et al. 2008): the patches are a source's, and the canvas is searched.
+
+def synthesize(levels: Sequence[Level], seed: int, boxes: Sequence[Box] = ()) -> list[Search]:
+    """Solve the levels in order, coarsest first, and return the last level's search for each term.
+
+    `boxes` says where each frame of the canvas lies in the full-size result. Those frames are sent to the
+    context as a preview after each level.
     """
-
-    model: TransformModel
-    patches: PixelIndex
-    constraints: Constraints
-    voting: VoteWeights
-    penalties: Penalties  # its wear is that of a source that nothing has used yet
-    reuse_cost: float = 0.0  # for each use of a source patch beyond the first
-    candidates: MatchTable | None = None
-    completeness: bool = False
-    source_index: int = 0  # in a blend, the source that it speaks for
-    fallback: MatchTable | None = None  # where a patch starts if it inherits nothing that is permitted
-
-
-class Schedule(NamedTuple):
-    """How hard a level is worked."""
-
-    rounds: int  # of search and vote
-    passes: int = 2  # in each search
-    radius: int = UNLIMITED
-    radius_step: int = 1
-    edges_only: bool = False
-    exact: bool = False
-
-
-class Level(NamedTuple):
-    """The work at one scale. Its terms may change the canvas's free pixels; the first is of coherence."""
-
-    scale: float
-    canvas: ImageBuffer
-    free: Array
-    terms: Sequence[Term]
-    schedule: Schedule
-    priors: Sequence[MatchTable] | None = None  # where each term starts, if not from the coarser level
-    rivals: Sequence[Sequence[MatchTable]] = ()  # other such starts; the cheapest end is kept
-    blend: Blend | None = None  # without one, all votes are averaged
-
-
-def synthesize(levels: Sequence[Level], seed: int) -> list[Search]:
-    """Solve levels from the coarsest, whose canvas holds a first guess. Returns the last one's matches."""
-    searches: list[Search] = []
-    work = [
-        float((1 + len(level.rivals)) * (1 + level.schedule.rounds) * len(level.terms[0].patches.points))
-        for level in levels
-    ]
+    solved = None
+    work = [len(level.starts) * (1 + level.schedule.rounds) * len(level.terms[0].patches.points) for level in levels]
     for index, begin, end in context.steps(range(len(levels)), work):
         with context.step(begin, end):
-            level = levels[index]
-            priors = level.priors or (_inherit(level, levels[index - 1], searches) if index else None)
-            searches = _best_of(level, [priors, *level.rivals], _ballots(level), derive_seed(seed, index))
-    return searches
+            solved = SolvedLevel(levels[index], _solve_level(levels[index], solved, derive_seed(seed, index)))
+        _send_previews(levels[index], boxes)
+    return solved.searches if solved else []
 
 
-def _ballots(level: Level) -> list[VoteAccumulator]:
-    areas = [
-        pixels_covered(term.patches.numbers > 0, term.model.size, term.model.frames)
-        for term in level.terms
-        if not term.completeness
-    ]
-    voters = PixelIndex.from_mask(np.logical_or.reduce(areas))
-    return [VoteAccumulator.of(voters) for _ in (level.blend.weights if level.blend else [None])]
-
-
-def _inherit(level: Level, coarser: Level, found: list[Search]) -> list[MatchTable]:
-    """Give the canvas the coarser level's tones, and return its matches at this scale."""
-    ratio = coarser.scale / level.scale
-    t, y, x = np.unravel_index(np.flatnonzero(level.free), level.free.shape)
-    rows, columns = (coarse_indices(level.free.shape[axis], ratio, coarser.free.shape[axis]) for axis in (1, 2))
-    level.canvas.packed_pixels[t, y, x] = coarser.canvas.packed_pixels[t, rows[y], columns[x]]
-    priors = []
-    for term, coarse in zip(level.terms, found, strict=False):  # finer levels may drop the last terms
-        prior = upsample_matches(coarse, term.model, term.patches, level.free, ratio)
-        priors.append(MatchTable(*map(np.hstack, zip(prior, term.fallback, strict=True))) if term.fallback else prior)
-    return priors
-
-
-def _best_of(
-    level: Level, starts: Sequence[Sequence[MatchTable] | None], accumulators: list[VoteAccumulator], seed: int
-) -> list[Search]:
-    ends = []
-    for number, begin, end in context.steps(range(len(starts))):
+def _solve_level(level: Level, coarser: SolvedLevel | None, seed: int) -> list[Search]:
+    """Solve the level from each of its starts, and keep the canvas and the matches with the lowest cost."""
+    results, canvas, accumulators = [], level.canvas.features, _vote_accumulators(level)
+    for number, begin, end in context.steps(range(len(level.starts))):
         with context.step(begin, end):
-            searches = _begin(level, starts[number], number == 0, accumulators, derive_seed(seed, number))
-            _settle(level, searches, accumulators, derive_seed(seed, number))
-        if len(starts) == 1:
+            priors, start_seed = level.starts[number](level, coarser), derive_seed(seed, number)
+            searches = _initialize(level, priors, number == 0, accumulators, start_seed)
+            _search_and_vote(level, searches, accumulators, start_seed)
+        if len(level.starts) == 1:
             return searches
         for search in searches:
             update_costs(search)
         cost = sum(float(np.sqrt(search.table.costs).sum()) for search in searches)
-        ends.append((cost * (ALTERNATIVE_PENALTY if number else 1), number, searches, level.canvas.data.copy()))
-    _, _, searches, level.canvas.data[:] = min(ends)
+        penalty = SynthesisTuning.current().alternative_start_penalty if number else 1
+        results.append((cost * penalty, number, searches, canvas.data.copy()))
+    _, _, searches, canvas.data[:] = min(results)
     return searches
 
 
-def _begin(
-    level: Level, priors: Sequence[MatchTable] | None, keep_tones: bool, accumulators: list[VoteAccumulator], seed: int
+def _vote_accumulators(level: Level) -> list[VoteAccumulator]:
+    """One accumulator for each source that is fused, or a single one if votes are averaged."""
+    coherence = [term for term in level.terms if not term.completeness]
+    covered = [pixels_covered(term.patches.numbers > 0, term.model.size, term.model.frames) for term in coherence]
+    pixels = PixelIndex.from_mask(np.logical_or.reduce(covered))
+    return [VoteAccumulator.of(pixels) for _ in range(len(level.blend_weights) or 1)]
+
+
+def _initialize(
+    level: Level,
+    priors: Sequence[MatchTable] | None,
+    adjust_colors: bool,
+    accumulators: list[VoteAccumulator],
+    seed: int,
 ) -> list[Search]:
-    """Start each term's search, and let the matches that come from priors paint the canvas."""
+    """Create each term's search. If there are priors, the matches that were taken from them vote on the canvas."""
     searches = []
     for number, term in enumerate(level.terms):
-        search = Search.of(
-            term.model,
-            term.patches,
-            term.constraints,
-            term.penalties._replace(occurrence=term.penalties.occurrence.copy()),
-        )
+        penalties = term.penalties._replace(occurrence=term.penalties.occurrence.copy())
+        search = Search.of(term.model, term.patches, term.constraints, penalties)
         initialize(search, seed, priors[number] if priors else term.fallback)
         assert np.isfinite(search.table.costs).all(), "a term must leave each patch something to copy"
         searches.append(search)
         if priors:
             found, given = search.table.corners, priors[number].corners
-            sound = ((found[..., 0] == given[..., 0]) & (found[..., 1] == given[..., 1])).any(axis=1)
-            weights = term.voting.weights * sound
-            voting = term.voting._replace(weights=weights, max_adjustment=term.voting.max_adjustment * keep_tones)
-            _vote(level, term._replace(voting=voting), search.table, accumulators[term.source_index])
+            from_prior = ((found[..., 0] == given[..., 0]) & (found[..., 1] == given[..., 1])).any(axis=1)
+            weights, max_adjustment = term.voting.weights * from_prior, term.voting.max_adjustment * adjust_colors
+            voting = term.voting._replace(weights=weights, max_adjustment=max_adjustment)
+            _vote(level, term._replace(voting=voting), search.table, accumulators)
     if priors:
-        _paint(level, accumulators)
+        _update_canvas(level, accumulators)
     return searches
 
 
-def _settle(level: Level, searches: list[Search], accumulators: list[VoteAccumulator], seed: int) -> None:
-    rounds, passes, reach, thinning, edges_only, exact = level.schedule
+def _search_and_vote(level: Level, searches: list[Search], accumulators: list[VoteAccumulator], seed: int) -> None:
+    rounds, passes, radius, radius_step, edges_only, exact = level.schedule
+    tuning = SynthesisTuning.current()
     for done in range(rounds):
         for number, (term, search) in enumerate(zip(level.terms, searches, strict=True)):
             if term.reuse_cost:
-                _wear(search, term, 0.5 if done else 1.0)
+                _update_occurrence_penalty(search, term, tuning.occurrence_rate if done else 1.0)
             if exact:
                 with context.step(done / rounds, (done + 1) / rounds):
                     exact_search(search)
-            for turn in () if exact else range(done * passes, (done + 1) * passes):
-                sweep = Pass(derive_seed(seed, number, turn), turn % 2 == 1, reach, thinning, True, edges_only)
-                run_pass(search, sweep, None if turn % CANDIDATES_EVERY else term.candidates)
-        if done < rounds - 1 or level.scale > 1 or level.rivals:  # the very last vote is the renderer's
+                continue
+            for count in range(done * passes, (done + 1) * passes):
+                settings = Pass(derive_seed(seed, number, count), count % 2 == 1, radius, radius_step, True, edges_only)
+                run_pass(search, settings, None if count % tuning.candidates_every else term.candidates)
+        # The last vote at full size is left to the renderer, which uses the original pixels.
+        if done < rounds - 1 or level.canvas.scale > 1 or len(level.starts) > 1:
             for term, search in zip(level.terms, searches, strict=True):
-                _vote(level, term, search.table, accumulators[term.source_index])
-            _paint(level, accumulators)
+                _vote(level, term, search.table, accumulators)
+            _update_canvas(level, accumulators)
         context.progress((done + 1) / rounds)
 
 
-def _paint(level: Level, accumulators: list[VoteAccumulator]) -> None:
-    if level.blend:
-        return level.blend.paint(level.canvas, level.free, accumulators)
-    write_votes(level.canvas, level.free, accumulators[0])
-
-
-def _vote(level: Level, term: Term, table: MatchTable, votes: VoteAccumulator) -> None:
+def _vote(level: Level, term: Term, table: MatchTable, accumulators: list[VoteAccumulator]) -> None:
+    votes = accumulators[term.source_index]
     if not term.completeness:
         return vote(votes, term.model, term.patches, table, term.voting)
-    # A source patch votes where it was found. Listed by that place, it votes as any patch of the canvas does.
+    # A source patch votes at the position in the canvas where it was found. With the roles of the two patches
+    # swapped, that is an ordinary vote. Matches outside the patches being synthesized are left out.
     x, y, t = table.corners[:, 0].T
-    heard = np.flatnonzero(level.terms[0].patches.numbers[t, y, x])
-    if len(heard):
-        heard = heard[np.argsort(y[heard], kind="stable")]
+    voters = np.flatnonzero(level.terms[0].patches.numbers[t, y, x])
+    if len(voters):
+        voters = voters[np.argsort(y[voters], kind="stable")]
         model = term.model._replace(target=term.model.source, source=term.model.target)
-        places = level.terms[0].patches._replace(points=table.corners[heard, 0])
-        voting = term.voting._replace(weights=term.voting.weights[heard])
-        vote(votes, model, places, untransformed_matches(model, term.patches.points[heard, None]), voting)
+        patches = level.terms[0].patches._replace(points=table.corners[voters, 0])
+        voting = term.voting._replace(weights=term.voting.weights[voters])
+        vote(votes, model, patches, untransformed_matches(model, term.patches.points[voters, None]), voting)
 
 
-def _wear(search: Search, term: Term, rate: float) -> None:
-    """Make much-used source patches dearer (after Kaspar et al. 2015), slowly, lest matches swing."""
-    wear, (x, y, t) = search.penalties.occurrence, search.table.corners[:, 0].T
-    cells = (t * wear.shape[1] + (y >> CELL_BITS)) * wear.shape[2] + (x >> CELL_BITS)
-    uses = np.bincount(cells, minlength=wear.size).astype(np.float32).reshape(wear.shape)
+def _update_canvas(level: Level, accumulators: list[VoteAccumulator]) -> None:
+    """Write the votes to the free pixels, and empty the accumulators."""
+    if level.blend_weights:
+        write_fused_votes(level.canvas, level.free, accumulators, level.blend_weights)
+    else:
+        write_votes(level.canvas.features, level.free, accumulators[0])
+
+
+def _update_occurrence_penalty(search: Search, term: Term, rate: float) -> None:
+    """Raise the cost of source patches that many target patches use (after Kaspar et al. 2015)."""
+    penalty, (x, y, t) = search.penalties.occurrence, search.table.corners[:, 0].T
+    cells = (t * penalty.shape[1] + (y >> CELL_BITS)) * penalty.shape[2] + (x >> CELL_BITS)
+    uses = np.bincount(cells, minlength=penalty.size).astype(np.float32).reshape(penalty.shape)
     uses *= term.patches.spacing**2 / 4**CELL_BITS
-    wear += rate * (term.penalties.occurrence * (1 + term.reuse_cost * np.maximum(uses - 1, 0)) - wear)
+    penalty += rate * (term.penalties.occurrence * (1 + term.reuse_cost * np.maximum(uses - 1, 0)) - penalty)
+
+
+def _send_previews(level: Level, boxes: Sequence[Box]) -> None:
+    on_preview, (scale, features, _, extractor) = context.current().on_preview, level.canvas
+    if on_preview and extractor:
+        for frame, (rows, columns) in enumerate(boxes):
+            height, width = scaled_shape((rows.stop - rows.start, columns.stop - columns.start), scale)
+            pixels, free = features.pixels[frame, :height, :width], level.free[frame, :height, :width]
+            on_preview(context.Preview(extractor.to_image(pixels), free, (columns.start, rows.start), scale))

@@ -6,7 +6,7 @@ import numpy as np
 
 from pmedit.core.image import Array
 from pmedit.engine.image.patches import PixelIndex
-from pmedit.engine.matching.nnf import MatchTable
+from pmedit.engine.match_table import MatchTable
 from pmedit.engine.matching.patchmatch import Search
 from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import kernel

@@ -10,12 +10,12 @@ import numpy as np
 
 from pmedit.core.image import Array
 from pmedit.engine.image.buffer import ImageBuffer, Point
-from pmedit.engine.matching.nnf import Match, MatchTable
+from pmedit.engine.image.gain_bias import ChannelLimits, Moments, add_pixel, zero_moments
+from pmedit.engine.match_table import Match, MatchTable
 from pmedit.engine.runtime.jit import helper, method, signed, unsigned
 from pmedit.engine.runtime.rng import State
 from pmedit.engine.runtime.simd import LANES, Vector, load, swap_pairs
 from pmedit.engine.transforms import poses
-from pmedit.engine.transforms.gain_bias import ChannelLimits, Moments, add_pixel, zero_moments
 from pmedit.engine.transforms.poses import FRACTION_BITS, ONE, FixedPoint, Footprint, Pose, PoseLimits, pose_of
 
 COPIES_PER_OCTAVE = 3  # blurred copies of the source for each doubling of the scale

@@ -8,9 +8,9 @@ import numpy as np
 from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.engine.image.gain_bias import ChannelLimits
 from pmedit.engine.image.patches import patches_touching, pixels_covered
-from pmedit.engine.matching.nnf import MatchTable
-from pmedit.engine.transforms.gain_bias import ChannelLimits
+from pmedit.engine.match_table import MatchTable
 from pmedit.engine.transforms.generalized import COPIES_PER_OCTAVE, Generalized
 from pmedit.engine.transforms.poses import Pose, PoseLimits
 from pmedit.engine.transforms.translation import Translation

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.engine.matching.nnf import Match
+from pmedit.engine.match_table import Match
 from pmedit.engine.runtime.jit import helper, method, signed, single
 from pmedit.engine.runtime.rng import State, uniform
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pmedit.engine.image.buffer import ImageBuffer, Point
-from pmedit.engine.matching.distance import ssd
-from pmedit.engine.matching.nnf import Match, MatchTable
+from pmedit.engine.image.distance import ssd
+from pmedit.engine.match_table import Match, MatchTable
 from pmedit.engine.runtime.jit import method, signed
 from pmedit.engine.runtime.rng import State
 from pmedit.engine.runtime.simd import Vector, splat

@@ -8,7 +8,7 @@ import numpy as np
 from pmedit.core.image import Array
 from pmedit.engine.image.buffer import ImageBuffer, Point
 from pmedit.engine.image.patches import PixelIndex
-from pmedit.engine.matching.nnf import Match, MatchTable
+from pmedit.engine.match_table import Match, MatchTable
 from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel, method, unsigned
 from pmedit.engine.runtime.simd import LANES, Vector, load, maximum, minimum, splat, store
@@ -102,24 +102,6 @@ def _mean_difference(model: TransformModel, at: Point, match: Match, gain: Vecto
                 row += model.target.pixel(at.x + dx, at.y + dy, at.t + dt) - model.sample(match, dx, dy, dt) * gain
             total += row
     return total * (1 / (model.frames * count * count))
-
-
-def fit_gain_bias(model: TransformModel, patches: PixelIndex, table: MatchTable) -> tuple[Array, Array]:
-    """Each match's gain and bias for the first eight channels, (n, k, LANES)."""
-    gains, biases = np.empty((2, *table.costs.shape, LANES), np.float32)
-    threads.split(partial(_fit_gain_bias, model, patches, table, gains, biases), len(gains), model.size**2)
-    return gains, biases
-
-
-@kernel
-def _fit_gain_bias(
-    model: TransformModel, patches: PixelIndex, table: MatchTable, gains: Array, biases: Array, first: int, last: int
-) -> None:
-    k = table.costs.shape[1]
-    for slot in range(first * k, last * k):
-        gain, bias = model.gain_bias(patches.point(slot // k), model.load_match(table, slot // k, slot % k))
-        store(gains, slot * LANES, gain)
-        store(biases, slot * LANES, bias)
 
 
 @kernel

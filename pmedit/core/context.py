@@ -68,6 +68,7 @@ class Context(NamedTuple):
     pool: "Executor | None" = None  # None outside a command; work then runs on the calling thread
     quiet: bool = False  # drop warnings
     tunings: tuple[Any, ...] = ()  # set by `Tuning.override`, newest first
+    furthest: list[float] | None = None  # the most progress that the listener has heard, in a list so it can change
     span: tuple[float, float] = (0.0, 1.0)  # start and length of the current step, as fractions of the job
 
 
@@ -86,8 +87,8 @@ def using(**changes: Any) -> Iterator[None]:
 
 
 def listening(listener: Listener) -> AbstractContextManager[None]:
-    """Send warnings and progress to this listener."""
-    return using(listener=listener)
+    """Send warnings and progress to this listener. The progress that it hears never decreases."""
+    return using(listener=listener, furthest=[0.0])
 
 
 def quietly() -> AbstractContextManager[None]:
@@ -141,8 +142,9 @@ def announce(message: str) -> None:
 def progress(done: float) -> None:
     """Report the fraction of the current step that is done."""
     check_cancelled()
-    start, length = current().span
-    current().listener.progress(start + length * done)
+    (start, length), furthest = current().span, current().furthest or [0.0]
+    furthest[0] = max(furthest[0], start + length * done)  # a step that is tried again must not rewind the bar
+    current().listener.progress(furthest[0])
 
 
 @contextmanager

@@ -22,6 +22,7 @@ from pmedit.engine.runtime.rng import derive_seed
 from pmedit.engine.synthesis.loop import synthesize
 
 SEARCH_PROGRESS = 0.85  # the part of the progress bar before rendering
+ALIGNMENT_PROGRESS = 0.6  # the part of that for aligning the sources, if there are any
 BYTES_PER_PIXEL = 48  # of a window or a source; three times as many with transforms
 BYTES_PER_HOLE_PIXEL = 420
 
@@ -42,20 +43,24 @@ def inpaint(problem: InpaintingProblem, options: SearchOptions, variants: int | 
             for index, first, last in context.steps(range(len(rois)), areas):
                 with context.step(SEARCH_PROGRESS * first, SEARCH_PROGRESS * last):
                     seeded = options.replace(seed=derive_seed(options.seed, variant, index))
-                    matches.append(_match_roi(rois[index](), seeded, variant, bool(problem.sources)))
+                    matches.append(_match_roi(rois[index], seeded, variant, bool(problem.sources)))
             field = _to_field(problem, matches)
             pixels = render_field(field, [problem.canvas, *problem.sources])
             results.append(Result(with_format_of(pixels, problem.image), field, problem.region))
     return replace(results[0], variants=tuple(results)) if variants else results[0]
 
 
-def _match_roi(roi: ROI, options: SearchOptions, variant: int, has_sources: bool) -> MatchList:
+def _match_roi(get_roi: Callable[[], ROI], options: SearchOptions, variant: int, has_sources: bool) -> MatchList:
     """Run the synthesis loop on one ROI. Return its matches, in the coordinates of the canvas and the sources."""
+    alignment_progress = ALIGNMENT_PROGRESS if has_sources and not variant else 0
+    with context.step(0, alignment_progress):
+        roi = get_roi()
     posed = options.transforms.any or has_sources
     # The ROI holds mirror images as extra frames, so the search itself need not mirror.
     options = options.replace(transforms=options.transforms._replace(mirror=False))
     levels = build_levels(roi, options, variant)
-    (search,) = synthesize(levels, options.seed, roi.boxes)
+    with context.step(alignment_progress, 1):
+        (search,) = synthesize(levels, options.seed, roi.boxes)
 
     matches, frames = matches_with_color(search, levels[-1].canvas.extractor), search.patches.points[:, 2]
     corners = np.array([(columns.start, rows.start) for rows, columns in roi.boxes], np.int32)

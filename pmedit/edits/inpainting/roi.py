@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmedit.core import context
 from pmedit.core.image import Array, is_cmyk
 from pmedit.core.regions import Box
 from pmedit.core.resize import sample_at_scale
@@ -82,9 +83,10 @@ def make_roi(problem: InpaintingProblem, stack: Sequence[Window], transforms: Tr
     """Sources and mirror images are added as frames, so that the fast translation-only search can use them."""
     boxes = [window.box for window in stack]
     views = [own_view(problem.canvas, box) for box in boxes]
-    for number, source in enumerate(problem.sources, 1):
+    for (number, source), begin, end in context.steps(list(enumerate(problem.sources, 1))):
         zoom = (source.unknown.size / problem.image.shape[0] / problem.image.shape[1]) ** 0.5
-        views.append(register_source(views[0].image, source, zoom, number, problem.patch_size))
+        with context.step(begin, end):
+            views.append(register_source(views[0].image, source, zoom, number, problem))
     if transforms.mirror:
         views += [mirrored_view(view) for view in views]
     buffer, known = stack_images([view.image for view in views])

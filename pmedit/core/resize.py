@@ -18,8 +18,8 @@ def resize(
     "nearest" copies values unchanged, so it suits labels. "any" is for boolean masks: a pixel is true if any
     pixel that it covers is true, so thin strokes survive. The other filters are Pillow's.
 
-    `box` is the part of the image to resize; the default is all of it. 8-bit images are resampled in 8 bits,
-    which is faster but rounds twice, unless `precise` is set.
+    `box` is the part of the image to resize (not for "any"); the default is all of it. 8-bit images are resampled
+    in 8 bits, which is faster but rounds twice, unless `precise` is set.
     """
     if filter == "nearest":
         left, top, right, bottom = box or (0, 0, image.shape[1], image.shape[0])
@@ -29,7 +29,10 @@ def resize(
                 image = image.take(centers.astype(np.intp), axis, mode="clip")
         return image
     if filter == "any":
-        return resize(image * np.uint8(255), shape, "box", box) > 0
+        for axis, count in enumerate(shape[:2]):
+            if count < (side := image.shape[axis]):  # each pixel goes to the cell that holds its center
+                image = np.logical_or.reduceat(image, (2 * np.arange(count) * side + count) // (2 * count), axis)
+        return resize(image, shape, "nearest")
 
     from PIL import Image  # imported late, to keep `--help` fast
 

@@ -132,8 +132,7 @@ def _image_tile(image: Array, side: int) -> Image.Image:
 
 def _tint_region(image: Image.Image, region: Array) -> Image.Image:
     # A tile pixel is tinted if any region pixel falls in it, so that a scratch or a speck stays visible.
-    for axis, length in enumerate((image.height, image.width)):
-        region = np.logical_or.reduceat(region, np.arange(length) * region.shape[axis] // length, axis)
+    region = resize(region, (image.height, image.width), "any")
     tinted = Image.blend(image, Image.new(image.mode, image.size, REGION_TINT), 0.55)
     return Image.composite(tinted, image, Image.fromarray(region))
 

@@ -18,7 +18,7 @@ UNBLURRED = Transforms(180, (0.6, 1.1), 1.4, True, (0.8, 1.3), 12)
 def make_search(a, b, size, transforms, forbidden=None, **roles):
     allowed = ~patches_touching(np.zeros((1, *b.shape[:2]), bool) if forbidden is None else forbidden[None], size)
     min_gain, max_gain = transforms.gain
-    channels = ChannelLimits.of(a.shape[2], least_gain=min_gain, most_gain=max_gain, bias=transforms.bias, **roles)
+    channels = ChannelLimits.of(a.shape[2], min_gain=min_gain, max_gain=max_gain, max_bias=transforms.bias, **roles)
     model = model_for(
         Translation(ImageBuffer.from_array(a[None]), ImageBuffer.from_array(b[None]), size),
         transforms,
@@ -95,7 +95,7 @@ def test_gradient_and_texture_channels_rotate_with_a_patch():
     def constant_image(*pixel):
         return np.tile(np.array(pixel, np.uint8), (20, 20, 1))
 
-    roles = {"slope_x": [1, 0, 0, 0], "slope_y": [0, 1, 0, 0], "roughness": [0, 0, 1, 1], "zero": [128, 128, 0, 0]}
+    roles = {"gradient_x": [1, 0, 0, 0], "gradient_y": [0, 1, 0, 0], "texture": [0, 0, 1, 1], "zero": [128, 128, 0, 0]}
     # After a counterclockwise quarter turn, a gradient that pointed right points up.
     search = make_search(
         constant_image(158, 128, 50, 10)[:5, :5], constant_image(128, 98, 10, 50), 5, Transforms(rotation=180), **roles

@@ -193,7 +193,7 @@ def _descriptor_model(
 
     first = np.array([describe(frame) for frame in split_frames(a)])
     second = first if b is a else np.array([describe(frame) for frame in split_frames(b)])
-    roles = {"slope_x": [1, 0, 0, 0, 0], "slope_y": [0, 1, 0, 0, 0], "zero": [128, 128, 0, 128, 128]}
+    roles = {"gradient_x": [1, 0, 0, 0, 0], "gradient_y": [0, 1, 0, 0, 0], "zero": [128, 128, 0, 128, 128]}
     if name == "zernike":
         patch = patch._replace(size=1)
     return _transform_model(first, second, patch, transforms, allowed, **(roles if name == "gradient" else {}))
@@ -207,7 +207,12 @@ def _transform_model(
     dtype = np.uint8 if a.dtype == np.uint8 and size * size * depth * count <= MAX_BYTES else np.float32
     min_gain, max_gain = transforms.gain
     channels = ChannelLimits.of(
-        count, least_gain=min_gain, most_gain=max_gain, bias=transforms.bias * level, flat=(level / 2) ** 2, **roles
+        count,
+        min_gain=min_gain,
+        max_gain=max_gain,
+        max_bias=transforms.bias * level,
+        variance_floor=(level / 2) ** 2,
+        **roles,
     )
     translation = Translation(ImageBuffer.from_array(a, dtype), ImageBuffer.from_array(b, dtype), size, depth)
     return model_for(translation, transforms, allowed, channels)

@@ -104,7 +104,7 @@ def find_candidates(inputs: Inputs, level: Level, options: SearchOptions) -> Can
     # Stretch is hardly visible in so small a patch, so it is left to the refinement.
     transforms = inputs.transforms._replace(scale=(1 / level.max_scale, level.max_scale), stretch=1)
     channels, (min_gain, max_gain) = scene.shape[2], transforms.gain
-    limits = ChannelLimits.of(channels, least_gain=min_gain, most_gain=max_gain, bias=transforms.bias)
+    limits = ChannelLimits.of(channels, min_gain=min_gain, max_gain=max_gain, max_bias=transforms.bias)
     allowed = ~patches_touching(~mask[None], size)
     target_buffer, source_buffer = (ImageBuffer.from_array(image[None], np.uint8) for image in (target, source))
     model = model_for(Translation(target_buffer, source_buffer, size), transforms, allowed, limits)

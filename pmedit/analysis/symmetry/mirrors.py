@@ -93,7 +93,7 @@ def _match_mirror_image(level: Downscaled, seed: int) -> Search:
     size, transforms = tuning.mirror_patch_size, tuning.mirror_transforms
     target, source = ImageBuffer.from_array(pixels), ImageBuffer.from_array(pixels[:, :, ::-1])
     allowed = target.all_patches(size)
-    channels = ChannelLimits.of(3, least_gain=transforms.gain[0], most_gain=transforms.gain[1], bias=transforms.bias)
+    channels = ChannelLimits.of(3, min_gain=transforms.gain[0], max_gain=transforms.gain[1], max_bias=transforms.bias)
     model = model_for(Translation(target, source, size), transforms, allowed, channels)
     search = Search.of(model, PixelIndex.from_mask(allowed, tuning.mirror_spacing), Constraints(allowed.view(np.uint8)))
     initialize(search, seed)

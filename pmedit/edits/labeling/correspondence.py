@@ -190,7 +190,9 @@ def _build_search(level: Level, gain_bias: tuple[Array, Array] | None, options: 
     )
     min_gains, max_gains = ([limit] * 4 + [1] * 3 for limit in transforms.gain)
     biases = [transforms.bias] * 3 + [0] * 4
-    channels = ChannelLimits.of(7, least_gain=min_gains, most_gain=max_gains, bias=biases, flat=tuning.noise_variance)
+    channels = ChannelLimits.of(
+        7, min_gain=min_gains, max_gain=max_gains, max_bias=biases, variance_floor=tuning.noise_variance
+    )
     targets, allowed = a.all_patches(size), b.all_patches(size)
     model = model_for(Translation(a, b, size), transforms, allowed, channels)
     if not (allowed := patches_with_room(model, allowed)).any():
@@ -236,9 +238,9 @@ def _allow_uneven_lighting(search: Search, options: Labeling) -> Search:
     if isinstance(search.model, Translation):
         return search
     tuning, channels = LabelTuning.current(), search.model.channels
-    bias = channels.bias.copy()
+    bias = channels.max_bias.copy()
     bias[3:7] = tuning.tone_weight * min(options.transforms.bias, tuning.uneven_lighting)
-    return search._replace(model=search.model._replace(channels=channels._replace(bias=bias)))
+    return search._replace(model=search.model._replace(channels=channels._replace(max_bias=bias)))
 
 
 def _on_grid(search: Search, values: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Voting: each pixel becomes the weighted mean of what the patches that cover it were matched to."""
+"""Voting (Wexler et al. 2007): each pixel becomes a weighted mean over the matches of the patches that cover it."""
 
 from functools import partial
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from pmedit.engine.transforms.models import TransformModel
 
 
 class VoteAccumulator(NamedTuple):
-    """Votes so far, for a list of pixels that holds every pixel of every patch that votes."""
+    """Weighted sums of votes for a list of pixels. The list must hold every pixel of every patch that votes."""
 
     pixels: PixelIndex
     sums: Array  # (n, LANES) float32
@@ -40,18 +40,20 @@ class VoteWeights(NamedTuple):
 
     weights: Array  # (n,) float32, by patch
     window: Array  # (size, size) float32, by pixel of a patch
-    color_adjustment: Array = np.zeros(LANES, np.float32)  # by channel: how far a patch takes the mean that it covers
-    max_adjustment: float = 0.0
-    gains: Array = np.zeros((0, LANES), np.float32)  # by patch, on its contrast; if empty, light is fitted
-    gradient: tuple[int, int] = (0, 0)  # if this is a step, a vote is for the change over it, and not the color
+    # By channel, the fraction by which a match's mean color is moved toward the mean of its target patch.
+    color_adjustment: Array = np.zeros(LANES, np.float32)
+    max_adjustment: float = 0.0  # the limit on that change; 0 disables the adjustment
+    # By patch, a gain on contrast that keeps the center pixel's color. If empty, the model fits a gain and bias.
+    gains: Array = np.zeros((0, LANES), np.float32)
+    gradient: tuple[int, int] = (0, 0)  # (1, 0) or (0, 1) votes for the x or y gradient instead of the color
 
 
 def vote(
     votes: VoteAccumulator, model: TransformModel, patches: PixelIndex, table: MatchTable, voting: VoteWeights
 ) -> None:
-    threads.alternate(
-        partial(_vote, votes, model, patches, table, voting), patches.bands(model.size), model.size**2 * model.frames
-    )
+    """Add the pixels of each patch's best match to the accumulator."""
+    work = partial(_vote, votes, model, patches, table, voting)
+    threads.alternate(work, patches.bands(model.size), model.size**2 * model.frames)
 
 
 @kernel
@@ -72,41 +74,38 @@ def _vote(
         else:
             gain, bias = model.gain_bias(at, match)
         if voting.max_adjustment > 0:
-            shift = (_mean_difference(model, at, match, gain) - bias) * load(voting.color_adjustment, 0)
-            bias += minimum(maximum(shift, -voting.max_adjustment), voting.max_adjustment)
+            adjustment = (_mean_difference(model, at, match, gain) - bias) * load(voting.color_adjustment, 0)
+            bias += minimum(maximum(adjustment, -voting.max_adjustment), voting.max_adjustment)
         for dt in range(model.frames):
             for dy in range(model.size):
-                row = votes.pixels.find(at.x, at.y + dy, at.t + dt)
+                row_start = votes.pixels.find(at.x, at.y + dy, at.t + dt)
                 for dx in range(model.size):
                     weight = voting.weights[unsigned(i)] * voting.window[unsigned(dy), unsigned(dx)]
                     if weight > 0:
-                        slot, color = row + dx, model.sample(match, dx, dy, dt) * gain + bias
+                        slot, color = row_start + dx, model.sample(match, dx, dy, dt) * gain + bias
                         if voting.gradient[0] | voting.gradient[1]:
-                            color = (
-                                model.sample(match, dx + voting.gradient[0], dy + voting.gradient[1], dt) * gain
-                                + bias
-                                - color
-                            )
+                            neighbor = model.sample(match, dx + voting.gradient[0], dy + voting.gradient[1], dt)
+                            color = neighbor * gain + bias - color
                         store(votes.sums, slot * LANES, load(votes.sums, slot * LANES) + color * weight)
                         votes.weights[unsigned(slot)] += weight
 
 
 @helper
 def _mean_difference(model: TransformModel, at: Point, match: Match, gain: Vector) -> Vector:
-    """The mean of a target patch less that of its match, from every other pixel each way."""
+    """Return the mean of a target patch minus the mean of its match, sampled at every second row and column."""
     total, count = splat(0), (model.size + 1) // 2
     for dt in range(model.frames):
         for dy in range(0, 2 * count, 2):
-            row = splat(0)
+            row_sum = splat(0)
             for dx in range(0, 2 * count, 2):
-                row += model.target.pixel(at.x + dx, at.y + dy, at.t + dt) - model.sample(match, dx, dy, dt) * gain
-            total += row
+                row_sum += model.target.pixel(at.x + dx, at.y + dy, at.t + dt) - model.sample(match, dx, dy, dt) * gain
+            total += row_sum
     return total * (1 / (model.frames * count * count))
 
 
 @kernel
 def write_votes(canvas: ImageBuffer, free: Array, votes: VoteAccumulator) -> None:
-    """Write the result to the free pixels that have votes, and empty the ballot."""
+    """Write the mean vote to each free pixel that has votes, and empty the accumulator."""
     for slot in range(len(votes.weights)):
         at = votes.pixels.point(slot)
         if free[at.t, at.y, at.x] and votes.weights[slot] > 0:

@@ -42,22 +42,22 @@ def add_pixel(sums: Moments, target: Vector, source: Vector) -> Moments:
 class ChannelLimits(NamedTuple):
     """How each channel of a match may be adjusted. Each array is float32, padded with zeros to whole vectors."""
 
-    live: Array  # 1 for a real channel, and 0 for padding
-    least_gain: Array
-    most_gain: Array
-    bias: Array  # the largest amount that may be added or subtracted
+    valid: Array  # 1 for a real channel, and 0 for padding
+    min_gain: Array
+    max_gain: Array
+    max_bias: Array  # the largest amount that may be added or subtracted
     zero: Array  # the stored value that represents zero, which a gain does not change
-    flat: Array  # added to both variances, so that a nearly flat patch gets a gain near 1
+    variance_floor: Array  # added to both variances, so that a nearly flat patch gets a gain near 1
     # These mark pairs of channels that must be rotated with the patch. Each pair starts at an even index.
-    slope_x: Array  # 1 for a horizontal gradient
-    slope_y: Array  # 1 for the vertical gradient that follows it
-    roughness: Array  # 1 for both texture features, which are the mean absolute gradients in x and y
+    gradient_x: Array  # 1 for a horizontal gradient
+    gradient_y: Array  # 1 for the vertical gradient that follows it
+    texture: Array  # 1 for both texture features, which are the mean absolute gradients in x and y
 
     @classmethod
     def of(cls, count: int, **given: ArrayLike) -> "ChannelLimits":
         """Return limits for `count` channels. Each keyword sets a field, to one number or to one per channel."""
         rows = np.zeros((len(cls._fields), -(-count // LANES) * LANES), np.float32)
-        defaults: dict[str, ArrayLike] = {"live": 1, "least_gain": 1, "most_gain": 1, "flat": 0.25}
+        defaults: dict[str, ArrayLike] = {"valid": 1, "min_gain": 1, "max_gain": 1, "variance_floor": 0.25}
         for name, values in (defaults | given).items():
             rows[cls._fields.index(name), :count] = values
         return cls(*rows)
@@ -71,11 +71,11 @@ class ChannelLimits(NamedTuple):
         inv_n = np.float32(1) / np.float32(sums.pixels)
         mean, diff = sums.source * inv_n, sums.diff * inv_n
         source_var = sums.source_squared * inv_n - mean * mean
-        flat = load(self.flat, first) + 1e-30
+        floor = load(self.variance_floor, first) + 1e-30
         target_var = source_var + (sums.product * inv_n - mean * diff) * 2 + (sums.diff_squared * inv_n - diff * diff)
-        gain = sqrt((maximum(target_var, 0) + flat) / (maximum(source_var, 0) + flat))
-        gain = minimum(maximum(gain, load(self.least_gain, first)), load(self.most_gain, first))
-        zero, limit = load(self.zero, first), load(self.bias, first)
+        gain = sqrt((maximum(target_var, 0) + floor) / (maximum(source_var, 0) + floor))
+        gain = minimum(maximum(gain, load(self.min_gain, first)), load(self.max_gain, first))
+        zero, limit = load(self.zero, first), load(self.max_bias, first)
         bias = minimum(maximum(diff - (gain - 1) * (mean - zero), 0 - limit), limit)
         return gain, bias - (gain - 1) * zero
 
@@ -86,4 +86,4 @@ class ChannelLimits(NamedTuple):
         excess = gain - 1  # the error at each pixel is diff − excess·source − bias
         error = sums.diff_squared + excess * (excess * sums.source_squared - sums.product * 2)
         error += bias * (bias * sums.pixels + (excess * sums.source - sums.diff) * 2)
-        return sum_lanes(maximum(error, 0) * load(self.live, first))
+        return sum_lanes(maximum(error, 0) * load(self.valid, first))

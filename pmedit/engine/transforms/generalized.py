@@ -166,8 +166,8 @@ def _steering(model: Generalized, match: Match, grid: Footprint, first: int) -> 
     For each channel they are its own weight, the weight of the other channel of its pair, and a constant.
     """
     channels, across, down = model.channels, grid.across, grid.down
-    x, y = load(channels.slope_x, first) * (1 / ONE), load(channels.slope_y, first) * (1 / ONE)
-    swapped = load(channels.roughness, first) * math.pow(poses.sine_cosine(match.pose.rotation)[0], 2)
+    x, y = load(channels.gradient_x, first) * (1 / ONE), load(channels.gradient_y, first) * (1 / ONE)
+    swapped = load(channels.texture, first) * math.pow(poses.sine_cosine(match.pose.rotation)[0], 2)
     own = x * (across.x - ONE) + y * (down.y - ONE) - swapped
     other = x * across.y + y * down.x + swapped
     return own + 1, other, (0 - own - other) * load(channels.zero, first)

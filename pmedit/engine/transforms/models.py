@@ -47,7 +47,7 @@ def model_for(
     margins = _margins(allowed, min(math.ceil(max_overhang), 254) if transforms.resamples else 0)
     known = pixels_covered(allowed, size, frames) if known is None else known
     source = _blurred_copies(plain.source, known, round(COPIES_PER_OCTAVE * math.log2(max_scale)))
-    steered = bool(channels.slope_x.any() or channels.roughness.any())
+    steered = bool(channels.gradient_x.any() or channels.texture.any())
     return Generalized(plain.target, source, size, frames, margins, limits, channels, steered, transform_cost)
 
 

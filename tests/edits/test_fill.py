@@ -10,14 +10,14 @@ from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.pyramid import PyramidLevel
 from tests import naive
 
-PICTURE = naive.clouds(1, (90, 110, 3))
+IMAGE = naive.clouds(1, (90, 110, 3))
 HOLE = np.hypot(*(np.indices((90, 110)) - np.c_[[45, 50]][..., None])) < 18
-FORMS = naive.forms(PICTURE)
+FORMS = naive.forms(IMAGE)
 
 
 @pytest.mark.parametrize("options", [{}, {"transforms": True}])
 @pytest.mark.parametrize("form", FORMS)
-def test_only_the_hole_changes_and_what_it_held_has_no_effect(form, options):
+def test_only_the_hole_changes_and_its_old_contents_have_no_effect(form, options):
     image, other = FORMS[form].copy(), FORMS[form].copy()
     other[HOLE] = np.nan if image.dtype.kind == "f" else 0
     result = pmedit.fill(image, HOLE, **options).image
@@ -36,7 +36,7 @@ def test_a_repeating_pattern_is_restored(options):
     assert np.abs(pmedit.fill(tiles, HOLE, **options).image.astype(int) - tiles)[HOLE].mean() < 2
 
 
-def test_a_horizon_and_a_smooth_sky_run_through():
+def test_a_horizon_and_a_smooth_sky_continue_through_the_hole():
     y = np.indices((90, 110))[0]
     scene = np.where(y < 50, 120 + 2 * y, naive.noise(3, (90, 110)) // 8).astype(np.uint8)
     result = pmedit.fill(scene, HOLE).image
@@ -45,65 +45,65 @@ def test_a_horizon_and_a_smooth_sky_run_through():
 
 
 def test_threads_do_not_change_the_result_and_a_seed_does():
-    picture, box = naive.clouds(4, (200, 220, 3)), [(50, 40, 110, 100)]
-    assert len({pmedit.fill(picture, rect=box, threads=threads).image.tobytes() for threads in (1, 2, 8)}) == 1
-    assert not np.array_equal(*(pmedit.fill(picture, rect=box, seed=seed).image for seed in (0, 1)))
+    image, box = naive.clouds(4, (200, 220, 3)), [(50, 40, 110, 100)]
+    assert len({pmedit.fill(image, rect=box, threads=threads).image.tobytes() for threads in (1, 2, 8)}) == 1
+    assert not np.array_equal(*(pmedit.fill(image, rect=box, seed=seed).image for seed in (0, 1)))
 
 
 def test_specks_scratches_and_corners_are_each_filled_from_their_surroundings():
     y, x = np.indices((600, 800))
-    picture = (np.dstack([x // 4, y // 3, x * 0 + 90]) + naive.noise(5, (600, 800, 3)) // 64).astype(np.uint8)
+    image = (np.dstack([x // 4, y // 3, x * 0 + 90]) + naive.noise(5, (600, 800, 3)) // 64).astype(np.uint8)
     hole = (y % 150 < 4) & (x % 170 < 4) | (x == y + 100) & (y > 480) | (x > 780) & (y > 585)
     hole[222, 77] = True
-    result = pmedit.fill(picture * ~hole[..., None], hole)
-    assert np.abs(result.image.astype(int) - picture).max() < 16
+    result = pmedit.fill(image * ~hole[..., None], hole)
+    assert np.abs(result.image.astype(int) - image).max() < 16
     assert np.array_equal(result.field.matched, naive.patches(hole, 5).any(axis=(2, 3, 4)))
 
 
 def test_transparent_pixels_are_never_copied():
-    image = np.dstack([PICTURE // 2, np.full(HOLE.shape, 255, np.uint8)])
+    image = np.dstack([IMAGE // 2, np.full(HOLE.shape, 255, np.uint8)])
     image[:, :33] = 255, 0, 255, 0
     result = pmedit.fill(image, HOLE).image
     assert (result[HOLE, 3] == 255).all() and result[HOLE, 0].max() < 150
 
 
 @pytest.mark.parametrize(
-    ("image", "options", "words"),
+    ("image", "options", "message"),
     [
-        (PICTURE, {"mask": HOLE & False}, "empty"),
-        (PICTURE, {"mask": ~HOLE}, "--invert"),
-        (PICTURE[:3], {"rect": [(40, 0, 4, 3)]}, "3×3"),
+        (IMAGE, {"mask": HOLE & False}, "empty"),
+        (IMAGE, {"mask": ~HOLE}, "--invert"),
+        (IMAGE[:3], {"rect": [(40, 0, 4, 3)]}, "3×3"),
     ],
 )
-def test_a_doubtful_job_warns(image, options, words):
-    with pytest.warns(pmedit.EditWarning, match=words):
+def test_a_probable_mistake_warns(image, options, message):
+    with pytest.warns(pmedit.EditWarning, match=message):
         pmedit.fill(image, **options)
 
 
 @pytest.mark.parametrize(
-    ("image", "options", "words"),
+    ("image", "options", "message"),
     [
-        (PICTURE, {}, "mask"),
-        (PICTURE, {"mask": HOLE | True}, "to copy from"),
-        (PICTURE, {"mask": HOLE[:50]}, "110×50"),
-        (PICTURE[:4, :4], {"rect": [(1, 1, 1, 1)]}, "smaller than a 5×5"),
-        (PICTURE * np.nan, {"mask": HOLE}, "NaN"),
-        (PICTURE, {"mask": HOLE, "patch_size": 0}, "patch_size"),
-        (PICTURE, {"mask": HOLE, "copy_from": np.eye(90, 110, dtype=bool)}, "copy_from"),
-        (PICTURE, {"mask": HOLE, "labels": HOLE[..., None] * np.uint8([255, 0, 0])}, "#ff0000"),
-        (PICTURE, {"mask": HOLE, "line": [(3, 3, 3, 3)]}, "two different ends"),
-        (PICTURE, {"extend": (0, 0, 20_000, 20_000)}, "250 megapixels"),
-        (PICTURE, {"mask": HOLE, "source": [PICTURE[:4]]}, "110×4, smaller"),
-        (PICTURE, {"extend": (0, -1, 0, 0)}, "extend"),
+        (IMAGE, {}, "mask"),
+        (IMAGE, {"mask": HOLE | True}, "to copy from"),
+        (IMAGE, {"mask": HOLE[:50]}, "110×50"),
+        (IMAGE[:4, :4], {"rect": [(1, 1, 1, 1)]}, "smaller than a 5×5"),
+        (IMAGE * np.nan, {"mask": HOLE}, "NaN"),
+        (IMAGE, {"mask": HOLE, "patch_size": 0}, "patch_size"),
+        (IMAGE, {"mask": HOLE, "copy_from": np.eye(90, 110, dtype=bool)}, "copy_from"),
+        (IMAGE, {"mask": HOLE, "labels": HOLE[..., None] * np.uint8([255, 0, 0])}, "#ff0000"),
+        (IMAGE, {"mask": HOLE, "line": [(3, 3, 3, 3)]}, "two different ends"),
+        (IMAGE, {"extend": (0, 0, 20_000, 20_000)}, "250 megapixels"),
+        (IMAGE, {"mask": HOLE, "source": [IMAGE[:4]]}, "110×4, smaller"),
+        (IMAGE, {"extend": (0, -1, 0, 0)}, "extend"),
     ],
 )
-def test_bad_input_is_refused_with_its_cause(image, options, words):
-    with pytest.raises(pmedit.Error, match=words):
+def test_bad_input_is_refused_with_its_cause(image, options, message):
+    with pytest.raises(pmedit.Error, match=message):
         pmedit.fill(image, **options)
 
 
 @pytest.mark.parametrize("seed", range(150))
-def test_any_small_job_keeps_the_outside_or_is_refused(seed):
+def test_a_random_small_fill_keeps_the_known_pixels_or_is_refused(seed):
     rng = np.random.default_rng(seed)
     shape, dtype = rng.integers(1, rng.choice([9, 70]), 2), rng.choice(["u1", "u2", "f4", "f8"])
     image = rng.integers(0, rng.choice([1, 3, 256]), (*shape, rng.integers(1, 5))).astype(dtype)
@@ -127,19 +127,19 @@ def test_any_small_job_keeps_the_outside_or_is_refused(seed):
         warnings.simplefilter("ignore", pmedit.EditWarning)
         try:
             result = pmedit.fill(image, mask, **options)
-        except pmedit.Error as refusal:
-            assert refusal.about != "field"
+        except pmedit.Error as error:
+            assert error.about != "field"
             return
     left, top, *_ = options.get("extend", (0, 0))
     assert np.array_equal(result.image[top:, left:][: shape[0], : shape[1]][~mask], image[~mask])
     assert np.isfinite(result.image).all()
 
 
-def test_straight_edges_round_a_hole_count_as_built_and_a_tangle_does_not():
+def test_straight_edges_around_a_hole_select_the_built_preset_and_noise_does_not():
     y, x = np.indices((90, 110))
-    bars, cover = ((x + 2 * y) // 9 % 2 * 120).astype(np.uint8), np.uint8(255) * ~HOLE[None]
-    for picture, expected in (
+    bars, coverage = ((x + 2 * y) // 9 % 2 * 120).astype(np.uint8), np.uint8(255) * ~HOLE[None]
+    for image, expected in (
         (bars, InpaintingTuning().built),
         (naive.noise(6, (90, 110)) // 3, InpaintingTuning().natural),
     ):
-        assert choose_preset(PyramidLevel(1.0, ImageBuffer.from_array(picture[None, ..., None]), cover)) is expected
+        assert choose_preset(PyramidLevel(1.0, ImageBuffer.from_array(image[None, ..., None]), coverage)) is expected

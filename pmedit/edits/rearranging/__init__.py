@@ -1,1 +1,1 @@
-"""The steps of `retarget`, `reshuffle` and `collage`, which lay out whole pieces and mend their seams."""
+"""The steps of `retarget`, `reshuffle` and `collage`. Each builds a shift-map of whole pieces and repairs its seams."""

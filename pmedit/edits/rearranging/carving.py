@@ -1,4 +1,7 @@
-"""Bring a layout to a new size a step at a time, at a coarse level, mending after each."""
+"""Seam carving with wide seams, at a coarse level: remove or repeat one strip at a time, and repair its seam.
+
+Of the results, the one with the best bidirectional similarity (Simakov et al. 2008) is kept.
+"""
 
 import itertools
 import math
@@ -14,6 +17,7 @@ from pmedit.core.search_options import SearchOptions
 from pmedit.edits.common.saliency import PATCH, WORKING_SIDE, Saliency, distances, rarity, saliency_of
 from pmedit.edits.common.seam_repair import SeamRepairTuning, exclude_sources, repair_seams
 from pmedit.edits.common.shift_map import ShiftMap, gather_buffer
+from pmedit.edits.rearranging.tuning import RetargetTuning, Strategy
 from pmedit.edits.rearranging.wide_seams import EnergyMaps, WideSeam, best_crop, best_wide_seam
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import dilate_square
@@ -22,214 +26,203 @@ from pmedit.engine.matching.constraints import Constraints
 from pmedit.engine.runtime.rng import derive_seed
 from pmedit.engine.transforms.translation import Translation
 
-WIDEST_COPY = 0.4
-MOST_ENDS = 40  # that are compared
-# Costs, against a unit of squared difference across a seam.
-LOSS = 0.15  # for each unit of rarity in a strip
-PLAIN = 0.15  # even a plain pixel counts as having this share of the mean rarity
-REUSE, DULL = 1.5, 10.0  # a strip is dearer to copy by a power of the times that it shows, even if it is flat
-EDGE, MARGIN = 1.0, 3.0  # for each unit of foreignness at a new border, or within about this many pixels
-FACE, LINE = 6000.0, 600.0  # for a seam through skin, whose faults no distance can see, or through a line
-# In judging a whole result, against a unit of distance from a source patch to its best match.
-BROKEN, WIDE_PATCH = 1.2, 11  # for the way back, which is measured on wider patches
-CUT = 3.0  # for a border or a seam through something
-STUTTER = 0.3  # for each unit of rarity that shows a third time, and four times that for a fourth
-AGAIN = 0.1  # for each unit of foreignness in a strip that is copied
-LONE = 400.0  # for a second showing of something unlike anything else, or a seam through it
-SPARED = 30.0  # a picture that grows has room to go round faces, so they count this many times more
-
-
-class Style(NamedTuple):
-    """One way through the steps."""
-
-    trim: bool  # whether a strip may be cut off at the border, for some of its length
-    step: float  # the narrowest strip to drop, as a share of the picture; a wider one may fit better
-    stride: float  # the narrowest to copy
-
-
-STYLES = Style(False, 0.05, 0.07), Style(True, 0.05, 0.16), Style(False, 0.025, 0.04), Style(True, 0.12, 0.1)
-TRIES = {"draft": 1, "normal": 2, "best": 4}
+MIN_COARSE_SIDE = 8
 
 
 class RetargetMasks(NamedTuple):
-    """Masks of the source."""
+    """Masks of the source image."""
 
-    kept: Array
+    protected: Array
     unwanted: Array
     lines: Array
-    outline: float = 0.0  # the share at each end that is spliced only if need be, and never cropped
+    outline: float = 0.0  # this fraction at each side is never cropped, and is carved only as a last resort
 
     @classmethod
-    def none(cls, shape: tuple[int, ...]) -> "RetargetMasks":
+    def empty(cls, shape: tuple[int, ...]) -> "RetargetMasks":
         return cls(*np.zeros((3, *shape), bool))
 
-    def mapped(self, change: Callable[[Array], Array]) -> "RetargetMasks":
-        return RetargetMasks(change(self.kept), change(self.unwanted), change(self.lines), self.outline)
+    def map(self, change: Callable[[Array], Array]) -> "RetargetMasks":
+        return RetargetMasks(change(self.protected), change(self.unwanted), change(self.lines), self.outline)
 
 
-def scale_for(source: tuple[int, ...], target: tuple[int, ...]) -> int:
-    """How many times smaller the coarse level is: a whole number, so that pieces enlarge exactly."""
-    area = source[0] * source[1] * math.sqrt(max(target[0] * target[1] / (source[0] * source[1]), 0.3) / 0.6)
-    return max(min(round(math.sqrt(area) / WORKING_SIDE), min(source[:2]) // 8), 1)
+class _Problem(NamedTuple):
+    """The inputs of carving, all at the coarse level."""
+
+    source: PyramidLevel
+    shape: tuple[int, ...]  # of the result
+    masks: RetargetMasks
+    saliency: Saliency
+    energy: EnergyMaps  # of the source
+    options: SearchOptions
+
+
+def carving_scale(source: tuple[int, ...], target: tuple[int, ...]) -> int:
+    """How many times smaller the coarse level is. A whole number lets the pieces scale back to full size exactly."""
+    tuning, area = RetargetTuning.current(), math.prod(source)
+    scaled_area = area * math.sqrt(max(math.prod(target) / area, tuning.min_area_ratio) / tuning.typical_area_ratio)
+    return max(min(round(math.sqrt(scaled_area) / WORKING_SIDE), min(source) // MIN_COARSE_SIDE), 1)
 
 
 def carve_to_shape(
     levels: Sequence[PyramidLevel], shape: tuple[int, ...], masks: RetargetMasks, crop: bool, options: SearchOptions
 ) -> ShiftMap:
-    """A layout of the one source, of this shape, or as near to it as what is kept allows."""
-    whole = levels[0].coverage.shape[1:]
-    scale = scale_for(whole, shape)
-    level, small = _coarse(levels, scale), masks.mapped(lambda mask: _reduced(mask, scale))
-    goal = tuple(side // scale - (side - wanted) // scale for side, wanted in zip(whole, shape, strict=True))
-    shift_map = _cheapest(level, (max(goal[0], 1), max(goal[1], 1)), small, crop, options)
-    reached = tuple(side + scale * (now - side // scale) for side, now in zip(whole, shift_map.shape, strict=True))
-    return _trimmed(shift_map.rescaled(1 / scale, reached, (1, *whole)), shape, masks.kept)
-
-
-def _coarse(levels: Sequence[PyramidLevel], scale: int) -> PyramidLevel:
-    """Only whole cells, as a picture of its own."""
+    """Return a shift-map of one image, with this shape or the nearest shape that the protected pixels allow."""
+    _, height, width = grid = levels[0].coverage.shape
+    scale = carving_scale((height, width), shape)
     parent = [level for level in levels if level.scale <= max(scale / 2, 1) or level.scale == scale][-1]
-    small, (_, height, width) = downscale(parent, scale / parent.scale), levels[0].coverage.shape
-    return small.crop(0, np.s_[: height // scale, : width // scale])._replace(scale=1.0)
+    # The coarse level leaves out partial cells at the borders, and is then treated as a full-size image.
+    coarse = downscale(parent, scale / parent.scale).crop(0, np.s_[: height // scale, : width // scale])
+    goal = tuple(max(old // scale - (old - new) // scale, 1) for old, new in zip(grid[1:], shape, strict=True))
+    coarse_masks = masks.map(lambda mask: _downscale_mask(mask, scale))
+    shift_map = _best_carving(coarse._replace(scale=1.0), goal, coarse_masks, crop, options)
+    reached = tuple(new * scale + old % scale for old, new in zip(grid[1:], shift_map.shape, strict=True))
+    return _crop_excess(shift_map.rescaled(1 / scale, reached, grid), shape, masks.protected)
 
 
-def _reduced(mask: Array, scale: int) -> Array:
-    """The cells that hold any of a mask. The last take in what is left over."""
+def _downscale_mask(mask: Array, scale: int) -> Array:
+    """Mark each cell that holds a marked pixel. The last cell on each axis also takes the pixels that are left over.
+
+    `resize` would spread those pixels over all cells, which would then not line up with the coarse level's.
+    """
     for axis, side in enumerate(mask.shape):
         mask = np.logical_or.reduceat(mask, np.arange(side // scale) * scale, axis)
     return mask
 
 
-class _Plan(NamedTuple):
-    source: PyramidLevel
-    shape: tuple[int, int]
-    wishes: RetargetMasks
-    interest: Saliency
-    stakes: EnergyMaps  # of the source
-    manner: SearchOptions
-
-
-def _cheapest(
-    level: PyramidLevel, shape: tuple[int, int], masks: RetargetMasks, crop: bool, options: SearchOptions
+def _best_carving(
+    source: PyramidLevel, shape: tuple[int, ...], masks: RetargetMasks, crop: bool, options: SearchOptions
 ) -> ShiftMap:
-    """A step looks no further than itself, so any could be the last but for a crop. The best end is kept."""
-    saliency = saliency_of(level, options.seed)
-    plan, ends = _Plan(level, shape, masks, saliency, energy_maps(saliency, masks), options), []
-    styles = STYLES[:1] if crop else STYLES[: TRIES[options.effort]]
-    for style, begin, end in context.steps(styles):
+    """Carve with each strategy. The steps are greedy, so try to finish each one with a crop, and return the best."""
+    tuning, saliency = RetargetTuning.current(), saliency_of(source, options.seed)
+    problem = _Problem(source, shape, masks, saliency, energy_maps(saliency, masks), options)
+    strategies, candidates = tuning.strategies[: 1 if crop else tuning.strategy_count.at(options.effort)], []
+    for strategy, begin, end in context.steps(strategies):
         with context.step(begin, end):
-            steps = list(itertools.islice(_steps(plan, style), 1 if crop else None))
+            steps = list(itertools.islice(_carving_steps(problem, strategy), 1 if crop else None))
         for shift_map, energy in steps[-1:] if masks.outline else steps:
-            if crop:
+            if crop:  # leaving out one unwanted pixel outweighs everything else
                 energy.loss[dilate_square(masks.unwanted[None], 2)[0]] = -energy.loss.sum()
             if min(np.subtract(shift_map.shape, shape)) >= 0 and (box := best_crop(energy, shape)):
-                ends.append(shift_map.crop(box))
-    ends = ends[:: len(ends) // MOST_ENDS + 1] + ends[-1:] * (len(ends) >= MOST_ENDS)
-    if len(ends) < 2:
-        return ends[0] if ends else shift_map
-    return min(ends, key=lambda end: _dissimilarity(end, plan))
+                candidates.append(shift_map.crop(box))
+    if len(candidates) < 2:
+        return candidates[0] if candidates else shift_map
+    if len(candidates) >= tuning.max_candidates:
+        candidates = candidates[:: len(candidates) // tuning.max_candidates + 1] + candidates[-1:]
+    return min(candidates, key=lambda candidate: _bidirectional_distance(candidate, problem))
 
 
 def energy_maps(saliency: Saliency, masks: RetargetMasks) -> EnergyMaps:
-    weights = saliency.weights * np.where(masks.unwanted, np.float32(0.1), 1)
-    faces = FACE * (saliency.skin * ~masks.unwanted) ** 2
+    tuning = RetargetTuning.current()
+    weights = saliency.weights * np.where(masks.unwanted, np.float32(tuning.unwanted_weight), 1)
+    faces = tuning.face * (saliency.skin * ~masks.unwanted) ** 2
     return EnergyMaps(
-        loss=_loss(saliency.rarity + DULL, weights) + faces * LOSS / 2,
+        loss=_rarity_loss(saliency.rarity + tuning.flat_rarity, weights) + faces * tuning.loss / 2,
         weight=weights,
-        rigidity=faces + np.float32(LINE) * masks.lines,
-        edge=EDGE * gaussian_filter(saliency.border_contrast * weights + faces, MARGIN),
-        kept=dilate_square(masks.kept[None], 1)[0],
+        rigidity=faces + np.float32(tuning.line) * masks.lines,
+        border=tuning.border * gaussian_filter(saliency.border_contrast * weights + faces, tuning.border_blur),
+        protected=dilate_square(masks.protected[None], 1)[0],
     )
 
 
-def _loss(rare: Array, weights: Array) -> Array:
-    return LOSS * (rare + PLAIN * rare.mean()) * weights
+def _rarity_loss(rarities: Array, weights: Array) -> Array:
+    tuning = RetargetTuning.current()
+    return tuning.loss * (rarities + tuning.rarity_floor * rarities.mean()) * weights
 
 
-def _dissimilarity(shift_map: ShiftMap, plan: _Plan) -> float:
-    """Bidirectional (Simakov et al. 2008), with what the borders cut through, and seams through faces."""
-    canvas, source, energy = gather_buffer(shift_map, plan.source.features), plan.source.features, plan.stakes
+def _bidirectional_distance(shift_map: ShiftMap, problem: _Problem) -> float:
+    """Completeness plus coherence, with added costs for repetition and for borders and seams that cut a subject."""
+    tuning, (source, _, _, saliency, energy, options) = RetargetTuning.current(), problem
+    canvas, uses = gather_buffer(shift_map, source.features), shift_map.use_counts()[0]
 
-    def strange(target: ImageBuffer, other: ImageBuffer, guess: ShiftMap, size: int) -> Array:
-        size = min(size, *shift_map.shape, *shift_map.grid[1:])
+    def patch_distances(target: ImageBuffer, other: ImageBuffer, guess: ShiftMap, size: int) -> Array:
+        size = min(size, *shift_map.shape, *uses.shape)
         constraints = Constraints(other.all_patches(size).view(np.uint8))
-        return distances(Translation(target, other, size), constraints, plan.manner.seed, guess)
+        return distances(Translation(target, other, size), constraints, options.seed, guess)
 
-    lost = strange(source, canvas, shift_map.inverse(), PATCH) * energy.weight
-    broken = strange(canvas, source, shift_map, WIDE_PATCH) * shift_map.gather(energy.weight)
-    edges, forced = shift_map.gather(energy.edge), shift_map.gather(energy.rigidity)[shift_map.seams()]
-    cut = edges[:, [0, -1]].sum() + edges[[0, -1]].sum()
-    uses = shift_map.use_counts()[0]
-    lost += (uses == 0) * energy.rigidity / 2
-    again = (uses > 1) * (AGAIN * plan.interest.border_contrast * energy.weight + energy.rigidity)
-    again += (uses > 1) * plan.interest.salient_objects() * LONE * SPARED
-    again += STUTTER * (uses - 2).clip(min=0) ** 2 * plan.interest.rarity
-    return float(again.sum() + lost.sum() + BROKEN * broken.sum() + CUT * (cut + forced.sum()))
+    completeness = patch_distances(source.features, canvas, shift_map.inverse(), PATCH) * energy.weight
+    completeness += (uses == 0) * energy.rigidity / 2
+    coherence = patch_distances(canvas, source.features, shift_map, tuning.coherence_patch_size)
+    coherence = coherence * shift_map.gather(energy.weight)
+    borders = shift_map.gather(energy.border)
+    cuts = borders[:, [0, -1]].sum() + borders[[0, -1]].sum()
+    cuts += shift_map.gather(energy.rigidity)[shift_map.seams()].sum()
+    repeats = (uses > 1) * (tuning.repeated_contrast * saliency.border_contrast * energy.weight + energy.rigidity)
+    repeats += (uses > 1) * saliency.salient_objects() * tuning.salient_object * tuning.enlarging_factor
+    repeats += tuning.repetition * (uses - 2).clip(min=0) ** 2 * saliency.rarity
+    return float(repeats.sum() + completeness.sum() + tuning.coherence * coherence.sum() + tuning.cut * cuts)
 
 
-def _steps(plan: _Plan, style: Style) -> Iterator[tuple[ShiftMap, EnergyMaps]]:
-    """The source, and its layout after each splice."""
-    level, shape, masks, saliency, first, options = plan
-    shift_map, stuck = ShiftMap.identity(first.loss.shape), np.zeros(2, bool)
+def _carving_steps(problem: _Problem, strategy: Strategy) -> Iterator[tuple[ShiftMap, EnergyMaps]]:
+    """Yield the shift-map and its energy maps, first for the unchanged source and then after each wide seam."""
+    source, shape, masks, saliency, source_energy, options = problem
+    tuning, shift_map = RetargetTuning.current(), ShiftMap.identity(masks.lines.shape)
+    total_change = np.abs(np.log(np.divide(shape, shift_map.shape))).sum()
+    stuck = np.zeros(2, bool)  # for each axis, whether no seam is left that avoids the protected pixels
     for step in itertools.count():
-        canvas, left = gather_buffer(shift_map, level.features), np.log(np.divide(shape, shift_map.shape))
-        axis, seed = int(np.argmax(np.abs(left) * ~stuck)), derive_seed(options.seed, step)
-        energy = EnergyMaps(*map(shift_map.gather, first))
-        if left[axis] > 0:
-            energy.loss[:] += AGAIN * shift_map.gather(saliency.border_contrast * first.weight)
-            energy.loss[:] *= shift_map.gather(shift_map.use_counts()) ** REUSE
-            energy.rigidity[:] = SPARED * (energy.rigidity + LONE * shift_map.gather(saliency.salient_objects()))
-            energy.loss[:] += energy.rigidity * LOSS
-        elif step:  # one of two twins is rare once the other has gone
-            energy.loss[:] += _loss(rarity(canvas, seed) - shift_map.gather(saliency.rarity), energy.weight)
-        if left[axis] <= 0:
-            energy.loss[shift_map.gather(masks.unwanted)] = -energy.loss.mean()
+        canvas, seed = gather_buffer(shift_map, source.features), derive_seed(options.seed, step)
+        remaining = np.log(np.divide(shape, shift_map.shape))
+        axis = int(np.argmax(np.abs(remaining) * ~stuck))
+        loss, weight, rigidity, _, _ = energy = EnergyMaps(*map(shift_map.gather, source_energy))
+        if remaining[axis] > 0:
+            loss += tuning.repeated_contrast * (shift_map.gather(saliency.border_contrast) * weight)
+            loss *= shift_map.gather(shift_map.use_counts()) ** tuning.reuse_exponent
+            salient = tuning.salient_object * shift_map.gather(saliency.salient_objects())
+            rigidity[:] = tuning.enlarging_factor * (rigidity + salient)
+            loss += rigidity * tuning.loss
+        else:
+            if step:  # when one of two similar objects has been removed, the other becomes rare
+                loss += _rarity_loss(rarity(canvas, seed) - shift_map.gather(saliency.rarity), weight)
+            loss[shift_map.gather(masks.unwanted)] = -loss.mean()
         yield shift_map, energy
-        if not (left * ~stuck).any():
+        if not (remaining * ~stuck).any():
             return
-        done = 1 - np.abs(left).sum() / np.abs(np.log(np.divide(shape, first.loss.shape))).sum()
-        splice = _next(canvas, energy, axis, shape[axis] - shift_map.shape[axis], style, masks.outline)
-        if splice is None:
+        seam = _next_seam(canvas, energy, axis, shape[axis] - shift_map.shape[axis], strategy, masks.outline)
+        if seam is None:
             stuck[axis] = True
             continue
-        shift_map, fresh = (
-            _spliced(shift_map, splice, axis),
-            _spliced(ShiftMap.identity(shift_map.shape), splice, axis).seams(),
-        )
-        loose = dilate_square(fresh[None], SeamRepairTuning.current().band + options.patch_size // 2)[
-            0
-        ] & ~shift_map.gather(first.kept | masks.lines)
+        carved = _apply_seam(ShiftMap.identity(shift_map.shape), seam, axis)
+        shift_map = shift_map._replace(origins=carved.gather(shift_map.origins))
+        near_seam = dilate_square(carved.seams()[None], SeamRepairTuning.current().band + options.patch_size // 2)[0]
+        editable = near_seam & ~shift_map.gather(source_energy.protected | masks.lines)
+        done = 1 - np.abs(remaining).sum() / total_change
         with context.step(done, done), context.quietly():
-            repair_seams(shift_map, exclude_sources([level], masks.kept[None]), loose, options.replace(seed=seed))
+            sources = exclude_sources([source], masks.protected[None])
+            repair_seams(shift_map, sources, editable, options.replace(seed=seed))
 
 
-def _next(
-    canvas: ImageBuffer, energy: EnergyMaps, axis: int, change: int, style: Style, outline: float
+def _next_seam(
+    canvas: ImageBuffer, energy: EnergyMaps, axis: int, change: int, strategy: Strategy, outline: float
 ) -> WideSeam | None:
-    """The best strip of the usual widths, or failing that a narrower one."""
+    """Return the best seam of the strategy's widths. Failing that, try narrower seams, and then the outline too."""
     if axis == 0:
-        canvas, energy = ImageBuffer.from_array(canvas.pixels.swapaxes(1, 2)), energy.turned()
-    sign, most = np.sign(change), min(abs(change), canvas.width - 1)
-    most = min(most, math.ceil(WIDEST_COPY * canvas.width)) if change > 0 else most
-    least = max(min(round((style.stride if change > 0 else style.step) * canvas.width), most), 1)
-    widths = range(sign * least, sign * (most + 1), sign), range(sign, sign * least, sign)
-    ends = np.abs(np.linspace(-0.5, 0.5, canvas.width)) > 0.5 - outline * min(1, 1 + change / canvas.width)
-    tries = itertools.product([energy._replace(kept=energy.kept | ends)] * bool(outline) + [energy], widths)
-    found = (best_wide_seam(canvas, each, changes, style.trim and not outline) for each, changes in tries)
-    return next(filter(None, found), None)
+        canvas, energy = ImageBuffer.from_array(canvas.pixels.swapaxes(1, 2)), energy.transposed()
+    sign, width = np.sign(change), canvas.width
+    widest = min(abs(change), width - 1)
+    if change > 0:
+        widest = min(widest, math.ceil(RetargetTuning.current().max_repeated * width))
+    narrowest = max(min(round((strategy.min_repeated if change > 0 else strategy.min_removed) * width), widest), 1)
+    preferred, narrower = range(sign * narrowest, sign * (widest + 1), sign), range(sign, sign * narrowest, sign)
+    energies = [energy]
+    if outline:
+        in_outline = np.abs(np.linspace(-0.5, 0.5, width)) > 0.5 - outline * min(1, 1 + change / width)
+        energies.insert(0, energy._replace(protected=energy.protected | in_outline))
+    for maps, changes in itertools.product(energies, (preferred, narrower)):
+        if seam := best_wide_seam(canvas, maps, changes, strategy.trim_borders and not outline):
+            return seam
+    return None
 
 
-def _spliced(shift_map: ShiftMap, splice: WideSeam, axis: int) -> ShiftMap:
-    lines = splice.columns(shift_map.shape[axis])
-    return shift_map._replace(origins=np.take_along_axis(shift_map.origins, lines if axis else lines.T, axis))
+def _apply_seam(shift_map: ShiftMap, seam: WideSeam, axis: int) -> ShiftMap:
+    indices = seam.source_columns(shift_map.shape[axis])
+    return shift_map._replace(origins=np.take_along_axis(shift_map.origins, indices if axis else indices.T, axis))
 
 
-def _trimmed(shift_map: ShiftMap, shape: tuple[int, ...], kept: Array) -> ShiftMap:
-    """Less what is over at its borders, as evenly as what is kept allows."""
-    shown, box = shift_map.gather(kept), []
+def _crop_excess(shift_map: ShiftMap, shape: tuple[int, ...], protected: Array) -> ShiftMap:
+    """Crop toward this shape, as evenly from both sides as is possible without losing a protected pixel."""
+    protected, box = shift_map.gather(protected), []
     for axis, (side, wanted) in enumerate(zip(shift_map.shape, shape, strict=True)):
-        held = np.flatnonzero(shown.any(axis=1 - axis))
-        first, end = (held[0], held[-1] + 1) if len(held) else (side, 0)
+        needed = np.flatnonzero(protected.any(axis=1 - axis))
+        first, end = (needed[0], needed[-1] + 1) if len(needed) else (side, 0)
         length = min(max(wanted, end - first), side)
         start = min(max((side - length) // 2, end - length), first)
         box.append(slice(start, start + length))

@@ -1,4 +1,4 @@
-"""Where each picture of a collage goes: in rows, each in a cell of about its own shape."""
+"""The layout of a collage: rows of overlapping cells, each with about the aspect ratio of its image."""
 
 import math
 from collections.abc import Sequence
@@ -9,11 +9,11 @@ import numpy as np
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.image import Array
 from pmedit.core.sizes import shape_for
+from pmedit.edits.rearranging.tuning import CollageTuning
 
-LONGEST_SIDE = 4096
-USUAL_ASPECT = 1.5
-OVERLAP = 0.13  # a cell reaches this share of its neighbor's side, or its own if that is less, into it
-SMALLEST_CELL = 16
+MAX_DEFAULT_SIDE = 4096
+MIN_CELL_SIDE = 16
+OVERLAP = 0.13  # a cell extends into its neighbor by this fraction of the smaller one's side
 
 
 class Cell(NamedTuple):
@@ -28,37 +28,40 @@ class Cell(NamedTuple):
 
 
 def cells_for(shapes: Sequence[tuple[int, ...]], size: str | None, columns: int | None) -> list[list[Cell]]:
+    """Return the rows of cells for images of these shapes."""
     heights, widths = np.array(shapes, float).T
-    aspects = widths / heights
+    aspects, indices = widths / heights, np.arange(len(shapes))
     if columns:
-        rows = np.split(np.arange(len(shapes)), range(columns, len(shapes), columns))
+        rows = np.split(indices, indices[columns::columns])
     else:
         given = size and "%" not in size and shape_for(size, (1, 1))
-        wanted = given[1] / given[0] if given else USUAL_ASPECT
-        choices = (np.array_split(np.arange(len(shapes)), count) for count in range(1, len(shapes) + 1))
-        rows = min(choices, key=lambda rows: abs(math.log(wanted * _heights(aspects, rows).sum())))
-    tall = _heights(aspects, rows)
-    width = min(heights[row].min() / each for row, each in zip(rows, tall, strict=True)) * (1 - 2 * OVERLAP)
-    width = min(width, LONGEST_SIDE / max(tall.sum(), 1))
-    natural = max(round(width * tall.sum()), 1), max(round(width), 1)
-    shape = shape_for(size, natural) if size else natural
+        aspect = given[1] / given[0] if given else CollageTuning.current().default_aspect
+        choices = (np.array_split(indices, count) for count in indices + 1)
+        rows = min(choices, key=lambda rows: abs(math.log(aspect * _row_heights(aspects, rows).sum())))
+    row_heights = _row_heights(aspects, rows)
+    # The default size is the largest that enlarges no image.
+    width = min([heights[row].min() for row in rows] / row_heights) * (1 - 2 * OVERLAP)
+    width = min(width, MAX_DEFAULT_SIDE / max(row_heights.sum(), 1))
+    default_shape = max(round(width * row_heights.sum()), 1), max(round(width), 1)
+    shape = shape_for(size, default_shape) if size else default_shape
     cells = [
-        [Cell(*down, *across) for across in _spans(aspects[row], shape[1])]
-        for row, down in zip(rows, _spans(tall, shape[0]), strict=True)
+        [Cell(*down, *across) for across in _overlapping_spans(aspects[row], shape[1])]
+        for row, down in zip(rows, _overlapping_spans(row_heights, shape[0]), strict=True)
     ]
-    if min(min(cell.shape) for row in cells for cell in row) < SMALLEST_CELL:
-        room = f"{dimensions(shape)} leaves under {SMALLEST_CELL} pixels for some of {len(shapes)} pictures."
-        raise InputError(f"{room} Give a larger size.", "size")
+    if min(min(cell.shape) for row in cells for cell in row) < MIN_CELL_SIDE:
+        cause = f"{dimensions(shape)} leaves under {MIN_CELL_SIDE} pixels on a side for some of {len(shapes)} images."
+        raise InputError(f"{cause} Give a larger size.", "size")
     return cells
 
 
-def _heights(aspects: Array, rows: Sequence[Array]) -> Array:
-    """Of each row, for a width of 1."""
+def _row_heights(aspects: Array, rows: Sequence[Array]) -> Array:
+    """The height of each row in a collage of width 1."""
     return np.array([1 / aspects[row].sum() for row in rows])
 
 
-def _spans(shares: Array, length: int) -> list[tuple[int, int]]:
-    sides = shares / shares.sum() * length
-    ends, reach = np.r_[0, sides.cumsum()], np.r_[0, OVERLAP * np.minimum(sides[1:], sides[:-1]), 0]
-    starts, stops = (np.rint(each).astype(int).tolist() for each in (ends - reach, ends + reach))
+def _overlapping_spans(proportions: Array, length: int) -> list[tuple[int, int]]:
+    """Divide a length in these proportions, and return the start and stop of each part, including its overlaps."""
+    sides = proportions / proportions.sum() * length
+    ends, overlaps = np.r_[0, sides.cumsum()], np.r_[0, OVERLAP * np.minimum(sides[1:], sides[:-1]), 0]
+    starts, stops = np.rint([ends - overlaps, ends + overlaps]).astype(int).tolist()
     return list(zip(starts[:-1], stops[1:], strict=True))

@@ -1,4 +1,4 @@
-"""Remove, resize at a coarse level, straighten, mend at every finer one, and copy."""
+"""Retarget an image: inpaint what is to be removed, carve at a coarse level, straighten lines, and repair seams."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -7,7 +7,7 @@ import numpy as np
 
 from pmedit.core import context
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.image import Array, is_cmyk, with_format_of
+from pmedit.core.image import Array, as_3d, is_cmyk, with_format_of
 from pmedit.core.limits import check_memory
 from pmedit.core.regions import bounding_box
 from pmedit.core.resize import resize
@@ -20,13 +20,13 @@ from pmedit.edits.common.seam_repair import exclude_sources, repair_seams
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.edits.common.shift_map_field import shift_map_to_field
 from pmedit.edits.inpainting.inner import inpaint_shift_map
-from pmedit.edits.rearranging.carving import RetargetMasks, carve_to_shape, scale_for
+from pmedit.edits.rearranging.carving import RetargetMasks, carve_to_shape, carving_scale
 from pmedit.edits.rearranging.straightening import line_mask, straighten
+from pmedit.edits.rearranging.tuning import RetargetTuning
 from pmedit.engine.image.pyramid import PyramidLevel
 
-BYTES_EACH_PIXEL, BYTES_EACH_NEW_PIXEL = 25, 130
-MOST_REMOVED = 0.9
-ROOM = 0.97  # a protected region that has to shrink gets this share of the space
+BYTES_PER_INPUT_PIXEL, BYTES_PER_OUTPUT_PIXEL = 25, 130
+MAX_REMOVED_FRACTION = 0.9  # a mask that marks more is probably inverted
 
 
 def retarget_image(
@@ -38,68 +38,68 @@ def retarget_image(
     crop: bool,
     options: SearchOptions,
 ) -> Result:
-    check_memory(
-        image.shape[0] * image.shape[1] * BYTES_EACH_PIXEL + shape[0] * shape[1] * BYTES_EACH_NEW_PIXEL, "size"
-    )
-    whole, ends, zoom = fully_known(image, "image"), np.reshape(lines, (-1, 2, 2)), 1.0
-    kept, unwanted = optional_mask(protect, image, "protect"), optional_mask(remove, image, "remove")
-    if (kept & unwanted).any():
-        context.warn("overlaps what is protected, which is kept.", "remove")
-    if unwanted.mean() > MOST_REMOVED:
-        raise InputError(f"marks {unwanted.mean():.0%} of the picture. White is what goes.", "remove")
-    asked = RetargetMasks(kept, unwanted & ~kept, line_mask(ends, kept.shape))
-    while True:
-        masked = whole.resize(tuple(max(round(side * zoom), 1) for side in kept.shape))
-        masks = asked.mapped(partial(resize, filter="nearest", shape=masked.unknown.shape))
-        scaled = (ends + 0.5) * zoom - 0.5
+    input_bytes = image.shape[0] * image.shape[1] * BYTES_PER_INPUT_PIXEL
+    check_memory(input_bytes + shape[0] * shape[1] * BYTES_PER_OUTPUT_PIXEL, "size")
+    original, ends = fully_known(image, "image"), np.reshape(lines, (-1, 2, 2))
+    protected, unwanted = optional_mask(protect, image, "protect"), optional_mask(remove, image, "remove")
+    if (protected & unwanted).any():
+        context.warn("overlaps the protected area. The protected pixels were kept.", "remove")
+    if unwanted.mean() > MAX_REMOVED_FRACTION:
+        raise InputError(f"marks {unwanted.mean():.0%} of the image. Make only the areas to remove white.", "remove")
+    original_masks = RetargetMasks(protected, unwanted & ~protected, line_mask(ends, protected.shape))
+
+    zoom = 1.0
+    while True:  # scale the image down until the protected area fits
+        masked = original.resize(tuple(max(round(side * zoom), 1) for side in protected.shape))
+        masks = original_masks.map(partial(resize, filter="nearest", shape=masked.unknown.shape))
+        zoomed, zoomed_ends = with_format_of(masked.pixels, image), (ends + 0.5) * zoom - 0.5
         with context.step(0, 0.6):
-            base, shift_map, levels = _laid_out(
-                with_format_of(masked.pixels, image), shape, masks, scaled, crop, options
-            )
+            inpainted, shift_map, levels = _remove_and_carve(zoomed, shape, masks, zoomed_ends, crop, options)
         if (fit := min(np.divide(shape, shift_map.shape))) >= 1:
             break
-        zoom *= ROOM * fit
-        if crop and min(np.rint(np.multiply(kept.shape, zoom)) - shape) < 0:
-            sizes = dimensions(kept[bounding_box(kept)].shape), dimensions(shape)
-            raise InputError("spans {}, which no {} crop can hold. Leave out --crop.".format(*sizes), "protect")
+        zoom *= RetargetTuning.current().protected_fit * fit
+        if crop and min(np.rint(np.multiply(protected.shape, zoom)) - shape) < 0:
+            span = dimensions(protected[bounding_box(protected)].shape)
+            raise InputError(f"spans {span}, which no {dimensions(shape)} crop can hold. Leave out --crop.", "protect")
     if zoom < 1:
-        context.warn(f"does not fit in {dimensions(shape)}, so all was shrunk to {zoom:.0%}.", "protect")
+        context.warn(f"does not fit in {dimensions(shape)}, so the whole image was scaled to {zoom:.0%}.", "protect")
     if crop and shift_map.gather(masks.unwanted).any():
-        context.warn("is in every window of that size, so it was filled.", "remove")
+        context.warn("is in every window of that size, so it was inpainted instead of cropped out.", "remove")
+
     with context.step(0.6, 0.85):
-        intact = shift_map.gather(masks.kept)
-        levels = exclude_sources(levels, masks.kept[None])
-        repair_seams(shift_map, levels, ~intact & ~straighten(shift_map, scaled, ~intact), options)
-        shift_map = shift_map._replace(origins=shift_map.gather(base.origins))
-    del levels
-    shift_map, intact = _padded(shift_map, intact, shape, with_format_of(masked.pixels, image), options)
-    field = shift_map_to_field(shift_map, np.ones(shape, bool), intact, [masked], [kept.shape])
+        intact = shift_map.gather(masks.protected)
+        levels = exclude_sources(levels, masks.protected[None])
+        on_lines = straighten(shift_map, zoomed_ends, ~intact)
+        repair_seams(shift_map, levels, ~intact & ~on_lines, options)
+        shift_map = shift_map._replace(origins=shift_map.gather(inpainted.origins))
+    del levels, on_lines  # free the memory before rendering
+    shift_map, intact = _extend_to_shape(shift_map, intact, shape, zoomed, options)
+    field = shift_map_to_field(shift_map, np.ones(shape, bool), intact, [masked], [protected.shape])
     return Result(with_format_of(render_field(field, [masked]), image), field, ~intact)
 
 
-def _laid_out(
+def _remove_and_carve(
     image: Array, shape: tuple[int, int], masks: RetargetMasks, lines: Array, crop: bool, options: SearchOptions
 ) -> tuple[ShiftMap, ShiftMap, list[PyramidLevel]]:
-    """The picture less what is unwanted; a layout of that; and its layers."""
-    with context.step(0, 0.4 * masks.unwanted.any()):
-        base, clean = inpaint_shift_map(
-            ShiftMap.identity(image.shape), image, masks.unwanted, masks.kept, lines, options
-        )
-    images = [MaskedImage(np.atleast_3d(clean), np.zeros(base.shape, bool))]
-    levels = feature_pyramid(images, is_cmyk(image), scale_for(base.shape, shape))
-    with context.step(0.4 * masks.unwanted.any(), 1):
-        return base, carve_to_shape(levels, shape, masks, crop, options), levels
+    """Return a shift-map that inpaints the unwanted pixels, one that carves the inpainted image, and its pyramid."""
+    shift_map, split = ShiftMap.identity(image.shape), 0.4 * masks.unwanted.any()
+    with context.step(0, split):
+        shift_map, pixels = inpaint_shift_map(shift_map, image, masks.unwanted, masks.protected, lines, options)
+    images = [MaskedImage(as_3d(pixels), np.zeros(shift_map.shape, bool))]
+    levels = feature_pyramid(images, is_cmyk(image), carving_scale(shift_map.shape, shape))
+    with context.step(split, 1):
+        return shift_map, carve_to_shape(levels, shape, masks, crop, options), levels
 
 
-def _padded(
+def _extend_to_shape(
     shift_map: ShiftMap, intact: Array, shape: tuple[int, int], image: Array, options: SearchOptions
 ) -> tuple[ShiftMap, Array]:
-    """A picture with no strip that may be repeated grows at its borders instead."""
+    """If carving found too few strips to repeat, inpaint around the borders. Also return the extended `intact` mask."""
     if shift_map.shape == shape:
         return shift_map, intact
-    if min(shift_map.shape) < 2 * options.patch_size:  # too small to copy from
+    if min(shift_map.shape) < 2 * options.patch_size:  # too small to copy patches from
         return shift_map._replace(origins=resize(shift_map.origins, shape, "nearest")), resize(intact, shape, "nearest")
     origin = (shape[1] - shift_map.shape[1]) // 2, (shape[0] - shift_map.shape[0]) // 2
-    blank, intact = extend_canvas(intact & False, origin, shape, True), extend_canvas(intact, origin, shape)
+    hole, intact = extend_canvas(np.zeros_like(intact), origin, shape, True), extend_canvas(intact, origin, shape)
     larger = shift_map._replace(origins=extend_canvas(shift_map.origins, origin, shape))
-    return inpaint_shift_map(larger, image, blank, intact, np.zeros((0, 2, 2)), options)[0], intact
+    return inpaint_shift_map(larger, image, hole, intact, np.zeros((0, 2, 2)), options)[0], intact

@@ -1,4 +1,4 @@
-"""Keep a line straight: fit one to where its points went, and shear its surroundings onto that."""
+"""Keep a line straight: fit a new line to where its points ended up, and shear their surroundings onto the fit."""
 
 from typing import NamedTuple
 
@@ -8,97 +8,105 @@ from pmedit.analysis.fitting import SLOWLY, robust_fit
 from pmedit.core.context import warn
 from pmedit.core.image import Array
 from pmedit.edits.common.shift_map import ShiftMap
+from pmedit.edits.rearranging.tuning import RetargetTuning
 
-HELD = 0.01  # of the picture's side, and at least 4 pixels: this much each side of a line moves with it
-EASE = 5.0  # the shear dies away over this many times its own size
-PINNED = 30.0  # the weight in the fit of a point that cannot move
-LEAST_POINTS, ROUNDS = 8, 12
-ROWS = 256  # at a time, to bound memory
+CHUNK_ROWS = 256  # this many rows are processed at a time, to limit memory use
 
 
 class Line(NamedTuple):
-    middle: Array
-    along: Array  # of length 1
-    half: float  # of its length
+    center: Array
+    direction: Array  # a unit vector
+    half_length: float
 
     @classmethod
     def between(cls, ends: Array) -> "Line":
         length = float(np.hypot(*(ends[1] - ends[0])))
         return cls(ends.mean(axis=0), (ends[1] - ends[0]) / length, length / 2)
 
-    def measure(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """How far points are along it from its middle, and how far to one side."""
-        cosine, sine = self.along.astype(np.float32)
-        x, y = (np.subtract(*pair, dtype=np.float32) for pair in zip((x, y), self.middle, strict=True))
+    def project(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Return the signed distances of points from the center, along the line and across it."""
+        cosine, sine = self.direction.astype(np.float32)
+        x, y = (np.subtract(*pair, dtype=np.float32) for pair in zip((x, y), self.center, strict=True))
         return x * cosine + y * sine, y * cosine - x * sine
+
+    def is_near(self, x: Array, y: Array, radius: float) -> Array:
+        along, across = self.project(x, y)
+        return (np.abs(along) <= self.half_length) & (np.abs(across) <= radius)
 
 
 def line_mask(lines: Array, shape: tuple[int, ...]) -> Array:
-    """The pixels that move with any of these (n, 2, 2) lines."""
-    found = np.zeros(shape, bool)
+    """Return a mask of the pixels that move with any of these (n, 2, 2) lines."""
+    mask, (y, x) = np.zeros(shape, bool), np.ogrid[: shape[0], : shape[1]]
     for index, ends in enumerate(lines):
-        line, (y, x) = Line.between(ends), np.ogrid[: shape[0], : shape[1]]
-        along, aside = line.measure(x, y)
-        close = (np.abs(along) <= line.half) & (np.abs(aside) <= _held(shape))
-        if not close.any():
-            warn("lies outside the picture, so it changes nothing.", f"line[{index}]")
-        found |= close
-    return found
+        near = Line.between(ends).is_near(x, y, _line_radius(shape))
+        if not near.any():
+            warn("lies outside the image, so it changes nothing.", f"line[{index}]")
+        mask |= near
+    return mask
 
 
 def straighten(shift_map: ShiftMap, lines: Array, movable: Array) -> Array:
-    """Change a layout of one picture. Returns the pixels that now hold the lines."""
-    held = np.zeros(shift_map.shape, bool)
+    """Straighten the lines in a shift-map of one image, in place. Return a mask of the pixels that now hold them."""
+    tuning, on_lines = RetargetTuning.current(), np.zeros(shift_map.shape, bool)
     for source in map(Line.between, lines):
-        points = _points(shift_map, source)
-        if len(points) >= LEAST_POINTS:
-            free = movable & ~held
-            say = np.where(free[points[:, 1], points[:, 0]], 1, PINNED)
-            _shear(shift_map, source, *_fitted(points, say, source), free, held)
-    return held
+        points = _canvas_points(shift_map, source)
+        if len(points) >= tuning.min_line_points:
+            free = movable & ~on_lines
+            weights = np.where(free[points[:, 1], points[:, 0]], 1, tuning.fixed_point_weight)
+            _shear(shift_map, source, *_fit_line(points, weights, source), free, on_lines)
+    return on_lines
 
 
-def _held(shape: tuple[int, ...]) -> float:
-    return max(HELD * (shape[0] * shape[1]) ** 0.5, 4)
+def _line_radius(shape: tuple[int, ...]) -> float:
+    tuning = RetargetTuning.current()
+    return max(tuning.line_radius * (shape[0] * shape[1]) ** 0.5, tuning.min_line_radius)
 
 
-def _points(shift_map: ShiftMap, line: Line) -> Array:
-    """Where the canvas shows the line, as x and y."""
-    found = []
-    for top in range(0, shift_map.shape[0], ROWS):
-        along, aside = line.measure(*shift_map.crop(slice(top, top + ROWS)).coordinates()[:2])
-        found.append(np.argwhere((np.abs(along) <= line.half) & (np.abs(aside) <= 0.5))[:, ::-1] + (0, top))
-    return np.vstack(found)
+def _canvas_points(shift_map: ShiftMap, line: Line) -> Array:
+    """Return the x and y of each canvas pixel that is copied from this line of the source."""
+    points = []
+    for top in range(0, shift_map.shape[0], CHUNK_ROWS):
+        x, y, _ = shift_map.crop(slice(top, top + CHUNK_ROWS)).coordinates()
+        points.append(np.argwhere(line.is_near(x, y, 0.5))[:, ::-1] + (0, top))
+    return np.vstack(points)
 
 
-def _fitted(points: Array, say: Array, source: Line) -> tuple[Line, float]:
-    """By least absolute distances, which stray copies cannot pull far, and how far its own points are out."""
+def _fit_line(points: Array, weights: Array, source: Line) -> tuple[Line, float]:
+    """Return a line through the points, and the largest distance of an inlier from it.
 
-    def solve(trusted: Array) -> tuple[Line, Array]:
-        middle = np.average(points, axis=0, weights=say * trusted)
-        direction = np.linalg.eigh(np.cov(points.T, aweights=say * trusted))[1][:, 1]
-        line = Line(middle, direction * (np.sign(direction @ source.along) or 1), 0)
-        return line, line.measure(*points.T)[1]
+    The fit minimizes absolute distances, so that stray copies of the line cannot pull it far.
+    """
 
-    line = robust_fit(solve, np.ones(len(points)), [1] * ROUNDS, SLOWLY)[0]
-    along, aside = line.measure(*points.T)
-    own = np.abs(aside) <= 6 * np.percentile(np.abs(aside), 75) + 2
-    first, last = along[own].min(), along[own].max()
-    fitted = Line(line.middle + line.along * (first + last) / 2, line.along, float(last - first) / 2)
-    return fitted, float(np.abs(aside[own]).max())
+    def solve(robust_weights: Array) -> tuple[Line, Array]:
+        center = np.average(points, axis=0, weights=weights * robust_weights)
+        direction = np.linalg.eigh(np.cov(points.T, aweights=weights * robust_weights))[1][:, 1]
+        line = Line(center, direction * (np.sign(direction @ source.direction) or 1), 0)
+        return line, line.project(*points.T)[1]
+
+    tuning = RetargetTuning.current()
+    line, across = robust_fit(solve, np.ones(len(points)), [1] * tuning.line_fit_iterations, SLOWLY)
+    errors = np.abs(across)
+    inliers = errors <= tuning.outlier_factor * np.percentile(errors, 75) + tuning.outlier_margin
+    along = line.project(*points.T)[0][inliers]
+    first, last = along.min(), along.max()
+    fitted = Line(line.center + line.direction * (first + last) / 2, line.direction, float(last - first) / 2)
+    return fitted, float(errors[inliers].max())
 
 
-def _shear(shift_map: ShiftMap, source: Line, line: Line, error: float, movable: Array, held: Array) -> None:
-    core, normal = _held(shift_map.grid[1:]), (-source.along[1], source.along[0])
-    for top in range(0, shift_map.shape[0], ROWS):
-        rows = slice(top, top + ROWS)
-        part, (y, x) = shift_map.crop(rows), np.ogrid[: len(movable[rows]), : shift_map.shape[1]]
-        along, aside = line.measure(x, y + top)
-        beyond = np.maximum(np.abs(along) - line.half, np.abs(aside) - core)
-        held[rows] |= beyond <= 0
+def _shear(shift_map: ShiftMap, source: Line, fitted: Line, error: float, movable: Array, on_lines: Array) -> None:
+    """Shift pixels across the line so that `source` appears at `fitted`, and mark the line's pixels in `on_lines`."""
+    radius, normal = _line_radius(shift_map.grid[1:]), (-source.direction[1], source.direction[0])
+    for top in range(0, shift_map.shape[0], CHUNK_ROWS):
+        rows = slice(top, top + CHUNK_ROWS)
+        chunk = shift_map.crop(rows)
+        y, x = np.ogrid[top : top + chunk.shape[0], : chunk.shape[1]]
+        along, across = fitted.project(x, y)
+        distance = np.maximum(np.abs(along) - fitted.half_length, np.abs(across) - radius)
+        on_lines[rows] |= distance <= 0
         if error > 1:
-            share = (1 - (beyond - error) / (EASE * error)).clip(0, 1) * movable[rows]
-            u, v, t = part.coordinates()
-            shift = (aside - source.measure(u, v)[1]).clip(-error - core, error + core) * share
-            dx, dy = (np.rint(shift * each).astype(np.int32) for each in normal)
-            part.origins[:] = ShiftMap.from_coordinates(u + dx, v + dy, t, shift_map.grid).origins
+            falloff = RetargetTuning.current().shear_falloff * error
+            strength = (1 - (distance - error) / falloff).clip(0, 1) * movable[rows]
+            u, v, t = chunk.coordinates()
+            shift = (across - source.project(u, v)[1]).clip(-error - radius, error + radius) * strength
+            dx, dy = (np.rint(shift * component).astype(np.int32) for component in normal)
+            chunk.origins[:] = ShiftMap.from_coordinates(u + dx, v + dy, t, shift_map.grid).origins

@@ -1,84 +1,85 @@
-"""Narrow or widen a picture by a whole strip, along the path where its two sides agree best."""
+"""Wide seams: remove or repeat a whole strip of an image, along the path where the strip's two sides agree best."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pmedit.core.image import Array
+from pmedit.edits.rearranging.tuning import RetargetTuning
 from pmedit.engine.blending.seam_cut import cheapest_cut, mismatch
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.runtime import threads
 
-SHEAR = 2.0  # on a seam that runs along the change: it slides one part of a thing past another
-BARRED = np.float32(1e18)
+FORBIDDEN = np.float32(1e18)
 
 
 class EnergyMaps(NamedTuple):
-    """By pixel, what a splice must pay."""
+    """The costs of seam carving at each pixel."""
 
-    loss: Array  # to drop it, or to show it again
+    loss: Array  # for removing or repeating the pixel
     weight: Array  # for each unit of squared difference across a seam here
     rigidity: Array  # for any seam here, however well it fits
-    edge: Array  # to end the picture here
-    kept: Array  # whether it must stay, with its neighbors
+    border: Array  # for putting the image's border here
+    protected: Array  # true if the pixel must stay, with the same neighbors
 
-    def turned(self) -> "EnergyMaps":
-        return EnergyMaps(*(np.ascontiguousarray(each.T) for each in self))
+    def transposed(self) -> "EnergyMaps":
+        return EnergyMaps(*(np.ascontiguousarray(values.T) for values in self))
 
 
 class WideSeam(NamedTuple):
     cost: float
-    change: int  # in width
-    path: Array  # by row, the strip's first column
+    change: int  # in the image's width: negative if the strip is removed, positive if it is repeated
+    path: Array  # the strip's first column in each row
 
-    def columns(self, width: int) -> Array:
-        """For each pixel of the result, its column before."""
+    def source_columns(self, width: int) -> Array:
+        """For each pixel of the result, its column in the image before the change, which had this width."""
         x = np.arange(width + self.change)
         return x - self.change * (x >= self.path[:, None] + max(self.change, 0))
 
 
-def best_wide_seam(picture: ImageBuffer, energy: EnergyMaps, changes: range, trim: bool) -> WideSeam | None:
-    """Of these changes in width, the cheapest for each column; None if all would harm what is kept.
+def best_wide_seam(image: ImageBuffer, energy: EnergyMaps, changes: range, trim_borders: bool) -> WideSeam | None:
+    """Return the seam with the lowest cost per column among these changes in width, or None if all are forbidden.
 
-    If it may `trim`, a strip at the border is cut off and leaves no seam.
+    With `trim_borders`, a strip that is removed at the border pays for the new border instead of for a seam.
     """
-    held, kept = (np.pad(each.cumsum(axis=1), ((0, 0), (1, 0))) for each in (energy.loss, energy.kept))
-    guarded = bool(energy.kept.any())
+    loss, weight, rigidity, border, protected = energy
+    loss_sums, protected_sums = (np.pad(values.cumsum(axis=1), ((0, 0), (1, 0))) for values in (loss, protected))
+    any_protected, shear = protected.any(), np.float32(RetargetTuning.current().shear)
 
-    def attempt(change: int) -> WideSeam:
+    def cheapest_seam(change: int) -> WideSeam:
         strip = abs(change)
-        seam = mismatch(picture, picture, strip, picture.width - strip)
-        seam *= np.maximum(energy.weight[:, strip:], energy.weight[:, :-strip])
-        seam += np.maximum(energy.rigidity[:, strip:], energy.rigidity[:, :-strip])
-        down = held[:, strip:] - held[:, :-strip]
-        down[:, 1:-1] += (seam[:, 1:] + seam[:, :-1]) / 2
-        if trim and change < 0:
-            down[:, [0, -1]] += energy.edge[:, [strip, -1 - strip]] - energy.edge[:, [0, -1]]
+        left, right = np.s_[:, :-strip], np.s_[:, strip:]  # the pairs of pixels that are one strip apart
+        across = mismatch(image, image, strip, image.width - strip)
+        across *= np.maximum(weight[right], weight[left])
+        across += np.maximum(rigidity[right], rigidity[left])
+        down = loss_sums[right] - loss_sums[left]
+        down[:, 1:-1] += (across[:, 1:] + across[:, :-1]) / 2
+        if trim_borders and change < 0:
+            down[:, [0, -1]] += border[:, [strip, -1 - strip]] - border[:, [0, -1]]
         else:
-            down[:, [0, -1]] += seam[:, [0, -1]]
-        if guarded:
-            down[kept[:, strip:] > kept[:, :-strip]] = BARRED
-            seam[energy.kept[:, strip:] | energy.kept[:, :-strip]] = BARRED
-        cost, path = cheapest_cut(seam * np.float32(SHEAR), down)
+            down[:, [0, -1]] += across[:, [0, -1]]
+        if any_protected:
+            down[protected_sums[right] > protected_sums[left]] = FORBIDDEN
+            across[protected[right] | protected[left]] = FORBIDDEN
+        cost, path = cheapest_cut(across * shear, down)
         return WideSeam(cost, change, path)
 
-    possible = [splice for splice in threads.map_items(attempt, changes) if splice.cost < BARRED / 2]
-    return min(possible, key=lambda splice: splice.cost / abs(splice.change), default=None)
+    allowed = [seam for seam in threads.map_items(cheapest_seam, changes) if seam.cost < FORBIDDEN / 2]
+    return min(allowed, key=lambda seam: seam.cost / abs(seam.change), default=None)
 
 
 def best_crop(energy: EnergyMaps, shape: tuple[int, ...]) -> tuple[slice, slice] | None:
-    """The crop of this shape that costs least, if any holds all that is kept."""
+    """Return the cheapest crop of this shape, or None if no such crop holds all the protected pixels."""
     height, width = shape
 
-    def sums(values: Array, rows: int, columns: int) -> Array:
+    def window_sums(values: Array, rows: int, columns: int) -> Array:
         table = np.pad(values.cumsum(axis=0, dtype=np.float64).cumsum(axis=1), ((1, 0), (1, 0)))
         strips = table[rows:] - table[:-rows]
         return strips[:, columns:] - strips[:, :-columns]
 
-    costs = -sums(energy.loss, height, width)
-    sides = sums(energy.edge, height, 1)
-    ends = sums(energy.edge, 1, width)
-    costs += sides[:, : costs.shape[1]] + sides[:, width - 1 :] + ends[: len(costs)] + ends[height - 1 :]
-    costs[sums(energy.kept, height, width) < energy.kept.sum()] = np.inf
+    costs = -window_sums(energy.loss, height, width)
+    columns, rows = window_sums(energy.border, height, 1), window_sums(energy.border, 1, width)
+    costs += columns[:, : costs.shape[1]] + columns[:, width - 1 :] + rows[: len(costs)] + rows[height - 1 :]
+    costs[window_sums(energy.protected, height, width) < energy.protected.sum()] = np.inf
     top, left = np.unravel_index(costs.argmin(), costs.shape)
     return np.s_[top : top + height, left : left + width] if costs[top, left] < np.inf else None

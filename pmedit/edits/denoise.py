@@ -10,8 +10,6 @@ from pmedit.core.validators import Range
 from pmedit.core.video import as_frame_stream, check_options_suit, check_patch_frames, is_video
 from pmedit.edits.common.result import Denoised
 
-TEMPORAL_RADIUS = {"draft": 2, "normal": 3, "best": 4}  # how many frames before and after a patch are searched
-
 
 @command(example="pmedit denoise night.jpg -o out/night.jpg")
 def denoise(
@@ -62,8 +60,9 @@ def denoise(
 
     from pmedit.edits.denoising.bm3d import denoise_image
     from pmedit.edits.denoising.nl_means import DenoiseOptions, warn_if_slow
+    from pmedit.edits.denoising.tuning import DenoiseTuning
 
-    span = 0 if stream is None else TEMPORAL_RADIUS[effort]
+    span = 0 if stream is None else DenoiseTuning.current().temporal_radius.at(effort)
     search_options = DenoiseOptions.from_arguments(effort, search, seed, patch_size).replace(
         given_patch_frames=patch_frames, radius=radius, span=span
     )

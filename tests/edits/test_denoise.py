@@ -4,6 +4,7 @@ import pytest
 import pmedit
 from pmedit.core import context
 from pmedit.edits.denoising import nl_means
+from pmedit.edits.denoising.tuning import DenoiseTuning
 from tests import naive
 
 CLEAN = naive.clouds(0, (90, 110, 3), 5.0)
@@ -14,8 +15,8 @@ def noisy(sigma, clean=CLEAN):
     return (clean + np.random.default_rng(1).normal(0.5, sigma, clean.shape)).clip(0, 255).astype(np.uint8)
 
 
-def error(picture, clean=CLEAN):
-    return np.sqrt(np.mean((picture.astype(float) - clean) ** 2))
+def rms_error(image, clean=CLEAN):
+    return np.sqrt(np.mean((image.astype(float) - clean) ** 2))
 
 
 @pytest.mark.parametrize(
@@ -32,8 +33,8 @@ def error(picture, clean=CLEAN):
     ],
     ids=str,
 )
-def test_most_of_the_noise_goes(options):
-    assert error(pmedit.denoise(noisy(20), 20, **options).image) < (9 if "method" in options else 6)
+def test_most_of_the_noise_is_removed(options):
+    assert rms_error(pmedit.denoise(noisy(20), 20, **options).image) < (9 if "method" in options else 6)
 
 
 @pytest.mark.parametrize("sigma", [4, 12, 30])
@@ -43,70 +44,70 @@ def test_the_noise_is_estimated_from_the_flattest_part(sigma):
 
 
 def test_a_blank_bar_does_not_hide_the_noise():
-    picture = noisy(15)
-    picture[:30] = 40
-    assert pmedit.denoise(picture).sigma == pytest.approx(15, rel=0.15)
+    image = noisy(15)
+    image[:30] = 40
+    assert pmedit.denoise(image).sigma == pytest.approx(15, rel=0.15)
 
 
 @pytest.mark.parametrize("method", ["knn", "global"])
-def test_a_clean_picture_is_nearly_unchanged_and_sigma_0_changes_nothing(method):
-    assert error(pmedit.denoise(CLEAN, method=method, radius=8).image) < 0.6
+def test_a_clean_image_is_nearly_unchanged_and_sigma_0_changes_nothing(method):
+    assert rms_error(pmedit.denoise(CLEAN, method=method, radius=8).image) < 0.6
     assert np.array_equal(pmedit.denoise(noisy(9), 0, method=method, radius=8).image, noisy(9))
 
 
 @pytest.mark.parametrize("method", ["knn", "global"])
 def test_depth_and_alpha_are_kept(method):
-    picture = np.dstack([noisy(20), naive.noise(0, (90, 110))]).astype(np.uint16) * 257
-    result = pmedit.denoise(picture, 20, method=method, radius=6).image
+    image = np.dstack([noisy(20), naive.noise(0, (90, 110))]).astype(np.uint16) * 257
+    result = pmedit.denoise(image, 20, method=method, radius=6).image
     assert result.dtype == np.uint16
-    assert np.array_equal(result[..., 3], picture[..., 3])
+    assert np.array_equal(result[..., 3], image[..., 3])
     assert np.mean(result[..., :3] % 257 > 0) > 0.9
-    assert error(result[..., :3] / 257) < 9
+    assert rms_error(result[..., :3] / 257) < 9
 
 
 @pytest.mark.parametrize("method", ["knn", "global"])
 @pytest.mark.parametrize("shape", [(1, 1), (3, 40, 3), (9, 8, 1)])
-def test_a_tiny_flat_picture_stays_as_it_is(method, shape):
-    picture = np.full(shape, 0.25, np.float32)
-    np.testing.assert_allclose(pmedit.denoise(picture, 10, method=method).image, picture, atol=1e-5)
+def test_a_tiny_flat_image_stays_as_it_is(method, shape):
+    image = np.full(shape, 0.25, np.float32)
+    np.testing.assert_allclose(pmedit.denoise(image, 10, method=method).image, image, atol=1e-5)
 
 
 def test_exact_search_copes_with_equal_patches():
-    picture = np.full((40, 40), 90, np.uint8)
-    assert np.array_equal(pmedit.denoise(picture, 10, search="exact").image, picture)
+    image = np.full((40, 40), 90, np.uint8)
+    assert np.array_equal(pmedit.denoise(image, 10, search="exact").image, image)
 
 
 @pytest.mark.parametrize("method", ["knn", "global"])
 def test_threads_do_not_change_the_result(method):
-    picture = np.tile(noisy(20), (4, 3, 1)) / np.float32(255)
-    one, many = (pmedit.denoise(picture, method=method, radius=4, threads=n).image for n in (1, 5))
+    image = np.tile(noisy(20), (4, 3, 1)) / np.float32(255)
+    one, many = (pmedit.denoise(image, method=method, radius=4, threads=n).image for n in (1, 5))
     assert one.tobytes() == many.tobytes()
 
 
-def every_mean(picture, sigma, size, radius):
+def naive_non_local_means(image, sigma, size, radius):
     pad = (size // 2, (size - 1) // 2)
-    patches = naive.patches(np.pad(np.atleast_3d(picture), (pad, pad, (0, 0)), "symmetric"), size)
-    result = np.zeros(np.atleast_3d(picture).shape)
-    for y, x in np.ndindex(picture.shape[:2]):
+    patches = naive.patches(np.pad(np.atleast_3d(image), (pad, pad, (0, 0)), "symmetric"), size)
+    result = np.zeros(np.atleast_3d(image).shape)
+    for y, x in np.ndindex(image.shape[:2]):
         near = patches[max(y - radius, 0) : y + radius + 1, max(x - radius, 0) : x + radius + 1]
         excess = np.maximum(((near - patches[y, x]) ** 2).mean(axis=(2, 3, 4)) - 2 * sigma**2, 0)
-        weights = np.exp(-excess / (nl_means.SOFTNESS * sigma) ** 2)
+        weights = np.exp(-excess / (DenoiseTuning().nl_means_bandwidth * sigma) ** 2)
         result[y, x] = np.tensordot(weights, near[:, :, size // 2, size // 2], 2) / weights.sum()
-    return result.reshape(picture.shape)
+    return result.reshape(image.shape)
 
 
 @pytest.mark.parametrize(("size", "radius", "channels"), [(5, None, 3), (3, 4, 1), (4, 17, 3)])
-@pytest.mark.parametrize("deep", [False, True])
-def test_the_global_method_equals_its_twin(size, radius, channels, deep, monkeypatch):
-    monkeypatch.setattr(nl_means, "PIECE", 16)
-    picture = noisy(20)[20:45, 30:61, :channels]
-    given = picture / 255 if deep else picture
+@pytest.mark.parametrize("as_float", [False, True])
+def test_the_global_method_equals_naive_non_local_means(size, radius, channels, as_float, monkeypatch):
+    monkeypatch.setattr(nl_means, "TILE_SIDE", 16)
+    image = noisy(20)[20:45, 30:61, :channels]
+    given = image / 255 if as_float else image
     result = pmedit.denoise(given, 20, method="global", radius=radius, patch_size=size).image
-    expected = every_mean(picture, 20, size, radius or 99)
-    np.testing.assert_allclose(result * (255 if deep else 1), expected, atol=0.02 if deep else 0.52)
+    expected = naive_non_local_means(image, 20, size, radius or 99)
+    np.testing.assert_allclose(result * (255 if as_float else 1), expected, atol=0.02 if as_float else 0.52)
 
 
-def test_a_long_job_says_so_before_it_starts(monkeypatch):
+def test_a_slow_job_announces_its_duration_before_it_starts(monkeypatch):
     def stop(message):
         raise TimeoutError(message)
 
@@ -116,15 +117,15 @@ def test_a_long_job_says_so_before_it_starts(monkeypatch):
 
 
 @pytest.mark.parametrize("option", [{"seed": 3}, {"effort": "best"}])
-def test_options_that_the_global_method_has_no_use_for_are_named(option):
+def test_the_global_method_warns_about_unused_options(option):
     with pytest.warns(pmedit.EditWarning, match="no effect"):
         pmedit.denoise(CLEAN[:20, :20], 5, method="global", **option)
 
 
 @pytest.mark.parametrize(
-    ("picture", "options", "message"),
+    ("image", "options", "message"),
     [(CLEAN, {"sigma": -1}, "sigma"), (CLEAN[:9], {"patch_size": 11}, "110×9"), (CLEAN * np.nan, {}, "NaN")],
 )
-def test_bad_input_is_refused(picture, options, message):
+def test_bad_input_is_refused(image, options, message):
     with pytest.raises(pmedit.Error, match=message):
-        pmedit.denoise(picture, **options)
+        pmedit.denoise(image, **options)

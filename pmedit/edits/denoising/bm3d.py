@@ -1,4 +1,8 @@
-"""Measure the noise, then match and filter twice, the second time led by the first."""
+"""BM3D (Dabov et al. 2007), with PatchMatch for block matching.
+
+It has two stages, each of which matches blocks and then filters them. The first uses a hard threshold. The second
+matches on the first stage's estimate, which also guides its Wiener filter.
+"""
 
 import numpy as np
 
@@ -10,6 +14,7 @@ from pmedit.core.image import Array, as_3d, has_alpha, round_to, white_level, wi
 from pmedit.core.limits import check_memory
 from pmedit.edits.common.result import Denoised
 from pmedit.edits.denoising.nl_means import DenoiseOptions, non_local_means
+from pmedit.edits.denoising.tuning import DenoiseTuning
 from pmedit.engine.denoising.bm3d import SIDE, Groups, collaborative_filter, dct_matrix
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex
@@ -22,16 +27,9 @@ from pmedit.engine.motion.optical_flow import BACKWARD, FORWARD, Flow
 from pmedit.engine.runtime.rng import derive_seed
 from pmedit.engine.transforms.translation import Translation
 
-K = 16
-SPACING = {"draft": 6, "normal": 4, "best": 3}
-PASSES = {"draft": 1, "normal": 2, "best": 4}
-NEARBY = 16  # pixels; only one pass looks farther
-FAR_COST = 0.001  # for each pixel of offset: among many far patches, some match the very noise
-ABROAD = 1.001  # another frame is as good as a patch's own
-FLOW_PIXELS = 300_000
-UNLIKE = 10.0  # times the noise's variance: a match that differs by more is no help
-BYTES_EACH_PIXEL, BYTES_EACH_MATCH = 48, 20
-_OFFSETS = np.array(sorted(np.ndindex(7, 7, 1), key=lambda at: np.hypot(at[0] - 3, at[1] - 3))) - (3, 3, 0)
+BYTES_PER_PIXEL, BYTES_PER_MATCH = 48, 20
+# The x, y and t offsets within a 7×7 window, shortest first.
+_NEARBY_OFFSETS = np.array(sorted(np.ndindex(7, 7, 1), key=lambda at: np.hypot(at[0] - 3, at[1] - 3))) - (3, 3, 0)
 
 
 def denoise_image(image: Array, sigma: float | None, method: str, options: DenoiseOptions) -> Denoised:
@@ -44,10 +42,10 @@ def denoise_image(image: Array, sigma: float | None, method: str, options: Denoi
 
 
 def variances_of(colors: Array, sigma: float | None) -> Array:
-    """The noise of (T, H, W, C) colors, by mixed channel and coefficient."""
+    """The noise variance of (T, H, W, C) colors, for each opponent channel and DCT coefficient, in 8-bit levels."""
     if sigma is not None:
         return np.full((colors.shape[3], SIDE, SIDE), sigma**2, np.float32)
-    blocks = blocks_of(_padded(colors, 1)).astype(np.float32)
+    blocks = blocks_of(_pad_to_grid(colors, 1)).astype(np.float32)
     return variances_in(blocks / np.float32(white_level(colors.dtype) / 255), dct_matrix(colors.shape[3]))
 
 
@@ -56,121 +54,125 @@ def deviation(variances: Array) -> float:
 
 
 def denoise_in_place(colors: Array, variances: Array, method: str, options: DenoiseOptions) -> Field:
-    """In place. Gives the field of the first frame."""
-    each = BYTES_EACH_PIXEL + K * BYTES_EACH_MATCH / SPACING[options.effort] ** 2
-    check_memory(colors[..., 0].size * each, "image")
-    level, noisy = np.float32(white_level(colors.dtype) / 255), variances.any()
+    """Denoise (T, H, W, C) colors with either method, and return the field of the first frame."""
+    tuning, (frames, height, width, channels) = DenoiseTuning.current(), colors.shape
+    spacing = tuning.spacing.at(options.effort)
+    bytes_per_pixel = BYTES_PER_PIXEL + tuning.group_size * BYTES_PER_MATCH / spacing**2
+    check_memory(frames * height * width * bytes_per_pixel, "image")
+    unit, has_noise = np.float32(white_level(colors.dtype) / 255), variances.any()
     if method == "global":
-        means, field = non_local_means(colors, float(level), deviation(variances), options)
-        np.copyto(colors, means, where=noisy)
+        means, field = non_local_means(colors, float(unit), deviation(variances), options)
+        np.copyto(colors, means, where=has_noise)
         return field
-    # The first of these mixtures is lightness. Each has as much of white noise as a channel has.
-    mixing, (_, height, width, _) = dct_matrix(colors.shape[3]), colors.shape
-    planes, search = _filtered(_padded(colors, SPACING[options.effort]), mixing / level, variances, options)
-    field = _field(search, (height, width))
-    del search
-    for channel, shares in enumerate(mixing.T * level) if noisy else ():
-        whole = np.einsum("c,ctyx->tyx", shares, planes)[:, :height, :width]
-        colors[..., channel] = round_to(whole, colors.dtype)
+    # A DCT across the channels gives opponent colors, with luminance first. It keeps the variance of white noise.
+    to_opponent = dct_matrix(channels)
+    planes, search = _run_stages(_pad_to_grid(colors, spacing), to_opponent / unit, variances, options)
+    field = _nearest_neighbor_field(search, (height, width))
+    del search  # free the memory
+    if has_noise:
+        for channel, weights in enumerate(to_opponent.T * unit):
+            plane = np.einsum("c,ctyx->tyx", weights, planes)[:, :height, :width]
+            colors[..., channel] = round_to(plane, colors.dtype)
     return field
 
 
-def _padded(colors: Array, spacing: int) -> Array:
-    """To where the last block of the grid ends, and to hold enough patches for a group."""
+def _pad_to_grid(colors: Array, spacing: int) -> Array:
+    """Pad the frames to end where a block of the grid ends, and to hold enough patches for a group."""
     sides = np.array(colors.shape[1:3])
     down, across = SIDE + spacing * np.maximum(-((SIDE - sides) // spacing), 1) - sides
     return np.pad(colors, ((0, 0), (0, down), (0, across), (0, 0)), "symmetric") if down or across else colors
 
 
-def _filtered(colors: Array, mixing: Array, variances: Array, options: DenoiseOptions) -> tuple[Array, Search]:
-    """The (C, T, H, W) mixed channels, in 8-bit levels, and the last search."""
+def _run_stages(colors: Array, to_opponent: Array, variances: Array, options: DenoiseOptions) -> tuple[Array, Search]:
+    """Return the denoised (C, T, H, W) opponent channels in 8-bit levels, and the second stage's search."""
 
-    def noisy(channel: int) -> Array:
-        return np.einsum("tyxc,c->tyx", colors, mixing[channel], dtype=np.float32, casting="same_kind")
+    def noisy_plane(channel: int) -> Array:
+        return np.einsum("tyxc,c->tyx", colors, to_opponent[channel], dtype=np.float32, casting="same_kind")
 
-    planes, search = np.empty((len(mixing), *colors.shape[:3]), np.float32), None
+    planes, search = np.empty((len(to_opponent), *colors.shape[:3]), np.float32), None
     for channel, plane in enumerate(planes):
-        plane[...] = noisy(channel)
+        plane[...] = noisy_plane(channel)
     for stage, begin, end in context.steps(range(2)):
         with context.step(begin, (begin + end) / 2):
-            search, unit = _matched(planes, float(variances[0].mean()), search, options)
-        groups = Groups(search.patches, search.table, unit * (UNLIKE + 2 * (1 - stage)))
+            search, noise_cost = _match_blocks(planes[0], float(variances[0].mean()), search, options)
+        # In the first stage, both patches of a match still have their noise.
+        max_cost = noise_cost * (DenoiseTuning.current().max_cost + (0 if stage else 2))
+        groups = Groups(search.patches, search.table, max_cost)
         with context.step((begin + end) / 2, end):
             for channel, first, last in context.steps(range(len(planes))):
                 with context.step(first, last):
                     pilot = planes[channel] if stage else None
-                    planes[channel] = collaborative_filter(noisy(channel), pilot, variances[channel], groups)
+                    planes[channel] = collaborative_filter(noisy_plane(channel), pilot, variances[channel], groups)
     assert search is not None
     return planes, search
 
 
-def _matched(planes: Array, variance: float, earlier: Search | None, options: DenoiseOptions) -> tuple[Search, float]:
-    """Each block's nearest, by the lightness of the patch round it, and the cost that noise comes to."""
-    size, (low, high) = options.given_patch_size or SIDE, np.percentile(planes[0, :, ::5, ::5], (0.1, 99.9))
+def _match_blocks(
+    luminance: Array, variance: float, previous: Search | None, options: DenoiseOptions
+) -> tuple[Search, float]:
+    """Find each block's nearest neighbors, continuing any previous search. Return the search and the noise cost."""
+    tuning, size, frames = DenoiseTuning.current(), options.given_patch_size or SIDE, options.patch_frames
+    low, high = np.percentile(luminance[:, ::5, ::5], (0.1, 99.9))
     gain = 255 / max(float(high - low), 1)
-    light = round_to((planes[0] - np.float32(low)) * np.float32(gain), np.dtype(np.uint8))
+    gray = round_to((luminance - np.float32(low)) * np.float32(gain), np.dtype(np.uint8))
+    noise_cost = size**2 * frames * (variance * gain**2 + 1)
+    flow = None
+    if options.span and not previous and not options.exact:
+        flow = flow_of(gray, np.ones(gray.shape, bool), tuning.flow_pixels)
+
+    # A block is matched by the patch with the same center. Pad the frames for a larger patch, or crop them for a
+    # smaller one, so that the block and the patch have the same coordinates.
     before, after = (size - SIDE) // 2, (size - SIDE + 1) // 2
-    flow = (
-        None
-        if earlier or options.exact or not options.span
-        else flow_of(light, np.ones(light.shape, bool), FLOW_PIXELS)
-    )
-    light = np.pad(
-        light,
-        ((options.patch_frames // 2, (options.patch_frames - 1) // 2), *[(max(before, 0), max(after, 0))] * 2),
-        "symmetric",
-    )
-    light = light[:, max(-before, 0) :, max(-before, 0) :][:, : planes.shape[2] + size - SIDE]
-    features = ImageBuffer.from_array(light[:, :, : planes.shape[3] + size - SIDE, None])
-    model = Translation(features, features, size, options.patch_frames)
-    unit = size**2 * options.patch_frames * (variance * gain**2 + 1)
-    search = earlier._replace(model=model) if earlier else _begun(model, unit, flow, options)
+    padding, inside = (max(before, 0), max(after, 0)), slice(max(-before, 0), min(after, 0) or None)
+    gray = np.pad(gray, ((frames // 2, (frames - 1) // 2), padding, padding), "symmetric")
+    features = ImageBuffer.from_array(gray[:, inside, inside, None])
+    model = Translation(features, features, size, frames)
+
+    search = previous._replace(model=model) if previous else _initial_search(model, noise_cost, flow, options)
     if options.exact:
         exact_search(search)
     else:
-        seed, passes, far = (
-            derive_seed(options.seed, bool(earlier)),
-            PASSES[options.effort],
-            UNLIMITED * bool(earlier),
-        )
-        patchmatch(search, seed, passes, reach=NEARBY, first_reach=far, reports=True)
-    return search, unit
+        seed, passes = derive_seed(options.seed, bool(previous)), tuning.passes.at(options.effort)
+        patchmatch(search, seed, passes, reach=tuning.radius, first_reach=UNLIMITED if previous else 0, reports=True)
+    return search, noise_cost
 
 
-def _begun(model: Translation, unit: float, flow: Flow | None, options: DenoiseOptions) -> Search:
-    """Each patch starts with itself, where it flows to, and those round it.
+def _initial_search(model: Translation, noise_cost: float, flow: Flow | None, options: DenoiseOptions) -> Search:
+    """Start each patch's matches with the patch itself, its positions along the flow, and the patches around it.
 
-    Since offsets cost, it stays its own best match.
+    Every offset has a penalty, so a patch always stays its own best match.
     """
-    anywhere = model.target.all_patches(model.size, model.frames)
-    constraints = Constraints(anywhere.view(np.uint8), radius=options.radius or UNLIMITED, frame_radius=options.span)
-    patches, k = PixelIndex.from_mask(anywhere, SPACING[options.effort]), min(K, (constraints.radius + 1) ** 2)
-    search = Search.of(model, patches, constraints, Penalties(unit / 8, FAR_COST, other_frame=ABROAD), k)
-    beside = patches.points[:, None] + _OFFSETS[:k].astype(np.int32)
+    tuning, allowed = DenoiseTuning.current(), model.target.all_patches(model.size, model.frames)
+    constraints = Constraints(allowed.view(np.uint8), radius=options.radius or UNLIMITED, frame_radius=options.span)
+    penalties = Penalties(noise_cost * tuning.cost_floor, tuning.offset_penalty, other_frame=tuning.other_frame_penalty)
+    patches = PixelIndex.from_mask(allowed, tuning.spacing.at(options.effort))
+    k = min(tuning.group_size, (constraints.radius + 1) ** 2)
+    search = Search.of(model, patches, constraints, penalties, k)
+    corners = patches.points[:, None] + _NEARBY_OFFSETS[:k].astype(np.int32)
     if flow:
-        beside = np.hstack([beside[:, :1], _followed(patches.points, flow, options.span), beside[:, 1:]])
-    initialize(search, options.seed, search.table._replace(corners=beside))
+        corners = np.hstack([corners[:, :1], _follow_flow(patches.points, flow, options.span), corners[:, 1:]])
+    initialize(search, options.seed, search.table._replace(corners=corners))
     return search
 
 
-def _followed(places: Array, flow: Flow, span: int) -> Array:
-    """Where each block is in the frames round its own. Some are past the ends."""
-    found, middle = [], (SIDE - 1) / 2
-    for way, step in ((FORWARD, 1), (BACKWARD, -1)):
-        here = places.astype(np.float32)
-        for _ in range(span):
-            t = here[:, 2].astype(np.intp).clip(0, flow.moves.shape[1] - 1)
-            here[:, :2] += flow.at(way, t, here[:, 0] + middle, here[:, 1] + middle)
-            here[:, 2] += step
-            found.append(np.rint(here).astype(np.int32))
-    return np.stack(found, axis=1)
+def _follow_flow(corners: Array, flow: Flow, radius: int) -> Array:
+    """Each block's position in the `radius` frames after and before its own, even past the ends of the video."""
+    positions, center = [], (SIDE - 1) / 2
+    for direction, step in ((FORWARD, 1), (BACKWARD, -1)):
+        position = corners.astype(np.float32)
+        for _ in range(radius):
+            t = position[:, 2].astype(np.intp).clip(0, flow.moves.shape[1] - 1)
+            position[:, :2] += flow.at(direction, t, position[:, 0] + center, position[:, 1] + center)
+            position[:, 2] += step
+            positions.append(np.rint(position).astype(np.int32))
+    return np.stack(positions, axis=1)
 
 
-def _field(search: Search, shape: tuple[int, int]) -> Field:
-    """Each block's nearest other."""
-    limits = np.subtract(shape[1::-1], SIDE)
-    inside = (search.patches.points[:, :2] <= limits).all(axis=1) & (search.patches.points[:, 2] == 0)
+def _nearest_neighbor_field(search: Search, shape: tuple[int, int]) -> Field:
+    """The best match of each block in the first frame, other than the block itself. Padding is left out."""
+    points, limits = search.patches.points, np.subtract(shape[::-1], SIDE)
+    inside = (points[:, :2] <= limits).all(axis=1) & (points[:, 2] == 0)
     table = MatchTable(*(part[inside, 1:2] for part in search.table))
     table.corners[..., :2] = np.minimum(table.corners[..., :2], limits)
     columns = columns_of(table) | ({"t": table.corners[..., 2]} if search.constraints.frame_radius else {})
-    return Field(SIDE, shape, shape, MatchList(search.patches.points[inside, :2], columns))
+    return Field(SIDE, shape, shape, MatchList(points[inside, :2], columns))

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
 from scipy import ndimage
 
 from pmedit.analysis.clones.tuning import CloneTuning
@@ -18,6 +17,7 @@ from pmedit.analysis.nearest.descriptors import MIDDLE, zernike_moments
 from pmedit.analysis.nearest.matching import by_passes
 from pmedit.core import context
 from pmedit.core.image import Array
+from pmedit.core.resize import resize, scaled_shape
 from pmedit.core.search_options import SearchOptions
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex
@@ -108,7 +108,8 @@ def find_transformed(gray: Array, options: CloneOptions) -> Iterator[Candidate]:
 def _downscale(gray: Array, scale: int) -> Array:
     if scale == 1:
         return gray
-    return ndimage.gaussian_filter(np.asarray(Image.fromarray(gray).reduce(scale)), 0.6)
+    padded = np.pad(gray, [(0, -side % scale) for side in gray.shape], "edge")  # so that the ratio is exact
+    return ndimage.gaussian_filter(resize(padded, scaled_shape(padded.shape, scale), "box"), 0.6)
 
 
 def _upscale(positions: Array, scale: int) -> Array:

@@ -13,10 +13,10 @@ from pmedit.analysis.clones.tuning import CloneTuning
 from pmedit.analysis.clones.verification import VerifiedCopy, verify
 from pmedit.analysis.grids import points_at
 from pmedit.core import context
-from pmedit.core.color import LUMA, as_srgb, split_alpha
+from pmedit.core.color import rgb2gray, split_alpha
 from pmedit.core.field import Field, empty_field
 from pmedit.core.homographies import project
-from pmedit.core.image import Array, check_finite, is_cmyk
+from pmedit.core.image import Array, check_finite
 from pmedit.core.limits import check_memory
 from pmedit.core.regions import Box, bounding_box
 from pmedit.engine.matching.conversion import field_of
@@ -60,12 +60,12 @@ def find_clones(image: Array, options: CloneOptions) -> Clones:
 
 def _gray_levels(image: Array) -> Array:
     """The image's luma in 8-bit levels, as floats. Transparent pixels are black."""
-    colors, alpha = (as_srgb(image), None) if is_cmyk(image) else split_alpha(image)
+    colors, alpha = split_alpha(image)
     check_finite(colors, "image")
-    weights = LUMA if colors.shape[2] == 3 else np.ones(1, np.float32)
-    gray = sum(colors[..., channel].astype(np.float32) * weight for channel, weight in enumerate(weights))
-    gray = np.asarray(gray if alpha is None else gray * (alpha[..., 0] > 0))
-    if colors.dtype == np.uint8:
+    gray = np.asarray(rgb2gray(image))
+    if alpha is not None:
+        gray *= alpha[..., 0] > 0
+    if image.dtype == np.uint8:
         return gray
     # Images with more than 8 bits often use little of their range, so stretch the part that they use.
     low, high = np.percentile(gray[:: gray.size // 100_000 // gray.shape[1] + 1], (0.1, 99.9)).astype(np.float32)

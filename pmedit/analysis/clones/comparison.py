@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from pmedit.analysis.clones.tuning import Band, CloneTuning
-from pmedit.analysis.fitting import trust
+from pmedit.analysis.fitting import robust_step, trust
 from pmedit.core.homographies import project
 from pmedit.core.image import Array
 from pmedit.core.regions import Box
@@ -69,7 +69,7 @@ def refine_transform(gray: Array, box: Box, mask: Array, matrix: Array, affine: 
     tuning, points = CloneTuning.current(), points_of(mask, box)
     points = points[:: len(points) // tuning.alignment_samples + 1]
     center, scale = points.mean(axis=0), abs(np.linalg.det(matrix)) ** 0.5
-    basis = np.c_[np.ones(len(points)), (points - center) / LEVER][:, : 3 if affine else 1]
+    basis = np.c_[np.ones(len(points)), (points - center) / LEVER].T[: 3 if affine else 1]
     matrix = matrix.copy()
     for blur in (tuning.coarse.blur, tuning.fine.blur):
         crop, indices = _blur_around(gray, points, blur)
@@ -84,10 +84,9 @@ def refine_transform(gray: Array, box: Box, mask: Array, matrix: Array, affine: 
             values = ndimage.map_coordinates(other, indices, order=1, mode="nearest")
             dy, dx = (ndimage.map_coordinates(plane, indices + 1, order=1, mode="nearest") for plane in gradients)
             # The unknowns are the gain, the bias, and the motion in x and in y times the gain.
-            design = np.c_[values - values.mean(), basis[:, 0], dx[:, None] * basis, dy[:, None] * basis]
-            weighted = design.T * weights
-            fit = np.linalg.solve(weighted @ design + 1e-3 * np.eye(design.shape[1]), weighted @ target)
-            errors = design @ fit - target
+            jacobian = np.vstack([values - values.mean(), basis[0], dx * basis, dy * basis])
+            fit = robust_step(jacobian, target, weights=weights, ridge=1e-3)
+            errors = fit @ jacobian - target
             weights = trust(errors, np.hypot(2 * np.median(np.abs(errors)), 0.1))
             step = (fit[2:].reshape(2, -1) / max(fit[0], 0.3)).clip(-1.5, 1.5)
             matrix[:2, 2] += step[:, 0]

@@ -15,6 +15,7 @@ from pmedit.core.errors import InputError, dimensions
 from pmedit.core.homographies import jacobians, project
 from pmedit.core.image import Array, convert_depth, is_cmyk, white_level, with_format_of
 from pmedit.core.regions import bounding_box
+from pmedit.core.resize import resize
 from pmedit.core.transforms import Transforms
 
 MIN_TEMPLATE_SIDE = 5
@@ -103,11 +104,12 @@ def downscale(image: Array, ratio: float, box: Sequence[int] | None = None) -> A
     """Shrink an image, or a box (left, top, right, bottom) of it, by exactly `ratio`. A partial pixel is cut off."""
     left, top, right, bottom = box or (0, 0, image.shape[1], len(image))
     width, height = (max(int(side / ratio), 1) for side in (right - left, bottom - top))
-    exact = left, top, min(left + width * ratio, right), min(top + height * ratio, bottom)
-    source = Image.fromarray(image[..., 0] if image.shape[2:] == (1,) else image)
-    return np.asarray(source.resize((width, height), Image.Resampling.BICUBIC, exact)).reshape(
-        height, width, *image.shape[2:]
-    )
+    # Crop first, or every small view would copy the whole scene. The margin covers the filter's support.
+    margin = math.ceil(2 * max(ratio, 1))
+    x, y = min(left, margin), min(top, margin)
+    crop = image[top - y : bottom + margin, left - x : right + margin]
+    exact_box = x, y, x + min(width * ratio, right - left), y + min(height * ratio, bottom - top)
+    return resize(crop, (height, width), "bicubic", exact_box)
 
 
 def _corners(shape: tuple[int, ...]) -> Array:

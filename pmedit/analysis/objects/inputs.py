@@ -5,15 +5,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
 
 from pmedit.analysis.grids import nearest
 from pmedit.analysis.objects.result import Sighting
 from pmedit.analysis.objects.tuning import ObjectTuning
-from pmedit.core.color import as_srgb, split_alpha
+from pmedit.core.color import as_srgb, rgb2gray, split_alpha
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.homographies import jacobians, project
-from pmedit.core.image import Array, convert_depth, is_cmyk, white_level, with_format_of
+from pmedit.core.image import Array, convert_depth, is_cmyk, round_to, white_level, with_format_of
 from pmedit.core.regions import bounding_box
 from pmedit.core.resize import resize
 from pmedit.core.transforms import Transforms
@@ -134,7 +133,7 @@ def _to_common_format(template: Array, mask: Array, scene: Array) -> list[Array]
             colors = [convert_depth(pixels, np.float32) * np.float32(1 / peak) for pixels in colors]
     srgb = [np.asarray(as_srgb(with_format_of(*pair))) for pair in zip(colors, images, strict=True)]
     if any((pixels[..., 1:] == pixels[..., :1]).all() for pixels in srgb):
-        return [np.atleast_3d(np.asarray(Image.fromarray(pixels).convert("L"))) for pixels in srgb]
+        return [round_to(rgb2gray(pixels), pixels.dtype)[..., None] for pixels in srgb]
     return srgb
 
 

@@ -55,12 +55,12 @@ def robust_step(
     damping: float = 0.0,
     *,
     weights: Array | None = None,
-    ridge: float = 1.0,
+    ridge: float | Array = 1.0,
 ) -> Array:
     """One Gauss-Newton step: the change of m parameters that best explains n real or complex residuals.
 
     `jacobian` is (m, n). Residuals count less beyond `tolerance`, unless the caller gives its own `weights`.
-    Residuals and weights may be (batch, n), to solve many problems with one Jacobian.
+    Residuals and weights may be (batch, n), and `ridge` (batch, 1, 1), to solve many problems with one Jacobian.
 
     `ridge`, and `damping` times the trace, are added to the diagonal of the normal equations. They keep a
     parameter still if the residuals hardly determine it.

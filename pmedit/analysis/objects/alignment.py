@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+from pmedit.analysis.fitting import robust_step
 from pmedit.analysis.objects.inputs import Inputs, downscale
 from pmedit.analysis.objects.tuning import ObjectTuning
 from pmedit.core.homographies import project, upscale_matrix
@@ -88,10 +89,10 @@ class Aligner:
             warped = self._warp_detail(plane, view, matrices)
             covariance, scene_power = (_box_mean(detail * warped, window) for detail in (self._detail, warped))
             weights = covariance.clip(0) ** 2 / (template_power * scene_power + 1e-3) * self._mask
-            weighted = weights.reshape(len(matrices), 1, -1) * jacobian
-            normal, damping = (weighted @ jacobian.T).astype(float), self._tuning.damping
-            normal += np.eye(len(generators)) * (damping * normal[:, :1, :1] + damping * normal[:, 1:2, 1:2] + 1e-6)
-            step = np.linalg.solve(normal, weighted @ (warped - self._detail).reshape(len(matrices), -1, 1))[..., 0]
+            residuals, weights = (planes.reshape(len(matrices), -1) for planes in (warped - self._detail, weights))
+            # Only the two translations set the damping, so it is the same for every motion model.
+            ridge = self._tuning.damping * weights @ (jacobian[:2] ** 2).sum(axis=0) + 1e-6
+            step = robust_step(jacobian, residuals, weights=weights, ridge=ridge[:, None, None])
             lengths = np.linalg.norm(step, axis=1, keepdims=True)
             step *= max_step / np.maximum(lengths, max_step) / max(radius, 2 * max_step)
             update = np.eye(3) + (step[..., None, None] * generators).sum(axis=1)

@@ -1,6 +1,6 @@
-"""Run the example recipes, and make the gallery and its pictures from what they write.
+"""Run the example recipes, and make the gallery and its figures from their outputs.
 
-Run it from the checkout, with the names of recipes, or without for all.
+Run this script from the root of the checkout. Name recipes to draw only their figures; the default is all.
 """
 
 import subprocess
@@ -13,7 +13,7 @@ import pmedit
 
 WIDTH, GAP = 1400, 8
 SAMPLES, OUT = Path("sample_images"), Path("out")
-# Each recipe, the pictures to set side by side, and the part of them to show.
+# For each recipe: the images to show side by side, and the box to crop them to (None shows the whole image).
 FIGURES = {
     "fill": ([SAMPLES / "summit.jpg", OUT / "summit.jpg"], None),
     "fill-wires": ([SAMPLES / "cables.jpg", OUT / "cables.jpg"], None),
@@ -71,6 +71,7 @@ FIGURES = {
         None,
     ),
 }
+# These figures show their images one below another.
 STACKED = {"fill-clip", "denoise-clip", "retarget-clip", "nnf-clip", "tapestry"}
 INTRODUCTION = """\
 # Gallery
@@ -80,8 +81,8 @@ all and rewrites this page. [The photographs' credits](../sample_images/README.m
 """
 
 
-def joined(tiles: list[Image.Image], axis: int = 0) -> Image.Image:
-    """Side by side, or for axis 1 one below another."""
+def join_images(tiles: list[Image.Image], axis: int = 0) -> Image.Image:
+    """Join images side by side (axis 0) or one below another (axis 1)."""
     size, corner = [max(tile.size[n] for tile in tiles) for n in (0, 1)], [0, 0]
     size[axis] = sum(tile.size[axis] + GAP for tile in tiles) - GAP
     figure = Image.new("RGB", tuple(size), "white")
@@ -91,41 +92,41 @@ def joined(tiles: list[Image.Image], axis: int = 0) -> Image.Image:
     return figure
 
 
-def shown(path: Path) -> Image.Image:
-    """A picture, or three frames of a clip."""
+def read_tile(path: Path) -> Image.Image:
+    """Read an image, or read a video and return three of its frames side by side."""
     if path.suffix != ".mp4":
         return Image.open(path).convert("RGB")
-    clip = pmedit.read(path)
-    return joined([Image.fromarray(clip[len(clip) * n // 6]) for n in (1, 3, 5)])
+    video = pmedit.read(path)
+    return join_images([Image.fromarray(video[len(video) * n // 6]) for n in (1, 3, 5)])
 
 
-def draw(recipe: str) -> None:
+def draw_figure(recipe: str) -> None:
     paths, box = FIGURES[recipe]
-    for path in paths:  # a recipe may skip what exists
+    for path in paths:  # Delete old outputs, because a recipe may skip files that exist.
         if path.is_relative_to(OUT):
             path.unlink(missing_ok=True)
     subprocess.run([sys.executable, "-m", "pmedit", "run", f"configs/{recipe}.yaml"], check=True)
-    tiles = [shown(path).crop(box) for path in paths]
+    tiles = [read_tile(path).crop(box) for path in paths]
     if recipe == "collage":
         small = [ImageOps.pad(tile, (596, 396), color="white") for tile in tiles[:4]]
-        tiles = [joined([joined(small[:2]), joined(small[2:])], axis=1), tiles[4]]
-    figure = joined(tiles, axis=int(recipe in STACKED))
+        tiles = [join_images([join_images(small[:2]), join_images(small[2:])], axis=1), tiles[4]]
+    figure = join_images(tiles, axis=int(recipe in STACKED))
     figure.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
     figure.save(f"docs/pictures/{recipe}.jpg", quality=86)
 
 
 def gallery() -> str:
-    """A recipe's first line is its caption."""
+    """Return the gallery page as Markdown. The first line of each recipe is its caption."""
     parts = [INTRODUCTION]
     for recipe in FIGURES:
         path = f"configs/{recipe}.yaml"
         caption = Path(path).read_text("utf-8").partition("\n")[0].removeprefix("# ")
-        picture, command = f"![{caption}](pictures/{recipe}.jpg)", f"[`pmedit run {path}`](../{path})"
-        parts.append(f"## {recipe}\n\n{picture}\n\n{caption} {command}\n")
+        image, command = f"![{caption}](pictures/{recipe}.jpg)", f"[`pmedit run {path}`](../{path})"
+        parts.append(f"## {recipe}\n\n{image}\n\n{caption} {command}\n")
     return "\n".join(parts)
 
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or FIGURES:
-        draw(name)
+        draw_figure(name)
     Path("docs/gallery.md").write_text(gallery(), "utf-8")

@@ -1,41 +1,34 @@
-"""Run rows beside their peers, print the table, and draw contact sheets in out/benchmarks."""
+"""Compare pmedit with other tools, print a table of figures, and draw contact sheets in out/benchmarks."""
 
 import argparse
+from contextlib import nullcontext
 
-from benchmarks import batches, clips, clones, commands, fills, layouts, likenesses, melds, objects, searches, textures
-
-ROWS = {
-    row.__name__: row
-    for row in (
-        *(searches.nnf, searches.tree, searches.exact, searches.transformed, searches.enriched),
-        *(fills.fill, fills.unseen, fills.large, fills.mirrored, fills.growth, fills.blind),
-        *(layouts.retarget, layouts.searched, layouts.megapixels, layouts.reshuffle),
-        *(melds.meld, melds.parts, melds.morph, melds.frames),
-        *(clones.clones, clones.own_fills, clones.clones_large),
-        *(likenesses.symmetry, likenesses.labels),
-        *(objects.objects, objects.viewpoints),
-        *(batches.batch, batches.thousands, batches.scheduler),
-        *(textures.texture, textures.denoise, textures.denoise_large),
-        *(clips.video_fill, clips.video_denoise, clips.long_clips),
-        commands.startup,
-    )
-}
+from benchmarks.rows import ROWS
+from benchmarks.tiny import tiny_mode
 
 
-def main() -> None:
-    listing = "\n".join(f"  {name:15}{row.__doc__}" for name, row in ROWS.items())
+def main(arguments: list[str] | None = None) -> None:
+    listing = "\n".join(f"  {name:15}{row.measure.__doc__}" for name, row in ROWS.items())
     parser = argparse.ArgumentParser(
         "python -m benchmarks",
         description=__doc__,
         epilog=f"rows:\n{listing}",
         formatter_class=argparse.RawTextHelpFormatter,
     )
-    parser.add_argument("rows", nargs="+", choices=[*ROWS, "all"], metavar="ROW", help="one of those below, or all")
-    chosen = parser.parse_args().rows
+    parser.add_argument("rows", nargs="+", choices=[*ROWS, "all"], metavar="ROW", help="a row listed below, or all")
+    parser.add_argument("--tiny", action="store_true", help="only check that the rows run; needs no benchmark data")
+    options = parser.parse_args(arguments)
+    if options.tiny:
+        print("This is a tiny run on stand-in data. It checks that the rows run, and its figures mean nothing.\n")
     print("| Row | Figure | Measured | Target | |\n|---|---|---|---|---|")
-    for name in ROWS if "all" in chosen else chosen:
-        for figure in ROWS[name]():
-            print(f"| {name} | {figure.name} | {figure.value:.4g} | {figure.target} | {figure.verdict} |", flush=True)
+    with tiny_mode() if options.tiny else nullcontext():
+        for name in ROWS if "all" in options.rows else options.rows:
+            if reason := ROWS[name].skip_reason():
+                print(f"| {name} | {reason} | | | skipped |", flush=True)
+                continue
+            for figure in ROWS[name].measure():
+                judgment = " | " if options.tiny else f"{figure.target} | {figure.verdict}"
+                print(f"| {name} | {figure.name} | {figure.value:.4g} | {judgment} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
-"""The pictures and holes that the rows are measured on."""
+"""The images and holes that the rows are measured on."""
 
-import os
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,11 +9,13 @@ import numpy as np
 from PIL import Image
 
 import pmedit
+from benchmarks.tiny import data_folder, few, scaled, scaled_large
 from pmedit.core.image import Array
 from pmedit.core.masks import as_mask
+from pmedit.core.resize import resize
 
-DATA = Path(os.environ.get("PMEDIT_DATA", "../shared/data"))
-BLOB_SHARES = (0.02, 0.04, 0.07)
+BLOB_FRACTIONS = (0.02, 0.04, 0.07)  # of the image's area
+SIZE_5_MEGAPIXELS, SIZE_20_MEGAPIXELS = (2736, 1824), (5472, 3648)
 
 
 class Hole(NamedTuple):
@@ -24,25 +25,41 @@ class Hole(NamedTuple):
 
     @property
     def erased(self) -> Array:
-        """What every contestant is given."""
+        """The image with its hole set to black, which is the input of every tool."""
         return self.truth * ~self.mask[..., None]
 
 
 def files(pattern: str) -> list[Path]:
-    found = sorted(DATA.glob(pattern))
-    if not found:
-        raise SystemExit(f"There is no {DATA / pattern}. Set PMEDIT_DATA to the folder of benchmark data.")
-    return found
+    paths = sorted(data_folder().glob(pattern))
+    if not paths:
+        raise SystemExit(f"There is no {data_folder() / pattern}. Set PMEDIT_DATA to the folder of benchmark data.")
+    return paths
 
 
-def rgb(path: Path, size: tuple[int, int] | None = None) -> Array:
-    picture = Image.open(path).convert("RGB")
-    return np.array(picture.resize(size, Image.Resampling.LANCZOS) if size else picture)
+def read_rgb(path: Path, size: tuple[int, int] | None = None) -> Array:
+    """Read an image as 8-bit RGB, and resize it if a (width, height) is given."""
+    image = np.array(Image.open(path).convert("RGB"))
+    return resize(image, size[::-1], "lanczos") if size else image
+
+
+def load(pattern: str) -> Array:
+    """Read the first image in the data folder that matches the pattern."""
+    return read_rgb(files(pattern)[0])
+
+
+def large_photo(size: tuple[int, int], index: int = 0) -> Array:
+    """Read a large photo at this (width, height). Pass positions in the photo through `scaled_large`."""
+    return read_rgb(files("large/*")[index], scaled_large(size))
+
+
+def rng_for(name: str) -> np.random.Generator:
+    """Return a generator seeded by a case's name, so that the case is the same in every run."""
+    return np.random.default_rng(zlib.crc32(name.encode()))
 
 
 def blob(shape: tuple[int, ...], area: float, name: str) -> Array:
-    """A wavy disc of about this many pixels, wholly inside the picture, seeded by its name."""
-    rng = np.random.default_rng(zlib.crc32(name.encode()))
+    """Return the mask of a wavy disc of about `area` pixels, wholly inside the image. `name` is its seed."""
+    rng = rng_for(name)
     radius = np.sqrt(area / np.pi)
     cy, cx = (rng.uniform(min(1.4 * radius, side / 2), max(side - 1.4 * radius, side / 2)) for side in shape[:2])
     y, x = np.ogrid[: shape[0], : shape[1]]
@@ -51,31 +68,32 @@ def blob(shape: tuple[int, ...], area: float, name: str) -> Array:
     return np.hypot(y - cy, x - cx) < radius * (1 + waves)
 
 
-def blobs(pattern: str, longest: int | None = None) -> Iterator[Hole]:
-    for path in files(pattern):
+def blobs(pattern: str, longest_side: int | None = None) -> Iterator[Hole]:
+    """Yield a hole of each size in BLOB_FRACTIONS for every image that matches the pattern."""
+    for path in few(files(pattern)):
         width, height = Image.open(path).size
-        scale = (longest or max(width, height)) / max(width, height)
-        truth = rgb(path, (round(width * scale), round(height * scale)))
-        for share in BLOB_SHARES:
-            name = f"{path.stem} {share:.0%}"
-            yield Hole(name, truth, blob(truth.shape, share * truth[..., 0].size, name))
+        scale = (longest_side or max(width, height)) / max(width, height)
+        truth = read_rgb(path, (round(width * scale), round(height * scale)))
+        for fraction in BLOB_FRACTIONS:
+            name = f"{path.stem} {fraction:.0%}"
+            yield Hole(name, truth, blob(truth.shape, fraction * truth[..., 0].size, name))
 
 
 def removals() -> Iterator[Hole]:
-    """Objects to remove. Nobody knows what lies behind them, so `truth` still shows them."""
+    """Yield objects to remove. What lies behind them is unknown, so `truth` still contains the objects."""
     pairs = [(mask.with_name(mask.name.replace("_mask", "")), mask) for mask in files("removal/ldm/*_mask.png")]
     pairs += [(mask.with_name(mask.name.replace("mask", "image")), mask) for mask in files("removal/criminisi/mask*")]
-    carving = DATA / "removal/seam-carving"
-    for picture, mask in (
+    carving = data_folder() / "removal/seam-carving"
+    for image, mask in (
         ("beach", "beach_bird"),
         ("beach", "beach_girl"),
         ("dolphin", "dolphin_mask"),
         ("shoes", "shoes_remove"),
     ):
-        pairs.append((carving / f"{picture}.jpg", carving / f"{mask}.png"))
-    for picture, mask in pairs:
-        truth = rgb(picture)
-        painted = np.array(Image.open(mask).convert("RGB").resize(truth.shape[1::-1]))
+        pairs.append((carving / f"{image}.jpg", carving / f"{mask}.png"))
+    for image, mask in few(pairs):
+        truth = read_rgb(image)
+        painted = resize(read_rgb(mask), truth.shape, "bicubic")
         yield Hole(f"{mask.parent.name} {mask.stem[:12]}", truth, as_mask(painted, truth.shape, "mask"))
     for path in files("removal/structures/*.png"):
         pixels = np.asarray(pmedit.read(path))
@@ -83,9 +101,10 @@ def removals() -> Iterator[Hole]:
 
 
 def ellipses() -> Iterator[tuple[str, Array, Array, Array]]:
-    """Each wide photograph, the next, and an ellipse in their left half."""
-    photos = [(path.stem, photo) for path in files("photos/*.png") if len(photo := rgb(path)) == 512]
-    y, x = np.ogrid[:512, :768]
-    for (name, photo), (_, other) in zip(photos, photos[1:] + photos[:1], strict=True):
-        cx, cy = np.random.default_rng(zlib.crc32(name.encode())).uniform((170, 160), (380, 350))
-        yield name, photo, other, np.hypot((x - cx) / 70, (y - cy) / 55) < 1
+    """For each landscape photo, yield its name, the photo, the next photo, and an elliptical mask on the left."""
+    height, width = scaled((512, 768))
+    photos = [(path.stem, photo) for path in files("photos/*.png") if len(photo := read_rgb(path)) == height]
+    y, x = np.ogrid[:height, :width]
+    for (name, photo), (_, next_photo) in few(zip(photos, photos[1:] + photos[:1], strict=True), 2):
+        cx, cy = rng_for(name).uniform(scaled((170, 160)), scaled((380, 350)))
+        yield name, photo, next_photo, np.hypot((x - cx) / scaled(70), (y - cy) / scaled(55)) < 1

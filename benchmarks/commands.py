@@ -1,4 +1,4 @@
-"""The row for whole commands, from launch to exit."""
+"""The row that times whole commands from launch to exit, and the measurement of a command's memory."""
 
 import os
 import subprocess
@@ -12,72 +12,73 @@ from PIL import Image
 import pmedit
 from benchmarks import cases
 from benchmarks.report import Figure, timed
+from benchmarks.tiny import scaled, scaled_large
 
-PEER = """
+PEER_SCRIPT = """
 import sys, numpy as np
 from PIL import Image
 from patchmatch import patch_match
 image, mask = (np.array(Image.open(path)) for path in sys.argv[1:3])
 Image.fromarray(patch_match.inpaint(image, mask.astype("u1"), patch_size=3)).save(sys.argv[3])
 """
-# A child is charged with its parent's memory, so the command is started from a small one.
-MEASURE = """
+# A child process's peak memory includes that of its parent, so the command is started from this small script.
+MEMORY_SCRIPT = """
 import resource, subprocess, sys
 subprocess.run([sys.executable, *sys.argv[1:]], check=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
+def run_python(*arguments: object, exit_code: int = 0, env: dict[str, str] | None = None) -> str:
+    """Run Python in a new process, check its exit code, and return what it printed."""
+    process = subprocess.run([sys.executable, *map(str, arguments)], env=env, capture_output=True, text=True)
+    assert process.returncode == exit_code, process.stderr
+    return process.stdout
+
+
+def peak_gigabytes(*arguments: object) -> float:
+    """Run a pmedit command, and return the peak memory of its largest process."""
+    return int(run_python("-c", MEMORY_SCRIPT, "-m", "pmedit", *arguments, "--quiet")) * 1024 / 1e9
+
+
 def startup() -> Iterator[Figure]:
-    """Help, the first fill ever, a later one, and one in 20 megapixels."""
+    """Time whole commands: --help, the first fill (which compiles), a later fill, and a 20-megapixel fill."""
     with tempfile.TemporaryDirectory() as name:
         folder, photo = Path(name), cases.files("photos/kodim01.png")[0]
+        env = os.environ | {"PMEDIT_CACHE_DIR": str(folder / "cache")}
 
-        def python(*words: object) -> str:
-            settings = os.environ | {"PMEDIT_CACHE_DIR": str(folder / "cache")}
-            line = [sys.executable, *map(str, words)]
-            done = subprocess.run(line, env=settings, capture_output=True, text=True)
-            assert done.returncode == (2 if "--patch-size" in words else 0), done.stderr
-            return done.stdout
+        def seconds(*arguments: object, **options: int) -> float:
+            return timed(run_python, *arguments, env=env, **options)[1]
 
-        Image.fromarray(cases.blob((512, 768), 0.04 * 512 * 768, "start")).save(folder / "mask.png")
+        height, width = scaled((512, 768))
+        Image.fromarray(cases.blob((height, width), 0.04 * height * width, "start")).save(folder / "mask.png")
         fill = "-m", "pmedit", "fill", photo, "--mask", folder / "mask.png", "-o", folder / "out.png"
-        numba = timed(python, "-c", "import numba", repeats=5)[1]
+        numba_import = seconds("-c", "import numba", repeats=5)
+        slowest_help = max(seconds("-m", "pmedit", *command, "--help", repeats=5) for command in ([], ["fill"]))
+        yield Figure("--help: time relative to importing Numba", slowest_help / numba_import, at_most=1)
+        usage_error = seconds(*fill, "--patch-size", "0", exit_code=2, repeats=5)
+        yield Figure("usage error: time relative to importing Numba", usage_error / numba_import, at_most=1)
+        first = seconds(*fill)
+        yield Figure("first fill: seconds", first)
+        yield Figure("first fill: time relative to importing Numba", first / numba_import, at_most=35)
+        later = seconds(*fill, repeats=3)
+        peer = seconds("-c", PEER_SCRIPT, photo, folder / "mask.png", folder / "peer.png", repeats=3)
+        yield Figure("later fill: seconds", later)
+        yield Figure("later fill: time relative to a PyPatchMatch script", later / peer, at_most=1)
+
+        large, output = folder / "large.jpg", folder / "out.jpg"
+        Image.fromarray(cases.large_photo(cases.SIZE_20_MEGAPIXELS)).save(large, quality=92)
+        ellipse = ",".join(map(str, scaled_large((2600, 1700, 200, 200))))
+        fill = "fill", large, "--ellipse", ellipse, "-o", output
+        yield Figure("20 megapixels: peak gigabytes", peak_gigabytes(*fill), at_most=1)
+        without_nnf, with_nnf = (
+            seconds("-m", "pmedit", *fill, flag, repeats=3) for flag in ("--no-nnf-picture", "--nnf-picture")
+        )
+        yield Figure("20 megapixels: seconds", with_nnf)
+        yield Figure("20 megapixels: time relative to --no-nnf-picture", with_nnf / without_nnf, at_most=2)
+        image, reading = timed(pmedit.read, large, repeats=3)
+        result, filling = timed(pmedit.fill, image, ellipse=ellipse, repeats=3)
+        writing = timed(pmedit.write, output, result.image, repeats=3)[1]
         yield Figure(
-            "help, over importing Numba",
-            max(timed(python, "-m", "pmedit", *words, "--help", repeats=5)[1] for words in ([], ["fill"])) / numba,
-            most=1,
+            "20 megapixels: fill time relative to reading and writing", filling / (reading + writing), at_most=1
         )
-        wrong = timed(python, *fill, "--patch-size", "0", repeats=5)[1]
-        yield Figure("a usage error, over that import", wrong / numba, most=1)
-        first = timed(python, *fill)[1]
-        yield from (
-            Figure("first fill: seconds", first),
-            Figure("first fill, over that import", first / numba, most=35),
-        )
-        later = timed(python, *fill, repeats=3)[1]
-        peer = timed(python, "-c", PEER, photo, folder / "mask.png", folder / "peer.png", repeats=3)[1]
-        yield from (
-            Figure("later fill: seconds", later),
-            Figure("later fill, over the peer's script", later / peer, most=1),
-        )
-
-        Image.fromarray(cases.rgb(cases.files("large/*")[0], (5472, 3648))).save(folder / "large.jpg", quality=92)
-        large = folder / "large.jpg", "--ellipse", "2600,1700,200,200", "-o", folder / "out.jpg"
-        yield Figure("20 megapixels: gigabytes", peak_gigabytes("fill", *large), most=1)
-        plain, drawn = (
-            timed(python, "-m", "pmedit", "fill", *large, flag, repeats=3)[1]
-            for flag in ("--no-nnf-picture", "--nnf-picture")
-        )
-        yield Figure("20 megapixels: seconds", drawn)
-        yield Figure("with the field picture, over without", drawn / plain, most=2)
-        picture, reading = timed(pmedit.read, large[0], repeats=3)
-        result, work = timed(pmedit.fill, picture, ellipse=large[2], repeats=3)
-        writing = timed(pmedit.write, large[-1], result.image, repeats=3)[1]
-        yield Figure("the fill, over decoding and encoding", work / (reading + writing), most=1)
-
-
-def peak_gigabytes(*words: object) -> float:
-    """Of a pmedit command."""
-    line = [sys.executable, "-c", MEASURE, "-m", "pmedit", *map(str, words), "--quiet"]
-    return int(subprocess.run(line, check=True, capture_output=True, text=True).stdout) * 1024 / 1e9

@@ -1,0 +1,84 @@
+"""The list of rows, with the optional packages that each row needs."""
+
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
+from typing import NamedTuple
+
+from benchmarks import (
+    batches,
+    clones,
+    commands,
+    denoising,
+    fills,
+    labels,
+    melds,
+    objects,
+    rearranging,
+    searches,
+    symmetry,
+    textures,
+    videos,
+)
+from benchmarks.report import Figure
+
+# The package to install for a module, where the two names differ.
+PACKAGES = {
+    "cv2": "opencv-contrib-python-headless",
+    "faiss": "faiss-cpu",
+    "patchmatch": "pypatchmatch",
+    "seam_carving": "seam-carving",
+}
+DINO = "torch", "transformers"  # for `scores.perceptual_distance`
+
+
+class Row(NamedTuple):
+    measure: Callable[[], Iterator[Figure]]
+    modules: tuple[str, ...] = ()
+
+    def skip_reason(self) -> str | None:
+        """Return a message that names the missing packages, or None if the row can run."""
+        missing = [PACKAGES.get(module, module) for module in self.modules if not find_spec(module)]
+        return f"To run this row, install: {' '.join(missing)}" if missing else None
+
+
+ROWS = {
+    row.measure.__name__: row
+    for row in (
+        Row(searches.nnf, ("faiss", "gmic")),
+        Row(searches.tree, ("faiss", "gmic", "matplotlib")),
+        Row(searches.exact, ("faiss",)),
+        Row(searches.transformed),
+        Row(searches.enriched),
+        Row(fills.fill, ("patchmatch", *DINO)),
+        Row(fills.unseen, ("patchmatch", *DINO)),
+        Row(fills.large, ("patchmatch", *DINO)),
+        Row(fills.mirrored, ("patchmatch", *DINO)),
+        Row(fills.growth),
+        Row(fills.blind, ("patchmatch",)),
+        Row(rearranging.retarget, ("seam_carving",)),
+        Row(rearranging.searched),
+        Row(rearranging.megapixels),
+        Row(rearranging.reshuffle, ("patchmatch", *DINO)),
+        Row(melds.meld, ("cv2",)),
+        Row(melds.parts),
+        Row(melds.morph, ("cv2", *DINO)),
+        Row(melds.frames),
+        Row(clones.clones, ("cv2",)),
+        Row(clones.own_fills),
+        Row(clones.clones_large),
+        Row(symmetry.symmetry),
+        Row(labels.labels),
+        Row(objects.objects, ("cv2",)),
+        Row(objects.viewpoints, ("cv2",)),
+        Row(batches.batch, ("patchmatch",)),
+        Row(batches.thousands),
+        Row(batches.scheduler, ("distributed",)),
+        Row(textures.texture),
+        Row(denoising.denoise, ("bm3d", "cv2")),
+        Row(denoising.denoise_large),
+        Row(videos.video_fill, ("av", "patchmatch")),
+        Row(videos.video_denoise, ("av",)),
+        Row(videos.long_clips, ("av",)),
+        Row(commands.startup, ("patchmatch",)),
+    )
+}

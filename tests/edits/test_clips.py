@@ -268,3 +268,19 @@ def test_a_hole_that_leaves_a_thin_border_is_filled_in_a_video_as_in_a_still():
     video = np.full((3, 30, 30, 3), 90, np.uint8)
     video[:, 3:-3, 3:-3] = 255
     assert (pmedit.fill(video, rect=[(3, 3, 24, 24)]).image == 90).all()
+
+
+def in_black_ink(video):
+    """Return a CMYK video whose content is all in the K channel."""
+    return pmedit.Picture(np.pad(255 - video[..., :1], [(0, 0)] * 3 + [(3, 0)]), Metadata(cmyk=True))
+
+
+def test_cuts_are_found_in_the_black_channel_of_cmyk():
+    assert [len(window.items) for window in windows(zip(in_black_ink(shots(3, 11))), 30, 0, 0)] == [11, 11, 11]
+
+
+def test_fill_follows_motion_in_the_black_channel_of_cmyk_in_every_window(monkeypatch):
+    monkeypatch.setattr(inpainting, "MOST_FRAMES", 12)
+    video = in_black_ink(naive.panning(0, 24, (64, 96), (3, 1)))
+    result = pmedit.fill(video * ~LOGO[..., None], LOGO).image
+    assert result.metadata.cmyk and error(result[:, LOGO, 3], video[:, LOGO, 3]) < 2.5

@@ -67,5 +67,5 @@ def _filled(window: Window, options: SearchOptions) -> list[EditedFrame]:
         new = frames.pixels[t][holes[t]]
         take.pixels[box][holes[t]] = new if new.dtype == first.dtype else round_to(new, first.dtype)
         takes.append(take._replace(make_result=partial(told, t, take)) if len(new) else take)
-        items[t][0] = take.pixels
+        items[t][0] = with_format_of(take.pixels, take.original)
     return takes

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmedit.core.color import rgb2gray, split_alpha
+from pmedit.core.color import as_srgb, rgb2gray, split_alpha
 from pmedit.core.image import Array, convert_depth, is_cmyk
 from pmedit.core.resize import resize
 
@@ -32,7 +32,8 @@ class Window(NamedTuple):
 def reduced(frame: Array, size: tuple[int, int]) -> Array:
     """Its colors as (H, W, 3) bytes, at this width and height."""
     step = max(min(frame.shape[1] // size[0], frame.shape[0] // size[1]) // 8, 1)
-    colors = convert_depth(split_alpha(frame[::step, ::step])[0][..., :3], np.uint8)
+    frame = frame[::step, ::step]
+    colors = as_srgb(frame) if is_cmyk(frame) else convert_depth(split_alpha(frame)[0], np.uint8)
     return resize(colors, size[::-1], "box").repeat(3 // colors.shape[2], axis=2)
 
 

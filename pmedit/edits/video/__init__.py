@@ -1,1 +1,1 @@
-"""The steps of the edits that take a clip."""
+"""Edits of videos, which are processed a few frames at a time."""

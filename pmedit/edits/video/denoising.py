@@ -1,4 +1,4 @@
-"""Denoise a clip, a window at a time, with one measure of the noise for each shot."""
+"""Denoise a video one window at a time. The noise is estimated once for each shot."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -13,38 +13,42 @@ from pmedit.edits.denoising.bm3d import denoise_in_place, deviation, variances_o
 from pmedit.edits.denoising.nl_means import DenoiseOptions
 from pmedit.edits.video.lazy_result import EditedFrame
 from pmedit.edits.video.shots import windows
+from pmedit.edits.video.tuning import VideoDenoisingTuning
 
-WINDOW_PIXELS, MOST_FRAMES = 16_000_000, 48
-FRESH = 0.5  # a codec repeats noise from frame to frame. If less than this share is new, they are no help
+WINDOW_PIXELS = 16_000_000  # in all frames of a window, to limit memory
 
 
 def denoised_frames(
     stream: FrameStream, sigma: float | None, method: str, options: DenoiseOptions
 ) -> Iterator[EditedFrame]:
-    everywhere, rim = np.ones(stream.shape[1:3], bool), options.span - 1
-    length = int(np.clip(WINDOW_PIXELS // everywhere.size, 4 * rim + 1, MOST_FRAMES))
-    for window in windows(zip(stream), length, rim, rim):
+    region = np.ones(stream.shape[1:3], bool)
+    overlap = options.span - 1
+    length = np.clip(WINDOW_PIXELS // region.size, 4 * overlap + 1, VideoDenoisingTuning.current().max_window_frames)
+    for window in windows(zip(stream), int(length), overlap, overlap):
         frames = [frame for (frame,) in window.items]
         pixels = np.array(frames)
         colors = pixels[..., : pixels.shape[3] - has_alpha(frames[0])]
         check_finite(pixels, "image")
-        if not window.start:
+        if not window.start:  # a new shot
             variances = variances_of(colors, sigma)
-            found = deviation(variances) if sigma is None else sigma
-            own = options if _has_fresh_noise(colors) else options.replace(span=0)
-        with context.step(*window.share(len(stream))):
-            field = denoise_in_place(colors, variances, method, own)
+            shot_sigma = deviation(variances) if sigma is None else sigma
+            shot_options = options if _has_independent_noise(colors) else options.replace(span=0)
+        with context.step(*window.progress_range(len(stream))):
+            field = denoise_in_place(colors, variances, method, shot_options)
         for t in range(window.start, window.stop):
             frame = with_format_of(pixels[t].copy(), frames[t])
-            told = None if t else partial(Denoised, frame, field, everywhere, sigma=found)
-            yield EditedFrame(frames[t], frame, everywhere, told)
-        del frames, pixels, colors, window
+            make_result = None if t else partial(Denoised, frame, field, region, sigma=shot_sigma)
+            yield EditedFrame(frames[t], frame, region, make_result)
+        del frames, pixels, colors, window  # free this window before the next is read
 
 
-def _has_fresh_noise(colors: Array) -> bool:
+def _has_independent_noise(colors: Array) -> bool:
+    """Whether the noise differs enough between consecutive frames that they can help to denoise each other."""
     if len(colors) < 2:
         return False
-    some = convert_depth(colors[max(len(colors) // 2 - 2, 0) :][:4], np.float32)
-    changes = np.diff(some, axis=0) * np.float32(0.5**0.5) + np.float32(0.5)
-    # By lightness alone, whose noise a codec keeps most of.
-    return bool(variances_of(changes, None)[0].mean() >= FRESH * variances_of(some, None)[0].mean())
+    middle = convert_depth(colors[max(len(colors) // 2 - 2, 0) :][:4], np.float32)
+    # With this scale, independent noise has the same variance in the differences as in the frames.
+    differences = np.diff(middle, axis=0) * np.float32(0.5**0.5) + np.float32(0.5)
+    # Only lightness is compared, because a codec keeps more of its noise than of the noise in color.
+    independent, total = (variances_of(frames, None)[0].mean() for frames in (differences, middle))
+    return bool(independent >= VideoDenoisingTuning.current().min_independent_noise * total)

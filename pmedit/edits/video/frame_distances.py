@@ -1,4 +1,4 @@
-"""What a clip shows and when, in a few numbers a frame, and what is lost by leaving frames out."""
+"""Distances between a video's frames, and the cost of leaving frames out. Summaries and tapestries minimize it."""
 
 from typing import NamedTuple
 
@@ -7,53 +7,54 @@ import numpy as np
 from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.core.video import FrameStream
-from pmedit.edits.video.shots import THUMBNAIL, numbered, reduced
-
-MOST_SAMPLES = 400
-MOTION = 3.0  # the weight of how a frame changes, against how it looks
-FAR = 25.0  # levels: frames that differ by this much are about as unlike as any
-CUT = 0.4  # added between shots: a fast one is hardly like itself, and would otherwise go unshown
-TIME = 0.3  # the distance between the two ends of a clip in which nothing happens
+from pmedit.edits.video.shots import detect_shots
+from pmedit.edits.video.tuning import SummaryTuning
 
 
-class Digest(NamedTuple):
-    shots: Array  # by frame
-    samples: Array  # the frames that stand for all
-    contrasts: Array  # of each of those
-    distances: Array  # between them, from 0 to less than 2
+class FrameDistances(NamedTuple):
+    shots: Array  # the shot number of every frame
+    samples: Array  # the indices of evenly spaced frames, which represent the whole video
+    contrasts: Array  # of each sample
+    distances: Array  # between samples, from 0 to less than 2
 
-    def nearest(self, frames: Array) -> Array:
-        """As indices of samples."""
+    def nearest_samples(self, frames: Array) -> Array:
+        """Return the index in `samples` that is nearest in time to each of these frames."""
         return np.rint(frames * (len(self.samples) - 1) / max(len(self.shots) - 1, 1)).astype(np.intp)
 
-    def losses(self) -> Array:
-        """If samples a and b are kept and none between, [a + 1, b + 1] is how far those are from them.
+    def skip_costs(self) -> Array:
+        """Return a matrix whose entry [a + 1, b + 1] is the cost of skipping all samples between samples a and b.
 
-        The first row is for no sample before, and the last column for none after.
+        Each skipped sample costs its distance to the more similar of a and b. Row 0 is for skipping from the start
+        of the video, and the last column for skipping to its end.
         """
         count = len(self.samples)
         padded = np.pad(self.distances, ((0, 0), (1, 1)), constant_values=2)
-        losses = np.full((count + 2, count + 2), np.inf)
+        costs = np.full((count + 2, count + 2), np.inf)
         for a in range(count + 1):
             nearer = np.minimum(padded[a:, a : a + 1], padded[a:, a + 1 :])
-            losses[a, a + 1 :] = np.triu(nearer, 1).sum(axis=0)
-        return losses
+            costs[a, a + 1 :] = np.triu(nearer, 1).sum(axis=0)
+        return costs
 
 
-def digest_of(stream: FrameStream) -> Digest:
-    samples = np.unique(np.linspace(0, len(stream) - 1, MOST_SAMPLES).round().astype(int))
-    wanted, shots, looks, last = set(samples.tolist()), list[int](), [], np.zeros(0, np.float32)
-    for number, (shot, (frame,)) in enumerate(numbered(zip(stream))):
-        if wanted & {number, number + 1}:
-            look = reduced(frame, THUMBNAIL).astype(np.float32).ravel()
-            if number in wanted:
-                looks.append([look, MOTION * np.abs(look - last) if shots[-1:] == [shot] else 0 * look])
-            last = look
+def compare_frames(stream: FrameStream) -> FrameDistances:
+    """Compare samples of a video by their thumbnails, and by how each thumbnail differs from the previous frame's."""
+    tuning = SummaryTuning.current()
+    samples = np.unique(np.linspace(0, len(stream) - 1, tuning.max_samples).round().astype(int))
+    shots: list[int] = []
+    descriptors, contrasts = [], []
+    for t, (shot, thumbnail, _) in enumerate(detect_shots(zip(stream))):
+        if shots[-1:] != [shot]:  # a cut is not motion
+            previous = thumbnail
+        if t in samples:
+            descriptors.append([thumbnail, tuning.motion_weight * np.abs(thumbnail - previous)])
+            contrasts.append(thumbnail.mean(axis=2).std())
+        previous = thumbnail
         shots.append(shot)
-        context.progress(number / len(stream))
-    points = np.reshape(looks, (len(looks), -1))
-    apart = np.array([np.sqrt(2 * ((points - point) ** 2).mean(axis=1)) for point in points])
-    later = np.abs(samples - samples[:, None]) / len(stream)
-    contrasts = np.array(looks)[:, 0].reshape(len(looks), -1, 3).mean(axis=2).std(axis=1)
-    cut = np.take(shots, samples) != np.take(shots, samples)[:, None]
-    return Digest(np.array(shots), samples, contrasts, apart / (apart + FAR) + TIME * later + CUT * cut)
+        context.progress(t / len(stream))
+    points = np.reshape(descriptors, (len(samples), -1))
+    differences = np.array([np.sqrt(2 * ((points - point) ** 2).mean(axis=1)) for point in points])
+    intervals = np.abs(samples - samples[:, None]) / len(stream)
+    sample_shots = np.take(shots, samples)
+    distances = differences / (differences + tuning.half_distance) + tuning.time_distance * intervals
+    distances += tuning.cut_distance * (sample_shots != sample_shots[:, None])
+    return FrameDistances(np.array(shots), samples, np.array(contrasts), distances)

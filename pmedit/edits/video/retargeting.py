@@ -1,7 +1,7 @@
-"""Retarget a clip: remove, resize each shot in one way throughout, and sum up.
+"""Video retargeting: remove objects, resize each shot, and shorten the video to a summary.
 
-Frames that were each laid out anew would jitter. So a still camera's shot has one layout, whose seams keep
-clear of all that moves. Under a moving camera things would vanish into any seam, so a window follows them.
+Frames that were retargeted separately would jitter. So a shot from a still camera gets one shift-map, whose seams
+avoid everything that moves. With a moving camera, content would vanish into any seam, so a crop window pans instead.
 """
 
 import itertools
@@ -15,7 +15,7 @@ import numpy as np
 from pmedit.core import context
 from pmedit.core.errors import InputError
 from pmedit.core.field import Field, matches_of
-from pmedit.core.image import Array, as_3d, with_format_of
+from pmedit.core.image import Array, as_3d
 from pmedit.core.resize import resize
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.video import FrameStream, MaskStream, as_frame_stream, mask_stream
@@ -24,20 +24,18 @@ from pmedit.edits.common.rendering import render_field
 from pmedit.edits.common.result import Result
 from pmedit.edits.common.shift_map_field import field_to_shift_map
 from pmedit.edits.rearranging.retargeting import retarget_image
-from pmedit.edits.video.frame_distances import digest_of
+from pmedit.edits.video.frame_distances import compare_frames
 from pmedit.edits.video.inpainting import inpainted_frames
-from pmedit.edits.video.lazy_result import EditedFrame, EditedFrames, field_of_pixels, video_result
-from pmedit.edits.video.panning import Pan, pan_for
-from pmedit.edits.video.shot_analysis import Survey, surveys_of
-from pmedit.edits.video.summaries import chosen, summary_takes
+from pmedit.edits.video.lazy_result import EditedFrame, EditedFrames, video_result
+from pmedit.edits.video.panning import Pan, plan_pan
+from pmedit.edits.video.shot_analysis import ShotAnalysis, analyze_shots
+from pmedit.edits.video.summaries import choose_frames, summary_frames
+from pmedit.edits.video.tuning import SummaryTuning, VideoRetargetingTuning
 from pmedit.engine.image.patches import dilate_square
-
-PATCH_FRAMES = 5
-CLEARANCE = 3  # pixels of a survey, round what moves
 
 
 class RetargetRequest(NamedTuple):
-    """What is wanted."""
+    """The arguments of `pmedit.retarget`, with the size resolved to a height and width."""
 
     shape: tuple[int, int]
     protect: Array | None
@@ -47,85 +45,84 @@ class RetargetRequest(NamedTuple):
     frames: int | None
 
 
-def retarget_video(clip: Array, order: RetargetRequest, options: SearchOptions) -> Result:
-    stream = as_frame_stream(clip, "image")
-    if order.frames and order.frames > len(stream):
-        raise InputError(f"is {order.frames}, but the clip has only {len(stream)}. Ask for fewer.", "frames")
-    protect = mask_stream(order.protect, stream.shape, "protect")
-    remove = mask_stream(order.remove, stream.shape, "remove")
-    form = replace(stream, shape=(order.frames or len(stream), *order.shape, stream.shape[3]))
-    takes = _cleared(stream, remove, order, options)
-    if order.shape != stream.shape[1:3]:
-        takes = partial(_resized, takes, stream, (protect, remove), order, options)
-    if order.frames and order.frames < len(stream):
-        digest = digest_of(stream)
-        frames = chosen(digest, order.frames, stream.timing.fps)
-        takes = partial(summary_takes, takes, frames, digest.shots, options.given_patch_frames or PATCH_FRAMES)
-        if stream.timing is stream.metadata.timing:
-            form = replace(form, metadata=replace(stream.metadata, timing=stream.timing.of_only(frames)))
-    return video_result(clip, form, takes)
+def retarget_video(video: Array, request: RetargetRequest, options: SearchOptions) -> Result:
+    stream = as_frame_stream(video, "image")
+    count = request.frames or len(stream)
+    if count > len(stream):
+        raise InputError(f"is {count}, but the video has only {len(stream)} frames. Ask for fewer.", "frames")
+    protect = mask_stream(request.protect, stream.shape, "protect")
+    remove = mask_stream(request.remove, stream.shape, "remove")
+    template = replace(stream, shape=(count, *request.shape, stream.shape[3]))
+    edit: EditedFrames = partial(_unchanged_frames, stream)
+    if request.remove is not None:
+        edit = partial(inpainted_frames, stream, remove, lambda _, mask: mask, options.for_inner_edit())
+    if request.shape != stream.shape[1:3]:
+        edit = partial(_resized_frames, edit, stream, (protect, remove), request, options)
+    if count < len(stream):
+        distances = compare_frames(stream)
+        kept = choose_frames(distances, count, stream.timing.fps)
+        patch_frames = options.given_patch_frames or SummaryTuning.current().patch_frames
+        edit = partial(summary_frames, edit, set(kept), distances.shots, patch_frames)
+        if stream.timing is stream.metadata.timing:  # the video has timestamps of its own
+            template = replace(template, metadata=replace(stream.metadata, timing=stream.timing.of_only(kept)))
+    return video_result(video, template, edit)
 
 
-def _cleared(stream: FrameStream, remove: MaskStream, order: RetargetRequest, options: SearchOptions) -> EditedFrames:
-    if order.remove is None:
-        nowhere = np.zeros(stream.shape[1:3], bool)
-        return lambda: (EditedFrame(frame, as_3d(frame), nowhere) for frame in stream)
-    return partial(inpainted_frames, stream, remove, lambda _, mask: mask, options.for_inner_edit())
+def _unchanged_frames(stream: FrameStream) -> Iterator[EditedFrame]:
+    region = np.zeros(stream.shape[1:3], bool)
+    return (EditedFrame(frame, as_3d(frame), region) for frame in stream)
 
 
-def _resized(
-    takes: EditedFrames,
-    reel: FrameStream,
+def _resized_frames(
+    edit: EditedFrames,
+    stream: FrameStream,
     masks: tuple[MaskStream, MaskStream],
-    order: RetargetRequest,
+    request: RetargetRequest,
     options: SearchOptions,
 ) -> Iterator[EditedFrame]:
-    """A survey runs one shot ahead."""
-    stream, done, everywhere = takes(), 0, np.ones(order.shape, bool)
-    panned = True  # in every shot
-    for survey in surveys_of(reel, *masks, options.seed):
-        way: Field | Pan | None = None
-        for t, take in enumerate(itertools.islice(stream, len(survey.profiles))):
-            with context.step(done / len(reel), (done + 1) / len(reel)):
-                way = way or _layout(survey, take, order, options) or _pan(survey, reel, order)
-                if isinstance(way, Field):
-                    pixels = render_field(way, [fully_known(take.pixels, "image")])
+    """Yield the frames of `edit` at the new size. Each shot is read twice: to analyze it, and then to resize it."""
+    frames = enumerate(edit())
+    region = np.ones(request.shape, bool)
+    always_panned = True
+    for shot in analyze_shots(stream, *masks, options.seed):
+        mapping: Field | Pan | None = None
+        for t, (video_t, frame) in enumerate(itertools.islice(frames, len(shot.profiles))):
+            with context.step(video_t / len(stream), (video_t + 1) / len(stream)):
+                if mapping is None:
+                    mapping = _shot_field(shot, frame, request, options)
+                    mapping = mapping or plan_pan(shot, stream, request.shape, request.crop)
+                if isinstance(mapping, Pan):
+                    pixels = mapping.render(frame.pixels, t)
                 else:
-                    pixels = way.view(take.pixels, t)
-            panned &= isinstance(way, Pan)
-            take, done = EditedFrame(take.original, pixels, everywhere), done + 1
-            yield take._replace(make_result=partial(_told, take, way, t, done - 1))
-    next(stream, None)
-    if panned and not order.crop:
-        used = ("seed",) if order.remove is None else ("effort", "search", "seed")
-        options.warn_unused("on the window that follows the subject", used, line=order.lines)
+                    pixels = render_field(mapping, [fully_known(frame.pixels, "image")])
+                    always_panned = False
+            resized = EditedFrame(frame.original, pixels, region)
+            yield resized._replace(make_result=partial(_make_result, resized, mapping, t, video_t))
+    next(frames, None)  # let the earlier edit finish, so that it can give its warnings
+    if always_panned and not request.crop:
+        used = ("seed",) if request.remove is None else ("effort", "search", "seed")
+        options.warn_unused("on the window that follows the subject", used, line=request.lines)
 
 
-def _layout(survey: Survey, take: EditedFrame, order: RetargetRequest, options: SearchOptions) -> Field | None:
-    """None unless one will do for the whole shot."""
-    whole = take.pixels.shape[:2]
-    moving, kept = (
-        resize(dilate_square(survey.changing[None], reach)[0], whole, "nearest") for reach in (0, CLEARANCE)
-    )
-    room = all(kept.any(axis=1 - axis).sum() < order.shape[axis] or order.shape[axis] == whole[axis] for axis in (0, 1))
-    if order.crop or not room:
+def _shot_field(
+    shot: ShotAnalysis, first: EditedFrame, request: RetargetRequest, options: SearchOptions
+) -> Field | None:
+    """Return one field for the whole shot, or None if it would have to cut, scale or repeat content that changes."""
+    tuning = VideoRetargetingTuning.current()
+    shape = first.pixels.shape[:2]
+    changes = (shot.maximum - shot.minimum).max(axis=2)[None] > tuning.min_change
+    changing, keep = (resize(dilate_square(changes, radius)[0], shape, "nearest") for radius in (0, tuning.clearance))
+    fits = all(keep.any(axis=1 - axis).sum() < side or side == shape[axis] for axis, side in enumerate(request.shape))
+    if request.crop or not fits:
         return None
     with context.quietly():
-        picture, kept = with_format_of(take.pixels, take.original), kept | survey.protected
-        field = retarget_image(picture, order.shape, kept, None, order.lines, False, options).field
-    if "scale" in matches_of(field).columns:
+        result = retarget_image(first.image, request.shape, keep | shot.protected, None, request.lines, False, options)
+    if "scale" in matches_of(result.field).columns:
         return None
-    uses = field_to_shift_map(field, [fully_known(picture, "image")]).use_counts()[0]
-    return field if (uses[moving] <= 1).all() else None
+    uses = field_to_shift_map(result.field, [fully_known(first.pixels, "image")]).use_counts()[0]
+    return result.field if (uses[changing] <= 1).all() else None
 
 
-def _pan(survey: Survey, stream: FrameStream, order: RetargetRequest) -> Pan:
-    profiles, spans = np.array(survey.profiles), np.array(survey.spans)
-    return pan_for(profiles, spans, stream.shape[1:3], order.shape, order.crop, stream.timing.fps)
-
-
-def _told(take: EditedFrame, way: Field | Pan, t: int, number: int) -> Result:
-    if isinstance(way, Pan):
-        places, origins = way.origins(t)
-        way = field_of_pixels(way.shape, take.original.shape, places, np.c_[origins, np.full(len(places), number)])
-    return Result(with_format_of(take.pixels, take.original), way, take.region)
+def _make_result(frame: EditedFrame, mapping: Field | Pan, t: int, video_t: int) -> Result:
+    field = mapping.field(frame.original.shape, t, video_t) if isinstance(mapping, Pan) else mapping
+    return Result(frame.image, field, frame.region)

@@ -1,4 +1,4 @@
-"""What matters in each shot of a clip, where it is, and which pixels ever change."""
+"""Shot analysis for retargeting: where the salient content is in each frame, and which pixels ever change."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -14,72 +14,70 @@ from pmedit.core.resize import resize
 from pmedit.core.video import FrameStream, MaskStream
 from pmedit.edits.common.masked_image import feature_pyramid, fully_known
 from pmedit.edits.common.saliency import saliency_of
-from pmedit.edits.video.shots import grays, reduced, windows
+from pmedit.edits.video.shots import downscale_to_rgb, gray_frames, windows
+from pmedit.edits.video.tuning import VideoRetargetingTuning
 from pmedit.engine.motion.optical_flow import FORWARD
 
-PIXELS, WINDOW = 30_000, 32  # of the frames that are looked at, and how many at a time
-BINS = 64
-LOOK_EVERY = 16  # frames, for what is unusual in them
-STIRRING, MOVER = 0.5, 25.0  # pixels a frame against the background, and what that adds to a weight of 1
-CHANGED = 20  # levels
+WINDOW_FRAMES = 32  # frames that are held in memory at a time
+PROFILE_BINS = 64
 
 
 @dataclass
-class Survey:
-    """Of one shot. Lists are by frame."""
+class ShotAnalysis:
+    """Statistics of one shot. The lists have an entry for each frame, with one row for y and one for x."""
 
-    lightest: Array
-    darkest: Array
-    protected: Array  # in any frame, at full size
-    profiles: list[Array] = field(default_factory=list)  # (2, BINS): the share of interest, down and across
-    spans: list[Array] = field(default_factory=list)  # (2, 2): where what is protected starts and stops
+    maximum: Array  # of each downscaled pixel over time
+    minimum: Array
+    protected: Array  # the pixels that are protected in any frame, at full size
+    profiles: list[Array] = field(default_factory=list)  # (2, PROFILE_BINS): the fraction of saliency in each bin
+    protected_spans: list[Array] = field(default_factory=list)  # (2, 2): start and stop; inf and -inf if there is none
 
-    @property
-    def changing(self) -> Array:
-        return (self.lightest - self.darkest).max(axis=2) > CHANGED
+    def add_frame(self, frame: Array, saliency: Array, protected: Array | None) -> None:
+        self.maximum = np.maximum(self.maximum, frame)
+        self.minimum = np.minimum(self.minimum, frame)
+        binned = resize(saliency, (PROFILE_BINS, PROFILE_BINS), "nearest") + 1e-6
+        self.profiles.append(np.array([binned.sum(axis=1), binned.sum(axis=0)], np.float32) / binned.sum())
+        spans = [(np.inf, -np.inf)] * 2
+        if protected is not None and protected.any():
+            self.protected |= protected
+            spans = [(span.start, span.stop) for span in bounding_box(protected)]
+        self.protected_spans.append(np.array(spans, float))
 
 
-def surveys_of(stream: FrameStream, protect: MaskStream, remove: MaskStream, seed: int) -> Iterator[Survey]:
-    whole, survey = stream.shape[1:3], None
-    height, width = (max(round(side * min((PIXELS / np.prod(whole)) ** 0.5, 1)), 1) for side in whole)
-    smalls = (reduced(frame, (width, height)) for frame in stream)
-    for window in windows(zip(smalls, protect(), remove(), strict=True), WINDOW, 1, 1):
+def analyze_shots(stream: FrameStream, protect: MaskStream, remove: MaskStream, seed: int) -> Iterator[ShotAnalysis]:
+    """Yield the analysis of each shot in turn. Areas that are to be removed have no saliency."""
+    tuning = VideoRetargetingTuning.current()
+    full_shape = stream.shape[1:3]
+    scale = min((tuning.analysis_pixels / np.prod(full_shape)) ** 0.5, 1)
+    shape = tuple(max(round(side * scale), 1) for side in full_shape)
+    downscaled = (downscale_to_rgb(frame, shape) for frame in stream)
+    for window in windows(zip(downscaled, protect(), remove(), strict=True), WINDOW_FRAMES, 1, 1):
         frames = np.array([item[0] for item in window.items])
         if not window.start:
-            yield from [survey] if survey else ()
-            survey = Survey(frames[0].copy(), frames[0].copy(), np.zeros(whole, bool))
-        assert survey is not None
-        movers = _movers(frames)
+            shot = ShotAnalysis(frames[0], frames[0], np.zeros(full_shape, bool))
+        motion = _subject_motion(frames, tuning)
         for t in range(window.start, window.stop):
-            frame, kept, unwanted = window.items[t]
-            if len(survey.profiles) % LOOK_EVERY == 0:
+            frame, protected, removed = window.items[t]
+            if len(shot.profiles) % tuning.saliency_interval == 0:
                 level = feature_pyramid([fully_known(frame, "image")], False, 1)[0]
-                unusual = saliency_of(level, seed).weights
-            wanted = np.True_ if unwanted is None else ~resize(unwanted, (height, width), "nearest")
-            _note(survey, frame, (unusual + MOVER * movers[t] * np.sqrt(unusual)) * wanted, kept)
-        context.progress(window.share(len(stream))[1])
-    yield from [survey] if survey else ()
+                static_saliency = saliency_of(level, seed).weights
+            saliency = static_saliency + tuning.motion_weight * motion[t] * np.sqrt(static_saliency)
+            if removed is not None:
+                saliency *= ~resize(removed, shape, "nearest")
+            shot.add_frame(frame, saliency, protected)
+        context.progress(window.progress_range(len(stream))[1])
+        if window.stop == len(frames):  # only the last window of a shot has no context ahead
+            yield shot
 
 
-def _movers(frames: Array) -> Array:
-    """From 0 to 1, how surely each pixel is of a subject that moves."""
-    flow = flow_of(grays(frames), np.ones(frames.shape[:3], bool), PIXELS * 2)
+def _subject_motion(frames: Array, tuning: VideoRetargetingTuning) -> Array:
+    """Return, from 0 to 1, how likely each pixel is to belong to a moving subject."""
+    flow = flow_of(gray_frames(frames), np.ones(frames.shape[:3], bool), tuning.analysis_pixels * 2)
     moves = flow.moves[FORWARD].view(np.complex64)[..., 0].copy()
-    moves[-1] = moves[-2:][0]
+    moves[-1] = moves[-2:][0]  # the last frame has no forward flow, so it takes that of the frame before, if any
     camera = camera_motion(moves, np.ones(moves.shape, np.float32), moves)
-    own = np.abs(moves - camera)
-    # A camera follows its subject. What rushes through the picture is only near.
-    movers = own**2 / (own**2 + STIRRING**2) / (1 + (np.abs(moves) / (np.abs(camera) + 4 * STIRRING)) ** 4)
-    return np.array([resize(gaussian_filter(each, 1), frames.shape[1:3], "nearest") for each in movers])
-
-
-def _note(survey: Survey, frame: Array, saliency: Array, kept: Array | None) -> None:
-    np.maximum(survey.lightest, frame, out=survey.lightest)
-    np.minimum(survey.darkest, frame, out=survey.darkest)
-    binned = resize(saliency, (BINS, BINS), "nearest") + 1e-6
-    survey.profiles.append(np.array([binned.sum(axis=1), binned.sum(axis=0)], np.float32) / binned.sum())
-    if kept is None or not kept.any():
-        survey.spans.append(np.array([(np.inf, -np.inf)] * 2))
-    else:
-        survey.protected |= kept
-        survey.spans.append(np.array([(span.start, span.stop) for span in bounding_box(kept)], float))
+    squared_speed = np.abs(moves - camera) ** 2
+    scores = squared_speed / (squared_speed + tuning.subject_speed**2)
+    # A camera follows its subject, so whatever rushes through the frame is more likely just close to the camera.
+    scores /= 1 + (np.abs(moves) / (np.abs(camera) + 4 * tuning.subject_speed)) ** 4
+    return np.array([resize(gaussian_filter(score, 1), frames.shape[1:3], "nearest") for score in scores])

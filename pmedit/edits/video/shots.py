@@ -1,9 +1,9 @@
-"""Cut a stream of frames at its changes of scene, and each shot into overlapping windows."""
+"""Shot detection: split a stream of frames at its cuts, and each shot into overlapping windows."""
 
 import itertools
 import statistics
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,65 +11,66 @@ import numpy as np
 from pmedit.core.color import as_srgb, rgb2gray, split_alpha
 from pmedit.core.image import Array, convert_depth, is_cmyk
 from pmedit.core.resize import resize
-
-THUMBNAIL = 16, 12
-# A cut changes a thumbnail by at least this many levels, and this many times as much as the frames near it.
-LEAST_CHANGE, SUDDEN = 10.0, 2.5
+from pmedit.edits.video.tuning import ShotTuning
 
 
 class Window(NamedTuple):
-    """Items of one shot. Those before `start` and from `stop` on are only for context."""
+    """Consecutive items of one shot. `items[start:stop]` are to be edited, and the others are only context."""
 
     items: list[Any]
     start: int
     stop: int
-    number: int  # of the first item, in the whole clip
+    first_frame: int  # the index of `items[0]` in the whole video
 
-    def share(self, total: int) -> tuple[float, float]:
-        return (self.number + self.start) / total, (self.number + self.stop) / total
+    def progress_range(self, total_frames: int) -> tuple[float, float]:
+        return (self.first_frame + self.start) / total_frames, (self.first_frame + self.stop) / total_frames
 
 
-def reduced(frame: Array, size: tuple[int, int]) -> Array:
-    """Its colors as (H, W, 3) bytes, at this width and height."""
-    step = max(min(frame.shape[1] // size[0], frame.shape[0] // size[1]) // 8, 1)
+def downscale_to_rgb(frame: Array, shape: tuple[int, ...]) -> Array:
+    """Return a frame of any format as (H, W, 3) uint8. For speed, a large frame is subsampled before it is averaged."""
+    step = max(min(frame.shape[0] // shape[0], frame.shape[1] // shape[1]) // 8, 1)
     frame = frame[::step, ::step]
     colors = as_srgb(frame) if is_cmyk(frame) else convert_depth(split_alpha(frame)[0], np.uint8)
-    return resize(colors, size[::-1], "box").repeat(3 // colors.shape[2], axis=2)
+    return resize(colors, shape, "box").repeat(3 // colors.shape[2], axis=2)
 
 
-def grays(frames: Sequence[Array] | Array) -> Array:
-    """(T, H, W) bytes of lightness."""
+def gray_frames(frames: Iterable[Array]) -> Array:
+    """Return the luma of the frames as (T, H, W) uint8, which is what optical flow needs."""
     return np.array([rgb2gray(convert_depth(frame, np.uint8), is_cmyk(frame)) + 0.5 for frame in frames], np.uint8)
 
 
-def numbered(items: Iterable[Any]) -> Iterator[tuple[int, Any]]:
-    """Each item with the number of its shot. An item starts with its frame."""
+def detect_shots(items: Iterable[Any]) -> Iterator[tuple[int, Array, Any]]:
+    """Yield the shot number, a float32 thumbnail and the item, for each item. `item[0]` must be a frame."""
+    tuning = ShotTuning.current()
 
-    def changes() -> Iterator[tuple[float, Any]]:
-        last = None
+    def changes() -> Iterator[tuple[float, Any, Any]]:
+        previous = None
         for item in items:
-            thumbnail = reduced(item[0], THUMBNAIL).astype(np.float32)
-            yield 0.0 if last is None else float(np.abs(thumbnail - last).mean()), item
-            last = thumbnail
-        yield 0.0, None
+            thumbnail = downscale_to_rgb(item[0], tuning.thumbnail_shape).astype(np.float32)
+            yield 0.0 if previous is None else float(np.abs(thumbnail - previous).mean()), thumbnail, item
+            previous = thumbnail
+        yield 0.0, None, None  # the change after the last frame
 
-    shot, recent = 0, deque([0.0], 5)
-    for (change, item), (following, _) in itertools.pairwise(changes()):
-        shot += change > max(LEAST_CHANGE, SUDDEN * max(statistics.median(recent), following))
+    shot, recent = 0, deque([0.0], maxlen=5)
+    for (change, thumbnail, item), (next_change, _, _) in itertools.pairwise(changes()):
+        shot += change > max(tuning.min_change, tuning.min_ratio * max(statistics.median(recent), next_change))
         recent.append(change)
-        yield shot, item
+        yield shot, thumbnail, item
 
 
 def windows(items: Iterable[Any], length: int, behind: int, ahead: int) -> Iterator[Window]:
-    """Of up to `length` items. Each item is between the start and the stop of just one."""
-    number = 0
-    for _, shot in itertools.groupby(numbered(items), lambda pair: pair[0]):
-        held, start = list[Any](), 0
-        for _, item in shot:
-            if len(held) == length:
-                yield Window(held, start, length - ahead, number)
-                done = length - ahead - behind
-                held, start, number = held[done:], behind, number + done
-            held.append(item)
-        yield Window(held, start, len(held), number)
-        number += len(held)
+    """Yield windows of up to `length` items. Each item is between `start` and `stop` in exactly one window.
+
+    `item[0]` must be a frame. A window has `behind` and `ahead` items of context, except at the ends of a shot.
+    """
+    first_frame, advance = 0, length - ahead - behind
+    for _, shot in itertools.groupby(detect_shots(items), lambda detected: detected[0]):
+        buffer, start = list[Any](), 0
+        for _, _, item in shot:
+            if len(buffer) == length:
+                yield Window(buffer, start, length - ahead, first_frame)
+                buffer, start = buffer[advance:], behind
+                first_frame += advance
+            buffer.append(item)
+        yield Window(buffer, start, len(buffer), first_frame)
+        first_frame += len(buffer)

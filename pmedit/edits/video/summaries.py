@@ -1,4 +1,4 @@
-"""Sum up a clip in a few unbroken runs of its frames: those that lose least, and join best."""
+"""Video summaries: keep the few segments of consecutive frames that best represent the video and join smoothly."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,57 +6,58 @@ from collections.abc import Iterator
 import numpy as np
 
 from pmedit.core.image import Array, round_to
-from pmedit.edits.video.frame_distances import Digest
+from pmedit.edits.video.frame_distances import FrameDistances
 from pmedit.edits.video.lazy_result import EditedFrame, EditedFrames
-from pmedit.edits.video.viterbi import Paths
-
-RUN_SECONDS, LEAST_RUN, LEAST_RUNS = 1.5, 8, 3
-MOST_CHOICES = 200
-JOIN = 0.25  # the cost of a join between unlike frames, in runs that are lost altogether
-GLIMPSE = 15  # a run that ends with fewer frames of another shot would flash
-FLASH = 12  # joins that this is as bad as
+from pmedit.edits.video.tuning import SummaryTuning
+from pmedit.edits.video.viterbi import Viterbi
 
 
-def chosen(digest: Digest, count: int, fps: float) -> list[int]:
-    """By dynamic programming, over how many frames have been skipped before each run."""
-    total, losses = len(digest.shots), digest.losses()
-    run = max(min(RUN_SECONDS * fps, count / LEAST_RUNS), LEAST_RUN)
-    edges = np.linspace(0, count, max(round(count / run), 1) + 1).round().astype(int)
-    skipped = np.unique(np.linspace(0, total - count, MOST_CHOICES).round().astype(int))
-    join = JOIN * run * len(digest.samples) / total
-    paths, lasts = Paths(np.zeros(1)), np.array([-1])
+def choose_frames(video: FrameDistances, count: int, fps: float) -> list[int]:
+    """Return the indices of `count` frames to keep.
+
+    Each segment is a stage of the Viterbi algorithm, and its state is the number of frames skipped before it.
+    """
+    tuning = SummaryTuning.current()
+    shots, skip_costs = video.shots, video.skip_costs()
+    length = max(min(tuning.segment_seconds * fps, count / tuning.min_segments), tuning.min_segment_frames)
+    edges = np.linspace(0, count, max(round(count / length), 1) + 1).round().astype(int)
+    skipped = np.unique(np.linspace(0, len(shots) - count, tuning.max_positions).round().astype(int))
+    join_cost = tuning.join_cost * length * len(video.samples) / len(shots)
+    viterbi = Viterbi(np.zeros(1))
+    last_samples = np.array([-1])  # where the previous segment ends, for each of its states
     for start, stop in itertools.pairwise(edges):
         first, last = start + skipped, stop - 1 + skipped
-        firsts = digest.nearest(first)
-        between = np.nan_to_num(losses[lasts[:, None] + 1, firsts + 1], posinf=0)
+        first_samples = video.nearest_samples(first)
+        costs = np.nan_to_num(skip_costs[last_samples[:, None] + 1, first_samples + 1], posinf=0)
         if start:
-            between += join * (digest.distances[lasts[:, None], firsts] + 0.1) * (skipped > skipped[:, None])
-            between[skipped < skipped[:, None]] = np.inf
-        paths.extend(between, FLASH * join * _flashes(digest.shots, first, last))
-        lasts = digest.nearest(last)
-    choices = paths.to(int((paths.costs + losses[lasts + 1, -1]).argmin()))[1:]
-    return (np.arange(count) + skipped[choices].repeat(np.diff(edges))).tolist()
+            distances = video.distances[last_samples[:, None], first_samples]
+            costs += join_cost * (distances + 0.1) * (skipped > skipped[:, None])
+            costs[skipped < skipped[:, None]] = np.inf  # segments stay in order
+        flash_at_start = shots[first] != shots[np.minimum(first + tuning.flash_frames, last)]
+        flash_at_end = shots[last] != shots[np.maximum(last - tuning.flash_frames, first)]
+        viterbi.add_stage(costs, tuning.flash_cost * join_cost * (1.0 * flash_at_start + flash_at_end))
+        last_samples = video.nearest_samples(last)
+    states = viterbi.path_to((viterbi.costs + skip_costs[last_samples + 1, -1]).argmin())[1:]
+    return (np.arange(count) + skipped[states].repeat(np.diff(edges))).tolist()
 
 
-def _flashes(shots: Array, first: Array, last: Array) -> Array:
-    inner = np.minimum(first + GLIMPSE, last), np.maximum(last - GLIMPSE, first)
-    return 1.0 * (shots[first] != shots[inner[0]]) + (shots[last] != shots[inner[1]])
-
-
-def summary_takes(takes: EditedFrames, frames: list[int], shots: Array, depth: int) -> Iterator[EditedFrame]:
-    """Within a shot, one run dissolves into the next, as the vote of patches this deep would have it."""
-    kept, last, fading = set(frames), -1, list[Array]()
-    for number, take in enumerate(takes()):
-        if number not in kept:
-            if last >= 0 and number - last < depth and shots[number] == shots[last]:
-                fading = [*fading, take.pixels] if number > last + 1 else [take.pixels]
+def summary_frames(edit: EditedFrames, kept: set[int], shots: Array, patch_frames: int) -> Iterator[EditedFrame]:
+    """Yield the kept frames. Within a shot, each segment dissolves into the next, as voting by patches would do."""
+    last_kept = -1
+    fading: list[Array] = []  # the skipped frames that continue the previous segment
+    for t, frame in enumerate(edit()):
+        same_shot = shots[t] == shots[last_kept]
+        if t not in kept:
+            if last_kept >= 0 and t - last_kept < patch_frames and same_shot:
+                fading = [*fading, frame.pixels] if t > last_kept + 1 else [frame.pixels]
             continue
-        if number > last + 1:
-            parts = len(fading) + 1
-        if fading and shots[number] == shots[last]:
-            share = np.float32(len(fading) / parts)
-            take = take._replace(pixels=round_to(fading.pop(0) * share + take.pixels * (1 - share), take.pixels.dtype))
+        if t > last_kept + 1:
+            fade_length = len(fading) + 1
+        if fading and same_shot:
+            weight = np.float32(len(fading) / fade_length)
+            mixed = fading.pop(0) * weight + frame.pixels * (1 - weight)
+            frame = frame._replace(pixels=round_to(mixed, frame.pixels.dtype))
         else:
             fading = []
-        last = number
-        yield take
+        last_kept = t
+        yield frame

@@ -1,6 +1,6 @@
 """The `nnf` command, which computes a nearest-neighbor field."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Unpack
 
 from pmedit.analysis.nearest.result import Matches
 from pmedit.core import options
@@ -9,6 +9,7 @@ from pmedit.core.declare import Help, Input, Output, command
 from pmedit.core.errors import OptionError
 from pmedit.core.field import Field
 from pmedit.core.image import Array
+from pmedit.core.regions import region_of
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Range
@@ -57,46 +58,26 @@ def nnf(
         Array | None, Input("mask"), Help("Mask of the areas of B where matches may lie (white = allowed).", "MASK")
     ] = None,
     mask: options.Mask = None,
-    rect: options.Rect = (),
-    ellipse: options.Ellipse = (),
-    polygon: options.Polygon = (),
-    mask_color: options.MaskColor = None,
-    tolerance: options.Tolerance = options.TOLERANCE,
-    transparent: options.Transparent = False,
-    invert: options.Invert = False,
-    grow: options.Grow = 0,
     patch_size: Annotated[options.PatchSize, Help("Width and height of a patch, in pixels.", "N", options.SEARCH)] = 7,
     patch_frames: Annotated[
         options.PatchFrames | None, Help("Frames per patch (video only). Default: 3.", "N", options.SEARCH)
     ] = None,
-    effort: options.Effort = "normal",
-    search: options.SearchMethod = "patchmatch",
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
-    transforms: options.AllTransforms = False,
-    patch_rotation: options.PatchRotation = None,
-    patch_scale: options.PatchScale = None,
-    patch_stretch: options.PatchStretch = None,
-    patch_mirror: options.PatchMirror = None,
-    patch_gain: options.PatchGain = None,
-    patch_bias: options.PatchBias = None,
+    transforms: Annotated[bool, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS))] = False,
+    **shared: Unpack[options.AllArguments],
 ) -> Matches:
     """Find, for each patch of A, the nearest patches of B."""
-    limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    allowed_transforms = choose_transforms(DEFAULT_TRANSFORMS, transforms, search, *limits)
-    search_options = SearchOptions.from_arguments(effort, search, seed)
+    allowed_transforms = choose_transforms(DEFAULT_TRANSFORMS, transforms, shared)
+    search_options = SearchOptions.from_arguments(shared)
     if search_options.exact:
         search_options.warn_unused("on an exact search", ("search",))
 
     from pmedit.analysis.nearest.matching import find_matches
     from pmedit.analysis.nearest.pairs import Patch, check_inputs, pair_of, prior_matches, split_frames
-    from pmedit.core.regions import region_of
 
     check_options_suit(b if is_video(b) else a, {}, {"patch_frames": patch_frames})
     a, b, depth = check_inputs(a, b, patch_size, patch_frames)
-    shapes = rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow
     masks = mask_stream(mask, a.shape, "mask")() if depth else [mask]
-    regions = [region_of(frame, frame_mask, *shapes) for frame, frame_mask in zip(split_frames(a), masks, strict=True)]
+    regions = [region_of(frame, frame_mask, shared) for frame, frame_mask in zip(split_frames(a), masks, strict=True)]
     pair = pair_of(a, b, regions, copy_from, Patch(patch_size, depth), k, radius, descriptor, allowed_transforms)
     prior = None if init is None else prior_matches(init, pair)
     return find_matches(pair, search_options, iterations, prior)

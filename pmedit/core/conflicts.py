@@ -34,4 +34,4 @@ def has_region(given: GivenOptions) -> bool:
 
 def has_transforms(given: GivenOptions) -> bool:
     """Whether the user asked for a transform. Transforms that a command allows by default do not count."""
-    return choose_transforms(WIDEST, bool(given.get("transforms")), "", *map(given.get, TRANSFORM_OPTIONS)).any
+    return choose_transforms(WIDEST, bool(given.get("transforms")), given).any

@@ -77,6 +77,13 @@ class Written:
 
 
 @dataclass(frozen=True)
+class Default:
+    """The default of an option in a group, since a `TypedDict` cannot hold one. Without this, the default is None."""
+
+    value: Any
+
+
+@dataclass(frozen=True)
 class Parameter:
     name: str
     annotation: Any
@@ -152,12 +159,20 @@ class Parameter:
 
 
 def parameters_of(function: Callable[..., Any]) -> tuple[Parameter, ...]:
-    def declared(parameter: inspect.Parameter) -> Parameter:
-        name, annotation = parameter.name, parameter.annotation
-        metadata = {type(item): item for item in get_args(annotation)[1:]}
-        return Parameter(name, annotation, parameter.default, metadata[Help], metadata.get(Input), Written in metadata)
+    """Read a function's parameters. `**shared: Unpack[Group]` stands for each option of that group."""
 
-    return tuple(map(declared, inspect.signature(function).parameters.values()))
+    def declared(name: str, annotation: Any, default: Any = None) -> Parameter:
+        marks = {type(mark): mark for mark in get_args(annotation)[1:]}
+        default = marks[Default].value if Default in marks else default
+        return Parameter(name, annotation, default, marks[Help], marks.get(Input), Written in marks)
+
+    parameters = []
+    for name, parameter in inspect.signature(function).parameters.items():
+        if parameter.kind is parameter.VAR_KEYWORD:
+            parameters += [declared(*option) for option in get_args(parameter.annotation)[0].__annotations__.items()]
+        else:
+            parameters.append(declared(name, parameter.annotation, parameter.default))
+    return tuple(parameters)
 
 
 @dataclass(frozen=True)
@@ -218,8 +233,16 @@ def command(
     """
 
     def declare(function: Callable[P, R]) -> Callable[P, R]:
-        signature, parameters = inspect.signature(function), parameters_of(function)
+        parameters, source = parameters_of(function), inspect.signature(function)
         options = {parameter.name: parameter for parameter in parameters if not parameter.input}
+        # The public signature has no annotations, which would fill several screens of `help()`.
+        kinds = {name: parameter.kind for name, parameter in source.parameters.items()}
+        signature = source.replace(
+            parameters=[
+                inspect.Parameter(each.name, kinds.get(each.name, inspect.Parameter.KEYWORD_ONLY), default=each.default)
+                for each in parameters
+            ]
+        )
 
         @functools.wraps(function)
         def checked(*args: P.args, **kwargs: P.kwargs) -> R:
@@ -227,6 +250,7 @@ def command(
             for name in options.keys() & call.arguments.keys():
                 call.arguments[name] = options[name].check(call.arguments[name])
             declared.check(call.arguments)
+            call.apply_defaults()
             with context.with_threads(call.arguments.get("threads")):
                 return function(*call.args, **call.kwargs)
 
@@ -234,9 +258,7 @@ def command(
         declared = Declaration(
             name, description, checked, parameters, signature.return_annotation, example, outputs, needs_one_of, rules
         )
-        # With their annotations, the parameters would fill several screens of `help()`.
-        plain = [parameter.replace(annotation=parameter.empty) for parameter in signature.parameters.values()]
-        checked.__dict__.update(_declaration=declared, __signature__=signature.replace(parameters=plain))
+        checked.__dict__.update(_declaration=declared, __signature__=signature)
         checked.__doc__ = docstring_for(declared)
         return checked
 

@@ -1,9 +1,9 @@
 """The types and help texts of the options that several commands share."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypedDict
 
-from pmedit.core.declare import Help, Input
+from pmedit.core.declare import Default, Help, Input
 from pmedit.core.image import Array
 from pmedit.core.parsing import color, numbers, one_or_many
 from pmedit.core.sizes import size_text
@@ -60,7 +60,7 @@ def describe_limits(limits: Transforms) -> str:
 def transforms_help(limits: str, on_by_default: bool = False) -> Help:
     default = "on, unless --search is exact" if on_by_default else "off"
     text = f"Let patches be transformed, which is slower. Limits: {limits}. Default: {default}."
-    return Help(f"{text} Each option below sets one limit, even if this is off.", panel=TRANSFORMS)
+    return Help(f"{text} Options such as --patch-rotation set one limit each, even if this is off.", panel=TRANSFORMS)
 
 
 _Range = Annotated[Numbers, Parsed(numbers("MIN,MAX"))]
@@ -93,27 +93,6 @@ Mask = Annotated[
     Input("mask"),
     Help("Mask of the region (white = inside). The region is the union of this and any shapes below.", "FILE", REGION),
 ]
-Rect = Annotated[
-    Sequence[_Box],
-    Many,
-    Help("Add a rectangle: left, top, width and height, in pixels.", "X,Y,W,H", REGION, repeated=True),
-]
-Ellipse = Annotated[
-    Sequence[_Box], Many, Help("Add the ellipse that fits this rectangle.", "X,Y,W,H", REGION, repeated=True)
-]
-Polygon = Annotated[
-    Sequence[_Corners], Many, Help("Add a polygon of 3 or more corners.", "X,Y,X,Y,…", REGION, repeated=True)
-]
-MaskColor = Annotated[
-    _Color | None, Help("Add the image's pixels of this color, such as magenta, #ff00ff or 255,0,255.", "COLOR", REGION)
-]
-Tolerance = Annotated[
-    float, Range(0, 255), Help("How far each channel may differ from --mask-color, from 0 to 255.", "N", REGION)
-]
-Transparent = Annotated[bool, Help("Add the image's transparent and partly transparent pixels.", panel=REGION)]
-Invert = Annotated[bool, Help("Use everything outside the region instead.", panel=REGION)]
-Grow = Annotated[int, Range(0, 10_000), Help("Dilate the region by this many pixels, after --invert.", "N", REGION)]
-TOLERANCE = 16.0
 
 MAX_PATCH_SIZE = 127
 PatchSize = Annotated[int, Range(1, MAX_PATCH_SIZE)]
@@ -124,12 +103,6 @@ MeldPatchSize = Annotated[
     PatchSize | None, Help("Patch side, in pixels. Larger keeps more structure but is slower. Default: 7.", "N", SEARCH)
 ]
 PatchFrames = Annotated[int, Range(1, 15)]
-SearchMethod = Annotated[
-    Literal["patchmatch", "exact"],
-    Help(
-        "patchmatch is fast and approximate. exact tries every position, slowly and with no transforms.", panel=SEARCH
-    ),
-]
 Effort = Annotated[
     Literal["draft", "normal", "best"], Help("Speed against quality: draft is fastest, best is slowest.", panel=SEARCH)
 ]
@@ -141,7 +114,6 @@ Threads = Annotated[
     Help("Number of threads. It never changes the result. Default: one for each available CPU.", "N", SEARCH),
 ]
 
-AllTransforms = Annotated[bool, transforms_help("chosen to suit this command")]
 PatchRotation = Annotated[
     Annotated[float, Range(0, WIDEST.rotation)] | None,
     Help(
@@ -150,26 +122,103 @@ PatchRotation = Annotated[
         TRANSFORMS,
     ),
 ]
-PatchScale = Annotated[
-    Annotated[_Range, _range_within(*WIDEST.scale)] | None,
-    Help(
-        "Range of a match's size relative to its patch (1 = same). Default: set by --transforms.", "MIN,MAX", TRANSFORMS
-    ),
-]
-PatchStretch = Annotated[
-    Annotated[float, Range(1, WIDEST.stretch)] | None,
-    Help("Largest aspect ratio of a match, from 1 (square) to 4. Default: set by --transforms.", "RATIO", TRANSFORMS),
-]
-PatchMirror = Annotated[bool | None, Help("Let patches be mirrored. Default: set by --transforms.", panel=TRANSFORMS)]
-PatchGain = Annotated[
-    Annotated[_Range, _range_within(*WIDEST.gain)] | None,
-    Help("Range of factors to multiply a patch's channels by. Default: set by --transforms.", "MIN,MAX", TRANSFORMS),
-]
-PatchBias = Annotated[
-    Annotated[float, Range(0, WIDEST.bias)] | None,
-    Help(
-        "Most to add to or subtract from a patch's channels, from 0 to 255. Default: set by --transforms.",
-        "N",
-        TRANSFORMS,
-    ),
-]
+
+
+# A command takes a group of options as `**shared: Unpack[Group]`. `@command` expands that into its keywords.
+class RegionArguments(TypedDict, total=False):
+    """The options that build a region, besides `mask`. `region_of` reads them."""
+
+    rect: Annotated[
+        Sequence[_Box],
+        Many,
+        Help("Add a rectangle: left, top, width and height, in pixels.", "X,Y,W,H", REGION, repeated=True),
+        Default(()),
+    ]
+    ellipse: Annotated[
+        Sequence[_Box],
+        Many,
+        Help("Add the ellipse that fits this rectangle.", "X,Y,W,H", REGION, repeated=True),
+        Default(()),
+    ]
+    polygon: Annotated[
+        Sequence[_Corners],
+        Many,
+        Help("Add a polygon of 3 or more corners.", "X,Y,X,Y,…", REGION, repeated=True),
+        Default(()),
+    ]
+    mask_color: Annotated[
+        _Color | None,
+        Help("Add the image's pixels of this color, such as magenta, #ff00ff or 255,0,255.", "COLOR", REGION),
+    ]
+    tolerance: Annotated[
+        float,
+        Range(0, 255),
+        Help("How far each channel may differ from --mask-color, from 0 to 255.", "N", REGION),
+        Default(16.0),
+    ]
+    transparent: Annotated[
+        bool, Help("Add the image's transparent and partly transparent pixels.", panel=REGION), Default(False)
+    ]
+    invert: Annotated[bool, Help("Use everything outside the region instead.", panel=REGION), Default(False)]
+    grow: Annotated[
+        int, Range(0, 10_000), Help("Dilate the region by this many pixels, after --invert.", "N", REGION), Default(0)
+    ]
+
+
+class SearchArguments(TypedDict, total=False):
+    """The options of every patch search. `SearchOptions.from_arguments` reads them."""
+
+    effort: Annotated[Effort, Default("normal")]
+    search: Annotated[
+        Literal["patchmatch", "exact"],
+        Help(
+            "patchmatch is fast and approximate. exact tries every position, slowly and with no transforms.",
+            panel=SEARCH,
+        ),
+        Default("patchmatch"),
+    ]
+    seed: Annotated[Seed, Default(0)]
+    threads: Threads
+
+
+class TransformArguments(SearchArguments, total=False):
+    """The search options, and the limit of each transform. `choose_transforms` reads the limits."""
+
+    patch_rotation: PatchRotation
+    patch_scale: Annotated[
+        Annotated[_Range, _range_within(*WIDEST.scale)] | None,
+        Help(
+            "Range of a match's size relative to its patch (1 = same). Default: set by --transforms.",
+            "MIN,MAX",
+            TRANSFORMS,
+        ),
+    ]
+    patch_stretch: Annotated[
+        Annotated[float, Range(1, WIDEST.stretch)] | None,
+        Help(
+            "Largest aspect ratio of a match, from 1 (square) to 4. Default: set by --transforms.", "RATIO", TRANSFORMS
+        ),
+    ]
+    patch_mirror: Annotated[
+        bool | None, Help("Let patches be mirrored. Default: set by --transforms.", panel=TRANSFORMS)
+    ]
+    patch_gain: Annotated[
+        Annotated[_Range, _range_within(*WIDEST.gain)] | None,
+        Help(
+            "Range of factors to multiply a patch's channels by. Default: set by --transforms.", "MIN,MAX", TRANSFORMS
+        ),
+    ]
+    patch_bias: Annotated[
+        Annotated[float, Range(0, WIDEST.bias)] | None,
+        Help(
+            "Most to add to or subtract from a patch's channels, from 0 to 255. Default: set by --transforms.",
+            "N",
+            TRANSFORMS,
+        ),
+    ]
+
+
+class RegionAndSearchArguments(RegionArguments, SearchArguments): ...
+
+
+class AllArguments(RegionArguments, TransformArguments): ...

@@ -6,7 +6,8 @@ Coordinates count pixel edges, and a pixel belongs to a shape if its center does
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -23,19 +24,8 @@ EVERYWHERE: Box = (slice(None), slice(None))
 NEARLY_OPAQUE = 0.98
 
 
-def region_of(
-    image: Array,
-    mask: Array | None,
-    rect: Sequence[Sequence[float]],
-    ellipse: Sequence[Sequence[float]],
-    polygon: Sequence[Sequence[float]],
-    mask_color: Sequence[float] | None,
-    tolerance: float,
-    transparent: bool,
-    invert: bool,
-    grow: int,
-) -> Array | None:
-    """The region that these options describe, or None if no mask or shape was given.
+def region_of(image: Array, mask: Array | None, shared: Mapping[str, Any]) -> Array | None:
+    """The region that a mask and the `RegionArguments` describe, or None if no mask or shape was given.
 
     The result may be `mask` itself, so it must not be modified.
     """
@@ -46,12 +36,12 @@ def region_of(
         if mask is not None:
             yield "mask", "is blank", EVERYWHERE, as_mask(mask, size, "mask")
         off_image = f"covers no pixel of the {dimensions(size)} image"
-        yield from (("rect", off_image, *_rectangle(box, size)) for box in rect)
-        yield from (("ellipse", off_image, *_ellipse(box, size)) for box in ellipse)
-        yield from (("polygon", off_image, *_polygon(corners, size)) for corners in polygon)
-        if mask_color is not None:
-            yield "mask_color", "matches no pixel", EVERYWHERE, _pixels_of_color(image, mask_color, tolerance)
-        if transparent:
+        yield from (("rect", off_image, *_rectangle(box, size)) for box in shared["rect"])
+        yield from (("ellipse", off_image, *_ellipse(box, size)) for box in shared["ellipse"])
+        yield from (("polygon", off_image, *_polygon(corners, size)) for corners in shared["polygon"])
+        if color := shared["mask_color"]:
+            yield "mask_color", "matches no pixel", EVERYWHERE, _pixels_of_color(image, color, shared["tolerance"])
+        if shared["transparent"]:
             yield "transparent", "finds no transparent pixel", EVERYWHERE, _translucent_pixels(image)
 
     found = list(parts())
@@ -68,7 +58,7 @@ def region_of(
         if len(empty) < len(found):  # the command itself reports a region that is entirely empty
             for about, problem in empty:
                 warn(f"{problem}, so it adds nothing to the region.", about)
-    return dilate(~region if invert else region, grow)
+    return dilate(~region if shared["invert"] else region, shared["grow"])
 
 
 def bounding_box(region: Array, margin: int = 0) -> Box:

@@ -1,6 +1,6 @@
 """The options that control a command's patch search."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -25,14 +25,12 @@ class SearchOptions:
     @classmethod
     def from_arguments(
         cls,
-        effort: str,
-        search: str,
-        seed: int,
+        shared: Mapping[str, Any],
         patch_size: int | None = None,
         transforms: Transforms = TRANSLATION_ONLY,
         patch_frames: int | None = None,
     ) -> Self:
-        return cls(effort, search == "exact", seed, patch_size, patch_frames, transforms)
+        return cls(shared["effort"], shared["search"] == "exact", shared["seed"], patch_size, patch_frames, transforms)
 
     @property
     def patch_size(self) -> int:

@@ -1,6 +1,7 @@
 """The geometric and color transforms that a search may apply to a patch."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 
 class Transforms(NamedTuple):
@@ -30,12 +31,12 @@ TRANSLATION_ONLY = Transforms()
 WIDEST = Transforms(180, (0.125, 8), 4, True, (0.01, 100), 255)
 
 
-def choose_transforms(defaults: Transforms, enabled: bool | None, search: str, *limits: object) -> Transforms:
-    """Combine the user's `limits`, which are in the order of `Transforms`, with a command's `defaults`.
+def choose_transforms(defaults: Transforms, enabled: bool | None, arguments: Mapping[str, Any]) -> Transforms:
+    """Combine the limits in a command's arguments, such as `patch_rotation`, with its `defaults`.
 
     A limit that is None takes its default if `enabled`, and is otherwise off. If `enabled` is None, the defaults
     apply unless the search is exact.
     """
-    given: dict = {name: limit for name, limit in zip(Transforms._fields, limits, strict=True) if limit is not None}
-    enabled = search != "exact" if enabled is None else enabled
+    given = {name: limit for name in Transforms._fields if (limit := arguments.get(f"patch_{name}")) is not None}
+    enabled = arguments["search"] != "exact" if enabled is None else enabled
     return (defaults if enabled else TRANSLATION_ONLY)._replace(**given)

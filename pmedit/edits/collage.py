@@ -1,6 +1,6 @@
 """The `collage` command."""
 
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import numpy as np
 
@@ -35,10 +35,7 @@ def collage(
         Help("Number of images in each row. Default: chosen to suit the output's shape.", "N"),
     ] = None,
     patch_size: options.SeamPatchSize = None,
-    effort: options.Effort = "normal",
-    search: options.SearchMethod = "patchmatch",
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
+    **shared: Unpack[options.SearchArguments],
 ) -> Result:
     """Blend several images into one without borders, keeping the distinctive parts of each."""
     images = list(image) if is_list(image) and getattr(image, "ndim", 4) >= 4 else [np.asarray(image)]
@@ -51,7 +48,5 @@ def collage(
     from pmedit.edits.rearranging.collaging import make_collage
 
     rows = cells_for([pixels.shape[:2] for pixels in images], str(size) if size else None, columns)
-    search_options = SearchOptions.from_arguments(effort, search, seed, patch_size).checked_for(
-        rows[0][0].shape, "image"
-    )
+    search_options = SearchOptions.from_arguments(shared, patch_size).checked_for(rows[0][0].shape, "image")
     return make_collage(images, rows, search_options)

@@ -1,7 +1,7 @@
 """The `denoise` command."""
 
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Unpack
 
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
@@ -42,10 +42,7 @@ def denoise(
     patch_frames: Annotated[
         options.PatchFrames | None, Help("Frames per patch (video only). Default: 1.", "N", options.SEARCH)
     ] = None,
-    effort: options.Effort = "normal",
-    search: options.SearchMethod = "patchmatch",
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
+    **shared: Unpack[options.SearchArguments],
 ) -> Denoised:
     """Remove noise from an image or video by averaging similar patches, which keeps edges and textures sharp."""
     check_options_suit(image, {}, {"patch_frames": patch_frames})
@@ -62,8 +59,8 @@ def denoise(
     from pmedit.edits.denoising.nl_means import DenoiseOptions, warn_if_slow
     from pmedit.edits.denoising.tuning import DenoiseTuning
 
-    span = 0 if stream is None else DenoiseTuning.current().temporal_radius.at(effort)
-    search_options = DenoiseOptions.from_arguments(effort, search, seed, patch_size).replace(
+    span = 0 if stream is None else DenoiseTuning.current().temporal_radius.at(shared["effort"])
+    search_options = DenoiseOptions.from_arguments(shared, patch_size).replace(
         given_patch_frames=patch_frames, radius=radius, span=span
     )
     if method == "global":

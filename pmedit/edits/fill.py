@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack
 
 from pmedit.core import options
 from pmedit.core.conflicts import REGION_OPTIONS, GivenOptions, has_transforms
@@ -85,14 +85,6 @@ def fill(
         Annotated[int, Range(1, 99)] | None,
         Help("Make this many different results to choose from, up to 99. Default: one result.", "N"),
     ] = None,
-    rect: options.Rect = (),
-    ellipse: options.Ellipse = (),
-    polygon: options.Polygon = (),
-    mask_color: options.MaskColor = None,
-    tolerance: options.Tolerance = options.TOLERANCE,
-    transparent: options.Transparent = False,
-    invert: options.Invert = False,
-    grow: options.Grow = 0,
     patch_size: Annotated[
         options.PatchSize | None,
         Help(
@@ -109,17 +101,8 @@ def fill(
             options.SEARCH,
         ),
     ] = None,
-    effort: options.Effort = "normal",
-    search: options.SearchMethod = "patchmatch",
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
     transforms: Annotated[bool, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS))] = False,
-    patch_rotation: options.PatchRotation = None,
-    patch_scale: options.PatchScale = None,
-    patch_stretch: options.PatchStretch = None,
-    patch_mirror: options.PatchMirror = None,
-    patch_gain: options.PatchGain = None,
-    patch_bias: options.PatchBias = None,
+    **shared: Unpack[options.AllArguments],
 ) -> Result:
     """Remove an object by inpainting its region from the rest of the image, or from other frames of a video.
 
@@ -127,18 +110,17 @@ def fill(
     for each frame. The options --copy-from, --source, --labels, --line, --extend and --variants
     are for still images only.
     """
-    limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, search, *limits)
+    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, shared)
     guides = {"copy_from": copy_from, "source": source, "labels": labels, "line": line}
     check_options_suit(image, guides | {"extend": extend, "variants": variants}, {"patch_frames": patch_frames})
 
     def region_in(frame: Array, mask: Array | None) -> Any:
-        region = region_of(frame, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
+        region = region_of(frame, mask, shared)
         if region is None and extend is None:
             raise OptionError("is missing. Say what to remove with a mask or a shape.", "mask")
         return region
 
-    search_options = SearchOptions.from_arguments(effort, search, seed, patch_size, allowed, patch_frames)
+    search_options = SearchOptions.from_arguments(shared, patch_size, allowed, patch_frames)
     if is_video(image):
         from pmedit.edits.video.inpainting import inpainted_frames
         from pmedit.edits.video.lazy_result import video_result

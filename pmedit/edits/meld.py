@@ -1,6 +1,6 @@
 """The `meld` command."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Unpack
 
 from pmedit.core import options
 from pmedit.core.conflicts import TRANSFORM_OPTIONS, GivenOptions, has_region
@@ -65,51 +65,31 @@ def meld(
             "0..1",
         ),
     ] = None,
-    rect: options.Rect = (),
-    ellipse: options.Ellipse = (),
-    polygon: options.Polygon = (),
-    mask_color: options.MaskColor = None,
-    tolerance: options.Tolerance = options.TOLERANCE,
-    transparent: options.Transparent = False,
-    invert: options.Invert = False,
-    grow: options.Grow = 0,
     patch_size: options.MeldPatchSize = None,
-    effort: options.Effort = "normal",
-    search: options.SearchMethod = "patchmatch",
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
     transforms: Annotated[
         bool | None, options.transforms_help(f"set by --mode ({_LIMITS})", on_by_default=True)
     ] = None,
-    patch_rotation: options.PatchRotation = None,
-    patch_scale: options.PatchScale = None,
-    patch_stretch: options.PatchStretch = None,
-    patch_mirror: options.PatchMirror = None,
-    patch_gain: options.PatchGain = None,
-    patch_bias: options.PatchBias = None,
+    **shared: Unpack[options.AllArguments],
 ) -> Result:
     """Put a region of one image into another, and synthesize a smooth transition around it (Image Melding).
 
     Mark the region on the source. It keeps its position unless --by or --at moves it. The stitch
     and blend modes also work without a region.
     """
-    limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    allowed = choose_transforms(DEFAULT_TRANSFORMS[mode], transforms, search, *limits)
+    allowed = choose_transforms(DEFAULT_TRANSFORMS[mode], transforms, shared)
     check_image(source, "source")
     check_image(target, "target")
-    region = region_of(source, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
+    region = region_of(source, mask, shared)
 
     from pmedit.edits.melding.cloning import MeldRequest, clone_region
     from pmedit.edits.melding.sources import MeldOptions
     from pmedit.edits.melding.stitching import stitch
 
     search_options = (
-        MeldOptions.from_arguments(effort, search, seed, patch_size, allowed)
-        .checked_for(target.shape)
-        .replace(cmyk=is_cmyk(target))
+        MeldOptions.from_arguments(shared, patch_size, allowed).checked_for(target.shape).replace(cmyk=is_cmyk(target))
     )
     if band == 0 and mode != "harmonize":
-        given = {name: limit is not None for name, limit in zip(TRANSFORM_OPTIONS, limits, strict=True)}
+        given = {name: shared.get(name) is not None for name in TRANSFORM_OPTIONS}
         used = ("effort", "search", "seed") if mode == "stitch" else ()  # stitching uses these to fill corners
         search_options.warn_unused("without a band", used, transforms=transforms is not None, **given)
     request = MeldRequest(source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt)

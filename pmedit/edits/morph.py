@@ -1,6 +1,6 @@
 """The `morph` command."""
 
-from typing import Annotated
+from typing import Annotated, Unpack
 
 from pmedit.core import options
 from pmedit.core.color import common_format
@@ -36,23 +36,13 @@ def morph(
         Help("Frames per second, for an animation or a video. Default: 12.", "N"),
     ] = None,
     patch_size: options.MeldPatchSize = None,
-    effort: options.Effort = "normal",
-    search: options.SearchMethod = "patchmatch",
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
     transforms: Annotated[
         bool | None, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS), on_by_default=True)
     ] = None,
-    patch_rotation: options.PatchRotation = None,
-    patch_scale: options.PatchScale = None,
-    patch_stretch: options.PatchStretch = None,
-    patch_mirror: options.PatchMirror = None,
-    patch_gain: options.PatchGain = None,
-    patch_bias: options.PatchBias = None,
+    **shared: Unpack[options.TransformArguments],
 ) -> Animation:
     """Make the frames of a morph from one image to another. No control points are needed."""
-    limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, search, *limits)
+    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, shared)
     check_image(a, "a")
     check_image(b, "b")
 
@@ -60,7 +50,7 @@ def morph(
     from pmedit.edits.melding.sources import MeldOptions
 
     search_options = (
-        MeldOptions.from_arguments(effort, search, seed, patch_size, allowed)
+        MeldOptions.from_arguments(shared, patch_size, allowed)
         .checked_for(a.shape)
         .replace(cmyk=is_cmyk(common_format([a, b])))
     )

@@ -1,6 +1,6 @@
 """The `reshuffle` command."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Unpack
 
 from pmedit.core import options
 from pmedit.core.conflicts import REGION_OPTIONS
@@ -55,23 +55,12 @@ def reshuffle(
         Array | None, Input("mask"), Help("Mask of areas to keep unchanged (white = keep).", "MASK")
     ] = None,
     line: options.Lines = (),
-    rect: options.Rect = (),
-    ellipse: options.Ellipse = (),
-    polygon: options.Polygon = (),
-    mask_color: options.MaskColor = None,
-    tolerance: options.Tolerance = options.TOLERANCE,
-    transparent: options.Transparent = False,
-    invert: options.Invert = False,
-    grow: options.Grow = 0,
     patch_size: options.SeamPatchSize = None,
-    effort: options.Effort = "normal",
-    search: options.SearchMethod = "patchmatch",
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
+    **shared: Unpack[options.RegionAndSearchArguments],
 ) -> Result:
     """Move or resize a roughly marked region, and rearrange the image around it."""
     check_image(image, "image")
-    region = region_of(image, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
+    region = region_of(image, mask, shared)
     if region is None:
         raise OptionError("is missing. Say what to move with a mask or a shape.", "mask")
 
@@ -79,5 +68,5 @@ def reshuffle(
     from pmedit.edits.rearranging.reshuffling import reshuffle_image
 
     placement = place_region(region, by, at, scale or (1, 1), image.shape)
-    search_options = SearchOptions.from_arguments(effort, search, seed, patch_size).checked_for(image.shape, "image")
+    search_options = SearchOptions.from_arguments(shared, patch_size).checked_for(image.shape, "image")
     return reshuffle_image(image, region, placement, leave, protect, line, search_options)

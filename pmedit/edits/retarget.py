@@ -1,6 +1,6 @@
 """The `retarget` command."""
 
-from typing import Annotated
+from typing import Annotated, Unpack
 
 from pmedit.core import options
 from pmedit.core.conflicts import GivenOptions
@@ -57,10 +57,7 @@ def retarget(
             options.SEARCH,
         ),
     ] = None,
-    effort: options.Effort = "normal",
-    search: options.SearchMethod = "patchmatch",
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
+    **shared: Unpack[options.SearchArguments],
 ) -> Result:
     """Change the width and height of an image or video without distorting its subjects.
 
@@ -85,9 +82,9 @@ def retarget(
 
     from pmedit.edits.rearranging.retargeting import retarget_image
 
-    search_options = SearchOptions.from_arguments(
-        effort, search, seed, patch_size, patch_frames=patch_frames
-    ).checked_for(original, "image")
+    search_options = SearchOptions.from_arguments(shared, patch_size, patch_frames=patch_frames).checked_for(
+        original, "image"
+    )
     used = () if remove is None else ("effort", "search", "seed")  # inpainting the removed area uses these
     if shape == original:
         search_options.warn_unused(

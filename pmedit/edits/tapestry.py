@@ -1,6 +1,6 @@
 """The `tapestry` command."""
 
-from typing import Annotated
+from typing import Annotated, Unpack
 
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
@@ -25,10 +25,7 @@ def tapestry(
         Help("Number of zoom levels, up to 5. The first has 6 key frames; each further level doubles that.", "N"),
     ] = 3,
     patch_size: options.SeamPatchSize = None,
-    effort: options.Effort = "normal",
-    search: options.SearchMethod = "patchmatch",
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
+    **shared: Unpack[options.SearchArguments],
 ) -> Tapestry:
     """Summarize a video by blending its key frames into one timeline image, at several zoom levels."""
     if not is_video(video):
@@ -38,7 +35,5 @@ def tapestry(
 
     from pmedit.edits.video.tapestries import make_tapestry
 
-    search_options = SearchOptions.from_arguments(effort, search, seed, patch_size).checked_for(
-        (height // 2, height // 2), "video"
-    )
+    search_options = SearchOptions.from_arguments(shared, patch_size).checked_for((height // 2, height // 2), "video")
     return make_tapestry(as_frame_stream(video, "video"), height, levels, search_options)

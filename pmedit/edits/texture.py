@@ -1,6 +1,6 @@
 """The `texture` command."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Unpack
 
 from pmedit.core import options
 from pmedit.core.conflicts import GivenOptions
@@ -61,21 +61,11 @@ def texture(
             options.SEARCH,
         ),
     ] = None,
-    effort: options.Effort = "normal",
-    search: options.SearchMethod = "patchmatch",
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
     transforms: Annotated[bool, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS))] = False,
-    patch_rotation: options.PatchRotation = None,
-    patch_scale: options.PatchScale = None,
-    patch_stretch: options.PatchStretch = None,
-    patch_mirror: options.PatchMirror = None,
-    patch_gain: options.PatchGain = None,
-    patch_bias: options.PatchBias = None,
+    **shared: Unpack[options.TransformArguments],
 ) -> Result:
     """Synthesize a large texture from a small sample, optionally one that tiles."""
-    limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, search, *limits)
+    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, shared)
     check_image(sample, "sample")
     if (patch_size or DEFAULT_PATCH_SIZE) > min(sample.shape[:2]):
         raise smaller_than_patch(sample.shape, patch_size or DEFAULT_PATCH_SIZE, "sample")
@@ -91,7 +81,7 @@ def texture(
 
     from pmedit.edits.textures.texturing import TextureRequest, synthesize_texture
 
-    search_options = SearchOptions.from_arguments(effort, search, seed, patch_size, allowed)
+    search_options = SearchOptions.from_arguments(shared, patch_size, allowed)
     if method == "grow" and search_options.exact and not tile:
         search_options.warn_unused("on the grow method with an exact search", ("search", "seed", "patch_size"))
     return synthesize_texture(sample, TextureRequest(shape, tile, method == "grow", guides), search_options)

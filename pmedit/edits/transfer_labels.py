@@ -1,6 +1,6 @@
 """The `transfer-labels` command."""
 
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import numpy as np
 
@@ -37,23 +37,13 @@ def transfer_labels(
         options.PatchSize,
         Help("Patch side, in pixels. Larger gives fewer specks; smaller follows outlines better.", "N", options.SEARCH),
     ] = 9,
-    effort: options.Effort = "normal",
-    search: options.SearchMethod = "patchmatch",
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
     transforms: Annotated[
         bool | None, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS), on_by_default=True)
     ] = None,
-    patch_rotation: options.PatchRotation = None,
-    patch_scale: options.PatchScale = None,
-    patch_stretch: options.PatchStretch = None,
-    patch_mirror: options.PatchMirror = None,
-    patch_gain: options.PatchGain = None,
-    patch_bias: options.PatchBias = None,
+    **shared: Unpack[options.TransformArguments],
 ) -> LabelMap:
     """Transfer the labels of an example to a similar image, by a vote of the patches that cover each pixel."""
-    limits = patch_rotation, patch_scale, patch_stretch, patch_mirror, patch_gain, patch_bias
-    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, search, *limits)
+    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, shared)
     for about, pixels in (("example", example), ("image", image)):
         check_image(pixels, about)
         check_finite(pixels, about)
@@ -64,7 +54,7 @@ def transfer_labels(
     from pmedit.edits.labeling.correspondence import Labeling, find_correspondence
     from pmedit.edits.labeling.label_voting import vote_labels
 
-    search_options = Labeling.from_arguments(effort, search, seed, patch_size, allowed)
+    search_options = Labeling.from_arguments(shared, patch_size, allowed)
     with context.step(0, 0.7):
         correspondence = find_correspondence(image, example, search_options)
     with context.step(0.7, 1):

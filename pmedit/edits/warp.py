@@ -1,7 +1,7 @@
 """The `warp` command."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Unpack
 
 from pmedit.core import options
 from pmedit.core.conflicts import GivenOptions, has_region
@@ -48,28 +48,17 @@ def warp(
             repeated=True,
         ),
     ] = (),
-    rect: options.Rect = (),
-    ellipse: options.Ellipse = (),
-    polygon: options.Polygon = (),
-    mask_color: options.MaskColor = None,
-    tolerance: options.Tolerance = options.TOLERANCE,
-    transparent: options.Transparent = False,
-    invert: options.Invert = False,
-    grow: options.Grow = 0,
     patch_size: options.MeldPatchSize = None,
-    effort: options.Effort = "normal",
-    search: options.SearchMethod = "patchmatch",
-    seed: options.Seed = 0,
-    threads: options.Threads = None,
     transforms: Annotated[
         bool | None, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS), on_by_default=True)
     ] = None,
     patch_rotation: options.PatchRotation = None,
+    **shared: Unpack[options.RegionAndSearchArguments],
 ) -> Result:
     """Reshape a marked object. Its texture keeps its scale, and rotates to follow the new outline."""
-    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, search, patch_rotation, *[None] * 5)
+    allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, {**shared, "patch_rotation": patch_rotation})
     check_image(image, "image")
-    region = region_of(image, mask, rect, ellipse, polygon, mask_color, tolerance, transparent, invert, grow)
+    region = region_of(image, mask, shared)
     assert region is not None
     if to is None and not pull:
         raise OptionError("is missing. Give the new outline, or points to pull.", "to")
@@ -78,8 +67,6 @@ def warp(
     from pmedit.edits.melding.warping import warp_object
 
     search_options = (
-        MeldOptions.from_arguments(effort, search, seed, patch_size, allowed)
-        .checked_for(image.shape)
-        .replace(cmyk=is_cmyk(image))
+        MeldOptions.from_arguments(shared, patch_size, allowed).checked_for(image.shape).replace(cmyk=is_cmyk(image))
     )
     return warp_object(image, region, to, pull, search_options)

@@ -1,5 +1,6 @@
+import inspect
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Unpack
 
 import numpy as np
 import pytest
@@ -16,13 +17,13 @@ def find_thing(
     *,
     source: Annotated[Sequence[Array], Input("picture"), Help("More images.")] = (),
     patch_size: Annotated[options.PatchSize, Help("A side.")] = 5,
-    rect: options.Rect = (),
     gain: Annotated[float, Help("A number.")] = 1.0,
     mirror: Annotated[bool | None, Help("A switch.")] = None,
     leave: Annotated[Literal["fill", "copy"] | None, Help("A choice.")] = None,
+    **shared: Unpack[options.RegionArguments],
 ) -> dict:
     """Find a thing."""
-    return {"patch_size": patch_size, "rect": rect, "gain": gain, "mirror": mirror, "leave": leave}
+    return {"patch_size": patch_size, "rect": shared["rect"], "gain": gain, "mirror": mirror, "leave": leave}
 
 
 PARAMETERS = {parameter.name: parameter for parameter in declaration(find_thing).parameters}
@@ -35,14 +36,26 @@ def test_names_follow_from_the_signature():
 
 
 def test_kinds_of_option_follow_from_their_types():
-    assert [name for name, parameter in PARAMETERS.items() if parameter.switch] == ["mirror"]
-    assert [name for name, parameter in PARAMETERS.items() if parameter.repeated] == ["source", "rect"]
+    assert [name for name, parameter in PARAMETERS.items() if parameter.switch] == ["mirror", "transparent", "invert"]
+    assert [name for name, parameter in PARAMETERS.items() if parameter.repeated] == [
+        "source",
+        "rect",
+        "ellipse",
+        "polygon",
+    ]
     assert PARAMETERS["leave"].choices == ("fill", "copy")
 
 
 def test_text_is_parsed_before_the_command_runs():
     given = find_thing(None, patch_size="010", rect="1,2,3,4", gain="0.5", mirror="No", leave="Copy")
     assert given == {"patch_size": 10, "rect": [(1, 2, 3, 4)], "gain": 0.5, "mirror": False, "leave": "copy"}
+
+
+def test_a_group_of_options_has_its_defaults_and_takes_no_other_keyword():
+    assert inspect.signature(find_thing).parameters["tolerance"].default == 16
+    assert find_thing(None)["rect"] == ()
+    with pytest.raises(TypeError, match="rects"):
+        find_thing(None, rects=[])
 
 
 def test_numpy_scalars_are_accepted():

@@ -5,7 +5,6 @@ from numpy.testing import assert_array_equal
 import pmedit
 from pmedit import EditWarning, OptionError
 from pmedit.core.image import Metadata, Picture
-from pmedit.core.options import TOLERANCE
 from pmedit.core.regions import dilate, region_of
 
 BLACK = np.zeros((20, 30, 3), np.uint8)
@@ -15,8 +14,8 @@ MAGENTA = 255, 0, 255
 
 def region(image=BLACK, **options):
     shapes = {"mask": None, "rect": (), "ellipse": (), "polygon": (), "mask_color": None}
-    switches = {"tolerance": TOLERANCE, "transparent": False, "invert": False, "grow": 0}
-    return region_of(image, **shapes | switches | options)
+    switches = {"tolerance": 16.0, "transparent": False, "invert": False, "grow": 0}
+    return region_of(image, options.get("mask"), shapes | switches | options)
 
 
 def box(x, y, width, height):

@@ -104,12 +104,13 @@ def with_threads(count: int | None) -> Iterator[None]:
         yield
 
 
-def iterate_with_threads(items: Iterable[T], count: int) -> Iterator[T]:
-    """Compute each item of a generator on this many threads, even after its command has returned."""
+def iterate_later(items: Iterable[T], command: Context) -> Iterator[T]:
+    """Compute each item of a generator with the threads and tunings of a command that may already have returned."""
     iterator = iter(items)
-    with _thread_pool(count) as pool:
+    with _thread_pool(command.threads) as pool:
         while True:
-            with using(threads=count, pool=pool):
+            # The block ends before the yield, or it would affect whoever reads the items.
+            with using(threads=command.threads, pool=pool, tunings=command.tunings):
                 try:
                     item = next(iterator)
                 except StopIteration:

@@ -70,7 +70,7 @@ def test_a_job_stops_when_it_is_cancelled(edit):
 
 
 def test_the_threads_option_also_holds_for_frames_that_are_made_after_the_command_returns():
-    frames = context.iterate_with_threads((context.current().threads for _ in range(2)), 3)
+    frames = context.iterate_later((context.current().threads for _ in range(2)), context.Context(threads=3))
     assert [(count, context.current().threads) for count in frames] == [(3, 1), (3, 1)]
 
 

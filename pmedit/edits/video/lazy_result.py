@@ -40,13 +40,7 @@ class LazyResult:
         self.image = replace(template, read_frames=lambda: (frame.image for frame in self._run()))
 
     def _run(self) -> Iterator[EditedFrame]:
-        frames = context.iterate_with_threads(self._edit(), self._context.threads)
-        while True:
-            with context.using(tunings=self._context.tunings):  # ends before the yield, or it would affect the reader
-                try:
-                    frame = next(frames)
-                except StopIteration:
-                    break
+        for frame in context.iterate_later(self._edit(), self._context):
             if frame.make_result and not self._samples:
                 self._samples.append((frame.original, frame.make_result()))
             yield frame

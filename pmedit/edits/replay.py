@@ -1,4 +1,4 @@
-"""Repeat an edit on another picture."""
+"""The `replay` command: repeat a saved edit on another image."""
 
 from typing import Annotated
 
@@ -12,22 +12,26 @@ from pmedit.edits.common.result import LAYER, Result
 
 @command(example="pmedit replay out/park.npz park.depth.png -o out/park.depth.png", outputs=(LAYER,))
 def replay(
-    field: Annotated[Field, Input("field", positional=True), Help("An edit's field, from --save-field.")],
+    field: Annotated[
+        Field, Input("field", positional=True), Help("The field file that the edit saved with --save-field.")
+    ],
     image: Annotated[
-        Array, Input("picture", positional=True, subject=True), Help("A picture aligned with the edited one.")
+        Array, Input("picture", positional=True, subject=True), Help("The image to edit, aligned with the original.")
     ],
     *,
     source: Annotated[
-        options.Images, Input("picture"), Help("One for each further picture of the edit.", "IMAGE")
+        options.Images,
+        Input("picture"),
+        Help("An image to use in place of each extra source of the edit, in order.", "IMAGE"),
     ] = (),
     threads: options.Threads = None,
 ) -> Result:
-    """Repeat a saved edit on an aligned picture: a depth map, a normal map, a second exposure."""
+    """Repeat a saved edit on an aligned image, such as a depth map, a normal map or a second exposure."""
     check_image(image, "image")
     if not isinstance(field, Field) or (record := record_of(field)).region is None:
         raise InputError(
-            "is not the field of a fill, retarget, reshuffle, collage or texture of a still picture."
-            " --save-field saves one.",
+            "is not the field of a fill, retarget, reshuffle, collage or texture of a still image."
+            " Run one of those commands with --save-field.",
             "field",
         )
     _check_size(image, field.source_shape, "image")
@@ -37,22 +41,23 @@ def replay(
 
     sources = masked_sources(source, image)
     if len(sources) != (needed := len(record.extra_shapes)):
-        counts = f"was made with {needed} further picture(s), not {len(sources)}"
-        raise InputError(f"{counts}. Give a --source for each, in order.", "field")
+        problem = f"was made with {needed} extra source image(s), not {len(sources)}."
+        raise InputError(f"{problem} Give a --source for each, in order.", "field")
     for index, (other, shape) in enumerate(zip(sources, record.extra_shapes, strict=True)):
         _check_size(other.pixels, shape, f"source[{index}]")
     if record.texture is not None:
         from pmedit.edits.common.texture_field import evenly_lit
 
         images = [evenly_lit(image, "image", record.texture)[0]]
-    elif record.intact is None:
+    elif record.intact is None:  # a fill
         images = [image_with_hole(image, record.origin, record.region)[0], *sources]
-    else:
+    else:  # a shift-map
         images = [fully_known(pixels, "image") for pixels in (image, *(other.pixels for other in sources))]
     return Result(with_format_of(render_field(field, images), image), field, record.region)
 
 
-def _check_size(picture: Array, shape: tuple[int, ...], about: str) -> None:
-    if picture.shape[:2] != shape:
-        sizes = dimensions(picture.shape), dimensions(shape)
-        raise InputError("is {}, but the field was made for a {} picture.".format(*sizes), about)
+def _check_size(image: Array, shape: tuple[int, ...], about: str) -> None:
+    if image.shape[:2] != shape:
+        raise InputError(
+            f"is {dimensions(image.shape)}, but the field was made for a {dimensions(shape)} image.", about
+        )

@@ -95,7 +95,7 @@ def test_a_second_view_with_different_lighting_restores_the_hole():
     assert np.array_equal(pmedit.replay(result.field, truth, source=[other]).image, result.image)
     with pytest.raises(pmedit.InputError, match=r"170×100.*170×170"):
         pmedit.replay(result.field, truth, source=[other[:100]])
-    with pytest.raises(pmedit.InputError, match="further picture"):
+    with pytest.raises(pmedit.InputError, match="extra source image"):
         pmedit.replay(result.field, truth)
 
 

@@ -8,11 +8,11 @@ from tests import naive
 SOURCE = naive.clouds(1, (90, 100, 3), 1.0) // 3 + np.uint8([130, 60, 20])
 TARGET = naive.clouds(2, (110, 140, 3), 1.0) // 3 + np.uint8([20, 70, 120])
 BOX = [(30, 30, 30, 24)]
-FORMS = naive.forms(TARGET)
+FORMATS = naive.forms(TARGET)
 
 
-def grain(picture):
-    return np.abs(np.diff(picture.astype(float), axis=0)).mean()
+def grain(image):
+    return np.abs(np.diff(image.astype(float), axis=0)).mean()
 
 
 @pytest.mark.parametrize(
@@ -26,14 +26,14 @@ def grain(picture):
         ({"transforms": False, "effort": "best"}, (30, 30)),
     ],
 )
-def test_a_clone_lands_exactly_with_its_own_colors_and_only_its_band_changes(options, corner):
+def test_a_clone_is_placed_exactly_with_its_own_colors_and_only_its_band_changes(options, corner):
     result = pmedit.meld(SOURCE, TARGET, rect=BOX, **options)
     assert naive.places_of(SOURCE[30:54, 30:60], result.image) == [corner]
     assert np.array_equal(result.image[~result.region], TARGET[~result.region])
     assert result.region.sum() < (30 + 26) * (24 + 26)
 
 
-def test_a_thin_mask_at_the_sources_corner_lands_exactly_and_is_clipped():
+def test_a_thin_mask_at_the_sources_corner_is_placed_exactly_and_clipped():
     result = pmedit.meld(SOURCE, TARGET, rect=[(0, 0, 60, 1)], at=(100, 109)).image
     assert np.array_equal(result[109, 100:], SOURCE[0, :40])
 
@@ -53,12 +53,12 @@ def test_the_object_does_not_bleed_into_the_band():
 
 
 @pytest.mark.parametrize("adapt", [0.5, 1])
-def test_adapting_gives_the_region_the_targets_light(adapt):
+def test_adapting_gives_the_region_the_targets_brightness(adapt):
     result = pmedit.meld(TARGET // 2, TARGET, rect=BOX, adapt=adapt).image
     assert result[30:54, 30:60].mean() / TARGET[30:54, 30:60].mean() == pytest.approx(2 ** (adapt - 1), abs=0.03)
 
 
-def test_the_target_shows_through_a_cut_out():
+def test_the_target_appears_through_a_transparent_source():
     cut_out = np.zeros((40, 40, 4), np.uint8)
     cut_out[10:30, 10:30] = 255
     result = pmedit.meld(cut_out, TARGET, transparent=True, invert=True, at=(50, 50)).image
@@ -67,12 +67,12 @@ def test_the_target_shows_through_a_cut_out():
 
 
 @pytest.mark.parametrize("mode", ["clone", "harmonize"])
-@pytest.mark.parametrize("form", FORMS)
-def test_the_result_has_the_targets_form_and_no_input_changes(form, mode):
-    source, target = SOURCE.copy(), FORMS[form].copy()
+@pytest.mark.parametrize("format_name", FORMATS)
+def test_the_result_has_the_targets_format_and_no_input_changes(format_name, mode):
+    source, target = SOURCE.copy(), FORMATS[format_name].copy()
     result = pmedit.meld(source, target, rect=BOX, mode=mode).image
     assert (result.shape, result.dtype) == (target.shape, target.dtype)
-    assert np.array_equal(source, SOURCE) and np.array_equal(target, FORMS[form])
+    assert np.array_equal(source, SOURCE) and np.array_equal(target, FORMATS[format_name])
 
 
 def test_a_blend_turns_one_material_into_the_other_even_from_a_smaller_sample():
@@ -81,28 +81,28 @@ def test_a_blend_turns_one_material_into_the_other_even_from_a_smaller_sample():
     assert np.array_equal(result[:, 113:], TARGET[:, 113:])
     assert result[90:, :28].mean(axis=(0, 1)) == pytest.approx(SOURCE.mean(axis=(0, 1)), abs=6)
     assert (np.diff(result[..., 0].mean(axis=0)[35:110:12]) < 0).all()
-    assert grain(result[92:, :28]) > 0.7 * grain(SOURCE)  # and its last row is not merely repeated
+    assert grain(result[92:, :28]) > 0.7 * grain(SOURCE)  # the source's last row is not just repeated
     assert grain(result[:, 60:80]) > 0.9 * grain(TARGET)
 
 
-@pytest.mark.parametrize(("own", "wanted"), [(0, 8), (8, 1)])
-def test_harmonizing_keeps_structure_and_takes_the_targets_grain(own, wanted):
-    rng, shape = np.random.default_rng(0), np.where(np.indices((90, 100))[1] < 50, 60, 180)
-    source, target = (
-        (base + rng.normal(0, sigma, (90, 100))).astype(np.uint8) for base, sigma in ((shape, own), (120, wanted))
-    )
+@pytest.mark.parametrize(("source_noise", "target_noise"), [(0, 8), (8, 1)])
+def test_harmonizing_keeps_structure_and_takes_the_targets_grain(source_noise, target_noise):
+    rng = np.random.default_rng(0)
+    step = np.where(np.indices((90, 100))[1] < 50, 60, 180)
+    source = (step + rng.normal(0, source_noise, step.shape)).astype(np.uint8)
+    target = (120 + rng.normal(0, target_noise, step.shape)).astype(np.uint8)
     result = pmedit.meld(source, target, rect=[(15, 15, 70, 60)], mode="harmonize").image
-    assert np.array_equal(result[15:75, 15:85] > 120, shape[15:75, 15:85] > 120)
-    assert result[20:70, 20:44].std() == pytest.approx(wanted, abs=2.5)
+    assert np.array_equal(result[15:75, 15:85] > 120, step[15:75, 15:85] > 120)
+    assert result[20:70, 20:44].std() == pytest.approx(target_noise, abs=2.5)
 
 
-def test_the_targets_edges_do_not_show_through_a_harmonized_region():
+def test_the_targets_edges_do_not_appear_through_a_harmonized_region():
     target = (naive.noise(3, (90, 100)) // 32 + 40 + 180 * (np.indices((90, 100))[1] % 25 < 3)).astype(np.uint8)
     result = pmedit.meld(np.full((90, 100), 120, np.uint8), target, rect=[(15, 15, 70, 60)], mode="harmonize", band=4)
     assert np.ptp(result.image[15:75, 15:85].mean(axis=0)) < 12
 
 
-def test_the_field_names_a_match_in_each_picture():
+def test_the_field_has_a_match_in_each_image():
     field = pmedit.meld(SOURCE, TARGET, rect=BOX, by=(40, 20), transforms=False).field
     y, x = np.argwhere(field.matched).T
     assert np.array_equal(np.sort(field.source[y, x]), np.tile([0, 1], (len(x), 1)))
@@ -118,9 +118,9 @@ SCENE = (naive.clouds(5, (130, 260, 3), 1.5) * 0.5 + naive.clouds(6, (130, 260, 
 
 
 @pytest.mark.parametrize("turns", [0, 1, 2])
-def test_two_views_in_different_light_are_stitched_into_the_scene(turns):
+def test_two_views_of_different_brightness_are_stitched_into_the_scene(turns):
     source, target, scene = (
-        np.rot90(each, turns) for each in ((SCENE[:, 100:] * 0.8).astype(np.uint8), SCENE[:, :170], SCENE)
+        np.rot90(image, turns) for image in ((SCENE[:, 100:] * 0.8).astype(np.uint8), SCENE[:, :170], SCENE)
     )
     result = pmedit.meld(source, target, mode="stitch").image
     assert result.shape == scene.shape

@@ -1,16 +1,17 @@
-"""A picture on a larger canvas."""
+"""Extending an image onto a larger canvas."""
 
 import numpy as np
 
 from pmedit.core.image import Array, Picture, as_3d, white_level
 from pmedit.core.limits import check_memory, check_size
 
-WIDEST_FRAME, FRAME_BLUR = 6, 3  # in pixels; a frame fades into the picture
-FRAME_CONTRAST = 8  # the picture varies this many times more along its edge than a frame does
+MAX_BORDER = 6  # in pixels
+BORDER_BLUR = 3  # the pixels over which a plain border fades into the image
+BORDER_CONTRAST = 8  # a row of the image varies at least this many times more than a row of a plain border
 
 
 def extend_canvas(image: Array, origin: tuple[int, int], shape: tuple[int, ...], blank: float = 0) -> Array:
-    """A picture or a mask with its top left at `origin`, which is x and y, on a canvas of this shape."""
+    """Put an image or a mask on a canvas of this shape, with its top left pixel at the (x, y) `origin`."""
     if image.shape[:2] == shape:
         return image
     check_size(shape[1], shape[0], "extend")
@@ -20,16 +21,18 @@ def extend_canvas(image: Array, origin: tuple[int, int], shape: tuple[int, ...],
     return Picture(canvas, image.metadata) if isinstance(image, Picture) else canvas
 
 
-def plain_border(image: Array, region: Array) -> Array | None:
-    """A scan's plain border, if there is one: it would be stretched over a larger canvas."""
-    pixels, frame = as_3d(image), np.zeros(image.shape[:2], bool)
-    for turns in range(4 if min(image.shape[:2]) > 8 * WIDEST_FRAME else 0):
-        rows = np.rot90(pixels, turns)[: WIDEST_FRAME + FRAME_BLUR + 1].astype(np.float32)
-        rows = np.nan_to_num(rows[:, ~np.rot90(region, turns)[: len(rows)].any(axis=0)])
+def plain_border(image: Array, ignored: Array) -> Array:
+    """A mask of the thin, plain border that a scan may have. Inpainting would spread it over a larger canvas."""
+    border = np.zeros(image.shape[:2], bool)
+    if min(border.shape) <= 8 * MAX_BORDER:
+        return border
+    for turns in range(4):  # rotate each side to the top
+        rows = np.rot90(as_3d(image), turns)[: MAX_BORDER + BORDER_BLUR + 1].astype(np.float32)
+        rows = np.nan_to_num(rows[:, ~np.rot90(ignored, turns)[: len(rows)].any(axis=0)])
         if not rows.size:
             continue
         spreads = np.ptp(np.percentile(rows, (10, 90), axis=1), axis=0).max(axis=1)
-        if spreads[0] * FRAME_CONTRAST < spreads[-1] and spreads[-1] > white_level(image.dtype) / 32:
-            plain = int(np.argmin(spreads * FRAME_CONTRAST < spreads[-1]))
-            np.rot90(frame, turns)[: plain + FRAME_BLUR] = True
-    return frame if frame.any() else None
+        is_plain = spreads * BORDER_CONTRAST < spreads[-1]
+        if is_plain[0] and spreads[-1] > white_level(image.dtype) / 32:
+            np.rot90(border, turns)[: np.argmin(is_plain) + BORDER_BLUR] = True
+    return border

@@ -1,4 +1,4 @@
-"""Pictures as an edit takes them: pixels, and which of them can be trusted."""
+"""Images with a mask of unknown pixels, and their conversion to the engine's buffers and pyramids."""
 
 import itertools
 from collections.abc import Sequence
@@ -18,28 +18,28 @@ from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.features import FeatureExtractor
 from pmedit.engine.image.pyramid import PyramidLevel, pyramid
 
-LEAST_SAMPLE = 24
-FLAT = 0.03  # a deviation below this share of the mean tells nothing of a gain
+MIN_SAMPLES = 24  # fewer pixels are too few to estimate a gain and bias
+MIN_CONTRAST = 0.03  # a standard deviation below this fraction of the mean is too small to estimate a gain
 
 
 class MaskedImage(NamedTuple):
     pixels: Array  # (H, W, C)
-    unknown: Array  # (H, W): the hole, and what is fully transparent
+    unknown: Array  # (H, W): the hole, and any fully transparent pixels
 
     def crop(self, box: Box) -> "MaskedImage":
         return MaskedImage(self.pixels[box], self.unknown[box])
 
     def padded(self, grid: tuple[int, ...]) -> Array:
-        """Its pixels, as a frame of a stack."""
+        """The pixels, padded with zeros to the height and width of a (T, H, W) stack."""
         return extend_canvas(self.pixels, (0, 0), grid[1:])
 
-    def sample(self, places: Array) -> "MaskedImage":
-        """At (2, H, W) rows and columns, by cubic splines. What is outside it is unknown."""
-        from scipy.ndimage import map_coordinates
+    def sample(self, positions: Array) -> "MaskedImage":
+        """Interpolate with cubic splines at (2, H, W) rows and columns. Positions outside the image are unknown."""
+        from scipy.ndimage import map_coordinates  # imported late, because a plain fill does not need SciPy
 
         planes = (plane.astype(np.float32) for plane in np.moveaxis(self.pixels, 2, 0))
-        pixels = np.dstack([map_coordinates(plane, places, mode="mirror") for plane in planes])
-        unknown = map_coordinates(self.unknown, places, order=0, mode="grid-constant", cval=True)
+        pixels = np.dstack([map_coordinates(plane, positions, mode="mirror") for plane in planes])
+        unknown = map_coordinates(self.unknown, positions, order=0, mode="grid-constant", cval=True)
         return MaskedImage(round_to(pixels, self.pixels.dtype), unknown)
 
     def resize(self, shape: tuple[int, ...]) -> "MaskedImage":
@@ -50,12 +50,12 @@ class MaskedImage(NamedTuple):
 
 
 def fully_known(image: Array, about: str) -> MaskedImage:
-    """For an edit that moves transparent pixels as it does any others."""
-    return _checked(MaskedImage(as_3d(image), np.zeros(image.shape[:2], bool)), about)
+    """Mark no pixel as unknown, for an edit that treats transparent pixels like any others."""
+    return _masked_image(image, None, about)
 
 
 def optional_mask(mask: Array | None, image: Array, about: str) -> Array:
-    """An optional mask of the picture. Without one, no pixel is marked."""
+    """Convert a mask of the image to booleans, and warn if it is blank. If `mask` is None, no pixel is marked."""
     if mask is None:
         return np.zeros(image.shape[:2], bool)
     if not (marked := as_mask(mask, image.shape[:2], about)).any():
@@ -64,36 +64,41 @@ def optional_mask(mask: Array | None, image: Array, about: str) -> Array:
 
 
 def image_with_hole(image: Array, origin: tuple[int, int], region: Array) -> tuple[MaskedImage, Array]:
-    """The picture on the region's canvas, and the hole: the region, and any frame inside it."""
-    inside = region[origin[1] :, origin[0] :][: image.shape[0], : image.shape[1]]
-    frame = plain_border(image, inside) if region.shape != image.shape[:2] else None
-    hole = region if frame is None else region | extend_canvas(frame, origin, region.shape)
-    canvas = extend_canvas(image, origin, region.shape)
-    clear = transparent_pixels(canvas)
-    return _checked(MaskedImage(as_3d(canvas), hole if clear is None else hole | clear), "image"), hole
+    """Put the image at `origin` on a canvas of the region's shape. Return that canvas and the hole to fill.
+
+    The hole is the region. If the canvas is larger than the image, the hole also includes the image's plain border.
+    """
+    canvas, hole = extend_canvas(image, origin, region.shape), region
+    if region.shape != image.shape[:2]:
+        border = plain_border(image, region[origin[1] :, origin[0] :][: image.shape[0], : image.shape[1]])
+        if border.any():
+            hole = region | extend_canvas(border, origin, region.shape)
+    transparent = transparent_pixels(canvas)
+    return _masked_image(canvas, hole if transparent is None else hole | transparent, "image"), hole
 
 
 def masked_sources(sources: Sequence[Array] | Array | None, image: Array) -> list[MaskedImage]:
-    """Further pictures to copy from, in the form of the one that is edited."""
+    """Convert extra source images to the format of the edited image. Their transparent pixels are unknown."""
     images = []
     for index, source in enumerate([sources] if isinstance(sources, np.ndarray) else sources or ()):
         about = f"source[{index}]"
-        pixels, clear = as_3d(convert_like(source, image, about)), transparent_pixels(source)
-        images.append(
-            _checked(MaskedImage(pixels, np.zeros(pixels.shape[:2], bool) if clear is None else clear), about)
-        )
+        images.append(_masked_image(convert_like(source, image, about), transparent_pixels(source), about))
     return images
 
 
-def _checked(masked: MaskedImage, about: str) -> MaskedImage:
-    if masked.pixels.dtype.kind == "f" and not np.isfinite(masked.pixels).all():
-        check_finite(masked.pixels[~masked.unknown], about)
-    return masked
+def _masked_image(image: Array, unknown: Array | None, about: str) -> MaskedImage:
+    """Pair an image with its mask. Raise `InputError` if a known pixel is NaN or infinite."""
+    pixels = as_3d(image)
+    if unknown is None:
+        unknown = np.zeros(image.shape[:2], bool)
+    if pixels.dtype.kind == "f" and not np.isfinite(pixels).all():
+        check_finite(pixels[~unknown], about)
+    return MaskedImage(pixels, unknown)
 
 
 def stack_images(images: Sequence[MaskedImage]) -> tuple[ImageBuffer, Array]:
-    """Plates as frames of one size, and which pixels are known. The others are zero."""
-    height, width, channels = np.max([masked.pixels.shape for masked in images], axis=0)
+    """Pad the images to one size and stack them. Return the stack and a mask of its known pixels; the rest are zero."""
+    height, width, channels = np.max([image.pixels.shape for image in images], axis=0)
     dtype = np.uint8 if images[0].pixels.dtype == np.uint8 else np.float32
     frames = ImageBuffer.zeros((len(images), height, width, channels), dtype)
     known = np.zeros(frames.grid, bool)
@@ -106,7 +111,7 @@ def stack_images(images: Sequence[MaskedImage]) -> tuple[ImageBuffer, Array]:
 
 
 def value_range(frames: ImageBuffer, known: Array) -> tuple[Array, Array]:
-    """Each channel's black and its span to white. Deep pictures often use little of their range."""
+    """Each channel's black level and its distance to white. 16-bit and float images often use little of their range."""
     if frames.data.dtype == np.uint8:
         return np.zeros(frames.channels), np.full(frames.channels, 255.0)
     step = int((known.size / 20_000) ** 0.5) + 1
@@ -118,12 +123,12 @@ def value_range(frames: ImageBuffer, known: Array) -> tuple[Array, Array]:
 
 
 def match_mean_and_std(pixels: Array, sample: Array, wanted: Array) -> Array:
-    """Pixels as floats, under the light that gives a sample of them the mean and deviation of another."""
-    if len(sample) < LEAST_SAMPLE:
+    """Apply the gain and bias that give `sample` the mean and standard deviation of `wanted`. Return float32 pixels."""
+    if len(sample) < MIN_SAMPLES:
         return pixels.astype(np.float32)
     variance, wanted_variance = sample.var(axis=0, dtype=np.float64), wanted.var(axis=0, dtype=np.float64)
-    flat = (FLAT * np.abs(wanted).mean(axis=0, dtype=np.float64)) ** 2 + 1e-20
-    gain = np.sqrt((wanted_variance + flat) / (variance + flat))
+    floor = (MIN_CONTRAST * np.abs(wanted).mean(axis=0, dtype=np.float64)) ** 2 + 1e-20
+    gain = np.sqrt((wanted_variance + floor) / (variance + floor))
     bias = wanted.mean(axis=0, dtype=np.float64) - gain * sample.mean(axis=0, dtype=np.float64)
     return pixels * gain.astype(np.float32) + bias.astype(np.float32)
 
@@ -131,7 +136,7 @@ def match_mean_and_std(pixels: Array, sample: Array, wanted: Array) -> Array:
 def feature_pyramid(images: Sequence[MaskedImage], cmyk: bool, coarsest: float) -> list[PyramidLevel]:
     """The images' search features, one level per octave, from full size to about `coarsest` times smaller."""
     frames, known = stack_images(images)
-    if frames.channels in (2, 4) and not cmyk:  # colors under full transparency mean nothing
+    if frames.channels in (2, 4) and not cmyk:  # the color of a fully transparent pixel is meaningless
         frames.pixels[frames.pixels[..., -1] <= 0] = 0
     levels = pyramid(frames, known, 1, FeatureExtractor.of(*value_range(frames, known), cmyk, False))
     return list(itertools.islice(levels, 1 + round(np.log2(max(coarsest, 1)))))

@@ -1,4 +1,4 @@
-"""Where a region lands, from `by` or `at`."""
+"""The position of a moved or pasted region, from the `by` or `at` option."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,20 +13,26 @@ from pmedit.core.resize import resize
 
 
 class Placement(NamedTuple):
-    box: Box  # round the region, where it was
-    corner: tuple[int, int]  # the x and y where the box's top left lands
-    shape: tuple[int, int]  # its height and width there
+    box: Box  # the region's bounding box before the move
+    corner: tuple[int, int]  # the x and y of that box's top left pixel after the move
+    shape: tuple[int, ...]  # the height and width of that box after the move
 
     @property
     def move(self) -> tuple[int, int]:
         return self.corner[0] - self.box[1].start, self.corner[1] - self.box[0].start
 
     def paste(self, values: Array, canvas: tuple[int, ...]) -> Array:
-        """Values of its shape on a canvas of zeros, less any that fall off it."""
-        laid, (left, top) = np.zeros((*canvas[:2], *values.shape[2:]), values.dtype), self.corner
+        """Put an array of this placement's shape on zeros of the shape `canvas`. Any part outside is dropped."""
+        left, top = self.corner
+        pasted = np.zeros((*canvas[:2], *values.shape[2:]), values.dtype)
         inside = values[max(-top, 0) : max(canvas[0] - top, 0), max(-left, 0) : max(canvas[1] - left, 0)]
-        laid[max(top, 0) :, max(left, 0) :][: inside.shape[0], : inside.shape[1]] = inside
-        return laid
+        pasted[max(top, 0) :, max(left, 0) :][: inside.shape[0], : inside.shape[1]] = inside
+        return pasted
+
+
+def top_left(box: Box) -> tuple[int, int]:
+    """The x and y of a box's first pixel."""
+    return box[1].start, box[0].start
 
 
 def place_region(
@@ -36,15 +42,16 @@ def place_region(
     scale: Sequence[float],
     canvas: tuple[int, ...],
 ) -> Placement | None:
-    """None for an empty region. One that would miss the canvas is refused."""
+    """Move and scale a region. Return None if it is empty, and raise `InputError` if it would be off the canvas."""
     if not region.any():
         return None
-    box, (dx, dy) = bounding_box(region), by or (0, 0)
+    box = bounding_box(region)
+    dx, dy = by or (0, 0)
     x, y = map(round, at or (box[1].start + dx, box[0].start + dy))
-    height, width = (max(round(side * each), 1) for side, each in zip(region[box].shape, scale[::-1], strict=True))
+    height, width = (max(round(side * ratio), 1) for side, ratio in zip(region[box].shape, scale[::-1], strict=True))
     check_size(width, height, "scale")
-    place = Placement(box, (x, y), (height, width))
-    if not place.paste(resize(region[box], place.shape, "nearest"), canvas).any():
-        where = f"puts the {width}×{height} region at {x},{y}, wholly off the {dimensions(canvas)} picture."
-        raise InputError(where, "at" if at else "by" if by else "mask")
-    return place
+    placement = Placement(box, (x, y), (height, width))
+    if not placement.paste(resize(region[box], placement.shape, "nearest"), canvas).any():
+        problem = f"puts the {width}×{height} region at {x},{y}, wholly off the {dimensions(canvas)} image."
+        raise InputError(problem, "at" if at else "by" if by else "mask")
+    return placement

@@ -1,4 +1,4 @@
-"""Meld's clone, blend and harmonize: lay the source on the target, and meld a band round it."""
+"""The clone, blend and harmonize modes of `meld`: paste the source on the target, and meld a band around it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,36 +8,26 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from pmedit.core import context
 from pmedit.core.color import convert_like, split_alpha
-from pmedit.core.field import empty_field
 from pmedit.core.homographies import translation_matrix
 from pmedit.core.image import Array, as_3d, convert_depth, has_alpha, round_to, white_level, with_format_of
-from pmedit.core.regions import bounding_box, dilate
+from pmedit.core.regions import EVERYWHERE, bounding_box, dilate
 from pmedit.edits.common.easing import smoothstep
 from pmedit.edits.common.masked_image import MaskedImage, fully_known
-from pmedit.edits.common.placement import Placement, place_region
+from pmedit.edits.common.placement import Placement, place_region, top_left
 from pmedit.edits.common.result import Result
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.edits.inpainting.inner import inpaint_shift_map
 from pmedit.edits.melding.harmonizing import harmonize
 from pmedit.edits.melding.image_melding import meld_field, meld_sources
-from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade
+from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade, unchanged_result
+from pmedit.edits.melding.tuning import CloneTuning
 from pmedit.engine.image.patches import patches_touching
-
-BAND, LEAST_BAND = 0.22, 12  # a share of the region's breadth, and pixels
-BLEND_BAND = 0.6  # of the target's width
-# In a blend, what stands high in one material lasts longer into the other, or they would part along a line.
-RELIEF, RELIEF_SCALES = 0.95, (0.015, 0.08)
-BAND_AT_FIRST = 9  # its width at the coarsest level
-LEASH = 1.0  # how far a patch may be taken from, in bands
-GRAIN_REACH = 48
-SURROUNDINGS = 12  # pixels round the region that tell of the light there
-DARK = 0.04  # of white: added to both sides of a ratio of light
 
 
 class MeldRequest(NamedTuple):
-    """What was asked of the source."""
+    """The arguments of `meld` that say what to do with the source."""
 
-    picture: Array
+    source: Array
     region: Array | None
     by: Sequence[float] | None
     at: Sequence[float] | None
@@ -46,104 +36,116 @@ class MeldRequest(NamedTuple):
 
 
 def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOptions) -> Result:
-    shape, region, band = target.shape[:2], request.region, request.band
-    under = fully_known(target, "target")
-    if region is None:  # the source is the left end of a blend
-        band = round(BLEND_BAND * shape[1]) if band is None else band
-        region = np.zeros(request.picture.shape[:2], bool)
+    tuning, shape = CloneTuning.current(), target.shape[:2]
+    region, band = request.region, request.band
+    canvas = fully_known(target, "target")
+    if region is None:  # blend from the source on the left to the target on the right
+        band = round(tuning.full_blend_band * shape[1]) if band is None else band
+        region = np.zeros(request.source.shape[:2], bool)
         region[:, : max((shape[1] - band) // 2, 1)] = True
-    place = place_region(region, request.by, request.at, (1, 1), shape)
-    if place is None:
-        context.warn("the region is empty, so nothing was changed.")
-        field = empty_field(options.patch_size, shape, shape)
-        return Result(with_format_of(under.pixels.copy(), target), field, np.zeros(shape, bool))
-    landed = place.paste(region[place.box], shape)
-    if request.region is None:
-        landed[:, : place.shape[1]] = True
+    placement = place_region(region, request.by, request.at, (1, 1), shape)
+    if placement is None:
+        return unchanged_result(target, options.patch_size)
+    pasted = placement.paste(region[placement.box], shape)
+    if request.region is None:  # cover the target's whole height, even if the source is shorter
+        pasted[:, : placement.shape[1]] = True
     if band is None:
-        band = max(round(BAND * np.count_nonzero(landed) ** 0.5 * (3 if mode == "blend" else 1)), LEAST_BAND)
+        factor = tuning.blend_band_factor if mode == "blend" else 1
+        band = max(round(tuning.band * np.count_nonzero(pasted) ** 0.5 * factor), tuning.min_band)
 
-    box = bounding_box(landed, round((1 + LEASH) * band) + 2 * options.patch_size + SURROUNDINGS)
-    corner, landed, window = (box[1].start, box[0].start), landed[box], under.crop(box)
-    over = _laid(request, target, window, landed, np.subtract(place.move, corner).tolist())
-    away = distance_transform_edt(~landed).astype(np.float32)
-    ramp = (1 - away / (band + 1)).clip(min=0)
-    if mode == "blend":
-        ramp += RELIEF * ramp * (1 - ramp) * np.tanh(_relief(over, band) - _relief(window, band))
-    share = smoothstep(ramp)
-    # No patch of the source may be taken from nearer to the region than it lies, or the object would spread.
-    leash = np.minimum(away * 0.7, LEASH * band)
-    sources = [WeightedSource(window, 1 - share, LEASH * band), WeightedSource(over, share, leash)]
-    free = (share > 0) & (~landed | over.unknown)
+    radius = tuning.search_radius * band
+    box = bounding_box(pasted, round(band + radius) + 2 * options.patch_size + tuning.surroundings)
+    pasted, background = pasted[box], canvas.crop(box)
+    offset = np.subtract(placement.move, top_left(box))
+    foreground = _paste_source(request, target, background, pasted, offset)
+    distance = distance_transform_edt(~pasted).astype(np.float32)
+    ramp = (1 - distance / (band + 1)).clip(min=0)
+    if mode == "blend":  # the raised parts of each material extend into the other, or the two would meet in a line
+        ramp += tuning.relief * ramp * (1 - ramp) * np.tanh(_relief(foreground, band) - _relief(background, band))
+    weight = smoothstep(ramp)
+    edited = weight > 0
+    free = edited & (~pasted | foreground.unknown)
     if mode == "harmonize":
         with context.step(0, 0.5):
-            sources[1] = sources[1]._replace(image=harmonize(over, window, landed, share > 0, GRAIN_REACH, options))
+            foreground = harmonize(foreground, background, pasted, edited, options)
+    sources = [
+        WeightedSource(background, 1 - weight, radius),
+        # A patch in the band must not be able to copy from the region, or the object would spread.
+        WeightedSource(foreground, weight, np.minimum(distance * tuning.source_radius, radius)),
+    ]
     with context.step(0.5 * (mode == "harmonize"), 1):
         start = None
         if mode == "blend":
-            sources[1], start = _carried_on(sources, target, options)
-        melded, matches = meld_sources(free, sources, options.replace(coarsest=band / BAND_AT_FIRST), start, box)
+            sources[1], start = _extend_source(sources[0], sources[1], target, options)
+        melded, matches = meld_sources(free, sources, options.replace(coarsest=band / tuning.coarsest_band), start, box)
 
-    pixels, edited = under.pixels.copy(), np.zeros(shape, bool)
-    pixels[box], edited[box] = melded, share > 0
-    views = [translation_matrix(*corner), translation_matrix(*np.subtract(corner, place.move))]
-    field = meld_field(matches, options.patch_size, box, views, pixels.shape, [shape, request.picture.shape])
-    return Result(with_format_of(pixels, target), field, edited)
+    pixels, changed = canvas.pixels.copy(), np.zeros(shape, bool)
+    pixels[box], changed[box] = melded, edited
+    views = [translation_matrix(*top_left(box)), translation_matrix(*-offset)]
+    field = meld_field(matches, options.patch_size, box, views, pixels.shape, [shape, request.source.shape])
+    return Result(with_format_of(pixels, target), field, changed)
 
 
-def _carried_on(
-    sources: Sequence[WeightedSource], form: Array, options: MeldOptions
+def _extend_source(
+    background: WeightedSource, source: WeightedSource, target: Array, options: MeldOptions
 ) -> tuple[WeightedSource, Array | None]:
-    """The source, and a first guess. Past its border, a fill says which part of it goes where."""
-    target, source = sources
+    """If the source is too small for its side of the blend, inpaint the rest to decide which part of it goes where.
+
+    Return the source with that correspondence, and the pixels to start from (None if nothing was inpainted).
+    """
     pixels, unknown = source.image
     if not (unknown & (source.weight > 0.5)).any() or patches_touching(unknown[None], options.patch_size).all():
         return source, None
+    no_pixels, no_lines = np.zeros_like(unknown), np.zeros((0, 2, 2))
     with context.step(0, 0):
-        whole, no_lines = ShiftMap.identity(unknown.shape), np.zeros((0, 2, 2))
-        shift_map, shown = inpaint_shift_map(
-            whole, with_format_of(pixels, form), unknown, unknown & False, no_lines, options
+        shift_map, filled = inpaint_shift_map(
+            ShiftMap.identity(unknown.shape), with_format_of(pixels, target), unknown, no_pixels, no_lines, options
         )
-    guess = source._replace(image=MaskedImage(np.where(unknown[..., None], as_3d(shown), pixels), unknown & False))
-    return source._replace(correspondence=np.dstack(shift_map.coordinates())), crossfade([target, guess])
+    extended = source._replace(image=MaskedImage(np.where(unknown[..., None], as_3d(filled), pixels), no_pixels))
+    return source._replace(correspondence=np.dstack(shift_map.coordinates())), crossfade([background, extended])
 
 
-def _relief(masked: MaskedImage, band: int) -> Array:
-    """What is lighter than its surroundings is taken to stand higher, in units of its usual height."""
-    light = masked.pixels[..., :3].mean(axis=2, dtype=np.float32)
-    near, far = (gaussian_filter(light, 1 + band * each) for each in RELIEF_SCALES)
-    return (near - far) * ~masked.unknown / (np.abs(near - far).mean() + 1e-9)
+def _relief(image: MaskedImage, band: int) -> Array:
+    """Estimate a height map with a mean magnitude of 1: what is brighter than its surroundings counts as raised."""
+    gray = image.pixels[..., :3].mean(axis=2, dtype=np.float32)
+    fine, coarse = (gaussian_filter(gray, 1 + band * sigma) for sigma in CloneTuning.current().relief_sigmas)
+    height = fine - coarse
+    return height * ~image.unknown / (np.abs(height).mean() + 1e-9)
 
 
-def _laid(
-    request: MeldRequest, target: Array, window: MaskedImage, landed: Array, corner: Sequence[int]
+def _paste_source(
+    request: MeldRequest, target: Array, background: MaskedImage, region: Array, offset: Array
 ) -> MaskedImage:
-    """The source on the window, in the light that was asked for. The target shows through a cut-out."""
-    pixels = fully_known(convert_like(request.picture, target, "source"), "source").pixels
-    alpha = split_alpha(request.picture)[1]
-    place = Placement(np.s_[:, :], (corner[0], corner[1]), (len(pixels), pixels.shape[1]))
-    cover = np.ones((*place.shape, 1), np.float32) if alpha is None else convert_depth(alpha, np.float32).clip(0, 1)
-    cut_out = cover.min() < 1
-    pixels = place.paste(pixels, landed.shape)
-    cover = place.paste(cover, landed.shape)
-    around = dilate(landed, SURROUNDINGS) & ~landed & (cover[..., 0] > 0.5)
-    pixels = adapt_light(
-        with_format_of(pixels, target), window.pixels, around if around.any() else landed, request.adapt
-    )
-    if not cut_out:
-        return MaskedImage(pixels, cover[..., 0] == 0)
+    """Put the whole source at an (x, y) offset in the background's grid, and adapt its brightness.
+
+    Where the source is transparent, the background appears through it.
+    """
+    pixels = fully_known(convert_like(request.source, target, "source"), "source").pixels
+    placement = Placement(EVERYWHERE, (offset[0], offset[1]), pixels.shape[:2])
+    alpha = split_alpha(request.source)[1]
+    alpha = np.ones((*placement.shape, 1), np.float32) if alpha is None else convert_depth(alpha, np.float32).clip(0, 1)
+    has_transparency = alpha.min() < 1
+    pixels, alpha = placement.paste(pixels, region.shape), placement.paste(alpha, region.shape)
+    around = dilate(region, CloneTuning.current().surroundings) & ~region & (alpha[..., 0] > 0.5)
+    compared = around if around.any() else region
+    pixels = adapt_brightness(with_format_of(pixels, target), background.pixels, compared, request.adapt)
+    if not has_transparency:
+        return MaskedImage(pixels, alpha[..., 0] == 0)
     if has_alpha(target):
         pixels[..., -1] = white_level(pixels.dtype)
-    return MaskedImage(round_to(pixels * cover + window.pixels * (1 - cover), pixels.dtype), window.unknown)
+    return MaskedImage(round_to(pixels * alpha + background.pixels * (1 - alpha), pixels.dtype), background.unknown)
 
 
-def adapt_light(picture: Array, other: Array, where: Array, adapt: float) -> Array:
-    """A picture's pixels, taken this far toward the light in which they have the other's mean color here."""
-    pixels, colors = as_3d(picture), slice(split_alpha(picture)[0].shape[2])
-    if not adapt:
+def adapt_brightness(image: Array, reference: Array, region: Array, strength: float) -> Array:
+    """Apply a gain to each color channel. At a strength of 1, the image gets the reference's mean in the region."""
+    pixels, colors = as_3d(image), slice(split_alpha(image)[0].shape[2])
+    if not strength:
         return pixels
-    dark = DARK * white_level(pixels.dtype)
-    own, wanted = (each[where][:, colors].mean(axis=0, dtype=np.float64).clip(min=0) + dark for each in (pixels, other))
-    gains, pixels = np.float32(wanted / own) ** adapt, pixels.copy()
-    pixels[..., colors] = round_to((pixels[..., colors] + np.float32(dark)) * gains - dark, pixels.dtype)
+    floor = CloneTuning.current().brightness_floor * white_level(pixels.dtype)
+    mean, wanted = (
+        values[region][:, colors].mean(axis=0, dtype=np.float64).clip(min=0) + floor for values in (pixels, reference)
+    )
+    gains = np.float32(wanted / mean) ** strength
+    pixels = pixels.copy()
+    pixels[..., colors] = round_to((pixels[..., colors] + np.float32(floor)) * gains - floor, pixels.dtype)
     return pixels

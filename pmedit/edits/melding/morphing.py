@@ -1,12 +1,15 @@
-"""Find the motion, draft every frame small and with its neighbors, and finish each."""
+"""Morphing by Image Melding (Darabi et al. 2012).
+
+The steps are: estimate the motion, make small drafts of all the frames together, and finish each frame at full size.
+"""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from pmedit.analysis.grids import grid
 from pmedit.analysis.motion.following import motion_between
 from pmedit.analysis.motion.tracks import Finder, Track
 from pmedit.core import context
@@ -14,13 +17,14 @@ from pmedit.core.color import common_format, convert_like
 from pmedit.core.field import Field
 from pmedit.core.image import Array, Picture
 from pmedit.core.limits import check_memory
-from pmedit.core.resize import scaled_shape
+from pmedit.core.resize import resize, scaled_shape
 from pmedit.edits.common.masked_image import MaskedImage, fully_known, stack_images, value_range
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.edits.common.shift_map_field import shift_map_to_search
+from pmedit.edits.melding.frame_motion import FrameMotion
 from pmedit.edits.melding.image_melding import meld_sources
-from pmedit.edits.melding.in_between import Moment
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade
+from pmedit.edits.melding.tuning import MorphTuning
 from pmedit.engine.image.features import FeatureExtractor
 from pmedit.engine.image.patches import patches_touching
 from pmedit.engine.image.pyramid import pyramid
@@ -28,110 +32,101 @@ from pmedit.engine.matching.conversion import field_of
 from pmedit.engine.matching.patchmatch import update_costs
 from pmedit.engine.transforms.translation import Translation
 
-Weighed = tuple[Array, float, Array | float]  # a picture, its time and its weight
-
-DRAFT_PIXELS, DRAFT_OCTAVES = 16_000, 1
-SWEEPS = {"draft": 1, "normal": 2, "best": 4}
-NEIGHBOR = 0.5  # its weight, against 1 for the two ends together
-LEASH = 0.06  # of the picture's side
-FEATHER = 5  # pixels over which an end gives way, where it stops showing something
-CROP = 0.03  # more than this share of B is not cut off without a word
+MAX_SILENT_CROP = 0.03  # cropping a larger fraction of the second image gives a warning
 
 
 def morph_images(a: Array, b: Array, count: int, options: MeldOptions) -> tuple[Array, Field]:
-    form, shape = common_format([a, b]), a.shape[:2]
-    ends = [
-        fully_known(convert_like(a, form, "a"), "a"),
-        _covering(fully_known(convert_like(b, form, "b"), "b"), shape),
-    ]
-    check_memory(count * ends[0].pixels.nbytes, "frames")
-    frames, times = np.empty((count, *ends[0].pixels.shape), form.dtype), np.linspace(0, 1, count).tolist()
-    frames[0], frames[-1] = ends[0].pixels, ends[1].pixels
+    """Return `count` frames from `a` to `b`, and the field from the first frame to the last."""
+    template, shape = common_format([a, b]), a.shape[:2]
+    first = fully_known(convert_like(a, template, "a"), "a")
+    last = _scale_to_cover(fully_known(convert_like(b, template, "b"), "b"), shape)
+    check_memory(count * first.pixels.nbytes, "frames")
+    frames = np.empty((count, *first.pixels.shape), template.dtype)
+    frames[0], frames[-1] = first.pixels, last.pixels
+    times = np.linspace(0, 1, count).tolist()
     with context.step(0, 0.1):
-        scale, found = _motion(ends, options)
-    shrink = 2 ** max(round(np.log2(ends[0].unknown.size / DRAFT_PIXELS) / 2), 0)
+        track_scale, tracks = _estimate_motion([first, last], options)
+    motion_at = partial(FrameMotion.at, tracks=tracks, track_scale=track_scale)
+    scale = 2 ** max(round(np.log2(first.unknown.size / MorphTuning.current().draft_pixels) / 2), 0)
     with context.step(0.1, 0.4):
-        drafts = _drafts(ends, times, found, scale, shrink, options)
-    for number, begin, end in context.steps(range(1, count - 1)):
+        drafts = _draft_frames([first, last], times, motion_at, scale, options)
+    options = options.replace(coarsest=scale, per_octave=1, transforms_from=max(scale, 2))
+    for index, begin, end in context.steps(range(1, count - 1)):
         with context.step(0.4 + 0.6 * begin, 0.4 + 0.6 * end):
-            moment = Moment.at(times[number], found, scale)
-            sources = _parties(moment, _ends(moment, frames, 1), 1)
-            start = MaskedImage(drafts[number], np.zeros(drafts[number].shape[:2], bool)).resize(shape).pixels
-            finer = options.replace(coarsest=shrink, per_octave=1, transforms_from=max(shrink, 2))
-            frames[number] = meld_sources(
-                np.ones(shape, bool), sources, finer, start, np.s_[0 : shape[0], 0 : shape[1]]
-            )[0]
-    ahead = grid(shape) + Moment.at(0, found[:1], scale).moves(1, shape, 1)
-    field = _field(ends, ahead, options.patch_size)
-    return Picture(frames, form.metadata) if isinstance(form, Picture) else frames, field
+            sources = _frame_sources(motion_at(times[index]), frames, 1)
+            start = resize(drafts[index], shape, "lanczos", precise=True) if scale > 1 else drafts[index]
+            box = np.s_[0 : shape[0], 0 : shape[1]]
+            frames[index] = meld_sources(np.ones(shape, bool), sources, options, start, box)[0]
+    positions = FrameMotion.at(0, tracks[:1], track_scale).positions_at(1, shape, 1)
+    field = _motion_field(first, last, positions, options.patch_size)
+    return Picture(frames, template.metadata) if isinstance(template, Picture) else frames, field
 
 
-def _covering(masked: MaskedImage, shape: tuple[int, ...]) -> MaskedImage:
-    """Scaled evenly to cover this shape, less what is over at each end."""
-    own = masked.unknown.shape
-    covering = np.maximum(np.rint(np.multiply(own, max(np.divide(shape, own)))).astype(int), shape)
-    if (lost := 1 - np.prod(shape) / covering.prod()) > CROP:
-        context.warn(f"has other proportions than the first picture, so {lost:.0%} of it is cut off.", "b")
-    top, left = (covering - shape) // 2
-    return masked.resize(tuple(covering.tolist())).crop(np.s_[top : top + shape[0], left : left + shape[1]])
+def _scale_to_cover(image: MaskedImage, shape: tuple[int, ...]) -> MaskedImage:
+    """Scale the image to cover this shape without changing its aspect ratio, and crop it around its center."""
+    original = image.unknown.shape
+    scaled = np.maximum(np.rint(np.multiply(original, max(np.divide(shape, original)))).astype(int), shape)
+    if (lost := 1 - np.prod(shape) / scaled.prod()) > MAX_SILENT_CROP:
+        context.warn(f"has a different aspect ratio from the first image, so {lost:.0%} of it is cut off.", "b")
+    top, left = (scaled - shape) // 2
+    return image.resize(tuple(scaled.tolist())).crop(np.s_[top : top + shape[0], left : left + shape[1]])
 
 
-def _motion(ends: Sequence[MaskedImage], options: MeldOptions) -> tuple[float, list[Track]]:
-    stacks = [stack_images([end]) for end in ends]
+def _estimate_motion(ends: Sequence[MaskedImage], options: MeldOptions) -> tuple[float, list[Track]]:
     extractor = FeatureExtractor.of(*value_range(*stack_images(ends)), options.cmyk, True)
-    levels = zip(*(pyramid(*stack, 2, extractor) for stack in stacks), strict=True)
-    count = max(round(np.log2(ends[0].unknown.size / 500)), 1)
+    levels = zip(*(pyramid(*stack_images([end]), 2, extractor) for end in ends), strict=True)
+    count = max(round(np.log2(ends[0].unknown.size / MorphTuning.current().coarsest_pixels)), 1)
     return motion_between(list(itertools.islice(levels, count)), Finder(extractor, options.transforms, options.seed))
 
 
-def _drafts(
+def _draft_frames(
     ends: Sequence[MaskedImage],
     times: Sequence[float],
-    found: Sequence[Track],
-    scale: float,
-    shrink: int,
+    motion_at: Callable[[float], FrameMotion],
+    scale: int,
     options: MeldOptions,
 ) -> list[Array]:
-    """Small frames, each like the ends and its neighbors in both directions. Sweeps carry changes along."""
-    shape = scaled_shape(ends[0].unknown.shape, shrink)
+    """Make frames `scale` times smaller, each with bidirectional similarity to the end images and to its neighbors.
+
+    Sweeps alternate between forward and backward, so that a change in one frame spreads to the others.
+    """
+    tuning, shape = MorphTuning.current(), scaled_shape(ends[0].unknown.shape, scale)
     small, inner = [end.resize(shape).pixels for end in ends], range(1, len(times) - 1)
-    moments = (Moment.at(times[number], found, scale) for number in inner)
-    drafts = [small[0], *(crossfade(_parties(each, _ends(each, small, shrink), shrink)) for each in moments), small[1]]
-    visits = [number for sweep in range(SWEEPS[options.effort]) for number in inner[:: -1 if sweep % 2 else 1]]
+    drafts = [small[0], *(crossfade(_frame_sources(motion_at(time), small, scale)) for time in times[1:-1]), small[1]]
+    visits = [index for sweep in range(tuning.sweeps.at(options.effort)) for index in inner[:: -1 if sweep % 2 else 1]]
     options = options.replace(
-        coarsest=2**DRAFT_OCTAVES, per_octave=1, effort="draft", completeness_from=1, transforms_from=2
+        coarsest=2**tuning.draft_octaves, per_octave=1, effort="draft", completeness_from=1, transforms_from=2
     )
-    for number, begin, end in context.steps(visits):
+    for index, begin, end in context.steps(visits):
         with context.step(begin, end):
-            moment = Moment.at(times[number], found, scale)
-            neighbors = [
-                (drafts[other], times[other], NEIGHBOR) for other in (number - 1, number + 1) if other in inner
-            ]
-            sources = _parties(moment, _ends(moment, small, shrink) + neighbors, shrink)
-            drafts[number] = meld_sources(np.ones(shape, bool), sources, options, drafts[number])[0]
+            neighbors = [(drafts[other], times[other]) for other in (index - 1, index + 1) if other in inner]
+            sources = _frame_sources(motion_at(times[index]), small, scale, neighbors)
+            drafts[index] = meld_sources(np.ones(shape, bool), sources, options, drafts[index])[0]
     return drafts
 
 
-def _ends(moment: Moment, frames: Sequence[Array] | Array, shrink: int) -> list[Weighed]:
-    done = moment.progress(frames[0].shape[:2], shrink)
-    return [(frames[0], 0, 1 - done + 1e-4), (frames[-1], 1, done + 1e-4)]
+def _frame_sources(
+    motion: FrameMotion, frames: Sequence[Array] | Array, scale: int, neighbors: Sequence[tuple[Array, float]] = ()
+) -> list[WeightedSource]:
+    """Warp the first and last of `frames`, and any (image, time) neighbors, to one frame.
+
+    Where something is hidden in some of these sources, the others get the weight.
+    """
+    tuning, progress = MorphTuning.current(), motion.progress(frames[0].shape[:2], scale)
+    images = [motion.warp(image, time, scale) for image, time in ((frames[0], 0), (frames[-1], 1), *neighbors)]
+    weights = [1 - progress + 1e-4, progress + 1e-4] + [tuning.neighbor_weight] * len(neighbors)
+    for index, image in enumerate(images):
+        visibility = (2 * uniform_filter(np.float32(1) * ~image.unknown, tuning.feather) - 1).clip(min=0)
+        weights[index] = weights[index] * (visibility + 1e-4)
+    radius, total = max(tuning.search_radius * images[0].unknown.size ** 0.5, 1), np.asarray(sum(weights))
+    return [WeightedSource(image, weight / total, radius) for image, weight in zip(images, weights, strict=True)]
 
 
-def _parties(moment: Moment, pictures: Sequence[Weighed], shrink: int) -> list[WeightedSource]:
-    """Where only some show a thing, those decide."""
-    images = [moment.seen(picture, time, shrink) for picture, time, _ in pictures]
-    weights = [
-        weight * ((2 * uniform_filter(np.float32(1) * ~masked.unknown, FEATHER) - 1).clip(min=0) + 1e-4)
-        for masked, (_, _, weight) in zip(images, pictures, strict=True)
-    ]
-    leash, total = max(LEASH * images[0].unknown.size ** 0.5, 1), sum(weights)
-    return [WeightedSource(masked, weight / total, leash) for masked, weight in zip(images, weights, strict=True)]
-
-
-def _field(ends: Sequence[MaskedImage], ahead: Array, size: int) -> Field:
-    """Where each patch of the first frame goes in the last."""
-    (a, known), (b, _), size = stack_images(ends[:1]), stack_images(ends[1:]), min(size, *ahead.shape)
-    shift_map = ShiftMap.from_coordinates(np.rint(ahead.real), np.rint(ahead.imag), 0, b.grid)
-    search = shift_map_to_search(shift_map, patches_touching(known, size), Translation(a, b, size))
+def _motion_field(first: MaskedImage, last: MaskedImage, positions: Array, patch_size: int) -> Field:
+    """The field that matches each patch of the first frame at its (complex) position in the last frame."""
+    target, known = stack_images([first])
+    source, size = stack_images([last])[0], min(patch_size, *positions.shape)
+    shift_map = ShiftMap.from_coordinates(np.rint(positions.real), np.rint(positions.imag), 0, source.grid)
+    search = shift_map_to_search(shift_map, patches_touching(known, size), Translation(target, source, size))
     update_costs(search)
     return field_of(search)

@@ -1,4 +1,4 @@
-"""A smooth map from an object's new shape back to its old one: a thin-plate spline."""
+"""Thin-plate splines that map an object's new shape back to its old shape."""
 
 from collections.abc import Callable
 
@@ -9,62 +9,68 @@ from scipy.spatial import KDTree
 
 from pmedit.core.image import Array
 from pmedit.core.regions import Box, bounding_box
+from pmedit.edits.melding.tuning import WarpTuning
 
-Map = Callable[[Array], Array]  # of (n, 2) points, as x and y
-
-SAMPLES, NODES = 240, 80
-STIFFNESSES = 30, 10, 3, 1, 0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 3e-4, 1e-4
-# The outline stays where it is this many times a pull's length away, and this share of the object's.
-PULL_REACH, LEAST_REACH = 1.5, 0.45
+PointMap = Callable[[Array], Array]  # takes and returns (n, 2) arrays of x and y
 
 
-def onto(old: Array, new: Array) -> Map:
-    """Start from the two regions' boxes, and draw the outlines together, ever less stiffly."""
-    theirs, ours = _outline(old), _outline(new)
-    (low, high), (first, last) = ((each.min(axis=0), each.max(axis=0)) for each in (theirs, ours))
-    nearest, few, goals = KDTree(theirs), _thinned(ours), _thinned(theirs)
-    mapped = (ours - first) * (high - low) / (last - first) + low
-    for stiffness in STIFFNESSES:
-        points = np.vstack([ours[few], ours[KDTree(mapped).query(theirs[goals])[1]]])
-        spline = _spline(points, np.vstack([theirs[nearest.query(mapped[few])[1]], theirs[goals]]), stiffness)
-        mapped = spline(ours)
+def spline_from_masks(old_mask: Array, new_mask: Array) -> PointMap:
+    """Align the bounding boxes, then fit the outlines by iterative closest points, with less stiffness each time."""
+    old, new = _outline(old_mask), _outline(new_mask)
+    old_tree, old_samples, new_indices = KDTree(old), old[_sample_indices(old)], _sample_indices(new)
+    mapped = (new - new.min(axis=0)) * np.ptp(old, axis=0) / np.ptp(new, axis=0) + old.min(axis=0)
+    for stiffness in WarpTuning.current().stiffnesses:
+        # Pair the points in both directions, so that no part of either outline is left out.
+        nearest_old, nearest_new = (
+            old[old_tree.query(mapped[new_indices])[1]],
+            new[KDTree(mapped).query(old_samples)[1]],
+        )
+        spline = _fit_spline(
+            np.vstack([new[new_indices], nearest_new]), np.vstack([nearest_old, old_samples]), stiffness
+        )
+        mapped = spline(new)
     return spline
 
 
-def pulled(old: Array, pulls: Array) -> Map:
-    """By (n, 2, 2) starts and ends. The outline stays where it is far from all that move."""
-    outline, lengths = _outline(old), np.hypot(*(pulls[:, 1] - pulls[:, 0]).T)
-    outline = outline[_thinned(outline)]
-    reaches = np.maximum(PULL_REACH * lengths, LEAST_REACH * np.ptp(outline, axis=0).max() * (lengths > 0)) + 1
-    away = (np.linalg.norm(outline[:, None] - pulls[:, 0], axis=2) / reaches).min(axis=1)
-    anchors = outline[away >= min(1, np.percentile(away, 70))]
-    anchors = np.vstack([anchors, anchors[0] + np.eye(2)])  # never all on one line
-    return _spline(np.vstack([pulls[:, 1], anchors]), np.vstack([pulls[:, 0], anchors]), 1e-6)
+def spline_from_pulls(old_mask: Array, pulls: Array) -> PointMap:
+    """Map the end of each (n, 2, 2) pull back to its start. The outline is pinned where it is far from every pull."""
+    tuning, outline = WarpTuning.current(), _outline(old_mask)
+    outline = outline[_sample_indices(outline)]
+    starts, ends = pulls.swapaxes(0, 1)
+    lengths = np.hypot(*(ends - starts).T)
+    min_radius = tuning.min_pull_radius * np.ptp(outline, axis=0).max()
+    radii = np.maximum(tuning.pull_radius * lengths, min_radius * (lengths > 0)) + 1
+    distances = (np.linalg.norm(outline[:, None] - starts, axis=2) / radii).min(axis=1)
+    pins = outline[distances >= min(1, np.percentile(distances, tuning.pinned_percentile))]
+    pins = np.vstack([pins, pins[0] + np.eye(2)])  # a spline cannot be fitted to points that are all on one line
+    return _fit_spline(np.vstack([ends, pins]), np.vstack([starts, pins]), 1e-6)
 
 
-def homes_in(box: Box, back: Map) -> Array:
-    """(H, W, 3): where each pixel of a box comes from, counted from its corner, and how far it turns."""
-    rows, columns = (np.linspace(side.start - 1, side.stop, NODES) for side in box)
-    nodes = back(np.dstack(np.meshgrid(columns, rows)).reshape(-1, 2)).T.reshape(2, NODES, NODES)
-    (b, a), (d, c) = (np.gradient(plane, rows, columns) for plane in nodes)
-    planes = nodes[0] - box[1].start, nodes[1] - box[0].start, np.degrees(np.arctan2(b - c, d + a))
-    at = np.meshgrid(*(np.linspace(0, NODES - 1, side.stop - side.start + 2)[1:-1] for side in box), indexing="ij")
+def dense_correspondence(spline: PointMap, box: Box) -> Array:
+    """For each pixel of a box, the x and y that it maps to, relative to the box, and the local rotation in degrees."""
+    count = WarpTuning.current().grid_nodes
+    rows, columns = (np.linspace(side.start - 1, side.stop, count) for side in box)
+    u, v = spline(np.dstack(np.meshgrid(columns, rows)).reshape(-1, 2)).T.reshape(2, count, count)
+    du_dy, du_dx = np.gradient(u, rows, columns)
+    dv_dy, dv_dx = np.gradient(v, rows, columns)
+    planes = u - box[1].start, v - box[0].start, np.degrees(np.arctan2(du_dy - dv_dx, dv_dy + du_dx))
+    at = np.meshgrid(*(np.linspace(0, count - 1, side.stop - side.start + 2)[1:-1] for side in box), indexing="ij")
     return np.dstack([map_coordinates(plane, at, np.float32, order=1) for plane in planes])
 
 
 def _outline(region: Array) -> Array:
-    """The corners of pixels at which it meets what is outside."""
+    """The x and y of the pixel corners that lie on the region's boundary."""
     box = bounding_box(region)
     padded = np.pad(region[box], 1).astype(np.uint8)
     inside = padded[1:, 1:] + padded[:-1, 1:] + padded[1:, :-1] + padded[:-1, :-1]
     return np.argwhere(inside % 4)[:, ::-1] + (box[1].start - 0.5, box[0].start - 0.5)
 
 
-def _thinned(points: Array) -> Array:
-    return np.random.default_rng(0).permutation(len(points))[:SAMPLES]
+def _sample_indices(points: Array) -> Array:
+    return np.random.default_rng(0).permutation(len(points))[: WarpTuning.current().outline_samples]
 
 
-def _spline(points: Array, values: Array, stiffness: float) -> Map:
-    unit = np.ptp(points, axis=0).max()
-    spline = RBFInterpolator(points / unit, values, smoothing=stiffness)
-    return lambda places: spline(places / unit)
+def _fit_spline(points: Array, values: Array, stiffness: float) -> PointMap:
+    extent = np.ptp(points, axis=0).max()  # dividing by this makes the stiffness independent of the object's size
+    spline = RBFInterpolator(points / extent, values, smoothing=stiffness)
+    return lambda queries: spline(queries / extent)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from pmedit.core import context
-from pmedit.core.color import convert_like, split_alpha
+from pmedit.core.color import convert_like, rgb2gray, split_alpha
 from pmedit.core.homographies import translation_matrix
 from pmedit.core.image import Array, as_3d, convert_depth, has_alpha, round_to, white_level, with_format_of
 from pmedit.core.regions import EVERYWHERE, bounding_box, dilate
@@ -61,7 +61,8 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
     distance = distance_transform_edt(~pasted).astype(np.float32)
     ramp = (1 - distance / (band + 1)).clip(min=0)
     if mode == "blend":  # the raised parts of each material extend into the other, or the two would meet in a line
-        ramp += tuning.relief * ramp * (1 - ramp) * np.tanh(_relief(foreground, band) - _relief(background, band))
+        height = _relief(foreground, band, options.cmyk) - _relief(background, band, options.cmyk)
+        ramp += tuning.relief * ramp * (1 - ramp) * np.tanh(height)
     weight = smoothstep(ramp)
     edited = weight > 0
     free = edited & (~pasted | foreground.unknown)
@@ -105,9 +106,9 @@ def _extend_source(
     return source._replace(correspondence=np.dstack(shift_map.coordinates())), crossfade([background, extended])
 
 
-def _relief(image: MaskedImage, band: int) -> Array:
+def _relief(image: MaskedImage, band: int, cmyk: bool) -> Array:
     """Estimate a height map with a mean magnitude of 1: what is brighter than its surroundings counts as raised."""
-    gray = image.pixels[..., :3].mean(axis=2, dtype=np.float32)
+    gray = rgb2gray(image.pixels, cmyk)
     fine, coarse = (gaussian_filter(gray, 1 + band * sigma) for sigma in CloneTuning.current().relief_sigmas)
     height = fine - coarse
     return height * ~image.unknown / (np.abs(height).mean() + 1e-9)

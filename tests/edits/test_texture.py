@@ -10,9 +10,9 @@ SAMPLE = naive.clouds(0, (64, 72, 3))
 METHODS = pytest.mark.parametrize("method", ["optimize", "grow"])
 
 
-def steps(picture, axis):
-    """From each line to the next, and last of all round the edge."""
-    return np.abs(np.roll(picture, -1, axis).astype(float) - picture).mean(axis=(1 - axis, 2))
+def line_differences(image, axis):
+    """The mean difference between each line and the next. The last line is compared with the first."""
+    return np.abs(np.roll(image, -1, axis).astype(float) - image).mean(axis=(1 - axis, 2))
 
 
 def bricks():
@@ -22,18 +22,18 @@ def bricks():
 
 @METHODS
 def test_detail_and_contrast_are_kept(method):
-    made = pmedit.texture(SAMPLE, "170x150", method=method).image
-    assert made.shape == (150, 170, 3)
-    assert made.std() == pytest.approx(SAMPLE.std(), rel=0.2)
-    assert steps(made, 0).mean() == pytest.approx(steps(SAMPLE, 0)[:-1].mean(), rel=0.25)
+    result = pmedit.texture(SAMPLE, "170x150", method=method).image
+    assert result.shape == (150, 170, 3)
+    assert result.std() == pytest.approx(SAMPLE.std(), rel=0.2)
+    assert line_differences(result, 0).mean() == pytest.approx(line_differences(SAMPLE, 0)[:-1].mean(), rel=0.25)
 
 
 @METHODS
 @pytest.mark.parametrize("tile", [False, True])
 def test_only_a_tile_has_no_seam(method, tile):
-    made = pmedit.texture(SAMPLE, "171x149", tile=tile, method=method).image
+    result = pmedit.texture(SAMPLE, "171x149", tile=tile, method=method).image
     for axis in (0, 1):
-        assert (steps(made, axis).max() < 1.8 * steps(made, axis).mean()) == tile
+        assert (line_differences(result, axis).max() < 1.8 * line_differences(result, axis).mean()) == tile
 
 
 def test_all_of_the_sample_is_used_evenly():
@@ -44,21 +44,21 @@ def test_all_of_the_sample_is_used_evenly():
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("upright", [False, True])
-def test_bricks_keep_their_rows_round_a_tile(seed, upright):
-    made = pmedit.texture(bricks().T if upright else bricks(), "240x240", tile=True, seed=seed).image
-    mortar = ((made.T if upright else made) > 110).mean(axis=1)
+@pytest.mark.parametrize("vertical", [False, True])
+def test_bricks_keep_their_rows_around_a_tile(seed, vertical):
+    result = pmedit.texture(bricks().T if vertical else bricks(), "240x240", tile=True, seed=seed).image
+    mortar = ((result.T if vertical else result) > 110).mean(axis=1)
     assert np.mean((mortar > 0.8) | (mortar < 0.25)) > 0.93
     assert np.mean(mortar > 0.8) == pytest.approx(2 / 13, abs=0.04)
 
 
 @METHODS
-def test_guides_say_what_goes_where(method):
-    theirs = np.indices((90, 90))[1] >= 45
-    ours = np.hypot(*np.indices((130, 150)) - 65) < 40
-    sample = naive.clouds(0, (90, 90)) // 3 + np.uint8(130) * theirs
-    guides = {"sample_guide": theirs * np.uint8(255), "output_guide": ours * np.uint8(255)}
-    assert np.mean((pmedit.texture(sample, method=method, **guides).image > 105) == ours) > 0.95
+def test_the_result_follows_the_output_guide(method):
+    sample_labels = np.indices((90, 90))[1] >= 45
+    output_labels = np.hypot(*np.indices((130, 150)) - 65) < 40
+    sample = naive.clouds(0, (90, 90)) // 3 + np.uint8(130) * sample_labels
+    guides = {"sample_guide": sample_labels * np.uint8(255), "output_guide": output_labels * np.uint8(255)}
+    assert np.mean((pmedit.texture(sample, method=method, **guides).image > 105) == output_labels) > 0.95
 
 
 @METHODS
@@ -70,15 +70,15 @@ def test_threads_do_not_change_the_result_and_a_saved_field_replays_it(method, o
     assert one.image.tobytes() == many.image.tobytes() == again.image.tobytes()
 
 
-def test_replay_makes_a_matching_map_at_its_own_depth():
-    made = pmedit.texture(SAMPLE, "120x100", tile=True)
-    other = pmedit.replay(made.field, (255 - SAMPLE[..., 1]).astype(np.uint16) * 257).image
+def test_replay_on_an_aligned_map_keeps_its_bit_depth():
+    result = pmedit.texture(SAMPLE, "120x100", tile=True)
+    other = pmedit.replay(result.field, (255 - SAMPLE[..., 1]).astype(np.uint16) * 257).image
     assert other.dtype == np.uint16
-    assert np.abs(255 - other / 257 - made.image[..., 1]).mean() < 2
+    assert np.abs(255 - other / 257 - result.image[..., 1]).mean() < 2
 
 
 @pytest.mark.parametrize(
-    ("options", "column", "ends"),
+    ("options", "column", "limits"),
     [
         ({"patch_rotation": 60}, "rotation", (-60, 60)),
         ({"patch_scale": (1.1, 1.4)}, "scale", (1.1, 1.4)),
@@ -88,16 +88,16 @@ def test_replay_makes_a_matching_map_at_its_own_depth():
         ({"patch_bias": 2}, "bias", (-2, 2)),
     ],
 )
-def test_each_transform_is_used_within_its_limits_and_the_field_tells_the_truth(options, column, ends):
+def test_each_transform_is_used_within_its_limits_and_recorded_in_the_field(options, column, limits):
     sample = naive.clouds(0, (64, 72, 3), 3.0)
-    made = pmedit.texture(sample, "200x200", **options)
-    field, values = made.field, getattr(made.field, column).astype(float)
-    assert ends[0] - 1e-5 <= values.min() < values.max() <= ends[1] + 1e-5
-    y, x = (np.rint(each[..., 0]).astype(int) for each in (field.y.clip(0, 63), field.x.clip(0, 71)))
-    assert np.median(np.abs(sample[y, x] * field.gain[:, :, 0] + field.bias[:, :, 0] - made.image)) < 5
+    result = pmedit.texture(sample, "200x200", **options)
+    field, values = result.field, getattr(result.field, column).astype(float)
+    assert limits[0] - 1e-5 <= values.min() < values.max() <= limits[1] + 1e-5
+    y, x = (np.rint(axis[..., 0]).astype(int) for axis in (field.y.clip(0, 63), field.x.clip(0, 71)))
+    assert np.median(np.abs(sample[y, x] * field.gain[:, :, 0] + field.bias[:, :, 0] - result.image)) < 5
 
 
-def test_gain_evens_out_a_slope_of_light():
+def test_gain_evens_out_a_brightness_gradient():
     sample = (naive.clouds(0, (80, 80), 1.0) // 8 + 110) * np.linspace(0.7, 1.3, 80) / 255
     plain, even = (pmedit.texture(sample, patch_gain=gain).image.std() for gain in (None, (0.5, 2)))
     assert even < 0.6 * plain
@@ -107,15 +107,15 @@ def test_gain_evens_out_a_slope_of_light():
 @pytest.mark.parametrize("tile", [False, True])
 @pytest.mark.parametrize(("side", "size"), [(7, (30, 20)), (64, (1, 1)), (64, (3, 50)), (64, (16, 17))])
 def test_the_smallest_samples_and_sizes_work(method, tile, side, size):
-    made = pmedit.texture(SAMPLE[:side, :side], size, tile=tile, method=method).image
-    assert made.shape == (*size[::-1], 3)
-    assert made.min() > 0
+    result = pmedit.texture(SAMPLE[:side, :side], size, tile=tile, method=method).image
+    assert result.shape == (*size[::-1], 3)
+    assert result.min() > 0
 
 
 @METHODS
 @pytest.mark.parametrize("option", [{"seed": 1}, {"search": "exact"}, {"effort": "best"}, {"patch_size": 9}])
 def test_search_options_change_the_result(method, option):
-    plain, other = (pmedit.texture(SAMPLE, "70x60", method=method, **each).image for each in ({}, option))
+    plain, other = (pmedit.texture(SAMPLE, "70x60", method=method, **options).image for options in ({}, option))
     assert not np.array_equal(plain, other)
 
 
@@ -135,7 +135,7 @@ def test_bad_input_is_refused_with_the_sizes(options, message):
 
 
 @pytest.mark.parametrize(("name", "value"), [("x", 500), ("scale", 1e-4)])
-def test_a_field_that_was_tampered_with_is_refused(name, value):
+def test_a_field_with_values_out_of_range_is_refused(name, value):
     field = pmedit.texture(SAMPLE, "40x40", patch_mirror=True).field
     columns = {**matches_of(field).columns, name: np.full_like(matches_of(field).columns[name], value)}
     with pytest.raises(pmedit.InputError, match="outside"):

@@ -1,1 +1,1 @@
-"""The steps of `texture`."""
+"""Texture synthesis, for the `texture` command."""

@@ -1,38 +1,34 @@
-"""What a texture is made from."""
+"""The exemplars that a texture is copied from: the sample and its transformed copies, as frames of one stack."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.core.color import as_srgb
 from pmedit.core.image import Array
 from pmedit.edits.common.augmentation import Augmentation
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.pyramid import PyramidLevel
 
-CELLS = 48  # along the sample's shorter side, in which its use is counted
-
 
 class Exemplars(NamedTuple):
-    """A frame for each swatch."""
-
     features: ImageBuffer
-    known: Array  # (T, H, W)
-    cells: Array  # (T, H, W): the number of the sample's cell that each pixel is from
-    side: int  # the first swatch's shorter
-    guide: Array | None  # (T, H, W, 3) uint8
+    known: Array  # (T, H, W) bool: false for the padding around each exemplar
+    sample_map: ShiftMap  # (T, H, W): the pixel of the sample that each pixel comes from
+    side: int  # the shorter side of the first exemplar
 
     @classmethod
-    def of(
-        cls, level: PyramidLevel, augmentations: Sequence[Augmentation], shape: tuple[int, ...], guide: Array | None
-    ) -> "Exemplars":
-        homes = ShiftMap(np.zeros(level.coverage.shape, np.int32), (1, *shape[:2]))
-        for frame, augmentation in zip(homes.origins, augmentations, strict=True):
-            y, x = np.rint(augmentation.places(shape)).astype(np.int32)
-            frame[: len(y), : y.shape[1]] = ShiftMap.from_coordinates(x, y, 0, homes.grid).origins
-        (x, y, _), cell, known = homes.coordinates(), max(min(shape[:2]) // CELLS, 1), level.coverage > 0
-        side = min(int(np.count_nonzero(known[0].any(axis=axis))) for axis in (0, 1))
-        painted = None if guide is None else homes.gather(as_srgb(guide)[None])
-        return cls(level.features, known, y // cell * (shape[1] // cell + 1) + x // cell, side, painted)
+    def of(cls, level: PyramidLevel, augmentations: Sequence[Augmentation], shape: tuple[int, ...]) -> "Exemplars":
+        """`level` holds the features of the exemplars at full size, and `shape` is that of the sample."""
+        known = level.coverage > 0
+        sample_map = ShiftMap(np.zeros(known.shape, np.int32), (1, *shape[:2]))
+        for frame, augmentation in zip(sample_map.origins, augmentations, strict=True):
+            y, x = np.rint(augmentation.sample_positions(shape)).astype(np.int32)
+            frame[: len(y), : y.shape[1]] = ShiftMap.from_coordinates(x, y, 0, sample_map.grid).origins
+        return cls(level.features, known, sample_map, min(known_shape(known[0])))
+
+
+def known_shape(known: Array) -> list[int]:
+    """The numbers of rows and of columns of an (H, W) mask that have any known pixel."""
+    return [int(known.any(axis).sum()) for axis in (1, 0)]

@@ -1,4 +1,4 @@
-"""The grow method: find each patch's twins in the sample, and grow outward from the middle."""
+"""The `grow` method: find similar patches within the sample, then grow the texture outward from its center."""
 
 import numpy as np
 
@@ -7,73 +7,70 @@ from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.edits.textures.exemplars import Exemplars
-from pmedit.engine.image.buffer import ImageBuffer
+from pmedit.edits.textures.tuning import TextureTuning
 from pmedit.engine.image.patches import PixelIndex, patches_touching
 from pmedit.engine.matching.constraints import Constraints
+from pmedit.engine.matching.guides import Guides
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
-from pmedit.engine.synthesis.efros_leung import Growth, Neighborhood, grow
+from pmedit.engine.synthesis.efros_leung import NO_GUIDES, Growth, Neighborhood, grow
 from pmedit.engine.transforms.translation import Translation
 
-TWINS = {"draft": 1, "normal": 3, "best": 8}
-TRIES = {"draft": 2, "normal": 8, "best": 32}
-TWIN_PASSES = 3
-GUIDE = 0.25  # against a window whose weights add up to 1
-PIXELS_A_CALL = 10_000
+# The work between two progress reports
+PIXELS_PER_CALL = 10_000
+EXACT_COMPARISONS_PER_CALL = 1_000_000
 
 
 def grow_texture(
-    exemplars: Exemplars, shape: tuple[int, int], wraps: bool, guide: Array | None, options: SearchOptions
+    exemplars: Exemplars, shape: tuple[int, int], wraps: bool, guides: Guides | None, options: SearchOptions
 ) -> ShiftMap:
-    size, grid = options.patch_size, exemplars.known.shape
+    size = options.patch_size
     corners = ~patches_touching(~exemplars.known, size)
     allowed = np.pad(corners, ((0, 0), *[(size // 2, (size - 1) // 2)] * 2)).ravel()
-    places = np.flatnonzero(allowed).astype(np.int32)
-    twins = np.zeros((len(allowed), 0), np.int32) if options.exact else _twins(exemplars, corners, options)
-    guides = (exemplars.features,) * 2
-    if guide is not None and exemplars.guide is not None:
-        guides = ImageBuffer.from_array(exemplars.guide), ImageBuffer.from_array(guide[None])
-    origins, tries = np.full(shape, -1, np.int32), -1 if options.exact else TRIES[options.effort]
-    steering = guides, GUIDE * (guide is not None)
-    growth = Growth(
-        exemplars.features, allowed, places, twins, *window_of(size), origins, wraps, *steering, tries, options.seed
-    )
-    order, room = _outward(shape), Neighborhood.of(growth)
-    each = max(PIXELS_A_CALL * 100 // len(places), 1) if options.exact else PIXELS_A_CALL
-    for first in range(0, len(order), each):
-        grow(growth, room, order[first : first + each])
+    centers = np.flatnonzero(allowed).astype(np.int32)
+    if options.exact:
+        similar, tries = np.zeros((len(allowed), 0), np.int32), -1
+        batch = max(EXACT_COMPARISONS_PER_CALL // len(centers), 1)
+    else:
+        similar = _similar_patches(exemplars, corners, options)
+        tries, batch = TextureTuning.current().random_candidates.at(options.effort), PIXELS_PER_CALL
+    origins, window, guides = np.full(shape, -1, np.int32), gaussian_window(size), guides or NO_GUIDES
+    growth = Growth(exemplars.features, allowed, centers, similar, *window, origins, wraps, guides, tries, options.seed)
+    order, neighborhood = _spiral_order(shape), Neighborhood.of(growth)
+    for first in range(0, len(order), batch):
+        grow(growth, neighborhood, order[first : first + batch])
         context.progress(first / len(order))
-    return ShiftMap(origins, grid)
+    return ShiftMap(origins, exemplars.known.shape)
 
 
-def window_of(size: int) -> tuple[Array, Array]:
-    """The steps to a pixel's neighbors, nearest first, and their Gaussian weights."""
-    steps = np.indices((size, size), np.int32).reshape(2, -1).T - size // 2
-    squares = (steps**2).sum(axis=1)
+def gaussian_window(size: int) -> tuple[Array, Array]:
+    """The offsets to a pixel's neighbors, nearest first, and their Gaussian weights."""
+    offsets = np.indices((size, size), np.int32).reshape(2, -1).T - size // 2
+    squares = (offsets**2).sum(axis=1)
     order = np.argsort(squares, kind="stable")
     weights = np.exp(-squares[order] / (2 * (size / 4) ** 2), dtype=np.float32)
-    return steps[order], weights / weights.sum()
+    return offsets[order], weights / weights.sum()
 
 
-def _outward(shape: tuple[int, int]) -> Array:
-    """Ring by ring from the middle, and once round each ring."""
+def _spiral_order(shape: tuple[int, int]) -> Array:
+    """The flat indices of all pixels, in square rings from the center outward, and by angle within each ring."""
     y, x = np.indices(shape, np.float32).reshape(2, -1) - np.floor_divide(shape, 2)[:, None]
-    return np.argsort(7 * np.maximum(np.abs(x), np.abs(y)) + np.arctan2(y, x), kind="stable")
+    return np.argsort(7 * np.maximum(np.abs(x), np.abs(y)) + np.arctan2(y, x), kind="stable")  # 7 is more than 2π
 
 
-def _twins(exemplars: Exemplars, corners: Array, options: SearchOptions) -> Array:
-    """A patch that has too few is its own twin."""
-    size, grid, k = options.patch_size, exemplars.known.shape, TWINS[options.effort]
+def _similar_patches(exemplars: Exemplars, corners: Array, options: SearchOptions) -> Array:
+    """For the center of each patch, those of the k most similar patches. In a tiny sample, each lists only itself."""
+    tuning, size = TextureTuning.current(), options.patch_size
+    k = tuning.similar_patches.at(options.effort)
     constraints = Constraints(corners.view(np.uint8), min_offset=min(size // 2 + 1, min(corners.shape[1:]) // 4))
-    search = Search.of(
-        Translation(exemplars.features, exemplars.features, size), PixelIndex.from_mask(corners), constraints, k=k
-    )
+    model = Translation(exemplars.features, exemplars.features, size)
+    search = Search.of(model, PixelIndex.from_mask(corners), constraints, k=k)
     initialize(search, options.seed)
-    twins = np.arange(exemplars.known.size, dtype=np.int32)[:, None].repeat(k, axis=1)
+    similar = np.arange(exemplars.known.size, dtype=np.int32)[:, None].repeat(k, axis=1)
     if np.isfinite(search.table.costs).all():
-        patchmatch(search, options.seed, TWIN_PASSES)
-        own, found = (
-            ShiftMap.from_coordinates(each[..., 0] + size // 2, each[..., 1] + size // 2, each[..., 2], grid).origins
-            for each in (search.patches.points, search.table.corners)
+        patchmatch(search, options.seed, tuning.similarity_passes)
+        patches, matches = (
+            np.ravel_multi_index((t, y + size // 2, x + size // 2), exemplars.known.shape).T
+            for x, y, t in (search.patches.points.T, search.table.corners.T)
         )
-        twins[own] = found
-    return twins
+        similar[patches] = matches
+    return similar

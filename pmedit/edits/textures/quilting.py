@@ -1,4 +1,4 @@
-"""A first guess at a texture: overlapping blocks, each where it fits best (Efros and Freeman 2001)."""
+"""Image quilting (Efros and Freeman 2001): cover the result with overlapping blocks, joined along minimum cuts."""
 
 import itertools
 import math
@@ -10,145 +10,150 @@ from pmedit.analysis.spectra import Spectra
 from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.edits.common.shift_map import ShiftMap
-from pmedit.edits.textures.exemplars import CELLS, Exemplars
+from pmedit.edits.textures.exemplars import Exemplars
 from pmedit.edits.textures.periodic_profiles import periodic_profiles
+from pmedit.edits.textures.tuning import TextureTuning
 from pmedit.engine.blending.seam_cut import best_seam, mismatch
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import patches_touching
-
-BLOCK, OVERLAP = 0.36, 0.3  # of the sample's side; of a block's
-EDGES = 2.0  # the weight on the size of each slope: a joint between stones shows where their colors differ
-FLOOR = 5.0  # added to each pixel's squared distance
-# These are added to the logarithm of a block's distance.
-WEAR = 0.35  # for each time that its pixels have been used,
-NEARBY = 1.5  # and again if that was within this many blocks;
-CHANCE = 0.04  # at random;
-SEQUEL = 2.5  # and if it only carries on a neighbor
-ASTRAY, MOST_ASTRAY = 48**2, 0.04  # a squared gap between guides; a share of a block that is laid again
-SMALLEST_BLOCK, HALVINGS = 12, 3
+from pmedit.engine.matching.guides import Guides
 
 
 class Quilt:
-    """Blocks are given by their rows and columns, which on a tile run round its edges."""
+    """A texture that is being quilted. A block is given by its rows and columns, which wrap around on a tile."""
 
     def __init__(
-        self, exemplars: Exemplars, shape: tuple[int, int], wraps: bool, guide: Array | None, rng: np.random.Generator
+        self, exemplars: Exemplars, shape: tuple[int, int], wraps: bool, guides: Guides | None, rng: np.random.Generator
     ) -> None:
-        self.stock, self.wraps, self.guide, self.rng = exemplars, wraps, guide, rng
-        self.side = min(max(round(BLOCK * exemplars.side), SMALLEST_BLOCK), exemplars.side * 2 // 3)
-        self.origins = np.full(shape, -1, np.int32)
-        self.uses = np.zeros(int(exemplars.cells.max()) + 1)
-        self.areas = np.bincount(exemplars.cells[0][exemplars.known[0]], minlength=len(self.uses)).max()
-        self.looks = _with_edges(exemplars.features.pixels, exemplars.known)
-        self.spectra = Spectra(self.looks)
-        self.guide_spectra = None if exemplars.guide is None else Spectra(exemplars.guide)
-        self.courses = periodic_profiles(self.looks, exemplars.known, shape, wraps, rng) if guide is None else []
+        self.exemplars, self.wraps, self.guides, self.rng = exemplars, wraps, guides, rng
+        self.tuning = tuning = TextureTuning.current()
+        side, known = exemplars.side, exemplars.known
+        self.block_side = min(max(round(tuning.block_fraction * side), tuning.min_block_side), side * 2 // 3)
+        self.origins = np.full(shape, -1, np.int32)  # -1 where no block has been placed
+        self.shift_map = ShiftMap(self.origins, known.shape)
 
-    @property
-    def layout(self) -> ShiftMap:
-        return ShiftMap(self.origins, self.stock.known.shape)
+        # To use the sample evenly, count how often each of its cells appears, through whichever exemplar.
+        x, y, _ = exemplars.sample_map.coordinates()
+        _, height, width = exemplars.sample_map.grid
+        cell_side = max(min(height, width) // tuning.usage_cells, 1)
+        self.cells = y // cell_side * (width // cell_side + 1) + x // cell_side
+        self.cell_area = np.bincount(self.cells[0][known[0]]).max()
+        self.uses = np.zeros(self.cells.max() + 1)
+
+        self.features = _with_gradients(exemplars.features.pixels, known, tuning.gradient_weight)
+        self.spectra = Spectra(self.features)
+        self.guide_spectra = guides and Spectra(guides.source)
+        self.profiles = [] if guides else periodic_profiles(self.features, known, shape, wraps, rng)
 
     def cover(self) -> None:
-        """Where the guides still disagree, ever smaller blocks are laid over the first."""
-        sides = [self.side]
-        while self.guide is not None and sides[-1] // 2 >= SMALLEST_BLOCK and len(sides) <= HALVINGS:
+        """Cover the result with blocks. Where labels are still wrong, place ever smaller blocks over the first ones."""
+        tuning, sides = self.tuning, [self.block_side]
+        while self.guides and sides[-1] // 2 >= tuning.min_block_side and len(sides) <= tuning.max_halvings:
             sides.append(sides[-1] // 2)
         for side, begin, end in context.steps(sides):
-            blocks = list(itertools.product(*(self._spans(length, side) for length in self.origins.shape)))
+            blocks = list(itertools.product(*(self._block_lines(length, side) for length in self.origins.shape)))
+            first_pass = side == self.block_side
             for done, (rows, columns) in enumerate(blocks):
-                if side == sides[0] or self._astray(rows, columns) > MOST_ASTRAY:
-                    self.lay(rows, columns, side, fresh=side == sides[0])
+                if first_pass or self._wrong_label_fraction(np.ix_(rows, columns)) > tuning.max_wrong_fraction:
+                    self.place_block(rows, columns, side, first_pass)
                 context.progress(begin + (end - begin) * done / len(blocks))
 
-    def lay(self, rows: Array, columns: Array, side: int, fresh: bool) -> None:
-        """On each side that overlaps what is laid, the best block begins at the cheapest cut."""
-        overlap, there = int(OVERLAP * side), self.origins[np.ix_(rows, columns)]
-        block, new = self._choose(rows, columns, side, fresh), np.ones(there.shape, bool)
-        for turns in range(4 if 0 < 2 * overlap <= min(block.shape) else 0):
-            old_strip, new_strip = (np.rot90(each, turns)[:, :overlap] for each in (there, block))
-            if (old_strip >= 0).all():
-                first, second = (ImageBuffer.from_array(self.looks_at(strip)[None]) for strip in (old_strip, new_strip))
-                path = best_seam(np.sqrt(mismatch(first, second, 0, overlap)))
-                np.rot90(new, turns)[:, :overlap] &= np.arange(overlap) >= path[:, None]
-        self.uses = self.uses + self._uses_by(block[new]) - self._uses_by(there[new])
-        self.origins[np.ix_(rows, columns)] = np.where(new, block, there)
+    def place_block(self, rows: Array, columns: Array, side: int, first_pass: bool = False) -> None:
+        """Place the block that fits best. Each edge that overlaps earlier blocks is trimmed along a minimum cut."""
+        overlap, box = int(self.tuning.overlap_fraction * side), np.ix_(rows, columns)
+        old, new = self.origins[box], self._best_block(rows, columns, side, overlap, first_pass)
+        replaced = np.ones(old.shape, bool)
+        for turns in range(4 if 0 < 2 * overlap <= min(new.shape) else 0):  # each edge in turn becomes the left one
+            strips = [np.rot90(block, turns)[:, :overlap] for block in (old, new)]
+            if (strips[0] >= 0).all():
+                old_strip, new_strip = (ImageBuffer.from_array(self.features_at(strip)[None]) for strip in strips)
+                cut = best_seam(np.sqrt(mismatch(old_strip, new_strip, 0, overlap)))
+                np.rot90(replaced, turns)[:, :overlap] &= np.arange(overlap) >= cut[:, None]
+        self.uses = self.uses + self._count_uses(new[replaced]) - self._count_uses(old[replaced])
+        self.origins[box] = np.where(replaced, new, old)
 
-    def looks_at(self, origins: Array) -> Array:
-        return self.looks.reshape(-1, self.looks.shape[3]).take(origins, axis=0, mode="clip")
+    def features_at(self, origins: Array) -> Array:
+        return self.features.reshape(-1, self.features.shape[3]).take(origins, axis=0, mode="clip")
 
-    def within(self, lines: Array, axis: int) -> Array:
+    def wrap_or_clip(self, lines: Array, axis: int) -> Array:
+        """Bring row or column numbers inside the result."""
         length = self.origins.shape[axis]
         return lines % length if self.wraps else lines.clip(0, length - 1)
 
-    def _spans(self, length: int, side: int) -> list[Array]:
-        """The rows or columns of each block along an axis."""
-        overlap = int(OVERLAP * side)
+    def _block_lines(self, length: int, side: int) -> list[Array]:
+        """The rows or columns of each block along an axis of this length."""
+        overlap = int(self.tuning.overlap_fraction * side)
         if self.wraps and length > 2 * overlap:
             count = max(math.ceil(length / (side - overlap)), 2)
-            span = np.arange(min(math.ceil(length / count) + overlap, length))
-            return [(span + index * length // count) % length for index in range(count)]
-        count = 1 + math.ceil(max(length - side, 0) / (side - overlap))
-        starts = np.linspace(0, max(length - side, 0), count).astype(int)
+            lines = np.arange(min(math.ceil(length / count) + overlap, length))
+            return [(lines + index * length // count) % length for index in range(count)]
+        last = max(length - side, 0)
+        starts = np.linspace(0, last, 1 + math.ceil(last / (side - overlap))).astype(int)
         return [np.arange(min(side, length)) + start for start in starts]
 
-    def _choose(self, rows: Array, columns: Array, side: int, fresh: bool) -> Array:
-        """The origins of the block that suits these rows and columns best."""
-        there, overlap = self.origins[np.ix_(rows, columns)], int(OVERLAP * side)
-        barred, held = patches_touching(~self.stock.known, side), there >= 0
-        held[overlap : len(rows) - overlap, overlap : len(columns) - overlap] = False
-        costs = self.spectra.distances(self.looks_at(there), held, barred.shape) + FLOOR * there.size
-        if self.guide is not None and self.guide_spectra is not None:
-            wanted = self.guide[np.ix_(rows, columns)]
-            costs += self.guide_spectra.distances(wanted, np.ones_like(held), barred.shape)
+    def _best_block(self, rows: Array, columns: Array, side: int, overlap: int, first_pass: bool) -> Array:
+        """The origins of the source block with the lowest cost at these rows and columns."""
+        tuning, box = self.tuning, np.ix_(rows, columns)
+        old, forbidden = self.origins[box], patches_touching(~self.exemplars.known, side)
+        compared, grid = old >= 0, forbidden.shape
+        compared[overlap : len(rows) - overlap, overlap : len(columns) - overlap] = False
+        distances = self.spectra.distances(self.features_at(old), compared, grid) + tuning.floor * old.size
+        if self.guides and self.guide_spectra:
+            labels = self.guides.target[0][box]
+            distances += self.guides.weight * self.guide_spectra.distances(labels, np.ones_like(compared), grid)
 
-        scores = np.log(costs) + self._wear(rows, columns, barred.shape) * np.float32(1 if fresh else 0.5)
-        for course in self.courses:
-            scores += course.distances(rows, columns, barred.shape)
-        scores += CHANCE * self.rng.random(scores.shape, np.float32)
-        if fresh and self.guide is None:
-            self._bar_sequels(there, scores)
-        scores[barred] = np.inf
-        t, y, x = np.unravel_index(scores.argmin(), scores.shape)
-        down, across = np.ogrid[y : y + len(rows), x : x + len(columns)]
-        return ShiftMap.from_coordinates(across, down, int(t), self.stock.known.shape).origins
+        costs = np.log(distances) + self._reuse_costs(rows, columns, grid) * (1 if first_pass else 0.5)
+        for profile in self.profiles:
+            costs += profile.costs(rows, columns, grid)
+        costs += tuning.random_cost * self.rng.random(grid, np.float32)
+        if first_pass and not self.guides:
+            self._penalize_continuations(old, costs)
+        costs[forbidden] = np.inf
+        t, top, left = np.unravel_index(costs.argmin(), grid)
+        y, x = np.ogrid[top : top + len(rows), left : left + len(columns)]
+        return ShiftMap.from_coordinates(x, y, int(t), self.shift_map.grid).origins
 
-    def _uses_by(self, origins: Array) -> Array:
-        return np.bincount(self.stock.cells.take(origins[origins >= 0]), minlength=len(self.uses)) / self.areas
+    def _count_uses(self, origins: Array) -> Array:
+        """How many times these origins cover each cell of the sample."""
+        return np.bincount(self.cells.take(origins[origins >= 0]), minlength=len(self.uses)) / self.cell_area
 
-    def _wear(self, rows: Array, columns: Array, grid: tuple[int, ...]) -> Array:
-        """For each block of the stock, the cost of its pixels' use so far. Every few pixels will do."""
-        step, reach = max(self.stock.side // CELLS, 1), round(NEARBY * len(rows))
-        round_about = (
-            np.unique(self.within(np.arange(lines[0] - reach, lines[0] + len(lines) + reach, step), axis))
+    def _reuse_costs(self, rows: Array, columns: Array, grid: tuple[int, ...]) -> Array:
+        """The occurrence penalty of each source block. To save time, it is computed only at every few pixels."""
+        tuning = self.tuning
+        step, radius = max(self.exemplars.side // tuning.usage_cells, 1), round(tuning.nearby_blocks * len(rows))
+        nearby = (
+            np.unique(self.wrap_or_clip(lines[0] + np.arange(-radius, len(lines) + radius, step), axis))
             for axis, lines in enumerate((rows, columns))
         )
-        near = self._uses_by(self.origins[np.ix_(*round_about)]) * step**2
-        wear = WEAR * (self.uses / max(self.uses.mean(), 1) ** 0.5 + near)
-        found = wear.astype(np.float32)[self.stock.cells[:, ::step, ::step]]
+        nearby_uses = self._count_uses(self.origins[np.ix_(*nearby)]) * step**2
+        cell_costs = tuning.reuse_cost * (self.uses / max(self.uses.mean(), 1) ** 0.5 + nearby_uses)
+        costs = cell_costs.astype(np.float32)[self.cells[:, ::step, ::step]]
         for axis, lines in enumerate((rows, columns), 1):
             length = max(len(lines) // step, 1)
-            found = ndimage.uniform_filter1d(found, length, axis, origin=-(length // 2))
-        return found.repeat(step, 1).repeat(step, 2)[:, : grid[1], : grid[2]]
+            costs = ndimage.uniform_filter1d(costs, length, axis, origin=-(length // 2))
+        return costs.repeat(step, 1).repeat(step, 2)[:, : grid[1], : grid[2]]
 
-    def _bar_sequels(self, there: Array, scores: Array) -> None:
-        """A block that carries on a neighbor fits perfectly, and would bring the whole sample after it."""
-        (down, across), grid, near = np.nonzero(there >= 0), self.stock.known.shape, 1 + len(there) // 24
-        x, y, t = ShiftMap(there[down, across], grid).coordinates()
-        sequels = ShiftMap.from_coordinates(x - across, y - down, t, grid).origins[(y >= down) & (x >= across)]
-        for t, y, x in zip(*np.unravel_index(np.unique(sequels), grid), strict=True):
-            scores[t, max(y - near, 0) : y + near + 1, max(x - near, 0) : x + near + 1] += SEQUEL
+    def _penalize_continuations(self, old: Array, costs: Array) -> None:
+        """A block that continues its neighbor fits perfectly. Without a penalty, the whole sample would be repeated."""
+        rows, columns = np.nonzero(old >= 0)
+        grid, radius = self.shift_map.grid, 1 + len(old) // 24
+        x, y, t = ShiftMap(old[rows, columns], grid).coordinates()
+        corners = ShiftMap.from_coordinates(x - columns, y - rows, t, grid).origins[(y >= rows) & (x >= columns)]
+        penalty = self.tuning.continuation_cost
+        for t, y, x in zip(*np.unravel_index(np.unique(corners), grid), strict=True):
+            costs[t, max(y - radius, 0) : y + radius + 1, max(x - radius, 0) : x + radius + 1] += penalty
 
-    def _astray(self, rows: Array, columns: Array) -> float:
-        assert self.guide is not None and self.stock.guide is not None
-        found = self.layout.crop(np.ix_(rows, columns)).gather(self.stock.guide).astype(np.float32)
-        return float((((found - self.guide[np.ix_(rows, columns)]) ** 2).sum(axis=2) > ASTRAY).mean())
+    def _wrong_label_fraction(self, box: tuple[Array, ...]) -> float:
+        assert self.guides
+        errors = self.shift_map.crop(box).gather(self.guides.source).astype(np.float32) - self.guides.target[0][box]
+        return float(((errors**2).sum(axis=2) > self.tuning.label_tolerance**2).mean())
 
 
-def _with_edges(features: Array, known: Array) -> Array:
-    """The channels that vary, and how steep the lightness is down and across."""
-    light, planes = features[..., 0].astype(np.float32), []
+def _with_gradients(features: Array, known: Array, weight: float) -> Array:
+    """The channels that are not constant, followed by the size of the brightness gradient in y and in x."""
+    brightness, planes = features[..., 0].astype(np.float32), []
     for axis in (1, 2):
-        slope = np.abs(np.gradient(light, axis=axis)) * ndimage.minimum_filter1d(known, 3, axis)
-        planes.append(EDGES * ndimage.gaussian_filter(slope, 1, axes=(1, 2)).clip(max=255 / EDGES))
-    edges = np.stack(planes, axis=3).astype(np.uint8)
-    return np.concatenate([features[..., np.ptp(features[known], axis=0) > 0], edges], axis=3)
+        gradient = np.abs(np.gradient(brightness, axis=axis)) * ndimage.minimum_filter1d(known, 3, axis)
+        planes.append(weight * ndimage.gaussian_filter(gradient, 1, axes=(1, 2)).clip(max=255 / weight))
+    gradients = np.stack(planes, axis=3).astype(np.uint8)
+    return np.concatenate([features[..., np.ptp(features[known], axis=0) > 0], gradients], axis=3)

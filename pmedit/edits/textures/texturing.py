@@ -1,4 +1,4 @@
-"""Pose the sample, lay it out by quilting and mending or by growth, and copy."""
+"""Texture synthesis: augment the sample, build a shift-map by quilting or growth, repair its seams, and render it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,8 +12,8 @@ from pmedit.core.errors import InputError, dimensions
 from pmedit.core.field import TextureSettings
 from pmedit.core.image import Array, is_cmyk, with_format_of
 from pmedit.core.limits import check_memory
-from pmedit.core.search_options import DEFAULT_PATCH_SIZE, SearchOptions
-from pmedit.edits.common.augmentation import augmentations_for
+from pmedit.core.search_options import SearchOptions
+from pmedit.edits.common.augmentation import choose_augmentations
 from pmedit.edits.common.masked_image import feature_pyramid
 from pmedit.edits.common.rendering import render_field
 from pmedit.edits.common.result import Result
@@ -23,102 +23,119 @@ from pmedit.edits.common.texture_field import augment, evenly_lit, texture_to_fi
 from pmedit.edits.textures.exemplars import Exemplars
 from pmedit.edits.textures.growing import grow_texture
 from pmedit.edits.textures.quilting import Quilt
-from pmedit.edits.textures.repairing import repair
+from pmedit.edits.textures.refinement import refine
+from pmedit.edits.textures.tuning import TextureTuning
 from pmedit.engine.image.patches import patches_touching
 from pmedit.engine.image.pyramid import PyramidLevel
+from pmedit.engine.matching.guides import Guides
 
-COARSEST_SIDE = 100  # of the sample, at the first level that is mended
-WINDOW, WINDOWS = 0.1, (7, 25)  # for grow: a share of the sample's side, and its limits
-BYTES_EACH_PIXEL = 260
+BYTES_PER_PIXEL = 260
 
 
 class TextureRequest(NamedTuple):
-    """What is wanted."""
-
     shape: tuple[int, int]
-    wraps: bool
-    grows: bool
-    guides: tuple[Array, Array] | None
+    wraps: bool  # make a tile
+    grows: bool  # use Efros-Leung growth in place of quilting
+    label_maps: tuple[Array, Array] | None  # of the sample and of the result
 
 
-def synthesize_texture(sample: Array, order: TextureRequest, options: SearchOptions) -> Result:
-    check_memory(order.shape[0] * order.shape[1] * BYTES_EACH_PIXEL, "size")
-    rng = np.random.default_rng(options.seed)
-    weave = TextureSettings(order.wraps, *options.transforms.gain, options.transforms.bias)
-    masked, light = evenly_lit(sample, "sample", weave)
-    augmentations = augmentations_for(options.transforms, rng)
-    images, side = augment(masked, augmentations, "sample"), min(augmentations[0].shape(sample.shape))
-    size = options.given_patch_size or (
-        int(np.clip(WINDOW * side, *WINDOWS)) | 1 if order.grows else DEFAULT_PATCH_SIZE
-    )
+def synthesize_texture(sample: Array, request: TextureRequest, options: SearchOptions) -> Result:
+    shape, wraps, grows, _ = request
+    check_memory(shape[0] * shape[1] * BYTES_PER_PIXEL, "size")
+    tuning, rng = TextureTuning.current(), np.random.default_rng(options.seed)
+    settings = TextureSettings(wraps, *options.transforms.gain, options.transforms.bias)
+    masked, lighting = evenly_lit(sample, "sample", settings)
+    augmentations = choose_augmentations(options.transforms, rng)
+    images = augment(masked, augmentations, "sample")
+    side, size = min(images[0].unknown.shape), options.patch_size
+    if grows and not options.given_patch_size:
+        size = int(np.clip(tuning.window_fraction * side, *tuning.window_limits)) | 1
     if patches_touching(images[0].unknown[None], size).all():
-        sizes = f"is {dimensions(sample.shape)}, too small for a {size}×{size} patch at this scale"
-        raise InputError(f"{sizes}. Allow smaller scales.", "sample")
+        problem = f"is {dimensions(sample.shape)}, too small for a {size}×{size} patch at this scale"
+        raise InputError(f"{problem}. Allow smaller scales with --patch-scale.", "sample")
+
     with fft.set_workers(context.current().threads):
-        levels = feature_pyramid(images, is_cmyk(sample), side / COARSEST_SIDE * (1 + order.grows))
-        exemplars = Exemplars.of(levels[0], augmentations, sample.shape, order.guides[0] if order.guides else None)
-        guide = as_srgb(order.guides[1]) if order.guides else None
-        with context.step(0, 0.85):
-            if order.grows:
-                shift_map = grow_texture(
-                    exemplars, order.shape, order.wraps, guide, options.replace(given_patch_size=size)
-                )
-                if order.wraps:  # the fronts have met at its edges
-                    edges = ~_inner(order.shape, 2 * size)
-                    shift_map = _mended(shift_map, levels, edges, True, options)
-            else:
-                shift_map = _optimized(Quilt(exemplars, order.shape, order.wraps, guide, rng), levels, options)
-        if order.wraps and guide is None:
-            shift_map = _cut_calmly(shift_map, exemplars)
-        field = texture_to_field(_inside(shift_map, exemplars.known), augmentations, sample.shape, light, weave)
-        return Result(with_format_of(render_field(field, [masked]), sample), field, np.ones(order.shape, bool))
+        levels = feature_pyramid(images, is_cmyk(sample), side / tuning.coarsest_side * (1 + grows))
+        exemplars = Exemplars.of(levels[0], augmentations, sample.shape)
+        guides = _make_guides(request, exemplars)
+        if grows:
+            with context.step(0, 0.7):
+                shift_map = grow_texture(exemplars, shape, wraps, guides, options.replace(given_patch_size=size))
+        else:
+            shift_map = _quilt_texture(Quilt(exemplars, shape, wraps, guides, rng), options.effort)
+        with context.step(0.7, 0.85):
+            # A grown texture needs repair only along the edges of a tile, where its fronts have met.
+            editable = _border(shape, 2 * size) if grows else np.ones(shape, bool)
+            if wraps:
+                _repair_tile_seams(shift_map, levels, editable, options)
+            elif not grows:
+                repair_seams(shift_map, levels, editable, options)
+        if wraps and not guides:
+            _choose_tile_edges(shift_map, exemplars)
+        _move_off_padding(shift_map, exemplars.known)
+        field = texture_to_field(shift_map, augmentations, sample.shape, lighting, settings)
+        return Result(with_format_of(render_field(field, [masked]), sample), field, np.ones(shape, bool))
 
 
-def _optimized(quilt: Quilt, levels: Sequence[PyramidLevel], options: SearchOptions) -> ShiftMap:
-    with context.step(0, 0.25):
+def _make_guides(request: TextureRequest, exemplars: Exemplars) -> Guides | None:
+    """The label maps as guide channels. The sample's labels are transformed along with each exemplar."""
+    if not request.label_maps:
+        return None
+    tuning = TextureTuning.current()
+    # Kernels are compiled for each array layout, so copy the maps into the ordinary one.
+    source, target = (as_srgb(labels)[None].copy() for labels in request.label_maps)
+    weight = tuning.growth_guide_weight if request.grows else tuning.quilting_guide_weight
+    return Guides(exemplars.sample_map.gather(source), target, weight)
+
+
+def _quilt_texture(quilt: Quilt, effort: str) -> ShiftMap:
+    with context.step(0, 0.2):
         quilt.cover()
-    with context.step(0.25, 0.8):
-        repair(quilt, options.effort)
-    with context.step(0.8, 1):
-        return _mended(quilt.layout, levels, np.ones(quilt.origins.shape, bool), quilt.wraps, options)
+    with context.step(0.2, 0.7):
+        refine(quilt, effort)
+    return quilt.shift_map
 
 
-def _cut_calmly(shift_map: ShiftMap, exemplars: Exemplars) -> ShiftMap:
-    """A tile may begin anywhere. Its edges go along a line of ordinary calm, and not in a joint."""
-    light = shift_map.gather(exemplars.features.pixels[..., 0]).astype(np.int16)
-    steps = (np.abs(light - np.roll(light, 1, axis)).mean(axis=1 - axis) for axis in (0, 1))
-    shifts = [-int(np.argsort(each, kind="stable")[len(each) // 2]) for each in steps]
-    return shift_map._replace(origins=np.roll(shift_map.origins, shifts, (0, 1)))
+def _repair_tile_seams(
+    shift_map: ShiftMap, levels: Sequence[PyramidLevel], pending: Array, options: SearchOptions
+) -> None:
+    """Repair the seams of a tile, in place, at the `pending` pixels.
+
+    Seam repair does not wrap around, so it must leave the border alone. The tile is then rolled by a third of its
+    size, which brings the border inside. Three such passes reach every pixel.
+    """
+    margin = min(round(options.patch_size * levels[-1].scale), min(shift_map.shape) // 8 + 1)
+    interior, shift = ~_border(shift_map.shape, margin), np.floor_divide(shift_map.shape, 3)
+    for _, begin, end in context.steps(range(3), (20, 4, 1)):
+        with context.step(begin, end), context.quietly():  # previews of a rolled tile would be in the wrong position
+            repair_seams(shift_map, levels, pending & interior, options)
+        pending = _roll(pending & ~ndimage.minimum_filter(interior, margin), shift)
+        shift_map.origins[:] = _roll(shift_map.origins, shift)
+    shift_map.origins[:] = _roll(shift_map.origins, -3 * shift)
 
 
-def _inner(shape: tuple[int, ...], rim: int) -> Array:
-    inner = np.zeros(shape, bool)
-    inner[rim : shape[0] - rim, rim : shape[1] - rim] = True
-    return inner
+def _choose_tile_edges(shift_map: ShiftMap, exemplars: Exemplars) -> None:
+    """Roll a tile so that its edges lie on lines of median contrast. An edge along a joint would look like a seam."""
+    brightness = shift_map.gather(exemplars.features.pixels[..., 0]).astype(np.int16)
+    for axis in (0, 1):
+        contrast = np.abs(brightness - np.roll(brightness, 1, axis)).mean(axis=1 - axis)
+        median_line = np.argsort(contrast, kind="stable")[len(contrast) // 2]
+        shift_map.origins[:] = np.roll(shift_map.origins, -median_line, axis)
 
 
-def _mended(
-    shift_map: ShiftMap, levels: Sequence[PyramidLevel], waiting: Array, wraps: bool, options: SearchOptions
-) -> ShiftMap:
-    """A tile is mended short of its rim, and rolled so that the rim comes inside. Three turns reach all."""
-    rim = min(round(options.patch_size * levels[-1].scale), min(shift_map.shape) // 8 + 1)
-    inner, shift = _inner(shift_map.shape, rim * wraps), np.floor_divide(shift_map.shape, 3).tolist()
-    for _, begin, end in context.steps(range(3), (20, 4, 1)) if wraps else [(0, 0, 1)]:
-        with context.step(begin, end):
-            repair_seams(shift_map, levels, waiting & inner, options)
-        if wraps:
-            waiting = np.roll(waiting & ~ndimage.minimum_filter(inner, rim), shift, (0, 1))
-            shift_map = shift_map._replace(origins=np.roll(shift_map.origins, shift, (0, 1)))
-    back = [-3 * wraps * step for step in shift]
-    return shift_map._replace(origins=np.roll(shift_map.origins, back, (0, 1)))
+def _move_off_padding(shift_map: ShiftMap, known: Array) -> None:
+    """Move origins that are outside their exemplar to its nearest pixel. Repair at a coarse level can overshoot."""
+    if not known.take(shift_map.origins).all():
+        spacing = known.size, 1, 1  # frames are so far apart that the nearest pixel is always in the same frame
+        t, y, x = ndimage.distance_transform_edt(~known, spacing, return_distances=False, return_indices=True)
+        shift_map.origins[:] = ShiftMap.from_coordinates(x, y, t, shift_map.grid).origins.take(shift_map.origins)
 
 
-def _inside(shift_map: ShiftMap, known: Array) -> ShiftMap:
-    """A mend at a coarse level can reach a pixel past the edge of a swatch."""
-    if known.take(shift_map.origins).all():
-        return shift_map
-    apart = (known.size, 1, 1)
-    t, y, x = ndimage.distance_transform_edt(~known, apart, return_distances=False, return_indices=True)
-    return shift_map._replace(
-        origins=ShiftMap.from_coordinates(x, y, t, shift_map.grid).origins.take(shift_map.origins)
-    )
+def _border(shape: tuple[int, ...], width: int) -> Array:
+    border = np.ones(shape, bool)
+    border[width:-width, width:-width] = False
+    return border
+
+
+def _roll(image: Array, shift: Array) -> Array:
+    return np.roll(image, shift, (0, 1))

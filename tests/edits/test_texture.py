@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import pmedit
+from pmedit.core import context
 from pmedit.core.field import matches_of, with_matches
+from pmedit.edits.textures.tuning import TextureTuning
 from pmedit.files.fields import read_field, write_field
 from tests import naive
 
@@ -59,6 +61,29 @@ def test_the_result_follows_the_output_guide(method):
     sample = naive.clouds(0, (90, 90)) // 3 + np.uint8(130) * sample_labels
     guides = {"sample_guide": sample_labels * np.uint8(255), "output_guide": output_labels * np.uint8(255)}
     assert np.mean((pmedit.texture(sample, method=method, **guides).image > 105) == output_labels) > 0.95
+
+
+@pytest.mark.parametrize("options", [{}, {"tile": True}, {"search": "exact"}], ids=str)
+def test_seam_repair_follows_the_guides(options):
+    # Both labels have the same texture, so only the guides can tell seam repair which is which.
+    sample_labels = np.uint8(255) * (np.hypot(*np.indices(SAMPLE.shape[:2]) - 32) < 22)
+    output_labels = np.uint8(255) * (np.sin(np.indices((120, 120)) * np.pi / 30).sum(axis=0) > 0.4)
+
+    def wrong_labels():
+        field = pmedit.texture(SAMPLE, sample_guide=sample_labels, output_guide=output_labels, **options).field
+        return np.mean(sample_labels[field.y[..., 0], field.x[..., 0]] != output_labels)
+
+    with TextureTuning.override(repair_guide_weight=0):
+        unguided = wrong_labels()
+    assert wrong_labels() < 0.7 * unguided
+
+
+@pytest.mark.parametrize("tile", [False, True])
+def test_a_tile_sends_no_previews(tile):
+    previews = []
+    with context.using(on_preview=previews.append):
+        pmedit.texture(SAMPLE, "90x90", tile=tile)
+    assert bool(previews) != tile
 
 
 @METHODS

@@ -66,10 +66,11 @@ def synthesize_texture(sample: Array, request: TextureRequest, options: SearchOp
         with context.step(0.7, 0.85):
             # A grown texture needs repair only along the edges of a tile, where its fronts have met.
             editable = _border(shape, 2 * size) if grows else np.ones(shape, bool)
+            guides = guides and guides._replace(weight=tuning.repair_guide_weight)
             if wraps:
-                _repair_tile_seams(shift_map, levels, editable, options)
+                _repair_tile_seams(shift_map, levels, editable, options, guides)
             elif not grows:
-                repair_seams(shift_map, levels, editable, options)
+                repair_seams(shift_map, levels, editable, options, guides=guides)
         if wraps and not guides:
             _choose_tile_edges(shift_map, exemplars)
         _move_off_padding(shift_map, exemplars.known)
@@ -97,7 +98,7 @@ def _quilt_texture(quilt: Quilt, effort: str) -> ShiftMap:
 
 
 def _repair_tile_seams(
-    shift_map: ShiftMap, levels: Sequence[PyramidLevel], pending: Array, options: SearchOptions
+    shift_map: ShiftMap, levels: Sequence[PyramidLevel], pending: Array, options: SearchOptions, guides: Guides | None
 ) -> None:
     """Repair the seams of a tile, in place, at the `pending` pixels.
 
@@ -108,9 +109,10 @@ def _repair_tile_seams(
     interior, shift = ~_border(shift_map.shape, margin), np.floor_divide(shift_map.shape, 3)
     for _, begin, end in context.steps(range(3), (20, 4, 1)):
         with context.step(begin, end), context.quietly():  # previews of a rolled tile would be in the wrong position
-            repair_seams(shift_map, levels, pending & interior, options)
+            repair_seams(shift_map, levels, pending & interior, options, guides=guides)
         pending = _roll(pending & ~ndimage.minimum_filter(interior, margin), shift)
         shift_map.origins[:] = _roll(shift_map.origins, shift)
+        guides = guides and guides._replace(target=_roll(guides.target[0], shift)[None])
     shift_map.origins[:] = _roll(shift_map.origins, -3 * shift)
 
 

@@ -26,6 +26,7 @@ class TextureTuning(Tuning):
     # Guides
     quilting_guide_weight: float = 1.0
     growth_guide_weight: float = 0.25  # for one pixel, against a window whose weights add up to 1
+    repair_guide_weight: float = 0.02  # at 0.1 or more, one patch is visibly repeated along the borders of labels
     label_tolerance: int = 48  # a pixel has the wrong label if the two guides' colors are further apart than this
     max_wrong_fraction: float = 0.04  # a block with more wrong labels is covered with smaller blocks
     max_halvings: int = 3  # of the block side

@@ -16,9 +16,9 @@ from benchmarks.commands import peak_gigabytes, run_python
 from benchmarks.report import Figure, timed
 from benchmarks.tiny import full_or_tiny, scaled
 from pmedit.core.limits import allowed_cpus
-from pmedit.jobs.batches import batch_of
+from pmedit.jobs.batches import expand_batch
 from pmedit.jobs.job import Job
-from pmedit.jobs.pools import reports_of
+from pmedit.jobs.pools import run_batch
 
 PEER_SCRIPT = """
 import pathlib, sys, numpy as np
@@ -89,6 +89,6 @@ def scheduler() -> Iterator[Figure]:
     count, warm_up = full_or_tiny((400, 50), (4, 1))
     with _batch_folder(count, (48, 32)) as (folder, flags), distributed.LocalCluster(**settings) as cluster:
         options = {"image": f"{folder}/in", "mask": flags[1], "output": flags[3], "cluster": cluster.scheduler_address}
-        reports = reports_of(batch_of(Job("fill", {}).overridden(options)))
+        reports = run_batch(expand_batch(Job("fill", {}).overridden(options)))
         cpu_times = [time.process_time() for report in reports if not report.error][warm_up:]
     yield Figure("CPU milliseconds per job", 1000 * (cpu_times[-1] - cpu_times[0]) / (len(cpu_times) - 1))

@@ -32,14 +32,14 @@ def pose_matrix(rotation, scale, stretch, mirrored):
     return np.array([[cosine, sine], [-sine, cosine]]) @ np.diag([(-1 if mirrored else 1) * side, 1 / side]) * scale
 
 
-def posed_places(size, x, y, *pose):
+def posed_positions(size, x, y, *pose):
     """Return the (size, size, 2) source coordinates (x, y) of the pixels of a transformed patch."""
     middle = (size - 1) / 2
     return np.moveaxis(np.indices((size, size))[::-1] - middle, 0, 2) @ pose_matrix(*pose).T + (x + middle, y + middle)
 
 
 def posed_patch(image, size, x, y, *pose):
-    positions = np.moveaxis(posed_places(size, x, y, *pose), 2, 0)[::-1]
+    positions = np.moveaxis(posed_positions(size, x, y, *pose), 2, 0)[::-1]
     planes = np.moveaxis(image.astype(float), 2, 0)
     return np.dstack([ndimage.map_coordinates(plane, positions, order=1, mode="nearest") for plane in planes])
 
@@ -73,7 +73,7 @@ def poisson(hole, fixed, divergence, screen):
     return linalg.spsolve(matrix.tocsc(), divergence.astype(float))
 
 
-def forms(image):
+def image_formats(image):
     """Return an 8-bit color image converted to each of the other formats that an edit accepts."""
     return {
         "gray": image[..., 0],
@@ -85,7 +85,7 @@ def forms(image):
     }
 
 
-def places_of(piece, image, tolerance=0):
+def positions_of(piece, image, tolerance=0):
     """Return every (x, y) at which `piece` appears in the image."""
     rows, columns = np.subtract(image.shape[:2], piece.shape[:2]) + 1
     first_pixel_error = np.abs(image[:rows, :columns].astype(float) - piece[0, 0]).reshape(rows, columns, -1)

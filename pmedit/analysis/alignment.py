@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.fitting import TOLERANCE, fitted_homography
+from pmedit.analysis.fitting import INLIER_DISTANCE, fit_homography
 from pmedit.analysis.grids import patch_variances
 from pmedit.analysis.nnf import nnf
 from pmedit.core import context
@@ -47,7 +47,7 @@ class AlignmentTuning(Tuning):
     max_foreshortening: float = 6  # the change of area, relative to the center of the image
 
 
-def warped(pixels: Array, unknown: Array, matrix: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+def warp_image(pixels: Array, unknown: Array, matrix: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Warp an image onto a grid of `shape`, and return the float32 pixels and the mask of unknown pixels.
 
     The homography `matrix` maps from the grid to the image.
@@ -124,8 +124,8 @@ def _fit_homography(
     b_shape = a_shape if radius else tuple(int(side / view[0, 0]) for side in b.shape[:2])
     if min(*a_shape, *b_shape) < 3 * size:
         return None
-    a, a_unknown = warped(a, a_unknown, upscale_matrix(shrink), a_shape)
-    b, b_unknown = warped(b, b_unknown, view, b_shape)
+    a, a_unknown = warp_image(a, a_unknown, upscale_matrix(shrink), a_shape)
+    b, b_unknown = warp_image(b, b_unknown, view, b_shape)
     variances = patch_variances(a, size)[*patch_centers(size, a_shape), 0]
     known = ~patches_touching((a_unknown | b_unknown if radius else a_unknown)[None], size)[0]
     y, x = np.nonzero(known & (variances > tuning.min_contrast**2))
@@ -151,7 +151,7 @@ def _fit_homography(
             backward = match(b, a)
         u = np.rint(forward.x[y, x, 0]).astype(np.intp).clip(0, backward.shape[1] - 1)
         v = np.rint(forward.y[y, x, 0]).astype(np.intp).clip(0, backward.shape[0] - 1)
-        good = np.hypot(backward.x[v, u, 0] - x, backward.y[v, u, 0] - y) < TOLERANCE
+        good = np.hypot(backward.x[v, u, 0] - x, backward.y[v, u, 0] - y) < INLIER_DISTANCE
         good &= forward.distance[y, x, 0] < tuning.max_error * size**2 * variances[y, x]
         if good.mean() < (tuning.min_mutual_fine if radius else tuning.min_mutual_coarse):
             return None
@@ -163,5 +163,5 @@ def _fit_homography(
     rng = np.random.default_rng(0)
     picked = rng.choice(len(x), tuning.samples, p=weights / weights.sum())
     y, x = y[picked], x[picked]
-    matrix = fitted_homography(np.c_[x, y] + half, np.c_[forward.x[y, x], forward.y[y, x]] + half, rng)
+    matrix = fit_homography(np.c_[x, y] + half, np.c_[forward.x[y, x], forward.y[y, x]] + half, rng)
     return None if matrix is None else view @ matrix @ np.linalg.inv(upscale_matrix(shrink))

@@ -14,7 +14,7 @@ from pmedit.core.validators import Range
     outputs=(Output("mask-out", "mask", "Write a mask of the copies and their sources (white = copied)."),),
 )
 def detect_clone(
-    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The image to search.")],
+    image: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to search.")],
     *,
     min_area: Annotated[
         int, Range(1), Help("Smallest copy to report, in pixels of area. Lower values give more false alarms.", "N")

@@ -38,7 +38,7 @@ def scale_for(shape: tuple[int, ...], pixels: float, min_side: int) -> float:
     return max(min(math.sqrt(shape[0] * shape[1] / pixels), min(shape[:2]) / min_side), 1.0)
 
 
-def downscaled(image: Array, scale: float) -> Downscaled:
+def downscale_image(image: Array, scale: float) -> Downscaled:
     """Make a copy that is `scale` times smaller. To save memory, the channels are converted one at a time."""
     colors, alpha = split_alpha(image)
     black, white = _display_range(colors)

@@ -19,9 +19,9 @@ MIN_SCORE = 0.5
 @command(example="pmedit find-object logo.png shelf.jpg -o out/shelf.jpg")
 def find_object(
     template: Annotated[
-        Array, Input("picture", positional=True), Help("The image to look for. Its transparent pixels are ignored.")
+        Array, Input("image", positional=True), Help("The image to look for. Its transparent pixels are ignored.")
     ],
-    scene: Annotated[Array, Input("picture", positional=True, subject=True), Help("The image to search.")],
+    scene: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to search.")],
     mask: options.Mask = None,
     *,
     max_matches: Annotated[

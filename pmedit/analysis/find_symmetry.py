@@ -14,7 +14,7 @@ from pmedit.core.image import Array, check_finite, check_image
 
 @command(example="pmedit find-symmetry facade.jpg -o out/facade.jpg")
 def find_symmetry(
-    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The image to analyze.")],
+    image: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to analyze.")],
     *,
     seed: options.Seed = 0,
     threads: options.Threads = None,
@@ -23,10 +23,10 @@ def find_symmetry(
     check_image(image, "image")
     check_finite(image, "image")
 
-    from pmedit.analysis.downscaled import downscaled, scale_for
+    from pmedit.analysis.downscaled import downscale_image, scale_for
 
     tuning = SymmetryTuning.current()
-    small = downscaled(image, scale_for(image.shape, tuning.lattice_pixels, tuning.min_side))
+    small = downscale_image(image, scale_for(image.shape, tuning.lattice_pixels, tuning.min_side))
     if min(small.shape) < tuning.min_side or np.ptp(small.colors, axis=(0, 1)).max() < tuning.min_range:
         return Symmetries(empty_field(1, small.shape, small.shape), image, [], [])
 

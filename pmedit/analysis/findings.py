@@ -46,6 +46,6 @@ def records_of(findings: Findings) -> dict[str, list[Any]]:
     return {name: value for name, value in vars(findings).items() if isinstance(value, list) and name[0] != "_"}
 
 
-def counted(count: int, singular: str, plural: str | None = None) -> str:
+def pluralize(count: int, singular: str, plural: str | None = None) -> str:
     """A number with its noun, such as "1 pair" or "2 pairs"."""
     return f"{count} {singular if count == 1 else plural or singular + 's'}"

@@ -13,11 +13,11 @@ from pmedit.core.tuning import Tuning
 Model = TypeVar("Model")
 
 # Exponents that set how fast a weight falls beyond the tolerance.
-SLOWLY = 1  # the fit minimizes the absolute errors
+L1_FALLOFF = 1  # the fit minimizes the absolute errors
 CAUCHY_FALLOFF = 2
 SHARP_FALLOFF = 16  # nearly a hard threshold
 
-TOLERANCE = 1.5  # the largest error of a homography's inlier, in pixels
+INLIER_DISTANCE = 1.5  # the largest error of a homography's inlier, in pixels
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class RansacTuning(Tuning):
     min_inliers: float = 0.12  # as a fraction of the matches
 
 
-def trust(errors: Array, tolerance: float, falloff: int = CAUCHY_FALLOFF) -> Array:
+def robust_weights(errors: Array, tolerance: float, falloff: int = CAUCHY_FALLOFF) -> Array:
     """Robust weights: 1 for no error, 0.5 for an error at the tolerance, and near 0 for an outlier."""
     return 1 / (1 + np.minimum(np.abs(errors) / np.float32(tolerance), 1e30 ** (1 / falloff)) ** falloff)
 
@@ -44,7 +44,7 @@ def robust_fit(
     """
     model, errors = solve(weights)
     for tolerance in tolerances:
-        model, errors = solve(trust(errors, tolerance, falloff))
+        model, errors = solve(robust_weights(errors, tolerance, falloff))
     return model, errors
 
 
@@ -66,14 +66,14 @@ def robust_step(
     parameter still if the residuals hardly determine it.
     """
     if weights is None:
-        weights = trust(residuals, tolerance)
+        weights = robust_weights(residuals, tolerance)
     weighted = jacobian.conj() * weights[..., None, :] / tolerance**2
     normal = (weighted @ jacobian.T).real
     normal += (damping * normal.trace(axis1=-2, axis2=-1)[..., None, None] + ridge) * np.eye(len(jacobian))
     return np.linalg.solve(normal, (weighted @ residuals[..., None]).real)[..., 0]
 
 
-def fitted_homography(points: Array, matches: Array, rng: np.random.Generator) -> Array | None:
+def fit_homography(points: Array, matches: Array, rng: np.random.Generator) -> Array | None:
     """Fit a homography to (n, 2) matches, starting from the best affine map that RANSAC finds.
 
     Return None if it has too few inliers, or if it shrinks or enlarges some part implausibly.
@@ -82,7 +82,7 @@ def fitted_homography(points: Array, matches: Array, rng: np.random.Generator) -
     samples = rng.integers(0, len(points), (tuning.trials, 3))
     trials = np.tile(np.eye(3), (tuning.trials, 1, 1))
     trials[:, :2] = (np.linalg.pinv(homogeneous[samples]) @ matches[samples]).swapaxes(1, 2)
-    inliers = np.linalg.norm(project(trials, points) - matches, axis=2) < TOLERANCE
+    inliers = np.linalg.norm(project(trials, points) - matches, axis=2) < INLIER_DISTANCE
     invertible = np.linalg.det(trials) > 0.1  # many patches may have the same match
 
     (u, v), zeros = matches.T, np.zeros_like(homogeneous)
@@ -94,7 +94,7 @@ def fitted_homography(points: Array, matches: Array, rng: np.random.Generator) -
         return matrix, np.linalg.norm(project(matrix, points) - matches, axis=1)
 
     best = inliers[(inliers.sum(axis=1) * invertible).argmax()]
-    matrix, errors = robust_fit(solve, best, [TOLERANCE] * tuning.refits, SHARP_FALLOFF)
+    matrix, errors = robust_fit(solve, best, [INLIER_DISTANCE] * tuning.refits, SHARP_FALLOFF)
     areas = np.linalg.det(jacobians(matrix, points))
-    plausible = np.mean(errors < TOLERANCE) >= tuning.min_inliers and 0.05 < areas.min() <= areas.max() < 20
+    plausible = np.mean(errors < INLIER_DISTANCE) >= tuning.min_inliers and 0.05 < areas.min() <= areas.max() < 20
     return matrix if plausible else None

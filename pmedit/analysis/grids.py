@@ -6,12 +6,12 @@ from scipy import ndimage
 from pmedit.core.image import Array
 
 
-def grid(shape: tuple[int, ...]) -> Array:
+def pixel_positions(shape: tuple[int, ...]) -> Array:
     """The position of every pixel of an image with this height and width."""
     return (np.arange(shape[1]) + 1j * np.arange(shape[0])[:, None]).astype(np.complex64)
 
 
-def looked_up(values: Array, positions: Array) -> Array:
+def sample_nearest(values: Array, positions: Array) -> Array:
     """The value of the pixel nearest to each position. Positions outside the image get the value at its edge."""
     rows, columns = (np.rint(part).astype(np.intp) for part in (positions.imag, positions.real))
     return values[rows.clip(0, len(values) - 1), columns.clip(0, values.shape[1] - 1)]
@@ -24,7 +24,7 @@ def interpolate_axis(values: Array, positions: Array, axis: int) -> Array:
     return first * (1 - fraction) + second * fraction
 
 
-def enlarged(values: Array, ratio: float, shape: tuple[int, ...]) -> Array:
+def upsample(values: Array, ratio: float, shape: tuple[int, ...]) -> Array:
     """Upsample (H, W) values bilinearly, onto a grid of `shape` that is `ratio` times finer."""
     for axis, count in enumerate(shape, -2):
         positions = (np.arange(count, dtype=np.float32) + 0.5) / ratio - 0.5
@@ -32,12 +32,12 @@ def enlarged(values: Array, ratio: float, shape: tuple[int, ...]) -> Array:
     return values
 
 
-def points_at(positions: Array) -> Array:
+def to_points(positions: Array) -> Array:
     """Convert complex positions to an (n, 2) array of x and y."""
     return np.c_[positions.real, positions.imag]
 
 
-def nearest(known: Array) -> tuple[Array, ...]:
+def nearest_known(known: Array) -> tuple[Array, ...]:
     """A NumPy index that gives each pixel the value of the nearest known pixel."""
     return tuple(ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True))
 

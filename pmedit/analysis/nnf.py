@@ -13,7 +13,7 @@ from pmedit.core.regions import region_of
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Range
-from pmedit.core.video import check_options_suit, is_video, mask_stream
+from pmedit.core.video import check_media_options, is_video, mask_stream
 
 DEFAULT_TRANSFORMS = Transforms(rotation=180, scale=(0.5, 2), stretch=1.25, mirror=True, gain=(0.67, 1.5), bias=32)
 
@@ -33,11 +33,11 @@ def _check_conflicts(given: GivenOptions) -> None:
 )
 def nnf(
     a: Annotated[
-        Array, Input("picture", positional=True, video=True), Help("The image or video whose patches are matched.")
+        Array, Input("image", positional=True, video=True), Help("The image or video whose patches are matched.")
     ],
     b: Annotated[
         Array | None,
-        Input("picture", positional=True, video=True),
+        Input("image", positional=True, video=True),
         Help("The image or video to search in. Default: other parts of A."),
     ] = None,
     *,
@@ -72,12 +72,14 @@ def nnf(
         search_options.warn_unused("on an exact search", ("search",))
 
     from pmedit.analysis.nearest.matching import find_matches
-    from pmedit.analysis.nearest.pairs import Patch, check_inputs, pair_of, prior_matches, split_frames
+    from pmedit.analysis.nearest.pairs import PatchShape, check_inputs, prepare_search, prior_matches, split_frames
 
-    check_options_suit(b if is_video(b) else a, {}, {"patch_frames": patch_frames})
+    check_media_options(b if is_video(b) else a, {}, {"patch_frames": patch_frames})
     a, b, depth = check_inputs(a, b, patch_size, patch_frames)
     masks = mask_stream(mask, a.shape, "mask")() if depth else [mask]
     regions = [region_of(frame, frame_mask, shared) for frame, frame_mask in zip(split_frames(a), masks, strict=True)]
-    pair = pair_of(a, b, regions, copy_from, Patch(patch_size, depth), k, radius, descriptor, allowed_transforms)
+    pair = prepare_search(
+        a, b, regions, copy_from, PatchShape(patch_size, depth), k, radius, descriptor, allowed_transforms
+    )
     prior = None if init is None else prior_matches(init, pair)
     return find_matches(pair, search_options, iterations, prior)

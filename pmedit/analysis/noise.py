@@ -6,11 +6,11 @@ import numpy as np
 
 from pmedit.core.image import Array
 from pmedit.core.tuning import Tuning
-from pmedit.engine.denoising.bm3d import SIDE, dct_matrix
+from pmedit.engine.denoising.bm3d import BLOCK_SIZE, dct_matrix
 
-_FREQUENCIES = np.hypot(*np.indices((SIDE, SIDE)))
+_FREQUENCIES = np.hypot(*np.indices((BLOCK_SIZE, BLOCK_SIZE)))
 _BANDS = _FREQUENCIES.round().clip(2, 7)
-_CHECKERBOARD = np.indices((SIDE, SIDE)).sum(axis=0) % 2 == 0
+_CHECKERBOARD = np.indices((BLOCK_SIZE, BLOCK_SIZE)).sum(axis=0) % 2 == 0
 _MEASURED = _FREQUENCIES >= 2  # lower frequencies are gradients, which even a flat area has
 _HIGH_BANDS = _BANDS >= 5
 
@@ -27,15 +27,15 @@ class NoiseTuning(Tuning):
     max_band_ratio: float = 4.0
 
 
-def blocks_of(pixels: Array) -> Array:
+def sample_blocks(pixels: Array) -> Array:
     """Sample (n, C, SIDE, SIDE) blocks evenly from (T, H, W, C) pixels."""
-    blocks = np.lib.stride_tricks.sliding_window_view(pixels, (SIDE, SIDE), axis=(1, 2))
+    blocks = np.lib.stride_tricks.sliding_window_view(pixels, (BLOCK_SIZE, BLOCK_SIZE), axis=(1, 2))
     step = int((blocks[..., 0, 0, 0].size / NoiseTuning.current().max_blocks) ** 0.5) + 1
     step |= 1  # an odd step does not line up with JPEG's blocks
     return blocks[:, ::step, ::step].reshape(-1, *blocks.shape[3:])
 
 
-def variances_in(blocks: Array, color_transform: Array) -> Array:
+def noise_variances(blocks: Array, color_transform: Array) -> Array:
     """The (C, SIDE, SIDE) noise variance of each DCT coefficient in each transformed channel. White must be 255."""
     tuning = NoiseTuning.current()
     clipped = ((blocks <= 0) | (blocks == 255)).mean(axis=(1, 2, 3))
@@ -43,14 +43,14 @@ def variances_in(blocks: Array, color_transform: Array) -> Array:
     usable = (clipped <= tuning.max_clipped_fraction) & np.ptp(blocks, axis=(2, 3)).any(axis=1)
     if np.count_nonzero(usable) < min(tuning.min_blocks, len(blocks)):
         usable = clipped <= np.median(clipped)
-    channels, dct = np.einsum("mc,ncyx->mnyx", color_transform, blocks[usable]), dct_matrix(SIDE)
+    channels, dct = np.einsum("mc,ncyx->mnyx", color_transform, blocks[usable]), dct_matrix(BLOCK_SIZE)
     return np.array([_noise_spectrum((dct @ channel @ dct.T) ** 2, tuning) for channel in channels])
 
 
 def _noise_spectrum(powers: Array, tuning: NoiseTuning) -> Array:
     """The noise variances of one channel, from the squared DCT coefficients of its blocks."""
     powers[:, 0, 0] = 0
-    variances = np.zeros((SIDE, SIDE), np.float32)
+    variances = np.zeros((BLOCK_SIZE, BLOCK_SIZE), np.float32)
     count = max(int(tuning.flattest_fraction * len(powers)), tuning.min_blocks)
     # Half of the coefficients choose the blocks and the other half are measured, so the choice adds no bias.
     for half in (_CHECKERBOARD, ~_CHECKERBOARD):

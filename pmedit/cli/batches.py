@@ -3,11 +3,11 @@
 import time
 from collections import Counter
 
-from pmedit.analysis.findings import counted
+from pmedit.analysis.findings import pluralize
 from pmedit.cli import interrupts, messages, progress
 from pmedit.core.errors import Error
 from pmedit.jobs import running
-from pmedit.jobs.batches import batch_of, is_batch
+from pmedit.jobs.batches import expand_batch, is_batch
 from pmedit.jobs.job import Job
 
 
@@ -18,13 +18,13 @@ def run(job: Job) -> int:
     many = is_batch(job)
     quiet, as_json = job.option("quiet"), job.option("json")
     try:
-        batch = batch_of(job)
-        title = f"{job.title}: {counted(len(batch), 'file')}" if many else job.title
+        batch = expand_batch(job)
+        title = f"{job.title}: {pluralize(len(batch), 'file')}" if many else job.title
         with progress.show(title, quiet) as pause_bar:
             if many or job.option("cluster"):
-                from pmedit.jobs.pools import reports_of  # imported late, because one job needs no processes
+                from pmedit.jobs.pools import run_batch  # imported late, because one job needs no processes
 
-                reports = reports_of(batch)
+                reports = run_batch(batch)
             else:
                 reports = map(running.run, batch)
             for report in reports:
@@ -41,5 +41,5 @@ def run(job: Job) -> int:
     if many and not quiet:
         counts = ", ".join(f"{tally[kind]} {kind}" for kind in ("done", "skipped", "failed") if tally[kind])
         seconds = time.perf_counter() - start
-        messages.print_line(f"{counted(len(batch), 'file')}: {counts} ({seconds:.1f} s)", stderr=as_json)
+        messages.print_line(f"{pluralize(len(batch), 'file')}: {counts} ({seconds:.1f} s)", stderr=as_json)
     return min(status, messages.EXIT_FAILURE) if many else status

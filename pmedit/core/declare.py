@@ -56,7 +56,7 @@ class Input:
     true, the input may be a video, and so may the command's masks.
     """
 
-    kind: Literal["picture", "mask", "field", "recipe"]
+    kind: Literal["image", "mask", "field", "recipe"]
     positional: bool = False
     subject: bool = False
     video: bool = False

@@ -207,6 +207,6 @@ def patch_grid_shape(shape: tuple[int, ...], size: int, frames: tuple[int, ...])
     return *([frames[1] - frames[0] + 1] if frames else []), *(max(side - size + 1, 0) for side in shape)
 
 
-def field_mismatch() -> InputError:
+def field_mismatch_error() -> InputError:
     """The error for a field that is replayed on images that it does not fit."""
     return InputError("copies from outside the image or its sources. Give the images that it was made with.", "field")

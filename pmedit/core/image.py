@@ -147,5 +147,5 @@ def check_finite(values: Array, about: str) -> None:
         raise InputError("has pixels that are NaN or infinite. Replace them with numbers first.", about)
 
 
-def smaller_than_patch(shape: tuple[int, ...], size: int, about: str | None) -> InputError:
+def patch_too_large_error(shape: tuple[int, ...], size: int, about: str | None) -> InputError:
     return InputError(f"is {dimensions(shape)}, smaller than a {size}×{size} patch. Use a smaller patch size.", about)

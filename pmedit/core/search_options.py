@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from pmedit.core.context import warn
-from pmedit.core.image import smaller_than_patch
+from pmedit.core.image import patch_too_large_error
 from pmedit.core.transforms import TRANSLATION_ONLY, Transforms
 
 DEFAULT_PATCH_SIZE = 7
@@ -47,7 +47,7 @@ class SearchOptions:
     def checked_for(self, shape: tuple[int, ...], about: str | None = None) -> Self:
         """Return these options. Raise `InputError` if the given patch size does not fit an image of this shape."""
         if self.given_patch_size and self.given_patch_size > min(shape[:2]):
-            raise smaller_than_patch(shape, self.given_patch_size, about)
+            raise patch_too_large_error(shape, self.given_patch_size, about)
         return self
 
     def warn_unused(self, when: str, used: Collection[str] = (), **others: object) -> None:

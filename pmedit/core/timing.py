@@ -22,7 +22,7 @@ class Timing:
     origins: tuple[int, ...] | None = field(default=None, repr=False)  # after `of_only`: each frame's old start
 
     @classmethod
-    def steady(cls, count: int, fps: float) -> "Timing":
+    def constant_rate(cls, count: int, fps: float) -> "Timing":
         return cls(1 / _snap_rate(fps, 1e-5), tuple(range(count + 1)))
 
     def __len__(self) -> int:
@@ -45,7 +45,7 @@ class Timing:
         """The time from the start of the video to the start of a frame."""
         return float((self.edges[frame] - self.edges[0]) * self.tick)
 
-    def of_only(self, frames: Sequence[int]) -> "Timing":
+    def select(self, frames: Sequence[int]) -> "Timing":
         """The timing of a video that keeps only these frames, each with its original duration."""
         lengths, origins = self.lengths, self.origins or self.edges
         edges = itertools.accumulate((lengths[frame] for frame in frames), initial=0)

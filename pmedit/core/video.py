@@ -38,7 +38,7 @@ class FrameStream:
         known = self.metadata.timing
         if known and len(known) == len(self):
             return known
-        return Timing.steady(len(self), known.fps if known else DEFAULT_FPS)
+        return Timing.constant_rate(len(self), known.fps if known else DEFAULT_FPS)
 
     def to_array(self, about: str | None = None) -> Array:
         check_memory(float(np.prod(self.shape, dtype=float)) * self.dtype.itemsize, about)
@@ -85,7 +85,7 @@ def _is_per_frame(mask: Array | FrameStream, shape: tuple[int, ...]) -> bool:
     return mask.shape[2] > 4 or (mask.shape[1:] == shape[1:3] and mask.shape[:2] != shape[1:3])
 
 
-def check_options_suit(image: object, still_only: dict[str, Any], video_only: dict[str, Any]) -> None:
+def check_media_options(image: object, still_only: dict[str, Any], video_only: dict[str, Any]) -> None:
     """Raise `OptionError` if a video was given an option for still images, or a still image an option for videos."""
     unsuited, kind = (still_only, "still image") if is_video(image) else (video_only, "video")
     for name, value in unsuited.items():

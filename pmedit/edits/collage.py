@@ -18,7 +18,7 @@ from pmedit.edits.common.result import Result
 def collage(
     image: Annotated[
         options.Images,
-        Input("picture", positional=True, subject=True),
+        Input("image", positional=True, subject=True),
         Help("Two or more images, in reading order. The command line also takes a folder of images."),
     ],
     size: Annotated[
@@ -44,9 +44,9 @@ def collage(
     for index, pixels in enumerate(images):
         check_image(pixels, f"image[{index}]")
 
-    from pmedit.edits.rearranging.cells import cells_for
+    from pmedit.edits.rearranging.cells import layout_cells
     from pmedit.edits.rearranging.collaging import make_collage
 
-    rows = cells_for([pixels.shape[:2] for pixels in images], str(size) if size else None, columns)
+    rows = layout_cells([pixels.shape[:2] for pixels in images], str(size) if size else None, columns)
     search_options = SearchOptions.from_arguments(shared, patch_size).checked_for(rows[0][0].shape, "image")
     return make_collage(images, rows, search_options)

@@ -5,16 +5,16 @@ from typing import Annotated, Literal, Unpack
 
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
-from pmedit.core.image import Array, check_finite, check_image, smaller_than_patch
+from pmedit.core.image import Array, check_finite, check_image, patch_too_large_error
 from pmedit.core.validators import Range
-from pmedit.core.video import as_frame_stream, check_options_suit, check_patch_frames, is_video
+from pmedit.core.video import as_frame_stream, check_media_options, check_patch_frames, is_video
 from pmedit.edits.common.result import Denoised
 
 
 @command(example="pmedit denoise night.jpg -o out/night.jpg")
 def denoise(
     image: Annotated[
-        Array, Input("picture", positional=True, subject=True, video=True), Help("The noisy image or video.")
+        Array, Input("image", positional=True, subject=True, video=True), Help("The noisy image or video.")
     ],
     sigma: Annotated[
         Annotated[float, Range(0, 255)] | None,
@@ -45,7 +45,7 @@ def denoise(
     **shared: Unpack[options.SearchArguments],
 ) -> Denoised:
     """Remove noise from an image or video by averaging similar patches, which keeps edges and textures sharp."""
-    check_options_suit(image, {}, {"patch_frames": patch_frames})
+    check_media_options(image, {}, {"patch_frames": patch_frames})
     stream = as_frame_stream(image, "image") if is_video(image) else None
     if stream is None:
         check_image(image, "image")
@@ -53,7 +53,7 @@ def denoise(
     shape = (1, *image.shape) if stream is None else stream.shape
     check_patch_frames(shape[0], patch_frames, "image")
     if patch_size and patch_size > min(shape[1:3]):
-        raise smaller_than_patch(shape[1:], patch_size, "image")
+        raise patch_too_large_error(shape[1:], patch_size, "image")
 
     from pmedit.edits.denoising.bm3d import denoise_image
     from pmedit.edits.denoising.nl_means import DenoiseOptions, warn_if_slow

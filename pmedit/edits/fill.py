@@ -14,7 +14,7 @@ from pmedit.core.regions import region_of
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Parsed, Range
-from pmedit.core.video import as_frame_stream, check_options_suit, check_patch_frames, is_video, mask_stream
+from pmedit.core.video import as_frame_stream, check_media_options, check_patch_frames, is_video, mask_stream
 from pmedit.edits.common.result import LAYER, Result
 
 DEFAULT_TRANSFORMS = Transforms(rotation=45, scale=(0.8, 1.25), stretch=1.1, mirror=True, gain=(0.9, 1.3), bias=10)
@@ -42,7 +42,7 @@ def _check_conflicts(given: GivenOptions) -> None:
 )
 def fill(
     image: Annotated[
-        Array, Input("picture", positional=True, subject=True, video=True), Help("The image or video to edit.")
+        Array, Input("image", positional=True, subject=True, video=True), Help("The image or video to edit.")
     ],
     mask: options.Mask = None,
     *,
@@ -57,12 +57,12 @@ def fill(
     ] = None,
     source: Annotated[
         options.Images,
-        Input("picture"),
+        Input("image"),
         Help("Another photograph of the same scene to copy from. It is aligned automatically.", "IMAGE"),
     ] = (),
     labels: Annotated[
         Array | None,
-        Input("picture"),
+        Input("image"),
         Help(
             "Label map: up to 32 flat colors on black. "
             "Each painted part of the hole is filled only from areas of the same color.",
@@ -112,7 +112,7 @@ def fill(
     """
     allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, shared)
     guides = {"copy_from": copy_from, "source": source, "labels": labels, "line": line}
-    check_options_suit(image, guides | {"extend": extend, "variants": variants}, {"patch_frames": patch_frames})
+    check_media_options(image, guides | {"extend": extend, "variants": variants}, {"patch_frames": patch_frames})
 
     def region_in(frame: Array, mask: Array | None) -> Any:
         region = region_of(frame, mask, shared)

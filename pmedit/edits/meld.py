@@ -35,8 +35,8 @@ def _check_conflicts(given: GivenOptions) -> None:
     rules=_check_conflicts,
 )
 def meld(
-    source: Annotated[Array, Input("picture", positional=True), Help("The image to take a region from.")],
-    target: Annotated[Array, Input("picture", positional=True, subject=True), Help("The image to put it into.")],
+    source: Annotated[Array, Input("image", positional=True), Help("The image to take a region from.")],
+    target: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to put it into.")],
     mask: options.Mask = None,
     *,
     mode: Annotated[

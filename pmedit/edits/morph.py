@@ -23,10 +23,8 @@ def _check_frame_count(count: int) -> int:
 
 @command(example="pmedit morph dawn.jpg dusk.jpg --frames 12 -o out/day.webp")
 def morph(
-    a: Annotated[Array, Input("picture", positional=True), Help("The first image.")],
-    b: Annotated[
-        Array, Input("picture", positional=True), Help("The last image. It is scaled and cropped to A's size.")
-    ],
+    a: Annotated[Array, Input("image", positional=True), Help("The first image.")],
+    b: Annotated[Array, Input("image", positional=True), Help("The last image. It is scaled and cropped to A's size.")],
     *,
     frames: Annotated[
         int, Range(None, MAX_FRAMES), Checked(_check_frame_count), Help("Number of frames, including A and B.", "N")

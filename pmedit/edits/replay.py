@@ -16,12 +16,12 @@ def replay(
         Field, Input("field", positional=True), Help("The field file that the edit saved with --save-field.")
     ],
     image: Annotated[
-        Array, Input("picture", positional=True, subject=True), Help("The image to edit, aligned with the original.")
+        Array, Input("image", positional=True, subject=True), Help("The image to edit, aligned with the original.")
     ],
     *,
     source: Annotated[
         options.Images,
-        Input("picture"),
+        Input("image"),
         Help("An image to use in place of each extra source of the edit, in order.", "IMAGE"),
     ] = (),
     threads: options.Threads = None,
@@ -46,9 +46,9 @@ def replay(
     for index, (other, shape) in enumerate(zip(sources, record.extra_shapes, strict=True)):
         _check_size(other.pixels, shape, f"source[{index}]")
     if record.texture is not None:
-        from pmedit.edits.common.texture_field import evenly_lit
+        from pmedit.edits.common.texture_field import equalize_lighting
 
-        images = [evenly_lit(image, "image", record.texture)[0]]
+        images = [equalize_lighting(image, "image", record.texture)[0]]
     elif record.intact is None:  # a fill
         images = [image_with_hole(image, record.origin, record.region)[0], *sources]
     else:  # a shift-map

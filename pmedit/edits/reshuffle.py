@@ -31,7 +31,7 @@ _Scale = Annotated[options.Numbers, Parsed(numbers("SX,SY", lambda n: n <= 2)), 
     needs_one_of=REGION_OPTIONS,
 )
 def reshuffle(
-    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The image to edit.")],
+    image: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to edit.")],
     mask: options.Mask = None,
     *,
     by: options.By = None,

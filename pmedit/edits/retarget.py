@@ -10,7 +10,7 @@ from pmedit.core.image import Array, check_image, metadata_of
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.sizes import aspect_ratio, shape_for, shape_within
 from pmedit.core.validators import Parsed, Range
-from pmedit.core.video import as_frame_stream, check_options_suit, is_video
+from pmedit.core.video import as_frame_stream, check_media_options, is_video
 from pmedit.edits.common.result import Result
 
 
@@ -26,7 +26,7 @@ def _check_conflicts(given: GivenOptions) -> None:
 )
 def retarget(
     image: Annotated[
-        Array, Input("picture", positional=True, subject=True, video=True), Help("The image or video to resize.")
+        Array, Input("image", positional=True, subject=True, video=True), Help("The image or video to resize.")
     ],
     size: Annotated[
         options.Size | None, Help("Output size in pixels, such as 800x600, or in percent, such as 60%x100%.", "WxH")
@@ -63,7 +63,7 @@ def retarget(
 
     Plain and repetitive areas are removed or repeated. Give --size, --aspect or, for a video, --frames.
     """
-    check_options_suit(image, {}, {"frames": frames, "patch_frames": patch_frames})
+    check_media_options(image, {}, {"frames": frames, "patch_frames": patch_frames})
     if not is_video(image):
         check_image(image, "image")
     if not (size or aspect or frames):

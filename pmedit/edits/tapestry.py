@@ -14,9 +14,7 @@ from pmedit.edits.common.result import Tapestry
 
 @command(example="pmedit tapestry holiday.mp4 -o out/holiday.jpg")
 def tapestry(
-    video: Annotated[
-        Array, Input("picture", positional=True, subject=True, video=True), Help("The video to summarize.")
-    ],
+    video: Annotated[Array, Input("image", positional=True, subject=True, video=True), Help("The video to summarize.")],
     *,
     height: Annotated[int, Range(48, 2160), Help("Height of each timeline image, from 48 to 2160 pixels.", "N")] = 320,
     levels: Annotated[

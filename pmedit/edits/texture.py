@@ -6,7 +6,7 @@ from pmedit.core import options
 from pmedit.core.conflicts import GivenOptions
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, OptionError, dimensions
-from pmedit.core.image import Array, check_finite, check_image, smaller_than_patch
+from pmedit.core.image import Array, check_finite, check_image, patch_too_large_error
 from pmedit.core.search_options import DEFAULT_PATCH_SIZE, SearchOptions
 from pmedit.core.sizes import shape_for
 from pmedit.core.transforms import Transforms, choose_transforms
@@ -24,7 +24,7 @@ def _check_conflicts(given: GivenOptions) -> None:
 @command(example="pmedit texture bricks.jpg --size 512x512 --tile -o out/wall.png", rules=_check_conflicts)
 def texture(
     sample: Annotated[
-        Array, Input("picture", positional=True, subject=True), Help("An evenly lit sample of the texture.")
+        Array, Input("image", positional=True, subject=True), Help("An evenly lit sample of the texture.")
     ],
     size: Annotated[
         options.Size | None,
@@ -45,12 +45,12 @@ def texture(
     ] = "optimize",
     sample_guide: Annotated[
         Array | None,
-        Input("picture"),
+        Input("image"),
         Help("Label map of the sample, at its size: one color for each material. It needs --output-guide.", "IMAGE"),
     ] = None,
     output_guide: Annotated[
         Array | None,
-        Input("picture"),
+        Input("image"),
         Help("Label map of the output, in the colors of --sample-guide: which material goes where.", "IMAGE"),
     ] = None,
     patch_size: Annotated[
@@ -68,7 +68,7 @@ def texture(
     allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, shared)
     check_image(sample, "sample")
     if (patch_size or DEFAULT_PATCH_SIZE) > min(sample.shape[:2]):
-        raise smaller_than_patch(sample.shape, patch_size or DEFAULT_PATCH_SIZE, "sample")
+        raise patch_too_large_error(sample.shape, patch_size or DEFAULT_PATCH_SIZE, "sample")
     guides = None
     if sample_guide is not None and output_guide is not None:
         check_image(sample_guide, "sample_guide")

@@ -15,7 +15,7 @@ from pmedit.core.image import (
     check_finite,
     check_image,
     metadata_of,
-    smaller_than_patch,
+    patch_too_large_error,
 )
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.edits.common.result import LabelMap
@@ -25,13 +25,13 @@ DEFAULT_TRANSFORMS = Transforms(180, (0.5, 2), 1.3, False, (0.5, 2), 100)
 
 @command(example="pmedit transfer-labels street.jpg street.labels.png later.jpg -o out/later.labels.png")
 def transfer_labels(
-    example: Annotated[Array, Input("picture", positional=True), Help("An image whose labels are known.")],
+    example: Annotated[Array, Input("image", positional=True), Help("An image whose labels are known.")],
     labels: Annotated[
         Array,
-        Input("picture", positional=True),
+        Input("image", positional=True),
         Help("The example's label map, at the same size. Each distinct color or value is a label."),
     ],
-    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The image to label.")],
+    image: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to label.")],
     *,
     patch_size: Annotated[
         options.PatchSize,
@@ -48,13 +48,13 @@ def transfer_labels(
         check_image(pixels, about)
         check_finite(pixels, about)
         if min(pixels.shape[:2]) < patch_size:
-            raise smaller_than_patch(pixels.shape, patch_size, about)
+            raise patch_too_large_error(pixels.shape, patch_size, about)
     _check_labels(labels, example)
 
-    from pmedit.edits.labeling.correspondence import Labeling, find_correspondence
+    from pmedit.edits.labeling.correspondence import LabelOptions, find_correspondence
     from pmedit.edits.labeling.label_voting import vote_labels
 
-    search_options = Labeling.from_arguments(shared, patch_size, allowed)
+    search_options = LabelOptions.from_arguments(shared, patch_size, allowed)
     with context.step(0, 0.7):
         correspondence = find_correspondence(image, example, search_options)
     with context.step(0.7, 1):

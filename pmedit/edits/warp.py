@@ -31,7 +31,7 @@ def _check_conflicts(given: GivenOptions) -> None:
     rules=_check_conflicts,
 )
 def warp(
-    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("The image to edit.")],
+    image: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to edit.")],
     mask: options.Mask = None,
     *,
     to: Annotated[

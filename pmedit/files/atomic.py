@@ -14,7 +14,7 @@ from pmedit.core.errors import FileError
 StrPath = str | os.PathLike[str]
 
 # Held while a file is created or renamed, so that the cleanup at exit misses no temporary file.
-naming = threading.RLock()
+rename_lock = threading.RLock()
 
 _MAX_NAME_BYTES = 255
 _ADVICE = {
@@ -30,31 +30,31 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
 
     Missing folders are created. If `path` is a symbolic link, the file that it points to is replaced.
     """
-    with explained(path):
+    with as_file_error(path):
         target, old = _destination(path)
         with _temporary_path(target.parent) as temporary:
-            with naming:
+            with rename_lock:
                 target.parent.mkdir(parents=True, exist_ok=True)
                 file = temporary.open("xb")
             with file:
                 if old:
-                    inherit(temporary, old)
+                    copy_permissions(temporary, old)
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            with naming:
+            with rename_lock:
                 temporary.replace(target)
 
 
 def check_writable(path: StrPath) -> None:
     """Raise the error that `replacing` would raise, so that it comes before any work. No file is left behind."""
-    with explained(path):
+    with as_file_error(path):
         target, _ = _destination(path)
         folder = next(parent for parent in target.parents if parent.exists())
         if any(len(os.fsencode(name)) > _MAX_NAME_BYTES for name in target.relative_to(folder).parts):
             raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
         # Create a real file, because permission bits do not reveal a read-only disk or an access control list.
-        with naming, _temporary_path(folder) as temporary:
+        with rename_lock, _temporary_path(folder) as temporary:
             temporary.touch(exist_ok=False)
 
 
@@ -88,7 +88,7 @@ def _temporary_path(folder: Path) -> Iterator[Path]:
             temporary.unlink()
 
 
-def inherit(temporary: Path, old: os.stat_result) -> None:
+def copy_permissions(temporary: Path, old: os.stat_result) -> None:
     """Give a new file the owner and permissions of the old one, as far as the user and the file system allow."""
     with suppress(OSError, AttributeError):
         os.chown(temporary, old.st_uid if os.geteuid() == 0 else -1, old.st_gid)
@@ -97,7 +97,7 @@ def inherit(temporary: Path, old: os.stat_result) -> None:
 
 
 @contextmanager
-def explained(path: StrPath) -> Iterator[None]:
+def as_file_error(path: StrPath) -> Iterator[None]:
     """Turn an `OSError` from writing `path` into a `FileError` with advice."""
     try:
         yield

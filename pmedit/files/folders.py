@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pmedit.files.formats import FORMAT_BY_SUFFIX
 from pmedit.files.guard import read_error
-from pmedit.files.video.containers import names_video
+from pmedit.files.video.containers import has_video_suffix
 
 FIELD_IMAGE_SUFFIX = ".nnf.png"
 
@@ -28,7 +28,7 @@ def is_image_file(name: str, videos: bool = False) -> bool:
     """Decide by the suffix. Hidden files and visualizations of fields do not count."""
     path = Path(name)
     excluded = path.name.startswith(".") or path.name.lower().endswith(FIELD_IMAGE_SUFFIX) or path.is_dir()
-    return (path.suffix.lower() in FORMAT_BY_SUFFIX or (videos and names_video(name))) and not excluded
+    return (path.suffix.lower() in FORMAT_BY_SUFFIX or (videos and has_video_suffix(name))) and not excluded
 
 
 def natural_sort_key(path: str) -> tuple[list[str | int], str]:

@@ -11,7 +11,7 @@ from pmedit.core.limits import check_size
 from pmedit.files.atomic import StrPath, replacing
 from pmedit.files.conversion import convert_for_format
 from pmedit.files.formats import FORMAT_BY_SUFFIX, FORMATS, EncodeRequest, Format, detect_format
-from pmedit.files.formats.frames import check_none_lost
+from pmedit.files.formats.frames import check_no_frames_lost
 from pmedit.files.guard import guarded, opened
 from pmedit.files.tags import exif, iptc, xmp
 from pmedit.files.tags.orientation import apply_orientation, orient_dpi
@@ -41,7 +41,7 @@ def write(path: StrPath, image: Array, *, jpeg_quality: int | None = None, fast:
         image = np.asarray(image) * np.uint8(255)
     check_image(image, "image")
     about, format = str(path), format_for(path, image.shape)
-    check_none_lost(metadata_of(image), about)
+    check_no_frames_lost(metadata_of(image), about)
     with guarded(path, f"could not be encoded as {format.name}. Choose another format."):
         request = EncodeRequest(about, int(jpeg_quality) if jpeg_quality else None, fast)
         data = format.codec.encode(convert_for_format(image, format, about), request)

@@ -113,7 +113,7 @@ def write(path: StrPath, image: Array | Field, *, jpeg_quality: int | None = Non
             return write_field(path, image)
         image = field_image(image)
     if is_video(image):
-        return _write_video_or_animation(os.fspath(path), timed(as_frame_stream(image, "image"), fps), jpeg_quality)
+        return _write_video_or_animation(os.fspath(path), with_fps(as_frame_stream(image, "image"), fps), jpeg_quality)
     images.write(path, image, jpeg_quality=jpeg_quality)
 
 
@@ -121,24 +121,24 @@ def _names_field(path: StrPath) -> bool:
     return Path(path).suffix.lower() == ".npz"
 
 
-def timed(video: FrameStream, fps: float | None) -> FrameStream:
+def with_fps(video: FrameStream, fps: float | None) -> FrameStream:
     """Give the video a constant frame rate, unless it has its own timing."""
     if fps and video.metadata.timing:
         context.warn("has no effect on a video that has its own timing.", "fps")
     elif fps:
-        return replace(video, metadata=replace(video.metadata, timing=Timing.steady(len(video), fps)))
+        return replace(video, metadata=replace(video.metadata, timing=Timing.constant_rate(len(video), fps)))
     return video
 
 
-def check_clip_format(path: str) -> None:
+def check_video_format(path: str) -> None:
     """Raise an error if the suffix names no video or animation format, or its library is not installed."""
-    if not containers.names_video_or_animation(path):
+    if not containers.has_video_or_animation_suffix(path):
         raise FileError(f"does not name a video format. {containers.NAMING_ADVICE}.", path)
-    if containers.names_video(path):
+    if containers.has_video_suffix(path):
         containers.check_installed(path)
 
 
-def warn_of_losses(video: FrameStream, about: str) -> None:
+def warn_about_video_losses(video: FrameStream, about: str) -> None:
     """Warn about what a video loses when it is written as an animation or as separate images."""
     if video.metadata.pixel_aspect != 1:
         context.warn("cannot record non-square pixels, so it will look stretched. A video can.", about)
@@ -147,7 +147,7 @@ def warn_of_losses(video: FrameStream, about: str) -> None:
 
 
 def _write_video_or_animation(path: str, video: FrameStream, quality: int | None) -> None:
-    check_clip_format(path)
+    check_video_format(path)
     with replacing(path) as file:
         if container := containers.VIDEO_SUFFIXES.get(Path(path).suffix.lower()):
             from pmedit.files.video.encoding import write_video
@@ -155,5 +155,5 @@ def _write_video_or_animation(path: str, video: FrameStream, quality: int | None
             return write_video(file, container, video, path)
         from pmedit.files.video.animations import write_animation
 
-        warn_of_losses(video, path)
+        warn_about_video_losses(video, path)
         write_animation(file, images.format_for(path, video.shape[1:]), video, quality, path)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from pmedit.core.declare import Parameter
 from pmedit.core.errors import FileError, OptionError
 from pmedit.files.folders import FIELD_IMAGE_SUFFIX, images_in, is_image_file, natural_sort_key
-from pmedit.files.video.containers import names_video, names_video_or_animation
+from pmedit.files.video.containers import has_video_or_animation_suffix, has_video_suffix
 from pmedit.jobs.job import Job, Setting
 from pmedit.jobs.outputs import all_outputs, is_folder
 from pmedit.jobs.safety import OPTION_SUFFIXES, check_names, file_identity
@@ -52,12 +52,12 @@ class Batch:
         return (_job_for(self.job, member, self.many) for member in self.members)
 
 
-def batch_of(job: Job) -> Batch:
+def expand_batch(job: Job) -> Batch:
     """Expand a job into a batch. Raise an error if it has no images, or if its jobs would overwrite each other."""
     _files_by_stem.cache_clear()
     paths = job.paths(job.subject)
     if not is_batch(job):
-        if job.sequence and len(paths) > 1 and any(os.path.isdir(path) or names_video(path) for path in paths):
+        if job.sequence and len(paths) > 1 and any(os.path.isdir(path) or has_video_suffix(path) for path in paths):
             raise OptionError("takes one video at a time. Run the command once for each video.", "--sequence")
         return Batch(job, [Member(paths[0])], many=False)
     for step in job.steps:
@@ -165,16 +165,20 @@ def _input_path(path: str, member: Member, parameter: Parameter, many: bool) -> 
         candidates = [os.path.join(folder, member.subfolder, name), *filter(is_other_file, fallbacks)]
     elif os.path.isdir(path) and parameter.input and parameter.input.kind != "field":
         subfolder = os.path.join(path, member.subfolder)
-        may_be_video = names_video_or_animation(member.path)
+        may_be_video = has_video_or_animation_suffix(member.path)
         if may_be_video:  # a folder may hold one mask for each frame
             if os.path.isdir(frame_folder := os.path.join(subfolder, stem)):
                 return frame_folder
             same_stem = _files_by_stem(path).get(stem.casefold(), [])
-            has_own_file = any(names_video_or_animation(file) or not names_video(member.path) for file in same_stem)
+            has_own_file = any(
+                has_video_or_animation_suffix(file) or not has_video_suffix(member.path) for file in same_stem
+            )
             if not many and not has_own_file:
                 return path
         same_stem = [file for folder in (subfolder, path) for file in _files_by_stem(folder).get(stem.casefold(), ())]
-        candidates = [file for file in same_stem if is_other_file(file) and (may_be_video or not names_video(file))]
+        candidates = [
+            file for file in same_stem if is_other_file(file) and (may_be_video or not has_video_suffix(file))
+        ]
         candidates.append(os.path.join(subfolder, f"{stem}.*"))
     else:
         return path

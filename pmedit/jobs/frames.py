@@ -8,7 +8,7 @@ from pathlib import Path
 from pmedit.core.errors import FileError
 from pmedit.files import media
 from pmedit.files.folders import images_in, is_image_file, natural_sort_key
-from pmedit.files.video.containers import names_video_or_animation
+from pmedit.files.video.containers import has_video_or_animation_suffix
 from pmedit.jobs.job import Job
 
 
@@ -51,7 +51,7 @@ def output_frame_names(job: Job) -> list[str]:
     count = next(filter(None, (step.option("frames") for step in job.steps[::-1])), None)
     if inputs and not count:
         return [Path(path).name for path in inputs]
-    if not count and names_video_or_animation(source) and Path(source).is_file():
+    if not count and has_video_or_animation_suffix(source) and Path(source).is_file():
         count = _count_frames(source, Path(source).stat().st_mtime_ns)
     return [f"{number:04}{Path(inputs[0]).suffix if inputs else '.png'}" for number in range(count or 1)]
 

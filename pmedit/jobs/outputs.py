@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pmedit.files.folders import FIELD_IMAGE_SUFFIX
-from pmedit.files.video.containers import names_video_or_animation
+from pmedit.files.video.containers import has_video_or_animation_suffix
 from pmedit.jobs.frames import frame_paths, output_frame_names
 from pmedit.jobs.job import Job
 
@@ -78,7 +78,7 @@ def _writes_frames(job: Job) -> bool:
 def _main_files(job: Job, main: OutputFile) -> list[OutputFile]:
     """Expand the main output into its files: a tapestry's levels and timeline, a video's frames, or one file."""
     if job.result_kind == "tapestry" and main.suffix:
-        extra_levels = () if names_video_or_animation(main.path) else range(2, job.option("levels") + 1)
+        extra_levels = () if has_video_or_animation_suffix(main.path) else range(2, job.option("levels") + 1)
         levels = [OutputFile("output", _add_number(main.path, level), level=level) for level in extra_levels]
         return [main, *levels, OutputFile("output", str(Path(main.path).with_suffix(".json")))]
     paths = []

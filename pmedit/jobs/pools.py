@@ -23,7 +23,7 @@ from pmedit.jobs.running import Pool, Report
 MAX_SERIAL_JOBS = 3  # starting a process takes about as long as running three small jobs
 
 
-def reports_of(batch: Batch) -> Iterator[Report]:
+def run_batch(batch: Batch) -> Iterator[Report]:
     """Run a batch and yield its reports in order, each as soon as its job and all earlier jobs are done."""
     if address := batch.job.option("cluster"):
         with cluster_pool(address, batch.job) as pool:

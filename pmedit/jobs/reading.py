@@ -7,7 +7,7 @@ from pmedit.core.declare import Parameter
 from pmedit.core.errors import OptionError
 from pmedit.core.video import FrameStream
 from pmedit.files import fields, images, media
-from pmedit.files.video.containers import names_video_or_animation
+from pmedit.files.video.containers import has_video_or_animation_suffix
 from pmedit.files.video.sequences import read_sequence
 from pmedit.jobs.frames import frame_paths
 from pmedit.jobs.job import Job
@@ -22,9 +22,9 @@ def read_subject(job: Job) -> Any:
     subject = read_arguments(first, [first.subject], videos)[first.subject]
     fps = job.option("fps") if job.declaration.takes_video else None
     # `nnf` can match a still image against a video, which is its input `b`.
-    b_is_video = any(frame_paths(job, "b") or names_video_or_animation(path) for path in job.inputs.get("b", ()))
+    b_is_video = any(frame_paths(job, "b") or has_video_or_animation_suffix(path) for path in job.inputs.get("b", ()))
     if isinstance(subject, FrameStream):
-        return media.timed(subject, fps)
+        return media.with_fps(subject, fps)
     if (job.sequence or fps) and not b_is_video:
         message = "applies only to a video, but the input is a single image. Give a folder of frames."
         raise OptionError(message, "sequence" if job.sequence else "fps")

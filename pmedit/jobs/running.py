@@ -16,7 +16,7 @@ from pmedit.edits.common.result import Denoised
 from pmedit.edits.video.lazy_result import LazyResult
 from pmedit.files import images
 from pmedit.files.folders import images_in
-from pmedit.files.formats.frames import check_none_lost
+from pmedit.files.formats.frames import check_no_frames_lost
 from pmedit.files.text import write_text
 from pmedit.jobs import reading, writing
 from pmedit.jobs.frames import input_files
@@ -107,7 +107,7 @@ def _execute(job: Job, staging: Staging, report: Report) -> None:
     inputs = [(step, reading.read_arguments(step, step.settings.keys() - {step.subject}, videos)) for step in job.steps]
     if files:
         # The writer also refuses to replace an animation with one frame, but it sees only the staged path.
-        check_none_lost(metadata_of(subject), files[0].path)
+        check_no_frames_lost(metadata_of(subject), files[0].path)
     staged_paths = {file.path: staging.stage(file.path) for file in files}
     for (step, arguments), start, end in context.steps(inputs):
         report.step = step

@@ -9,7 +9,7 @@ from pmedit.core.errors import Error, OptionError
 from pmedit.files import atomic, images, media
 from pmedit.files.folders import images_in
 from pmedit.files.formats import FORMATS
-from pmedit.files.video.containers import NAMING_ADVICE, names_video, names_video_or_animation
+from pmedit.files.video.containers import NAMING_ADVICE, has_video_or_animation_suffix, has_video_suffix
 from pmedit.jobs.frames import input_files
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import OutputFile, all_outputs, output_files
@@ -48,12 +48,12 @@ def check_media_types(job: Job, has_video: bool, files: Sequence[OutputFile]) ->
             raise OptionError("applies only to a still image. Leave it out.", origin)
         if not _follows_input_type(job, file):
             continue
-        if has_video and not names_video_or_animation(file.path):
+        if has_video and not has_video_or_animation_suffix(file.path):
             advice = NAMING_ADVICE
             if file.option == "output":
                 advice += ". To write separate frames, add --sequence and give a folder that ends in /"
             raise OptionError(f"{file.path} cannot hold a video. {advice}.", origin)
-        if not has_video and names_video(file.path):
+        if not has_video and has_video_suffix(file.path):
             raise OptionError(f"{file.path} is a video file, but the input is a single image.", origin)
 
 
@@ -114,12 +114,12 @@ def _check_format(job: Job, file: OutputFile) -> None:
     is_tapestry = is_main and job.result_kind == "tapestry"
     if is_tapestry and file.suffix == ".json" and file.path != job.option("output"):
         return
-    if is_main and names_video(file.path) and not (job.declaration.takes_video or job.result_kind == "animation"):
+    if is_main and has_video_suffix(file.path) and not (job.declaration.takes_video or job.result_kind == "animation"):
         raise OptionError(f"{file.path} is a video file, but {job.command} takes only still images.", origin)
-    is_video = names_video(file.path) and (is_tapestry or _follows_input_type(job, file))
+    is_video = has_video_suffix(file.path) and (is_tapestry or _follows_input_type(job, file))
     try:
         if is_video or (is_main and job.result_kind == "animation" and file.frame is None):
-            media.check_clip_format(file.path)
+            media.check_video_format(file.path)
         else:
             images.format_for(file.path)
     except Error as error:
@@ -150,7 +150,9 @@ def _warn_of_unused_options(job: Job, files: Sequence[OutputFile]) -> None:
         warn("has no effect, since there is only one job.", "jobs")
     if job.option("fps") and files and files[0].frame is not None:
         warn("has no effect on a folder of frames.", "fps")
-    elif job.option("fps") and not any(names_video_or_animation(file.path) or file.suffix == ".json" for file in files):
+    elif job.option("fps") and not any(
+        has_video_or_animation_suffix(file.path) or file.suffix == ".json" for file in files
+    ):
         warn("has no effect, since no output is a video.", "fps")
     if job.option("jpeg_quality") and not any(file.suffix in LOSSY_SUFFIXES for file in files):
         warn("has no effect, since no output is a JPEG, WebP, AVIF or HEIC.", "jpeg_quality")

@@ -9,7 +9,7 @@ from pmedit.core.video import FrameStream
 from pmedit.edits.video.lazy_result import LazyResult
 from pmedit.files import fields, images, media
 from pmedit.files.text import write_text
-from pmedit.files.video.containers import names_video_or_animation
+from pmedit.files.video.containers import has_video_or_animation_suffix
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import OutputFile
 from pmedit.views.fields import field_image
@@ -23,7 +23,7 @@ def write_all(
     """
     if frames := [file for file in files if file.frame is not None]:
         if isinstance(result.image, FrameStream):
-            media.warn_of_losses(result.image, job.option("output"))
+            media.warn_about_video_losses(result.image, job.option("output"))
         for file, frame in zip(frames, result.image, strict=True):
             images.write(staged_paths[file.path], frame, jpeg_quality=job.option("jpeg_quality"))
     for file in files:
@@ -53,7 +53,7 @@ def _write(job: Job, file: OutputFile, path: str, arguments: Mapping[str, Any], 
     elif file.suffix == ".json":
         write_text(path, json.dumps(result.timeline, indent=1) + "\n")
     elif job.result_kind == "tapestry":
-        content = result.zoom if names_video_or_animation(path) else result.levels[file.level - 1]
+        content = result.zoom if has_video_or_animation_suffix(path) else result.levels[file.level - 1]
         media.write(path, content, jpeg_quality=quality)
     else:
         main = "overlay" if job.result_kind == "findings" else "image"

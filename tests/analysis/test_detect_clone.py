@@ -32,9 +32,9 @@ def compressed(image):
     return np.array(Image.open(file))
 
 
-@pytest.mark.parametrize("form", naive.forms(BACKGROUND))
+@pytest.mark.parametrize("form", naive.image_formats(BACKGROUND))
 def test_an_exact_copy_is_outlined_precisely_in_every_pixel_format(form):
-    found = pmedit.detect_clone(forged(background=naive.forms(BACKGROUND)[form]))
+    found = pmedit.detect_clone(forged(background=naive.image_formats(BACKGROUND)[form]))
     ((boxes, area, rotation, scale, mirrored, score),) = found.clones
     assert np.abs(np.subtract(boxes, [(30, 20, 56, 56), (163, 121, 56, 56)])).max() <= 2
     assert (area, rotation, scale, mirrored) == (pytest.approx(56 * 56, rel=0.05), 0, 1, False)

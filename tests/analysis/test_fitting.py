@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pmedit.analysis.fitting import CAUCHY_FALLOFF, SHARP_FALLOFF, SLOWLY, fitted_homography, robust_fit, robust_step
+from pmedit.analysis.fitting import CAUCHY_FALLOFF, L1_FALLOFF, SHARP_FALLOFF, fit_homography, robust_fit, robust_step
 from pmedit.analysis.spectra import Spectra
 from pmedit.core.homographies import project
 
 
-@pytest.mark.parametrize("falloff", [SLOWLY, CAUCHY_FALLOFF, SHARP_FALLOFF])
+@pytest.mark.parametrize("falloff", [L1_FALLOFF, CAUCHY_FALLOFF, SHARP_FALLOFF])
 def test_a_robust_mean_ignores_outliers(falloff):
     values = np.r_[np.linspace(9, 11, 80), np.full(20, 60)]
 
@@ -36,7 +36,7 @@ def test_a_homography_is_found_among_wrong_matches_if_enough_agree(wrong, found)
     rng, truth = np.random.default_rng(0), np.array([[1.1, 0.1, 5], [-0.1, 0.9, 9], [2e-4, 0, 1]])
     points, outliers = rng.uniform(0, 200, (2, 600, 2))
     matches = np.where(rng.random((600, 1)) < wrong, outliers, project(truth, points))
-    matrix = fitted_homography(points, matches, rng)
+    matrix = fit_homography(points, matches, rng)
     assert (matrix is not None) == found
     if found:
         assert_allclose(project(matrix, points), project(truth, points), atol=0.1)

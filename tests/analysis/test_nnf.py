@@ -73,7 +73,7 @@ def test_a_known_rotation_zoom_mirror_and_gain_are_recovered(mirrored):
     b, pose = naive.clouds(4, (130, 130, 3), 3.0), (35, 1.3, 1, mirrored)
     a = (naive.posed_patch(b, 60, 35, 35, *pose) * 0.8 + 10).round().astype(np.uint8)
     field = pmedit.nnf(a, b, patch_size=13, transforms=True, patch_stretch=1, effort="best")
-    centers = naive.posed_places(60, 35, 35, *pose)[6:-6, 6:-6]
+    centers = naive.posed_positions(60, 35, 35, *pose)[6:-6, 6:-6]
     assert np.mean(np.linalg.norm(np.dstack([field.x, field.y]) + 6 - centers, axis=2) < 1) > 0.95
     assert np.mean(field.mirrored == mirrored) > 0.95
     assert np.median(field.rotation) == pytest.approx(35, abs=1)

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import pmedit
-from pmedit.analysis.motion.flows import flow_of
+from pmedit.analysis.motion.video_flow import estimate_flow
 from pmedit.core import context
 from pmedit.files.fields import read_field, write_field
 from tests import naive
@@ -63,7 +63,7 @@ def test_flow_follows_a_zoom_and_a_pan_through_a_hole():
     second = ndimage.affine_transform(first, np.eye(2) / 1.03, (2.5, -6.3), mode="mirror")
     known[:, 40:80, 60:100] = False
     with context.with_threads(2):
-        flow = flow_of(np.array([first, second]) * known, known, 10**6)
-    y, x = (np.arange(count) * flow.cell + flow.origin for count in flow.moves.shape[2:4])
+        flow = estimate_flow(np.array([first, second]) * known, known, 10**6)
+    y, x = (np.arange(count) * flow.spacing + flow.origin for count in flow.vectors.shape[2:4])
     expected = np.dstack(np.meshgrid((x + 6.3) * 1.03 - x, (y - 2.5) * 1.03 - y))
-    assert np.abs(flow.moves[0, 0] - expected)[3:-3, 3:-3].max() < 0.25
+    assert np.abs(flow.vectors[0, 0] - expected)[3:-3, 3:-3].max() < 0.25

@@ -30,8 +30,8 @@ from pmedit.jobs.schema import recipe_schema
 PAINT = "paint park.png --mask mask.png"
 calls = []
 
-Subject = Annotated[Array, Input("picture", positional=True, subject=True), Help("An image.")]
-Sources = Annotated[Sequence[Array], Input("picture"), Help("More images.")]
+Subject = Annotated[Array, Input("image", positional=True, subject=True), Help("An image.")]
+Sources = Annotated[Sequence[Array], Input("image"), Help("More images.")]
 
 
 def number_list(form):
@@ -93,8 +93,8 @@ def again(
 
 @command("pmedit match")
 def match(
-    a: Annotated[Array, Input("picture", positional=True), Help("An image.")],
-    b: Annotated[Array | None, Input("picture", positional=True), Help("Another.")] = None,
+    a: Annotated[Array, Input("image", positional=True), Help("An image.")],
+    b: Annotated[Array | None, Input("image", positional=True), Help("Another.")] = None,
     *,
     k: Annotated[int, Help("How many.")] = 1,
     init: Annotated[pmedit.Field | None, Input("field"), Help("A start.")] = None,

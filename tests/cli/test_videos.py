@@ -6,7 +6,7 @@ import pytest
 
 import pmedit
 from tests import naive
-from tests.files.test_clip_files import frames_in, save, sound_in
+from tests.files.test_video_files import frames_in, save, sound_in
 
 VIDEO = naive.panning(0, 12, (48, 64), (2, 0))
 HOLES = np.zeros(VIDEO.shape[:3], bool)

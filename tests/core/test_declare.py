@@ -13,9 +13,9 @@ from pmedit.core.image import Array
 
 @command(example="pmedit find-thing a.png")
 def find_thing(
-    image: Annotated[Array, Input("picture", positional=True, subject=True), Help("An image.")],
+    image: Annotated[Array, Input("image", positional=True, subject=True), Help("An image.")],
     *,
-    source: Annotated[Sequence[Array], Input("picture"), Help("More images.")] = (),
+    source: Annotated[Sequence[Array], Input("image"), Help("More images.")] = (),
     patch_size: Annotated[options.PatchSize, Help("A side.")] = 5,
     gain: Annotated[float, Help("A number.")] = 1.0,
     mirror: Annotated[bool | None, Help("A switch.")] = None,

@@ -12,7 +12,7 @@ from tests import naive
 
 IMAGE = naive.clouds(1, (90, 110, 3))
 HOLE = np.hypot(*(np.indices((90, 110)) - np.c_[[45, 50]][..., None])) < 18
-FORMS = naive.forms(IMAGE)
+FORMS = naive.image_formats(IMAGE)
 
 
 @pytest.mark.parametrize("options", [{}, {"transforms": True}])

@@ -8,7 +8,7 @@ from tests import naive
 SOURCE = naive.clouds(1, (90, 100, 3), 1.0) // 3 + np.uint8([130, 60, 20])
 TARGET = naive.clouds(2, (110, 140, 3), 1.0) // 3 + np.uint8([20, 70, 120])
 BOX = [(30, 30, 30, 24)]
-FORMATS = naive.forms(TARGET)
+FORMATS = naive.image_formats(TARGET)
 
 
 def grain(image):
@@ -28,7 +28,7 @@ def grain(image):
 )
 def test_a_clone_is_placed_exactly_with_its_own_colors_and_only_its_band_changes(options, corner):
     result = pmedit.meld(SOURCE, TARGET, rect=BOX, **options)
-    assert naive.places_of(SOURCE[30:54, 30:60], result.image) == [corner]
+    assert naive.positions_of(SOURCE[30:54, 30:60], result.image) == [corner]
     assert np.array_equal(result.image[~result.region], TARGET[~result.region])
     assert result.region.sum() < (30 + 26) * (24 + 26)
 

@@ -8,7 +8,7 @@ from tests import naive
 SCENE = (naive.clouds(5, (150, 170, 3), 1.2) * 0.4 + naive.clouds(6, (150, 170, 3), 5) * 0.6).astype(np.uint8)
 OBJECT = naive.clouds(7, (36, 36, 3), 1.5) // 2 + np.uint8([120, 0, 0])
 A, B = naive.clouds(1, (48, 60, 3), 1.5), naive.clouds(2, (48, 60, 3), 1.5)
-FORMATS = naive.forms(A)
+FORMATS = naive.image_formats(A)
 
 
 def sharpness(image):

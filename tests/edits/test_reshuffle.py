@@ -9,7 +9,7 @@ OBJECT = naive.noise(2, (24, 24, 3)) // 4 + 190
 IMAGE = BACKGROUND.copy()
 IMAGE[40:64, 20:44] = OBJECT
 BOX = [(16, 36, 32, 32)]
-FORMS = naive.forms(IMAGE)
+FORMS = naive.image_formats(IMAGE)
 
 
 def bright(image):
@@ -28,7 +28,7 @@ def bright(image):
 )
 def test_the_object_arrives_intact_and_leaves_no_ghost(options, corner):
     result = pmedit.reshuffle(IMAGE, rect=BOX, **options)
-    assert naive.places_of(OBJECT, result.image) == [corner]
+    assert naive.positions_of(OBJECT, result.image) == [corner]
     assert bright(result.image).sum() == 24 * 24
     assert np.array_equal(result.image[~result.region], IMAGE[~result.region])
 
@@ -44,14 +44,14 @@ def test_the_regions_interior_is_copied_unchanged_in_any_format(name):
 
 def test_a_copy_leaves_the_original():
     result = pmedit.reshuffle(IMAGE, rect=BOX, by=(40, 0), leave="copy").image
-    assert naive.places_of(OBJECT, result) == [(20, 40), (60, 40)]
+    assert naive.positions_of(OBJECT, result) == [(20, 40), (60, 40)]
 
 
 def test_a_swap_brings_back_what_the_region_covers():
     image = IMAGE.copy()
     image[45:60, 115:130] = 0
     result = pmedit.reshuffle(image, rect=BOX, by=(90, 0), leave="swap").image
-    assert naive.places_of(OBJECT, result) == [(110, 40)]
+    assert naive.positions_of(OBJECT, result) == [(110, 40)]
     assert result[45:60, 25:40].max() < 15
 
 
@@ -100,7 +100,7 @@ def test_a_wall_made_larger_gains_bricks():
     image, brick = BACKGROUND.copy(), naive.noise(4, (10, 12, 3)) // 2 + 128
     image[20:60, 20:80] = np.tile(brick, (4, 5, 1))
     result = pmedit.reshuffle(image, rect=[(20, 20, 60, 40)], scale=(1.8, 1.5)).image
-    assert len(naive.places_of(brick, result, 6)) >= (9 - 2) * (6 - 2)  # the outer bricks are blended
+    assert len(naive.positions_of(brick, result, 6)) >= (9 - 2) * (6 - 2)  # the outer bricks are blended
 
 
 def test_a_move_partly_off_the_canvas_is_clipped():

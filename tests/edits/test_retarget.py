@@ -8,7 +8,7 @@ from tests import naive
 
 BACKGROUND = naive.clouds(1, (96, 150, 3)) // 3 + 60
 OBJECT = np.kron(naive.noise(2, (6, 6, 3)), np.ones((4, 4, 1), np.uint8))
-FORMS = naive.forms(naive.clouds(1, (60, 80, 3)))
+FORMS = naive.image_formats(naive.clouds(1, (60, 80, 3)))
 
 
 def scene(*corners):
@@ -69,7 +69,7 @@ def test_a_pattern_loses_or_gains_whole_repeats(width):
 @pytest.mark.parametrize("width", [90, 240])
 def test_unique_objects_appear_once_and_undamaged(width):
     result = pmedit.retarget(scene((12, 20), (112, 50))[0], (width, 96)).image
-    assert [len(naive.places_of(np.rot90(OBJECT, n)[2:-2, 2:-2], result, 12)) for n in (0, 1)] == [1, 1]
+    assert [len(naive.positions_of(np.rot90(OBJECT, n)[2:-2, 2:-2], result, 12)) for n in (0, 1)] == [1, 1]
 
 
 @pytest.mark.parametrize("size", ["70x96", "75x50", "260x120"])
@@ -77,7 +77,7 @@ def test_a_protected_area_is_unchanged(size):
     protect = np.zeros(BACKGROUND.shape[:2], bool)
     protect[30:70, 5:55] = True
     result = pmedit.retarget(scene((100, 40))[0], size, protect=protect).image
-    assert len(naive.places_of(BACKGROUND[30:70, 5:55], result)) == 1
+    assert len(naive.positions_of(BACKGROUND[30:70, 5:55], result)) == 1
 
 
 def test_a_protected_region_that_cannot_fit_shrinks_evenly_with_a_warning():
@@ -118,12 +118,12 @@ def test_a_line_stays_straight():
 def test_a_crop_is_a_window_that_holds_the_subject():
     image = scene((108, 50))[0]
     result = pmedit.retarget(image, "60x60", crop=True).image
-    assert len(naive.places_of(result, image)) == len(naive.places_of(OBJECT, result)) == 1
+    assert len(naive.positions_of(result, image)) == len(naive.positions_of(OBJECT, result)) == 1
 
 
 def test_a_crop_avoids_the_area_to_remove_and_warns_if_it_cannot():
     image, mask = scene((60, 30))
-    assert naive.places_of(pmedit.retarget(image, "50x60", crop=True, remove=mask).image, image)
+    assert naive.positions_of(pmedit.retarget(image, "50x60", crop=True, remove=mask).image, image)
     with pytest.warns(pmedit.EditWarning, match="in every window"):
         assert pmedit.retarget(image, "120x90", crop=True, remove=mask).image.max() < 160
 

@@ -8,7 +8,7 @@ Y, X = np.indices((120, 200))
 OLD, NEW = (np.hypot((X - 100) / radius, (Y - 60) / 40) < 1 for radius in (40, 84))
 STRIPES = np.where(X % 8 < 4, 250, 170).astype(np.uint8)[..., None]
 IMAGE = np.where(OLD[..., None], STRIPES, naive.clouds(1, (120, 200, 3)) // 4)
-FORMATS = naive.forms(IMAGE)
+FORMATS = naive.image_formats(IMAGE)
 
 
 def object_mask(image):

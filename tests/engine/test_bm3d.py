@@ -3,7 +3,7 @@ import pytest
 from scipy import fft
 
 from pmedit.core import context
-from pmedit.engine.denoising.bm3d import AGGREGATION_ROWS, SIDE, THRESHOLD, WINDOW, Groups, collaborative_filter
+from pmedit.engine.denoising.bm3d import AGGREGATION_ROWS, BLOCK_SIZE, THRESHOLD, WINDOW, Groups, collaborative_filter
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.match_table import MatchTable
 from tests import naive
@@ -19,7 +19,10 @@ def naive_filter(noisy, pilot, variances, groups):
     sums, weights = np.zeros((2, *noisy.shape))
     for corners, costs in zip(groups.table.corners, groups.table.costs, strict=True):
         corners = corners[: 2 ** int(np.log2(np.count_nonzero(costs <= groups.limit)))]
-        boxes, haar_matrix = [np.s_[t, y : y + SIDE, x : x + SIDE] for x, y, t in corners], haar(len(corners))
+        boxes, haar_matrix = (
+            [np.s_[t, y : y + BLOCK_SIZE, x : x + BLOCK_SIZE] for x, y, t in corners],
+            haar(len(corners)),
+        )
         values, guide = (
             np.tensordot(haar_matrix, fft.dctn([plane[box] for box in boxes], axes=(1, 2), norm="ortho"), 1)
             for plane in (noisy, noisy if pilot is None else pilot)
@@ -46,7 +49,7 @@ def test_collaborative_filter_equals_the_naive_version(wiener):
     table.corners[...] = rng.integers(0, (17, 37, 1), table.corners.shape)
     table.corners[:, 0] = patches.points
     table.costs[...] = rng.random(table.costs.shape).cumsum(axis=1)
-    inputs = noisy, clean if wiener else None, rng.uniform(50, 150, (SIDE, SIDE)).astype(np.float32)
+    inputs = noisy, clean if wiener else None, rng.uniform(50, 150, (BLOCK_SIZE, BLOCK_SIZE)).astype(np.float32)
     groups = Groups(patches, table, 3.5)
     with context.with_threads(2):
         np.testing.assert_allclose(collaborative_filter(*inputs, groups), naive_filter(*inputs, groups), atol=0.01)

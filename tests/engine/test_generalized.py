@@ -69,7 +69,7 @@ def test_matches_keep_to_their_limits_and_read_only_what_is_allowed():
     for _, match in matches(search):
         rotation, scale, stretch, mirrored = match[2:]
         assert abs(rotation) <= 70 and 0.899 < scale < 1.801 and 1 / 1.301 < stretch < 1.301 and not mirrored
-        positions = naive.posed_places(6, *match).reshape(-1, 2)
+        positions = naive.posed_positions(6, *match).reshape(-1, 2)
         for x, y in (np.floor(positions + 1e-3).astype(int).T, np.ceil(positions - 1e-3).astype(int).T):
             assert min(x.min(), y.min()) >= 0 and not forbidden[y, x].any()
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pmedit.engine.matching.kdtree import LEAF, build_tree, query_tree
-from pmedit.engine.matching.pca_descriptors import MIDDLE, pca_projectors
+from pmedit.engine.matching.kdtree import LEAF_SIZE, build_tree, query_tree
+from pmedit.engine.matching.pca_descriptors import ZERO_LEVEL, pca_projectors
 from tests import naive
 from tests.engine.searches import make_search, run_search
 
@@ -12,8 +12,8 @@ def test_descriptors_are_dct_coefficients_of_rows_and_give_a_lower_bound_on_the_
     search = make_search(b, b, 5)
     tree, (projector, _) = (build_tree(search.model, search.constraints.allowed, 1), pca_projectors(search.model))
     x, y, _ = tree.entries.points[tree.order].T
-    rows = projector.rows[0, y[:, None] + np.arange(5), x[:, None]] - float(MIDDLE)
-    descriptors = tree.descriptors - float(MIDDLE)
+    rows = projector.rows[0, y[:, None] + np.arange(5), x[:, None]] - float(ZERO_LEVEL)
+    descriptors = tree.descriptors - float(ZERO_LEVEL)
     assert descriptors == pytest.approx(np.einsum("nrl,rc->ncl", rows, projector.cosines).reshape(-1, 32), abs=1)
     patches = naive.patches(b, 5)[y, x].reshape(len(x), -1)
     ratios = (
@@ -24,7 +24,7 @@ def test_descriptors_are_dct_coefficients_of_rows_and_give_a_lower_bound_on_the_
     assert ratios.max() < 1.01
     assert np.median(ratios) > 0.8
     assert sorted(tree.order) == list(range(len(x)))
-    assert (np.arange(len(x)) - tree.leaves[tree.order] < LEAF).all()
+    assert (np.arange(len(x)) - tree.leaves[tree.order] < LEAF_SIZE).all()
 
 
 def test_one_query_finds_shuffled_tiles():

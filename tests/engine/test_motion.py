@@ -42,8 +42,8 @@ def test_lucas_kanade_equals_the_naive_version_and_finds_a_subpixel_shift():
 
 def naive_trace(flow, visible, point, direction):
     def move(direction, t, at):
-        u, v = (at - flow.origin) / flow.cell
-        return np.array([bilinear(flow.moves[direction, t, ..., axis], u, v)[0] for axis in (0, 1)])
+        u, v = (at - flow.origin) / flow.spacing
+        return np.array([bilinear(flow.vectors[direction, t, ..., axis], u, v)[0] for axis in (0, 1)])
 
     at, uncertainty, step = point[:2].astype(float), 0, 1 - 2 * direction
     for t in range(point[2] + step, -1 if direction else len(visible), step):
@@ -53,7 +53,7 @@ def naive_trace(flow, visible, point, direction):
             break
         uncertainty += 1 + propagation.FLOW_ERROR_COST * np.hypot(*(displacement + move(1 - direction, t, at)))
         if visible[t, int(at[1] + 0.5), int(at[0] + 0.5)]:
-            return [*at, t, uncertainty**-propagation.TRUST]
+            return [*at, t, uncertainty**-propagation.WEIGHT_EXPONENT]
     return [0, 0, 0, 0]
 
 
@@ -84,7 +84,7 @@ def test_sample_colors_equals_naive_bicubic_interpolation():
     ends = rng.uniform((-0.5, -0.5, 0, 0.1), (10.5, 8.5, 3, 1), (40, 4)).astype(np.float32)
     ends[:, 2], ends[:9, 3] = ends[:, 2] // 1, 0
     expected = [
-        [naive_cubic(frames[int(t)], x + dx, y + dy) * (weight > 0) for dx, dy in propagation.AROUND]
+        [naive_cubic(frames[int(t)], x + dx, y + dy) * (weight > 0) for dx, dy in propagation.STENCIL]
         for x, y, t, weight in ends
     ]
     assert np.allclose(propagation.sample_colors(ImageBuffer.from_array(frames), ends)[..., :3], expected, atol=0.01)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.clones.tuning import CloneTuning
-from pmedit.analysis.grids import grid
+from pmedit.analysis.clones.tuning import CloneDetectionTuning
+from pmedit.analysis.grids import pixel_positions
 from pmedit.analysis.nearest.descriptors import MIDDLE, zernike_moments
-from pmedit.analysis.nearest.matching import by_passes
+from pmedit.analysis.nearest.matching import run_passes
 from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.core.resize import resize, scaled_shape
@@ -53,7 +53,7 @@ def find_translated(gray: Array, scale: int, options: CloneOptions) -> tuple[Sea
 
     Patches are normalized for brightness and contrast, so that the grain of a clear sky counts too.
     """
-    tuning, level = CloneTuning.current(), _downscale(gray, scale)
+    tuning, level = CloneDetectionTuning.current(), _downscale(gray, scale)
     detail = level - ndimage.uniform_filter(level, 5)
     detail /= np.sqrt(ndimage.uniform_filter(detail**2, 5).clip(min=0) + tuning.patch_noise**2)
     detail = (detail * tuning.patch_contrast + (MIDDLE + 0.5)).clip(0, 255).astype(np.uint8)
@@ -76,14 +76,14 @@ def find_translated(gray: Array, scale: int, options: CloneOptions) -> tuple[Sea
 
 def find_transformed(gray: Array, options: CloneOptions) -> Iterator[Candidate]:
     """Search for rotated, scaled and mirrored copies, by matching the Zernike moments of disks of several sizes."""
-    tuning = CloneTuning.current()
+    tuning = CloneDetectionTuning.current()
     diameters, spacing, max_pixels = tuning.disk_diameters, tuning.disk_spacing, tuning.max_disk_pixels
     scale = max(int(np.ceil(np.sqrt(gray.size / max_pixels))), 2 if gray.size > max_pixels / 8 else 1)
     level = _downscale(gray, scale)
     descriptors = threads.map_items(lambda diameter: _describe_disks(level, diameter), diameters)
     source, source_directions = descriptors[0]
     sampled = np.s_[::spacing, ::spacing]
-    positions, cornerness = grid(level.shape)[sampled], _cornerness(level)[sampled] * spacing**2
+    positions, cornerness = pixel_positions(level.shape)[sampled], _cornerness(level)[sampled] * spacing**2
 
     searches = [(index, mirrored) for index in range(len(diameters)) for mirrored in (False, True)]
     for (index, mirrored), begin, end in context.steps(searches):
@@ -118,7 +118,7 @@ def _upscale(positions: Array, scale: int) -> Array:
 
 def _count_agreeing_neighbors(matches: Array, similarities: Array, mirrored: bool) -> Array:
     """For each disk, the number of neighbors whose matches lie where its own match and transform predict."""
-    tuning = CloneTuning.current()
+    tuning = CloneDetectionTuning.current()
     height, width = matches.shape
     support = np.zeros(matches.shape, np.int8)
     padded = np.pad(matches, NEIGHBOR_RADIUS, constant_values=np.inf)
@@ -135,7 +135,7 @@ def _run_search(
     """Match each patch to one that is not nearby. Return None if the image is too small to hold a copy."""
     shape = np.subtract(target.grid, (0, size - 1, size - 1))
     min_offset = max(round(options.min_distance / scale / 2**0.5), 3)
-    if shape.max() <= 2 * min_offset + 1 or shape[1:].min() < CloneTuning.current().patch_size:
+    if shape.max() <= 2 * min_offset + 1 or shape[1:].min() < CloneDetectionTuning.current().patch_size:
         return None
     allowed = np.ones(shape, bool)
     constraints = Constraints(allowed.view(np.uint8), min_offset=min_offset)
@@ -144,7 +144,7 @@ def _run_search(
     # would never be tried.
     tree_effort = "best" if options.effort == "best" or spacing > 1 else "draft"
     passes = 5 if options.effort == "best" else 2
-    deque(by_passes(search, SearchOptions(tree_effort, False, options.seed), passes, None), 0)
+    deque(run_passes(search, SearchOptions(tree_effort, False, options.seed), passes, None), 0)
     return search
 
 
@@ -153,7 +153,7 @@ def _describe_disks(level: Array, diameter: int) -> tuple[ImageBuffer, Array]:
 
     The moments are rotated so that every gradient points the same way, and normalized for brightness and contrast.
     """
-    tuning = CloneTuning.current()
+    tuning = CloneDetectionTuning.current()
     _, (_, gradient), *moments = zernike_moments(level, diameter)
     magnitude = np.abs(gradient)
     directions = gradient / np.maximum(magnitude, 1e-6)
@@ -178,7 +178,7 @@ def _mirror(descriptors: ImageBuffer) -> ImageBuffer:
 def _cornerness(level: Array) -> Array:
     """A weight from 0 on flat areas and straight edges, which match anywhere, to 1 where gradients point every way."""
     dy, dx = np.gradient(level)
-    size = CloneTuning.current().patch_size
+    size = CloneDetectionTuning.current().patch_size
     xx, yy, xy = (ndimage.uniform_filter(product, size) for product in (dx**2, dy**2, dx * dy))
     return (4 * (xx * yy - xy**2) / (xx + yy + 0.05) ** 2).clip(0, 1)
 
@@ -187,7 +187,7 @@ def _best_components(
     mask: Array, weights: Array, image_pixels: int, effort: str, bridge: int = 1
 ) -> Iterator[tuple[Array, Array]]:
     """Yield the rows and columns of the heaviest connected components. Gaps narrower than `bridge` are ignored."""
-    tuning = CloneTuning.current()
+    tuning = CloneDetectionTuning.current()
     labels = ndimage.label(ndimage.maximum_filter(mask, bridge))[0] * mask
     totals = np.bincount(labels[mask], weights[mask], 1)
     count = round(tuning.max_candidates.at(effort) * max(image_pixels / 1e6, 1) ** 0.5)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.clones.tuning import Band, CloneTuning
-from pmedit.analysis.fitting import robust_step, trust
+from pmedit.analysis.clones.tuning import Band, CloneDetectionTuning
+from pmedit.analysis.fitting import robust_step, robust_weights
 from pmedit.core.homographies import project
 from pmedit.core.image import Array
 from pmedit.core.regions import Box
@@ -66,7 +66,7 @@ def refine_transform(gray: Array, box: Box, mask: Array, matrix: Array, affine: 
 
     Only the translation changes, unless `affine` is set.
     """
-    tuning, points = CloneTuning.current(), points_of(mask, box)
+    tuning, points = CloneDetectionTuning.current(), points_of(mask, box)
     points = points[:: len(points) // tuning.alignment_samples + 1]
     center, scale = points.mean(axis=0), abs(np.linalg.det(matrix)) ** 0.5
     basis = np.c_[np.ones(len(points)), (points - center) / LEVER].T[: 3 if affine else 1]
@@ -87,7 +87,7 @@ def refine_transform(gray: Array, box: Box, mask: Array, matrix: Array, affine: 
             jacobian = np.vstack([values - values.mean(), basis[0], dx * basis, dy * basis])
             fit = robust_step(jacobian, target, weights=weights, ridge=1e-3)
             errors = fit @ jacobian - target
-            weights = trust(errors, np.hypot(2 * np.median(np.abs(errors)), 0.1))
+            weights = robust_weights(errors, np.hypot(2 * np.median(np.abs(errors)), 0.1))
             step = (fit[2:].reshape(2, -1) / max(fit[0], 0.3)).clip(-1.5, 1.5)
             matrix[:2, 2] += step[:, 0]
             if affine:
@@ -103,7 +103,7 @@ def error_ratios(gray: Array, box: Box, matrix: Array, seed: Array, band: Band) 
 
     The shift is in the direction that gives the least difference. Gain and bias are fitted on the `seed` mask.
     """
-    tuning = CloneTuning.current()
+    tuning = CloneDetectionTuning.current()
     window, warped, valid = warp_window(gray, box, matrix, band.blur)
     seed = seed & valid
     if seed.sum() < 16:

@@ -9,9 +9,9 @@ from scipy import ndimage
 from pmedit.analysis.clones.candidates import Candidate, CloneOptions, find_transformed, find_translated
 from pmedit.analysis.clones.comparison import box_around, origin_of, points_of
 from pmedit.analysis.clones.result import Clone, Clones, Region
-from pmedit.analysis.clones.tuning import CloneTuning
+from pmedit.analysis.clones.tuning import CloneDetectionTuning
 from pmedit.analysis.clones.verification import VerifiedCopy, verify
-from pmedit.analysis.grids import points_at
+from pmedit.analysis.grids import to_points
 from pmedit.core import context
 from pmedit.core.color import rgb2gray, split_alpha
 from pmedit.core.field import Field, empty_field
@@ -32,7 +32,7 @@ def find_clones(image: Array, options: CloneOptions) -> Clones:
 
     def verify_new(candidates: Iterable[Candidate]) -> None:
         for candidate in candidates:
-            if _is_known(copies, points_at(candidate.positions), points_at(candidate.matches)):
+            if _is_known(copies, to_points(candidate.positions), to_points(candidate.matches)):
                 continue
             if copy := verify(gray, candidate, options.min_area, options.min_distance):
                 points = points_of(copy.region, copy.box)[::16]
@@ -54,7 +54,7 @@ def find_clones(image: Array, options: CloneOptions) -> Clones:
     if search:
         field = _field_with_copies(search, copies, pairs)
     else:
-        field = empty_field(CloneTuning.current().patch_size, gray.shape, gray.shape)
+        field = empty_field(CloneDetectionTuning.current().patch_size, gray.shape, gray.shape)
     return Clones(field, image, list(map(_describe, copies, pairs)), pairs)
 
 
@@ -80,7 +80,7 @@ def _is_known(copies: Sequence[VerifiedCopy], points: Array, matches: Array) -> 
         for start, end in (ends, ends[::-1]):
             inside = ndimage.map_coordinates(copy.region, (start - origin_of(copy.box)).T[::-1], order=0)
             errors = np.linalg.norm(project(copy.matrix, start) - end, axis=1)
-            if np.mean(inside & (errors < CloneTuning.current().duplicate_distance)) > 0.3:
+            if np.mean(inside & (errors < CloneDetectionTuning.current().duplicate_distance)) > 0.3:
                 return True
     return False
 

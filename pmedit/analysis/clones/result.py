@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.findings import Findings, counted
+from pmedit.analysis.findings import Findings, pluralize
 from pmedit.core.drawing import Drawing
 from pmedit.core.image import Array
 
@@ -75,7 +75,7 @@ class Clones(Findings):
 
     @property
     def verdict(self) -> str:
-        return f"Found {counted(len(self.clones), 'pair')} of cloned regions." if self.clones else "Nothing found."
+        return f"Found {pluralize(len(self.clones), 'pair')} of cloned regions." if self.clones else "Nothing found."
 
     @cached_property
     def mask(self) -> Array:

@@ -17,7 +17,7 @@ class Band(NamedTuple):
 
 
 @dataclass(frozen=True)
-class CloneTuning(Tuning):
+class CloneDetectionTuning(Tuning):
     # The search for translated copies.
     patch_size: int = 8
     patch_noise: float = 1.0  # keeps contrast normalization from amplifying flat areas without limit

@@ -14,8 +14,8 @@ from pmedit.analysis.clones.comparison import (
     refine_transform,
     warp_window,
 )
-from pmedit.analysis.clones.tuning import CloneTuning
-from pmedit.analysis.grids import points_at
+from pmedit.analysis.clones.tuning import CloneDetectionTuning
+from pmedit.analysis.grids import to_points
 from pmedit.core.homographies import project, translation_matrix
 from pmedit.core.image import Array
 from pmedit.core.regions import Box, bounding_box, dilate
@@ -32,7 +32,7 @@ class VerifiedCopy(NamedTuple):
 
 def verify(gray: Array, candidate: Candidate, min_area: int, min_distance: int) -> VerifiedCopy | None:
     """Return the copy that a candidate is part of, or None if it is not part of one."""
-    tuning = CloneTuning.current()
+    tuning = CloneDetectionTuning.current()
     if (estimate := _estimate_transform(candidate)) is None:
         return None
     matrix, points = estimate
@@ -101,7 +101,7 @@ def _estimate_transform(candidate: Candidate) -> tuple[Array, Array] | None:
             after = matches[kept] - matches[kept].mean()
             prior = 30 * kept.sum()
             similarity = complex((np.vdot(before, after) + prior * similarity) / (np.vdot(before, before).real + prior))
-    max_scale = CloneTuning.current().max_scale
+    max_scale = CloneDetectionTuning.current().max_scale
     if not 1 / max_scale < abs(similarity) < max_scale:
         return None
     if transformed:
@@ -110,19 +110,19 @@ def _estimate_transform(candidate: Candidate) -> tuple[Array, Array] | None:
     matrix = np.array([top_rows.real, top_rows.imag, [0, 0, 1]])
     if abs(similarity) < 1:
         matrix, positions = np.linalg.inv(matrix), matches
-    return matrix if transformed else np.rint(matrix), points_at(positions[kept]).astype(np.intp)
+    return matrix if transformed else np.rint(matrix), to_points(positions[kept]).astype(np.intp)
 
 
 def _is_exact(gray: Array, box: Box, matrix: Array, seed: Array) -> bool:
     """Whether much of the seed was copied with no resampling or compression."""
-    tuning = CloneTuning.current()
+    tuning = CloneDetectionTuning.current()
     ratios = error_ratios(gray, box, matrix, seed, tuning.raw)[seed]
     return bool(np.percentile(ratios.clip(max=1), 30) < 2 * tuning.exact_ratio)
 
 
 def _verify_faint(gray: Array, center: Array, matrix: Array, min_area: int) -> VerifiedCopy | None:
     """Verify a smooth copy whose grain was removed by compression. Its likeness is weak, so it must be large."""
-    tuning = CloneTuning.current()
+    tuning = CloneDetectionTuning.current()
     if (np.abs((matrix[:2, 2] + JPEG_BLOCK / 2) % JPEG_BLOCK - JPEG_BLOCK / 2) < 0.7).all():
         return None  # JPEG artifacts look alike at every offset of whole blocks
     for radius in (tuning.faint.window, tuning.faint_radius):
@@ -148,7 +148,7 @@ def _max_ratio(pixels: Array, region: Array) -> float:
     It is low for a periodic pattern, which resembles itself anyway. It is high for a smooth region, which
     compression changes the most.
     """
-    tuning, box = CloneTuning.current(), bounding_box(region)
+    tuning, box = CloneDetectionTuning.current(), bounding_box(region)
     detail = (ndimage.gaussian_filter(pixels[box], 1) - ndimage.gaussian_filter(pixels[box], 6)) * region[box]
     autocorrelation = fft.irfft2(np.abs(fft.rfft2(detail, np.multiply(detail.shape, 2))) ** 2)
     if ndimage.label(fft.fftshift(autocorrelation) > tuning.periodic_correlation * autocorrelation[0, 0])[1] > 1:
@@ -158,7 +158,7 @@ def _max_ratio(pixels: Array, region: Array) -> float:
 
 def _segment_exact(gray: Array, box: Box, matrix: Array, seed: Array) -> tuple[Array, Array, Array]:
     """Return the region of an exact copy, its inliers, and the error ratios. Equal pixels give a precise outline."""
-    tuning = CloneTuning.current()
+    tuning = CloneDetectionTuning.current()
     ratios = error_ratios(gray, box, matrix, seed, tuning.raw)
     inliers = ratios < tuning.inlier_ratio
     window, warped, valid = warp_window(gray, box, matrix)
@@ -173,7 +173,7 @@ def _add_feathered_edge(region: Array, errors: Array, valid: Array) -> Array:
     """Widen a region by one pixel if those pixels are partly copied, as they are after a soft paste."""
     edge = dilate(region, 1) & ~region & valid
     outside = dilate(region, 4) & ~dilate(region, 2) & valid
-    threshold = CloneTuning.current().feathered_error
+    threshold = CloneDetectionTuning.current().feathered_error
     feathered = edge.any() and outside.any() and errors[edge].mean() < threshold * errors[outside].mean()
     return region | edge if feathered else region
 
@@ -182,7 +182,7 @@ def _segment_inexact(
     gray: Array, box: Box, matrix: Array, seed: Array, min_distance: int
 ) -> tuple[Array, Array, Array]:
     """Return the region of a resampled or degraded copy, its inliers, and the error ratios of the fine band."""
-    tuning = CloneTuning.current()
+    tuning = CloneDetectionTuning.current()
     fine, coarse = (error_ratios(gray, box, matrix, seed, band) for band in (tuning.fine, tuning.coarse))
     # Pixels near a mirror's axis or a rotation's center map to themselves, which is no evidence.
     y, x = np.ogrid[box]

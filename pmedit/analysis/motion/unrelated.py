@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.grids import enlarged, grid, looked_up
-from pmedit.analysis.motion.tracks import MorphMotionTuning, Track
+from pmedit.analysis.grids import pixel_positions, sample_nearest, upsample
+from pmedit.analysis.motion.dense_motion import DenseMotion, MorphMotionTuning
 from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.engine.image.buffer import ImageBuffer
@@ -20,7 +20,7 @@ from pmedit.engine.transforms.models import model_for, untransformed_matches
 from pmedit.engine.transforms.translation import Translation
 
 
-def smooth_motion(levels: Sequence[tuple[PyramidLevel, PyramidLevel]], seed: int) -> Track:
+def smooth_motion(levels: Sequence[tuple[PyramidLevel, PyramidLevel]], seed: int) -> DenseMotion:
     """Estimate the warp from pairs of pyramid levels, coarsest first.
 
     Each iteration matches the first image and the warped second image in both directions, and adds the smoothed
@@ -30,18 +30,18 @@ def smooth_motion(levels: Sequence[tuple[PyramidLevel, PyramidLevel]], seed: int
     flow: Array = np.zeros((1, 1), np.complex64)
     for a, b in levels:
         shape = a.coverage.shape[1:]
-        flow = enlarged(flow, scale / a.scale, shape) * (scale / a.scale)
+        flow = upsample(flow, scale / a.scale, shape) * (scale / a.scale)
         scale = a.scale
-        positions = grid(shape)
+        positions = pixel_positions(shape)
         max_x, max_y = (np.minimum(part, part.max() - part) / 2 for part in (positions.real, positions.imag))
         for iteration in range(tuning.unrelated_iterations):
-            warped = ImageBuffer.from_array(looked_up(b.features.pixels[0], positions + flow)[None])
+            warped = ImageBuffer.from_array(sample_nearest(b.features.pixels[0], positions + flow)[None])
             forward = _local_offsets(a.features, warped, derive_seed(seed, iteration))
             backward = _local_offsets(warped, a.features, derive_seed(seed, iteration))
             update = ndimage.gaussian_filter((forward - backward) / 2, tuning.motion_blur)
-            flow = ndimage.gaussian_filter(update + looked_up(flow, positions + update), 1.0)
+            flow = ndimage.gaussian_filter(update + sample_nearest(flow, positions + update), 1.0)
             flow = flow.real.clip(-max_x, max_x) + 1j * flow.imag.clip(-max_y, max_y)
-    return Track(flow.astype(np.complex64), 0 * positions, np.zeros(shape), _transition_times(a.features, warped))
+    return DenseMotion(flow.astype(np.complex64), 0 * positions, np.zeros(shape), _transition_times(a.features, warped))
 
 
 def _transition_times(a: ImageBuffer, b: ImageBuffer) -> Array:

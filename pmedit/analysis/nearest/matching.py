@@ -56,7 +56,7 @@ def find_matches(pair: Pair, options: SearchOptions, passes: int | None, prior: 
         _check_all_matched(search)
         history = [_snapshot(pair, sampled)]
     else:
-        history = [_snapshot(pair, sampled) for _ in by_passes(search, options, passes, prior)]
+        history = [_snapshot(pair, sampled) for _ in run_passes(search, options, passes, prior)]
 
     points, columns = search.patches.points, columns_of(search.table)
     if pair.transforms.any:
@@ -70,7 +70,7 @@ def find_matches(pair: Pair, options: SearchOptions, passes: int | None, prior: 
     return Matches(*pair.sizes, matches, _history=tuple(history), _stride=stride, _reconstruct=reconstruct)
 
 
-def by_passes(search: Search, options: SearchOptions, passes: int | None, prior: MatchTable | None) -> Iterator[None]:
+def run_passes(search: Search, options: SearchOptions, passes: int | None, prior: MatchTable | None) -> Iterator[None]:
     """Run the search, and yield after the initialization and after each pass.
 
     The `prior` matches are offered only in the second pass, so that they cannot trap the search in a local minimum.

@@ -16,7 +16,7 @@ from pmedit.core.image import (
     check_finite,
     check_image,
     convert_depth,
-    smaller_than_patch,
+    patch_too_large_error,
     transparent_pixels,
     white_level,
     with_format_of,
@@ -39,7 +39,7 @@ BYTES_PER_PIXEL, BYTES_PER_DESCRIPTOR, BYTES_PER_MATCH, BYTES_PER_POSE = 80, 200
 DEFAULT_PATCH_FRAMES = 3
 
 
-class Patch(NamedTuple):
+class PatchShape(NamedTuple):
     size: int
     depth: int | None  # in frames; None for still images
 
@@ -49,7 +49,7 @@ class Pair(NamedTuple):
 
     a: Array
     b: Array
-    patch: Patch
+    patch: PatchShape
     transforms: Transforms
     search: Search
     white: float  # the white level of the values that the search compares
@@ -113,16 +113,16 @@ def _checked_array(given: Array | FrameStream, size: int, about: str) -> Array:
     if image.dtype.kind == "f" and np.abs(image).max() > 1e15:
         raise InputError("has values beyond 1e15, whose squares would overflow. Scale them down.", about)
     if min(first.shape[:2]) < size:
-        raise smaller_than_patch(first.shape, size, about)
+        raise patch_too_large_error(first.shape, size, about)
     return image
 
 
-def pair_of(
+def prepare_search(
     a: Array,
     b: Array | None,
     regions: Sequence[Array | None],
     copy_from: Array | None,
-    patch: Patch,
+    patch: PatchShape,
     k: int,
     radius: int | None,
     descriptor: str,
@@ -161,7 +161,7 @@ def _convert_to_match(b: Array, a: Array) -> Array:
     return convert_like(b, a, "b")
 
 
-def _allowed_patches(b: Array, copy_from: Array | None, patch: Patch) -> Array:
+def _allowed_patches(b: Array, copy_from: Array | None, patch: PatchShape) -> Array:
     """The mask of source patches that lie inside `copy_from` and have no transparent pixel."""
     excluded, size = np.zeros(as_4d(b).shape[:3], bool), patch.size
     masks = mask_stream(copy_from, excluded.shape, "copy_from")()
@@ -177,7 +177,7 @@ def _allowed_patches(b: Array, copy_from: Array | None, patch: Patch) -> Array:
 
 
 def _descriptor_model(
-    a: Array, b: Array, patch: Patch, transforms: Transforms, allowed: Array, name: str
+    a: Array, b: Array, patch: PatchShape, transforms: Transforms, allowed: Array, name: str
 ) -> TransformModel:
     size = patch.size
     if as_3d(a).shape[-1] > 4:
@@ -200,7 +200,7 @@ def _descriptor_model(
 
 
 def _transform_model(
-    a: Array, b: Array, patch: Patch, transforms: Transforms, allowed: Array, **roles: list[int]
+    a: Array, b: Array, patch: PatchShape, transforms: Transforms, allowed: Array, **roles: list[int]
 ) -> TransformModel:
     size, depth = patch.size, patch.depth or 1
     count, level = a.shape[3], white_level(a.dtype) / 255

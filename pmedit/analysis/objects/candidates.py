@@ -25,10 +25,10 @@ from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.gain_bias import ChannelLimits
 from pmedit.engine.image.patches import PixelIndex, patch_centers, patches_touching
 from pmedit.engine.matching.constraints import Constraints
-from pmedit.engine.matching.conversion import field_of, lit_columns, of_channels
+from pmedit.engine.matching.conversion import field_of, matches_with_color
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
 from pmedit.engine.runtime.rng import derive_seed
-from pmedit.engine.transforms.models import model_for, patches_with_room
+from pmedit.engine.transforms.models import model_for, patches_with_margin
 from pmedit.engine.transforms.translation import Translation
 
 MIN_PATCH_SIZE = 3
@@ -109,14 +109,14 @@ def find_candidates(inputs: Inputs, level: Level, options: SearchOptions) -> Can
     target_buffer, source_buffer = (ImageBuffer.from_array(image[None], np.uint8) for image in (target, source))
     model = model_for(Translation(target_buffer, source_buffer, size), transforms, allowed, limits)
     patches = PixelIndex.from_mask(textured[None], tuning.patch_spacing)
-    constraints = Constraints(patches_with_room(model, allowed).view(np.uint8))
+    constraints = Constraints(patches_with_margin(model, allowed).view(np.uint8))
 
     best, tallies = Search.of(model, patches, constraints), []
     for start, begin, end in context.steps(range(tuning.starts.at(options.effort))):
         search, seed = Search.of(model, patches, constraints), derive_seed(options.seed, start)
         with context.step(begin, end):
             initialize(search, seed)
-            patchmatch(search, seed, tuning.passes, thinning=2, reports=True)
+            patchmatch(search, seed, tuning.passes, radius_step=2, report_progress=True)
         field, costs = field_of(search), search.table.costs[:, 0]
         errors = (costs / (size**2 * channels) + tuning.flat_variance) / variances[patches.where[1:]]
         tallies.append(_vote(field, _vote_weights(field, errors), inputs.side / level.template_ratio, transforms))
@@ -124,7 +124,7 @@ def find_candidates(inputs: Inputs, level: Level, options: SearchOptions) -> Can
         for kept, new in zip(best.table, search.table, strict=True):
             kept[better] = new[better]
 
-    field = with_matches(field, matches_of(field)._replace(columns=lit_columns(best, of_channels(channels))))
+    field = with_matches(field, matches_with_color(best, channels))
     totals, matrices = map(np.concatenate, zip(*tallies, strict=True))
     matrices = upscale_matrix(level.scene_ratio) @ matrices[np.argsort(-totals, kind="stable")]
     return Candidates(level, scene, field, matrices @ np.linalg.inv(upscale_matrix(level.template_ratio)))

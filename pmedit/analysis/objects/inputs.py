@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.grids import nearest
+from pmedit.analysis.grids import nearest_known
 from pmedit.analysis.objects.result import Sighting
 from pmedit.analysis.objects.tuning import ObjectTuning
 from pmedit.core.color import as_srgb, rgb2gray, split_alpha
@@ -92,7 +92,7 @@ def prepare_inputs(template: Array, region: Array | None, scene: Array, transfor
         raise InputError(message, "template")
     _check_template_fits(mask, scene.shape, transforms)
     if not mask.all():  # keep the pixels outside the mask from bleeding in when the template is downscaled
-        pixels = pixels[nearest(mask)]
+        pixels = pixels[nearest_known(mask)]
     if not (opaque := _opaque(scene)).all():
         scene_pixels = np.where(opaque[..., None], scene_pixels, np.uint8(128))
     corners = _corners(template.shape) - (box[1].start, box[0].start)

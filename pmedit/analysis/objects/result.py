@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pmedit.analysis.findings import Findings, counted
+from pmedit.analysis.findings import Findings, pluralize
 from pmedit.core.drawing import Drawing
 from pmedit.core.image import Array
 
@@ -58,7 +58,7 @@ class Sightings(Findings):
 
     @property
     def verdict(self) -> str:
-        return f"Found {counted(len(self.matches), 'match', 'matches')}." if self.matches else "Nothing found."
+        return f"Found {pluralize(len(self.matches), 'match', 'matches')}." if self.matches else "Nothing found."
 
     def _draw(self, drawing: Drawing) -> None:
         for number, outline in enumerate(self._outlines):

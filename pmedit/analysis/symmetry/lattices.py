@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from pmedit.analysis.downscaled import Downscaled, downscaled, scale_for
+from pmedit.analysis.downscaled import Downscaled, downscale_image, scale_for
 from pmedit.analysis.fitting import robust_step
-from pmedit.analysis.grids import grid, looked_up
+from pmedit.analysis.grids import pixel_positions, sample_nearest
 from pmedit.analysis.nnf import nnf
 from pmedit.analysis.symmetry.gradients import (
     best_component,
@@ -81,7 +81,7 @@ def _common_offsets(field: Field, gradients: Array) -> list[complex]:
     A match is weighted by its patch's gradients along the offset, so a match that slides along an edge has no weight.
     """
     tuning, (height, width), half = SymmetryTuning.current(), gradients.shape, field.patch_size // 2
-    offsets = field.x + 1j * field.y - grid(field.shape)[..., None]
+    offsets = field.x + 1j * field.y - pixel_positions(field.shape)[..., None]
     energy, orientation = (
         ndimage.uniform_filter(values, field.patch_size)[half:-half, half:-half, None]
         for values in (np.abs(gradients) ** 2, gradients**2)
@@ -100,7 +100,9 @@ def _common_offsets(field: Field, gradients: Array) -> list[complex]:
 
 def _shifted_correlation(gradients: Array, vector: complex) -> Array:
     """How similar the area around each pixel is to the area one vector away."""
-    return np.minimum(*local_correlation(gradients, sample_bilinear(gradients, grid(gradients.shape) + vector), vector))
+    return np.minimum(
+        *local_correlation(gradients, sample_bilinear(gradients, pixel_positions(gradients.shape) + vector), vector)
+    )
 
 
 def _with_shifted_copies(region: Array, vectors: list[complex]) -> Array:
@@ -116,7 +118,7 @@ def _shortest_vectors(gradients: Array, region: Array) -> list[complex]:
         return []
     overall, directional = _autocorrelation(gradients, region[box])
     row, column = overall.shape[0] // 2, overall.shape[1] // 2
-    offsets = grid(overall.shape) - complex(column, row)
+    offsets = pixel_positions(overall.shape) - complex(column, row)
     scores = np.minimum(overall, directional) * (np.abs(offsets) >= tuning.min_vector_length)
     components = ndimage.label(directional > tuning.min_peak / 2)[0]
     scores[components == components[row, column]] = 0  # every region has a peak around offset 0
@@ -169,7 +171,7 @@ def _verify(gradients: Array, vectors: list[complex], preferred: Array) -> Patte
     """Find a region that repeats often enough along these vectors. Pixels in the mask `preferred` count double."""
     if not vectors:
         return None
-    tuning, positions = SymmetryTuning.current(), grid(gradients.shape)
+    tuning, positions = SymmetryTuning.current(), pixel_positions(gradients.shape)
     correlations = []  # for each vector, the lower of the correlations one vector ahead and one vector behind
     for vector in vectors:
         ahead = _shifted_correlation(gradients, vector)
@@ -199,7 +201,7 @@ def _verify(gradients: Array, vectors: list[complex], preferred: Array) -> Patte
 def _refine(gradients: Array, vector: complex, positions: Array) -> complex:
     """Improve a vector by Gauss-Newton steps. Damping keeps it from sliding along stripes."""
     tuning, positions = SymmetryTuning.current(), positions[:: len(positions) // 8000 + 1]
-    actual = looked_up(gradients, positions)
+    actual = sample_nearest(gradients, positions)
     for _ in range(tuning.lattice_refinements):
         shifted = positions + vector
         residuals = actual - sample_bilinear(gradients, shifted)
@@ -224,7 +226,7 @@ def _full_size_vectors(pattern: Pattern, scale: float, image: Array) -> list[com
     crop_scale = scale_for(crop.shape, tuning.close_up_side**2, tuning.lattice_patch_size)
     if crop_scale > scale / 2:
         return vectors
-    gradients = normalized_gradients(downscaled(crop, crop_scale).colors)
+    gradients = normalized_gradients(downscale_image(crop, crop_scale).colors)
     everywhere = np.ones(gradients.shape, bool)
     close_up = _verify(gradients, _shortest_vectors(gradients, everywhere), everywhere)
     if not close_up or len(close_up.vectors) < len(vectors):

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from pmedit.analysis.downscaled import Downscaled
 from pmedit.analysis.fitting import robust_step
-from pmedit.analysis.grids import grid, looked_up
+from pmedit.analysis.grids import pixel_positions, sample_nearest
 from pmedit.analysis.symmetry.gradients import (
     GRAY_WEIGHTS,
     StructureTensor,
@@ -25,19 +25,13 @@ from pmedit.analysis.symmetry.gradients import (
 from pmedit.analysis.symmetry.result import Axis
 from pmedit.analysis.symmetry.tuning import SymmetryTuning
 from pmedit.core import context
-from pmedit.core.field import Field, MatchList
+from pmedit.core.field import Field
 from pmedit.core.image import Array
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.gain_bias import ChannelLimits
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.matching.constraints import Constraints
-from pmedit.engine.matching.conversion import (
-    affine_frames,
-    extrapolate_frames,
-    lit_columns,
-    of_channels,
-    target_centers,
-)
+from pmedit.engine.matching.conversion import affine_frames, extrapolate_frames, matches_with_color, target_centers
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch, update_costs
 from pmedit.engine.transforms.models import model_for
 from pmedit.engine.transforms.translation import Translation
@@ -97,7 +91,7 @@ def _match_mirror_image(level: Downscaled, seed: int) -> Search:
     model = model_for(Translation(target, source, size), transforms, allowed, channels)
     search = Search.of(model, PixelIndex.from_mask(allowed, tuning.mirror_spacing), Constraints(allowed.view(np.uint8)))
     initialize(search, seed)
-    patchmatch(search, seed, tuning.mirror_passes, thinning=2, careful=1)
+    patchmatch(search, seed, tuning.mirror_passes, radius_step=2, bilinear_passes=1)
     return search
 
 
@@ -115,7 +109,7 @@ def _vote_for_lines(search: Search, gradients: Array) -> list[tuple[Line, Array]
     valid &= normal_error < np.sin(tuning.max_rotation_error) * np.abs(offsets)
     patches, matches, offsets = patches[valid], matches[valid], offsets[valid]
     tensor = StructureTensor.of(gradients, gradients)
-    weights = looked_up(tensor.min_eigenvalue + tuning.edge_weight * tensor.trace, patches)
+    weights = sample_nearest(tensor.min_eigenvalue + tuning.edge_weight * tensor.trace, patches)
     midpoints, angles = (patches + matches) / 2, np.angle(offsets) % np.pi
 
     # Each line is entered with both of its normals, so that the angle axis wraps around without a seam.
@@ -142,9 +136,9 @@ def _refine(line: Line, gradients: Array, voters: Array) -> Line:
     """Improve a line by robust Gauss-Newton steps on the gradients around its voters."""
     tuning, voted = SymmetryTuning.current(), np.zeros(gradients.shape, bool)
     voted[voters.imag.astype(np.intp), voters.real.astype(np.intp)] = True
-    positions = grid(gradients.shape)[ndimage.maximum_filter(voted, tuning.mirror_patch_size)]
+    positions = pixel_positions(gradients.shape)[ndimage.maximum_filter(voted, tuning.mirror_patch_size)]
     positions = positions[:: len(positions) // 4000 + 1]
-    actual, radius = looked_up(gradients, positions), float(np.abs(positions - line.point).mean()) + 1
+    actual, radius = sample_nearest(gradients, positions), float(np.abs(positions - line.point).mean()) + 1
 
     def move(shift: float, arc: float) -> Line:
         """The line, shifted and rotated. The rotation is an arc length at `radius`, so both are in pixels."""
@@ -160,7 +154,7 @@ def _refine(line: Line, gradients: Array, voters: Array) -> Line:
 
 def _verify(line: Line, gradients: Array, level: Downscaled) -> Mirror | None:
     """Find the region that is symmetric about a line, or return None if its score is too low."""
-    tuning, positions = SymmetryTuning.current(), grid(gradients.shape)
+    tuning, positions = SymmetryTuning.current(), pixel_positions(gradients.shape)
     overall, worst = local_correlation(gradients, line.reflected_gradients(gradients, positions))
     side = line.signed_distance(positions) > 0
     regions = _textured_region(overall * side, worst), _outline_region(overall, side, gradients)
@@ -230,8 +224,7 @@ def _dense_field(sparse: Search, seed: int) -> Field:
     search = Search.of(sparse.model, PixelIndex.from_mask(sparse.constraints.allowed > 0), sparse.constraints)
     initialize(search, seed, extrapolate_frames(sparse, target_centers(search)).table(size, transforms))
     update_costs(search)
-    columns, shape = lit_columns(search, of_channels(3)), search.model.target.grid[1:]
-    matches = MatchList(search.patches.points[:, :2], columns).with_columns(
-        x=shape[1] - size - columns["x"], rotation=-columns["rotation"], mirrored=~columns["mirrored"]
-    )
+    matches, shape = matches_with_color(search, 3), search.model.target.grid[1:]
+    x, rotation, mirrored = (matches.columns[name] for name in ("x", "rotation", "mirrored"))
+    matches = matches.with_columns(x=shape[1] - size - x, rotation=-rotation, mirrored=~mirrored)
     return Field(size, shape, shape, matches)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.findings import Findings, counted
+from pmedit.analysis.findings import Findings, pluralize
 from pmedit.core.drawing import Drawing
 
 Point = tuple[float, float]
@@ -69,7 +69,7 @@ class Symmetries(Findings):
     @property
     def verdict(self) -> str:
         kinds = (len(self.axes), "mirror axis", "mirror axes"), (len(self.lattices), "lattice", "lattices")
-        found = " and ".join(counted(*kind) for kind in kinds if kind[0])
+        found = " and ".join(pluralize(*kind) for kind in kinds if kind[0])
         return f"Found {found}." if found else "Nothing found."
 
     def _draw(self, drawing: Drawing) -> None:

@@ -12,7 +12,7 @@ from scipy import ndimage
 from pmedit.core.image import Array, round_to
 from pmedit.core.transforms import WIDEST, Transforms
 from pmedit.edits.common.masked_image import MaskedImage
-from pmedit.engine.transforms.models import BLUR
+from pmedit.engine.transforms.models import ASSUMED_BLUR
 
 MAX_AUGMENTATIONS = 12  # also the most that a saved field may use
 
@@ -59,7 +59,7 @@ class Augmentation(NamedTuple):
         if self[:3] == IDENTITY[:3]:
             return masked.crop(np.s_[:, :: -1 if self.mirrored else 1])
         if self.scale > 1.25:  # blur before shrinking, to prevent aliasing
-            sigma = BLUR * math.sqrt(self.scale**2 - 1)
+            sigma = ASSUMED_BLUR * math.sqrt(self.scale**2 - 1)
             blurred = ndimage.gaussian_filter(masked.pixels.astype(np.float32), sigma, axes=(0, 1))
             masked = masked._replace(pixels=round_to(blurred, masked.pixels.dtype))
         return masked.sample(self.sample_positions(masked.unknown.shape))

@@ -29,7 +29,7 @@ class MaskedImage(NamedTuple):
     def crop(self, box: Box) -> "MaskedImage":
         return MaskedImage(self.pixels[box], self.unknown[box])
 
-    def padded(self, grid: tuple[int, ...]) -> Array:
+    def pad_to(self, grid: tuple[int, ...]) -> Array:
         """The pixels, padded with zeros to the height and width of a (T, H, W) stack."""
         return extend_canvas(self.pixels, (0, 0), grid[1:])
 

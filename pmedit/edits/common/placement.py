@@ -18,7 +18,7 @@ class Placement(NamedTuple):
     shape: tuple[int, ...]  # the height and width of that box after the move
 
     @property
-    def move(self) -> tuple[int, int]:
+    def offset(self) -> tuple[int, int]:
         return self.corner[0] - self.box[1].start, self.corner[1] - self.box[0].start
 
     def paste(self, values: Array, canvas: tuple[int, ...]) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmedit.core.field import Field, MatchList, field_mismatch, matches_of, record_of
+from pmedit.core.field import Field, MatchList, field_mismatch_error, matches_of, record_of
 from pmedit.core.image import Array, round_to
 from pmedit.core.regions import Box
 from pmedit.core.transforms import TRANSLATION_ONLY, WIDEST, Transforms
@@ -62,7 +62,7 @@ def _render_hole(field: Field, images: Sequence[MaskedImage]) -> Array:
     )
     initialize(search, 0, table)
     if not (np.array_equal(search.table.corners, table.corners) and np.array_equal(search.table.poses, table.poses)):
-        raise field_mismatch()
+        raise field_mismatch_error()
 
     gains = matches.best("gain")
     sources = [SourceMatches(search.model, search.table, gains if gains.shape[1:] == (target.channels,) else 1.0)]

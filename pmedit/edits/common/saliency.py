@@ -20,7 +20,7 @@ from pmedit.engine.transforms.models import untransformed_matches
 from pmedit.engine.transforms.translation import Translation
 
 WORKING_SIDE = 160  # saliency is measured on an image with about as many pixels as a square of this side
-PATCH = 7  # the patch size
+PATCH_SIZE = 7  # the patch size
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,10 @@ def _is_unique(rarities: Array) -> Array:
 def saliency_of(level: PyramidLevel, seed: int) -> Saliency:
     tuning, image = SaliencyTuning.current(), level.features
     rarities = border_distances = rarity(image, seed)
-    if min(image.grid[1:]) >= PATCH:
-        border = image.all_patches(PATCH).view(np.uint8)
+    if min(image.grid[1:]) >= PATCH_SIZE:
+        border = image.all_patches(PATCH_SIZE).view(np.uint8)
         border[:, tuning.border : -tuning.border, tuning.border : -tuning.border] = 0
-        border_distances = distances(Translation(image, image, PATCH), Constraints(border), seed)
+        border_distances = match_distances(Translation(image, image, PATCH_SIZE), Constraints(border), seed)
     y, x = np.ogrid[-1 : 1 : image.height * 1j, -1 : 1 : image.width * 1j]
     centrality = np.exp(-2 * (x**2 + y**2)).astype(np.float32)
     skin = _skin_score(level) * np.sqrt(centrality)
@@ -77,20 +77,20 @@ def saliency_of(level: PyramidLevel, seed: int) -> Saliency:
 
 def rarity(image: ImageBuffer, seed: int) -> Array:
     """The distance from the patch at each pixel to its best match elsewhere. It is zero in a very small image."""
-    min_offset, grid = SaliencyTuning.current().min_offset, np.subtract(image.grid, (0, PATCH - 1, PATCH - 1))
+    min_offset, grid = SaliencyTuning.current().min_offset, np.subtract(image.grid, (0, PATCH_SIZE - 1, PATCH_SIZE - 1))
     if grid.min() < 1 or grid.max() <= 2 * min_offset:
         return np.zeros(image.grid[1:], np.float32)
     constraints = Constraints(np.ones(grid, np.uint8), min_offset=min_offset)
-    return distances(Translation(image, image, PATCH), constraints, seed)
+    return match_distances(Translation(image, image, PATCH_SIZE), constraints, seed)
 
 
-def distances(model: Translation, constraints: Constraints, seed: int, guess: ShiftMap | None = None) -> Array:
+def match_distances(model: Translation, constraints: Constraints, seed: int, guess: ShiftMap | None = None) -> Array:
     """Run PatchMatch, and return a blurred map of the mean squared distance from each target patch to its match."""
     tuning, patches = SaliencyTuning.current(), model.target.all_patches(model.size)
     search = Search.of(model, PixelIndex.from_mask(patches), constraints)
     prior = guess and untransformed_matches(model, guess.corners(search.patches.points, model.size)[:, None])
     initialize(search, seed, prior)
-    patchmatch(search, seed, tuning.passes // 2 if guess else tuning.passes, thinning=2)
+    patchmatch(search, seed, tuning.passes // 2 if guess else tuning.passes, radius_step=2)
     costs = search.table.costs.reshape(patches.shape[1:]).astype(np.float32) / model.size**2
     return gaussian_filter(np.pad(costs, (model.size // 2, (model.size - 1) // 2), "edge"), tuning.blur)
 
@@ -109,7 +109,7 @@ def _skin_score(level: PyramidLevel) -> Array:
     return gaussian_filter(closed, tuning.blur) * max(1 - 3 * on_border, 0)
 
 
-def bystanders(image: Array, hole: Array, seed: int) -> Array:
+def unique_objects(image: Array, hole: Array, seed: int) -> Array:
     """The unique objects that an edit must neither damage nor copy. Objects that touch the hole are left out."""
     level = feature_pyramid([fully_known(image, "image")], is_cmyk(image), hole.size**0.5 / WORKING_SIDE)[-1]
     unique = sample_at_scale(_is_unique(rarity(level.features, seed)), 1 / level.scale, hole.shape)

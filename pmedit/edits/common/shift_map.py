@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.grids import nearest
+from pmedit.analysis.grids import nearest_known
 from pmedit.core.image import Array
 from pmedit.core.resize import sample_at_scale
 from pmedit.engine.image.buffer import ImageBuffer
@@ -52,7 +52,7 @@ class ShiftMap(NamedTuple):
         """Map each pixel of one source to its position in the canvas. Unused pixels follow the nearest used one."""
         positions = np.full(self.grid, -1, np.int32)
         positions.ravel()[self.origins] = ShiftMap.identity(self.shape).origins
-        return ShiftMap(positions[frame][nearest(positions[frame] >= 0)].clip(min=0), (1, *self.shape))
+        return ShiftMap(positions[frame][nearest_known(positions[frame] >= 0)].clip(min=0), (1, *self.shape))
 
     def gather(self, values: Array) -> Array:
         """Rearrange (H, W), (T, H, W) or (T, H, W, C) values of the sources onto the canvas."""

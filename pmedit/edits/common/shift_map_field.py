@@ -12,7 +12,7 @@ from pmedit.core.field import (
     EditRecord,
     Field,
     MatchList,
-    field_mismatch,
+    field_mismatch_error,
     matches_of,
     record_of,
 )
@@ -83,7 +83,7 @@ def field_to_shift_map(field: Field, images: Sequence[MaskedImage]) -> ShiftMap:
     listed = patches_touching(region[box][None], size)[0]
     outside = (x < 0) | (y < 0) | (x + size > sides[t, 1]) | (y + size > sides[t, 0])
     if outside.any() or np.count_nonzero(listed) != len(x):
-        raise field_mismatch()
+        raise field_mismatch_error()
 
     # In the flattened stack of images, an offset is a single number.
     grid, (u, v) = (len(images), *sides.max(axis=0).tolist()), matches.patches.T
@@ -112,7 +112,7 @@ def render_shift_map_field(field: Field, images: Sequence[MaskedImage]) -> Array
     if not region.any():
         return images[0].pixels.copy()
     shift_map, box = field_to_shift_map(field, images), bounding_box(region, field.patch_size)
-    result = shift_map.gather(np.stack([image.padded(shift_map.grid) for image in images]))
+    result = shift_map.gather(np.stack([image.pad_to(shift_map.grid) for image in images]))
     tolerance = tuning.intact_tolerance if intact.any() else tuning.tolerance
     tolerance = tuning.unrelated_tolerance if len(images) > 1 else tolerance
     fade = tuning.fade * shift_map.origins.size**0.5
@@ -173,7 +173,7 @@ def _at_field_scale(field: Field, images: Sequence[MaskedImage]) -> Sequence[Mas
     matches = matches_of(field)
     sources = matches.best("source") if "source" in matches.columns else np.zeros(1, np.int32)
     if len(sources) and not 0 <= sources.min() <= sources.max() < len(images):
-        raise field_mismatch()
+        raise field_mismatch_error()
     if "scale" not in matches.columns:
         return images
     resized = []

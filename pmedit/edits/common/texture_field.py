@@ -5,7 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from pmedit.core.field import POSE, EditRecord, Field, MatchList, TextureSettings, field_mismatch, matches_of, record_of
+from pmedit.core.field import (
+    POSE,
+    EditRecord,
+    Field,
+    MatchList,
+    TextureSettings,
+    field_mismatch_error,
+    matches_of,
+    record_of,
+)
 from pmedit.core.image import Array, has_alpha, round_to, white_level
 from pmedit.core.limits import check_memory
 from pmedit.edits.common.augmentation import IDENTITY, MAX_AUGMENTATIONS, Augmentation
@@ -19,7 +28,7 @@ FADE_LENGTHS = 6  # at this many fade lengths from a seam, nothing is left of it
 BYTES_PER_EXEMPLAR_PIXEL = 200
 
 
-def evenly_lit(sample: Array, about: str, settings: TextureSettings) -> tuple[MaskedImage, dict[str, Array]]:
+def equalize_lighting(sample: Array, about: str, settings: TextureSettings) -> tuple[MaskedImage, dict[str, Array]]:
     """Move the sample's local mean color toward its overall mean, within the limits on gain and bias.
 
     Return the new sample, and the "gain" and "bias" of each pixel. Those are left out if the limits allow no change.
@@ -95,7 +104,7 @@ def _field_to_shift_map(field: Field, masked: MaskedImage) -> tuple[ShiftMap, li
     positions = np.stack([matches.best("y"), matches.best("x")], axis=1).astype(np.float32)
     complete = field.patch_size == 1 and len(positions) == np.prod(field.target_shape)
     if not complete or (positions < -1).any() or (positions > field.source_shape).any():
-        raise field_mismatch()
+        raise field_mismatch_error()
     augmentations, frames = _augmentations_used(matches)
     for frame, augmentation in enumerate(augmentations):
         positions[frames == frame] = augmentation.from_sample(positions[frames == frame], field.source_shape)
@@ -117,7 +126,7 @@ def _augmentations_used(matches: MatchList) -> tuple[list[Augmentation], Array]:
     while frames[first := frames.argmin()] < 0:
         augmentation = Augmentation(*poses[first].tolist())
         if len(augmentations) == MAX_AUGMENTATIONS or not augmentation.valid:
-            raise field_mismatch()
+            raise field_mismatch_error()
         frames[(poses == poses[first]).all(axis=1)] = len(augmentations)
         augmentations.append(augmentation)
     return augmentations, frames

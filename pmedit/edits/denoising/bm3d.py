@@ -6,8 +6,8 @@ matches on the first stage's estimate, which also guides its Wiener filter.
 
 import numpy as np
 
-from pmedit.analysis.motion.flows import flow_of
-from pmedit.analysis.noise import blocks_of, variances_in
+from pmedit.analysis.motion.video_flow import estimate_flow
+from pmedit.analysis.noise import noise_variances, sample_blocks
 from pmedit.core import context
 from pmedit.core.field import Field, MatchList
 from pmedit.core.image import Array, as_3d, has_alpha, round_to, white_level, with_format_of
@@ -15,7 +15,7 @@ from pmedit.core.limits import check_memory
 from pmedit.edits.common.result import Denoised
 from pmedit.edits.denoising.nl_means import DenoiseOptions, non_local_means
 from pmedit.edits.denoising.tuning import DenoiseTuning
-from pmedit.engine.denoising.bm3d import SIDE, Groups, collaborative_filter, dct_matrix
+from pmedit.engine.denoising.bm3d import BLOCK_SIZE, Groups, collaborative_filter, dct_matrix
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.match_table import MatchTable
@@ -35,21 +35,21 @@ _NEARBY_OFFSETS = np.array(sorted(np.ndindex(7, 7, 1), key=lambda at: np.hypot(a
 def denoise_image(image: Array, sigma: float | None, method: str, options: DenoiseOptions) -> Denoised:
     result = as_3d(image)[None].copy()
     colors = result[..., : result.shape[3] - has_alpha(image)]
-    variances = variances_of(colors, sigma)
+    variances = estimate_noise(colors, sigma)
     field = denoise_in_place(colors, variances, method, options)
-    sigma = deviation(variances) if sigma is None else sigma
+    sigma = noise_sigma(variances) if sigma is None else sigma
     return Denoised(with_format_of(result[0], image), field, np.ones(image.shape[:2], bool), sigma=sigma)
 
 
-def variances_of(colors: Array, sigma: float | None) -> Array:
+def estimate_noise(colors: Array, sigma: float | None) -> Array:
     """The noise variance of (T, H, W, C) colors, for each opponent channel and DCT coefficient, in 8-bit levels."""
     if sigma is not None:
-        return np.full((colors.shape[3], SIDE, SIDE), sigma**2, np.float32)
-    blocks = blocks_of(_pad_to_grid(colors, 1)).astype(np.float32)
-    return variances_in(blocks / np.float32(white_level(colors.dtype) / 255), dct_matrix(colors.shape[3]))
+        return np.full((colors.shape[3], BLOCK_SIZE, BLOCK_SIZE), sigma**2, np.float32)
+    blocks = sample_blocks(_pad_to_grid(colors, 1)).astype(np.float32)
+    return noise_variances(blocks / np.float32(white_level(colors.dtype) / 255), dct_matrix(colors.shape[3]))
 
 
-def deviation(variances: Array) -> float:
+def noise_sigma(variances: Array) -> float:
     return float(np.sqrt(variances.mean()))
 
 
@@ -61,7 +61,7 @@ def denoise_in_place(colors: Array, variances: Array, method: str, options: Deno
     check_memory(frames * height * width * bytes_per_pixel, "image")
     unit, has_noise = np.float32(white_level(colors.dtype) / 255), variances.any()
     if method == "global":
-        means, field = non_local_means(colors, float(unit), deviation(variances), options)
+        means, field = non_local_means(colors, float(unit), noise_sigma(variances), options)
         np.copyto(colors, means, where=has_noise)
         return field
     # A DCT across the channels gives opponent colors, with luminance first. It keeps the variance of white noise.
@@ -79,7 +79,7 @@ def denoise_in_place(colors: Array, variances: Array, method: str, options: Deno
 def _pad_to_grid(colors: Array, spacing: int) -> Array:
     """Pad the frames to end where a block of the grid ends, and to hold enough patches for a group."""
     sides = np.array(colors.shape[1:3])
-    down, across = SIDE + spacing * np.maximum(-((SIDE - sides) // spacing), 1) - sides
+    down, across = BLOCK_SIZE + spacing * np.maximum(-((BLOCK_SIZE - sides) // spacing), 1) - sides
     return np.pad(colors, ((0, 0), (0, down), (0, across), (0, 0)), "symmetric") if down or across else colors
 
 
@@ -111,18 +111,18 @@ def _match_blocks(
     luminance: Array, variance: float, previous: Search | None, options: DenoiseOptions
 ) -> tuple[Search, float]:
     """Find each block's nearest neighbors, continuing any previous search. Return the search and the noise cost."""
-    tuning, size, frames = DenoiseTuning.current(), options.given_patch_size or SIDE, options.patch_frames
+    tuning, size, frames = DenoiseTuning.current(), options.given_patch_size or BLOCK_SIZE, options.patch_frames
     low, high = np.percentile(luminance[:, ::5, ::5], (0.1, 99.9))
     gain = 255 / max(float(high - low), 1)
     gray = round_to((luminance - np.float32(low)) * np.float32(gain), np.dtype(np.uint8))
     noise_cost = size**2 * frames * (variance * gain**2 + 1)
     flow = None
-    if options.span and not previous and not options.exact:
-        flow = flow_of(gray, np.ones(gray.shape, bool), tuning.flow_pixels)
+    if options.frame_radius and not previous and not options.exact:
+        flow = estimate_flow(gray, np.ones(gray.shape, bool), tuning.flow_pixels)
 
     # A block is matched by the patch with the same center. Pad the frames for a larger patch, or crop them for a
     # smaller one, so that the block and the patch have the same coordinates.
-    before, after = (size - SIDE) // 2, (size - SIDE + 1) // 2
+    before, after = (size - BLOCK_SIZE) // 2, (size - BLOCK_SIZE + 1) // 2
     padding, inside = (max(before, 0), max(after, 0)), slice(max(-before, 0), min(after, 0) or None)
     gray = np.pad(gray, ((frames // 2, (frames - 1) // 2), padding, padding), "symmetric")
     features = ImageBuffer.from_array(gray[:, inside, inside, None])
@@ -133,7 +133,9 @@ def _match_blocks(
         exact_search(search)
     else:
         seed, passes = derive_seed(options.seed, bool(previous)), tuning.passes.at(options.effort)
-        patchmatch(search, seed, passes, reach=tuning.radius, first_reach=UNLIMITED if previous else 0, reports=True)
+        patchmatch(
+            search, seed, passes, radius=tuning.radius, first_radius=UNLIMITED if previous else 0, report_progress=True
+        )
     return search, noise_cost
 
 
@@ -143,25 +145,27 @@ def _initial_search(model: Translation, noise_cost: float, flow: Flow | None, op
     Every offset has a penalty, so a patch always stays its own best match.
     """
     tuning, allowed = DenoiseTuning.current(), model.target.all_patches(model.size, model.frames)
-    constraints = Constraints(allowed.view(np.uint8), radius=options.radius or UNLIMITED, frame_radius=options.span)
+    constraints = Constraints(
+        allowed.view(np.uint8), radius=options.radius or UNLIMITED, frame_radius=options.frame_radius
+    )
     penalties = Penalties(noise_cost * tuning.cost_floor, tuning.offset_penalty, other_frame=tuning.other_frame_penalty)
     patches = PixelIndex.from_mask(allowed, tuning.spacing.at(options.effort))
     k = min(tuning.group_size, (constraints.radius + 1) ** 2)
     search = Search.of(model, patches, constraints, penalties, k)
     corners = patches.points[:, None] + _NEARBY_OFFSETS[:k].astype(np.int32)
     if flow:
-        corners = np.hstack([corners[:, :1], _follow_flow(patches.points, flow, options.span), corners[:, 1:]])
+        corners = np.hstack([corners[:, :1], _follow_flow(patches.points, flow, options.frame_radius), corners[:, 1:]])
     initialize(search, options.seed, search.table._replace(corners=corners))
     return search
 
 
 def _follow_flow(corners: Array, flow: Flow, radius: int) -> Array:
     """Each block's position in the `radius` frames after and before its own, even past the ends of the video."""
-    positions, center = [], (SIDE - 1) / 2
+    positions, center = [], (BLOCK_SIZE - 1) / 2
     for direction, step in ((FORWARD, 1), (BACKWARD, -1)):
         position = corners.astype(np.float32)
         for _ in range(radius):
-            t = position[:, 2].astype(np.intp).clip(0, flow.moves.shape[1] - 1)
+            t = position[:, 2].astype(np.intp).clip(0, flow.vectors.shape[1] - 1)
             position[:, :2] += flow.at(direction, t, position[:, 0] + center, position[:, 1] + center)
             position[:, 2] += step
             positions.append(np.rint(position).astype(np.int32))
@@ -170,9 +174,9 @@ def _follow_flow(corners: Array, flow: Flow, radius: int) -> Array:
 
 def _nearest_neighbor_field(search: Search, shape: tuple[int, int]) -> Field:
     """The best match of each block in the first frame, other than the block itself. Padding is left out."""
-    points, limits = search.patches.points, np.subtract(shape[::-1], SIDE)
+    points, limits = search.patches.points, np.subtract(shape[::-1], BLOCK_SIZE)
     inside = (points[:, :2] <= limits).all(axis=1) & (points[:, 2] == 0)
     table = MatchTable(*(part[inside, 1:2] for part in search.table))
     table.corners[..., :2] = np.minimum(table.corners[..., :2], limits)
     columns = columns_of(table) | ({"t": table.corners[..., 2]} if search.constraints.frame_radius else {})
-    return Field(SIDE, shape, shape, MatchList(points[inside, :2], columns))
+    return Field(BLOCK_SIZE, shape, shape, MatchList(points[inside, :2], columns))

@@ -32,7 +32,7 @@ class DenoiseOptions(SearchOptions):
     """Search options with limits on how far away a match may be."""
 
     radius: int | None = None
-    span: int = 0  # how many frames before and after a patch are searched
+    frame_radius: int = 0  # how many frames before and after a patch are searched
 
 
 def non_local_means(colors: Array, unit: float, sigma: float, options: DenoiseOptions) -> tuple[Array, Field]:
@@ -57,7 +57,9 @@ def non_local_means(colors: Array, unit: float, sigma: float, options: DenoiseOp
         allowed = features.all_patches(size, depth)
         in_tile = np.zeros_like(allowed)
         in_tile[:, top - y :, left - x :][:, :TILE_SIDE, :TILE_SIDE] = True
-        constraints = Constraints(allowed.view(np.uint8), radius=radius, frame_radius=options.span, min_offset=1)
+        constraints = Constraints(
+            allowed.view(np.uint8), radius=radius, frame_radius=options.frame_radius, min_offset=1
+        )
         search = Search.of(Translation(features, features, size, depth), PixelIndex.from_mask(in_tile), constraints)
         means = NonLocalMeans.of(search, noise_distance, bandwidth)
         with context.step(begin, end):
@@ -77,7 +79,7 @@ def non_local_means(colors: Array, unit: float, sigma: float, options: DenoiseOp
 
 def warn_if_slow(shape: tuple[int, ...], options: DenoiseOptions) -> None:
     """Announce the expected time if non-local means will take long on (T, H, W) frames of this shape."""
-    pairs = count_pairs(shape[:3], options.radius or UNLIMITED) * min(2 * options.span + 1, shape[0])
+    pairs = count_pairs(shape[:3], options.radius or UNLIMITED) * min(2 * options.frame_radius + 1, shape[0])
     seconds = pairs / PAIRS_PER_SECOND / context.current().threads
     if seconds > SLOW_SECONDS:
         units = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))

@@ -6,7 +6,7 @@ from pmedit.core import context
 from pmedit.core.image import Array, as_3d, with_format_of
 from pmedit.core.regions import bounding_box, dilate
 from pmedit.core.search_options import SearchOptions
-from pmedit.edits.common.saliency import bystanders
+from pmedit.edits.common.saliency import unique_objects
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.edits.common.shift_map_field import field_to_shift_map
 from pmedit.edits.inpainting.inpaint import inpaint
@@ -34,7 +34,7 @@ def inpaint_shift_map(
         return shift_map, shown
     size, copy_from = options.patch_size, None
     box = bounding_box(hole, SURROUNDINGS + max(hole[bounding_box(hole)].shape))
-    if (forbidden := protected[box] | bystanders(shown[box], hole[box], options.seed)).any():
+    if (forbidden := protected[box] | unique_objects(shown[box], hole[box], options.seed)).any():
         copy_from = np.zeros(hole.shape, bool)
         copy_from[box] = ~forbidden & ~hole[box]
         if min(hole.shape) < size or patches_touching(~copy_from[box][None], size).all():

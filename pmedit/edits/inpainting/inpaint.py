@@ -62,7 +62,9 @@ def _match_roi(get_roi: Callable[[], ROI], options: SearchOptions, variant: int,
     with context.step(alignment_progress, 1):
         (search,) = synthesize(levels, options.seed, roi.boxes)
 
-    matches, frames = matches_with_color(search, levels[-1].canvas.extractor), search.patches.points[:, 2]
+    extractor = levels[-1].canvas.extractor
+    assert extractor
+    matches, frames = matches_with_color(search, extractor), search.patches.points[:, 2]
     corners = np.array([(columns.start, rows.start) for rows, columns in roi.boxes], np.int32)
     matches = matches._replace(patches=matches.patches + corners[frames])
     matches = matches.with_columns(source=search.table.corners[..., 2])

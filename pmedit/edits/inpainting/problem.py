@@ -7,7 +7,7 @@ import numpy as np
 
 from pmedit.core.context import warn
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.image import Array, smaller_than_patch
+from pmedit.core.image import Array, patch_too_large_error
 from pmedit.core.masks import as_mask
 from pmedit.edits.common.canvas import extend_canvas
 from pmedit.edits.common.masked_image import MaskedImage, image_with_hole, masked_sources
@@ -56,7 +56,7 @@ def inpainting_problem(
     size = _patch_size_for(image.shape, patch_size)
     for index, other in enumerate(others):
         if min(other.unknown.shape) < size:
-            raise smaller_than_patch(other.unknown.shape, size, f"source[{index}]")
+            raise patch_too_large_error(other.unknown.shape, size, f"source[{index}]")
     problem = InpaintingProblem(image, origin, canvas, edited, hole, copy_from, others, Structure(), size)
     if not hole.any():
         warn("the region is empty, so nothing was changed.")
@@ -81,7 +81,7 @@ def _patch_size_for(shape: tuple[int, ...], given: int | None) -> int:
     """The default size shrinks to fit a narrow image. A size that the user gave must fit as it is."""
     size, (shorter, longer) = given or InpaintingTuning.current().patch_size, sorted(shape[:2])
     if size > (shorter if given else longer):
-        raise smaller_than_patch(shape, size, "image")
+        raise patch_too_large_error(shape, size, "image")
     if size > shorter:
         warn(f"is only {dimensions(shape)}, so patches are {shorter}×{shorter}.", "image")
     return min(size, shorter)

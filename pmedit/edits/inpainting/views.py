@@ -33,14 +33,17 @@ def register_source(
     window: MaskedImage, source: MaskedImage, zoom: float, number: int, problem: InpaintingProblem
 ) -> RegisteredView:
     """Warp another photograph onto the window and match its exposure. If it cannot be aligned, use it as it is."""
-    from pmedit.analysis.alignment import align, warped  # imported late, since a plain fill needs no SciPy
+    from pmedit.analysis.alignment import (
+        align,
+        warp_image,  # imported late, since a plain fill needs no SciPy
+    )
 
     matrix = align(*window, *source, zoom, cmyk=is_cmyk(problem.image))
     if matrix is None:
         message = "does not seem to show the region's surroundings, so it is copied from without being aligned."
         warn(message, f"source[{number - 1}]")
         return RegisteredView(source, number, np.eye(3))
-    pixels, unknown = warped(*source, matrix, window.unknown.shape)
+    pixels, unknown = warp_image(*source, matrix, window.unknown.shape)
     unknown = dilate(unknown, 2 + problem.patch_size // 2)  # a match's pose only approximates the homography
     around = dilate(window.unknown, SURROUNDINGS) & ~window.unknown & ~unknown
     pixels = match_mean_and_std(pixels, pixels[around], window.pixels[around])

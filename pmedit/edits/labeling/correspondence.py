@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.downscaled import downscaled, scale_for, shrink_uniformly
-from pmedit.analysis.fitting import fitted_homography
-from pmedit.analysis.grids import looked_up, patch_variances, points_at, remove_small_components
+from pmedit.analysis.downscaled import downscale_image, scale_for, shrink_uniformly
+from pmedit.analysis.fitting import fit_homography
+from pmedit.analysis.grids import patch_variances, remove_small_components, sample_nearest, to_points
 from pmedit.core import context
 from pmedit.core.color import rgb2gray, split_alpha
 from pmedit.core.errors import InputError
-from pmedit.core.field import Field, MatchList
+from pmedit.core.field import Field
 from pmedit.core.homographies import jacobians, project
 from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
@@ -32,13 +32,12 @@ from pmedit.engine.matching.conversion import (
     AffineFrames,
     affine_frames,
     extrapolate_frames,
-    lit_columns,
-    of_channels,
+    matches_with_color,
     target_centers,
 )
 from pmedit.engine.matching.exact import exact_search
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch, update_costs
-from pmedit.engine.transforms.models import model_for, patches_with_room, with_bilinear_sampling
+from pmedit.engine.transforms.models import model_for, patches_with_margin, with_bilinear_sampling
 from pmedit.engine.transforms.translation import Translation
 
 HALF_PIXEL = 0.5 + 0.5j  # positions are complex numbers, x + iy
@@ -84,7 +83,7 @@ class LabelTuning(Tuning):
     large_image_pixels: int = 2_000_000
 
 
-class Labeling(SearchOptions):
+class LabelOptions(SearchOptions):
     @property
     def margin(self) -> int:
         """The padding around the source, which lets a rotated patch fit at its border."""
@@ -124,7 +123,7 @@ class LevelResult(NamedTuple):
     gain_bias: tuple[Array, Array]  # maps the source's colors to the target's, over the whole image
 
 
-def find_correspondence(target: Array, source: Array, options: Labeling) -> Correspondence:
+def find_correspondence(target: Array, source: Array, options: LabelOptions) -> Correspondence:
     """Search the two coarsest levels for each guess at the zoom, and continue with the most reliable guess."""
     gray = min(split_alpha(image)[0].shape[2] for image in (target, source)) == 1
     attempts = []
@@ -144,7 +143,9 @@ def find_correspondence(target: Array, source: Array, options: Labeling) -> Corr
     return _densify(result.search, levels[-1], scales, options)
 
 
-def _candidate_scales(target: tuple[int, ...], source: tuple[int, ...], options: Labeling) -> list[tuple[float, float]]:
+def _candidate_scales(
+    target: tuple[int, ...], source: tuple[int, ...], options: LabelOptions
+) -> list[tuple[float, float]]:
     """Pairs of factors to shrink the images by: equally, which suits a crop, or to one size, for a resized copy."""
     tuning, min_side = LabelTuning.current(), 2 * options.patch_size
     separate = [scale_for(shape, tuning.finest_pixels.at(options.effort), min_side) for shape in (target, source)]
@@ -160,7 +161,7 @@ def _candidate_scales(target: tuple[int, ...], source: tuple[int, ...], options:
 
 
 def _features(image: Array, scale: float, gray: bool) -> Array:
-    tuning, colors = LabelTuning.current(), downscaled(image, scale).colors
+    tuning, colors = LabelTuning.current(), downscale_image(image, scale).colors
     luma = rgb2gray(colors)
     texture = ndimage.gaussian_filter(np.abs(luma - ndimage.uniform_filter(luma, 3)), tuning.texture_blur)
     return np.dstack([*([luma] * 3 if gray else [colors]), texture * tuning.texture_weight])
@@ -174,7 +175,7 @@ def _pyramid(finest: Level, patch_size: int) -> list[Level]:
     return levels
 
 
-def _build_search(level: Level, gain_bias: tuple[Array, Array] | None, options: Labeling) -> Search:
+def _build_search(level: Level, gain_bias: tuple[Array, Array] | None, options: LabelOptions) -> Search:
     """Set up a search on seven channels: the level's four, and three tones.
 
     Tones are the colors after the global `gain_bias`. They have no weight while that is still to be estimated.
@@ -195,14 +196,14 @@ def _build_search(level: Level, gain_bias: tuple[Array, Array] | None, options: 
     )
     targets, allowed = a.all_patches(size), b.all_patches(size)
     model = model_for(Translation(a, b, size), transforms, allowed, channels)
-    if not (allowed := patches_with_room(model, allowed)).any():
+    if not (allowed := patches_with_margin(model, allowed)).any():
         raise InputError("is too large for a patch to fit in the example. Use a smaller scale.", "patch_scale")
     patches = PixelIndex.from_mask(targets, 1 if options.exact or targets.size < tuning.dense_patches else 2)
     penalties = Penalties() if options.exact else Penalties(tuning.cost_floor * size**2, coherence=tuning.coherence)
     return Search.of(model, patches, Constraints(allowed.view(np.uint8)), penalties)
 
 
-def _search_level(level: Level, coarser: LevelResult | None, ratio: int, options: Labeling) -> LevelResult:
+def _search_level(level: Level, coarser: LevelResult | None, ratio: int, options: LabelOptions) -> LevelResult:
     """Match one level, starting from the result of a level that is `ratio` times smaller."""
     tuning, search = LabelTuning.current(), _build_search(level, coarser.gain_bias if coarser else None, options)
     centers, margin = target_centers(search), options.margin * (1 + 1j)
@@ -217,7 +218,7 @@ def _search_level(level: Level, coarser: LevelResult | None, ratio: int, options
     else:
         initialize(search, options.seed, prior.table(options.patch_size, options.transforms))
         passes = tuning.coarse_passes if search.patches.numbers.size < tuning.coarse_patches else tuning.fine_passes
-        patchmatch(search, options.seed, passes if coarser else tuning.first_passes, thinning=2, careful=1)
+        patchmatch(search, options.seed, passes if coarser else tuning.first_passes, radius_step=2, bilinear_passes=1)
     penalties = Penalties(tuning.cost_floor * options.patch_size**2)
     search = search._replace(model=with_bilinear_sampling(search.model), penalties=penalties)
     update_costs(search)
@@ -233,7 +234,7 @@ def _search_level(level: Level, coarser: LevelResult | None, ratio: int, options
     return LevelResult(search, reliable, _global_gain_bias(search, reliable, level, options))
 
 
-def _allow_uneven_lighting(search: Search, options: Labeling) -> Search:
+def _allow_uneven_lighting(search: Search, options: LabelOptions) -> Search:
     """Allow a bias on the texture and tones. Lighting never changes evenly, and the geometry is known by now."""
     if isinstance(search.model, Translation):
         return search
@@ -249,7 +250,7 @@ def _on_grid(search: Search, values: Array) -> Array:
     return values.reshape(search.patches.numbers[0, ::spacing, ::spacing].shape)
 
 
-def _prefer(search: Search, candidates: AffineFrames, cost_ratio: float, options: Labeling) -> None:
+def _prefer(search: Search, candidates: AffineFrames, cost_ratio: float, options: LabelOptions) -> None:
     """Accept the candidates wherever they, together with their neighbors, cost at most `cost_ratio` times as much."""
     trial = Search.of(search.model, search.patches, search.constraints, search.penalties)
     table = candidates.table(options.patch_size, options.transforms)
@@ -266,7 +267,7 @@ def _prefer(search: Search, candidates: AffineFrames, cost_ratio: float, options
 def _reliable(search: Search, target: Array) -> Array:
     """The mask of detailed patches whose matches fit well, and agree with their neighbors over some area."""
     tuning, size, spacing = LabelTuning.current(), search.model.size, search.patches.spacing
-    variance = looked_up(patch_variances(target[..., :3], size).sum(axis=2), target_centers(search))
+    variance = sample_nearest(patch_variances(target[..., :3], size).sum(axis=2), target_centers(search))
     fits = search.table.costs[:, 0] / size**2 < tuning.max_error * variance + 2 * tuning.cost_floor
     reliable = _on_grid(search, fits & (variance > tuning.min_variance))
     centers, across, down = (_on_grid(search, part) for part in affine_frames(search))
@@ -284,8 +285,8 @@ def _homography_matches(search: Search, reliable: Array, seed: int) -> AffineFra
     frames = affine_frames(search).at((picked, 0))
     flip = 1 if np.median((frames.across.conj() * frames.down).imag) > 0 else -1  # the fit rejects mirror images
     unit = max(max(search.model.target.grid) / tuning.homography_side, 1)
-    points, matches = points_at(target_centers(search)) / unit, frames.centers / unit
-    matrix = fitted_homography(points[picked], np.c_[flip * matches.real, matches.imag], rng)
+    points, matches = to_points(target_centers(search)) / unit, frames.centers / unit
+    matrix = fit_homography(points[picked], np.c_[flip * matches.real, matches.imag], rng)
     if matrix is None:
         return None
     matrix[0] *= flip
@@ -306,17 +307,17 @@ def _correct_locally(predicted: AffineFrames, search: Search, reliable: Array) -
     return predicted._replace(centers=predicted.centers + shifts.ravel())
 
 
-def _global_gain_bias(search: Search, reliable: Array, level: Level, options: Labeling) -> tuple[Array, Array]:
+def _global_gain_bias(search: Search, reliable: Array, level: Level, options: LabelOptions) -> tuple[Array, Array]:
     """Fit one gain and bias for each color to the reliable matches, within the limits of the transforms."""
     if reliable.mean() < LabelTuning.current().min_reliable:
         return np.ones(3), np.zeros(3)
-    a = looked_up(level.target, target_centers(search)[reliable])[:, :3]
-    b = looked_up(level.source, affine_frames(search).centers[reliable, 0] - options.margin * (1 + 1j))[:, :3]
+    a = sample_nearest(level.target, target_centers(search)[reliable])[:, :3]
+    b = sample_nearest(level.source, affine_frames(search).centers[reliable, 0] - options.margin * (1 + 1j))[:, :3]
     gain = ((a.std(axis=0) + 1) / (b.std(axis=0) + 1)).clip(*options.transforms.gain)
     return gain, np.median(a - gain * b, axis=0).clip(-options.transforms.bias, options.transforms.bias)
 
 
-def _densify(sparse: Search, level: Level, scales: tuple[float, float], options: Labeling) -> Correspondence:
+def _densify(sparse: Search, level: Level, scales: tuple[float, float], options: LabelOptions) -> Correspondence:
     """Extend the matches of the finest level to every patch, and remove the source's padding."""
     targets = np.ones(sparse.patches.numbers.shape, bool)
     search = Search.of(sparse.model, PixelIndex.from_mask(targets), sparse.constraints)
@@ -325,10 +326,9 @@ def _densify(sparse: Search, level: Level, scales: tuple[float, float], options:
     table.corners[...] = table.corners.clip(0, np.subtract(sparse.constraints.allowed.shape[::-1], 1))
     initialize(search, options.seed, table)
     update_costs(search)
-    columns = lit_columns(search, of_channels(3))
+    matches = matches_with_color(search, 3)
     for name, side in zip("yx", level.source.shape[:2], strict=True):
-        columns[name] = (columns[name] - options.margin).clip(0, side - options.patch_size)
-    matches = MatchList(search.patches.points[:, :2], columns)
+        matches.columns[name] = (matches.columns[name] - options.margin).clip(0, side - options.patch_size)
     field = Field(options.patch_size, level.target.shape, level.source.shape, matches)
 
     target_scale, source_scale = scales

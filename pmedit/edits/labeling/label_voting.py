@@ -6,6 +6,7 @@ import numpy as np
 
 from pmedit.core import context
 from pmedit.core.image import Array
+from pmedit.edits.common.label_maps import number_labels
 from pmedit.edits.labeling.correspondence import Correspondence, LabelTuning
 
 STRIP_PIXELS = 60_000  # the pixels that are voted on at a time, to limit memory
@@ -14,7 +15,7 @@ STRIP_PIXELS = 60_000  # the pixels that are voted on at a time, to limit memory
 def vote_labels(labels: Array, correspondence: Correspondence, shape: tuple[int, ...]) -> Array:
     """Return the labels of a target of this shape. Votes are read from the full-size labels, so outlines stay sharp."""
     tuning, (height, width) = LabelTuning.current(), shape
-    indices, palette = _index_labels(labels)
+    indices, palette = number_labels(labels)
     count = tuning.voters if height * width < tuning.large_image_pixels else tuning.large_image_voters
     radius = (correspondence.field.patch_size - 1) // 2 * (count - 1) / (count + 1)
     shifts = sorted(set(np.rint(np.linspace(-radius, radius, count)).astype(int).tolist()))
@@ -40,17 +41,3 @@ def majority(votes: Array) -> Array:
     counts = np.array([(disputed == vote).sum(axis=0, dtype=np.uint8) for vote in disputed])
     winners[is_disputed] = disputed[counts.argmax(axis=0), np.arange(disputed.shape[1])]
     return winners
-
-
-def _index_labels(labels: Array) -> tuple[Array, Array]:
-    """Return an index for each pixel, and the label of each index. For speed, only one pixel of each run is sorted."""
-    flat = np.ascontiguousarray(labels).reshape(labels.shape[0] * labels.shape[1], -1)
-    changes = np.zeros(len(flat), bool)
-    changes[0] = True
-    for channel in flat.T:
-        changes[1:] |= channel[1:] != channel[:-1]
-    starts = np.flatnonzero(changes)
-    records = flat[starts].view(f"V{flat[0].nbytes}")[:, 0]
-    _, firsts, runs = np.unique(records, return_index=True, return_inverse=True)
-    indices = runs.astype(np.min_scalar_type(len(firsts))).repeat(np.diff(starts, append=len(flat)))
-    return indices.reshape(labels.shape[:2]), flat[starts[firsts]].reshape(-1, *labels.shape[2:])

@@ -56,7 +56,7 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
     radius = tuning.search_radius * band
     box = bounding_box(pasted, round(band + radius) + 2 * options.patch_size + tuning.surroundings)
     pasted, background = pasted[box], canvas.crop(box)
-    offset = np.subtract(placement.move, top_left(box))
+    offset = np.subtract(placement.offset, top_left(box))
     foreground = _paste_source(request, target, background, pasted, offset)
     distance = distance_transform_edt(~pasted).astype(np.float32)
     ramp = (1 - distance / (band + 1)).clip(min=0)

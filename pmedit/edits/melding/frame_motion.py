@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from pmedit.analysis.grids import enlarged, grid, nearest
-from pmedit.analysis.motion.tracks import Track
+from pmedit.analysis.grids import nearest_known, pixel_positions, upsample
+from pmedit.analysis.motion.dense_motion import DenseMotion
 from pmedit.core.image import Array
 from pmedit.edits.common.easing import smoothstep
 from pmedit.edits.common.masked_image import MaskedImage
@@ -20,15 +20,15 @@ from pmedit.edits.melding.tuning import MorphTuning
 class FrameMotion(NamedTuple):
     """The motion at one time. Its methods work on a frame that is `scale` times smaller than the full image."""
 
-    tracks: Sequence[Track]  # of the first image, and also of the second if both show one scene
+    tracks: Sequence[DenseMotion]  # of the first image, and also of the second if both show one scene
     track_scale: float  # how many times smaller the tracks are than the full image
     time: float
     visible: Array  # (H, W): the track pixel that is in front, as an index into the flattened and joined tracks
 
     @classmethod
-    def at(cls, time: float, tracks: Sequence[Track], track_scale: float) -> "FrameMotion":
+    def at(cls, time: float, tracks: Sequence[DenseMotion], track_scale: float) -> "FrameMotion":
         """Move every track pixel to its position at this time, and find the frontmost one at each pixel."""
-        height, width = tracks[0].moves.shape
+        height, width = tracks[0].flow.shape
         back_to_front = np.argsort(_ranks(tracks), kind="stable")
         positions = _positions(tracks, time)[back_to_front]
         front = np.full((height + 2, width + 2), -1)  # its border collects the pixels that leave the frame
@@ -38,22 +38,22 @@ class FrameMotion(NamedTuple):
             x = np.floor(corner.real + 1).astype(np.intp).clip(0, width + 1)
             np.maximum.at(front, (y, x), np.arange(len(positions)))
         front = front[1:-1, 1:-1]
-        return cls(tracks, track_scale, time, back_to_front[front[nearest(front >= 0)]])
+        return cls(tracks, track_scale, time, back_to_front[front[nearest_known(front >= 0)]])
 
     def positions_at(self, time: float, shape: tuple[int, ...], scale: float) -> Array:
         """Where each pixel of this frame is at another time."""
         moves = (_positions(self.tracks, time) - _positions(self.tracks, self.time))[self.visible].astype(np.complex64)
-        if self.tracks[0].turns is not None:  # the images are unrelated
+        if self.tracks[0].transition_times is not None:  # the images are unrelated
             moves = gaussian_filter(moves, MorphTuning.current().motion_blur)
         ratio = self.track_scale / scale
-        return grid(shape) + enlarged(moves * ratio, ratio, shape)
+        return pixel_positions(shape) + upsample(moves * ratio, ratio, shape)
 
     def progress(self, shape: tuple[int, ...], scale: float) -> Array | float:
         """How far each pixel has changed from the first image into the second, from 0 to 1."""
-        if (change_times := self.tracks[0].turns) is None:
+        if (change_times := self.tracks[0].transition_times) is None:
             return self.time
         duration = MorphTuning.current().transition
-        change_times = enlarged(change_times.ravel()[self.visible], self.track_scale / scale, shape)
+        change_times = upsample(change_times.ravel()[self.visible], self.track_scale / scale, shape)
         midpoint = duration / 2 + (1 - duration) * change_times
         return smoothstep(0.5 + (self.time - midpoint) / duration)
 
@@ -64,14 +64,14 @@ class FrameMotion(NamedTuple):
         warped = MaskedImage(image, np.zeros(shape, bool)).sample(np.array([positions.imag, positions.real]))
         if time in (0, 1):  # then the time is also the index of the image's track
             hidden = (self.visible // self.visible.size != time) & (_ranks(self.tracks)[self.visible] < 0)
-            warped.unknown[enlarged(hidden.astype(np.float32), self.track_scale / scale, shape) > 0.5] = True
+            warped.unknown[upsample(hidden.astype(np.float32), self.track_scale / scale, shape) > 0.5] = True
         return warped
 
 
-def _positions(tracks: Sequence[Track], time: float) -> Array:
+def _positions(tracks: Sequence[DenseMotion], time: float) -> Array:
     pairs = zip(tracks, (time, 1 - time), strict=False)  # the second track runs backward
-    return np.concatenate([track.places(fraction).ravel() for track, fraction in pairs])
+    return np.concatenate([track.positions_at(fraction).ravel() for track, fraction in pairs])
 
 
-def _ranks(tracks: Sequence[Track]) -> Array:
-    return np.concatenate([np.broadcast_to(track.ranks, track.moves.shape).ravel() for track in tracks])
+def _ranks(tracks: Sequence[DenseMotion]) -> Array:
+    return np.concatenate([np.broadcast_to(track.occlusion_order, track.flow.shape).ravel() for track in tracks])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmedit.analysis.grids import nearest
+from pmedit.analysis.grids import nearest_known
 from pmedit.core import context
 from pmedit.core.field import DEFAULTS, EditRecord, Field, MatchList
 from pmedit.core.image import Array
@@ -193,7 +193,7 @@ def _initial_matches(term: Term, offsets: Array | None, scale: float) -> MatchTa
     exact = term.patches.points[:, :2] + (0 if offsets is None else offsets[:, :2] / scale)
     x, y = np.rint(exact).astype(np.int32).clip(0, np.subtract(allowed.shape[::-1], 1)).T
     if not allowed[y, x].all():
-        y, x = (index[y, x] for index in nearest(allowed))
+        y, x = (index[y, x] for index in nearest_known(allowed))
     corners = np.c_[x, y, 0 * x][:, None]
     if offsets is None or isinstance(model, Translation):
         return untransformed_matches(model, corners)

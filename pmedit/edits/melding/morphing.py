@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from pmedit.analysis.motion.following import motion_between
-from pmedit.analysis.motion.tracks import Finder, Track
+from pmedit.analysis.motion.dense_motion import DenseMotion, MotionOptions
+from pmedit.analysis.motion.morph_motion import motion_between
 from pmedit.core import context
 from pmedit.core.color import common_format, convert_like
 from pmedit.core.field import Field
@@ -72,11 +72,13 @@ def _scale_to_cover(image: MaskedImage, shape: tuple[int, ...]) -> MaskedImage:
     return image.resize(tuple(scaled.tolist())).crop(np.s_[top : top + shape[0], left : left + shape[1]])
 
 
-def _estimate_motion(ends: Sequence[MaskedImage], options: MeldOptions) -> tuple[float, list[Track]]:
+def _estimate_motion(ends: Sequence[MaskedImage], options: MeldOptions) -> tuple[float, list[DenseMotion]]:
     extractor = FeatureExtractor.of(*value_range(*stack_images(ends)), options.cmyk, True)
     levels = zip(*(pyramid(*stack_images([end]), 2, extractor) for end in ends), strict=True)
     count = max(round(np.log2(ends[0].unknown.size / MorphTuning.current().coarsest_pixels)), 1)
-    return motion_between(list(itertools.islice(levels, count)), Finder(extractor, options.transforms, options.seed))
+    return motion_between(
+        list(itertools.islice(levels, count)), MotionOptions(extractor, options.transforms, options.seed)
+    )
 
 
 def _draft_frames(

@@ -22,7 +22,7 @@ from pmedit.edits.melding.image_melding import meld_field, meld_sources
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource
 from pmedit.edits.melding.thin_plate import PointMap
 from pmedit.edits.melding.tuning import StitchTuning
-from pmedit.engine.blending.seam_cut import best_seam, mismatch
+from pmedit.engine.blending.seam_cut import best_seam, overlap_error
 from pmedit.engine.image.buffer import ImageBuffer
 
 BYTES_PER_PIXEL = 150
@@ -35,7 +35,7 @@ def stitch(request: MeldRequest, target: Array, options: MeldOptions) -> Result:
     if request.region is not None:
         moving = moving._replace(unknown=moving.unknown | ~request.region)
     with context.step(0, 0.4):
-        matrix = _find_homography(request, fixed, moving)
+        matrix = _find_homography(request, fixed, moving, options.cmyk)
     fixed, moving, origin = _place_on_canvas(fixed, moving, matrix)
     overlap, gaps = ~fixed.unknown & ~moving.unknown, fixed.unknown & moving.unknown
     adapted = adapt_brightness(with_format_of(moving.pixels, target), fixed.pixels, overlap, request.adapt)
@@ -69,16 +69,16 @@ def _no_overlap() -> InputError:
     )
 
 
-def _find_homography(request: MeldRequest, own: MaskedImage, other: MaskedImage) -> Array:
+def _find_homography(request: MeldRequest, own: MaskedImage, other: MaskedImage, cmyk: bool) -> Array:
     """The homography from the target, `own`, to the source, `other`."""
     if request.by or request.at:
         try:
             placement = place_region(~other.unknown, request.by, request.at, (1, 1), own.unknown.shape)
         except InputError as error:
             raise InputError("leaves the two images with no overlap. Move them closer.", error.about) from None
-        matrix = placement and translation_matrix(*np.negative(placement.move))
+        matrix = placement and translation_matrix(*np.negative(placement.offset))
     else:
-        matrix = align(*own, *other, 1.0, partly=True)
+        matrix = align(*own, *other, 1.0, partly=True, cmyk=cmyk)
     if matrix is None:
         raise _no_overlap()
     return matrix
@@ -222,7 +222,7 @@ def _source_side(target: MaskedImage, source: MaskedImage, near_edge: Array, cmy
     order = slice(None, None, 1 if source_is_right else -1)
     left, right = (ImageBuffer.from_array(pixels.swapaxes(1, axis)[None]) for pixels in level.features.pixels[order])
     known = (level.coverage[order] >= 128).swapaxes(2, axis + 1)
-    costs = np.sqrt(mismatch(left, right, 0, left.width)) * known.all(axis=0)
+    costs = np.sqrt(overlap_error(left, right, 0, left.width)) * known.all(axis=0)
     costs += tuning.edge_cost * resize(near_edge.swapaxes(1, axis), costs.shape, "nearest")
     seam = best_seam(costs, tuning.edge_cost * (known[1] * 1.0 - known[0]))
     right_of_seam = (np.arange(left.width) >= seam[:, None]).swapaxes(1, axis)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
-from pmedit.analysis.grids import nearest
+from pmedit.analysis.grids import nearest_known
 from pmedit.core.image import Array
 from pmedit.core.regions import bounding_box
 from pmedit.core.resize import resize, sample_at_scale, scaled_shape
@@ -65,7 +65,7 @@ def _best_shifts(background: Array, piece: Array, boundary: Array, radius: int, 
     confidence = (improvement - tuning.min_improvement).clip(min=0) * weights
     total = gaussian_filter(confidence + weights, band / 3) + 1e-6
     mean_shifts = gaussian_filter(shifts[best] * confidence, band / 3) / total
-    return gaussian_filter(mean_shifts[nearest(boundary)], band / 6)
+    return gaussian_filter(mean_shifts[nearest_known(boundary)], band / 6)
 
 
 def _falloff(inside: Array, fixed: Array, band: float) -> Array:

@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter
 from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
-from pmedit.edits.common.saliency import PATCH, WORKING_SIDE, Saliency, distances, rarity, saliency_of
+from pmedit.edits.common.saliency import PATCH_SIZE, WORKING_SIDE, Saliency, match_distances, rarity, saliency_of
 from pmedit.edits.common.seam_repair import SeamRepairTuning, exclude_sources, repair_seams
 from pmedit.edits.common.shift_map import ShiftMap, gather_buffer
 from pmedit.edits.rearranging.tuning import RetargetTuning, Strategy
@@ -137,9 +137,9 @@ def _bidirectional_distance(shift_map: ShiftMap, problem: _Problem) -> float:
     def patch_distances(target: ImageBuffer, other: ImageBuffer, guess: ShiftMap, size: int) -> Array:
         size = min(size, *shift_map.shape, *uses.shape)
         constraints = Constraints(other.all_patches(size).view(np.uint8))
-        return distances(Translation(target, other, size), constraints, options.seed, guess)
+        return match_distances(Translation(target, other, size), constraints, options.seed, guess)
 
-    completeness = patch_distances(source.features, canvas, shift_map.inverse(), PATCH) * energy.weight
+    completeness = patch_distances(source.features, canvas, shift_map.inverse(), PATCH_SIZE) * energy.weight
     completeness += (uses == 0) * energy.rigidity / 2
     coherence = patch_distances(canvas, source.features, shift_map, tuning.coherence_patch_size)
     coherence = coherence * shift_map.gather(energy.weight)

@@ -27,7 +27,7 @@ class Cell(NamedTuple):
         return self.bottom - self.top, self.right - self.left
 
 
-def cells_for(shapes: Sequence[tuple[int, ...]], size: str | None, columns: int | None) -> list[list[Cell]]:
+def layout_cells(shapes: Sequence[tuple[int, ...]], size: str | None, columns: int | None) -> list[list[Cell]]:
     """Return the rows of cells for images of these shapes."""
     heights, widths = np.array(shapes, float).T
     aspects, indices = widths / heights, np.arange(len(shapes))

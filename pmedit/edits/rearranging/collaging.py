@@ -21,7 +21,7 @@ from pmedit.edits.common.shift_map_field import shift_map_to_field
 from pmedit.edits.rearranging.carving import RetargetMasks, carve_to_shape, carving_scale, energy_maps
 from pmedit.edits.rearranging.cells import Cell
 from pmedit.edits.rearranging.tuning import CollageTuning
-from pmedit.engine.blending.seam_cut import best_seam, mismatch
+from pmedit.engine.blending.seam_cut import best_seam, overlap_error
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import dilate_square
 from pmedit.engine.image.pyramid import PyramidLevel
@@ -95,7 +95,7 @@ def _join(level: PyramidLevel, energy: Array, pieces: list[tuple[ShiftMap, int]]
         overlap, added = origins.shape[1] - start, piece.origins.swapaxes(1, axis)
         (left, left_energy), (right, right_energy) = map(features_and_energy, (previous, piece))
         width = max(int(overlap / level.scale), 1)
-        seam_costs = CollageTuning.current().seam * np.sqrt(mismatch(left, right, left.width - width, width))
+        seam_costs = CollageTuning.current().seam * np.sqrt(overlap_error(left, right, left.width - width, width))
         path = best_seam(seam_costs, right_energy[:, :width] - left_energy[:, -width:])
         past_cut = np.arange(overlap) >= resize(path[:, None] * level.scale, (len(origins), 1), "nearest")
         shared = np.where(past_cut, added[:, :overlap], origins[:, start:])

@@ -14,7 +14,7 @@ from pmedit.edits.common.masked_image import MaskedImage, feature_pyramid, fully
 from pmedit.edits.common.placement import Placement
 from pmedit.edits.common.rendering import render_field
 from pmedit.edits.common.result import Result
-from pmedit.edits.common.saliency import bystanders
+from pmedit.edits.common.saliency import unique_objects
 from pmedit.edits.common.seam_repair import exclude_sources, repair_seams
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.edits.common.shift_map_field import shift_map_to_field
@@ -42,7 +42,7 @@ def reshuffle_image(
     edited, intact = np.zeros((2, *region.shape), bool)
     if placement is None:
         context.warn("the region is empty, so nothing was changed.")
-    elif placement.move == (0, 0) and placement.shape == region[placement.box].shape:
+    elif placement.offset == (0, 0) and placement.shape == region[placement.box].shape:
         context.warn("the region stays where it is, so nothing was changed. Give --by, --at or --scale.")
     else:
         ends = np.reshape(lines, (-1, 2, 2))
@@ -71,13 +71,13 @@ def _move_region(
         context.warn("overlaps the region or its new position. The protected pixels were left unchanged.", "protect")
     pasted &= ~protected
     hole = region & ~pasted & ~protected & (leave != "copy")
-    moved = pasted | _swap(shift_map, hole, region, placement.move) if leave == "swap" else pasted
+    moved = pasted | _swap(shift_map, hole, region, placement.offset) if leave == "swap" else pasted
     hole &= ~moved
 
     band = max(round(tuning.band * np.count_nonzero(moved) ** 0.5), tuning.min_band)
     levels = feature_pyramid([masked], is_cmyk(image), band / tuning.coarsest_band)
-    on_lines, unique_objects = line_mask(lines, region.shape), bystanders(image, region | pasted, options.seed)
-    fixed = protected | on_lines | unique_objects
+    on_lines, unique = line_mask(lines, region.shape), unique_objects(image, region | pasted, options.seed)
+    fixed = protected | on_lines | unique
     rigid = fixed | (dilate(region, HOLE_MARGIN) & (leave != "fill"))
     bend = bend_toward(shift_map._replace(origins=origins), pasted, rigid, levels, tuning.bend_bands * band)
 
@@ -95,7 +95,7 @@ def _move_region(
     left_behind, filled = region & (leave == "copy"), dilate(hole, HOLE_MARGIN)
     with context.step(0.6, 0.9):
         editable = dilate(moved, band) & ~(moved | fixed | left_behind | (filled & cut_off))
-        repair_seams(shift_map, exclude_sources(levels, (region | unique_objects)[None]), editable, options, wide=True)
+        repair_seams(shift_map, exclude_sources(levels, (region | unique)[None]), editable, options, wide=True)
     bent = dilate(moved, tuning.bend_bands * band) & ~left_behind
     return shift_map, (bent | pasted | filled) & ~protected, pasted
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.fitting import SLOWLY, robust_fit
+from pmedit.analysis.fitting import L1_FALLOFF, robust_fit
 from pmedit.core.context import warn
 from pmedit.core.image import Array
 from pmedit.edits.common.shift_map import ShiftMap
@@ -84,7 +84,7 @@ def _fit_line(points: Array, weights: Array, source: Line) -> tuple[Line, float]
         return line, line.project(*points.T)[1]
 
     tuning = RetargetTuning.current()
-    line, across = robust_fit(solve, np.ones(len(points)), [1] * tuning.line_fit_iterations, SLOWLY)
+    line, across = robust_fit(solve, np.ones(len(points)), [1] * tuning.line_fit_iterations, L1_FALLOFF)
     errors = np.abs(across)
     inliers = errors <= tuning.outlier_factor * np.percentile(errors, 75) + tuning.outlier_margin
     along = line.project(*points.T)[0][inliers]

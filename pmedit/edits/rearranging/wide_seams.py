@@ -6,7 +6,7 @@ import numpy as np
 
 from pmedit.core.image import Array
 from pmedit.edits.rearranging.tuning import RetargetTuning
-from pmedit.engine.blending.seam_cut import cheapest_cut, mismatch
+from pmedit.engine.blending.seam_cut import min_cost_cut, overlap_error
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.runtime import threads
 
@@ -49,7 +49,7 @@ def best_wide_seam(image: ImageBuffer, energy: EnergyMaps, changes: range, trim_
     def cheapest_seam(change: int) -> WideSeam:
         strip = abs(change)
         left, right = np.s_[:, :-strip], np.s_[:, strip:]  # the pairs of pixels that are one strip apart
-        across = mismatch(image, image, strip, image.width - strip)
+        across = overlap_error(image, image, strip, image.width - strip)
         across *= np.maximum(weight[right], weight[left])
         across += np.maximum(rigidity[right], rigidity[left])
         down = loss_sums[right] - loss_sums[left]
@@ -61,7 +61,7 @@ def best_wide_seam(image: ImageBuffer, energy: EnergyMaps, changes: range, trim_
         if any_protected:
             down[protected_sums[right] > protected_sums[left]] = FORBIDDEN
             across[protected[right] | protected[left]] = FORBIDDEN
-        cost, path = cheapest_cut(across * shear, down)
+        cost, path = min_cost_cut(across * shear, down)
         return WideSeam(cost, change, path)
 
     allowed = [seam for seam in threads.map_items(cheapest_seam, changes) if seam.cost < FORBIDDEN / 2]

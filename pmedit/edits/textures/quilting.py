@@ -13,7 +13,7 @@ from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.edits.textures.exemplars import Exemplars
 from pmedit.edits.textures.periodic_profiles import periodic_profiles
 from pmedit.edits.textures.tuning import TextureTuning
-from pmedit.engine.blending.seam_cut import best_seam, mismatch
+from pmedit.engine.blending.seam_cut import best_seam, overlap_error
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import patches_touching
 from pmedit.engine.matching.guides import Guides
@@ -67,7 +67,7 @@ class Quilt:
             strips = [np.rot90(block, turns)[:, :overlap] for block in (old, new)]
             if (strips[0] >= 0).all():
                 old_strip, new_strip = (ImageBuffer.from_array(self.features_at(strip)[None]) for strip in strips)
-                cut = best_seam(np.sqrt(mismatch(old_strip, new_strip, 0, overlap)))
+                cut = best_seam(np.sqrt(overlap_error(old_strip, new_strip, 0, overlap)))
                 np.rot90(replaced, turns)[:, :overlap] &= np.arange(overlap) >= cut[:, None]
         self.uses = self.uses + self._count_uses(new[replaced]) - self._count_uses(old[replaced])
         self.origins[box] = np.where(replaced, new, old)

@@ -19,7 +19,7 @@ from pmedit.edits.common.rendering import render_field
 from pmedit.edits.common.result import Result
 from pmedit.edits.common.seam_repair import repair_seams
 from pmedit.edits.common.shift_map import ShiftMap
-from pmedit.edits.common.texture_field import augment, evenly_lit, texture_to_field
+from pmedit.edits.common.texture_field import augment, equalize_lighting, texture_to_field
 from pmedit.edits.textures.exemplars import Exemplars
 from pmedit.edits.textures.growing import grow_texture
 from pmedit.edits.textures.quilting import Quilt
@@ -44,7 +44,7 @@ def synthesize_texture(sample: Array, request: TextureRequest, options: SearchOp
     check_memory(shape[0] * shape[1] * BYTES_PER_PIXEL, "size")
     tuning, rng = TextureTuning.current(), np.random.default_rng(options.seed)
     settings = TextureSettings(wraps, *options.transforms.gain, options.transforms.bias)
-    masked, lighting = evenly_lit(sample, "sample", settings)
+    masked, lighting = equalize_lighting(sample, "sample", settings)
     augmentations = choose_augmentations(options.transforms, rng)
     images = augment(masked, augmentations, "sample")
     side, size = min(images[0].unknown.shape), options.patch_size

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.motion.flows import flow_of
+from pmedit.analysis.motion.video_flow import estimate_flow
 from pmedit.core import context
 from pmedit.core.image import Array, Metadata, Picture, round_to, white_level
 from pmedit.core.regions import bounding_box
@@ -53,7 +53,7 @@ def complete(roi: VideoROI, options: SearchOptions) -> list[Array]:
     """Fill the frames `roi.to_fill` in place. Return for each frame the (x, y, t) origins of its hole's pixels."""
     frames, all_frames = roi.frames, range(len(roi.holes))
     gray = gray_frames(map(roi.image, all_frames))
-    flow = flow_of(gray, ~roi.holes, VideoInpaintingTuning.current().flow_pixels.at(options.effort))
+    flow = estimate_flow(gray, ~roi.holes, VideoInpaintingTuning.current().flow_pixels.at(options.effort))
     holes = roi.holes.copy()  # the pixels that remain to be filled
     holes[: roi.to_fill.start] = False
     sources = SourceFrames(

@@ -9,7 +9,7 @@ from pmedit.core import context
 from pmedit.core.image import Array, check_finite, convert_depth, has_alpha, with_format_of
 from pmedit.core.video import FrameStream
 from pmedit.edits.common.result import Denoised
-from pmedit.edits.denoising.bm3d import denoise_in_place, deviation, variances_of
+from pmedit.edits.denoising.bm3d import denoise_in_place, estimate_noise, noise_sigma
 from pmedit.edits.denoising.nl_means import DenoiseOptions
 from pmedit.edits.video.lazy_result import EditedFrame
 from pmedit.edits.video.shots import windows
@@ -22,7 +22,7 @@ def denoised_frames(
     stream: FrameStream, sigma: float | None, method: str, options: DenoiseOptions
 ) -> Iterator[EditedFrame]:
     region = np.ones(stream.shape[1:3], bool)
-    overlap = options.span - 1
+    overlap = options.frame_radius - 1
     length = np.clip(WINDOW_PIXELS // region.size, 4 * overlap + 1, VideoDenoisingTuning.current().max_window_frames)
     for window in windows(zip(stream), int(length), overlap, overlap):
         frames = [frame for (frame,) in window.items]
@@ -30,8 +30,8 @@ def denoised_frames(
         colors = pixels[..., : pixels.shape[3] - has_alpha(frames[0])]
         check_finite(pixels, "image")
         if not window.start:  # a new shot
-            variances = variances_of(colors, sigma)
-            shot_sigma = deviation(variances) if sigma is None else sigma
+            variances = estimate_noise(colors, sigma)
+            shot_sigma = noise_sigma(variances) if sigma is None else sigma
             shot_options = options if _has_independent_noise(colors) else options.replace(span=0)
         with context.step(*window.progress_range(len(stream))):
             field = denoise_in_place(colors, variances, method, shot_options)
@@ -50,5 +50,5 @@ def _has_independent_noise(colors: Array) -> bool:
     # With this scale, independent noise has the same variance in the differences as in the frames.
     differences = np.diff(middle, axis=0) * np.float32(0.5**0.5) + np.float32(0.5)
     # Only lightness is compared, because a codec keeps more of its noise than of the noise in color.
-    independent, total = (variances_of(frames, None)[0].mean() for frames in (differences, middle))
+    independent, total = (estimate_noise(frames, None)[0].mean() for frames in (differences, middle))
     return bool(independent >= VideoDenoisingTuning.current().min_independent_noise * total)

@@ -15,7 +15,7 @@ from pmedit.engine.blending import poisson
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.motion.optical_flow import FORWARD, Flow
-from pmedit.engine.motion.propagation import AROUND, READ_RADIUS, TRUST, sample_colors
+from pmedit.engine.motion.propagation import READ_RADIUS, STENCIL, WEIGHT_EXPONENT, sample_colors
 from pmedit.engine.runtime.simd import LANES
 
 
@@ -58,11 +58,11 @@ def propagate(sources: SourceFrames, t: int, hole: Array, ends: Array) -> tuple[
     image = frames.pixels[t]
     x, y, source_t = np.moveaxis(ends[..., :3] + 0.5, 2, 0).astype(np.intp)
     gains = np.exp(exposures[t] - exposures[source_t])
-    samples = sample_colors(frames, ends.reshape(-1, 4)).reshape(len(ends), 2, len(AROUND), LANES)
+    samples = sample_colors(frames, ends.reshape(-1, 4)).reshape(len(ends), 2, len(STENCIL), LANES)
     candidates = samples[..., : frames.channels] * gains[:, :, None]
     weights = ends[..., 3] / gains.max(axis=2).clip(min=1) ** 4  # a color that is brightened much is mostly noise
 
-    confident = (weights >= tuning.confident_uncertainty**-TRUST) & original[source_t, y, x]
+    confident = (weights >= tuning.confident_uncertainty**-WEIGHT_EXPONENT) & original[source_t, y, x]
     misfits = _misfits(image, hole, candidates, weights > 0, seam_weights)
     misfits = misfits * np.where(confident, tuning.confident_misfit_factor, 1)
     weights *= (misfits < tuning.max_misfit) / (1 + (misfits / tuning.half_weight_misfit) ** 8)
@@ -91,7 +91,7 @@ def _misfits(image: Array, hole: Array, candidates: Array, valid: Array, seam_we
     pixels = PixelIndex.from_mask(hole[None])
     counts = np.zeros((len(valid), LANES), np.float32)
     seams, boundary = counts[:, :2], counts[:, 2:4]  # views, so that one Poisson solve spreads both
-    for side, (dx, dy) in enumerate(AROUND[1:], 1):
+    for side, (dx, dy) in enumerate(STENCIL[1:], 1):
         neighbor = _neighbors(pixels, dx, dy)[1]
         # Inside the hole, there is a seam where the candidates of adjacent pixels disagree.
         inner_steps = np.einsum("nwc,c->nw", (candidates[neighbor, :, 0] - candidates[:, :, side]) ** 2, seam_weights)
@@ -123,9 +123,9 @@ def _blend(image: Array, hole: Array, found: Array, colors: Array, seam_weights:
     filled[hole] = found
     pixels, channels = PixelIndex.from_mask(filled[None]), len(seam_weights)
     divergence = np.zeros((len(colors), LANES), np.float32)
-    for side, (dx, dy) in enumerate(AROUND[1:], 1):
+    for side, (dx, dy) in enumerate(STENCIL[1:], 1):
         where, neighbor = _neighbors(pixels, dx, dy)
-        opposite = AROUND.index((-dx, -dy))
+        opposite = STENCIL.index((-dx, -dy))
         inner_steps = (colors[neighbor, 0] - colors[:, side] - colors[:, 0] + colors[neighbor, opposite]) / 2
         steps = np.where(neighbor[:, None] >= 0, inner_steps, image[where] - colors[:, side])
         has_neighbor = np.where(neighbor >= 0, neighbor != np.arange(len(neighbor)), ~hole[where])

@@ -64,7 +64,7 @@ def retarget_video(video: Array, request: RetargetRequest, options: SearchOption
         patch_frames = options.given_patch_frames or SummaryTuning.current().patch_frames
         edit = partial(summary_frames, edit, set(kept), distances.shots, patch_frames)
         if stream.timing is stream.metadata.timing:  # the video has timestamps of its own
-            template = replace(template, metadata=replace(stream.metadata, timing=stream.timing.of_only(kept)))
+            template = replace(template, metadata=replace(stream.metadata, timing=stream.timing.select(kept)))
     return video_result(video, template, edit)
 
 

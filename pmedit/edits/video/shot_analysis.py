@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from pmedit.analysis.motion.flows import camera_motion, flow_of
+from pmedit.analysis.motion.video_flow import camera_motion, estimate_flow
 from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.core.regions import bounding_box
@@ -72,8 +72,8 @@ def analyze_shots(stream: FrameStream, protect: MaskStream, remove: MaskStream, 
 
 def _subject_motion(frames: Array, tuning: VideoRetargetingTuning) -> Array:
     """Return, from 0 to 1, how likely each pixel is to belong to a moving subject."""
-    flow = flow_of(gray_frames(frames), np.ones(frames.shape[:3], bool), tuning.analysis_pixels * 2)
-    moves = flow.moves[FORWARD].view(np.complex64)[..., 0].copy()
+    flow = estimate_flow(gray_frames(frames), np.ones(frames.shape[:3], bool), tuning.analysis_pixels * 2)
+    moves = flow.vectors[FORWARD].view(np.complex64)[..., 0].copy()
     moves[-1] = moves[-2:][0]  # the last frame has no forward flow, so it takes that of the frame before, if any
     camera = camera_motion(moves, np.ones(moves.shape, np.float32), moves)
     squared_speed = np.abs(moves - camera) ** 2

@@ -17,7 +17,7 @@ class Cut(NamedTuple):
     path: Array  # for each row, the first column that is taken from the second image
 
 
-def mismatch(first: ImageBuffer, second: ImageBuffer, shift: int, width: int) -> Array:
+def overlap_error(first: ImageBuffer, second: ImageBuffer, shift: int, width: int) -> Array:
     """Return the blurred squared difference between `first[:, shift : shift + width]` and `second[:, :width]`."""
     scratch, errors = np.zeros((2, first.height, width), np.float32)
     valid = (np.arange(LANES) < first.channels).astype(np.float32)  # 0 in the lanes after the last channel
@@ -25,7 +25,7 @@ def mismatch(first: ImageBuffer, second: ImageBuffer, shift: int, width: int) ->
     return errors
 
 
-def cheapest_cut(top_costs: Array, left_costs: Array) -> Cut:
+def min_cost_cut(top_costs: Array, left_costs: Array) -> Cut:
     """Return the top-to-bottom path along pixel edges that has the lowest total cost.
 
     `top_costs` (H, W) is the cost of each pixel's top edge, and `left_costs` (H, W + 1) is the cost of its left edge.
@@ -44,7 +44,7 @@ def best_seam(costs: Array, preference: Array | None = None) -> Array:
     """
     left_costs = np.pad(costs, ((0, 0), (0, 1)), "edge")
     region_costs = 0 if preference is None else np.pad(preference.cumsum(axis=1), ((0, 0), (1, 0)))
-    return cheapest_cut(costs, left_costs + region_costs).path
+    return min_cost_cut(costs, left_costs + region_costs).path
 
 
 @kernel

@@ -20,14 +20,14 @@ from pmedit.engine.runtime import threads
 from pmedit.engine.runtime.jit import helper, kernel, single, unsigned
 from pmedit.engine.runtime.simd import LANES, Vector, load, maximum, minimum, splat, store, sum_lanes
 
-SIDE = LANES  # the side of a block, chosen so that one row is one SIMD vector
-AREA = SIDE * SIDE
+BLOCK_SIZE = LANES  # the side of a block, chosen so that one row is one SIMD vector
+AREA = BLOCK_SIZE * BLOCK_SIZE
 THRESHOLD = 2.7  # the hard threshold, in standard deviations of the noise
 # A block that is more than this many rows from its reference patch helps to filter the group, but is not aggregated.
 # This lets threads filter separate bands of rows at the same time.
 AGGREGATION_ROWS = 16
 SQRT_HALF = np.float32(math.sqrt(0.5))
-WINDOW = np.outer(*[np.kaiser(SIDE, 2.0)] * 2).astype(np.float32)
+WINDOW = np.outer(*[np.kaiser(BLOCK_SIZE, 2.0)] * 2).astype(np.float32)
 
 
 def dct_matrix(count: int) -> Array:
@@ -63,7 +63,7 @@ def collaborative_filter(noisy: Array, pilot: Array | None, variances: Array, gr
     """
     pilot = noisy[:0] if pilot is None else pilot
     noisy_buffer, pilot_buffer = (ImageBuffer.from_array(plane[..., None], np.float32) for plane in (noisy, pilot))
-    bases = np.array([dct_matrix(SIDE), dct_matrix(SIDE).T])
+    bases = np.array([dct_matrix(BLOCK_SIZE), dct_matrix(BLOCK_SIZE).T])
     sums, weights = (np.zeros(noisy.shape, np.float32) for _ in range(2))
     state = FilterState(noisy_buffer, pilot_buffer, np.float32(1e-6) + variances, bases, WINDOW, sums, weights)
     count, k = groups.table.costs.shape
@@ -71,11 +71,11 @@ def collaborative_filter(noisy: Array, pilot: Array | None, variances: Array, gr
 
     def work(first: int, last: int) -> None:
         nonlocal done
-        _filter(state, groups, np.empty((2 * k + 1, SIDE, SIDE), np.float32), first, last)
+        _filter(state, groups, np.empty((2 * k + 1, BLOCK_SIZE, BLOCK_SIZE), np.float32), first, last)
         done += last - first
         context.progress(min(done / count, 1))
 
-    threads.alternate(work, groups.patches.bands(2 * AGGREGATION_ROWS + SIDE), k * AREA)
+    threads.alternate(work, groups.patches.bands(2 * AGGREGATION_ROWS + BLOCK_SIZE), k * AREA)
     return np.divide(sums, weights, out=sums)
 
 
@@ -98,11 +98,15 @@ def _filter(state: FilterState, groups: Groups, blocks: Array, first: int, last:
         for rank in range(count):
             x, y, t = table.corner(i, rank)
             if abs(y - groups.patches.point(i).y) <= AGGREGATION_ROWS:
-                _dct(state, blocks, rank * AREA, SIDE, blocks, rank, 1)
-                for row in range(SIDE):
+                _dct(state, blocks, rank * AREA, BLOCK_SIZE, blocks, rank, 1)
+                for row in range(BLOCK_SIZE):
                     start = state.noisy.offset(x, y + row, t)
-                    weights = load(state.window, row * SIDE) * weight
-                    store(state.sums, start, load(state.sums, start) + load(blocks, rank * AREA + row * SIDE) * weights)
+                    weights = load(state.window, row * BLOCK_SIZE) * weight
+                    store(
+                        state.sums,
+                        start,
+                        load(state.sums, start) + load(blocks, rank * AREA + row * BLOCK_SIZE) * weights,
+                    )
                     store(state.weights, start, load(state.weights, start) + weights)
 
 
@@ -111,16 +115,16 @@ def _dct(state: FilterState, data: Array, start: int, step: int, blocks: Array, 
     """Write the 2D DCT of a block, or its inverse DCT, to `blocks[slot]`. The block's rows are `step` apart."""
     spare = len(blocks) - 1
     _matmul(state.bases, inverse, data, start, step, blocks, spare)
-    _matmul(blocks, spare, state.bases, (1 - inverse) * AREA, SIDE, blocks, slot)
+    _matmul(blocks, spare, state.bases, (1 - inverse) * AREA, BLOCK_SIZE, blocks, slot)
 
 
 @helper
 def _matmul(lefts: Array, which: int, right: Array, start: int, step: int, blocks: Array, slot: int) -> None:
     """Set `blocks[slot]` to the matrix product of `lefts[which]` and the block at `start` in `right`."""
     which, rows = unsigned(which), (_four_rows(right, start, step), _four_rows(right, start + 4 * step, step))
-    for row in range(SIDE):
+    for row in range(BLOCK_SIZE):
         total = _weighted_rows(lefts, which, row, 0, rows[0]) + _weighted_rows(lefts, which, row, 4, rows[1])
-        store(blocks, slot * AREA + row * SIDE, total)
+        store(blocks, slot * AREA + row * BLOCK_SIZE, total)
 
 
 @helper
@@ -142,8 +146,8 @@ def _haar(blocks: Array, first: int, count: int, inverse: bool) -> None:
     while 0 < stride < count:
         slot = first
         while slot < first + count:
-            for row in range(SIDE):
-                low, high = slot * AREA + row * SIDE, (slot + stride) * AREA + row * SIDE
+            for row in range(BLOCK_SIZE):
+                low, high = slot * AREA + row * BLOCK_SIZE, (slot + stride) * AREA + row * BLOCK_SIZE
                 a, b = load(blocks, low) * SQRT_HALF, load(blocks, high) * SQRT_HALF
                 store(blocks, low, a + b)
                 store(blocks, high, a - b)
@@ -158,14 +162,14 @@ def _shrink(state: FilterState, blocks: Array, k: int, count: int) -> float:
     Return the group's aggregation weight, which is the reciprocal of the noise variance that remains.
     """
     mean, noise_left = blocks[0, 0, 0], splat(0)
-    for row in range(count * SIDE):
-        value, variance = load(blocks, row * SIDE), load(state.variances, (row & SIDE - 1) * SIDE)
+    for row in range(count * BLOCK_SIZE):
+        value, variance = load(blocks, row * BLOCK_SIZE), load(state.variances, (row & BLOCK_SIZE - 1) * BLOCK_SIZE)
         if state.pilot.frames:
-            power = load(blocks, k * AREA + row * SIDE) * load(blocks, k * AREA + row * SIDE)
+            power = load(blocks, k * AREA + row * BLOCK_SIZE) * load(blocks, k * AREA + row * BLOCK_SIZE)
             gain = power / (power + variance)
         else:
             gain = minimum(maximum((value * value - variance * THRESHOLD**2) * 1e20, 0), 1)
-        store(blocks, row * SIDE, value * gain)
+        store(blocks, row * BLOCK_SIZE, value * gain)
         noise_left += gain * gain * variance
     blocks[0, 0, 0] = mean  # shrinking the mean would make a dark image darker
     return single(1) / (sum_lanes(noise_left) + state.variances[0, 0])

@@ -1,6 +1,6 @@
 """Convert matches between the kernels' `MatchTable` and the `MatchList` that a `Field` holds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,6 @@ from pmedit.engine.matching.color_fit import fit_gain_bias
 from pmedit.engine.matching.patchmatch import Search
 from pmedit.engine.transforms.poses import Pose
 
-Light = Callable[[Array, Array], tuple[Array, Array]]
-
 
 def columns_of(table: MatchTable) -> Columns:
     """A table's positions, distances and poses. Gain and bias are left out, since they depend on the pixels."""
@@ -28,19 +26,19 @@ def columns_of(table: MatchTable) -> Columns:
     return columns
 
 
-def matches_with_color(search: Search, extractor: FeatureExtractor | None = None) -> MatchList:
+def matches_with_color(search: Search, channels: FeatureExtractor | int) -> MatchList:
     """A search's matches, with gain and bias if they have poses.
 
-    Pass the extractor if the search ran on its features, to get the gain and bias of the image's own channels.
+    Those are for the image's own channels. Pass the extractor that made the search's features, or the number of
+    channels if the features begin with the image's channels unchanged.
     """
     columns = columns_of(search.table)
     if search.table.poses.size:
         gain, bias = fit_gain_bias(search.model, search.patches, search.table)
-        gain, bias = extractor.gain_bias_in_image(gain, bias) if extractor else (gain, bias)
-        columns |= {
-            "gain": gain[..., : search.model.target.channels],
-            "bias": bias[..., : search.model.target.channels],
-        }
+        if isinstance(channels, int):
+            columns["gain"], columns["bias"] = gain[..., :channels].copy(), bias[..., :channels].copy()
+        else:
+            columns["gain"], columns["bias"] = channels.gain_bias_in_image(gain, bias)
     return MatchList(search.patches.points[:, :2], columns)
 
 
@@ -113,19 +111,6 @@ def _apply_homography(matrix: Array, columns: Columns, size: int) -> Columns:
         "stretch": (columns["stretch"] * scale_x / scale_y).clip(1 / WIDEST.stretch, WIDEST.stretch),
         "mirrored": sign < 0,
     }
-
-
-def lit_columns(search: Search, light: Light) -> Columns:
-    """With the light too, if matches have poses."""
-    columns = columns_of(search.table)
-    if search.table.poses.size:
-        columns["gain"], columns["bias"] = light(*fit_gain_bias(search.model, search.patches, search.table))
-    return columns
-
-
-def of_channels(count: int) -> Light:
-    """The light of features whose first channels are the picture's own."""
-    return lambda gains, biases: (gains[..., :count].copy(), biases[..., :count].copy())
 
 
 class AffineFrames(NamedTuple):

@@ -20,7 +20,7 @@ from pmedit.engine.runtime.jit import helper, kernel, signed, single, unsigned
 from pmedit.engine.runtime.simd import LANES, lane, load, splat, store
 from pmedit.engine.transforms.translation import Translation
 
-LEAF = 8  # the number of descriptors in a leaf
+LEAF_SIZE = 8  # the number of descriptors in a leaf
 SPLIT_SAMPLES = 16  # the number of descriptors that are sampled to choose a split
 TOP_LEVELS = 4  # levels that are split one at a time, before each subtree becomes one thread's task
 
@@ -45,7 +45,7 @@ def build_tree(model: Translation, allowed: Array, spacing: int) -> KDTree | Non
     """Index the allowed source patches on a grid with this spacing. Return None if there are too few to need a tree."""
     entries = PixelIndex.from_mask(allowed[:, ::spacing, ::spacing] > 0)
     count = len(entries.points)
-    if count < 4 * LEAF:
+    if count < 4 * LEAF_SIZE:
         return None
     target, source = pca_projectors(model)
     order, descriptors = np.arange(count, dtype=np.int32), np.empty((count, LENGTH), np.uint16)
@@ -93,8 +93,8 @@ def _split_nodes(tree: KDTree, stack: Array, max_splits: int) -> int:
     while depth and max_splits:
         depth, max_splits = depth - 1, max_splits - 1
         first, last, link = stack[depth, 0], stack[depth, 1], stack[depth, 2]
-        if last - first <= LEAF:
-            start = min(first, len(tree.order) - LEAF)
+        if last - first <= LEAF_SIZE:
+            start = min(first, len(tree.order) - LEAF_SIZE)
             tree.nodes[link >> 2, link & 3] = ~start
             for slot in range(first, last):
                 tree.leaves[tree.order[slot]] = start
@@ -176,7 +176,7 @@ def _query(search: Search, tree: KDTree, query: Array, backward: bool, descend: 
             last_leaf = leaf
             # Compute the true patch distance only for the nearest descriptor in the leaf.
             best, nearest = -1, single(table.worst_cost(i) * tree.target.unit)
-            for slot in range(leaf, leaf + LEAF):
+            for slot in range(leaf, leaf + LEAF_SIZE):
                 distance = descriptor_distance(query, 0, tree.descriptors, slot)
                 if constraints.min_offset and not constraints.permits(i, at, _match_at(search, tree, slot)):
                     continue

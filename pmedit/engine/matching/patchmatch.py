@@ -101,24 +101,28 @@ def patchmatch(
     seed: int,
     passes: int,
     *,
-    reach: int = UNLIMITED,
-    first_reach: int = 0,
-    thinning: int = 1,
-    careful: int = 0,
-    reports: bool = False,
+    radius: int = UNLIMITED,
+    first_radius: int = 0,
+    radius_step: int = 1,
+    bilinear_passes: int = 0,
+    report_progress: bool = False,
 ) -> None:
     """Improve an initialized search with passes that run forward and backward in turn.
 
-    The first pass may search a larger radius than the rest. The last `careful` passes sample between pixels.
+    The first pass may search a larger radius than the rest. The last `bilinear_passes` sample between pixels.
     """
     for number in range(passes):
-        model = with_bilinear_sampling(search.model) if number >= passes - careful else search.model
-        pass_radius = reach if number else max(reach, first_reach)
+        model = with_bilinear_sampling(search.model) if number >= passes - bilinear_passes else search.model
+        pass_radius = radius if number else max(radius, first_radius)
         settings = Pass(
-            derive_seed(seed, number), number % 2 == 1, pass_radius, thinning, number in (0, passes - careful)
+            derive_seed(seed, number),
+            number % 2 == 1,
+            pass_radius,
+            radius_step,
+            number in (0, passes - bilinear_passes),
         )
         run_pass(search._replace(model=model), settings)
-        if reports:
+        if report_progress:
             context.progress((number + 1) / passes)
 
 

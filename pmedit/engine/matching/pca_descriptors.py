@@ -19,7 +19,7 @@ from pmedit.engine.transforms.translation import Translation
 
 COSINES = 4
 LENGTH = COSINES * LANES
-MIDDLE = 1 << 15  # descriptors are uint16, and this value represents zero
+ZERO_LEVEL = 1 << 15  # descriptors are uint16, and this value represents zero
 SAMPLES = 2000  # the number of patch rows that the principal components are computed from
 
 
@@ -34,9 +34,9 @@ class PcaProjector(NamedTuple):
     def describe(self, at: Point, descriptors: Array, slot: int) -> None:
         """Write the descriptor of the patch at `at` to `descriptors[slot]`."""
         _, height, width, _ = self.rows.shape
-        first = second = third = fourth = splat(MIDDLE + 0.5)
+        first = second = third = fourth = splat(ZERO_LEVEL + 0.5)
         for dy in range(len(self.cosines)):
-            row = load(self.rows, ((at.t * height + at.y + dy) * width + at.x) * LANES) - MIDDLE
+            row = load(self.rows, ((at.t * height + at.y + dy) * width + at.x) * LANES) - ZERO_LEVEL
             first, second = first + row * self.cosines[dy, 0], second + row * self.cosines[dy, 1]
             third, fourth = third + row * self.cosines[dy, 2], fourth + row * self.cosines[dy, 3]
         for part, values in enumerate((first, second, third, fourth)):
@@ -49,9 +49,9 @@ def pca_projectors(model: Translation) -> tuple[PcaProjector, PcaProjector]:
     low = min(float(image.data.min()) for image in images)
     high = max(float(image.data.max()) for image in images)
     # Scale the axes so that every possible descriptor fits in uint16. The last row of `matrix` is a constant term.
-    scale = (MIDDLE - 2 * size) / (size * np.sqrt(model.source.channels) * ((high - low) / 2 or 1))
+    scale = (ZERO_LEVEL - 2 * size) / (size * np.sqrt(model.source.channels) * ((high - low) / 2 or 1))
     axes = _principal_axes(model.source, size) * scale
-    matrix = np.vstack([axes, MIDDLE + 0.5 - (low + high) / 2 * axes.sum(axis=0)]).astype(np.float32)
+    matrix = np.vstack([axes, ZERO_LEVEL + 0.5 - (low + high) / 2 * axes.sum(axis=0)]).astype(np.float32)
     cosines = np.cos(np.outer(np.arange(size) + 0.5, np.arange(COSINES)) * np.pi / size)
     cosines *= np.sqrt(np.where(np.arange(COSINES), 2, 1) / size) * (np.arange(COSINES) < size)
 

@@ -16,8 +16,8 @@ from pmedit.engine.runtime.simd import LANES, Vector, splat, store
 READ_RADIUS = 3  # `sample_colors` reads pixels up to this far from the end of a trajectory
 # Each step adds 1 to a trajectory's uncertainty, plus this much per pixel of forward-backward flow error.
 FLOW_ERROR_COST = 2.0
-TRUST = 2  # the weight of an end point is uncertainty ** -TRUST
-AROUND = ((0, 0), *NEIGHBORS)  # the offsets of a pixel and its four neighbors
+WEIGHT_EXPONENT = 2  # the weight of an end point is uncertainty ** -TRUST
+STENCIL = ((0, 0), *NEIGHBORS)  # the offsets of a pixel and its four neighbors
 
 
 def trace_flow(flow: Flow, visible: Array, points: Array) -> Array:
@@ -47,13 +47,13 @@ def _trace(flow: Flow, visible: Array, points: Array, ends: Array, first: int, l
                 uncertainty += 1 + FLOW_ERROR_COST * math.sqrt((dx + back_x) ** 2 + (dy + back_y) ** 2)
                 if visible[t, signed(y + 0.5), signed(x + 0.5)]:
                     ends[i, direction, 0], ends[i, direction, 1], ends[i, direction, 2] = x, y, t
-                    ends[i, direction, 3] = 1 / uncertainty**TRUST
+                    ends[i, direction, 3] = 1 / uncertainty**WEIGHT_EXPONENT
                     break
 
 
 def sample_colors(frames: ImageBuffer, ends: Array) -> Array:
     """Return (n, 5, LANES) colors at the offsets `AROUND` each of the (n, 4) end points, or 0 where its weight is 0."""
-    colors = np.zeros((len(ends), len(AROUND), LANES), np.float32)
+    colors = np.zeros((len(ends), len(STENCIL), LANES), np.float32)
     threads.split(partial(_sample, frames, ends, colors), len(ends), 16)
     return colors
 
@@ -61,9 +61,9 @@ def sample_colors(frames: ImageBuffer, ends: Array) -> Array:
 @kernel
 def _sample(frames: ImageBuffer, ends: Array, colors: Array, first: int, last: int) -> None:
     for i in range(first, last):
-        for neighbor in range(len(AROUND) if ends[i, 3] > 0 else 0):
-            x, y = ends[i, 0] + AROUND[neighbor][0], ends[i, 1] + AROUND[neighbor][1]
-            store(colors, (i * len(AROUND) + neighbor) * LANES, _bicubic(frames, x, y, signed(ends[i, 2])))
+        for neighbor in range(len(STENCIL) if ends[i, 3] > 0 else 0):
+            x, y = ends[i, 0] + STENCIL[neighbor][0], ends[i, 1] + STENCIL[neighbor][1]
+            store(colors, (i * len(STENCIL) + neighbor) * LANES, _bicubic(frames, x, y, signed(ends[i, 2])))
 
 
 @helper

@@ -14,7 +14,7 @@ from pmedit.engine.match_table import MatchTable
 from pmedit.engine.matching.constraints import UNLIMITED, Constraints, Penalties
 from pmedit.engine.matching.guides import Guides
 from pmedit.engine.runtime.simd import LANES
-from pmedit.engine.transforms.models import TransformModel, model_for, patches_with_room
+from pmedit.engine.transforms.models import TransformModel, model_for, patches_with_margin
 from pmedit.engine.transforms.translation import Translation
 
 
@@ -64,7 +64,7 @@ def coherence_term(
     voting = VoteWeights(
         np.ones(len(patches.points), np.float32), np.ones((size, size), np.float32), fractions, max_levels
     )
-    return Term(model, patches, Constraints(patches_with_room(model, allowed).view(np.uint8)), voting, penalties)
+    return Term(model, patches, Constraints(patches_with_margin(model, allowed).view(np.uint8)), voting, penalties)
 
 
 def completeness_term(

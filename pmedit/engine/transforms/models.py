@@ -20,7 +20,7 @@ TransformModel: TypeAlias = Translation | Generalized
 SAMPLED_SIDE = 8  # sparse sampling compares at least this many pixels along each side of a patch
 # The blur that an image is assumed to have, as a Gaussian sigma in pixels. To avoid aliasing, a downscaled image
 # needs the same blur in its own, larger pixels.
-BLUR = 0.6
+ASSUMED_BLUR = 0.6
 
 
 def model_for(
@@ -61,7 +61,7 @@ def with_sparse_sampling(model: TransformModel) -> TransformModel:
     return model._replace(stride=max(model.size // SAMPLED_SIDE, 1)) if isinstance(model, Generalized) else model
 
 
-def patches_with_room(model: TransformModel, allowed: Array) -> Array:
+def patches_with_margin(model: TransformModel, allowed: Array) -> Array:
     """Return a mask of the allowed patches that have enough margin for a match at the smallest allowed scale."""
     if isinstance(model, Translation) or model.limits.min_scale <= 1:
         return allowed
@@ -97,7 +97,7 @@ def _blurred_copies(source: ImageBuffer, known: Array, count: int) -> ImageBuffe
     stack[0] = source.pixels
     rounding = 0.5 if source.data.dtype == np.uint8 else 0.0
     for index in range(1, count + 1):
-        sigma = BLUR * math.sqrt(4 ** (index / COPIES_PER_OCTAVE) - 1)
+        sigma = ASSUMED_BLUR * math.sqrt(4 ** (index / COPIES_PER_OCTAVE) - 1)
 
         def blur(plane: Array, sigma: float = sigma) -> Array:
             return gaussian_filter(plane, sigma, output=np.float32, truncate=3, axes=(1, 2))

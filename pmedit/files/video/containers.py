@@ -83,12 +83,12 @@ def _declared_size(file: BinaryIO, size: int, name: str) -> int:
     return end
 
 
-def names_video(path: str) -> bool:
+def has_video_suffix(path: str) -> bool:
     return Path(path).suffix.lower() in VIDEO_SUFFIXES
 
 
-def names_video_or_animation(path: str) -> bool:
-    return names_video(path) or Path(path).suffix.lower() in ANIMATION_SUFFIXES
+def has_video_or_animation_suffix(path: str) -> bool:
+    return has_video_suffix(path) or Path(path).suffix.lower() in ANIMATION_SUFFIXES
 
 
 def check_installed(about: str) -> None:

@@ -88,7 +88,7 @@ def _checked_frames(demuxer: Any, stream: Any) -> Iterator[Any]:
 
 def _read_timing(stream: Any, timestamps: list[Any], last_duration: int | None) -> Timing:
     if None in timestamps or len(set(timestamps)) < len(timestamps):
-        return Timing.steady(len(timestamps), float(stream.guessed_rate or DEFAULT_FPS))
+        return Timing.constant_rate(len(timestamps), float(stream.guessed_rate or DEFAULT_FPS))
     timestamps = sorted(timestamps)  # AVI numbers its frames in decoding order
     if stream.container.format.name == "avi":  # remove the reordering delay that FFmpeg adds
         timestamps = [pts - timestamps[0] + (stream.start_time or 0) for pts in timestamps]

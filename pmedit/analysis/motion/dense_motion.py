@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.grids import grid
+from pmedit.analysis.grids import pixel_positions
 from pmedit.core.image import Array
 from pmedit.core.transforms import Transforms
 from pmedit.core.tuning import Tuning
@@ -16,24 +16,26 @@ from pmedit.engine.image.features import FeatureExtractor
 from pmedit.engine.matching.constraints import Penalties
 
 
-class Track(NamedTuple):
+class DenseMotion(NamedTuple):
     """A dense motion field with occlusion order: where each pixel of one image goes in the other. Arrays are (H, W)."""
 
-    moves: Array
+    flow: Array
     log_similarity: Array  # how the area around the pixel grows and rotates: log(scale) + i·angle
-    ranks: Array  # a pixel with a higher value passes in front; -1 is hidden in the other image
-    turns: Array | None = None  # only for unrelated images: when each pixel changes to the other image, from 0 to 1
+    occlusion_order: Array  # a pixel with a higher value passes in front; -1 is hidden in the other image
+    transition_times: Array | None = (
+        None  # only for unrelated images: when each pixel changes to the other image, from 0 to 1
+    )
 
-    def places(self, fraction: float) -> Array:
+    def positions_at(self, fraction: float) -> Array:
         """Each pixel's position after this fraction of the motion.
 
         A rotating object follows an arc, because it would shrink halfway if its pixels moved in straight lines.
         """
         rates = np.where(np.abs(self.log_similarity) < 1e-3, 1e-3, self.log_similarity)
-        return grid(self.moves.shape) + self.moves * np.expm1(rates * fraction) / np.expm1(rates)
+        return pixel_positions(self.flow.shape) + self.flow * np.expm1(rates * fraction) / np.expm1(rates)
 
 
-class Finder(NamedTuple):
+class MotionOptions(NamedTuple):
     """The options of the morph that affect motion estimation."""
 
     extractor: FeatureExtractor

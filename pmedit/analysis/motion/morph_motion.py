@@ -10,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.fitting import fitted_homography
+from pmedit.analysis.fitting import fit_homography
 from pmedit.analysis.grids import (
-    enlarged,
-    grid,
-    looked_up,
-    nearest,
+    nearest_known,
     patch_variances,
-    points_at,
+    pixel_positions,
     remove_small_components,
+    sample_nearest,
+    to_points,
+    upsample,
 )
-from pmedit.analysis.motion.tracks import Finder, MorphMotionTuning, Track
+from pmedit.analysis.motion.dense_motion import DenseMotion, MorphMotionTuning, MotionOptions
 from pmedit.analysis.motion.unrelated import smooth_motion
 from pmedit.core import context
 from pmedit.core.homographies import project
@@ -29,7 +29,7 @@ from pmedit.engine.image.patches import PixelIndex
 from pmedit.engine.image.pyramid import PyramidLevel
 from pmedit.engine.matching.constraints import UNLIMITED, Constraints
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
-from pmedit.engine.transforms.models import model_for, patches_with_room, untransformed_matches
+from pmedit.engine.transforms.models import model_for, patches_with_margin, untransformed_matches
 from pmedit.engine.transforms.translation import Translation
 
 LevelPair = tuple[PyramidLevel, PyramidLevel]
@@ -43,7 +43,7 @@ class PixelMatches(NamedTuple):
     fits: Array  # whether the match has a low cost
 
 
-def motion_between(levels: Sequence[LevelPair], options: Finder) -> tuple[float, list[Track]]:
+def motion_between(levels: Sequence[LevelPair], options: MotionOptions) -> tuple[float, list[DenseMotion]]:
     """Return the scale of the level where the motion was found, and the motion of the first image.
 
     If both images show one scene, the motion of the second image follows it in the list.
@@ -53,7 +53,7 @@ def motion_between(levels: Sequence[LevelPair], options: Finder) -> tuple[float,
     usable = [pair for pair in levels if min(pair[0].coverage.shape[1:]) >= 2 * tuning.patch_size]
     if not usable:
         zeros = np.zeros(levels[0][0].coverage.shape[1:], np.complex64)
-        return 1.0, [Track(zeros, zeros, zeros.real)]
+        return 1.0, [DenseMotion(zeros, zeros, zeros.real)]
     fine, coarse, coarsest = (
         min(range(len(usable)), key=lambda index: abs(np.log(usable[index][0].coverage.size / pixels)))
         for pixels in (tuning.fine_pixels, tuning.coarse_pixels, tuning.unrelated_pixels)
@@ -66,10 +66,10 @@ def motion_between(levels: Sequence[LevelPair], options: Finder) -> tuple[float,
     return usable[coarse][0].scale, [smooth_motion([*usable[coarsest:coarse:-2], usable[coarse]], options.seed)]
 
 
-def _scene_motion(levels: Sequence[LevelPair], options: Finder) -> list[Track] | None:
+def _scene_motion(levels: Sequence[LevelPair], options: MotionOptions) -> list[DenseMotion] | None:
     """The motion of each image, from levels that are coarsest first. None if the images have too little in common."""
     tuning = MorphMotionTuning.current()
-    motions: list[Track] = []
+    motions: list[DenseMotion] = []
     for index, start, end in context.steps(range(len(levels))):
         a, b = levels[index]
         ratio = levels[index - 1][0].scale / a.scale
@@ -83,14 +83,18 @@ def _scene_motion(levels: Sequence[LevelPair], options: Finder) -> list[Track] |
     # An unreliable pixel is hidden if it lands on a pixel that moves differently, and is reliable or in front.
     for side in (0, 1):
         motion, other = motions[side], motions[1 - side]
-        ends = motion.places(1)
-        conflicts = np.abs(motion.moves + looked_up(other.moves, ends)) > 2 * tuning.max_disagreement
-        loses = looked_up(reliable[1 - side], ends) | (looked_up(other.ranks, ends) > motion.ranks)
-        motion.ranks[conflicts & ~reliable[side] & loses] = -1
+        ends = motion.positions_at(1)
+        conflicts = np.abs(motion.flow + sample_nearest(other.flow, ends)) > 2 * tuning.max_disagreement
+        loses = sample_nearest(reliable[1 - side], ends) | (
+            sample_nearest(other.occlusion_order, ends) > motion.occlusion_order
+        )
+        motion.occlusion_order[conflicts & ~reliable[side] & loses] = -1
     return motions
 
 
-def _match(a: PyramidLevel, b: PyramidLevel, prior: Track | None, ratio: float, options: Finder) -> PixelMatches:
+def _match(
+    a: PyramidLevel, b: PyramidLevel, prior: DenseMotion | None, ratio: float, options: MotionOptions
+) -> PixelMatches:
     """Match a to b. `prior` is the motion at a level that is `ratio` times smaller."""
     tuning, (extractor, transforms, seed) = MorphMotionTuning.current(), options
     size, half = tuning.patch_size, tuning.patch_size // 2
@@ -98,15 +102,15 @@ def _match(a: PyramidLevel, b: PyramidLevel, prior: Track | None, ratio: float, 
     model = model_for(
         Translation(a.features, b.features, size), transforms, allowed, extractor.channel_limits(transforms)
     )
-    constraints = Constraints(patches_with_room(model, allowed).view(np.uint8))
+    constraints = Constraints(patches_with_margin(model, allowed).view(np.uint8))
     search = Search.of(model, PixelIndex.from_mask(allowed), constraints, tuning.penalties)
 
     points = search.patches.points
     flow, log_similarity = np.zeros((2, allowed.size), np.complex64)
     if prior:
         flow, log_similarity = (
-            enlarged(values, ratio, a.coverage.shape[1:])[centers].ravel()
-            for values in (prior.moves * ratio, prior.log_similarity)
+            upsample(values, ratio, a.coverage.shape[1:])[centers].ravel()
+            for values in (prior.flow * ratio, prior.log_similarity)
         )
     predicted = points + np.c_[flow.real, flow.imag, 0 * flow.real]
     corners = np.rint(predicted).clip(0, np.subtract(allowed.shape[::-1], 1))
@@ -118,7 +122,7 @@ def _match(a: PyramidLevel, b: PyramidLevel, prior: Track | None, ratio: float, 
         candidates.poses[:, 0, :4] = np.c_[(predicted - np.rint(predicted))[:, :2], rotation, scale]
     initialize(search, seed, candidates)
     passes, radius = (tuning.passes, tuning.radius) if prior else (tuning.first_passes, UNLIMITED)
-    patchmatch(search, seed, passes, reach=radius, thinning=2, careful=2)
+    patchmatch(search, seed, passes, radius=radius, radius_step=2, bilinear_passes=2)
 
     flow, log_similarity = (search.table.corners[:, 0] - points) @ (1, 1j, 0), 0 * log_similarity
     if transforms.any:
@@ -138,22 +142,22 @@ def _reliable(matches: PixelMatches, reverse_flow: Array) -> Array:
     """The mask of matches that fit, pass the forward-backward check, and agree with their neighbors over some area."""
     tuning, flow = MorphMotionTuning.current(), matches.flow
     reliable = matches.fits & (
-        np.abs(flow + looked_up(reverse_flow, grid(flow.shape) + flow)) < tuning.max_disagreement
+        np.abs(flow + sample_nearest(reverse_flow, pixel_positions(flow.shape) + flow)) < tuning.max_disagreement
     )
     for axis in (0, 1):
         reliable &= np.abs(flow - np.roll(flow, 1, axis)) < tuning.max_disagreement
     return remove_small_components(reliable, tuning.min_component * reliable.size)
 
 
-def _complete(matches: PixelMatches, reliable: Array) -> Track:
+def _complete(matches: PixelMatches, reliable: Array) -> DenseMotion:
     """Interpolate the motion of unreliable pixels from their neighbors, and mostly from those in the background."""
     tuning, flow = MorphMotionTuning.current(), matches.flow
-    positions, rng = grid(flow.shape), np.random.default_rng(0)
+    positions, rng = pixel_positions(flow.shape), np.random.default_rng(0)
     picked = rng.choice(np.flatnonzero(reliable), tuning.samples)
-    matrix = fitted_homography(points_at(positions.flat[picked]), points_at((positions + flow).flat[picked]), rng)
+    matrix = fit_homography(to_points(positions.flat[picked]), to_points((positions + flow).flat[picked]), rng)
     background = 0 * positions
     if matrix is not None:
-        background = (project(matrix, points_at(positions.ravel())) @ (1, 1j)).reshape(flow.shape) - positions
+        background = (project(matrix, to_points(positions.ravel())) @ (1, 1j)).reshape(flow.shape) - positions
     relative = flow - background
     relative = _interpolate(relative, reliable / (1 + np.abs(relative)) ** 2, reliable, 1.5)
     in_front = np.abs(relative) > tuning.foreground_motion
@@ -161,10 +165,10 @@ def _complete(matches: PixelMatches, reliable: Array) -> Track:
     log_similarity = np.where(in_front, *(_interpolate(matches.log_similarity, mask, mask, 6) for mask in layers))
     # At the edge of an object, the mean of two motions would scatter its pixels. Use the nearest motion off the edge.
     edges = ndimage.maximum_filter(np.abs(np.gradient(relative)).max(axis=0) > tuning.edge_gradient, 3)
-    off_edge = nearest(~edges | edges.all())
+    off_edge = nearest_known(~edges | edges.all())
     relative = relative[off_edge]
     order = np.floor(np.log2(1 + np.abs(relative) / 2))
-    return Track((background + relative).astype(np.complex64), log_similarity[off_edge], order)
+    return DenseMotion((background + relative).astype(np.complex64), log_similarity[off_edge], order)
 
 
 def _interpolate(values: Array, weights: Array, reliable: Array, min_radius: float) -> Array:

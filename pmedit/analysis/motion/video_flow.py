@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmedit.analysis.fitting import robust_fit, trust
+from pmedit.analysis.fitting import robust_fit, robust_weights
 from pmedit.analysis.grids import interpolate_axis
 from pmedit.core.image import Array
 from pmedit.core.tuning import Tuning
@@ -19,7 +19,7 @@ from pmedit.engine.image.patches import PixelIndex, patches_touching
 from pmedit.engine.image.pyramid import PyramidLevel, pyramid
 from pmedit.engine.matching.constraints import Constraints, Penalties
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch
-from pmedit.engine.motion.optical_flow import BACKWARD, FORWARD, SIDE, Flow, refine_lucas_kanade
+from pmedit.engine.motion.optical_flow import BACKWARD, FORWARD, PATCH_SIZE, Flow, refine_lucas_kanade
 from pmedit.engine.runtime.simd import LANES
 from pmedit.engine.transforms.models import untransformed_matches
 from pmedit.engine.transforms.translation import Translation
@@ -47,7 +47,7 @@ class FlowTuning(Tuning):
     camera_tolerances: tuple[float, ...] = 8, 4, 2, 1, 0.5  # in pixels, for each round of the robust fit
 
 
-def flow_of(gray: Array, known: Array, max_pixels: int) -> Flow:
+def estimate_flow(gray: Array, known: Array, max_pixels: int) -> Flow:
     """Estimate the flow of (T, H, W) bytes from their known pixels, on frames reduced to at most `max_pixels`."""
     tuning = FlowTuning.current()
     if len(gray) < 2 or min(gray.shape[1:]) < tuning.min_side:
@@ -67,7 +67,7 @@ def flow_of(gray: Array, known: Array, max_pixels: int) -> Flow:
     flow = np.concatenate(batches, axis=1)
     result = np.zeros((2, len(gray), *flow.shape[2:]), np.complex64)
     result[FORWARD, :-1], result[BACKWARD, 1:] = flow * np.float32(finest.scale)
-    return Flow(result[..., None].view(np.float32), SIDE / 2 * finest.scale - 0.5, tuning.spacing * finest.scale)
+    return Flow(result[..., None].view(np.float32), PATCH_SIZE / 2 * finest.scale - 0.5, tuning.spacing * finest.scale)
 
 
 def _level_flow(level: PyramidLevel, coarser: Array | None) -> Array:
@@ -75,7 +75,7 @@ def _level_flow(level: PyramidLevel, coarser: Array | None) -> Array:
     tuning, count = FlowTuning.current(), len(level.coverage) - 1
     spacing, gray = tuning.spacing, level.features.pixels
     targets, sources = np.r_[:count, 1 : count + 1], np.r_[1 : count + 1, :count]
-    known = ~patches_touching(level.coverage < 255, SIDE)
+    known = ~patches_touching(level.coverage < 255, PATCH_SIZE)
     shape = (2 * count, *known[0, ::spacing, ::spacing].shape)
     prior = np.zeros(shape, np.complex64) if coarser is None else _upsample(coarser, shape, spacing)
     t, y, x = np.indices(shape, np.int32, sparse=True)
@@ -90,15 +90,15 @@ def _level_flow(level: PyramidLevel, coarser: Array | None) -> Array:
     searched[:, [0, -1]] = searched[:, :, [0, -1]] = False  # Lucas-Kanade reads one pixel beyond the patch
     if not searched.any():
         return prior
-    model = Translation(ImageBuffer.from_array(gray[targets]), ImageBuffer.from_array(gray[sources]), SIDE)
+    model = Translation(ImageBuffer.from_array(gray[targets]), ImageBuffer.from_array(gray[sources]), PATCH_SIZE)
     constraints = Constraints(known[sources].view(np.uint8), frame_radius=0)
-    penalties = Penalties(tuning.cost_floor * SIDE**2, coherence=tuning.coherence)
+    penalties = Penalties(tuning.cost_floor * PATCH_SIZE**2, coherence=tuning.coherence)
     search = Search.of(model, PixelIndex.from_mask(searched, spacing), constraints, penalties)
     t, y, x = search.patches.where
     nodes = t, y // spacing, x // spacing
     initialize(search, 0, untransformed_matches(model, np.c_[u[nodes], v[nodes], t][:, None]))
     passes, radius = (tuning.first_passes, tuning.first_radius) if coarser is None else (tuning.passes, tuning.radius)
-    patchmatch(search, 0, passes, reach=radius)
+    patchmatch(search, 0, passes, radius=radius)
 
     dx, dy, cornerness, error = refine_lucas_kanade(search).T
     flow, weights = prior.copy(), np.zeros(shape, np.float32)
@@ -114,13 +114,13 @@ def _level_flow(level: PyramidLevel, coarser: Array | None) -> Array:
 
 def _agreement(differences: Array) -> Array:
     """A weight that falls from 1 as the difference between two estimates of the flow grows."""
-    return trust(np.abs(differences), FlowTuning.current().max_disagreement) ** 2
+    return robust_weights(np.abs(differences), FlowTuning.current().max_disagreement) ** 2
 
 
 def _upsample(flow: Array, shape: tuple[int, ...], spacing: int) -> Array:
     """Interpolate the flow at the nodes of the next finer level, which is twice as large."""
     for axis in (-2, -1):
-        positions = (np.arange(shape[axis], dtype=np.float32) + 1 - SIDE / spacing).clip(0) / 2
+        positions = (np.arange(shape[axis], dtype=np.float32) + 1 - PATCH_SIZE / spacing).clip(0) / 2
         flow = interpolate_axis(flow, positions, axis)
     return flow * 2
 

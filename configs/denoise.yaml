@@ -1,4 +1,4 @@
-# Remove noise, whose level is estimated.
+# Estimate the noise level, and remove the noise.
 command: denoise
 image: ../sample_images/meadow.noisy.jpg
 output: ../out/meadow-clean.jpg

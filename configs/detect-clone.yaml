@@ -1,4 +1,4 @@
-# Find the two things that were copied in this picture. One was turned.
+# Find the two regions that were copied within this image. One was rotated.
 command: detect-clone
 image: ../sample_images/trail.forged.jpg
 output: ../out/trail-clones.jpg

@@ -1,4 +1,4 @@
-# Cut out a crossing, and carry the white cable straight through the hole.
+# Remove the place where cables cross, and continue the white cable straight through the hole.
 command: fill
 image: ../sample_images/cables.jpg
 ellipse: 690,330,170,170

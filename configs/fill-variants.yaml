@@ -1,4 +1,4 @@
-# Three ways to fell the fir.
+# Remove the fir tree in three different ways.
 command: fill
 image: ../sample_images/meadow.jpg
 mask: ../sample_images/meadow.mask.png

@@ -1,4 +1,4 @@
-# Find the fir in the meadow, from a snapshot of it that is turned, smaller and brighter.
+# Find the fir tree in the meadow, from a template that is rotated, smaller and brighter.
 command: find-object
 template: ../sample_images/meadow.fir.jpg
 scene: ../sample_images/meadow.jpg

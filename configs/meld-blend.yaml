@@ -1,4 +1,4 @@
-# Let gravel turn into grass.
+# Blend gravel gradually into grass.
 command: meld
 mode: blend
 source: ../sample_images/gravel.jpg

@@ -1,4 +1,4 @@
-# Carry a stone from the trail to the meadow, with a rough ellipse for a mask.
+# Copy a stone from the trail to the meadow, with a rough ellipse as the mask.
 command: meld
 source: ../sample_images/trail.jpg
 target: ../sample_images/meadow.jpg

@@ -1,4 +1,4 @@
-# Turn the hilltop into the meadow. With a .webp, .gif or .mp4 as output, it is an animation.
+# Morph the hilltop into the meadow. A .webp, .gif or .mp4 output gives an animation.
 command: morph
 a: ../sample_images/summit.jpg
 b: ../sample_images/meadow.jpg

@@ -1,4 +1,4 @@
-# Match the space-time patches of a noisy clip in the rest of itself, and rebuild it from them.
+# Match the space-time patches of a noisy video to other parts of the same video, and rebuild it from the matches.
 command: nnf
 a: ../sample_images/meadow.noisy.mp4
 patch-frames: 3

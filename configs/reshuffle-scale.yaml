@@ -1,4 +1,4 @@
-# Make the rocket taller, and no wider. Its foot stays on the pad.
+# Make the rocket taller but not wider. Its base stays on the launch pad.
 command: reshuffle
 image: ../sample_images/rocket.jpg
 rect: 300,120,48,280

@@ -1,4 +1,4 @@
-# Make a clip square, and two thirds as long.
+# Make a video square, and two thirds as long.
 command: retarget
 image: ../sample_images/ball.mp4
 aspect: "1:1"

@@ -1,4 +1,4 @@
-# Make a panorama: the meadow and the range grow, and no tree is stretched.
+# Make a panorama: the meadow and the mountains get wider, and no tree is stretched.
 command: retarget
 image: ../sample_images/meadow.jpg
 size: 150%x100%

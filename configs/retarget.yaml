@@ -1,4 +1,4 @@
-# Make a landscape upright, and keep the sun and the stone table.
+# Change a landscape to portrait format, and keep the sun and the stone table.
 command: retarget
 image: ../sample_images/summit.jpg
 aspect: "4:5"

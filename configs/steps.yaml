@@ -1,4 +1,4 @@
-# Remove the stone table, and then make the picture square, without a file in between.
+# Remove the stone table, and then make the image square, without an intermediate file.
 image: ../sample_images/summit.jpg
 output: ../out/summit-square.jpg
 steps:

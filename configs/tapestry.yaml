@@ -1,4 +1,4 @@
-# Four shots as one timeline, at two levels of zoom.
+# Summarize four shots as one timeline, at two zoom levels.
 command: tapestry
 video: ../sample_images/tour.mp4
 levels: 2

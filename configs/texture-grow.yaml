@@ -1,4 +1,4 @@
-# The same gravel, a pixel at a time.
+# Synthesize the same gravel one pixel at a time.
 command: texture
 sample: ../sample_images/gravel.small.jpg
 size: 800x400

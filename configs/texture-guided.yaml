@@ -1,4 +1,4 @@
-# Paint a new valley by numbers.
+# Synthesize a new valley from a label map.
 command: texture
 sample: ../sample_images/trail.left.jpg
 sample-guide: ../sample_images/trail.left.labels.png

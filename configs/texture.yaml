@@ -1,4 +1,4 @@
-# Grow 200 pixels of gravel into a tile.
+# Synthesize a tileable texture from a 200-pixel sample of gravel.
 command: texture
 sample: ../sample_images/gravel.small.jpg
 size: 800x400

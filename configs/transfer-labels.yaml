@@ -1,4 +1,4 @@
-# Carry sky, cloud, rock, grass and path to a darker view, most of which the example does not show.
+# Transfer the labels for sky, cloud, rock, grass and path to a darker view, most of which the example does not show.
 command: transfer-labels
 example: ../sample_images/trail.left.jpg
 labels: ../sample_images/trail.left.labels.png

@@ -1,4 +1,4 @@
-# Pull the fir's tip up. It gains branches, and none is stretched.
+# Pull the tip of the fir tree up. The tree gets more branches, and none is stretched.
 command: warp
 image: ../sample_images/meadow.jpg
 mask: ../sample_images/meadow.mask.png

@@ -59,9 +59,9 @@ def denoise(
     from pmedit.edits.denoising.nl_means import DenoiseOptions, warn_if_slow
     from pmedit.edits.denoising.tuning import DenoiseTuning
 
-    span = 0 if stream is None else DenoiseTuning.current().temporal_radius.at(shared["effort"])
+    frame_radius = 0 if stream is None else DenoiseTuning.current().temporal_radius.at(shared["effort"])
     search_options = DenoiseOptions.from_arguments(shared, patch_size).replace(
-        given_patch_frames=patch_frames, radius=radius, span=span
+        given_patch_frames=patch_frames, radius=radius, frame_radius=frame_radius
     )
     if method == "global":
         search_options.warn_unused("on the global method", ("patch_size", "effort") if stream else ("patch_size",))

@@ -32,7 +32,7 @@ def denoised_frames(
         if not window.start:  # a new shot
             variances = estimate_noise(colors, sigma)
             shot_sigma = noise_sigma(variances) if sigma is None else sigma
-            shot_options = options if _has_independent_noise(colors) else options.replace(span=0)
+            shot_options = options if _has_independent_noise(colors) else options.replace(frame_radius=0)
         with context.step(*window.progress_range(len(stream))):
             field = denoise_in_place(colors, variances, method, shot_options)
         for t in range(window.start, window.stop):

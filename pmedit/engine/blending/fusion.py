@@ -31,7 +31,7 @@ class BlendWeights(NamedTuple):
 
 
 class Fusion(NamedTuple):
-    """The blended color and the winning gradients of each of n pixels."""
+    """For each of n pixels, the sources' blended color and the strongest gradients that any source has there."""
 
     pixels: PixelIndex
     channel_mask: Array  # (LANES,): 1 for each channel that has gradients
@@ -104,7 +104,7 @@ def _gradient(fusion: Fusion, votes: Votes, has_gradients: bool, i: int, axis: i
 def _divergence(
     fusion: Fusion, canvas: ImageBuffer, hole: PixelIndex, colors: Array, divergence: Array, first: int, last: int
 ) -> None:
-    """Sum, over a pixel's neighbors, how far the step in blended color is from the winning gradient."""
+    """Sum, over a pixel's neighbors, the strongest gradient minus the step in blended color."""
     for i in range(first, last):
         x, y, t = hole.point(i)
         here, total = fusion.pixels.find(x, y, t), splat(0)

@@ -61,12 +61,12 @@ class PoissonBlending(NamedTuple):
 
 
 class MembraneBlending(NamedTuple):
-    """For large pieces that are already in place: vote only along their seams, and spread each step far out."""
+    """For large pieces that are already in place: vote only along their seams, and spread color steps widely."""
 
     band: Array  # (1, H, W) bool: the pixels near seams
     value_span: Array
-    tolerance: float  # how many times larger a step is hidden than in a hole
-    fade: float  # the pixels over which a step is spread
+    tolerance: float  # a factor on `BlendingTuning.max_seam`, the largest color step that is hidden
+    fade: float  # the distance over which a color step is spread, in pixels
 
     def blend(
         self, pixels: Array, region: Array, canvas: ImageBuffer, voted: PixelIndex, votes: Iterator[Votes]

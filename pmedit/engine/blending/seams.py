@@ -18,7 +18,7 @@ Votes = tuple[VoteAccumulator, VoteAccumulator, VoteAccumulator]  # colors, x gr
 
 
 def seam_weights(value_span: Array) -> Array:
-    """Per-channel weights for a squared color step. The largest step that is hidden has a weighted sum of 1."""
+    """Return a weight for each channel's squared color step. The weighted sum is 1 for a step of `max_seam`."""
     weights = np.zeros(LANES, np.float32)
     weights[: len(value_span)] = 1 / (len(value_span) * (value_span * BlendingTuning.current().max_seam) ** 2)
     return weights

@@ -21,7 +21,7 @@ class BlendingTuning(Tuning):
     hole_screen: float = 8.0
     min_area: int = 2000
     texture_screen: float = 0.02  # added in texture, which hides a seam but shows a tint
-    max_texture: float = 0.25  # limits that; the strongest texture fades a correction within 14 pixels
+    max_texture: float = 0.25  # caps the texture measure, so a correction always spreads at least 14 pixels
     max_tinted: float = 0.02  # if more of the hole than this is corrected by over `max_seam`, solve again
     tint_screen: float = 0.001  # added in that second solve, where the correction was too large
     gain_bias_tolerance: int = 2  # patches that were matched with gain and bias get this many times the correction

@@ -49,9 +49,9 @@ class FilterState(NamedTuple):
 
     noisy: ImageBuffer
     pilot: ImageBuffer  # the basic estimate that guides Wiener filtering, or zero frames for hard thresholding
-    variances: Array  # (SIDE, SIDE): the noise variance of each DCT coefficient
-    bases: Array  # (2, SIDE, SIDE): the DCT matrix and its transpose
-    window: Array  # (SIDE, SIDE): the Kaiser window for aggregation
+    variances: Array  # (BLOCK_SIZE, BLOCK_SIZE): the noise variance of each DCT coefficient
+    bases: Array  # (2, BLOCK_SIZE, BLOCK_SIZE): the DCT matrix and its transpose
+    window: Array  # (BLOCK_SIZE, BLOCK_SIZE): the Kaiser window for aggregation
     sums: Array  # (T, H, W) float32: the weighted sum of the estimates of each pixel
     weights: Array
 

@@ -17,7 +17,7 @@ from pmedit.engine.transforms.poses import Pose
 
 
 def columns_of(table: MatchTable) -> Columns:
-    """A table's positions, distances and poses. Gain and bias are left out, since they depend on the pixels."""
+    """Return a table's positions, distances and poses. Gain and bias are left out, since they depend on the pixels."""
     columns = {"x": table.corners[..., 0], "y": table.corners[..., 1], "distance": table.costs}
     if table.poses.size:
         x, y, rotation, scale, stretch, mirrored = np.moveaxis(table.poses, 2, 0)
@@ -27,9 +27,9 @@ def columns_of(table: MatchTable) -> Columns:
 
 
 def matches_with_color(search: Search, channels: FeatureExtractor | int) -> MatchList:
-    """A search's matches, with gain and bias if they have poses.
+    """Return a search's matches, with gain and bias if they have poses.
 
-    Those are for the image's own channels. Pass the extractor that made the search's features, or the number of
+    Gain and bias are for the image's own channels. Pass the extractor that made the search's features, or the number of
     channels if the features begin with the image's channels unchanged.
     """
     columns = columns_of(search.table)
@@ -43,13 +43,13 @@ def matches_with_color(search: Search, channels: FeatureExtractor | int) -> Matc
 
 
 def field_of(search: Search) -> Field:
-    """The matches of a search between two still images, without gain and bias."""
+    """Return the matches of a search between two still images, without gain and bias."""
     model, matches = search.model, MatchList(search.patches.points[:, :2], columns_of(search.table))
     return Field(model.size, model.target.grid[1:], model.source.grid[1:], matches)
 
 
 def table_of(columns: Columns, transforms: Transforms) -> MatchTable:
-    """A table of these matches, with their poses clamped to the transforms' limits. Positions are not checked."""
+    """Return a table of these matches, with poses clamped to the allowed ranges. Positions are not checked."""
     x, y = (columns[name].clip(-1, 1 << 30) for name in ("x", "y"))
     table = MatchTable.empty(x.shape[0], x.shape[1], len(Pose._fields) * transforms.any)
     table.corners[..., 0], table.corners[..., 1] = np.rint(x), np.rint(y)
@@ -128,7 +128,7 @@ class AffineFrames(NamedTuple):
         return self._replace(centers=self.centers + self.across * steps.real + self.down * steps.imag)
 
     def table(self, size: int, transforms: Transforms) -> MatchTable:
-        """The closest matches that the transforms allow."""
+        """Return the matches that are closest to these maps, within the allowed rotations and scales."""
         centers, across, down = (part.reshape(-1, 1) for part in self)
         mirrored = (across.conj() * down).imag < 0
         scale_x, scale_y = (np.maximum(np.abs(step), 1e-3) for step in (across, down))

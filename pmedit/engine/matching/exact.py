@@ -93,7 +93,8 @@ def exact_search(search: Search, means: NonLocalMeans | None = None) -> None:
     """Overwrite `search.table` with the best permitted matches of each patch. All features must be finite.
 
     Matches with equal costs are ordered by source position. A patch with fewer than k permitted matches keeps empty
-    entries. The coherence penalty is ignored. If `means` is given, every pair of patches is also added to it.
+    entries. The coherence penalty is ignored. Denoising passes `means`, to accumulate non-local means from the
+    distances of all the pairs as they are computed.
     """
     search.table.corners[...], search.table.costs[...] = -1, np.inf
     allowed, labels = search.constraints.allowed, search.constraints.labels

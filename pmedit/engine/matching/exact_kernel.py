@@ -219,7 +219,7 @@ def _keep_hits(search: Search, flat: FlatSource, tile: Tile, x: int, y: int, t: 
         first, last = _match_at(model, flat, t, position), _match_at(model, flat, t, position + tile.scores.size)
         min_penalty += penalties.per_distance * max(first.y - at.y, at.y - last.y, 0) * (1 - FLOAT32_ERROR)
     limit = _limit(search, flat, table.worst_cost(i) / min_penalty, norm)
-    tile.limits[y, x] = limit  # storing the limit converts it to the dtype of the scores
+    tile.limits[y, x] = limit  # read back below, because the comparison needs it in the scores' dtype
     for phase in range(PHASES):
         bits |= mask_below(_score(flat, tile, model.size, x, t, position, phase), tile.limits[y, x]) & lanes
     while bits:

@@ -52,9 +52,9 @@ class Flow(NamedTuple):
 def refine_lucas_kanade(search: Search) -> Array:
     """Refine the matches of gray patches to subpixel accuracy. No target patch may touch the image border.
 
-    Return an (n, 4) array: the displacement in x and y, the smaller eigenvalue of the structure tensor divided by
-    the patch area (low for flat patches and straight edges), and the mean squared residual. Means are subtracted,
-    so a change of brightness has no effect.
+    Return an (n, 4) array: the whole displacement from each patch to its match in x and y, the smaller eigenvalue of
+    the structure tensor divided by the patch area (low for flat patches and straight edges), and the mean squared
+    residual. Means are subtracted, so a change of brightness has no effect.
     """
     results = np.empty((len(search.patches.points), 4), np.float32)
     threads.split(partial(_refine, search, results), len(results), PATCH_SIZE)

@@ -16,7 +16,7 @@ from pmedit.engine.runtime.simd import LANES, Vector, splat, store
 READ_RADIUS = 3  # `sample_colors` reads pixels up to this far from the end of a trajectory
 # Each step adds 1 to a trajectory's uncertainty, plus this much per pixel of forward-backward flow error.
 FLOW_ERROR_COST = 2.0
-WEIGHT_EXPONENT = 2  # the weight of an end point is uncertainty ** -TRUST
+WEIGHT_EXPONENT = 2  # the weight of an end point is uncertainty ** -WEIGHT_EXPONENT
 STENCIL = ((0, 0), *NEIGHBORS)  # the offsets of a pixel and its four neighbors
 
 
@@ -52,7 +52,7 @@ def _trace(flow: Flow, visible: Array, points: Array, ends: Array, first: int, l
 
 
 def sample_colors(frames: ImageBuffer, ends: Array) -> Array:
-    """Return (n, 5, LANES) colors at the offsets `AROUND` each of the (n, 4) end points, or 0 where its weight is 0."""
+    """Return (n, 5, LANES) colors in the `STENCIL` around each of the (n, 4) end points, or 0 where its weight is 0."""
     colors = np.zeros((len(ends), len(STENCIL), LANES), np.float32)
     threads.split(partial(_sample, frames, ends, colors), len(ends), 16)
     return colors

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from pmedit.core import context
 
-TASK_PIXELS = 1 << 16  # the size of one task of `split`
+TASK_PIXELS = 1 << 16  # `split` gives each task about this many pixels
 CALL_PIXELS = 1 << 20  # `alternate` divides a band into calls of at most this many patch pixels
 
 Item = TypeVar("Item")

@@ -17,13 +17,13 @@ Start = Callable[["Level", "SolvedLevel | None"], Sequence[MatchTable] | None]
 
 
 class Schedule(NamedTuple):
-    """How much work a level gets. `radius`, `radius_step` and `edges_only` are those of a PatchMatch `Pass`."""
+    """How much work a pyramid level gets."""
 
     rounds: int  # each round is one search and one vote
     passes: int = 2  # PatchMatch passes in each search
-    radius: int = UNLIMITED
-    radius_step: int = 1
-    edges_only: bool = False
+    radius: int = UNLIMITED  # the largest radius of the random search
+    radius_step: int = 1  # that radius is halved this many times between tries
+    edges_only: bool = False  # do the random search only for patches whose match differs from a neighbor's
     exact: bool = False  # use exact search in place of PatchMatch
 
 

@@ -47,7 +47,7 @@ def coherence_term(
     color_adjustment: tuple[float, float] = (0.0, 0.0),
     guides: Guides | None = None,
 ) -> Term:
-    """Each of these patches of the canvas should look like one of the `allowed` patches of the source.
+    """Return a term that makes each of these patches of the canvas resemble an `allowed` patch of the source.
 
     With `color_adjustment`, a patch's vote moves toward the mean color of the canvas under it: by this fraction
     of the difference, and by at most this many levels.
@@ -70,9 +70,9 @@ def coherence_term(
 def completeness_term(
     coherence: Term, source: ImageBuffer, wanted: Array, weight: float, radius: int = UNLIMITED
 ) -> Term:
-    """The reverse of a coherence term: each `wanted` patch of its source should appear somewhere in the canvas.
+    """Return the reverse of a coherence term: each `wanted` patch of its source should appear in the canvas.
 
-    Patches are only translated. `weight` is that of their votes, where the coherence term's votes have 1.
+    Patches are only translated. Their votes count `weight` times as much as those of the coherence term.
     """
     canvas, size, patches = coherence.model.target, coherence.model.size, PixelIndex.from_mask(wanted)
     return Term(

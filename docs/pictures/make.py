@@ -76,7 +76,7 @@ STACKED = {"fill-clip", "denoise-clip", "retarget-clip", "nnf-clip", "tapestry"}
 INTRODUCTION = """\
 # Gallery
 
-Each picture is made by the recipe below it, with the inputs first. `python docs/pictures/make.py` runs them
+Each image is made by the recipe below it, with the inputs first. `python docs/pictures/make.py` runs them
 all and rewrites this page. [The photographs' credits](../sample_images/README.md).
 """
 

@@ -1,7 +1,7 @@
 """Flow-guided propagation: fill one frame's hole with colors from other frames, where they fit its boundary.
 
 Each pixel of the hole has two candidates, from the ends of its forward and its backward trajectory. Arrays of
-candidates are (n, 2, 5, C): by pixel in row-major order, by direction, and by the offsets in `STENCIL` around the end point.
+candidates are (n, 2, 5, C): by pixel in row-major order, by direction, and by the offsets of `STENCIL`.
 """
 
 from typing import NamedTuple
@@ -118,7 +118,7 @@ def _misfits(image: Array, hole: Array, candidates: Array, valid: Array, seam_we
 
 
 def _blend(image: Array, hole: Array, found: Array, colors: Array, seam_weights: Array) -> Array:
-    """Return the colors of the `found` pixels after Poisson blending. `colors` is (n, 5, C), ordered as `STENCIL` is."""
+    """Return the colors of the `found` pixels after Poisson blending. `colors` is (n, 5, C), in `STENCIL` order."""
     filled = hole.copy()
     filled[hole] = found
     pixels, channels = PixelIndex.from_mask(filled[None]), len(seam_weights)

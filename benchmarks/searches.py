@@ -12,7 +12,7 @@ from benchmarks import cases
 from benchmarks.report import Figure, contact_sheet, output_path, peak_bytes, timed
 from benchmarks.scores import FieldScorer, patches
 from benchmarks.tiny import few, scaled
-from pmedit.analysis.nearest.pairs import PatchShape, prepare_search
+from pmedit.analysis.nearest.pairs import MatchOptions, prepare_search
 from pmedit.core import context
 from pmedit.core.field import Field
 from pmedit.core.homographies import project
@@ -179,9 +179,8 @@ def enriched() -> Iterator[Figure]:
     exact_distance = np.sqrt(pmedit.nnf(image, k=8, search="exact").distance).mean()
 
     def error_after(passes: int, enrich: bool) -> float:
-        search = prepare_search(
-            image, None, [None], None, PatchShape(PATCH_SIZE, None), 8, None, "color", Transforms()
-        ).search
+        options = MatchOptions(PATCH_SIZE, None, 8, None, "color", Transforms())
+        search = prepare_search(image, None, [None], None, options).search
         with context.with_threads(None):
             initialize(search, 0)
             update_costs(search)

@@ -17,11 +17,13 @@ from pmedit.core.image import Array
 from pmedit.core.tuning import Tuning
 from pmedit.engine.image.patches import patch_centers, patches_touching
 
+MaskedImage = tuple[Array, Array]  # the pixels, and the mask of unknown pixels
+
 COARSE_PROGRESS = 0.6  # the coarse searches' part of the progress
 
 
 class SearchRange(NamedTuple):
-    """The limits of one search."""
+    """How far one PatchMatch search may shift (in pixels), rotate (in degrees) and scale (as a factor) a patch."""
 
     radius: int | None
     rotation: float
@@ -81,7 +83,7 @@ def align(
     if min(b.shape[:2]) < 3 * tuning.patch_size:
         return None
     a, b = _normalized_gray(a, a_unknown, cmyk), _normalized_gray(b, b_unknown, cmyk)
-    fit = partial(_fit_homography, a, a_unknown, b, b_unknown, partly)
+    fit = partial(_fit_homography, ((a, a_unknown), (b, b_unknown)), partly)
 
     max_scale = tuning.coarse_searches[0].scale
     zooms = [zoom] if 1 / max_scale < zoom < max_scale else [zoom, 1.0]  # one image may be a crop of the other
@@ -108,24 +110,21 @@ def _normalized_gray(pixels: Array, unknown: Array, cmyk: bool) -> Array:
 
 
 def _fit_homography(
-    a: Array,
-    a_unknown: Array,
-    b: Array,
-    b_unknown: Array,
-    mutual: bool,
-    shrink: float,
-    view: Array,
-    limits: SearchRange,
+    images: tuple[MaskedImage, MaskedImage], mutual: bool, shrink: float, to_b: Array, limits: SearchRange
 ) -> Array | None:
-    """Shrink a, warp b by the homography `view`, and match them. Return the homography between the originals."""
+    """Match a, made `shrink` times smaller, to a warped b. Return the homography between the originals, or None.
+
+    `to_b` is the homography from the warped b to the original b.
+    """
+    (a, a_unknown), (b, b_unknown) = images
     tuning = AlignmentTuning.current()
-    size, radius = tuning.patch_size, limits.radius
+    size, radius, scale = tuning.patch_size, limits.radius, limits.scale
     a_shape = tuple(int(side / shrink) for side in a.shape[:2])
-    b_shape = a_shape if radius else tuple(int(side / view[0, 0]) for side in b.shape[:2])
+    b_shape = a_shape if radius else tuple(int(side / to_b[0, 0]) for side in b.shape[:2])
     if min(*a_shape, *b_shape) < 3 * size:
         return None
     a, a_unknown = warp_image(a, a_unknown, upscale_matrix(shrink), a_shape)
-    b, b_unknown = warp_image(b, b_unknown, view, b_shape)
+    b, b_unknown = warp_image(b, b_unknown, to_b, b_shape)
     variances = patch_variances(a, size)[*patch_centers(size, a_shape), 0]
     known = ~patches_touching((a_unknown | b_unknown if radius else a_unknown)[None], size)[0]
     y, x = np.nonzero(known & (variances > tuning.min_contrast**2))
@@ -133,17 +132,8 @@ def _fit_homography(
         return None
 
     a, b = (ndimage.gaussian_filter(image, limits.blur, axes=(0, 1)).clip(0, 255).astype(np.uint8) for image in (a, b))
-    match = partial(
-        nnf,
-        patch_size=size,
-        radius=radius,
-        iterations=limits.passes,
-        patch_rotation=limits.rotation,
-        patch_scale=(1 / limits.scale, limits.scale),
-        patch_stretch=limits.scale**0.5,
-        patch_gain=(0.5, 2),
-        patch_bias=255,
-    )
+    match = partial(nnf, patch_size=size, radius=radius, iterations=limits.passes, patch_gain=(0.5, 2), patch_bias=255)
+    match = partial(match, patch_rotation=limits.rotation, patch_scale=(1 / scale, scale), patch_stretch=scale**0.5)
     with context.step(0, 0.5 if mutual else 1):
         forward = match(a, b)
     if mutual:
@@ -164,4 +154,4 @@ def _fit_homography(
     picked = rng.choice(len(x), tuning.samples, p=weights / weights.sum())
     y, x = y[picked], x[picked]
     matrix = fit_homography(np.c_[x, y] + half, np.c_[forward.x[y, x], forward.y[y, x]] + half, rng)
-    return None if matrix is None else view @ matrix @ np.linalg.inv(upscale_matrix(shrink))
+    return None if matrix is None else to_b @ matrix @ np.linalg.inv(upscale_matrix(shrink))

@@ -14,6 +14,7 @@ from pmedit.core.validators import Range
 
 DEFAULT_TRANSFORMS = Transforms(rotation=180, scale=(0.6, 1.65), stretch=1.8, gain=(0.5, 1.6), bias=50)
 MIN_SCORE = 0.5
+TRANSFORMS_HELP = "Allow all the transforms below except mirroring. Default: on, unless the search is exact."
 
 
 @command(example="pmedit find-object logo.png shelf.jpg -o out/shelf.jpg")
@@ -36,13 +37,7 @@ def find_object(
         Annotated[int, Range(3, options.MAX_PATCH_SIZE)] | None,
         Help("Patch width in pixels of the downscaled template. Default: 7, or less if needed.", "N", options.SEARCH),
     ] = None,
-    transforms: Annotated[
-        bool | None,
-        Help(
-            "Allow all the transforms below except mirroring. Default: on, unless the search is exact.",
-            panel=options.TRANSFORMS,
-        ),
-    ] = None,
+    transforms: Annotated[bool | None, Help(TRANSFORMS_HELP, panel=options.TRANSFORMS)] = None,
     **shared: Unpack[options.AllArguments],
 ) -> Sightings:
     """Find every instance of a template in a scene, even if rotated, scaled, lit differently or partly hidden."""

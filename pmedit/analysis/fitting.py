@@ -28,7 +28,7 @@ class RansacTuning(Tuning):
 
 
 def robust_weights(errors: Array, tolerance: float, falloff: int = CAUCHY_FALLOFF) -> Array:
-    """Robust weights: 1 for no error, 0.5 for an error at the tolerance, and near 0 for an outlier."""
+    """Return a weight for each error: 1 for no error, 0.5 for an error at the tolerance, and near 0 for an outlier."""
     return 1 / (1 + np.minimum(np.abs(errors) / np.float32(tolerance), 1e30 ** (1 / falloff)) ** falloff)
 
 

@@ -1,9 +1,10 @@
-"""Helpers for arrays that hold one value for each pixel. Positions are complex numbers, x + iy."""
+"""Helpers for per-pixel arrays. Positions are complex numbers, x + iy. Points are (n, 2) arrays of x and y."""
 
 import numpy as np
 from scipy import ndimage
 
 from pmedit.core.image import Array
+from pmedit.core.regions import Box
 
 
 def pixel_positions(shape: tuple[int, ...]) -> Array:
@@ -52,3 +53,43 @@ def patch_variances(pixels: Array, size: int) -> Array:
     """The variance of each channel in the patch around each pixel of an (H, W, C) float image."""
     means, squares = (ndimage.uniform_filter(values, size, axes=(0, 1)) for values in (pixels, pixels**2))
     return squares - means**2
+
+
+def sample_bilinear(values: Array, positions: Array) -> Array:
+    """Interpolate (H, W) values. The result is 0 outside the image."""
+    height, width = values.shape
+    x, y = positions.real.astype(np.float32), positions.imag.astype(np.float32)
+    left, top = np.floor(x).clip(0, width - 2), np.floor(y).clip(0, height - 2)
+    x, y = x - left, y - top
+    flat, index = values.ravel(), top.astype(np.intp) * width + left.astype(np.intp)
+    upper, lower = (flat.take(row) * (1 - x) + flat.take(row + 1) * x for row in (index, index + width))
+    return (upper * (1 - y) + lower * y) * ((np.abs(x - 0.5) < 1) & (np.abs(y - 0.5) < 1))
+
+
+def best_component(mask: Array, weights: Array) -> Array:
+    """The connected component of a mask that has the largest sum of weights. It is empty if every sum is 0."""
+    components = ndimage.label(mask)[0]
+    return mask & (components == np.bincount(components.ravel(), (weights * mask).ravel()).argmax())
+
+
+def highest_peaks(votes: Array, count: int) -> Array:
+    """The rows and columns of the highest local maxima that are above 0."""
+    peaks = np.argwhere((votes == ndimage.maximum_filter(votes, 5)) & (votes > 0))
+    return peaks[np.argsort(-votes[tuple(peaks.T)], kind="stable")[:count]]
+
+
+def origin_of(box: Box) -> tuple[int, int]:
+    """The x and y of a box's top left corner."""
+    return box[1].start, box[0].start
+
+
+def points_of(mask: Array, box: Box) -> Array:
+    """The x and y in the image of the true pixels of a mask that covers `box`."""
+    return np.argwhere(mask)[:, ::-1] + origin_of(box)
+
+
+def box_around(points: Array, margin: int, shape: tuple[int, ...]) -> Box:
+    """The bounding box of (n, 2) points with a margin, clipped to an image of this shape."""
+    corners = np.clip([points.min(axis=0) - margin, points.max(axis=0) + margin], 0, np.subtract(shape[::-1], 1))
+    (left, top), (right, bottom) = corners.astype(int).tolist()
+    return slice(top, bottom + 1), slice(left, right + 1)

@@ -72,14 +72,13 @@ def nnf(
         search_options.warn_unused("on an exact search", ("search",))
 
     from pmedit.analysis.nearest.matching import find_matches
-    from pmedit.analysis.nearest.pairs import PatchShape, check_inputs, prepare_search, prior_matches, split_frames
+    from pmedit.analysis.nearest.pairs import MatchOptions, check_inputs, prepare_search, prior_matches, split_frames
 
     check_media_options(b if is_video(b) else a, {}, {"patch_frames": patch_frames})
     a, b, depth = check_inputs(a, b, patch_size, patch_frames)
     masks = mask_stream(mask, a.shape, "mask")() if depth else [mask]
     regions = [region_of(frame, frame_mask, shared) for frame, frame_mask in zip(split_frames(a), masks, strict=True)]
-    pair = prepare_search(
-        a, b, regions, copy_from, PatchShape(patch_size, depth), k, radius, descriptor, allowed_transforms
-    )
+    match_options = MatchOptions(patch_size, depth, k, radius, descriptor, allowed_transforms)
+    pair = prepare_search(a, b, regions, copy_from, match_options)
     prior = None if init is None else prior_matches(init, pair)
     return find_matches(pair, search_options, iterations, prior)

@@ -28,7 +28,7 @@ class NoiseTuning(Tuning):
 
 
 def sample_blocks(pixels: Array) -> Array:
-    """Sample (n, C, SIDE, SIDE) blocks evenly from (T, H, W, C) pixels."""
+    """Sample (n, C, 8, 8) blocks evenly from (T, H, W, C) pixels."""
     blocks = np.lib.stride_tricks.sliding_window_view(pixels, (BLOCK_SIZE, BLOCK_SIZE), axis=(1, 2))
     step = int((blocks[..., 0, 0, 0].size / NoiseTuning.current().max_blocks) ** 0.5) + 1
     step |= 1  # an odd step does not line up with JPEG's blocks
@@ -36,7 +36,7 @@ def sample_blocks(pixels: Array) -> Array:
 
 
 def noise_variances(blocks: Array, color_transform: Array) -> Array:
-    """The (C, SIDE, SIDE) noise variance of each DCT coefficient in each transformed channel. White must be 255."""
+    """The (C, 8, 8) noise variance of each DCT coefficient in each transformed channel. White must be 255."""
     tuning = NoiseTuning.current()
     clipped = ((blocks <= 0) | (blocks == 255)).mean(axis=(1, 2, 3))
     # Black bars, captions and overexposed skies have no noise, so they say nothing about the rest of the image.

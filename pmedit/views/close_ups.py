@@ -1,4 +1,4 @@
-"""Close-ups of small edits, which would cover only a few pixels in a view of the whole image."""
+"""Close-ups of small edits, which would cover only a few pixels in a tile of the whole image."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ MIN_ZOOM = 2
 
 
 def close_up_window(result: Result) -> Window | None:
-    """Return a window around the region, with the image's aspect ratio, or None if it would magnify too little."""
+    """Return a crop around the edited pixels with the image's aspect ratio, or None if it would magnify too little."""
     shape = np.array(result.image.shape[:2])
     if result.region.shape != result.image.shape[:2] or not result.region.any():
         return None

@@ -1,4 +1,4 @@
-"""Draws a field as an image. Hue is an offset's angle, saturation is its length, and transforms darken it."""
+"""Draws a field. Hue is an offset's angle, saturation is its length, and rotated or scaled matches are darker."""
 
 import numpy as np
 

@@ -1,6 +1,7 @@
 """Reads and draws the patches of a field, at a cost that depends on their number and not on the image size.
 
-In this package, `indices` are positions in the field's list of patches.
+In this package, `indices` are positions in the field's list of patches. A `column` is the name of one value
+that a field stores for every match, such as "x" or "rotation".
 """
 
 from collections.abc import Callable

@@ -50,7 +50,7 @@ def tapestry_sheet(tapestry: Tapestry) -> Array:
 
 
 def findings_sheet(findings: Findings) -> Array:
-    """Show the overlay, the field, and the transforms that are used."""
+    """Show the image with the findings drawn on it, the field, and the transforms that are used."""
     tiles = [("Found", _image_tile(findings.overlay, LARGE_TILE)), ("Field", _field_tile(findings.field, LARGE_TILE))]
     return _lay_out([*tiles, *_transform_tiles(findings.field, LARGE_TILE)])
 
@@ -60,9 +60,8 @@ def edit_tiles(image: Array, result: Result) -> list[Tile]:
     side = min(LARGE_TILE, MAX_ROW_WIDTH // _column_count(4 + len(result.variants)))
     # An edit may change the canvas size, so the input and the result are drawn at the same scale.
     scale = side / max(*image.shape[:2], *result.image.shape[:2])
-    before, after = (
-        _image_tile(pixels, max(1, round(scale * max(pixels.shape[:2])))) for pixels in (image, result.image)
-    )
+    before = _image_tile(image, max(1, round(scale * max(image.shape[:2]))))
+    after = _image_tile(result.image, max(1, round(scale * max(result.image.shape[:2]))))
     record = record_of(result.field)
     backdrop = before
     if record.intact is not None:  # the region of a shift-map edit refers to the result
@@ -99,18 +98,14 @@ def match_tiles(a: Array, b: Array | None, matches: Matches) -> list[Tile]:
         tiles.append(("B", tile_of(b)))
     history, stride = history_of(matches)
     max_length, count = saturation_length(matches), len(history)
-    for iteration in _iterations_to_show(count):
+    # For a long search, show the last iteration and the first few, in which nearly all the change happens.
+    for iteration in [*range(min(count, MAX_SNAPSHOTS) - 1), count - 1]:
         field, error = history[iteration]
         label = "Field" if count == 1 else f"Iteration {iteration}" if iteration else "Start"
         caption = f"{label}: error {error:.2f}" if math.isfinite(error) else label
         tiles.append((caption, _field_tile(field, SMALL_TILE, stride, max_length)))
     tiles += _transform_tiles(first_frame(matches), SMALL_TILE)
     return [*tiles, ("Reconstruction", tile_of(matches.reconstruction))]
-
-
-def _iterations_to_show(count: int) -> list[int]:
-    """For a long search, choose the last iteration and the first few, in which nearly all the change happens."""
-    return list(range(count)) if count <= MAX_SNAPSHOTS else [*range(MAX_SNAPSHOTS - 1), count - 1]
 
 
 def _fit_shape(shape: tuple[int, ...], side: int) -> tuple[int, ...]:
@@ -138,7 +133,7 @@ def _tint_region(image: Image.Image, region: Array) -> Image.Image:
 
 
 def _field_tile(field: Field, side: int, stride: int = 1, max_length: float | None = None) -> Image.Image:
-    """Draw a field that holds every `stride`-th patch."""
+    """Draw a field that holds every `stride`-th patch. Offsets of `max_length` pixels or more are fully saturated."""
     return _resize_to_tile(field_image(field, _sampling_step(field, side, stride), max_length), field, side)
 
 

@@ -1,4 +1,4 @@
-"""Draws one image for each transform in a field, and one for its sources. White is no change, blue less, red more."""
+"""Maps of how a field's matches are rotated, scaled, brightened and so on. White is no change, blue less, red more."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -19,18 +19,18 @@ class ColorScale(NamedTuple):
     legend: Callable[[float], str]  # takes the largest amount, and says what full blue and full red mean
 
 
-def _ratio_legend(limit: float) -> str:
-    return f"blue {2**-limit:.2f}, red {2**limit:.2f}"
+def _ratio_legend(largest: float) -> str:
+    return f"blue {2**-largest:.2f}, red {2**largest:.2f}"
 
 
 COLOR_SCALES = {
-    "rotation": ColorScale(wrap_angle, lambda limit: f"blue {-limit:.3g}°, red {limit:.3g}°"),
+    "rotation": ColorScale(wrap_angle, lambda largest: f"blue {-largest:.3g}°, red {largest:.3g}°"),
     "scale": ColorScale(to_octaves, _ratio_legend),
     "stretch": ColorScale(to_octaves, _ratio_legend),
-    "mirrored": ColorScale(lambda mirrored: mirrored, lambda limit: "red"),
+    "mirrored": ColorScale(lambda mirrored: mirrored, lambda largest: "red"),
     "gain": ColorScale(lambda gains: to_octaves(gains).mean(axis=1), _ratio_legend),
-    "bias": ColorScale(lambda biases: biases.mean(axis=1), lambda limit: f"blue {-limit:.4g}, red {limit:.4g}"),
-    "source": ColorScale(lambda numbers: numbers, lambda limit: f"white 0 (the input), red {limit:g}"),
+    "bias": ColorScale(lambda biases: biases.mean(axis=1), lambda largest: f"blue {-largest:.4g}, red {largest:.4g}"),
+    "source": ColorScale(lambda numbers: numbers, lambda largest: f"white 0 (the input), red {largest:g}"),
 }
 
 
@@ -39,15 +39,15 @@ def transform_images(field: Field, step: int = 1) -> Iterator[tuple[str, Array]]
     for name, color_scale in COLOR_SCALES.items():
         if not has_column(field, name):
             continue
-        if limit := float(np.abs(_amounts(field, name, sample_patches(field))).max(initial=0)):
-            image = paint_patches(field, step, partial(_colors, field, name, limit), UNMATCHED)
-            yield f"{name.capitalize()}: {color_scale.legend(limit)}", image
+        if largest := float(np.abs(_amounts(field, name, sample_patches(field))).max(initial=0)):
+            image = paint_patches(field, step, partial(_colors, field, name, largest), UNMATCHED)
+            yield f"{name.capitalize()}: {color_scale.legend(largest)}", image
 
 
 def _amounts(field: Field, name: str, indices: Array) -> Array:
     return COLOR_SCALES[name].amount(best_values(field, name, indices))
 
 
-def _colors(field: Field, name: str, limit: float, indices: Array) -> Array:
-    fraction = (_amounts(field, name, indices) / limit).clip(-1, 1)[:, None]
+def _colors(field: Field, name: str, largest: float, indices: Array) -> Array:
+    fraction = (_amounts(field, name, indices) / largest).clip(-1, 1)[:, None]
     return (255.5 + np.abs(fraction) * (np.where(fraction < 0, BLUE, RED) - 255)).astype(np.uint8)

@@ -100,9 +100,8 @@ def find_transformed(gray: Array, options: CloneOptions) -> Iterator[Candidate]:
         weights = cornerness * (support / len(NEIGHBORS)) ** 2
         for part in _best_components(support >= tuning.min_neighbors, weights, gray.size, options.effort, bridge=3):
             similarity = complex(similarities[part].mean())
-            yield Candidate(
-                _upscale(positions[part], scale), _upscale(matches[part], scale), similarity, mirrored, True
-            )
+            starts, ends = _upscale(positions[part], scale), _upscale(matches[part], scale)
+            yield Candidate(starts, ends, similarity, mirrored, transformed=True)
 
 
 def _downscale(gray: Array, scale: int) -> Array:
@@ -132,7 +131,10 @@ def _count_agreeing_neighbors(matches: Array, similarities: Array, mirrored: boo
 def _run_search(
     target: ImageBuffer, source: ImageBuffer, size: int, spacing: int, scale: int, options: CloneOptions
 ) -> Search | None:
-    """Match each patch to one that is not nearby. Return None if the image is too small to hold a copy."""
+    """Match each patch to one that is not nearby. Return None if the image is too small to hold a copy.
+
+    `scale` is how many times smaller the buffers are than the image.
+    """
     shape = np.subtract(target.grid, (0, size - 1, size - 1))
     min_offset = max(round(options.min_distance / scale / 2**0.5), 3)
     if shape.max() <= 2 * min_offset + 1 or shape[1:].min() < CloneDetectionTuning.current().patch_size:
@@ -186,7 +188,7 @@ def _cornerness(level: Array) -> Array:
 def _best_components(
     mask: Array, weights: Array, image_pixels: int, effort: str, bridge: int = 1
 ) -> Iterator[tuple[Array, Array]]:
-    """Yield the rows and columns of the heaviest connected components. Gaps narrower than `bridge` are ignored."""
+    """Yield the y and x of the mask's components with the most weight. Gaps narrower than `bridge` are ignored."""
     tuning = CloneDetectionTuning.current()
     labels = ndimage.label(ndimage.maximum_filter(mask, bridge))[0] * mask
     totals = np.bincount(labels[mask], weights[mask], 1)

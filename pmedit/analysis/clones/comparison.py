@@ -4,43 +4,17 @@ Two separate things may look alike. But only a copy is much closer to its source
 shifted by a pixel or two.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import ndimage
 
 from pmedit.analysis.clones.tuning import Band, CloneDetectionTuning
 from pmedit.analysis.fitting import robust_step, robust_weights
+from pmedit.analysis.grids import box_around, origin_of, points_of
 from pmedit.core.homographies import project
 from pmedit.core.image import Array
 from pmedit.core.regions import Box
 
 LEVER = 20  # a unit change in the linear part of a map moves a point this far from the center by one pixel
-
-
-class WindowPair(NamedTuple):
-    """A window of the image, and the pixels that a transform maps it to."""
-
-    window: Array
-    warped: Array
-    valid: Array  # false where the transform leads outside the image
-
-
-def origin_of(box: Box) -> tuple[int, int]:
-    """The x and y of a box's top left corner."""
-    return box[1].start, box[0].start
-
-
-def points_of(mask: Array, box: Box) -> Array:
-    """The x and y in the image of the true pixels of a mask that covers `box`."""
-    return np.argwhere(mask)[:, ::-1] + origin_of(box)
-
-
-def box_around(points: Array, margin: int, shape: tuple[int, ...]) -> Box:
-    """The bounding box of (n, 2) points with a margin, clipped to an image of this shape."""
-    corners = np.clip([points.min(axis=0) - margin, points.max(axis=0) + margin], 0, np.subtract(shape[::-1], 1))
-    (left, top), (right, bottom) = corners.astype(int).tolist()
-    return slice(top, bottom + 1), slice(left, right + 1)
 
 
 def _blur_around(gray: Array, points: Array, blur: float) -> tuple[Array, Array]:
@@ -50,21 +24,24 @@ def _blur_around(gray: Array, points: Array, blur: float) -> tuple[Array, Array]
     return crop, (points - origin_of(box)).T[::-1]
 
 
-def warp_window(gray: Array, box: Box, matrix: Array, blur: float = 0) -> WindowPair:
-    """Pair a box with the pixels that an affine map leads it to. Both are blurred to the same sharpness."""
+def warp_window(gray: Array, box: Box, matrix: Array, blur: float = 0) -> tuple[Array, Array, Array]:
+    """Return the pixels in a box, those that the affine `matrix` maps them to, and a mask of the pairs that exist.
+
+    A pair is missing where the map leads outside the image. Both sets of pixels are blurred to the same sharpness.
+    """
     (rows, columns), shape = box, gray[box].shape
     corners = np.array([(x, y) for x in (columns.start, columns.stop - 1) for y in (rows.start, rows.stop - 1)])
     crop, corners_in_crop = _blur_around(gray, corners, blur)
     top, left = corners_in_crop[:, 0]
     other, corners_in_other = _blur_around(gray, project(matrix, corners), blur * abs(np.linalg.det(matrix)) ** 0.5)
     warped = ndimage.affine_transform(other, matrix[1::-1, 1::-1], corners_in_other[:, 0], shape, order=1, cval=np.nan)
-    return WindowPair(crop[top:, left:][: shape[0], : shape[1]], np.nan_to_num(warped), ~np.isnan(warped))
+    return crop[top:, left:][: shape[0], : shape[1]], np.nan_to_num(warped), ~np.isnan(warped)
 
 
 def refine_transform(gray: Array, box: Box, mask: Array, matrix: Array, affine: bool) -> Array:
-    """Align the masked pixels to their copy, with a gain and a bias, by robust Gauss-Newton steps.
+    """Return `matrix`, improved by robust Gauss-Newton steps that align the masked pixels to their copy.
 
-    Only the translation changes, unless `affine` is set.
+    A gain and a bias are allowed for. Only the translation changes, unless `affine` is set.
     """
     tuning, points = CloneDetectionTuning.current(), points_of(mask, box)
     points = points[:: len(points) // tuning.alignment_samples + 1]
@@ -99,8 +76,9 @@ def refine_transform(gray: Array, box: Box, mask: Array, matrix: Array, affine: 
 
 
 def error_ratios(gray: Array, box: Box, matrix: Array, seed: Array, band: Band) -> Array:
-    """For each pixel of a box, its local squared difference from the copy, divided by that from itself shifted.
+    """For each pixel of a box, return a ratio that is near 0 in a true copy.
 
+    It is the local squared difference from the copy, divided by the difference from a shifted version of the box.
     The shift is in the direction that gives the least difference. Gain and bias are fitted on the `seed` mask.
     """
     tuning = CloneDetectionTuning.current()

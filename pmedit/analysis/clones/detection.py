@@ -7,11 +7,10 @@ import numpy as np
 from scipy import ndimage
 
 from pmedit.analysis.clones.candidates import Candidate, CloneOptions, find_transformed, find_translated
-from pmedit.analysis.clones.comparison import box_around, origin_of, points_of
 from pmedit.analysis.clones.result import Clone, Clones, Region
 from pmedit.analysis.clones.tuning import CloneDetectionTuning
 from pmedit.analysis.clones.verification import VerifiedCopy, verify
-from pmedit.analysis.grids import to_points
+from pmedit.analysis.grids import box_around, origin_of, points_of, to_points
 from pmedit.core import context
 from pmedit.core.color import rgb2gray, split_alpha
 from pmedit.core.field import Field, empty_field
@@ -51,10 +50,8 @@ def find_clones(image: Array, options: CloneOptions) -> Clones:
             verify_new(find_transformed(gray, options))
     copies.sort(key=lambda copy: -copy.score)
     pairs = [(_crop(copy.region, copy.box), _counterpart(copy, gray.shape)) for copy in copies]
-    if search:
-        field = _field_with_copies(search, copies, pairs)
-    else:
-        field = empty_field(CloneDetectionTuning.current().patch_size, gray.shape, gray.shape)
+    size = CloneDetectionTuning.current().patch_size
+    field = _field_with_copies(search, copies, pairs) if search else empty_field(size, gray.shape, gray.shape)
     return Clones(field, image, list(map(_describe, copies, pairs)), pairs)
 
 
@@ -92,7 +89,7 @@ def _crop(mask: Array, box: Box) -> Region:
 
 
 def _counterpart(copy: VerifiedCopy, shape: tuple[int, ...]) -> Region:
-    """The region that a copy's transform maps it to."""
+    """The other region of the pair: the pixels that `copy.matrix` maps `copy.region` to."""
     box = box_around(project(copy.matrix, points_of(copy.region, copy.box)), 2, shape)
     inverse = np.linalg.inv(copy.matrix)
     offset = (project(inverse, np.array([origin_of(box)]))[0] - origin_of(copy.box))[::-1]
@@ -116,7 +113,7 @@ def _describe(copy: VerifiedCopy, pair: tuple[Region, Region]) -> Clone:
 
 
 def _field_with_copies(search: Search, copies: Sequence[VerifiedCopy], pairs: Sequence[tuple[Region, Region]]) -> Field:
-    """The search's field, changed so that the two regions of each copy point to each other."""
+    """Make the two regions of each copy point to each other in the search, in place, and return its field."""
     radius, last = search.model.size // 2, np.subtract(search.patches.numbers.shape[:0:-1], 1)
     for copy, pair in zip(copies[::-1], pairs[::-1], strict=True):  # the best is written last, and wins overlaps
         for region, matrix in zip(pair, (copy.matrix, np.linalg.inv(copy.matrix)), strict=True):

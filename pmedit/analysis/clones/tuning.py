@@ -11,7 +11,7 @@ class Band(NamedTuple):
 
     blur: float
     shift: int  # how far the image is shifted to measure how much it differs from itself
-    window: int
+    window: int  # the side of the square over which differences are averaged
     error_floor: float  # a squared difference that is too small to be evidence
     max_noise: float  # the largest squared difference that compression or noise would explain
 
@@ -40,7 +40,7 @@ class CloneDetectionTuning(Tuning):
 
     # Verification. The ratios are those of `error_ratios`.
     screening_radius: int = 32
-    window_growth: int = 48
+    window_growth: int = 48  # the least margin that is added around a copy in each round of finding its outline
     alignment_steps: int = 4
     alignment_samples: int = 1000
     raw: Band = Band(0, 1, 5, 0.15, 1)

@@ -6,21 +6,17 @@ import numpy as np
 from scipy import fft, ndimage
 
 from pmedit.analysis.clones.candidates import Candidate
-from pmedit.analysis.clones.comparison import (
-    box_around,
-    error_ratios,
-    origin_of,
-    points_of,
-    refine_transform,
-    warp_window,
-)
+from pmedit.analysis.clones.comparison import error_ratios, refine_transform, warp_window
 from pmedit.analysis.clones.tuning import CloneDetectionTuning
-from pmedit.analysis.grids import to_points
+from pmedit.analysis.grids import box_around, origin_of, points_of, to_points
 from pmedit.core.homographies import project, translation_matrix
 from pmedit.core.image import Array
 from pmedit.core.regions import Box, bounding_box, dilate
 
 JPEG_BLOCK = 8
+
+# A copy's mask, the mask of its pixels that are strong evidence (the inliers), and every pixel's error ratio.
+Segmentation = tuple[Array, Array, Array]
 
 
 class VerifiedCopy(NamedTuple):
@@ -46,14 +42,11 @@ def verify(gray: Array, candidate: Candidate, min_area: int, min_distance: int) 
     if not exact:
         matrix = refine_transform(gray, box, region, matrix, candidate.transformed)
         rounded = translation_matrix(*np.rint(project(matrix, center[None])[0] - center))
-        if np.abs(project(matrix, points) - project(rounded, points)).max() < 1 and _is_exact(
-            gray, box, rounded, region
-        ):
+        is_whole_shift = np.abs(project(matrix, points) - project(rounded, points)).max() < 1
+        if is_whole_shift and _is_exact(gray, box, rounded, region):
             matrix, exact = rounded, True
-    if (
-        np.hypot(*(project(matrix, center[None])[0] - center)) < min_distance
-        or not 0.2 < abs(np.linalg.det(matrix)) < 8
-    ):
+    distance = np.hypot(*(project(matrix, center[None])[0] - center))
+    if distance < min_distance or not 0.2 < abs(np.linalg.det(matrix)) < 8:
         return None
     if not exact:
         fine, coarse = (error_ratios(gray, box, matrix, region, band) for band in (tuning.fine, tuning.coarse))
@@ -65,14 +58,14 @@ def verify(gray: Array, candidate: Candidate, min_area: int, min_distance: int) 
         points = points_of(region, box)
         box = box_around(points, max(tuning.window_growth, max(region.shape) // 2), gray.shape)
         seed = _mask_of(points, box)
-        region, inliers, ratios = (
-            _segment_exact(gray, box, matrix, seed)
-            if exact
-            else _segment_inexact(gray, box, matrix, seed, min_distance)
-        )
+        if exact:
+            region, inliers, ratios = _segment_exact(gray, box, matrix, seed)
+        else:
+            region, inliers, ratios = _segment_inexact(gray, box, matrix, seed, min_distance)
         if not inliers.any():
             return None
-        enclosed = _contains(box, box_around(points_of(region, box), 12, gray.shape))
+        sides = zip(box, box_around(points_of(region, box), 12, gray.shape), strict=True)
+        enclosed = all(side.start <= needed.start and needed.stop <= side.stop for side, needed in sides)
         if enclosed and (exact or region.sum() < 1.3 * len(points)):
             break
         if not exact:
@@ -114,7 +107,7 @@ def _estimate_transform(candidate: Candidate) -> tuple[Array, Array] | None:
 
 
 def _is_exact(gray: Array, box: Box, matrix: Array, seed: Array) -> bool:
-    """Whether much of the seed was copied with no resampling or compression."""
+    """Whether many pixels of the mask `seed`, which covers `box`, were copied with no resampling or compression."""
     tuning = CloneDetectionTuning.current()
     ratios = error_ratios(gray, box, matrix, seed, tuning.raw)[seed]
     return bool(np.percentile(ratios.clip(max=1), 30) < 2 * tuning.exact_ratio)
@@ -133,11 +126,9 @@ def _verify_faint(gray: Array, center: Array, matrix: Array, min_area: int) -> V
         region = _connected_to(ndimage.grey_closing(ratios < tuning.faint_region_ratio, 15), seed)
         if not (inliers := region & (ratios < tuning.faint_inlier_ratio)).any():
             return None
-    if (
-        region.sum() < tuning.faint_min_area * min_area
-        or inliers.sum() < max(2 * min_area, tuning.faint_min_inliers * region.sum())
-        or _max_ratio(gray[box], region) < tuning.smooth_ratio
-    ):
+    min_inliers = max(2 * min_area, tuning.faint_min_inliers * region.sum())
+    is_small = region.sum() < tuning.faint_min_area * min_area or inliers.sum() < min_inliers
+    if is_small or _max_ratio(gray[box], region) < tuning.smooth_ratio:
         return None
     return VerifiedCopy(matrix, box, ndimage.binary_fill_holes(region), 0.2 * float(inliers.sum() / region.sum()))
 
@@ -156,8 +147,8 @@ def _max_ratio(pixels: Array, region: Array) -> float:
     return tuning.smooth_ratio if np.abs(detail[region[box]]).mean() < tuning.smooth_contrast else tuning.region_ratio
 
 
-def _segment_exact(gray: Array, box: Box, matrix: Array, seed: Array) -> tuple[Array, Array, Array]:
-    """Return the region of an exact copy, its inliers, and the error ratios. Equal pixels give a precise outline."""
+def _segment_exact(gray: Array, box: Box, matrix: Array, seed: Array) -> Segmentation:
+    """Grow the mask `seed` to the whole of an exact copy. Equal pixels give a precise outline."""
     tuning = CloneDetectionTuning.current()
     ratios = error_ratios(gray, box, matrix, seed, tuning.raw)
     inliers = ratios < tuning.inlier_ratio
@@ -178,10 +169,8 @@ def _add_feathered_edge(region: Array, errors: Array, valid: Array) -> Array:
     return region | edge if feathered else region
 
 
-def _segment_inexact(
-    gray: Array, box: Box, matrix: Array, seed: Array, min_distance: int
-) -> tuple[Array, Array, Array]:
-    """Return the region of a resampled or degraded copy, its inliers, and the error ratios of the fine band."""
+def _segment_inexact(gray: Array, box: Box, matrix: Array, seed: Array, min_distance: int) -> Segmentation:
+    """Grow the mask `seed` to the whole of a resampled or degraded copy. The error ratios are the fine band's."""
     tuning = CloneDetectionTuning.current()
     fine, coarse = (error_ratios(gray, box, matrix, seed, band) for band in (tuning.fine, tuning.coarse))
     # Pixels near a mirror's axis or a rotation's center map to themselves, which is no evidence.
@@ -200,11 +189,6 @@ def _mask_of(points: Array, box: Box) -> Array:
     x, y = (points - origin_of(box)).T
     mask[y, x] = True
     return mask
-
-
-def _contains(outer_box: Box, inner_box: Box) -> bool:
-    sides = zip(outer_box, inner_box, strict=True)
-    return all(outer.start <= inner.start and inner.stop <= outer.stop for outer, inner in sides)
 
 
 def _connected_to(mask: Array, seed: Array) -> Array:

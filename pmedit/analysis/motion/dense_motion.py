@@ -22,9 +22,8 @@ class DenseMotion(NamedTuple):
     flow: Array
     log_similarity: Array  # how the area around the pixel grows and rotates: log(scale) + i·angle
     occlusion_order: Array  # a pixel with a higher value passes in front; -1 is hidden in the other image
-    transition_times: Array | None = (
-        None  # only for unrelated images: when each pixel changes to the other image, from 0 to 1
-    )
+    # Only for unrelated images: the time, from 0 to 1, at which each pixel changes to the other image.
+    transition_times: Array | None = None
 
     def positions_at(self, fraction: float) -> Array:
         """Each pixel's position after this fraction of the motion.
@@ -49,7 +48,7 @@ class MorphMotionTuning(Tuning):
     cost_floor: float = 6.0  # for each pixel of a patch; see `Penalties`
     coherence: float = 1.15
 
-    # Two views of one scene
+    # Two photographs of one scene
     coarse_pixels: int = 18_000  # the size of the first pyramid level that is searched
     fine_pixels: int = 130_000  # the size of the last
     first_passes: int = 12

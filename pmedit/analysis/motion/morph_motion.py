@@ -4,22 +4,15 @@ The images are matched in both directions, from coarse to fine. Matches that pas
 kept, and the motion of all other pixels is interpolated from them.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
+from pmedit.analysis import grids
 from pmedit.analysis.fitting import fit_homography
-from pmedit.analysis.grids import (
-    nearest_known,
-    patch_variances,
-    pixel_positions,
-    remove_small_components,
-    sample_nearest,
-    to_points,
-    upsample,
-)
 from pmedit.analysis.motion.dense_motion import DenseMotion, MorphMotionTuning, MotionOptions
 from pmedit.analysis.motion.unrelated import smooth_motion
 from pmedit.core import context
@@ -54,13 +47,11 @@ def motion_between(levels: Sequence[LevelPair], options: MotionOptions) -> tuple
     if not usable:
         zeros = np.zeros(levels[0][0].coverage.shape[1:], np.complex64)
         return 1.0, [DenseMotion(zeros, zeros, zeros.real)]
-    fine, coarse, coarsest = (
-        min(range(len(usable)), key=lambda index: abs(np.log(usable[index][0].coverage.size / pixels)))
-        for pixels in (tuning.fine_pixels, tuning.coarse_pixels, tuning.unrelated_pixels)
-    )
-    for pair in usable[fine:]:
-        for level in pair:
-            options.extractor.add_gradients(level.features, level.coverage > 0)
+    sizes = np.array([pair[0].coverage.size for pair in usable])
+    wanted = tuning.fine_pixels, tuning.coarse_pixels, tuning.unrelated_pixels
+    fine, coarse, coarsest = (int(np.abs(np.log(sizes / pixels)).argmin()) for pixels in wanted)
+    for level in itertools.chain(*usable[fine:]):
+        options.extractor.add_gradients(level.features, level.coverage > 0)
     if motions := _scene_motion([*usable[coarse:fine:-2], usable[fine]], options):
         return usable[fine][0].scale, motions
     return usable[coarse][0].scale, [smooth_motion([*usable[coarsest:coarse:-2], usable[coarse]], options.seed)]
@@ -84,10 +75,9 @@ def _scene_motion(levels: Sequence[LevelPair], options: MotionOptions) -> list[D
     for side in (0, 1):
         motion, other = motions[side], motions[1 - side]
         ends = motion.positions_at(1)
-        conflicts = np.abs(motion.flow + sample_nearest(other.flow, ends)) > 2 * tuning.max_disagreement
-        loses = sample_nearest(reliable[1 - side], ends) | (
-            sample_nearest(other.occlusion_order, ends) > motion.occlusion_order
-        )
+        conflicts = np.abs(motion.flow + grids.sample_nearest(other.flow, ends)) > 2 * tuning.max_disagreement
+        is_behind = grids.sample_nearest(other.occlusion_order, ends) > motion.occlusion_order
+        loses = grids.sample_nearest(reliable[1 - side], ends) | is_behind
         motion.occlusion_order[conflicts & ~reliable[side] & loses] = -1
     return motions
 
@@ -99,19 +89,16 @@ def _match(
     tuning, (extractor, transforms, seed) = MorphMotionTuning.current(), options
     size, half = tuning.patch_size, tuning.patch_size // 2
     allowed, centers = a.features.all_patches(size), np.s_[half:-half, half:-half]
-    model = model_for(
-        Translation(a.features, b.features, size), transforms, allowed, extractor.channel_limits(transforms)
-    )
+    translation = Translation(a.features, b.features, size)
+    model = model_for(translation, transforms, allowed, extractor.channel_limits(transforms))
     constraints = Constraints(patches_with_margin(model, allowed).view(np.uint8))
     search = Search.of(model, PixelIndex.from_mask(allowed), constraints, tuning.penalties)
 
     points = search.patches.points
     flow, log_similarity = np.zeros((2, allowed.size), np.complex64)
     if prior:
-        flow, log_similarity = (
-            upsample(values, ratio, a.coverage.shape[1:])[centers].ravel()
-            for values in (prior.flow * ratio, prior.log_similarity)
-        )
+        flow = grids.upsample(prior.flow * ratio, ratio, a.coverage.shape[1:])[centers].ravel()
+        log_similarity = grids.upsample(prior.log_similarity, ratio, a.coverage.shape[1:])[centers].ravel()
     predicted = points + np.c_[flow.real, flow.imag, 0 * flow.real]
     corners = np.rint(predicted).clip(0, np.subtract(allowed.shape[::-1], 1))
     # Each patch gets two candidates at the predicted position: one with the predicted pose, and one untransformed.
@@ -129,35 +116,33 @@ def _match(
         x, y, rotation, scale = search.table.poses[:, 0, :4].T
         flow, log_similarity = flow + x + 1j * y, np.log(scale) - 1j * np.radians(rotation)
     colors = a.features.pixels[0, ..., : extractor.colors].astype(np.float32)
-    variances = patch_variances(colors, size).sum(axis=2)[centers]
+    variances = grids.patch_variances(colors, size).sum(axis=2)[centers]
     max_costs = (tuning.max_error if prior else tuning.first_max_error) * variances + 4 * tuning.cost_floor
     fits = search.table.costs.reshape(variances.shape) / size**2 < max_costs
-    flow, log_similarity = (
-        np.pad(values.reshape(fits.shape).astype(np.complex64), half, "edge") for values in (flow, log_similarity)
-    )
-    return PixelMatches(flow, log_similarity, np.pad(fits, half))
+    padded = [np.pad(part.reshape(fits.shape).astype(np.complex64), half, "edge") for part in (flow, log_similarity)]
+    return PixelMatches(padded[0], padded[1], np.pad(fits, half))
 
 
 def _reliable(matches: PixelMatches, reverse_flow: Array) -> Array:
     """The mask of matches that fit, pass the forward-backward check, and agree with their neighbors over some area."""
     tuning, flow = MorphMotionTuning.current(), matches.flow
-    reliable = matches.fits & (
-        np.abs(flow + sample_nearest(reverse_flow, pixel_positions(flow.shape) + flow)) < tuning.max_disagreement
-    )
+    round_trip = flow + grids.sample_nearest(reverse_flow, grids.pixel_positions(flow.shape) + flow)
+    reliable = matches.fits & (np.abs(round_trip) < tuning.max_disagreement)
     for axis in (0, 1):
         reliable &= np.abs(flow - np.roll(flow, 1, axis)) < tuning.max_disagreement
-    return remove_small_components(reliable, tuning.min_component * reliable.size)
+    return grids.remove_small_components(reliable, tuning.min_component * reliable.size)
 
 
 def _complete(matches: PixelMatches, reliable: Array) -> DenseMotion:
     """Interpolate the motion of unreliable pixels from their neighbors, and mostly from those in the background."""
     tuning, flow = MorphMotionTuning.current(), matches.flow
-    positions, rng = pixel_positions(flow.shape), np.random.default_rng(0)
+    positions, rng = grids.pixel_positions(flow.shape), np.random.default_rng(0)
     picked = rng.choice(np.flatnonzero(reliable), tuning.samples)
-    matrix = fit_homography(to_points(positions.flat[picked]), to_points((positions + flow).flat[picked]), rng)
+    starts, ends = grids.to_points(positions.flat[picked]), grids.to_points((positions + flow).flat[picked])
+    matrix = fit_homography(starts, ends, rng)
     background = 0 * positions
     if matrix is not None:
-        background = (project(matrix, to_points(positions.ravel())) @ (1, 1j)).reshape(flow.shape) - positions
+        background = (project(matrix, grids.to_points(positions.ravel())) @ (1, 1j)).reshape(flow.shape) - positions
     relative = flow - background
     relative = _interpolate(relative, reliable / (1 + np.abs(relative)) ** 2, reliable, 1.5)
     in_front = np.abs(relative) > tuning.foreground_motion
@@ -165,7 +150,7 @@ def _complete(matches: PixelMatches, reliable: Array) -> DenseMotion:
     log_similarity = np.where(in_front, *(_interpolate(matches.log_similarity, mask, mask, 6) for mask in layers))
     # At the edge of an object, the mean of two motions would scatter its pixels. Use the nearest motion off the edge.
     edges = ndimage.maximum_filter(np.abs(np.gradient(relative)).max(axis=0) > tuning.edge_gradient, 3)
-    off_edge = nearest_known(~edges | edges.all())
+    off_edge = grids.nearest_known(~edges | edges.all())
     relative = relative[off_edge]
     order = np.floor(np.log2(1 + np.abs(relative) / 2))
     return DenseMotion((background + relative).astype(np.complex64), log_similarity[off_edge], order)

@@ -65,9 +65,8 @@ def _local_offsets(a: ImageBuffer, b: ImageBuffer, seed: int) -> Array:
     tuning = MorphMotionTuning.current()
     size, bias = tuning.patch_size, tuning.unrelated_bias
     allowed = a.all_patches(size)
-    model = model_for(
-        Translation(a, b, size), Transforms(bias=bias), allowed, ChannelLimits.of(a.channels, max_bias=bias)
-    )
+    channels = ChannelLimits.of(a.channels, max_bias=bias)
+    model = model_for(Translation(a, b, size), Transforms(bias=bias), allowed, channels)
     constraints = Constraints(allowed.view(np.uint8), radius=tuning.unrelated_radius)
     search = Search.of(model, PixelIndex.from_mask(allowed), constraints, tuning.penalties)
     initialize(search, seed, untransformed_matches(model, search.patches.points[:, None]))

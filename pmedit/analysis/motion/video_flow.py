@@ -103,10 +103,8 @@ def _level_flow(level: PyramidLevel, coarser: Array | None) -> Array:
     dx, dy, cornerness, error = refine_lucas_kanade(search).T
     flow, weights = prior.copy(), np.zeros(shape, np.float32)
     flow[nodes] = dx + np.complex64(1j) * dy
-    row, column = (
-        np.rint(end / spacing).astype(np.intp).clip(0, side - 1)
-        for end, side in ((y + dy, shape[1]), (x + dx, shape[2]))
-    )
+    row = np.rint((y + dy) / spacing).astype(np.intp).clip(0, shape[1] - 1)
+    column = np.rint((x + dx) / spacing).astype(np.intp).clip(0, shape[2] - 1)
     round_trip = flow[nodes] + flow[(t + count) % (2 * count), row, column]
     weights[nodes] = cornerness / (cornerness + error + tuning.noise_variance) * _agreement(round_trip)
     return _smooth(flow, weights, prior)
@@ -126,7 +124,7 @@ def _upsample(flow: Array, shape: tuple[int, ...], spacing: int) -> Array:
 
 
 def _smooth(flow: Array, weights: Array, prior: Array) -> Array:
-    """The camera's motion, plus a membrane that follows each match as closely as its weight says."""
+    """Return a smooth flow: the camera's motion, plus a Poisson fit that follows matches of high weight closely."""
     tuning, camera = FlowTuning.current(), camera_motion(flow, weights, prior)
     camera[np.abs(camera).max(axis=(1, 2)) < tuning.min_camera_motion] = 0
     relative, robust_weights = flow - camera, weights
@@ -142,7 +140,7 @@ def _smooth(flow: Array, weights: Array, prior: Array) -> Array:
 
 
 def camera_motion(flow: Array, weights: Array, fallback: Array) -> Array:
-    """Fit the dominant affine motion to each frame of a complex flow, or to `fallback` if its weights are all 0."""
+    """Return each frame's dominant affine motion as a flow. A frame with no weight is fitted to the flow `fallback`."""
     shape, epsilon = flow.shape, np.float32(1e-4)
     y, x = np.mgrid[-1 : 1 : shape[1] * 1j, -1 : 1 : shape[2] * 1j].reshape(2, -1)
     basis = np.c_[np.ones_like(x), x, y].astype(np.float32)

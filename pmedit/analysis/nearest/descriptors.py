@@ -108,9 +108,8 @@ def _zernike_kernels(diameter: int) -> list[tuple[int, Array]]:
             if order:
                 values = ZERNIKE_GAIN * (values - (values * disk).sum())  # a sampled kernel's mean is not 0
             subsampled = math.sqrt(order + 1) * values * disk
-            kernels.append(
-                (repetition, subsampled.reshape(side, SUBSAMPLES, side, -1).sum(axis=(1, 3)).astype(np.complex64))
-            )
+            kernel = subsampled.reshape(side, SUBSAMPLES, side, -1).sum(axis=(1, 3))
+            kernels.append((repetition, kernel.astype(np.complex64)))
     return kernels
 
 

@@ -59,7 +59,7 @@ def find_matches(pair: Pair, options: SearchOptions, passes: int | None, prior: 
         history = [_snapshot(pair, sampled) for _ in run_passes(search, options, passes, prior)]
 
     points, columns = search.patches.points, columns_of(search.table)
-    if pair.transforms.any:
+    if pair.options.transforms.any:
         columns |= _gain_bias_columns(pair)
     if pair.frames:  # the engine sorts patches by row, but a field sorts them by frame
         matches = MatchList(points, columns, pair.frames).with_columns(t=search.table.corners[..., 2])
@@ -82,10 +82,8 @@ def run_passes(search: Search, options: SearchOptions, passes: int | None, prior
         tree = build_tree(model, constraints.allowed, tuning.tree_spacing.at(options.effort))
     if passes is None:
         easy = tree and search.table.costs.shape[1] == 1 and not constraints.min_offset
-        defaults = (
-            tuning.generalized_passes if generalized else tuning.tree_passes if easy else tuning.translation_passes
-        )
-        passes = defaults.at(options.effort)
+        translation_passes = tuning.tree_passes if easy else tuning.translation_passes
+        passes = (tuning.generalized_passes if generalized else translation_passes).at(options.effort)
     fast = search._replace(model=with_sparse_sampling(model))
     precise = search._replace(model=with_bilinear_sampling(model))
     radius_step = tuning.generalized_radius_step if generalized else 1
@@ -121,18 +119,15 @@ def _check_all_matched(search: Search) -> None:
     has_radius, min_offset = search.constraints.radius < UNLIMITED, search.constraints.min_offset
     fixes = ["a smaller k"] if k > 1 else []
     if has_radius:
-        fixes.append(
-            "a larger radius" + (f" (matches must be at least {min_offset} pixels away)" if min_offset else "")
-        )
+        reason = f" (matches must be at least {min_offset} pixels away)" if min_offset else ""
+        fixes.append("a larger radius" + reason)
     fixes.append("smaller scales or patches" if isinstance(search.model, Generalized) else "smaller patches")
-    raise InputError(
-        f"the patch at {x},{y} has too few possible matches. Try {', or '.join(fixes)}.",
-        "radius" if has_radius else "k" if k > 1 else None,
-    )
+    about = "radius" if has_radius else "k" if k > 1 else None
+    raise InputError(f"the patch at {x},{y} has too few possible matches. Try {', or '.join(fixes)}.", about)
 
 
 def _snapshot(pair: Pair, rows: Array) -> Snapshot:
-    """The best match so far for the patches in these rows of the match table."""
+    """Copy the best match so far of some patches. `rows` are their indices in the search's list of patches."""
     model, patches, _, _, table = pair.search
     columns = columns_of(MatchTable(*(part[:, :1].take(rows, axis=0) for part in table)))
     columns = {name: columns[name] for name in POSITION}
@@ -155,7 +150,7 @@ def _gain_bias_columns(pair: Pair) -> Columns:
 
 def _reconstruct(pair: Pair, threads: int) -> Array:
     """Rebuild A by voting. Pixels that no matched patch covers keep their values."""
-    patches, size = pair.search.patches, pair.patch.size
+    patches, size = pair.search.patches, pair.options.size
     pixels = PixelIndex.from_mask(pixels_covered(patches.numbers > 0, size, pair.search.model.frames))
     weights = VoteWeights(np.ones(len(patches.points), np.float32), np.ones((size, size), np.float32))
     means = []

@@ -39,9 +39,15 @@ BYTES_PER_PIXEL, BYTES_PER_DESCRIPTOR, BYTES_PER_MATCH, BYTES_PER_POSE = 80, 200
 DEFAULT_PATCH_FRAMES = 3
 
 
-class PatchShape(NamedTuple):
-    size: int
-    depth: int | None  # in frames; None for still images
+class MatchOptions(NamedTuple):
+    """The options of `nnf` that say what a match is."""
+
+    size: int  # of a patch, in pixels
+    depth: int | None  # of a patch, in frames; None for still images
+    k: int
+    radius: int | None
+    descriptor: str
+    transforms: Transforms
 
 
 class Pair(NamedTuple):
@@ -49,24 +55,24 @@ class Pair(NamedTuple):
 
     a: Array
     b: Array
-    patch: PatchShape
-    transforms: Transforms
+    options: MatchOptions
     search: Search
     white: float  # the white level of the values that the search compares
 
     @property
     def sizes(self) -> tuple[int, Any, Any]:
         """The patch size, and the height and width of each image."""
-        return self.patch.size, as_4d(self.a).shape[1:3], as_4d(self.b).shape[1:3]
+        return self.options.size, as_4d(self.a).shape[1:3], as_4d(self.b).shape[1:3]
 
     @property
     def frames(self) -> tuple[int, ...]:
-        return (self.patch.depth, len(self.a), len(self.b)) if self.patch.depth else ()
+        """The number of frames in a patch, in a and in b. Empty for still images."""
+        return (self.options.depth, len(self.a), len(self.b)) if self.options.depth else ()
 
     def pixel_model(self, channels: slice) -> TransformModel:
         """A transform model like the search's, but over these channels of the images instead of descriptors."""
         a, b = (as_4d(image)[..., channels] for image in (self.a, self.b))
-        return _transform_model(a, b, self.patch, self.transforms, self.search.constraints.allowed > 0)
+        return _transform_model(a, b, self.options, self.search.constraints.allowed > 0)
 
 
 def as_4d(image: Array) -> Array:
@@ -92,10 +98,10 @@ def check_inputs(a: Array, b: Array | None, size: int, depth: int | None) -> tup
         depth = depth or min(DEFAULT_PATCH_FRAMES, *lengths.values())
         for about, length in lengths.items():
             check_patch_frames(length, depth, about)
-    if b is not None and not _are_files(a, b) and as_3d(a).shape[-1] != as_3d(b).shape[-1]:
-        raise InputError(
-            f"has {as_3d(b).shape[-1]} channels, but a has {as_3d(a).shape[-1]}. Give both the same number.", "b"
-        )
+    if b is not None and not _are_files(a, b):
+        a_channels, b_channels = as_3d(a).shape[-1], as_3d(b).shape[-1]
+        if a_channels != b_channels:
+            raise InputError(f"has {b_channels} channels, but a has {a_channels}. Give both the same number.", "b")
     return a, b, depth
 
 
@@ -118,38 +124,28 @@ def _checked_array(given: Array | FrameStream, size: int, about: str) -> Array:
 
 
 def prepare_search(
-    a: Array,
-    b: Array | None,
-    regions: Sequence[Array | None],
-    copy_from: Array | None,
-    patch: PatchShape,
-    k: int,
-    radius: int | None,
-    descriptor: str,
-    transforms: Transforms,
+    a: Array, b: Array | None, regions: Sequence[Array | None], copy_from: Array | None, options: MatchOptions
 ) -> Pair:
     """Set up a search for the patches that touch `regions`, among the patches that lie wholly inside `copy_from`."""
+    size, depth, k, radius, descriptor, transforms = options
     region = np.ones(as_4d(a).shape[:3], bool) if regions[0] is None else np.array(regions)
-    targets = patches_touching(region, patch.size, patch.depth or 1)
+    targets = patches_touching(region, size, depth or 1)
     if not targets.any():
         raise InputError("the region is empty, so there is no patch to match.", "mask")
-    allowed = _allowed_patches(a if b is None else b, copy_from, patch)
+    allowed = _allowed_patches(a if b is None else b, copy_from, size, depth or 1)
     if k > (available := np.count_nonzero(allowed)):
         raise InputError(f"is {k}, but there are only {available} patches to choose from.", "k")
     match_bytes = int(np.count_nonzero(targets)) * k * (BYTES_PER_MATCH + BYTES_PER_POSE * transforms.any)
     pixel_bytes = (targets.size + allowed.size) * (BYTES_PER_PIXEL + BYTES_PER_DESCRIPTOR * (descriptor != "color"))
     check_memory(match_bytes + pixel_bytes, "a")
 
-    constraints = Constraints(
-        allowed.view(np.uint8), radius=UNLIMITED if radius is None else radius, min_offset=patch.size * (b is None)
-    )
+    max_offset = UNLIMITED if radius is None else radius
+    min_offset = size if b is None else 0  # keeps a patch from matching itself
+    constraints = Constraints(allowed.view(np.uint8), radius=max_offset, min_offset=min_offset)
     b = a if b is None else _convert_to_match(b, a)
-    if descriptor == "color":
-        model = _transform_model(as_4d(a), as_4d(b), patch, transforms, allowed)
-    else:
-        model = _descriptor_model(a, b, patch, transforms, allowed, descriptor)
+    model = (_transform_model if descriptor == "color" else _descriptor_model)(a, b, options, allowed)
     search = Search.of(model, PixelIndex.from_mask(targets), constraints, k=k)
-    return Pair(a, b, patch, transforms, search, white_level(a.dtype) if descriptor == "color" else 255.0)
+    return Pair(a, b, options, search, white_level(a.dtype) if descriptor == "color" else 255.0)
 
 
 def _convert_to_match(b: Array, a: Array) -> Array:
@@ -161,25 +157,23 @@ def _convert_to_match(b: Array, a: Array) -> Array:
     return convert_like(b, a, "b")
 
 
-def _allowed_patches(b: Array, copy_from: Array | None, patch: PatchShape) -> Array:
+def _allowed_patches(b: Array, copy_from: Array | None, size: int, depth: int) -> Array:
     """The mask of source patches that lie inside `copy_from` and have no transparent pixel."""
-    excluded, size = np.zeros(as_4d(b).shape[:3], bool), patch.size
+    excluded = np.zeros(as_4d(b).shape[:3], bool)
     masks = mask_stream(copy_from, excluded.shape, "copy_from")()
     for frame_excluded, frame, mask in zip(excluded, split_frames(b), masks, strict=True):
         frame_excluded[...] = False if mask is None else ~mask
         if _are_files(b) and (transparent := transparent_pixels(frame)) is not None:
             frame_excluded |= transparent
-    allowed = ~patches_touching(excluded, size, patch.depth or 1)
+    allowed = ~patches_touching(excluded, size, depth)
     if not allowed.any():
         about = "b" if copy_from is None else "copy_from"
         raise InputError(f"has no room for a visible {size}×{size} patch. Try a smaller patch size.", about)
     return allowed
 
 
-def _descriptor_model(
-    a: Array, b: Array, patch: PatchShape, transforms: Transforms, allowed: Array, name: str
-) -> TransformModel:
-    size = patch.size
+def _descriptor_model(a: Array, b: Array, options: MatchOptions, allowed: Array) -> TransformModel:
+    size, name = options.size, options.descriptor
     if as_3d(a).shape[-1] > 4:
         raise InputError(f"{name} needs an image with 1 to 4 channels, not {as_3d(a).shape[-1]}.", "descriptor")
 
@@ -195,42 +189,34 @@ def _descriptor_model(
     second = first if b is a else np.array([describe(frame) for frame in split_frames(b)])
     roles = {"gradient_x": [1, 0, 0, 0, 0], "gradient_y": [0, 1, 0, 0, 0], "zero": [128, 128, 0, 128, 128]}
     if name == "zernike":
-        patch = patch._replace(size=1)
-    return _transform_model(first, second, patch, transforms, allowed, **(roles if name == "gradient" else {}))
+        options = options._replace(size=1)
+    return _transform_model(first, second, options, allowed, **(roles if name == "gradient" else {}))
 
 
-def _transform_model(
-    a: Array, b: Array, patch: PatchShape, transforms: Transforms, allowed: Array, **roles: list[int]
-) -> TransformModel:
-    size, depth = patch.size, patch.depth or 1
+def _transform_model(a: Array, b: Array, options: MatchOptions, allowed: Array, **roles: list[int]) -> TransformModel:
+    """`roles` tells `ChannelLimits` which channels are gradients, and which value stands for zero in each."""
+    a, b = as_4d(a), as_4d(b)
+    size, depth, transforms = options.size, options.depth or 1, options.transforms
     count, level = a.shape[3], white_level(a.dtype) / 255
     dtype = np.uint8 if a.dtype == np.uint8 and size * size * depth * count <= MAX_BYTES else np.float32
-    min_gain, max_gain = transforms.gain
-    channels = ChannelLimits.of(
-        count,
-        min_gain=min_gain,
-        max_gain=max_gain,
-        max_bias=transforms.bias * level,
-        variance_floor=(level / 2) ** 2,
-        **roles,
-    )
+    (low, high), bias, floor = transforms.gain, transforms.bias * level, (level / 2) ** 2
+    channels = ChannelLimits.of(count, min_gain=low, max_gain=high, max_bias=bias, variance_floor=floor, **roles)
     translation = Translation(ImageBuffer.from_array(a, dtype), ImageBuffer.from_array(b, dtype), size, depth)
     return model_for(translation, transforms, allowed, channels)
+
+
+def _describe_search(size: int, a: tuple[int, ...], b: tuple[int, ...], frames: tuple[int, ...]) -> str:
+    depths = " (patches {} deep, from {} frames to {} frames)".format(*frames) if frames else ""
+    return f"{size}×{size} patches of a {dimensions(a)} image in a {dimensions(b)} image{depths}"
 
 
 def prior_matches(init: Field, pair: Pair) -> MatchTable:
     """The matches that the field `init` has for the patches of this search."""
     if not isinstance(init, Field):
         raise InputError(f"must be a field, not {type(init).__name__}.", "init")
-    given, needed = (
-        f"{size}×{size} patches of a {dimensions(a)} image in a {dimensions(b)} image"
-        + (" (patches {} deep, from {} frames to {} frames)".format(*frames) if frames else "")
-        for size, a, b, frames in (
-            (init.patch_size, init.target_shape, init.source_shape, matches_of(init).frames),
-            (*pair.sizes, pair.frames),
-        )
-    )
+    given = _describe_search(init.patch_size, init.target_shape, init.source_shape, matches_of(init).frames)
+    needed = _describe_search(*pair.sizes, pair.frames)
     if given != needed:
         raise InputError(f"matches {given}, but this search is for {needed}.", "init")
     where = pair.search.patches.where[0 if pair.frames else 1 :]
-    return table_of({name: column[where] for name, column in dense_columns(init).items()}, pair.transforms)
+    return table_of({name: column[where] for name, column in dense_columns(init).items()}, pair.options.transforms)

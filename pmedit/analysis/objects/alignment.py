@@ -34,18 +34,18 @@ def motion_models(transforms: Transforms) -> list[Array]:
     return [similarity, affine, np.r_[affine, PERSPECTIVE]] if transforms.stretch > 1 else [similarity]
 
 
-class View(NamedTuple):
+class SceneCrop(NamedTuple):
     """A downscaled scene, or a part of one."""
 
     pixels: Array
     matrix: Array  # from these pixels to the full-size scene
 
     @classmethod
-    def around(cls, inputs: Inputs, matrix: Array, template_ratio: float) -> "View":
+    def around(cls, inputs: Inputs, matrix: Array, template_ratio: float) -> "SceneCrop":
         """The part of the scene around a pose, at the resolution of the downscaled template."""
         ratio = max(inputs.pose_of(matrix).scale * template_ratio, 1)
         outline, size = project(matrix, inputs.outline), np.array(inputs.scene.shape[1::-1])
-        margin = ObjectTuning.current().view_margin * np.ptp(outline, axis=0).max() + 2 * ratio
+        margin = ObjectTuning.current().crop_margin * np.ptp(outline, axis=0).max() + 2 * ratio
         low = (outline.min(axis=0) - margin).clip(0, size - 1).astype(int)
         high = (outline.max(axis=0) + margin).clip(low + 1, size).astype(int)
         box = np.r_[low, high].tolist()
@@ -53,14 +53,14 @@ class View(NamedTuple):
 
 
 class Aligner:
-    """Compares the template, downscaled by `ratio`, with views. Poses are homographies between the full-size images."""
+    """Compares the template, downscaled by `ratio`, with the scene. Poses are full-size homographies."""
 
     def __init__(self, inputs: Inputs, ratio: float) -> None:
         self.ratio = ratio
         self._tuning = ObjectTuning.current()
         self._channel_weights = inputs.channel_weights
         self._pixels, mask = inputs.template_at(ratio)
-        inner = ndimage.binary_erosion(mask)  # in a scene, the boundary is mixed with the background
+        inner = ndimage.binary_erosion(mask)  # in a scene, the object's outermost pixels are mixed with the background
         self._mask = inner if 2 * inner.sum() > mask.sum() else mask
         self._side = max(math.sqrt(mask.sum()), 1)
         self._grid = np.indices(mask.shape)[::-1].reshape(2, -1).T
@@ -69,9 +69,10 @@ class Aligner:
         self._window_coverage = np.maximum(_box_mean(coverage, self._tuning.detail_window), 1e-3)
         self._detail = self._detail_of((self._pixels @ self._channel_weights)[None])
 
-    def refine(self, view: View, matrices: Array, generators: Array, steps: int) -> Array:
-        """Improve the poses by inverse compositional Gauss-Newton steps (Baker and Matthews, 2004).
+    def refine(self, crop: SceneCrop, matrices: Array, generators: Array, steps: int) -> Array:
+        """Return the (n, 3, 3) poses after inverse compositional Gauss-Newton steps (Baker and Matthews, 2004).
 
+        `generators` is one of the `motion_models`, and says in which ways a pose may change.
         Each pixel is weighted by how well its surroundings agree, so occluded parts count for little.
         """
         if min(self._mask.shape) < 2:
@@ -84,9 +85,9 @@ class Aligner:
         jacobian = ((motions[..., :2] - points[:, :2] * motions[..., 2:]) * gradients).sum(axis=2).astype(np.float32)
 
         window, max_step = 2 * self._tuning.detail_window - 1, self._tuning.max_step
-        plane, template_power = view.pixels @ self._channel_weights, _box_mean(self._detail**2, window)
+        gray, template_power = crop.pixels @ self._channel_weights, _box_mean(self._detail**2, window)
         for _ in range(steps):
-            warped = self._warp_detail(plane, view, matrices)
+            warped = self._warp_detail(gray, crop, matrices)
             covariance, scene_power = (_box_mean(detail * warped, window) for detail in (self._detail, warped))
             weights = covariance.clip(0) ** 2 / (template_power * scene_power + 1e-3) * self._mask
             residuals, weights = (planes.reshape(len(matrices), -1) for planes in (warped - self._detail, weights))
@@ -101,9 +102,9 @@ class Aligner:
                 break
         return matrices
 
-    def scores(self, view: View, matrices: Array) -> Array:
+    def scores(self, crop: SceneCrop, matrices: Array) -> Array:
         """For each pose, the correlation of detail outside any occlusion, minus what chance would give."""
-        warped = self._warp_detail(view.pixels @ self._channel_weights, view, matrices)
+        warped = self._warp_detail(crop.pixels @ self._channel_weights, crop, matrices)
         visible = self._unoccluded(warped)
         template, scene = (np.abs(fft.fft2(detail * visible)).astype(float) ** 2 for detail in (self._detail, warped))
         power = template.sum(axis=(1, 2)) * scene.sum(axis=(1, 2))
@@ -113,40 +114,41 @@ class Aligner:
         chance = self._tuning.chance_level / np.sqrt(np.maximum(samples, 1))
         return np.tanh(np.arctanh(correlation.clip(0, 1 - 1e-6)) - chance).clip(0)
 
-    def color_error(self, view: View, matrix: Array, transforms: Transforms) -> float:
+    def color_error(self, crop: SceneCrop, matrix: Array, transforms: Transforms) -> float:
         """How far, in 8-bit levels, a match's colors are from any that the allowed gain and bias can produce."""
-        visible = self._unoccluded(self._warp_detail(view.pixels @ self._channel_weights, view, matrix[None]))[0]
-        warped = np.dstack([self._warp(plane, view, matrix[None])[0][0] for plane in np.moveaxis(view.pixels, 2, 0)])
+        visible = self._unoccluded(self._warp_detail(crop.pixels @ self._channel_weights, crop, matrix[None]))[0]
+        warped = np.dstack([self._warp(plane, crop, matrix[None])[0][0] for plane in np.moveaxis(crop.pixels, 2, 0)])
         template, scene = (np.percentile(image[visible], (25, 50, 75), axis=0) for image in (self._pixels, warped))
         errors = scene - np.linspace(*transforms.gain, 65)[:, None, None] * template
         errors -= errors.mean(axis=1, keepdims=True).clip(-transforms.bias, transforms.bias)
         return float(np.abs(errors).mean(axis=1).min(axis=0).max())
 
     def _unoccluded(self, warped: Array) -> Array:
-        """The mask without the part that agrees least. Smoothing makes that part compact, as an occluder would be."""
+        """For each pose, the template's mask without the part that agrees least: a compact area, like an occluder."""
         if not self._mask.any():
             return np.ones(warped.shape, bool)
         window = int(self._side / 8) * 2 + 1
-        error, power = (
-            _box_mean(_box_mean(squares, window), window)
-            for squares in ((warped - self._detail) ** 2, warped**2 + self._detail**2)
-        )
-        error /= power + 1e-3
+        error = _box_mean(_box_mean((warped - self._detail) ** 2, window), window)
+        error /= _box_mean(_box_mean(warped**2 + self._detail**2, window), window) + 1e-3
         limits = np.quantile(error[:, self._mask], 1 - self._tuning.occlusion, axis=1)
         return self._mask & (error <= limits[:, None, None])
 
-    def _warp(self, plane: Array, view: View, matrices: Array) -> tuple[Array, Array]:
-        """Sample a plane of the view on the template's grid. Also return which samples are inside the view."""
-        points = project(np.linalg.inv(view.matrix) @ matrices @ upscale_matrix(self.ratio), self._grid)
-        x, y = np.moveaxis(points, 2, 0).reshape(2, -1, *self._mask.shape)
-        inside = (x > -1) & (y > -1) & (x < plane.shape[1]) & (y < plane.shape[0])
-        return ndimage.map_coordinates(plane, [y, x], np.float32, order=1, mode="nearest"), inside
+    def _warp(self, channel: Array, crop: SceneCrop, matrices: Array) -> tuple[Array, Array]:
+        """Resample one (H, W) channel of the crop to line up with the template, once for each of n homographies.
 
-    def _warp_detail(self, plane: Array, view: View, matrices: Array) -> Array:
-        values, inside = self._warp(plane, view, matrices)
+        Return the (n, template height, template width) samples, and a mask of those that lie inside the crop.
+        """
+        points = project(np.linalg.inv(crop.matrix) @ matrices @ upscale_matrix(self.ratio), self._grid)
+        x, y = np.moveaxis(points, 2, 0).reshape(2, -1, *self._mask.shape)
+        inside = (x > -1) & (y > -1) & (x < channel.shape[1]) & (y < channel.shape[0])
+        return ndimage.map_coordinates(channel, [y, x], np.float32, order=1, mode="nearest"), inside
+
+    def _warp_detail(self, gray: Array, crop: SceneCrop, matrices: Array) -> Array:
+        values, inside = self._warp(gray, crop, matrices)
         return self._detail_of(values) * inside
 
     def _detail_of(self, values: Array) -> Array:
+        """The detail, as the module defines it, of (n, H, W) gray images. Only pixels inside the mask count."""
         window, min_contrast = self._tuning.detail_window, self._tuning.min_contrast
         values = _blur(values * self._mask, self._tuning.detail_blur) / self._blur_coverage * self._mask
         values = (values - _box_mean(values, window) / self._window_coverage) * self._mask

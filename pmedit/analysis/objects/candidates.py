@@ -5,6 +5,7 @@ all poses to converge, and lets every instance collect votes.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ BYTES_PER_PIXEL = 150
 class Level(NamedTuple):
     """A downscaling of both images that makes instances in one range of scales about as large as the template."""
 
-    template_ratio: float
+    template_ratio: float  # how many times smaller the template is made
     scene_ratio: float
     max_scale: float  # how many times larger or smaller an instance may still be
     patch_size: int
@@ -92,13 +93,11 @@ def find_candidates(inputs: Inputs, level: Level, options: SearchOptions) -> Can
     check_memory(math.prod(inputs.scene.shape[:2]) / level.scene_ratio**2 * BYTES_PER_PIXEL, "scene")
     scene = downscale(inputs.scene, level.scene_ratio)
     template, mask = inputs.template_at(level.template_ratio)
-    target, source = (
-        np.rint(ndimage.gaussian_filter(image, tuning.search_blur, output=np.float32, axes=(0, 1)))
-        for image in (scene, template)
-    )
-    variances = _mean_patch_variances(target, size)
+    blur = partial(ndimage.gaussian_filter, sigma=tuning.search_blur, output=np.float32, axes=(0, 1))
+    target, source = np.rint(blur(scene)), np.rint(blur(template))
+    variances = patch_variances(target, size).mean(axis=2)[patch_centers(size, target.shape)]
     textured = variances > tuning.flat_variance
-    if not textured[:: tuning.patch_spacing, :: tuning.patch_spacing].any():
+    if min(target.shape[:2]) < size or not textured[:: tuning.patch_spacing, :: tuning.patch_spacing].any():
         return Candidates(level, scene, empty_field(size, scene.shape, template.shape), np.zeros((0, 3, 3)))
 
     # Stretch is hardly visible in so small a patch, so it is left to the refinement.
@@ -130,12 +129,6 @@ def find_candidates(inputs: Inputs, level: Level, options: SearchOptions) -> Can
     return Candidates(level, scene, field, matrices @ np.linalg.inv(upscale_matrix(level.template_ratio)))
 
 
-def _mean_patch_variances(pixels: Array, size: int) -> Array:
-    if min(pixels.shape[:2]) < size:
-        return np.zeros((0, 0))
-    return patch_variances(pixels, size).mean(axis=2)[patch_centers(size, pixels.shape)]
-
-
 def _vote_weights(field: Field, errors: Array) -> Array:
     """The weight of each match, from its error relative to the patch's variance.
 
@@ -152,6 +145,7 @@ def _vote_weights(field: Field, errors: Array) -> Array:
 def _vote(field: Field, weights: Array, side: float, transforms: Transforms) -> tuple[Array, Array]:
     """Bin the matches by pose. Return each bin's total weight, and the matrix of a similarity fitted to its matches.
 
+    `side` is the downscaled template's side in pixels, which sets the size of the position bins.
     Points are complex numbers, x + iy. So is a similarity, which rotates and scales a point by multiplication.
     """
     tuning, matches = ObjectTuning.current(), matches_of(field)

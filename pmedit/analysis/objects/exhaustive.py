@@ -21,9 +21,8 @@ def best_positions(inputs: Inputs) -> Iterator[tuple[int, int]]:
     scene, (height, width) = inputs.scene, inputs.mask.shape
     rows, columns = len(scene) - height + 1, scene.shape[1] - width + 1
     step = min(max(STRIP_ROWS, height), rows)
-    check_memory(
-        rows * columns * BYTES_PER_POSITION + (step + height) * scene.shape[1] * BYTES_PER_STRIP_PIXEL, "scene"
-    )
+    strip_bytes = (step + height) * scene.shape[1] * BYTES_PER_STRIP_PIXEL
+    check_memory(rows * columns * BYTES_PER_POSITION + strip_bytes, "scene")
     sums = np.empty((rows, columns))
     with fft.set_workers(context.current().threads):
         for top in range(0, rows, step):

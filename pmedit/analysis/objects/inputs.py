@@ -51,6 +51,7 @@ class Inputs(NamedTuple):
 
     @property
     def outline(self) -> Array:
+        """The x and y of the cropped template's four corners."""
         return _corners(self.mask.shape)
 
     def template_at(self, ratio: float) -> tuple[Array, Array]:
@@ -71,9 +72,8 @@ class Inputs(NamedTuple):
         points = project(match.matrix, np.r_[self.corners, [self.outline.mean(axis=0)]]).round(2) + 0
         *corners, center = map(tuple, points.tolist())
         rotation, scale, _, mirrored = self.pose_of(match.matrix)
-        return Sighting(
-            tuple(corners), center, round(rotation, 2) + 0, round(scale, 4), mirrored, round(match.score, 3)
-        )
+        rotation, scale, score = round(rotation, 2) + 0, round(scale, 4), round(match.score, 3)
+        return Sighting(tuple(corners), center, rotation, scale, mirrored, score)
 
 
 def prepare_inputs(template: Array, region: Array | None, scene: Array, transforms: Transforms) -> Inputs:
@@ -103,7 +103,7 @@ def downscale(image: Array, ratio: float, box: Sequence[int] | None = None) -> A
     """Shrink an image, or a box (left, top, right, bottom) of it, by exactly `ratio`. A partial pixel is cut off."""
     left, top, right, bottom = box or (0, 0, image.shape[1], len(image))
     width, height = (max(int(side / ratio), 1) for side in (right - left, bottom - top))
-    # Crop first, or every small view would copy the whole scene. The margin covers the filter's support.
+    # Crop first, or every small box would copy the whole scene. The margin covers the filter's support.
     margin = math.ceil(2 * max(ratio, 1))
     x, y = min(left, margin), min(top, margin)
     crop = image[top - y : bottom + margin, left - x : right + margin]
@@ -145,11 +145,9 @@ def _check_template_fits(mask: Array, scene_shape: tuple[int, ...], transforms: 
     rotated, min_scale = np.outer(rotations, row_ends + 1j * np.tile(rows, 2)), transforms.scale[0]
     widths, heights = (min_scale * np.ptp(part, axis=1) for part in (rotated.real, rotated.imag))
     if not ((widths < scene_shape[1] - 0.5) & (heights < scene_shape[0] - 0.5)).any():
-        raise InputError(
-            f"is {dimensions(mask.shape)}, and does not fit in the {dimensions(scene_shape)} scene at a scale of "
-            f"{min_scale:g}. Check that the template comes before the scene, or allow a smaller scale.",
-            "template",
-        )
+        advice = "Check that the template comes before the scene, or allow a smaller scale."
+        problem = f"does not fit in the {dimensions(scene_shape)} scene at a scale of {min_scale:g}"
+        raise InputError(f"is {dimensions(mask.shape)}, and {problem}. {advice}", "template")
 
 
 def _channel_weights(pixels: Array) -> Array:

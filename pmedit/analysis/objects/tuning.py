@@ -37,8 +37,8 @@ class ObjectTuning(Tuning):
     occlusion: float = 0.3  # the fraction of the template that may disagree at no cost
     chance_level: float = 4.0  # the correlation that the best of many wrong poses reaches, in standard errors
     damping: float = 0.003
-    max_step: float = 2.0
-    view_margin: float = 0.2  # how far a pose may move while it is refined, as a fraction of its size
+    max_step: float = 2.0  # the farthest that one Gauss-Newton step may move the template
+    crop_margin: float = 0.2  # how far a pose may move while it is refined, as a fraction of its size
 
     # Verification.
     min_screened: ByEffort[int] = ByEffort(32, 72, 240)  # candidates to screen in a level of `screened_pixels`
@@ -47,7 +47,7 @@ class ObjectTuning(Tuning):
     screening_steps: int = 5
     promising_score: float = 0.5  # screening goes on while a batch has a score this high
     min_screening_score: float = 0.5  # times `min_score`; a candidate below this is not refined
-    max_failures: ByEffort[int] = ByEffort(5, 10, 30)  # in a row
+    max_failures: ByEffort[int] = ByEffort(5, 10, 30)  # the search stops after this many poor candidates in a row
     refinement_steps: int = 10
     refinement_sides: tuple[int, ...] = (56, 128)  # of the template, coarse to fine
     model_penalty: float = 0.04  # a more general model that gains less score than this only fits the noise

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.objects.alignment import Aligner, View, motion_models
+from pmedit.analysis.objects.alignment import Aligner, SceneCrop, motion_models
 from pmedit.analysis.objects.candidates import Candidates, find_candidates, plan_levels
 from pmedit.analysis.objects.exhaustive import best_positions, pixel_field
 from pmedit.analysis.objects.inputs import Inputs, Match
@@ -48,9 +48,8 @@ def locate_by_patches(
         min_distance = tuning.duplicate_distance * inputs.side * inputs.pose_of(matrix).scale
         if (np.linalg.norm(tried_outlines - outline, axis=2).mean(axis=1) < min_distance).any():
             continue
-        if _overlaps(
-            inputs, matrix, [other for other in matches if other.score > max(pose.score, tuning.certain_score)]
-        ):
+        certain = [other for other in matches if other.score > max(pose.score, tuning.certain_score)]
+        if _overlaps(inputs, matrix, certain):
             continue
         tried_outlines = np.r_[tried_outlines, [outline]]
         match = _refine(inputs, pose)
@@ -75,7 +74,7 @@ def locate_exactly(inputs: Inputs, min_score: float, max_matches: int | None) ->
         matrix = translation_matrix(x, y)
         if _overlaps(inputs, matrix, matches):
             continue
-        score = float(aligner.scores(View.around(inputs, matrix, aligner.ratio), matrix[None])[0])
+        score = float(aligner.scores(SceneCrop.around(inputs, matrix, aligner.ratio), matrix[None])[0])
         if score >= min_score:
             matches.append(Match(score, matrix))
         failures = 0 if _is_success(score, min_score) else failures + 1
@@ -86,7 +85,7 @@ def locate_exactly(inputs: Inputs, min_score: float, max_matches: int | None) ->
 
 
 def _is_success(score: float, min_score: float) -> bool:
-    """Whether a score is a reason to keep searching. Passing is not enough: with a low limit, nearly all pass."""
+    """Whether a score is a reason to keep searching. Reaching a low `min_score` is not, because nearly all poses do."""
     return score >= max(min_score, ObjectTuning.current().promising_score / 2)
 
 
@@ -94,14 +93,14 @@ def _screen(inputs: Inputs, candidates: Candidates, effort: str) -> Iterator[Scr
     """Roughly refine and score the candidates in batches, at the size that was searched."""
     tuning, level = ObjectTuning.current(), candidates.level
     aligner = Aligner(inputs, level.template_ratio)
-    view = View(candidates.scene, upscale_matrix(level.scene_ratio))
-    min_count = tuning.min_screened.at(effort) * math.sqrt(math.prod(view.pixels.shape[:2]) / tuning.screened_pixels)
+    crop = SceneCrop(candidates.scene, upscale_matrix(level.scene_ratio))
+    min_count = tuning.min_screened.at(effort) * math.sqrt(math.prod(crop.pixels.shape[:2]) / tuning.screened_pixels)
     for start in range(0, len(candidates.matrices), tuning.screening_batch):
         end = start + tuning.screening_batch
         fits = [candidates.matrices[start:end]]
         for generators in motion_models(inputs.transforms)[:2]:
-            fits.append(aligner.refine(view, fits[-1], generators, tuning.screening_steps))
-        scores = aligner.scores(view, fits[-1])
+            fits.append(aligner.refine(crop, fits[-1], generators, tuning.screening_steps))
+        scores = aligner.scores(crop, fits[-1])
         for score, *matrices in zip(scores.tolist(), *fits[1:], strict=True):
             if any(_is_within_limits(inputs, matrix, leniency=3) for matrix in matrices):
                 yield ScreenedPose(score, matrices, candidates)
@@ -110,20 +109,20 @@ def _screen(inputs: Inputs, candidates: Candidates, effort: str) -> Iterator[Scr
 
 
 def _refine(inputs: Inputs, pose: ScreenedPose) -> Match | None:
-    """Fit every motion model, and return the simplest that does about as well as any. None if none is in the limits."""
+    """Fit every motion model, and return the simplest that is nearly the best. None if no fit is an allowed one."""
     tuning, fits = ObjectTuning.current(), [matrix[None] for matrix in pose.matrices]
     min_ratio = min(max(1, 1 / inputs.pose_of(pose.matrices[-1]).scale), pose.source.level.template_ratio)
     for ratio in sorted({max(inputs.side / side, min_ratio) for side in tuning.refinement_sides}, reverse=True):
-        aligner, view = Aligner(inputs, ratio), View.around(inputs, fits[-1][0], ratio)
+        aligner, crop = Aligner(inputs, ratio), SceneCrop.around(inputs, fits[-1][0], ratio)
         for index, generators in enumerate(motion_models(inputs.transforms)):
             if index == len(fits):  # the homography starts from the affine map
                 fits.append(fits[-1])
-            fits[index] = aligner.refine(view, fits[index], generators, tuning.refinement_steps)
+            fits[index] = aligner.refine(crop, fits[index], generators, tuning.refinement_steps)
     matrices = np.concatenate(fits) if inputs.transforms.resamples else fits[0].round()
-    scores = aligner.scores(view, matrices)
+    scores = aligner.scores(crop, matrices)
     allowed = [index for index, matrix in enumerate(matrices) if _is_within_limits(inputs, matrix)]
     best = max(allowed, key=lambda index: scores[index] - tuning.model_penalty * index, default=None)
-    if best is None or aligner.color_error(view, matrices[best], inputs.transforms) > tuning.color_tolerance:
+    if best is None or aligner.color_error(crop, matrices[best], inputs.transforms) > tuning.color_tolerance:
         return None
     return Match(float(scores[best]), matrices[best])
 

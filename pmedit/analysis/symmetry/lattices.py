@@ -11,15 +11,9 @@ from scipy import fft, ndimage
 
 from pmedit.analysis.downscaled import Downscaled, downscale_image, scale_for
 from pmedit.analysis.fitting import robust_step
-from pmedit.analysis.grids import pixel_positions, sample_nearest
+from pmedit.analysis.grids import best_component, highest_peaks, pixel_positions, sample_bilinear, sample_nearest
 from pmedit.analysis.nnf import nnf
-from pmedit.analysis.symmetry.gradients import (
-    best_component,
-    highest_peaks,
-    local_correlation,
-    normalized_gradients,
-    sample_bilinear,
-)
+from pmedit.analysis.symmetry.gradients import local_correlation, normalized_gradients
 from pmedit.analysis.symmetry.result import Lattice
 from pmedit.analysis.symmetry.tuning import SymmetryTuning
 from pmedit.core.field import Field
@@ -82,10 +76,9 @@ def _common_offsets(field: Field, gradients: Array) -> list[complex]:
     """
     tuning, (height, width), half = SymmetryTuning.current(), gradients.shape, field.patch_size // 2
     offsets = field.x + 1j * field.y - pixel_positions(field.shape)[..., None]
-    energy, orientation = (
-        ndimage.uniform_filter(values, field.patch_size)[half:-half, half:-half, None]
-        for values in (np.abs(gradients) ** 2, gradients**2)
-    )
+    centers = np.s_[half:-half, half:-half, None]
+    energy = ndimage.uniform_filter(np.abs(gradients) ** 2, field.patch_size)[centers]
+    orientation = ndimage.uniform_filter(gradients**2, field.patch_size)[centers]
     weights = energy + (orientation * offsets.conj() / offsets).real
     bins = ((offsets.imag + height) * (2 * width + 1) + offsets.real + width).astype(np.intp)
     votes = np.bincount(bins.ravel(), weights.ravel(), (2 * height + 1) * (2 * width + 1))
@@ -100,9 +93,8 @@ def _common_offsets(field: Field, gradients: Array) -> list[complex]:
 
 def _shifted_correlation(gradients: Array, vector: complex) -> Array:
     """How similar the area around each pixel is to the area one vector away."""
-    return np.minimum(
-        *local_correlation(gradients, sample_bilinear(gradients, pixel_positions(gradients.shape) + vector), vector)
-    )
+    shifted = sample_bilinear(gradients, pixel_positions(gradients.shape) + vector)
+    return np.minimum(*local_correlation(gradients, shifted, vector))
 
 
 def _with_shifted_copies(region: Array, vectors: list[complex]) -> Array:
@@ -142,9 +134,8 @@ def _autocorrelation(gradients: Array, region: Array) -> tuple[Array, Array]:
     size = [fft.next_fast_len(side + radius + 1, True) for side, radius in zip(region.shape, radii, strict=True)]
     rows, columns = (np.arange(-radius, radius + 1) for radius in radii)
     x, y, mask = (fft.rfft2(plane.astype(np.float32), size) for plane in (gradients.real, gradients.imag, region))
-    xx, xy, yy, overlap = (
-        fft.irfft2((a * b.conj()).real, size)[np.ix_(rows, columns)] for a, b in ((x, x), (x, y), (y, y), (mask, mask))
-    )
+    pairs = (x, x), (x, y), (y, y), (mask, mask)
+    xx, xy, yy, overlap = (fft.irfft2((a * b.conj()).real, size)[np.ix_(rows, columns)] for a, b in pairs)
     angles = np.arctan2(rows[:, None], columns, dtype=np.float32)
     cosine, sine = np.cos(angles), np.sin(angles)
     energy, overlap = xx[radii] + yy[radii], overlap / overlap[radii]
@@ -189,7 +180,7 @@ def _verify(gradients: Array, vectors: list[complex], preferred: Array) -> Patte
     if (score := float(best[core].mean()) * area / (area + tuning.lattice_min_area)) < tuning.min_score:
         return None
     vectors = [_refine(gradients, vector, positions[core]) for vector in vectors]
-    # At the boundary, a chance similarity to the surroundings would extend the region by a whole period.
+    # At the edge of the pattern, a chance similarity to the surroundings would extend the region by a whole period.
     threshold = tuning.boundary_correlation * float(np.median(best[core]))
     regions = [
         _with_shifted_copies(core & (correlation > threshold), [vector, -vector])
@@ -203,11 +194,9 @@ def _refine(gradients: Array, vector: complex, positions: Array) -> complex:
     tuning, positions = SymmetryTuning.current(), positions[:: len(positions) // 8000 + 1]
     actual = sample_nearest(gradients, positions)
     for _ in range(tuning.lattice_refinements):
-        shifted = positions + vector
-        residuals = actual - sample_bilinear(gradients, shifted)
-        changes = [
-            sample_bilinear(gradients, shifted + h) - sample_bilinear(gradients, shifted - h) for h in (0.5, 0.5j)
-        ]
+        ends = positions + vector
+        residuals = actual - sample_bilinear(gradients, ends)
+        changes = [sample_bilinear(gradients, ends + h) - sample_bilinear(gradients, ends - h) for h in (0.5, 0.5j)]
         update = robust_step(np.array(changes), residuals, tuning.gradient_tolerance, tuning.stripe_energy)
         vector += complex(*update.clip(-0.5, 0.5))
     return vector

@@ -11,17 +11,8 @@ from scipy import ndimage
 
 from pmedit.analysis.downscaled import Downscaled
 from pmedit.analysis.fitting import robust_step
-from pmedit.analysis.grids import pixel_positions, sample_nearest
-from pmedit.analysis.symmetry.gradients import (
-    GRAY_WEIGHTS,
-    StructureTensor,
-    best_component,
-    highest_peaks,
-    local_correlation,
-    local_mean,
-    normalized_gradients,
-    sample_bilinear,
-)
+from pmedit.analysis.grids import best_component, highest_peaks, pixel_positions, sample_bilinear, sample_nearest
+from pmedit.analysis.symmetry.gradients import cornerness, local_correlation, local_mean, normalized_gradients, to_gray
 from pmedit.analysis.symmetry.result import Axis
 from pmedit.analysis.symmetry.tuning import SymmetryTuning
 from pmedit.core import context
@@ -57,7 +48,7 @@ class Mirror(NamedTuple):
 
     line: Line
     support: Array  # the positions that are symmetric about the line
-    scale: float  # of the level where it was found
+    scale: float  # full-size pixels per pixel of the downscaled copy where the axis was found
     score: float
 
 
@@ -108,8 +99,7 @@ def _vote_for_lines(search: Search, gradients: Array) -> list[tuple[Line, Array]
     valid = np.abs(offsets) > tuning.mirror_patch_size / 2
     valid &= normal_error < np.sin(tuning.max_rotation_error) * np.abs(offsets)
     patches, matches, offsets = patches[valid], matches[valid], offsets[valid]
-    tensor = StructureTensor.of(gradients, gradients)
-    weights = sample_nearest(tensor.min_eigenvalue + tuning.edge_weight * tensor.trace, patches)
+    weights = sample_nearest(cornerness(gradients), patches)
     midpoints, angles = (patches + matches) / 2, np.angle(offsets) % np.pi
 
     # Each line is entered with both of its normals, so that the angle axis wraps around without a seam.
@@ -118,10 +108,8 @@ def _vote_for_lines(search: Search, gradients: Array) -> list[tuple[Line, Array]
         rows = np.rint(directions * bins / np.pi).astype(np.intp) % (2 * bins)
         distances = ((midpoints - center) * np.exp(-1j * np.pi * rows / bins)).real
         np.add.at(votes, (rows, np.rint((distances + radius) / step).astype(np.intp)), weights)
-    lines = []
-    for row, column in highest_peaks(
-        ndimage.gaussian_filter(votes, 0.8, mode="wrap"), 2 * tuning.mirror_candidates + 1
-    ):
+    lines, votes = [], ndimage.gaussian_filter(votes, 0.8, mode="wrap")
+    for row, column in highest_peaks(votes, 2 * tuning.mirror_candidates + 1):
         normal = complex(np.exp(1j * np.pi * row / bins))
         line = Line(complex(center + normal * (column * step - radius)), normal)
         inliers = np.abs(line.signed_distance(midpoints)) < 1.5 * step
@@ -162,7 +150,7 @@ def _verify(line: Line, gradients: Array, level: Downscaled) -> Mirror | None:
     if score < tuning.min_score:
         return None
     # Blurring spreads a strong edge far over a plain background, which is not part of the object.
-    strength = np.hypot(*np.gradient(level.colors @ GRAY_WEIGHTS))
+    strength = np.hypot(*np.gradient(to_gray(level.colors)))
     region &= strength >= tuning.halo_fraction * ndimage.maximum_filter(strength * region, 2 * tuning.max_gap + 1)
     support = level.to_full_size(np.r_[positions[region], line.reflect(positions[region])])
     point = complex(level.to_full_size(np.array(line.point)))
@@ -170,7 +158,7 @@ def _verify(line: Line, gradients: Array, level: Downscaled) -> Mirror | None:
 
 
 def _textured_region(overall: Array, worst: Array) -> tuple[Array, float]:
-    """The region with the most mirrored corners and texture, and its score. The inputs are local correlations."""
+    """The region with the most mirrored texture, and its score. The inputs come from `local_correlation`."""
     tuning = SymmetryTuning.current()
     similar = overall > tuning.min_correlation
     textured = similar & (worst > tuning.min_correlation)
@@ -182,6 +170,7 @@ def _textured_region(overall: Array, worst: Array) -> tuple[Array, float]:
 def _outline_region(overall: Array, side: Array, gradients: Array) -> tuple[Array, float]:
     """One side of the outline of a plain shape, which has few corners, and its score.
 
+    `overall` is the local correlation with the mirror image, and `side` is the mask of one side of the axis.
     The score is 0 unless the outline stands alone, is not straight, and is mirrored almost everywhere.
     """
     tuning = SymmetryTuning.current()

@@ -110,7 +110,10 @@ def _run_stages(colors: Array, to_opponent: Array, variances: Array, options: De
 def _match_blocks(
     luminance: Array, variance: float, previous: Search | None, options: DenoiseOptions
 ) -> tuple[Search, float]:
-    """Find each block's nearest neighbors, continuing any previous search. Return the search and the noise cost."""
+    """Find each block's nearest neighbors. Return the search, and the patch distance that one patch's noise causes.
+
+    The second stage continues the first stage's search, which is `previous`.
+    """
     tuning, size, frames = DenoiseTuning.current(), options.given_patch_size or BLOCK_SIZE, options.patch_frames
     low, high = np.percentile(luminance[:, ::5, ::5], (0.1, 99.9))
     gain = 255 / max(float(high - low), 1)
@@ -133,9 +136,8 @@ def _match_blocks(
         exact_search(search)
     else:
         seed, passes = derive_seed(options.seed, bool(previous)), tuning.passes.at(options.effort)
-        patchmatch(
-            search, seed, passes, radius=tuning.radius, first_radius=UNLIMITED if previous else 0, report_progress=True
-        )
+        first_radius = UNLIMITED if previous else 0
+        patchmatch(search, seed, passes, radius=tuning.radius, first_radius=first_radius, report_progress=True)
     return search, noise_cost
 
 
@@ -145,12 +147,11 @@ def _initial_search(model: Translation, noise_cost: float, flow: Flow | None, op
     Every offset has a penalty, so a patch always stays its own best match.
     """
     tuning, allowed = DenoiseTuning.current(), model.target.all_patches(model.size, model.frames)
-    constraints = Constraints(
-        allowed.view(np.uint8), radius=options.radius or UNLIMITED, frame_radius=options.frame_radius
-    )
+    radius = options.radius or UNLIMITED
+    constraints = Constraints(allowed.view(np.uint8), radius=radius, frame_radius=options.frame_radius)
     penalties = Penalties(noise_cost * tuning.cost_floor, tuning.offset_penalty, other_frame=tuning.other_frame_penalty)
     patches = PixelIndex.from_mask(allowed, tuning.spacing.at(options.effort))
-    k = min(tuning.group_size, (constraints.radius + 1) ** 2)
+    k = min(tuning.group_size, (radius + 1) ** 2)
     search = Search.of(model, patches, constraints, penalties, k)
     corners = patches.points[:, None] + _NEARBY_OFFSETS[:k].astype(np.int32)
     if flow:

@@ -39,7 +39,7 @@ def non_local_means(colors: Array, unit: float, sigma: float, options: DenoiseOp
     """Return denoised (T, H, W, C) colors, and the first frame's field. `unit` is the value of one 8-bit level."""
     tuning, (frames, height, width, channels) = DenoiseTuning.current(), colors.shape
     size = options.given_patch_size or min(tuning.nl_means_patch_size, height, width)
-    depth, radius = options.patch_frames, options.radius or UNLIMITED
+    depth, radius, frame_radius = options.patch_frames, options.radius or UNLIMITED, options.frame_radius
     window_side = TILE_SIDE + 2 * radius
     check_memory(frames * min(height, window_side) * min(width, window_side) * BYTES_PER_PIXEL, "image")
     samples = size**2 * depth * channels
@@ -57,9 +57,7 @@ def non_local_means(colors: Array, unit: float, sigma: float, options: DenoiseOp
         allowed = features.all_patches(size, depth)
         in_tile = np.zeros_like(allowed)
         in_tile[:, top - y :, left - x :][:, :TILE_SIDE, :TILE_SIDE] = True
-        constraints = Constraints(
-            allowed.view(np.uint8), radius=radius, frame_radius=options.frame_radius, min_offset=1
-        )
+        constraints = Constraints(allowed.view(np.uint8), radius=radius, frame_radius=frame_radius, min_offset=1)
         search = Search.of(Translation(features, features, size, depth), PixelIndex.from_mask(in_tile), constraints)
         means = NonLocalMeans.of(search, noise_distance, bandwidth)
         with context.step(begin, end):

@@ -27,18 +27,15 @@ from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.distance import MAX_BYTES
 from pmedit.engine.image.gain_bias import ChannelLimits
 from pmedit.engine.image.patches import PixelIndex
+from pmedit.engine.matching import conversion
 from pmedit.engine.matching.constraints import Constraints, Penalties
-from pmedit.engine.matching.conversion import (
-    AffineFrames,
-    affine_frames,
-    extrapolate_frames,
-    matches_with_color,
-    target_centers,
-)
+from pmedit.engine.matching.conversion import AffineFrames, affine_frames, target_centers
 from pmedit.engine.matching.exact import exact_search
 from pmedit.engine.matching.patchmatch import Search, initialize, patchmatch, update_costs
 from pmedit.engine.transforms.models import model_for, patches_with_margin, with_bilinear_sampling
 from pmedit.engine.transforms.translation import Translation
+
+Scales = tuple[float, float]  # how many times smaller the target and the source are made
 
 HALF_PIXEL = 0.5 + 0.5j  # positions are complex numbers, x + iy
 
@@ -92,8 +89,8 @@ class LabelOptions(SearchOptions):
 
 class Correspondence(NamedTuple):
     field: Field  # between the downscaled images
-    frames: AffineFrames  # for each patch of the field, in pixels of the full-size images
-    scale: float  # of the downscaled target
+    frames: AffineFrames  # each patch's match as a center and two axes, in pixels of the full-size images
+    scale: float  # how many times smaller the field's target is than the full-size one
 
     def source_positions(self, rows: Array, columns: Array, shift: tuple[int, ...]) -> tuple[Array, Array]:
         """The y and x in the source for a grid of target pixels.
@@ -143,9 +140,7 @@ def find_correspondence(target: Array, source: Array, options: LabelOptions) -> 
     return _densify(result.search, levels[-1], scales, options)
 
 
-def _candidate_scales(
-    target: tuple[int, ...], source: tuple[int, ...], options: LabelOptions
-) -> list[tuple[float, float]]:
+def _candidate_scales(target: tuple[int, ...], source: tuple[int, ...], options: LabelOptions) -> list[Scales]:
     """Pairs of factors to shrink the images by: equally, which suits a crop, or to one size, for a resized copy."""
     tuning, min_side = LabelTuning.current(), 2 * options.patch_size
     separate = [scale_for(shape, tuning.finest_pixels.at(options.effort), min_side) for shape in (target, source)]
@@ -178,22 +173,19 @@ def _pyramid(finest: Level, patch_size: int) -> list[Level]:
 def _build_search(level: Level, gain_bias: tuple[Array, Array] | None, options: LabelOptions) -> Search:
     """Set up a search on seven channels: the level's four, and three tones.
 
-    Tones are the colors after the global `gain_bias`. They have no weight while that is still to be estimated.
+    The tone channels are the colors after the global `gain_bias`. They have no weight until it is estimated.
     """
     tuning, size, transforms = LabelTuning.current(), options.patch_size, options.transforms
     target, source = level.target, np.pad(level.source, [(options.margin,) * 2] * 2 + [(0, 0)], "edge")
     weight = tuning.tone_weight if gain_bias or not transforms.adjusts_color else 0
     gain, bias = gain_bias or (np.ones(3), np.zeros(3))
     dtype = np.uint8 if 7 * size * size <= MAX_BYTES else np.float32
-    a, b = (
-        ImageBuffer.from_array(np.rint(np.dstack([image, weight * tones.clip(0, 255)])).clip(0, 255)[None], dtype)
-        for image, tones in ((target, target[..., :3]), (source, source[..., :3] * gain + bias))
-    )
+    with_tones = (target, target[..., :3]), (source, source[..., :3] * gain + bias)
+    stacks = (np.dstack([image, weight * tones.clip(0, 255)]) for image, tones in with_tones)
+    a, b = (ImageBuffer.from_array(np.rint(stack).clip(0, 255)[None], dtype) for stack in stacks)
     min_gains, max_gains = ([limit] * 4 + [1] * 3 for limit in transforms.gain)
-    biases = [transforms.bias] * 3 + [0] * 4
-    channels = ChannelLimits.of(
-        7, min_gain=min_gains, max_gain=max_gains, max_bias=biases, variance_floor=tuning.noise_variance
-    )
+    biases, floor = [transforms.bias] * 3 + [0] * 4, tuning.noise_variance
+    channels = ChannelLimits.of(7, min_gain=min_gains, max_gain=max_gains, max_bias=biases, variance_floor=floor)
     targets, allowed = a.all_patches(size), b.all_patches(size)
     model = model_for(Translation(a, b, size), transforms, allowed, channels)
     if not (allowed := patches_with_margin(model, allowed)).any():
@@ -208,7 +200,7 @@ def _search_level(level: Level, coarser: LevelResult | None, ratio: int, options
     tuning, search = LabelTuning.current(), _build_search(level, coarser.gain_bias if coarser else None, options)
     centers, margin = target_centers(search), options.margin * (1 + 1j)
     if coarser:
-        prior = extrapolate_frames(coarser.search, (centers + HALF_PIXEL) / ratio - HALF_PIXEL)
+        prior = conversion.extrapolate_frames(coarser.search, (centers + HALF_PIXEL) / ratio - HALF_PIXEL)
         prior = prior._replace(centers=(prior.centers - margin + HALF_PIXEL) * ratio - HALF_PIXEL + margin)
     else:
         target_middle, source_middle = (complex(*image.shape[1::-1]) / 2 for image in level)
@@ -251,7 +243,10 @@ def _on_grid(search: Search, values: Array) -> Array:
 
 
 def _prefer(search: Search, candidates: AffineFrames, cost_ratio: float, options: LabelOptions) -> None:
-    """Accept the candidates wherever they, together with their neighbors, cost at most `cost_ratio` times as much."""
+    """Replace the search's matches in place by the candidates that cost at most `cost_ratio` times as much.
+
+    The ratio is judged together with the neighbors' ratios, so that whole areas change at once.
+    """
     trial = Search.of(search.model, search.patches, search.constraints, search.penalties)
     table = candidates.table(options.patch_size, options.transforms)
     initialize(trial, options.seed, table)
@@ -317,16 +312,16 @@ def _global_gain_bias(search: Search, reliable: Array, level: Level, options: La
     return gain, np.median(a - gain * b, axis=0).clip(-options.transforms.bias, options.transforms.bias)
 
 
-def _densify(sparse: Search, level: Level, scales: tuple[float, float], options: LabelOptions) -> Correspondence:
+def _densify(sparse: Search, level: Level, scales: Scales, options: LabelOptions) -> Correspondence:
     """Extend the matches of the finest level to every patch, and remove the source's padding."""
     targets = np.ones(sparse.patches.numbers.shape, bool)
     search = Search.of(sparse.model, PixelIndex.from_mask(targets), sparse.constraints)
-    frames = extrapolate_frames(sparse, target_centers(search))
+    frames = conversion.extrapolate_frames(sparse, target_centers(search))
     table = frames.table(options.patch_size, options.transforms)
     table.corners[...] = table.corners.clip(0, np.subtract(sparse.constraints.allowed.shape[::-1], 1))
     initialize(search, options.seed, table)
     update_costs(search)
-    matches = matches_with_color(search, 3)
+    matches = conversion.matches_with_color(search, 3)
     for name, side in zip("yx", level.source.shape[:2], strict=True):
         matches.columns[name] = (matches.columns[name] - options.margin).clip(0, side - options.patch_size)
     field = Field(options.patch_size, level.target.shape, level.source.shape, matches)

@@ -1,4 +1,4 @@
-"""One page of facts for each command. Its flags, `--help` and reference section are all built from that page."""
+"""Each command's description, parameters and example, from which its flags, `--help` and reference are built."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -6,6 +6,8 @@ from typing import Annotated
 from pmedit.core import options
 from pmedit.core.declare import Declaration, Help, Input, Parameter, parameters_of
 from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, RUNNING, parameters_for
+
+_RECIPE = Parameter("recipe", str, None, Help("Read options from a YAML recipe. Flags override it.", "FILE", RUNNING))
 
 
 @dataclass(frozen=True)
@@ -21,11 +23,8 @@ class Page:
 
 
 def command_page(command: Declaration) -> Page:
-    recipe = Parameter(
-        "recipe", str, None, Help("Read options from a YAML recipe. Flags override it.", "FILE", RUNNING)
-    )
     parameters = list(parameters_for(command).values())
-    parameters.insert(parameters.index(JOB_OPTIONS["save_recipe"]), recipe)
+    parameters.insert(parameters.index(JOB_OPTIONS["save_recipe"]), _RECIPE)
     return Page(command.name, command.description, tuple(parameters), command.example)
 
 

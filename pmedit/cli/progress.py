@@ -40,17 +40,11 @@ def _make_bar() -> "Progress":
     from rich import progress
     from rich.console import Console
 
-    return progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeRemainingColumn(compact=True),
-        "left",
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-        redirect_stderr=False,
-    )
+    title = progress.TextColumn("{task.description}", markup=False)
+    time_left = progress.TimeRemainingColumn(compact=True), "left"
+    columns = title, progress.BarColumn(), progress.TaskProgressColumn(), *time_left
+    console = Console(stderr=True)
+    return progress.Progress(*columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False)
 
 
 class _ListenerWithoutBar(context.Listener):

@@ -26,8 +26,8 @@ Mode = Literal["gray", "rgb", "cmyk"]
 
 _ICC_SIGNATURES = {"gray": b"GRAY", "rgb": b"RGB ", "cmyk": b"CMYK"}
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
-_RELATIVE_COLORIMETRIC = 1
-_BLACK_POINT_COMPENSATION = 0x2000
+# For Little CMS: the relative colorimetric intent (1), with black point compensation (0x2000).
+_CMS_OPTIONS = {"intent": 1, "flags": 0x2000, "planar": False}
 _CHECKER_SIDE = 8
 _CHECKER_GRAYS = 153, 204
 
@@ -72,7 +72,8 @@ def rgb2gray(image: Array, cmyk: bool = False) -> Array:
 def convert_like(other: Array, subject: Array, about: str) -> Array:
     """Convert `other` to the channels, bit depth and profile of `subject`. The result may share memory with `other`.
 
-    Alpha is dropped if `subject` has none, so find any transparent pixels before calling this.
+    Alpha is dropped if `subject` has none, so find any transparent pixels before calling this. `about` names `other`
+    in errors and warnings.
     """
     check_image(other, about)
     colors, alpha = split_alpha(other)
@@ -115,6 +116,15 @@ def composite(colors: Array, alpha: Array, background: Array | float) -> Array:
     return round_to(colors * opacity + background * (1 - opacity), colors.dtype)
 
 
+def flatten_on_white(image: Array, warning: str, about: str) -> Array:
+    """Return the (H, W, C) colors over a white background. Give `warning` only if some pixel is not opaque."""
+    colors, alpha = split_alpha(image)
+    if alpha is None or not (alpha < white_level(alpha.dtype)).any():
+        return colors
+    warn(warning, about)
+    return composite(colors, alpha, white_level(colors.dtype))
+
+
 def _convert(colors: Array, source: ColorSpace, target: ColorSpace, dtype: np.dtype[Any], about: str | None) -> Array:
     if source == target:
         return convert_depth(colors, dtype)
@@ -135,17 +145,9 @@ def _convert_by_profiles(colors: Array, source: ColorSpace, target: ColorSpace) 
     start, end = (space if space.profile else ColorSpace("rgb", srgb) for space in (source, target))
 
     def transform(values: Array) -> Array:
-        transformed = imagecodecs.cms_transform(
-            np.ascontiguousarray(values[..., 0] if start.mode == "gray" else values),
-            start.profile,
-            end.profile,
-            colorspace=start.mode,
-            outcolorspace=end.mode,
-            planar=False,
-            intent=_RELATIVE_COLORIMETRIC,
-            flags=_BLACK_POINT_COMPENSATION,
-        )
-        return as_3d(transformed)
+        pixels = np.ascontiguousarray(values[..., 0] if start.mode == "gray" else values)
+        modes = {"colorspace": start.mode, "outcolorspace": end.mode}
+        return as_3d(imagecodecs.cms_transform(pixels, start.profile, end.profile, **modes, **_CMS_OPTIONS))
 
     colors = _convert_by_formula(colors, source.mode, start.mode)
     if not (start.mode == end.mode == "rgb" and _is_identity(transform)):
@@ -157,7 +159,7 @@ def _convert_by_profiles(colors: Array, source: ColorSpace, target: ColorSpace) 
 
 
 def _is_identity(transform: Callable[[Array], Array]) -> bool:
-    """Whether the transform only rounds. Converting between two variants of the sRGB profile would add noise."""
+    """Whether a profile conversion moves no color by more than one level, so that applying it would only add noise."""
     steps = np.array([0, 8, 32, 64, 128, 192, 255], np.uint8)
     probe = np.stack(np.meshgrid(steps, steps, steps), axis=-1).reshape(len(steps), -1, 3)
     return bool(np.abs(transform(probe).astype(int) - probe).max() <= 1)

@@ -33,5 +33,8 @@ def has_region(given: GivenOptions) -> bool:
 
 
 def has_transforms(given: GivenOptions) -> bool:
-    """Whether the user asked for a transform. Transforms that a command allows by default do not count."""
+    """Whether the given options let patches be rotated, scaled, stretched, mirrored or adjusted in color.
+
+    Only --transforms and the --patch-* limits count, not what a command allows when the user gives neither.
+    """
     return choose_transforms(WIDEST, bool(given.get("transforms")), given).any

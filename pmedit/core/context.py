@@ -105,7 +105,10 @@ def with_threads(count: int | None) -> Iterator[None]:
 
 
 def iterate_later(items: Iterable[T], command: Context) -> Iterator[T]:
-    """Compute each item of a generator with the threads and tunings of a command that may already have returned."""
+    """Yield a generator's items, each computed with the threads and tunings of `command`.
+
+    A command returns a video before its frames are computed, so `command` is the context saved while it ran.
+    """
     iterator = iter(items)
     with _thread_pool(command.threads) as pool:
         while True:
@@ -141,7 +144,7 @@ def announce(message: str) -> None:
 
 
 def progress(done: float) -> None:
-    """Report the fraction of the current step that is done."""
+    """Report the total fraction of the current step that is done so far, from 0 to 1."""
     check_cancelled()
     (start, length), furthest = current().span, current().furthest or [0.0]
     furthest[0] = max(furthest[0], start + length * done)  # a step that is tried again must not rewind the bar
@@ -150,7 +153,7 @@ def progress(done: float) -> None:
 
 @contextmanager
 def step(start: float, end: float) -> Iterator[None]:
-    """Map the progress that is reported inside the block onto this part of the current step."""
+    """Make the block a sub-step: its progress from 0 to 1 counts as `start` to `end` of the enclosing step."""
     outer_start, outer_length = current().span
     with using(span=(outer_start + outer_length * start, outer_length * (end - start))):
         yield
@@ -158,7 +161,7 @@ def step(start: float, end: float) -> Iterator[None]:
 
 
 def steps(items: Sequence[T], weights: Sequence[float] | None = None) -> Iterator[tuple[T, float, float]]:
-    """Yield each item with a start and an end for `step`. Its share of the progress follows its weight."""
+    """Yield each item with a start and an end for `step`. The items divide 0 to 1 in proportion to `weights`."""
     weights = weights or [1.0] * len(items)
     total, done = sum(weights), 0.0
     for item, weight in zip(items, weights, strict=True):

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 P = ParamSpec("P")
 R = TypeVar("R")
 
+Rules = Callable[[GivenOptions], None]
+
 REQUIRED = inspect.Parameter.empty
 
 # Plainer error messages than pydantic's, keyed by the type that it expected.
@@ -132,7 +134,7 @@ class Parameter:
 
     @property
     def many(self) -> bool:
-        """Whether several values may be given. Several values of a subject that is not `repeated` make a batch."""
+        """Whether several values may be given: as a list if `repeated`, or else as a batch with one job for each."""
         return self.repeated or (self.input is not None and self.input.subject)
 
     @functools.cached_property
@@ -187,10 +189,10 @@ class Declaration:
     example: str
     outputs: tuple[Output, ...]
     needs_one_of: tuple[str, ...] = ()
-    rules: Callable[[GivenOptions], None] | None = None
+    rules: Rules | None = None
 
     def check(self, values: Mapping[str, Any]) -> None:
-        """Raise `OptionError` if validated options conflict. For an input, only its presence is looked at."""
+        """Raise `OptionError` if validated options conflict. An input file counts only as given or not given."""
         given = {}
         for parameter in self.parameters:
             if (value := values.get(parameter.name)) is None:
@@ -218,18 +220,16 @@ class Declaration:
 
 
 def command(
-    example: str,
-    outputs: tuple[Output, ...] = (),
-    needs_one_of: tuple[str, ...] = (),
-    rules: Callable[[GivenOptions], None] | None = None,
+    example: str, outputs: tuple[Output, ...] = (), needs_one_of: tuple[str, ...] = (), rules: Rules | None = None
 ) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Declare a function as a command. Its options are parsed and validated before it runs.
 
     The `threads` option is applied here, through the context, so the function's body need not use it. The function's
     docstring becomes the command's description, and is replaced by a full docstring that is generated.
 
-    `rules` and `needs_one_of` let a job be rejected before its files are read, which `run --check` needs.
-    `needs_one_of` is not checked for a call from Python, so the function must check that itself.
+    `rules` raises `OptionError` for options that conflict. `needs_one_of` names parameters of which at least one must
+    be given. Both let `run --check` reject a job without reading its files. `needs_one_of` is not checked for a call
+    from Python, so the function must check that itself.
     """
 
     def declare(function: Callable[P, R]) -> Callable[P, R]:
@@ -237,12 +237,11 @@ def command(
         options = {parameter.name: parameter for parameter in parameters if not parameter.input}
         # The public signature has no annotations, which would fill several screens of `help()`.
         kinds = {name: parameter.kind for name, parameter in source.parameters.items()}
-        signature = source.replace(
-            parameters=[
-                inspect.Parameter(each.name, kinds.get(each.name, inspect.Parameter.KEYWORD_ONLY), default=each.default)
-                for each in parameters
-            ]
-        )
+        public = [
+            inspect.Parameter(each.name, kinds.get(each.name, inspect.Parameter.KEYWORD_ONLY), default=each.default)
+            for each in parameters
+        ]
+        signature = source.replace(parameters=public)
 
         @functools.wraps(function)
         def checked(*args: P.args, **kwargs: P.kwargs) -> R:

@@ -79,10 +79,10 @@ def _python_example(declared: Any, attributes: list[str]) -> list[str]:
     for parameter in declared.parameters:
         name, value = parameter.name, values.get(parameter.key)
         if parameter.positional and paths:
-            read = (
-                f"[pmedit.read(path) for path in {paths}]" if parameter.repeated else f"pmedit.read({paths.pop(0)!r})"
-            )
-            reads.append(f"{name} = {read}")
+            if parameter.repeated:
+                reads.append(f"{name} = [pmedit.read(path) for path in {paths}]")
+            else:
+                reads.append(f"{name} = pmedit.read({paths.pop(0)!r})")
             arguments.append(name)
         elif value is not None:
             arguments.append(f"{name}={_python_value(parameter, value)}")

@@ -14,7 +14,9 @@ import numpy as np
 from pmedit.core.errors import InputError
 from pmedit.core.image import Array
 
-Columns = dict[str, Array]  # one array for each attribute of a match: (n, k), or (n, k, channels) for gain and bias
+# A "column" is one attribute of all the matches, such as x or rotation, as in a table with a row for each patch.
+# Its shape is (n patches, k matches), with one more axis for the channels in gain and bias.
+Columns = dict[str, Array]
 
 # The names of the columns, each with its value for a patch that has no match.
 POSITION = {"x": -1, "y": -1, "distance": np.inf}
@@ -28,7 +30,7 @@ class MatchList(NamedTuple):
 
     patches: Array  # (n, 2): x and y, in reading order; between videos (n, 3), with the frame
     columns: Columns
-    frames: tuple[int, ...] = ()  # between videos: the frame counts of a patch, the target and the source
+    frames: tuple[int, ...] = ()  # only between videos: (frames per patch, target frames, source frames)
 
     @classmethod
     def empty(cls) -> "MatchList":
@@ -55,12 +57,12 @@ class MatchList(NamedTuple):
         return self._replace(columns={key: column for key, column in self.columns.items() if key != name})
 
     def best(self, name: str) -> Array:
-        """One column's value for the best match of each patch; its default if the list lacks that column."""
+        """The (n,) values of one attribute for each patch's best match, or its default if it is not stored."""
         return self.columns[name][:, 0] if name in self.columns else np.full(len(self.patches), DEFAULTS[name])
 
 
 class TextureSettings(NamedTuple):
-    """Whether a texture tiles, and the limits of the gain and bias that evened out its sample's lighting."""
+    """Whether a texture tiles, and how far gain and bias could change a patch to even out the sample's lighting."""
 
     wraps: bool
     min_gain: float
@@ -79,7 +81,7 @@ class EditRecord(NamedTuple):
 
 
 def _column(name: str) -> "cached_property[Array]":
-    """A `Field` attribute that expands one column into a dense array when it is first read."""
+    """Make the property for one match attribute, such as `x`. It builds the array of `Field.shape` on first use."""
     return cached_property(lambda field: field._dense(field._matches.columns[name], DEFAULTS[name]))
 
 
@@ -173,11 +175,12 @@ def matches_of(field: Field) -> MatchList:
 
 
 def record_of(field: Field) -> EditRecord:
+    """What the edit that made this field stored for `replay`. For a field from a plain search, `region` is None."""
     return field._record
 
 
 def dense_columns(field: Field) -> Columns:
-    """Every column that the field has, with an entry for each patch of the target."""
+    """Every stored match attribute as an array of `Field.shape`. Unmatched patches hold the value from `DEFAULTS`."""
     return {name: field._dense(column, DEFAULTS[name]) for name, column in field._matches.columns.items()}
 
 
@@ -203,7 +206,7 @@ def first_frame(field: Field) -> Field:
 
 
 def patch_grid_shape(shape: tuple[int, ...], size: int, frames: tuple[int, ...]) -> tuple[int, ...]:
-    """How many patches there are along each axis."""
+    """The number of patch positions along each axis: time (if `frames`, as in `MatchList`, is set), y and x."""
     return *([frames[1] - frames[0] + 1] if frames else []), *(max(side - size + 1, 0) for side in shape)
 
 

@@ -26,21 +26,15 @@ def allowed_cpus() -> int:
 
 def check_size(width: int, height: int, about: str | None) -> None:
     if int(width) * int(height) > MAX_PIXELS:
-        raise InputError(
-            f"{width}×{height} is over the limit of {MAX_PIXELS // 10**6} megapixels. "
-            "Use a smaller size, or work on a part of the image.",
-            about,
-        )
+        problem = f"{width}×{height} is over the limit of {MAX_PIXELS // 10**6} megapixels"
+        raise InputError(f"{problem}. Use a smaller size, or work on a part of the image.", about)
 
 
 def check_memory(bytes_needed: float, about: str | None) -> None:
     """Raise `InputError` if the process cannot allocate this many more bytes."""
     if bytes_needed > _MIN_CHECKED_BYTES and bytes_needed > (available := available_memory()):
-        raise InputError(
-            f"needs about {_format_bytes(bytes_needed)} of memory, and {_format_bytes(available)} is available. "
-            "Use a smaller image, or free some memory.",
-            about,
-        )
+        problem = f"needs about {_format_bytes(bytes_needed)} of memory, and {_format_bytes(available)} is available"
+        raise InputError(f"{problem}. Use a smaller image, or free some memory.", about)
 
 
 def available_memory() -> float:

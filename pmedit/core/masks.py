@@ -12,7 +12,7 @@ from pmedit.core.resize import resize
 
 # Lossy compression can raise black to about this level, of 255. A lossy mask with nothing brighter is blank.
 LOSSY_NOISE = 16
-# The largest relative difference in aspect ratio that is put down to rounding, however small the mask is.
+# A mask whose aspect ratio differs from its image's by more than this fraction is rejected instead of scaled.
 MAX_ASPECT_ERROR = 0.03
 
 
@@ -39,9 +39,8 @@ def _check_mask(mask: Array, about: str) -> None:
     if mask.dtype.kind not in "buif":
         raise InputError(f"holds {mask.dtype}; a mask holds booleans or numbers.", about)
     if mask.ndim not in (2, 3) or mask.size == 0 or np.atleast_3d(mask).shape[2] > 4:
-        raise InputError(
-            f"has shape {mask.shape}; a mask is (height, width) or (height, width, 1 to 4 channels).", about
-        )
+        expected = "(height, width) or (height, width, 1 to 4 channels)"
+        raise InputError(f"has shape {mask.shape}; a mask is {expected}.", about)
     check_finite(mask, about)
 
 

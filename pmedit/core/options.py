@@ -12,6 +12,7 @@ from pmedit.core.validators import Checked, Parsed, Range
 
 REGION, SEARCH, TRANSFORMS = "Region", "Search", "Transforms"
 MAX_COORDINATE = 1 << 24
+_SEARCH_HELP = "patchmatch is fast and approximate. exact tries every position, slowly and with no transforms."
 
 Numbers = Sequence[float]
 Images = Sequence[Array]
@@ -45,7 +46,7 @@ def _range_within(minimum: float, maximum: float) -> Checked:
 
 
 def describe_limits(limits: Transforms) -> str:
-    """List the transforms that these limits allow, for a help text."""
+    """Describe the allowed rotation, scale and so on for a help text, as in "rotation 45 degrees, mirroring"."""
     described = (
         limits.rotation and f"rotation {limits.rotation:g} degrees",
         limits.scale != (1, 1) and "scale {:g} to {:g}".format(*limits.scale),
@@ -63,15 +64,24 @@ def transforms_help(limits: str, on_by_default: bool = False) -> Help:
     return Help(f"{text} Options such as --patch-rotation set one limit each, even if this is off.", panel=TRANSFORMS)
 
 
+def _limit_help(text: str, metavar: str | None = None) -> Help:
+    return Help(f"{text} Default: set by --transforms.", metavar, TRANSFORMS)
+
+
+def _shape_help(text: str, metavar: str) -> Help:
+    return Help(text, metavar, REGION, repeated=True)
+
+
 _Range = Annotated[Numbers, Parsed(numbers("MIN,MAX"))]
 _Box = Annotated[Numbers, Parsed(numbers("X,Y,W,H")), Checked(_check_box)]
-_Corners = Annotated[
-    Numbers,
-    Parsed(numbers("X,Y,X,Y,… of three or more corners", lambda n: n >= 6 and n % 2 == 0)),
-    Checked(check_coordinates),
-]
+_parse_corners = numbers("X,Y,X,Y,… of three or more corners", lambda n: n >= 6 and n % 2 == 0)
+_Corners = Annotated[Numbers, Parsed(_parse_corners), Checked(check_coordinates)]
+_ScaleRange = Annotated[_Range, _range_within(*WIDEST.scale)]
+_GainRange = Annotated[_Range, _range_within(*WIDEST.gain)]
 _Color = Annotated[Numbers, Parsed(color)]
 Many = Parsed(one_or_many)
+_Boxes = Annotated[Sequence[_Box], Many, Default(())]
+_Polygons = Annotated[Sequence[_Corners], Many, Default(())]
 Segment = Annotated[Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(_check_segment)]
 Size = Annotated[str | Sequence[int], Parsed(size_text)]
 Ratio = str | float | Numbers
@@ -116,11 +126,7 @@ Threads = Annotated[
 
 PatchRotation = Annotated[
     Annotated[float, Range(0, WIDEST.rotation)] | None,
-    Help(
-        "Largest rotation of a patch either way, up to 180 degrees. Default: set by --transforms.",
-        "DEGREES",
-        TRANSFORMS,
-    ),
+    _limit_help("Largest rotation of a patch either way, up to 180 degrees.", "DEGREES"),
 ]
 
 
@@ -128,24 +134,9 @@ PatchRotation = Annotated[
 class RegionArguments(TypedDict, total=False):
     """The options that build a region, besides `mask`. `region_of` reads them."""
 
-    rect: Annotated[
-        Sequence[_Box],
-        Many,
-        Help("Add a rectangle: left, top, width and height, in pixels.", "X,Y,W,H", REGION, repeated=True),
-        Default(()),
-    ]
-    ellipse: Annotated[
-        Sequence[_Box],
-        Many,
-        Help("Add the ellipse that fits this rectangle.", "X,Y,W,H", REGION, repeated=True),
-        Default(()),
-    ]
-    polygon: Annotated[
-        Sequence[_Corners],
-        Many,
-        Help("Add a polygon of 3 or more corners.", "X,Y,X,Y,…", REGION, repeated=True),
-        Default(()),
-    ]
+    rect: Annotated[_Boxes, _shape_help("Add a rectangle: left, top, width and height, in pixels.", "X,Y,W,H")]
+    ellipse: Annotated[_Boxes, _shape_help("Add the ellipse that fits this rectangle.", "X,Y,W,H")]
+    polygon: Annotated[_Polygons, _shape_help("Add a polygon of 3 or more corners.", "X,Y,X,Y,…")]
     mask_color: Annotated[
         _Color | None,
         Help("Add the image's pixels of this color, such as magenta, #ff00ff or 255,0,255.", "COLOR", REGION),
@@ -169,14 +160,7 @@ class SearchArguments(TypedDict, total=False):
     """The options of every patch search. `SearchOptions.from_arguments` reads them."""
 
     effort: Annotated[Effort, Default("normal")]
-    search: Annotated[
-        Literal["patchmatch", "exact"],
-        Help(
-            "patchmatch is fast and approximate. exact tries every position, slowly and with no transforms.",
-            panel=SEARCH,
-        ),
-        Default("patchmatch"),
-    ]
+    search: Annotated[Literal["patchmatch", "exact"], Help(_SEARCH_HELP, panel=SEARCH), Default("patchmatch")]
     seed: Annotated[Seed, Default(0)]
     threads: Threads
 
@@ -186,35 +170,19 @@ class TransformArguments(SearchArguments, total=False):
 
     patch_rotation: PatchRotation
     patch_scale: Annotated[
-        Annotated[_Range, _range_within(*WIDEST.scale)] | None,
-        Help(
-            "Range of a match's size relative to its patch (1 = same). Default: set by --transforms.",
-            "MIN,MAX",
-            TRANSFORMS,
-        ),
+        _ScaleRange | None, _limit_help("Range of a match's size relative to its patch (1 = same).", "MIN,MAX")
     ]
     patch_stretch: Annotated[
         Annotated[float, Range(1, WIDEST.stretch)] | None,
-        Help(
-            "Largest aspect ratio of a match, from 1 (square) to 4. Default: set by --transforms.", "RATIO", TRANSFORMS
-        ),
+        _limit_help("Largest aspect ratio of a match, from 1 (square) to 4.", "RATIO"),
     ]
-    patch_mirror: Annotated[
-        bool | None, Help("Let patches be mirrored. Default: set by --transforms.", panel=TRANSFORMS)
-    ]
+    patch_mirror: Annotated[bool | None, _limit_help("Let patches be mirrored.")]
     patch_gain: Annotated[
-        Annotated[_Range, _range_within(*WIDEST.gain)] | None,
-        Help(
-            "Range of factors to multiply a patch's channels by. Default: set by --transforms.", "MIN,MAX", TRANSFORMS
-        ),
+        _GainRange | None, _limit_help("Range of factors to multiply a patch's channels by.", "MIN,MAX")
     ]
     patch_bias: Annotated[
         Annotated[float, Range(0, WIDEST.bias)] | None,
-        Help(
-            "Most to add to or subtract from a patch's channels, from 0 to 255. Default: set by --transforms.",
-            "N",
-            TRANSFORMS,
-        ),
+        _limit_help("Most to add to or subtract from a patch's channels, from 0 to 255.", "N"),
     ]
 
 

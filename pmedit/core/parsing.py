@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 
@@ -11,7 +12,10 @@ def is_list(value: Any) -> bool:
 
 
 def numbers(form: str, fits: Callable[[int], bool] | None = None) -> Callable[[Any], tuple[float, ...]]:
-    """Make a parser for `1,2,3` or a list. It expects one number for each name in `form`, or a count that `fits`."""
+    """Make a parser for `1,2,3` or a list. `form` names the numbers, as in "X,Y", and sets their count.
+
+    If the count may vary, `fits(count)` says whether a count is allowed.
+    """
 
     def flatten(value: Any) -> list[Any]:
         if is_list(value):
@@ -19,14 +23,12 @@ def numbers(form: str, fits: Callable[[int], bool] | None = None) -> Callable[[A
         return re.split(r"\s*,\s*|\s+", value.strip(" ()[]")) if isinstance(value, str) else [value]
 
     def parse(value: Any) -> tuple[float, ...]:
-        try:
+        with suppress(TypeError, ValueError):
             parsed = tuple(float(part) for part in flatten(value))
-        except (TypeError, ValueError):
-            raise ValueError(f"must be the numbers {form}") from None
-        count_fits = fits(len(parsed)) if fits else len(parsed) == form.count(",") + 1
-        if not count_fits or not all(map(math.isfinite, parsed)):
-            raise ValueError(f"must be the numbers {form}")
-        return parsed
+            count_fits = fits(len(parsed)) if fits else len(parsed) == form.count(",") + 1
+            if count_fits and all(map(math.isfinite, parsed)):
+                return parsed
+        raise ValueError(f"must be the numbers {form}")
 
     return parse
 
@@ -47,13 +49,11 @@ def color(value: Any) -> tuple[float, ...]:
     """Parse a color name, `#ff00ff` or three numbers into red, green and blue from 0 to 255."""
     from PIL import ImageColor
 
-    try:
+    with suppress(ValueError):
         if isinstance(value, str) and not re.fullmatch(r"[\d\s.]+(,[\d\s.]+)+", value):
             text = value.strip()
             return ImageColor.getrgb(f"#{text}" if re.fullmatch("[0-9a-fA-F]{6}", text) else text)[:3]
         parsed = numbers("R,G,B")(value)
         if all(0 <= part <= 255 for part in parsed):
             return parsed
-    except ValueError:
-        pass
     raise ValueError("must be a color such as magenta, #ff00ff or 255,0,255")

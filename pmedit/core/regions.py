@@ -6,7 +6,7 @@ Coordinates count pixel edges, and a pixel belongs to a shape if its center does
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,20 +31,18 @@ def region_of(image: Array, mask: Array | None, shared: Mapping[str, Any]) -> Ar
     """
     size = image.shape[0], image.shape[1]
 
-    def parts() -> Iterator[tuple[str, str, Box, Array]]:
-        """Yield each part's option name, the warning to give if it is empty, its box, and its mask in that box."""
-        if mask is not None:
-            yield "mask", "is blank", EVERYWHERE, as_mask(mask, size, "mask")
-        off_image = f"covers no pixel of the {dimensions(size)} image"
-        yield from (("rect", off_image, *_rectangle(box, size)) for box in shared["rect"])
-        yield from (("ellipse", off_image, *_ellipse(box, size)) for box in shared["ellipse"])
-        yield from (("polygon", off_image, *_polygon(corners, size)) for corners in shared["polygon"])
-        if color := shared["mask_color"]:
-            yield "mask_color", "matches no pixel", EVERYWHERE, _pixels_of_color(image, color, shared["tolerance"])
-        if shared["transparent"]:
-            yield "transparent", "finds no transparent pixel", EVERYWHERE, _translucent_pixels(image)
-
-    found = list(parts())
+    # For each part: its option's name, the warning to give if it is empty, its box, and its mask in that box.
+    found: list[tuple[str, str, Box, Array]] = []
+    if mask is not None:
+        found.append(("mask", "is blank", EVERYWHERE, as_mask(mask, size, "mask")))
+    off_image = f"covers no pixel of the {dimensions(size)} image"
+    for name, rasterize in (("rect", _rectangle), ("ellipse", _ellipse), ("polygon", _polygon)):
+        found += [(name, off_image, *rasterize(shape, size)) for shape in shared[name]]
+    if color := shared["mask_color"]:
+        matching = _pixels_of_color(image, color, shared["tolerance"])
+        found.append(("mask_color", "matches no pixel", EVERYWHERE, matching))
+    if shared["transparent"]:
+        found.append(("transparent", "finds no transparent pixel", EVERYWHERE, _translucent_pixels(image)))
     if not found:
         return None
 
@@ -62,7 +60,7 @@ def region_of(image: Array, mask: Array | None, shared: Mapping[str, Any]) -> Ar
 
 
 def bounding_box(region: Array, margin: int = 0) -> Box:
-    """The box around a region, which must not be empty, with a margin that is clipped to the image."""
+    """The row and column slices around a non-empty region, widened by `margin` pixels but kept inside the image."""
 
     def span(axis: int) -> slice:
         occupied = np.flatnonzero(region.any(axis=1 - axis))
@@ -99,10 +97,9 @@ def _vertical_distances(region: Array, limit: int) -> Array:
 def _window(left: float, top: float, right: float, bottom: float, size: tuple[int, int]) -> Box:
     """The box of the image's pixels whose centers lie within these edges."""
 
-    def span(start: float, end: float, length: int) -> slice:
-        return slice(*(min(max(math.ceil(edge - 0.5), 0), length) for edge in (start, end)))
-
-    return span(top, bottom, size[0]), span(left, right, size[1])
+    rows = (min(max(math.ceil(y - 0.5), 0), size[0]) for y in (top, bottom))
+    columns = (min(max(math.ceil(x - 0.5), 0), size[1]) for x in (left, right))
+    return slice(*rows), slice(*columns)
 
 
 def _centers(span: slice) -> Array:

@@ -34,7 +34,7 @@ class SearchOptions:
 
     @property
     def patch_size(self) -> int:
-        """The given patch size, or the default for edits that have none of their own."""
+        """The user's patch size, or else 7. An edit with another default reads `given_patch_size` instead."""
         return self.given_patch_size or DEFAULT_PATCH_SIZE
 
     @property

@@ -45,11 +45,9 @@ def shape_for(size: str, original: tuple[int, ...], even: bool = False) -> tuple
 def shape_within(aspect: float, original: tuple[int, ...], even: bool = False) -> tuple[int, int]:
     """The largest height and width with this aspect ratio that fit inside the shape `original`."""
     height, width = original[:2]
-    shape = (
-        _round_side(min(height, width / aspect), height, even),
-        _round_side(min(width, height * aspect), width, even),
-    )
-    return _check_shape(shape, original, "aspect")
+    new_height = _round_side(min(height, width / aspect), height, even)
+    new_width = _round_side(min(width, height * aspect), width, even)
+    return _check_shape((new_height, new_width), original, "aspect")
 
 
 def _round_side(exact: float, before: int, even: bool) -> int:
@@ -59,8 +57,7 @@ def _round_side(exact: float, before: int, even: bool) -> int:
 
 def _check_shape(shape: tuple[int, int], original: tuple[int, ...], about: str) -> tuple[int, int]:
     if min(shape) < 1:
-        raise InputError(
-            f"would make {dimensions(original)} into {dimensions(shape)}, which is empty. Ask for a larger size.", about
-        )
+        change = f"{dimensions(original)} into {dimensions(shape)}"
+        raise InputError(f"would make {change}, which is empty. Ask for a larger size.", about)
     check_size(shape[1], shape[0], about)
     return shape

@@ -19,7 +19,7 @@ def _snap_rate(fps: float, tolerance: float) -> Fraction:
 class Timing:
     tick: Fraction  # the time base, in seconds
     edges: tuple[int, ...] = field(repr=False)  # the tick at which each frame starts, and then the last one's end
-    origins: tuple[int, ...] | None = field(default=None, repr=False)  # after `select`: each frame's old start
+    origins: tuple[int, ...] | None = field(default=None, repr=False)  # after `select`: each frame's old start tick
 
     @classmethod
     def constant_rate(cls, count: int, fps: float) -> "Timing":

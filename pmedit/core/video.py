@@ -34,7 +34,7 @@ class FrameStream:
 
     @property
     def timing(self) -> Timing:
-        """The frames' timestamps. A slice of a video has none of its own, and gets the whole video's frame rate."""
+        """The frames' timestamps. If frames were sliced off, they are evenly spaced at the original's mean rate."""
         known = self.metadata.timing
         if known and len(known) == len(self):
             return known

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pmedit.core.color import SRGB, ColorSpace, color_space_of, composite, split_alpha, to_color_space
+from pmedit.core.color import SRGB, ColorSpace, color_space_of, flatten_on_white, to_color_space
 from pmedit.core.context import warn
-from pmedit.core.image import Array, Picture, as_3d, convert_depth, metadata_of, white_level
+from pmedit.core.image import Array, Picture, as_3d, convert_depth, metadata_of
 from pmedit.files.formats import JPEG, Format
 from pmedit.files.tags import exif, xmp
 from pmedit.files.tags.orientation import orient_dpi, undo_orientation
@@ -39,13 +39,10 @@ def _convert_colors(image: Picture, format: Format, about: str) -> Picture:
 
 
 def _flatten_alpha(image: Picture, format: Format, about: str) -> Picture:
-    colors, alpha = split_alpha(image)
-    if alpha is None or format.can_hold("alpha"):
+    if format.can_hold("alpha"):
         return image
-    if (alpha < white_level(alpha.dtype)).any():
-        warn(f"{format.name} cannot hold alpha, so transparent parts were made white. PNG keeps it.", about)
-        colors = composite(colors, alpha, white_level(colors.dtype))
-    return Picture(colors, image.metadata)
+    warning = f"{format.name} cannot hold alpha, so transparent parts were made white. PNG keeps it."
+    return Picture(flatten_on_white(image, warning, about), image.metadata)
 
 
 def _reduce_depth(image: Picture, format: Format, about: str) -> Picture:

@@ -82,15 +82,10 @@ def _read(path: StrPath) -> Picture:
             metadata = _without_previews(decoded.metadata)
             orientation = exif.orientation_of(metadata.exif)
             pixels = apply_orientation(decoded[..., 0] if decoded.shape[2:] == (1,) else decoded, orientation)
-            extra = metadata.extra_channels
-            metadata = replace(
-                metadata,
-                format=format.name,
-                dpi=orient_dpi(_valid_dpi(metadata), orientation),
-                extra_channels=None if extra is None else apply_orientation(extra, orientation),
-                shape=pixels.shape[:2],
-            )
-    return Picture(pixels, metadata)
+            dpi = metadata.dpi or exif.dpi_of(metadata.exif)
+            dpi = orient_dpi(dpi, orientation) if dpi and all(0 < dots < _MAX_DPI for dots in dpi) else None
+            extra = None if metadata.extra_channels is None else apply_orientation(metadata.extra_channels, orientation)
+    return Picture(pixels, replace(metadata, format=format.name, dpi=dpi, extra_channels=extra, shape=pixels.shape[:2]))
 
 
 def _without_previews(metadata: Metadata) -> Metadata:
@@ -101,11 +96,6 @@ def _without_previews(metadata: Metadata) -> Metadata:
         xmp=metadata.xmp and xmp.without_previews(metadata.xmp),
         iptc=metadata.iptc and iptc.without_previews(metadata.iptc),
     )
-
-
-def _valid_dpi(metadata: Metadata) -> tuple[float, float] | None:
-    dpi = metadata.dpi or exif.dpi_of(metadata.exif)
-    return dpi if dpi and all(0 < dots < _MAX_DPI for dots in dpi) else None
 
 
 def _one_of(names: list[str]) -> str:

@@ -1,4 +1,4 @@
-"""Batches. A job whose subject is a folder, a glob pattern or several files becomes one job for each file."""
+"""Batches. A job whose main input is a folder, a glob pattern or several files becomes one job for each file."""
 
 # os.path is used because pathlib drops the trailing slash that marks a folder, and can raise on a bad path.
 # ruff: noqa: PTH112, PTH118, PTH120, PTH207
@@ -116,9 +116,7 @@ def _list_members(path: str, job: Job) -> list[Member]:
 
 def _job_for(job: Job, member: Member, many: bool) -> Job:
     """Build the job that has this member as its subject, with the member's own masks and output names."""
-    batch_options = ["save_recipe", "jobs"]
-    if member.discovered:
-        batch_options.append("recursive")
+    batch_options = ["save_recipe", "jobs", "recursive"] if member.discovered else ["save_recipe", "jobs"]
 
     def for_member(step: Job) -> Job:
         settings = dict(step.settings)
@@ -170,16 +168,13 @@ def _input_path(path: str, member: Member, parameter: Parameter, many: bool) -> 
             if os.path.isdir(frame_folder := os.path.join(subfolder, stem)):
                 return frame_folder
             same_stem = _files_by_stem(path).get(stem.casefold(), [])
-            has_own_file = any(
-                has_video_or_animation_suffix(file) or not has_video_suffix(member.path) for file in same_stem
-            )
-            if not many and not has_own_file:
+            if has_video_suffix(member.path):
+                same_stem = list(filter(has_video_or_animation_suffix, same_stem))
+            if not many and not same_stem:
                 return path
         same_stem = [file for folder in (subfolder, path) for file in _files_by_stem(folder).get(stem.casefold(), ())]
-        candidates = [
-            file for file in same_stem if is_other_file(file) and (may_be_video or not has_video_suffix(file))
-        ]
-        candidates.append(os.path.join(subfolder, f"{stem}.*"))
+        usable = (file for file in same_stem if may_be_video or not has_video_suffix(file))
+        candidates = [*filter(is_other_file, usable), os.path.join(subfolder, f"{stem}.*")]
     else:
         return path
     return next(filter(os.path.isfile, candidates), candidates[0])

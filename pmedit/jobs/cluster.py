@@ -20,6 +20,7 @@ CONNECT_SECONDS = 5
 WORKER_WAIT_SECONDS = 20
 RECOUNT_SECONDS = 2  # workers may join and leave, so they are counted again at this interval
 JOBS_PER_THREAD = 2  # submitted at a time, so that no worker has to wait for the scheduler
+LOCAL_OPTIONS = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
 
 
 @contextmanager
@@ -37,14 +38,7 @@ def cluster_pool(address: str, job: Job) -> Iterator[Pool]:
             cpus = job.option("threads") or allowed_cpus()
             count = job.option("jobs") or cpus
             threads = max(cpus // count, 1)
-            local = distributed.LocalCluster(
-                n_workers=count,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
+            local = distributed.LocalCluster(n_workers=count, threads_per_worker=1, memory_limit=0, **LOCAL_OPTIONS)
             scheduler = stack.enter_context(local).scheduler_address
         try:
             client = stack.enter_context(distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False))

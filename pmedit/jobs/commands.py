@@ -26,24 +26,9 @@ from pmedit.edits.texture import texture
 from pmedit.edits.transfer_labels import transfer_labels
 from pmedit.edits.warp import warp
 
-_FUNCTIONS: tuple[Callable[..., object], ...] = (
-    fill,
-    retarget,
-    reshuffle,
-    collage,
-    meld,
-    morph,
-    warp,
-    texture,
-    denoise,
-    tapestry,
-    detect_clone,
-    find_symmetry,
-    transfer_labels,
-    replay,
-    find_object,
-    nnf,
-)
+# In the order that `--help` lists them.
+_FUNCTIONS: list[Callable[..., object]] = [fill, retarget, reshuffle, collage, meld, morph, warp, texture, denoise]
+_FUNCTIONS += [tapestry, detect_clone, find_symmetry, transfer_labels, replay, find_object, nnf]
 COMMANDS = {command.name: command for command in map(declaration, _FUNCTIONS)}
 
 OUTPUT, VIDEO, BATCH, RUNNING = "Output", "Video", "Batch", "Running"
@@ -117,8 +102,7 @@ def parameters_for(command: Declaration) -> dict[str, Parameter]:
         del shared["in_place"]  # the result is not an edited version of one input
     if not takes_batches(command):
         del shared["recursive"], shared["jobs"]
-    extra_outputs = [
-        Parameter(output.name.replace("-", "_"), OutputPath, None, Help(output.help, "FILE"), written=True)
-        for output in command.outputs
-    ]
-    return {parameter.name: parameter for parameter in (*command.parameters, *extra_outputs)} | shared
+    own = {parameter.name: parameter for parameter in command.parameters}
+    for name, output in zip(command.attributes, command.outputs, strict=True):
+        own[name] = Parameter(name, OutputPath, None, Help(output.help, "FILE"), written=True)
+    return own | shared

@@ -45,7 +45,7 @@ def input_files(job: Job) -> list[str]:
 def output_frame_names(job: Job) -> list[str]:
     """Name the frames of a result that is written to a folder.
 
-    Frames keep the names of the input frames, unless the input is not an image sequence or `frames` is set.
+    Frames keep the names of the input frames, unless the input is not an image sequence or --frames is given.
     """
     inputs, source = frame_paths(job, job.subject), job.subject_path
     count = next(filter(None, (step.option("frames") for step in job.steps[::-1])), None)

@@ -1,4 +1,7 @@
-"""A job is one command with its settings. Each setting remembers its origin, for use in error messages."""
+"""A job is one command with its settings. Each setting remembers its flag or recipe line, for error messages.
+
+A job's "subject" is its main input: the image or video that is edited or searched.
+"""
 
 import functools
 import re

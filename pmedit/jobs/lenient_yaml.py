@@ -58,8 +58,7 @@ def parse(text: str, name: str) -> Section:
             raise _InvalidRecipe("starts a second recipe. Put each recipe in its own file.", nodes[1].start_mark)
         if nodes and not isinstance(nodes[0], yaml.MappingNode):
             raise _InvalidRecipe("is not `key: value`, with a space after the colon.", nodes[0].start_mark)
-        section: Section = _Reader(name, lines).read(nodes[0]) if nodes else Section()
-        return section
+        return _Reader(name, lines).read(nodes[0]) if nodes else Section()
     except _InvalidRecipe as invalid:
         raise OptionError(invalid.message, f"{name}, line {invalid.mark.line + 1}") from None
     except yaml.MarkedYAMLError as error:

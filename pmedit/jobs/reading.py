@@ -33,21 +33,15 @@ def read_subject(job: Job) -> Any:
 
 def read_arguments(job: Job, names: Collection[str], videos: bool) -> dict[str, Any]:
     """Return the named arguments, with their files read. If `videos` is false, every file is read as a still image."""
-    arguments = {}
-    for parameter in job.declaration.parameters:
-        if parameter.name not in names:
-            continue
-        if parameter.repeated and parameter.input:
-            arguments[parameter.name] = [images.read(path) for path in job.paths(parameter.name)]
-        elif parameter.input:
-            arguments[parameter.name] = _read_input(job, parameter, videos)
-        else:
-            arguments[parameter.name] = job.settings[parameter.name].value
-    return arguments
+    wanted = (parameter for parameter in job.declaration.parameters if parameter.name in names)
+    return {parameter.name: _read_argument(job, parameter, videos) for parameter in wanted}
 
 
-def _read_input(job: Job, parameter: Parameter, videos: bool) -> Any:
-    assert parameter.input is not None
+def _read_argument(job: Job, parameter: Parameter, videos: bool) -> Any:
+    if not parameter.input:
+        return job.settings[parameter.name].value
+    if parameter.repeated:
+        return [images.read(path) for path in job.paths(parameter.name)]
     path, is_mask = job.paths(parameter.name)[0], parameter.input.kind == "mask"
     if parameter.input.kind == "field":
         return fields.read_field(path)

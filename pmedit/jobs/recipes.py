@@ -4,7 +4,6 @@ import difflib
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -42,9 +41,7 @@ def read_recipe(path: str, command: str | None = None) -> Job:
 
 
 def recipe_text(job: Job, path: str) -> str:
-    """Return a job as the text of a recipe to save at `path`. It includes defaults, which a later release may
-    change.
-    """
+    """Return the YAML for a recipe to save at `path`. Defaults are included, since a later release may change them."""
     recipe: dict[str, Any] = {"version": VERSION, "command": job.command}
     for name, parameter in job.parameters.items():
         given = name in job.settings
@@ -115,11 +112,8 @@ def _parse_steps(entries: dict[str, Entry], path: str, expected: str | None) -> 
     subject_name = steps[0].subject
     subject = sections[0].pop(subject_name, None) or entries.pop(subject_name, None) or entries.pop("image", None)
     for name, entry in entries.items():
-        accepting = [
-            section
-            for step, section in zip(steps, sections, strict=True)
-            if name in step.parameters and name != step.subject
-        ]
+        pairs = zip(steps, sections, strict=True)
+        accepting = [section for step, section in pairs if name in step.parameters and name != step.subject]
         # A key that no step accepts goes to the last step, which reports it as unknown.
         for section in sections[-1:] if name in JOB_OPTIONS or not accepting else accepting:
             section.setdefault(name, entry)
@@ -144,8 +138,8 @@ def _parse_job(entries: dict[str, Entry], path: str, expected: str | None) -> Jo
             continue
         if name not in parameters:
             keys = ["command", "version", "steps", *(parameter.key for parameter in parameters.values())]
-            message = f"{command} has no key {entry.key}. Did you mean {_closest_key(entry.key, keys)}?"
-            raise OptionError(message, entry.line)
+            [closest] = difflib.get_close_matches(name[:100].replace("_", "-"), keys, n=1, cutoff=0)
+            raise OptionError(f"{command} has no key {entry.key}. Did you mean {closest}?", entry.line)
         try:
             if entry.value is not None:
                 settings[name] = Setting(_parse_value(entry, parameters[name], path), entry.line)
@@ -171,19 +165,14 @@ def _parse_command(entries: dict[str, Entry], path: str, expected: str | None) -
     return command
 
 
-def _closest_key(typed: str, known: Iterable[str]) -> str:
-    return difflib.get_close_matches(_normalize_key(typed)[:100].replace("_", "-"), list(known), 1, 0)[0]
-
-
 def _parse_value(entry: Entry, parameter: Parameter, recipe: str) -> Any:
     value = entry.value
     if value == "":
         advice = "Put quotes around a value that starts with #." if entry.comment else "Add one, or remove the line."
         raise ValueError(f"has no value. {advice}")
     if _has_section(value):
-        raise ValueError(
-            "takes a value, not keys. Check the indentation, and put quotes around text with { or : in it."
-        )
+        advice = "Check the indentation, and put quotes around text with { or : in it."
+        raise ValueError(f"takes a value, not keys. {advice}")
     if not parameter.is_path:
         return value
     paths = value if parameter.many and isinstance(value, list) else [value]

@@ -28,7 +28,7 @@ from pmedit.jobs.staging import Staging
 if TYPE_CHECKING:
     from concurrent.futures import Future
 
-# The part of the progress bar that the command itself takes. Most of a video is computed while it is written.
+# The start and end of the command's call on the progress bar. Most of a video is computed while it is written.
 IMAGE_PROGRESS, VIDEO_PROGRESS = (0.02, 0.95), (0.02, 0.05)
 LOW_SIGMA = 1.0  # a lower estimate may be wrong, since phone cameras leave blotches too coarse to measure as noise
 

@@ -148,11 +148,10 @@ def _warn_of_unused_options(job: Job, files: Sequence[OutputFile]) -> None:
         warn("has no effect, since the input is not a folder.", "recursive")
     if job.option("jobs") and not job.option("cluster"):
         warn("has no effect, since there is only one job.", "jobs")
+    writes_video_or_timeline = any(has_video_or_animation_suffix(file.path) or file.suffix == ".json" for file in files)
     if job.option("fps") and files and files[0].frame is not None:
         warn("has no effect on a folder of frames.", "fps")
-    elif job.option("fps") and not any(
-        has_video_or_animation_suffix(file.path) or file.suffix == ".json" for file in files
-    ):
+    elif job.option("fps") and not writes_video_or_timeline:
         warn("has no effect, since no output is a video.", "fps")
     if job.option("jpeg_quality") and not any(file.suffix in LOSSY_SUFFIXES for file in files):
         warn("has no effect, since no output is a JPEG, WebP, AVIF or HEIC.", "jpeg_quality")

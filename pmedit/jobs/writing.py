@@ -18,9 +18,7 @@ from pmedit.views.fields import field_image
 def write_all(
     job: Job, files: Sequence[OutputFile], staged_paths: Mapping[str, str], arguments: Mapping[str, Any], result: Any
 ) -> None:
-    """Write all the files of one step. Frames go first and in one pass, because a video is computed as it is
-    written.
-    """
+    """Write one step's files. Frames go first and in one pass, because a video is computed as it is written."""
     if frames := [file for file in files if file.frame is not None]:
         if isinstance(result.image, FrameStream):
             media.warn_about_video_losses(result.image, job.option("output"))

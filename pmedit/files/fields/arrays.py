@@ -37,8 +37,8 @@ def to_arrays(field: Field) -> dict[str, Array]:
         arrays["intact"] = record.intact
     if record.texture is not None:
         arrays["weave"] = np.array(record.texture, float)
-    if matches_of(field).frames:
-        arrays["frames"] = np.array(matches_of(field).frames)
+    if frames := matches_of(field).frames:
+        arrays["frames"] = np.array(frames)
     if record.extra_shapes:
         arrays["further_shapes"] = np.array(record.extra_shapes)
     return {"format_version": np.array(FORMAT_VERSION), **arrays}

@@ -54,29 +54,18 @@ class Format:
 
 
 _TAGS = "icc_profile exif xmp"
+_TIFF_FEATURES = f"gray alpha cmyk uint16 float {_TAGS} iptc dpi paths extra_channels"
+_HEIC_SIGNATURE, _HEIF_EXTRA = rb"....ftyp(?:he[iv][cxms]|m[is]f1)", ("heif", "pillow_heif")
+JPEG = Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", f"gray cmyk {_TAGS} iptc dpi paths", 65500)
 FORMATS = (
     Format("PNG", (".png",), rb"\x89PNG", f"gray alpha uint16 {_TAGS} iptc dpi cicp", 1_000_000),
-    JPEG := Format(
-        "JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", f"gray cmyk {_TAGS} iptc dpi paths", 65500
-    ),
-    Format(
-        "TIFF",
-        (".tif", ".tiff"),
-        rb"II[*+]\0|MM\0[*+]",
-        f"gray alpha cmyk uint16 float {_TAGS} iptc dpi paths extra_channels",
-    ),
+    JPEG,
+    Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", _TIFF_FEATURES),
     Format("WebP", (".webp",), rb"RIFF....WEBP", f"alpha {_TAGS}", 16383),
     Format("AVIF", (".avif",), rb"....ftyp(?:....){0,10}avi[fs]", f"gray alpha {_TAGS} cicp", 32768),
     Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", "gray alpha dpi"),
     Format("GIF", (".gif",), rb"GIF8[79]a", "gray alpha", 65535),
-    Format(
-        "HEIC",
-        (".heic", ".heif", ".hif"),
-        rb"....ftyp(?:he[iv][cxms]|m[is]f1)",
-        f"gray alpha uint16 {_TAGS} cicp",
-        16384,
-        extra=("heif", "pillow_heif"),
-    ),
+    Format("HEIC", (".heic", ".heif", ".hif"), _HEIC_SIGNATURE, f"gray alpha uint16 {_TAGS} cicp", 16384, _HEIF_EXTRA),
 )
 FORMAT_BY_SUFFIX = {suffix: format for format in FORMATS for suffix in format.suffixes}
 
@@ -104,7 +93,7 @@ def check_decodable(size: tuple[int, ...], bytes_per_pixel: int = 4) -> None:
 
 
 def instance_or_default(value: object, kind: type[T]) -> T:
-    """Return a source file's settings if they have this type, or the defaults if they are another format's."""
+    """Return `value` if it is a `kind`, or else `kind()`. So settings read from another format give way to defaults."""
     return value if isinstance(value, kind) else kind()
 
 

@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 from PIL.AvifImagePlugin import AvifImageFile
 
-from pmedit.core.image import Array, Picture, expand_bits
+from pmedit.core.image import Picture, expand_bits
 from pmedit.files.formats import EncodeRequest, check_decodable, cicp, lossy, pillow
 from pmedit.files.tags import exif
 
@@ -30,7 +30,13 @@ def decode(file: BinaryIO, about: str) -> Picture:
     check_decodable(image.size, lossy.BYTES_PER_PIXEL)
     depth, color = _DEPTH_BOX.search(header), _COLOR_BOX.search(header)
     bits = ord(depth[1]) if depth else 8
-    pixels = _decode_high_depth(data, bits) if bits > 8 and image.n_frames == 1 else pillow.to_array(image)
+    if bits > 8 and image.n_frames == 1:
+        import imagecodecs  # Pillow would round the pixels to 8 bits
+
+        pixels = imagecodecs.avif_decode(data)
+        pixels = pixels if pixels.dtype == np.uint8 else expand_bits(pixels, bits)
+    else:
+        pixels = pillow.to_array(image)
     color_codes = cicp.unless_srgb(*struct.unpack(">HH", color[1])) if color else None
     return Picture(pixels, lossy.read_metadata(image, len(data), about, cicp=color_codes, lossy=True))
 
@@ -48,11 +54,3 @@ def encode(image: Picture, request: EncodeRequest) -> bytes:
     if image.metadata.cicp and (color := _COLOR_BOX.search(data)):
         return data[: color.start(1)] + struct.pack(">HH", *image.metadata.cicp) + data[color.end(1) :]
     return data
-
-
-def _decode_high_depth(data: bytes, bits: int) -> Array:
-    """Decode with imagecodecs, because Pillow would round the pixels to 8 bits."""
-    import imagecodecs
-
-    pixels: Array = imagecodecs.avif_decode(data)
-    return pixels if pixels.dtype == np.uint8 else expand_bits(pixels, bits)

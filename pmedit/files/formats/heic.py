@@ -51,12 +51,8 @@ def encode(image: Picture, request: EncodeRequest) -> bytes:
         mode += ";16"
         if metadata.encoding != _HIGH_BIT_DEPTH:
             warn(f"HEIC is written with {_HIGH_BIT_DEPTH} bits a channel. PNG and TIFF keep 16.", request.about)
-    options: dict[str, Any] = {
-        "quality": request.quality or _DEFAULT_QUALITY,
-        "enc_params": {"preset": "veryfast"},
-        "exif": metadata.exif and exif.PREFIX + metadata.exif,
-        "xmp": metadata.xmp,
-    }
+    options: dict[str, Any] = {"quality": request.quality or _DEFAULT_QUALITY, "enc_params": {"preset": "veryfast"}}
+    options |= {"exif": metadata.exif and exif.PREFIX + metadata.exif, "xmp": metadata.xmp}
     if metadata.icc_profile:
         options["icc_profile"] = metadata.icc_profile
     if metadata.cicp:

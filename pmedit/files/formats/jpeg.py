@@ -67,7 +67,7 @@ def _count_views(image: JpegImageFile) -> int:
 
 
 def _color_segments(encoding: Encoding, metadata: Metadata) -> Iterator[bytes]:
-    """Yield a JFIF segment, which implies YCbCr, and for RGB or CMYK an Adobe segment, which names the transform."""
+    """Yield a JFIF segment, which implies YCbCr, and for RGB or CMYK an Adobe segment, which says if YCC is used."""
     is_rgb = len(encoding.components) == 3 and not encoding.ycc
     if not is_rgb:
         density = [min(max(round(dots), 1), 0xFFFF) for dots in metadata.dpi or (1, 1)]

@@ -26,8 +26,8 @@ _TO_YCC = ((0.299, 0.587, 0.114, 0.0), (-0.168736, -0.331264, 0.5, 128.0), (0.5,
 # A decoder interpolates subsampled chroma, so subsampling it again blurs it by (1, 6, 1) / 8. This filter undoes the
 # blur. Without it, the PSNR of images with saturated colors falls below 45 dB.
 _DEBLUR_TAPS = np.array([0.036, -0.2426, 1.4132, -0.2426, 0.036])
-# To decide if an image needs that filter, one strip of whole blocks in every period is compressed as a trial. The
-# PSNR that is required has a margin, because the strips miss most of the image.
+# To decide if an image needs that filter, the first 16 of every 256 rows are compressed without it as a trial. The
+# trial must reach 50 dB rather than 45, because these strips miss most of the image.
 _TRIAL_ROWS, _TRIAL_PERIOD, _TRIAL_MIN_PSNR = 16, 256, 50
 _TRIAL_MIN_PIXELS = 2_000_000  # on a smaller image, the trial saves no time
 
@@ -73,7 +73,7 @@ def compress(image: Picture, encoding: Encoding) -> bytes:
 
 
 def _can_use_libjpeg_conversion(image: Picture, encoding: Encoding) -> bool:
-    """libjpeg's own color conversion is twice as fast. It blurs subsampled chroma, which rarely harms a large image."""
+    """Whether to let libjpeg convert to YCbCr. It is twice as fast, but is used only if its chroma blur is harmless."""
     if not encoding.ycc or len(encoding.components) != 3:
         return False
     if encoding.quality or encoding.components[0][:2] == (1, 1):
@@ -90,7 +90,7 @@ def _can_use_libjpeg_conversion(image: Picture, encoding: Encoding) -> bool:
 
 
 def _merge_planes(planes: list[Image.Image], first: Component) -> Image.Image:
-    """Combine the planes into an image that Pillow will store as exactly these planes."""
+    """Merge one gray image per JPEG component into an image from which Pillow will store exactly those samples."""
     # Pillow needs full-size planes. It averages repeated samples back to the same values.
     size = planes[0].size
     box = (0, 0, size[0] / first.horizontal, size[1] / first.vertical)

@@ -9,7 +9,7 @@ from pmedit.files.formats.frames import first_frame_of
 
 BYTES_PER_PIXEL = 8  # the decoders need room for two RGBA copies
 DEFAULT_QUALITY = 90  # recompression at this quality is hard to see
-# If the default quality gives less than this fraction of the source's size, the source had about this quality.
+# Pairs of (ratio, quality): if the new file is smaller than `ratio` times the source, encode again at `quality`.
 _QUALITY_BY_SIZE_RATIO = (0.65, 100), (0.9, 95)
 
 
@@ -25,7 +25,7 @@ def read_metadata(image: Any, file_size: int, about: str, **fields: Any) -> Meta
 
 
 def encode_like_source(image: Picture, format: str, save: Callable[[int], bytes]) -> bytes:
-    """Encode at the default quality, or higher if the source had more. `save(quality)` returns the file's content."""
+    """Encode at the default quality, or higher to near the source's size. `save(quality)` returns the bytes."""
     data, source = save(DEFAULT_QUALITY), image.metadata.encoding
     if image.metadata.format != format or not isinstance(source, Encoding):
         return data

@@ -74,15 +74,11 @@ def _decode_pixels(header: Header, chunks: list[Chunk]) -> Array:
     image = PngImageFile(io.BytesIO(join_chunks(chunks)))
     # Pillow leaves rows blank if the data ends early. So if the last row is blank, check the data's length.
     if not any(image.crop((0, image.height - 1, *image.size)).tobytes()):
-        _check_all_rows_present(header, chunks)
+        size = header.height * (1 + (header.width * _SAMPLES_PER_PIXEL[header.color_type] * header.bits + 7) // 8)
+        data = b"".join(chunk.data for chunk in chunks if chunk.kind == b"IDAT")
+        if len(zlib.decompressobj().decompress(data, size)) < size:
+            raise EOFError
     return pillow.to_array(image)
-
-
-def _check_all_rows_present(header: Header, chunks: list[Chunk]) -> None:
-    size = header.height * (1 + (header.width * _SAMPLES_PER_PIXEL[header.color_type] * header.bits + 7) // 8)
-    data = b"".join(chunk.data for chunk in chunks if chunk.kind == b"IDAT")
-    if len(zlib.decompressobj().decompress(data, size)) < size:
-        raise EOFError
 
 
 def _encode_indexed(image: Picture, source: Encoding) -> list[Chunk] | None:

@@ -119,12 +119,9 @@ def _samples_to_store(image: Picture, source: Encoding) -> tuple[Array, list[int
 
 def _read_encoding(page: Any) -> Encoding:
     is_kept = getattr(page.compression, "name", None) in _KEPT_COMPRESSIONS
-    return Encoding(
-        compression=int(page.compression if is_kept else COMPRESSION.ADOBE_DEFLATE),
-        predictor=page.predictor != 1 or not is_kept,
-        extra_samples=tuple(map(int, page.extrasamples)),
-        bits=page.bitspersample,
-    )
+    compression = int(page.compression if is_kept else COMPRESSION.ADOBE_DEFLATE)
+    predictor = page.predictor != 1 or not is_kept
+    return Encoding(compression, predictor, tuple(map(int, page.extrasamples)), page.bitspersample)
 
 
 def _decode_pixels(page: Any, encoding: Encoding) -> tuple[Array, Array]:
@@ -164,7 +161,10 @@ def _apply_palette(samples: Array, page: Any) -> Array:
 
 
 def _is_premultiplied(pixels: Array, encoding: Encoding) -> bool:
-    """Floats are left as stored: they may have color where alpha is 0, and division would not round-trip."""
+    """Whether integer colors are stored multiplied by alpha.
+
+    Floats are left as stored: they may have color where alpha is 0, and division would not round-trip.
+    """
     return bool(encoding.extra_samples[:1] == (EXTRASAMPLE.ASSOCALPHA,) and pixels.dtype.kind == "u")
 
 
@@ -180,8 +180,7 @@ def _read_tags(file: BinaryIO) -> dict[str, Any]:
         fields = photoshop.parse_resources(resources.data) | fields
     if _DESCRIPTION in root.values and root.values[_DESCRIPTION].data.startswith(_SHAPE_DESCRIPTIONS):
         del root.values[_DESCRIPTION]
-    fields["exif"] = ifd.dump(root)
-    return fields
+    return fields | {"exif": ifd.dump(root)}
 
 
 def _with_exif(tiff: io.BytesIO, tags: IFD) -> bytes:

@@ -32,7 +32,7 @@ def encode(image: Picture, request: EncodeRequest) -> bytes:
         return save(request.quality)
     if image.metadata.lossy:
         return lossy.encode_like_source(image, "WebP", save)
-    # When lossless, both numbers set the effort.
+    # When lossless, `quality` and `method` only trade encoding time against file size.
     return save(quality=25, lossless=True, method=0 if request.fast else 1)
 
 

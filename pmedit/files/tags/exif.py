@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 
 from pmedit.files.tags import ifd
 from pmedit.files.tags.ifd import EXIF, IFD, MAKER_NOTE
@@ -16,9 +17,7 @@ _INCH, _CENTIMETER = 2, 3
 _UNITS_PER_INCH = {_INCH: 1.0, _CENTIMETER: 2.54}
 
 # Tags that contain an image, point to one, or contain a metadata block that may include one.
-_PREVIEW_TAGS = frozenset(
-    {0x111, 0x117, 0x144, 0x145, 0x14A, 0x201, 0x202, 0x2BC, 0x501B, 0x83BB, 0x8649, 0x935C, 0xC634}
-)
+_PREVIEW_TAGS = {0x111, 0x117, 0x144, 0x145, 0x14A, 0x201, 0x202, 0x2BC, 0x501B, 0x83BB, 0x8649, 0x935C, 0xC634}
 _GEOMETRY_TAGS = frozenset({WIDTH, HEIGHT, ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT})
 _JPEG_SOI = re.compile(rb"\xd8(?=\xff)")  # some cameras disguise a preview by changing its first byte
 _JPEG_SOS, _JPEG_EOI = b"\xff\xda", b"\xff\xd9"
@@ -36,11 +35,10 @@ def without_previews(exif: bytes) -> bytes | None:
     except ValueError:
         return None
     for directory in (root, *root.children.values()):
-        for tag, entry in list(directory.values.items()):
-            if tag in _PREVIEW_TAGS:
-                del directory.values[tag]
-            else:
-                directory.values[tag] = entry._replace(data=_without_jpegs(entry.data))
+        for tag in _PREVIEW_TAGS:
+            directory.values.pop(tag, None)
+        for tag, entry in directory.values.items():
+            directory.values[tag] = entry._replace(data=_without_jpegs(entry.data))
     return ifd.dump(root) if root.values or root.children else None
 
 
@@ -80,7 +78,7 @@ def with_dpi(exif: bytes | None, dpi: tuple[float, float]) -> bytes:
         return exif
     root = parse(exif)
     for tag, dots in zip((X_RESOLUTION, Y_RESOLUTION), stored, strict=True):
-        root.set_fraction(tag, round(dots * 100), 100)
+        root.values[tag] = ifd.Entry(ifd.RATIONAL, struct.pack(root.order + "II", round(dots * 100), 100))
     root.set_number(RESOLUTION_UNIT, _INCH)
     return ifd.dump(root)
 

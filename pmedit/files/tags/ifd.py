@@ -45,9 +45,6 @@ class IFD(NamedTuple):
         kind, code = (SHORT, "H") if number <= 0xFFFF else (LONG, "I")
         self.values[tag] = Entry(kind, struct.pack(self.order + code, number))
 
-    def set_fraction(self, tag: int, numerator: int, denominator: int) -> None:
-        self.values[tag] = Entry(RATIONAL, struct.pack(self.order + "II", numerator, denominator))
-
 
 def load(file: BinaryIO, wanted: Container[int] | None = None) -> IFD:
     """Read the first IFD (only its `wanted` tags, if given) and its sub-IFDs. Damaged entries are skipped.

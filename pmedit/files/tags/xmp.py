@@ -34,14 +34,10 @@ def without_previews(xmp: bytes) -> bytes:
 
 def with_geometry(xmp: bytes, width: int, height: int, orientation: int) -> bytes:
     """Update the properties for pixels that are stored at this size and in this orientation."""
-    for schema, names, number in (
-        (_TIFF, b"Orientation", orientation),
-        (_TIFF, b"ImageWidth", width),
-        (_TIFF, b"ImageLength|ImageHeight", height),
-        (_EXIF, b"PixelXDimension", width),
-        (_EXIF, b"PixelYDimension", height),
-    ):
-        name = _name_pattern(xmp, *schema, names)
+    tiff = {b"Orientation": orientation, b"ImageWidth": width, b"ImageLength|ImageHeight": height}
+    exif = {b"PixelXDimension": width, b"PixelYDimension": height}
+    for names, number in (tiff | exif).items():
+        name = _name_pattern(xmp, *(_TIFF if names in tiff else _EXIF), names)
         xmp = re.sub(rb"""([\s<]%s\s*(?:=\s*["']|>)\s*)\d+""" % name, rb"\g<1>%d" % number, xmp)
     return xmp
 

@@ -19,7 +19,7 @@ from pmedit.files.conversion import convert_for_format
 from pmedit.files.formats import Format, gif, instance_or_default, lossy, palette, pillow
 from pmedit.files.guard import guarded, opened
 
-# Players show a frame for 100 ms if its duration is zero or almost zero.
+# A tick is the unit of a frame's duration: 10 ms in GIF, 1 ms in WebP. Players stretch a near-zero duration to 100 ms.
 _MIN_TICKS, _DEFAULT_DURATION_MS = 2, 100
 _MAX_TICKS = {"GIF": (1 << 16) - 1, "WebP": (1 << 24) - 1}
 _GIF_TRAILER = b";"

@@ -22,19 +22,15 @@ class Container(NamedTuple):
         return codec in (self.codecs.split() or muxer.supported_codecs) and codec not in self.excluded.split()
 
 
+_TS_SIGNATURE = rb"(?:G.{187}){3}|(?:....G.{187}){3}"  # three packets of 188 or 192 bytes, each with the sync byte G
+_TS_CODECS = "h264 hevc aac ac3 eac3 mp2 mp3"
 CONTAINERS = (
     Container("mp4", (".mp4", ".m4v"), rb"....(?:ftyp|moov|mdat|wide|free|skip)", excluded="ffv1 png"),
     Container("mov", (".mov",), excluded="vp9 opus flac"),
     Container("matroska", (".mkv",), rb"\x1a\x45\xdf\xa3"),
     Container("webm", (".webm",), video_codec="vp9", audio_codec="libopus"),
     Container("avi", (".avi",), rb"RIFF....AVI ", stores_rotation=False),
-    Container(
-        "mpegts",
-        (".ts", ".mts", ".m2ts"),
-        rb"(?:G.{187}){3}|(?:....G.{187}){3}",
-        stores_rotation=False,
-        codecs="h264 hevc aac ac3 eac3 mp2 mp3",
-    ),
+    Container("mpegts", (".ts", ".mts", ".m2ts"), _TS_SIGNATURE, stores_rotation=False, codecs=_TS_CODECS),
 )
 VIDEO_SUFFIXES = {suffix: container for container in CONTAINERS for suffix in container.suffixes}
 ANIMATION_SUFFIXES = (".gif", ".webp")
@@ -45,10 +41,7 @@ _ESSENTIAL_ELEMENTS = b"mdat", b"moov", b"moof", b"RIFF", b"\x18\x53\x80\x67"
 
 def detect_container(file: BinaryIO) -> Container | None:
     """Detect the container from the content. If FFmpeg guessed, it could follow a playlist to other files."""
-    for container in CONTAINERS:
-        if container.signature and has_signature(file, container.signature):
-            return container
-    return None
+    return next((kind for kind in CONTAINERS if kind.signature and has_signature(file, kind.signature)), None)
 
 
 def check_not_truncated(file: BinaryIO, container: Container) -> None:
@@ -69,7 +62,9 @@ def _declared_size(file: BinaryIO, size: int, name: str) -> int:
         header = file.read(16).ljust(16, b"\0")
         if name == "avi":
             kind, length = header[:4], 8 + int.from_bytes(header[4:8], "little")
-        elif name == "matroska":  # an EBML length has one byte more than it has leading zero bits
+        elif name == "matroska":
+            # The size field follows a 4-byte ID and is 1 to 8 bytes wide. Its first 1 bit marks the width: 1xxxxxxx
+            # is one byte, 01xxxxxx is two, and so on. The remaining bits are the size, and all ones means unknown.
             width = 9 - header[4].bit_length()
             unknown = (1 << 7 * width) - 1
             length = int.from_bytes(header[4 : 4 + width]) & unknown

@@ -9,10 +9,10 @@ from typing import Any, BinaryIO
 import av
 import numpy as np
 
-from pmedit.core.color import SRGB, color_space_of, composite, split_alpha, to_color_space
+from pmedit.core.color import SRGB, color_space_of, flatten_on_white, to_color_space
 from pmedit.core.context import warn
 from pmedit.core.errors import FileError
-from pmedit.core.image import Array, convert_depth, white_level, with_format_of
+from pmedit.core.image import Array, convert_depth, with_format_of
 from pmedit.core.video import FrameStream
 from pmedit.files.formats import instance_or_default
 from pmedit.files.guard import guarded
@@ -129,9 +129,7 @@ def _add_video_stream(muxer: Any, params: VideoParams, video: FrameStream, time_
 def _to_rgb(frame: Array, params: VideoParams, about: str) -> Array:
     """Convert to sRGB with 8 or 16 bits. Alpha is kept only if the pixel format has it."""
     frame = frame if color_space_of(frame) == SRGB else to_color_space(frame, SRGB, about)
-    colors, alpha = split_alpha(frame)
-    if alpha is not None and not has_alpha_component(params.pixel_format):
-        if (alpha < white_level(alpha.dtype)).any():
-            warn("cannot hold alpha, so transparent parts were made white. WebP keeps it.", about)
-        frame = with_format_of(composite(colors, alpha, white_level(colors.dtype)), frame)
+    if not has_alpha_component(params.pixel_format):
+        warning = "cannot hold alpha, so transparent parts were made white. WebP keeps it."
+        frame = with_format_of(flatten_on_white(frame, warning, about), frame)
     return frame if frame.dtype == np.uint8 else convert_depth(frame, np.uint16)

@@ -15,15 +15,8 @@ _COLOR_MATRICES = {1: "ITU709", 4: "FCC", 5: "ITU601", 6: "ITU601", 7: "SMPTE240
 _MAX_SD_HEIGHT = 576
 _ACCURATE_SCALING = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 # The EXIF orientation for the signs of the top left 2×2 entries of a display matrix.
-_ORIENTATIONS = {
-    (-1, 0, 0, 1): 2,
-    (-1, 0, 0, -1): 3,
-    (1, 0, 0, -1): 4,
-    (0, 1, 1, 0): 5,
-    (0, 1, -1, 0): 6,
-    (0, -1, -1, 0): 7,
-    (0, -1, 1, 0): 8,
-}
+_ROTATIONS = {(-1, 0, 0, -1): 3, (0, 1, -1, 0): 6, (0, -1, 1, 0): 8}
+_REFLECTIONS = {(-1, 0, 0, 1): 2, (1, 0, 0, -1): 4, (0, 1, 1, 0): 5, (0, -1, -1, 0): 7}
 
 
 class ColorTags(NamedTuple):
@@ -56,7 +49,7 @@ class VideoParams(NamedTuple):
     @property
     def orientation(self) -> int:
         a, b, _, c, d = np.sign(self.display_matrix or (1, 0, 0, 0, 1))[:5].tolist()
-        return _ORIENTATIONS.get((a, b, c, d), 1)
+        return (_ROTATIONS | _REFLECTIONS).get((a, b, c, d), 1)
 
     @property
     def color_matrix(self) -> str:
@@ -97,7 +90,10 @@ def _rgb_format(is_16_bit: bool, has_alpha: bool) -> str:
 
 
 def _restore_unchanged(frame: Any, source: Any, pixels: Array, params: VideoParams) -> None:
-    """Copy the source's samples wherever the edit changed nothing, because converting through RGB rounds and clips."""
+    """Overwrite `frame` with the decoded `source` frame's YUV samples wherever the edited RGB `pixels` are unchanged.
+
+    Converting to RGB and back would round and clip those samples.
+    """
     same_size = frame.width == source.width and frame.height == source.height
     planar = len(frame.planes) == len(frame.format.components) and not frame.format.is_rgb
     if not (same_size and planar and frame.format.name == source.format.name):

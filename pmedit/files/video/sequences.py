@@ -9,9 +9,9 @@ from pmedit.core.video import FrameStream
 
 
 def read_sequence(paths: Sequence[str], read: Callable[[str], Array], alike: bool) -> FrameStream:
-    """Open the files as a stream. With `alike`, all frames get the most channels and the greatest depth of any.
+    """Open the files as a stream. `read` reads one file.
 
-    Masks do not need `alike`.
+    If `alike` is true, every frame is converted to the most channels and the greatest bit depth among the files.
     """
     template = read(paths[0])
     size = template.shape[:2]

@@ -238,3 +238,10 @@ def test_a_local_cluster_runs_a_job_and_a_version_mismatch_is_rejected(cli, monk
     assert cli(f"fill park.png {FILL} -o a.png --cluster local --jobs 1 --json").reports[0]["outputs"] == ["a.png"]
     monkeypatch.setattr(pmedit, "__version__", "99")
     assert "Install 99 there" in cli(f"fill park.png {FILL} -o b.png --cluster local --jobs 1").err
+
+
+def test_a_cluster_gets_every_frame_of_a_sequence_that_is_listed_by_name(cli):
+    pytest.importorskip("distributed")
+    write_images("1.png", "2.png", "3.png")
+    assert cli(f"fill 1.png 2.png 3.png --sequence {FILL} -o out/ --cluster local --jobs 1").status == 0
+    assert files_in() == ["1.png", "2.png", "3.png"]

@@ -4,18 +4,17 @@ from functools import partial
 from typing import Annotated, Literal, Unpack
 
 from pmedit.core import options
-from pmedit.core.declare import Help, Input, command
+from pmedit.core.declare import Help, command
 from pmedit.core.image import Array, check_finite, check_image, patch_too_large_error
 from pmedit.core.validators import Range
 from pmedit.core.video import as_frame_stream, check_media_options, check_patch_frames, is_video
+from pmedit.edits.common.arguments import MAIN_IMAGE_OR_VIDEO, search_help
 from pmedit.edits.common.result import Denoised
 
 
 @command(example="pmedit denoise night.jpg -o out/night.jpg")
 def denoise(
-    image: Annotated[
-        Array, Input("image", positional=True, subject=True, video=True), Help("The noisy image or video.")
-    ],
+    image: Annotated[Array, MAIN_IMAGE_OR_VIDEO, Help("The noisy image or video.")],
     sigma: Annotated[
         Annotated[float, Range(0, 255)] | None,
         Help(
@@ -37,10 +36,10 @@ def denoise(
         Help("Search only this many pixels away from each patch, in x and in y. Default: the whole image.", "N"),
     ] = None,
     patch_size: Annotated[
-        options.PatchSize | None, Help("Patch side, in pixels. Default: 8 for knn, 5 for global.", "N", options.SEARCH)
+        options.PatchSize | None, search_help("Patch side, in pixels. Default: 8 for knn, 5 for global.")
     ] = None,
     patch_frames: Annotated[
-        options.PatchFrames | None, Help("Frames per patch (video only). Default: 1.", "N", options.SEARCH)
+        options.PatchFrames | None, search_help("Frames per patch (video only). Default: 1.")
     ] = None,
     **shared: Unpack[options.SearchArguments],
 ) -> Denoised:

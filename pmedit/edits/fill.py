@@ -15,6 +15,7 @@ from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Parsed, Range
 from pmedit.core.video import as_frame_stream, check_media_options, check_patch_frames, is_video, mask_stream
+from pmedit.edits.common.arguments import MAIN_IMAGE_OR_VIDEO, search_help
 from pmedit.edits.common.result import LAYER, Result
 
 DEFAULT_TRANSFORMS = Transforms(rotation=45, scale=(0.8, 1.25), stretch=1.1, mirror=True, gain=(0.9, 1.3), bias=10)
@@ -41,9 +42,7 @@ def _check_conflicts(given: GivenOptions) -> None:
     rules=_check_conflicts,
 )
 def fill(
-    image: Annotated[
-        Array, Input("image", positional=True, subject=True, video=True), Help("The image or video to edit.")
-    ],
+    image: Annotated[Array, MAIN_IMAGE_OR_VIDEO, Help("The image or video to edit.")],
     mask: options.Mask = None,
     *,
     copy_from: Annotated[
@@ -87,18 +86,14 @@ def fill(
     ] = None,
     patch_size: Annotated[
         options.PatchSize | None,
-        Help(
-            "Patch side, in pixels. Larger keeps more structure but is slower. Default: 5, or less if 5 does not fit.",
-            "N",
-            options.SEARCH,
+        search_help(
+            "Patch side, in pixels. Larger keeps more structure but is slower. Default: 5, or less if 5 does not fit."
         ),
     ] = None,
     patch_frames: Annotated[
         options.PatchFrames | None,
-        Help(
-            "Frames per patch (video only). Use 2 or more for moving textures such as water. Default: automatic.",
-            "N",
-            options.SEARCH,
+        search_help(
+            "Frames per patch (video only). Use 2 or more for moving textures such as water. Default: automatic."
         ),
     ] = None,
     transforms: Annotated[bool, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS))] = False,

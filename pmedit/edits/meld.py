@@ -6,7 +6,7 @@ from pmedit.core import options
 from pmedit.core.conflicts import TRANSFORM_OPTIONS, GivenOptions, has_region
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
-from pmedit.core.image import Array, check_image, is_cmyk
+from pmedit.core.image import Array, check_image
 from pmedit.core.regions import region_of
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Range
@@ -19,6 +19,7 @@ DEFAULT_TRANSFORMS = {
     "harmonize": Transforms(0, (1, 1), 1, True, (0.9, 1.1), 255),
 }
 _LIMITS = "; ".join(f"{mode}: {options.describe_limits(limits)}" for mode, limits in DEFAULT_TRANSFORMS.items())
+_TRANSFORMS_HELP = options.transforms_help(f"set by --mode ({_LIMITS})", on_by_default=True)
 
 
 def _check_conflicts(given: GivenOptions) -> None:
@@ -66,9 +67,7 @@ def meld(
         ),
     ] = None,
     patch_size: options.MeldPatchSize = None,
-    transforms: Annotated[
-        bool | None, options.transforms_help(f"set by --mode ({_LIMITS})", on_by_default=True)
-    ] = None,
+    transforms: Annotated[bool | None, _TRANSFORMS_HELP] = None,
     **shared: Unpack[options.AllArguments],
 ) -> Result:
     """Put a region of one image into another, and synthesize a smooth transition around it (Image Melding).
@@ -85,16 +84,12 @@ def meld(
     from pmedit.edits.melding.sources import MeldOptions
     from pmedit.edits.melding.stitching import stitch
 
-    search_options = (
-        MeldOptions.from_arguments(shared, patch_size, allowed).checked_for(target.shape).replace(cmyk=is_cmyk(target))
-    )
+    search_options = MeldOptions.from_arguments(shared, patch_size, allowed).for_image(target)
     if band == 0 and mode != "harmonize":
         given = {name: shared.get(name) is not None for name in TRANSFORM_OPTIONS}
         used = ("effort", "search", "seed") if mode == "stitch" else ()  # stitching uses these to fill corners
         search_options.warn_unused("without a band", used, transforms=transforms is not None, **given)
     request = MeldRequest(source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt)
-    return (
-        stitch(request, target, search_options)
-        if mode == "stitch"
-        else clone_region(request, target, mode, search_options)
-    )
+    if mode == "stitch":
+        return stitch(request, target, search_options)
+    return clone_region(request, target, mode, search_options)

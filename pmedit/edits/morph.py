@@ -8,6 +8,7 @@ from pmedit.core.declare import Help, Input, command
 from pmedit.core.image import Array, check_image, is_cmyk
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Range
+from pmedit.edits.common.arguments import default_transforms_help
 from pmedit.edits.common.result import Animation
 
 DEFAULT_TRANSFORMS = Transforms(45, (0.7, 1.45), 1.15, False, (0.75, 1.35), 40)
@@ -34,9 +35,7 @@ def morph(
         Help("Frames per second, for an animation or a video. Default: 12.", "N"),
     ] = None,
     patch_size: options.MeldPatchSize = None,
-    transforms: Annotated[
-        bool | None, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS), on_by_default=True)
-    ] = None,
+    transforms: Annotated[bool | None, default_transforms_help(DEFAULT_TRANSFORMS)] = None,
     **shared: Unpack[options.TransformArguments],
 ) -> Animation:
     """Make the frames of a morph from one image to another. No control points are needed."""
@@ -47,9 +46,6 @@ def morph(
     from pmedit.edits.melding.morphing import morph_images
     from pmedit.edits.melding.sources import MeldOptions
 
-    search_options = (
-        MeldOptions.from_arguments(shared, patch_size, allowed)
-        .checked_for(a.shape)
-        .replace(cmyk=is_cmyk(common_format([a, b])))
-    )
+    cmyk = is_cmyk(common_format([a, b]))
+    search_options = MeldOptions.from_arguments(shared, patch_size, allowed).checked_for(a.shape).replace(cmyk=cmyk)
     return Animation(*morph_images(a, b, frames, search_options), fps or DEFAULT_FPS)

@@ -7,6 +7,7 @@ from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.field import Field, record_of
 from pmedit.core.image import Array, check_image, with_format_of
+from pmedit.edits.common.arguments import MAIN_IMAGE
 from pmedit.edits.common.result import LAYER, Result
 
 
@@ -15,9 +16,7 @@ def replay(
     field: Annotated[
         Field, Input("field", positional=True), Help("The field file that the edit saved with --save-field.")
     ],
-    image: Annotated[
-        Array, Input("image", positional=True, subject=True), Help("The image to edit, aligned with the original.")
-    ],
+    image: Annotated[Array, MAIN_IMAGE, Help("The image to edit, aligned with the original.")],
     *,
     source: Annotated[
         options.Images,
@@ -29,11 +28,8 @@ def replay(
     """Repeat a saved edit on an aligned image, such as a depth map, a normal map or a second exposure."""
     check_image(image, "image")
     if not isinstance(field, Field) or (record := record_of(field)).region is None:
-        raise InputError(
-            "is not the field of a fill, retarget, reshuffle, collage or texture of a still image."
-            " Run one of those commands with --save-field.",
-            "field",
-        )
+        problem = "is not the field of a fill, retarget, reshuffle, collage or texture of a still image."
+        raise InputError(f"{problem} Run one of those commands with --save-field.", "field")
     _check_size(image, field.source_shape, "image")
 
     from pmedit.edits.common.masked_image import fully_known, image_with_hole, masked_sources
@@ -58,6 +54,5 @@ def replay(
 
 def _check_size(image: Array, shape: tuple[int, ...], about: str) -> None:
     if image.shape[:2] != shape:
-        raise InputError(
-            f"is {dimensions(image.shape)}, but the field was made for a {dimensions(shape)} image.", about
-        )
+        problem = f"is {dimensions(image.shape)}, but the field was made for a {dimensions(shape)} image."
+        raise InputError(problem, about)

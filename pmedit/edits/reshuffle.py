@@ -65,8 +65,8 @@ def reshuffle(
         raise OptionError("is missing. Say what to move with a mask or a shape.", "mask")
 
     from pmedit.edits.common.placement import place_region
-    from pmedit.edits.rearranging.reshuffling import reshuffle_image
+    from pmedit.edits.rearranging.reshuffling import ReshuffleRequest, reshuffle_image
 
     placement = place_region(region, by, at, scale or (1, 1), image.shape)
     search_options = SearchOptions.from_arguments(shared, patch_size).checked_for(image.shape, "image")
-    return reshuffle_image(image, region, placement, leave, protect, line, search_options)
+    return reshuffle_image(image, ReshuffleRequest(region, placement, leave, protect, line), search_options)

@@ -11,6 +11,7 @@ from pmedit.core.search_options import SearchOptions
 from pmedit.core.sizes import aspect_ratio, shape_for, shape_within
 from pmedit.core.validators import Parsed, Range
 from pmedit.core.video import as_frame_stream, check_media_options, is_video
+from pmedit.edits.common.arguments import MAIN_IMAGE_OR_VIDEO, search_help
 from pmedit.edits.common.result import Result
 
 
@@ -25,9 +26,7 @@ def _check_conflicts(given: GivenOptions) -> None:
     rules=_check_conflicts,
 )
 def retarget(
-    image: Annotated[
-        Array, Input("image", positional=True, subject=True, video=True), Help("The image or video to resize.")
-    ],
+    image: Annotated[Array, MAIN_IMAGE_OR_VIDEO, Help("The image or video to resize.")],
     size: Annotated[
         options.Size | None, Help("Output size in pixels, such as 800x600, or in percent, such as 60%x100%.", "WxH")
     ] = None,
@@ -51,11 +50,7 @@ def retarget(
     patch_size: options.SeamPatchSize = None,
     patch_frames: Annotated[
         options.PatchFrames | None,
-        Help(
-            "Length of the dissolve at a cut within a shot, in frames. It needs --frames. Default: 5.",
-            "N",
-            options.SEARCH,
-        ),
+        search_help("Length of the dissolve at a cut within a shot, in frames. It needs --frames. Default: 5."),
     ] = None,
     **shared: Unpack[options.SearchArguments],
 ) -> Result:
@@ -76,24 +71,22 @@ def retarget(
     else:
         shape = shape_for(str(size or "100%x100%"), original, even=is_video(image))
     if crop and (shape[0] > original[0] or shape[1] > original[1]):
-        raise InputError(
-            f"cannot cut {dimensions(shape)} out of {dimensions(original)}. Ask for a smaller size.", "crop"
-        )
+        problem = f"cannot cut {dimensions(shape)} out of {dimensions(original)}."
+        raise InputError(f"{problem} Ask for a smaller size.", "crop")
 
-    from pmedit.edits.rearranging.retargeting import retarget_image
+    from pmedit.edits.rearranging.retargeting import RetargetRequest, retarget_image
 
-    search_options = SearchOptions.from_arguments(shared, patch_size, patch_frames=patch_frames).checked_for(
-        original, "image"
-    )
+    search_options = SearchOptions.from_arguments(shared, patch_size, patch_frames=patch_frames)
+    search_options.checked_for(original, "image")
     used = () if remove is None else ("effort", "search", "seed")  # inpainting the removed area uses these
     if shape == original:
-        search_options.warn_unused(
-            "since the size stays the same", used, crop=crop, line=line, protect=protect is not None
-        )
+        protects = protect is not None
+        search_options.warn_unused("since the size stays the same", used, crop=crop, line=line, protect=protects)
     elif crop:
         search_options.warn_unused("on a crop", (*used, "seed"), line=line and remove is None)
+    request = RetargetRequest(shape, protect, remove, line, crop, frames)
     if is_video(image):
-        from pmedit.edits.video.retargeting import RetargetRequest, retarget_video
+        from pmedit.edits.video.retargeting import retarget_video
 
-        return retarget_video(image, RetargetRequest(shape, protect, remove, line, crop, frames), search_options)
-    return retarget_image(image, shape, protect, remove, line, crop, search_options)
+        return retarget_video(image, request, search_options)
+    return retarget_image(image, request, search_options)

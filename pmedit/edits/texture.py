@@ -10,6 +10,7 @@ from pmedit.core.image import Array, check_finite, check_image, patch_too_large_
 from pmedit.core.search_options import DEFAULT_PATCH_SIZE, SearchOptions
 from pmedit.core.sizes import shape_for
 from pmedit.core.transforms import Transforms, choose_transforms
+from pmedit.edits.common.arguments import MAIN_IMAGE, search_help
 from pmedit.edits.common.result import Result
 
 DEFAULT_TRANSFORMS = Transforms(rotation=180, scale=(0.85, 1.15), stretch=1.1, mirror=True, gain=(0.8, 1.25), bias=10)
@@ -23,9 +24,7 @@ def _check_conflicts(given: GivenOptions) -> None:
 
 @command(example="pmedit texture bricks.jpg --size 512x512 --tile -o out/wall.png", rules=_check_conflicts)
 def texture(
-    sample: Annotated[
-        Array, Input("image", positional=True, subject=True), Help("An evenly lit sample of the texture.")
-    ],
+    sample: Annotated[Array, MAIN_IMAGE, Help("An evenly lit sample of the texture.")],
     size: Annotated[
         options.Size | None,
         Help(
@@ -55,11 +54,7 @@ def texture(
     ] = None,
     patch_size: Annotated[
         options.PatchSize | None,
-        Help(
-            "Patch side, in pixels. Default: 7; for grow, a tenth of the sample's shorter side, from 7 to 25.",
-            "N",
-            options.SEARCH,
-        ),
+        search_help("Patch side, in pixels. Default: 7; for grow, a tenth of the sample's shorter side, from 7 to 25."),
     ] = None,
     transforms: Annotated[bool, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS))] = False,
     **shared: Unpack[options.TransformArguments],

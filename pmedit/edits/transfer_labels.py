@@ -7,17 +7,9 @@ import numpy as np
 from pmedit.core import context, options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.image import (
-    Array,
-    Metadata,
-    Picture,
-    check_array,
-    check_finite,
-    check_image,
-    metadata_of,
-    patch_too_large_error,
-)
+from pmedit.core.image import Array, Metadata, Picture, check_array, check_finite, check_image, patch_too_large_error
 from pmedit.core.transforms import Transforms, choose_transforms
+from pmedit.edits.common.arguments import MAIN_IMAGE, default_transforms_help, search_help
 from pmedit.edits.common.result import LabelMap
 
 DEFAULT_TRANSFORMS = Transforms(180, (0.5, 2), 1.3, False, (0.5, 2), 100)
@@ -31,15 +23,13 @@ def transfer_labels(
         Input("image", positional=True),
         Help("The example's label map, at the same size. Each distinct color or value is a label."),
     ],
-    image: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to label.")],
+    image: Annotated[Array, MAIN_IMAGE, Help("The image to label.")],
     *,
     patch_size: Annotated[
         options.PatchSize,
-        Help("Patch side, in pixels. Larger gives fewer specks; smaller follows outlines better.", "N", options.SEARCH),
+        search_help("Patch side, in pixels. Larger gives fewer specks; smaller follows outlines better."),
     ] = 9,
-    transforms: Annotated[
-        bool | None, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS), on_by_default=True)
-    ] = None,
+    transforms: Annotated[bool | None, default_transforms_help(DEFAULT_TRANSFORMS)] = None,
     **shared: Unpack[options.TransformArguments],
 ) -> LabelMap:
     """Transfer the labels of an example to a similar image, by a vote of the patches that cover each pixel."""
@@ -71,14 +61,10 @@ def _check_labels(labels: Array, example: Array) -> None:
     if labels.dtype.kind not in "biuf":
         raise InputError(f"holds {labels.dtype}; labels are integers, floats or booleans.", "labels")
     if labels.ndim not in (2, 3) or labels.size == 0:
-        raise InputError(
-            f"has shape {labels.shape}; labels are (height, width) or (height, width, channels).", "labels"
-        )
+        expected = "(height, width) or (height, width, channels)"
+        raise InputError(f"has shape {labels.shape}; labels are {expected}.", "labels")
     if labels.shape[:2] != example.shape[:2]:
-        raise InputError(
-            f"is {dimensions(labels.shape)}, but the example is {dimensions(example.shape)}. "
-            "Give labels of the example's size.",
-            "labels",
-        )
-    if metadata_of(labels).lossy:
+        sizes = f"is {dimensions(labels.shape)}, but the example is {dimensions(example.shape)}"
+        raise InputError(f"{sizes}. Give labels of the example's size.", "labels")
+    if isinstance(labels, Picture) and labels.metadata.lossy:
         context.warn("was saved with lossy compression, and each stray color counts as a label. Use a PNG.", "labels")

@@ -7,11 +7,12 @@ from pmedit.core import options
 from pmedit.core.conflicts import GivenOptions, has_region
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
-from pmedit.core.image import Array, check_image, is_cmyk
+from pmedit.core.image import Array, check_image
 from pmedit.core.parsing import numbers
 from pmedit.core.regions import region_of
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Parsed
+from pmedit.edits.common.arguments import MAIN_IMAGE, default_transforms_help
 from pmedit.edits.common.result import LAYER, Result
 
 DEFAULT_TRANSFORMS = Transforms(rotation=60, gain=(0.9, 1.1), bias=12)
@@ -31,7 +32,7 @@ def _check_conflicts(given: GivenOptions) -> None:
     rules=_check_conflicts,
 )
 def warp(
-    image: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to edit.")],
+    image: Annotated[Array, MAIN_IMAGE, Help("The image to edit.")],
     mask: options.Mask = None,
     *,
     to: Annotated[
@@ -49,9 +50,7 @@ def warp(
         ),
     ] = (),
     patch_size: options.MeldPatchSize = None,
-    transforms: Annotated[
-        bool | None, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS), on_by_default=True)
-    ] = None,
+    transforms: Annotated[bool | None, default_transforms_help(DEFAULT_TRANSFORMS)] = None,
     patch_rotation: options.PatchRotation = None,
     **shared: Unpack[options.RegionAndSearchArguments],
 ) -> Result:
@@ -66,7 +65,5 @@ def warp(
     from pmedit.edits.melding.sources import MeldOptions
     from pmedit.edits.melding.warping import warp_object
 
-    search_options = (
-        MeldOptions.from_arguments(shared, patch_size, allowed).checked_for(image.shape).replace(cmyk=is_cmyk(image))
-    )
+    search_options = MeldOptions.from_arguments(shared, patch_size, allowed).for_image(image)
     return warp_object(image, region, to, pull, search_options)

@@ -1,5 +1,6 @@
 """Exemplar augmentation: rotated, scaled, stretched and mirrored copies of a sample.
 
+Each copy is called an exemplar.
 A search that only translates patches among these copies has the effect of a search over all the transforms.
 """
 
@@ -32,7 +33,7 @@ class Augmentation(NamedTuple):
 
     @property
     def matrix(self) -> Array:
-        """The matrix that maps a (y, x) offset in the exemplar to one in the sample."""
+        """The 2×2 matrix that maps a (y, x) offset in the exemplar to the same offset in the sample."""
         sine, cosine = math.sin(math.radians(self.rotation)), math.cos(math.radians(self.rotation))
         scale_y = self.scale / self.stretch**0.5
         scale_x = self.scale * self.stretch**0.5 * (1 - 2 * self.mirrored)
@@ -56,6 +57,7 @@ class Augmentation(NamedTuple):
         return np.moveaxis(self.to_sample(pixels, sample_shape), 2, 0)
 
     def apply(self, masked: MaskedImage) -> MaskedImage:
+        """Return the exemplar that this transform makes from a sample."""
         if self[:3] == IDENTITY[:3]:
             return masked.crop(np.s_[:, :: -1 if self.mirrored else 1])
         if self.scale > 1.25:  # blur before shrinking, to prevent aliasing
@@ -73,7 +75,7 @@ def _center(shape: tuple[int, ...]) -> Array:
 
 
 def choose_augmentations(transforms: Transforms, rng: np.random.Generator) -> list[Augmentation]:
-    """The first is as close to the identity as the limits allow. The others are spread evenly over each range."""
+    """Return transforms within the allowed ranges: first the nearest to the identity, then others spread evenly."""
     poses = np.array([IDENTITY] * (MAX_AUGMENTATIONS if transforms.resamples else 1 + transforms.mirror), np.float32)
     poses[:, 1] = np.clip(1, *transforms.scale)
     if transforms.resamples:

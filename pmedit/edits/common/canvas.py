@@ -11,7 +11,7 @@ BORDER_CONTRAST = 8  # a row of the image varies at least this many times more t
 
 
 def extend_canvas(image: Array, origin: tuple[int, int], shape: tuple[int, ...], blank: float = 0) -> Array:
-    """Put an image or a mask on a canvas of this shape, with its top left pixel at the (x, y) `origin`."""
+    """Return an image or mask padded to `shape` with the value `blank`. Its top left pixel is at (x, y) `origin`."""
     if image.shape[:2] == shape:
         return image
     check_size(shape[1], shape[0], "extend")
@@ -22,7 +22,10 @@ def extend_canvas(image: Array, origin: tuple[int, int], shape: tuple[int, ...],
 
 
 def plain_border(image: Array, ignored: Array) -> Array:
-    """A mask of the thin, plain border that a scan may have. Inpainting would spread it over a larger canvas."""
+    """Return a mask of the thin, plain border that a scan may have. Inpainting would spread it over a larger canvas.
+
+    The pixels in the `ignored` mask are not examined.
+    """
     border = np.zeros(image.shape[:2], bool)
     if min(border.shape) <= 8 * MAX_BORDER:
         return border

@@ -29,10 +29,6 @@ class MaskedImage(NamedTuple):
     def crop(self, box: Box) -> "MaskedImage":
         return MaskedImage(self.pixels[box], self.unknown[box])
 
-    def pad_to(self, grid: tuple[int, ...]) -> Array:
-        """The pixels, padded with zeros to the height and width of a (T, H, W) stack."""
-        return extend_canvas(self.pixels, (0, 0), grid[1:])
-
     def sample(self, positions: Array) -> "MaskedImage":
         """Interpolate with cubic splines at (2, H, W) rows and columns. Positions outside the image are unknown."""
         from scipy.ndimage import map_coordinates  # imported late, because a plain fill does not need SciPy
@@ -111,7 +107,10 @@ def stack_images(images: Sequence[MaskedImage]) -> tuple[ImageBuffer, Array]:
 
 
 def value_range(frames: ImageBuffer, known: Array) -> tuple[Array, Array]:
-    """Each channel's black level and its distance to white. 16-bit and float images often use little of their range."""
+    """Return each channel's black value, and white minus black.
+
+    Both are measured for 16-bit and float images, which often use little of their possible range.
+    """
     if frames.data.dtype == np.uint8:
         return np.zeros(frames.channels), np.full(frames.channels, 255.0)
     step = int((known.size / 20_000) ** 0.5) + 1
@@ -123,7 +122,7 @@ def value_range(frames: ImageBuffer, known: Array) -> tuple[Array, Array]:
 
 
 def match_mean_and_std(pixels: Array, sample: Array, wanted: Array) -> Array:
-    """Apply the gain and bias that give `sample` the mean and standard deviation of `wanted`. Return float32 pixels."""
+    """Return float32 `pixels`, with the gain and bias that give the (n, C) `sample` the mean and std of `wanted`."""
     if len(sample) < MIN_SAMPLES:
         return pixels.astype(np.float32)
     variance, wanted_variance = sample.var(axis=0, dtype=np.float64), wanted.var(axis=0, dtype=np.float64)

@@ -11,6 +11,8 @@ from pmedit.core.limits import check_size
 from pmedit.core.regions import Box, bounding_box
 from pmedit.core.resize import resize
 
+XY = Sequence[float]
+
 
 class Placement(NamedTuple):
     box: Box  # the region's bounding box before the move
@@ -35,14 +37,11 @@ def top_left(box: Box) -> tuple[int, int]:
     return box[1].start, box[0].start
 
 
-def place_region(
-    region: Array,
-    by: Sequence[float] | None,
-    at: Sequence[float] | None,
-    scale: Sequence[float],
-    canvas: tuple[int, ...],
-) -> Placement | None:
-    """Move and scale a region. Return None if it is empty, and raise `InputError` if it would be off the canvas."""
+def place_region(region: Array, by: XY | None, at: XY | None, scale: XY, canvas: tuple[int, ...]) -> Placement | None:
+    """Move a region by the offset `by`, or move its top left corner to `at`, and resize it by the factors `scale`.
+
+    Return None if the region is empty. Raise `InputError` if it would be wholly outside the shape `canvas`.
+    """
     if not region.any():
         return None
     box = bounding_box(region)

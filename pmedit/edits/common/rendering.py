@@ -29,7 +29,9 @@ def render_field(field: Field, images: Sequence[MaskedImage]) -> Array:
     from pmedit.edits.common.shift_map_field import render_shift_map_field
     from pmedit.edits.common.texture_field import render_texture_field
 
-    return render_texture_field(field, images[0]) if record.texture else render_shift_map_field(field, images)
+    if record.texture:
+        return render_texture_field(field, images[0], record.texture.wraps)
+    return render_shift_map_field(field, images)
 
 
 def _render_hole(field: Field, images: Sequence[MaskedImage]) -> Array:
@@ -57,9 +59,8 @@ def _render_hole(field: Field, images: Sequence[MaskedImage]) -> Array:
     patches, anywhere = ~target.all_patches(size), source.all_patches(size)
     patches[0, y, x] = True
     model = model_for(Translation(target, source, size), transforms, anywhere, known=source_known)
-    search = Search.of(
-        with_bilinear_sampling(model), PixelIndex.from_mask(patches), Constraints(anywhere.view(np.uint8))
-    )
+    constraints = Constraints(anywhere.view(np.uint8))
+    search = Search.of(with_bilinear_sampling(model), PixelIndex.from_mask(patches), constraints)
     initialize(search, 0, table)
     if not (np.array_equal(search.table.corners, table.corners) and np.array_equal(search.table.poses, table.poses)):
         raise field_mismatch_error()
@@ -72,7 +73,7 @@ def _render_hole(field: Field, images: Sequence[MaskedImage]) -> Array:
 
 
 def _match_exposure(images: ImageBuffer, number: int, known: Array, centers: Array, matches: Array) -> None:
-    """Give a further source the edited image's exposure, measured where known pixels were matched in that source."""
+    """Give frame `number` the exposure of frame 0, in place. Known patch `centers` are compared with their matches."""
     pairs = known[centers[:, 1], centers[:, 0]] & (matches[:, 2] == number)
     (x, y), (u, v) = centers[pairs].T, matches[pairs, :2].clip(0, (images.width - 1, images.height - 1)).T
     pixels = images.pixels
@@ -80,7 +81,7 @@ def _match_exposure(images: ImageBuffer, number: int, known: Array, centers: Arr
 
 
 def _transforms_used(matches: MatchList) -> Transforms:
-    """Limits that are wide enough for every one of the matches."""
+    """Return ranges of rotation, scale and color change that include every one of the matches."""
     columns = matches.columns
     if "rotation" not in columns:
         return TRANSLATION_ONLY

@@ -20,23 +20,23 @@ from pmedit.engine.transforms.models import untransformed_matches
 from pmedit.engine.transforms.translation import Translation
 
 WORKING_SIDE = 160  # saliency is measured on an image with about as many pixels as a square of this side
-PATCH_SIZE = 7  # the patch size
+PATCH_SIZE = 7
 
 
 @dataclass(frozen=True)
 class SaliencyTuning(Tuning):
     passes: int = 4
     min_offset: int = 8  # a nearer match would be part of the same object
-    border: int = 2  # in rows of patches
+    border: int = 2  # the width of the image's border, in rows of patches; it is taken to be background
     blur: float = 2.5
     noise_floor: float = 36.0  # a mean squared distance this small is only noise
-    center_weight: float = 2.0  # added to a weight of 1
-    skin_weight: float = 4.0  # added to a weight of 1
+    center_weight: float = 2.0  # the image's center is 1 + this many times as salient as its far corners
+    skin_weight: float = 4.0  # skin is up to 1 + this many times as salient
     skin_hue: tuple[float, float] = (42, 22)  # the center and half-width of the range for all skin tones, in degrees
     skin_chroma: tuple[float, float] = (0.36, 0.26)  # the same for chroma divided by lightness
     max_skin_gap: int = 25  # a gap up to this wide, such as an eye, is part of the face
-    min_rarity: float = 2.5  # of a unique object, as a multiple of the image's upper quartile
-    min_skin: float = 0.06  # of a face
+    min_rarity: float = 2.5  # the rarity that makes an object unique, as a multiple of the image's upper quartile
+    min_skin: float = 0.06  # the skin score above which a pixel counts as part of a face
     object_margin: int = 4  # the pixels around a face or a unique object that count as part of it
 
 
@@ -85,7 +85,10 @@ def rarity(image: ImageBuffer, seed: int) -> Array:
 
 
 def match_distances(model: Translation, constraints: Constraints, seed: int, guess: ShiftMap | None = None) -> Array:
-    """Run PatchMatch, and return a blurred map of the mean squared distance from each target patch to its match."""
+    """Return a blurred (H, W) map of the mean squared distance from each target patch to its best match.
+
+    `guess` gives the matches to start from, so that half as many PatchMatch passes are enough.
+    """
     tuning, patches = SaliencyTuning.current(), model.target.all_patches(model.size)
     search = Search.of(model, PixelIndex.from_mask(patches), constraints)
     prior = guess and untransformed_matches(model, guess.corners(search.patches.points, model.size)[:, None])

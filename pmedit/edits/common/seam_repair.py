@@ -45,7 +45,7 @@ class SeamRepairTuning(Tuning):
 
 
 def exclude_sources(levels: Sequence[PyramidLevel], region: Array) -> list[PyramidLevel]:
-    """Mark a (T, H, W) region of the sources as unknown in each level, so that no repair copies from it."""
+    """Return the levels with a (T, H, W) region of the sources marked as unknown, so that no repair copies from it."""
     if not region.any():
         return list(levels)
     masks = (dilate_square(sample_at_scale(region, level.scale, level.coverage.shape[1:]), 1) for level in levels)
@@ -63,6 +63,7 @@ def repair_seams(
     """Change the shift-map in place, at its editable pixels near seams, from the coarsest source level to the finest.
 
     A `wide` repair changes a wider band, and runs twice as many rounds.
+    `guides` are label maps of the sources and the canvas, which the matches should also agree with.
     """
     if not editable.any():
         return
@@ -97,19 +98,13 @@ def _repair_level(
     if not len(patches.points):
         return
 
-    canvas = source._replace(features=gather_buffer(small, source.features), coverage=~free * np.uint8(255))
+    features = gather_buffer(small, source.features)
+    canvas = source._replace(features=features, coverage=~free * np.uint8(255))
     corners, allowed = small.corners(patches.points, size), ~patches_touching(source.coverage < 255, size)
     allowed[corners[:, 2], corners[:, 1], corners[:, 0]] = True  # a patch may always keep its present match
     penalties = Penalties(tuning.floor * size**2, coherence=tuning.fine_coherence if fine else tuning.coherence)
     coherence = coherence_term(
-        canvas.features,
-        source,
-        patches,
-        allowed,
-        size,
-        penalties,
-        color_adjustment=tuning.color_adjustment,
-        guides=guides,
+        features, source, patches, allowed, size, penalties, color_adjustment=tuning.color_adjustment, guides=guides
     )
     terms, priors = [coherence], [untransformed_matches(coherence.model, corners[:, None])]
     if not fine and (at_risk := _patches_at_risk(small, free[0], size) & allowed).any():
@@ -130,7 +125,7 @@ def _patches_at_risk(shift_map: ShiftMap, free: Array, size: int) -> Array:
 
 
 def _canvas_positions(shift_map: ShiftMap, patches: PixelIndex, size: int) -> Array:
-    """Where each of these source patches appears in the canvas, or where its nearest neighbor does."""
+    """Where each of these source patches appears in the canvas, or else the nearest source patch that appears."""
     corners, frames = np.empty_like(patches.points), patches.points[:, 2]
     for frame in np.unique(frames):
         corners[frames == frame] = shift_map.inverse(frame).corners(patches.points[frames == frame], size)

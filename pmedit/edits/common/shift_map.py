@@ -92,7 +92,7 @@ class ShiftMap(NamedTuple):
 
 
 def gather_buffer(shift_map: ShiftMap, source: ImageBuffer) -> ImageBuffer:
-    """Like `ShiftMap.gather`, from one kernel buffer to another."""
+    """Return the canvas of a shift-map as a new one-frame `ImageBuffer`, with pixels copied from `source`."""
     canvas = ImageBuffer.zeros((1, *shift_map.shape, source.channels), source.data.dtype)
     source.packed_pixels.take(shift_map.origins, out=canvas.packed_pixels[0], mode="clip")
     return canvas

@@ -5,20 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmedit.core.field import (
-    GAIN_BIAS,
-    POSE,
-    Columns,
-    EditRecord,
-    Field,
-    MatchList,
-    field_mismatch_error,
-    matches_of,
-    record_of,
-)
+from pmedit.core.field import GAIN_BIAS, POSE, EditRecord, Field, MatchList, field_mismatch_error, matches_of, record_of
 from pmedit.core.image import Array
 from pmedit.core.regions import bounding_box
 from pmedit.core.tuning import Tuning
+from pmedit.edits.common.canvas import extend_canvas
 from pmedit.edits.common.masked_image import MaskedImage, stack_images, value_range
 from pmedit.edits.common.shift_map import ShiftMap, gather_buffer
 from pmedit.engine.blending.membrane import coarse_cell_size
@@ -35,7 +26,7 @@ FIELD_PATCH_SIZE = 5
 
 @dataclass(frozen=True)
 class SeamBlendingTuning(Tuning):
-    """A "tolerance" is how many times larger a color step is hidden than in a fill."""
+    """Blending hides color steps up to some size. A "tolerance" is that size, as a multiple of the size in a fill."""
 
     fade: float = 0.08  # a color step is spread over this fraction of the image's side
     texture_fade: float = 0.06  # in a texture, over this fraction of the sample's side
@@ -47,8 +38,9 @@ class SeamBlendingTuning(Tuning):
 def shift_map_to_field(
     shift_map: ShiftMap, region: Array, intact: Array, images: Sequence[MaskedImage], shapes: Sequence[tuple[int, ...]]
 ) -> Field:
-    """Match each patch that touches the region to where its center comes from.
+    """Return a field that matches each patch that touches `region` to the position that its center is copied from.
 
+    `intact` marks the pixels that keep their exact colors when seams are blended.
     `shapes` are the sizes of the user's images. If `images` were scaled from those, the matches get a scale.
     """
     sides = _sides(images)
@@ -62,9 +54,8 @@ def shift_map_to_field(
         columns["source"] = t
     if (sides != shapes).any():
         columns |= _scaled_columns(x, y, np.divide(shapes, sides, dtype=np.float32)[t], size)
-    columns = {
-        name: column[:, None, None] if name in GAIN_BIAS else column[:, None] for name, column in columns.items()
-    }
+    for name, column in columns.items():  # add the axis of the k matches, and for colors an axis of channels
+        columns[name] = column[:, None, None] if name in GAIN_BIAS else column[:, None]
     ys, xs = (np.arange(side.start, side.stop - size + 1, dtype=np.int32) for side in box)
     patches = np.stack([axis[listed[0]] for axis in np.broadcast_arrays(xs, ys[:, None])], axis=1)
     record = EditRecord(region, extra_shapes=tuple(shapes[1:]), intact=intact)
@@ -112,7 +103,7 @@ def render_shift_map_field(field: Field, images: Sequence[MaskedImage]) -> Array
     if not region.any():
         return images[0].pixels.copy()
     shift_map, box = field_to_shift_map(field, images), bounding_box(region, field.patch_size)
-    result = shift_map.gather(np.stack([image.pad_to(shift_map.grid) for image in images]))
+    result = shift_map.gather(np.stack([extend_canvas(image.pixels, (0, 0), shift_map.grid[1:]) for image in images]))
     tolerance = tuning.intact_tolerance if intact.any() else tuning.tolerance
     tolerance = tuning.unrelated_tolerance if len(images) > 1 else tolerance
     fade = tuning.fade * shift_map.origins.size**0.5
@@ -121,21 +112,18 @@ def render_shift_map_field(field: Field, images: Sequence[MaskedImage]) -> Array
 
 
 def hide_seams(
-    pixels: Array,
-    shift_map: ShiftMap,
-    region: Array,
-    images: Sequence[MaskedImage],
-    tolerance: float,
-    fade: float,
-    size: int,
+    pixels: Array, shift_map: ShiftMap, mask: Array, images: list[MaskedImage], tolerance: float, fade: float, size: int
 ) -> None:
-    """Blend, in place, the seams in a region of the pixels that were gathered through this shift-map."""
-    band = dilate_square(shift_map.seams()[None], coarse_cell_size(region) + 1) & region
+    """Blend the seams inside `mask`, in place. `pixels` were gathered from `images` through the shift-map.
+
+    Color steps are spread over `fade` pixels. `size` is the patch size. For `tolerance`, see `SeamBlendingTuning`.
+    """
+    band = dilate_square(shift_map.seams()[None], coarse_cell_size(mask) + 1) & mask
     if band.any():
         source, known = stack_images(images)
         search = _pixel_search(shift_map, patches_touching(band, size), source, size)
         blending = MembraneBlending(band, value_range(source, known)[1], tolerance, fade)
-        render(pixels[None], region[None], search.patches, [SourceMatches(search.model, search.table)], blending)
+        render(pixels[None], mask[None], search.patches, [SourceMatches(search.model, search.table)], blending)
 
 
 def _pixel_search(shift_map: ShiftMap, listed: Array, source: ImageBuffer, size: int) -> Search:
@@ -152,30 +140,27 @@ def _distances(shift_map: ShiftMap, listed: Array, images: Sequence[MaskedImage]
     return distances[listed]
 
 
-def _scaled_columns(x: Array, y: Array, zooms: Array, size: int) -> Columns:
-    """The columns for matches whose images are larger by these (n, 2) factors, in y and in x."""
+def _scaled_columns(x: Array, y: Array, zooms: Array, size: int) -> dict[str, Array]:
+    """Return the `MatchList` arrays for matches in images that are larger by the (n, 2) `zooms`, in y and in x."""
     zoom_y, zoom_x = zooms.T
     columns = {name: np.broadcast_to(np.float32(value), x.shape) for name, value in (POSE | GAIN_BIAS).items()}
     columns |= {"x": _zoom_corner(x, zoom_x, size), "y": _zoom_corner(y, zoom_y, size)}
-    return columns | {
-        "scale": np.sqrt(zoom_x * zoom_y),
-        "stretch": zoom_x / zoom_y,
-        "mirrored": np.zeros(x.shape, bool),
-    }
+    columns |= {"scale": np.sqrt(zoom_x * zoom_y), "stretch": zoom_x / zoom_y}
+    return columns | {"mirrored": np.zeros(x.shape, bool)}
 
 
 def _zoom_corner(corner: Array, zoom: Array, size: int) -> Array:
     return ((corner + size / 2) * zoom - size / 2).astype(np.float32)
 
 
-def _at_field_scale(field: Field, images: Sequence[MaskedImage]) -> Sequence[MaskedImage]:
-    """Resize the images as the edit did. All the matches in one image have the same scale."""
+def _at_field_scale(field: Field, images: Sequence[MaskedImage]) -> list[MaskedImage]:
+    """Resize the images to the sizes at which the field was made. All the matches in one image have the same scale."""
     matches = matches_of(field)
     sources = matches.best("source") if "source" in matches.columns else np.zeros(1, np.int32)
     if len(sources) and not 0 <= sources.min() <= sources.max() < len(images):
         raise field_mismatch_error()
     if "scale" not in matches.columns:
-        return images
+        return list(images)
     resized = []
     for number, (image, (height, width)) in enumerate(zip(images, _source_shapes(field), strict=True)):
         first = int(np.argmax(sources == number))

@@ -5,16 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from pmedit.core.field import (
-    POSE,
-    EditRecord,
-    Field,
-    MatchList,
-    TextureSettings,
-    field_mismatch_error,
-    matches_of,
-    record_of,
-)
+from pmedit.core.field import POSE, EditRecord, Field, MatchList, TextureSettings, field_mismatch_error, matches_of
 from pmedit.core.image import Array, has_alpha, round_to, white_level
 from pmedit.core.limits import check_memory
 from pmedit.edits.common.augmentation import IDENTITY, MAX_AUGMENTATIONS, Augmentation
@@ -27,12 +18,11 @@ LIGHTING_WINDOW = 0.25  # lighting that varies more slowly than this fraction of
 FADE_LENGTHS = 6  # at this many fade lengths from a seam, nothing is left of its color correction
 BYTES_PER_EXEMPLAR_PIXEL = 200
 
+Lighting = dict[str, Array]  # the (H, W, C) "gain" and "bias" that were applied to a sample; empty if none were
 
-def equalize_lighting(sample: Array, about: str, settings: TextureSettings) -> tuple[MaskedImage, dict[str, Array]]:
-    """Move the sample's local mean color toward its overall mean, within the limits on gain and bias.
 
-    Return the new sample, and the "gain" and "bias" of each pixel. Those are left out if the limits allow no change.
-    """
+def equalize_lighting(sample: Array, about: str, settings: TextureSettings) -> tuple[MaskedImage, Lighting]:
+    """Return the sample with its local mean color moved toward its overall mean, as far as `settings` allow."""
     masked = fully_known(sample, about)
     if settings.min_gain == settings.max_gain == 1 and not settings.bias:
         return masked, {}
@@ -56,42 +46,37 @@ def augment(masked: MaskedImage, augmentations: Sequence[Augmentation], about: s
 
 
 def texture_to_field(
-    shift_map: ShiftMap,
-    augmentations: Sequence[Augmentation],
-    sample_shape: tuple[int, ...],
-    lighting: dict[str, Array],
-    settings: TextureSettings,
+    shift_map: ShiftMap, augmentations: list[Augmentation], sample: Array, lighting: Lighting, settings: TextureSettings
 ) -> Field:
     """A field of 1×1 patches, which gives the position in the sample and the transform of each pixel."""
     x, y, t = (values.ravel() for values in shift_map.coordinates())
     columns = {"x": x, "y": y, "distance": np.zeros(len(x), np.float32)}
-    if lighting or list(augmentations) != [IDENTITY]:
+    if lighting or augmentations != [IDENTITY]:
         positions = np.stack([y, x], axis=1).astype(np.float32)
         for frame, augmentation in enumerate(augmentations):
-            positions[t == frame] = augmentation.to_sample(positions[t == frame], sample_shape)
+            positions[t == frame] = augmentation.to_sample(positions[t == frame], sample.shape)
         columns["y"], columns["x"] = positions.T
         columns |= dict(zip(POSE, np.array(augmentations, np.float32)[t].T, strict=True))
         columns["mirrored"] = columns["mirrored"] > 0
-        v, u = np.rint(positions).astype(np.intp).clip(0, np.subtract(sample_shape[:2], 1)).T
+        v, u = np.rint(positions).astype(np.intp).clip(0, np.subtract(sample.shape[:2], 1)).T
         for name, default in (("gain", 1), ("bias", 0)):
             columns[name] = lighting[name][v, u] if lighting else np.full((len(x), 1), default, np.float32)
     columns = {name: column[:, None] for name, column in columns.items()}
     patches = np.indices(shift_map.shape, np.int32)[::-1].reshape(2, -1).T
     record = EditRecord(np.ones(shift_map.shape, bool), texture=settings)
-    return Field(1, shift_map.shape, sample_shape, MatchList(patches, columns), record)
+    return Field(1, shift_map.shape, sample.shape, MatchList(patches, columns), record)
 
 
-def render_texture_field(field: Field, masked: MaskedImage) -> Array:
-    """Copy the pixels from a sample whose lighting is already equalized, and blend the seams."""
-    tuning, record = SeamBlendingTuning.current(), record_of(field)
-    assert record.texture is not None
+def render_texture_field(field: Field, masked: MaskedImage, wraps: bool) -> Array:
+    """Copy the pixels from a sample whose lighting is already equalized, and blend the seams. A tile `wraps`."""
+    tuning = SeamBlendingTuning.current()
     shift_map, images = _field_to_shift_map(field, masked)
     pixels = np.stack([image.pixels for image in images])
     if min(shift_map.shape) < FIELD_PATCH_SIZE:
         return shift_map.gather(pixels)
     # A tile is padded with its own repeats, so that seams at its edges are blended like any others.
     fade = max(tuning.texture_fade * min(field.source_shape), 1)
-    margin = min(round(FADE_LENGTHS * fade), *shift_map.shape) if record.texture.wraps else 0
+    margin = min(round(FADE_LENGTHS * fade), *shift_map.shape) if wraps else 0
     shift_map = shift_map._replace(origins=np.pad(shift_map.origins, margin, "wrap"))
     result = shift_map.gather(pixels)
     hide_seams(result, shift_map, np.ones(shift_map.shape, bool), images, tuning.tolerance, fade, FIELD_PATCH_SIZE)

@@ -1,4 +1,4 @@
-"""Inpainting as a step of another edit, which makes the hole itself. The user hears no warnings about that hole."""
+"""Inpainting as a step of another edit, which makes the hole itself. Warnings about that hole are suppressed."""
 
 import numpy as np
 
@@ -27,6 +27,7 @@ def inpaint_shift_map(
 ) -> tuple[ShiftMap, Array]:
     """Fill a hole in a shift-map of one image. Return the new shift-map and its rendering.
 
+    The (n, 2, 2) `lines` must continue straight through the hole.
     Protected pixels are neither changed nor copied. Unique objects near the hole are not copied either.
     """
     hole, shown = dilate(hole, HOLE_MARGIN) & ~protected, with_format_of(shift_map.gather(as_3d(image)[None]), image)

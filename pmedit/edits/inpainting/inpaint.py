@@ -22,7 +22,7 @@ from pmedit.engine.runtime.rng import derive_seed
 from pmedit.engine.synthesis.loop import synthesize
 
 SEARCH_PROGRESS = 0.85  # the part of the progress bar before rendering
-ALIGNMENT_PROGRESS = 0.6  # the part of that for aligning the sources, if there are any
+ALIGNMENT_PROGRESS = 0.6  # the part of the search's progress for aligning the sources, if there are any
 BYTES_PER_PIXEL = 48  # of a window or a source; three times as many with transforms
 BYTES_PER_HOLE_PIXEL = 420
 

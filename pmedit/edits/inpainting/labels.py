@@ -48,7 +48,7 @@ def _fit_to_image(painting: Array, shape: tuple[int, ...]) -> Array:
 
 
 def _exact_labels(colors: Array, clear: Array | None) -> Labels | None:
-    """Make each distinct value a label. Return None if there are too many, as in a painting with soft edges."""
+    """Make each distinct value outside the transparent mask `clear` a label. Return None if there are too many."""
     numbers, values = number_labels(colors)
     painted = values.any(axis=1) if clear is None else np.bincount(numbers[~clear], minlength=len(values)) > 0
     if painted.sum() > MAX_LABELS:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from pmedit.core.errors import InputError
 from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
 from pmedit.edits.common.masked_image import value_range
-from pmedit.edits.inpainting.offsets import apply_offset_statistics
+from pmedit.edits.inpainting.offsets import add_offset_statistics
 from pmedit.edits.inpainting.roi import ROI
 from pmedit.edits.inpainting.straight_edges import choose_preset
 from pmedit.edits.inpainting.structure import apply_labels, on_line
@@ -49,11 +50,14 @@ def build_levels(roi: ROI, options: SearchOptions, variant: int = 0) -> list[Lev
     levels[0] = _as_coarsest(levels[0])
     if roi.stacked or roi.patch_frames > 1:
         return levels
-    return apply_offset_statistics(levels, full_depth, options, variant)
+    return add_offset_statistics(levels, full_depth, options, variant)
 
 
 def _build_level(roi: ROI, canvas: PyramidLevel, depth: float, options: SearchOptions, preset: Preset) -> Level | None:
-    """Return None if this scale leaves nothing to fill, or too little to copy from."""
+    """Return the level at `canvas`'s scale, or None if it has nothing to fill or too little to copy from.
+
+    `depth` is the distance from the hole's boundary to its center, in pixels of this level.
+    """
     tuning, scale, unknown = InpaintingTuning.current(), canvas.scale, ~canvas.known
     size = roi.patch_size + preset.extra_patch_size * (scale > 1 and depth > tuning.narrow_depth)
     if round(min(roi.shape) / scale) < size:
@@ -64,17 +68,17 @@ def _build_level(roi: ROI, canvas: PyramidLevel, depth: float, options: SearchOp
     targets, sources = roi.target_patches(unknown, scale, size), roi.source_patches(unknown, scale, size, overlap)
     sparse = scale > 1 and depth > tuning.layout_depth and not len(roi.structure.lines)
     patches = PixelIndex.from_mask(targets, 2 if sparse else 1)
-    term = coherence_term(
+    penalties = _penalties(roi, canvas, size, preset)
+    make_term = partial(coherence_term, transform_cost=tuning.transform_cost, color_adjustment=tuning.color_adjustment)
+    term = make_term(
         canvas.features,
         canvas,
         patches,
         sources,
         size,
-        _penalties(roi, canvas, size, preset),
+        penalties,
         frames=roi.patch_frames,
         transforms=options.transforms,
-        transform_cost=tuning.transform_cost,
-        color_adjustment=tuning.color_adjustment,
     )
     allowed = term.constraints.allowed
     available = min(map(np.count_nonzero, allowed)) if roi.stacked else np.count_nonzero(allowed)
@@ -85,9 +89,10 @@ def _build_level(roi: ROI, canvas: PyramidLevel, depth: float, options: SearchOp
         min_offset = max(min_offset, int(min(tuning.margin_min_offset * depth, math.sqrt(available) / 4)))
     constraints = term.constraints._replace(frame_radius=0 if roi.stacked else UNLIMITED, min_offset=min_offset)
     interior = patches
-    if roi.structure.any:  # patches on the user's lines vote with the full weight of the boundary
+    if roi.structure.any:
         labels = roi.structure.patch_labels(scale, targets.shape[1:], size)
         constraints = apply_labels(constraints, labels, patches)
+        # Votes weaken toward the hole's interior. Patches on the user's lines are left out of it, to keep full weight.
         interior = PixelIndex.from_mask(targets & ~on_line(labels))
     width = preset.boundary_width if depth > preset.shallow_depth else preset.shallow_depth
     voting = term.voting._replace(weights=_vote_weights(patches, interior, size, width))
@@ -97,6 +102,7 @@ def _build_level(roi: ROI, canvas: PyramidLevel, depth: float, options: SearchOp
 
 
 def _penalties(roi: ROI, canvas: PyramidLevel, size: int, preset: Preset) -> Penalties:
+    """Return the extra costs that steer the search toward nearby, coherent and detailed source patches."""
     tuning = InpaintingTuning.current()
     std = local_std(canvas.features, ~canvas.known, size).clip(max=preset.smooth_std)
     return Penalties(
@@ -109,7 +115,7 @@ def _penalties(roi: ROI, canvas: PyramidLevel, size: int, preset: Preset) -> Pen
 
 
 def _vote_weights(patches: PixelIndex, interior: PixelIndex, size: int, width: int) -> Array:
-    """Weights that fall with each interior patch's distance from the boundary, for up to `width` pixels."""
+    """Return each patch's vote weight. It is 1 outside `interior`, and falls over the first `width` pixels inside."""
     distances = np.append(np.float32(0), distance_to_boundary(interior))[interior.numbers[patches.where]]
     return np.float32(InpaintingTuning.current().boundary_decay) ** -(distances - size // 2).clip(0, width)
 
@@ -131,7 +137,7 @@ def _schedule(scale: float, depth: float, options: SearchOptions, preset: Preset
 
 
 def _as_coarsest(level: Level) -> Level:
-    """Start from smooth interpolation. That is a poor guess, so the boundary gets more weight and more rounds."""
+    """Start a level from smooth interpolation. That is a poor guess, so add rounds and favor the outer patches."""
     (term,), schedule = level.terms, level.schedule
     voting = term.voting._replace(weights=term.voting.weights**2, max_adjustment=0.0)
     if level.canvas.scale > 1:

@@ -12,19 +12,16 @@ from pmedit.engine.synthesis.starts import from_matches
 from pmedit.engine.transforms.models import untransformed_matches
 
 
-def apply_offset_statistics(
-    levels: list[Level], full_depth: float, options: SearchOptions, variant: int
-) -> list[Level]:
-    """Make good offsets cheaper at every level, and candidates at the coarse ones.
+def add_offset_statistics(levels: list[Level], full_depth: float, options: SearchOptions, variant: int) -> list[Level]:
+    """Return the levels, changed so that the search prefers the offsets at which the hole's surroundings repeat.
 
-    At the level where they are measured, each of the very best also becomes a start of its own.
+    Those offsets cost less at every level, and are tried as candidates at the coarse levels. At the level where they
+    are measured, each of the very best is also tried as an initial fill. `full_depth` is the distance from the hole's
+    boundary to its center at full size. A `variant` above 0 adds noise, so that other offsets win.
     """
     tuning = InpaintingTuning.current()
-    small = [
-        level
-        for level in levels
-        if full_depth / level.canvas.scale <= tuning.statistics_depth and level.free.size <= tuning.statistics_pixels
-    ]
+    shallow = [level for level in levels if full_depth / level.canvas.scale <= tuning.statistics_depth]
+    small = [level for level in shallow if level.free.size <= tuning.statistics_pixels]
     if not small:
         return levels
     measured = small[-1]
@@ -57,7 +54,6 @@ def apply_offset_statistics(
 def _block_noise(shape: tuple[int, ...], seed: int) -> Array:
     tuning = InpaintingTuning.current()
     cell, (frames, height, width) = tuning.variant_noise_cell, shape
-    blocks = np.random.default_rng(seed).lognormal(
-        0, tuning.variant_noise, (frames, height // cell + 1, width // cell + 1)
-    )
+    grid = frames, height // cell + 1, width // cell + 1
+    blocks = np.random.default_rng(seed).lognormal(0, tuning.variant_noise, grid)
     return blocks.repeat(cell, 1).repeat(cell, 2)[:, :height, :width].astype(np.float32)

@@ -65,9 +65,8 @@ def inpainting_problem(
     if hole is not edited:
         warn("has a thin, plain border, which will remain inside the larger canvas. Crop it off first.", "image")
     forbidden = canvas.unknown if copy_from is None else canvas.unknown | ~copy_from
-    size = _largest_copyable_size(
-        [forbidden, *(other.unknown for other in others)], size, patch_size is None, copy_from
-    )
+    masks = [forbidden, *(other.unknown for other in others)]
+    size = _largest_copyable_size(masks, size, patch_size is None, copy_from)
     if region is not None and np.count_nonzero(region) > region.size / 2:
         warn("the region is over half of the image. If it marks what to keep, add --invert.")
     if painted or len(lines):
@@ -88,7 +87,7 @@ def _patch_size_for(shape: tuple[int, ...], given: int | None) -> int:
 
 
 def _largest_copyable_size(forbidden: Sequence[Array], size: int, may_shrink: bool, copy_from: Array | None) -> int:
-    """The largest patch size, up to `size`, at which some patch lies outside one of the forbidden masks."""
+    """Return the largest patch size, up to `size`, at which some image has a patch clear of its `forbidden` mask."""
 
     def has_room(mask: Array, side: int) -> bool:
         parts = mask[:FIRST_ROWS], mask

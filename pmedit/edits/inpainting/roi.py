@@ -14,7 +14,7 @@ from pmedit.edits.common.masked_image import stack_images
 from pmedit.edits.inpainting.problem import InpaintingProblem
 from pmedit.edits.inpainting.structure import Structure
 from pmedit.edits.inpainting.tuning import InpaintingTuning
-from pmedit.edits.inpainting.views import RegisteredView, mirrored_view, own_view, register_source
+from pmedit.edits.inpainting.views import RegisteredView, cropped_view, mirrored_view, register_source
 from pmedit.edits.inpainting.windows import Window
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.patches import dilate_square, patch_centers, patches_touching
@@ -24,7 +24,7 @@ class ROI(NamedTuple):
     """The frames are one of three things. All masks are (T, H, W).
 
     - Several windows of one size, each filled from itself.
-    - One window, followed by views to copy from: other photographs and mirror images.
+    - One window, followed by more frames to copy from (called views): other photographs and mirror images.
     - Frames of a video, if `patch_frames` is more than 1.
     """
 
@@ -36,7 +36,7 @@ class ROI(NamedTuple):
     cmyk: bool
     patch_frames: int = 1
     boxes: Sequence[Box] = ()  # where each window lies on the canvas
-    views: Sequence[RegisteredView] = ()  # where each frame comes from
+    views: Sequence[RegisteredView] = ()  # the image that each frame shows, and the mapping into that image
     ignored: Array | None = None  # pixels that are neither known nor to be filled
     copyable: Array | None = None  # if given, only these pixels may be copied
     structure: Structure = Structure()
@@ -82,7 +82,7 @@ class ROI(NamedTuple):
 def make_roi(problem: InpaintingProblem, stack: Sequence[Window], transforms: Transforms) -> ROI:
     """Sources and mirror images are added as frames, so that the fast translation-only search can use them."""
     boxes = [window.box for window in stack]
-    views = [own_view(problem.canvas, box) for box in boxes]
+    views = [cropped_view(problem.canvas, box) for box in boxes]
     for (number, source), begin, end in context.steps(list(enumerate(problem.sources, 1))):
         zoom = (source.unknown.size / problem.image.shape[0] / problem.image.shape[1]) ** 0.5
         with context.step(begin, end):
@@ -97,19 +97,10 @@ def make_roi(problem: InpaintingProblem, stack: Sequence[Window], transforms: Tr
     copy_from = None if problem.copy_from is None else problem.copy_from[boxes[0]]
     # When a transformed match is mapped from a view back to its image, rounding could push it over the border.
     border = int(transforms.resamples and len(views) > len(stack))
-    return ROI(
-        buffer,
-        known,
-        hole,
-        shape=(stack[0].height, stack[0].width),
-        patch_size=problem.patch_size,
-        cmyk=is_cmyk(problem.image),
-        boxes=boxes,
-        views=views,
-        ignored=ignored if ignored.any() else None,
-        copyable=_copyable(buffer.grid, views, copy_from, border) if border or copy_from is not None else None,
-        structure=problem.structure.crop(boxes[0]),
-    )
+    copyable = _copyable(buffer.grid, views, copy_from, border) if border or copy_from is not None else None
+    shape, structure = (stack[0].height, stack[0].width), problem.structure.crop(boxes[0])
+    roi = ROI(buffer, known, hole, shape, problem.patch_size, is_cmyk(problem.image), boxes=boxes, views=views)
+    return roi._replace(ignored=ignored if ignored.any() else None, copyable=copyable, structure=structure)
 
 
 def _copyable(grid: tuple[int, ...], views: Sequence[RegisteredView], copy_from: Array | None, border: int) -> Array:

@@ -9,11 +9,14 @@ from pmedit.engine.image.patches import pixels_covered
 from pmedit.engine.image.pyramid import PyramidLevel
 
 BLOCK = 8  # an edge is straight if it keeps its direction across a block of this many pixels
-NEAR = 3  # only blocks within this many of the hole count
+NEAR = 3  # only blocks within this many blocks of the hole count
 
 
 def choose_preset(level: PyramidLevel) -> Preset:
-    """Choose from the first frame of a level at which the hole is a few blocks deep."""
+    """Return the `built` preset if the hole has many straight edges around it, and otherwise `natural`.
+
+    Only the first frame is examined. The hole should be a few blocks deep at this level.
+    """
     tuning, unknown = InpaintingTuning.current(), ~level.known[0]
     if not unknown.any():
         return tuning.natural

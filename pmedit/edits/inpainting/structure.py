@@ -75,11 +75,8 @@ def structure_for(labels: Labels | None, lines: Array, hole: Array, copyable: Ar
         warn("has no paint inside the region, so it changes nothing.", "labels")
         return structure
     for number in np.setdiff1d(wanted, sample_at_scale(labels.numbers, 1, copyable.shape, size / 2)[copyable]):
-        raise InputError(
-            f"has {labels.names[number]} in the region, but nowhere that can be copied from. "
-            "Also paint that label over the area that should be copied.",
-            "labels",
-        )
+        problem = f"has {labels.names[number]} in the region, but nowhere that can be copied from."
+        raise InputError(f"{problem} Also paint that label over the area that should be copied.", "labels")
     return structure._replace(labels=np.where(np.isin(labels.numbers, wanted), labels.numbers, 0))
 
 

@@ -11,7 +11,7 @@ class Preset(NamedTuple):
 
     extra_patch_size: int  # added at the middle levels; larger patches keep lines straight
     # In a hole up to this deep, the weight of a vote keeps falling all the way to the center. In a deeper hole it
-    # falls only for `boundary_width` pixels, or the boundary would bend what the coarser levels laid out.
+    # falls only for `boundary_width` pixels, or the hole's outer pixels would distort the coarser levels' layout.
     shallow_depth: int
     boundary_width: int
     # Voting smooths, so the search would drift toward smooth patches. Those with a lower standard deviation cost more.
@@ -49,7 +49,7 @@ class InpaintingTuning(Tuning):
     # The cost of a match.
     floor: float = 5.0  # added to each pixel's squared distance
     far_cost: float = 2.5  # added to the cost factor, for an offset as long as the window
-    margin_far_cost: float = 10.0  # the same for `extend`, where no boundary beyond the hole keeps sky as sky
+    margin_far_cost: float = 10.0  # the same for `extend`, where only nearby matches keep sky as sky
     margin_min_offset: float = 0.5  # times the depth; shorter offsets would repeat the image's last rows
     other_frame_cost: float = 1.4
     reuse_cost: float = 1.0
@@ -58,10 +58,10 @@ class InpaintingTuning(Tuning):
     std_floor: int = 4  # added to every patch's standard deviation
 
     # Voting.
-    boundary_decay: float = 2.0  # a vote's weight is divided by this for each pixel from the boundary
+    boundary_decay: float = 2.0  # a vote's weight is divided by this for each pixel of distance into the hole
     color_adjustment: tuple[float, float] = (0.85, 20.0)  # see `coherence_term`
 
-    # Offset statistics, which are measured at the finest level within both limits.
+    # Offset statistics, which are measured at the finest level that exceeds neither this depth nor this area.
     statistics_depth: int = 14
     statistics_pixels: int = 60_000
     statistics_ring: float = 0.4  # times the depth: the width of the surroundings that are compared
@@ -75,7 +75,7 @@ class InpaintingTuning(Tuning):
 
     # Presets. The surroundings count as buildings if their straight edges have this mean gradient.
     built_gradient: float = 7.0
-    min_edge_gradient: int = 8  # in levels per pixel
+    min_edge_gradient: int = 8  # in 8-bit gray levels per pixel
     natural: Preset = Preset(
         2, shallow_depth=40, boundary_width=8, smooth_std=20, coherence=1.15, fine_scale=1.5, passes=1
     )

@@ -1,4 +1,4 @@
-"""Views of the images that a fill copies from: cropped, mirrored, or aligned with the edited image."""
+"""Views for a fill to copy from. A view is a copy of an input image that is cropped, mirrored or aligned."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ class RegisteredView(NamedTuple):
     matrix: Array  # the homography from the view's pixels to that image's
 
 
-def own_view(canvas: MaskedImage, box: Box) -> RegisteredView:
+def cropped_view(canvas: MaskedImage, box: Box) -> RegisteredView:
     return RegisteredView(canvas.crop(box), 0, translation_matrix(box[1].start, box[0].start))
 
 
@@ -32,11 +32,11 @@ def mirrored_view(view: RegisteredView) -> RegisteredView:
 def register_source(
     window: MaskedImage, source: MaskedImage, zoom: float, number: int, problem: InpaintingProblem
 ) -> RegisteredView:
-    """Warp another photograph onto the window and match its exposure. If it cannot be aligned, use it as it is."""
-    from pmedit.analysis.alignment import (
-        align,
-        warp_image,  # imported late, since a plain fill needs no SciPy
-    )
+    """Warp another photograph onto the window and match its exposure. If it cannot be aligned, use it as it is.
+
+    `zoom` is the expected size of the source relative to the edited image. `number` counts the sources from 1.
+    """
+    from pmedit.analysis.alignment import align, warp_image  # imported late, since a plain fill needs no SciPy
 
     matrix = align(*window, *source, zoom, cmyk=is_cmyk(problem.image))
     if matrix is None:

@@ -57,7 +57,7 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
     box = bounding_box(pasted, round(band + radius) + 2 * options.patch_size + tuning.surroundings)
     pasted, background = pasted[box], canvas.crop(box)
     offset = np.subtract(placement.offset, top_left(box))
-    foreground = _paste_source(request, target, background, pasted, offset)
+    foreground = _overlay(request, target, background, pasted, offset)
     distance = distance_transform_edt(~pasted).astype(np.float32)
     ramp = (1 - distance / (band + 1)).clip(min=0)
     if mode == "blend":  # the raised parts of each material extend into the other, or the two would meet in a line
@@ -69,11 +69,9 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
     if mode == "harmonize":
         with context.step(0, 0.5):
             foreground = harmonize(foreground, background, pasted, edited, options)
-    sources = [
-        WeightedSource(background, 1 - weight, radius),
-        # A patch in the band must not be able to copy from the region, or the object would spread.
-        WeightedSource(foreground, weight, np.minimum(distance * tuning.source_radius, radius)),
-    ]
+    # A patch in the band must not be able to copy from the region, or the object would spread.
+    source_radius = np.minimum(distance * tuning.source_radius, radius)
+    sources = [WeightedSource(background, 1 - weight, radius), WeightedSource(foreground, weight, source_radius)]
     with context.step(0.5 * (mode == "harmonize"), 1):
         start = None
         if mode == "blend":
@@ -82,8 +80,8 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
 
     pixels, changed = canvas.pixels.copy(), np.zeros(shape, bool)
     pixels[box], changed[box] = melded, edited
-    views = [translation_matrix(*top_left(box)), translation_matrix(*-offset)]
-    field = meld_field(matches, options.patch_size, box, views, pixels.shape, [shape, request.source.shape])
+    homographies = [translation_matrix(*top_left(box)), translation_matrix(*-offset)]
+    field = meld_field(matches, options.patch_size, box, homographies, pixels.shape, [shape, request.source.shape])
     return Result(with_format_of(pixels, target), field, changed)
 
 
@@ -98,10 +96,9 @@ def _extend_source(
     if not (unknown & (source.weight > 0.5)).any() or patches_touching(unknown[None], options.patch_size).all():
         return source, None
     no_pixels, no_lines = np.zeros_like(unknown), np.zeros((0, 2, 2))
+    identity, image = ShiftMap.identity(unknown.shape), with_format_of(pixels, target)
     with context.step(0, 0):
-        shift_map, filled = inpaint_shift_map(
-            ShiftMap.identity(unknown.shape), with_format_of(pixels, target), unknown, no_pixels, no_lines, options
-        )
+        shift_map, filled = inpaint_shift_map(identity, image, unknown, no_pixels, no_lines, options)
     extended = source._replace(image=MaskedImage(np.where(unknown[..., None], as_3d(filled), pixels), no_pixels))
     return source._replace(correspondence=np.dstack(shift_map.coordinates())), crossfade([background, extended])
 
@@ -114,10 +111,8 @@ def _relief(image: MaskedImage, band: int, cmyk: bool) -> Array:
     return height * ~image.unknown / (np.abs(height).mean() + 1e-9)
 
 
-def _paste_source(
-    request: MeldRequest, target: Array, background: MaskedImage, region: Array, offset: Array
-) -> MaskedImage:
-    """Put the whole source at an (x, y) offset in the background's grid, and adapt its brightness.
+def _overlay(request: MeldRequest, target: Array, background: MaskedImage, region: Array, offset: Array) -> MaskedImage:
+    """Return the source at an (x, y) offset on the background, with its brightness adapted around `region`.
 
     Where the source is transparent, the background appears through it.
     """
@@ -138,7 +133,7 @@ def _paste_source(
 
 
 def adapt_brightness(image: Array, reference: Array, region: Array, strength: float) -> Array:
-    """Apply a gain to each color channel. At a strength of 1, the image gets the reference's mean in the region."""
+    """Return the image with a gain on each color channel. At strength 1, its mean in `region` is the reference's."""
     pixels, colors = as_3d(image), slice(split_alpha(image)[0].shape[2])
     if not strength:
         return pixels

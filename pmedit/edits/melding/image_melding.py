@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -39,7 +40,7 @@ BYTES_PER_PIXEL, BYTES_PER_PATCH = 60, 420  # the first is for each source
 @dataclass(frozen=True)
 class MeldingTuning(Tuning):
     rounds: ByEffort[int] = ByEffort(2, 5, 12)  # at small levels; larger ones get fewer
-    small_level: int = 12_000  # in patches
+    small_level: int = 12_000  # a level with up to this many patches counts as small
     floor: float = 5.0  # added to each pixel's squared distance
     transform_cost: float = 0.4
     coherence: float = 1.2
@@ -48,13 +49,9 @@ class MeldingTuning(Tuning):
 
 
 def meld_sources(
-    free: Array,
-    sources: Sequence[WeightedSource],
-    options: MeldOptions,
-    start: Array | None = None,
-    box: Box | None = None,
+    free: Array, sources: list[WeightedSource], options: MeldOptions, start: Array | None = None, box: Box | None = None
 ) -> tuple[Array, MatchList]:
-    """Synthesize the free pixels of `start`, which is by default a cross-fade of the sources.
+    """Synthesize the pixels of `start` that are in the mask `free`. By default, `start` cross-fades the sources.
 
     Return the pixels, and each patch's match in every source, the one with the largest weight first.
     `box` is where the canvas lies in the result; without it there are no previews.
@@ -77,9 +74,8 @@ def meld_sources(
     def in_original_pixels() -> Iterator[SourceMatches]:
         for search, found, (source, known) in zip(searches, matches, buffers, strict=True):
             transforms = options.transforms if search.table.poses.size else TRANSLATION_ONLY
-            model = model_for(
-                Translation(canvas, source, size), transforms, search.constraints.allowed > 0, known=known
-            )
+            allowed = search.constraints.allowed > 0
+            model = model_for(Translation(canvas, source, size), transforms, allowed, known=known)
             gains = found.best("gain") if "gain" in found.columns else 1.0
             yield SourceMatches(with_bilinear_sampling(model), search.table, gains)
 
@@ -90,14 +86,9 @@ def meld_sources(
 
 
 def meld_field(
-    matches: MatchList,
-    size: int,
-    box: Box,
-    views: Sequence[Array],
-    target: tuple[int, ...],
-    shapes: Sequence[tuple[int, ...]],
+    matches: MatchList, size: int, box: Box, views: list[Array], target: tuple[int, ...], shapes: list[tuple[int, ...]]
 ) -> Field:
-    """The field for matches from `meld_sources`, whose canvas was this box of an (H, W, C) target shape.
+    """Return the field for matches from `meld_sources`, whose canvas was `box` in a result of (H, W, C) `target`.
 
     For each source, `views` has the homography from the canvas into the user's image, and `shapes` that image's shape.
     """
@@ -120,7 +111,10 @@ def matches_in_source(matches: MatchList, number: int) -> MatchList:
 def _build_level(
     images: Sequence[PyramidLevel], free: Array, sources: Sequence[WeightedSource], options: MeldOptions
 ) -> Level | None:
-    """`images` are the canvas and the sources at one scale. Return None if one has no patches to match or copy."""
+    """Return one level of the synthesis, or None if it has no patch to synthesize or a source has none to copy.
+
+    `images` are the canvas and then each source, at this level's scale. `free` is the full-size mask to synthesize.
+    """
     tuning, (canvas, *source_levels), size = MeldingTuning.current(), images, options.patch_size
     scale, shape = canvas.scale, canvas.coverage.shape[1:]
     if min(shape) < size:
@@ -163,16 +157,11 @@ def _source_term(
 ) -> Term | None:
     """A coherence term whose matches stay within the source's search radius. None if it has no patch to copy."""
     tuning, scale, size = MeldingTuning.current(), canvas.scale, options.patch_size
-    term = coherence_term(
-        canvas.features,
-        level,
-        patches,
-        ~patches_touching(~level.known, size),
-        size,
-        Penalties(tuning.floor * size**2, coherence=tuning.coherence if scale > 2 else tuning.fine_coherence),
-        transforms=TRANSLATION_ONLY if source.rigid or scale < options.transforms_from else options.transforms,
-        transform_cost=tuning.transform_cost,
-    )
+    allowed = ~patches_touching(~level.known, size)
+    penalties = Penalties(tuning.floor * size**2, coherence=tuning.coherence if scale > 2 else tuning.fine_coherence)
+    transforms = TRANSLATION_ONLY if source.rigid or scale < options.transforms_from else options.transforms
+    make_term = partial(coherence_term, transforms=transforms, transform_cost=tuning.transform_cost)
+    term = make_term(canvas.features, level, patches, allowed, size, penalties)
     if not term.constraints.allowed.any():
         return None
     x, y = ((patches.points[:, :2].T + size / 2) * scale).astype(np.intp)
@@ -185,7 +174,7 @@ def _source_term(
 
 
 def _initial_matches(term: Term, offsets: Array | None, scale: float) -> MatchTable:
-    """Match each patch at its (x, y, rotation) offset, or at the nearest allowed position.
+    """Match each patch at its full-size (x, y, rotation) offset (None for zero), or at the nearest allowed position.
 
     A rotated patch may not fit there, so each patch also gets the same match without rotation.
     """

@@ -4,7 +4,7 @@ The steps are: estimate the motion, make small drafts of all the frames together
 """
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -76,17 +76,12 @@ def _estimate_motion(ends: Sequence[MaskedImage], options: MeldOptions) -> tuple
     extractor = FeatureExtractor.of(*value_range(*stack_images(ends)), options.cmyk, True)
     levels = zip(*(pyramid(*stack_images([end]), 2, extractor) for end in ends), strict=True)
     count = max(round(np.log2(ends[0].unknown.size / MorphTuning.current().coarsest_pixels)), 1)
-    return motion_between(
-        list(itertools.islice(levels, count)), MotionOptions(extractor, options.transforms, options.seed)
-    )
+    motion_options = MotionOptions(extractor, options.transforms, options.seed)
+    return motion_between(list(itertools.islice(levels, count)), motion_options)
 
 
 def _draft_frames(
-    ends: Sequence[MaskedImage],
-    times: Sequence[float],
-    motion_at: Callable[[float], FrameMotion],
-    scale: int,
-    options: MeldOptions,
+    ends: list[MaskedImage], times: list[float], motion_at: partial[FrameMotion], scale: int, options: MeldOptions
 ) -> list[Array]:
     """Make frames `scale` times smaller, each with bidirectional similarity to the end images and to its neighbors.
 

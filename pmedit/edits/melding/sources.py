@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from pmedit.core.context import warn
 from pmedit.core.field import empty_field
-from pmedit.core.image import Array, round_to
+from pmedit.core.image import Array, is_cmyk, round_to
 from pmedit.core.search_options import SearchOptions
 from pmedit.edits.common.masked_image import MaskedImage
 from pmedit.edits.common.result import Result
@@ -36,15 +36,17 @@ class MeldOptions(SearchOptions):
     transforms_from: float = 1.0  # at finer scales, patches are only translated
     completeness_from: float = math.inf  # from this scale up, each source's patches must also appear in the canvas
 
+    def for_image(self, image: Array) -> Self:
+        """Return these options with the image's color model. Raise `InputError` if a patch does not fit the image."""
+        return self.checked_for(image.shape).replace(cmyk=is_cmyk(image))
+
 
 def crossfade(sources: Sequence[WeightedSource]) -> Array:
     """At each pixel, the weighted mean of the sources that are known there."""
     weights = [(source.weight + np.float32(1e-6)) * (~source.image.unknown + np.float32(1e-9)) for source in sources]
     total = sum(weights)
-    mixed = sum(
-        source.image.pixels * (weight / total)[..., None] for source, weight in zip(sources, weights, strict=True)
-    )
-    mixed = round_to(np.asarray(mixed), sources[0].image.pixels.dtype)
+    parts = (source.image.pixels * (weight / total)[..., None] for source, weight in zip(sources, weights, strict=True))
+    mixed = round_to(np.asarray(sum(parts)), sources[0].image.pixels.dtype)
     for source in sources:  # where one source has all the weight, avoid any rounding error
         np.copyto(mixed, source.image.pixels, where=((source.weight >= 1) & ~source.image.unknown)[..., None])
     return mixed

@@ -41,19 +41,17 @@ def stitch(request: MeldRequest, target: Array, options: MeldOptions) -> Result:
     adapted = adapt_brightness(with_format_of(moving.pixels, target), fixed.pixels, overlap, request.adapt)
     moving = moving._replace(pixels=adapted)
 
-    default_band = max(round(tuning.band * (target.shape[0] * target.shape[1]) ** 0.5), tuning.min_band)
-    band = default_band if request.band is None else request.band
+    if (band := request.band) is None:
+        band = max(round(tuning.band * (target.shape[0] * target.shape[1]) ** 0.5), tuning.min_band)
     weight = _source_weight(fixed, moving, band, options.cmyk)
     free = (weight > 0) & (weight < 1)
     box = bounding_box(free if free.any() else overlap, band + 2 * options.patch_size)
-    sources = [
-        WeightedSource(fixed.crop(box), 1 - weight[box], band),
-        WeightedSource(moving.crop(box), weight[box], band),
-    ]
+    target_part = WeightedSource(fixed.crop(box), 1 - weight[box], band)
+    source_part = WeightedSource(moving.crop(box), weight[box], band)
     pixels = np.where(weight[..., None] > 0, moving.pixels, fixed.pixels)
     with context.step(0.45, 0.85):
-        coarsest = band / tuning.coarsest_band
-        pixels[box], matches = meld_sources(free[box], sources, options.replace(coarsest=coarsest), box=box)
+        meld_options = options.replace(coarsest=band / tuning.coarsest_band)
+        pixels[box], matches = meld_sources(free[box], [target_part, source_part], meld_options, box=box)
     image = with_format_of(pixels, target)
     if gaps.any() and transparent_pixels(target) is None:
         with context.step(0.85, 1):
@@ -64,9 +62,8 @@ def stitch(request: MeldRequest, target: Array, options: MeldOptions) -> Result:
 
 
 def _no_overlap() -> InputError:
-    return InputError(
-        "seems to have no overlap with the target. If they overlap, give its position with --at.", "source"
-    )
+    problem = "seems to have no overlap with the target."
+    return InputError(f"{problem} If they overlap, give its position with --at.", "source")
 
 
 def _find_homography(request: MeldRequest, own: MaskedImage, other: MaskedImage, cmyk: bool) -> Array:
@@ -121,7 +118,7 @@ def _is_inside(points: Array, shape: tuple[int, ...]) -> Array:
 
 
 def _extrapolate_homography(matrix: Array, target_shape: tuple[int, ...], source_shape: tuple[int, ...]) -> PointMap:
-    """A map that is the homography in the overlap, and linear beyond it, where a wide view would stretch endlessly."""
+    """Return a map that equals the homography in the overlap and is linear outside, to limit perspective stretch."""
     points = _sample_points(target_shape, 0)
     points = points[_is_inside(project(matrix, points), source_shape) & (np.linalg.det(jacobians(matrix, points)) > 0)]
     if not len(points):
@@ -211,7 +208,7 @@ def _depth(mask: Array) -> Array:
 
 
 def _source_side(target: MaskedImage, source: MaskedImage, near_edge: Array, cmyk: bool) -> Array:
-    """Find the cheapest seam that passes between the images' centers. Return a mask of the source's side of it."""
+    """Return a mask of the source's side of the best seam between the images. The seam avoids `near_edge` pixels."""
     tuning = StitchTuning.current()
     level = feature_pyramid([target, source], cmyk, near_edge.size**0.5 / tuning.seam_side)[-1]
     target_center, source_center = (np.argwhere(plane >= plane.max()).mean(axis=0) for plane in level.coverage)

@@ -21,13 +21,10 @@ def spline_from_masks(old_mask: Array, new_mask: Array) -> PointMap:
     mapped = (new - new.min(axis=0)) * np.ptp(old, axis=0) / np.ptp(new, axis=0) + old.min(axis=0)
     for stiffness in WarpTuning.current().stiffnesses:
         # Pair the points in both directions, so that no part of either outline is left out.
-        nearest_old, nearest_new = (
-            old[old_tree.query(mapped[new_indices])[1]],
-            new[KDTree(mapped).query(old_samples)[1]],
-        )
-        spline = _fit_spline(
-            np.vstack([new[new_indices], nearest_new]), np.vstack([nearest_old, old_samples]), stiffness
-        )
+        nearest_old = old[old_tree.query(mapped[new_indices])[1]]
+        nearest_new = new[KDTree(mapped).query(old_samples)[1]]
+        points, values = np.vstack([new[new_indices], nearest_new]), np.vstack([nearest_old, old_samples])
+        spline = _fit_spline(points, values, stiffness)
         mapped = spline(new)
     return spline
 

@@ -1,4 +1,4 @@
-"""The tuned constants of cloning, stitching, morphing and warping. Lengths are in pixels unless a comment differs."""
+"""The tuned constants of cloning, stitching, morphing and warping. Lengths are in pixels unless noted."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ class CloneTuning(Tuning):
     blend_band_factor: int = 3
     full_blend_band: float = 0.6  # the band without a region, as a fraction of the target's width
     relief: float = 0.95  # how far the raised parts of each material extend into the other
-    relief_sigmas: tuple[float, float] = (0.015, 0.08)  # in band widths
+    relief_sigmas: tuple[float, float] = (0.015, 0.08)  # in band widths; height is the difference of two blurs
 
     # Harmonizing
     grain_weight: float = 0.3  # the target's gradients win where the region's are less than about half as strong
@@ -40,7 +40,7 @@ class StitchTuning(Tuning):
     max_extension: float = 1.5  # in image sides; limits the canvas, however much perspective stretches the source
     samples: int = 400  # along each side of the grid of points that locates the source
     gap_cost: int = 4  # the crop gives up this many known pixels to have one pixel fewer to inpaint
-    balance: int = 3  # the extra score for each pixel that only the less used image has
+    balance: int = 3  # the crop's bonus, in pixels, for each pixel that only the less used image covers
     min_used: float = 0.2  # warn if the crop keeps less than this fraction of what the source adds
     seam_side: int = 300  # the seam is found in a copy with about as many pixels as a square of this side
     edge_cost: float = 60.0  # in 8-bit levels; for a seam too near an image's edge to leave room for the band
@@ -49,7 +49,7 @@ class StitchTuning(Tuning):
 @dataclass(frozen=True)
 class MorphTuning(Tuning):
     coarsest_pixels: int = 500  # the size of the smallest pyramid level that is offered to motion estimation
-    draft_pixels: int = 16_000
+    draft_pixels: int = 16_000  # the approximate area of each draft frame
     draft_octaves: int = 1
     sweeps: ByEffort[int] = ByEffort(1, 2, 4)
     neighbor_weight: float = 0.5  # of each adjacent frame; the weights of the two end images add up to 1

@@ -38,14 +38,12 @@ def warp_object(
     weight = smoothstep(1 - distance_transform_edt(~new).astype(np.float32) / (tuning.band + 1))
     depth = map_coordinates(distance_transform_edt(np.pad(old[box], 1))[1:-1, 1:-1], positions, order=1)
     radius = np.minimum(tuning.search_radius * depth, tuning.max_search_radius * depth.max())
-    sources = [
-        WeightedSource(background, 1 - weight, 0, rigid=True),
-        WeightedSource(original, weight, radius, correspondence),
-    ]
-    start = crossfade([sources[0], sources[1]._replace(image=original.sample(positions))])
+    behind = WeightedSource(background, 1 - weight, 0, rigid=True)
+    in_front = WeightedSource(original, weight, radius, correspondence)
+    start = crossfade([behind, in_front._replace(image=original.sample(positions))])
     with context.step(0.35, 1):
         coarsest = depth.max() / tuning.coarsest_depth
-        melded, matches = meld_sources(weight > 0, sources, options.replace(coarsest=coarsest), start, box)
+        melded, matches = meld_sources(weight > 0, [behind, in_front], options.replace(coarsest=coarsest), start, box)
 
     pixels, changed = canvas.pixels.copy(), np.zeros(old.shape, bool)
     pixels[box], changed[box] = melded, uncovered | (weight > 0)

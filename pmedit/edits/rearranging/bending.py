@@ -21,7 +21,10 @@ from pmedit.engine.image.pyramid import PyramidLevel
 
 
 def bend_toward(piece: ShiftMap, pasted: Array, fixed: Array, levels: Sequence[PyramidLevel], band: int) -> ShiftMap:
-    """Return a shift-map of the image, bent within `band` pixels of the `pasted` mask. Fixed pixels do not move."""
+    """Return a shift-map of the image, bent within `band` pixels of the `pasted` mask. `fixed` pixels do not move.
+
+    `piece` gives the origins of the pasted pixels, and `levels` is the image's feature pyramid.
+    """
     tuning, shift_map = ReshuffleTuning.current(), ShiftMap.identity(pasted.shape)
     if not pasted.any():
         return shift_map

@@ -66,7 +66,10 @@ def carving_scale(source: tuple[int, ...], target: tuple[int, ...]) -> int:
 def carve_to_shape(
     levels: Sequence[PyramidLevel], shape: tuple[int, ...], masks: RetargetMasks, crop: bool, options: SearchOptions
 ) -> ShiftMap:
-    """Return a shift-map of one image, with this shape or the nearest shape that the protected pixels allow."""
+    """Return a shift-map of one image, with this shape or the nearest shape that the protected pixels allow.
+
+    `levels` is the image's feature pyramid. With `crop`, no seam is carved, and the best crop is returned.
+    """
     _, height, width = grid = levels[0].coverage.shape
     scale = carving_scale((height, width), shape)
     parent = [level for level in levels if level.scale <= max(scale / 2, 1) or level.scale == scale][-1]
@@ -180,7 +183,7 @@ def _carving_steps(problem: _Problem, strategy: Strategy) -> Iterator[tuple[Shif
         if seam is None:
             stuck[axis] = True
             continue
-        carved = _apply_seam(ShiftMap.identity(shift_map.shape), seam, axis)
+        carved = _seam_shift_map(shift_map.shape, seam, axis)
         shift_map = shift_map._replace(origins=carved.gather(shift_map.origins))
         near_seam = dilate_square(carved.seams()[None], SeamRepairTuning.current().band + options.patch_size // 2)[0]
         editable = near_seam & ~shift_map.gather(source_energy.protected | masks.lines)
@@ -193,7 +196,10 @@ def _carving_steps(problem: _Problem, strategy: Strategy) -> Iterator[tuple[Shif
 def _next_seam(
     canvas: ImageBuffer, energy: EnergyMaps, axis: int, change: int, strategy: Strategy, outline: float
 ) -> WideSeam | None:
-    """Return the best seam of the strategy's widths. Failing that, try narrower seams, and then the outline too."""
+    """Return the best seam toward a total `change` of size along `axis`, in pixels, or None if none is allowed.
+
+    The strategy's widths are tried first, then narrower seams, then seams in the `outline` (see `RetargetMasks`).
+    """
     if axis == 0:
         canvas, energy = ImageBuffer.from_array(canvas.pixels.swapaxes(1, 2)), energy.transposed()
     sign, width = np.sign(change), canvas.width
@@ -212,9 +218,10 @@ def _next_seam(
     return None
 
 
-def _apply_seam(shift_map: ShiftMap, seam: WideSeam, axis: int) -> ShiftMap:
-    indices = seam.source_columns(shift_map.shape[axis])
-    return shift_map._replace(origins=np.take_along_axis(shift_map.origins, indices if axis else indices.T, axis))
+def _seam_shift_map(shape: tuple[int, ...], seam: WideSeam, axis: int) -> ShiftMap:
+    """Return the shift-map that removes or repeats the seam's strip in an image of this shape."""
+    (origins, grid), indices = ShiftMap.identity(shape), seam.source_columns(shape[axis])
+    return ShiftMap(np.take_along_axis(origins, indices if axis else indices.T, axis), grid)
 
 
 def _crop_excess(shift_map: ShiftMap, shape: tuple[int, ...], protected: Array) -> ShiftMap:

@@ -1,6 +1,7 @@
 """Reshuffle an image: paste a region at its new position, fill or swap the old one, and repair the seams."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,17 +28,20 @@ from pmedit.edits.rearranging.tuning import ReshuffleTuning
 BYTES_PER_PIXEL = 50
 
 
-def reshuffle_image(
-    image: Array,
-    region: Array,
-    placement: Placement | None,
-    leave: str,
-    protect: Array | None,
-    lines: Sequence[Sequence[float]],
-    options: SearchOptions,
-) -> Result:
+class ReshuffleRequest(NamedTuple):
+    """The arguments of `pmedit.reshuffle`, with the move resolved to a placement."""
+
+    region: Array
+    placement: Placement | None  # None if the region is empty
+    leave: str
+    protect: Array | None
+    lines: Sequence[Sequence[float]]
+
+
+def reshuffle_image(image: Array, request: ReshuffleRequest, options: SearchOptions) -> Result:
+    region, placement = request.region, request.placement
     check_memory(region.size * BYTES_PER_PIXEL, "image")
-    masked, protected = fully_known(image, "image"), optional_mask(protect, image, "protect")
+    masked, protected = fully_known(image, "image"), optional_mask(request.protect, image, "protect")
     shift_map = ShiftMap.identity(region.shape)
     edited, intact = np.zeros((2, *region.shape), bool)
     if placement is None:
@@ -45,24 +49,18 @@ def reshuffle_image(
     elif placement.offset == (0, 0) and placement.shape == region[placement.box].shape:
         context.warn("the region stays where it is, so nothing was changed. Give --by, --at or --scale.")
     else:
-        ends = np.reshape(lines, (-1, 2, 2))
-        shift_map, edited, pasted = _move_region(image, masked, region, placement, leave, protected, ends, options)
+        shift_map, edited, pasted = _move_region(image, masked, request, protected, options)
         intact = pasted & ~dilate(~pasted, ReshuffleTuning.current().blended_boundary)
     field = shift_map_to_field(shift_map, edited, intact, [masked], [region.shape])
     return Result(with_format_of(render_field(field, [masked]), image), field, edited)
 
 
 def _move_region(
-    image: Array,
-    masked: MaskedImage,
-    region: Array,
-    placement: Placement,
-    leave: str,
-    protected: Array,
-    lines: Array,
-    options: SearchOptions,
+    image: Array, masked: MaskedImage, request: ReshuffleRequest, protected: Array, options: SearchOptions
 ) -> tuple[ShiftMap, Array, Array]:
     """Return the shift-map, a mask of the edited pixels, and a mask of the region at its new position."""
+    (region, placement, leave, _, _), lines = request, np.reshape(request.lines, (-1, 2, 2))
+    assert placement
     tuning, shift_map = ReshuffleTuning.current(), ShiftMap.identity(region.shape)
     with context.step(0, 0.2):
         piece_origins, piece_mask = _resize_region(masked, region, placement, is_cmyk(image), options)
@@ -103,7 +101,8 @@ def _move_region(
 def _is_cut_off(pixels: Array, origins: Array, boundary: Array, background: Array) -> bool:
     """Whether the region was cut out of a larger object, like a roof from a house.
 
-    If so, this part of its boundary differs from the background behind it.
+    If so, the region's pixels (the `origins` in `pixels`) differ from the inpainted `background` in the mask
+    `boundary`, which is the part of the moved region next to its old position.
     """
     if not boundary.any():
         return False

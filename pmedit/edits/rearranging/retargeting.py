@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,15 +30,19 @@ BYTES_PER_INPUT_PIXEL, BYTES_PER_OUTPUT_PIXEL = 25, 130
 MAX_REMOVED_FRACTION = 0.9  # a mask that marks more is probably inverted
 
 
-def retarget_image(
-    image: Array,
-    shape: tuple[int, int],
-    protect: Array | None,
-    remove: Array | None,
-    lines: Sequence[Sequence[float]],
-    crop: bool,
-    options: SearchOptions,
-) -> Result:
+class RetargetRequest(NamedTuple):
+    """The arguments of `pmedit.retarget`, with the size resolved to a height and width."""
+
+    shape: tuple[int, int]
+    protect: Array | None
+    remove: Array | None
+    lines: Sequence[Sequence[float]]
+    crop: bool
+    frames: int | None
+
+
+def retarget_image(image: Array, request: RetargetRequest, options: SearchOptions) -> Result:
+    shape, protect, remove, lines, crop, _ = request
     input_bytes = image.shape[0] * image.shape[1] * BYTES_PER_INPUT_PIXEL
     check_memory(input_bytes + shape[0] * shape[1] * BYTES_PER_OUTPUT_PIXEL, "size")
     original, ends = fully_known(image, "image"), np.reshape(lines, (-1, 2, 2))

@@ -58,7 +58,10 @@ def _spiral_order(shape: tuple[int, int]) -> Array:
 
 
 def _similar_patches(exemplars: Exemplars, corners: Array, options: SearchOptions) -> Array:
-    """For the center of each patch, those of the k most similar patches. In a tiny sample, each lists only itself."""
+    """Return the (pixels, k) flat indices of the centers of the k patches most like the one centered on each pixel.
+
+    `corners` marks the top left corners of the usable patches. In a tiny sample, each pixel lists only itself.
+    """
     tuning, size = TextureTuning.current(), options.patch_size
     k = tuning.similar_patches.at(options.effort)
     constraints = Constraints(corners.view(np.uint8), min_offset=min(size // 2 + 1, min(corners.shape[1:]) // 4))

@@ -118,7 +118,7 @@ class Quilt:
         return np.bincount(self.cells.take(origins[origins >= 0]), minlength=len(self.uses)) / self.cell_area
 
     def _reuse_costs(self, rows: Array, columns: Array, grid: tuple[int, ...]) -> Array:
-        """The occurrence penalty of each source block. To save time, it is computed only at every few pixels."""
+        """Return each source block's cost for reusing parts of the sample. A coarse grid is used, for speed."""
         tuning = self.tuning
         step, radius = max(self.exemplars.side // tuning.usage_cells, 1), round(tuning.nearby_blocks * len(rows))
         nearby = (
@@ -134,7 +134,10 @@ class Quilt:
         return costs.repeat(step, 1).repeat(step, 2)[:, : grid[1], : grid[2]]
 
     def _penalize_continuations(self, old: Array, costs: Array) -> None:
-        """A block that continues its neighbor fits perfectly. Without a penalty, the whole sample would be repeated."""
+        """Raise, in place, the `costs` of source blocks that continue the pixels already placed (the origins `old`).
+
+        Such a block fits perfectly, so without a penalty the whole sample would be repeated.
+        """
         rows, columns = np.nonzero(old >= 0)
         grid, radius = self.shift_map.grid, 1 + len(old) // 24
         x, y, t = ShiftMap(old[rows, columns], grid).coordinates()

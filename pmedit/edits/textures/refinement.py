@@ -45,7 +45,7 @@ def _lines_around(quilt: Quilt, line: np.intp, side: int, axis: int) -> Array:
 
 
 def _seam_costs(quilt: Quilt, rows: Array, columns: Array) -> Array:
-    """For each pixel after the first row and column, the cost of its seams with the pixels to its left and above."""
+    """For each pixel after the first row and column, the cost of any seams with its left and upper neighbors."""
     block = quilt.origins[np.ix_(quilt.wrap_or_clip(rows, 0), quilt.wrap_or_clip(columns, 1))]
     origins = block[1:, 1:]
     costs = np.zeros(origins.shape)

@@ -62,7 +62,12 @@ def synthesize_texture(sample: Array, request: TextureRequest, options: SearchOp
             with context.step(0, 0.7):
                 shift_map = grow_texture(exemplars, shape, wraps, guides, options.replace(given_patch_size=size))
         else:
-            shift_map = _quilt_texture(Quilt(exemplars, shape, wraps, guides, rng), options.effort)
+            quilt = Quilt(exemplars, shape, wraps, guides, rng)
+            with context.step(0, 0.2):
+                quilt.cover()
+            with context.step(0.2, 0.7):
+                refine(quilt, options.effort)
+            shift_map = quilt.shift_map
         with context.step(0.7, 0.85):
             # A grown texture needs repair only along the edges of a tile, where its fronts have met.
             editable = _border(shape, 2 * size) if grows else np.ones(shape, bool)
@@ -74,7 +79,7 @@ def synthesize_texture(sample: Array, request: TextureRequest, options: SearchOp
         if wraps and not guides:
             _choose_tile_edges(shift_map, exemplars)
         _move_off_padding(shift_map, exemplars.known)
-        field = texture_to_field(shift_map, augmentations, sample.shape, lighting, settings)
+        field = texture_to_field(shift_map, augmentations, sample, lighting, settings)
         return Result(with_format_of(render_field(field, [masked]), sample), field, np.ones(shape, bool))
 
 
@@ -87,14 +92,6 @@ def _make_guides(request: TextureRequest, exemplars: Exemplars) -> Guides | None
     source, target = (as_srgb(labels)[None].copy() for labels in request.label_maps)
     weight = tuning.growth_guide_weight if request.grows else tuning.quilting_guide_weight
     return Guides(exemplars.sample_map.gather(source), target, weight)
-
-
-def _quilt_texture(quilt: Quilt, effort: str) -> ShiftMap:
-    with context.step(0, 0.2):
-        quilt.cover()
-    with context.step(0.2, 0.7):
-        refine(quilt, effort)
-    return quilt.shift_map
 
 
 def _repair_tile_seams(

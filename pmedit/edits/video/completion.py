@@ -50,18 +50,16 @@ class VideoROI(NamedTuple):
 
 
 def complete(roi: VideoROI, options: SearchOptions) -> list[Array]:
-    """Fill the frames `roi.to_fill` in place. Return for each frame the (x, y, t) origins of its hole's pixels."""
+    """Fill the frames `roi.to_fill` in place. Return for each frame the (x, y, t) that its hole's pixels copy."""
     frames, all_frames = roi.frames, range(len(roi.holes))
     gray = gray_frames(map(roi.image, all_frames))
     flow = estimate_flow(gray, ~roi.holes, VideoInpaintingTuning.current().flow_pixels.at(options.effort))
     holes = roi.holes.copy()  # the pixels that remain to be filled
     holes[: roi.to_fill.start] = False
-    sources = SourceFrames(
-        frames,
-        log_exposures(frames, ~roi.holes, flow, white_level(roi.dtype)),
-        ~dilate_square(roi.holes, READ_RADIUS),
-        seam_weights(np.ones(frames.channels) if holes.all() else value_range(frames, ~holes)[1])[: frames.channels],
-    )
+    exposures = log_exposures(frames, ~roi.holes, flow, white_level(roi.dtype))
+    ranges = np.ones(frames.channels) if holes.all() else value_range(frames, ~holes)[1]
+    original = ~dilate_square(roi.holes, READ_RADIUS)
+    sources = SourceFrames(frames, exposures, original, seam_weights(ranges)[: frames.channels])
     visible = ~dilate_square(holes, READ_RADIUS)  # where a trajectory may end
     origins = [_hole_points(holes, t) for t in all_frames]
     context.progress(FLOW_PROGRESS)

@@ -14,8 +14,8 @@ from pmedit.edits.video.tuning import SummaryTuning
 class FrameDistances(NamedTuple):
     shots: Array  # the shot number of every frame
     samples: Array  # the indices of evenly spaced frames, which represent the whole video
-    contrasts: Array  # of each sample
-    distances: Array  # between samples, from 0 to less than 2
+    contrasts: Array  # the standard deviation of each sample's brightness
+    distances: Array  # (samples, samples): how different two samples are, from 0 to less than 2
 
     def nearest_samples(self, frames: Array) -> Array:
         """Return the index in `samples` that is nearest in time to each of these frames."""

@@ -48,7 +48,10 @@ def plan_pan(shot: ShotAnalysis, stream: FrameStream, shape: tuple[int, int], cr
 
 
 def _plan_axis(profiles: Array, spans: Array, length: int, side: float, fps: float) -> Array:
-    """Return where the window starts in each frame, along an axis of `length` pixels of which it covers `side`."""
+    """Return where the window starts in each frame, along an axis of `length` pixels of which it covers `side`.
+
+    `profiles` is the (T, bins) saliency along the axis, and `spans` the (T, 2) start and stop of the protected area.
+    """
     tuning = VideoRetargetingTuning.current()
     starts = np.unique(np.floor(np.linspace(0, length - side, tuning.positions)))
     bin_centers = (np.arange(profiles.shape[1])[:, None] + 0.5) * length / profiles.shape[1]

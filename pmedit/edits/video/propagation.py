@@ -1,7 +1,8 @@
 """Flow-guided propagation: fill one frame's hole with colors from other frames, where they fit its boundary.
 
 Each pixel of the hole has two candidates, from the ends of its forward and its backward trajectory. Arrays of
-candidates are (n, 2, 5, C): by pixel in row-major order, by direction, and by the offsets of `STENCIL`.
+candidates are (n, 2, 5, C): by pixel in row-major order, by direction, and by `STENCIL` position (the end point of
+the trajectory and its four neighbors).
 """
 
 from typing import NamedTuple
@@ -86,7 +87,7 @@ def _neighbors(pixels: PixelIndex, dx: int, dy: int) -> tuple[tuple[Array, Array
 
 
 def _misfits(image: Array, hole: Array, candidates: Array, valid: Array, seam_weights: Array) -> Array:
-    """Return, by pixel and direction, the fraction of the boundary nearby at which the candidates leave a seam."""
+    """Return, by pixel and direction, the fraction of the hole's nearby boundary where candidates leave a seam."""
     tuning = VideoInpaintingTuning.current()
     pixels = PixelIndex.from_mask(hole[None])
     counts = np.zeros((len(valid), LANES), np.float32)

@@ -5,10 +5,9 @@ avoid everything that moves. With a moving camera, content would vanish into any
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from pmedit.edits.common.masked_image import fully_known
 from pmedit.edits.common.rendering import render_field
 from pmedit.edits.common.result import Result
 from pmedit.edits.common.shift_map_field import field_to_shift_map
-from pmedit.edits.rearranging.retargeting import retarget_image
+from pmedit.edits.rearranging.retargeting import RetargetRequest, retarget_image
 from pmedit.edits.video.frame_distances import compare_frames
 from pmedit.edits.video.inpainting import inpainted_frames
 from pmedit.edits.video.lazy_result import EditedFrame, EditedFrames, video_result
@@ -32,17 +31,6 @@ from pmedit.edits.video.shot_analysis import ShotAnalysis, analyze_shots
 from pmedit.edits.video.summaries import choose_frames, summary_frames
 from pmedit.edits.video.tuning import SummaryTuning, VideoRetargetingTuning
 from pmedit.engine.image.patches import dilate_square
-
-
-class RetargetRequest(NamedTuple):
-    """The arguments of `pmedit.retarget`, with the size resolved to a height and width."""
-
-    shape: tuple[int, int]
-    protect: Array | None
-    remove: Array | None
-    lines: Sequence[Sequence[float]]
-    crop: bool
-    frames: int | None
 
 
 def retarget_video(video: Array, request: RetargetRequest, options: SearchOptions) -> Result:
@@ -57,7 +45,7 @@ def retarget_video(video: Array, request: RetargetRequest, options: SearchOption
     if request.remove is not None:
         edit = partial(inpainted_frames, stream, remove, lambda _, mask: mask, options.for_inner_edit())
     if request.shape != stream.shape[1:3]:
-        edit = partial(_resized_frames, edit, stream, (protect, remove), request, options)
+        edit = partial(_resized_frames, edit, stream, [protect, remove], request, options)
     if count < len(stream):
         distances = compare_frames(stream)
         kept = choose_frames(distances, count, stream.timing.fps)
@@ -74,17 +62,16 @@ def _unchanged_frames(stream: FrameStream) -> Iterator[EditedFrame]:
 
 
 def _resized_frames(
-    edit: EditedFrames,
-    stream: FrameStream,
-    masks: tuple[MaskStream, MaskStream],
-    request: RetargetRequest,
-    options: SearchOptions,
+    edit: EditedFrames, stream: FrameStream, masks: list[MaskStream], request: RetargetRequest, options: SearchOptions
 ) -> Iterator[EditedFrame]:
-    """Yield the frames of `edit` at the new size. Each shot is read twice: to analyze it, and then to resize it."""
+    """Yield the frames of `edit` at the new size. `masks` are the areas to protect and to remove.
+
+    Each shot is read twice: to analyze it, and then to resize it.
+    """
     frames = enumerate(edit())
     region = np.ones(request.shape, bool)
     always_panned = True
-    for shot in analyze_shots(stream, *masks, options.seed):
+    for shot in analyze_shots(stream, masks[0], masks[1], options.seed):
         mapping: Field | Pan | None = None
         for t, (video_t, frame) in enumerate(itertools.islice(frames, len(shot.profiles))):
             with context.step(video_t / len(stream), (video_t + 1) / len(stream)):
@@ -116,7 +103,7 @@ def _shot_field(
     if request.crop or not fits:
         return None
     with context.quietly():
-        result = retarget_image(first.image, request.shape, keep | shot.protected, None, request.lines, False, options)
+        result = retarget_image(first.image, request._replace(protect=keep | shot.protected, remove=None), options)
     if "scale" in matches_of(result.field).columns:
         return None
     uses = field_to_shift_map(result.field, [fully_known(first.pixels, "image")]).use_counts()[0]

@@ -42,7 +42,7 @@ def choose_frames(video: FrameDistances, count: int, fps: float) -> list[int]:
 
 
 def summary_frames(edit: EditedFrames, kept: set[int], shots: Array, patch_frames: int) -> Iterator[EditedFrame]:
-    """Yield the kept frames. Within a shot, each segment dissolves into the next, as voting by patches would do."""
+    """Yield the kept frames. Within a shot, each segment dissolves into the next, for `patch_frames` − 1 frames."""
     last_kept = -1
     fading: list[Array] = []  # the skipped frames that continue the previous segment
     for t, frame in enumerate(edit()):

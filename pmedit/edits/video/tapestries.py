@@ -41,14 +41,9 @@ def make_tapestry(stream: FrameStream, height: int, levels: int, options: Search
         collages.append((collage, by_row))
         timeline.append(_timeline_level(collage, indices, stream))
     first = collages[0][0]
-    return Tapestry(
-        first.image,
-        first.field,
-        first.region,
-        levels=tuple(collage.image for collage, _ in collages),
-        timeline={"seconds": round(stream.timing.seconds(len(stream)), 3), "levels": timeline},
-        _zoom=partial(zoom_animation, collages, tuning),
-    )
+    images, zoom = tuple(collage.image for collage, _ in collages), partial(zoom_animation, collages, tuning)
+    description = {"seconds": round(stream.timing.seconds(len(stream)), 3), "levels": timeline}
+    return Tapestry(first.image, first.field, first.region, levels=images, timeline=description, _zoom=zoom)
 
 
 def _key_frames(video: FrameDistances) -> Iterator[list[int]]:

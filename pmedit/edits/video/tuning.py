@@ -10,7 +10,7 @@ class ShotTuning(Tuning):
     """A "change" is the mean absolute difference between the thumbnails of consecutive frames, in levels."""
 
     thumbnail_shape: tuple[int, int] = 12, 16
-    min_change: float = 10.0  # at a cut
+    min_change: float = 10.0  # a smaller change is never a cut
     min_ratio: float = 2.5  # of the change at a cut to the changes just before and after the cut
 
 
@@ -87,7 +87,7 @@ class SummaryTuning(Tuning):
     segment_seconds: float = 1.5
     min_segment_frames: int = 8
     min_segments: int = 3
-    max_positions: int = 200  # that are tried for each segment
+    max_positions: int = 200  # the most start frames that are tried for each segment
     join_cost: float = 0.25  # of a join between dissimilar frames, relative to losing a whole segment
     flash_frames: int = 15  # a cut this close to either end of a segment looks like a flash
     flash_cost: int = 12  # relative to a join

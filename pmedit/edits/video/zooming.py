@@ -22,6 +22,9 @@ class Tile(NamedTuple):
     frame_left: float  # where the left border of the whole key frame would be
 
 
+Tiles = dict[int, Tile]  # by the index of the key frame in the video
+
+
 def zoom_animation(levels: Sequence[tuple[Result, list[int]]], tuning: SummaryTuning) -> Array:
     """Return a video that zooms in on the middle of the tapestry, and is as wide as its first level.
 
@@ -42,7 +45,7 @@ def zoom_animation(levels: Sequence[tuple[Result, list[int]]], tuning: SummaryTu
     return with_format_of(np.array(frames), first)
 
 
-def _split_into_tiles(collage: Result, indices: list[int], left: int, feather: float) -> dict[int, Tile]:
+def _split_into_tiles(collage: Result, indices: list[int], left: int, feather: float) -> Tiles:
     """Return a level's tiles by frame index. The animation's frame starts at column `left` of the level."""
     field, pixels, tiles = collage.field, as_3d(collage.image), {}
     assert field.source is not None
@@ -64,9 +67,7 @@ def _split_into_tiles(collage: Result, indices: list[int], left: int, feather: f
     return tiles
 
 
-def _transition(
-    old: dict[int, Tile], new: dict[int, Tile], shape: tuple[int, ...], tuning: SummaryTuning
-) -> Iterator[Array]:
+def _transition(old: Tiles, new: Tiles, shape: tuple[int, ...], tuning: SummaryTuning) -> Iterator[Array]:
     """Yield the float frames between two levels. A tile that only one level has moves with its neighbors in time."""
     shared = sorted(old.keys() & new.keys())
     shifts = [new[t].frame_left - old[t].frame_left for t in shared]

@@ -23,7 +23,7 @@ from pmedit.edits.denoising.tuning import DenoiseTuning
 from pmedit.edits.inpainting.tuning import InpaintingTuning
 from pmedit.edits.labeling.correspondence import LabelTuning
 from pmedit.edits.melding.image_melding import MeldingTuning
-from pmedit.edits.melding.tuning import CloneTuning, WarpTuning
+from pmedit.edits.melding.tuning import CloningTuning, WarpTuning
 from pmedit.edits.rearranging.tuning import RetargetTuning
 from pmedit.edits.textures.tuning import TextureTuning
 from pmedit.engine.blending.tuning import BlendingTuning
@@ -67,7 +67,7 @@ ABLATIONS = {
     "no seam repair": (SeamRepairTuning, {"rounds": ZERO}),
     "no gradient fusion": (BlendingTuning, {"fusion_screen": 1e6}),
     "no meld coherence": (MeldingTuning, {"coherence": 1.0, "fine_coherence": 1.0}),
-    "no brightness gain": (CloneTuning, {"brightness_floor": 1e3}),
+    "no brightness gain": (CloningTuning, {"brightness_floor": 1e3}),
     "no reliable motion": (MorphMotionTuning, {"min_reliable": 2.0}),
     "only stretching": (WarpTuning, {"search_radius": 0.0}),
     "random blocks": (TextureTuning, {"random_cost": 1e3, "refinement_tries": ZERO}),

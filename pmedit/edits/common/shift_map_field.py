@@ -63,7 +63,10 @@ def shift_map_to_field(
 
 
 def field_to_shift_map(field: Field, images: Sequence[MaskedImage]) -> ShiftMap:
-    """Give each pixel of the field's region the offset of the patch centered on it. The images must be at its scale."""
+    """Give each pixel of the field's region the offset of the patch centered on that pixel.
+
+    The images must have the sizes at which the field was made.
+    """
     matches, region, size, sides = matches_of(field), record_of(field).region, field.patch_size, _sides(images)
     assert region is not None
     x, y, t = matches.best("x"), matches.best("y"), matches.best("source") if "source" in matches.columns else 0

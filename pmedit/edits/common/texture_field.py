@@ -68,7 +68,10 @@ def texture_to_field(
 
 
 def render_texture_field(field: Field, masked: MaskedImage, wraps: bool) -> Array:
-    """Copy the pixels from a sample whose lighting is already equalized, and blend the seams. A tile `wraps`."""
+    """Return the texture: copy the field's pixels from the sample `masked`, and blend the seams.
+
+    The sample's lighting must already be equalized. `wraps` is true for a tileable texture.
+    """
     tuning = SeamBlendingTuning.current()
     shift_map, images = _field_to_shift_map(field, masked)
     pixels = np.stack([image.pixels for image in images])

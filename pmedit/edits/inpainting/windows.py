@@ -12,7 +12,7 @@ from pmedit.edits.inpainting.problem import InpaintingProblem
 from pmedit.edits.inpainting.tuning import InpaintingTuning
 from pmedit.engine.image.patches import patches_touching
 
-CELL = 16  # holes are grouped on a grid with cells of this many pixels
+CELL = 16  # holes are grouped on a grid whose cells have this side, in pixels
 SIZE_STEP = 64  # window sides are rounded up to a multiple of this, so that many windows have the same size
 MAX_STACKED_AREA = 256 * 256  # larger windows are solved one at a time
 STACK_PIXELS = 1 << 22

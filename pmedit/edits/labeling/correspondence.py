@@ -227,7 +227,11 @@ def _search_level(level: Level, coarser: LevelResult | None, ratio: int, options
 
 
 def _allow_uneven_lighting(search: Search, options: LabelOptions) -> Search:
-    """Allow a bias on the texture and tones. Lighting never changes evenly, and the geometry is known by now."""
+    """Let each match add an offset to its texture and tone channels (see `_build_search`).
+
+    One gain and bias cannot describe a change of lighting over a whole image. The offset is allowed only
+    after a homography has been fitted, when it is already known roughly where each patch belongs.
+    """
     if isinstance(search.model, Translation):
         return search
     tuning, channels = LabelTuning.current(), search.model.channels

@@ -20,7 +20,7 @@ from pmedit.edits.inpainting.inner import inpaint_shift_map
 from pmedit.edits.melding.harmonizing import harmonize
 from pmedit.edits.melding.image_melding import meld_field, meld_sources
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade, unchanged_result
-from pmedit.edits.melding.tuning import CloneTuning
+from pmedit.edits.melding.tuning import CloningTuning
 from pmedit.engine.image.patches import patches_touching
 
 
@@ -36,7 +36,7 @@ class MeldRequest(NamedTuple):
 
 
 def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOptions) -> Result:
-    tuning, shape = CloneTuning.current(), target.shape[:2]
+    tuning, shape = CloningTuning.current(), target.shape[:2]
     region, band = request.region, request.band
     canvas = fully_known(target, "target")
     if region is None:  # blend from the source on the left to the target on the right
@@ -60,7 +60,7 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
     foreground = _overlay(request, target, background, pasted, offset)
     distance = distance_transform_edt(~pasted).astype(np.float32)
     ramp = (1 - distance / (band + 1)).clip(min=0)
-    if mode == "blend":  # the raised parts of each material extend into the other, or the two would meet in a line
+    if mode == "blend":  # without this height map, the two materials would meet in a straight line
         height = _relief(foreground, band, options.cmyk) - _relief(background, band, options.cmyk)
         ramp += tuning.relief * ramp * (1 - ramp) * np.tanh(height)
     weight = smoothstep(ramp)
@@ -88,9 +88,10 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
 def _extend_source(
     background: WeightedSource, source: WeightedSource, target: Array, options: MeldOptions
 ) -> tuple[WeightedSource, Array | None]:
-    """If the source is too small for its side of the blend, inpaint the rest to decide which part of it goes where.
+    """Inpaint the area where the source has most of the blend weight but no pixels, because it is too small.
 
-    Return the source with that correspondence, and the pixels to start from (None if nothing was inpainted).
+    Return the source, with the inpainting's matches as its initial correspondence, and a cross-fade to start the
+    synthesis from. If there is nothing to inpaint, return the unchanged source and None.
     """
     pixels, unknown = source.image
     if not (unknown & (source.weight > 0.5)).any() or patches_touching(unknown[None], options.patch_size).all():
@@ -106,7 +107,7 @@ def _extend_source(
 def _relief(image: MaskedImage, band: int, cmyk: bool) -> Array:
     """Estimate a height map with a mean magnitude of 1: what is brighter than its surroundings counts as raised."""
     gray = rgb2gray(image.pixels, cmyk)
-    fine, coarse = (gaussian_filter(gray, 1 + band * sigma) for sigma in CloneTuning.current().relief_sigmas)
+    fine, coarse = (gaussian_filter(gray, 1 + band * sigma) for sigma in CloningTuning.current().relief_sigmas)
     height = fine - coarse
     return height * ~image.unknown / (np.abs(height).mean() + 1e-9)
 
@@ -122,7 +123,7 @@ def _overlay(request: MeldRequest, target: Array, background: MaskedImage, regio
     alpha = np.ones((*placement.shape, 1), np.float32) if alpha is None else convert_depth(alpha, np.float32).clip(0, 1)
     has_transparency = alpha.min() < 1
     pixels, alpha = placement.paste(pixels, region.shape), placement.paste(alpha, region.shape)
-    around = dilate(region, CloneTuning.current().surroundings) & ~region & (alpha[..., 0] > 0.5)
+    around = dilate(region, CloningTuning.current().surroundings) & ~region & (alpha[..., 0] > 0.5)
     compared = around if around.any() else region
     pixels = adapt_brightness(with_format_of(pixels, target), background.pixels, compared, request.adapt)
     if not has_transparency:
@@ -137,7 +138,7 @@ def adapt_brightness(image: Array, reference: Array, region: Array, strength: fl
     pixels, colors = as_3d(image), slice(split_alpha(image)[0].shape[2])
     if not strength:
         return pixels
-    floor = CloneTuning.current().brightness_floor * white_level(pixels.dtype)
+    floor = CloningTuning.current().brightness_floor * white_level(pixels.dtype)
     mean, wanted = (
         values[region][:, colors].mean(axis=0, dtype=np.float64).clip(min=0) + floor for values in (pixels, reference)
     )

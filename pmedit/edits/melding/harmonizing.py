@@ -7,7 +7,7 @@ from pmedit.core.image import Array, round_to, white_level
 from pmedit.edits.common.masked_image import MaskedImage
 from pmedit.edits.melding.image_melding import meld_sources
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource
-from pmedit.edits.melding.tuning import CloneTuning
+from pmedit.edits.melding.tuning import CloningTuning
 
 # The median magnitude of the second difference along both axes, for white noise with a standard deviation of 1.
 UNIT_NOISE_RESPONSE = 0.6745 * 6
@@ -20,7 +20,7 @@ def harmonize(
 
     Colors come only from the foreground. Gradients come from the background's grain where that is much stronger.
     """
-    tuning, ones = CloneTuning.current(), np.ones(region.shape, np.float32)
+    tuning, ones = CloningTuning.current(), np.ones(region.shape, np.float32)
     excess = _noise_variance(foreground.pixels, region) - _noise_variance(background.pixels, region)
     grain = background._replace(pixels=_extract_grain(background.pixels))
     denoised = foreground._replace(pixels=_wiener_filter(foreground.pixels, excess))
@@ -33,7 +33,7 @@ def harmonize(
 
 def _extract_grain(pixels: Array) -> Array:
     """The image's fine detail on mid-gray. Edges are weakened, because they would appear through the region."""
-    tuning, values = CloneTuning.current(), pixels.astype(np.float32)
+    tuning, values = CloningTuning.current(), pixels.astype(np.float32)
     detail = values - gaussian_filter(values, tuning.grain_sigma, axes=(0, 1))
     strength = uniform_filter(np.abs(detail).mean(axis=2), tuning.window)
     detail *= (tuning.max_grain * np.median(strength) / np.maximum(strength, 1e-20)).clip(max=1)[..., None]
@@ -51,7 +51,7 @@ def _wiener_filter(pixels: Array, noise_variance: Array) -> Array:
     """Remove noise of this variance from each channel, using local means and variances."""
     if noise_variance.max() <= 0:
         return pixels
-    tuning, values = CloneTuning.current(), pixels.astype(np.float32)
+    tuning, values = CloningTuning.current(), pixels.astype(np.float32)
     mean, mean_square = (uniform_filter(power, tuning.window, axes=(0, 1)) for power in (values, values**2))
     kept = 1 - (tuning.denoising * noise_variance.clip(min=0) / np.maximum(mean_square - mean**2, 1e-20)).clip(max=1)
     return round_to(mean + (values - mean) * kept, pixels.dtype)

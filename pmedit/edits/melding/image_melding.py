@@ -34,7 +34,7 @@ from pmedit.engine.synthesis.terms import Term, coherence_term, completeness_ter
 from pmedit.engine.transforms.models import model_for, untransformed_matches, with_bilinear_sampling
 from pmedit.engine.transforms.translation import Translation
 
-BYTES_PER_PIXEL, BYTES_PER_PATCH = 60, 420  # the first is for each source
+BYTES_PER_PIXEL, BYTES_PER_PATCH = 60, 420  # memory estimates; a pixel needs that much for each source
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from pmedit.core.tuning import ByEffort, Tuning
 
 
 @dataclass(frozen=True)
-class CloneTuning(Tuning):
+class CloningTuning(Tuning):
     # The band is the ring around the region, in which the source fades into the target.
     band: float = 0.22  # as a fraction of the square root of the region's area
     min_band: int = 12

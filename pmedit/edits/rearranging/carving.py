@@ -103,7 +103,7 @@ def _best_carving(
         with context.step(begin, end):
             steps = list(itertools.islice(_carving_steps(problem, strategy), 1 if crop else None))
         for shift_map, energy in steps[-1:] if masks.outline else steps:
-            if crop:  # leaving out one unwanted pixel outweighs everything else
+            if crop:  # excluding unwanted pixels matters more than any other cost
                 energy.loss[dilate_square(masks.unwanted[None], 2)[0]] = -energy.loss.sum()
             if min(np.subtract(shift_map.shape, shape)) >= 0 and (box := best_crop(energy, shape)):
                 candidates.append(shift_map.crop(box))

@@ -29,7 +29,7 @@ BYTES_PER_PIXEL = 50
 
 
 class ReshuffleRequest(NamedTuple):
-    """The arguments of `pmedit.reshuffle`, with the move resolved to a placement."""
+    """The arguments of `pmedit.reshuffle`, with the region's new position and size given as a `Placement`."""
 
     region: Array
     placement: Placement | None  # None if the region is empty

@@ -34,7 +34,7 @@ BYTES_PER_PIXEL = 260
 
 class TextureRequest(NamedTuple):
     shape: tuple[int, int]
-    wraps: bool  # make a tile
+    wraps: bool  # make a tileable texture
     grows: bool  # use Efros-Leung growth in place of quilting
     label_maps: tuple[Array, Array] | None  # of the sample and of the result
 
@@ -114,7 +114,10 @@ def _repair_tile_seams(
 
 
 def _choose_tile_edges(shift_map: ShiftMap, exemplars: Exemplars) -> None:
-    """Roll a tile so that its edges lie on lines of median contrast. An edge along a joint would look like a seam."""
+    """Roll a tileable texture so that its borders lie on rows and columns of median contrast.
+
+    A border along a strong line, such as the mortar between bricks, would look like a seam.
+    """
     brightness = shift_map.gather(exemplars.features.pixels[..., 0]).astype(np.int16)
     for axis in (0, 1):
         contrast = np.abs(brightness - np.roll(brightness, 1, axis)).mean(axis=1 - axis)

@@ -43,7 +43,7 @@ class Growth(NamedTuple):
 class Neighborhood(NamedTuple):
     """Scratch space for one pixel: its known neighbors, and its candidates."""
 
-    offsets: Array  # (m,) int64, in the flattened source
+    offsets: Array  # (m,) int64: the step to each of the window's m neighbors, in the flattened source
     weights: Array  # (m,) float32
     values: Array  # (m, LANES) float32
     channel_mask: Array  # (LANES,) float32: 1 for the lanes that hold a channel

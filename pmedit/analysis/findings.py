@@ -42,7 +42,10 @@ class Findings:
 
 
 def records_of(findings: Findings) -> dict[str, list[Any]]:
-    """The public lists of a result, by name. Their named tuples hold only values that JSON can store."""
+    """Return a result's public attributes that are lists, such as `clones`, in a dict keyed by attribute name.
+
+    The items are named tuples of values that JSON can store, so they can go into a job's report.
+    """
     return {name: value for name, value in vars(findings).items() if isinstance(value, list) and name[0] != "_"}
 
 

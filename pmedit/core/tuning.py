@@ -20,7 +20,7 @@ class Tuning:
 
     @classmethod
     def current(cls) -> Self:
-        return next((each for each in context.current().tunings if type(each) is cls), None) or cls()
+        return next((tuning for tuning in context.current().tunings if type(tuning) is cls), None) or cls()
 
     @classmethod
     @contextmanager

@@ -9,7 +9,7 @@ as an argument. Worker threads inherit it. A front end sets it up like this:
 
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -33,6 +33,11 @@ class Listener:
     def warn(self, message: str, about: str | None) -> None:
         """`about` is the name of the argument or file that the warning concerns."""
         warnings.warn(f"{about}: {message}" if about else message, EditWarning, stacklevel=3)
+
+    def lose(self, losses: Mapping[str, str], about: str) -> None:
+        """The output `about` will lack things that its source had. `losses` maps the name of each to a warning."""
+        for warning in losses.values():
+            self.warn(warning, about)
 
     def announce(self, message: str) -> None:
         """A message that should be shown at once, such as that the job will take hours."""
@@ -137,6 +142,11 @@ def check_cancelled() -> None:
 def warn(message: str, about: str | None = None) -> None:
     if not current().quiet:
         current().listener.warn(message, about)
+
+
+def report_losses(losses: Mapping[str, str], about: str) -> None:
+    if not current().quiet:
+        current().listener.lose(losses, about)
 
 
 def announce(message: str) -> None:

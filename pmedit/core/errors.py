@@ -1,5 +1,7 @@
 """The exceptions and the warning that pmedit raises."""
 
+from collections.abc import Sequence
+
 
 class Error(Exception):
     """The base class of the errors that the caller can correct.
@@ -35,6 +37,11 @@ class FileError(Error):
 
 class EditWarning(UserWarning):
     """The job was done, but perhaps not as the caller meant."""
+
+
+def listed(names: Sequence[str], conjunction: str = "and") -> str:
+    """Join names as in a sentence: "a, b and c"."""
+    return f"{', '.join(names[:-1])} {conjunction} {names[-1]}" if len(names) > 1 else names[0]
 
 
 def dimensions(shape: tuple[int, ...]) -> str:

@@ -1,7 +1,7 @@
 """Images as arrays: their channels, bit depths and file metadata."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -10,6 +10,13 @@ from pmedit.core.errors import InputError, dimensions
 from pmedit.core.timing import Timing
 
 Array = NDArray[Any]
+
+
+class Content(NamedTuple):
+    """One thing that a file carries, such as its EXIF or its chapters."""
+
+    name: str  # a noun phrase, such as "the chapters"
+    reason: str = ""  # why it is lost, as a clause. The default is that the output's format cannot hold it
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,7 @@ class Metadata:
     paths: bytes | None = field(default=None, repr=False)
     extra_channels: Array | None = field(default=None, repr=False, compare=False)
     shape: tuple[int, int] | None = None
+    contents: frozenset[Content] = field(default=frozenset(), repr=False)  # all that the reader saw, kept or not
     format: str | None = None
     lossy: bool = False
     palette: bytes | None = field(default=None, repr=False)  # the RGBA colors that an indexed file used

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pmedit.core.errors import FileError, dimensions
+from pmedit.core.errors import FileError, dimensions, listed
 from pmedit.core.image import Array, Metadata, Picture, check_image, metadata_of
 from pmedit.core.limits import check_size
 from pmedit.files.atomic import StrPath, replacing
@@ -53,7 +53,7 @@ def format_for(path: StrPath, shape: tuple[int, ...] = (1, 1)) -> Format:
     """Return the format that the suffix names. It must be installed and able to store an image of this shape."""
     format = FORMAT_BY_SUFFIX.get(Path(path).suffix.lower())
     if format is None:
-        suffixes = _one_of([format.suffixes[0] for format in FORMATS])
+        suffixes = listed([format.suffixes[0] for format in FORMATS], "or")
         raise FileError(f"does not name an image format. End it in {suffixes}.", str(path))
     format.check_installed(str(path))
     with guarded(path, ""):  # turns the errors below into a FileError that names the file
@@ -71,7 +71,7 @@ def _read(path: StrPath) -> Picture:
         if format is None and detect_container(file):
             raise FileError("is a video, but a still image is needed here.", about)
         if format is None:
-            names = _one_of([format.name for format in FORMATS])
+            names = listed([format.name for format in FORMATS], "or")
             raise FileError(f"is not an image that pmedit reads. Save it as {names}.", about)
         format.check_installed(about)
         damaged = f"is damaged, cut short, or a kind of {format.name} that pmedit cannot read. Save it again."
@@ -96,7 +96,3 @@ def _without_previews(metadata: Metadata) -> Metadata:
         xmp=metadata.xmp and xmp.without_previews(metadata.xmp),
         iptc=metadata.iptc and iptc.without_previews(metadata.iptc),
     )
-
-
-def _one_of(names: list[str]) -> str:
-    return f"{', '.join(names[:-1])} or {names[-1]}"

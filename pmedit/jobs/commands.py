@@ -38,6 +38,9 @@ OutputPath = Annotated[str | None, Written()]
 def _job_options(
     output: Annotated[OutputPath, Help("Output file, or a folder such as out/.", "PATH", OUTPUT)] = None,
     in_place: Annotated[bool, Help("Overwrite the input with the result.", panel=OUTPUT)] = False,
+    allow_loss: Annotated[
+        bool, Help("Let --in-place replace a file even if part of it cannot be kept.", panel=OUTPUT)
+    ] = False,
     nnf_picture: Annotated[
         bool | None, Help("Draw the field in OUTPUT.nnf.png. Default: on, but off with --in-place.", panel=OUTPUT)
     ] = None,
@@ -99,7 +102,7 @@ def parameters_for(command: Declaration) -> dict[str, Parameter]:
     if not command.takes_video:
         del shared["sequence"], shared["fps"]
     if kind not in ("image", "animation") or not takes_batches(command):
-        del shared["in_place"]  # the result is not an edited version of one input
+        del shared["in_place"], shared["allow_loss"]  # the result is not an edited version of one input
     if not takes_batches(command):
         del shared["recursive"], shared["jobs"]
     own = {parameter.name: parameter for parameter in command.parameters}

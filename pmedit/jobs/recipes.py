@@ -22,7 +22,17 @@ VERSION = 1
 MAX_MEGABYTES = 1
 # These options control reporting or depend on the machine. They do not change the result.
 NOT_SAVED = ("save_recipe", "json", "quiet", "threads", "jobs", "cluster")
-LAST_STEP_ONLY = ("in_place", "variants", "skip_existing", "recursive", "jobs", "cluster", "json", "quiet")
+LAST_STEP_ONLY = (
+    "in_place",
+    "allow_loss",
+    "variants",
+    "skip_existing",
+    "recursive",
+    "jobs",
+    "cluster",
+    "json",
+    "quiet",
+)
 
 
 def read_recipe(path: str, command: str | None = None) -> Job:

@@ -2,14 +2,14 @@
 
 import os
 import time
-from collections.abc import Callable, Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pmedit.analysis.findings import Findings, records_of
 from pmedit.core import context
-from pmedit.core.errors import Error, FileError, OptionError
+from pmedit.core.errors import Error, FileError, OptionError, listed
 from pmedit.core.image import metadata_of
 from pmedit.core.video import is_video
 from pmedit.edits.common.result import Denoised
@@ -22,7 +22,7 @@ from pmedit.jobs import reading, writing
 from pmedit.jobs.frames import input_files
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import OutputFile, all_outputs, output_files
-from pmedit.jobs.safety import check_media_types, check_outputs, file_identity
+from pmedit.jobs.safety import check_media_types, check_outputs, file_identity, protected_originals
 from pmedit.jobs.staging import Staging
 
 if TYPE_CHECKING:
@@ -176,8 +176,11 @@ def _run_with_report(job: Job, work: Callable[[Job, Staging, Report], None]) -> 
     def name_for_user(about: str | None) -> str | None:
         return (report.step or job).name_for_user(staging.destination(about))
 
+    def is_protected(about: str) -> bool:
+        return staging.destination(about) in protected_originals(job)
+
     try:
-        with staging, context.listening(_WarningRecorder(report, name_for_user)):
+        with staging, context.listening(_WarningRecorder(report, name_for_user, is_protected)):
             job = _expand_folders(job)
             report.inputs = job.all_inputs
             work(job, staging, report)
@@ -210,14 +213,22 @@ def as_error(error: Exception) -> Error:
 class _WarningRecorder(context.Listener):
     """Stores warnings in the report, and forwards all other events to the enclosing listener."""
 
-    def __init__(self, report: Report, name_for_user: Callable[[str | None], str | None]) -> None:
-        self.report, self.name_for_user = report, name_for_user
+    def __init__(
+        self, report: Report, name_for_user: Callable[[str | None], str | None], is_protected: Callable[[str], bool]
+    ) -> None:
+        self.report, self.name_for_user, self.is_protected = report, name_for_user, is_protected
         self.outer = context.current().listener
 
     def warn(self, message: str, about: str | None) -> None:
         warning = str(Error(message, self.name_for_user(about)))
         if warning not in self.report.warnings:
             self.report.warnings.append(warning)
+
+    def lose(self, losses: Mapping[str, str], about: str) -> None:
+        if self.is_protected(about):
+            advice = "Write to another file, or add --allow-loss."
+            raise FileError(f"was not replaced, because it would lose {listed(list(losses))}. {advice}", about)
+        super().lose(losses, about)
 
     def announce(self, message: str) -> None:
         self.outer.announce(message)

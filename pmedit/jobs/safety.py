@@ -91,6 +91,13 @@ def _check_distinct(job: Job) -> None:
         writers[key] = step.parameters[file.option].label
 
 
+def protected_originals(job: Job) -> set[str]:
+    """Return the outputs that replace an original, and so must keep all that it carries."""
+    if job.option("allow_loss"):
+        return set()
+    return {file.path for step, file in all_outputs(job) if step.final and _replaces_subject(step, file)}
+
+
 def _replaces_subject(job: Job, file: OutputFile) -> bool:
     """Whether this output is the edited subject, or one of its frames, written over the original."""
     if file.option != "output" or file.variant or "in_place" not in job.parameters:
@@ -142,6 +149,8 @@ def _warn_of_stale_frames(job: Job, files: Sequence[OutputFile]) -> None:
 def _warn_of_unused_options(job: Job, files: Sequence[OutputFile]) -> None:
     if job.option("in_place") and not _replaces_subject(job, files[0]):
         warn(f"has no effect, since the result goes to {files[0].path}.", "in_place")
+    if job.option("allow_loss") and not job.option("in_place"):
+        warn("has no effect without --in-place.", "allow_loss")
     if job.option("nnf_picture") and not any(file.option == "nnf_picture" for file in files):
         warn("has no effect, since the field image is named after the output. Add -o.", "nnf_picture")
     if job.option("recursive"):  # a batch that searched a folder has already removed this option

@@ -51,21 +51,21 @@ RECORDS = {
 JOB = "output nnf_picture save_field sheet jpeg_quality skip_existing cluster save_recipe json quiet"
 BATCH, VIDEO = "recursive jobs", "sequence fps"
 ADDED = {
-    "fill": f"layer in_place {BATCH} {VIDEO}",
-    "retarget": f"in_place {BATCH} {VIDEO}",
-    "reshuffle": f"layer in_place {BATCH}",
+    "fill": f"layer in_place allow_loss {BATCH} {VIDEO}",
+    "retarget": f"in_place allow_loss {BATCH} {VIDEO}",
+    "reshuffle": f"layer in_place allow_loss {BATCH}",
     "collage": "",
-    "meld": f"layer in_place {BATCH}",
+    "meld": f"layer in_place allow_loss {BATCH}",
     "morph": "",
-    "warp": f"layer in_place {BATCH}",
-    "texture": f"in_place {BATCH}",
-    "denoise": f"in_place {BATCH} {VIDEO}",
+    "warp": f"layer in_place allow_loss {BATCH}",
+    "texture": f"in_place allow_loss {BATCH}",
+    "denoise": f"in_place allow_loss {BATCH} {VIDEO}",
     "tapestry": f"{BATCH} {VIDEO}",
     "detect_clone": f"mask_out {BATCH}",
     "find_object": BATCH,
     "find_symmetry": BATCH,
     "transfer_labels": BATCH,
-    "replay": f"layer in_place {BATCH}",
+    "replay": f"layer in_place allow_loss {BATCH}",
     "nnf": f"reconstruct {VIDEO}",
 }
 OTHER_COMMANDS = {"run": "recipe check threads skip_existing jobs cluster json quiet", "warm-up": "json quiet"}

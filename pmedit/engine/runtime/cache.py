@@ -4,6 +4,9 @@ Numba's own cache has three problems: it notices edits only in the function's ow
 code, and all processes share one index. This cache stores each compiled signature as one file, with a checksum, in
 the user's cache folder. The path is a hash of everything that affects the machine code. An entry that cannot be
 read or written counts as a cache miss.
+
+Each version of the engine has its own folder, whose modification time says when it was last used. Another version's
+folder is removed only after it has gone unused for a while, because several installations may share the cache.
 """
 
 import contextlib
@@ -11,7 +14,9 @@ import functools
 import hashlib
 import os
 import pickle
+import re
 import sys
+import time
 import uuid
 from pathlib import Path
 from typing import Any
@@ -26,6 +31,11 @@ from numba.core.serialize import dumps
 from pmedit.core import context
 
 CHECKSUM_BYTES = 32
+MAX_UNUSED_SECONDS = 14 * 24 * 3600
+
+# PMEDIT_CACHE_DIR may name a folder that holds other things too, so only these names are ever removed.
+_VERSION_NAME = re.compile(r"[0-9a-f]{16}")
+_ENTRY_NAME = re.compile(r".+-[0-9a-f]{16}\.kernel|[0-9a-f]{32}\.partial")
 
 
 @functools.cache
@@ -39,7 +49,29 @@ def _engine_version() -> str:
 
 def cache_folder() -> Path:
     root = os.environ.get("PMEDIT_CACHE_DIR") or platformdirs.user_cache_dir("pmedit", appauthor=False)
-    return Path(root, _engine_version())
+    folder = Path(root, _engine_version())
+    _start_using(folder)
+    return folder
+
+
+@functools.cache  # once in each process
+def _start_using(folder: Path) -> None:
+    """Mark this version's folder as used, and remove the folders of versions that are no longer used."""
+    with contextlib.suppress(OSError):
+        os.utime(folder)
+    with contextlib.suppress(OSError):
+        for other in folder.parent.iterdir():
+            if other != folder and _VERSION_NAME.fullmatch(other.name):
+                _remove_if_unused(other)
+
+
+def _remove_if_unused(folder: Path) -> None:
+    with contextlib.suppress(OSError):  # it may be another user's, or another process may be removing it
+        if not folder.is_symlink() and time.time() - folder.stat().st_mtime > MAX_UNUSED_SECONDS:
+            for entry in folder.iterdir():
+                if _ENTRY_NAME.fullmatch(entry.name):
+                    entry.unlink(missing_ok=True)
+            folder.rmdir()
 
 
 @functools.cache  # warn only once for each folder

@@ -20,7 +20,15 @@ from numba.core.typing.templates import (
     make_overload_template,
 )
 
+from pmedit.core.errors import Error
 from pmedit.engine.runtime.cache import KernelCache
+
+if numba.config.DISABLE_JIT:
+    # The message names its own subject, since it may be reported for whichever file first needs a kernel.
+    raise Error(
+        "pmedit cannot run while the environment variable NUMBA_DISABLE_JIT is set, because its kernels use vector "
+        "instructions that work only when compiled. Unset the variable, or set it to 0."
+    )
 
 F = TypeVar("F", bound=Callable[..., Any])
 

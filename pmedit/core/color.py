@@ -1,4 +1,4 @@
-"""Conversion between color modes, bit depths and ICC profiles. An image without a profile is sRGB."""
+"""Conversion between color modes, bit depths, ICC profiles and CICP tags. An image with neither of those is sRGB."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from pmedit.core import cicp
 from pmedit.core.context import warn
 from pmedit.core.image import (
     Array,
@@ -28,15 +29,17 @@ _ICC_SIGNATURES = {"gray": b"GRAY", "rgb": b"RGB ", "cmyk": b"CMYK"}
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 # For Little CMS: the relative colorimetric intent (1), with black point compensation (0x2000).
 _CMS_OPTIONS = {"intent": 1, "flags": 0x2000, "planar": False}
+_STRIP = 64  # rows that are converted at a time, to save memory
 _CHECKER_SIDE = 8
 _CHECKER_GRAYS = 153, 204
 
 
 class ColorSpace(NamedTuple):
-    """The color mode and ICC profile of an image."""
+    """The color mode, ICC profile and CICP tag of an image. If it has both, the tag counts, as in PNG."""
 
     mode: Mode
     profile: bytes | None = None
+    cicp: tuple[int, int] | None = None
 
 
 SRGB = ColorSpace("rgb")
@@ -45,8 +48,9 @@ SRGB = ColorSpace("rgb")
 def color_space_of(image: Array) -> ColorSpace:
     """The image's color space. A profile for another mode, as remains when channels are sliced off, is ignored."""
     mode: Mode = "cmyk" if is_cmyk(image) else "gray" if as_3d(image).shape[2] < 3 else "rgb"
-    profile = metadata_of(image).icc_profile
-    return ColorSpace(mode, profile if profile and profile[16:20] == _ICC_SIGNATURES[mode] else None)
+    profile, codes = metadata_of(image).icc_profile, metadata_of(image).cicp
+    profile = profile if profile and profile[16:20] == _ICC_SIGNATURES[mode] else None
+    return ColorSpace(mode, profile, None if mode == "cmyk" else codes)
 
 
 def split_alpha(image: Array) -> tuple[Array, Array | None]:
@@ -92,10 +96,10 @@ def common_format(images: Sequence[Array]) -> Array:
 
 
 def to_color_space(image: Array, space: ColorSpace, about: str) -> Picture:
-    """Convert an image to another mode or profile. Its bit depth, alpha and other metadata are kept."""
+    """Convert an image to another color space. Its bit depth, alpha and other metadata are kept."""
     colors, alpha = split_alpha(image)
     pixels = _convert(colors, color_space_of(image), space, image.dtype, about)
-    metadata = replace(metadata_of(image), cmyk=space.mode == "cmyk", icc_profile=space.profile)
+    metadata = replace(metadata_of(image), cmyk=space.mode == "cmyk", icc_profile=space.profile, cicp=space.cicp)
     return Picture(pixels if alpha is None else np.dstack([pixels, alpha]), metadata)
 
 
@@ -130,12 +134,28 @@ def _convert(colors: Array, source: ColorSpace, target: ColorSpace, dtype: np.dt
         return convert_depth(colors, dtype)
     if dtype.itemsize > colors.dtype.itemsize:
         colors = convert_depth(colors, dtype)  # first, so that the conversion does not round to the lower depth
+    if source.cicp or target.cicp:
+        return convert_depth(_convert_by_codes(colors, source, target, about), dtype)
     if source.profile or target.profile:
         with suppress(RuntimeError, ValueError):
             return convert_depth(_convert_by_profiles(colors, source, target), dtype)
         if about:
             warn("a color profile is damaged, so colors were converted without it.", about)
     return convert_depth(_convert_by_formula(colors, source.mode, target.mode), dtype)
+
+
+def _convert_by_codes(colors: Array, source: ColorSpace, target: ColorSpace, about: str | None) -> Array:
+    """Convert to or from a CICP tag. A side that has no tag is reached through sRGB, in floats."""
+    start, end = source.cicp or cicp.SRGB_CODES, target.cicp or cicp.SRGB_CODES
+    floats = np.dtype(np.float32)
+    rgb = _convert(
+        convert_depth(colors, floats), ColorSpace(source.mode) if source.cicp else source, SRGB, floats, about
+    )
+    if start != end and cicp.is_known(start) and cicp.is_known(end):
+        rgb = np.concatenate([cicp.convert(rgb[y : y + _STRIP], start, end) for y in range(0, len(rgb), _STRIP)])
+    elif start != end and about:
+        warn("a CICP color tag names an unknown color space, so colors were not converted.", about)
+    return _convert(rgb, SRGB, ColorSpace(target.mode) if target.cicp else target, floats, about)
 
 
 def _convert_by_profiles(colors: Array, source: ColorSpace, target: ColorSpace) -> Array:

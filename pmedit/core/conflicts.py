@@ -10,7 +10,7 @@ GivenOptions = Mapping[str, Any]  # the value of each option that is not at its 
 
 # Pairs of options that exclude each other. A flag for either one replaces a recipe's value for the other.
 ALTERNATIVES = ("size", "aspect"), ("by", "at"), ("to", "pull")
-REGION_OPTIONS = "mask", "rect", "ellipse", "polygon", "mask_color", "transparent"
+REGION_OPTIONS = "mask", "rect", "ellipse", "polygon", "mask_color", "transparent", "nodata"
 TRANSFORM_OPTIONS = "patch_rotation", "patch_scale", "patch_stretch", "patch_mirror", "patch_gain", "patch_bias"
 
 

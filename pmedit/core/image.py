@@ -26,6 +26,7 @@ class Metadata:
     cmyk: bool = False
     icc_profile: bytes | None = field(default=None, repr=False)
     cicp: tuple[int, int] | None = None  # H.273 codes of the primaries and the transfer curve; None for sRGB
+    nodata: float | None = None  # the value that marks a raster's missing pixels
     dpi: tuple[float, float] | None = None  # horizontal and vertical, after the image is rotated upright
     exif: bytes | None = field(default=None, repr=False)  # has the file's orientation, though arrays are upright
     xmp: bytes | None = field(default=None, repr=False)

@@ -150,6 +150,7 @@ class RegionArguments(TypedDict, total=False):
     transparent: Annotated[
         bool, Help("Add the image's transparent and partly transparent pixels.", panel=REGION), Default(False)
     ]
+    nodata: Annotated[bool, Help("Add a raster's no-data, NaN and infinite pixels.", panel=REGION), Default(False)]
     invert: Annotated[bool, Help("Use everything outside the region instead.", panel=REGION), Default(False)]
     grow: Annotated[
         int, Range(0, 10_000), Help("Dilate the region by this many pixels, after --invert.", "N", REGION), Default(0)

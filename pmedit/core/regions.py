@@ -16,6 +16,7 @@ from pmedit.core.context import warn
 from pmedit.core.errors import dimensions
 from pmedit.core.image import Array, is_cmyk, white_level
 from pmedit.core.masks import as_mask
+from pmedit.core.missing import missing_pixels
 
 Box = tuple[slice, slice]
 EVERYWHERE: Box = (slice(None), slice(None))
@@ -43,6 +44,11 @@ def region_of(image: Array, mask: Array | None, shared: Mapping[str, Any]) -> Ar
         found.append(("mask_color", "matches no pixel", EVERYWHERE, matching))
     if shared["transparent"]:
         found.append(("transparent", "finds no transparent pixel", EVERYWHERE, _translucent_pixels(image)))
+    if shared["nodata"]:
+        missing = missing_pixels(image)
+        found.append(
+            ("nodata", "finds no such pixel", EVERYWHERE, np.zeros(size, bool) if missing is None else missing)
+        )
     if not found:
         return None
 

@@ -27,7 +27,7 @@ def convert_for_format(image: Array, format: Format, about: str) -> Picture:
 
 
 def _convert_colors(image: Picture, format: Format, about: str) -> Picture:
-    mode, profile = color_space_of(image)
+    mode, profile, _ = color_space_of(image)
     holds_mode = mode == "rgb" or format.can_hold(mode)
     if mode == "cmyk" and not holds_mode:
         warn(f"{format.name} cannot hold CMYK, so colors were converted to sRGB. TIFF keeps it.", about)

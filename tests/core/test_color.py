@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from PIL import ImageCms
 
 from pmedit import EditWarning
-from pmedit.core.color import as_srgb, convert_like
+from pmedit.core.color import SRGB, as_srgb, convert_like, to_color_space
 from pmedit.core.image import Metadata, Picture
 
 ADOBE_RGB = Metadata(icc_profile=imagecodecs.cms_profile("adobergb"))
@@ -48,6 +48,46 @@ def test_a_damaged_profile_warns_and_is_ignored():
     other = Picture(pixel((1, 2, 3)), Metadata(icc_profile=bytes(16) + b"RGB " + bytes(200)))
     with pytest.warns(EditWarning, match="source: a color profile is damaged"):
         assert convert_like(other, pixel((0, 0, 0)), "source").tolist() == [[[1, 2, 3]]]
+
+
+def tagged(values, codes):
+    return Picture(pixel(values, np.float32), Metadata(cicp=codes))
+
+
+@pytest.mark.parametrize(
+    ("codes", "srgb", "expected"),
+    [
+        ((9, 16), (1, 1, 1), (0.5807,) * 3),  # the signal levels of reference white in ITU-R BT.2408
+        ((9, 18), (1, 1, 1), (0.75,) * 3),
+        ((12, 13), (1, 0, 0), (0.9175, 0.2003, 0.1386)),
+        ((9, 8), (1, 0, 0), (0.6274, 0.0691, 0.0164)),  # the first column of the matrix in ITU-R BT.2087
+        ((1, 8), (0.5, 0.5, 0.5), (0.214,) * 3),
+    ],
+)
+def test_a_second_image_takes_the_subjects_cicp_tag(codes, srgb, expected):
+    assert_allclose(convert_like(pixel(srgb, np.float32), tagged((0, 0, 0), codes), "b")[0, 0], expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("codes", [(9, 16), (9, 18), (12, 13), (11, 17), (1, 8)])
+def test_midtones_return_from_a_cicp_space_to_srgb_and_to_a_profile(codes):
+    color = pixel((0.7, 0.4, 0.2), np.float32)
+    there = convert_like(color, tagged((0, 0, 0), codes), "b")
+    back = to_color_space(there, SRGB, "b")
+    assert back.metadata.cicp is None
+    assert_allclose(back, color, atol=1e-3)
+    adobe = Picture(color, ADOBE_RGB)
+    assert_allclose(convert_like(there, adobe, "b"), convert_like(color, adobe, "b"), atol=2e-3)
+
+
+def test_hdr_highlights_stay_distinct_in_srgb():
+    ramp = Picture(np.linspace(0.5, 0.8, 7, dtype=np.float32)[None, :, None].repeat(3, 2), Metadata(cicp=(9, 16)))
+    shown = to_color_space(ramp, SRGB, "b")[0, :, 0]
+    assert (np.diff(shown) > 1 / 500).all() and 0.98 < shown[-1] < 1
+
+
+def test_an_unknown_cicp_tag_warns_and_is_ignored():
+    with pytest.warns(EditWarning, match="b: a CICP color tag names an unknown"):
+        assert convert_like(tagged((0.2, 0.4, 1), (99, 99)), pixel((0, 0, 0)), "b").tolist() == [[[51, 102, 255]]]
 
 
 def test_transparency_is_shown_as_a_checkerboard():

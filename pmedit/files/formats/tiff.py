@@ -18,6 +18,7 @@ from pmedit.files.tags import exif, ifd, photoshop
 from pmedit.files.tags.ifd import BYTE, IFD, UNDEFINED
 
 _DESCRIPTION, _XMP, _IPTC, _PHOTOSHOP, _ICC, _PHOTOSHOP_LAYERS = 270, 700, 33723, 34377, 34675, 37724
+_GDAL_NODATA = 42113
 # The tags that describe the image rather than how it is stored.
 _DESCRIPTIVE_TAGS = frozenset(
     {269, _DESCRIPTION, 271, 272, 285, 305, 306, 315, 316, 318, 319, 33432}  # names, dates and credits
@@ -57,6 +58,7 @@ def decode(file: BinaryIO, about: str) -> Picture:
         metadata = Metadata(
             **_read_tags(file),
             extra_channels=extra if extra.size else None,
+            nodata=_read_nodata(page),
             cmyk=page.photometric == PHOTOMETRIC.SEPARATED,
             lossy=page.compression == COMPRESSION.JPEG,
             first_frame_of=first_frame_of(about, len(pages) * page.imagedepth),
@@ -115,6 +117,13 @@ def _samples_to_store(image: Picture, source: Encoding) -> tuple[Array, list[int
         extra_samples += [*first, *[EXTRASAMPLE.UNSPECIFIED] * (extra.shape[2] - len(first))]
         pixels = np.dstack([pixels, convert_depth(extra, pixels.dtype)])
     return pixels, extra_samples
+
+
+def _read_nodata(page: Any) -> float | None:
+    try:
+        return float(page.tags.valueof(_GDAL_NODATA).replace(",", "."))
+    except (AttributeError, TypeError, ValueError):
+        return None
 
 
 def _read_encoding(page: Any) -> Encoding:

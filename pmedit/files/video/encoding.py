@@ -128,7 +128,7 @@ def _add_video_stream(muxer: Any, params: VideoParams, video: FrameStream, time_
 
 def _to_rgb(frame: Array, params: VideoParams, about: str) -> Array:
     """Convert to sRGB with 8 or 16 bits. Alpha is kept only if the pixel format has it."""
-    frame = frame if color_space_of(frame) == SRGB else to_color_space(frame, SRGB, about)
+    frame = frame if color_space_of(frame)._replace(cicp=None) == SRGB else to_color_space(frame, SRGB, about)
     if not has_alpha_component(params.pixel_format):
         warning = "cannot hold alpha, so transparent parts were made white. WebP keeps it."
         frame = with_format_of(flatten_on_white(frame, warning, about), frame)

@@ -14,7 +14,7 @@ MAGENTA = 255, 0, 255
 
 def region(image=BLACK, **options):
     shapes = {"mask": None, "rect": (), "ellipse": (), "polygon": (), "mask_color": None}
-    switches = {"tolerance": 16.0, "transparent": False, "invert": False, "grow": 0}
+    switches = {"tolerance": 16.0, "transparent": False, "nodata": False, "invert": False, "grow": 0}
     return region_of(image, options.get("mask"), shapes | switches | options)
 
 

@@ -1,22 +1,30 @@
 """The command line. No other part of pmedit prints."""
 
 import gc
+import os
 import sys
 import warnings
 
-from pmedit.cli import interrupts
+EXIT_CTRL_C = 130
 
 
 def main() -> None:
     """Run the `pmedit` program. All process-wide state, such as signal handlers, is set up here and nowhere else."""
     gc.disable()  # imported objects live until exit, and scanning them for garbage slows even `--help`
-    interrupts.install()
+    try:
+        from pmedit.cli import interrupts  # imported here, so that even the earliest Ctrl-C is caught
+
+        interrupts.install()
+    except KeyboardInterrupt:
+        sys.exit(EXIT_CTRL_C)
     try:
         status = _run()
-    except KeyboardInterrupt:
-        status = interrupts.EXIT_CTRL_C
+    finally:
+        if signal_status := interrupts.exit_status():  # whatever exception the interrupt has turned into
+            interrupts.clean_up()
+            sys.exit(signal_status)
     gc.freeze()  # skip the garbage collection at exit too
-    sys.exit(interrupts.exit_status() or status)
+    sys.exit(status)
 
 
 def _run() -> int:
@@ -29,6 +37,7 @@ def _run() -> int:
     if not messages.is_debugging():
         # Warnings from libraries quote source code, and users cannot act on them.
         warnings.simplefilter("ignore")
+        os.environ.setdefault("PYTHONWARNINGS", "ignore")  # for child processes
     try:
         return invoke(sys.argv[1:])
     finally:

@@ -10,7 +10,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 import pmedit
-from pmedit.cli import actions, messages
+from pmedit.cli import actions, interrupts, messages
 from pmedit.cli.pages import PAGES, RUN, WARM_UP, Page
 from pmedit.core.declare import Parameter
 from pmedit.core.errors import OptionError
@@ -31,6 +31,7 @@ def invoke(arguments: Sequence[str]) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     except Exception as error:
+        interrupts.check()  # an interrupted import may fail with another exception
         failure = as_error(error)
         if failure is not error:
             failure.__cause__ = error

@@ -1,4 +1,4 @@
-"""Makes Ctrl-C end the program reliably.
+"""Makes Ctrl-C, SIGTERM and SIGHUP end the program reliably.
 
 Python raises KeyboardInterrupt only between bytecodes of the main thread. A compiler or an encoder can delay that
 for many seconds, and an interrupt inside a callback from LLVM is swallowed. A watchdog thread therefore receives the
@@ -11,23 +11,30 @@ import socket
 import sys
 import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
+from pmedit.files.atomic import rename_lock
 from pmedit.jobs.staging import discard_all
 
-EXIT_CTRL_C = 128 + signal.SIGINT
 GRACE_SECONDS = 0.7
 
 _received: list[int] = []
+_deferring = threading.Event()
+_summaries: list[Callable[[], None]] = []
 
 
 def install() -> None:
-    """Make Ctrl-C and SIGTERM end the process without leaving unfinished files."""
+    """Make the signals end the process without leaving unfinished files."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # `nohup` ignores it
+        numbers.append(signal.SIGHUP)
     receiver, sender = socket.socketpair()
     sender.setblocking(False)
     signal.set_wakeup_fd(sender.detach(), warn_on_full_buffer=False)
-    for number in (signal.SIGINT, signal.SIGTERM):
+    threading.Thread(target=_watchdog, args=(receiver, numbers), daemon=True).start()
+    for number in numbers:
         signal.signal(number, _handle_signal)
-    threading.Thread(target=_watchdog, args=(receiver,), daemon=True).start()
 
 
 def exit_status() -> int | None:
@@ -41,20 +48,55 @@ def check() -> None:
         raise KeyboardInterrupt
 
 
+@contextmanager
+def deferred() -> Iterator[None]:
+    """Run the block completely or not at all. A signal that arrives during it takes effect afterward."""
+    with rename_lock:  # the watchdog waits for this
+        _deferring.set()
+        try:
+            check()
+            yield
+        finally:
+            _deferring.clear()
+    check()
+
+
+@contextmanager
+def summarizing(print_summary: Callable[[], None]) -> Iterator[None]:
+    """Call `print_summary` before the process exits, if a signal ends it during the block."""
+    _summaries.append(print_summary)
+    try:
+        yield
+    finally:
+        if not _received:
+            _summaries.remove(print_summary)
+
+
+def clean_up() -> None:
+    """Remove unfinished outputs, and say what was finished. Only the exit may follow."""
+    discard_all()
+    while _summaries:
+        _summaries.pop()()
+
+
 def _handle_signal(number: int, frame: object) -> None:
     # A second Ctrl-C must not interrupt the cleanup that the first one started.
     if not _received:
         _received.append(number)
-        sys.unraisablehook = lambda swallowed: None
-        raise KeyboardInterrupt
+        # Libraries may print the interrupt, or the errors that it causes in them.
+        sys.excepthook = lambda *_: None
+        sys.unraisablehook = lambda _: None
+        threading.excepthook = lambda _: None
+        if not _deferring.is_set():
+            raise KeyboardInterrupt
 
 
-def _watchdog(receiver: socket.socket) -> None:
-    while (number := receiver.recv(1)[0]) not in (signal.SIGINT, signal.SIGTERM):
+def _watchdog(receiver: socket.socket, numbers: list[signal.Signals]) -> None:
+    while (number := receiver.recv(1)[0]) not in numbers:
         pass
     time.sleep(GRACE_SECONDS)
     try:
-        discard_all()
+        clean_up()
         if os.isatty(2):
             os.write(2, b"\n")  # move below the progress bar
     finally:

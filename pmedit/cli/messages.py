@@ -37,15 +37,15 @@ def _encode_fallback(error: UnicodeError) -> tuple[bytes, int]:
 
 
 def summarize(report: Report, in_batch: bool) -> str:
-    """Describe what a job found. For a job outside a batch, also list the files that it wrote."""
+    """Describe what a job found, and list the files that it wrote."""
     lines = []
     if report.verdict:
         lines.append(f"{report.subject}: {report.verdict}" if in_batch else report.verdict)
-    if report.skipped and not in_batch:
-        lines.append("Skipped, because the outputs already exist.")
+    if report.skipped:
+        lines.append(f"Skipped{f' {report.subject}' * in_batch}, because the outputs already exist.")
     for entries in filter(None, report.findings.values()):
         lines += _format_table(entries)
-    if (names := report.outputs) and not in_batch:
+    if names := report.outputs:
         if len(names) > MAX_LISTED_FILES:
             names = [*names[:2], "…", *names[-2:]]
         lines.append(f"Wrote {', '.join(names)} ({report.seconds:.1f} s)")

@@ -1,5 +1,6 @@
-"""Limits on a job's size. They are checked before allocating, so that a job fails at once and is not killed later."""
+"""Limits on a job's size and CPUs. Sizes are checked before allocating, so that a job is not killed later."""
 
+import math
 import os
 import re
 import sys
@@ -21,7 +22,9 @@ _MIN_CHECKED_BYTES = 16 << 20
 
 
 def allowed_cpus() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The number of CPUs that this process may run on, or its container's CPU quota if that is less."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([count, *_cpu_quotas()])
 
 
 def check_size(width: int, height: int, about: str | None) -> None:
@@ -64,20 +67,39 @@ def _free_in_machine() -> Iterator[int]:
             yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
-def _free_in_cgroups() -> Iterator[int]:
-    """Yield the bytes left in this process's control group and in each parent group, such as a container's."""
+def _cgroup_folders(controller: str) -> Iterator[tuple[Path, bool]]:
+    """Yield the folders of this process's control group and its parents, each with whether it is of version 1.
+
+    Some may not exist, because a container often sees its own group at the root.
+    """
     try:
-        groups = re.findall(r"^\d+:(memory|):/(.*)$", (PROC / "self/cgroup").read_text(), re.MULTILINE)
+        groups = re.findall(r"^\d+:([^:]*):/(.*)$", (PROC / "self/cgroup").read_text(errors="replace"), re.MULTILINE)
     except OSError:
         return
-    for controller, group in groups:
-        limit, used, cache = _CGROUP_V1 if controller else _CGROUP_V2
-        for level in (Path(group), *Path(group).parents):
-            folder = CGROUPS / controller / level
-            with suppress(OSError, ValueError):  # no such level, or its limit is "max"
-                left = int((folder / limit).read_text()) - int((folder / used).read_text())
-                statistics = _read_statistics(folder / "memory.stat")
-                yield left + sum(statistics.get(name, 0) for name in cache)
+    for controllers, group in groups:
+        if not controllers or controller in controllers.split(","):
+            root = CGROUPS / (controllers if (CGROUPS / controllers).is_dir() else controller)
+            yield from ((root / level, bool(controllers)) for level in (Path(group), *Path(group).parents))
+
+
+def _cpu_quotas() -> Iterator[int]:
+    """Yield each control group's quota, rounded up to whole CPUs."""
+    for folder, is_v1 in _cgroup_folders("cpu"):
+        names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if is_v1 else ("cpu.max",)
+        with suppress(OSError, ValueError):  # no such level, or its quota is "max"
+            quota, period = (int(word) for name in names for word in (folder / name).read_text().split())
+            if quota > 0:
+                yield math.ceil(quota / period)
+
+
+def _free_in_cgroups() -> Iterator[int]:
+    """Yield the bytes left in each control group."""
+    for folder, is_v1 in _cgroup_folders("memory"):
+        limit, used, cache = _CGROUP_V1 if is_v1 else _CGROUP_V2
+        with suppress(OSError, ValueError):  # no such level, or its limit is "max"
+            left = int((folder / limit).read_text()) - int((folder / used).read_text())
+            statistics = _read_statistics(folder / "memory.stat")
+            yield left + sum(statistics.get(name, 0) for name in cache)
 
 
 def _free_under_ulimits() -> Iterator[int]:

@@ -149,7 +149,8 @@ def _pixels_of_color(image: Array, color: Sequence[float], tolerance: float) -> 
         # The extra half level includes the 16-bit and float values that round to an 8-bit value within the tolerance.
         low, high = (component - tolerance - 0.5) * level, (component + tolerance + 0.5) * level
         if values.dtype.kind == "u":
-            low, high = math.ceil(low), math.floor(high)  # otherwise NumPy would compare as floats, slowly
+            # NumPy compares fastest with integers that the array's type can hold.
+            low, high = max(math.ceil(low), 0), min(math.floor(high), np.iinfo(values.dtype).max)
         matches &= (values >= low) & (values <= high)
     return matches
 

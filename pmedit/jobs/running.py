@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,14 +14,14 @@ from pmedit.core.image import metadata_of
 from pmedit.core.video import is_video
 from pmedit.edits.common.result import Denoised
 from pmedit.edits.video.lazy_result import LazyResult
-from pmedit.files import images
 from pmedit.files.folders import images_in
 from pmedit.files.formats.frames import check_no_frames_lost
 from pmedit.files.text import write_text
 from pmedit.jobs import reading, writing
+from pmedit.jobs.existing import outputs_are_complete
 from pmedit.jobs.frames import input_files
 from pmedit.jobs.job import Job
-from pmedit.jobs.outputs import OutputFile, all_outputs, output_files
+from pmedit.jobs.outputs import all_outputs, output_files
 from pmedit.jobs.safety import check_media_types, check_outputs, file_identity, protected_originals
 from pmedit.jobs.staging import Staging
 
@@ -49,6 +49,7 @@ class Report:
     verdict: str | None = None  # a sentence about what was found, or about the noise that was removed
     findings: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     sigma: float | None = None  # the standard deviation of the noise that was removed
+    staging: Staging = field(default_factory=Staging)  # holds the outputs until `commit`
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -67,13 +68,28 @@ class Report:
 class Pool(NamedTuple):
     """Workers that run jobs outside this process."""
 
-    submit: Callable[[Job], "Future[Report]"]
-    capacity: Callable[[], int]  # returns the number of jobs that may be in flight at once
+    submit: Callable[[Job, Staging], "Future[Report]"]
+    capacity: Callable[[], int]  # the number of jobs that may be in flight; it raises `Error` if the workers are lost
 
 
-def run(job: Job) -> Report:
-    """Run a job that has been checked. A failure is recorded in the report, so that other jobs can continue."""
-    return _run_with_report(job, _execute)
+def run(job: Job, staging: Staging | None = None) -> Report:
+    """Run a job that has been checked. A failure is recorded in the report, so that other jobs can continue.
+
+    The outputs stay hidden until `commit`, so that whoever reports the job also decides whether it takes effect.
+    """
+    return _run_with_report(job, _execute, staging or Staging())
+
+
+def commit(report: Report) -> None:
+    """Move a job's outputs to their final paths. A failure is recorded in the report."""
+    staging, report.staging = report.staging, Staging()
+    try:
+        if not report.error:
+            staging.commit()
+    except Error as error:
+        report.error, report.outputs = error, []
+    finally:
+        staging.discard()
 
 
 def dry_run(job: Job, expected: Collection[Hashable]) -> Report:
@@ -85,7 +101,7 @@ def dry_run(job: Job, expected: Collection[Hashable]) -> Report:
             if file_identity(path) not in expected and (not Path(path).exists() or Path(path).is_dir()):
                 raise FileError("no such file.", path)
 
-    return _run_with_report(job, check)
+    return _run_with_report(job, check, Staging())
 
 
 def save_recipe(job: Job) -> None:
@@ -98,7 +114,7 @@ def save_recipe(job: Job) -> None:
 def _execute(job: Job, staging: Staging, report: Report) -> None:
     check_outputs(job)
     files = [file for _, file in all_outputs(job)]
-    if job.option("skip_existing") and files and _are_complete(files):
+    if job.option("skip_existing") and files and outputs_are_complete(job):
         report.skipped = True
         return
     # Read the files of all steps first, so that a mistake in the last step is found before any step runs.
@@ -123,7 +139,6 @@ def _execute(job: Job, staging: Staging, report: Report) -> None:
         subject = None if step.final else result.image
     if isinstance(result, LazyResult):
         result = result.sample_frame[1]
-    staging.commit()
     report.outputs = [file.path for file in files]
     if isinstance(result, Denoised):
         report.sigma = result.sigma
@@ -133,19 +148,6 @@ def _execute(job: Job, staging: Staging, report: Report) -> None:
     if isinstance(result, Findings):
         report.verdict = result.verdict
         report.findings = {key: [item._asdict() for item in items] for key, items in records_of(result).items()}
-
-
-def _are_complete(files: Sequence[OutputFile]) -> bool:
-    """Whether all the outputs exist and look complete. Another program or a failing disk may have truncated one."""
-    if not all(Path(file.path).is_file() and Path(file.path).stat().st_size for file in files):
-        return False
-    try:
-        if files[0].suffix in images.SUFFIXES:
-            with context.quietly():
-                images.read(files[0].path)
-    except Error:
-        return False
-    return True
 
 
 def _expand_folders(job: Job) -> Job:
@@ -167,11 +169,10 @@ def _expand_folders(job: Job) -> Job:
     return job.overridden({job.subject: kept or first_files})
 
 
-def _run_with_report(job: Job, work: Callable[[Job, Staging, Report], None]) -> Report:
+def _run_with_report(job: Job, work: Callable[[Job, Staging, Report], None], staging: Staging) -> Report:
     """Call `work` and record its time, warnings and error, with files and options named as the user wrote them."""
-    report = Report(job.title, job.all_inputs, subject=job.subject_path)
+    report = Report(job.title, job.all_inputs, subject=job.subject_path, staging=staging)
     start = time.perf_counter()
-    staging = Staging()
 
     def name_for_user(about: str | None) -> str | None:
         return (report.step or job).name_for_user(staging.destination(about))
@@ -180,11 +181,14 @@ def _run_with_report(job: Job, work: Callable[[Job, Staging, Report], None]) -> 
         return staging.destination(about) in protected_originals(job)
 
     try:
-        with staging, context.listening(_WarningRecorder(report, name_for_user, is_protected)):
+        with context.listening(_WarningRecorder(report, name_for_user, is_protected)):
             job = _expand_folders(job)
             report.inputs = job.all_inputs
             work(job, staging, report)
-    except Exception as error:
+    except BaseException as error:
+        staging.discard()
+        if not isinstance(error, Exception):
+            raise
         failure = as_error(error)
         if isinstance(failure, FileError):
             path = staging.destination(failure.about)

@@ -1,8 +1,12 @@
+import errno
+import json
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -76,6 +80,56 @@ def test_skip_existing_redoes_only_missing_or_truncated_outputs(cli):
     outcome = cli(f"fill in {FILL} -o out/ --skip-existing --json")
     assert [report.get("skipped") for report in outcome.reports] == [True, None, None]
     assert Path("out/b.png").read_bytes() == complete
+
+
+CLIP_FILL = "fill clip.gif --rect 12,10,8,8 --effort draft"
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        *((f"fill park.png {FILL} -o a.{suffix}", f"a.{suffix}") for suffix in ("png", "jpg", "gif", "tif", "heic")),
+        *((f"{CLIP_FILL} -o a.{suffix}", f"a.{suffix}") for suffix in ("gif", "webp", "mp4", "mkv", "ts")),
+        (f"{CLIP_FILL} -o a.mp4", "a.mp4.nnf.png"),
+        ("morph park.png park.png --frames 3 --effort draft -o frames/", "frames/0002.png"),
+        ("nnf park.png -o a.npz", "a.npz"),
+        ("tapestry clip.gif --height 48 --levels 1 -o a.png", "a.json"),
+        (f"fill park.png {FILL} -o a.png --layer layer.png", "layer.png"),
+        (f"fill park.png {FILL} -o a.png --save-recipe r.yaml", "r.yaml"),
+    ],
+)
+def test_skip_existing_trusts_no_truncated_output_of_any_kind(cli, line, name):
+    pytest.importorskip("av"), pytest.importorskip("pillow_heif")
+    pmedit.write("clip.gif", np.array([np.roll(pmedit.read("park.png"), shift, 1) for shift in range(6)]))
+    assert cli(line).status == 0
+    complete = Path(name).read_bytes()
+    assert cli(f"{line} --skip-existing --json").reports[0]["skipped"]
+    # A transport stream that is cut between two packets, or a recipe between two lines, is still valid.
+    half = complete.index(b"\n", 80) + 1 if name == "r.yaml" else len(complete) // 376 * 188
+    for length in (0, half, len(complete) - 2):
+        Path(name).write_bytes(complete[:length])
+        assert cli(f"{line} --skip-existing --json").reports[0]["outputs"]
+
+
+def test_each_file_of_a_batch_gets_a_line(cli):
+    write_images("in/a.png", "in/b.png")
+    cli(f"fill in/a.png {FILL} -o out/")
+    skipped, written, _ = cli(f"fill in {FILL} -o out/ --skip-existing").out.splitlines()
+    assert (skipped.startswith("Skipped in/a.png"), written.startswith("Wrote out/b.png")) == (True, True)
+
+
+@pytest.mark.parametrize("call", ["os.fsync", "pathlib.Path.mkdir", "pathlib.Path.replace"])
+def test_a_full_disk_is_named_for_each_file_and_changes_nothing(cli, folder, monkeypatch, call):
+    def fail(*_, **__):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    write_images("in/a.png", "in/b.png")
+    cli(f"fill park.png {FILL} -o compiled.png")
+    before = folder()
+    monkeypatch.setattr(call, fail)
+    errors = [report["error"] for report in cli(f"fill in {FILL} --in-place --json").reports]
+    advice = "cannot be written: no space left on device. Free some space, or write to another disk."
+    assert (errors, folder()) == ([f"in/a.png: {advice}", f"in/b.png: {advice}"], before)
 
 
 def test_other_outputs_take_a_folder_or_a_stem_and_one_recipe_repeats_the_batch(cli):
@@ -164,8 +218,14 @@ def test_all_steps_are_checked_before_the_first_runs(cli, folder, monkeypatch, t
     assert message in outcome.err
 
 
+def start_python(*words):
+    """Start Python in a process group of its own, as a shell does."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, *words], text=True, start_new_session=True, **pipes)
+
+
 def start_module(*words):
-    return subprocess.Popen([sys.executable, "-m", *words], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    return start_python("-m", *words)
 
 
 def wait_until(condition, seconds=120):
@@ -195,6 +255,139 @@ def test_processes_end_with_the_program_and_the_batch_resumes(cli, large_batch, 
     assert not list(Path().rglob(".pmedit-*"))
     assert cli(f"fill in {FILL} -o out/ --skip-existing --jobs 2").status == 0
     assert large_batch("out") == large_batch("expected")
+
+
+# Runs the program, whose job for the file 0.png never ends, in whichever process it runs.
+STUCK_PROGRAM = """
+import os, pathlib, time
+from pmedit.cli import main
+from pmedit.jobs import cluster, writing
+
+def write_all(job, *arguments, write_all=writing.write_all):
+    write_all(job, *arguments)
+    if job.subject_path.endswith("/0.png"):
+        pathlib.Path("stuck").write_text(str(os.getpid()))
+        time.sleep(600)
+
+writing.write_all, cluster.WORKER_WAIT_SECONDS = write_all, 1
+if __name__ == "__main__":
+    main()
+"""
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+
+@contextmanager
+def stuck_batch(options):
+    write_images(*(f"in/{number}.png" for number in range(60)))
+    Path("program.py").write_text(STUCK_PROGRAM)
+    with start_python("program.py", *f"fill in {FILL} {options}".split()) as program:
+        try:
+            yield program
+        finally:
+            program.kill()
+
+
+def is_stuck():
+    return Path("stuck").exists() and Path("stuck").read_text()
+
+
+@posix
+@pytest.mark.parametrize(("name", "flag"), [("SIGINT", "--json"), ("SIGTERM", ""), ("SIGHUP", "--quiet")])
+def test_a_signal_leaves_exactly_the_reported_originals_replaced(folder, name, flag):
+    with stuck_batch(f"--in-place --jobs 2 {flag}") as program:
+        before = {path: path.stat().st_ino for path in Path("in").glob("*.png")}
+        wait_until(lambda: is_stuck() and Path("in/3.png").stat().st_ino != before[Path("in/3.png")])
+        os.killpg(program.pid, getattr(signal, name))
+        assert program.wait(60) == 128 + getattr(signal, name)
+        assert not list(Path().rglob(".pmedit-*"))
+        printed = "".join(program.communicate(timeout=60))
+    replaced = {str(path) for path, inode in before.items() if path.stat().st_ino != inode}
+    assert replaced == set(re.findall(r"in/\d+\.png", printed))
+    assert "in/0.png" not in replaced
+    assert "Traceback" not in printed
+
+
+@posix
+def test_a_signal_between_replacing_a_file_and_reporting_it_waits_for_the_report(folder):
+    script = """
+import os, signal, time
+from pmedit.cli import main
+from pmedit.jobs.staging import Staging
+
+def commit(self, commit=Staging.commit):
+    commit(self)
+    os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(1.5)  # longer than the watchdog waits
+
+Staging.commit = commit
+main()
+"""
+    write_images("in/a.png", "in/b.png")
+    before = folder()
+    with start_python("-c", script, *f"fill in {FILL} --in-place --json".split()) as program:
+        printed, errors = program.communicate(timeout=120)
+    assert (program.returncode, json.loads(printed)["outputs"]) == (130, ["in/a.png"])
+    assert [name for name, content in folder().items() if content != before[name]] == ["in/a.png"]
+    assert "1 done, 1 not done" in errors
+
+
+@posix
+def test_ctrl_c_while_a_worker_starts_prints_no_traceback(folder):
+    write_images("in/a.png", "in/b.png")
+    script = """
+import os, signal
+if __name__ == "__main__":
+    from pmedit.cli import main
+    main()
+os.kill(os.getpid(), signal.SIGINT)  # a worker runs this before any code of pmedit
+"""
+    Path("program.py").write_text(script)
+    with start_python("program.py", *f"fill in {FILL} -o out/ --jobs 2".split()) as program:
+        assert (program.communicate(timeout=120)[1], program.returncode) == ("", 0)
+
+
+@posix
+def test_a_killed_worker_fails_only_its_own_job_and_leaves_nothing(folder):
+    with stuck_batch("-o out/ --jobs 2") as program:
+        wait_until(is_stuck)
+        os.kill(int(is_stuck()), signal.SIGKILL)
+        printed, errors = program.communicate(timeout=120)
+    assert ("59 done, 1 failed" in printed, "in/0.png: the worker process was killed" in errors) == (True, True)
+    assert not list(Path().rglob(".pmedit-*"))
+
+
+@pytest.mark.parametrize(("lost", "message"), [("worker", "has had no workers"), ("scheduler", "was lost")])
+def test_losing_the_cluster_gives_every_job_a_line(folder, lost, message):
+    distributed = pytest.importorskip("distributed")
+    local = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        "s.json",
+    ]
+    with ExitStack() as stack:
+        processes = {}
+        for name, more in (("scheduler", ["--port", "0"]), ("worker", ["--nthreads", "1", "--no-nanny"])):
+            line = [sys.executable, "-m", f"distributed.cli.dask_{name}", *local, *more]
+            processes[name] = stack.enter_context(subprocess.Popen(line, stderr=subprocess.DEVNULL))
+            stack.callback(processes[name].kill)
+        wait_until(lambda: Path("s.json").exists() and Path("s.json").read_text().strip().endswith("}"))
+        address = json.loads(Path("s.json").read_text())["address"]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(1, 120)
+        program = stack.enter_context(stuck_batch(f"-o out/ --json --cluster {address}"))
+        lines = [program.stdout.readline()]
+        processes[lost].kill()
+        lines += program.stdout.readlines()
+        assert program.wait(120) == 1
+        assert "Traceback" not in program.stderr.read()
+    reports = list(map(json.loads, lines))
+    assert sorted(report["inputs"][0] for report in reports) == sorted(f"in/{number}.png" for number in range(60))
+    assert (reports[0]["ok"], reports[-1]["ok"]) == (True, False)
+    assert all(report["ok"] or message in report["error"] for report in reports)
 
 
 def test_a_cluster_finishes_the_batch_though_a_worker_is_killed(large_batch, tmp_path_factory):

@@ -81,8 +81,9 @@ def test_a_closed_pipe_gives_no_traceback(folder, arguments):
         ("print(flush=True); time.sleep(60)", signal.SIGINT, 130),
         (IGNORES_INTERRUPTS, signal.SIGINT, 130),
         ("print(flush=True); time.sleep(60)", signal.SIGTERM, 143),
+        ("print(flush=True); time.sleep(60)", getattr(signal, "SIGHUP", None), 129),
     ],
-    ids=["raised", "swallowed", "terminated"],
+    ids=["raised", "swallowed", "terminated", "hung up"],
 )
 def test_an_interrupt_ends_the_job_and_leaves_no_file(folder, body, number, status):
     before = folder()

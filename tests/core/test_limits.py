@@ -60,3 +60,20 @@ def test_a_cgroup_v1_limit_counts(system):
         }
     )
     assert limits.available_memory() == 600
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "expected"),
+    [
+        ("0::/box/job", {"box/job/cpu.max": "max 100000", "box/cpu.max": "250000 100000"}, 3),
+        ("0::/", {"cpu.max": "10000 100000"}, 1),
+        ("0::/", {"cpu.max": "9900000 100000"}, 16),
+        ("3:cpu,cpuacct:/box", {"cpu,cpuacct/cpu.cfs_quota_us": "200", "cpu,cpuacct/cpu.cfs_period_us": "100"}, 2),
+        ("3:cpuacct,cpu:/box", {"cpu/box/cpu.cfs_quota_us": "400", "cpu/box/cpu.cfs_period_us": "100"}, 4),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, 16),
+    ],
+)
+def test_a_containers_cpu_quota_limits_the_cpus(system, monkeypatch, groups, files, expected):
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(16), raising=False)
+    system({"proc/self/cgroup": f"{groups}\n"} | {f"groups/{name}": f"{text}\n" for name, text in files.items()})
+    assert limits.allowed_cpus() == expected

@@ -9,7 +9,7 @@ from pmedit.core.declare import Help, Input, Output, command
 from pmedit.core.errors import OptionError
 from pmedit.core.field import Field
 from pmedit.core.image import Array
-from pmedit.core.regions import region_of
+from pmedit.core.regions import region_of, region_of_frame
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Range
@@ -76,8 +76,11 @@ def nnf(
 
     check_media_options(b if is_video(b) else a, {}, {"patch_frames": patch_frames})
     a, b, depth = check_inputs(a, b, patch_size, patch_frames)
-    masks = mask_stream(mask, a.shape, "mask")() if depth else [mask]
-    regions = [region_of(frame, frame_mask, shared) for frame, frame_mask in zip(split_frames(a), masks, strict=True)]
+    if depth:
+        masks = mask_stream(mask, a.shape, "mask", shared["mask_id"])()
+        regions = [region_of_frame(*pair, shared) for pair in zip(split_frames(a), masks, strict=True)]
+    else:
+        regions = [region_of(a, mask, shared)]
     match_options = MatchOptions(patch_size, depth, k, radius, descriptor, allowed_transforms)
     pair = prepare_search(a, b, regions, copy_from, match_options)
     prior = None if init is None else prior_matches(init, pair)

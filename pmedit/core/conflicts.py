@@ -21,6 +21,8 @@ def check_shared_options(given: GivenOptions) -> None:
             raise OptionError(f"cannot go with --{first}. Give one of the two.", second)
     if "tolerance" in given and "mask_color" not in given:
         raise OptionError("applies only to a mask color. Give --mask-color, or leave this out.", "tolerance")
+    if "mask_id" in given and "mask" not in given:
+        raise OptionError("applies only to a mask. Give --mask, or leave this out.", "mask_id")
     for name in ("invert", "grow"):
         if name in given and not has_region(given):
             raise OptionError("has no region to act on. Give a mask or a shape as well.", name)

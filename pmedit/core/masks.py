@@ -1,35 +1,54 @@
 """Conversion of a mask to booleans, however it was painted and saved."""
 
 import functools
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from pmedit.core.color import as_srgb, split_alpha
 from pmedit.core.context import warn
-from pmedit.core.errors import InputError, dimensions
+from pmedit.core.errors import InputError, dimensions, listed
 from pmedit.core.image import Array, Metadata, Picture, check_array, check_finite, is_cmyk, metadata_of
+from pmedit.core.paint import LOSSY_NOISE, half_of, has_soft_edges, looks_like_photograph, painted
 from pmedit.core.resize import resize
 
-# Lossy compression can raise black to about this level, of 255. A lossy mask with nothing brighter is blank.
-LOSSY_NOISE = 16
 # A mask whose aspect ratio differs from its image's by more than this fraction is rejected instead of scaled.
 MAX_ASPECT_ERROR = 0.03
+MAX_IDS_LISTED = 20
 
 
-def as_mask(mask: Array, shape: tuple[int, ...], about: str) -> Array:
+def as_mask(mask: Array, shape: tuple[int, ...], about: str, ids: Sequence[int] = ()) -> Array:
     """Convert a mask to booleans with the height and width that `shape` starts with.
 
-    A boolean mask of that size is returned without copying.
+    With `ids`, only those ids are selected; see `check_ids`. A boolean mask of that size is returned without copying.
     """
     _check_mask(mask, about)
     size = shape[0], shape[1]
-    if mask.shape[:2] == size:
-        return _binarize(mask)
-    if not _same_aspect(mask.shape, size):
+    if mask.shape[:2] != size and not _same_aspect(mask.shape, size):
         advice = "Rotate the mask to match." if mask.shape[1::-1] == size else "Make the mask the same size."
         raise InputError(f"is {dimensions(mask.shape)}, but its image is {dimensions(size)}. {advice}", about)
+    selected = np.isin(_ids_of(mask, about), ids) if ids else _binarize(mask, about)
+    if mask.shape[:2] == size:
+        return selected
     warn(f"is {dimensions(mask.shape)}, and was scaled to its image's {dimensions(size)}.", about)
-    return resize(_binarize(mask), size, "any")
+    return resize(selected, size, "any")
+
+
+def check_ids(masks: Iterable[Array], ids: Sequence[int], about: str) -> None:
+    """Raise `InputError` unless each id is in at least one of the masks, which are those of an image or a video."""
+    found: set[int] = set()
+    for mask in masks if ids else ():
+        _check_mask(mask, about)
+        if metadata_of(mask).lossy:
+            warn("was saved with lossy compression, which changes ids. Use a PNG.", about)
+        found.update(map(int, np.unique(_ids_of(mask, about))))
+        if found.issuperset(ids):
+            return
+    if missing := [str(number) for number in sorted(set(ids) - found)]:
+        present = [str(number) for number in sorted(found)]
+        if len(present) > MAX_IDS_LISTED:
+            present[MAX_IDS_LISTED - 1 :] = [f"{len(present) - MAX_IDS_LISTED + 1} more, up to {present[-1]}"]
+        raise InputError(f"has no id {listed(missing, 'or')}. It has {listed(present)}.", about)
 
 
 def _check_mask(mask: Array, about: str) -> None:
@@ -44,25 +63,70 @@ def _check_mask(mask: Array, about: str) -> None:
     check_finite(mask, about)
 
 
-def _binarize(mask: Array) -> Array:
+def _binarize(mask: Array, about: str) -> Array:
     if mask.dtype == bool and mask.ndim == 2:
         return np.asarray(mask)
+    lossy = metadata_of(mask).lossy
     # The profile is dropped so that black ink becomes black, and not the dark gray that it prints as.
     colors, alpha = split_alpha(as_srgb(Picture(mask, Metadata(cmyk=True))) if is_cmyk(mask) else mask)
     # Take the brightest channel, so that blue counts as much as white.
     paint = functools.reduce(np.maximum, np.moveaxis(colors, 2, 0))
-    if alpha is not None and not (opaque := _above_half(alpha[..., 0])).all():
-        if not _has_black_background(paint, opaque):
-            return opaque
-        paint = paint * opaque
-    if metadata_of(mask).lossy and paint.dtype == np.uint8 and paint.max() <= LOSSY_NOISE:
+    if alpha is not None and not (visible := painted(alpha[..., 0], lossy)).all():
+        if not _has_black_background(paint, visible):
+            return visible
+        paint = paint * visible
+    elif (background := _palette_background(mask, paint)) is not None:
+        return ~background
+    if lossy and paint.dtype == np.uint8 and paint.max() <= LOSSY_NOISE:
         return np.zeros(paint.shape, bool)
-    return _above_half(paint)
+    if looks_like_photograph(paint):
+        warn("looks like a photograph, so its brighter half is used. Check that it is the right file.", about)
+        return paint > half_of(paint.max().item())
+    return painted(paint, lossy)
 
 
-def _above_half(paint: Array) -> Array:
-    peak = max(paint.max().item(), 0)
-    return paint > (peak / 2 if paint.dtype.kind == "f" else peak // 2)
+def _palette_background(mask: Array, brightness: Array) -> Array | None:
+    """The pixels of index 0, if the mask has a palette of ids that does not start with black. Otherwise None.
+
+    Programs also use a palette to store a plain or soft mask in less space. Its order then means nothing.
+    """
+    palette = _palette_of(mask)
+    if palette is None or not palette[0, :3].any() or len(np.unique(palette, axis=0)) <= 2:
+        return None
+    pixels = _rgb(mask)
+    background = functools.reduce(np.logical_and, (pixels[..., channel] == palette[0, channel] for channel in range(3)))
+    is_gray = (palette[:, :3] == palette[:, :1]).all()
+    black, white = brightness == 0, functools.reduce(np.minimum, np.moveaxis(pixels, 2, 0)) == 255
+    if not background.any() or ((black | white).all() and (is_gray or black.any())) or has_soft_edges(brightness):
+        return None
+    return np.asarray(background)
+
+
+def _palette_of(mask: Array) -> Array | None:
+    """The (n, 4) RGBA palette of the file that the mask was read from, if it had one."""
+    palette = metadata_of(mask).palette
+    return np.frombuffer(palette, np.uint8).reshape(-1, 4) if palette and mask.dtype == np.uint8 else None
+
+
+def _rgb(mask: Array) -> Array:
+    return np.broadcast_to(split_alpha(mask)[0], (*mask.shape[:2], 3))
+
+
+def _ids_of(mask: Array, about: str) -> Array:
+    """The (H, W) id of each pixel: its index in the palette, or else its gray value."""
+    colors, alpha = split_alpha(mask)
+    if (palette := _palette_of(mask)) is not None:
+        opacity = np.full((*mask.shape[:2], 1), 255, np.uint8) if alpha is None else alpha
+        pixels = np.ascontiguousarray(np.dstack([_rgb(mask), opacity])).view("<u4")[..., 0]
+        entries, indices = np.unique(palette.view("<u4"), return_index=True)  # the first index of a repeated color
+        nearest = np.searchsorted(entries, pixels).clip(max=len(entries) - 1)
+        if (entries[nearest] == pixels).all():  # otherwise the array was changed after it was read
+            return np.asarray(indices.astype(np.uint8)[nearest])
+    ids = colors[..., 0]
+    if (colors[..., 1:] != colors[..., :1]).any() or (ids.dtype.kind == "f" and (ids % 1).any()):
+        advice = "Save it with a palette or as whole gray values, or leave out --mask-id."
+        raise InputError(f"has colors or fractions, not ids. {advice}", about)
+    return ids if alpha is None else ids * (alpha[..., 0] > 0)
 
 
 def _has_black_background(paint: Array, opaque: Array) -> bool:

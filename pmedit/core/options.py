@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypedDict
 
 from pmedit.core.declare import Default, Help, Input
 from pmedit.core.image import Array
-from pmedit.core.parsing import color, numbers, one_or_many
+from pmedit.core.parsing import color, flatten, numbers, one_or_many
 from pmedit.core.sizes import size_text
 from pmedit.core.transforms import WIDEST, Transforms
 from pmedit.core.validators import Checked, Parsed, Range
@@ -81,6 +81,7 @@ _GainRange = Annotated[_Range, _range_within(*WIDEST.gain)]
 _Color = Annotated[Numbers, Parsed(color)]
 Many = Parsed(one_or_many)
 _Boxes = Annotated[Sequence[_Box], Many, Default(())]
+_Ids = Annotated[Sequence[Annotated[int, Range(0, (1 << 63) - 1)]], Parsed(flatten), Default(())]
 _Polygons = Annotated[Sequence[_Corners], Many, Default(())]
 Segment = Annotated[Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(_check_segment)]
 Size = Annotated[str | Sequence[int], Parsed(size_text)]
@@ -134,6 +135,15 @@ PatchRotation = Annotated[
 class RegionArguments(TypedDict, total=False):
     """The options that build a region, besides `mask`. `region_of` reads them."""
 
+    mask_id: Annotated[
+        _Ids,
+        Help(
+            "Use only this id of --mask: a gray value or a palette index. Default: all but the background.",
+            "N",
+            REGION,
+            repeated=True,
+        ),
+    ]
     rect: Annotated[_Boxes, _shape_help("Add a rectangle: left, top, width and height, in pixels.", "X,Y,W,H")]
     ellipse: Annotated[_Boxes, _shape_help("Add the ellipse that fits this rectangle.", "X,Y,W,H")]
     polygon: Annotated[_Polygons, _shape_help("Add a polygon of 3 or more corners.", "X,Y,X,Y,…")]

@@ -11,16 +11,20 @@ def is_list(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | dict)
 
 
+def flatten(value: Any) -> list[Any]:
+    """List the parts of `1,2,3`, of nested lists, or of a single value. None has no parts."""
+    if is_list(value):
+        return [part for item in value for part in (flatten(item) if item is not None else [None])]
+    if value is None:
+        return []
+    return re.split(r"\s*,\s*|\s+", value.strip(" ()[]")) if isinstance(value, str) else [value]
+
+
 def numbers(form: str, fits: Callable[[int], bool] | None = None) -> Callable[[Any], tuple[float, ...]]:
     """Make a parser for `1,2,3` or a list. `form` names the numbers, as in "X,Y", and sets their count.
 
     If the count may vary, `fits(count)` says whether a count is allowed.
     """
-
-    def flatten(value: Any) -> list[Any]:
-        if is_list(value):
-            return [part for item in value for part in flatten(item)]
-        return re.split(r"\s*,\s*|\s+", value.strip(" ()[]")) if isinstance(value, str) else [value]
 
     def parse(value: Any) -> tuple[float, ...]:
         with suppress(TypeError, ValueError):

@@ -15,7 +15,7 @@ from pmedit.core.color import as_srgb, split_alpha
 from pmedit.core.context import warn
 from pmedit.core.errors import dimensions
 from pmedit.core.image import Array, is_cmyk, white_level
-from pmedit.core.masks import as_mask
+from pmedit.core.masks import as_mask, check_ids
 from pmedit.core.missing import missing_pixels
 
 Box = tuple[slice, slice]
@@ -35,7 +35,8 @@ def region_of(image: Array, mask: Array | None, shared: Mapping[str, Any]) -> Ar
     # For each part: its option's name, the warning to give if it is empty, its box, and its mask in that box.
     found: list[tuple[str, str, Box, Array]] = []
     if mask is not None:
-        found.append(("mask", "is blank", EVERYWHERE, as_mask(mask, size, "mask")))
+        check_ids([mask], shared["mask_id"], "mask")
+        found.append(("mask", "is blank", EVERYWHERE, as_mask(mask, size, "mask", shared["mask_id"])))
     off_image = f"covers no pixel of the {dimensions(size)} image"
     for name, rasterize in (("rect", _rectangle), ("ellipse", _ellipse), ("polygon", _polygon)):
         found += [(name, off_image, *rasterize(shape, size)) for shape in shared[name]]
@@ -63,6 +64,11 @@ def region_of(image: Array, mask: Array | None, shared: Mapping[str, Any]) -> Ar
             for about, problem in empty:
                 warn(f"{problem}, so it adds nothing to the region.", about)
     return dilate(~region if shared["invert"] else region, shared["grow"])
+
+
+def region_of_frame(frame: Array, mask: Array | None, shared: Mapping[str, Any]) -> Array | None:
+    """Like `region_of`, for a mask from `mask_stream`, which has already selected the ids."""
+    return region_of(frame, mask, {**shared, "mask_id": ()})
 
 
 def bounding_box(region: Array, margin: int = 0) -> Box:

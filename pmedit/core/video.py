@@ -1,7 +1,7 @@
 """Videos as streams of frames, so that memory use does not grow with their length."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from pmedit.core.errors import InputError, OptionError
 from pmedit.core.image import Array, Metadata, Picture, check_image, metadata_of
 from pmedit.core.limits import check_memory
-from pmedit.core.masks import as_mask
+from pmedit.core.masks import as_mask, check_ids
 from pmedit.core.timing import DEFAULT_FPS, Timing
 
 MaskStream = Callable[[], Iterator[Any]]
@@ -62,20 +62,27 @@ def as_frame_stream(video: Array | FrameStream, about: str) -> FrameStream:
     return FrameStream(video.shape, video.dtype, metadata_of(video), video.__iter__)
 
 
-def mask_stream(mask: Array | FrameStream | None, shape: tuple[int, ...], about: str) -> MaskStream:
-    """Return a function that iterates over a boolean mask for each frame, or over None if there is no mask."""
+def mask_stream(
+    mask: Array | FrameStream | None, shape: tuple[int, ...], about: str, ids: Sequence[int] = ()
+) -> MaskStream:
+    """Return a function that iterates over a boolean mask for each frame, or over None if there is no mask.
+
+    With `ids`, only those ids are selected. An id may be absent from some frames.
+    """
     if mask is None:
         return lambda: itertools.repeat(None, shape[0])
     if _is_per_frame(mask, shape) and len(mask) == 1:
         mask = next(iter(mask))
     if not _is_per_frame(mask, shape):
         assert not isinstance(mask, FrameStream)
-        shared = as_mask(mask, shape[1:], about)
+        check_ids([mask], ids, about)
+        shared = as_mask(mask, shape[1:], about, ids)
         return lambda: itertools.repeat(shared, shape[0])
     if len(mask) != shape[0]:
         counts = f"has {len(mask)} masks, but the video has {shape[0]} frames"
         raise InputError(f"{counts}. Give one for each frame, or one for all.", about)
-    return lambda: (as_mask(frame, shape[1:], about) for frame in mask)
+    check_ids(mask, ids, about)
+    return lambda: (as_mask(frame, shape[1:], about, ids) for frame in mask)
 
 
 def _is_per_frame(mask: Array | FrameStream, shape: tuple[int, ...]) -> bool:

@@ -10,7 +10,7 @@ from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
 from pmedit.core.image import Array, check_image
 from pmedit.core.parsing import numbers
-from pmedit.core.regions import region_of
+from pmedit.core.regions import region_of, region_of_frame
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Parsed, Range
@@ -110,7 +110,7 @@ def fill(
     check_media_options(image, guides | {"extend": extend, "variants": variants}, {"patch_frames": patch_frames})
 
     def region_in(frame: Array, mask: Array | None) -> Any:
-        region = region_of(frame, mask, shared)
+        region = (region_of_frame if is_video(image) else region_of)(frame, mask, shared)
         if region is None and extend is None:
             raise OptionError("is missing. Say what to remove with a mask or a shape.", "mask")
         return region
@@ -122,7 +122,7 @@ def fill(
 
         stream = as_frame_stream(image, "image")
         check_patch_frames(len(stream), patch_frames, "image")
-        masks = mask_stream(mask, stream.shape, "mask")
+        masks = mask_stream(mask, stream.shape, "mask", shared["mask_id"])
         return video_result(image, stream, partial(inpainted_frames, stream, masks, region_in, search_options))
     check_image(image, "image")
 

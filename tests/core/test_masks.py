@@ -3,8 +3,10 @@ import pytest
 from numpy.testing import assert_array_equal
 from PIL import Image
 
+import pmedit
 from pmedit import EditWarning, InputError
-from pmedit.core.masks import as_mask
+from pmedit.core.image import Metadata, Picture
+from pmedit.core.masks import as_mask, check_ids
 from pmedit.files.images import read_mask
 
 REGION = np.zeros((40, 60), bool)
@@ -98,3 +100,100 @@ def test_any_other_size_is_refused_naming_both(height, width):
 def test_an_invalid_mask_is_refused(mask):
     with pytest.raises(InputError, match=r"^mask: "):
         as_mask(mask, (2, 2), "mask")
+
+
+IDS = np.zeros((32, 40), np.uint8)
+IDS[4:10, 4:10], IDS[4:10, 10:16], IDS[20:26, 24:30] = 1, 2, 3
+CLASS_COLORS = np.array([(0, 0, 0), (250, 50, 83), (0, 9, 0), (52, 100, 110)], np.uint8)
+WHITE, BLACK, RED, BLUE = (255, 255, 255), (0, 0, 0), (128, 0, 0), (0, 0, 255)
+
+
+def with_palette(indices, colors):
+    palette = np.c_[colors, np.full(len(colors), 255)].astype(np.uint8)
+    return Picture(palette[indices, :3], Metadata(palette=palette.tobytes()))
+
+
+def test_dark_class_colors_count():
+    assert_array_equal(as_mask(CLASS_COLORS[IDS], IDS.shape, "mask"), IDS > 0)
+
+
+@pytest.mark.parametrize("colors", [CLASS_COLORS, [WHITE, RED, BLACK, BLUE], [BLUE, BLACK, WHITE, RED]])
+def test_a_palettes_indices_are_its_ids_and_the_first_is_the_background(colors):
+    mask = with_palette(IDS, colors)
+    assert_array_equal(as_mask(mask, IDS.shape, "mask"), IDS > 0)
+    assert_array_equal(as_mask(mask, IDS.shape, "mask", [1, 3]), IDS % 2 == 1)
+    assert not as_mask(with_palette(IDS * 0, colors), IDS.shape, "mask").any()
+
+
+@pytest.mark.parametrize("colors", [[WHITE, BLACK], [WHITE, BLACK, BLACK, BLACK], [WHITE, BLACK, RED]])
+def test_a_black_and_white_palette_mask_selects_white_at_any_index(colors):
+    assert_array_equal(as_mask(with_palette(1 - REGION, colors), REGION.shape, "mask"), REGION)
+
+
+def test_a_soft_mask_with_a_palette_is_read_by_brightness():
+    ramp = np.tile(np.arange(256), (4, 1))
+    mask = with_palette(ramp, np.arange(256)[::-1, None].repeat(3, 1))
+    assert_array_equal(as_mask(mask, ramp.shape, "mask"), ramp < 128)
+
+
+def test_overlapping_strokes_of_a_translucent_brush_count_whole():
+    layer = np.zeros((*IDS.shape, 4), np.uint8)
+    layer[..., 3] = np.array([0, 102, 222, 20])[IDS]
+    assert_array_equal(as_mask(layer, IDS.shape, "mask"), IDS > 0)
+
+
+def test_a_photograph_gives_a_warning_and_its_brighter_half():
+    noise = Image.fromarray(np.random.default_rng(0).integers(0, 256, (20, 30, 3), np.uint8))
+    photograph = np.asarray(noise.resize((180, 120), Image.Resampling.BICUBIC))
+    with pytest.warns(EditWarning, match="mask: looks like a photograph"):
+        assert_array_equal(as_mask(photograph, photograph.shape, "mask"), photograph.max(axis=2) > 127)
+
+
+@pytest.mark.parametrize(
+    ("mask", "message"),
+    [
+        (IDS, "has no id 7 or 900. It has 0, 1, 2 and 3."),
+        (np.arange(100, 200).reshape(10, 10), "118 and 81 more, up to 199."),
+        (CLASS_COLORS[IDS], "has colors or fractions, not ids"),
+        (IDS / 2, "has colors or fractions, not ids"),
+    ],
+)
+def test_an_id_that_the_mask_lacks_is_refused(mask, message):
+    with pytest.raises(InputError, match=message):
+        check_ids([mask], [7, 900], "mask")
+
+
+def test_ids_in_a_lossy_mask_give_a_warning():
+    with pytest.warns(EditWarning, match="changes ids"):
+        check_ids([Picture(IDS, Metadata(lossy=True))], [1], "mask")
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "fill park.png --mask ids.tif --mask-id 70000 --mask-id 210000 -o out.png",
+        "fill park.png --mask ids.tif --mask-id 70000,210000 -o out.png",
+        "run recipe.yaml",
+    ],
+)
+def test_mask_id_chooses_what_is_filled(cli, tmp_path, words):
+    Image.fromarray(IDS.astype(np.int32) * 70000).save("ids.tif")
+    recipe = "command: fill\nimage: park.png\nmask: ids.tif\nmask-id: [70000, 210000]\noutput: out.png"
+    (tmp_path / "recipe.yaml").write_text(recipe)
+    assert cli(words).status == 0
+    assert_array_equal((pmedit.read("out.png") != pmedit.read("park.png")).any(axis=2), IDS % 2 == 1)
+
+
+def test_mask_id_needs_a_mask(cli):
+    outcome = cli("fill park.png --rect 1,1,4,4 --mask-id 1 -o out.png")
+    assert outcome.status == 2
+    assert "--mask-id: applies only to a mask" in outcome.err
+
+
+def test_an_id_may_be_absent_from_some_frames_but_not_from_all():
+    video = np.random.default_rng(0).integers(0, 256, (3, *IDS.shape, 3), np.uint8)
+    masks = np.stack([IDS * (IDS < 3), IDS, IDS * 0])
+    assert_array_equal((pmedit.fill(video, masks, mask_id=3).image != video).any(axis=3), masks == 3)
+    for command, inputs in ((pmedit.fill, [video]), (pmedit.nnf, [video, video])):
+        with pytest.raises(InputError, match=r"has no id 4\. It has 0, 1, 2 and 3"):
+            command(*inputs, mask=masks, mask_id=[3, 4])

@@ -13,7 +13,7 @@ MAGENTA = 255, 0, 255
 
 
 def region(image=BLACK, **options):
-    shapes = {"mask": None, "rect": (), "ellipse": (), "polygon": (), "mask_color": None}
+    shapes = {"mask": None, "mask_id": (), "rect": (), "ellipse": (), "polygon": (), "mask_color": None}
     switches = {"tolerance": 16.0, "transparent": False, "nodata": False, "invert": False, "grow": 0}
     return region_of(image, options.get("mask"), shapes | switches | options)
 

@@ -12,7 +12,7 @@ import pmedit
 from pmedit.cli.pages import PAGES
 from pmedit.jobs.schema import recipe_schema
 
-REGION = "rect ellipse polygon mask_color tolerance transparent nodata invert grow"
+REGION = "mask_id rect ellipse polygon mask_color tolerance transparent nodata invert grow"
 SEARCH = "patch_size effort search seed threads"
 TRANSFORMS = "transforms patch_rotation patch_scale patch_stretch patch_mirror patch_gain patch_bias"
 

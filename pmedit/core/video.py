@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pmedit.core.context import warn
 from pmedit.core.errors import InputError, OptionError
 from pmedit.core.image import Array, Metadata, Picture, check_image, metadata_of
 from pmedit.core.limits import check_memory
@@ -72,6 +73,9 @@ def mask_stream(
     if mask is None:
         return lambda: itertools.repeat(None, shape[0])
     if _is_per_frame(mask, shape) and len(mask) == 1:
+        if isinstance(mask, FrameStream) and shape[0] > 1:
+            advice = "Give one for each frame, or name the file itself if that is what you meant."
+            warn(f"holds only one mask, so it is used for all {shape[0]} frames. {advice}", about)
         mask = next(iter(mask))
     if not _is_per_frame(mask, shape):
         assert not isinstance(mask, FrameStream)

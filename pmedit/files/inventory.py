@@ -23,9 +23,9 @@ class Inventory:
         for content in contents:
             self._warnings.pop(content.name, None)
 
-    def lose(self, content: Content, warning: str) -> None:
-        """Record that this is lost, with a warning that says more than the default would."""
-        self._warnings[content.name] = warning
+    def lose(self, content: Content, warning: str = "") -> None:
+        """Record that this is lost. `warning` may say more than the default would."""
+        self._warnings[content.name] = warning or self._warning_for(content)
 
     def report(self) -> None:
         """Tell the listener of all that was not kept. It may raise an error, so call this before any long work."""

@@ -1,7 +1,7 @@
 """Reading and writing of any file: an image, a video or a field."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,8 @@ from pmedit.files.atomic import StrPath, replacing
 from pmedit.files.fields import read_field, write_field
 from pmedit.files.formats import detect_format
 from pmedit.files.guard import opened
-from pmedit.files.video import containers
+from pmedit.files.inventory import Inventory
+from pmedit.files.video import containers, contents
 from pmedit.views.fields import field_image
 
 
@@ -113,7 +114,11 @@ def write(path: StrPath, image: Array | Field, *, jpeg_quality: int | None = Non
             return write_field(path, image)
         image = field_image(image)
     if is_video(image):
-        return _write_video_or_animation(os.fspath(path), with_fps(as_frame_stream(image, "image"), fps), jpeg_quality)
+        video = with_fps(as_frame_stream(image, "image"), fps)
+        if isinstance(image, np.ndarray):  # its alpha may have been made or changed since it was read
+            seen = (video.metadata.contents - {contents.ALPHA}).union(*map(contents.alpha_in, image))
+            video = replace(video, metadata=replace(video.metadata, contents=seen))
+        return _write_video_or_animation(os.fspath(path), video, jpeg_quality)
     images.write(path, image, jpeg_quality=jpeg_quality)
 
 
@@ -138,12 +143,17 @@ def check_video_format(path: str) -> None:
         containers.check_installed(path)
 
 
-def warn_about_video_losses(video: FrameStream, about: str) -> None:
-    """Warn about what a video loses when it is written as an animation or as separate images."""
-    if video.metadata.pixel_aspect != 1:
-        context.warn("cannot record non-square pixels, so it will look stretched. A video can.", about)
-    if getattr(video.metadata.video_format, "has_audio", False):
-        context.warn("cannot hold the video's sound. A video file can.", about)
+def frames_as_images(video: FrameStream, about: str) -> Iterator[Array]:
+    """Yield the frames to write as separate images. What the whole video loses is reported once, for `about`."""
+    if video.metadata.video_format is None:  # the frames came from images, and each has its own metadata
+        yield from video
+        return
+    inventory = Inventory(video.metadata.contents, "a folder of frames", about)
+    inventory.keep(contents.ALPHA, contents.COLOR_TAGS, contents.ICC_PROFILE, contents.PROFILE)
+    inventory.keep(*contents.IMAGE_TAGS.values())  # each frame has these
+    inventory.report()
+    for frame in video:
+        yield Picture(frame, replace(metadata_of(frame), contents=frozenset()))
 
 
 def _write_video_or_animation(path: str, video: FrameStream, quality: int | None) -> None:
@@ -155,5 +165,4 @@ def _write_video_or_animation(path: str, video: FrameStream, quality: int | None
             return write_video(file, container, video, path)
         from pmedit.files.video.animations import write_animation
 
-        warn_about_video_losses(video, path)
         write_animation(file, images.format_for(path, video.shape[1:]), video, quality, path)

@@ -20,9 +20,10 @@ def write_all(
 ) -> None:
     """Write one step's files. Frames go first and in one pass, because a video is computed as it is written."""
     if frames := [file for file in files if file.frame is not None]:
-        if isinstance(result.image, FrameStream):
-            media.warn_about_video_losses(result.image, job.option("output"))
-        for file, frame in zip(frames, result.image, strict=True):
+        video = result.image
+        if isinstance(video, FrameStream):
+            video = media.frames_as_images(video, job.option("output"))
+        for file, frame in zip(frames, video, strict=True):
             images.write(staged_paths[file.path], frame, jpeg_quality=job.option("jpeg_quality"))
     for file in files:
         if file.frame is None:

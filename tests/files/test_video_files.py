@@ -87,7 +87,8 @@ def test_a_rotated_video_is_read_upright_and_written_with_its_rotation(tmp_path,
     pmedit.write(tmp_path / "b.mp4", video)
     before, after = frames_in(source)[0], frames_in(tmp_path / "b.mp4")[0]
     assert (after.width, after.rotation) == (64, before.rotation)
-    pmedit.write(tmp_path / "c.ts", video)
+    with pytest.warns(pmedit.EditWarning, match="title"):
+        pmedit.write(tmp_path / "c.ts", video)
     assert max(mean_error(pmedit.read(tmp_path / name), video) for name in ("b.mp4", "c.ts")) < 3
 
 
@@ -106,8 +107,9 @@ def test_transcoding_or_dropping_audio_gives_a_warning(tmp_path):
         pmedit.write(tmp_path / "b.webm", video)
     assert sound_in(tmp_path / "b.webm")[-1][1] == pytest.approx(0.6, abs=0.06)
     for name, frames in (("c.gif", video), ("d.mp4", video[:5])):
-        with pytest.warns(pmedit.EditWarning, match="sound"):
+        with pytest.warns(pmedit.EditWarning) as caught:
             pmedit.write(tmp_path / name, frames)
+        assert any("without the sound" in str(warning.message) for warning in caught)
 
 
 def test_a_summary_has_the_sound_of_its_frames(tmp_path):

@@ -84,7 +84,7 @@ def _read_frames(stream: FrameStream, indices: set[int], height: int) -> dict[in
     for t, frame in enumerate(itertools.islice(stream, max(indices) + 1)):
         if t in indices:
             metadata = metadata_of(frame)
-            metadata = Metadata(cmyk=metadata.cmyk, icc_profile=metadata.icc_profile, lossy=metadata.lossy)
+            metadata = Metadata(metadata.cmyk, metadata.icc_profile, metadata.cicp, lossy=metadata.lossy)
             frames[t] = Picture(fully_known(frame, "video").resize(shape).pixels, metadata)
     return frames
 

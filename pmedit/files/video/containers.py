@@ -13,10 +13,21 @@ class Container(NamedTuple):
     suffixes: tuple[str, ...]
     signature: bytes | None = None  # None if the demuxer of the previous entry reads this container too
     video_codec: str = "h264"  # used if the container cannot store the source's codec
+    alpha_codec: str | None = None  # used instead for a video with transparent parts
     audio_codec: str = "aac"
+    subtitle_codec: str | None = None
     stores_rotation: bool = True
     codecs: str = ""  # the supported codecs, if FFmpeg cannot list them
     excluded: str = ""  # codecs that FFmpeg lists but then rejects, or that players reject in this container
+
+    @property
+    def title(self) -> str:
+        return "WebM" if self.name == "webm" else self.suffixes[0][1:].upper()
+
+    @property
+    def family(self) -> str:
+        """The container whose demuxer reads this one."""
+        return {"mov": "mp4", "webm": "matroska"}.get(self.name, self.name)
 
     def supports(self, codec: str, muxer: Any) -> bool:
         return codec in (self.codecs.split() or muxer.supported_codecs) and codec not in self.excluded.split()
@@ -25,11 +36,17 @@ class Container(NamedTuple):
 _TS_SIGNATURE = rb"(?:G.{187}){3}|(?:....G.{187}){3}"  # three packets of 188 or 192 bytes, each with the sync byte G
 _TS_CODECS = "h264 hevc aac ac3 eac3 mp2 mp3"
 CONTAINERS = (
-    Container("mp4", (".mp4", ".m4v"), rb"....(?:ftyp|moov|mdat|wide|free|skip)", excluded="ffv1 png"),
-    Container("mov", (".mov",), excluded="vp9 opus flac"),
-    Container("matroska", (".mkv",), rb"\x1a\x45\xdf\xa3"),
-    Container("webm", (".webm",), video_codec="vp9", audio_codec="libopus"),
-    Container("avi", (".avi",), rb"RIFF....AVI ", stores_rotation=False),
+    Container(
+        "mp4",
+        (".mp4", ".m4v"),
+        rb"....(?:ftyp|moov|mdat|wide|free|skip)",
+        subtitle_codec="mov_text",
+        excluded="ffv1 png vp8",
+    ),
+    Container("mov", (".mov",), alpha_codec="prores", subtitle_codec="mov_text", excluded="vp8 vp9 opus flac"),
+    Container("matroska", (".mkv",), rb"\x1a\x45\xdf\xa3", alpha_codec="ffv1", subtitle_codec="ass"),
+    Container("webm", (".webm",), video_codec="vp9", alpha_codec="vp9", audio_codec="libopus", subtitle_codec="webvtt"),
+    Container("avi", (".avi",), rb"RIFF....AVI ", alpha_codec="ffv1", stores_rotation=False),
     Container("mpegts", (".ts", ".mts", ".m2ts"), _TS_SIGNATURE, stores_rotation=False, codecs=_TS_CODECS),
 )
 VIDEO_SUFFIXES = {suffix: container for container in CONTAINERS for suffix in container.suffixes}

@@ -1,135 +1,139 @@
-"""Video encoding with PyAV, with the source's codec and settings where possible."""
+"""Video encoding with PyAV.
 
-import math
-from contextlib import ExitStack
-from fractions import Fraction
+What FFmpeg stores depends on the container, the codec and its own version, and it drops the rest without a word. So
+a trial file with one small frame is written and read back first. What that lacks is reported as lost.
+"""
+
+import io
+import itertools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import av
 import numpy as np
 
-from pmedit.core.color import SRGB, color_space_of, flatten_on_white, to_color_space
+from pmedit.core.color import ColorSpace, color_space_of, flatten_on_white, to_color_space
 from pmedit.core.context import warn
 from pmedit.core.errors import FileError
-from pmedit.core.image import Array, convert_depth, with_format_of
+from pmedit.core.image import Array, Content, convert_depth, with_format_of
 from pmedit.core.video import FrameStream
-from pmedit.files.formats import instance_or_default
+from pmedit.files.formats import cicp, instance_or_default
 from pmedit.files.guard import guarded
-from pmedit.files.tags.orientation import is_transposed
+from pmedit.files.inventory import Inventory
+from pmedit.files.tags import xmp
+from pmedit.files.video import codecs, contents
+from pmedit.files.video.boxes import append_extras
 from pmedit.files.video.containers import Container
-from pmedit.files.video.decoding import LOSSLESS_CODECS, open_demuxer
-from pmedit.files.video.frames import ColorTags, VideoParams, bit_depth, has_alpha_component, to_frame
+from pmedit.files.video.decoding import decode, survey
+from pmedit.files.video.frames import VideoParams, has_alpha_component, to_frame
+from pmedit.files.video.muxing import FAILED, Plan, writing
 from pmedit.files.video.streams import StreamCopier
 
-_ENCODERS = {"h264": "libx264", "hevc": "libx265", "vp9": "libvpx-vp9", "prores": "prores_ks"}
-_ENCODERS |= {name: name for name in LOSSLESS_CODECS}
-# Recompression at this constant rate factor (CRF) is hard to see. A source with more than the typical bits per pixel
-# gets a lower CRF, which means a higher quality.
-_CRF, _MIN_CRF, _TYPICAL_BITS_PER_PIXEL = 16, 4, 0.4
-_THREADS = 4  # fixed, because the output depends on the number of threads
-_FAILED = "could not be encoded. Choose another format, such as .mkv."
-_OPTIONS = {
-    "libx264": {"preset": "fast"},
-    "libx265": {"preset": "fast", "x265-params": "log-level=none"},
-    "libvpx-vp9": {"b": "0", "cpu-used": "4", "row-mt": "1"},
-}
+_TRIAL_SIDE = 96
 
 
 def write_video(file: BinaryIO, container: Container, video: FrameStream, about: str) -> None:
-    params = instance_or_default(video.metadata.video_format, VideoParams)
-    timing = video.timing
-    step = math.gcd(*timing.edges)
-    time_base = timing.tick * step
-    durations = {start // step: ticks // step for start, ticks in zip(timing.edges, timing.lengths, strict=False)}
-    with ExitStack() as stack:
-        path = params.path if params.path and Path(params.path).is_file() else None
-        if params.has_audio and not path:
-            raise FileError(f"no longer exists, and its sound is needed for {about}. Put it back.", params.path)
-        demuxer = stack.enter_context(open_demuxer(path)) if path else None
-        with guarded(about, _FAILED):
-            muxer = stack.enter_context(av.open(file, "w", container.name))
-            params = _adapt_params(params, video, container, muxer, about)
-            stream = _add_video_stream(muxer, params, video, time_base)
-            copier = StreamCopier(demuxer, muxer, container, timing, timing is video.metadata.timing, about)
+    source = instance_or_default(video.metadata.video_format, VideoParams)
+    path = source.path if source.path and Path(source.path).is_file() else None
+    if source.has_audio and not path:
+        raise FileError(f"no longer exists, and its sound is needed for {about}. Put it back.", source.path)
+    inventory = Inventory(video.metadata.contents, container.title, about)
+    with guarded(about, FAILED), av.open(io.BytesIO(), "w", container.name) as muxer:
+        params = codecs.adapt_params(source, video, container, muxer, inventory)._replace(path=path)
+        keeps_size = (params.width, params.height) == (source.width, source.height)
+        plan = Plan(container, source, params, video.timing, video.timing is video.metadata.timing, keeps_size)
+        plan = _take_inventory(plan, inventory)
+    inventory.report()
 
-        def encode(frame: Any) -> None:
-            for packet in stream.encode(frame):
-                packet.duration = durations[packet.pts]
-                muxer.mux(packet)
-
-        for start, pixels in zip(durations, video, strict=True):
-            with guarded(about, _FAILED):
-                frame = to_frame(_to_rgb(pixels, params, about), params)
-                frame.pts, frame.time_base = start, time_base
-                encode(frame)
-                copier.copy_until(start * time_base)
-        with guarded(about, _FAILED):
-            encode(None)
-            copier.finish()
-            muxer.close()
+    with writing(file, plan, about) as (writer, guard), plan.open_source() as demuxer:
+        originals = _originals(demuxer, plan) if plan.reuses_frames else iter(())
+        for pixels in video:
+            with guard():
+                writer.add(to_frame(_to_rgb(pixels, params, about), params, next(originals, None)))
+                writer.copier.copy_until(writer.seconds)
+    if container.family == "mp4":
+        file.flush()
+        with Path(file.name).open("r+b") as finished:
+            _append_extras(finished, plan)
 
 
-def _adapt_params(params: VideoParams, video: FrameStream, container: Container, muxer: Any, about: str) -> VideoParams:
-    """Return the source's parameters, changed where the container or the frame size does not allow them."""
-    codec = params.codec
-    if codec not in _ENCODERS or not container.supports(codec, muxer) or _ENCODERS[codec] not in av.codecs_available:
-        codec = container.video_codec
-        if params.codec:
-            warn(f"is encoded as {codec}, where its source was {params.codec}.", about)
-    if not container.stores_rotation and params.display_matrix:
-        aspect = params.pixel_aspect
-        upright_aspect = 1 / aspect if aspect and is_transposed(params.orientation) else aspect
-        params = params._replace(display_matrix=None, pixel_aspect=upright_aspect)
-    pixel_format = _choose_pixel_format(params.pixel_format, codec, video.shape, about)
-    if av.VideoFormat(params.pixel_format).is_rgb and not av.VideoFormat(pixel_format).is_rgb:
-        params = params._replace(colors=ColorTags())
-    return params._replace(codec=codec, pixel_format=pixel_format)
+def _take_inventory(plan: Plan, inventory: Inventory) -> Plan:
+    """Mark what the output will keep. Return the plan that loses least."""
+    lost, copier = _run_trial(plan)
+    if plan.container.family == "mp4" and any(fact.content == contents.TAGS for fact in lost):
+        lost_with_keys, _ = _run_trial(plan._replace(uses_keys=True))
+        if len(lost_with_keys) < len(lost):
+            plan, lost = plan._replace(uses_keys=True), lost_with_keys
+    inventory.keep(*contents.contents_of(plan.source.facts) - {contents.ALPHA})
+    for content in contents.contents_of(lost):
+        inventory.lose(content._replace(reason=content.reason or _reason_for(content, plan)))
+    for kind, codec in copier.transcoded.values():
+        warning = f"cannot hold the source's {kind} as {codec}, so that track was encoded again."
+        inventory.lose(Content(f"its {kind} as {codec}"), warning)
+    if plan.source.lossless and plan.params.lossless and not plan.params.path:
+        inventory.lose(Content("its exact samples", "the file that it was read from no longer exists"))
+    if any(fact.content == contents.COVER and fact not in lost for fact in plan.source.facts):
+        warn("keeps its cover art, which was not edited and may show what was removed.", inventory.about)
+    return plan
 
 
-def _choose_pixel_format(original: str, codec: str, shape: tuple[int, ...], about: str) -> str:
-    name = original
-    # Chroma subsampling, which every player accepts, needs an even width and height.
-    if codec not in LOSSLESS_CODECS and (shape[1] % 2 or shape[2] % 2):
-        name = name.replace("420", "444").replace("422", "444")
-        if name != original:
-            warn("has an odd width or height, so its color is 4:4:4, which some players refuse.", about)
-    supported = [format.name for format in av.Codec(_ENCODERS[codec], "w").video_formats or ()]
-    if supported and name not in supported:
-        depth = "10le" if bit_depth(name) > 8 and "yuv444p10le" in supported else ""
-        name = ("yuv420p" if "420" in name and "yuv420p" in supported else "yuv444p") + depth
-    if (bits := bit_depth(name)) < (original_bits := bit_depth(original)):
-        warn(f"is written with {bits} bits, where its source has {original_bits}. Its own format keeps them.", about)
-    return name
+def _reason_for(content: Content, plan: Plan) -> str:
+    if content in (contents.PROJECTION, contents.STEREO, contents.FIELD_ORDER) and not plan.keeps_size:
+        return "that fits only the source's frame size"
+    is_timed = content in (contents.SOUND, contents.SUBTITLES, contents.CHAPTERS) and not plan.follows_source
+    if is_timed or (content == contents.TIMECODE and not plan.keeps_times):
+        return "it has different frames from its source"
+    return ""
 
 
-def _add_video_stream(muxer: Any, params: VideoParams, video: FrameStream, time_base: Fraction) -> Any:
-    encoder = _ENCODERS[str(params.codec)]
-    options = dict(_OPTIONS.get(encoder, {}))
-    if options:
-        doublings = math.log2(max(params.bits_per_pixel / _TYPICAL_BITS_PER_PIXEL, 1))
-        options["crf"] = str(max(round(_CRF - 4 * doublings), _MIN_CRF))
-    stream = muxer.add_stream(encoder, video.timing.rate, options)
-    codec = stream.codec_context
-    stream.time_base = codec.time_base = time_base
-    codec.height, codec.width = video.shape[2:0:-1] if is_transposed(params.orientation) else video.shape[1:3]
-    codec.pix_fmt = params.pixel_format
-    codec.thread_count = _THREADS
-    params.colors.apply_to(codec)
-    if muxer.format.name == "avi":  # AVI has no timestamps for frames that are stored out of order
-        codec.max_b_frames = 0
-    if params.pixel_aspect:
-        codec.sample_aspect_ratio = params.pixel_aspect
-    if params.codec == "hevc" and params.codec_tag == "hvc1" and muxer.format.name in ("mp4", "mov"):
-        codec.codec_tag = params.codec_tag  # Apple's players accept no other tag
-    stream.set_display_matrix(params.display_matrix)
-    return stream
+def _run_trial(plan: Plan) -> tuple[list[contents.Fact], StreamCopier]:
+    """Write and read a file with one small frame. Return the source's facts that it lacks."""
+    small = plan._replace(params=plan.params._replace(width=_TRIAL_SIDE, height=_TRIAL_SIDE), is_trial=True)
+    frame = to_frame(np.zeros((_TRIAL_SIDE, _TRIAL_SIDE, 4), np.uint8), small.params)
+    if plan.reuses_frames:
+        with plan.open_source() as demuxer:
+            frame = next(decode(demuxer)).reformat(_TRIAL_SIDE, _TRIAL_SIDE, plan.params.pixel_format)
+            plan.params.colors.apply_to(frame)
+    file = io.BytesIO()
+    with writing(file, small, "") as (writer, _):
+        writer.add(frame)
+        writer.copier.copy_samples()
+    if plan.container.family == "mp4":
+        _append_extras(file, plan)
+    file.seek(0)
+    found = {fact[:3] for fact in survey(file)[0].facts}
+
+    def is_kept(fact: contents.Fact) -> bool:
+        if fact.content == contents.CAPTIONS:  # the first frame may have none
+            return plan.reuses_frames and plan.keeps_times and plan.params.codec in ("h264", "hevc")
+        if fact.content == contents.CHAPTERS and plan.timing.origins:  # a summary has only those of its frames
+            return any(content == contents.CHAPTERS for content, *_ in found)
+        # Alpha, a changed codec and a dropped track have their own warnings.
+        is_moot = fact.content == contents.ALPHA or (fact.content == contents.PROFILE and not plan.params.profile)
+        return is_moot or fact[:3] in found or fact.track not in (None, *writer.copier.copies, writer.source_index)
+
+    return [fact for fact in plan.source.facts if not is_kept(fact)], writer.copier
+
+
+def _append_extras(file: BinaryIO, plan: Plan) -> None:
+    extras = plan.params.extras
+    packet = extras.xmp and xmp.without_previews(extras.xmp)
+    extras = extras._replace(keys=b"" if plan.uses_keys else extras.keys, xmp=packet)
+    append_extras(file, extras, plan.container.name == "mov")
+
+
+def _originals(demuxer: Any, plan: Plan) -> Iterator[Any]:
+    """Yield the source's frame for each frame of the output."""
+    kept = set(plan.timing.origins or plan.source.starts)
+    return itertools.compress(decode(demuxer), (start in kept for start in plan.source.starts))
 
 
 def _to_rgb(frame: Array, params: VideoParams, about: str) -> Array:
-    """Convert to sRGB with 8 or 16 bits. Alpha is kept only if the pixel format has it."""
-    frame = frame if color_space_of(frame)._replace(cicp=None) == SRGB else to_color_space(frame, SRGB, about)
+    """Convert to the video's RGB, with 8 or 16 bits. Alpha is kept only if the pixel format has it."""
+    space = ColorSpace("rgb", params.side_data.get("ICC_PROFILE"), cicp.unless_srgb(*params.colors[2:]))
+    if color_space_of(frame) != space:
+        frame = to_color_space(frame, space, about)
     if not has_alpha_component(params.pixel_format):
-        warning = "cannot hold alpha, so transparent parts were made white. WebP keeps it."
-        frame = with_format_of(flatten_on_white(frame, warning, about), frame)
+        frame = with_format_of(flatten_on_white(frame, codecs.ALPHA_WARNING, about), frame)
     return frame if frame.dtype == np.uint8 else convert_depth(frame, np.uint16)

@@ -253,6 +253,13 @@ def test_the_profile_is_kept(name, codec, pixels, option, profile):
         assert output.streams.video[0].profile == profile
 
 
+def test_sizes_that_an_encoder_setting_does_not_allow_are_still_written():
+    make("a.mkv", "ffv1", frames=VIDEO[:, :62], field="tff")
+    assert "field order" in write("b.mp4", pmedit.read("a.mkv"))
+    pmedit.write("b.mkv", RGBA[:, :1, :3])
+    assert pmedit.read("b.mkv").shape == (5, 1, 3, 4)
+
+
 def make_rich():
     cover = io.BytesIO()
     Image.fromarray(VIDEO[0]).save(cover, "JPEG")

@@ -48,6 +48,7 @@ _PROFILES = {
     "h264": {"Baseline": "baseline", "Constrained Baseline": "baseline", "Main": "main"},
     "prores": {"Proxy": "proxy", "LT": "lt", "Standard": "standard", "HQ": "hq", "4444": "4444", "XQ": "4444xq"},
 }
+_MIN_FFV1_SIDE = 16  # version 3 divides a frame into slices
 _RAW_FALLBACKS = "bgr24", "bgra"
 _PORTABLE_RAW = "uyvy422", "yuyv422"  # containers disagree about how other raw frames are stored
 
@@ -80,10 +81,12 @@ def adapt_params(
     else:
         inventory.keep(contents.ALPHA)
     _note_lost_precision(params, pixel_format, inventory)
+    # Moving rows mixes the two fields, and H.264 needs a whole number of chroma rows in each.
+    has_fields = height == params.height and not (codec == "h264" and height % (2 * chroma_steps(pixel_format)[1]))
     return params._replace(
         pixel_format=pixel_format,
         colors=_choose_colors(params, pixel_format, height),
-        field_order=params.field_order if height == params.height else 0,  # moving rows mixes the two fields
+        field_order=params.field_order if has_fields else 0,
         width=width,
         height=height,
     )
@@ -109,7 +112,7 @@ def encoder_options(params: VideoParams) -> dict[str, str]:
         options["g"] = "1"
     if params.is_interlaced and codec in ("h264", "prores"):
         options["flags"] = "+ildct+ilme"
-    if codec == "ffv1":
+    if codec == "ffv1" and min(params.width, params.height) >= _MIN_FFV1_SIDE:
         options["level"] = "3"  # earlier versions store no field order or pixel aspect
     hdr = dict(_hdr_settings(params.side_data))
     if codec == "hevc":
@@ -149,7 +152,8 @@ def _choose_codec(params: VideoParams, is_transparent: bool, container: Containe
 
 
 def _stores_alpha(codec: str | None, container: Container) -> bool:
-    return codec not in ("vp8", "vp9") or container.family == "matroska"
+    """False where the encoder lists a pixel format with alpha, but the alpha would not reach the file."""
+    return container.family == "matroska" if codec in ("vp8", "vp9") else codec != "hevc"
 
 
 def _choose_pixel_format(params: VideoParams, alpha: bool, width: int, height: int) -> str:

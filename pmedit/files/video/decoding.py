@@ -2,6 +2,7 @@
 
 import os
 import re
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO
@@ -215,8 +216,14 @@ def _upright_aspect(params: VideoParams) -> float:
 
 def _coding_facts(params: VideoParams) -> Iterator[Fact]:
     for name, data in params.side_data.items():
-        if name != "STEREO3D" or any(data[:4]):  # the structure starts with its layout, and zero means 2D
-            yield Fact(contents.STREAM_SIDE_DATA[name])
+        value = None
+        if name == "SPHERICAL":  # the kind of projection, then its yaw, pitch and roll in 16.16 fixed point
+            kind, *angles = struct.unpack_from("4i", data)
+            value = kind, *(round(angle / 65536) for angle in angles)
+        elif name == "STEREO3D":
+            value = struct.unpack_from("i", data)
+        if value != (0,):  # that stereo layout means 2D
+            yield Fact(contents.STREAM_SIDE_DATA[name], value=value)
     if params.profile:
         yield Fact(contents.PROFILE, value=params.profile.removeprefix("Constrained "))
     if params.is_interlaced:

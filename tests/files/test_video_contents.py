@@ -209,6 +209,15 @@ def test_hdr10_is_kept_even_at_another_size(name):
     assert "mastering display" in write("c.webm", video)
 
 
+def test_hdr10_in_the_container_is_kept():
+    display = struct.pack(">8H2I", 13250, 34500, 7500, 3000, 34000, 16000, 15635, 16450, 10000000, 1)
+    boxes = box(b"mdcv", display) + box(b"clli", struct.pack(">2H", 1000, 400))
+    insert_box(make("a.mp4", "libvpx-vp9", **PQ), (*SAMPLE_ENTRY[:-1], b"vp09"), boxes)
+    assert copy("a.mp4", "b.webm") == copy("b.webm", "c.mp4") == ""
+    assert box(b"mdcv", display) in Path("c.mp4").read_bytes()
+    assert struct.unpack("2I", side_data("b.webm")["CONTENT_LIGHT_LEVEL"]) == (1000, 400)
+
+
 def test_color_tags_go_to_exported_frames_and_back(cli):
     make("a.mp4", "libx265", "yuv420p10le", options={"x265-params": HDR10}, **PQ)
     outcome = cli(f"fill a.mp4 {FILL} --sequence -o out/")

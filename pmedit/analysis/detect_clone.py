@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from pmedit.analysis.clones.result import Clones
+from pmedit.analysis.searchable import searchable
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, Output, command
 from pmedit.core.image import Array, check_image
@@ -32,4 +33,4 @@ def detect_clone(
     from pmedit.analysis.clones.candidates import CloneOptions
     from pmedit.analysis.clones.detection import find_clones
 
-    return find_clones(image, CloneOptions(min_area, min_distance, effort, seed))
+    return find_clones(searchable(image=image)[0], CloneOptions(min_area, min_distance, effort, seed))

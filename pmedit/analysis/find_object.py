@@ -3,10 +3,11 @@
 from typing import Annotated, Unpack
 
 from pmedit.analysis.objects.result import Sightings
+from pmedit.analysis.searchable import searchable
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.homographies import project
-from pmedit.core.image import Array, check_finite, check_image
+from pmedit.core.image import Array, check_image
 from pmedit.core.regions import region_of
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
@@ -47,8 +48,8 @@ def find_object(
         search_options.warn_unused("on an exact search, which tries the whole template at every position", ("search",))
     for name, image in (("template", template), ("scene", scene)):
         check_image(image, name)
-        check_finite(image, name)
     region = region_of(template, mask, shared)
+    template, scene = searchable(template=template, scene=scene)
 
     from pmedit.analysis.objects.inputs import prepare_inputs
     from pmedit.analysis.objects.verification import locate_by_patches, locate_exactly

@@ -4,12 +4,13 @@ from typing import Annotated
 
 import numpy as np
 
+from pmedit.analysis.searchable import searchable
 from pmedit.analysis.symmetry.result import Symmetries
 from pmedit.analysis.symmetry.tuning import SymmetryTuning
 from pmedit.core import context, options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.field import empty_field
-from pmedit.core.image import Array, check_finite, check_image
+from pmedit.core.image import Array, check_image
 
 
 @command(example="pmedit find-symmetry facade.jpg -o out/facade.jpg")
@@ -21,7 +22,7 @@ def find_symmetry(
 ) -> Symmetries:
     """Find an image's mirror axes and repeating patterns (lattices)."""
     check_image(image, "image")
-    check_finite(image, "image")
+    (image,) = searchable(image=image)
 
     from pmedit.analysis.downscaled import downscale_image, scale_for
 

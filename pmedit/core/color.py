@@ -29,6 +29,7 @@ _ICC_SIGNATURES = {"gray": b"GRAY", "rgb": b"RGB ", "cmyk": b"CMYK"}
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 # For Little CMS: the relative colorimetric intent (1), with black point compensation (0x2000).
 _CMS_OPTIONS = {"intent": 1, "flags": 0x2000, "planar": False}
+MIN_ALPHA = 1e-3  # a float channel that stays below this is a band of data, and not alpha
 _STRIP = 64  # rows that are converted at a time, to save memory
 _CHECKER_SIDE = 8
 _CHECKER_GRAYS = 153, 204
@@ -89,10 +90,23 @@ def convert_like(other: Array, subject: Array, about: str) -> Array:
 
 
 def common_format(images: Sequence[Array]) -> Array:
-    """A one-pixel image in the format of the first color image (or else the first image), at the greatest bit depth."""
+    """A one-pixel image in the format of the first color image (or else the first image), at the greatest bit depth.
+
+    It has alpha if any of the images has a pixel that is not opaque, unless it is CMYK.
+    """
     first = max(images, key=lambda image: split_alpha(image)[0].shape[2] > 1)
-    deepest = max(images, key=lambda image: image.itemsize)
-    return with_format_of(convert_depth(as_3d(first)[:1, :1], deepest.dtype), first)
+    pixel = convert_depth(as_3d(first)[:1, :1], max(images, key=lambda image: image.itemsize).dtype)
+    if not has_alpha(first) and not is_cmyk(first) and any(map(is_translucent, images)):
+        return with_format_of(np.dstack([pixel, pixel[..., :1]]), np.atleast_3d(first))
+    return with_format_of(pixel, first)
+
+
+def is_translucent(image: Array) -> bool:
+    """Whether some pixel is not opaque. A float raster's last band is not alpha if it leaves the range 0 to 1."""
+    if (alpha := split_alpha(image)[1]) is None:
+        return False
+    low, high = np.fmin.reduce(alpha, axis=None), np.fmax.reduce(alpha, axis=None)
+    return bool(0 <= low < white_level(alpha.dtype) and high <= white_level(alpha.dtype) and not 0 < high < MIN_ALPHA)
 
 
 def to_color_space(image: Array, space: ColorSpace, about: str) -> Picture:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pmedit.core.errors import InputError
 from pmedit.core.image import Array, as_3d, has_alpha, metadata_of, white_level, with_format_of
 
 # Float rasters often use one of these for no data without saying so, or else a huge number such as -3.4e38.
@@ -24,6 +25,16 @@ def missing_pixels(image: Array) -> Array | None:
         for sentinel in _undeclared_sentinels(pixels[~missing] if missing.any() else pixels):
             missing |= (pixels == sentinel).any(axis=2)
     return missing if missing.any() else None
+
+
+def check_has_data(missing: Array | None, about: str) -> None:
+    if missing is not None and missing.all():
+        raise InputError("has only NaN, infinite or no-data pixels, so there is nothing to work with.", about)
+
+
+def union(first: Array | None, second: Array | None) -> Array | None:
+    """The union of two masks, where None stands for an empty one."""
+    return first if second is None else second if first is None else first | second
 
 
 def pad_over(image: Array, gaps: Array | None) -> Array:
@@ -83,13 +94,14 @@ def _undeclared_sentinels(values: Array) -> list[float]:
         return []
     ends = {float(values.min()), float(values.max())}
     suspects = [end for end in ends if abs(end) >= HUGE_SENTINEL or end in COMMON_SENTINELS]
-    if not suspects or not (others := values[~np.isin(values, suspects)]).size:
-        return [end for end in suspects if FLOAT32_LIMITS[0] < abs(end) < FLOAT32_LIMITS[1]]
-    low, high = float(others.min()), float(others.max())
+    if not suspects:
+        return []
+    others = values[~np.isin(values, suspects)]
+    low, high = (float(others.min()), float(others.max())) if others.size else (0, 0)
 
-    def is_far(end: float) -> bool:
+    def is_sentinel(end: float) -> bool:
         if abs(end) >= HUGE_SENTINEL:
-            return abs(end) > 1e6 * max(-low, high)
-        return low - end > (high - low) / 2 > 0
+            return FLOAT32_LIMITS[0] < abs(end) < FLOAT32_LIMITS[1] or abs(end) > 1e6 * max(-low, high) > 0
+        return bool(others.size) and low - end > (high - low) / 2
 
-    return [end for end in suspects if is_far(end)]
+    return [end for end in suspects if is_sentinel(end)]

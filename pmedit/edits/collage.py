@@ -41,12 +41,14 @@ def collage(
     images = list(image) if is_list(image) and getattr(image, "ndim", 4) >= 4 else [np.asarray(image)]
     if len(images) < 2:
         raise InputError(f"a collage needs two images or more, not {len(images)}.")
-    for index, pixels in enumerate(images):
-        check_image(pixels, f"image[{index}]")
+    named = {f"image[{index}]": pixels for index, pixels in enumerate(images)}
+    for about, pixels in named.items():
+        check_image(pixels, about)
 
+    from pmedit.edits.common.working_copy import WorkingCopy
     from pmedit.edits.rearranging.cells import layout_cells
     from pmedit.edits.rearranging.collaging import make_collage
 
     rows = layout_cells([pixels.shape[:2] for pixels in images], str(size) if size else None, columns)
     search_options = SearchOptions.from_arguments(shared, patch_size).checked_for(rows[0][0].shape, "image")
-    return make_collage(images, rows, search_options)
+    return WorkingCopy(named, has_subject=False).edit(lambda *images: make_collage(images, rows, search_options))

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Unpack
 
 from pmedit.core import options
 from pmedit.core.declare import Help, command
-from pmedit.core.image import Array, check_finite, check_image, patch_too_large_error
+from pmedit.core.image import Array, check_image, patch_too_large_error
 from pmedit.core.validators import Range
 from pmedit.core.video import as_frame_stream, check_media_options, check_patch_frames, is_video
 from pmedit.edits.common.arguments import MAIN_IMAGE_OR_VIDEO, search_help
@@ -48,12 +48,12 @@ def denoise(
     stream = as_frame_stream(image, "image") if is_video(image) else None
     if stream is None:
         check_image(image, "image")
-        check_finite(image, "image")
     shape = (1, *image.shape) if stream is None else stream.shape
     check_patch_frames(shape[0], patch_frames, "image")
     if patch_size and patch_size > min(shape[1:3]):
         raise patch_too_large_error(shape[1:], patch_size, "image")
 
+    from pmedit.edits.common.working_copy import WorkingCopy
     from pmedit.edits.denoising.bm3d import denoise_image
     from pmedit.edits.denoising.nl_means import DenoiseOptions, warn_if_slow
     from pmedit.edits.denoising.tuning import DenoiseTuning
@@ -68,7 +68,8 @@ def denoise(
     elif search_options.exact:
         search_options.warn_unused("on an exact search", ("patch_size", "effort", "search"))
     if stream is None:
-        return denoise_image(image, sigma, method, search_options)
+        working = WorkingCopy({"image": image}, premultiply=False)
+        return working.edit(lambda image: denoise_image(image, sigma, method, search_options))
     from pmedit.edits.video.denoising import denoised_frames
     from pmedit.edits.video.lazy_result import video_result
 

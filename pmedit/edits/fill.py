@@ -126,8 +126,17 @@ def fill(
         return video_result(image, stream, partial(inpainted_frames, stream, masks, region_in, search_options))
     check_image(image, "image")
 
+    from pmedit.edits.common.masked_image import named_sources
+    from pmedit.edits.common.working_copy import WorkingCopy
     from pmedit.edits.inpainting.inpaint import inpaint
     from pmedit.edits.inpainting.problem import inpainting_problem
 
-    problem = inpainting_problem(image, region_in(image, mask), extend, copy_from, source, labels, line, patch_size)
-    return inpaint(problem, search_options, variants)
+    def run(image: Array, *sources: Array) -> Result:
+        problem = inpainting_problem(image, region, extend, copy_from, sources, labels, line, patch_size)
+        return inpaint(problem, search_options, variants)
+
+    region = region_in(image, mask)
+    working = WorkingCopy({"image": image} | named_sources(source), premultiply=False, hole=region)
+    for other in working.originals[1:]:
+        working.warn_of_new_colors(other)
+    return working.edit(run)

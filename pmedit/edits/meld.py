@@ -80,6 +80,7 @@ def meld(
     check_image(target, "target")
     region = region_of(source, mask, shared)
 
+    from pmedit.edits.common.working_copy import WorkingCopy
     from pmedit.edits.melding.cloning import MeldRequest, clone_region
     from pmedit.edits.melding.sources import MeldOptions
     from pmedit.edits.melding.stitching import stitch
@@ -89,7 +90,10 @@ def meld(
         given = {name: shared.get(name) is not None for name in TRANSFORM_OPTIONS}
         used = ("effort", "search", "seed") if mode == "stitch" else ()  # stitching uses these to fill corners
         search_options.warn_unused("without a band", used, transforms=transforms is not None, **given)
+    working = WorkingCopy({"target": target, "source": source})
+    working.warn_of_new_colors(source, region)
     request = MeldRequest(source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt)
     if mode == "stitch":
-        return stitch(request, target, search_options)
-    return clone_region(request, target, mode, search_options)
+        return working.edit(lambda target, source: stitch(request._replace(source=source), target, search_options))
+    request = request._replace(source=working.straight[1])  # it is laid over the target by its own alpha
+    return working.edit(lambda target, _: clone_region(request, target, mode, search_options))

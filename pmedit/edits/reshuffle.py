@@ -65,8 +65,10 @@ def reshuffle(
         raise OptionError("is missing. Say what to move with a mask or a shape.", "mask")
 
     from pmedit.edits.common.placement import place_region
+    from pmedit.edits.common.working_copy import WorkingCopy
     from pmedit.edits.rearranging.reshuffling import ReshuffleRequest, reshuffle_image
 
     placement = place_region(region, by, at, scale or (1, 1), image.shape)
     search_options = SearchOptions.from_arguments(shared, patch_size).checked_for(image.shape, "image")
-    return reshuffle_image(image, ReshuffleRequest(region, placement, leave, protect, line), search_options)
+    request = ReshuffleRequest(region, placement, leave, protect, line)
+    return WorkingCopy({"image": image}).edit(lambda image: reshuffle_image(image, request, search_options))

@@ -89,4 +89,6 @@ def retarget(
         from pmedit.edits.video.retargeting import retarget_video
 
         return retarget_video(image, request, search_options)
-    return retarget_image(image, request, search_options)
+    from pmedit.edits.common.working_copy import WorkingCopy
+
+    return WorkingCopy({"image": image}).edit(lambda image: retarget_image(image, request, search_options))

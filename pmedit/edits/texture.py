@@ -74,12 +74,14 @@ def texture(
         _check_guide(guides[0], "sample_guide", sample.shape, "the sample")
         _check_guide(guides[1], "output_guide", shape, "--size")
 
+    from pmedit.edits.common.working_copy import WorkingCopy
     from pmedit.edits.textures.texturing import TextureRequest, synthesize_texture
 
     search_options = SearchOptions.from_arguments(shared, patch_size, allowed)
     if method == "grow" and search_options.exact and not tile:
         search_options.warn_unused("on the grow method with an exact search", ("search", "seed", "patch_size"))
-    return synthesize_texture(sample, TextureRequest(shape, tile, method == "grow", guides), search_options)
+    request = TextureRequest(shape, tile, method == "grow", guides)
+    return WorkingCopy({"sample": sample}).edit(lambda sample: synthesize_texture(sample, request, search_options))
 
 
 def _check_guide(guide: Array, about: str, shape: tuple[int, ...], name: str) -> None:

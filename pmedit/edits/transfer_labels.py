@@ -4,10 +4,11 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
+from pmedit.analysis.searchable import searchable
 from pmedit.core import context, options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.image import Array, Metadata, Picture, check_array, check_finite, check_image, patch_too_large_error
+from pmedit.core.image import Array, Metadata, Picture, check_array, check_image, patch_too_large_error
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.edits.common.arguments import MAIN_IMAGE, default_transforms_help, search_help
 from pmedit.edits.common.result import LabelMap
@@ -36,10 +37,10 @@ def transfer_labels(
     allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, shared)
     for about, pixels in (("example", example), ("image", image)):
         check_image(pixels, about)
-        check_finite(pixels, about)
         if min(pixels.shape[:2]) < patch_size:
             raise patch_too_large_error(pixels.shape, patch_size, about)
     _check_labels(labels, example)
+    example, image = searchable(example=example, image=image)
 
     from pmedit.edits.labeling.correspondence import LabelOptions, find_correspondence
     from pmedit.edits.labeling.label_voting import vote_labels
@@ -51,7 +52,9 @@ def transfer_labels(
         transferred = vote_labels(np.asarray(labels), correspondence, image.shape[:2])
     if isinstance(labels, Picture):  # keep only the format, since tags such as the orientation describe the example
         given = labels.metadata
-        metadata = Metadata(given.cmyk, format=given.format, palette=given.palette, encoding=given.encoding)
+        metadata = Metadata(
+            given.cmyk, format=given.format, nodata=given.nodata, palette=given.palette, encoding=given.encoding
+        )
         transferred = Picture(transferred, metadata)
     return LabelMap(transferred, correspondence.field, np.ones(image.shape[:2], bool))
 

@@ -62,8 +62,9 @@ def warp(
     if to is None and not pull:
         raise OptionError("is missing. Give the new outline, or points to pull.", "to")
 
+    from pmedit.edits.common.working_copy import WorkingCopy
     from pmedit.edits.melding.sources import MeldOptions
     from pmedit.edits.melding.warping import warp_object
 
     search_options = MeldOptions.from_arguments(shared, patch_size, allowed).for_image(image)
-    return warp_object(image, region, to, pull, search_options)
+    return WorkingCopy({"image": image}).edit(lambda image: warp_object(image, region, to, pull, search_options))

@@ -15,7 +15,7 @@ from pmedit.core import context
 from pmedit.core.color import rgb2gray, split_alpha
 from pmedit.core.field import Field, empty_field
 from pmedit.core.homographies import project
-from pmedit.core.image import Array, check_finite
+from pmedit.core.image import Array
 from pmedit.core.limits import check_memory
 from pmedit.core.regions import Box, bounding_box
 from pmedit.engine.matching.conversion import field_of
@@ -57,8 +57,7 @@ def find_clones(image: Array, options: CloneOptions) -> Clones:
 
 def _gray_levels(image: Array) -> Array:
     """The image's luma in 8-bit levels, as floats. Transparent pixels are black."""
-    colors, alpha = split_alpha(image)
-    check_finite(colors, "image")
+    alpha = split_alpha(image)[1]
     gray = np.asarray(rgb2gray(image))
     if alpha is not None:
         gray *= alpha[..., 0] > 0

@@ -61,6 +61,8 @@ def find_matches(pair: Pair, options: SearchOptions, passes: int | None, prior: 
     points, columns = search.patches.points, columns_of(search.table)
     if pair.options.transforms.any:
         columns |= _gain_bias_columns(pair)
+    if not pair.normalization.is_identity:
+        columns |= _in_given_units(columns, pair)
     if pair.frames:  # the engine sorts patches by row, but a field sorts them by frame
         matches = MatchList(points, columns, pair.frames).with_columns(t=search.table.corners[..., 2])
         matches = matches.select(np.argsort(points[:, 2], kind="stable"))
@@ -148,6 +150,18 @@ def _gain_bias_columns(pair: Pair) -> Columns:
     return {"gain": gain, "bias": bias}
 
 
+def _in_given_units(columns: Columns, pair: Pair) -> Columns:
+    """Convert the distances and biases between normalized floats to the images' own values, as far as floats hold."""
+    (center, radius), limit, converted = pair.normalization, np.finfo(np.float32).max, {}
+    with np.errstate(over="ignore"):
+        if pair.options.descriptor == "color":
+            converted["distance"] = columns["distance"].astype(float) * radius * radius * 4
+        if "bias" in columns:
+            gain, bias = columns["gain"].astype(float), columns["bias"].astype(float)
+            converted["bias"] = 2 * bias * radius + (center - radius) * (1 - gain)
+    return {name: column.clip(-limit, limit).astype(np.float32) for name, column in converted.items()}
+
+
 def _reconstruct(pair: Pair, threads: int) -> Array:
     """Rebuild A by voting. Pixels that no matched patch covers keep their values."""
     patches, size = pair.search.patches, pair.options.size
@@ -159,6 +173,7 @@ def _reconstruct(pair: Pair, threads: int) -> Array:
             votes = VoteAccumulator.of(pixels)
             vote(votes, model, patches, pair.search.table, weights)
             means.append(votes.means(model.target.channels))
-    rebuilt = as_4d(pair.a).copy()
-    rebuilt[pixels.where] = round_to(np.hstack(means), rebuilt.dtype)
+    rebuilt, colors = as_4d(pair.given).copy(), np.hstack(means)
+    convert = round_to if pair.normalization.is_identity else pair.normalization.undo
+    rebuilt[pixels.where] = convert(colors, rebuilt.dtype)
     return with_format_of(rebuilt if pair.frames else rebuilt[0], pair.a)

@@ -13,7 +13,6 @@ from pmedit.core.image import (
     Array,
     Picture,
     as_3d,
-    check_finite,
     check_image,
     convert_depth,
     patch_too_large_error,
@@ -22,6 +21,8 @@ from pmedit.core.image import (
     with_format_of,
 )
 from pmedit.core.limits import check_memory
+from pmedit.core.missing import check_has_data, missing_pixels, pad_over
+from pmedit.core.normalization import Normalization
 from pmedit.core.transforms import Transforms
 from pmedit.core.video import FrameStream, check_patch_frames, is_video, mask_stream
 from pmedit.engine.image.buffer import ImageBuffer
@@ -58,6 +59,8 @@ class Pair(NamedTuple):
     options: MatchOptions
     search: Search
     white: float  # the white level of the values that the search compares
+    given: Array  # a, before its floats were normalized and its missing pixels were padded over
+    normalization: Normalization
 
     @property
     def sizes(self) -> tuple[int, Any, Any]:
@@ -115,9 +118,6 @@ def _checked_array(given: Array | FrameStream, size: int, about: str) -> Array:
         image = image.astype(np.float32)
     first = image[0] if is_video(image) and len(image) else image
     check_image(first, about, any_channels=True)
-    check_finite(image, about)
-    if image.dtype.kind == "f" and np.abs(image).max() > 1e15:
-        raise InputError("has values beyond 1e15, whose squares would overflow. Scale them down.", about)
     if min(first.shape[:2]) < size:
         raise patch_too_large_error(first.shape, size, about)
     return image
@@ -129,10 +129,13 @@ def prepare_search(
     """Set up a search for the patches that touch `regions`, among the patches that lie wholly inside `copy_from`."""
     size, depth, k, radius, descriptor, transforms = options
     region = np.ones(as_4d(a).shape[:3], bool) if regions[0] is None else np.array(regions)
+    missing = _missing(a, "a"), None if b is None else _missing(b, "b")
     targets = patches_touching(region, size, depth or 1)
     if not targets.any():
         raise InputError("the region is empty, so there is no patch to match.", "mask")
-    allowed = _allowed_patches(a if b is None else b, copy_from, size, depth or 1)
+    if missing[0] is not None and not (targets := targets & ~patches_touching(missing[0], size, depth or 1)).any():
+        raise InputError(f"has no {size}×{size} patch to match that is clear of NaN and no-data pixels.", "a")
+    allowed = _allowed_patches(a if b is None else b, missing[b is not None], copy_from, size, depth or 1)
     if k > (available := np.count_nonzero(allowed)):
         raise InputError(f"is {k}, but there are only {available} patches to choose from.", "k")
     match_bytes = int(np.count_nonzero(targets)) * k * (BYTES_PER_MATCH + BYTES_PER_POSE * transforms.any)
@@ -142,10 +145,36 @@ def prepare_search(
     max_offset = UNLIMITED if radius is None else radius
     min_offset = size if b is None else 0  # keeps a patch from matching itself
     constraints = Constraints(allowed.view(np.uint8), radius=max_offset, min_offset=min_offset)
-    b = a if b is None else _convert_to_match(b, a)
+    given, a = a, _padded(a, missing[0])
+    a, b, normalization = _normalized(a, a if b is None else _convert_to_match(_padded(b, missing[1]), a))
     model = (_transform_model if descriptor == "color" else _descriptor_model)(a, b, options, allowed)
     search = Search.of(model, PixelIndex.from_mask(targets), constraints, k=k)
-    return Pair(a, b, options, search, white_level(a.dtype) if descriptor == "color" else 255.0)
+    return Pair(a, b, options, search, white_level(a.dtype) if descriptor == "color" else 255.0, given, normalization)
+
+
+def _missing(image: Array, about: str) -> Array | None:
+    """The (T, H, W) mask of missing pixels, or None if there are none."""
+    masks = [missing_pixels(frame) for frame in split_frames(image)]
+    if all(mask is None for mask in masks):
+        return None
+    missing = np.array([np.zeros(as_4d(image).shape[1:3], bool) if mask is None else mask for mask in masks])
+    check_has_data(missing, about)
+    return missing
+
+
+def _padded(image: Array, missing: Array | None) -> Array:
+    if missing is None:
+        return image
+    frames = np.array([as_3d(pad_over(*pair)) for pair in zip(split_frames(image), missing, strict=True)])
+    return with_format_of(frames if is_video(image) else frames[0], image)
+
+
+def _normalized(a: Array, b: Array) -> tuple[Array, Array, Normalization]:
+    normalization = Normalization.of([a, b], [None, None]).rounded() if a.dtype.kind == "f" else Normalization()
+    if normalization.is_identity:
+        return a, b, normalization
+    first, second = (with_format_of(normalization.apply(as_3d(image)), image) for image in (a, b))
+    return first, first if b is a else second, normalization
 
 
 def _convert_to_match(b: Array, a: Array) -> Array:
@@ -157,15 +186,15 @@ def _convert_to_match(b: Array, a: Array) -> Array:
     return convert_like(b, a, "b")
 
 
-def _allowed_patches(b: Array, copy_from: Array | None, size: int, depth: int) -> Array:
-    """The mask of source patches that lie inside `copy_from` and have no transparent pixel."""
+def _allowed_patches(b: Array, missing: Array | None, copy_from: Array | None, size: int, depth: int) -> Array:
+    """The mask of source patches that lie inside `copy_from` and have no transparent or missing pixel."""
     excluded = np.zeros(as_4d(b).shape[:3], bool)
     masks = mask_stream(copy_from, excluded.shape, "copy_from")()
     for frame_excluded, frame, mask in zip(excluded, split_frames(b), masks, strict=True):
         frame_excluded[...] = False if mask is None else ~mask
         if _are_files(b) and (transparent := transparent_pixels(frame)) is not None:
             frame_excluded |= transparent
-    allowed = ~patches_touching(excluded, size, depth)
+    allowed = ~patches_touching(excluded if missing is None else excluded | missing, size, depth)
     if not allowed.any():
         about = "b" if copy_from is None else "copy_from"
         raise InputError(f"has no room for a visible {size}×{size} patch. Try a smaller patch size.", about)

@@ -8,9 +8,10 @@ import numpy as np
 
 from pmedit.core.color import convert_like
 from pmedit.core.context import warn
-from pmedit.core.image import Array, as_3d, check_finite, round_to, transparent_pixels
+from pmedit.core.image import Array, as_3d, round_to, transparent_pixels
 from pmedit.core.limits import check_size
 from pmedit.core.masks import as_mask
+from pmedit.core.missing import missing_pixels, pad_over, union
 from pmedit.core.regions import Box
 from pmedit.core.resize import resize
 from pmedit.edits.common.canvas import extend_canvas, plain_border
@@ -24,7 +25,7 @@ MIN_CONTRAST = 0.03  # a standard deviation below this fraction of the mean is t
 
 class MaskedImage(NamedTuple):
     pixels: Array  # (H, W, C)
-    unknown: Array  # (H, W): the hole, and any fully transparent pixels
+    unknown: Array  # (H, W): the hole, and any fully transparent or missing pixels
 
     def crop(self, box: Box) -> "MaskedImage":
         return MaskedImage(self.pixels[box], self.unknown[box])
@@ -45,9 +46,19 @@ class MaskedImage(NamedTuple):
         return MaskedImage(resize(self.pixels, shape, "lanczos", precise=True), resize(self.unknown, shape, "nearest"))
 
 
-def fully_known(image: Array, about: str) -> MaskedImage:
-    """Mark no pixel as unknown, for an edit that treats transparent pixels like any others."""
-    return _masked_image(image, None, about)
+def fully_known(image: Array, about: str, like: Array | None = None) -> MaskedImage:
+    """Mark no pixel as unknown, for an edit that treats transparent pixels like any others.
+
+    Missing pixels are padded over. With `like`, the image is converted to the format of that one.
+    """
+    image = pad_over(image, missing_pixels(image))
+    pixels = as_3d(image if like is None else convert_like(image, like, about))
+    return MaskedImage(pixels, np.zeros(image.shape[:2], bool))
+
+
+def missing_mask(image: Array) -> Array:
+    """A mask of the image's missing pixels, which may be blank."""
+    return np.zeros(image.shape[:2], bool) if (missing := missing_pixels(image)) is None else missing
 
 
 def optional_mask(mask: Array | None, image: Array, about: str) -> Array:
@@ -64,32 +75,33 @@ def image_with_hole(image: Array, origin: tuple[int, int], region: Array) -> tup
 
     The hole is the region. If the canvas is larger than the image, the hole also includes the image's plain border.
     """
-    canvas, hole = extend_canvas(image, origin, region.shape), region
+    canvas, hole, unusable = extend_canvas(image, origin, region.shape), region, missing_pixels(image)
     if region.shape != image.shape[:2]:
-        border = plain_border(image, region[origin[1] :, origin[0] :][: image.shape[0], : image.shape[1]])
+        marked = region[origin[1] :, origin[0] :][: image.shape[0], : image.shape[1]]
+        border = plain_border(image, marked if unusable is None else marked | unusable)
         if border.any():
             hole = region | extend_canvas(border, origin, region.shape)
-    transparent = transparent_pixels(canvas)
-    return _masked_image(canvas, hole if transparent is None else hole | transparent, "image"), hole
+    if (unusable := union(unusable, transparent_pixels(image))) is None:
+        return MaskedImage(as_3d(canvas), hole), hole
+    return MaskedImage(as_3d(canvas), hole | extend_canvas(unusable, origin, region.shape)), hole
+
+
+def named_sources(sources: Sequence[Array] | Array | None) -> dict[str, Array]:
+    """Extra source images, by their names in messages."""
+    listed = [sources] if isinstance(sources, np.ndarray) else sources or ()
+    return {f"source[{index}]": source for index, source in enumerate(listed)}
 
 
 def masked_sources(sources: Sequence[Array] | Array | None, image: Array) -> list[MaskedImage]:
-    """Convert extra source images to the format of the edited image. Their transparent pixels are unknown."""
+    """Convert extra sources to the format of the edited image. Their transparent and missing pixels are unknown."""
     images = []
-    for index, source in enumerate([sources] if isinstance(sources, np.ndarray) else sources or ()):
-        about = f"source[{index}]"
-        images.append(_masked_image(convert_like(source, image, about), transparent_pixels(source), about))
+    for about, source in named_sources(sources).items():
+        unknown = missing_mask(source)
+        if (transparent := transparent_pixels(source)) is not None:
+            unknown |= transparent
+        # Without padding, interpolation would mix what the unknown pixels hold into their neighbors.
+        images.append(MaskedImage(as_3d(convert_like(pad_over(source, unknown), image, about)), unknown))
     return images
-
-
-def _masked_image(image: Array, unknown: Array | None, about: str) -> MaskedImage:
-    """Pair an image with its mask. Raise `InputError` if a known pixel is NaN or infinite."""
-    pixels = as_3d(image)
-    if unknown is None:
-        unknown = np.zeros(image.shape[:2], bool)
-    if pixels.dtype.kind == "f" and not np.isfinite(pixels).all():
-        check_finite(pixels[~unknown], about)
-    return MaskedImage(pixels, unknown)
 
 
 def stack_images(images: Sequence[MaskedImage]) -> tuple[ImageBuffer, Array]:

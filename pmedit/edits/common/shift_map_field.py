@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 from pmedit.core.field import GAIN_BIAS, POSE, EditRecord, Field, MatchList, field_mismatch_error, matches_of, record_of
 from pmedit.core.image import Array
 from pmedit.core.regions import bounding_box
+from pmedit.core.resize import resize
 from pmedit.core.tuning import Tuning
 from pmedit.edits.common.canvas import extend_canvas
 from pmedit.edits.common.masked_image import MaskedImage, stack_images, value_range
@@ -89,6 +91,31 @@ def field_to_shift_map(field: Field, images: Sequence[MaskedImage]) -> ShiftMap:
     offsets += rows[box[0], None] * np.int32(grid[2]) + columns[box[1]]
     np.copyto(shift_map.origins[box], offsets, where=region[box])
     return shift_map
+
+
+def pixel_origins(field: Field) -> ShiftMap:
+    """The shift-map of a field with one source, into that source at its full size."""
+    shape = field.source_shape
+    (scaled,) = _at_field_scale(field, [MaskedImage(np.zeros((*shape, 1), np.uint8), np.zeros(shape, bool))])
+    origins, grid = ShiftMap.identity(shape)
+    return ShiftMap(field_to_shift_map(field, [scaled]).gather(resize(origins, scaled.unknown.shape, "nearest")), grid)
+
+
+def single_copies(shift_map: ShiftMap, marked: Array) -> Array:
+    """A mask of the canvas that has at most one copy of each `marked` pixel of the source.
+
+    If the size is unchanged, that is the copy that has not moved. Otherwise it is the one among the most others.
+    """
+    copies = shift_map.gather(marked)
+    if shift_map.shape == marked.shape:
+        return copies & (shift_map.origins == ShiftMap.identity(marked.shape).origins)
+    places = np.flatnonzero(copies)
+    places = places[
+        np.argsort(-uniform_filter(copies.astype(np.float32), FIELD_PATCH_SIZE).take(places), kind="stable")
+    ]
+    chosen = np.zeros_like(copies)
+    chosen.put(places[np.unique(shift_map.origins.take(places), return_index=True)[1]], True)
+    return chosen
 
 
 def shift_map_to_search(shift_map: ShiftMap, listed: Array, model: Translation) -> Search:

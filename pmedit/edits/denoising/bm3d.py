@@ -10,8 +10,9 @@ from pmedit.analysis.motion.video_flow import estimate_flow
 from pmedit.analysis.noise import noise_variances, sample_blocks
 from pmedit.core import context
 from pmedit.core.field import Field, MatchList
-from pmedit.core.image import Array, as_3d, has_alpha, round_to, white_level, with_format_of
+from pmedit.core.image import Array, as_3d, has_alpha, round_to, transparent_pixels, white_level, with_format_of
 from pmedit.core.limits import check_memory
+from pmedit.core.missing import missing_pixels, pad_over, union
 from pmedit.edits.common.result import Denoised
 from pmedit.edits.denoising.nl_means import DenoiseOptions, non_local_means
 from pmedit.edits.denoising.tuning import DenoiseTuning
@@ -28,24 +29,36 @@ from pmedit.engine.runtime.rng import derive_seed
 from pmedit.engine.transforms.translation import Translation
 
 BYTES_PER_PIXEL, BYTES_PER_MATCH = 48, 20
+MIN_WHOLE_BLOCKS = 0.02  # as a fraction of all blocks
 # The x, y and t offsets within a 7×7 window, shortest first.
 _NEARBY_OFFSETS = np.array(sorted(np.ndindex(7, 7, 1), key=lambda at: np.hypot(at[0] - 3, at[1] - 3))) - (3, 3, 0)
 
 
 def denoise_image(image: Array, sigma: float | None, method: str, options: DenoiseOptions) -> Denoised:
-    result = as_3d(image)[None].copy()
+    """Missing and fully transparent pixels are neither read nor changed."""
+    gaps = union(missing_pixels(image), transparent_pixels(image))
+    result = as_3d(pad_over(image, gaps))[None].copy()
     colors = result[..., : result.shape[3] - has_alpha(image)]
-    variances = estimate_noise(colors, sigma)
+    variances = estimate_noise(colors, sigma, gaps)
     field = denoise_in_place(colors, variances, method, options)
     sigma = noise_sigma(variances) if sigma is None else sigma
-    return Denoised(with_format_of(result[0], image), field, np.ones(image.shape[:2], bool), sigma=sigma)
+    region = np.ones(image.shape[:2], bool) if gaps is None else ~gaps
+    if gaps is not None:
+        result[0, gaps] = as_3d(image)[gaps]
+    return Denoised(with_format_of(result[0], image), field, region, sigma=sigma)
 
 
-def estimate_noise(colors: Array, sigma: float | None) -> Array:
-    """The noise variance of (T, H, W, C) colors, for each opponent channel and DCT coefficient, in 8-bit levels."""
+def estimate_noise(colors: Array, sigma: float | None, gaps: Array | None = None) -> Array:
+    """The noise variance of (T, H, W, C) colors, for each opponent channel and DCT coefficient, in 8-bit levels.
+
+    Blocks that touch the (H, W) mask `gaps` are left out, unless few others remain.
+    """
     if sigma is not None:
         return np.full((colors.shape[3], BLOCK_SIZE, BLOCK_SIZE), sigma**2, np.float32)
     blocks = sample_blocks(_pad_to_grid(colors, 1)).astype(np.float32)
+    if gaps is not None:
+        is_whole = ~sample_blocks(_pad_to_grid(gaps[None, ..., None], 1)).any(axis=(1, 2, 3))
+        blocks = blocks[is_whole] if is_whole.mean() > MIN_WHOLE_BLOCKS else blocks
     return noise_variances(blocks / np.float32(white_level(colors.dtype) / 255), dct_matrix(colors.shape[3]))
 
 

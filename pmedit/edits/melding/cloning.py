@@ -7,12 +7,12 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from pmedit.core import context
-from pmedit.core.color import convert_like, rgb2gray, split_alpha
+from pmedit.core.color import is_translucent, rgb2gray, split_alpha
 from pmedit.core.homographies import translation_matrix
 from pmedit.core.image import Array, as_3d, convert_depth, has_alpha, round_to, white_level, with_format_of
 from pmedit.core.regions import EVERYWHERE, bounding_box, dilate
 from pmedit.edits.common.easing import smoothstep
-from pmedit.edits.common.masked_image import MaskedImage, fully_known
+from pmedit.edits.common.masked_image import MaskedImage, fully_known, missing_mask
 from pmedit.edits.common.placement import Placement, place_region, top_left
 from pmedit.edits.common.result import Result
 from pmedit.edits.common.shift_map import ShiftMap
@@ -49,6 +49,10 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
     pasted = placement.paste(region[placement.box], shape)
     if request.region is None:  # cover the target's whole height, even if the source is shorter
         pasted[:, : placement.shape[1]] = True
+    if request.region is not None:
+        pasted &= ~placement.paste(missing_mask(request.source)[placement.box], shape)
+    if not pasted.any():
+        return unchanged_result(target, options.patch_size)
     if band is None:
         factor = tuning.blend_band_factor if mode == "blend" else 1
         band = max(round(tuning.band * np.count_nonzero(pasted) ** 0.5 * factor), tuning.min_band)
@@ -79,7 +83,7 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
         melded, matches = meld_sources(free, sources, options.replace(coarsest=band / tuning.coarsest_band), start, box)
 
     pixels, changed = canvas.pixels.copy(), np.zeros(shape, bool)
-    pixels[box], changed[box] = melded, edited
+    pixels[box], changed[box] = melded, edited & (pasted | ~missing_mask(target)[box])
     homographies = [translation_matrix(*top_left(box)), translation_matrix(*-offset)]
     field = meld_field(matches, options.patch_size, box, homographies, pixels.shape, [shape, request.source.shape])
     return Result(with_format_of(pixels, target), field, changed)
@@ -117,14 +121,16 @@ def _overlay(request: MeldRequest, target: Array, background: MaskedImage, regio
 
     Where the source is transparent, the background appears through it.
     """
-    pixels = fully_known(convert_like(request.source, target, "source"), "source").pixels
+    pixels = fully_known(request.source, "source", like=target).pixels
     placement = Placement(EVERYWHERE, (offset[0], offset[1]), pixels.shape[:2])
-    alpha = split_alpha(request.source)[1]
-    alpha = np.ones((*placement.shape, 1), np.float32) if alpha is None else convert_depth(alpha, np.float32).clip(0, 1)
+    alpha = split_alpha(request.source)[1] if is_translucent(request.source) else None
+    alpha = (
+        np.ones((*placement.shape, 1), np.float32) if alpha is None else np.nan_to_num(convert_depth(alpha, np.float32))
+    )
     has_transparency = alpha.min() < 1
     pixels, alpha = placement.paste(pixels, region.shape), placement.paste(alpha, region.shape)
     around = dilate(region, CloningTuning.current().surroundings) & ~region & (alpha[..., 0] > 0.5)
-    compared = around if around.any() else region
+    compared = around if around.any() else region & (alpha[..., 0] > 0)
     pixels = adapt_brightness(with_format_of(pixels, target), background.pixels, compared, request.adapt)
     if not has_transparency:
         return MaskedImage(pixels, alpha[..., 0] == 0)
@@ -136,7 +142,7 @@ def _overlay(request: MeldRequest, target: Array, background: MaskedImage, regio
 def adapt_brightness(image: Array, reference: Array, region: Array, strength: float) -> Array:
     """Return the image with a gain on each color channel. At strength 1, its mean in `region` is the reference's."""
     pixels, colors = as_3d(image), slice(split_alpha(image)[0].shape[2])
-    if not strength:
+    if not strength or not region.any():
         return pixels
     floor = CloningTuning.current().brightness_floor * white_level(pixels.dtype)
     mean, wanted = (

@@ -13,14 +13,15 @@ from scipy.ndimage import uniform_filter
 from pmedit.analysis.motion.dense_motion import DenseMotion, MotionOptions
 from pmedit.analysis.motion.morph_motion import motion_between
 from pmedit.core import context
-from pmedit.core.color import common_format, convert_like
+from pmedit.core.color import color_space_of, common_format
 from pmedit.core.field import Field
-from pmedit.core.image import Array, Picture
+from pmedit.core.image import Array, Picture, as_3d
 from pmedit.core.limits import check_memory
 from pmedit.core.resize import resize, scaled_shape
 from pmedit.edits.common.masked_image import MaskedImage, fully_known, stack_images, value_range
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.edits.common.shift_map_field import shift_map_to_search
+from pmedit.edits.common.working_copy import WorkingCopy
 from pmedit.edits.melding.frame_motion import FrameMotion
 from pmedit.edits.melding.image_melding import meld_sources
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade
@@ -37,9 +38,35 @@ MAX_SILENT_CROP = 0.03  # cropping a larger fraction of the second image gives a
 
 def morph_images(a: Array, b: Array, count: int, options: MeldOptions) -> tuple[Array, Field]:
     """Return `count` frames from `a` to `b`, and the field from the first frame to the last."""
+    working = WorkingCopy({"a": a, "b": b}, has_subject=False)
+    with working.rendering():
+        frames, field = _morph(working.images[0], working.images[1], count, options)
+    if working.needs_restoring:
+        frames = _restore_frames(working, frames)
+    template = working.template
+    return Picture(frames, template.metadata) if isinstance(template, Picture) else frames, field
+
+
+def _restore_frames(working: WorkingCopy, frames: Array) -> Array:
+    """An end that has the result's format is kept exactly. Between two such ends, so is a pixel that both miss."""
+    restored = np.empty(frames.shape, working.template.dtype)
+    for index, frame in enumerate(frames):
+        restored[index] = as_3d(working.restore(frame))
+    wanted = restored.shape[1:], restored.dtype, color_space_of(working.template)
+    fits = [(as_3d(end).shape, end.dtype, color_space_of(end)) == wanted for end in working.originals]
+    (a, b), (missing_a, missing_b) = map(as_3d, working.originals), working.missing
+    if all(fits) and missing_a is not None and missing_b is not None:
+        np.copyto(restored, a, where=(missing_a & missing_b)[..., None])
+    for index, end in ((0, a), (-1, b)):
+        if fits[index]:
+            restored[index] = end
+    return restored
+
+
+def _morph(a: Array, b: Array, count: int, options: MeldOptions) -> tuple[Array, Field]:
     template, shape = common_format([a, b]), a.shape[:2]
-    first = fully_known(convert_like(a, template, "a"), "a")
-    last = _scale_to_cover(fully_known(convert_like(b, template, "b"), "b"), shape)
+    first = fully_known(a, "a", like=template)
+    last = _scale_to_cover(fully_known(b, "b", like=template), shape)
     check_memory(count * first.pixels.nbytes, "frames")
     frames = np.empty((count, *first.pixels.shape), template.dtype)
     frames[0], frames[-1] = first.pixels, last.pixels
@@ -59,7 +86,7 @@ def morph_images(a: Array, b: Array, count: int, options: MeldOptions) -> tuple[
             frames[index] = meld_sources(np.ones(shape, bool), sources, options, start, box)[0]
     positions = FrameMotion.at(0, tracks[:1], track_scale).positions_at(1, shape, 1)
     field = _motion_field(first, last, positions, options.patch_size)
-    return Picture(frames, template.metadata) if isinstance(template, Picture) else frames, field
+    return frames, field
 
 
 def _scale_to_cover(image: MaskedImage, shape: tuple[int, ...]) -> MaskedImage:

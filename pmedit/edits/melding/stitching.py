@@ -13,7 +13,14 @@ from pmedit.core.limits import check_memory, check_size
 from pmedit.core.regions import EVERYWHERE, Box, bounding_box
 from pmedit.core.resize import resize
 from pmedit.edits.common.easing import smoothstep
-from pmedit.edits.common.masked_image import MaskedImage, feature_pyramid, image_with_hole, masked_sources
+from pmedit.edits.common.masked_image import (
+    MaskedImage,
+    feature_pyramid,
+    fully_known,
+    image_with_hole,
+    masked_sources,
+    missing_mask,
+)
 from pmedit.edits.common.placement import Placement, place_region, top_left
 from pmedit.edits.common.result import Result
 from pmedit.edits.inpainting.inner import inpaint_image
@@ -31,13 +38,15 @@ BYTES_PER_PIXEL = 150
 def stitch(request: MeldRequest, target: Array, options: MeldOptions) -> Result:
     tuning = StitchTuning.current()
     fixed = image_with_hole(target, (0, 0), np.zeros(target.shape[:2], bool))[0]
+    fixed = fixed._replace(pixels=fully_known(target, "target").pixels)
     (moving,) = masked_sources([request.source], target)
     if request.region is not None:
         moving = moving._replace(unknown=moving.unknown | ~request.region)
     with context.step(0, 0.4):
         matrix = _find_homography(request, fixed, moving, options.cmyk)
     fixed, moving, origin = _place_on_canvas(fixed, moving, matrix)
-    overlap, gaps = ~fixed.unknown & ~moving.unknown, fixed.unknown & moving.unknown
+    missing = Placement(EVERYWHERE, origin, target.shape[:2]).paste(missing_mask(target), fixed.unknown.shape)
+    overlap, gaps = ~fixed.unknown & ~moving.unknown, fixed.unknown & moving.unknown & ~missing
     adapted = adapt_brightness(with_format_of(moving.pixels, target), fixed.pixels, overlap, request.adapt)
     moving = moving._replace(pixels=adapted)
 

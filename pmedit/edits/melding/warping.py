@@ -8,11 +8,11 @@ from scipy.ndimage import distance_transform_edt, map_coordinates
 from pmedit.core import context
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.homographies import translation_matrix
-from pmedit.core.image import Array, as_3d, with_format_of
+from pmedit.core.image import Array, with_format_of
 from pmedit.core.masks import as_mask
 from pmedit.core.regions import Box, bounding_box, dilate
 from pmedit.edits.common.easing import smoothstep
-from pmedit.edits.common.masked_image import fully_known
+from pmedit.edits.common.masked_image import fully_known, missing_mask
 from pmedit.edits.common.placement import top_left
 from pmedit.edits.common.result import Result
 from pmedit.edits.inpainting.inner import HOLE_MARGIN, inpaint_image
@@ -34,7 +34,9 @@ def warp_object(
     with context.step(0, 0.35):
         inpainted = inpaint_image(image, dilate(old, HOLE_MARGIN), options) if uncovered.any() else image
     original, positions = canvas.crop(box), _rows_and_columns(correspondence)
-    background = original._replace(pixels=np.where(uncovered[..., None], as_3d(inpainted)[box], original.pixels))
+    background = original._replace(
+        pixels=np.where(uncovered[..., None], fully_known(inpainted, "image").pixels[box], original.pixels)
+    )
     weight = smoothstep(1 - distance_transform_edt(~new).astype(np.float32) / (tuning.band + 1))
     depth = map_coordinates(distance_transform_edt(np.pad(old[box], 1))[1:-1, 1:-1], positions, order=1)
     radius = np.minimum(tuning.search_radius * depth, tuning.max_search_radius * depth.max())
@@ -46,7 +48,7 @@ def warp_object(
         melded, matches = meld_sources(weight > 0, [behind, in_front], options.replace(coarsest=coarsest), start, box)
 
     pixels, changed = canvas.pixels.copy(), np.zeros(old.shape, bool)
-    pixels[box], changed[box] = melded, uncovered | (weight > 0)
+    pixels[box], changed[box] = melded, (uncovered | (weight > 0)) & (old[box] | new | ~missing_mask(image)[box])
     views = [translation_matrix(*top_left(box))]
     field = meld_field(matches_in_source(matches, 1), options.patch_size, box, views, pixels.shape, [old.shape])
     return Result(with_format_of(pixels, image), field, changed)

@@ -35,14 +35,17 @@ class RetargetMasks(NamedTuple):
     protected: Array
     unwanted: Array
     lines: Array
+    missing: Array  # these pixels may be moved or removed, but not copied
     outline: float = 0.0  # this fraction at each side is never cropped, and is carved only as a last resort
 
     @classmethod
     def empty(cls, shape: tuple[int, ...]) -> "RetargetMasks":
-        return cls(*np.zeros((3, *shape), bool))
+        return cls(*np.zeros((4, *shape), bool))
 
     def map(self, change: Callable[[Array], Array]) -> "RetargetMasks":
-        return RetargetMasks(change(self.protected), change(self.unwanted), change(self.lines), self.outline)
+        return RetargetMasks(
+            change(self.protected), change(self.unwanted), change(self.lines), change(self.missing), self.outline
+        )
 
 
 class _Problem(NamedTuple):
@@ -172,6 +175,7 @@ def _carving_steps(problem: _Problem, strategy: Strategy) -> Iterator[tuple[Shif
             salient = tuning.salient_object * shift_map.gather(saliency.salient_objects())
             rigidity[:] = tuning.enlarging_factor * (rigidity + salient)
             loss += rigidity * tuning.loss
+            loss[shift_map.gather(masks.missing)] += tuning.repeated_missing * loss.mean()
         else:
             if step:  # when one of two similar objects has been removed, the other becomes rare
                 loss += _rarity_loss(rarity(canvas, seed) - shift_map.gather(saliency.rarity), weight)
@@ -186,10 +190,10 @@ def _carving_steps(problem: _Problem, strategy: Strategy) -> Iterator[tuple[Shif
         carved = _seam_shift_map(shift_map.shape, seam, axis)
         shift_map = shift_map._replace(origins=carved.gather(shift_map.origins))
         near_seam = dilate_square(carved.seams()[None], SeamRepairTuning.current().band + options.patch_size // 2)[0]
-        editable = near_seam & ~shift_map.gather(source_energy.protected | masks.lines)
+        editable = near_seam & ~shift_map.gather(source_energy.protected | masks.lines | masks.missing)
         done = 1 - np.abs(remaining).sum() / total_change
         with context.step(done, done), context.quietly():
-            sources = exclude_sources([source], masks.protected[None])
+            sources = exclude_sources([source], (masks.protected | masks.missing)[None])
             repair_seams(shift_map, sources, editable, options.replace(seed=seed))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pmedit.core import context
-from pmedit.core.color import common_format, convert_like
+from pmedit.core.color import common_format
 from pmedit.core.image import Array, is_cmyk, with_format_of
 from pmedit.core.limits import check_memory
 from pmedit.core.regions import bounding_box
@@ -39,7 +39,7 @@ def make_collage(images: Sequence[Array], rows: list[list[Cell]], options: Searc
     for index, (image, cell) in enumerate(zip(images, cells, strict=True)):
         zoom, about = max(np.divide(cell.shape, shapes[index])), f"image[{index}]"
         covering = np.maximum(np.rint(np.multiply(shapes[index], zoom)), cell.shape).astype(int)
-        sources.append(fully_known(convert_like(image, template, about), about).resize(tuple(covering.tolist())))
+        sources.append(fully_known(image, about, like=template).resize(tuple(covering.tolist())))
     cell_side = np.mean([np.prod(cell.shape) for cell in cells]) ** 0.5
     levels = feature_pyramid(sources, is_cmyk(template), cell_side / tuning.coarsest_cell)
 

@@ -11,7 +11,7 @@ from pmedit.core.limits import check_memory
 from pmedit.core.regions import dilate
 from pmedit.core.resize import resize
 from pmedit.core.search_options import SearchOptions
-from pmedit.edits.common.masked_image import MaskedImage, feature_pyramid, fully_known, optional_mask
+from pmedit.edits.common.masked_image import MaskedImage, feature_pyramid, fully_known, missing_mask, optional_mask
 from pmedit.edits.common.placement import Placement
 from pmedit.edits.common.rendering import render_field
 from pmedit.edits.common.result import Result
@@ -68,6 +68,8 @@ def _move_region(
     if (protected & (pasted | region)).any():
         context.warn("overlaps the region or its new position. The protected pixels were left unchanged.", "protect")
     pasted &= ~protected
+    missing = missing_mask(image)
+    protected = protected | missing & ~region & ~pasted
     hole = region & ~pasted & ~protected & (leave != "copy")
     moved = pasted | _swap(shift_map, hole, region, placement.offset) if leave == "swap" else pasted
     hole &= ~moved
@@ -93,7 +95,9 @@ def _move_region(
     left_behind, filled = region & (leave == "copy"), dilate(hole, HOLE_MARGIN)
     with context.step(0.6, 0.9):
         editable = dilate(moved, band) & ~(moved | fixed | left_behind | (filled & cut_off))
-        repair_seams(shift_map, exclude_sources(levels, (region | unique)[None]), editable, options, wide=True)
+        repair_seams(
+            shift_map, exclude_sources(levels, (region | unique | missing)[None]), editable, options, wide=True
+        )
     bent = dilate(moved, tuning.bend_bands * band) & ~left_behind
     return shift_map, (bent | pasted | filled) & ~protected, pasted
 

@@ -14,7 +14,7 @@ from pmedit.core.regions import bounding_box
 from pmedit.core.resize import resize
 from pmedit.core.search_options import SearchOptions
 from pmedit.edits.common.canvas import extend_canvas
-from pmedit.edits.common.masked_image import MaskedImage, feature_pyramid, fully_known, optional_mask
+from pmedit.edits.common.masked_image import MaskedImage, feature_pyramid, fully_known, missing_mask, optional_mask
 from pmedit.edits.common.rendering import render_field
 from pmedit.edits.common.result import Result
 from pmedit.edits.common.seam_repair import exclude_sources, repair_seams
@@ -51,7 +51,10 @@ def retarget_image(image: Array, request: RetargetRequest, options: SearchOption
         context.warn("overlaps the protected area. The protected pixels were kept.", "remove")
     if unwanted.mean() > MAX_REMOVED_FRACTION:
         raise InputError(f"marks {unwanted.mean():.0%} of the image. Make only the areas to remove white.", "remove")
-    original_masks = RetargetMasks(protected, unwanted & ~protected, line_mask(ends, protected.shape))
+    unwanted = unwanted & ~protected
+    original_masks = RetargetMasks(
+        protected, unwanted, line_mask(ends, protected.shape), missing_mask(image) & ~unwanted
+    )
 
     zoom = 1.0
     while True:  # scale the image down until the protected area fits
@@ -73,9 +76,9 @@ def retarget_image(image: Array, request: RetargetRequest, options: SearchOption
 
     with context.step(0.6, 0.85):
         intact = shift_map.gather(masks.protected)
-        levels = exclude_sources(levels, masks.protected[None])
+        levels = exclude_sources(levels, (masks.protected | masks.missing)[None])
         on_lines = straighten(shift_map, zoomed_ends, ~intact)
-        repair_seams(shift_map, levels, ~intact & ~on_lines, options)
+        repair_seams(shift_map, levels, ~(intact | on_lines | shift_map.gather(masks.missing)), options)
         shift_map = shift_map._replace(origins=shift_map.gather(inpainted.origins))
     del levels, on_lines  # free the memory before rendering
     shift_map, intact = _extend_to_shape(shift_map, intact, shape, zoomed, options)
@@ -89,7 +92,8 @@ def _remove_and_carve(
     """Return a shift-map that inpaints the unwanted pixels, one that carves the inpainted image, and its pyramid."""
     shift_map, split = ShiftMap.identity(image.shape), 0.4 * masks.unwanted.any()
     with context.step(0, split):
-        shift_map, pixels = inpaint_shift_map(shift_map, image, masks.unwanted, masks.protected, lines, options)
+        fixed = masks.protected | masks.missing
+        shift_map, pixels = inpaint_shift_map(shift_map, image, masks.unwanted, fixed, lines, options)
     images = [MaskedImage(as_3d(pixels), np.zeros(shift_map.shape, bool))]
     levels = feature_pyramid(images, is_cmyk(image), carving_scale(shift_map.shape, shape))
     with context.step(split, 1):

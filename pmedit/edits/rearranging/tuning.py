@@ -36,6 +36,7 @@ class RetargetTuning(Tuning):
     rarity_floor: float = 0.15  # this fraction of the mean rarity is added to every pixel's rarity
     flat_rarity: float = 10.0  # also added, so that repeating even a flat strip has a cost
     unwanted_weight: float = 0.1  # a factor on the saliency of pixels that are to be removed
+    repeated_missing: float = 20.0  # the cost of repeating a no-data pixel, as a multiple of the mean cost
     reuse_exponent: float = 1.5  # repeating a strip costs more by this power of the times that it already appears
     repeated_contrast: float = 0.1  # for each unit of border contrast in a repeated strip
     shear: float = 2.0  # a factor where a seam runs sideways, which slides one part of an object past another

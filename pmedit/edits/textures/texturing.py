@@ -14,7 +14,7 @@ from pmedit.core.image import Array, is_cmyk, with_format_of
 from pmedit.core.limits import check_memory
 from pmedit.core.search_options import SearchOptions
 from pmedit.edits.common.augmentation import choose_augmentations
-from pmedit.edits.common.masked_image import feature_pyramid
+from pmedit.edits.common.masked_image import feature_pyramid, missing_mask
 from pmedit.edits.common.rendering import render_field
 from pmedit.edits.common.result import Result
 from pmedit.edits.common.seam_repair import repair_seams
@@ -30,6 +30,7 @@ from pmedit.engine.image.pyramid import PyramidLevel
 from pmedit.engine.matching.guides import Guides
 
 BYTES_PER_PIXEL = 260
+MAX_BLOCKED = 0.9  # the fraction of a sample's blocks that missing pixels may rule out
 
 
 class TextureRequest(NamedTuple):
@@ -46,7 +47,7 @@ def synthesize_texture(sample: Array, request: TextureRequest, options: SearchOp
     settings = TextureSettings(wraps, *options.transforms.gain, options.transforms.bias)
     masked, lighting = equalize_lighting(sample, "sample", settings)
     augmentations = choose_augmentations(options.transforms, rng)
-    images = augment(masked, augmentations, "sample")
+    images = augment(masked._replace(unknown=_gaps_to_avoid(sample, options.patch_size)), augmentations, "sample")
     side, size = min(images[0].unknown.shape), options.patch_size
     if grows and not options.given_patch_size:
         size = int(np.clip(tuning.window_fraction * side, *tuning.window_limits)) | 1
@@ -81,6 +82,13 @@ def synthesize_texture(sample: Array, request: TextureRequest, options: SearchOp
         _move_off_padding(shift_map, exemplars.known)
         field = texture_to_field(shift_map, augmentations, sample, lighting, settings)
         return Result(with_format_of(render_field(field, [masked]), sample), field, np.ones(shape, bool))
+
+
+def _gaps_to_avoid(sample: Array, patch_size: int) -> Array:
+    """The sample's missing pixels. If they leave too little room for blocks, their padding is copied instead."""
+    tuning, missing, side = TextureTuning.current(), missing_mask(sample), min(sample.shape[:2])
+    block_side = min(max(round(tuning.block_fraction * side), tuning.min_block_side, patch_size), side)
+    return missing & (missing.any() and patches_touching(missing[None], block_side).mean() < MAX_BLOCKED)
 
 
 def _make_guides(request: TextureRequest, exemplars: Exemplars) -> Guides | None:

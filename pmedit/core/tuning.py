@@ -15,7 +15,8 @@ class Tuning:
     """Each method keeps its tuned constants in one frozen dataclass that derives from this one.
 
     The method reads them with `current()`. Benchmarks and tests switch a part of the method off with
-    `override()`, to measure what that part is worth. Users cannot change them.
+    `override()`, to measure what that part is worth. An edit of pixel art switches blending off in the same way.
+    Users cannot change them.
     """
 
     @classmethod

@@ -201,7 +201,7 @@ def test_an_indexed_image_keeps_to_its_palette(name, image):
     assert result.metadata.palette == image.metadata.palette
 
 
-@pytest.mark.parametrize("name", ["fill", "shrink", "reshuffle", "texture"])
+@pytest.mark.parametrize("name", ["fill", "shrink", "reshuffle", "texture", "collage"])
 def test_pixel_art_is_copied_so_red_and_green_never_mix_to_the_palettes_brown(name):
     indices = np.random.default_rng(0).integers(0, 2, RELIEF.shape)
     indices[-1, -1] = 2

@@ -155,7 +155,7 @@ def test_lossy_labels_cause_a_warning():
         (LABELS[:40, :50], SMALL, "labels: is 50×40, but the example is 64×48"),
         (LABELS.astype(str), SMALL, "labels: holds"),
         (LABELS, SMALL[:4], "image: is 64×4, smaller than a 9×9 patch"),
-        (LABELS, SMALL * np.nan, "image: has pixels that are NaN"),
+        (LABELS, SMALL * np.nan, "image: has only NaN"),
     ],
 )
 def test_bad_input_is_refused_with_the_reason(labels, image, message):

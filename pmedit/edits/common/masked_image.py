@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from pmedit.core.masks import as_mask
 from pmedit.core.missing import missing_pixels, pad_over, union
 from pmedit.core.regions import Box
 from pmedit.core.resize import resize
+from pmedit.core.tuning import Tuning
 from pmedit.edits.common.canvas import extend_canvas, plain_border
 from pmedit.engine.image.buffer import ImageBuffer
 from pmedit.engine.image.features import FeatureExtractor
@@ -21,6 +23,11 @@ from pmedit.engine.image.pyramid import PyramidLevel, pyramid
 
 MIN_SAMPLES = 24  # fewer pixels are too few to estimate a gain and bias
 MIN_CONTRAST = 0.03  # a standard deviation below this fraction of the mean is too small to estimate a gain
+
+
+@dataclass(frozen=True)
+class ResamplingTuning(Tuning):
+    nearest: bool = False  # take the nearest pixel instead of interpolating, which keeps pixel art crisp
 
 
 class MaskedImage(NamedTuple):
@@ -35,7 +42,8 @@ class MaskedImage(NamedTuple):
         from scipy.ndimage import map_coordinates  # imported late, because a plain fill does not need SciPy
 
         planes = (plane.astype(np.float32) for plane in np.moveaxis(self.pixels, 2, 0))
-        pixels = np.dstack([map_coordinates(plane, positions, mode="mirror") for plane in planes])
+        order = 0 if ResamplingTuning.current().nearest else 3
+        pixels = np.dstack([map_coordinates(plane, positions, order=order, mode="mirror") for plane in planes])
         unknown = map_coordinates(self.unknown, positions, order=0, mode="grid-constant", cval=True)
         return MaskedImage(round_to(pixels, self.pixels.dtype), unknown)
 
@@ -43,7 +51,10 @@ class MaskedImage(NamedTuple):
         if shape == self.unknown.shape:
             return self
         check_size(shape[1], shape[0], None)
-        return MaskedImage(resize(self.pixels, shape, "lanczos", precise=True), resize(self.unknown, shape, "nearest"))
+        pixels = resize(
+            self.pixels, shape, "nearest" if ResamplingTuning.current().nearest else "lanczos", precise=True
+        )
+        return MaskedImage(pixels, resize(self.unknown, shape, "nearest"))
 
 
 def fully_known(image: Array, about: str, like: Array | None = None) -> MaskedImage:

@@ -5,8 +5,8 @@ premultiplied by alpha. Afterward, pixels that the edit only kept or moved get t
 are limited to any palette. An opaque 8-bit or 16-bit image is its own working copy.
 """
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
@@ -33,9 +33,11 @@ from pmedit.core.image import (
     transparent_pixels,
     with_format_of,
 )
+from pmedit.core.limits import check_memory
 from pmedit.core.missing import avoid_nodata, check_has_data, missing_pixels, union
 from pmedit.core.normalization import Normalization
 from pmedit.core.regions import EVERYWHERE
+from pmedit.edits.common.masked_image import ResamplingTuning
 from pmedit.edits.common.palettes import joint_palette, palette_for, warn_if_forced
 from pmedit.edits.common.placement import Placement
 from pmedit.edits.common.result import Result
@@ -43,6 +45,7 @@ from pmedit.engine.blending.tuning import BlendingTuning
 
 R = TypeVar("R", bound=Result)
 
+BYTES_PER_VALUE = 24  # for the working copies, and for converting to and from them
 # With these settings, each pixel is a copy from the patch that is centered on it, and no seam is blended.
 COPYING = {"vote_sigma": 0.2, "fusion_vote_sigma": 0.2, "max_seam": 1e-3}
 
@@ -86,6 +89,7 @@ class WorkingCopy:
             )
             if is_usual and not self.premultiplied and all(mask is None for mask in self.missing):
                 return
+        check_memory(sum(image.size for image in floats) * BYTES_PER_VALUE, next(iter(images)))
         self.is_converted = True
         self.straight = [self._normalized(*pair) for pair in zip(floats, self.missing, strict=True)]
         self.images = [_premultiplied(image) for image in self.straight] if self.premultiplied else self.straight
@@ -103,9 +107,12 @@ class WorkingCopy:
     def needs_restoring(self) -> bool:
         return self.is_converted or self.palette is not None or metadata_of(self.template).nodata is not None
 
-    def rendering(self) -> AbstractContextManager[None]:
-        """The context in which to edit. In it, pixel art is copied and not blended."""
-        return BlendingTuning.override(**COPYING) if self.palette and self.palette.is_art else nullcontext()
+    @contextmanager
+    def rendering(self) -> Iterator[None]:
+        """The context in which to edit. In it, pixel art is copied, and neither blended nor interpolated."""
+        is_art = bool(self.palette and self.palette.is_art)
+        with BlendingTuning.override(**COPYING if is_art else {}), ResamplingTuning.override(nearest=is_art):
+            yield
 
     def edit(self, run: Callable[..., R]) -> R:
         """Call `run` with the working images, and return its result in the user's format."""

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from pmedit.analysis.findings import Findings
 from pmedit.analysis.nearest.result import Matches, history_of
+from pmedit.analysis.searchable import searchable
 from pmedit.core.color import as_srgb
+from pmedit.core.errors import InputError
 from pmedit.core.field import Field, first_frame, record_of
-from pmedit.core.image import Array, as_3d, has_alpha, with_format_of
+from pmedit.core.image import Array
 from pmedit.core.resize import resize
 from pmedit.edits.common.result import Animation, Result, Tapestry
 from pmedit.views.close_ups import close_up_window, crop_field
@@ -117,10 +120,10 @@ def _fit_shape(shape: tuple[int, ...], side: int) -> tuple[int, ...]:
 def _image_tile(image: Array, side: int) -> Image.Image:
     # Subsample to between two and four times the tile size first, so that a large image is never converted whole.
     step = max(1, max(image.shape[:2]) // (2 * side))
-    pixels = as_3d(image)[::step, ::step]
-    if pixels.dtype.kind == "f" and not has_alpha(image):  # without scaling, a depth map would be all white
-        pixels = pixels / max(np.percentile(np.nan_to_num(pixels, posinf=0), 99), 1)
-    srgb = np.asarray(as_srgb(with_format_of(pixels, image)))
+    sample = image[::step, ::step]
+    with suppress(InputError):  # raised if every pixel is missing
+        (sample,) = searchable(image=sample)  # without this scaling, a depth map would be all white
+    srgb = np.asarray(as_srgb(sample))
     enlarged = max(image.shape[:2]) * 2 <= side
     return Image.fromarray(resize(srgb, _fit_shape(image.shape, side), "nearest" if enlarged else "lanczos"))
 

@@ -72,7 +72,7 @@ def stand_ins(tmp_path_factory):
         "dawn.jpg dusk.jpg left.png right.png logo.png": small[:32, :40],
         "bricks.jpg color.png normal.png roughness.png": photo[144:, :256],
         "night.jpg evidence.jpg facade.jpg shelf.jpg": small,
-        "street.jpg later.jpg scans/1950/a.tif frames/1.png frames/2.png": small,
+        "street.jpg later.jpg dem.tif scans/1950/a.tif frames/1.png frames/2.png": small,
         "street.labels.png": small[..., 0] // 64,
         "masks/1.png masks/2.png masks/3.png masks/4.png": mask[54:150, 230:422],
         "ride.mp4 news.mp4 night.mp4 tour.mp4 holiday.mp4": video,

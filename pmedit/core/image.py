@@ -1,5 +1,6 @@
 """Images as arrays: their channels, bit depths and file metadata."""
 
+import zlib
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -19,9 +20,30 @@ class Content(NamedTuple):
     reason: str = ""  # why it is lost, as a clause. The default is that the output's format cannot hold it
 
 
+class AttachedImage(NamedTuple):
+    """A further image of the same scene that a file carries, such as a gain map or an extra channel."""
+
+    content: Content
+    pixels: Array  # upright, at any resolution
+    is_gain_map: bool = False
+    matches: int = 0  # the `checksum` of the main image that this one is up to date with
+
+
+Rectangle = tuple[float, float, float, float]  # left, top, right and bottom
+
+
+class Geometry(NamedTuple):
+    """Where the edits so far have moved the file's pixels. Writers use it to update the tags that hold positions."""
+
+    file_shape: tuple[int, ...]  # the upright height and width, as read
+    shape: tuple[int, ...]  # after the edits. For an array of any other size, such as a slice, the rest is unknown
+    origin: tuple[int, int] | None = (0, 0)  # x and y of the file's corner; None unless all pixels moved together
+    marks: tuple[Rectangle | None, ...] = ()  # the faces and other areas that the tags mark; None for one that is gone
+
+
 @dataclass(frozen=True)
 class Metadata:
-    """Everything that a file held besides its pixels. Thumbnails are dropped."""
+    """Everything that a file held besides its pixels. Previews are left out, and drawn again by the writer."""
 
     cmyk: bool = False
     icc_profile: bytes | None = field(default=None, repr=False)
@@ -30,18 +52,20 @@ class Metadata:
     dpi: tuple[float, float] | None = None  # horizontal and vertical, after the image is rotated upright
     exif: bytes | None = field(default=None, repr=False)  # has the file's orientation, though arrays are upright
     xmp: bytes | None = field(default=None, repr=False)
+    extended_xmp: bytes | None = field(default=None, repr=False)  # what did not fit in a JPEG's first XMP segment
     iptc: bytes | None = field(default=None, repr=False)
     comment: bytes | None = field(default=None, repr=False)
-    # Photoshop's paths, and channels that are neither color nor alpha, are valid only for an image of `shape`.
-    paths: bytes | None = field(default=None, repr=False)
-    extra_channels: Array | None = field(default=None, repr=False, compare=False)
-    shape: tuple[int, int] | None = None
+    photoshop: bytes | None = field(default=None, repr=False)  # its image resources, such as paths
+    has_preview: bool = field(default=False, repr=False)
+    attached: tuple[AttachedImage, ...] = field(default=(), repr=False, compare=False)
+    geometry: Geometry | None = field(default=None, repr=False)
     contents: frozenset[Content] = field(default=frozenset(), repr=False)  # all that the reader saw, kept or not
     format: str | None = None
     lossy: bool = False
-    palette: bytes | None = field(default=None, repr=False)  # the RGBA colors that an indexed file used
+    palette: bytes | None = field(default=None, repr=False)  # the RGBA colors of an indexed or 1- to 4-bit file
+    indices: Array | None = field(default=None, repr=False, compare=False)  # only if the palette repeats a color
     first_frame_of: str | None = None  # the file's name, if the file has more frames than this one
-    encoding: object = field(default=None, repr=False)  # settings that are specific to the file's format
+    encoding: object = field(default=None, repr=False, compare=False)  # settings that are specific to the file's format
     timing: Timing | None = None  # only for a video
     pixel_aspect: float = field(default=1.0, repr=False)  # the displayed width of a video's pixel over its height
     video_format: object = field(default=None, repr=False)  # how a video was stored in its file
@@ -84,6 +108,10 @@ def with_format_of(pixels: Array, original: Array) -> Array:
 
 def metadata_of(image: Array) -> Metadata:
     return image.metadata if isinstance(image, Picture) else Metadata()
+
+
+def checksum(image: Array) -> int:
+    return zlib.crc32(np.ascontiguousarray(image).data)
 
 
 def as_3d(image: Array) -> Array:

@@ -5,15 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
+from pmedit.core.context import with_threads
 from pmedit.core.errors import FileError, dimensions, listed
-from pmedit.core.image import Array, Metadata, Picture, check_image, metadata_of
+from pmedit.core.image import Array, Metadata, Picture, check_image, checksum, metadata_of
 from pmedit.core.limits import check_size
 from pmedit.files.atomic import StrPath, replacing
 from pmedit.files.conversion import convert_for_format
 from pmedit.files.formats import FORMAT_BY_SUFFIX, FORMATS, EncodeRequest, Format, detect_format
 from pmedit.files.formats.frames import check_no_frames_lost
+from pmedit.files.formats.previews import without_previews
+from pmedit.files.formats.raw import check_not_raw, has_raw_suffix, raw_error
+from pmedit.files.geometry import geometry_of
 from pmedit.files.guard import guarded, opened
-from pmedit.files.tags import exif, iptc, xmp
+from pmedit.files.inventory import Inventory, contents_of
+from pmedit.files.tags import exif
 from pmedit.files.tags.orientation import apply_orientation, orient_dpi
 from pmedit.files.video.containers import detect_container
 
@@ -42,9 +47,11 @@ def write(path: StrPath, image: Array, *, jpeg_quality: int | None = None, fast:
     check_image(image, "image")
     about, format = str(path), format_for(path, image.shape)
     check_no_frames_lost(metadata_of(image), about)
-    with guarded(path, f"could not be encoded as {format.name}. Choose another format."):
-        request = EncodeRequest(about, int(jpeg_quality) if jpeg_quality else None, fast)
-        data = format.codec.encode(convert_for_format(image, format, about), request)
+    inventory = Inventory(contents_of(metadata_of(image)), format.name, about)
+    with guarded(path, f"could not be encoded as {format.name}. Choose another format."), with_threads(None):
+        request = EncodeRequest(inventory, int(jpeg_quality) if jpeg_quality else None, fast)
+        data = format.codec.encode(convert_for_format(image, format, inventory), request)
+    inventory.report()
     with replacing(path) as file:
         file.write(data)
 
@@ -52,6 +59,8 @@ def write(path: StrPath, image: Array, *, jpeg_quality: int | None = None, fast:
 def format_for(path: StrPath, shape: tuple[int, ...] = (1, 1)) -> Format:
     """Return the format that the suffix names. It must be installed and able to store an image of this shape."""
     format = FORMAT_BY_SUFFIX.get(Path(path).suffix.lower())
+    if has_raw_suffix(str(path)):
+        raise raw_error(str(path))
     if format is None:
         suffixes = listed([format.suffixes[0] for format in FORMATS], "or")
         raise FileError(f"does not name an image format. End it in {suffixes}.", str(path))
@@ -67,6 +76,7 @@ def format_for(path: StrPath, shape: tuple[int, ...] = (1, 1)) -> Format:
 def _read(path: StrPath) -> Picture:
     about = str(path)
     with opened(path) as file:
+        check_not_raw(file, about)
         format = detect_format(file)
         if format is None and detect_container(file):
             raise FileError("is a video, but a still image is needed here.", about)
@@ -75,24 +85,27 @@ def _read(path: StrPath) -> Picture:
             raise FileError(f"is not an image that pmedit reads. Save it as {names}.", about)
         format.check_installed(about)
         damaged = f"is damaged, cut short, or a kind of {format.name} that pmedit cannot read. Save it again."
-        with guarded(path, damaged):
+        with guarded(path, damaged), with_threads(None):
             decoded = format.codec.decode(file, about)
             if decoded.size == 0:
                 raise FileError(damaged)
-            metadata = _without_previews(decoded.metadata)
-            orientation = exif.orientation_of(metadata.exif)
-            pixels = apply_orientation(decoded[..., 0] if decoded.shape[2:] == (1,) else decoded, orientation)
-            dpi = metadata.dpi or exif.dpi_of(metadata.exif)
-            dpi = orient_dpi(dpi, orientation) if dpi and all(0 < dots < _MAX_DPI for dots in dpi) else None
-            extra = None if metadata.extra_channels is None else apply_orientation(metadata.extra_channels, orientation)
-    return Picture(pixels, replace(metadata, format=format.name, dpi=dpi, extra_channels=extra, shape=pixels.shape[:2]))
+            return _upright(decoded, replace(without_previews(decoded.metadata), format=format.name))
 
 
-def _without_previews(metadata: Metadata) -> Metadata:
-    """Remove embedded previews, which would still show what an edit removes."""
-    return replace(
-        metadata,
-        exif=metadata.exif and exif.without_previews(metadata.exif),
-        xmp=metadata.xmp and xmp.without_previews(metadata.xmp),
-        iptc=metadata.iptc and iptc.without_previews(metadata.iptc),
+def _upright(stored: Array, metadata: Metadata) -> Picture:
+    """Apply the EXIF orientation to the pixels, and to the metadata that line up with them."""
+    orientation = exif.orientation_of(metadata.exif)
+    pixels = apply_orientation(stored[..., 0] if stored.shape[2:] == (1,) else stored, orientation)
+    dpi = metadata.dpi or exif.dpi_of(metadata.exif)
+    matches = checksum(pixels) if metadata.attached else 0
+    attached = (
+        each._replace(pixels=apply_orientation(each.pixels, orientation), matches=matches) for each in metadata.attached
     )
+    metadata = replace(
+        metadata,
+        dpi=orient_dpi(dpi, orientation) if dpi and all(0 < dots < _MAX_DPI for dots in dpi) else None,
+        attached=tuple(attached),
+        indices=None if metadata.indices is None else apply_orientation(metadata.indices, orientation),
+        geometry=geometry_of(metadata, pixels.shape[:2]),
+    )
+    return Picture(pixels, metadata)

@@ -16,8 +16,10 @@ from pmedit.core.timing import Timing
 from pmedit.core.video import FrameStream, as_frame_stream, is_video
 from pmedit.files import images
 from pmedit.files.atomic import StrPath, replacing
+from pmedit.files.contents import COMMENT, EXIF, IPTC, XMP
 from pmedit.files.fields import read_field, write_field
 from pmedit.files.formats import detect_format
+from pmedit.files.formats.raw import check_not_raw
 from pmedit.files.guard import opened
 from pmedit.files.inventory import Inventory
 from pmedit.files.video import containers, contents
@@ -61,6 +63,7 @@ def open_any(path: str, read_still: Callable[[str], Array] = images.read) -> Arr
     if not Path(path).is_file():  # a pipe can be read only once
         return read_still(path)
     with opened(path) as file:
+        check_not_raw(file, path)  # Canon's CR3 would be taken for a video
         format = detect_format(file)
         container = None if format else containers.detect_container(file)
     if container:
@@ -150,7 +153,7 @@ def frames_as_images(video: FrameStream, about: str) -> Iterator[Array]:
         return
     inventory = Inventory(video.metadata.contents, "a folder of frames", about)
     inventory.keep(contents.ALPHA, contents.COLOR_TAGS, contents.ICC_PROFILE, contents.PROFILE)
-    inventory.keep(*contents.IMAGE_TAGS.values())  # each frame has these
+    inventory.keep(EXIF, XMP, IPTC, COMMENT)  # each frame has these
     inventory.report()
     for frame in video:
         yield Picture(frame, replace(metadata_of(frame), contents=frozenset()))

@@ -121,7 +121,7 @@ def _execute(job: Job, staging: Staging, report: Report) -> None:
     subject = reading.read_subject(job)
     videos = is_video(subject) or job.result_kind == "field"
     inputs = [(step, reading.read_arguments(step, step.settings.keys() - {step.subject}, videos)) for step in job.steps]
-    if files:
+    if files and not job.option("allow_loss"):
         # The writer also refuses to replace an animation with one frame, but it sees only the staged path.
         check_no_frames_lost(metadata_of(subject), files[0].path)
     staged_paths = {file.path: staging.stage(file.path) for file in files}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ def _warm_up_calls() -> list[Callable[[], object]]:
     image = np.random.default_rng(0).integers(0, 256, (64, 64, 3), np.uint8)
     hole = np.zeros(image.shape[:2], bool)
     hole[20:44, 20:44] = True
-    calls: list[Callable[[], object]] = []
+    calls: list[Callable[[], object]] = [partial(_edit_a_jpeg, image)]
     for pixels in (image, image.astype(np.float32) / 255):
         for options in SEARCH_MODES:
             calls += [partial(pmedit.fill, pixels, hole, **options), partial(_reconstruct, pixels, **options)]
@@ -40,6 +41,12 @@ def _warm_up_calls() -> list[Callable[[], object]]:
     calls += [partial(pmedit.texture, image, sample_guide=image, output_guide=image, **mode) for mode in SEARCH_MODES]
     calls += [partial(pmedit.find_object, image[:32, :32], image), partial(pmedit.find_symmetry, image)]
     return [*calls, partial(pmedit.detect_clone, image), partial(pmedit.transfer_labels, image, hole, image[::-1])]
+
+
+def _edit_a_jpeg(image: Array) -> None:
+    with TemporaryDirectory() as folder:
+        pmedit.write(path := f"{folder}/image.jpg", image)
+        pmedit.write(path, pmedit.read(path))
 
 
 def _reconstruct(image: Array, **options: Any) -> Array:

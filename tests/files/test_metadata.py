@@ -13,6 +13,7 @@ from PIL.PngImagePlugin import PngInfo
 import pmedit
 from pmedit import EditWarning
 from pmedit.core.image import with_format_of
+from tests.files.building import left_out
 
 WITH_TAGS = [".jpg", ".png", ".tif", ".webp", ".avif", ".heic"]
 PROFILE = imagecodecs.cms_profile("adobergb")
@@ -105,7 +106,6 @@ def test_no_preview_survives_wherever_it_was_kept(photo, resave, output):
     segment = b"Photoshop 3.0\0" + resource(1036, preview)
     extra = b"\xff\xed" + (len(segment) + 2).to_bytes(2) + segment
     Image.fromarray(photo).save("a.jpg", exif=tags, xmp=XMP, extra=extra)
-    Path("a.jpg").write_bytes(Path("a.jpg").read_bytes() + preview)
 
     saved = Path(resave("a.jpg", output)).read_bytes()
     assert b"SECRET" not in saved and preview[-40:] not in saved
@@ -126,7 +126,7 @@ def test_a_clipping_path_survives_jpeg_and_tiff(photo, resave):
 
 def test_a_clipping_path_is_dropped_when_the_size_changes(photo):
     save_from_photoshop(photo, resource(2000, bytes(range(52)), b"Outline"))
-    with pytest.warns(EditWarning, match="paths fit only the original's size"):
+    with pytest.warns(EditWarning, match="paths, because they fit only the original's size"):
         pmedit.write("b.jpg", pmedit.read("a.jpg")[:40])
     assert b"Outline" not in Path("b.jpg").read_bytes()
 
@@ -146,8 +146,7 @@ def test_colors_become_srgb_if_the_format_cannot_store_a_profile(resave):
 
 def test_a_warning_names_the_lost_tags(photo, resave):
     Image.fromarray(photo).save("a.jpg", exif=camera_tags(), xmp=XMP)
-    with pytest.warns(EditWarning, match="BMP cannot hold EXIF or XMP"):
-        resave("a.jpg", "b.bmp")
+    assert left_out(resave, "a.jpg", "b.bmp") == ["EXIF", "XMP"]
 
 
 def test_a_pngs_text_survives(photo, resave):
@@ -161,4 +160,5 @@ def test_a_pngs_text_survives(photo, resave):
 @pytest.mark.parametrize("suffix", [".jpg", ".png", ".webp"])
 def test_damaged_exif_does_not_affect_the_pixels(photo, psnr, resave, suffix, tags):
     Image.fromarray(photo).save("a" + suffix, exif=b"Exif\0\0" + tags)
-    assert psnr(pmedit.read(resave("a" + suffix, "b" + suffix)), photo) > 30
+    with pytest.warns(EditWarning, match="damaged"):
+        assert psnr(pmedit.read(resave("a" + suffix, "b" + suffix)), photo) > 30

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import imagecodecs
@@ -72,7 +73,8 @@ def test_colors_that_an_edit_adds_to_a_full_palette_leave_the_others_exact(photo
     Image.fromarray(photo).quantize(256).save("a" + suffix)
     image = pmedit.read("a" + suffix)
     image[:5] = photo[:5]
-    pmedit.write("b" + suffix, image)
+    with pytest.warns(EditWarning, match="without the palette") if suffix == ".png" else nullcontext():
+        pmedit.write("b" + suffix, image)
     assert_array_equal(pmedit.read("b" + suffix)[5:], image[5:])
 
 
@@ -128,11 +130,30 @@ def test_extra_channels_of_a_tiff_are_hidden_from_the_edit_and_written_back(nois
         assert_array_equal(saved.asarray(), pixels)
 
 
-def test_a_saved_selection_is_not_taken_for_transparency(noise, resave):
-    tifffile.imwrite("a.tif", noise(4), photometric="rgb", extrasamples=["unspecified"])
-    with pytest.warns(EditWarning, match="PNG cannot hold the extra channels"):
+@pytest.mark.parametrize(("photometric", "colors"), [("rgb", 3), ("minisblack", 1)])
+def test_a_saved_selection_is_not_taken_for_transparency(noise, resave, photometric, colors):
+    tifffile.imwrite("a.tif", noise(colors + 1), photometric=photometric, extrasamples=["unspecified"])
+    with pytest.warns(EditWarning, match="without the extra channels"):
         resave("a.tif", "b.png")
-    assert_array_equal(pmedit.read("b.png"), noise(4)[..., :3])
+    assert_array_equal(pmedit.read("b.png"), noise(colors + 1)[..., :colors].squeeze())
+
+
+def test_alpha_is_found_after_a_saved_selection_and_keeps_its_place(noise, resave):
+    tifffile.imwrite("a.tif", noise(5), photometric="rgb", extrasamples=["unspecified", "unassalpha"])
+    assert_array_equal(pmedit.read("a.tif"), noise(5)[..., [0, 1, 2, 4]])
+    with tifffile.TiffFile(resave("a.tif", "b.tif")) as tiff:
+        assert_array_equal(tiff.asarray(), noise(5))
+        assert tiff.pages[0].extrasamples == (0, 2)
+
+
+def test_premultiplied_floats_are_read_straight_and_written_back_exactly(noise, resave):
+    straight = np.abs(noise(4, np.float32)) / 9
+    stored = straight * straight[..., [3, 3, 3, 3]] ** [1, 1, 1, 0]
+    stored = stored.astype(np.float32)
+    stored[0, 0] = straight[0, 0] = 0.5, 0.2, 0.1, 0  # a glow
+    tifffile.imwrite("a.tif", stored, photometric="rgb", extrasamples=["assocalpha"])
+    np.testing.assert_allclose(pmedit.read("a.tif"), straight, rtol=1e-6)
+    assert_array_equal(tifffile.imread(resave("a.tif", "b.tif")), stored, strict=True)
 
 
 def test_cmyk_is_kept_in_a_tiff_and_becomes_rgb_in_a_png(resave):
@@ -189,10 +210,10 @@ def test_a_multipage_file_gives_its_first_page_and_cannot_be_overwritten_by_it()
 
 
 def test_plain_files_need_no_heavy_library(photo):
-    Image.fromarray(photo).save("a.jpg")
+    Image.fromarray(photo).save("a.webp")
     script = (
         "import sys, pmedit;"
-        "pmedit.write('b.png', pmedit.read('a.jpg')); pmedit.write('c.jpg', pmedit.read('b.png'));"
+        "pmedit.write('b.png', pmedit.read('a.webp')); pmedit.write('c.bmp', pmedit.read('b.png'));"
         "print(*sys.modules)"
     )
     root = str(Path(pmedit.__file__).parents[1])

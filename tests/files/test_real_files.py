@@ -13,6 +13,7 @@ from PIL.ExifTags import IFD
 import pmedit
 from pmedit.core.masks import as_mask
 from pmedit.files.images import read_mask
+from tests.files.building import left_out
 
 ADAM7 = (0, 0, 8, 8), (0, 4, 8, 8), (4, 0, 8, 4), (0, 2, 4, 4), (2, 0, 4, 2), (0, 1, 2, 2), (1, 0, 2, 1)
 
@@ -68,14 +69,14 @@ def test_every_file_of_pngsuite_is_read_and_written_exactly(data, resave):
         assert_array_equal(pmedit.read(resave(path, "b.png")), image, path.name, strict=True)
 
 
-def test_camera_jpegs_keep_their_look_size_and_tags_and_lose_their_thumbnail(data, psnr, resave):
+def test_camera_jpegs_keep_their_pixels_size_and_tags(data, resave):
     for path in [*find_files(data, "formats/camera/*.jpg"), *find_files(data, "formats/misc/*.jpg")]:
         with Image.open(path) as before, Image.open(resave(path, "b.jpg")) as after:
-            assert psnr(before, after) > 45, path.name
-            assert Path("b.jpg").stat().st_size < 1.05 * path.stat().st_size, path.name
+            assert np.array_equal(before, after), path.name
+            assert Path("b.jpg").stat().st_size < 1.01 * path.stat().st_size + 4000, path.name
             assert after.info.get("icc_profile") == before.info.get("icc_profile"), path.name
             assert after.getexif().get_ifd(IFD.Exif).keys() == before.getexif().get_ifd(IFD.Exif).keys()
-            assert not after.getexif().get_ifd(IFD.IFD1), path.name
+            assert after.getexif().get_ifd(IFD.IFD1) or not before.getexif().get_ifd(IFD.IFD1), path.name
 
 
 def test_photographs_in_every_orientation_are_read_upright(data):
@@ -88,7 +89,7 @@ def test_a_heic_from_a_phone_is_rotated_only_once(data):
     pytest.importorskip("pillow_heif")
     image = pmedit.read(data / "formats/misc/iphone_13_pro_max.HEIC")
     assert image.shape == (4032, 3024, 3)
-    pmedit.write("b.jpg", image[:40, :30])
+    assert "the HDR gain map" in left_out(pmedit.write, "b.jpg", image[:40, :30])
     with Image.open("b.jpg") as saved:
         assert ImageOps.exif_transpose(saved).size == (30, 40)
         assert saved.info["icc_profile"]

@@ -48,7 +48,9 @@ class Result:
         layer = np.zeros((*colors.shape[:2], colors.shape[2] + 1), colors.dtype)
         layer[self.region, :-1] = colors[self.region]
         layer[self.region, -1:] = white_level(colors.dtype) if alpha is None else alpha[self.region]
-        return Picture(layer, replace(metadata_of(image), palette=None)) if isinstance(image, Picture) else layer
+        # A layer is a new file, so what only the original could hold is no loss.
+        metadata = replace(metadata_of(image), palette=None, contents=frozenset(), attached=(), has_preview=False)
+        return Picture(layer, metadata) if isinstance(image, Picture) else layer
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from typing import BinaryIO, NamedTuple, Protocol, TypeVar, cast
 from pmedit.core.errors import FileError
 from pmedit.core.image import Picture
 from pmedit.core.limits import check_memory, check_size
+from pmedit.files.inventory import Inventory
 
 # Decoding holds three copies of the pixels: the library's, the array, and the upright array.
 _DECODING_COPIES = 3
@@ -19,7 +20,7 @@ T = TypeVar("T")
 
 
 class EncodeRequest(NamedTuple):
-    about: str  # the file's name, for warnings
+    inventory: Inventory  # the encoder marks in it what it writes
     quality: int | None
     fast: bool  # prefer speed to a small file
 
@@ -37,7 +38,7 @@ class Format:
     name: str
     suffixes: tuple[str, ...]
     signature: bytes  # a regular expression for the file's first bytes
-    features: str  # space-separated: gray, alpha, uint16, float and the fields of `Metadata`
+    features: str  # the kinds of pixel that it holds: gray, alpha, cmyk, uint16, float, icc_profile and cicp
     max_side: int = 2**31 - 1
     extra: tuple[str, str] | None = None  # the pip extra that the format needs, and the module that it installs
 
@@ -53,19 +54,19 @@ class Format:
         return cast(Codec, importlib.import_module(f"{__name__}.{self.name.lower()}"))
 
 
-_TAGS = "icc_profile exif xmp"
-_TIFF_FEATURES = f"gray alpha cmyk uint16 float {_TAGS} iptc dpi paths extra_channels"
 _HEIC_SIGNATURE, _HEIF_EXTRA = rb"....ftyp(?:he[iv][cxms]|m[is]f1)", ("heif", "pillow_heif")
-JPEG = Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", f"gray cmyk {_TAGS} iptc dpi paths", 65500)
+JPEG = Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", "gray cmyk icc_profile", 65500)
 FORMATS = (
-    Format("PNG", (".png",), rb"\x89PNG", f"gray alpha uint16 {_TAGS} iptc dpi cicp", 1_000_000),
+    Format("PNG", (".png",), rb"\x89PNG", "gray alpha uint16 icc_profile cicp", 1_000_000),
     JPEG,
-    Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", _TIFF_FEATURES),
-    Format("WebP", (".webp",), rb"RIFF....WEBP", f"alpha {_TAGS}", 16383),
-    Format("AVIF", (".avif",), rb"....ftyp(?:....){0,10}avi[fs]", f"gray alpha {_TAGS} cicp", 32768),
-    Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", "gray alpha dpi"),
+    Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "gray alpha cmyk uint16 float icc_profile"),
+    Format("WebP", (".webp",), rb"RIFF....WEBP", "alpha icc_profile", 16383),
+    Format("AVIF", (".avif",), rb"....ftyp(?:....){0,10}avi[fs]", "gray alpha icc_profile cicp", 32768),
+    Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", "gray alpha"),
     Format("GIF", (".gif",), rb"GIF8[79]a", "gray alpha", 65535),
-    Format("HEIC", (".heic", ".heif", ".hif"), _HEIC_SIGNATURE, f"gray alpha uint16 {_TAGS} cicp", 16384, _HEIF_EXTRA),
+    Format(
+        "HEIC", (".heic", ".heif", ".hif"), _HEIC_SIGNATURE, "gray alpha uint16 icc_profile cicp", 16384, _HEIF_EXTRA
+    ),
 )
 FORMAT_BY_SUFFIX = {suffix: format for format in FORMATS for suffix in format.suffixes}
 

@@ -2,13 +2,14 @@
 
 import re
 import struct
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 from PIL.AvifImagePlugin import AvifImageFile
 
 from pmedit.core.image import Picture, expand_bits
-from pmedit.files.formats import EncodeRequest, check_decodable, cicp, lossy, pillow
+from pmedit.files.formats import EncodeRequest, check_decodable, cicp, heif_boxes, lossy, pillow
 from pmedit.files.tags import exif
 
 _SPEED = 8  # out of 10; the default of 6 takes several times as long and saves only a few percent
@@ -38,13 +39,15 @@ def decode(file: BinaryIO, about: str) -> Picture:
     else:
         pixels = pillow.to_array(image)
     color_codes = cicp.unless_srgb(*struct.unpack(">HH", color[1])) if color else None
-    return Picture(pixels, lossy.read_metadata(image, len(data), about, cicp=color_codes, lossy=True))
+    seen = heif_boxes.contents_of(data)
+    return Picture(pixels, lossy.read_metadata(image, len(data), about, cicp=color_codes, lossy=True, contents=seen))
 
 
 def encode(image: Picture, request: EncodeRequest) -> bytes:
-    pil_image, tags = pillow.to_image(image), pillow.tags_for(image.metadata)
     # Pillow would move the orientation into the header by rewriting the EXIF, which breaks the maker note.
-    tags["exif"] = tags["exif"] and exif.without_tag(tags["exif"], exif.ORIENTATION)
+    if image.metadata.exif:
+        image = Picture(image, replace(image.metadata, exif=exif.without_tag(image.metadata.exif, exif.ORIENTATION)))
+    pil_image, tags = pillow.to_image(image), lossy.tags_to_store(image, request.inventory)
     options = {"subsampling": "4:0:0" if image.ndim == 2 else "4:4:4", "speed": _SPEED, "max_threads": _THREADS}
 
     def save(quality: int) -> bytes:

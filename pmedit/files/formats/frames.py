@@ -18,4 +18,5 @@ def first_frame_of(about: str, frames: int) -> str | None:
 def check_no_frames_lost(metadata: Metadata, about: str) -> None:
     """Refuse to overwrite a file of several frames with an edit of its first frame."""
     if metadata.first_frame_of == os.path.realpath(about):
-        raise FileError("has more frames or pages, which replacing it would lose. Write to another file.", about)
+        advice = "Write to another file, or add --allow-loss on the command line."
+        raise FileError(f"has more frames or pages, which replacing it would lose. {advice}", about)

@@ -1,11 +1,15 @@
-"""Shared code for WebP and AVIF. These files do not record their quality, so it is estimated from their size."""
+"""Shared code for WebP, AVIF and HEIC. These files do not record their quality, so it is estimated from their size."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from pmedit.core.image import Metadata, Picture
+from pmedit.files import contents
 from pmedit.files.formats import pillow
 from pmedit.files.formats.frames import first_frame_of
+from pmedit.files.formats.previews import exif_with_thumbnail
+from pmedit.files.inventory import Inventory
+from pmedit.files.tags import exif
 
 BYTES_PER_PIXEL = 8  # the decoders need room for two RGBA copies
 DEFAULT_QUALITY = 90  # recompression at this quality is hard to see
@@ -22,6 +26,18 @@ def read_metadata(image: Any, file_size: int, about: str, **fields: Any) -> Meta
     encoding = Encoding(file_size / (image.width * image.height * image.n_frames))
     source = first_frame_of(about, image.n_frames)
     return Metadata(**pillow.tags_in(image), **fields, first_frame_of=source, encoding=encoding)
+
+
+def tags_to_store(image: Picture, inventory: Inventory) -> dict[str, Any]:
+    """Return the profile and the tags, as Pillow takes them. These formats keep the resolution in their EXIF."""
+    metadata = image.metadata
+    tags = exif.with_dpi(metadata.exif, metadata.dpi) if metadata.dpi else metadata.exif
+    inventory.keep(contents.EXIF, contents.XMP, contents.RESOLUTION)
+    return {
+        "icc_profile": metadata.icc_profile or b"",
+        "exif": exif_with_thumbnail(image, tags) or b"",
+        "xmp": metadata.xmp or b"",
+    }
 
 
 def encode_like_source(image: Picture, format: str, save: Callable[[int], bytes]) -> bytes:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from pmedit.core.image import Array, Metadata, is_cmyk
+from pmedit.core.image import Array, is_cmyk
 
 _TAGS = "icc_profile", "exif", "xmp"
 _BAND_PIXELS = 1 << 16
@@ -55,10 +55,6 @@ def to_image(pixels: Array) -> Image.Image:
 
 def tags_in(image: Image.Image) -> dict[str, Any]:
     return {name: image.info.get(name) or None for name in _TAGS}
-
-
-def tags_for(metadata: Metadata) -> dict[str, Any]:
-    return {name: getattr(metadata, name) or b"" for name in _TAGS}
 
 
 def encode(image: Image.Image, format: str, **options: Any) -> bytes:

@@ -3,19 +3,27 @@
 import io
 import struct
 import zlib
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
 from pmedit.core.image import Array, Metadata, Picture, as_3d
+from pmedit.files.contents import trailer_contents
 from pmedit.files.formats import EncodeRequest, check_decodable, instance_or_default, palette, pillow, split_bytes
 from pmedit.files.formats.frames import first_frame_of
-from pmedit.files.formats.png_chunks import Chunk, join_chunks, metadata_chunks, parse_metadata, read_chunks
+from pmedit.files.formats.png_chunks import (
+    PIXEL_CHUNKS,
+    SAMPLE_CHUNKS,
+    Chunk,
+    join_chunks,
+    metadata_chunks,
+    parse_metadata,
+    read_chunks,
+)
 from pmedit.files.formats.png_coding import compress_pixels
 
 _HEADER = struct.Struct(">IIBB2xB")
-_PIXEL_CHUNKS = b"IHDR", b"PLTE", b"tRNS", b"IDAT"
 _COLOR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by number of channels
 _PALETTE = 3
 _SAMPLES_PER_PIXEL = {_PALETTE: 1} | {color_type: channels for channels, color_type in _COLOR_TYPES.items()}
@@ -35,7 +43,7 @@ class Header(NamedTuple):
 
 class Encoding(NamedTuple):
     chunks: tuple[Chunk, ...] = ()
-    bits: int = 8
+    header: Header = Header(0, 0, 1, -1)
     bytes_per_sample: float = float("inf")
 
 
@@ -45,32 +53,46 @@ def decode(file: BinaryIO, about: str) -> Picture:
     header = Header(*_HEADER.unpack(chunks[0].data))
     check_decodable((header.width, header.height), 4 * max(1, header.bits // 8))
     chunks += stream
-    pixels = _decode_pixels(header, [chunk for chunk in chunks if chunk.kind in _PIXEL_CHUNKS])
+    size, trailer = file.tell(), file.read()[4:]  # IEND's checksum comes first
+    pixels, palette_fields = _decode_pixels(header, [chunk for chunk in chunks if chunk.kind in PIXEL_CHUNKS])
 
-    fields, copied = parse_metadata(chunks)
+    fields, copied, seen = parse_metadata(chunks)
     frames = next((int.from_bytes(chunk.data[:4]) for chunk in chunks if chunk.kind == b"acTL"), 1)
     metadata = Metadata(
-        **fields,
-        palette=palette.palette_of(pixels) if header.color_type == _PALETTE else None,
+        **fields | palette_fields,
+        contents=frozenset(seen | trailer_contents(trailer)),
         first_frame_of=first_frame_of(about, frames),
-        encoding=Encoding(copied, header.bits, file.tell() / pixels.size),
+        encoding=Encoding(copied, header, size / pixels.size),
     )
     return Picture(pixels, metadata)
 
 
 def encode(image: Picture, request: EncodeRequest) -> bytes:
     source = instance_or_default(image.metadata.encoding, Encoding)
-    header, *rest = _encode_indexed(image, source) or _encode_full_color(as_3d(image), source, request.fast)
-    return join_chunks([header, *metadata_chunks(image.metadata, source.chunks), *rest])
+    if indexed := palette.indexed_or_lost(image, "PNG", request.inventory):
+        header, colors, data = _encode_indexed(indexed, source.header.bits, is_gray=image.ndim == 2)
+    else:
+        header, colors, data = _encode_full_color(as_3d(image), source, request.fast)
+    # Some chunks hold samples, which are valid only for the same kind of pixel.
+    is_alike = (header.bits, header.color_type) == (source.header.bits, source.header.color_type)
+    copied = [chunk for chunk in source.chunks if is_alike or chunk.kind not in SAMPLE_CHUNKS]
+    tags = list(metadata_chunks(image, copied, request.inventory))
+    early, late = ([chunk for chunk in tags if (chunk.kind == b"bKGD") == is_late] for is_late in (False, True))
+    parts = [Chunk(b"IDAT", part) for part in split_bytes(data, _IDAT_SIZE)]
+    return join_chunks([Chunk(b"IHDR", _HEADER.pack(*header)), *early, *colors, *late, *parts])
 
 
-def _decode_pixels(header: Header, chunks: list[Chunk]) -> Array:
-    """Decode only the pixel chunks, because a decoder may reject a whole file for an error in its metadata."""
+def _decode_pixels(header: Header, chunks: list[Chunk]) -> tuple[Array, dict[str, Any]]:
+    """Return the pixels and their `palette_fields`. A decoder gets no metadata, since it may reject a file for them."""
     has_color_key = header.color_type != _PALETTE and any(chunk.kind == b"tRNS" for chunk in chunks)
+    fields = {"palette": palette.gray_ramp(header.bits)} if header.bits < 8 and not has_color_key else {}
     if header.bits == 16 or header.interlaced or has_color_key:
         import imagecodecs
 
-        return np.asarray(imagecodecs.png_decode(join_chunks(chunks)))
+        pixels = np.asarray(imagecodecs.png_decode(join_chunks(chunks)))
+        if header.color_type == _PALETTE:
+            fields = palette.palette_fields_of(PngImageFile(io.BytesIO(join_chunks(chunks))))
+        return pixels, fields
     image = PngImageFile(io.BytesIO(join_chunks(chunks)))
     # Pillow leaves rows blank if the data ends early. So if the last row is blank, check the data's length.
     if not any(image.crop((0, image.height - 1, *image.size)).tobytes()):
@@ -78,25 +100,23 @@ def _decode_pixels(header: Header, chunks: list[Chunk]) -> Array:
         data = b"".join(chunk.data for chunk in chunks if chunk.kind == b"IDAT")
         if len(zlib.decompressobj().decompress(data, size)) < size:
             raise EOFError
-    return pillow.to_array(image)
+    return pillow.to_array(image), palette.palette_fields_of(image) or fields
 
 
-def _encode_indexed(image: Picture, source: Encoding) -> list[Chunk] | None:
-    """Encode as indexed or 1-bit if the source was. Return None if it was not, or an edit added too many colors."""
-    if image.dtype != np.uint8 or not (image.metadata.palette or source.bits == 1):
-        return None
-    pil_image = None
-    if palette.is_bilevel(image):
-        pil_image = pillow.to_image(image > 0)
-    elif as_3d(image).shape[2] >= 3:
-        pil_image = palette.try_indexed(image)
-    return list(read_chunks(io.BytesIO(pillow.encode(pil_image, "PNG")))) if pil_image else None
+def _encode_indexed(indexed: palette.Indexed, source_bits: int, is_gray: bool) -> tuple[Header, list[Chunk], bytes]:
+    """Return the header, the palette's chunks and the compressed rows."""
+    (height, width), is_gray = indexed.indices.shape, is_gray and indexed.is_gray_ramp
+    bits = indexed.bits((1, 2, 4, 8), 1 if is_gray else source_bits)
+    header = Header(width, height, bits, _COLOR_TYPES[1] if is_gray else _PALETTE)
+    colors = [] if is_gray else [Chunk(b"PLTE", indexed.colors[:, :3].tobytes())]
+    if alphas := indexed.colors[:, 3].tobytes().rstrip(b"\xff"):
+        colors.append(Chunk(b"tRNS", alphas))
+    return header, colors, zlib.compress(np.pad(indexed.rows(bits), ((0, 0), (1, 0))).tobytes())  # with no filter
 
 
-def _encode_full_color(pixels: Array, source: Encoding, fast: bool) -> list[Chunk]:
+def _encode_full_color(pixels: Array, source: Encoding, fast: bool) -> tuple[Header, list[Chunk], bytes]:
     data = compress_pixels(pixels)
     if not fast and len(data) > _MAX_GROWTH * source.bytes_per_sample * pixels.size:
         data = min(data, compress_pixels(pixels, thorough=True), key=len)
     height, width, channels = pixels.shape
-    header = Header(width, height, 8 * pixels.itemsize, _COLOR_TYPES[channels])
-    return [Chunk(b"IHDR", _HEADER.pack(*header)), *(Chunk(b"IDAT", part) for part in split_bytes(data, _IDAT_SIZE))]
+    return Header(width, height, 8 * pixels.itemsize, _COLOR_TYPES[channels]), [], data

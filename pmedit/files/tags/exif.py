@@ -1,9 +1,11 @@
-"""EXIF: removing previews, and updating the tags that describe the pixels."""
+"""EXIF: replacing previews, and updating the tags that describe the pixels."""
 
 import io
 import re
 import struct
+from collections.abc import Iterator
 
+from pmedit.core.image import Rectangle
 from pmedit.files.tags import ifd
 from pmedit.files.tags.ifd import EXIF, IFD, MAKER_NOTE
 from pmedit.files.tags.orientation import is_transposed
@@ -16,8 +18,13 @@ _RELATED_WIDTH, _RELATED_HEIGHT = 0x1001, 0x1002
 _INCH, _CENTIMETER = 2, 3
 _UNITS_PER_INCH = {_INCH: 1.0, _CENTIMETER: 2.54}
 
-# Tags that contain an image, point to one, or contain a metadata block that may include one.
-_PREVIEW_TAGS = {0x111, 0x117, 0x144, 0x145, 0x14A, 0x201, 0x202, 0x2BC, 0x501B, 0x83BB, 0x8649, 0x935C, 0xC634}
+_COMPRESSION, _THUMBNAIL_OFFSET, _THUMBNAIL_LENGTH = 0x103, 0x201, 0x202
+_JPEG_COMPRESSION = 6
+_SUBJECT_TAGS = 0x9214, 0xA214  # SubjectArea and SubjectLocation: a center, and optionally a diameter or a size
+
+_PREVIEW_TAGS = {0x111, 0x117, 0x144, 0x145, 0x14A, _THUMBNAIL_OFFSET, _THUMBNAIL_LENGTH, 0x501B}
+# Other programs' blocks, which belong in a TIFF but are sometimes copied into EXIF. They may include a preview.
+_BLOCK_TAGS = {0x2BC, 0x83BB, 0x8649, 0x935C, 0xC634}
 _GEOMETRY_TAGS = frozenset({WIDTH, HEIGHT, ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT})
 _JPEG_SOI = re.compile(rb"\xd8(?=\xff)")  # some cameras disguise a preview by changing its first byte
 _JPEG_SOS, _JPEG_EOI = b"\xff\xda", b"\xff\xd9"
@@ -28,18 +35,32 @@ def parse(exif: bytes | None) -> IFD:
     return ifd.load(io.BytesIO(exif)) if exif else IFD("<", {}, {})
 
 
-def without_previews(exif: bytes) -> bytes | None:
-    """Rebuild the EXIF from its tags, which drops any data between or after them. Return None if it is unreadable."""
+def clean(exif: bytes) -> tuple[bytes | None, bool, bool]:
+    """Rebuild the EXIF from its tags, without previews and without any data between or after the tags.
+
+    Also return whether it had a thumbnail, and whether anything else had to be left out.
+    """
     try:
         root = parse(exif.removeprefix(PREFIX).removeprefix(PREFIX))
     except ValueError:
-        return None
+        return None, False, True
+    is_partial = bool(root.values.keys() & _BLOCK_TAGS)
     for directory in (root, *root.children.values()):
-        for tag in _PREVIEW_TAGS:
+        for tag in _PREVIEW_TAGS | _BLOCK_TAGS:
             directory.values.pop(tag, None)
         for tag, entry in directory.values.items():
             directory.values[tag] = entry._replace(data=_without_jpegs(entry.data))
-    return ifd.dump(root) if root.values or root.children else None
+    return ifd.dump(root) if root.values or root.children else None, bool(root.following), is_partial
+
+
+def with_thumbnail(exif: bytes, jpeg: bytes) -> bytes:
+    """Append a second IFD that holds this JPEG. Call this last: the other functions here drop it."""
+    root = parse(exif)
+    start = (len(ifd.dump(root)) + 1) // 2 * 2
+    tags = {_COMPRESSION: _JPEG_COMPRESSION, _THUMBNAIL_OFFSET: start + 42, _THUMBNAIL_LENGTH: len(jpeg)}
+    table = struct.pack(root.order + "HHHIH2x", len(tags), _COMPRESSION, ifd.SHORT, 1, tags.pop(_COMPRESSION))
+    table += b"".join(struct.pack(root.order + "HHII", tag, ifd.LONG, 1, value) for tag, value in tags.items())
+    return ifd.dump(root, following=start).ljust(start, b"\0") + table + bytes(4) + jpeg
 
 
 def without_tag(exif: bytes, tag: int) -> bytes:
@@ -96,6 +117,33 @@ def with_geometry(exif: bytes, width: int, height: int, orientation: int) -> byt
         for interop_ifd in exif_ifd.children.values():
             _update_existing(interop_ifd, {_RELATED_WIDTH: width, _RELATED_HEIGHT: height})
     return ifd.dump(root)
+
+
+def subject_areas(exif: bytes | None) -> list[Rectangle]:
+    """Return the areas that the camera focused on, in stored pixels."""
+    areas = []
+    for _, (x, y, *size) in _subject_tags(parse(exif)):
+        width, height = (size * 2 or [0, 0])[:2]
+        areas.append((x - width / 2, y - height / 2, x + width / 2, y + height / 2))
+    return areas
+
+
+def with_subject_areas(exif: bytes, areas: Iterator[Rectangle | None]) -> bytes:
+    """Replace each of the `subject_areas` with the next of `areas`. None removes it."""
+    root = parse(exif)
+    for tag, old in _subject_tags(root):
+        if area := next(areas, None):
+            left, top, right, bottom = area
+            new = (left + right) / 2, (top + bottom) / 2, right - left, bottom - top
+            root.children[EXIF].set_number(tag, *(max(round(number), 0) for number in new[: len(old)]))
+        else:
+            del root.children[EXIF].values[tag]
+    return ifd.dump(root)
+
+
+def _subject_tags(root: IFD) -> list[tuple[int, tuple[int, ...]]]:
+    directory = root.children.get(EXIF) or IFD(root.order, {}, {})
+    return [(tag, numbers) for tag in _SUBJECT_TAGS if 2 <= len(numbers := directory.numbers(tag)) <= 4]
 
 
 def _update_existing(directory: IFD, numbers: dict[int, int]) -> None:

@@ -13,7 +13,7 @@ from typing import BinaryIO, Literal, NamedTuple
 ByteOrder = Literal["<", ">"]
 
 EXIF, GPS, INTEROP, MAKER_NOTE = 0x8769, 0x8825, 0xA005, 0x927C
-BYTE, SHORT, LONG, RATIONAL, UNDEFINED = 1, 3, 4, 5, 7
+BYTE, SHORT, LONG, RATIONAL, UNDEFINED, DOUBLE = 1, 3, 4, 5, 7, 12
 
 _ITEM_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 129: 1}
 _SUB_IFD_TAGS = {0: (EXIF, GPS), EXIF: (INTEROP,)}  # by the tag of the parent IFD; 0 is the root
@@ -32,6 +32,7 @@ class IFD(NamedTuple):
     order: ByteOrder
     values: dict[int, Entry]
     children: dict[int, "IFD"]
+    following: int = 0  # the offset of the next IFD in the file, which holds a thumbnail or another page
 
     def numbers(self, tag: int) -> tuple[int, ...]:
         """Return a tag's unsigned integers, two for each rational. A missing tag or another type gives ()."""
@@ -41,13 +42,13 @@ class IFD(NamedTuple):
         code = "H" if entry.type == SHORT else "I"
         return tuple(number for (number,) in struct.iter_unpack(self.order + code, entry.data))
 
-    def set_number(self, tag: int, number: int) -> None:
-        kind, code = (SHORT, "H") if number <= 0xFFFF else (LONG, "I")
-        self.values[tag] = Entry(kind, struct.pack(self.order + code, number))
+    def set_number(self, tag: int, *numbers: int) -> None:
+        kind, code = (SHORT, "H") if max(numbers) <= 0xFFFF else (LONG, "I")
+        self.values[tag] = Entry(kind, struct.pack(self.order + code * len(numbers), *numbers))
 
 
-def load(file: BinaryIO, wanted: Container[int] | None = None) -> IFD:
-    """Read the first IFD (only its `wanted` tags, if given) and its sub-IFDs. Damaged entries are skipped.
+def load(file: BinaryIO, skipped: Container[int] = ()) -> IFD:
+    """Read the first IFD, except its `skipped` tags, and its sub-IFDs. Damaged entries are left out.
 
     The next IFD, where EXIF keeps its thumbnail, is never read.
     """
@@ -71,16 +72,17 @@ def load(file: BinaryIO, wanted: Container[int] | None = None) -> IFD:
         file.seek(offset)
         return file.read(size)
 
-    def read_ifd(offset: int, ifd_tag: int, wanted: Container[int] | None) -> IFD:
-        directory = IFD(order, {}, {})
+    def read_ifd(offset: int, ifd_tag: int, skipped: Container[int]) -> IFD:
         (length,) = count_struct.unpack(read(offset, count_struct.size))
         table = read(offset + count_struct.size, length * entry_struct.size)
+        following = file.read(offset_struct.size).ljust(offset_struct.size, b"\0")
+        directory = IFD(order, {}, {}, *offset_struct.unpack(following))
         for tag, kind, count, inline in entry_struct.iter_unpack(table):
             (start,) = offset_struct.unpack(inline)
             with suppress(ValueError):
                 if tag in _SUB_IFD_TAGS.get(ifd_tag, ()):
-                    directory.children[tag] = read_ifd(start, tag, None)
-                elif kind in _ITEM_SIZES and (wanted is None or tag in wanted):
+                    directory.children[tag] = read_ifd(start, tag, ())
+                elif kind in _ITEM_SIZES and tag not in skipped:
                     size = count * _ITEM_SIZES[kind]
                     fits = size <= len(inline)
                     entry = Entry(kind, inline[:size]) if fits else Entry(kind, read(start, size), start)
@@ -89,11 +91,14 @@ def load(file: BinaryIO, wanted: Container[int] | None = None) -> IFD:
 
     if len(header) < 2 * offset_struct.size:
         raise ValueError("cut short")
-    return read_ifd(offset_struct.unpack_from(header, offset_struct.size)[0], 0, wanted)
+    return read_ifd(offset_struct.unpack_from(header, offset_struct.size)[0], 0, skipped)
 
 
-def dump(root: IFD, onto: bytes = b"") -> bytes:
-    """Serialize the IFDs with their own header, or append them to the TIFF file `onto` as its new first IFD."""
+def dump(root: IFD, onto: bytes = b"", following: int = 0) -> bytes:
+    """Serialize the IFDs with their own header, or append them to the TIFF file `onto` as its new first IFD.
+
+    `following` is the offset of the next IFD, if there is one.
+    """
     order = root.order
     out = bytearray(onto or (b"II*\0" if order == "<" else b"MM\0*").ljust(_HEADER_SIZE, b"\0"))
     note = root.children[EXIF].values.get(MAKER_NOTE) if EXIF in root.children else None
@@ -114,7 +119,7 @@ def dump(root: IFD, onto: bytes = b"") -> bytes:
         next_free = start + size
         return start
 
-    def write_ifd(directory: IFD) -> int:
+    def write_ifd(directory: IFD, following: int = 0) -> int:
         tags = sorted(directory.values | directory.children)
         start = allocate(2 + 12 * len(tags) + 4)
         table = struct.pack(order + "H", len(tags))
@@ -128,7 +133,7 @@ def dump(root: IFD, onto: bytes = b"") -> bytes:
                 table += data.ljust(4, b"\0")
             else:
                 table += struct.pack(order + "I", write_at(offset if entry is pinned else allocate(len(data)), data))
-        return write_at(start, table + bytes(4))
+        return write_at(start, table + struct.pack(order + "I", following))
 
-    write_at(4, struct.pack(order + "I", write_ifd(root)))
+    write_at(4, struct.pack(order + "I", write_ifd(root, following)))
     return bytes(out)

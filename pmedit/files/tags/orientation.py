@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmedit.core.image import Array
+from pmedit.core.image import Array, Picture, Rectangle
 
 # The row and column steps that flip an image upright, after it is transposed if it needs to be.
 _STEPS = {1: (1, 1), 2: (1, -1), 3: (-1, -1), 4: (-1, 1), 5: (1, 1), 6: (1, -1), 7: (-1, -1), 8: (-1, 1)}
@@ -13,7 +13,9 @@ def is_transposed(orientation: int) -> bool:
 
 
 def apply_orientation(pixels: Array, orientation: int) -> Array:
-    """Return the upright image as a contiguous array, copying only if necessary."""
+    """Return the upright image as a contiguous array, copying only if necessary. It keeps its metadata."""
+    if isinstance(pixels, Picture):
+        return Picture(apply_orientation(np.asarray(pixels), orientation), pixels.metadata)
     pixels = np.ascontiguousarray(pixels)
     if orientation == 1:
         return pixels
@@ -25,8 +27,23 @@ def apply_orientation(pixels: Array, orientation: int) -> Array:
 
 
 def undo_orientation(pixels: Array, orientation: int) -> Array:
-    """Invert `apply_orientation`. Every orientation is its own inverse, except the two 90° rotations."""
-    return apply_orientation(pixels, {6: 8, 8: 6}.get(orientation, orientation))
+    return apply_orientation(pixels, inverse(orientation))
+
+
+def upright_rectangle(stored: Rectangle, orientation: int) -> Rectangle:
+    """Do to a rectangle what `apply_orientation` does to pixels. Its edges are fractions of the image's size."""
+    left, top, right, bottom = stored
+    if is_transposed(orientation):
+        left, top, right, bottom = top, left, bottom, right
+    row_step, column_step = _STEPS[orientation]
+    left, right = (left, right) if column_step > 0 else (1 - right, 1 - left)
+    top, bottom = (top, bottom) if row_step > 0 else (1 - bottom, 1 - top)
+    return left, top, right, bottom
+
+
+def inverse(orientation: int) -> int:
+    """Every orientation is its own inverse, except the two 90° rotations."""
+    return {6: 8, 8: 6}.get(orientation, orientation)
 
 
 def orient_dpi(dpi: tuple[float, float] | None, orientation: int) -> tuple[float, float] | None:

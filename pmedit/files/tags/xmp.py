@@ -1,52 +1,89 @@
-"""XMP: removing previews, and updating the properties that describe the pixels.
+"""XMP: finding, changing and removing properties.
 
 The packet is edited as text, because some cameras write XMP that no XML parser accepts. This also keeps the rest of
 the packet byte for byte.
 """
 
 import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
-_ANY_NAME = rb"[\w.-]+"
-# Properties that contain an image or point to one appended to the file: standard prefix, namespace and names.
-_PREVIEWS = (
-    (b"xmp", b"http://ns.adobe.com/xap/1.0/", rb"Thumbnails|PageInfo"),
-    (b"xmpGImg", b"http://ns.adobe.com/xap/1.0/g/img/", _ANY_NAME),
-    (b"xmpNote", b"http://ns.adobe.com/xmp/note/", rb"HasExtendedXMP"),
-    (b"hdrgm", b"http://ns.adobe.com/hdr-gain-map/1.0/", _ANY_NAME),
-    (b"HDRGainMap", b"http://ns.apple.com/HDRGainMap/1.0/", _ANY_NAME),
-    (b"GImage", b"http://ns.google.com/photos/1.0/image/", _ANY_NAME),
-    (b"GDepth", b"http://ns.google.com/photos/1.0/depthmap/", _ANY_NAME),
-    (b"GCamera", b"http://ns.google.com/photos/1.0/camera/", rb"(?:MotionPhoto|MicroVideo|Relit)\w*"),
-    (b"Container", b"http://ns.google.com/photos/1.0/container/", _ANY_NAME),
-    (b"Device", b"http://ns.google.com/photos/dd/1.0/device/", _ANY_NAME),
-)
-_TIFF = b"tiff", b"http://ns.adobe.com/tiff/1.0/"
-_EXIF = b"exif", b"http://ns.adobe.com/exif/1.0/"
+ANY_NAME = rb"[\w.-]+"
+_TAG = re.compile(rb"""<(/?)[\w:.-]+(?:[^<>"']|"[^"<]*+"|'[^'<]*+')*?(/?)>""")
 
 
-def without_previews(xmp: bytes) -> bytes:
-    for prefix, namespace, names in _PREVIEWS:
-        name = _name_pattern(xmp, prefix, namespace, names)
-        xmp = re.sub(rb"""\s%s\s*=\s*(?:"[^"]*"|'[^']*')""" % name, b"", xmp)
-        xmp = re.sub(rb"<(%s)(?=[\s/>])(?:[^<>]*/>|.*?(?:</\1\s*>|\Z))" % name, b"", xmp, flags=re.DOTALL)
-    return xmp
+class Namespace(NamedTuple):
+    prefix: bytes  # the usual one
+    uri: bytes
+
+    def names(self, xmp: bytes, names: bytes = ANY_NAME) -> bytes:
+        """Return a regular expression for these names, with any prefix that the packet declares for the namespace."""
+        declared = re.findall(rb"""xmlns:(%s)\s*=\s*["']%s["']""" % (ANY_NAME, re.escape(self.uri)), xmp)
+        return rb"(?:%s):(?:%s)" % (b"|".join(map(re.escape, sorted({self.prefix, *declared}))), names)
 
 
-def with_geometry(xmp: bytes, width: int, height: int, orientation: int) -> bytes:
-    """Update the properties for pixels that are stored at this size and in this orientation."""
-    tiff = {b"Orientation": orientation, b"ImageWidth": width, b"ImageLength|ImageHeight": height}
-    exif = {b"PixelXDimension": width, b"PixelYDimension": height}
-    for names, number in (tiff | exif).items():
-        name = _name_pattern(xmp, *(_TIFF if names in tiff else _EXIF), names)
-        xmp = re.sub(rb"""([\s<]%s\s*(?:=\s*["']|>)\s*)\d+""" % name, rb"\g<1>%d" % number, xmp)
-    return xmp
+RDF = Namespace(b"rdf", b"http://www.w3.org/1999/02/22-rdf-syntax-ns#")
 
 
-def without_padding(xmp: bytes) -> bytes:
-    return re.sub(rb"\s{80,}", b"\n", xmp)
+def has(xmp: bytes, name: bytes) -> bool:
+    """Whether a property is there. Here and below, `name` comes from `Namespace.names`."""
+    return bool(re.search(rb"[\s<]%s[\s=>/]" % name, xmp))
 
 
-def _name_pattern(xmp: bytes, standard_prefix: bytes, namespace: bytes, names: bytes) -> bytes:
-    """Return a regular expression for these names, with any prefix that the packet declares for their namespace."""
-    declared = re.findall(rb"""xmlns:(%s)\s*=\s*["']%s["']""" % (_ANY_NAME, re.escape(namespace)), xmp)
-    return rb"(?:%s):(?:%s)" % (b"|".join(map(re.escape, sorted({standard_prefix, *declared}))), names)
+def value_of(xmp: bytes, name: bytes) -> bytes:
+    """Return the first value of a simple property, which may be an attribute or an element. Empty if there is none."""
+    found = re.search(_value_pattern(name), xmp)
+    return found[2].strip() if found else b""
+
+
+def number_of(xmp: bytes, name: bytes) -> float | None:
+    value = value_of(xmp, name)
+    return float(value) if re.fullmatch(rb"[-+]?(\d{1,15}\.?\d*|\.\d+)([eE]-\d+)?", value) else None
+
+
+def with_value(xmp: bytes, name: bytes, value: bytes | float) -> bytes:
+    """Change the value of a simple property wherever it occurs. A missing property is not added."""
+    text = value if isinstance(value, bytes) else (b"%.6f" % value).rstrip(b"0").rstrip(b".")
+    return re.sub(_value_pattern(name), lambda found: found[1] + text, xmp)
+
+
+def without(xmp: bytes, name: bytes) -> bytes:
+    xmp = re.sub(rb"""\s%s\s*=\s*(?:"[^"]*"|'[^']*')""" % name, b"", xmp)
+    return map_elements(xmp, name, lambda _: b"")
+
+
+def elements(xmp: bytes, name: bytes = rb"[\w:.-]+", start: int = 0) -> Iterator[slice]:
+    """Yield the outermost elements with this name, from `start` on. One that is never closed runs to the end."""
+    opening = re.compile(rb"<%s[\s/>]" % name)
+    while found := opening.search(xmp, start):
+        depth, start = 0, len(xmp)
+        for tag in _TAG.finditer(xmp, found.start()):
+            depth += -1 if tag[1] else not tag[2]
+            if depth <= 0:
+                start = tag.end()
+                break
+        yield slice(found.start(), start)
+
+
+def map_elements(xmp: bytes, name: bytes, change: Callable[[bytes], bytes]) -> bytes:
+    """Replace each of the `elements` with what `change` returns for its text."""
+    parts: list[bytes] = []
+    end = 0
+    for span in elements(xmp, name):
+        parts += xmp[end : span.start], change(xmp[span])
+        end = span.stop
+    return b"".join([*parts, xmp[end:]])
+
+
+def map_items(xmp: bytes, name: bytes, change: Callable[[bytes], bytes]) -> bytes:
+    """Replace each item of a list property with what `change` returns for its text."""
+    return map_elements(xmp, name, lambda element: map_elements(element, RDF.names(xmp, b"li"), change))
+
+
+def items_of(xmp: bytes, name: bytes) -> list[bytes]:
+    lists = [xmp[span] for span in elements(xmp, name)]
+    return [text[span] for text in lists for span in elements(text, RDF.names(xmp, b"li"))]
+
+
+def _value_pattern(name: bytes) -> bytes:
+    return rb"""([\s<]%s\s*(?:=\s*["']|>))([^<"']*)""" % name

@@ -12,9 +12,10 @@ from PIL import GifImagePlugin, WebPImagePlugin
 
 from pmedit.core.context import warn
 from pmedit.core.errors import FileError
-from pmedit.core.image import Array, Content, Metadata, Picture, has_alpha, metadata_of
+from pmedit.core.image import Array, Metadata, Picture, has_alpha, metadata_of
 from pmedit.core.timing import Timing
 from pmedit.core.video import FrameStream
+from pmedit.files.contents import COMMENT, EXIF, XMP
 from pmedit.files.conversion import convert_for_format
 from pmedit.files.formats import Format, gif, instance_or_default, lossy, palette, pillow, split_bytes
 from pmedit.files.guard import guarded, opened
@@ -24,7 +25,6 @@ from pmedit.files.video import contents
 # A tick is the unit of a frame's duration: 10 ms in GIF, 1 ms in WebP. Players stretch a near-zero duration to 100 ms.
 _MIN_TICKS, _DEFAULT_DURATION_MS = 2, 100
 _MAX_TICKS = {"GIF": (1 << 16) - 1, "WebP": (1 << 24) - 1}
-_GIF_TRAILER = b";"
 
 
 class Looping(NamedTuple):
@@ -38,9 +38,6 @@ def read_animation(path: str, format: Format, metadata: Metadata) -> FrameStream
     transparent = False
     with opened(path) as file:
         seen = set(contents.image_contents(metadata))
-        if is_gif:
-            seen.update(_gif_contents(file, path))
-            file.seek(0)
         for image in _decode_frames(file, path, format):
             duration = image.info.get("duration", 0)
             durations.append(int(duration) if duration > (10 if is_gif else 0) else _DEFAULT_DURATION_MS)
@@ -50,7 +47,9 @@ def read_animation(path: str, format: Format, metadata: Metadata) -> FrameStream
     seen.update([contents.ALPHA] * transparent + [contents.LOOPING] * bool(loop and loop > 1))
     metadata = replace(metadata, contents=frozenset(seen))
     timing = Timing(Fraction(1, 1000), tuple(itertools.accumulate(durations, initial=0)))
-    metadata = replace(metadata, first_frame_of=None, palette=None, timing=timing, video_format=Looping(loop))
+    metadata = replace(
+        metadata, first_frame_of=None, palette=None, indices=None, timing=timing, video_format=Looping(loop)
+    )
 
     def read_frames() -> Iterator[Array]:
         with opened(path) as file:
@@ -61,34 +60,6 @@ def read_animation(path: str, format: Format, metadata: Metadata) -> FrameStream
 
     shape = len(durations), image.height, image.width, 4 if transparent else 3
     return FrameStream(shape, np.dtype(np.uint8), metadata, read_frames)
-
-
-def _gif_contents(file: BinaryIO, path: str) -> Iterator[Content]:
-    """Walk a GIF's blocks and list its extensions. Pillow would read a GIF that is cut short without an error."""
-
-    def read(count: int) -> bytes:
-        if len(data := file.read(count)) < count:
-            raise FileError("is cut short. Copy or save it again.", path)
-        return data
-
-    def skip_palette(flags: int) -> None:
-        read(3 * 2 ** ((flags & 7) + 1) if flags & 0x80 else 0)
-
-    skip_palette(read(13)[10])
-    while (introducer := file.read(1)) not in (_GIF_TRAILER, b""):
-        if introducer == b",":  # a frame
-            skip_palette(read(9)[8])
-        elif introducer != b"!":  # Pillow skips stray bytes too
-            continue
-        label = read(1)
-        first = block = read(read(1)[0])
-        while block:
-            block = read(read(1)[0])
-        if introducer + label == b"!\xff" and not first.startswith((b"NETSCAPE", b"ANIMEXTS", b"ImageMagick")):
-            name = first[:8].decode("ascii", "replace").strip()
-            yield Content(f"the GIF extension {name!r}", "pmedit does not read it")
-    if file.read().strip(b"\0 \r\n;"):
-        yield Content("the data after the end of the GIF", "pmedit does not read it")
 
 
 def _decode_frames(file: BinaryIO, path: str, format: Format) -> Iterator[Any]:
@@ -109,9 +80,8 @@ def _decode_frames(file: BinaryIO, path: str, format: Format) -> Iterator[Any]:
 def write_animation(file: BinaryIO, format: Format, video: FrameStream, quality: int | None, about: str) -> None:
     inventory = Inventory(video.metadata.contents, format.name, about)
     inventory.keep(contents.ALPHA, contents.LOOPING)
-    for name in ("comment",) if format.name == "GIF" else ("exif", "xmp"):
-        inventory.keep(*[contents.IMAGE_TAGS[name]] * bool(getattr(video.metadata, name)))
-    inventory.keep(contents.PROFILE, contents.COLOR_TAGS, contents.ICC_PROFILE)  # the conversion warns about colors
+    inventory.keep(*[COMMENT] if format.name == "GIF" else [EXIF, XMP])
+    inventory.keep(contents.PROFILE, contents.COLOR_TAGS, contents.ICC_PROFILE)  # the conversion reports on colors
     inventory.report()
     # A GIF's tick is 10 ms. Rounding each frame's end time, not its duration, keeps errors from adding up.
     tick_ms = 10 if format.name == "GIF" else 1
@@ -121,22 +91,25 @@ def write_animation(file: BinaryIO, format: Format, video: FrameStream, quality:
         warn(f"cannot play {timing.fps:g} frames a second, so it plays at {1000 // _MIN_TICKS // tick_ms}.", about)
     durations = (ticks.clip(_MIN_TICKS, _MAX_TICKS[format.name]) * tick_ms).tolist()
     loop = instance_or_default(video.metadata.video_format, Looping).times
-    frames = (convert_for_format(_with_tags_of(video, frame, format), format, about) for frame in video)
+    frames = (convert_for_format(_with_tags_of(video, frame), format, inventory) for frame in video)
     if format.name == "GIF":
-        return _write_gif(file, frames, durations, loop, about)
-    lossless = video.metadata.format in ("GIF", "WebP") and not video.metadata.lossy and not quality
-    options = {"lossless": lossless, "quality": 25 if lossless else quality or lossy.DEFAULT_QUALITY}
-    _write_webp(file, frames, duration=durations, loop=1 if loop is None else loop, **options)
+        _write_gif(file, frames, durations, loop, inventory)
+    else:
+        lossless = video.metadata.format in ("GIF", "WebP") and not video.metadata.lossy and not quality
+        options = {"lossless": lossless, "quality": 25 if lossless else quality or lossy.DEFAULT_QUALITY}
+        _write_webp(file, frames, inventory, duration=durations, loop=1 if loop is None else loop, **options)
+    inventory.report()  # what the conversion of the frames has lost
 
 
-def _with_tags_of(video: FrameStream, frame: Array, format: Format) -> Picture:
-    """Give a frame the tags that the animation will have. Those that it will lack are already reported."""
-    names = "exif", "xmp", "iptc"
-    tags: dict[str, Any] = {name: getattr(video.metadata, name) if format.can_hold(name) else None for name in names}
-    return Picture(frame, replace(metadata_of(frame), **tags, comment=video.metadata.comment, contents=frozenset()))
+def _with_tags_of(video: FrameStream, frame: Array) -> Picture:
+    """Give a frame the tags that the animation will have."""
+    tags = {name: getattr(video.metadata, name) for name in ("exif", "xmp", "extended_xmp", "comment", "geometry")}
+    return Picture(frame, replace(metadata_of(frame), **tags))
 
 
-def _write_gif(file: BinaryIO, frames: Iterator[Picture], durations: list[int], loop: Any, about: str) -> None:
+def _write_gif(
+    file: BinaryIO, frames: Iterator[Picture], durations: list[int], loop: Any, inventory: Inventory
+) -> None:
     """Write one frame at a time, each with its own palette. Pillow's writer would keep all frames in memory."""
     for index, (frame, duration) in enumerate(zip(frames, durations, strict=True)):
         if not index:
@@ -145,14 +118,16 @@ def _write_gif(file: BinaryIO, frames: Iterator[Picture], durations: list[int], 
                 file.write(b"!\xff\x0bNETSCAPE2.0\x03\x01" + struct.pack("<Hx", loop))
             if comment := frame.metadata.comment:
                 file.writelines([b"!\xfe", *(bytes([len(part)]) + part for part in split_bytes(comment, 255)), b"\0"])
-        image, options = gif.quantize(frame, about, quiet=True)
+        image, options = gif.quantize(frame, inventory, quiet=True)
         options |= {"duration": duration, "disposal": 1 + has_alpha(frame), "include_color_table": True}
         file.writelines(chunks := GifImagePlugin.getdata(image, **options))
         chunks.clear()  # Pillow keeps this list in a class attribute
-    file.write(_GIF_TRAILER)
+    file.write(gif.TRAILER)
 
 
-def _write_webp(file: BinaryIO, frames: Iterator[Picture], duration: list[int], **options: Any) -> None:
+def _write_webp(
+    file: BinaryIO, frames: Iterator[Picture], inventory: Inventory, duration: list[int], **options: Any
+) -> None:
     """Pillow keeps every image that it is given, so it gets a single image whose `seek` loads the next frame."""
     first = next(frames)
     canvas: Any = pillow.to_image(first).copy()
@@ -162,5 +137,5 @@ def _write_webp(file: BinaryIO, frames: Iterator[Picture], duration: list[int], 
             canvas.paste(pillow.to_image(next(frames)))
 
     canvas.n_frames, canvas.seek = len(duration), seek
-    canvas.save(file, "WEBP", save_all=True, duration=duration, **options, **pillow.tags_for(first.metadata))
+    canvas.save(file, "WEBP", save_all=True, duration=duration, **options, **lossy.tags_to_store(first, inventory))
     next(frames, None)  # let the generator that makes the frames run to its end

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from pmedit.core.image import Array, Content, Metadata, has_alpha, white_level
+from pmedit.files import inventory
+from pmedit.files.contents import ALPHA, RESOLUTION
 
-ALPHA = Content("alpha")
 CAPTIONS = Content("the closed captions")
 CHAPTERS = Content("the chapters")
 COLOR_TAGS = Content("the color tags")
@@ -42,13 +43,6 @@ FRAME_SIDE_DATA = {
     "DYNAMIC_HDR_PLUS": Content("the HDR10+ metadata", "pmedit cannot encode it"),
     "DYNAMIC_HDR_VIVID": Content("the HDR Vivid metadata", "pmedit cannot encode it"),
     "S12M_TIMECODE": Content("the timecodes inside the frames"),
-}
-# The fields of `Metadata` that frames from image files may have.
-IMAGE_TAGS = {
-    "exif": Content("EXIF"),
-    "xmp": Content("XMP"),
-    "iptc": Content("IPTC"),
-    "comment": Content("the comment"),
 }
 _TRACKS = {
     "audio": SOUND,
@@ -88,8 +82,8 @@ def contents_of(facts: Iterable[Fact]) -> frozenset[Content]:
 
 
 def image_contents(metadata: Metadata) -> frozenset[Content]:
-    """All that a frame from an image file carries."""
-    return metadata.contents | {content for name, content in IMAGE_TAGS.items() if getattr(metadata, name)}
+    """All that a frame from an image file carries. Its resolution in dots per inch means nothing in a video."""
+    return frozenset(inventory.contents_of(metadata) - {RESOLUTION})
 
 
 def alpha_in(frame: Array) -> set[Content]:

@@ -21,7 +21,7 @@ from pmedit.core.video import FrameStream
 from pmedit.files.formats import cicp, instance_or_default
 from pmedit.files.guard import guarded
 from pmedit.files.inventory import Inventory
-from pmedit.files.tags import xmp
+from pmedit.files.tags import xmp_media
 from pmedit.files.video import codecs, contents
 from pmedit.files.video.boxes import append_extras
 from pmedit.files.video.containers import Container
@@ -118,7 +118,7 @@ def _run_trial(plan: Plan) -> tuple[list[contents.Fact], StreamCopier]:
 
 def _append_extras(file: BinaryIO, plan: Plan) -> None:
     extras = plan.params.extras
-    packet = extras.xmp and xmp.without_previews(extras.xmp)
+    packet = extras.xmp and xmp_media.clean(extras.xmp)[0]
     extras = extras._replace(keys=b"" if plan.uses_keys else extras.keys, xmp=packet)
     append_extras(file, extras, plan.container.name == "mov")
 

@@ -1,9 +1,11 @@
 """Seeded damage to the bytes of a file, for the tests of parsers."""
 
+import os
 import random
 from collections.abc import Iterator
 
 HEADER_BYTES = 64
+SCALE = int(os.environ.get("PMEDIT_FUZZ", "1"))  # for a long run, multiply the number of cases by this
 
 
 def mutations(data: bytes, count: int, seed: int) -> Iterator[bytes]:

@@ -30,7 +30,7 @@ _NEEDS_QUOTES = re.compile(
     re.VERBOSE,
 )
 _COLOR = re.compile(r"#[0-9a-f]{3,8}(?=\s|$)", re.IGNORECASE)
-_DOUBLE_QUOTED = re.compile(r'(?P<lead>(?:[:,-] +|[\[,] *))"(?P<text>[^"\n]*\\[^"\n]*)"(?= *(?:$|[,\]}#]))')
+_DOUBLE_QUOTED = re.compile(r'(?P<lead>(?:[:,-] +|[\[,] *))"(?P<text>[^"\n\\]*\\[^"\n]*)"(?= *(?:$|[,\]}#]))')
 _INTENDED_ESCAPE = re.compile(r"\\(?:[\\/]|x[89A-Fa-f][0-9A-Fa-f]|u[0-9A-Fa-f]{4}|U[0-9A-Fa-f]{8})")
 
 
@@ -129,6 +129,12 @@ class _BoundedLoader(yaml.BaseLoader):
         node = super().compose_node(parent, index)
         self.depth -= 1
         return node
+
+    def fetch_more_tokens(self) -> Any:
+        try:
+            return super().fetch_more_tokens()
+        except (ValueError, OverflowError):  # PyYAML does not check an escape such as \UFFFFFFFF, or a version number
+            raise _InvalidRecipe("has a number or a backslash escape that is too large.", self.get_mark()) from None
 
 
 @dataclass

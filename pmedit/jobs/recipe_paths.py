@@ -7,10 +7,14 @@ import os
 import re
 import sys
 
+MAX_LENGTH = 32_767  # the longest path on any system
+
 
 def resolve(text: str, recipe: str) -> str:
     """Turn a path in a recipe into a path from the working folder. Raise ValueError if it cannot name a file."""
     folder = os.path.dirname(recipe)
+    if len(text) > MAX_LENGTH:
+        raise ValueError("is too long to be a file name.")
     if re.search("[\0-\x1f\ud800-\udc7f\udd00-\udfff]", text):
         raise ValueError(f"{text!r} has a character that is not allowed in a file name.")
     if sys.getfilesystemencoding() == "ascii":  # the C locale, in which the names on disk are still UTF-8

@@ -60,7 +60,7 @@ def _transform_amount(field: Field, indices: Array, largest_bias: float) -> Arra
             best_values(field, "mirrored", indices),
             np.abs(to_octaves(best_values(field, "gain", indices))).max(axis=1) / UNIT_OCTAVES,
             # A field does not record the image's value range, so a bias is measured against the largest bias.
-            np.abs(best_values(field, "bias", indices)).max(axis=1) / (2 * largest_bias or 1),
+            np.abs(best_values(field, "bias", indices)).max(axis=1) / (largest_bias or 1) / 2,
         ]
     return np.linalg.norm(parts, axis=0)
 

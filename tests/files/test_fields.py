@@ -18,9 +18,7 @@ def field_of(shape, corners):
     patches, region = np.array(corners, int).reshape(-1, 2), np.zeros(shape, bool)
     region[patches[:, 1] + 2, patches[:, 0] + 2] = True
     x, y = patches.T[..., None].astype(np.int32)
-    return Field(
-        5, shape, shape, MatchList(patches, {"x": x + 3, "y": y, "distance": x / 2}), EditRecord(region, (1, 2))
-    )
+    return Field(5, shape, shape, MatchList(patches, {"x": x + 3, "y": y, "distance": x / 2}), EditRecord(region))
 
 
 def rewrite(path, **changes):
@@ -38,7 +36,6 @@ def test_a_saved_field_comes_back_the_same(shape, count):
     for name in ("patch_size", "target_shape", "source_shape", "x", "y", "distance"):
         assert_array_equal(getattr(loaded, name), getattr(field, name), strict=True)
     assert_array_equal(record_of(loaded).region, record_of(field).region, strict=True)
-    assert record_of(loaded).origin == record_of(field).origin
 
 
 def test_a_trimmed_field_keeps_its_intact_pixels():

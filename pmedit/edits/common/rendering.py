@@ -38,8 +38,10 @@ def _render_hole(field: Field, images: Sequence[MaskedImage]) -> Array:
     matches, record, size = matches_of(field), record_of(field), field.patch_size
     assert record.region is not None
     result = images[0].pixels.copy()
-    if not len(matches.patches):
+    if not record.region.any():
         return result
+    if not len(matches.patches):
+        raise field_mismatch_error()
     transforms = _transforms_used(matches)
     table = table_of({name: column[:, :1] for name, column in matches.columns.items()}, transforms)
     table.corners[..., :2] += (table.corners[..., 2:] == 0) * np.array(record.origin, np.int32)
@@ -51,6 +53,8 @@ def _render_hole(field: Field, images: Sequence[MaskedImage]) -> Array:
     x, y = (matches.patches - corner).T
     target, known = stack_images([images[0].crop(box)])
     source, source_known = stack_images([image.crop(box) for image in images]) if len(images) > 1 else (target, known)
+    if not source_known.any() or not _covers(x, y, size, record.region, box):
+        raise field_mismatch_error()
     for number in range(1, source.frames):
         centers = table.corners[:, 0] + (size // 2, size // 2, 0)
         _match_exposure(source, number, known[0], np.c_[x, y] + size // 2, centers)
@@ -70,6 +74,16 @@ def _render_hole(field: Field, images: Sequence[MaskedImage]) -> Array:
     blending = PoissonBlending(known, value_range(source, source_known)[1], transforms.adjusts_color)
     render(result[box][None], record.region[box][None], search.patches, sources, blending)
     return result
+
+
+def _covers(x: Array, y: Array, size: int, region: Array, box: Box) -> bool:
+    """Whether the patches with these top left corners, measured in `box`, cover the whole region."""
+    covered = np.zeros(region[box].shape, bool)
+    covered[y, x] = True
+    for _ in range(size - 1):
+        covered[1:] |= covered[:-1]
+        covered[:, 1:] |= covered[:, :-1]
+    return np.count_nonzero(covered & region[box]) == np.count_nonzero(region)
 
 
 def _match_exposure(images: ImageBuffer, number: int, known: Array, centers: Array, matches: Array) -> None:

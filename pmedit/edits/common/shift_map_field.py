@@ -24,6 +24,7 @@ from pmedit.engine.transforms.models import untransformed_matches
 from pmedit.engine.transforms.translation import Translation
 
 FIELD_PATCH_SIZE = 5
+MAX_STRETCH = 1000  # of a scaled image; a field with more is damaged
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,8 @@ def field_to_shift_map(field: Field, images: Sequence[MaskedImage]) -> ShiftMap:
     shift_map = ShiftMap.from_coordinates(columns, rows[:, None], 0, grid)
     offsets += rows[box[0], None] * np.int32(grid[2]) + columns[box[1]]
     np.copyto(shift_map.origins[box], offsets, where=region[box])
+    if shift_map.origins.min() < 0 or shift_map.origins.max() >= np.prod(grid):
+        raise field_mismatch_error()
     return shift_map
 
 
@@ -131,6 +134,8 @@ def render_shift_map_field(field: Field, images: Sequence[MaskedImage]) -> Array
     assert region is not None and intact is not None
     images = _at_field_scale(field, images)
     if not region.any():
+        if images[0].unknown.shape != region.shape:
+            raise field_mismatch_error()
         return images[0].pixels.copy()
     shift_map, box = field_to_shift_map(field, images), bounding_box(region, field.patch_size)
     result = shift_map.gather(np.stack([extend_canvas(image.pixels, (0, 0), shift_map.grid[1:]) for image in images]))
@@ -191,12 +196,19 @@ def _at_field_scale(field: Field, images: Sequence[MaskedImage]) -> list[MaskedI
         raise field_mismatch_error()
     if "scale" not in matches.columns:
         return list(images)
+    if not len(matches.patches) or not np.all(record_of(field).region):  # scaled images have no pixel left in place
+        raise field_mismatch_error()
     resized = []
     for number, (image, (height, width)) in enumerate(zip(images, _source_shapes(field), strict=True)):
         first = int(np.argmax(sources == number))
         scale, stretch = float(matches.best("scale")[first]), float(matches.best("stretch")[first])
         shape = round(height / scale * stretch**0.5), round(width / scale / stretch**0.5)
-        resized.append(image.resize(shape if sources[first] == number else (field.patch_size,) * 2))
+        shape = shape if sources[first] == number else (field.patch_size, field.patch_size)
+        # An image is enlarged only to cover its part of the result.
+        largest = np.maximum((height, width), 2 * np.array(field.target_shape))
+        if min(shape) < field.patch_size or (shape > largest).all() or max(stretch, 1 / stretch) > MAX_STRETCH:
+            raise field_mismatch_error()
+        resized.append(image.resize(shape))
     return resized
 
 

@@ -19,6 +19,7 @@ _NOT_A_FIELD = "is damaged, or is not a field that pmedit saved. Save the field 
 _NPY_VERSION = 1, 0  # later versions allow a header of several gigabytes
 # zipfile decompresses only these methods incrementally. With any other, a tiny file could fill the memory.
 _COMPRESSIONS = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED
+_DIRECTORY_ENTRY = b"PK\1\2"
 
 
 def read_field(path: StrPath) -> Field:
@@ -39,6 +40,11 @@ class _LazyArrays(Mapping[str, Array]):
     """The arrays of an archive. Each is decompressed on demand, so an unrelated file is rejected without loading it."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
+        # Damage to the archive's directory could hide an optional array, and so change what the field means.
+        for member in archive.infolist():
+            archive.open(member).close()  # compares the name with the one in the member's own header
+            if _DIRECTORY_ENTRY in member.extra + member.comment:
+                raise FileError(_NOT_A_FIELD)
         self._archive = archive
         self._members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
 

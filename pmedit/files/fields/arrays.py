@@ -19,8 +19,10 @@ from pmedit.core.field import (
     record_of,
 )
 from pmedit.core.image import Array
+from pmedit.core.transforms import WIDEST
 
 FORMAT_VERSION = 1
+MAX_GEOMETRY = 1 << 29  # of a position, angle or scale, so that sums of them fit in 32 bits
 
 
 def malformed(name: str) -> InputError:
@@ -74,19 +76,35 @@ def from_arrays(arrays: Mapping[str, Array]) -> Field:
     matched = np.isfinite(distance[..., 0])
     names = [*POSITION, *(POSE | GAIN_BIAS if "rotation" in arrays else ()), *sorted({"source", "t"} & arrays.keys())]
     columns = {name: get(name, "biuf", distance.shape, distance.ndim + (name in GAIN_BIAS))[matched] for name in names}
-    for name, column in columns.items():
-        if not np.isfinite(column).all() or (name in ("scale", "stretch") and (column <= 0).any()):
-            raise malformed(name)
+    columns = {name: _checked_column(name, column) for name, column in columns.items()}
     matches = MatchList(np.argwhere(matched)[:, ::-1], columns, frames)
 
     region, origin = (get("region", "b", target, 2), get_pair("origin", 0)) if "region" in arrays else (None, (0, 0))
     extra_shapes = get("further_shapes", "iu", (), 2).tolist() if "further_shapes" in arrays else []
+    if any(len(shape) != 2 for shape in extra_shapes):
+        raise malformed("further_shapes")
     intact = get("intact", "b", target, 2) if "intact" in arrays else None
     texture = None
     if "weave" in arrays:
         wraps, min_gain, max_gain, bias = get("weave", "f", (len(TextureSettings._fields),), 1).tolist()
-        if not (0 < min_gain <= max_gain < np.inf and 0 <= bias < np.inf):
+        if not (WIDEST.gain[0] <= min_gain <= max_gain <= WIDEST.gain[1] and 0 <= bias <= WIDEST.bias):
             raise malformed("weave")
         texture = TextureSettings(bool(wraps), min_gain, max_gain, bias)
     record = EditRecord(region, origin, tuple(map(tuple, extra_shapes)), intact, texture)
     return Field(size, target, source, matches, record)
+
+
+def _checked_column(name: str, column: Array) -> Array:
+    """Check the range of one attribute of the matches, and give it a type that the rest of pmedit can compute with."""
+    is_index = name in ("source", "t")
+    limit = float(np.finfo(np.float32).max) if name in ("distance", *GAIN_BIAS) else MAX_GEOMETRY
+    minimum = 1 / limit if name in ("scale", "stretch") else -limit
+    if column.size and not minimum <= float(column.min()) <= float(column.max()) <= limit:  # also false for NaN
+        raise malformed(name)
+    if is_index and column.dtype.kind not in "iu":
+        raise malformed(name)
+    if name == "mirrored":
+        return column.astype(bool, copy=False)
+    if column.dtype in (np.int32, np.int64, np.float32, np.float64):
+        return column
+    return column.astype(np.int32 if is_index else np.float64)

@@ -38,10 +38,12 @@ def from_trimmed_arrays(arrays: Mapping[str, Array]) -> Field:
     for height, width in (field.target_shape, field.source_shape):
         check_size(width, height, None)
     if "full_shape" not in arrays or matches_of(field).frames:
+        _check_canvas(field, field.target_shape)
         return field
 
     height, width = arrays["full_shape"].tolist()
     check_size(width, height, None)
+    _check_canvas(field, (height, width))
     rows = _get_indices(arrays, "rows", field.target_shape[0], height)
     columns = _get_indices(arrays, "columns", field.target_shape[1], width)
     masks = {name: np.zeros((height, width), bool) for name in _masks(field)}
@@ -50,6 +52,18 @@ def from_trimmed_arrays(arrays: Mapping[str, Array]) -> Field:
     x, y = matches_of(field).patches.T
     patches = np.column_stack([columns[x], rows[y]])
     return _with_target(field, (height, width), patches, masks)
+
+
+def _check_canvas(field: Field, shape: tuple[int, ...]) -> None:
+    """Check that a fill's image lies on its canvas, and that the pixels that an edit added are in its region."""
+    record, (height, width) = record_of(field), field.source_shape
+    if record.region is None:
+        return
+    is_fill = record.intact is None and record.texture is None
+    if is_fill and (record.origin[0] + width > shape[1] or record.origin[1] + height > shape[0]):
+        raise malformed("origin")
+    if np.count_nonzero(record.region) < shape[0] * shape[1] - height * width:
+        raise malformed("region")
 
 
 def _with_target(field: Field, shape: tuple[int, int], patches: Array, masks: dict[str, Any]) -> Field:

@@ -7,12 +7,14 @@ from pmedit.analysis.searchable import searchable
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, Output, command
 from pmedit.core.image import Array, check_image
+from pmedit.core.limits import InputLimits
 from pmedit.core.validators import Range
 
 
 @command(
     example="pmedit detect-clone evidence.jpg -o out/overlay.png --mask-out out/mask.png",
     outputs=(Output("mask-out", "mask", "Write a mask of the copies and their sources (white = copied)."),),
+    limits=InputLimits(bytes_per_pixel=260),
 )
 def detect_clone(
     image: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to search.")],

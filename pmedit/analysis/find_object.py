@@ -8,6 +8,7 @@ from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.homographies import project
 from pmedit.core.image import Array, check_image
+from pmedit.core.limits import InputLimits
 from pmedit.core.regions import region_of
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
@@ -18,7 +19,10 @@ MIN_SCORE = 0.5
 TRANSFORMS_HELP = "Allow all the transforms below except mirroring. Default: on, unless the search is exact."
 
 
-@command(example="pmedit find-object logo.png shelf.jpg -o out/shelf.jpg")
+@command(
+    example="pmedit find-object logo.png shelf.jpg -o out/shelf.jpg",
+    limits=InputLimits(bytes_per_pixel=8),
+)
 def find_object(
     template: Annotated[
         Array, Input("image", positional=True), Help("The image to look for. Its transparent pixels are ignored.")

@@ -11,9 +11,13 @@ from pmedit.core import context, options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.field import empty_field
 from pmedit.core.image import Array, check_image
+from pmedit.core.limits import InputLimits
 
 
-@command(example="pmedit find-symmetry facade.jpg -o out/facade.jpg")
+@command(
+    example="pmedit find-symmetry facade.jpg -o out/facade.jpg",
+    limits=InputLimits(bytes_per_pixel=12),
+)
 def find_symmetry(
     image: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to analyze.")],
     *,

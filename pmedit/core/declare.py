@@ -14,6 +14,7 @@ from pmedit.core import context
 from pmedit.core.conflicts import GivenOptions, check_shared_options
 from pmedit.core.docstrings import docstring_for
 from pmedit.core.errors import OptionError
+from pmedit.core.limits import InputLimits
 
 if TYPE_CHECKING:
     from pydantic import TypeAdapter
@@ -220,7 +221,11 @@ class Declaration:
 
 
 def command(
-    example: str, outputs: tuple[Output, ...] = (), needs_one_of: tuple[str, ...] = (), rules: Rules | None = None
+    example: str,
+    outputs: tuple[Output, ...] = (),
+    needs_one_of: tuple[str, ...] = (),
+    rules: Rules | None = None,
+    limits: InputLimits = InputLimits(),  # noqa: B008 (it is immutable)
 ) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Declare a function as a command. Its options are parsed and validated before it runs.
 
@@ -229,7 +234,8 @@ def command(
 
     `rules` raises `OptionError` for options that conflict. `needs_one_of` names parameters of which at least one must
     be given. Both let `run --check` reject a job without reading its files. `needs_one_of` is not checked for a call
-    from Python, so the function must check that itself.
+    from Python, so the function must check that itself. `limits` rejects images that are too large for the
+    command before anything is allocated.
     """
 
     def declare(function: Callable[P, R]) -> Callable[P, R]:
@@ -250,6 +256,7 @@ def command(
                 call.arguments[name] = options[name].check(call.arguments[name])
             declared.check(call.arguments)
             call.apply_defaults()
+            limits.check(_images_in(call.arguments, parameters))
             with context.with_threads(call.arguments.get("threads")):
                 return function(*call.args, **call.kwargs)
 
@@ -262,6 +269,18 @@ def command(
         return checked
 
     return declare
+
+
+def _images_in(arguments: Mapping[str, Any], parameters: Sequence[Parameter]) -> dict[str, Any]:
+    """Return a call's images and videos, by their names in messages."""
+    images: dict[str, Any] = {}
+    for parameter in parameters:
+        if parameter.input and parameter.input.kind == "image":
+            if isinstance(value := arguments[parameter.name], list | tuple):
+                images |= {f"{parameter.name}[{index}]": image for index, image in enumerate(value)}
+            else:
+                images[parameter.name] = value
+    return images
 
 
 def declaration(function: Callable[..., Any]) -> Declaration:

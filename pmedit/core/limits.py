@@ -4,13 +4,17 @@ import math
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from pmedit.core.errors import InputError
+from pmedit.core.errors import InputError, dimensions
 
 MAX_PIXELS = 250_000_000
+# An edit that works on a downscaled copy cannot shrink a thin strip, and would take minutes for a few pixels.
+MAX_ASPECT, MAX_STRIP_LENGTH = 500, 4096
+DEEP_COPIES = 3  # an image of more than 8 bits is also converted to floats and back
 
 PROC, CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 # For each version of control groups: the file with the limit, the file with the usage, and the names of the
@@ -19,6 +23,31 @@ _CGROUP_V2 = "memory.max", "memory.current", ("active_file", "inactive_file")
 _CGROUP_V1 = "memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")
 # Smaller allocations are not checked, since the interpreter itself takes more than this.
 _MIN_CHECKED_BYTES = 16 << 20
+
+
+class InputLimits(NamedTuple):
+    """What a command checks about its images before it starts. A video counts as one frame.
+
+    Memory that depends on a region, an output size or a video's window is checked by the step that learns of it.
+    """
+
+    bytes_per_pixel: float = 6  # the measured peak of its smallest job, besides copies of each image
+    takes_strips: bool = True
+
+    def check(self, images: Mapping[str, Any]) -> None:
+        """`images` holds the inputs by name. Any that is not an image is left for the command to reject."""
+        needs = {}
+        for about, image in images.items():
+            if hasattr(image, "dtype") and image.ndim in (2, 3, 4) and all(image.shape):
+                frame = image.shape[image.ndim == 4 :]
+                if not self.takes_strips:
+                    check_not_strip(frame, about)
+                copies = 1 if image.dtype.itemsize == 1 else DEEP_COPIES
+                needs[about] = (
+                    math.prod(frame[:2]) * self.bytes_per_pixel + copies * math.prod(frame) * image.dtype.itemsize
+                )
+        if needs:
+            check_memory(sum(needs.values()), max(needs, key=needs.__getitem__))
 
 
 def allowed_cpus() -> int:
@@ -31,6 +60,12 @@ def check_size(width: int, height: int, about: str | None) -> None:
     if int(width) * int(height) > MAX_PIXELS:
         problem = f"{width}×{height} is over the limit of {MAX_PIXELS // 10**6} megapixels"
         raise InputError(f"{problem}. Use a smaller size, or work on a part of the image.", about)
+
+
+def check_not_strip(shape: tuple[int, ...], about: str) -> None:
+    if max(shape[:2]) > max(MAX_STRIP_LENGTH, MAX_ASPECT * min(shape[:2])):
+        problem = f"{dimensions(shape)} is too long and thin for this edit"
+        raise InputError(f"{problem}. Keep the longer side within {MAX_ASPECT} times the shorter one.", about)
 
 
 def check_memory(bytes_needed: float, about: str | None) -> None:

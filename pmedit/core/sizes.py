@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from pmedit.core.errors import InputError, dimensions
-from pmedit.core.limits import check_size
+from pmedit.core.limits import check_not_strip, check_size
 from pmedit.core.parsing import is_list
 
 _SIDE = r"\s*(-?\d{1,18}|-?\d{1,18}(?:\.\d+)?\s*%)\s*"
@@ -60,4 +60,5 @@ def _check_shape(shape: tuple[int, int], original: tuple[int, ...], about: str) 
         change = f"{dimensions(original)} into {dimensions(shape)}"
         raise InputError(f"would make {change}, which is empty. Ask for a larger size.", about)
     check_size(shape[1], shape[0], about)
+    check_not_strip(shape, about)
     return shape

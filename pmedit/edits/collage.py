@@ -8,13 +8,17 @@ from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError
 from pmedit.core.image import check_image
+from pmedit.core.limits import InputLimits
 from pmedit.core.parsing import is_list
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.validators import Range
 from pmedit.edits.common.result import Result
 
 
-@command(example="pmedit collage holiday/1.jpg holiday/2.jpg --size 1200x400 -o out/holiday.jpg")
+@command(
+    example="pmedit collage holiday/1.jpg holiday/2.jpg --size 1200x400 -o out/holiday.jpg",
+    limits=InputLimits(takes_strips=False),
+)
 def collage(
     image: Annotated[
         options.Images,

@@ -6,13 +6,17 @@ from typing import Annotated, Literal, Unpack
 from pmedit.core import options
 from pmedit.core.declare import Help, command
 from pmedit.core.image import Array, check_image, patch_too_large_error
+from pmedit.core.limits import InputLimits
 from pmedit.core.validators import Range
 from pmedit.core.video import as_frame_stream, check_media_options, check_patch_frames, is_video
 from pmedit.edits.common.arguments import MAIN_IMAGE_OR_VIDEO, search_help
 from pmedit.edits.common.result import Denoised
 
 
-@command(example="pmedit denoise night.jpg -o out/night.jpg")
+@command(
+    example="pmedit denoise night.jpg -o out/night.jpg",
+    limits=InputLimits(bytes_per_pixel=55),
+)
 def denoise(
     image: Annotated[Array, MAIN_IMAGE_OR_VIDEO, Help("The noisy image or video.")],
     sigma: Annotated[

@@ -6,6 +6,7 @@ from pmedit.core import options
 from pmedit.core.color import common_format
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.image import Array, check_image, is_cmyk
+from pmedit.core.limits import InputLimits
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Range
 from pmedit.edits.common.arguments import default_transforms_help
@@ -22,7 +23,10 @@ def _check_frame_count(count: int) -> int:
     return count
 
 
-@command(example="pmedit morph dawn.jpg dusk.jpg --frames 12 -o out/day.webp")
+@command(
+    example="pmedit morph dawn.jpg dusk.jpg --frames 12 -o out/day.webp",
+    limits=InputLimits(takes_strips=False),
+)
 def morph(
     a: Annotated[Array, Input("image", positional=True), Help("The first image.")],
     b: Annotated[Array, Input("image", positional=True), Help("The last image. It is scaled and cropped to A's size.")],
@@ -43,9 +47,10 @@ def morph(
     check_image(a, "a")
     check_image(b, "b")
 
-    from pmedit.edits.melding.morphing import morph_images
+    from pmedit.edits.melding.morphing import check_morph_memory, morph_images
     from pmedit.edits.melding.sources import MeldOptions
 
+    check_morph_memory(a, frames)
     cmyk = is_cmyk(common_format([a, b]))
     search_options = MeldOptions.from_arguments(shared, patch_size, allowed).checked_for(a.shape).replace(cmyk=cmyk)
     return Animation(*morph_images(a, b, frames, search_options), fps or DEFAULT_FPS)

@@ -8,12 +8,17 @@ from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.field import Field, matches_of, record_of
 from pmedit.core.image import Array, check_image, with_format_of
+from pmedit.core.limits import InputLimits
 from pmedit.core.missing import missing_pixels, pad_over
 from pmedit.edits.common.arguments import MAIN_IMAGE
 from pmedit.edits.common.result import LAYER, Result
 
 
-@command(example="pmedit replay out/park.npz park.depth.png -o out/park.depth.png", outputs=(LAYER,))
+@command(
+    example="pmedit replay out/park.npz park.depth.png -o out/park.depth.png",
+    outputs=(LAYER,),
+    limits=InputLimits(bytes_per_pixel=20),
+)
 def replay(
     field: Annotated[
         Field, Input("field", positional=True), Help("The field file that the edit saved with --save-field.")

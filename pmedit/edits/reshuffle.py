@@ -7,6 +7,7 @@ from pmedit.core.conflicts import REGION_OPTIONS
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
 from pmedit.core.image import Array, check_image
+from pmedit.core.limits import InputLimits
 from pmedit.core.parsing import numbers
 from pmedit.core.regions import region_of
 from pmedit.core.search_options import SearchOptions
@@ -29,6 +30,7 @@ _Scale = Annotated[options.Numbers, Parsed(numbers("SX,SY", lambda n: n <= 2)), 
     example="pmedit reshuffle park.jpg --ellipse 100,40,40,50 --by -60,0 -o out/park.jpg",
     outputs=(LAYER,),
     needs_one_of=REGION_OPTIONS,
+    limits=InputLimits(bytes_per_pixel=50),
 )
 def reshuffle(
     image: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to edit.")],

@@ -7,6 +7,7 @@ from pmedit.core.conflicts import GivenOptions
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, OptionError, dimensions
 from pmedit.core.image import Array, check_image, metadata_of
+from pmedit.core.limits import InputLimits
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.sizes import aspect_ratio, shape_for, shape_within
 from pmedit.core.validators import Parsed, Range
@@ -24,6 +25,7 @@ def _check_conflicts(given: GivenOptions) -> None:
     example="pmedit retarget beach.jpg --aspect 1:1 -o out/beach.jpg",
     needs_one_of=("size", "aspect", "frames"),
     rules=_check_conflicts,
+    limits=InputLimits(bytes_per_pixel=40, takes_strips=False),
 )
 def retarget(
     image: Annotated[Array, MAIN_IMAGE_OR_VIDEO, Help("The image or video to resize.")],

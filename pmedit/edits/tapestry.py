@@ -6,13 +6,17 @@ from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError
 from pmedit.core.image import Array, check_image
+from pmedit.core.limits import InputLimits
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.validators import Range
 from pmedit.core.video import as_frame_stream, is_video
 from pmedit.edits.common.result import Tapestry
 
 
-@command(example="pmedit tapestry holiday.mp4 -o out/holiday.jpg")
+@command(
+    example="pmedit tapestry holiday.mp4 -o out/holiday.jpg",
+    limits=InputLimits(takes_strips=False),
+)
 def tapestry(
     video: Annotated[Array, Input("image", positional=True, subject=True, video=True), Help("The video to summarize.")],
     *,

@@ -7,6 +7,7 @@ from pmedit.core.conflicts import GivenOptions
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError, OptionError, dimensions
 from pmedit.core.image import Array, check_finite, check_image, patch_too_large_error
+from pmedit.core.limits import InputLimits
 from pmedit.core.search_options import DEFAULT_PATCH_SIZE, SearchOptions
 from pmedit.core.sizes import shape_for
 from pmedit.core.transforms import Transforms, choose_transforms
@@ -22,7 +23,11 @@ def _check_conflicts(given: GivenOptions) -> None:
             raise OptionError("is missing. The two guides work only as a pair.", other)
 
 
-@command(example="pmedit texture bricks.jpg --size 512x512 --tile -o out/wall.png", rules=_check_conflicts)
+@command(
+    example="pmedit texture bricks.jpg --size 512x512 --tile -o out/wall.png",
+    rules=_check_conflicts,
+    limits=InputLimits(bytes_per_pixel=190, takes_strips=False),
+)
 def texture(
     sample: Annotated[Array, MAIN_IMAGE, Help("An evenly lit sample of the texture.")],
     size: Annotated[

@@ -179,6 +179,8 @@ def _mirror(descriptors: ImageBuffer) -> ImageBuffer:
 
 def _cornerness(level: Array) -> Array:
     """A weight from 0 on flat areas and straight edges, which match anywhere, to 1 where gradients point every way."""
+    if min(level.shape) < 2:  # too thin to have a gradient across it
+        return np.zeros_like(level)
     dy, dx = np.gradient(level)
     size = CloneDetectionTuning.current().patch_size
     xx, yy, xy = (ndimage.uniform_filter(product, size) for product in (dx**2, dy**2, dx * dy))

@@ -16,16 +16,12 @@ from pmedit.core.color import rgb2gray, split_alpha
 from pmedit.core.field import Field, empty_field
 from pmedit.core.homographies import project
 from pmedit.core.image import Array
-from pmedit.core.limits import check_memory
 from pmedit.core.regions import Box, bounding_box
 from pmedit.engine.matching.conversion import field_of
 from pmedit.engine.matching.patchmatch import Search, update_costs
 
-BYTES_PER_PIXEL = 125
-
 
 def find_clones(image: Array, options: CloneOptions) -> Clones:
-    check_memory(image.shape[0] * image.shape[1] * BYTES_PER_PIXEL, "image")
     gray = _gray_levels(image)
     copies: list[VerifiedCopy] = []
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pmedit.core.field import Field, MatchList, field_mismatch_error, matches_of, record_of
 from pmedit.core.image import Array, round_to
+from pmedit.core.limits import check_memory
 from pmedit.core.regions import Box
 from pmedit.core.transforms import TRANSLATION_ONLY, WIDEST, Transforms
 from pmedit.edits.common.masked_image import MaskedImage, match_mean_and_std, stack_images, value_range
@@ -18,6 +19,8 @@ from pmedit.engine.matching.conversion import table_of
 from pmedit.engine.matching.patchmatch import Search, initialize
 from pmedit.engine.transforms.models import model_for, with_bilinear_sampling
 from pmedit.engine.transforms.translation import Translation
+
+BYTES_PER_HOLE_PIXEL = 420
 
 
 def render_field(field: Field, images: Sequence[MaskedImage]) -> Array:
@@ -42,6 +45,7 @@ def _render_hole(field: Field, images: Sequence[MaskedImage]) -> Array:
         return result
     if not len(matches.patches):
         raise field_mismatch_error()
+    check_memory(int(np.count_nonzero(record.region)) * BYTES_PER_HOLE_PIXEL, None)
     transforms = _transforms_used(matches)
     table = table_of({name: column[:, :1] for name, column in matches.columns.items()}, transforms)
     table.corners[..., :2] += (table.corners[..., 2:] == 0) * np.array(record.origin, np.int32)

@@ -11,7 +11,7 @@ from pmedit.core.field import EditRecord, Field, MatchList
 from pmedit.core.image import with_format_of
 from pmedit.core.limits import check_memory
 from pmedit.core.search_options import SearchOptions
-from pmedit.edits.common.rendering import render_field
+from pmedit.edits.common.rendering import BYTES_PER_HOLE_PIXEL, render_field
 from pmedit.edits.common.result import Result
 from pmedit.edits.inpainting.levels import build_levels
 from pmedit.edits.inpainting.problem import InpaintingProblem
@@ -24,7 +24,6 @@ from pmedit.engine.synthesis.loop import synthesize
 SEARCH_PROGRESS = 0.85  # the part of the progress bar before rendering
 ALIGNMENT_PROGRESS = 0.6  # the part of the search's progress for aligning the sources, if there are any
 BYTES_PER_PIXEL = 48  # of a window or a source; three times as many with transforms
-BYTES_PER_HOLE_PIXEL = 420
 
 
 def inpaint(problem: InpaintingProblem, options: SearchOptions, variants: int | None = None) -> Result:

@@ -8,9 +8,11 @@ import numpy as np
 from pmedit.core.context import warn
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.image import Array, patch_too_large_error
+from pmedit.core.limits import check_memory, check_not_strip, check_size
 from pmedit.core.masks import as_mask
 from pmedit.edits.common.canvas import extend_canvas
 from pmedit.edits.common.masked_image import MaskedImage, image_with_hole, masked_sources
+from pmedit.edits.common.rendering import BYTES_PER_HOLE_PIXEL
 from pmedit.edits.inpainting.labels import read_labels
 from pmedit.edits.inpainting.structure import Structure, structure_for
 from pmedit.edits.inpainting.tuning import InpaintingTuning
@@ -47,6 +49,11 @@ def inpainting_problem(
     height, width = image.shape[:2]
     left, top, right, bottom = map(int, extend or (0, 0, 0, 0))
     origin, shape = (left, top), (top + height + bottom, left + width + right)
+    if added := shape[0] * shape[1] - height * width:
+        check_size(shape[1], shape[0], "extend")
+        check_not_strip(shape, "extend")
+    hole_pixels = added + (0 if region is None else int(np.count_nonzero(region)))
+    check_memory(hole_pixels * BYTES_PER_HOLE_PIXEL, "extend" if added else "image")
     edited = extend_canvas(np.zeros((height, width), bool) if region is None else np.array(region), origin, shape, True)
     canvas, hole = image_with_hole(image, origin, edited)
     others = masked_sources(sources, image)

@@ -10,6 +10,7 @@ from pmedit.core import context
 from pmedit.core.color import is_translucent, rgb2gray, split_alpha
 from pmedit.core.homographies import translation_matrix
 from pmedit.core.image import Array, as_3d, convert_depth, has_alpha, round_to, white_level, with_format_of
+from pmedit.core.limits import check_memory, check_not_strip
 from pmedit.core.regions import EVERYWHERE, bounding_box, dilate
 from pmedit.edits.common.easing import smoothstep
 from pmedit.edits.common.masked_image import MaskedImage, fully_known, missing_mask
@@ -18,7 +19,7 @@ from pmedit.edits.common.result import Result
 from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.edits.inpainting.inner import inpaint_shift_map
 from pmedit.edits.melding.harmonizing import harmonize
-from pmedit.edits.melding.image_melding import meld_field, meld_sources
+from pmedit.edits.melding.image_melding import meld_field, meld_sources, melding_bytes
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade, unchanged_result
 from pmedit.edits.melding.tuning import CloningTuning
 from pmedit.engine.image.patches import patches_touching
@@ -60,6 +61,9 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
     radius = tuning.search_radius * band
     box = bounding_box(pasted, round(band + radius) + 2 * options.patch_size + tuning.surroundings)
     pasted, background = pasted[box], canvas.crop(box)
+    check_memory(melding_bytes(pasted.size, pasted.size // 4), "target")  # the band is about a quarter of the box
+    if mode == "blend":
+        check_not_strip(pasted.shape, "target")
     offset = np.subtract(placement.offset, top_left(box))
     foreground = _overlay(request, target, background, pasted, offset)
     distance = distance_transform_edt(~pasted).astype(np.float32)

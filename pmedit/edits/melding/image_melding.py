@@ -34,7 +34,7 @@ from pmedit.engine.synthesis.terms import Term, coherence_term, completeness_ter
 from pmedit.engine.transforms.models import model_for, untransformed_matches, with_bilinear_sampling
 from pmedit.engine.transforms.translation import Translation
 
-BYTES_PER_PIXEL, BYTES_PER_PATCH = 60, 420  # memory estimates; a pixel needs that much for each source
+BYTES_PER_PIXEL, BYTES_PER_PATCH = 110, 500  # memory estimates; a pixel needs that much for each source
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,11 @@ class MeldingTuning(Tuning):
     completeness: float = 0.5  # the weight of the completeness term's votes
 
 
+def melding_bytes(pixels: int, free_pixels: int = 0, sources: int = 2) -> int:
+    """Estimate the memory that `meld_sources` needs."""
+    return pixels * sources * BYTES_PER_PIXEL + free_pixels * BYTES_PER_PATCH
+
+
 def meld_sources(
     free: Array, sources: list[WeightedSource], options: MeldOptions, start: Array | None = None, box: Box | None = None
 ) -> tuple[Array, MatchList]:
@@ -57,7 +62,7 @@ def meld_sources(
     `box` is where the canvas lies in the result; without it there are no previews.
     """
     start, size = crossfade(sources) if start is None else start, options.patch_size
-    check_memory(free.size * BYTES_PER_PIXEL * len(sources) + free.sum() * BYTES_PER_PATCH, None)
+    check_memory(melding_bytes(free.size, int(free.sum()), len(sources)), None)
     canvas, everywhere = stack_images([MaskedImage(start, np.zeros_like(free))])
     buffers = [stack_images([source.image]) for source in sources]
     extractor = FeatureExtractor.of(*value_range(canvas, everywhere), options.cmyk, True)

@@ -23,7 +23,7 @@ from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.edits.common.shift_map_field import shift_map_to_search
 from pmedit.edits.common.working_copy import WorkingCopy
 from pmedit.edits.melding.frame_motion import FrameMotion
-from pmedit.edits.melding.image_melding import meld_sources
+from pmedit.edits.melding.image_melding import meld_sources, melding_bytes
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade
 from pmedit.edits.melding.tuning import MorphTuning
 from pmedit.engine.image.features import FeatureExtractor
@@ -34,6 +34,7 @@ from pmedit.engine.matching.patchmatch import update_costs
 from pmedit.engine.transforms.translation import Translation
 
 MAX_SILENT_CROP = 0.03  # cropping a larger fraction of the second image gives a warning
+MOTION_BYTES_PER_PIXEL = 90
 
 
 def morph_images(a: Array, b: Array, count: int, options: MeldOptions) -> tuple[Array, Field]:
@@ -89,12 +90,23 @@ def _morph(a: Array, b: Array, count: int, options: MeldOptions) -> tuple[Array,
     return frames, field
 
 
+def check_morph_memory(a: Array, count: int) -> None:
+    pixels = a.shape[0] * a.shape[1]
+    working = pixels * MOTION_BYTES_PER_PIXEL + (melding_bytes(pixels, pixels) if count > 2 else 0)
+    frames = count * a.nbytes
+    check_memory(working + frames, "frames" if frames > working else "a")
+
+
 def _scale_to_cover(image: MaskedImage, shape: tuple[int, ...]) -> MaskedImage:
     """Scale the image to cover this shape without changing its aspect ratio, and crop it around its center."""
     original = image.unknown.shape
     scaled = np.maximum(np.rint(np.multiply(original, max(np.divide(shape, original)))).astype(int), shape)
     if (lost := 1 - np.prod(shape) / scaled.prod()) > MAX_SILENT_CROP:
         context.warn(f"has a different aspect ratio from the first image, so {lost:.0%} of it is cut off.", "b")
+    if lost > 0.5:  # crop first, or a thin image would be scaled to a huge one
+        kept = np.maximum(np.rint(np.multiply(original, shape / scaled)).astype(int), 1)
+        top, left = (original - kept) // 2
+        return image.crop(np.s_[top : top + kept[0], left : left + kept[1]]).resize(shape)
     top, left = (scaled - shape) // 2
     return image.resize(tuple(scaled.tolist())).crop(np.s_[top : top + shape[0], left : left + shape[1]])
 

@@ -9,6 +9,7 @@ from pmedit.core import context
 from pmedit.core.errors import InputError, dimensions
 from pmedit.core.homographies import translation_matrix
 from pmedit.core.image import Array, with_format_of
+from pmedit.core.limits import check_memory
 from pmedit.core.masks import as_mask
 from pmedit.core.regions import Box, bounding_box, dilate
 from pmedit.edits.common.easing import smoothstep
@@ -16,10 +17,12 @@ from pmedit.edits.common.masked_image import fully_known, missing_mask
 from pmedit.edits.common.placement import top_left
 from pmedit.edits.common.result import Result
 from pmedit.edits.inpainting.inner import HOLE_MARGIN, inpaint_image
-from pmedit.edits.melding.image_melding import matches_in_source, meld_field, meld_sources
+from pmedit.edits.melding.image_melding import matches_in_source, meld_field, meld_sources, melding_bytes
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade, unchanged_result
 from pmedit.edits.melding.thin_plate import dense_correspondence, spline_from_masks, spline_from_pulls
 from pmedit.edits.melding.tuning import WarpTuning
+
+MAX_PULLS = 1000  # fitting the spline takes memory and time that grow with the square and the cube of their number
 
 
 def warp_object(
@@ -56,6 +59,10 @@ def warp_object(
 
 def _deform(old: Array, to: Array | None, pulls: Array, margin: int) -> tuple[Box, Array, Array]:
     """Return a box around both shapes, the dense correspondence in that box, and the object's new mask in that box."""
+    area = old[bounding_box(old, margin)].size
+    check_memory(melding_bytes(area, area), "image")
+    if len(pulls) > MAX_PULLS:
+        raise InputError(f"is given {len(pulls)} times, and the limit is {MAX_PULLS}. Use --to instead.", "pull")
     if to is not None:
         if not (new := as_mask(to, old.shape, "to")).any():
             raise InputError("is blank. Paint the new shape white. To remove the object, use fill.", "to")

@@ -27,6 +27,7 @@ from pmedit.engine.image.patches import dilate_square
 from pmedit.engine.image.pyramid import PyramidLevel
 
 BYTES_PER_PIXEL = 220
+BYTES_PER_COVERING_PIXEL = 40  # of an image that is scaled to cover its cell
 
 
 def make_collage(images: Sequence[Array], rows: list[list[Cell]], options: SearchOptions, crop: bool = False) -> Result:
@@ -35,6 +36,8 @@ def make_collage(images: Sequence[Array], rows: list[list[Cell]], options: Searc
     cells = [cell for row in rows for cell in row]
     shape = cells[-1].bottom, cells[-1].right
     check_memory(shape[0] * shape[1] * BYTES_PER_PIXEL, "size")
+    covering_pixels = [_covering_pixels(image.shape, cell.shape) for image, cell in zip(images, cells, strict=True)]
+    check_memory(sum(covering_pixels) * BYTES_PER_COVERING_PIXEL, "size")
     sources, shapes = [], [image.shape[:2] for image in images]
     for index, (image, cell) in enumerate(zip(images, cells, strict=True)):
         zoom, about = max(np.divide(cell.shape, shapes[index])), f"image[{index}]"
@@ -102,3 +105,7 @@ def _join(level: PyramidLevel, energy: Array, pieces: list[tuple[ShiftMap, int]]
         origins = np.hstack([origins[:, :start], shared, added[:, overlap:]])
         previous = piece
     return previous._replace(origins=np.ascontiguousarray(origins.swapaxes(1, axis)))
+
+
+def _covering_pixels(shape: tuple[int, ...], cell: tuple[int, ...]) -> float:
+    return shape[0] * shape[1] * max(cell[0] / shape[0], cell[1] / shape[1]) ** 2

@@ -7,7 +7,6 @@ import numpy as np
 
 from pmedit.core import context
 from pmedit.core.image import Array, as_3d, convert_depth, is_cmyk, with_format_of
-from pmedit.core.limits import check_memory
 from pmedit.core.regions import dilate
 from pmedit.core.resize import resize
 from pmedit.core.search_options import SearchOptions
@@ -25,8 +24,6 @@ from pmedit.edits.rearranging.carving import RetargetMasks, carve_to_shape, carv
 from pmedit.edits.rearranging.straightening import line_mask
 from pmedit.edits.rearranging.tuning import ReshuffleTuning
 
-BYTES_PER_PIXEL = 50
-
 
 class ReshuffleRequest(NamedTuple):
     """The arguments of `pmedit.reshuffle`, with the region's new position and size given as a `Placement`."""
@@ -40,7 +37,6 @@ class ReshuffleRequest(NamedTuple):
 
 def reshuffle_image(image: Array, request: ReshuffleRequest, options: SearchOptions) -> Result:
     region, placement = request.region, request.placement
-    check_memory(region.size * BYTES_PER_PIXEL, "image")
     masked, protected = fully_known(image, "image"), optional_mask(request.protect, image, "protect")
     shift_map = ShiftMap.identity(region.shape)
     edited, intact = np.zeros((2, *region.shape), bool)

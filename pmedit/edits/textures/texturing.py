@@ -29,7 +29,7 @@ from pmedit.engine.image.patches import patches_touching
 from pmedit.engine.image.pyramid import PyramidLevel
 from pmedit.engine.matching.guides import Guides
 
-BYTES_PER_PIXEL = 260
+BYTES_PER_PIXEL = 450
 MAX_BLOCKED = 0.9  # the fraction of a sample's blocks that missing pixels may rule out
 
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from pmedit.core import context
 from pmedit.core.image import Array, check_finite, convert_depth, has_alpha, with_format_of
+from pmedit.core.limits import check_memory
 from pmedit.core.video import FrameStream
 from pmedit.edits.common.result import Denoised
-from pmedit.edits.denoising.bm3d import denoise_in_place, estimate_noise, noise_sigma
+from pmedit.edits.denoising.bm3d import BYTES_PER_PIXEL, denoise_in_place, estimate_noise, noise_sigma
 from pmedit.edits.denoising.nl_means import DenoiseOptions
 from pmedit.edits.video.lazy_result import EditedFrame
 from pmedit.edits.video.shots import windows
@@ -24,6 +25,8 @@ def denoised_frames(
     region = np.ones(stream.shape[1:3], bool)
     overlap = options.frame_radius - 1
     length = np.clip(WINDOW_PIXELS // region.size, 4 * overlap + 1, VideoDenoisingTuning.current().max_window_frames)
+    frame_bytes = region.size * (BYTES_PER_PIXEL + 2 * stream.shape[3] * stream.dtype.itemsize)
+    check_memory(min(int(length), len(stream)) * frame_bytes, "image")
     for window in windows(zip(stream), int(length), overlap, overlap):
         frames = [frame for (frame,) in window.items]
         pixels = np.array(frames)

@@ -5,6 +5,7 @@ avoid everything that moves. With a moving camera, content would vanish into any
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -15,6 +16,7 @@ from pmedit.core import context
 from pmedit.core.errors import InputError
 from pmedit.core.field import Field, matches_of
 from pmedit.core.image import Array, as_3d
+from pmedit.core.limits import check_memory
 from pmedit.core.resize import resize
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.video import FrameStream, MaskStream, as_frame_stream, mask_stream
@@ -22,7 +24,7 @@ from pmedit.edits.common.masked_image import fully_known
 from pmedit.edits.common.rendering import render_field
 from pmedit.edits.common.result import Result
 from pmedit.edits.common.shift_map_field import field_to_shift_map
-from pmedit.edits.rearranging.retargeting import RetargetRequest, retarget_image
+from pmedit.edits.rearranging.retargeting import BYTES_PER_OUTPUT_PIXEL, RetargetRequest, retarget_image
 from pmedit.edits.video.frame_distances import compare_frames
 from pmedit.edits.video.inpainting import inpainted_frames
 from pmedit.edits.video.lazy_result import EditedFrame, EditedFrames, video_result
@@ -38,6 +40,8 @@ def retarget_video(video: Array, request: RetargetRequest, options: SearchOption
     count = request.frames or len(stream)
     if count > len(stream):
         raise InputError(f"is {count}, but the video has only {len(stream)} frames. Ask for fewer.", "frames")
+    if request.shape != stream.shape[1:3]:
+        check_memory(math.prod(request.shape) * BYTES_PER_OUTPUT_PIXEL, "size")
     protect = mask_stream(request.protect, stream.shape, "protect")
     remove = mask_stream(request.remove, stream.shape, "remove")
     template = replace(stream, shape=(count, *request.shape, stream.shape[3]))

@@ -9,13 +9,13 @@ import numpy as np
 
 from pmedit.core import context
 from pmedit.core.image import Array, Metadata, Picture, metadata_of
-from pmedit.core.limits import check_size
+from pmedit.core.limits import check_memory, check_size
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.video import FrameStream
 from pmedit.edits.common.masked_image import fully_known
 from pmedit.edits.common.result import Result, Tapestry
 from pmedit.edits.rearranging.cells import OVERLAP, Cell
-from pmedit.edits.rearranging.collaging import make_collage
+from pmedit.edits.rearranging.collaging import BYTES_PER_PIXEL, make_collage
 from pmedit.edits.video.frame_distances import FrameDistances, compare_frames
 from pmedit.edits.video.tuning import SummaryTuning
 from pmedit.edits.video.viterbi import Viterbi
@@ -31,6 +31,7 @@ def make_tapestry(stream: FrameStream, height: int, levels: int, options: Search
         context.warn(f"has too few frames for {levels} levels, so the last levels are the same.", "video")
     cell_width = tuning.cell_width * height / 2 * np.clip(stream.shape[2] / stream.shape[1], *tuning.aspect_range)
     check_size(round(cell_width * counts[-1]), height, "height")
+    check_memory(cell_width * (counts[-1] + 1) / 2 * height * BYTES_PER_PIXEL, "height")
     frames = _read_frames(stream, set(key_frames[-1]), height)
     collages, timeline = [], []
     for indices, begin, end in context.steps(key_frames, counts):

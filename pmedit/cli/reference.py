@@ -78,6 +78,7 @@ reported with `run` as the command and the recipe file as the input. Warnings an
 | 1 | A job failed, for example because an image is missing or a folder is not writable |
 | 2 | The command line or a recipe is invalid |
 | 130 | Interrupted by Ctrl-C |
+| 129, 143 | Ended by SIGHUP or SIGTERM |
 
 Set `PMEDIT_DEBUG=1` to see an error's traceback.
 

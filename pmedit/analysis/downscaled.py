@@ -52,7 +52,7 @@ def downscale_image(image: Array, scale: float) -> Downscaled:
         planes.append(shrink_uniformly(plane, scale))
     coverage = np.float32(1) if opacity is None else shrink_uniformly(opacity, scale)[..., None].clip(1e-6, 1)
     metadata = metadata_of(image)
-    small = Picture(np.dstack(planes) / coverage, Metadata(metadata.cmyk, metadata.icc_profile))
+    small = Picture(np.dstack(planes) / coverage, Metadata(metadata.cmyk, metadata.icc_profile, metadata.cicp))
     return Downscaled(as_srgb(small) * coverage + BACKGROUND * (1 - coverage), scale)
 
 

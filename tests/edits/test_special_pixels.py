@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter
 
 import pmedit
+from pmedit.analysis.downscaled import downscale_image
+from pmedit.core.color import convert_like
 from pmedit.core.image import Metadata, Picture
 from pmedit.core.missing import missing_pixels
 
@@ -253,3 +255,20 @@ def test_a_morph_to_a_cutout_gains_alpha_instead_of_showing_hidden_colors():
     frames = pmedit.morph(cutout(0)[..., :3], cutout((0, 255, 0)), frames=3, **FAST).frames
     assert_array_equal(frames[-1], cutout((0, 255, 0)))
     assert frames[1][frames[1][..., 3] > 0, 1].max() == 0
+
+
+def test_a_cutout_in_a_cmyk_collage_lies_on_white():
+    paper = Picture(np.zeros((*RELIEF.shape, 4), np.uint8), Metadata(cmyk=True))
+    with pytest.warns(pmedit.EditWarning, match="made white"):
+        result = pmedit.collage([paper, cutout((0, 255, 0))], **FAST)
+    assert result.image[..., 0].max() < 50  # green would need cyan ink
+
+
+def test_an_empty_region_leaves_an_indexed_image_as_it_is():
+    with pytest.warns(pmedit.EditWarning, match="empty"):
+        assert_array_equal(pmedit.fill(ART, nodata=True).image, ART)
+
+
+def test_analysis_sees_an_hdr_image_in_srgb():
+    hdr = convert_like(np.asarray(ART) // 2, Picture(np.zeros((1, 1, 3), np.uint16), Metadata(cicp=(9, 16))), "image")
+    assert_allclose(downscale_image(hdr, 1).colors, ART // 2, atol=1)

@@ -17,6 +17,7 @@ from pmedit.core.color import (
     color_space_of,
     common_format,
     convert_like,
+    flatten_on_white,
     is_translucent,
     split_alpha,
     to_color_space,
@@ -29,6 +30,7 @@ from pmedit.core.image import (
     check_image,
     convert_depth,
     has_alpha,
+    is_cmyk,
     metadata_of,
     transparent_pixels,
     with_format_of,
@@ -64,6 +66,11 @@ class WorkingCopy:
     ) -> None:
         for about, image in images.items():
             check_image(image, about)
+        if not has_subject and is_cmyk(common_format(list(images.values()))):
+            warning = "has transparency, which a CMYK result cannot have, so those parts were made white."
+            images = {
+                name: with_format_of(flatten_on_white(each, warning, name), each) for name, each in images.items()
+            }
         self.originals = originals = list(images.values())
         self.has_subject, self.missing = has_subject, [missing_pixels(image) for image in originals]
         for about, missing in zip(images, self.missing, strict=True):

@@ -86,42 +86,50 @@ def _binarize(mask: Array, about: str) -> Array:
 
 
 def _palette_background(mask: Array, brightness: Array) -> Array | None:
-    """The pixels of index 0, if the mask has a palette of ids that does not start with black. Otherwise None.
+    """The pixels of index 0, if the mask has a palette of ids that brightness does not reveal. Otherwise None.
 
     Programs also use a palette to store a plain or soft mask in less space. Its order then means nothing.
     """
-    palette = _palette_of(mask)
-    if palette is None or not palette[0, :3].any() or len(np.unique(palette, axis=0)) <= 2:
+    if (palette := _palette_of(mask)) is None:
         return None
-    pixels = _rgb(mask)
-    background = functools.reduce(np.logical_and, (pixels[..., channel] == palette[0, channel] for channel in range(3)))
-    is_gray = (palette[:, :3] == palette[:, :1]).all()
-    black, white = brightness == 0, functools.reduce(np.minimum, np.moveaxis(pixels, 2, 0)) == 255
-    if not background.any() or ((black | white).all() and (is_gray or black.any())) or has_soft_edges(brightness):
+    has_repeats, colors = metadata_of(mask).indices is not None, len(np.unique(palette, axis=0))
+    if colors == 2 or not (palette[0, :3].any() or has_repeats) or (indices := _palette_indices(mask)) is None:
         return None
-    return np.asarray(background)
+    used = palette[np.bincount(indices.ravel(), minlength=len(palette)) > 0, :3]
+    black, white = (used == 0).all(axis=1), (used == 255).all(axis=1)
+    is_plain = white.any() and (black | white).all() and (black.any() or (palette[:, :3] == palette[:, :1]).all())
+    return None if is_plain or indices.all() or has_soft_edges(brightness) else indices == 0
 
 
 def _palette_of(mask: Array) -> Array | None:
     """The (n, 4) RGBA palette of the file that the mask was read from, if it had one."""
-    palette = metadata_of(mask).palette
-    return np.frombuffer(palette, np.uint8).reshape(-1, 4) if palette and mask.dtype == np.uint8 else None
+    metadata = metadata_of(mask)
+    # The palette of an animation's frame is only a list of the colors in that frame.
+    if not metadata.palette or metadata.timing or mask.dtype != np.uint8:
+        return None
+    return np.frombuffer(metadata.palette, np.uint8).reshape(-1, 4)
 
 
-def _rgb(mask: Array) -> Array:
-    return np.broadcast_to(split_alpha(mask)[0], (*mask.shape[:2], 3))
+def _palette_indices(mask: Array) -> Array | None:
+    """The index of each pixel in the mask's palette. None if there is none, or the array has since got other colors."""
+    if (palette := _palette_of(mask)) is None:
+        return None
+    colors, alpha = split_alpha(mask)
+    rgba = np.empty((*mask.shape[:2], 4), np.uint8)
+    rgba[..., :3], rgba[..., 3:] = colors, 255 if alpha is None else alpha
+    pixels, entries = rgba.view("<u4")[..., 0], palette.view("<u4")[:, 0]
+    indices = metadata_of(mask).indices  # kept only where colors cannot tell them apart
+    if indices is None or not np.array_equal(entries[indices], pixels):
+        distinct, first = np.unique(entries, return_index=True)
+        indices = first.astype(np.uint8).take(np.searchsorted(distinct, pixels), mode="clip")
+    return indices if np.array_equal(entries[indices], pixels) else None
 
 
 def _ids_of(mask: Array, about: str) -> Array:
     """The (H, W) id of each pixel: its index in the palette, or else its gray value."""
+    if (indices := _palette_indices(mask)) is not None:
+        return indices
     colors, alpha = split_alpha(mask)
-    if (palette := _palette_of(mask)) is not None:
-        opacity = np.full((*mask.shape[:2], 1), 255, np.uint8) if alpha is None else alpha
-        pixels = np.ascontiguousarray(np.dstack([_rgb(mask), opacity])).view("<u4")[..., 0]
-        entries, indices = np.unique(palette.view("<u4"), return_index=True)  # the first index of a repeated color
-        nearest = np.searchsorted(entries, pixels).clip(max=len(entries) - 1)
-        if (entries[nearest] == pixels).all():  # otherwise the array was changed after it was read
-            return np.asarray(indices.astype(np.uint8)[nearest])
     ids = colors[..., 0]
     if (colors[..., 1:] != colors[..., :1]).any() or (ids.dtype.kind == "f" and (ids % 1).any()):
         advice = "Save it with a palette or as whole gray values, or leave out --mask-id."

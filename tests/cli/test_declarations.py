@@ -73,7 +73,8 @@ def paint(
 
     def make_result(number):
         pixels = np.where(region[..., None], np.uint8(number), np.pad(image, (*margins, (0, 0))))
-        return Result(pixels, pmedit.Field(*field_parts(region.shape, number), EditRecord(region, (left, top))), region)
+        field = pmedit.Field(*field_parts(region.shape, number), EditRecord(region, (left, top)))
+        return Result(pixels, replace(field, source_shape=image.shape), region)
 
     return replace(make_result(1), variants=tuple(map(make_result, range(1, (variants or 0) + 1))))
 

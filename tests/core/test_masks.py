@@ -108,17 +108,25 @@ CLASS_COLORS = np.array([(0, 0, 0), (250, 50, 83), (0, 9, 0), (52, 100, 110)], n
 WHITE, BLACK, RED, BLUE = (255, 255, 255), (0, 0, 0), (128, 0, 0), (0, 0, 255)
 
 
-def with_palette(indices, colors):
-    palette = np.c_[colors, np.full(len(colors), 255)].astype(np.uint8)
-    return Picture(palette[indices, :3], Metadata(palette=palette.tobytes()))
+@pytest.fixture(params=["png", "gif", "tif", "bmp"])
+def with_palette(tmp_path, request):
+    def saved(indices, colors):
+        image, path = Image.fromarray(indices.astype(np.uint8)), tmp_path / f"ids.{request.param}"
+        image.putpalette(np.uint8(colors).tobytes())
+        image.save(path, optimize=False)
+        return read_mask(path)
+
+    return saved
 
 
 def test_dark_class_colors_count():
     assert_array_equal(as_mask(CLASS_COLORS[IDS], IDS.shape, "mask"), IDS > 0)
 
 
-@pytest.mark.parametrize("colors", [CLASS_COLORS, [WHITE, RED, BLACK, BLUE], [BLUE, BLACK, WHITE, RED]])
-def test_a_palettes_indices_are_its_ids_and_the_first_is_the_background(colors):
+@pytest.mark.parametrize(
+    "colors", [CLASS_COLORS, [WHITE, RED, BLACK, BLUE], [BLUE, BLACK, WHITE, RED], [BLACK, RED, RED, BLACK, BLUE]]
+)
+def test_a_palettes_indices_are_its_ids_and_the_first_is_the_background(with_palette, colors):
     mask = with_palette(IDS, colors)
     assert_array_equal(as_mask(mask, IDS.shape, "mask"), IDS > 0)
     assert_array_equal(as_mask(mask, IDS.shape, "mask", [1, 3]), IDS % 2 == 1)
@@ -126,11 +134,11 @@ def test_a_palettes_indices_are_its_ids_and_the_first_is_the_background(colors):
 
 
 @pytest.mark.parametrize("colors", [[WHITE, BLACK], [WHITE, BLACK, BLACK, BLACK], [WHITE, BLACK, RED]])
-def test_a_black_and_white_palette_mask_selects_white_at_any_index(colors):
+def test_a_black_and_white_palette_mask_selects_white_at_any_index(with_palette, colors):
     assert_array_equal(as_mask(with_palette(1 - REGION, colors), REGION.shape, "mask"), REGION)
 
 
-def test_a_soft_mask_with_a_palette_is_read_by_brightness():
+def test_a_soft_mask_with_a_palette_is_read_by_brightness(with_palette):
     ramp = np.tile(np.arange(256), (4, 1))
     mask = with_palette(ramp, np.arange(256)[::-1, None].repeat(3, 1))
     assert_array_equal(as_mask(mask, ramp.shape, "mask"), ramp < 128)
@@ -197,3 +205,18 @@ def test_an_id_may_be_absent_from_some_frames_but_not_from_all():
     for command, inputs in ((pmedit.fill, [video]), (pmedit.nnf, [video, video])):
         with pytest.raises(InputError, match=r"has no id 4\. It has 0, 1, 2 and 3"):
             command(*inputs, mask=masks, mask_id=[3, 4])
+
+
+def test_a_folder_of_palette_masks_gives_each_frame_its_own_ids(cli, tmp_path):
+    rng, masks = np.random.default_rng(0), [IDS * (IDS == 1), IDS, IDS * 0]
+    for name in ("frames", "masks"):
+        (tmp_path / name).mkdir()
+    for index, ids in enumerate(masks):
+        pmedit.write(f"frames/{index}.png", rng.integers(0, 256, (*IDS.shape, 3), np.uint8))
+        image = Image.fromarray(ids)
+        image.putpalette(CLASS_COLORS.tobytes())
+        image.save(f"masks/{index}.png")
+    assert cli("fill frames --sequence --mask masks --mask-id 2 -o out/").status == 0
+    for index, ids in enumerate(masks):
+        changed = pmedit.read(f"out/{index}.png") != pmedit.read(f"frames/{index}.png")
+        assert_array_equal(changed.any(axis=2), ids == 2)

@@ -36,7 +36,12 @@ def test_names_follow_from_the_signature():
 
 
 def test_kinds_of_option_follow_from_their_types():
-    assert [name for name, parameter in PARAMETERS.items() if parameter.switch] == ["mirror", "transparent", "invert"]
+    assert [name for name, parameter in PARAMETERS.items() if parameter.switch] == [
+        "mirror",
+        "transparent",
+        "nodata",
+        "invert",
+    ]
     assert [name for name, parameter in PARAMETERS.items() if parameter.repeated] == [
         "source",
         "rect",

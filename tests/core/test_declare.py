@@ -44,6 +44,7 @@ def test_kinds_of_option_follow_from_their_types():
     ]
     assert [name for name, parameter in PARAMETERS.items() if parameter.repeated] == [
         "source",
+        "mask_id",
         "rect",
         "ellipse",
         "polygon",

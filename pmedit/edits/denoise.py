@@ -76,5 +76,8 @@ def denoise(
         return working.edit(lambda image: denoise_image(image, sigma, method, search_options))
     from pmedit.edits.video.denoising import denoised_frames
     from pmedit.edits.video.lazy_result import video_result
+    from pmedit.edits.video.normalizing import NormalizedVideo
 
-    return video_result(image, stream, partial(denoised_frames, stream, sigma, method, search_options))
+    video = NormalizedVideo(stream)
+    edit = partial(denoised_frames, video.stream, sigma, method, search_options)
+    return video_result(image, stream, video.restored(edit))

@@ -119,11 +119,14 @@ def fill(
     if is_video(image):
         from pmedit.edits.video.inpainting import inpainted_frames
         from pmedit.edits.video.lazy_result import video_result
+        from pmedit.edits.video.normalizing import NormalizedVideo
 
         stream = as_frame_stream(image, "image")
         check_patch_frames(len(stream), patch_frames, "image")
         masks = mask_stream(mask, stream.shape, "mask", shared["mask_id"])
-        return video_result(image, stream, partial(inpainted_frames, stream, masks, region_in, search_options))
+        video = NormalizedVideo(stream)
+        edit = partial(inpainted_frames, video.stream, masks, region_in, search_options)
+        return video_result(image, stream, video.restored(edit))
     check_image(image, "image")
 
     from pmedit.edits.common.masked_image import named_sources

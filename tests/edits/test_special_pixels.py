@@ -272,3 +272,11 @@ def test_an_empty_region_leaves_an_indexed_image_as_it_is():
 def test_analysis_sees_an_hdr_image_in_srgb():
     hdr = convert_like(np.asarray(ART) // 2, Picture(np.zeros((1, 1, 3), np.uint16), Metadata(cicp=(9, 16))), "image")
     assert_allclose(downscale_image(hdr, 1).colors, ART // 2, atol=1)
+
+
+@pytest.mark.parametrize("name", ["fill", "denoise", "shrink"])
+def test_the_edit_of_a_scaled_video_is_the_scaled_edit(name):
+    video = np.array([LEVELS[:40, t : t + 48, None] for t in range(3)])
+    expected = run(name, np.float32(video * 512)) / 512
+    for scale, offset, dtype in SCALES:
+        assert_allclose(run(name, ((video + offset) * scale).astype(dtype)) / scale - offset, expected, atol=1e-5)

@@ -28,6 +28,7 @@ from pmedit.edits.rearranging.retargeting import BYTES_PER_OUTPUT_PIXEL, Retarge
 from pmedit.edits.video.frame_distances import compare_frames
 from pmedit.edits.video.inpainting import inpainted_frames
 from pmedit.edits.video.lazy_result import EditedFrame, EditedFrames, video_result
+from pmedit.edits.video.normalizing import NormalizedVideo
 from pmedit.edits.video.panning import Pan, plan_pan
 from pmedit.edits.video.shot_analysis import ShotAnalysis, analyze_shots
 from pmedit.edits.video.summaries import choose_frames, summary_frames
@@ -45,6 +46,8 @@ def retarget_video(video: Array, request: RetargetRequest, options: SearchOption
     protect = mask_stream(request.protect, stream.shape, "protect")
     remove = mask_stream(request.remove, stream.shape, "remove")
     template = replace(stream, shape=(count, *request.shape, stream.shape[3]))
+    normalized = NormalizedVideo(stream)
+    stream = normalized.stream
     edit: EditedFrames = partial(_unchanged_frames, stream)
     if request.remove is not None:
         edit = partial(inpainted_frames, stream, remove, lambda _, mask: mask, options.for_inner_edit())
@@ -57,7 +60,7 @@ def retarget_video(video: Array, request: RetargetRequest, options: SearchOption
         edit = partial(summary_frames, edit, set(kept), distances.shots, patch_frames)
         if stream.timing is stream.metadata.timing:  # the video has timestamps of its own
             template = replace(template, metadata=replace(stream.metadata, timing=stream.timing.select(kept)))
-    return video_result(video, template, edit)
+    return video_result(video, template, normalized.restored(edit, in_place=template.shape == stream.shape))
 
 
 def _unchanged_frames(stream: FrameStream) -> Iterator[EditedFrame]:

@@ -18,7 +18,7 @@ from pmedit.files.formats.tiff import samples, tags
 from pmedit.files.tags import ifd
 
 _KEPT_COMPRESSIONS = {"NONE", "LZW", "PACKBITS", "ZSTD"}
-_FAX_COMPRESSIONS = {COMPRESSION.CCITTRLE, COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4}
+_FAX_COMPRESSIONS = {COMPRESSION.CCITTRLE, COMPRESSION.CCITT_T4, COMPRESSION.CCITT_T6}
 _BIGTIFF_THRESHOLD = 3 << 30  # bytes of pixels; leaves room below 4 GB in case compression expands the data
 _MASK_PAGE = Content("the separate transparency mask")
 _SUB_IMAGES = Content("the layers or further images")

@@ -123,7 +123,7 @@ def packed(stored: Stored, is_fax: bool) -> tuple[Array, dict[int, list[int]]]:
     data = pillow.encode(Image.fromarray(stored.samples > 0), "TIFF", compression="group4", strip_size=1 << 30)
     with tifffile.TiffFile(io.BytesIO(data)) as tiff:
         [start], [size] = tiff.pages[0].dataoffsets, tiff.pages[0].databytecounts
-    tags |= {_HEIGHT: [height], _ROWS_PER_STRIP: [height], _COMPRESSION: [COMPRESSION.CCITTFAX4]}
+    tags |= {_HEIGHT: [height], _ROWS_PER_STRIP: [height], _COMPRESSION: [COMPRESSION.CCITT_T6]}
     return np.frombuffer(data, np.uint8, size, start)[None], tags
 
 

@@ -79,6 +79,10 @@ class EditRecord(NamedTuple):
     intact: Array | None = None  # only for a shift-map: the pixels that are copied with no change of color
     texture: TextureSettings | None = None  # only for a texture
 
+    @property
+    def is_fill(self) -> bool:
+        return self.region is not None and self.intact is None and self.texture is None
+
 
 def _column(name: str) -> "cached_property[Array]":
     """Make the property for one match attribute, such as `x`. It builds the array of `Field.shape` on first use."""

@@ -10,6 +10,7 @@ from pmedit.core.limits import InputLimits
 from pmedit.core.validators import Range
 from pmedit.core.video import as_frame_stream, check_media_options, check_patch_frames, is_video
 from pmedit.edits.common.arguments import MAIN_IMAGE_OR_VIDEO, search_help
+from pmedit.edits.common.metadata import updates_metadata
 from pmedit.edits.common.result import Denoised
 
 
@@ -17,6 +18,7 @@ from pmedit.edits.common.result import Denoised
     example="pmedit denoise night.jpg -o out/night.jpg",
     limits=InputLimits(bytes_per_pixel=55),
 )
+@updates_metadata
 def denoise(
     image: Annotated[Array, MAIN_IMAGE_OR_VIDEO, Help("The noisy image or video.")],
     sigma: Annotated[

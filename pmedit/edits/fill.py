@@ -16,6 +16,7 @@ from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Parsed, Range
 from pmedit.core.video import as_frame_stream, check_media_options, check_patch_frames, is_video, mask_stream
 from pmedit.edits.common.arguments import MAIN_IMAGE_OR_VIDEO, search_help
+from pmedit.edits.common.metadata import updates_metadata
 from pmedit.edits.common.result import LAYER, Result
 
 DEFAULT_TRANSFORMS = Transforms(rotation=45, scale=(0.8, 1.25), stretch=1.1, mirror=True, gain=(0.9, 1.3), bias=10)
@@ -41,6 +42,7 @@ def _check_conflicts(given: GivenOptions) -> None:
     needs_one_of=(*REGION_OPTIONS, "extend"),
     rules=_check_conflicts,
 )
+@updates_metadata
 def fill(
     image: Annotated[Array, MAIN_IMAGE_OR_VIDEO, Help("The image or video to edit.")],
     mask: options.Mask = None,

@@ -10,6 +10,7 @@ from pmedit.core.image import Array, check_image
 from pmedit.core.regions import region_of
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Range
+from pmedit.edits.common.metadata import updates_metadata
 from pmedit.edits.common.result import LAYER, Result
 
 DEFAULT_TRANSFORMS = {
@@ -35,6 +36,7 @@ def _check_conflicts(given: GivenOptions) -> None:
     outputs=(LAYER,),
     rules=_check_conflicts,
 )
+@updates_metadata
 def meld(
     source: Annotated[Array, Input("image", positional=True), Help("The image to take a region from.")],
     target: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to put it into.")],

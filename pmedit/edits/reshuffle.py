@@ -12,6 +12,7 @@ from pmedit.core.parsing import numbers
 from pmedit.core.regions import region_of
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.validators import Checked, Parsed
+from pmedit.edits.common.metadata import updates_metadata
 from pmedit.edits.common.result import LAYER, Result
 
 MIN_SCALE, MAX_SCALE = 0.1, 10
@@ -32,6 +33,7 @@ _Scale = Annotated[options.Numbers, Parsed(numbers("SX,SY", lambda n: n <= 2)), 
     needs_one_of=REGION_OPTIONS,
     limits=InputLimits(bytes_per_pixel=50),
 )
+@updates_metadata
 def reshuffle(
     image: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to edit.")],
     mask: options.Mask = None,

@@ -13,6 +13,7 @@ from pmedit.core.sizes import aspect_ratio, shape_for, shape_within
 from pmedit.core.validators import Parsed, Range
 from pmedit.core.video import as_frame_stream, check_media_options, is_video
 from pmedit.edits.common.arguments import MAIN_IMAGE_OR_VIDEO, search_help
+from pmedit.edits.common.metadata import updates_metadata
 from pmedit.edits.common.result import Result
 
 
@@ -27,6 +28,7 @@ def _check_conflicts(given: GivenOptions) -> None:
     rules=_check_conflicts,
     limits=InputLimits(bytes_per_pixel=40, takes_strips=False),
 )
+@updates_metadata
 def retarget(
     image: Annotated[Array, MAIN_IMAGE_OR_VIDEO, Help("The image or video to resize.")],
     size: Annotated[

@@ -12,6 +12,7 @@ from pmedit.core.search_options import DEFAULT_PATCH_SIZE, SearchOptions
 from pmedit.core.sizes import shape_for
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.edits.common.arguments import MAIN_IMAGE, search_help
+from pmedit.edits.common.metadata import updates_metadata
 from pmedit.edits.common.result import Result
 
 DEFAULT_TRANSFORMS = Transforms(rotation=180, scale=(0.85, 1.15), stretch=1.1, mirror=True, gain=(0.8, 1.25), bias=10)
@@ -28,6 +29,7 @@ def _check_conflicts(given: GivenOptions) -> None:
     rules=_check_conflicts,
     limits=InputLimits(bytes_per_pixel=190, takes_strips=False),
 )
+@updates_metadata
 def texture(
     sample: Annotated[Array, MAIN_IMAGE, Help("An evenly lit sample of the texture.")],
     size: Annotated[

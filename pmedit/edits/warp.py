@@ -13,6 +13,7 @@ from pmedit.core.regions import region_of
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Parsed
 from pmedit.edits.common.arguments import MAIN_IMAGE, default_transforms_help
+from pmedit.edits.common.metadata import updates_metadata
 from pmedit.edits.common.result import LAYER, Result
 
 DEFAULT_TRANSFORMS = Transforms(rotation=60, gain=(0.9, 1.1), bias=12)
@@ -31,6 +32,7 @@ def _check_conflicts(given: GivenOptions) -> None:
     needs_one_of=("to", "pull"),
     rules=_check_conflicts,
 )
+@updates_metadata
 def warp(
     image: Annotated[Array, MAIN_IMAGE, Help("The image to edit.")],
     mask: options.Mask = None,

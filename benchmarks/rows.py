@@ -9,6 +9,7 @@ from benchmarks import (
     clones,
     commands,
     denoising,
+    files,
     fills,
     labels,
     melds,
@@ -79,6 +80,7 @@ ROWS = {
         Row(videos.video_fill, ("av", "patchmatch")),
         Row(videos.video_denoise, ("av",)),
         Row(videos.long_clips, ("av",)),
+        Row(files.jpeg),
         Row(commands.startup, ("patchmatch",)),
     )
 }

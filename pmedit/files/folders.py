@@ -2,9 +2,11 @@
 
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from pmedit.files.formats import FORMAT_BY_SUFFIX
+from pmedit.files.formats.raw import has_raw_suffix
 from pmedit.files.guard import read_error
 from pmedit.files.video.containers import has_video_suffix
 
@@ -12,7 +14,15 @@ FIELD_IMAGE_SUFFIX = ".nnf.png"
 
 
 def images_in(folder: str, recursive: bool = False, videos: bool = False) -> list[str]:
-    """List image files in natural order. Links and hidden folders (which may hold partial outputs) are skipped."""
+    return _files_in(folder, recursive, lambda path: is_image_file(path, videos))
+
+
+def raw_files_in(folder: str, recursive: bool) -> list[str]:
+    return _files_in(folder, recursive, has_raw_suffix)
+
+
+def _files_in(folder: str, recursive: bool, is_wanted: Callable[[str], bool]) -> list[str]:
+    """List files in natural order. Links and hidden folders (which may hold partial outputs) are skipped."""
 
     def on_error(error: OSError) -> None:
         raise read_error(error, error.filename)
@@ -20,7 +30,7 @@ def images_in(folder: str, recursive: bool = False, videos: bool = False) -> lis
     found: list[str] = []
     for root, folders, names in os.walk(folder, onerror=on_error):
         folders[:] = [name for name in folders if recursive and not name.startswith(".")]
-        found += [path for name in names if is_image_file(path := str(Path(root, name)), videos)]
+        found += [path for name in names if is_wanted(path := str(Path(root, name)))]
     return sorted(found, key=natural_sort_key)
 
 

@@ -11,9 +11,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from pmedit.core.context import announce
 from pmedit.core.declare import Parameter
 from pmedit.core.errors import FileError, OptionError
-from pmedit.files.folders import FIELD_IMAGE_SUFFIX, images_in, is_image_file, natural_sort_key
+from pmedit.files.folders import FIELD_IMAGE_SUFFIX, images_in, is_image_file, natural_sort_key, raw_files_in
+from pmedit.files.formats.raw import raw_error
 from pmedit.files.video.containers import has_video_or_animation_suffix, has_video_suffix
 from pmedit.jobs.job import Job, Setting
 from pmedit.jobs.outputs import all_outputs, is_folder
@@ -86,12 +88,20 @@ def _is_pattern(path: str) -> bool:
     return not os.path.lexists(path) and ("*" in path or "?" in path or any(glob.iglob(path)))
 
 
+def _check_for_raw_files(folder: str, recursive: bool, has_others: bool) -> None:
+    if raw_files := raw_files_in(folder, recursive):
+        if not has_others:
+            raise raw_error(raw_files[0])
+        announce(f"{folder}: skipped {len(raw_files)} raw file(s), such as {Path(raw_files[0]).name}.")
+
+
 def _list_members(path: str, job: Job) -> list[Member]:
     """List the input files that a folder, a glob pattern or a file name stands for."""
     videos = all(step.declaration.takes_video for step in job.steps)
     if os.path.isdir(path):
         root, files = path, images_in(path, job.option("recursive"), videos)
         problem = "contains no images."
+        _check_for_raw_files(path, job.option("recursive"), has_others=bool(files))
         if not files and images_in(path, True, videos):
             problem += " Add --recursive to include its subfolders."
     elif _is_pattern(path):

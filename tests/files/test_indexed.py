@@ -76,6 +76,13 @@ def test_a_scanned_page_keeps_its_bit_its_fax_compression_and_its_tags(noise, re
         assert (after.info["dpi"], after.tag_v2[262], after.tag_v2[315]) == ((200, 100), photometric, "Archive")
 
 
+def test_a_no_data_index_is_kept_and_is_not_taken_for_a_color(resave):
+    indexed_image(16).save("a.tif", tiffinfo={42113: "3"})
+    assert pmedit.read("a.tif").metadata.nodata is None
+    with Image.open(resave("a.tif", "b.tif")) as saved:
+        assert saved.tag_v2[42113] == "3"
+
+
 def test_one_bit_stays_one_bit_in_a_bmp(noise, resave):
     Image.fromarray(noise(1) > 127).save("a.bmp")
     with Image.open(resave("a.bmp", "b.bmp")) as saved:

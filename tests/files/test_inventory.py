@@ -302,6 +302,15 @@ def test_the_error_for_a_raw_file_names_its_make():
         pmedit.read("a.ORF")
 
 
+def test_raw_files_in_a_folder_are_not_passed_over_in_silence(cli):
+    Path("roll").mkdir()
+    Path("roll/a.NEF").write_bytes(tiff_with())
+    assert "is a Nikon raw file (NEF)" in cli("fill roll --rect 5,5,4,4 -o out/").err
+    Path("roll/a.jpg").write_bytes(encoded(PIXELS))
+    outcome = cli("fill roll --rect 5,5,4,4 -o out/ --jobs 1")
+    assert outcome.status == 0 and "skipped 1 raw file(s), such as a.NEF" in outcome.err
+
+
 def test_a_jpeg_that_only_has_a_raw_files_name_is_read():
     Path("export.dng").write_bytes(encoded(PIXELS))
     assert pmedit.read("export.dng").shape == PIXELS.shape

@@ -154,6 +154,12 @@ def test_the_harmless_flaws_of_real_encoders_are_accepted(photo, resave, flaw):
     assert_array_equal(pmedit.read(resave("b.jpg", "c.jpg")), pmedit.read("a.jpg"))
 
 
+def test_a_reserved_marker_is_not_copied_as_if_it_were_metadata(photo):
+    Image.fromarray(photo).save("a.jpg", extra=b"\xff\xf8\0\4ab")
+    with pytest.raises(pmedit.FileError, match="damaged"):
+        pmedit.read("a.jpg")
+
+
 def test_a_large_blank_progressive_image_survives(resave):
     Image.new("L", (2048, 2056), 90).save("a.jpg", progressive=True)  # longer than the longest run of empty blocks
     assert_array_equal(pmedit.read(resave("a.jpg", "b.jpg")), pmedit.read("a.jpg"))

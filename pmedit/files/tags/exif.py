@@ -56,11 +56,17 @@ def clean(exif: bytes) -> tuple[bytes | None, bool, bool]:
 def with_thumbnail(exif: bytes, jpeg: bytes) -> bytes:
     """Append a second IFD that holds this JPEG. Call this last: the other functions here drop it."""
     root = parse(exif)
+    tags = IFD(root.order, {}, {})
+    for tag, number in ((_COMPRESSION, _JPEG_COMPRESSION), (RESOLUTION_UNIT, _INCH)):
+        tags.set_number(tag, number)
+    for tag in (X_RESOLUTION, Y_RESOLUTION):  # the standard requires them
+        tags.values[tag] = ifd.Entry(ifd.RATIONAL, struct.pack(root.order + "II", 72, 1))
     start = (len(ifd.dump(root)) + 1) // 2 * 2
-    tags = {_COMPRESSION: _JPEG_COMPRESSION, _THUMBNAIL_OFFSET: start + 42, _THUMBNAIL_LENGTH: len(jpeg)}
-    table = struct.pack(root.order + "HHHIH2x", len(tags), _COMPRESSION, ifd.SHORT, 1, tags.pop(_COMPRESSION))
-    table += b"".join(struct.pack(root.order + "HHII", tag, ifd.LONG, 1, value) for tag, value in tags.items())
-    return ifd.dump(root, following=start).ljust(start, b"\0") + table + bytes(4) + jpeg
+    for tag, number in ((_THUMBNAIL_OFFSET, start), (_THUMBNAIL_LENGTH, len(jpeg))):
+        tags.values[tag] = ifd.Entry(ifd.LONG, struct.pack(root.order + "I", number))
+    following = start + (len(jpeg) + 1) // 2 * 2
+    first = ifd.dump(root, following=following).ljust(start, b"\0") + jpeg
+    return first[:8] + ifd.dump(tags, onto=first)[8:]  # the header must still point to the first IFD
 
 
 def without_tag(exif: bytes, tag: int) -> bytes:

@@ -22,7 +22,7 @@ class Segment(NamedTuple):
 
     @property
     def is_metadata(self) -> bool:
-        return self.marker >= APP0
+        return APP0 <= self.marker < APP0 + 16 or self.marker == COMMENT
 
     @property
     def is_frame_header(self) -> bool:

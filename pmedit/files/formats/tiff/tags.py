@@ -5,6 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import Any, BinaryIO
 
+from tifffile import PHOTOMETRIC
+
 from pmedit.core.image import Content, Picture
 from pmedit.files import contents
 from pmedit.files.formats.previews import resources_with_thumbnail
@@ -44,7 +46,8 @@ def read_tags(file: BinaryIO, page: Any) -> tuple[dict[str, Any], IFD, set[Conte
     fields: dict[str, Any] = {name: root.values.pop(tag).data for name, tag in blocks.items() if tag in root.values}
     if resources := root.values.pop(_PHOTOSHOP, None):
         fields = photoshop.parse_resources(resources.data) | fields
-    if nodata := root.values.pop(_NODATA, None):
+    # With a palette, the value is an index and not a pixel's value. It is copied with the other tags.
+    if page.photometric != PHOTOMETRIC.PALETTE and (nodata := root.values.pop(_NODATA, None)):
         fields["nodata"] = _parse_number(nodata.data)
 
     own = IFD(root.order, {tag: root.values.pop(tag) for tag in root.values.keys() - _EXIF_TAGS}, {})

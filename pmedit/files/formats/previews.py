@@ -6,7 +6,6 @@ from pmedit.core.color import as_srgb
 from pmedit.core.image import Array, Metadata, Picture
 from pmedit.core.resize import resize, scaled_shape
 from pmedit.files.contents import DAMAGED_TAGS
-from pmedit.files.formats import pillow
 from pmedit.files.tags import exif, iptc, photoshop, xmp_media
 
 THUMBNAIL_SIDE = 160
@@ -39,6 +38,8 @@ def draw_preview(image: Picture, side: int = THUMBNAIL_SIDE) -> tuple[bytes, int
     scale = max(max(image.shape[:2]) / side, 1)
     step = max(int(scale / _SAMPLES), 1)
     pixels: Array = resize(as_srgb(image[::step, ::step]), scaled_shape(image.shape[:2], scale), "box")
+    from pmedit.files.formats import pillow  # imported late, to keep `--help` fast
+
     return pillow.encode(pillow.to_image(pixels), "JPEG", quality=_QUALITY), pixels.shape[1], pixels.shape[0]
 
 

@@ -1,0 +1,1 @@
+"""Finding regions: objects, their soft edges and shadows, wires, dust and stamps."""

@@ -7,7 +7,6 @@ from typing import Any
 from pmedit.cli import batches, messages, progress
 from pmedit.core.errors import Error, OptionError
 from pmedit.jobs import running, safety, warming
-from pmedit.jobs.batches import expand_batch
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import all_outputs
 
@@ -63,7 +62,7 @@ def _dry_run(jobs: list[Job]) -> int:
     expected: set[Hashable] = set()
     for job in jobs:
         try:
-            batch = expand_batch(job)
+            batch = batches.expand(job)
             reports = [running.dry_run(member, expected) for member in batch]
             expected.update(safety.file_identity(file.path) for member in batch for _, file in all_outputs(member))
         except Error as error:

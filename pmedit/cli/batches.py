@@ -17,10 +17,16 @@ def run(job: Job) -> int:
     """Run a job, or the batch that it expands to, and return the exit status."""
     start = time.perf_counter()
     try:
-        return _run_batch(expand_batch(job), start)
+        return _run_batch(expand(job), start)
     except Error as error:
         interrupts.check()
         return messages.print_report(running.Report(job.title, job.all_inputs, error=error), None, job.option("json"))
+
+
+def expand(job: Job) -> Batch:
+    """Expand a job into a batch, and print any notices about the files that it leaves out."""
+    with progress.show(job.title, quiet=True):
+        return expand_batch(job)
 
 
 def _run_batch(batch: Batch, start: float) -> int:

@@ -8,7 +8,8 @@ from pmedit.core import context
 from pmedit.core.errors import Error
 from pmedit.core.video import is_video
 from pmedit.files import fields, media
-from pmedit.files.guard import opened
+from pmedit.files.guard import guarded, opened
+from pmedit.files.tags import ifd
 from pmedit.files.text import read_text
 from pmedit.files.video.containers import VIDEO_SUFFIXES, check_not_truncated, has_video_suffix
 from pmedit.jobs.frames import output_frame_names
@@ -16,7 +17,8 @@ from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import OutputFile, all_outputs
 
 MAX_TEXT_MEGABYTES = 16
-ENDINGS = {".png": b"IEND\xaeB`\x82", ".gif": b"\0;"}  # the readers accept files that lack them
+# The readers accept files that lack these last bytes.
+ENDINGS = {".png": b"IEND\xaeB`\x82", ".gif": b"\0;", ".jpg": b"\xff\xd9", ".jpeg": b"\xff\xd9"}
 
 
 def outputs_are_complete(job: Job) -> bool:
@@ -53,6 +55,9 @@ def _ends_properly(file: OutputFile) -> bool:
     with opened(file.path) as stream:
         if file.suffix in (".avif", ".heic", ".heif"):  # these have the structure of an MP4 file
             check_not_truncated(stream, VIDEO_SUFFIXES[".mp4"])
+        if file.suffix in (".tif", ".tiff"):  # the tags follow the pixels
+            with guarded(file.path, "is cut short."):
+                ifd.load(stream, strict=True)
         ending = ENDINGS.get(file.suffix, b"")
         stream.seek(max(stream.seek(0, 2) - len(ending), 0))
         return stream.read() == ending

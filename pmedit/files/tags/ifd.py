@@ -7,7 +7,7 @@ inside the note. This module keeps each value's original bytes.
 import io
 import struct
 from collections.abc import Container
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import BinaryIO, Literal, NamedTuple
 
 ByteOrder = Literal["<", ">"]
@@ -47,10 +47,10 @@ class IFD(NamedTuple):
         self.values[tag] = Entry(kind, struct.pack(self.order + code * len(numbers), *numbers))
 
 
-def load(file: BinaryIO, skipped: Container[int] = ()) -> IFD:
+def load(file: BinaryIO, skipped: Container[int] = (), strict: bool = False) -> IFD:
     """Read the first IFD, except its `skipped` tags, and its sub-IFDs. Damaged entries are left out.
 
-    The next IFD, where EXIF keeps its thumbnail, is never read.
+    If `strict`, a damaged entry raises `ValueError` instead. The next IFD, where EXIF keeps its thumbnail, is never read.
     """
     file_size = file.seek(0, io.SEEK_END)
     budget = _MAX_BYTES
@@ -79,7 +79,7 @@ def load(file: BinaryIO, skipped: Container[int] = ()) -> IFD:
         directory = IFD(order, {}, {}, *offset_struct.unpack(following))
         for tag, kind, count, inline in entry_struct.iter_unpack(table):
             (start,) = offset_struct.unpack(inline)
-            with suppress(ValueError):
+            with nullcontext() if strict else suppress(ValueError):
                 if tag in _SUB_IFD_TAGS.get(ifd_tag, ()):
                     directory.children[tag] = read_ifd(start, tag, ())
                 elif kind in _ITEM_SIZES and tag not in skipped:

@@ -50,7 +50,8 @@ class IFD(NamedTuple):
 def load(file: BinaryIO, skipped: Container[int] = (), strict: bool = False) -> IFD:
     """Read the first IFD, except its `skipped` tags, and its sub-IFDs. Damaged entries are left out.
 
-    If `strict`, a damaged entry raises `ValueError` instead. The next IFD, where EXIF keeps its thumbnail, is never read.
+    If `strict`, a damaged entry raises `ValueError` instead.
+    The next IFD, where EXIF keeps its thumbnail, is never read.
     """
     file_size = file.seek(0, io.SEEK_END)
     budget = _MAX_BYTES

@@ -1,0 +1,1 @@
+"""Algorithms on graphs of pixels: minimum cuts and shortest paths."""

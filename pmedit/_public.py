@@ -7,6 +7,8 @@ from pmedit.analysis.find_symmetry import find_symmetry
 from pmedit.analysis.nearest.result import Matches
 from pmedit.analysis.nnf import nnf
 from pmedit.analysis.objects.result import Sighting, Sightings
+from pmedit.analysis.select import select
+from pmedit.analysis.selection.result import Selection
 from pmedit.analysis.symmetry.result import Axis, Lattice, Symmetries
 from pmedit.core.errors import EditWarning, Error, FileError, InputError, OptionError
 from pmedit.core.field import Field
@@ -43,6 +45,7 @@ __all__ = [
     "OptionError",
     "Picture",
     "Result",
+    "Selection",
     "Sighting",
     "Sightings",
     "Symmetries",
@@ -60,6 +63,7 @@ __all__ = [
     "replay",
     "reshuffle",
     "retarget",
+    "select",
     "tapestry",
     "texture",
     "transfer_labels",

@@ -4,12 +4,12 @@ from typing import Annotated, Unpack
 
 from pmedit.analysis.objects.result import Sightings
 from pmedit.analysis.searchable import searchable
+from pmedit.analysis.selection.regions import region_of
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.homographies import project
 from pmedit.core.image import Array, check_image
 from pmedit.core.limits import InputLimits
-from pmedit.core.regions import region_of
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Range

@@ -3,13 +3,13 @@
 from typing import Annotated, Literal, Unpack
 
 from pmedit.analysis.nearest.result import Matches
+from pmedit.analysis.selection.regions import region_of, region_of_frame
 from pmedit.core import options
 from pmedit.core.conflicts import GivenOptions, has_transforms
 from pmedit.core.declare import Help, Input, Output, command
 from pmedit.core.errors import OptionError
 from pmedit.core.field import Field
 from pmedit.core.image import Array
-from pmedit.core.regions import region_of, region_of_frame
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Range

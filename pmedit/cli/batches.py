@@ -7,6 +7,7 @@ from contextlib import closing
 
 from pmedit.analysis.findings import pluralize
 from pmedit.cli import interrupts, messages, progress
+from pmedit.core import context
 from pmedit.core.errors import Error
 from pmedit.jobs import running
 from pmedit.jobs.batches import Batch, expand_batch
@@ -17,7 +18,9 @@ def run(job: Job) -> int:
     """Run a job, or the batch that it expands to, and return the exit status."""
     start = time.perf_counter()
     try:
-        return _run_batch(expand(job), start)
+        with context.listening(progress.ListenerWithoutBar()):
+            batch = expand(job)
+        return _run_batch(batch, start)
     except Error as error:
         interrupts.check()
         return messages.print_report(running.Report(job.title, job.all_inputs, error=error), None, job.option("json"))

@@ -19,7 +19,7 @@ COMPILING = "Compiling kernels (first run only)"
 def show(title: str, quiet: bool) -> Iterator[Callable[[], AbstractContextManager[None]]]:
     """Show a progress bar if standard error is a terminal. Yield a context manager that hides it while you print."""
     if quiet or not (sys.stderr and sys.stderr.isatty()):
-        with context.listening(_ListenerWithoutBar()):
+        with context.listening(ListenerWithoutBar()):
             yield nullcontext
         return
     with _make_bar() as bar, context.listening(_ListenerWithBar(bar, title)):
@@ -47,7 +47,7 @@ def _make_bar() -> "Progress":
     return progress.Progress(*columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False)
 
 
-class _ListenerWithoutBar(context.Listener):
+class ListenerWithoutBar(context.Listener):
     def announce(self, message: str) -> None:
         messages.print_line(message, stderr=True)
 
@@ -55,7 +55,7 @@ class _ListenerWithoutBar(context.Listener):
         interrupts.check()
 
 
-class _ListenerWithBar(_ListenerWithoutBar):
+class _ListenerWithBar(ListenerWithoutBar):
     def __init__(self, bar: "Progress", title: str) -> None:
         self.bar, self.title = bar, title
         self.task = bar.add_task(title, total=1)

@@ -10,7 +10,9 @@ GivenOptions = Mapping[str, Any]  # the value of each option that is not at its 
 
 # Pairs of options that exclude each other. A flag for either one replaces a recipe's value for the other.
 ALTERNATIVES = ("size", "aspect"), ("by", "at"), ("to", "pull")
-REGION_OPTIONS = "mask", "rect", "ellipse", "polygon", "mask_color", "transparent", "nodata"
+DRAWN_OPTIONS = "mask", "rect", "ellipse", "polygon", "stroke", "mask_color", "transparent", "nodata"
+REGION_OPTIONS = *DRAWN_OPTIONS, "box", "point", "object", "wire", "dust"
+SELECTOR_OPTIONS = "box", "point", "object", "snap"  # those that find objects
 TRANSFORM_OPTIONS = "patch_rotation", "patch_scale", "patch_stretch", "patch_mirror", "patch_gain", "patch_bias"
 
 
@@ -23,7 +25,19 @@ def check_shared_options(given: GivenOptions) -> None:
         raise OptionError("applies only to a mask color. Give --mask-color, or leave this out.", "tolerance")
     if "mask_id" in given and "mask" not in given:
         raise OptionError("applies only to a mask. Give --mask, or leave this out.", "mask_id")
-    for name in ("invert", "grow"):
+    if "sensitivity" in given and "dust" not in given:
+        raise OptionError("applies only to dust. Give --dust, or leave this out.", "sensitivity")
+    if "not_point" in given and not given.keys() & {"box", "point"}:
+        raise OptionError("has nothing to correct. Give a --box or a --point as well.", "not_point")
+    if "snap" in given and not given.keys() & {*DRAWN_OPTIONS, "box", "point", "object"}:
+        raise OptionError("has no rough region to act on. Give a mask or a shape as well.", "snap")
+    for name in ("selector", "model"):
+        if name in given and not given.keys() & SELECTOR_OPTIONS:
+            raise OptionError("applies only to finding objects. Give --box, --point, --object or --snap.", name)
+    for name in ("object", "model"):
+        if name in given and given.get("selector") == "cut":
+            raise OptionError("needs a model, so it cannot go with --selector cut.", name)
+    for name in ("shadow", "invert", "grow", "within", "subtract"):
         if name in given and not has_region(given):
             raise OptionError("has no region to act on. Give a mask or a shape as well.", name)
     if "search" in given and has_transforms(given):

@@ -199,7 +199,8 @@ class Declaration:
             if (value := values.get(parameter.name)) is None:
                 continue
             if parameter.input:
-                given[parameter.name] = True
+                if not (isinstance(value, list | tuple) and not value):
+                    given[parameter.name] = True
             elif value if parameter.repeated else value != parameter.default:
                 given[parameter.name] = value
         check_shared_options(given)

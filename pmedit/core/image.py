@@ -1,7 +1,7 @@
 """Images as arrays: their channels, bit depths and file metadata."""
 
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,6 +69,10 @@ class Metadata:
     timing: Timing | None = None  # only for a video
     pixel_aspect: float = field(default=1.0, repr=False)  # the displayed width of a video's pixel over its height
     video_format: object = field(default=None, repr=False)  # how a video was stored in its file
+
+    def for_new_file(self) -> "Metadata":
+        """The metadata for a layer or a cutout. It does not stand for the original, so it loses nothing of it."""
+        return replace(self, palette=None, contents=frozenset(), attached=(), has_preview=False)
 
 
 class Picture(np.ndarray):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypedDict
 
 from pmedit.core.declare import Default, Help, Input
 from pmedit.core.image import Array
-from pmedit.core.parsing import color, flatten, numbers, one_or_many
+from pmedit.core.parsing import color, flatten, names, numbers, one_or_many
 from pmedit.core.sizes import size_text
 from pmedit.core.transforms import WIDEST, Transforms
 from pmedit.core.validators import Checked, Parsed, Range
@@ -34,6 +34,18 @@ def _check_segment(ends: Numbers) -> Numbers:
     if tuple(ends[:2]) == tuple(ends[2:]):
         raise ValueError("must have two different ends")
     return check_coordinates(ends)
+
+
+def _check_trace(points: Numbers) -> Numbers:
+    if len(set(zip(points[::2], points[1::2], strict=True))) < 2:
+        raise ValueError("must have two different points")
+    return check_coordinates(points)
+
+
+def _check_stroke(stroke: Numbers) -> Numbers:
+    if stroke[0] <= 0:
+        raise ValueError("must start with a width above 0")
+    return check_coordinates(stroke)
 
 
 def _range_within(minimum: float, maximum: float) -> Checked:
@@ -83,6 +95,12 @@ Many = Parsed(one_or_many)
 _Boxes = Annotated[Sequence[_Box], Many, Default(())]
 _Ids = Annotated[Sequence[Annotated[int, Range(0, (1 << 63) - 1)]], Parsed(flatten), Default(())]
 _Polygons = Annotated[Sequence[_Corners], Many, Default(())]
+_Points = Annotated[Sequence[Annotated[Numbers, Parsed(numbers("X,Y")), Checked(check_coordinates)]], Many, Default(())]
+_Names = Annotated[Sequence[str], Parsed(names), Default(())]
+_parse_trace = numbers("X,Y,X,Y,… of two or more points", lambda n: n >= 4 and n % 2 == 0)
+_Traces = Annotated[Sequence[Annotated[Numbers, Parsed(_parse_trace), Checked(_check_trace)]], Many, Default(())]
+_parse_stroke = numbers("WIDTH,X,Y,… of a width and one or more points", lambda n: n >= 3 and n % 2 == 1)
+_Strokes = Annotated[Sequence[Annotated[Numbers, Parsed(_parse_stroke), Checked(_check_stroke)]], Many, Default(())]
 Segment = Annotated[Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(_check_segment)]
 Size = Annotated[str | Sequence[int], Parsed(size_text)]
 Ratio = str | float | Numbers
@@ -135,6 +153,22 @@ PatchRotation = Annotated[
 class RegionArguments(TypedDict, total=False):
     """The options that build a region, besides `mask`. `region_of` reads them."""
 
+    box: Annotated[_Boxes, _shape_help("Add the object in this box: left, top, width and height.", "X,Y,W,H")]
+    point: Annotated[_Points, _shape_help("Add the whole object at this point. In a --box, it corrects that.", "X,Y")]
+    not_point: Annotated[_Points, _shape_help("Leave out what is at this point, to correct a --box or --point.", "X,Y")]
+    object: Annotated[
+        _Names, _shape_help("Add every person, car, dog or other named thing. Needs the models extra.", "NAME")
+    ]
+    wire: Annotated[_Traces, _shape_help("Add the wire, crack or scratch that runs near these points.", "X,Y,X,Y,…")]
+    dust: Annotated[
+        bool, Help("Add the specks, hairs and scratches of a scan, and sensor spots.", panel=REGION), Default(False)
+    ]
+    sensitivity: Annotated[
+        float,
+        Range(0, 1),
+        Help("How much --dust finds, from 0 (only the clearest) to 1.", "0..1", REGION),
+        Default(0.5),
+    ]
     mask_id: Annotated[
         _Ids,
         Help(
@@ -147,6 +181,7 @@ class RegionArguments(TypedDict, total=False):
     rect: Annotated[_Boxes, _shape_help("Add a rectangle: left, top, width and height, in pixels.", "X,Y,W,H")]
     ellipse: Annotated[_Boxes, _shape_help("Add the ellipse that fits this rectangle.", "X,Y,W,H")]
     polygon: Annotated[_Polygons, _shape_help("Add a polygon of 3 or more corners.", "X,Y,X,Y,…")]
+    stroke: Annotated[_Strokes, _shape_help("Add a brush stroke of this width through these points.", "WIDTH,X,Y,…")]
     mask_color: Annotated[
         _Color | None,
         Help("Add the image's pixels of this color, such as magenta, #ff00ff or 255,0,255.", "COLOR", REGION),
@@ -161,9 +196,30 @@ class RegionArguments(TypedDict, total=False):
         bool, Help("Add the image's transparent and partly transparent pixels.", panel=REGION), Default(False)
     ]
     nodata: Annotated[bool, Help("Add a raster's no-data, NaN and infinite pixels.", panel=REGION), Default(False)]
+    snap: Annotated[bool, Help("Shrink a rough mask or shape to the object in it.", panel=REGION), Default(False)]
+    shadow: Annotated[bool, Help("Add the shadow that the region casts on the ground.", panel=REGION), Default(False)]
     invert: Annotated[bool, Help("Use everything outside the region instead.", panel=REGION), Default(False)]
     grow: Annotated[
-        int, Range(0, 10_000), Help("Dilate the region by this many pixels, after --invert.", "N", REGION), Default(0)
+        int,
+        Range(-10_000, 10_000),
+        Help("Grow the region by this many pixels, after --invert. A negative number shrinks it.", "N", REGION),
+        Default(0),
+    ]
+    within: Annotated[
+        Array | None, Input("mask"), Help("Keep only the part of the region inside this mask.", "MASK", REGION)
+    ]
+    subtract: Annotated[
+        Images, Input("mask"), Help("Take this mask away from the region.", "MASK", REGION), Default(())
+    ]
+    selector: Annotated[
+        Literal["auto", "cut", "model"],
+        Help(
+            "How to find objects: by graph cut, or by a model. auto takes the model if it is installed.", panel=REGION
+        ),
+        Default("auto"),
+    ]
+    model: Annotated[
+        str | None, Help("A Hugging Face name or a folder, to replace the default model.", "NAME_OR_FOLDER", REGION)
     ]
 
 

@@ -49,6 +49,12 @@ def one_or_many(value: Any) -> list[Any]:
     return [items] if len(items) > 1 and all(map(is_number, items)) else items
 
 
+def names(value: Any) -> list[Any]:
+    """List the names in `person,car` or in a list. A name may contain spaces, as `traffic light` does."""
+    items = [] if value is None else value if is_list(value) else [value]
+    return [part for item in items for part in (map(str.strip, item.split(",")) if isinstance(item, str) else [item])]
+
+
 def color(value: Any) -> tuple[float, ...]:
     """Parse a color name, `#ff00ff` or three numbers into red, green and blue from 0 to 255."""
     from PIL import ImageColor

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any, Unpack
 
+from pmedit.analysis.selection.regions import region_of, region_of_frame
 from pmedit.core import options
 from pmedit.core.conflicts import REGION_OPTIONS, GivenOptions, has_transforms
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
 from pmedit.core.image import Array, check_image
 from pmedit.core.parsing import numbers
-from pmedit.core.regions import region_of, region_of_frame
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Parsed, Range
@@ -103,7 +103,8 @@ def fill(
 ) -> Result:
     """Remove an object by inpainting its region from the rest of the image, or from other frames of a video.
 
-    Mark the whole object, with its shadow and a few pixels more. A video takes one mask, or one
+    Give a --box around the object, and --shadow if it casts one. A mask or a shape must cover the
+    whole object and a few pixels more. A video takes one mask, or one
     for each frame. The options --copy-from, --source, --labels, --line, --extend and --variants
     are for still images only.
     """
@@ -112,9 +113,9 @@ def fill(
     check_media_options(image, guides | {"extend": extend, "variants": variants}, {"patch_frames": patch_frames})
 
     def region_in(frame: Array, mask: Array | None) -> Any:
-        region = (region_of_frame if is_video(image) else region_of)(frame, mask, shared)
+        region = (region_of_frame if is_video(image) else region_of)(frame, mask, shared, removing=True)
         if region is None and extend is None:
-            raise OptionError("is missing. Say what to remove with a mask or a shape.", "mask")
+            raise OptionError("is missing. Say what to remove with a box, a mask or a shape.", "mask")
         return region
 
     search_options = SearchOptions.from_arguments(shared, patch_size, allowed, patch_frames)

@@ -2,12 +2,12 @@
 
 from typing import Annotated, Literal, Unpack
 
+from pmedit.analysis.selection.regions import region_of
 from pmedit.core import options
 from pmedit.core.conflicts import TRANSFORM_OPTIONS, GivenOptions, has_region
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
 from pmedit.core.image import Array, check_image
-from pmedit.core.regions import region_of
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Range
 from pmedit.edits.common.metadata import updates_metadata

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal, Unpack
 
+from pmedit.analysis.selection.regions import region_of
 from pmedit.core import options
 from pmedit.core.conflicts import REGION_OPTIONS
 from pmedit.core.declare import Help, Input, command
@@ -9,7 +10,6 @@ from pmedit.core.errors import OptionError
 from pmedit.core.image import Array, check_image
 from pmedit.core.limits import InputLimits
 from pmedit.core.parsing import numbers
-from pmedit.core.regions import region_of
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.validators import Checked, Parsed
 from pmedit.edits.common.metadata import updates_metadata

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Annotated, Unpack
 
+from pmedit.analysis.selection.regions import region_of
 from pmedit.core import options
 from pmedit.core.conflicts import GivenOptions, has_region
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
 from pmedit.core.image import Array, check_image
 from pmedit.core.parsing import numbers
-from pmedit.core.regions import region_of
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Parsed
 from pmedit.edits.common.arguments import MAIN_IMAGE, default_transforms_help

@@ -9,6 +9,8 @@ from pmedit.analysis.find_object import find_object
 from pmedit.analysis.find_symmetry import find_symmetry
 from pmedit.analysis.findings import Findings
 from pmedit.analysis.nnf import nnf
+from pmedit.analysis.select import select
+from pmedit.analysis.selection.result import Selection
 from pmedit.core.declare import Declaration, Help, Parameter, Written, declaration, parameters_of
 from pmedit.core.field import Field
 from pmedit.core.validators import Range
@@ -27,7 +29,18 @@ from pmedit.edits.transfer_labels import transfer_labels
 from pmedit.edits.warp import warp
 
 # In the order that `--help` lists them.
-_FUNCTIONS: list[Callable[..., object]] = [fill, retarget, reshuffle, collage, meld, morph, warp, texture, denoise]
+_FUNCTIONS: list[Callable[..., object]] = [
+    fill,
+    select,
+    retarget,
+    reshuffle,
+    collage,
+    meld,
+    morph,
+    warp,
+    texture,
+    denoise,
+]
 _FUNCTIONS += [tapestry, detect_clone, find_symmetry, transfer_labels, replay, find_object, nnf]
 COMMANDS = {command.name: command for command in map(declaration, _FUNCTIONS)}
 
@@ -72,11 +85,19 @@ def _job_options(
 
 JOB_OPTIONS = {parameter.name: parameter for parameter in parameters_of(_job_options)}
 # The results that are not simply an edited image. A "field" result is itself a nearest-neighbor field.
-_RESULT_TYPES = {"field": Field, "animation": Animation, "findings": Findings, "labels": LabelMap, "tapestry": Tapestry}
+_RESULT_TYPES = {
+    "field": Field,
+    "animation": Animation,
+    "findings": Findings,
+    "labels": LabelMap,
+    "tapestry": Tapestry,
+    "mask": Selection,
+}
 _OUTPUT_HELP = {
     "field": "Output file for the field (.npz) or an image of it (.png), or a folder such as out/.",
     "animation": "Output .gif, .webp or .mp4 file, or a folder such as out/ for PNG frames.",
     "findings": "Output image with the findings drawn on it, or a folder such as out/.",
+    "mask": "Output file for the mask, or a folder such as masks/.",
     "tapestry": "Output image for the first level, or a video that zooms through all levels.",
 }
 _FIELD_IMAGE_HELP = Help("Draw the field in OUTPUT.nnf.png. Default: on if the output is an .npz file.", panel=OUTPUT)
@@ -99,6 +120,8 @@ def parameters_for(command: Declaration) -> dict[str, Parameter]:
         shared["output"] = replace(shared["output"], help=Help(_OUTPUT_HELP[kind], "PATH", OUTPUT))
     if kind == "field":
         shared["nnf_picture"] = replace(shared["nnf_picture"], help=_FIELD_IMAGE_HELP)
+    if kind == "mask":  # a selection has no field
+        del shared["nnf_picture"], shared["save_field"], shared["sheet"]
     if not command.takes_video:
         del shared["sequence"], shared["fps"]
     if kind not in ("image", "animation") or not takes_batches(command):

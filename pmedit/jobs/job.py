@@ -67,6 +67,12 @@ class Job:
         return self.declaration.takes_video and self.result_kind not in ("field", "tapestry")
 
     @property
+    def needs_output(self) -> bool:
+        """A finder prints its result, and `select` may be asked only for its cutout or overlay."""
+        has_other_output = any(name in self.settings for name in self.declaration.attributes)
+        return self.result_kind != "findings" and not (self.result_kind == "mask" and has_other_output)
+
+    @property
     def takes_batches(self) -> bool:
         return takes_batches(self.declaration)
 
@@ -148,7 +154,7 @@ class Job:
             raise OptionError(error.message, self.origin(str(error.about))) from None
         if self.option("in_place"):
             self._check_in_place()
-        elif self.final and "output" not in self.settings and self.result_kind != "findings":
+        elif self.final and "output" not in self.settings and self.needs_output:
             raise self._missing_error("output")
 
     def _check_in_place(self) -> None:

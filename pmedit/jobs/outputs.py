@@ -12,7 +12,7 @@ from pmedit.jobs.job import Job
 # These outputs describe the whole job. Every other output is written once for each variant.
 PER_JOB_OUTPUTS = ("sheet", "save_recipe")
 # The suffixes of results that are written to a folder. Any other result keeps the suffix of its input.
-RESULT_SUFFIXES = {"field": ".npz", "labels": ".png", "tapestry": ".png"}
+RESULT_SUFFIXES = {"field": ".npz", "labels": ".png", "tapestry": ".png", "mask": ".png"}
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def all_outputs(job: Job) -> list[tuple[Job, OutputFile]]:
 def output_files(job: Job) -> list[OutputFile]:
     """List one step's output files, with the main output first. An earlier step or a detector may have none."""
     paths = {}
-    if job.option("output") or (job.final and job.result_kind != "findings"):
+    if job.option("output") or (job.final and job.needs_output):
         paths["output"] = _main_output(job)
     for name, parameter in job.parameters.items():
         if parameter.written and name in job.settings:
@@ -98,7 +98,7 @@ def _add_number(path: str, number: int | None) -> str:
 
 def _field_image_file(job: Job, main: OutputFile) -> list[OutputFile]:
     """Return a list that holds the `.nnf.png` file of the main output, or an empty list if none is wanted."""
-    if main.option != "output":
+    if main.option != "output" or "nnf_picture" not in job.parameters:
         return []
     wanted = job.option("nnf_picture")
     if wanted is None:

@@ -41,12 +41,13 @@ def _read_argument(job: Job, parameter: Parameter, videos: bool) -> Any:
     if not parameter.input:
         return job.settings[parameter.name].value
     if parameter.repeated:
-        return [images.read(path) for path in job.paths(parameter.name)]
+        read = images.read_mask if parameter.input.kind == "mask" else images.read
+        return [read(path) for path in job.paths(parameter.name)]
     path, is_mask = job.paths(parameter.name)[0], parameter.input.kind == "mask"
     if parameter.input.kind == "field":
         return fields.read_field(path)
     read_still = images.read_mask if is_mask else images.read
-    if not (videos and (is_mask or parameter.input.video)):
+    if not (videos and (parameter.input.video or (is_mask and parameter.name != "within"))):
         return read_still(path)
     if frames := frame_paths(job, parameter.name):
         return read_sequence(frames, read_still, alike=not is_mask)

@@ -131,7 +131,7 @@ def _check_format(job: Job, file: OutputFile) -> None:
             images.format_for(file.path)
     except Error as error:
         raise OptionError(error.message + advice, f"{origin}: {file.path}") from None
-    if job.declaration.attributes.get(file.option) == "layer" and file.suffix not in ALPHA_SUFFIXES:
+    if job.declaration.attributes.get(file.option) in ("layer", "cutout") and file.suffix not in ALPHA_SUFFIXES:
         raise OptionError(f"{file.path} cannot hold transparency. Use .png, .tif or .webp.", origin)
     if is_main and job.result_kind == "labels" and file.suffix in LOSSY_SUFFIXES:
         raise OptionError(f"{file.path} has a lossy format, which would change the labels. Use .png or .tif.", origin)

@@ -13,12 +13,14 @@ from pmedit.cli.pages import PAGES
 from pmedit.jobs.schema import recipe_schema
 
 REGION = "mask_id rect ellipse polygon mask_color tolerance transparent nodata invert grow"
+REGION += " box point not_point object stroke wire dust sensitivity snap shadow within subtract selector model"
 SEARCH = "patch_size effort search seed threads"
 TRANSFORMS = "transforms patch_rotation patch_scale patch_stretch patch_mirror patch_gain patch_bias"
 
 # Each function's parameters: those that may be given by position, in order, and then the keywords.
 FUNCTIONS = {
     "fill": ("image mask", f"copy_from source labels line extend variants patch_frames {REGION} {SEARCH} {TRANSFORMS}"),
+    "select": ("image mask", f"feather threads {REGION}"),
     "retarget": ("image size", f"aspect protect remove line crop frames patch_frames {SEARCH}"),
     "reshuffle": ("image mask", f"by at leave scale protect line {REGION} {SEARCH}"),
     "collage": ("image size", f"columns {SEARCH}"),
@@ -38,7 +40,7 @@ FUNCTIONS = {
     "write": ("path image", "jpeg_quality fps"),
 }
 CLASSES = "Picture Field Error OptionError InputError FileError EditWarning"
-RESULTS = "Result Animation Denoised LabelMap Tapestry Matches Clones Sightings Symmetries"
+RESULTS = "Result Animation Denoised LabelMap Tapestry Matches Clones Sightings Symmetries Selection"
 # The records in the results' lists, each with its fields in order.
 RECORDS = {
     "Clone": "boxes area rotation scale mirrored score",
@@ -54,6 +56,7 @@ ADDED = {
     "fill": f"layer in_place allow_loss {BATCH} {VIDEO}",
     "retarget": f"in_place allow_loss {BATCH} {VIDEO}",
     "reshuffle": f"layer in_place allow_loss {BATCH}",
+    "select": f"cutout overlay {BATCH}",
     "collage": "",
     "meld": f"layer in_place allow_loss {BATCH}",
     "morph": "",
@@ -78,6 +81,7 @@ FIELD = (
 )
 ATTRIBUTES = {
     **dict.fromkeys(FUNCTIONS.keys() - {"read", "write"}, EDIT),
+    "select": "mask image cutout overlay",
     "morph": "frames image field fps",
     "denoise": f"{EDIT} sigma",
     "tapestry": f"{EDIT} levels timeline zoom",
@@ -92,6 +96,10 @@ SAMPLES = Path(__file__).parents[2] / "sample_images"
 
 def names(*texts):
     return set(" ".join(texts).split())
+
+
+def job_options(command):
+    return JOB.replace("nnf_picture save_field sheet", "") if command == "select" else JOB  # it has no field
 
 
 def attributes(kind):
@@ -144,7 +152,10 @@ def test_a_picture_has_this_metadata():
 
 
 def test_the_command_line_has_these_flags():
-    expected = {name.replace("_", "-"): names(*FUNCTIONS[name], added, JOB, "recipe") for name, added in ADDED.items()}
+    expected = {
+        name.replace("_", "-"): names(*FUNCTIONS[name], added, job_options(name), "recipe")
+        for name, added in ADDED.items()
+    }
     expected |= {name: names(flags) for name, flags in OTHER_COMMANDS.items()}
     assert {name: {flag.name for flag in page.parameters} for name, page in PAGES.items()} == expected
 
@@ -155,7 +166,7 @@ def test_a_recipe_has_these_keys():
     found = {rule["if"]["properties"]["command"]["const"]: rule["then"]["properties"] for rule in schema["allOf"]}
     assert {name: set(keys) for name, keys in found.items()} == {
         name.replace("_", "-"): {
-            key.replace("_", "-") for key in names(*FUNCTIONS[name], added, JOB, "command version")
+            key.replace("_", "-") for key in names(*FUNCTIONS[name], added, job_options(name), "command version")
         }
         for name, added in ADDED.items()
     }

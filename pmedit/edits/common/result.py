@@ -1,7 +1,7 @@
 """The result types of the editing commands."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from pmedit.core.color import SRGB, split_alpha, to_color_space
 from pmedit.core.declare import Output
 from pmedit.core.field import Field
-from pmedit.core.image import Array, Picture, is_cmyk, metadata_of, white_level
+from pmedit.core.image import Array, Picture, is_cmyk, white_level
 
 LAYER = Output("layer", "layer", "Also write only the new pixels, on a transparent background.")
 
@@ -48,9 +48,7 @@ class Result:
         layer = np.zeros((*colors.shape[:2], colors.shape[2] + 1), colors.dtype)
         layer[self.region, :-1] = colors[self.region]
         layer[self.region, -1:] = white_level(colors.dtype) if alpha is None else alpha[self.region]
-        # A layer is a new file, so what only the original could hold is no loss.
-        metadata = replace(metadata_of(image), palette=None, contents=frozenset(), attached=(), has_preview=False)
-        return Picture(layer, metadata) if isinstance(image, Picture) else layer
+        return Picture(layer, image.metadata.for_new_file()) if isinstance(image, Picture) else layer
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,10 @@ from numpy.testing import assert_array_equal
 
 import pmedit
 from pmedit import EditWarning, OptionError
+from pmedit.analysis.selection.regions import region_of
+from pmedit.core.declare import declaration
 from pmedit.core.image import Metadata, Picture
-from pmedit.core.regions import dilate, region_of
+from pmedit.core.regions import dilate
 
 BLACK = np.zeros((20, 30, 3), np.uint8)
 Y, X = np.indices(BLACK.shape[:2])
@@ -13,9 +15,8 @@ MAGENTA = 255, 0, 255
 
 
 def region(image=BLACK, **options):
-    shapes = {"mask": None, "mask_id": (), "rect": (), "ellipse": (), "polygon": (), "mask_color": None}
-    switches = {"tolerance": 16.0, "transparent": False, "nodata": False, "invert": False, "grow": 0}
-    return region_of(image, options.get("mask"), shapes | switches | options)
+    defaults = {parameter.name: parameter.default for parameter in declaration(pmedit.select).parameters}
+    return region_of(image, options.get("mask"), defaults | options)
 
 
 def box(x, y, width, height):

@@ -7,7 +7,15 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from pmedit.analysis.selection import models
 from pmedit.cli.app import invoke
+
+
+@pytest.fixture(autouse=True)
+def without_models(request, monkeypatch):
+    """Hide the models extra, so that results do not depend on it. A subprocess needs `--selector cut` instead."""
+    if not any(map(request.node.get_closest_marker, ("models", "benchmarks"))):
+        monkeypatch.setattr(models, "is_installed", lambda: False)
 
 
 @pytest.fixture(scope="session")

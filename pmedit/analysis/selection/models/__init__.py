@@ -1,0 +1,49 @@
+"""Finding objects with neural networks: SAM 2.1 outlines an object, and DETR finds objects by name.
+
+Only `networks.py` imports torch, and it is imported when a model is first used.
+"""
+
+from collections.abc import Sequence
+from importlib.util import find_spec
+from typing import Literal
+
+from pmedit.analysis.selection.prompt import Prompt
+from pmedit.core.errors import OptionError
+from pmedit.core.image import Array
+
+
+def is_installed() -> bool:
+    return all(find_spec(module) for module in ("torch", "transformers"))
+
+
+def selector_for(selector: str, model: str | None) -> Literal["cut", "model"]:
+    """The selector that runs for these values of `--selector` and `--model`."""
+    if selector == "cut" or (selector == "auto" and not model and not is_installed()):
+        return "cut"
+    _check_installed("model" if selector == "auto" else "selector")
+    return "model"
+
+
+def segment(rgb: Array, prompt: Prompt, model: str | None) -> Array:
+    """The (H, W) mask of the object that a prompt describes."""
+    from pmedit.analysis.selection.models import loading, segmenting
+
+    _check_installed("selector")
+    return segmenting.segment(rgb, prompt, loading.segmenter(model))
+
+
+def find_named(rgb: Array, names: Sequence[str], model: str | None) -> list[Array]:
+    """An (H, W) mask for each object that has one of these names."""
+    from pmedit.analysis.selection.models import detecting, labels, loading, segmenting
+
+    if not model:
+        labels.resolve(names, labels.COCO)  # a typing mistake is worth knowing before anything is installed
+    _check_installed("object")
+    wanted = labels.resolve(names, loading.known_labels(model))
+    boxes = detecting.find_boxes(rgb, wanted, loading.detector(model))
+    return segmenting.segment_instances(rgb, boxes, loading.segmenter(model)) if boxes else []
+
+
+def _check_installed(about: str) -> None:
+    if not is_installed():
+        raise OptionError('needs the models extra: pip install "pmedit[models]".', about)

@@ -7,7 +7,7 @@ torchvision, so the images are prepared here.
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +52,7 @@ class Segmenter:
         `points` are x and y as fractions of the image. Their labels are 0 for off the object, 1 for on it, and 2
         and 3 for the first and last corner of a box. `previous` holds the logits of a mask to improve.
         """
-        with _running():
+        with _running(threads=1):  # its GELU rounds differently on several
             output = self._network(
                 image_embeddings=encoding,
                 input_points=torch.tensor(points * self._side - 0.5, dtype=torch.float32)[None, None],
@@ -118,13 +118,33 @@ def _as_input(rgb: Array, shape: tuple[int, ...]) -> Any:
     return torch.from_numpy(pixels).permute(2, 0, 1)[None]
 
 
+class _OneDnn(torch.overrides.TorchFunctionMode):
+    """Sends every convolution and linear layer to oneDNN.
+
+    Left alone, torch picks a library for each by the thread count, and the libraries round differently, so threads
+    would change masks. On AMD processors this is also twice as fast.
+    """
+
+    def __torch_function__(self, function: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if function is torch.conv2d and len(args) == 7:
+            image, weight, bias, stride, padding, dilation, groups = args
+            return torch.mkldnn_convolution(image, weight, bias, padding, stride, dilation, groups)
+        if function is torch.nn.functional.linear and len(args) == 3:
+            context.check_cancelled()
+            rows, weight, bias = args
+            image = rows.reshape(1, -1, 1, rows.shape[-1]).permute(0, 3, 1, 2)
+            image = torch.mkldnn_convolution(image, weight[..., None, None], bias, (0, 0), (1, 1), (1, 1), 1)
+            return image.permute(0, 2, 3, 1).reshape(*rows.shape[:-1], -1)
+        return function(*args, **(kwargs or {}))
+
+
 @contextmanager
-def _running() -> Iterator[None]:
+def _running(threads: int | None = None) -> Iterator[None]:
     context.check_cancelled()
     before = torch.get_num_threads()
-    torch.set_num_threads(context.current().threads)
+    torch.set_num_threads(threads or context.current().threads)
     try:
-        with torch.inference_mode():
+        with torch.inference_mode(), _OneDnn() if torch.backends.mkldnn.is_available() else nullcontext():
             yield
     finally:
         torch.set_num_threads(before)

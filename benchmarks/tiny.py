@@ -104,6 +104,10 @@ def _write_stand_ins(folder: Path) -> None:
         save(mask, f"removal/seam-carving/{name}.png")
     save(np.dstack([photo, ~mask]), "removal/structures/001.png")
 
+    for number in range(2):
+        save(np.where(mask[..., None], ~photos[number], photos[number]), f"selection/grabcut/{number}.jpg")
+        save(mask, f"selection/grabcut/{number}.truth.png")
+
     for frame in range(12):
         save(photo[60:120, frame : frame + 108], f"video/bmx/frames/{frame:05}.jpg")
     shutil.copy(SAMPLES / "tour.mp4", folder / "video/bunny.mp4")

@@ -1,0 +1,1 @@
+"""The steps of `cutting.py`, which selects an object without a model."""

@@ -1,12 +1,13 @@
 """The actions behind the commands. Each takes the flags that were given and returns an exit status."""
 
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 from pmedit.cli import batches, messages, progress
 from pmedit.core.errors import Error, OptionError
-from pmedit.jobs import running, safety, warming
+from pmedit.jobs import pipes, recipe_inputs, running, safety, warming
+from pmedit.jobs.commands import JOB_OPTIONS
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import all_outputs
 
@@ -22,15 +23,21 @@ def run_command(command: str, flags: dict[str, Any]) -> int:
 def run_recipes(flags: dict[str, Any]) -> int:
     if "recipe" not in flags:
         raise OptionError("is required. Name a recipe, as in `pmedit run fill.yaml`.", "RECIPE")
+    recipes, inputs = recipe_inputs.split_arguments(flags["recipe"])
+    if len(recipes) > 1 and (inputs or "output" in flags):
+        advice = "To apply several commands to an image, make them the steps of one recipe."
+        raise OptionError(f"is a second recipe, but inputs and -o go with only one. {advice}", recipes[1])
     # Read all recipes first, so that a mistake in the last one is not found an hour later.
     jobs, status = [], 0
-    for recipe in flags["recipe"]:
+    for recipe in recipes:
         try:
-            jobs.append(_build_job(None, recipe, flags))
+            jobs.append(_build_job(None, recipe, flags, inputs))
         except OptionError as error:
             status = messages.print_report(running.Report("run", [recipe], error=error), None, flags.get("json", False))
     if status:
         return status
+    if len(piped := [job for job in jobs if job.writes_stdout]) > 1:
+        raise OptionError(f"cannot be -, because {piped[0].recipe} writes there too.", piped[1].origin("output"))
     return _dry_run(jobs) if flags.get("check") else max(map(batches.run, jobs))
 
 
@@ -43,7 +50,7 @@ def warm_up(flags: dict[str, Any]) -> int:
     return messages.print_report(report, summary, flags.get("json", False))
 
 
-def _build_job(command: str | None, recipe: str | None, flags: dict[str, Any]) -> Job:
+def _build_job(command: str | None, recipe: str | None, flags: dict[str, Any], inputs: Sequence[str] = ()) -> Job:
     """Combine a recipe, if there is one, with the flags, and check the result."""
     if recipe is None:
         job = Job(str(command), {})
@@ -51,7 +58,12 @@ def _build_job(command: str | None, recipe: str | None, flags: dict[str, Any]) -
         from pmedit.jobs.recipes import read_recipe  # imported late, because a plain run does not need YAML
 
         job = read_recipe(recipe, command)
-    job = job.overridden(flags)
+    for name in ("in_place", "recursive"):  # `run` has these flags, whatever its recipe's command is
+        if flags.get(name) and name not in job.parameters:
+            raise OptionError(f"does not apply to {job.command}. Leave it out.", JOB_OPTIONS[name].label)
+    job = recipe_inputs.with_inputs(job, inputs, flags) if inputs else job.overridden(flags)
+    if job.writes_stdout:
+        messages.reserve_stdout(True)
     job.check()
     return job
 
@@ -63,7 +75,10 @@ def _dry_run(jobs: list[Job]) -> int:
     for job in jobs:
         try:
             batch = batches.expand(job)
-            reports = [running.dry_run(member, expected) for member in batch]
+            if job.reads_stdin or job.writes_stdout:
+                reports = [pipes.dry_run(job, expected)]
+            else:
+                reports = [running.dry_run(member, expected) for member in batch]
             expected.update(safety.file_identity(file.path) for member in batch for _, file in all_outputs(member))
         except Error as error:
             reports = [running.Report(job.title, job.all_inputs, error=error)]

@@ -1,6 +1,7 @@
 """The Typer app. It only collects text, which the option types then parse in the same way as a recipe's values."""
 
 import inspect
+import itertools
 import os
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -23,6 +24,9 @@ HELP_FLAGS = ["--help", "-h"]
 
 def invoke(arguments: Sequence[str]) -> int:
     """Run a command line and return its exit status."""
+    # This is known before parsing, so that not even the report of a bad flag ends up in place of the image.
+    words = {*arguments, *map("=".join, itertools.pairwise(arguments))}
+    messages.reserve_stdout(not words.isdisjoint({"-o=-", "-o-", "--output=-"}))
     try:
         if len(arguments) == 2 and arguments[0] in PAGES and arguments[1] in HELP_FLAGS:
             _show_help(arguments[0])  # faster than building the Typer app

@@ -9,7 +9,7 @@ from pmedit.analysis.findings import pluralize
 from pmedit.cli import interrupts, messages, progress
 from pmedit.core import context
 from pmedit.core.errors import Error
-from pmedit.jobs import running
+from pmedit.jobs import pipes, running
 from pmedit.jobs.batches import Batch, expand_batch
 from pmedit.jobs.job import Job
 
@@ -18,6 +18,8 @@ def run(job: Job) -> int:
     """Run a job, or the batch that it expands to, and return the exit status."""
     start = time.perf_counter()
     try:
+        if job.reads_stdin or job.writes_stdout:
+            return _run_piped(job)
         with context.listening(progress.ListenerWithoutBar()):
             batch = expand(job)
         return _run_batch(batch, start)
@@ -30,6 +32,13 @@ def expand(job: Job) -> Batch:
     """Expand a job into a batch, and print any notices about the files that it leaves out."""
     with progress.show(job.title, quiet=True):
         return expand_batch(job)
+
+
+def _run_piped(job: Job) -> int:
+    with progress.show(job.title, job.option("quiet")):
+        report = pipes.run(job)
+    summary = None if job.option("quiet") else messages.summarize(report, in_batch=False)
+    return messages.print_report(report, summary, job.option("json"))
 
 
 def _run_batch(batch: Batch, start: float) -> int:

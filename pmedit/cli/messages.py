@@ -9,11 +9,21 @@ import traceback
 from typing import Any, TextIO
 
 from pmedit.core.errors import Error, OptionError
+from pmedit.jobs.job import PIPE
+from pmedit.jobs.pipes import STDOUT
 from pmedit.jobs.running import Report
 
 EXIT_FAILURE, EXIT_USAGE = 1, 2
 MAX_LISTED_FILES = 12
 ASCII_FALLBACKS = {"×": b"x", "…": b"...", "−": b"-"}
+
+_stdout_is_reserved = False
+
+
+def reserve_stdout(reserved: bool) -> None:
+    """While standard output carries an image, every line goes to standard error."""
+    global _stdout_is_reserved
+    _stdout_is_reserved = reserved
 
 
 def is_debugging() -> bool:
@@ -45,7 +55,7 @@ def summarize(report: Report, in_batch: bool) -> str:
         lines.append(f"Skipped{f' {report.subject}' * in_batch}, because the outputs already exist.")
     for entries in filter(None, report.findings.values()):
         lines += _format_table(entries)
-    if names := report.outputs:
+    if names := [STDOUT if path == PIPE else path for path in report.outputs]:
         if len(names) > MAX_LISTED_FILES:
             names = [*names[:2], "…", *names[-2:]]
         lines.append(f"Wrote {', '.join(names)} ({report.seconds:.1f} s)")
@@ -91,7 +101,7 @@ def print_report(report: Report, summary: str | None, as_json: bool, in_batch: b
 
 
 def print_line(line: str, stderr: bool = False) -> None:
-    stream: TextIO | None = sys.stderr if stderr else sys.stdout
+    stream: TextIO | None = sys.stderr if stderr or _stdout_is_reserved else sys.stdout
     if stream is None:
         return
     try:
@@ -100,7 +110,7 @@ def print_line(line: str, stderr: bool = False) -> None:
         _redirect_to_null(stream)
         # If a reader such as `head` closes the pipe, the job should still write its files.
         if not isinstance(error, BrokenPipeError) and stream is sys.stdout:
-            raise Error(f"{error.strerror}.", "standard output") from error
+            raise Error(f"{error.strerror}.", STDOUT) from error
 
 
 def flush() -> None:

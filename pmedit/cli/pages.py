@@ -29,16 +29,25 @@ def command_page(command: Declaration) -> Page:
 
 
 def _run_options(
-    recipe: Annotated[str, Input("recipe", positional=True), Help("YAML recipe file.", repeated=True)],
+    recipe: Annotated[
+        str,
+        Input("recipe", positional=True),
+        Help("YAML recipe file. Images or folders after it replace its main input.", repeated=True),
+    ],
     check: Annotated[bool, Help("Check the recipes and their files without running them.")] = False,
     threads: options.Threads = None,
 ) -> None: ...
 
 
-_RUN_JOB_OPTIONS = [JOB_OPTIONS[name] for name in ("skip_existing", "jobs", "cluster", "json", "quiet")]
+_RUN_JOB_OPTIONS = [
+    JOB_OPTIONS[name]
+    for name in ("output", "format", "in_place", "skip_existing", "recursive", "jobs", "cluster", "json", "quiet")
+]
 RUN = Page(
     "run",
-    "Run recipes in order.\n\nA recipe is a YAML file with a command and its options. Create one with --save-recipe.",
+    "Run recipes in order, or apply one recipe to other images.\n\n"
+    "A recipe is a YAML file with a command and its options. Create one with --save-recipe. "
+    "To apply it to other images or folders, name them after it: `pmedit run RECIPE INPUT… -o PATH`.",
     (*parameters_of(_run_options), *_RUN_JOB_OPTIONS),
     "pmedit run configs/fill.yaml",
 )

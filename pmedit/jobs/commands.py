@@ -13,7 +13,7 @@ from pmedit.analysis.select import select
 from pmedit.analysis.selection.result import Selection
 from pmedit.core.declare import Declaration, Help, Parameter, Written, declaration, parameters_of
 from pmedit.core.field import Field
-from pmedit.core.validators import Range
+from pmedit.core.validators import Parsed, Range
 from pmedit.edits.collage import collage
 from pmedit.edits.common.result import Animation, LabelMap, Tapestry
 from pmedit.edits.denoise import denoise
@@ -27,6 +27,7 @@ from pmedit.edits.tapestry import tapestry
 from pmedit.edits.texture import texture
 from pmedit.edits.transfer_labels import transfer_labels
 from pmedit.edits.warp import warp
+from pmedit.jobs.output_formats import parse_format
 
 # In the order that `--help` lists them.
 _FUNCTIONS: list[Callable[..., object]] = [
@@ -49,7 +50,13 @@ OutputPath = Annotated[str | None, Written()]
 
 
 def _job_options(
-    output: Annotated[OutputPath, Help("Output file, or a folder such as out/.", "PATH", OUTPUT)] = None,
+    output: Annotated[
+        OutputPath, Help("Output file, a folder such as out/, or - for standard output.", "PATH", OUTPUT)
+    ] = None,
+    format: Annotated[
+        Annotated[str, Parsed(parse_format)] | None,
+        Help("Format for standard output or a folder, such as png or jpg. Default: the input's.", "NAME", OUTPUT),
+    ] = None,
     in_place: Annotated[bool, Help("Overwrite the input with the result.", panel=OUTPUT)] = False,
     allow_loss: Annotated[
         bool, Help("Let --in-place replace a file even if part of it cannot be kept.", panel=OUTPUT)

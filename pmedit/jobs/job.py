@@ -5,8 +5,9 @@ A job's "subject" is its main input: the image or video that is edited or search
 
 import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from pmedit.core.conflicts import ALTERNATIVES
@@ -16,6 +17,8 @@ from pmedit.core.parsing import one_or_many
 from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, parameters_for, result_kind, takes_batches
 from pmedit.jobs.describing import format_value
 
+PIPE = "-"  # as a path, it means standard input or output
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -23,6 +26,7 @@ class Setting:
 
     value: Any
     line: str | None = None
+    stand_in: str | None = None  # the temporary file in `value` that has replaced a pipe
 
 
 @functools.cache
@@ -105,6 +109,22 @@ class Job:
         kept = {name: setting for name, setting in self.settings.items() if name not in replaced}
         return replace(self, settings=kept | new_settings, earlier_steps=steps)
 
+    def with_subject(self, paths: Sequence[str], stand_in: str | None = None) -> "Job":
+        """Return a copy in which every step has these paths as its subject."""
+        value = paths[0] if len(paths) == 1 and not self.parameters[self.subject].repeated else list(paths)
+        steps = tuple(step.with_subject(paths, stand_in) for step in self.earlier_steps)
+        return replace(
+            self, settings={**self.settings, self.subject: Setting(value, None, stand_in)}, earlier_steps=steps
+        )
+
+    @property
+    def reads_stdin(self) -> bool:
+        return PIPE in self.paths(self.subject)
+
+    @property
+    def writes_stdout(self) -> bool:
+        return self.paths("output") == [PIPE]
+
     def option(self, name: str) -> Any:
         """Return an option's validated value or its default, or None if the command has no such option."""
         if name in self.settings:
@@ -141,6 +161,9 @@ class Job:
             elif parameter.is_path:
                 if "" in self.paths(name):
                     raise OptionError("is empty. Name a file.", self.origin(name))
+                may_be_pipe = name == self.subject or (name == "output" and self.final)
+                if PIPE in self.paths(name) and not may_be_pipe and not Path(PIPE).exists():
+                    raise OptionError("must be a file. Only the main input and -o may be -.", self.origin(name))
             else:
                 try:
                     self.option(name)

@@ -58,12 +58,19 @@ def _main_output(job: Job) -> str:
     output: str | None = job.option("output")
     if output is None:
         return job.subject_path
-    if not is_folder(output) or _writes_frames(job):
+    suffix = _format_suffix(job)
+    if not is_folder(output):
+        return output if Path(output).suffix else output + suffix
+    if _writes_frames(job):
         return output
     source = Path(job.subject_path)
     # A result that combines many images is named after its command.
     stem = job.command if job.parameters[job.subject].repeated else source.stem
-    return str(Path(output, stem + RESULT_SUFFIXES.get(job.result_kind, source.suffix)))
+    return str(Path(output, stem + (suffix or RESULT_SUFFIXES.get(job.result_kind, source.suffix))))
+
+
+def _format_suffix(job: Job) -> str:
+    return f".{job.option('format')}" if job.option("format") else ""
 
 
 def is_folder(path: str) -> bool:
@@ -72,6 +79,8 @@ def is_folder(path: str) -> bool:
 
 def _writes_frames(job: Job) -> bool:
     """Whether the job writes one file for each frame when its output is a folder."""
+    if job.option("output") and has_video_or_animation_suffix("name" + _format_suffix(job)):
+        return False
     return job.result_kind == "animation" or (job.sequence and job.edits_videos)
 
 
@@ -86,7 +95,8 @@ def _main_files(job: Job, main: OutputFile) -> list[OutputFile]:
         if not job.option("output"):  # editing in place
             paths = frame_paths(job, job.subject)
         elif is_folder(main.path):
-            paths = [str(Path(main.path, name)) for name in output_frame_names(job)]
+            frames = (Path(main.path, name) for name in output_frame_names(job))
+            paths = [str(frame.with_suffix(_format_suffix(job) or frame.suffix)) for frame in frames]
     return [OutputFile("output", path, frame=number) for number, path in enumerate(paths)] or [main]
 
 
@@ -101,7 +111,7 @@ def _field_image_file(job: Job, main: OutputFile) -> list[OutputFile]:
     if main.option != "output" or "nnf_picture" not in job.parameters:
         return []
     wanted = job.option("nnf_picture")
-    if wanted is None:
+    if wanted is None and not ("output" in job.settings and job.settings["output"].stand_in):
         wanted = main.suffix == ".npz" if job.result_kind == "field" else not job.option("in_place")
     name = main.path
     if is_folder(name):  # write it next to the folder, so that it is not mistaken for a frame

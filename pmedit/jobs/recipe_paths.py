@@ -26,6 +26,8 @@ def resolve(text: str, recipe: str) -> str:
     path = os.path.join(folder, os.path.expanduser(text))
     # Shorten configs/../out to out, unless configs is a link and the two paths lead to different places.
     normalized = os.path.normpath(path)
+    if normalized == "-":  # this would mean a pipe
+        return path
     return normalized + _trailing_slash(path) if os.path.realpath(normalized) == os.path.realpath(path) else path
 
 
@@ -37,7 +39,7 @@ def make_relative(path: str, recipe: str) -> str:
         text = os.path.relpath(absolute, os.path.realpath(os.path.dirname(recipe)))
     except ValueError:  # the path is on another drive
         text = os.path.normpath(absolute)
-    return ("./" if text.startswith("~") else "") + text.replace(os.sep, "/") + _trailing_slash(path)
+    return ("./" if text.startswith("~") or text == "-" else "") + text.replace(os.sep, "/") + _trailing_slash(path)
 
 
 def _trailing_slash(path: str) -> str:

@@ -15,7 +15,7 @@ from pmedit.edits.common.result import Result
 from pmedit.files.text import read_text
 from pmedit.jobs import lenient_yaml, recipe_paths
 from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, parameters_for
-from pmedit.jobs.job import Job, Setting
+from pmedit.jobs.job import PIPE, Job, Setting
 from pmedit.jobs.lenient_yaml import Entry, Section
 
 VERSION = 1
@@ -58,7 +58,8 @@ def recipe_text(job: Job, path: str) -> str:
         if name in NOT_SAVED or (parameter.is_path and not given):
             continue
         if parameter.is_path:
-            paths = [recipe_paths.make_relative(file, path) for file in job.paths(name)]
+            stand_in = job.settings[name].stand_in
+            paths = [PIPE if file == stand_in else recipe_paths.make_relative(file, path) for file in job.paths(name)]
             recipe[parameter.key] = paths if parameter.repeated or len(paths) > 1 else paths[0]
         elif isinstance(value := job.option(name), int | float | str):
             if given or value is not False:
@@ -191,7 +192,7 @@ def _parse_value(entry: Entry, parameter: Parameter, recipe: str) -> Any:
     # In `mask: shot #1.png`, the comment ends like a path and the value does not.
     if re.fullmatch(r"#\S.*(\.\w{3,4}|/)", entry.comment) and not re.search(r"\.\w{3,4}$|/$", str(value)):
         raise ValueError(f"is incomplete, because {entry.comment} is read as a comment. Put quotes around the name.")
-    paths = [recipe_paths.resolve(path, recipe) for path in paths]
+    paths = [path if path == PIPE else recipe_paths.resolve(path, recipe) for path in paths]
     return paths if parameter.repeated or len(paths) > 1 else paths[0]
 
 

@@ -12,6 +12,7 @@ from pmedit.files.formats import FORMATS
 from pmedit.files.video.containers import NAMING_ADVICE, has_video_or_animation_suffix, has_video_suffix
 from pmedit.jobs.frames import input_files
 from pmedit.jobs.job import Job
+from pmedit.jobs.output_formats import format_of
 from pmedit.jobs.outputs import OutputFile, all_outputs, output_files
 
 # The suffixes that these options require. Every other output is an image or a video.
@@ -112,14 +113,17 @@ def _replaces_subject(job: Job, file: OutputFile) -> bool:
 
 def _check_format(job: Job, file: OutputFile) -> None:
     is_main, origin = file.option == "output", job.origin(file.option)
+    is_tapestry = is_main and job.result_kind == "tapestry"
+    if is_tapestry and file.suffix == ".json" and file.path != job.option("output"):
+        return
+    if is_main and (name := job.option("format")) and format_of(file.path) != name:
+        message = f"{name} contradicts the name {file.path}. Leave it out, or end the output in .{name}."
+        raise OptionError(message, job.origin("format"))
     may_mean_folder = is_main and (not file.suffix or job.result_kind == "animation") and job.option("output")
     advice = " If you mean a folder, end its name with /." if may_mean_folder else ""
     if suffixes := FIELD_SUFFIXES if is_main and job.result_kind == "field" else OPTION_SUFFIXES.get(file.option):
         if file.suffix not in suffixes:
             raise OptionError(f"{file.path} must end in {' or '.join(suffixes)}.{advice}", origin)
-        return
-    is_tapestry = is_main and job.result_kind == "tapestry"
-    if is_tapestry and file.suffix == ".json" and file.path != job.option("output"):
         return
     if is_main and has_video_suffix(file.path) and not (job.declaration.takes_video or job.result_kind == "animation"):
         raise OptionError(f"{file.path} is a video file, but {job.command} takes only still images.", origin)
@@ -153,6 +157,8 @@ def _warn_of_unused_options(job: Job, files: Sequence[OutputFile]) -> None:
         warn("has no effect without --in-place.", "allow_loss")
     if job.option("nnf_picture") and not any(file.option == "nnf_picture" for file in files):
         warn("has no effect, since the field image is named after the output. Add -o.", "nnf_picture")
+    if job.option("format") and not any(file.option == "output" for file in files):
+        warn("has no effect without -o.", "format")
     if job.option("recursive"):  # a batch that searched a folder has already removed this option
         warn("has no effect, since the input is not a folder.", "recursive")
     if job.option("jobs") and not job.option("cluster"):

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -30,6 +31,14 @@ class Staging:
             unfinished.add(self)
             staged.parent.mkdir(parents=True)
         return str(staged)
+
+    def temporary_folder(self) -> Path:
+        """Create a folder that only this user can read, and that `discard` removes."""
+        with rename_lock, as_file_error("the temporary folder"):
+            folder = Path(tempfile.mkdtemp(prefix="pmedit-")).absolute()
+            self._folders.add(folder)
+            unfinished.add(self)
+        return folder
 
     def expect(self, paths: Iterable[str]) -> None:
         """Note the files or folders that a worker will stage, so that `discard` can clean up if the worker dies."""

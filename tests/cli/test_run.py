@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+import pmedit
+
 
 def recipe(name, image="park.png", more=""):
     Path(f"{name}.yaml").write_text(f"command: fill\nimage: {image}\nmask: mask.png\noutput: {name}.png\n{more}")
@@ -52,3 +54,74 @@ def test_check_knows_what_earlier_recipes_make_and_writes_nothing(cli, folder, r
     recipe("park")
     before = folder()
     assert (cli(f"run {recipes} --check").status, folder()) == (status, before)
+
+
+def copy_park(*names):
+    for name in names:
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_bytes(Path("park.png").read_bytes())
+
+
+def written(outcome):
+    assert outcome.status == 0, outcome.err
+    return [path for report in outcome.reports for path in report["outputs"] if not path.endswith(".nnf.png")]
+
+
+@pytest.mark.parametrize(
+    ("words", "stems"),
+    [
+        ("in/b.png -o new/c.png", ["new/c"]),
+        ("in/b.png -o new/", ["new/b"]),
+        ("in -o new", ["new/b", "new/c"]),
+        ("in/*.png -o new/{stem}-2.png", ["new/b-2", "new/c-2"]),
+        ("in/b.png in/c.png -o new/", ["new/b", "new/c"]),
+    ],
+)
+def test_inputs_replace_the_subject_and_get_their_own_outputs(cli, folder, words, stems):
+    copy_park("in/b.png", "in/c.png")
+    recipe("a", more="sheet: sheet.jpg\nsave-field: fields/a.npz")
+    cli("run a.yaml")
+    Path("park.png").unlink()
+    before = folder()
+    outputs = written(cli(f"run a.yaml {words} --json"))
+    assert outputs == [stem + ending for stem in stems for ending in (".png", ".field.npz", ".sheet.jpg")]
+    assert Path(outputs[0]).read_bytes() == before["a.png"]
+    assert folder().items() >= before.items()
+
+
+def test_inputs_go_through_all_steps_of_a_recipe_that_has_no_subject(cli):
+    steps = "- command: fill\n  mask: mask.png\n  output: first.png\n- command: fill\n  extend: 0,0,3,0"
+    Path("steps").write_text(f"output: out/\nsteps:\n{steps}")
+    assert written(cli("run steps park.png --json")) == ["out/park.png", "out/park.step1.output.png"]
+    assert pmedit.read("out/park.png").shape == (32, 43, 3)
+
+
+def test_a_recipe_overwrites_new_inputs_only_if_the_flag_says_so(cli, folder):
+    copy_park("b.png")
+    Path("r.yaml").write_text("command: fill\nimage: park.png\nmask: mask.png\nin-place: yes")
+    assert "Give -o, or --in-place" in cli("run r.yaml b.png").err
+    assert written(cli("run r.yaml b.png -o c.png --json")) == ["c.png"]
+    assert folder()["b.png"] == folder()["park.png"]
+    assert written(cli("run r.yaml b.png --in-place --json")) == ["b.png"]
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        ("a.yaml park.png -o out/ --check", 0, "a.yaml is ready to run"),
+        ("a.yaml gone.png -o out/ --check", 1, "gone.png: no such file"),
+        ("a.yaml park.png", 2, "a.png is for the recipe's own input. Give -o."),
+        ("a.yaml park.png -o park.png", 2, "would replace the input"),
+        ("a.yaml a.yaml park.png -o out/", 2, "is a second recipe"),
+        ("park.png a.yaml", 2, "Name the recipe first"),
+        ("morph.yaml park.png mask.png -o a.gif", 2, "mask.png: is one input too many"),
+        ("morph.yaml park.png --in-place", 2, "--in-place: does not apply to morph"),
+    ],
+)
+def test_inputs_are_checked_before_anything_is_written(cli, folder, words, status, message):
+    recipe("a", "other.png")
+    Path("morph.yaml").write_text("command: morph\nb: park.png")
+    before = folder()
+    outcome = cli(f"run {words}")
+    assert (outcome.status, folder()) == (status, before)
+    assert message in outcome.out + outcome.err

@@ -50,7 +50,7 @@ RECORDS = {
 }
 
 # What a command line and a recipe add to a function's parameters.
-JOB = "output nnf_picture save_field sheet jpeg_quality skip_existing cluster save_recipe json quiet"
+JOB = "output format nnf_picture save_field sheet jpeg_quality skip_existing cluster save_recipe json quiet"
 BATCH, VIDEO = "recursive jobs", "sequence fps"
 ADDED = {
     "fill": f"layer in_place allow_loss {BATCH} {VIDEO}",
@@ -71,7 +71,10 @@ ADDED = {
     "replay": f"layer in_place allow_loss {BATCH}",
     "nnf": f"reconstruct {VIDEO}",
 }
-OTHER_COMMANDS = {"run": "recipe check threads skip_existing jobs cluster json quiet", "warm-up": "json quiet"}
+OTHER_COMMANDS = {
+    "run": "recipe check threads output format in_place recursive skip_existing jobs cluster json quiet",
+    "warm-up": "json quiet",
+}
 
 EDIT = "image field region layer variants"
 FINDINGS = "field verdict overlay"

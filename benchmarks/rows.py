@@ -8,6 +8,7 @@ from benchmarks import (
     batches,
     clones,
     commands,
+    cutouts,
     denoising,
     files,
     fills,
@@ -83,6 +84,7 @@ ROWS = {
         Row(videos.video_fill, ("av", "patchmatch")),
         Row(videos.video_denoise, ("av",)),
         Row(videos.long_clips, ("av",)),
+        Row(cutouts.cutout, ("pymatting",)),
         Row(files.jpeg),
         Row(commands.startup, ("patchmatch",)),
     )

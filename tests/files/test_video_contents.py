@@ -419,7 +419,7 @@ def append(name, data):
         ("a.avi", lambda name: make(name, "mpeg4"), "mpeg4"),
         ("a.mp4", lambda name: insert_box(make(name), SAMPLE_ENTRY, box(b"dvvC", b"\1" + bytes(23))), "Dolby Vision"),
         ("a.mp4", lambda name: insert_box(make(name), [b"moov", b"udta"], box(b"GPMF", b"N48")), "GPMF"),
-        ("a.mp4", lambda name: append(make(name), b"a phone's own trailer"), "after the image"),
+        ("a.mp4", lambda name: append(make(name), b"a phone's own trailer"), "after the end"),
         ("a.gif", lambda name: (pmedit.write(name, VIDEO), append(name, b"PK an archive")), "after the image"),
     ],
 )

@@ -38,7 +38,7 @@ class Selection:
 
     @cached_property
     def cutout(self) -> Array:
-        from pmedit.analysis.selection.matting import foreground_colors
+        from pmedit.analysis.selection.foreground import foreground_colors
 
         image = to_color_space(self._image, SRGB, "image") if is_cmyk(self._image) else self._image
         (colors, own_alpha), matte = split_alpha(image), self._matte()

@@ -11,7 +11,7 @@ GivenOptions = Mapping[str, Any]  # the value of each option that is not at its 
 # Pairs of options that exclude each other. A flag for either one replaces a recipe's value for the other.
 ALTERNATIVES = ("size", "aspect"), ("by", "at"), ("to", "pull")
 DRAWN_OPTIONS = "mask", "rect", "ellipse", "polygon", "stroke", "mask_color", "transparent", "nodata"
-REGION_OPTIONS = *DRAWN_OPTIONS, "box", "point", "object", "wire", "dust"
+REGION_OPTIONS = *DRAWN_OPTIONS, "box", "point", "object", "wire", "dust", "stamp"
 SELECTOR_OPTIONS = "box", "point", "object", "snap"  # those that find objects
 TRANSFORM_OPTIONS = "patch_rotation", "patch_scale", "patch_stretch", "patch_mirror", "patch_gain", "patch_bias"
 

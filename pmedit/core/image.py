@@ -51,6 +51,7 @@ class Metadata:
     nodata: float | None = None  # the value that marks a raster's missing pixels
     dpi: tuple[float, float] | None = None  # horizontal and vertical, after the image is rotated upright
     exif: bytes | None = field(default=None, repr=False)  # has the file's orientation, though arrays are upright
+    orientation: int = field(default=1, repr=False, compare=False)  # the EXIF orientation that was applied on reading
     xmp: bytes | None = field(default=None, repr=False)
     extended_xmp: bytes | None = field(default=None, repr=False)  # what did not fit in a JPEG's first XMP segment
     iptc: bytes | None = field(default=None, repr=False)

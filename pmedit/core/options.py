@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from typing import Annotated, Literal, TypedDict
 
+import numpy as np
+
 from pmedit.core.declare import Default, Help, Input
 from pmedit.core.image import Array
 from pmedit.core.parsing import color, flatten, names, numbers, one_or_many
 from pmedit.core.sizes import size_text
 from pmedit.core.transforms import WIDEST, Transforms
-from pmedit.core.validators import Checked, Parsed, Range
+from pmedit.core.validators import Accepted, Checked, Parsed, Range
 
 REGION, SEARCH, TRANSFORMS = "Region", "Search", "Transforms"
 MAX_COORDINATE = 1 << 24
@@ -55,6 +57,18 @@ def _range_within(minimum: float, maximum: float) -> Checked:
         return ends
 
     return Checked(check)
+
+
+class FoundStamp:
+    """A stamp that was found beforehand. A batch passes one to each of its jobs, as the value of `stamp`."""
+
+
+def _stamp_source(value: object) -> object:
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 4):
+        return tuple(value) if len(value) and all(isinstance(each, np.ndarray) for each in value) else None
+    if isinstance(value, np.ndarray):
+        return (value,)
+    return value if isinstance(value, FoundStamp) else None
 
 
 def describe_limits(limits: Transforms) -> str:
@@ -168,6 +182,16 @@ class RegionArguments(TypedDict, total=False):
         Range(0, 1),
         Help("How much --dust finds, from 0 (only the clearest) to 1.", "0..1", REGION),
         Default(0.5),
+    ]
+    stamp: Annotated[
+        bool,
+        Accepted(_stamp_source),
+        Help(
+            "Add what stays in one place through a batch or a video: a date, a logo or sensor dust. "
+            "In Python, it may also be a list of images to compare.",
+            panel=REGION,
+        ),
+        Default(False),
     ]
     mask_id: Annotated[
         _Ids,

@@ -39,3 +39,18 @@ class Checked:
         from pydantic import AfterValidator
 
         return AfterValidator(self.function).__get_pydantic_core_schema__(source, handler)
+
+
+@dataclass(frozen=True)
+class Accepted:
+    """Lets a Python caller pass a value of another type. The function converts it, and returns None for others."""
+
+    function: Callable[[Any], Any]
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        from pydantic import WrapValidator
+
+        def validate(value: Any, as_declared: Callable[[Any], Any]) -> Any:
+            return as_declared(value) if (accepted := self.function(value)) is None else accepted
+
+        return WrapValidator(validate).__get_pydantic_core_schema__(source, handler)

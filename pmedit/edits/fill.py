@@ -1,11 +1,14 @@
 """The `fill` command."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Annotated, Any, Unpack
 
+import numpy as np
+
 from pmedit.analysis.selection.regions import region_of, region_of_frame
-from pmedit.core import options
+from pmedit.core import context, options
 from pmedit.core.conflicts import REGION_OPTIONS, GivenOptions, has_transforms
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
@@ -141,8 +144,19 @@ def fill(
         problem = inpainting_problem(image, region, extend, copy_from, sources, labels, line, patch_size)
         return inpaint(problem, search_options, variants)
 
-    region = region_in(image, mask)
+    changed = None
+    if shared["stamp"]:
+        from pmedit.edits.inpainting.stamps import StampRemoval, including
+
+        removal = StampRemoval(image, shared)
+        region = region_of(image, mask, removal.shared, removing=True)
+        image, changed = removal.unblended(image)
+    else:
+        region = region_in(image, mask)
     working = WorkingCopy({"image": image} | named_sources(source), premultiply=False, hole=region)
     for other in working.originals[1:]:
         working.warn_of_new_colors(other)
-    return working.edit(run)
+    if changed is None or not changed.any():
+        return working.edit(run)
+    with nullcontext() if extend or np.any(region) else context.quietly():  # an empty hole is no mistake here
+        return including(working.edit(run), changed)

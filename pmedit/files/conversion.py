@@ -6,12 +6,12 @@ import numpy as np
 
 from pmedit.core.color import SRGB, ColorSpace, color_space_of, composite, split_alpha, to_color_space
 from pmedit.core.image import Array, Picture, as_3d, checksum, convert_depth, metadata_of, white_level
+from pmedit.core.orientation import orient_dpi, undo_orientation
 from pmedit.files.contents import ALPHA, COLORS, DEPTH
 from pmedit.files.formats import JPEG, Format
 from pmedit.files.geometry import REARRANGED, update_positions
 from pmedit.files.inventory import Inventory
 from pmedit.files.tags import exif, xmp_extension, xmp_media
-from pmedit.files.tags.orientation import orient_dpi, undo_orientation
 
 
 def convert_for_format(image: Array, format: Format, inventory: Inventory) -> Picture:

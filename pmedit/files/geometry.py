@@ -7,9 +7,9 @@ import math
 from dataclasses import replace
 
 from pmedit.core.image import Content, Geometry, Metadata, Rectangle
+from pmedit.core.orientation import inverse, is_transposed, upright_rectangle
 from pmedit.files.inventory import Inventory
 from pmedit.files.tags import exif, photoshop, xmp_geometry
-from pmedit.files.tags.orientation import inverse, is_transposed, upright_rectangle
 
 MARKS, PANORAMA = Content("the marked faces and focus areas"), Content("the panorama tags")
 REARRANGED = "pmedit cannot tell where the pixels have moved"

@@ -9,6 +9,7 @@ from pmedit.core.context import with_threads
 from pmedit.core.errors import FileError, dimensions, listed
 from pmedit.core.image import Array, Metadata, Picture, check_image, checksum, metadata_of
 from pmedit.core.limits import check_size
+from pmedit.core.orientation import apply_orientation, orient_dpi
 from pmedit.files.atomic import StrPath, replacing
 from pmedit.files.conversion import convert_for_format
 from pmedit.files.formats import FORMAT_BY_SUFFIX, FORMATS, EncodeRequest, Format, detect_format
@@ -19,7 +20,6 @@ from pmedit.files.geometry import geometry_of
 from pmedit.files.guard import guarded, opened
 from pmedit.files.inventory import Inventory, contents_of
 from pmedit.files.tags import exif
-from pmedit.files.tags.orientation import apply_orientation, orient_dpi
 from pmedit.files.video.containers import detect_container
 
 SUFFIXES = frozenset(FORMAT_BY_SUFFIX)
@@ -104,6 +104,7 @@ def _upright(stored: Array, metadata: Metadata) -> Picture:
     metadata = replace(
         metadata,
         dpi=orient_dpi(dpi, orientation) if dpi and all(0 < dots < _MAX_DPI for dots in dpi) else None,
+        orientation=orientation,
         attached=tuple(attached),
         indices=None if metadata.indices is None else apply_orientation(metadata.indices, orientation),
         geometry=geometry_of(metadata, pixels.shape[:2]),

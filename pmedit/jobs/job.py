@@ -13,6 +13,7 @@ from typing import Any
 from pmedit.core.conflicts import ALTERNATIVES
 from pmedit.core.declare import REQUIRED, Declaration, Parameter
 from pmedit.core.errors import OptionError
+from pmedit.core.options import FoundStamp
 from pmedit.core.parsing import one_or_many
 from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, parameters_for, result_kind, takes_batches
 from pmedit.jobs.describing import format_value
@@ -43,6 +44,7 @@ class Job:
     recipe: str | None = None
     earlier_steps: tuple["Job", ...] = ()  # in a recipe of steps, the jobs that edit the subject before this one
     final: bool = True  # False for an earlier step, which needs no output
+    stamp: FoundStamp | None = None  # what the first pass over its batch found
 
     @property
     def declaration(self) -> Declaration:

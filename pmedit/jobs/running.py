@@ -128,6 +128,8 @@ def _execute(job: Job, staging: Staging, report: Report) -> None:
     for (step, arguments), start, end in context.steps(inputs):
         report.step = step
         arguments[step.subject] = subject
+        if job.stamp and step.option("stamp") and not is_video(subject):
+            arguments["stamp"] = job.stamp
         step_files = output_files(step)
         check_media_types(step, is_video(subject) or is_video(arguments.get("b")), step_files)
         span = VIDEO_PROGRESS if is_video(subject) and step.edits_videos else IMAGE_PROGRESS

@@ -14,6 +14,7 @@ from pmedit.jobs.schema import recipe_schema
 
 REGION = "mask_id rect ellipse polygon mask_color tolerance transparent nodata invert grow"
 REGION += " box point not_point object stroke wire dust sensitivity snap shadow within subtract selector model"
+REGION += " stamp"
 SEARCH = "patch_size effort search seed threads"
 TRANSFORMS = "transforms patch_rotation patch_scale patch_stretch patch_mirror patch_gain patch_bias"
 

@@ -31,7 +31,7 @@ class Marked(NamedTuple):
 
 class Part(NamedTuple):
     option: str
-    if_empty: str  # the warning to give
+    if_empty: str  # the warning to give, if any
     inside: Array
     window: Box = EVERYWHERE  # where `inside` lies in the image
     is_found: bool = False  # by a search, and not simply drawn
@@ -55,13 +55,13 @@ def region_of_frame(frame: Array, mask: Array | None, shared: Options, removing:
 def marked_region(image: Array, mask: Array | None, shared: Options) -> Marked | None:
     """Join the mask, the shapes and all that the finders find, and then apply `snap`."""
     size = image.shape[0], image.shape[1]
-    parts = [*_drawn_parts(image, mask, shared), *_found_parts(image, shared)]
+    parts = [*_drawn_parts(image, mask, shared), *_found_parts(image, shared), *_stamp_parts(image, shared)]
     if not parts:
         return None
     has_any = any(part.inside.any() for part in parts) if len(parts) > 1 else False
     for part in parts:
         # The command itself reports a drawn region that is entirely empty.
-        if (has_any or part.is_found) and not part.inside.any():
+        if part.if_empty and (has_any or part.is_found) and not part.inside.any():
             warn(part.if_empty + (", so it adds nothing to the region." if has_any else "."), part.option)
     objects = [part for part in parts if part.is_object]
     if shared["snap"]:
@@ -155,6 +155,14 @@ def _found_parts(image: Array, shared: Options) -> Iterator[Part]:
         from pmedit.analysis.selection.dust import find_dust
 
         yield Part("dust", "finds no dust", find_dust(rgb, shared["sensitivity"]), is_found=True)
+
+
+def _stamp_parts(image: Array, shared: Options) -> Iterator[Part]:
+    if shared["stamp"]:
+        from pmedit.analysis.selection.stamps.sources import stamp_for
+
+        inside, problem = stamp_for(shared["stamp"], image).region_in(image)
+        yield Part("stamp", problem, inside, is_found=True)
 
 
 def _union(parts: list[Part], size: tuple[int, int]) -> Array:

@@ -7,11 +7,11 @@ import numpy as np
 import pillow_heif
 
 from pmedit.core.image import Metadata, Picture, as_3d, expand_bits
+from pmedit.core.orientation import undo_orientation
 from pmedit.files.contents import DEPTH
 from pmedit.files.formats import EncodeRequest, check_decodable, cicp, heif_boxes, lossy
 from pmedit.files.formats.frames import first_frame_of
 from pmedit.files.tags import exif
-from pmedit.files.tags.orientation import undo_orientation
 
 # Phones save at about 55. Above this value, x265 doubles the file size for no visible gain.
 _DEFAULT_QUALITY = 70

@@ -6,9 +6,9 @@ import struct
 from collections.abc import Iterator
 
 from pmedit.core.image import Rectangle
+from pmedit.core.orientation import is_transposed
 from pmedit.files.tags import ifd
 from pmedit.files.tags.ifd import EXIF, IFD, MAKER_NOTE
-from pmedit.files.tags.orientation import is_transposed
 
 PREFIX = b"Exif\0\0"
 

@@ -10,9 +10,9 @@ import av
 
 from pmedit.core.context import warn
 from pmedit.core.image import Content
+from pmedit.core.orientation import is_transposed
 from pmedit.core.video import FrameStream
 from pmedit.files.inventory import Inventory
-from pmedit.files.tags.orientation import is_transposed
 from pmedit.files.video import contents
 from pmedit.files.video.containers import Container
 from pmedit.files.video.frames import (

@@ -12,11 +12,11 @@ import numpy as np
 
 from pmedit.core.errors import FileError
 from pmedit.core.image import Array, Metadata, Picture
+from pmedit.core.orientation import is_transposed
 from pmedit.core.timing import DEFAULT_FPS, Timing
 from pmedit.core.video import FrameStream
 from pmedit.files.formats import check_decodable, cicp
 from pmedit.files.guard import guarded, opened
-from pmedit.files.tags.orientation import is_transposed
 from pmedit.files.video import contents
 from pmedit.files.video.boxes import Extras, read_extras
 from pmedit.files.video.codecs import LOSSLESS_CODECS

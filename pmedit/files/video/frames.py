@@ -11,7 +11,7 @@ from av.video.frame import PictureType
 from av.video.reformatter import Interpolation
 
 from pmedit.core.image import Array
-from pmedit.files.tags.orientation import apply_orientation, undo_orientation
+from pmedit.core.orientation import apply_orientation, undo_orientation
 from pmedit.files.video.boxes import Extras
 from pmedit.files.video.contents import DOLBY_VISION, SECOND_VIEW, Fact
 

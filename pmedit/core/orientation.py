@@ -21,9 +21,14 @@ def apply_orientation(pixels: Array, orientation: int) -> Array:
         return pixels
     # NumPy copies several times faster if each pixel is one item instead of a row of channels.
     items = pixels.reshape(*pixels.shape[:2], -1).view(f"V{pixels[0, 0].nbytes}")
-    row_step, column_step = _STEPS[orientation]
-    oriented = (items.swapaxes(0, 1) if is_transposed(orientation) else items)[::row_step, ::column_step]
+    oriented = oriented_view(items, orientation)
     return oriented.copy().view(pixels.dtype).reshape(oriented.shape[:2] + pixels.shape[2:])
+
+
+def oriented_view(pixels: Array, orientation: int) -> Array:
+    """Like `apply_orientation`, but the result shares its memory with `pixels`."""
+    row_step, column_step = _STEPS[orientation]
+    return (pixels.swapaxes(0, 1) if is_transposed(orientation) else pixels)[::row_step, ::column_step]
 
 
 def undo_orientation(pixels: Array, orientation: int) -> Array:

@@ -1,0 +1,76 @@
+"""Finding the edges that stay in place from image to image, and the zones that they enclose."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from pmedit.analysis.selection.stamps.planes import blur, dot, gradients, to_planes
+from pmedit.analysis.selection.stamps.tuning import StampTuning
+from pmedit.core import context
+from pmedit.core.image import Array
+from pmedit.core.regions import Box, dilate
+
+BORDER = 4  # many scans and videos have a dark line along their border
+BAR_SPREAD = 6  # the range of values in a letterbox bar
+MAD_TO_SIGMA = 1.4826
+
+
+def content_box(images: Sequence[Array]) -> Box:
+    """The part of the images inside any letterbox bars and border lines."""
+    low, high = np.minimum.reduce(images), np.maximum.reduce(images)
+
+    def span(axis: int) -> slice:
+        others = 1 - axis, 2
+        varied = np.flatnonzero(high.max(others).astype(int) - low.min(others) > BAR_SPREAD)
+        return slice(varied[0] + BORDER, varied[-1] + 1 - BORDER) if len(varied) > 4 * BORDER else slice(None)
+
+    return span(0), span(1)
+
+
+def persistent_zones(images: Sequence[Array]) -> tuple[Array, Array] | None:
+    """Return a mask of the zones that may hold a stamp, and the correlation of the images' edges at each pixel.
+
+    Return None if most edges stay in place, as they do before a still camera.
+    """
+    tuning, box = StampTuning.current(), content_box(images)
+    tensor, detail = _correlations([image[box] for image in images], tuning)
+    correlation = blur(tensor[..., 0] + tensor[..., 1], 2)
+    if (textured := detail > 0.5).any() and (correlation > 0.5 * detail)[textured].mean() > tuning.still_share:
+        return None
+    down, across, mixed = np.moveaxis(blur(tensor, 4), 2, 0)
+    strength = down + across
+    weaker = strength / 2 - np.hypot((down - across) / 2, mixed)
+    usual = np.median(strength[::4, ::4])
+    deviation = MAD_TO_SIGMA * np.median(np.abs(strength[::4, ::4] - usual))
+    threshold = usual + max(tuning.min_correlation, tuning.min_deviations * deviation)
+    seeds = (strength > threshold) & (weaker > tuning.corner_share * np.maximum(strength, threshold))
+    zones, correlations = np.zeros(images[0].shape[:2], bool), np.zeros(images[0].shape[:2], np.float32)
+    if seeds.any():
+        limit = max(tuning.extent_share * np.percentile(correlation[seeds], 90), usual + 4 * deviation)
+        edges = dilate(correlation > limit, 3)
+        zones[box] = ndimage.binary_propagation(seeds & edges, mask=edges)
+        zones, correlations[box] = ndimage.binary_fill_holes(dilate(zones, BORDER)), correlation
+    return zones, correlations
+
+
+def _correlations(images: Sequence[Array], tuning: StampTuning) -> tuple[Array, Array]:
+    """Return the mean structure tensor between two different images, and the mean amount of detail, from 0 to 1.
+
+    Gradients are divided by their local size, so that a faint stamp on a plain sky counts as much as a strong one.
+    """
+
+    def products(slopes: Array) -> Array:
+        return np.dstack([dot(slopes[0], slopes[0]), dot(slopes[1], slopes[1]), dot(slopes[0], slopes[1])])
+
+    total = np.zeros((2, *images[0].shape[:2], 3), np.float32)
+    own = np.zeros_like(total[0])
+    for done, image in enumerate(images):
+        slopes = gradients(to_planes(image))
+        squares = products(slopes)
+        energy = ndimage.uniform_filter(squares[..., 0] + squares[..., 1], 5).clip(0) + tuning.faint_gradient**2
+        total += slopes / np.sqrt(energy)[..., None]
+        own += squares / energy[..., None]
+        context.progress(done / len(images))
+    count = len(images)
+    return (products(total) - own) / (count * (count - 1)), blur(own[..., 0] + own[..., 1], 2) / count

@@ -1,0 +1,42 @@
+"""The tuned constants for finding and removing stamps. Colors are in 8-bit levels, and lengths in pixels."""
+
+from dataclasses import dataclass
+
+from pmedit.core.tuning import Tuning
+
+
+@dataclass(frozen=True)
+class StampTuning(Tuning):
+    # Sampling. These bound the time and the memory, whatever the number and the size of the images.
+    max_images: int = 32
+    search_pixels: int = 1_600_000  # images are halved until they have no more than this
+    kept_bytes: int = 300_000_000  # for the full-size crops of all candidates
+    fit_pixels: int = 60_000  # the gradients of a larger stamp are integrated at a reduced size
+    fit_values: int = 16_000_000  # pixels times images, for one part of a stamp
+
+    # Edges that stay in place. Their correlation between two images runs from 0 to 1.
+    faint_gradient: float = 2.0
+    min_correlation: float = 0.16
+    min_deviations: float = 7.0  # above the correlation that the scenery has by chance
+    corner_share: float = 0.2  # of the correlation, in the weaker direction. A horizon has none there
+    extent_share: float = 0.4  # of a part's peak correlation, down to which its edges are followed
+    still_share: float = 0.4  # if more of the edges stay in place, the camera is still
+
+    # Opacity and color.
+    rounds: int = 3
+    color_bin: float = 10.0  # pixels whose colors differ by less are expected to have the same opacity
+    own_deviations: float = 3.0  # a pixel keeps its own estimate if that is so far from the expected opacity
+    visible_share: float = 0.13  # of the stamp's contrast, above which a pixel is selected
+    ringing: int = 5  # how far JPEG compression spreads a stamp
+    min_transmission: float = 0.22  # a pixel that lets less through is inpainted
+    min_presence: float = 0.4  # the share of the stamp's gradients that an image must show to have it
+    denoising: float = 1.0  # times the noise that compression added under the stamp
+
+    # Digits that change.
+    line_reach: float = 8.0  # how far they are sought beside the fixed ones, in text heights
+    ink_share: float = 0.4  # of the ink's contrast, above which a stroke is ink
+
+    # Sensor dust.
+    spot_radii: tuple[float, ...] = (2.0, 3.5, 6.0, 10.0)  # as standard deviations, at the size that is searched
+    spot_deviations: float = 6.0
+    min_spot_depth: float = 0.015  # the share of the light that a spot takes away

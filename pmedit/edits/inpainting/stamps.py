@@ -6,7 +6,7 @@ import numpy as np
 
 from pmedit.analysis.selection.regions import Options, allowed_pixels
 from pmedit.analysis.selection.stamps.matte import Matte
-from pmedit.analysis.selection.stamps.planes import TO_RGB, blur, colors_of, to_planes
+from pmedit.analysis.selection.stamps.planes import TO_RGB, blur, colors_of, dot, gradients, to_planes, wide_blur
 from pmedit.analysis.selection.stamps.sources import stamp_for
 from pmedit.analysis.selection.stamps.tuning import StampTuning
 from pmedit.core import context
@@ -44,7 +44,8 @@ class StampRemoval:
         colors = colors_of(pixels)
         for part in self.stamp.parts_in(image):
             crop, marks = part.place.view(colors, orientation), part.place.view(changed, orientation)
-            rgb = _denoised(part.matte.unblend(to_planes(crop)) @ TO_RGB, part.matte)
+            planes = part.matte.unblend(to_planes(crop))
+            rgb = _denoised(_without_ghost(planes, part.matte) @ TO_RGB, part.matte)
             values = rgb if crop.shape[2] == 3 else rgb.mean(axis=2, keepdims=True)
             crop[part.matte.reach] = round_to(values[part.matte.reach] * (white_level(image.dtype) / 255), image.dtype)
             marks |= part.matte.reach
@@ -65,6 +66,23 @@ def including(result: Result, changed: Array) -> Result:
     return replace(result, region=region, variants=tuple(replace(each, region=region) for each in result.variants))
 
 
+def _without_ghost(planes: Array, matte: Matte) -> Array:
+    """Take out any trace of the stamp's pattern that this image still has, as when the opacity is slightly off."""
+    tuning = StampTuning.current()
+    pattern = 1 / np.maximum(matte.transmission, tuning.min_transmission) - 1
+    pattern /= max(pattern.max(), 1e-6)
+    expected, seen = gradients(pattern) * ~matte.opaque[..., None], gradients(planes)
+    window = tuning.ghost_window * max(np.count_nonzero(matte.mask) / max(np.abs(expected[..., 0]).sum(), 1), 1.5)
+    strength = np.zeros_like(planes)
+    for _ in range(2):
+        errors = seen - strength * expected
+        errors = dot(errors, errors).mean(axis=0)
+        weights = 1 / (blur(errors, 1.5) + errors + 4)[..., None]
+        products, squares = (wide_blur(weights * (expected * each).sum(axis=0), window) for each in (seen, expected))
+        strength = products / (squares + 1 / (tuning.ghost_levels * window) ** 2)
+    return planes - strength * pattern
+
+
 def _denoised(rgb: Array, matte: Matte) -> Array:
     """Compression leaves noise around a stamp's edges. Undoing the blend amplifies it, into a ghost of the stamp."""
     tuning = StampTuning.current()
@@ -72,6 +90,6 @@ def _denoised(rgb: Array, matte: Matte) -> Array:
         return rgb
     sigma = tuning.denoising * matte.noise / float(np.percentile(matte.transmission[clear, 0], 25))
     with context.quietly(), context.step(0, 0):
-        smooth = 255 * denoise_image(rgb / 255, min(sigma, 50), "knn", DenoiseOptions()).image
+        smooth = 255 * denoise_image(rgb / 255, min(sigma, 50), "knn", DenoiseOptions("normal", False, 0)).image
     share = blur(dilate(matte.mask, tuning.ringing - 1).astype(np.float32), 1)
     return rgb + share[..., None] * (smooth - rgb)

@@ -14,6 +14,7 @@ from pmedit.core.regions import dilate
 GRAY = np.array([110, 0, 0], np.float32)
 MIN_HEIGHT, MIN_CONTRAST = 7, 12
 SAME_COLOR = 30
+MATCH = 0.3  # as a share of the ink's contrast
 
 
 class Ink(NamedTuple):
@@ -63,9 +64,7 @@ def find_digits(images: Array, matte: Matte) -> Digits | None:
         return None
 
     inked = np.array([ink.strength(image)[0] > StampTuning.current().ink_share for image in images])
-    stamped = dilate(matte.mask, 1)
-    nearest = tuple(ndimage.distance_transform_edt(stamped, return_distances=False, return_indices=True))
-    changes = np.where(stamped, [_unexplained(image, image[nearest], matte, ink) for image in images], inked)
+    changes = np.array([_unexplained(*pair, matte, ink) for pair in zip(images, inked, strict=True)])
     cells = np.zeros_like(matte.mask)
     for rows in lines:
         columns = _changing_columns(changes, rows, matte.mask[rows].any(axis=0))
@@ -77,13 +76,16 @@ def find_digits(images: Array, matte: Matte) -> Digits | None:
     return Digits(cells, ink, min(round(outline), 2 * round(ink.half_width)) + 1)
 
 
-def _unexplained(image: Array, background: Array, matte: Matte, ink: Ink) -> Array:
-    """Where an image has much more or much less ink than the stamp has."""
-    expected = ink.offset + (ink.transmission - 1) * background
-    error, energy = image - matte.transmission * background - matte.offset, dot(expected, expected)
-    return (np.abs(dot(error, expected)) > StampTuning.current().ink_share * energy) & (
-        energy > (3 * MIN_CONTRAST) ** 2
-    )
+def _unexplained(image: Array, inked: Array, matte: Matte, ink: Ink) -> Array:
+    """Where an image has just the ink's color though the stamp has none, or no ink though the stamp has."""
+    covered = dilate(matte.mask | inked, 2)
+    background = image[tuple(ndimage.distance_transform_edt(covered, return_distances=False, return_indices=True))]
+    expected, seen = ink.offset + (ink.transmission - 1) * background, image - background
+    energy = dot(expected, expected)
+    excess = dot(image - matte.transmission * background - matte.offset, expected) / (energy + 1)
+    is_ink, is_bare = (dot(error, error) < MATCH**2 * energy for error in (seen - expected, seen))
+    share = StampTuning.current().ink_share
+    return (is_ink & (excess > share) | is_bare & (excess < -share)) & (energy > (3 * MIN_CONTRAST) ** 2)
 
 
 def _changing_columns(changes: Array, rows: slice, stamped: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.selection.stamps.planes import blur, dot, gradients, integrate, midpoints
+from pmedit.analysis.selection.stamps.planes import TO_RGB, blur, dot, gradients, integrate, midpoints
 from pmedit.analysis.selection.stamps.tuning import StampTuning
 from pmedit.core import context
 from pmedit.core.image import Array
@@ -110,7 +110,8 @@ def _stamp_edges(images: Array, zone: Array) -> Array:
     """A (2, H, W) mask of the gradients that belong to the stamp: those that survive the median."""
     median = np.median([gradients(image) for image in images], axis=0)
     size = np.sqrt(dot(median, median))
-    return size > max(0.1 * np.percentile(size[:, zone], 98), 1.0)
+    edges = size > max(0.1 * np.percentile(size[:, zone], 98), 1.0)
+    return np.array([dilate(each, 1) for each in edges])
 
 
 def _backgrounds(images: Array, zone: Array, edges: Array, transmission: Array) -> Array:
@@ -212,8 +213,8 @@ def _noise(images: Array, matte: Matte) -> float:
         return 0.0
     variances = []
     for image in images:
-        luma = matte.unblend(image)[..., 0]
-        detail = (ndimage.laplace(luma) * matte.transmission[..., 0]) ** 2 / 20
+        planes = matte.unblend(image)
+        detail = (((planes - blur(planes, 2)) @ TO_RGB) ** 2).mean(axis=2)
         variances.append((detail[beside].mean(), detail[near].mean()))
-    outside, inside = np.array(sorted(variances)[: max(len(images) // 2, 2)]).T
-    return float(np.sqrt(max(np.median(inside - outside), 0)))
+    outside, inside = np.array(sorted(variances)[: max(len(images) // 3, 2)]).T
+    return float(np.sqrt(max(np.median(inside - outside), 0) / np.mean(matte.transmission[near] ** -2)))

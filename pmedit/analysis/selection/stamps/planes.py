@@ -47,6 +47,13 @@ def blur(values: Array, sigma: float) -> Array:
     return ndimage.gaussian_filter(values, sigma, axes=(0, 1), truncate=3)
 
 
+def wide_blur(values: Array, sigma: float) -> Array:
+    """Nearly `blur`, in a time that does not depend on `sigma`."""
+    for _ in range(3):
+        values = ndimage.uniform_filter(values, round(2 * sigma) | 1, axes=(0, 1))
+    return values
+
+
 def integrate(slopes: Array, weights: Array, zone: Array, pull: Array | float = 0.0) -> Array:
     """Solve a weighted Poisson equation: find the (H, W, C) values, 0 outside `zone`, with these gradients.
 

@@ -30,6 +30,8 @@ class StampTuning(Tuning):
     ringing: int = 5  # how far JPEG compression spreads a stamp
     min_transmission: float = 0.22  # a pixel that lets less through is inpainted
     min_presence: float = 0.4  # the share of the stamp's gradients that an image must show to have it
+    ghost_window: float = 4.0  # in half stroke widths: the reach of the correction for each image
+    ghost_levels: float = 6.0  # how strong a ghost is expected to be
     denoising: float = 1.0  # times the noise that compression added under the stamp
 
     # Digits that change.

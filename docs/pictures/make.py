@@ -10,12 +10,15 @@ from pathlib import Path
 from PIL import Image, ImageOps
 
 import pmedit
+from pmedit.core.color import as_srgb
 
 WIDTH, GAP = 1400, 8
 SAMPLES, OUT = Path("sample_images"), Path("out")
 # For each recipe: the images to show side by side, and the box to crop them to (None shows the whole image).
 FIGURES = {
     "fill": ([SAMPLES / "summit.jpg", OUT / "summit.jpg"], None),
+    "fill-box": ([SAMPLES / "meadow.jpg", OUT / "meadow-box.jpg"], (640, 190, 1120, 630)),
+    "select": ([SAMPLES / "astronaut.jpg", OUT / "astronaut-check.jpg", OUT / "astronaut.png"], None),
     "fill-wires": ([SAMPLES / "cables.jpg", OUT / "cables.jpg"], None),
     "fill-line": ([SAMPLES / "cables.jpg", OUT / "cables-line.jpg"], (520, 250, 1040, 580)),
     "fill-variants": ([SAMPLES / "meadow.jpg", *(OUT / f"meadow.{n}.jpg" for n in "123")], (720, 270, 1080, 630)),
@@ -95,7 +98,7 @@ def join_images(tiles: list[Image.Image], axis: int = 0) -> Image.Image:
 def read_tile(path: Path) -> Image.Image:
     """Read an image, or read a video and return three of its frames side by side."""
     if path.suffix != ".mp4":
-        return Image.open(path).convert("RGB")
+        return Image.fromarray(as_srgb(pmedit.read(path)))
     video = pmedit.read(path)
     return join_images([Image.fromarray(video[len(video) * n // 6]) for n in (1, 3, 5)])
 

@@ -33,7 +33,7 @@ class ShadowTuning(Tuning):
     min_darkening: float = 0.12
     max_tint: float = 1.1  # how much more one channel may darken than another, over their mean
     color_tolerance: float = 0.13  # how far a color may lie from the line through lit and shaded ground
-    depths: tuple[float, ...] = (0.1, 0.2, 0.3, 0.45, 0.6, 0.8)  # the thresholds to try, until the shadow has an end
+    depths: tuple[float, ...] = (0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1)  # the thresholds to try, until the shadow has an end
     max_area: float = 0.7  # in squares of the size
     max_growth: float = 1.7  # an area that grows more from one threshold to the next has leaked into the ground
     seed_depth: float = 0.7
@@ -41,7 +41,8 @@ class ShadowTuning(Tuning):
     min_lit_border: float = 0.7  # the share of a shadow's border that must be lit ground
     max_roughness: float = 0.2  # how much rougher than the lit ground a shadow may be
     contact: float = 0.05  # where no shadow has an end, the dark ground this close to the foot is taken
-    margin: float = 0.03  # for the penumbra
+    penumbra: float = 0.06  # how far a shadow's faint edge is followed
+    margin: float = 0.02
 
 
 def find_shadows(rgb: Array, region: Array) -> Array:
@@ -90,6 +91,8 @@ def _shadow_of(rgb: Array, piece: Array, hidden: Array, size: float) -> Array:
         is_stable = 0 < area <= min(tuning.max_growth * np.count_nonzero(darker), tuning.max_area * size**2)
         lies_low = np.count_nonzero(shadow[: bottom // 2]) <= tuning.max_rise * area
         if is_stable and lies_low and _lies_on_ground(shadow, is_lit, visible, roughness):
+            is_dim, steps = is_ground & (depth > tuning.depths[0]), round(tuning.penumbra * size) + 1
+            shadow = ndimage.binary_dilation(shadow, iterations=steps, mask=is_dim)
             return dilate(shadow | contact, round(2 + tuning.margin * size))
     return dilate(contact, 2)
 

@@ -7,6 +7,7 @@ from pmedit.analysis.searchable import searchable
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, Output, command
 from pmedit.core.image import Array, check_image
+from pmedit.core.lengths import WHOLE_LENGTH
 from pmedit.core.limits import InputLimits
 from pmedit.core.validators import Range
 
@@ -23,7 +24,10 @@ def detect_clone(
         int, Range(1), Help("Smallest copy to report, in pixels of area. Lower values give more false alarms.", "N")
     ] = 1000,
     min_distance: Annotated[
-        int, Range(4, options.MAX_COORDINATE), Help("Smallest distance between a copy and its source, in pixels.", "N")
+        int,
+        Range(4, options.MAX_COORDINATE),
+        WHOLE_LENGTH,
+        Help("Smallest distance between a copy and its source, in pixels.", "N"),
     ] = 24,
     effort: options.Effort = "normal",
     seed: options.Seed = 0,

@@ -5,6 +5,7 @@ from typing import Annotated, Unpack
 from pmedit.analysis.objects.result import Sightings
 from pmedit.analysis.searchable import searchable
 from pmedit.analysis.selection.regions import region_of
+from pmedit.analysis.selection.written import takes_written_regions
 from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.homographies import project
@@ -23,6 +24,7 @@ TRANSFORMS_HELP = "Allow all the transforms below except mirroring. Default: on,
     example="pmedit find-object logo.png shelf.jpg -o out/shelf.jpg",
     limits=InputLimits(bytes_per_pixel=8),
 )
+@takes_written_regions
 def find_object(
     template: Annotated[
         Array, Input("image", positional=True), Help("The image to look for. Its transparent pixels are ignored.")

@@ -4,12 +4,14 @@ from typing import Annotated, Literal, Unpack
 
 from pmedit.analysis.nearest.result import Matches
 from pmedit.analysis.selection.regions import region_of, region_of_frame
+from pmedit.analysis.selection.written import takes_written_regions
 from pmedit.core import options
 from pmedit.core.conflicts import GivenOptions, has_transforms
 from pmedit.core.declare import Help, Input, Output, command
 from pmedit.core.errors import OptionError
 from pmedit.core.field import Field
 from pmedit.core.image import Array
+from pmedit.core.lengths import WHOLE_LENGTH
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Range
@@ -31,6 +33,7 @@ def _check_conflicts(given: GivenOptions) -> None:
     outputs=(Output("reconstruct", "reconstruction", "Save A as rebuilt from the matched patches of B."),),
     rules=_check_conflicts,
 )
+@takes_written_regions
 def nnf(
     a: Annotated[
         Array, Input("image", positional=True, video=True), Help("The image or video whose patches are matched.")
@@ -46,7 +49,7 @@ def nnf(
         Annotated[int, Range(0, 1000)] | None, Help("Number of PatchMatch passes. Default: set by --effort.", "N")
     ] = None,
     radius: Annotated[
-        Annotated[int, Range(0, options.MAX_COORDINATE)] | None,
+        Annotated[int, Range(0, options.MAX_COORDINATE), WHOLE_LENGTH] | None,
         Help("Largest distance from a patch to its match, in x and in y. Default: no limit.", "N"),
     ] = None,
     init: Annotated[Field | None, Input("field"), Help("A saved field to start from and improve.", "FIELD")] = None,
@@ -55,7 +58,9 @@ def nnf(
         Help("How patches are compared. sift ignores lighting; zernike ignores rotation."),
     ] = "color",
     copy_from: Annotated[
-        Array | None, Input("mask"), Help("Mask of the areas of B where matches may lie (white = allowed).", "MASK")
+        Array | None,
+        Input("mask", on="b"),
+        Help("Mask of the areas of B where matches may lie (white = allowed).", "MASK"),
     ] = None,
     mask: options.Mask = None,
     patch_size: Annotated[options.PatchSize, Help("Width and height of a patch, in pixels.", "N", options.SEARCH)] = 7,

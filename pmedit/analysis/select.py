@@ -8,12 +8,14 @@ import numpy as np
 
 from pmedit.analysis.selection.regions import Marked, allowed_pixels, finished_region, marked_region, rgb_of, shadow_in
 from pmedit.analysis.selection.result import Selection
+from pmedit.analysis.selection.written import takes_written_regions
 from pmedit.core import options
 from pmedit.core.conflicts import REGION_OPTIONS
 from pmedit.core.context import warn
 from pmedit.core.declare import Help, Input, Output, command
 from pmedit.core.errors import OptionError
 from pmedit.core.image import Array, check_image
+from pmedit.core.lengths import LENGTH
 from pmedit.core.limits import InputLimits
 from pmedit.core.masks import as_mask
 from pmedit.core.validators import Range
@@ -30,11 +32,14 @@ OUTPUTS = (
     needs_one_of=REGION_OPTIONS,
     limits=InputLimits(bytes_per_pixel=30),
 )
+@takes_written_regions
 def select(
     image: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to select in.")],
     mask: options.Mask = None,
     *,
-    feather: Annotated[float, Range(0, 10_000), Help("Blur the edge over this many pixels on each side.", "N")] = 0,
+    feather: Annotated[
+        float, Range(0, 10_000), LENGTH, Help("Blur the edge over this many pixels on each side.", "N")
+    ] = 0,
     threads: options.Threads = None,
     **shared: Unpack[options.RegionArguments],
 ) -> Selection:

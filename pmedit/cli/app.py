@@ -16,6 +16,7 @@ from pmedit.cli.pages import PAGES, RUN, WARM_UP, Page
 from pmedit.core.declare import Parameter
 from pmedit.core.errors import OptionError
 from pmedit.jobs import describing
+from pmedit.jobs.job import region_instead
 from pmedit.jobs.running import Report, as_error
 
 Action = Callable[[dict[str, Any]], int]
@@ -126,14 +127,15 @@ def _make_callback(page: Page, action: Action) -> Callable[..., None]:
     return callback
 
 
-def _expand_paths(parameter: Parameter, typed: str | list[str]) -> str | list[str]:
+def _expand_paths(parameter: Parameter, typed: str | list[str]) -> Any:
     # A shell does not expand the ~ in `--mask=~/mask.png`.
     paths = [os.path.expanduser(path) for path in ([typed] if isinstance(typed, str) else typed)]  # noqa: PTH111
+    items = [region_instead(path, parameter) or path for path in paths]
     if parameter.repeated or (parameter.many and len(paths) > 1):
-        return paths
+        return items
     if len(paths) > 1:
         raise OptionError(f"takes one file, but was given {' and '.join(paths)}.", parameter.label)
-    return paths[0]
+    return items[0]
 
 
 def _typer_parameter(parameter: Parameter) -> inspect.Parameter:

@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pmedit.cli.pages import PAGES, Page
+from pmedit.core.declare import REGION, Parameter
 from pmedit.jobs import describing
 
 Rows = Iterable[tuple[str, str]]
@@ -27,11 +28,25 @@ def show_program() -> None:
 
 
 def show_command(page: Page) -> None:
-    panels: dict[str, Rows] = {
-        heading: [(describing.syntax(parameter), describing.help_text(parameter)) for parameter in members]
+    panels = {
+        heading: _region_rows(members, page.name) if heading == REGION else _rows(members)
         for heading, members in describing.group_by_panel(page.parameters).items()
     }
     _show(f"{page.name} {describing.usage(page.parameters)}", page.description, panels, page.example)
+
+
+def _rows(parameters: Iterable[Parameter]) -> Rows:
+    return [(describing.syntax(parameter), describing.help_text(parameter)) for parameter in parameters]
+
+
+def _region_rows(parameters: list[Parameter], command: str) -> Rows:
+    """Describe the common ways to select, and only name the others, except in the command that describes them all."""
+    notation = ("Notation", describing.REGION_NOTATION)
+    if command == describing.REGION_COMMAND:
+        return [*_rows(parameters), notation]
+    common = [parameter for parameter in parameters if parameter.name in describing.COMMON_REGIONS]
+    others = ", ".join(parameter.label for parameter in parameters if parameter not in common)
+    return [*_rows(common), ("More", f"See `pmedit {describing.REGION_COMMAND} --help` for {others}."), notation]
 
 
 def _show(usage: str, description: str, panels: dict[str, Rows], example: str) -> None:

@@ -4,7 +4,7 @@ import json
 from typing import get_type_hints
 
 from pmedit.cli.pages import PAGES, Page
-from pmedit.core.declare import Parameter
+from pmedit.core.declare import REGION, Parameter
 from pmedit.files.text import write_text
 from pmedit.jobs import describing
 from pmedit.jobs.commands import COMMANDS
@@ -20,7 +20,8 @@ keyword. Options that control what is written or printed exist only on the comma
 pmedit warns you if an option has no effect on a job.
 
 Coordinates are in pixels of the image as a viewer displays it. The origin is at the top left, x increases to
-the right, and y increases downward.
+the right, and y increases downward. A length or a coordinate may also be a [percentage](regions.md#percentages),
+and a `MASK` may be a [written region](regions.md#regions-in-place-of-masks) such as `rect:10,20,30,40`.
 
 `pmedit --version` prints the version, and `pmedit --install-completion` sets up tab completion in your shell.
 """
@@ -59,6 +60,7 @@ white means no change, blue a decrease, red an increase, and gray no match. The 
 
 `--json` prints one line for each job, even if the job fails or has an invalid option. An invalid recipe is
 reported with `run` as the command and the recipe file as the input. Warnings and errors go to standard error.
+With `-o -`, so does this line; see [Pipes](batch.md#pipes).
 
 | Key | Value |
 |---|---|
@@ -103,7 +105,11 @@ def _section(page: Page) -> str:
     usage = f"pmedit {page.name} {describing.usage(page.parameters)}"
     lines = [f"## {page.name}", "", f"`{usage}`", "", page.description, "", "```sh", page.example, "```", ""]
     for heading, members in describing.group_by_panel(page.parameters).items():
-        lines += [f"| {heading} | Meaning | Range |", "|---|---|---|", *map(_row, members), ""]
+        if heading == REGION and page.name != (command := describing.REGION_COMMAND):
+            flags = ", ".join(f"`{parameter.label}`" for parameter in members)
+            lines += [f"Region options, described under [{command}](#{command}): {flags}.", ""]
+        else:
+            lines += [f"| {heading} | Meaning | Range |", "|---|---|---|", *map(_row, members), ""]
     return "\n".join(lines)
 
 

@@ -1,6 +1,6 @@
 """Checks for options that conflict. They need no images, so `run --check` can make them too."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from pmedit.core.errors import OptionError
@@ -12,31 +12,42 @@ GivenOptions = Mapping[str, Any]  # the value of each option that is not at its 
 ALTERNATIVES = ("size", "aspect"), ("by", "at"), ("to", "pull")
 DRAWN_OPTIONS = "mask", "rect", "ellipse", "polygon", "stroke", "mask_color", "transparent", "nodata"
 REGION_OPTIONS = *DRAWN_OPTIONS, "box", "point", "object", "wire", "dust", "stamp"
+ANCHORED_OPTIONS = "rect", "ellipse", "polygon", "stroke", "box", "point", "wire"
 SELECTOR_OPTIONS = "box", "point", "object", "snap"  # those that find objects
 TRANSFORM_OPTIONS = "patch_rotation", "patch_scale", "patch_stretch", "patch_mirror", "patch_gain", "patch_bias"
 
 
-def check_shared_options(given: GivenOptions) -> None:
-    """Raise `OptionError` if options that several commands share conflict."""
+def check_shared_options(given: GivenOptions, written: Collection[str] = ()) -> None:
+    """Raise `OptionError` if options that several commands share conflict.
+
+    `written` names the options of the regions that stand in place of masks.
+    """
+    used = {*given, *written}
     for first, second in ALTERNATIVES:
         if first in given and second in given:
             raise OptionError(f"cannot go with --{first}. Give one of the two.", second)
-    if "tolerance" in given and "mask_color" not in given:
+    if "tolerance" in given and "mask_color" not in used:
         raise OptionError("applies only to a mask color. Give --mask-color, or leave this out.", "tolerance")
     if "mask_id" in given and "mask" not in given:
         raise OptionError("applies only to a mask. Give --mask, or leave this out.", "mask_id")
-    if "sensitivity" in given and "dust" not in given:
+    if "sensitivity" in given and "dust" not in used:
         raise OptionError("applies only to dust. Give --dust, or leave this out.", "sensitivity")
     if "not_point" in given and not given.keys() & {"box", "point"}:
         raise OptionError("has nothing to correct. Give a --box or a --point as well.", "not_point")
     if "snap" in given and not given.keys() & {*DRAWN_OPTIONS, "box", "point", "object"}:
         raise OptionError("has no rough region to act on. Give a mask or a shape as well.", "snap")
     for name in ("selector", "model"):
-        if name in given and not given.keys() & SELECTOR_OPTIONS:
+        if name in given and used.isdisjoint(SELECTOR_OPTIONS):
             raise OptionError("applies only to finding objects. Give --box, --point, --object or --snap.", name)
     for name in ("object", "model"):
         if name in given and given.get("selector") == "cut":
             raise OptionError("needs a model, so it cannot go with --selector cut.", name)
+    if "object" in written and given.get("selector") == "cut":
+        raise OptionError("cut cannot find an object by its name. Leave it out.", "selector")
+    if "anchor" in given and used.isdisjoint(ANCHORED_OPTIONS):
+        raise OptionError(
+            "applies only to shapes, boxes, points, strokes and wires. Give one, or leave this out.", "anchor"
+        )
     for name in ("shadow", "invert", "grow", "within", "subtract"):
         if name in given and not has_region(given):
             raise OptionError("has no region to act on. Give a mask or a shape as well.", name)

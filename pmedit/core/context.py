@@ -72,6 +72,7 @@ class Context(NamedTuple):
     threads: int = 1
     pool: "Executor | None" = None  # None outside a command; work then runs on the calling thread
     quiet: bool = False  # drop warnings
+    about: str | None = None  # if set, every warning is about this argument
     tunings: tuple[Any, ...] = ()  # set by `Tuning.override`, newest first
     furthest: list[float] | None = None  # the most progress that the listener has heard, in a list so it can change
     span: tuple[float, float] = (0.0, 1.0)  # start and length of the current step, as fractions of the job
@@ -141,7 +142,7 @@ def check_cancelled() -> None:
 
 def warn(message: str, about: str | None = None) -> None:
     if not current().quiet:
-        current().listener.warn(message, about)
+        current().listener.warn(message, current().about or about)
 
 
 def report_losses(losses: Mapping[str, str], about: str) -> None:

@@ -13,8 +13,12 @@ import numpy as np
 from pmedit.core import context
 from pmedit.core.conflicts import GivenOptions, check_shared_options
 from pmedit.core.docstrings import docstring_for
-from pmedit.core.errors import OptionError
+from pmedit.core.errors import InputError, OptionError
+from pmedit.core.image import check_image
+from pmedit.core.lengths import TYPICAL_SHAPES, Lengths, Shape, is_percentage
 from pmedit.core.limits import InputLimits
+from pmedit.core.parsing import flatten, one_or_many
+from pmedit.core.written_regions import WrittenRegion, written_region
 
 if TYPE_CHECKING:
     from pydantic import TypeAdapter
@@ -25,6 +29,7 @@ R = TypeVar("R")
 Rules = Callable[[GivenOptions], None]
 
 REQUIRED = inspect.Parameter.empty
+REGION = "Region"  # the heading of the options that mark a region. They refer to a command's first image
 
 # Plainer error messages than pydantic's, keyed by the type that it expected.
 REASONS = {
@@ -56,13 +61,15 @@ class Input:
     """Marks a parameter that the command line reads from a file. `kind` selects the reader.
 
     The `subject` is the image that is edited or searched, and its metadata is copied to the output. If `video` is
-    true, the input may be a video, and so may the command's masks.
+    true, the input may be a video, and so may the command's masks. A mask lies on the image that `on` names, if that is
+    given; see `image_for`.
     """
 
     kind: Literal["image", "mask", "field", "recipe"]
     positional: bool = False
     subject: bool = False
     video: bool = False
+    on: str | None = None
 
 
 @dataclass(frozen=True)
@@ -113,6 +120,20 @@ class Parameter:
     def is_path(self) -> bool:
         return self.input is not None or self.written
 
+    @property
+    def takes_mask(self) -> bool:
+        return self.input is not None and self.input.kind == "mask"
+
+    @functools.cached_property
+    def lengths(self) -> Lengths | None:
+        """The mark of an option that is measured in pixels, wherever it is in the option's type."""
+        parts = [self.annotation]
+        for part in parts:
+            if isinstance(part, Lengths):
+                return part
+            parts += get_args(part)
+        return None
+
     @functools.cached_property
     def bare_type(self) -> Any:
         """The type without its annotations. For a union, this is the first member that is not None."""
@@ -145,7 +166,44 @@ class Parameter:
         return TypeAdapter(self.annotation, config=ConfigDict(allow_inf_nan=False))
 
     def check(self, value: Any) -> Any:
-        """Parse and validate a value from Python, the command line or a recipe. Raise `OptionError` if it is bad."""
+        """Parse and validate a value from Python, the command line or a recipe. Raise `OptionError` if it is bad.
+
+        A value that has a percentage is returned as it was written, for `in_pixels`.
+        """
+        if not self.has_percentage(value):
+            return self._validate(value)
+        errors = []
+        for shape in TYPICAL_SHAPES:
+            try:
+                self.in_pixels(value, shape)
+                return value
+            except OptionError as error:
+                errors.append(error)
+        raise errors[0]
+
+    def in_pixels(self, value: Any, shape: Shape, corner: str = "top-left") -> Any:
+        """Convert a checked value to pixels from the top left corner of an image of this shape."""
+        if not (lengths := self.lengths):
+            return value
+        if self.has_percentage(value):
+            converted = []
+            for item in one_or_many(value) if self.repeated else [value]:
+                pixels = lengths.in_pixels(item, shape)
+                is_number = self.bare_type in (int, float) and len(pixels) == 1
+                converted.append(
+                    self._validate([pixels] if self.repeated else pixels[0] if is_number else pixels, item)
+                )
+            value = [item for [item] in converted] if self.repeated else converted[0]
+        if lengths.anchored and corner != "top-left":
+            return [lengths.from_corner(item, corner, shape) for item in value]
+        return value
+
+    def has_percentage(self, value: Any) -> bool:
+        # An iterator can be read only once, so it is left to the option's type.
+        is_written = isinstance(value, str | list | tuple)
+        return bool(self.lengths) and is_written and any(map(is_percentage, flatten(value)))
+
+    def _validate(self, value: Any, written: Any = None) -> Any:
         from pydantic import ValidationError
 
         if isinstance(value, np.generic):
@@ -158,24 +216,28 @@ class Parameter:
             first = invalid.errors()[0]
             message = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
             reason = REASONS.get(first["type"].partition("_")[0], message)
-            raise OptionError(f"{reason}, not {_short.repr(first['input'])}.", self.name) from None
+            raise OptionError(f"{reason}, not {_short.repr(written or first['input'])}.", self.name) from None
 
 
 def parameters_of(function: Callable[..., Any]) -> tuple[Parameter, ...]:
     """Read a function's parameters. `**shared: Unpack[Group]` stands for each option of that group."""
-
-    def declared(name: str, annotation: Any, default: Any = None) -> Parameter:
-        marks = {type(mark): mark for mark in get_args(annotation)[1:]}
-        default = marks[Default].value if Default in marks else default
-        return Parameter(name, annotation, default, marks[Help], marks.get(Input), Written in marks)
-
     parameters = []
     for name, parameter in inspect.signature(function).parameters.items():
         if parameter.kind is parameter.VAR_KEYWORD:
-            parameters += [declared(*option) for option in get_args(parameter.annotation)[0].__annotations__.items()]
+            parameters += group_parameters(get_args(parameter.annotation)[0])
         else:
-            parameters.append(declared(name, parameter.annotation, parameter.default))
+            parameters.append(_declared(name, parameter.annotation, parameter.default))
     return tuple(parameters)
+
+
+def group_parameters(group: type) -> list[Parameter]:
+    return [_declared(*option) for option in group.__annotations__.items()]
+
+
+def _declared(name: str, annotation: Any, default: Any = None) -> Parameter:
+    marks = {type(mark): mark for mark in get_args(annotation)[1:]}
+    default = marks[Default].value if Default in marks else default
+    return Parameter(name, annotation, default, marks[Help], marks.get(Input), Written in marks)
 
 
 @dataclass(frozen=True)
@@ -194,16 +256,22 @@ class Declaration:
 
     def check(self, values: Mapping[str, Any]) -> None:
         """Raise `OptionError` if validated options conflict. An input file counts only as given or not given."""
-        given = {}
+        given: dict[str, Any] = {}
+        written = set()
         for parameter in self.parameters:
             if (value := values.get(parameter.name)) is None:
                 continue
             if parameter.input:
-                if not (isinstance(value, list | tuple) and not value):
+                items = value if isinstance(value, list | tuple) else [value]
+                options = {item.option for item in items if isinstance(item, WrittenRegion)}
+                if parameter.name == "mask" and options:  # it counts as the option itself
+                    given |= dict.fromkeys(options, True)
+                elif items:
                     given[parameter.name] = True
+                written |= options
             elif value if parameter.repeated else value != parameter.default:
                 given[parameter.name] = value
-        check_shared_options(given)
+        check_shared_options(given, written)
         if self.rules:
             self.rules(given)
 
@@ -230,6 +298,8 @@ def command(
 ) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Declare a function as a command. Its options are parsed and validated before it runs.
 
+    Percentages and `anchor` are applied here, so the function sees only pixels from the top left corner.
+
     The `threads` option is applied here, through the context, so the function's body need not use it. The function's
     docstring becomes the command's description, and is replaced by a full docstring that is generated.
 
@@ -255,9 +325,13 @@ def command(
             call = signature.bind(*args, **kwargs)
             for name in options.keys() & call.arguments.keys():
                 call.arguments[name] = options[name].check(call.arguments[name])
+            for parameter in parameters:
+                if parameter.takes_mask and parameter.name in call.arguments:
+                    call.arguments[parameter.name] = _with_written_regions(parameter, call.arguments[parameter.name])
             declared.check(call.arguments)
             call.apply_defaults()
             limits.check(_images_in(call.arguments, parameters))
+            _convert_lengths(call.arguments, parameters)
             with context.with_threads(call.arguments.get("threads")):
                 return function(*call.args, **call.kwargs)
 
@@ -270,6 +344,52 @@ def command(
         return checked
 
     return declare
+
+
+def _with_written_regions(parameter: Parameter, value: Any) -> Any:
+    """Parse the texts that were given in place of masks. `takes_written_regions` then makes masks of them."""
+
+    def parsed(mask: Any) -> Any:
+        if not isinstance(mask, str):
+            return mask
+        if region := written_region(mask):
+            return region
+        problem = f"must be an array, or a region such as 'rect:10,20,30,40', not {_short.repr(mask)}"
+        raise InputError(f"{problem}. To read a file, use pmedit.read.", parameter.name)
+
+    if not parameter.repeated:
+        return parsed(value)
+    return [] if value is None else list(map(parsed, value if isinstance(value, list | tuple) else [value]))
+
+
+def _convert_lengths(arguments: dict[str, Any], parameters: Sequence[Parameter]) -> None:
+    corner = arguments.get("anchor", "top-left")
+    for parameter in parameters:
+        value = arguments[parameter.name]
+        if parameter.lengths and value and (corner != "top-left" or parameter.has_percentage(value)):
+            shape = frame_shape(image_for(parameter, parameters, arguments))
+            arguments[parameter.name] = parameter.in_pixels(value, shape, corner)
+
+
+def image_for(parameter: Parameter, parameters: Sequence[Parameter], arguments: Mapping[str, Any]) -> Any:
+    """Return the image or video that a length or a mask refers to.
+
+    A region is marked on the first image, such as `meld`'s source. All else refers to the subject, if there is one.
+    """
+    images = [each for each in parameters if each.input and each.input.kind == "image"]
+    name = images[0].name
+    if parameter.input and parameter.input.on and arguments[parameter.input.on] is not None:
+        name = parameter.input.on
+    elif parameter.help.panel != REGION:
+        name = next((each.name for each in images if each.input and each.input.subject), name)
+    if getattr(arguments[name], "ndim", 0) != 4:
+        check_image(arguments[name], name)
+    return arguments[name]
+
+
+def frame_shape(image: Any) -> Shape:
+    """The height and width of an image, or of a video's frames."""
+    return tuple(image.shape[image.ndim == 4 :][:2])
 
 
 def _images_in(arguments: Mapping[str, Any], parameters: Sequence[Parameter]) -> dict[str, Any]:

@@ -53,9 +53,9 @@ def _type_name(parameter: Any) -> str:
     if parameter.choices:
         return f"{{{', '.join(map(repr, parameter.choices))}}}"
     if parameter.input:
-        name = "Field" if parameter.input.kind == "field" else "ndarray"
+        name = "Field" if parameter.input.kind == "field" else "ndarray or str" if parameter.takes_mask else "ndarray"
     elif parameter.bare_type in (bool, int, float):
-        name = parameter.bare_type.__name__
+        name = parameter.bare_type.__name__ + " or str" * bool(parameter.lengths)
     elif "," in (parameter.help.metavar or ""):
         name = f"({parameter.help.metavar.lower().replace(',', ', ')})"
     else:

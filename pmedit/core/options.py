@@ -1,18 +1,21 @@
 """The types and help texts of the options that several commands share."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal, TypedDict
+from typing import Annotated, Any, Literal, TypedDict
 
 import numpy as np
 
-from pmedit.core.declare import Default, Help, Input
+from pmedit.core.declare import REGION, Default, Help, Input, group_parameters
+from pmedit.core.errors import OptionError
 from pmedit.core.image import Array
+from pmedit.core.lengths import WHOLE_LENGTH, Corner, Lengths, Shape
 from pmedit.core.parsing import color, flatten, names, numbers, one_or_many
 from pmedit.core.sizes import size_text
 from pmedit.core.transforms import WIDEST, Transforms
 from pmedit.core.validators import Accepted, Checked, Parsed, Range
+from pmedit.core.written_regions import WrittenRegion
 
-REGION, SEARCH, TRANSFORMS = "Region", "Search", "Transforms"
+SEARCH, TRANSFORMS = "Search", "Transforms"
 MAX_COORDINATE = 1 << 24
 _SEARCH_HELP = "patchmatch is fast and approximate. exact tries every position, slowly and with no transforms."
 
@@ -99,9 +102,9 @@ def _shape_help(text: str, metavar: str) -> Help:
 
 
 _Range = Annotated[Numbers, Parsed(numbers("MIN,MAX"))]
-_Box = Annotated[Numbers, Parsed(numbers("X,Y,W,H")), Checked(_check_box)]
+_Box = Annotated[Numbers, Parsed(numbers("X,Y,W,H")), Checked(_check_box), Lengths("xywh", anchored=True)]
 _parse_corners = numbers("X,Y,X,Y,… of three or more corners", lambda n: n >= 6 and n % 2 == 0)
-_Corners = Annotated[Numbers, Parsed(_parse_corners), Checked(check_coordinates)]
+_Corners = Annotated[Numbers, Parsed(_parse_corners), Checked(check_coordinates), Lengths("xy", anchored=True)]
 _ScaleRange = Annotated[_Range, _range_within(*WIDEST.scale)]
 _GainRange = Annotated[_Range, _range_within(*WIDEST.gain)]
 _Color = Annotated[Numbers, Parsed(color)]
@@ -109,13 +112,16 @@ Many = Parsed(one_or_many)
 _Boxes = Annotated[Sequence[_Box], Many, Default(())]
 _Ids = Annotated[Sequence[Annotated[int, Range(0, (1 << 63) - 1)]], Parsed(flatten), Default(())]
 _Polygons = Annotated[Sequence[_Corners], Many, Default(())]
-_Points = Annotated[Sequence[Annotated[Numbers, Parsed(numbers("X,Y")), Checked(check_coordinates)]], Many, Default(())]
+_XY = Annotated[Numbers, Parsed(numbers("X,Y")), Checked(check_coordinates)]
+_Points = Annotated[Sequence[_XY], Many, Lengths("xy", anchored=True, names_pixel=True), Default(())]
 _Names = Annotated[Sequence[str], Parsed(names), Default(())]
 _parse_trace = numbers("X,Y,X,Y,… of two or more points", lambda n: n >= 4 and n % 2 == 0)
-_Traces = Annotated[Sequence[Annotated[Numbers, Parsed(_parse_trace), Checked(_check_trace)]], Many, Default(())]
+_Trace = Annotated[Numbers, Parsed(_parse_trace), Checked(_check_trace), Lengths("xy", anchored=True)]
+_Traces = Annotated[Sequence[_Trace], Many, Default(())]
 _parse_stroke = numbers("WIDTH,X,Y,… of a width and one or more points", lambda n: n >= 3 and n % 2 == 1)
-_Strokes = Annotated[Sequence[Annotated[Numbers, Parsed(_parse_stroke), Checked(_check_stroke)]], Many, Default(())]
-Segment = Annotated[Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(_check_segment)]
+_Stroke = Annotated[Numbers, Parsed(_parse_stroke), Checked(_check_stroke), Lengths("sxy", anchored=True)]
+_Strokes = Annotated[Sequence[_Stroke], Many, Default(())]
+Segment = Annotated[Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(_check_segment), Lengths("xy")]
 Size = Annotated[str | Sequence[int], Parsed(size_text)]
 Ratio = str | float | Numbers
 
@@ -123,18 +129,18 @@ Lines = Annotated[
     Sequence[Segment], Many, Help("The two ends of an edge that must stay straight.", "X0,Y0,X1,Y1", repeated=True)
 ]
 By = Annotated[
-    Annotated[Numbers, Parsed(numbers("DX,DY")), Checked(check_coordinates)] | None,
+    Annotated[Numbers, Parsed(numbers("DX,DY")), Checked(check_coordinates), Lengths("wh")] | None,
     Help("Move the region this many pixels right and down. Negative is left and up. Default: no move.", "DX,DY"),
 ]
 At = Annotated[
-    Annotated[Numbers, Parsed(numbers("X,Y")), Checked(check_coordinates)] | None,
+    Annotated[_XY, Lengths("xy")] | None,
     Help("Move the top left corner of the region's bounding box to this pixel. Use this or --by.", "X,Y"),
 ]
 
 Mask = Annotated[
     Array | None,
     Input("mask"),
-    Help("Mask of the region (white = inside). The region is the union of this and any shapes below.", "FILE", REGION),
+    Help("Mask of the region (white = inside). The region is the union of this and any shapes below.", "MASK", REGION),
 ]
 
 MAX_PATCH_SIZE = 127
@@ -164,7 +170,32 @@ PatchRotation = Annotated[
 
 
 # A command takes a group of options as `**shared: Unpack[Group]`. `@command` expands that into its keywords.
-class RegionArguments(TypedDict, total=False):
+class MarkingArguments(TypedDict, total=False):
+    """The options that say how to read any region, even one that is written in place of a mask."""
+
+    anchor: Annotated[
+        Corner,
+        Help(
+            "Measure shapes, boxes, points, strokes and wires inward from this corner: "
+            "top-left, top-right, bottom-left or bottom-right.",
+            "CORNER",
+            REGION,
+        ),
+        Default("top-left"),
+    ]
+    selector: Annotated[
+        Literal["auto", "cut", "model"],
+        Help(
+            "How to find objects: by graph cut, or by a model. auto takes the model if it is installed.", panel=REGION
+        ),
+        Default("auto"),
+    ]
+    model: Annotated[
+        str | None, Help("A Hugging Face name or a folder, to replace the default model.", "NAME_OR_FOLDER", REGION)
+    ]
+
+
+class RegionArguments(MarkingArguments, total=False):
     """The options that build a region, besides `mask`. `region_of` reads them."""
 
     box: Annotated[_Boxes, _shape_help("Add the object in this box: left, top, width and height.", "X,Y,W,H")]
@@ -226,6 +257,7 @@ class RegionArguments(TypedDict, total=False):
     grow: Annotated[
         int,
         Range(-10_000, 10_000),
+        WHOLE_LENGTH,
         Help("Grow the region by this many pixels, after --invert. A negative number shrinks it.", "N", REGION),
         Default(0),
     ]
@@ -234,16 +266,6 @@ class RegionArguments(TypedDict, total=False):
     ]
     subtract: Annotated[
         Images, Input("mask"), Help("Take this mask away from the region.", "MASK", REGION), Default(())
-    ]
-    selector: Annotated[
-        Literal["auto", "cut", "model"],
-        Help(
-            "How to find objects: by graph cut, or by a model. auto takes the model if it is installed.", panel=REGION
-        ),
-        Default("auto"),
-    ]
-    model: Annotated[
-        str | None, Help("A Hugging Face name or a folder, to replace the default model.", "NAME_OR_FOLDER", REGION)
     ]
 
 
@@ -277,7 +299,27 @@ class TransformArguments(SearchArguments, total=False):
     ]
 
 
+class MarkingAndSearchArguments(MarkingArguments, SearchArguments): ...
+
+
 class RegionAndSearchArguments(RegionArguments, SearchArguments): ...
 
 
 class AllArguments(RegionArguments, TransformArguments): ...
+
+
+REGION_PARAMETERS = {parameter.name: parameter for parameter in group_parameters(RegionArguments)}
+
+
+def written_value(region: WrittenRegion, about: str, shape: Shape | None = None, corner: str = "top-left") -> Any:
+    """Check a written region, and return the value of its option. With the image's shape, that value is in pixels."""
+    parameter = REGION_PARAMETERS[region.option]
+    try:
+        if parameter.switch == bool(region.value):
+            raise OptionError(
+                "takes no value." if parameter.switch else f"needs {parameter.help.metavar} after the colon."
+            )
+        value = parameter.check(region.value or True)
+        return value if shape is None else parameter.in_pixels(value, shape, corner)
+    except OptionError as error:
+        raise OptionError(f"{parameter.key} {error.message}", about) from None

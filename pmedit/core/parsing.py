@@ -17,7 +17,12 @@ def flatten(value: Any) -> list[Any]:
         return [part for item in value for part in (flatten(item) if item is not None else [None])]
     if value is None:
         return []
-    return re.split(r"\s*,\s*|\s+", value.strip(" ()[]")) if isinstance(value, str) else [value]
+    return re.split(r"\s*,\s*|\s+", _tidy(value).strip(" ()[]")) if isinstance(value, str) else [value]
+
+
+def _tidy(text: str) -> str:
+    """Many languages put a space before the percent sign, and East Asian keyboards type a wide one."""
+    return re.sub(r"(?<=\d)\s?[%\uff05]", "%", text).strip()
 
 
 def numbers(form: str, fits: Callable[[int], bool] | None = None) -> Callable[[Any], tuple[float, ...]]:
@@ -41,7 +46,7 @@ def one_or_many(value: Any) -> list[Any]:
     """List the values of an option that may be repeated. A flat list of numbers counts as one value."""
 
     def is_number(item: Any) -> bool:
-        return not is_list(item) and not (isinstance(item, str) and re.search(r"[,\s]", item.strip()))
+        return not is_list(item) and not (isinstance(item, str) and re.search(r"[,\s]", _tidy(item)))
 
     if value is None:
         return []

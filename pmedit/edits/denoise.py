@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Unpack
 from pmedit.core import options
 from pmedit.core.declare import Help, command
 from pmedit.core.image import Array, check_image, patch_too_large_error
+from pmedit.core.lengths import WHOLE_LENGTH
 from pmedit.core.limits import InputLimits
 from pmedit.core.validators import Range
 from pmedit.core.video import as_frame_stream, check_media_options, check_patch_frames, is_video
@@ -38,7 +39,7 @@ def denoise(
         ),
     ] = "knn",
     radius: Annotated[
-        Annotated[int, Range(1, options.MAX_COORDINATE)] | None,
+        Annotated[int, Range(1, options.MAX_COORDINATE), WHOLE_LENGTH] | None,
         Help("Search only this many pixels away from each patch, in x and in y. Default: the whole image.", "N"),
     ] = None,
     patch_size: Annotated[

@@ -8,11 +8,13 @@ from typing import Annotated, Any, Unpack
 import numpy as np
 
 from pmedit.analysis.selection.regions import region_of, region_of_frame
+from pmedit.analysis.selection.written import takes_written_regions
 from pmedit.core import context, options
 from pmedit.core.conflicts import REGION_OPTIONS, GivenOptions, has_transforms
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
 from pmedit.core.image import Array, check_image
+from pmedit.core.lengths import Lengths
 from pmedit.core.parsing import numbers
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
@@ -31,7 +33,7 @@ def _check_margins(margins: options.Numbers) -> options.Numbers:
     return tuple(map(int, margins))
 
 
-_Margins = Annotated[options.Numbers, Parsed(numbers("L,T,R,B")), Checked(_check_margins)]
+_Margins = Annotated[options.Numbers, Parsed(numbers("L,T,R,B")), Checked(_check_margins), Lengths("wh", whole=True)]
 
 
 def _check_conflicts(given: GivenOptions) -> None:
@@ -45,6 +47,7 @@ def _check_conflicts(given: GivenOptions) -> None:
     needs_one_of=(*REGION_OPTIONS, "extend"),
     rules=_check_conflicts,
 )
+@takes_written_regions
 @updates_metadata
 def fill(
     image: Annotated[Array, MAIN_IMAGE_OR_VIDEO, Help("The image or video to edit.")],

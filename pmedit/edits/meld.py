@@ -3,11 +3,13 @@
 from typing import Annotated, Literal, Unpack
 
 from pmedit.analysis.selection.regions import region_of
+from pmedit.analysis.selection.written import takes_written_regions
 from pmedit.core import options
 from pmedit.core.conflicts import TRANSFORM_OPTIONS, GivenOptions, has_region
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
 from pmedit.core.image import Array, check_image
+from pmedit.core.lengths import WHOLE_LENGTH
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Range
 from pmedit.edits.common.metadata import updates_metadata
@@ -36,6 +38,7 @@ def _check_conflicts(given: GivenOptions) -> None:
     outputs=(LAYER,),
     rules=_check_conflicts,
 )
+@takes_written_regions
 @updates_metadata
 def meld(
     source: Annotated[Array, Input("image", positional=True), Help("The image to take a region from.")],
@@ -50,7 +53,7 @@ def meld(
         ),
     ] = "clone",
     band: Annotated[
-        Annotated[int, Range(0, 10_000)] | None,
+        Annotated[int, Range(0, 10_000), WHOLE_LENGTH] | None,
         Help(
             "Width of the transition, in pixels. Narrow it if the old background shows, and widen it if the change "
             "is abrupt. Default: about a fifth of the region's size; for blend, three times that, or 60% of the "

@@ -3,6 +3,7 @@
 from typing import Annotated, Literal, Unpack
 
 from pmedit.analysis.selection.regions import region_of
+from pmedit.analysis.selection.written import takes_written_regions
 from pmedit.core import options
 from pmedit.core.conflicts import REGION_OPTIONS
 from pmedit.core.declare import Help, Input, command
@@ -33,6 +34,7 @@ _Scale = Annotated[options.Numbers, Parsed(numbers("SX,SY", lambda n: n <= 2)), 
     needs_one_of=REGION_OPTIONS,
     limits=InputLimits(bytes_per_pixel=50),
 )
+@takes_written_regions
 @updates_metadata
 def reshuffle(
     image: Annotated[Array, Input("image", positional=True, subject=True), Help("The image to edit.")],

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Unpack
 
+from pmedit.analysis.selection.written import takes_written_regions
 from pmedit.core import options
 from pmedit.core.conflicts import GivenOptions
 from pmedit.core.declare import Help, Input, command
@@ -28,6 +29,7 @@ def _check_conflicts(given: GivenOptions) -> None:
     rules=_check_conflicts,
     limits=InputLimits(bytes_per_pixel=40, takes_strips=False),
 )
+@takes_written_regions
 @updates_metadata
 def retarget(
     image: Annotated[Array, MAIN_IMAGE_OR_VIDEO, Help("The image or video to resize.")],
@@ -56,7 +58,7 @@ def retarget(
         options.PatchFrames | None,
         search_help("Length of the dissolve at a cut within a shot, in frames. It needs --frames. Default: 5."),
     ] = None,
-    **shared: Unpack[options.SearchArguments],
+    **shared: Unpack[options.MarkingAndSearchArguments],
 ) -> Result:
     """Change the width and height of an image or video without distorting its subjects.
 

@@ -6,6 +6,7 @@ from pmedit.core import options
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import InputError
 from pmedit.core.image import Array, check_image
+from pmedit.core.lengths import Lengths
 from pmedit.core.limits import InputLimits
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.validators import Range
@@ -20,7 +21,12 @@ from pmedit.edits.common.result import Tapestry
 def tapestry(
     video: Annotated[Array, Input("image", positional=True, subject=True, video=True), Help("The video to summarize.")],
     *,
-    height: Annotated[int, Range(48, 2160), Help("Height of each timeline image, from 48 to 2160 pixels.", "N")] = 320,
+    height: Annotated[
+        int,
+        Range(48, 2160),
+        Lengths("h", whole=True),
+        Help("Height of each timeline image, from 48 to 2160 pixels.", "N"),
+    ] = 320,
     levels: Annotated[
         int,
         Range(1, 5),

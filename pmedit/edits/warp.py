@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from typing import Annotated, Unpack
 
 from pmedit.analysis.selection.regions import region_of
+from pmedit.analysis.selection.written import takes_written_regions
 from pmedit.core import options
 from pmedit.core.conflicts import GivenOptions, has_region
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
 from pmedit.core.image import Array, check_image
+from pmedit.core.lengths import Lengths
 from pmedit.core.parsing import numbers
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Parsed
@@ -18,7 +20,7 @@ from pmedit.edits.common.result import LAYER, Result
 
 DEFAULT_TRANSFORMS = Transforms(rotation=60, gain=(0.9, 1.1), bias=12)
 
-_Pull = Annotated[options.Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(options.check_coordinates)]
+_Pull = Annotated[options.Numbers, Parsed(numbers("X0,Y0,X1,Y1")), Checked(options.check_coordinates), Lengths("xy")]
 
 
 def _check_conflicts(given: GivenOptions) -> None:
@@ -32,6 +34,7 @@ def _check_conflicts(given: GivenOptions) -> None:
     needs_one_of=("to", "pull"),
     rules=_check_conflicts,
 )
+@takes_written_regions
 @updates_metadata
 def warp(
     image: Annotated[Array, MAIN_IMAGE, Help("The image to edit.")],

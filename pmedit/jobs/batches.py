@@ -138,8 +138,9 @@ def _job_for(job: Job, member: Member, many: bool) -> Job:
                 del settings[name]
             elif parameter.is_path and name != step.subject and not (job.sequence and parameter.input):
                 resolve = _output_path if parameter.written else _input_path
-                paths = [resolve(path, member, parameter, many) for path in step.paths(name)]
-                settings[name] = replace(setting, value=paths if parameter.repeated else paths[0])
+                settings[name] = setting.with_paths(
+                    functools.partial(resolve, member=member, parameter=parameter, many=many)
+                )
         return replace(step, settings=settings, earlier_steps=tuple(map(for_member, step.earlier_steps)))
 
     return for_member(job)

@@ -137,8 +137,7 @@ def _run_on_worker(job: Job, staging: Staging, folder: str, version: str) -> Rep
         settings = dict(step.settings)
         for name, setting in step.settings.items():
             if step.parameters[name].is_path:
-                paths = [path if Path(path).is_absolute() else prefix + path for path in step.paths(name)]
-                settings[name] = replace(setting, value=paths[0] if isinstance(setting.value, str) else paths)
+                settings[name] = setting.with_paths(lambda path: path if Path(path).is_absolute() else prefix + path)
         return replace(step, settings=settings, earlier_steps=tuple(map(make_absolute, step.earlier_steps)))
 
     def restore_paths(text: str) -> str:

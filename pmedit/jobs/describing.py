@@ -3,9 +3,17 @@
 from collections.abc import Iterable
 from typing import Any
 
-from pmedit.core.declare import REQUIRED, Parameter
+from pmedit.core.declare import REGION, REQUIRED, Parameter
+from pmedit.core.options import MarkingArguments
 
 INPUTS, OPTIONS = "Inputs", "Options"
+# The common ways to select, in the order of `--help`. Only `select` describes the others too.
+COMMON_REGIONS = "mask", "box", "point", "object", "rect", "shadow", "dust", "stamp", "wire", "track", "grow"
+REGION_COMMAND = "select"
+REGION_NOTATION = (
+    "Any length may be a percentage, as in --rect 80%,90%,20%,10%. "
+    "Any MASK may be a region, such as rect:10,20,30,40 or object:person."
+)
 
 
 def group_by_panel(parameters: Iterable[Parameter]) -> dict[str, list[Parameter]]:
@@ -13,6 +21,9 @@ def group_by_panel(parameters: Iterable[Parameter]) -> dict[str, list[Parameter]
     grouped: dict[str, list[Parameter]] = {INPUTS: [], OPTIONS: []}
     for parameter in parameters:
         grouped.setdefault(INPUTS if parameter.positional else parameter.help.panel or OPTIONS, []).append(parameter)
+    order = {name: index for index, name in enumerate(COMMON_REGIONS)}
+    order |= dict.fromkeys(MarkingArguments.__annotations__, len(order) + 1)  # these come last
+    grouped.get(REGION, []).sort(key=lambda parameter: order.get(parameter.name, len(COMMON_REGIONS)))
     return {heading: members for heading, members in grouped.items() if members}
 
 

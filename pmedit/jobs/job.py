@@ -4,17 +4,19 @@ A job's "subject" is its main input: the image or video that is edited or search
 """
 
 import functools
+import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from pmedit.core.conflicts import ALTERNATIVES
 from pmedit.core.declare import REQUIRED, Declaration, Parameter
-from pmedit.core.errors import OptionError
-from pmedit.core.options import FoundStamp
+from pmedit.core.errors import OptionError, listed
+from pmedit.core.options import FoundStamp, written_value
 from pmedit.core.parsing import one_or_many
+from pmedit.core.written_regions import WRITABLE_KEYS, WrittenRegion, resembles_region, written_region
 from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, parameters_for, result_kind, takes_batches
 from pmedit.jobs.describing import format_value
 
@@ -28,6 +30,21 @@ class Setting:
     value: Any
     line: str | None = None
     stand_in: str | None = None  # the temporary file in `value` that has replaced a pipe
+
+    @property
+    def items(self) -> list[Any]:
+        """The values of an option that names files. For a mask, a `WrittenRegion` may stand in place of a path."""
+        return list(self.value) if isinstance(self.value, list | tuple) else [self.value]
+
+    def with_paths(self, change: Callable[[str], str]) -> "Setting":
+        items = [change(item) if isinstance(item, str) else item for item in self.items]
+        return replace(self, value=items if isinstance(self.value, list | tuple) else items[0])
+
+
+def region_instead(text: str, parameter: Parameter, folder: Path = Path()) -> WrittenRegion | None:
+    """Return the region that is written in place of a mask's path, unless `folder` has a file of that name."""
+    region = written_region(text) if parameter.takes_mask else None
+    return None if region is None or os.path.lexists(folder / text) else region
 
 
 @functools.cache
@@ -133,9 +150,11 @@ class Job:
             return self.parameters[name].check(self.settings[name].value)
         return self.parameters[name].default if name in self.parameters else None
 
+    def items(self, name: str) -> list[Any]:
+        return self.settings[name].items if name in self.settings else []
+
     def paths(self, name: str) -> list[str]:
-        value = self.settings[name].value if name in self.settings else []
-        return [value] if isinstance(value, str) else list(value)
+        return [item for item in self.items(name) if isinstance(item, str)]
 
     @property
     def inputs(self) -> dict[str, list[str]]:
@@ -161,18 +180,14 @@ class Job:
                 if parameter.default is REQUIRED:
                     raise self._missing_error(name)
             elif parameter.is_path:
-                if "" in self.paths(name):
-                    raise OptionError("is empty. Name a file.", self.origin(name))
-                may_be_pipe = name == self.subject or (name == "output" and self.final)
-                if PIPE in self.paths(name) and not may_be_pipe and not Path(PIPE).exists():
-                    raise OptionError("must be a file. Only the main input and -o may be -.", self.origin(name))
+                self._check_files(parameter)
             else:
                 try:
                     self.option(name)
                 except OptionError as error:
                     raise OptionError(error.message, self.origin(name)) from None
         self._check_one_of(self.declaration.needs_one_of)
-        values = {name: self.inputs.get(name) or self.option(name) for name in self.settings}
+        values = {name: self._value(name) for name in self.settings}
         try:
             self.declaration.check(values)
         except OptionError as error:
@@ -181,6 +196,23 @@ class Job:
             self._check_in_place()
         elif self.final and "output" not in self.settings and self.needs_output:
             raise self._missing_error("output")
+
+    def _value(self, name: str) -> Any:
+        return self.items(name) if self.parameters[name].input else self.option(name)
+
+    def _check_files(self, parameter: Parameter) -> None:
+        origin = self.origin(parameter.name)
+        may_be_pipe = parameter.name == self.subject or (parameter.name == "output" and self.final)
+        for item in self.items(parameter.name):
+            if isinstance(item, WrittenRegion):
+                written_value(item, origin)
+            elif not item:
+                raise OptionError("is empty. Name a file.", origin)
+            elif item == PIPE and not may_be_pipe and not os.path.lexists(item):
+                raise OptionError("must be a file. Only the main input and -o may be -.", origin)
+            elif parameter.takes_mask and resembles_region(name := Path(item).name) and not os.path.lexists(item):
+                advice = f"A region starts with {listed(WRITABLE_KEYS, 'or')}, as in rect:10,20,30,40."
+                raise OptionError(f"{name} is neither a file nor a region. {advice}", origin)
 
     def _check_in_place(self) -> None:
         if self.option("variants"):
@@ -195,7 +227,7 @@ class Job:
                 raise OptionError(message, self.origin(name))
 
     def _check_one_of(self, names: tuple[str, ...]) -> None:
-        if names and not any(name in self.inputs or self.option(name) for name in names):
+        if names and not any(self._value(name) for name in names):
             alternatives = [self.parameters[name] for name in names[1:]]
             others = ", ".join(parameter.key if self.recipe else parameter.label for parameter in alternatives)
             raise OptionError(f"is missing. Give it, or {'one of ' * (len(names) > 2)}{others}.", self.origin(names[0]))
@@ -216,10 +248,10 @@ class Job:
             return about
         name, index = argument.groups()
         setting = self.settings.get(name)
-        values = one_or_many(setting.value) if setting and name not in self.inputs else self.paths(name)
+        values = one_or_many(setting.value) if setting and not self.parameters[name].input else self.items(name)
         if index is not None:
             values = values[int(index) :][:1]
-        if len(values) == 1 and name in self.inputs:
+        if len(values) == 1 and self.parameters[name].input and isinstance(values[0], str):
             return str(values[0])
         if values and index is not None:  # one of a repeated option's values
             return f"{self.origin(name)} {format_value(values[0])}"

@@ -42,7 +42,9 @@ def _read_argument(job: Job, parameter: Parameter, videos: bool) -> Any:
         return job.settings[parameter.name].value
     if parameter.repeated:
         read = images.read_mask if parameter.input.kind == "mask" else images.read
-        return [read(path) for path in job.paths(parameter.name)]
+        return [read(item) if isinstance(item, str) else item for item in job.items(parameter.name)]
+    if not job.paths(parameter.name):  # a region is written in place of the mask
+        return job.items(parameter.name)[0]
     path, is_mask = job.paths(parameter.name)[0], parameter.input.kind == "mask"
     if parameter.input.kind == "field":
         return fields.read_field(path)

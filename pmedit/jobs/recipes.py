@@ -5,17 +5,19 @@ import math
 import re
 import unicodedata
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import yaml
 
 from pmedit.core.declare import Parameter
 from pmedit.core.errors import FileError, OptionError
+from pmedit.core.written_regions import WrittenRegion
 from pmedit.edits.common.result import Result
 from pmedit.files.text import read_text
 from pmedit.jobs import lenient_yaml, recipe_paths
 from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, parameters_for
-from pmedit.jobs.job import PIPE, Job, Setting
+from pmedit.jobs.job import PIPE, Job, Setting, region_instead
 from pmedit.jobs.lenient_yaml import Entry, Section
 
 VERSION = 1
@@ -58,8 +60,7 @@ def recipe_text(job: Job, path: str) -> str:
         if name in NOT_SAVED or (parameter.is_path and not given):
             continue
         if parameter.is_path:
-            stand_in = job.settings[name].stand_in
-            paths = [PIPE if file == stand_in else recipe_paths.make_relative(file, path) for file in job.paths(name)]
+            paths = [_saved_path(item, job.settings[name], path) for item in job.items(name)]
             recipe[parameter.key] = paths if parameter.repeated or len(paths) > 1 else paths[0]
         elif isinstance(value := job.option(name), int | float | str):
             if given or value is not False:
@@ -67,6 +68,12 @@ def recipe_text(job: Job, path: str) -> str:
         elif given:
             recipe[parameter.key] = job.settings[name].value
     return yaml.safe_dump(recipe, sort_keys=False, allow_unicode=True, width=math.inf)
+
+
+def _saved_path(item: str | WrittenRegion, setting: Setting, recipe: str) -> str:
+    if isinstance(item, WrittenRegion):
+        return str(item)
+    return PIPE if item == setting.stand_in else recipe_paths.make_relative(item, recipe)
 
 
 def _normalize_key(text: str) -> str:
@@ -192,7 +199,11 @@ def _parse_value(entry: Entry, parameter: Parameter, recipe: str) -> Any:
     # In `mask: shot #1.png`, the comment ends like a path and the value does not.
     if re.fullmatch(r"#\S.*(\.\w{3,4}|/)", entry.comment) and not re.search(r"\.\w{3,4}$|/$", str(value)):
         raise ValueError(f"is incomplete, because {entry.comment} is read as a comment. Put quotes around the name.")
-    paths = [path if path == PIPE else recipe_paths.resolve(path, recipe) for path in paths]
+    paths = [
+        region_instead(path, parameter, Path(recipe).parent)
+        or (path if path == PIPE else recipe_paths.resolve(path, recipe))
+        for path in paths
+    ]
     return paths if parameter.repeated or len(paths) > 1 else paths[0]
 
 

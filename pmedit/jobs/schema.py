@@ -3,6 +3,7 @@
 from typing import Any
 
 from pmedit.core.declare import Declaration, Parameter
+from pmedit.core.lengths import PERCENTAGE
 from pmedit.jobs.commands import COMMANDS, parameters_for
 from pmedit.jobs.describing import help_text
 from pmedit.jobs.recipes import VERSION
@@ -59,5 +60,7 @@ def _value_schema(parameter: Parameter) -> dict[str, Any]:
     if parameter.choices:
         return {"enum": list(parameter.choices)}
     if parameter.bare_type in (int, float):
-        return {"type": "integer" if parameter.bare_type is int else "number", **bounds(parameter)}
+        kind = "integer" if parameter.bare_type is int else "number"
+        kinds = {"type": [kind, "string"], "pattern": PERCENTAGE} if parameter.lengths else {"type": kind}
+        return {**kinds, **bounds(parameter)}
     return {"type": ["string", "number", "array"]}

@@ -38,13 +38,8 @@ def test_names_follow_from_the_signature():
 def test_kinds_of_option_follow_from_their_types():
     switches = {name for name, parameter in PARAMETERS.items() if parameter.switch}
     assert switches >= {"mirror", "transparent", "invert"} and switches.isdisjoint({"rect", "grow", "mask"})
-    assert [name for name, parameter in PARAMETERS.items() if parameter.repeated] == [
-        "source",
-        "mask_id",
-        "rect",
-        "ellipse",
-        "polygon",
-    ]
+    repeated = {name for name, parameter in PARAMETERS.items() if parameter.repeated}
+    assert repeated >= {"source", "mask_id", "rect", "subtract"} and repeated.isdisjoint({"gain", "grow", "mask"})
     assert PARAMETERS["leave"].choices == ("fill", "copy")
 
 

@@ -14,7 +14,7 @@ from pmedit.jobs.schema import recipe_schema
 
 REGION = "mask_id rect ellipse polygon mask_color tolerance transparent nodata invert grow"
 REGION += " box point not_point object stroke wire dust sensitivity snap shadow within subtract selector model"
-REGION += " stamp"
+REGION += " stamp anchor"
 SEARCH = "patch_size effort search seed threads"
 TRANSFORMS = "transforms patch_rotation patch_scale patch_stretch patch_mirror patch_gain patch_bias"
 
@@ -22,7 +22,7 @@ TRANSFORMS = "transforms patch_rotation patch_scale patch_stretch patch_mirror p
 FUNCTIONS = {
     "fill": ("image mask", f"copy_from source labels line extend variants patch_frames {REGION} {SEARCH} {TRANSFORMS}"),
     "select": ("image mask", f"feather threads {REGION}"),
-    "retarget": ("image size", f"aspect protect remove line crop frames patch_frames {SEARCH}"),
+    "retarget": ("image size", f"aspect protect remove line crop frames patch_frames anchor selector model {SEARCH}"),
     "reshuffle": ("image mask", f"by at leave scale protect line {REGION} {SEARCH}"),
     "collage": ("image size", f"columns {SEARCH}"),
     "meld": ("source target mask", f"mode band by at adapt {REGION} {SEARCH} {TRANSFORMS}"),

@@ -13,8 +13,8 @@ from typer.core import TyperCommand, TyperGroup
 import pmedit
 from pmedit.cli import actions, interrupts, messages
 from pmedit.cli.pages import PAGES, RUN, WARM_UP, Page
-from pmedit.core.declare import Parameter
 from pmedit.core.errors import OptionError
+from pmedit.core.parameters import Parameter
 from pmedit.jobs import describing
 from pmedit.jobs.job import region_instead
 from pmedit.jobs.running import Report, as_error

@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pmedit.cli.pages import PAGES, Page
-from pmedit.core.declare import REGION, Parameter
+from pmedit.core.parameters import REGION, Parameter
 from pmedit.jobs import describing
 
 Rows = Iterable[tuple[str, str]]

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from pmedit.core import options
-from pmedit.core.declare import Declaration, Help, Input, Parameter, parameters_of
+from pmedit.core.declare import Declaration, Help, Input
+from pmedit.core.parameters import Parameter, parameters_of
 from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, RUNNING, parameters_for
 
 _RECIPE = Parameter("recipe", str, None, Help("Read options from a YAML recipe. Flags override it.", "FILE", RUNNING))

@@ -4,7 +4,7 @@ import json
 from typing import get_type_hints
 
 from pmedit.cli.pages import PAGES, Page
-from pmedit.core.declare import REGION, Parameter
+from pmedit.core.parameters import REGION, Parameter
 from pmedit.files.text import write_text
 from pmedit.jobs import describing
 from pmedit.jobs.commands import COMMANDS

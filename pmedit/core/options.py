@@ -5,10 +5,11 @@ from typing import Annotated, Any, Literal, TypedDict
 
 import numpy as np
 
-from pmedit.core.declare import REGION, Default, Help, Input, group_parameters
+from pmedit.core.declare import Help, Input
 from pmedit.core.errors import OptionError
 from pmedit.core.image import Array
 from pmedit.core.lengths import WHOLE_LENGTH, Corner, Lengths, Shape
+from pmedit.core.parameters import REGION, Default, group_parameters
 from pmedit.core.parsing import color, flatten, names, numbers, one_or_many
 from pmedit.core.sizes import size_text
 from pmedit.core.transforms import WIDEST, Transforms

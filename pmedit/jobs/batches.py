@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pmedit.core.context import announce
-from pmedit.core.declare import Parameter
 from pmedit.core.errors import FileError, OptionError
+from pmedit.core.parameters import Parameter
 from pmedit.files.folders import FIELD_IMAGE_SUFFIX, images_in, is_image_file, natural_sort_key, raw_files_in
 from pmedit.files.formats.raw import raw_error
 from pmedit.files.video.containers import has_video_or_animation_suffix, has_video_suffix

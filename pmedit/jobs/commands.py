@@ -11,8 +11,9 @@ from pmedit.analysis.findings import Findings
 from pmedit.analysis.nnf import nnf
 from pmedit.analysis.select import select
 from pmedit.analysis.selection.result import Selection
-from pmedit.core.declare import Declaration, Help, Parameter, Written, declaration, parameters_of
+from pmedit.core.declare import Declaration, Help, declaration
 from pmedit.core.field import Field
+from pmedit.core.parameters import Parameter, Written, parameters_of
 from pmedit.core.validators import Parsed, Range
 from pmedit.edits.collage import collage
 from pmedit.edits.common.result import Animation, LabelMap, Tapestry

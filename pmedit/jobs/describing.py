@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from pmedit.core.declare import REGION, REQUIRED, Parameter
 from pmedit.core.options import MarkingArguments
+from pmedit.core.parameters import REGION, REQUIRED, Parameter
 
 INPUTS, OPTIONS = "Inputs", "Options"
 # The common ways to select, in the order of `--help`. Only `select` describes the others too.

@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from pmedit.core.conflicts import ALTERNATIVES
-from pmedit.core.declare import REQUIRED, Declaration, Parameter
+from pmedit.core.declare import Declaration
 from pmedit.core.errors import OptionError, listed
 from pmedit.core.options import FoundStamp, written_value
+from pmedit.core.parameters import REQUIRED, Parameter
 from pmedit.core.parsing import one_or_many
 from pmedit.core.written_regions import WRITABLE_KEYS, WrittenRegion, resembles_region, written_region
 from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, parameters_for, result_kind, takes_batches

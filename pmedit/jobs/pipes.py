@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from pmedit.core.errors import Error, FileError, OptionError
+from pmedit.core.errors import FileError, OptionError
 from pmedit.files.formats import detect_format
 from pmedit.files.guard import opened
 from pmedit.files.video.containers import detect_container
@@ -145,9 +145,9 @@ def _with_stream_names(report: Report, names: dict[str, str]) -> Report:
         paths[:] = [PIPE if path in names else path for path in paths]
     report.warnings = list(map(in_words, report.warnings))
     if error := report.error:
-        message = in_words(error.message)
-        if STDOUT in str(Error(message, in_words(error.about or ""))):  # it has no suffix for the user to change
-            message = message.replace("End it in", "Give --format").replace("Use .", "Use --format .")
-        report.error = type(error)(message, error.about and in_words(error.about))
+        message, about = in_words(error.message), error.about and in_words(error.about)
+        if isinstance(error, OptionError) and STDOUT in f"{about} {message}":  # the advice is about a file's suffix
+            message += f" For {STDOUT}, name the format with --format."
+        report.error = type(error)(message, about)
         report.error.__cause__ = error.__cause__
     return report

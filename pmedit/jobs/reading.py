@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from typing import Any
 
-from pmedit.core.declare import Parameter
 from pmedit.core.errors import OptionError
+from pmedit.core.parameters import Parameter
 from pmedit.core.video import FrameStream
 from pmedit.files import fields, images, media
 from pmedit.files.video.containers import has_video_or_animation_suffix

@@ -10,8 +10,8 @@ from typing import Any
 
 import yaml
 
-from pmedit.core.declare import Parameter
 from pmedit.core.errors import FileError, OptionError
+from pmedit.core.parameters import Parameter
 from pmedit.core.written_regions import WrittenRegion
 from pmedit.edits.common.result import Result
 from pmedit.files.text import read_text

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from pmedit.core.declare import Declaration, Parameter
+from pmedit.core.declare import Declaration
 from pmedit.core.lengths import PERCENTAGE
+from pmedit.core.parameters import Parameter
 from pmedit.jobs.commands import COMMANDS, parameters_for
 from pmedit.jobs.describing import help_text
 from pmedit.jobs.recipes import VERSION

@@ -8,10 +8,11 @@ import numpy as np
 
 from pmedit.analysis.selection.regions import region_of
 from pmedit.core import context
-from pmedit.core.declare import frame_shape, image_for, parameters_of
+from pmedit.core.arguments import frame_shape, image_for
 from pmedit.core.errors import InputError, OptionError
 from pmedit.core.image import Array, Metadata
 from pmedit.core.options import REGION_PARAMETERS, written_value
+from pmedit.core.parameters import parameters_of
 from pmedit.core.video import FrameStream, is_video
 from pmedit.core.written_regions import WrittenRegion
 

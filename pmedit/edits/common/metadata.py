@@ -9,9 +9,9 @@ from typing import Any, ParamSpec, TypeVar, cast
 import numpy as np
 
 from pmedit.core import context
-from pmedit.core.declare import parameters_of
 from pmedit.core.field import Field, matches_of, record_of
 from pmedit.core.image import Array, Geometry, Picture, Rectangle
+from pmedit.core.parameters import parameters_of
 from pmedit.edits.common.result import Denoised, Result
 
 P = ParamSpec("P")

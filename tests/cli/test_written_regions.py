@@ -116,6 +116,7 @@ def test_a_saved_recipe_keeps_percentages_and_written_regions(cli):
     ("flags", "status", "message"),
     [
         ("--within rect:1,2,3", 2, "Error: --within: rect must be the numbers X,Y,W,H, not '1,2,3'."),
+        ("--subtract rect:50,0,5,5", 0, "Warning: --subtract rect:50,0,5,5: covers no pixel"),
         ("--within rect:", 2, "Error: --within: rect needs X,Y,W,H after the colon."),
         ("--within dust:3", 2, "Error: --within: dust takes no value."),
         ("--within circle:1,2,3.5", 2, "Error: --within: circle:1,2,3.5 is neither a file nor a region."),

@@ -9,6 +9,7 @@ import numpy as np
 from pmedit.analysis.selection.regions import region_of
 from pmedit.core import context
 from pmedit.core.arguments import frame_shape, image_for
+from pmedit.core.conflicts import DRAWN_OPTIONS
 from pmedit.core.errors import InputError, OptionError
 from pmedit.core.image import Array, Metadata
 from pmedit.core.options import REGION_PARAMETERS, written_value
@@ -68,6 +69,9 @@ def _mask_of(written: WrittenRegion, image: Any, about: str, arguments: Mapping[
         except (InputError, OptionError) as error:
             raise type(error)(error.message, about if error.about == written.option else error.about) from error
         assert mask is not None
+        # A finder warns of this itself, and so does a command whose own mask is blank.
+        if about.startswith(STILL_MASKS) and written.option in DRAWN_OPTIONS and not mask.any():
+            context.warn("covers no pixel of the image.", about)
         return mask
 
     if not is_video(image):

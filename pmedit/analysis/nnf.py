@@ -3,19 +3,20 @@
 from typing import Annotated, Literal, Unpack
 
 from pmedit.analysis.nearest.result import Matches
-from pmedit.analysis.selection.regions import region_of, region_of_frame
+from pmedit.analysis.selection.clips import has_marks, video_regions
+from pmedit.analysis.selection.regions import region_of
 from pmedit.analysis.selection.written import takes_written_regions
 from pmedit.core import options
 from pmedit.core.conflicts import GivenOptions, has_transforms
 from pmedit.core.declare import Help, Input, Output, command
 from pmedit.core.errors import OptionError
 from pmedit.core.field import Field
-from pmedit.core.image import Array
+from pmedit.core.image import Array, metadata_of
 from pmedit.core.lengths import WHOLE_LENGTH
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Range
-from pmedit.core.video import check_media_options, is_video, mask_stream
+from pmedit.core.video import FrameStream, check_media_options, is_video, video_region_options
 
 DEFAULT_TRANSFORMS = Transforms(rotation=180, scale=(0.5, 2), stretch=1.25, mirror=True, gain=(0.67, 1.5), bias=32)
 
@@ -68,7 +69,7 @@ def nnf(
         options.PatchFrames | None, Help("Frames per patch (video only). Default: 3.", "N", options.SEARCH)
     ] = None,
     transforms: Annotated[bool, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS))] = False,
-    **shared: Unpack[options.AllArguments],
+    **shared: Unpack[options.AllVideoArguments],
 ) -> Matches:
     """Find, for each patch of A, the nearest patches of B."""
     allowed_transforms = choose_transforms(DEFAULT_TRANSFORMS, transforms, shared)
@@ -77,13 +78,16 @@ def nnf(
         search_options.warn_unused("on an exact search", ("search",))
 
     from pmedit.analysis.nearest.matching import find_matches
-    from pmedit.analysis.nearest.pairs import MatchOptions, check_inputs, prepare_search, prior_matches, split_frames
+    from pmedit.analysis.nearest.pairs import MatchOptions, check_inputs, prepare_search, prior_matches
 
     check_media_options(b if is_video(b) else a, {}, {"patch_frames": patch_frames})
+    check_media_options(a, {}, video_region_options(shared))
+    names = getattr(a, "names", ())
     a, b, depth = check_inputs(a, b, patch_size, patch_frames)
-    if depth:
-        masks = mask_stream(mask, a.shape, "mask", shared["mask_id"])()
-        regions = [region_of_frame(*pair, shared) for pair in zip(split_frames(a), masks, strict=True)]
+    if depth and has_marks(mask, shared):
+        regions = list(video_regions(FrameStream(a.shape, a.dtype, metadata_of(a), a.__iter__, names), mask, shared)())
+    elif depth:
+        regions = [None] * len(a)
     else:
         regions = [region_of(a, mask, shared)]
     match_options = MatchOptions(patch_size, depth, k, radius, descriptor, allowed_transforms)

@@ -13,7 +13,7 @@ ALTERNATIVES = ("size", "aspect"), ("by", "at"), ("to", "pull")
 DRAWN_OPTIONS = "mask", "rect", "ellipse", "polygon", "stroke", "mask_color", "transparent", "nodata"
 REGION_OPTIONS = *DRAWN_OPTIONS, "box", "point", "object", "wire", "dust", "stamp"
 ANCHORED_OPTIONS = "rect", "ellipse", "polygon", "stroke", "box", "point", "wire"
-SELECTOR_OPTIONS = "box", "point", "object", "snap"  # those that find objects
+SELECTOR_OPTIONS = "box", "point", "object", "snap", "track"  # those that find objects
 TRANSFORM_OPTIONS = "patch_rotation", "patch_scale", "patch_stretch", "patch_mirror", "patch_gain", "patch_bias"
 
 
@@ -38,7 +38,9 @@ def check_shared_options(given: GivenOptions, written: Collection[str] = ()) -> 
         raise OptionError("has no rough region to act on. Give a mask or a shape as well.", "snap")
     for name in ("selector", "model"):
         if name in given and used.isdisjoint(SELECTOR_OPTIONS):
-            raise OptionError("applies only to finding objects. Give --box, --point, --object or --snap.", name)
+            raise OptionError(
+                "applies only to finding objects. Give --box, --point, --object, --snap or --track.", name
+            )
     for name in ("object", "model"):
         if name in given and given.get("selector") == "cut":
             raise OptionError("needs a model, so it cannot go with --selector cut.", name)
@@ -48,7 +50,7 @@ def check_shared_options(given: GivenOptions, written: Collection[str] = ()) -> 
         raise OptionError(
             "applies only to shapes, boxes, points, strokes and wires. Give one, or leave this out.", "anchor"
         )
-    for name in ("shadow", "invert", "grow", "within", "subtract"):
+    for name in ("shadow", "invert", "grow", "within", "subtract", "track", "during"):
         if name in given and not has_region(given):
             raise OptionError("has no region to act on. Give a mask or a shape as well.", name)
     if "search" in given and has_transforms(given):

@@ -54,6 +54,12 @@ def _check_stroke(stroke: Numbers) -> Numbers:
     return check_coordinates(stroke)
 
 
+def _check_frames(ends: Numbers) -> Sequence[int]:
+    if not 0 <= ends[0] <= ends[1] or any(end % 1 for end in ends):
+        raise ValueError("must be two frame numbers, counted from 0, the smaller first")
+    return tuple(map(int, ends))
+
+
 def _range_within(minimum: float, maximum: float) -> Checked:
     def check(ends: Numbers) -> Numbers:
         if not minimum <= ends[0] <= ends[1] <= maximum:
@@ -270,6 +276,23 @@ class RegionArguments(MarkingArguments, total=False):
     ]
 
 
+class VideoRegionArguments(RegionArguments, total=False):
+    """The region options of a command that also takes videos. `video_regions` reads them."""
+
+    track: Annotated[
+        bool,
+        Help(
+            "In a video, follow the region from its first frame. A folder of masks with gaps gives key frames.",
+            panel=REGION,
+        ),
+        Default(False),
+    ]
+    during: Annotated[
+        Annotated[Numbers, Parsed(numbers("FIRST,LAST")), Checked(_check_frames)] | None,
+        Help("In a video, use only these frames, counted from 0.", "FIRST,LAST", REGION),
+    ]
+
+
 class SearchArguments(TypedDict, total=False):
     """The options of every patch search. `SearchOptions.from_arguments` reads them."""
 
@@ -307,6 +330,9 @@ class RegionAndSearchArguments(RegionArguments, SearchArguments): ...
 
 
 class AllArguments(RegionArguments, TransformArguments): ...
+
+
+class AllVideoArguments(VideoRegionArguments, TransformArguments): ...
 
 
 REGION_PARAMETERS = {parameter.name: parameter for parameter in group_parameters(RegionArguments)}

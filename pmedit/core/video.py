@@ -1,7 +1,7 @@
 """Videos as streams of frames, so that memory use does not grow with their length."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +25,7 @@ class FrameStream:
     dtype: np.dtype[Any]
     metadata: Metadata
     read_frames: Callable[[], Iterator[Array]]
+    names: tuple[str, ...] = ()  # of the frames' files, without suffixes, if it was read from a sequence
     ndim = 4
 
     def __len__(self) -> int:
@@ -64,32 +65,33 @@ def as_frame_stream(video: Array | FrameStream, about: str) -> FrameStream:
 
 
 def mask_stream(
-    mask: Array | FrameStream | None, shape: tuple[int, ...], about: str, ids: Sequence[int] = ()
+    mask: Array | FrameStream | None, shape: tuple[int, ...], about: str, ids: Sequence[int] = (), advice: str = ""
 ) -> MaskStream:
     """Return a function that iterates over a boolean mask for each frame, or over None if there is no mask.
 
-    With `ids`, only those ids are selected. An id may be absent from some frames.
+    With `ids`, only those ids are selected. An id may be absent from some frames. `advice` ends the error for a
+    wrong number of masks.
     """
     if mask is None:
         return lambda: itertools.repeat(None, shape[0])
-    if _is_per_frame(mask, shape) and len(mask) == 1:
+    if is_per_frame(mask, shape) and len(mask) == 1:
         if isinstance(mask, FrameStream) and shape[0] > 1:
-            advice = "Give one for each frame, or name the file itself if that is what you meant."
-            warn(f"holds only one mask, so it is used for all {shape[0]} frames. {advice}", about)
+            remedy = "Give one for each frame, or name the file itself if that is what you meant."
+            warn(f"holds only one mask, so it is used for all {shape[0]} frames. {remedy}{advice}", about)
         mask = next(iter(mask))
-    if not _is_per_frame(mask, shape):
+    if not is_per_frame(mask, shape):
         assert not isinstance(mask, FrameStream)
         check_ids([mask], ids, about)
         shared = as_mask(mask, shape[1:], about, ids)
         return lambda: itertools.repeat(shared, shape[0])
     if len(mask) != shape[0]:
         counts = f"has {len(mask)} masks, but the video has {shape[0]} frames"
-        raise InputError(f"{counts}. Give one for each frame, or one for all.", about)
+        raise InputError(f"{counts}. Give one for each frame, or one for all.{advice}", about)
     check_ids(mask, ids, about)
     return lambda: (as_mask(frame, shape[1:], about, ids) for frame in mask)
 
 
-def _is_per_frame(mask: Array | FrameStream, shape: tuple[int, ...]) -> bool:
+def is_per_frame(mask: Array | FrameStream, shape: tuple[int, ...]) -> bool:
     """Whether there is a mask per frame. A 3-D array is (T, H, W) unless it looks like one (H, W, C) frame."""
     if getattr(mask, "ndim", 0) != 3:
         return is_video(mask)
@@ -100,8 +102,13 @@ def check_media_options(image: object, still_only: dict[str, Any], video_only: d
     """Raise `OptionError` if a video was given an option for still images, or a still image an option for videos."""
     unsuited, kind = (still_only, "still image") if is_video(image) else (video_only, "video")
     for name, value in unsuited.items():
-        if value is not None and not (isinstance(value, tuple | list) and not value):
+        if value is not None and value is not False and not (isinstance(value, tuple | list) and not value):
             raise OptionError(f"applies only to a {kind}. Leave it out.", name)
+
+
+def video_region_options(shared: Mapping[str, Any]) -> dict[str, Any]:
+    """The region options that need a video, for `check_media_options`."""
+    return {name: shared[name] for name in ("track", "during")}
 
 
 def check_patch_frames(frames: int, patch_frames: int | None, about: str) -> None:

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
-from typing import Annotated, Any, Unpack
+from typing import Annotated, Unpack
 
 import numpy as np
 
-from pmedit.analysis.selection.regions import region_of, region_of_frame
+from pmedit.analysis.selection.clips import has_marks, video_regions
+from pmedit.analysis.selection.regions import region_of
 from pmedit.analysis.selection.written import takes_written_regions
 from pmedit.core import context, options
 from pmedit.core.conflicts import REGION_OPTIONS, GivenOptions, has_transforms
@@ -19,7 +20,7 @@ from pmedit.core.parsing import numbers
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Parsed, Range
-from pmedit.core.video import as_frame_stream, check_media_options, check_patch_frames, is_video, mask_stream
+from pmedit.core.video import as_frame_stream, check_media_options, check_patch_frames, is_video, video_region_options
 from pmedit.edits.common.arguments import MAIN_IMAGE_OR_VIDEO, search_help
 from pmedit.edits.common.metadata import updates_metadata
 from pmedit.edits.common.result import LAYER, Result
@@ -105,7 +106,7 @@ def fill(
         ),
     ] = None,
     transforms: Annotated[bool, options.transforms_help(options.describe_limits(DEFAULT_TRANSFORMS))] = False,
-    **shared: Unpack[options.AllArguments],
+    **shared: Unpack[options.AllVideoArguments],
 ) -> Result:
     """Remove an object by inpainting its region from the rest of the image, or from other frames of a video.
 
@@ -116,14 +117,10 @@ def fill(
     """
     allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, shared)
     guides = {"copy_from": copy_from, "source": source, "labels": labels, "line": line}
-    check_media_options(image, guides | {"extend": extend, "variants": variants}, {"patch_frames": patch_frames})
-
-    def region_in(frame: Array, mask: Array | None) -> Any:
-        region = (region_of_frame if is_video(image) else region_of)(frame, mask, shared, removing=True)
-        if region is None and extend is None:
-            raise OptionError("is missing. Say what to remove with a box, a mask or a shape.", "mask")
-        return region
-
+    video_only = {"patch_frames": patch_frames} | video_region_options(shared)
+    check_media_options(image, guides | {"extend": extend, "variants": variants}, video_only)
+    if not has_marks(mask, shared) and extend is None:
+        raise OptionError("is missing. Say what to remove with a box, a mask or a shape.", "mask")
     search_options = SearchOptions.from_arguments(shared, patch_size, allowed, patch_frames)
     if is_video(image):
         from pmedit.edits.video.inpainting import inpainted_frames
@@ -132,9 +129,9 @@ def fill(
 
         stream = as_frame_stream(image, "image")
         check_patch_frames(len(stream), patch_frames, "image")
-        masks = mask_stream(mask, stream.shape, "mask", shared["mask_id"])
+        holes = video_regions(stream, mask, shared, removing=True)
         video = NormalizedVideo(stream)
-        edit = partial(inpainted_frames, video.stream, masks, region_in, search_options)
+        edit = partial(inpainted_frames, video.stream, holes, search_options)
         return video_result(image, stream, video.restored(edit))
     check_image(image, "image")
 
@@ -155,7 +152,7 @@ def fill(
         region = region_of(image, mask, removal.shared, removing=True)
         image, changed = removal.unblended(image)
     else:
-        region = region_in(image, mask)
+        region = region_of(image, mask, shared, removing=True)
     working = WorkingCopy({"image": image} | named_sources(source), premultiply=False, hole=region)
     for other in working.originals[1:]:
         working.warn_of_new_colors(other)

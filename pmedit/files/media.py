@@ -118,8 +118,11 @@ def write(path: StrPath, image: Array | Field, *, jpeg_quality: int | None = Non
         image = field_image(image)
     if is_video(image):
         video = with_fps(as_frame_stream(image, "image"), fps)
-        if isinstance(image, np.ndarray):  # its alpha may have been made or changed since it was read
-            seen = (video.metadata.contents - {contents.ALPHA}).union(*map(contents.alpha_in, image))
+        # The alpha of an array may have been changed since it was read, and a cutout was never read.
+        if not (video.metadata.format or video.metadata.video_format) or isinstance(image, np.ndarray):
+            seen = video.metadata.contents - {contents.ALPHA}
+            if video.shape[3] in (2, 4):
+                seen |= next(filter(None, map(contents.alpha_in, video)), set())
             video = replace(video, metadata=replace(video.metadata, contents=seen))
         return _write_video_or_animation(os.fspath(path), video, jpeg_quality)
     images.write(path, image, jpeg_quality=jpeg_quality)

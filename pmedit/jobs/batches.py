@@ -18,7 +18,7 @@ from pmedit.files.folders import FIELD_IMAGE_SUFFIX, images_in, is_image_file, n
 from pmedit.files.formats.raw import raw_error
 from pmedit.files.video.containers import has_video_or_animation_suffix, has_video_suffix
 from pmedit.jobs.job import Job, Setting
-from pmedit.jobs.outputs import all_outputs, is_folder
+from pmedit.jobs.outputs import all_outputs, is_folder, selects_in_video
 from pmedit.jobs.safety import OPTION_SUFFIXES, check_names, file_identity
 
 STEM = "{stem}"
@@ -136,6 +136,8 @@ def _job_for(job: Job, member: Member, many: bool) -> Job:
                 settings[name] = Setting(member.path)
             elif many and name in batch_options:
                 del settings[name]
+            elif name in ("output", "cutout", "overlay") and selects_in_video(step.with_subject([member.path])):
+                settings[name] = replace(setting, value=_frames_path(setting.value, member, parameter, many))
             elif parameter.is_path and name != step.subject and not (job.sequence and parameter.input):
                 resolve = _output_path if parameter.written else _input_path
                 settings[name] = setting.with_paths(
@@ -156,6 +158,13 @@ def _output_path(path: str, member: Member, parameter: Parameter, many: bool) ->
     if parameter.name == "output":
         return os.path.join(path, member.subfolder, "") if many else path
     return os.path.join(path, member.subfolder, stem + OPTION_SUFFIXES.get(parameter.name, [".png"])[0])
+
+
+def _frames_path(path: str, member: Member, parameter: Parameter, many: bool) -> str:
+    """Like `_output_path`, but a folder gets a video's frames. In a batch, each video has its own folder in it."""
+    if STEM in path or not (is_folder(path) or (many and not Path(path).suffix)):
+        return _output_path(path, member, parameter, many)
+    return os.path.join(path, member.subfolder, Path(member.path).stem, "") if many else path
 
 
 def _input_path(path: str, member: Member, parameter: Parameter, many: bool) -> str:

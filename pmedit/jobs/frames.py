@@ -3,12 +3,14 @@
 import functools
 import glob
 import os
+from contextlib import suppress
 from pathlib import Path
 
-from pmedit.core.errors import FileError
+from pmedit.core import context
+from pmedit.core.errors import Error, FileError
 from pmedit.files import media
 from pmedit.files.folders import images_in, is_image_file, natural_sort_key
-from pmedit.files.video.containers import has_video_or_animation_suffix
+from pmedit.files.video.containers import has_video_or_animation_suffix, has_video_suffix
 from pmedit.jobs.job import Job
 
 
@@ -40,6 +42,15 @@ def input_files(job: Job) -> list[str]:
         if name != step.subject or step is job
         for path in frame_paths(step, name) or paths
     ]
+
+
+def is_video_file(path: str) -> bool:
+    """Whether a path names a video, or an animation of several frames."""
+    if has_video_suffix(path) or not has_video_or_animation_suffix(path):
+        return has_video_suffix(path)
+    with suppress(Error, OSError), context.quietly():  # the job reports a bad file when it reads it
+        return _count_frames(path, Path(path).stat().st_mtime_ns) > 1
+    return False
 
 
 def output_frame_names(job: Job) -> list[str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pmedit.files.folders import FIELD_IMAGE_SUFFIX
 from pmedit.files.video.containers import has_video_or_animation_suffix
-from pmedit.jobs.frames import frame_paths, output_frame_names
+from pmedit.jobs.frames import frame_paths, is_video_file, output_frame_names
 from pmedit.jobs.job import Job
 
 # These outputs describe the whole job. Every other output is written once for each variant.
@@ -49,7 +49,10 @@ def output_files(job: Job) -> list[OutputFile]:
     for variant in range(1, count + 1) if count else [None]:
         if paths:
             first, *rest = (OutputFile(name, _add_number(path, variant), variant) for name, path in paths.items())
-            files += [*_main_files(job, first), *_field_image_file(job, first), *rest]
+            if selects_in_video(job):
+                files += [frame for file in (first, *rest) for frame in _frame_files(job, file, ".png")]
+            else:
+                files += [*_main_files(job, first), *_field_image_file(job, first), *rest]
     return files + per_job
 
 
@@ -81,7 +84,12 @@ def _writes_frames(job: Job) -> bool:
     """Whether the job writes one file for each frame when its output is a folder."""
     if job.option("output") and has_video_or_animation_suffix("name" + _format_suffix(job)):
         return False
-    return job.result_kind == "animation" or (job.sequence and job.edits_videos)
+    return job.result_kind == "animation" or (job.sequence and job.edits_videos) or selects_in_video(job)
+
+
+def selects_in_video(job: Job) -> bool:
+    """Each output of `select` for a video is a video too, or a folder of frames."""
+    return job.result_kind == "mask" and (job.sequence or is_video_file(job.subject_path))
 
 
 def _main_files(job: Job, main: OutputFile) -> list[OutputFile]:
@@ -90,14 +98,22 @@ def _main_files(job: Job, main: OutputFile) -> list[OutputFile]:
         extra_levels = () if has_video_or_animation_suffix(main.path) else range(2, job.option("levels") + 1)
         levels = [OutputFile("output", _add_number(main.path, level), level=level) for level in extra_levels]
         return [main, *levels, OutputFile("output", str(Path(main.path).with_suffix(".json")))]
-    paths = []
-    if _writes_frames(job):
-        if not job.option("output"):  # editing in place
-            paths = frame_paths(job, job.subject)
-        elif is_folder(main.path):
-            frames = (Path(main.path, name) for name in output_frame_names(job))
-            paths = [str(frame.with_suffix(_format_suffix(job) or frame.suffix)) for frame in frames]
-    return [OutputFile("output", path, frame=number) for number, path in enumerate(paths)] or [main]
+    if not _writes_frames(job):
+        return [main]
+    if job.option("output"):
+        return _frame_files(job, main)
+    in_place = frame_paths(job, job.subject)
+    return [OutputFile("output", path, frame=number) for number, path in enumerate(in_place)] or [main]
+
+
+def _frame_files(job: Job, file: OutputFile, suffix: str = "") -> list[OutputFile]:
+    """Expand a folder into a file for each frame. Without --format or a `suffix`, a frame keeps its own."""
+    if not is_folder(file.path):
+        return [file]
+    suffix = (_format_suffix(job) if file.option == "output" else "") or suffix
+    frames = (Path(file.path, name) for name in output_frame_names(job))
+    paths = (str(frame.with_suffix(suffix or frame.suffix)) for frame in frames)
+    return [OutputFile(file.option, path, frame=number) for number, path in enumerate(paths)]
 
 
 def _add_number(path: str, number: int | None) -> str:

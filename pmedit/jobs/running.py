@@ -132,7 +132,8 @@ def _execute(job: Job, staging: Staging, report: Report) -> None:
             arguments["stamp"] = job.stamp
         step_files = output_files(step)
         check_media_types(step, is_video(subject) or is_video(arguments.get("b")), step_files)
-        span = VIDEO_PROGRESS if is_video(subject) and step.edits_videos else IMAGE_PROGRESS
+        is_lazy = is_video(subject) and step.edits_videos and step.result_kind != "mask"
+        span = VIDEO_PROGRESS if is_lazy else IMAGE_PROGRESS
         with context.step(start, end):
             with context.step(*span):
                 result = step.declaration.function(**arguments)

@@ -9,7 +9,7 @@ from pmedit.core.errors import Error, OptionError
 from pmedit.files import atomic, images, media
 from pmedit.files.folders import images_in
 from pmedit.files.formats import FORMATS
-from pmedit.files.video.containers import NAMING_ADVICE, has_video_or_animation_suffix, has_video_suffix
+from pmedit.files.video.containers import NAMING_ADVICE, VIDEO_SUFFIXES, has_video_or_animation_suffix, has_video_suffix
 from pmedit.jobs.frames import input_files
 from pmedit.jobs.job import Job
 from pmedit.jobs.output_formats import format_of
@@ -19,6 +19,7 @@ from pmedit.jobs.outputs import OutputFile, all_outputs, output_files
 OPTION_SUFFIXES = {"save_field": (".npz",), "save_recipe": (".yaml", ".yml")}
 FIELD_SUFFIXES = (".npz", ".png")
 ALPHA_SUFFIXES = {suffix for format in FORMATS if format.can_hold("alpha") for suffix in format.suffixes}
+ALPHA_VIDEO_SUFFIXES = {suffix for suffix, container in VIDEO_SUFFIXES.items() if container.alpha_codec}
 LOSSY_FORMATS = "JPEG", "WebP", "AVIF", "HEIC"
 LOSSY_SUFFIXES = {suffix for format in FORMATS if format.name in LOSSY_FORMATS for suffix in format.suffixes}
 
@@ -51,7 +52,9 @@ def check_media_types(job: Job, has_video: bool, files: Sequence[OutputFile]) ->
             continue
         if has_video and not has_video_or_animation_suffix(file.path):
             advice = NAMING_ADVICE
-            if file.option == "output":
+            if job.result_kind == "mask":
+                advice += ". To write separate frames, give a folder that ends in /"
+            elif file.option == "output":
                 advice += ". To write separate frames, add --sequence and give a folder that ends in /"
             raise OptionError(f"{file.path} cannot hold a video. {advice}.", origin)
         if not has_video and has_video_suffix(file.path):
@@ -60,7 +63,7 @@ def check_media_types(job: Job, has_video: bool, files: Sequence[OutputFile]) ->
 
 def _follows_input_type(job: Job, file: OutputFile) -> bool:
     """Whether this output is a video for a video input, and an image for an image input."""
-    is_edit = file.option == "output" and job.edits_videos and file.frame is None
+    is_edit = file.option in ("output", "cutout", "overlay") and job.edits_videos and file.frame is None
     return is_edit or file.option == "reconstruct"
 
 
@@ -135,7 +138,10 @@ def _check_format(job: Job, file: OutputFile) -> None:
             images.format_for(file.path)
     except Error as error:
         raise OptionError(error.message + advice, f"{origin}: {file.path}") from None
-    if job.declaration.attributes.get(file.option) in ("layer", "cutout") and file.suffix not in ALPHA_SUFFIXES:
+    if file.option == "cutout" and is_video:
+        if file.suffix not in ALPHA_VIDEO_SUFFIXES:
+            raise OptionError(f"{file.path} cannot hold transparency. Use .mov, .mkv or .webm.", origin)
+    elif job.declaration.attributes.get(file.option) in ("layer", "cutout") and file.suffix not in ALPHA_SUFFIXES:
         raise OptionError(f"{file.path} cannot hold transparency. Use .png, .tif or .webp.", origin)
     if is_main and job.result_kind == "labels" and file.suffix in LOSSY_SUFFIXES:
         raise OptionError(f"{file.path} has a lossy format, which would change the labels. Use .png or .tif.", origin)

@@ -1,5 +1,6 @@
 """Writes a command's result to the job's output files."""
 
+import itertools
 import json
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -19,10 +20,12 @@ def write_all(
     job: Job, files: Sequence[OutputFile], staged_paths: Mapping[str, str], arguments: Mapping[str, Any], result: Any
 ) -> None:
     """Write one step's files. Frames go first and in one pass, because a video is computed as it is written."""
-    if frames := [file for file in files if file.frame is not None]:
-        video = result.image
+    for option, frames in itertools.groupby(
+        (file for file in files if file.frame is not None), lambda file: file.option
+    ):
+        video = getattr(result, job.declaration.attributes.get(option, "image"))
         if isinstance(video, FrameStream):
-            video = media.frames_as_images(video, job.option("output"))
+            video = media.frames_as_images(video, job.option(option))
         for file, frame in zip(frames, video, strict=True):
             images.write(staged_paths[file.path], frame, jpeg_quality=job.option("jpeg_quality"))
     for file in files:

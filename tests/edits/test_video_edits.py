@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import pmedit
+from pmedit.analysis.motion.shots import downscale_to_rgb, gray_frames, windows
 from pmedit.core.image import Metadata, convert_depth
 from pmedit.core.video import FrameStream, as_frame_stream
-from pmedit.edits.video.shots import downscale_to_rgb, gray_frames, windows
 from pmedit.edits.video.tuning import SummaryTuning, VideoDenoisingTuning, VideoInpaintingTuning
 from tests import naive
 

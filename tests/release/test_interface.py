@@ -15,13 +15,17 @@ from pmedit.jobs.schema import recipe_schema
 REGION = "mask_id rect ellipse polygon mask_color tolerance transparent nodata invert grow"
 REGION += " box point not_point object stroke wire dust sensitivity snap shadow within subtract selector model"
 REGION += " stamp anchor"
+CLIP_REGION = f"{REGION} track during"
 SEARCH = "patch_size effort search seed threads"
 TRANSFORMS = "transforms patch_rotation patch_scale patch_stretch patch_mirror patch_gain patch_bias"
 
 # Each function's parameters: those that may be given by position, in order, and then the keywords.
 FUNCTIONS = {
-    "fill": ("image mask", f"copy_from source labels line extend variants patch_frames {REGION} {SEARCH} {TRANSFORMS}"),
-    "select": ("image mask", f"feather threads {REGION}"),
+    "fill": (
+        "image mask",
+        f"copy_from source labels line extend variants patch_frames {CLIP_REGION} {SEARCH} {TRANSFORMS}",
+    ),
+    "select": ("image mask", f"feather threads {CLIP_REGION}"),
     "retarget": ("image size", f"aspect protect remove line crop frames patch_frames anchor selector model {SEARCH}"),
     "reshuffle": ("image mask", f"by at leave scale protect line {REGION} {SEARCH}"),
     "collage": ("image size", f"columns {SEARCH}"),
@@ -36,7 +40,10 @@ FUNCTIONS = {
     "find_symmetry": ("image", "seed threads"),
     "transfer_labels": ("example labels image", f"{SEARCH} {TRANSFORMS}"),
     "replay": ("field image", "source threads"),
-    "nnf": ("a b", f"k iterations radius init descriptor copy_from mask patch_frames {REGION} {SEARCH} {TRANSFORMS}"),
+    "nnf": (
+        "a b",
+        f"k iterations radius init descriptor copy_from mask patch_frames {CLIP_REGION} {SEARCH} {TRANSFORMS}",
+    ),
     "read": ("path", ""),
     "write": ("path image", "jpeg_quality fps"),
 }
@@ -57,7 +64,7 @@ ADDED = {
     "fill": f"layer in_place allow_loss {BATCH} {VIDEO}",
     "retarget": f"in_place allow_loss {BATCH} {VIDEO}",
     "reshuffle": f"layer in_place allow_loss {BATCH}",
-    "select": f"cutout overlay {BATCH}",
+    "select": f"cutout overlay {BATCH} {VIDEO}",
     "collage": "",
     "meld": f"layer in_place allow_loss {BATCH}",
     "morph": "",

@@ -47,11 +47,6 @@ def region_of(image: Array, mask: Array | None, shared: Options, removing: bool 
     return None if marked is None else finished_region(image, marked, shared, removing)
 
 
-def region_of_frame(frame: Array, mask: Array | None, shared: Options, removing: bool = False) -> Array | None:
-    """Like `region_of`, for a mask from `mask_stream`, which has already selected the ids."""
-    return region_of(frame, mask, {**shared, "mask_id": ()}, removing)
-
-
 def marked_region(image: Array, mask: Array | None, shared: Options) -> Marked | None:
     """Join the mask, the shapes and all that the finders find, and then apply `snap`."""
     size = image.shape[0], image.shape[1]

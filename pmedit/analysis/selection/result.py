@@ -18,7 +18,8 @@ class Selection:
     Attributes
     ----------
     mask : ndarray
-        (H, W) floats from 0 (outside the region) to 1 (inside it).
+        (H, W) floats from 0 (outside the region) to 1 (inside it). For a video this is (T, H, W), and the other
+        attributes are videos too.
     image : ndarray
         The mask in 8 bits, white on black, as the command line writes it.
     cutout : ndarray

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pmedit.analysis.motion.shots import gray_frames
 from pmedit.analysis.motion.video_flow import estimate_flow
 from pmedit.core import context
 from pmedit.core.image import Array, Metadata, Picture, round_to, white_level
@@ -20,7 +21,6 @@ from pmedit.edits.inpainting.problem import inpainting_problem
 from pmedit.edits.inpainting.roi import ROI
 from pmedit.edits.inpainting.tuning import InpaintingTuning
 from pmedit.edits.video.propagation import SourceFrames, log_exposures, propagate
-from pmedit.edits.video.shots import gray_frames
 from pmedit.edits.video.tuning import VideoInpaintingTuning
 from pmedit.engine.blending.render import PoissonBlending, SourceMatches, render
 from pmedit.engine.blending.seams import seam_weights

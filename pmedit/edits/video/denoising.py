@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from pmedit.analysis.motion.shots import windows
 from pmedit.core import context
 from pmedit.core.image import Array, check_finite, convert_depth, has_alpha, with_format_of
 from pmedit.core.limits import check_memory
@@ -13,7 +14,6 @@ from pmedit.edits.common.result import Denoised
 from pmedit.edits.denoising.bm3d import BYTES_PER_PIXEL, denoise_in_place, estimate_noise, noise_sigma
 from pmedit.edits.denoising.nl_means import DenoiseOptions
 from pmedit.edits.video.lazy_result import EditedFrame
-from pmedit.edits.video.shots import windows
 from pmedit.edits.video.tuning import VideoDenoisingTuning
 
 WINDOW_PIXELS = 16_000_000  # in all frames of a window, to limit memory

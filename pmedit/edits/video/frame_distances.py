@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmedit.analysis.motion.shots import detect_shots
 from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.core.video import FrameStream
-from pmedit.edits.video.shots import detect_shots
 from pmedit.edits.video.tuning import SummaryTuning
 
 

@@ -1,12 +1,13 @@
 """Inpaint a video one window at a time. A window starts with frames that are already filled, so the fill continues."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
+from pmedit.analysis.motion.shots import Window, windows
 from pmedit.core import context
-from pmedit.core.image import Array, as_3d, check_finite, is_cmyk, round_to
+from pmedit.core.image import as_3d, check_finite, is_cmyk, round_to
 from pmedit.core.limits import check_memory
 from pmedit.core.regions import bounding_box
 from pmedit.core.search_options import SearchOptions
@@ -14,7 +15,6 @@ from pmedit.core.video import FrameStream, MaskStream
 from pmedit.edits.common.result import Result
 from pmedit.edits.video.completion import VideoROI, complete
 from pmedit.edits.video.lazy_result import EditedFrame, field_of_pixels
-from pmedit.edits.video.shots import Window, windows
 from pmedit.edits.video.tuning import VideoInpaintingTuning
 from pmedit.engine.image.buffer import ImageBuffer
 
@@ -23,16 +23,14 @@ FRAME_COPIES = 3  # for the memory estimate
 EXTRA_BYTES_PER_PIXEL = 8
 
 
-def inpainted_frames(
-    stream: FrameStream, masks: MaskStream, hole_in: Callable[..., Array], options: SearchOptions
-) -> Iterator[EditedFrame]:
-    """Yield the filled frames. `hole_in(frame, mask)` returns the pixels of a frame that are to be filled."""
+def inpainted_frames(stream: FrameStream, holes: MaskStream, options: SearchOptions) -> Iterator[EditedFrame]:
+    """Yield the filled frames."""
     tuning = VideoInpaintingTuning.current()
     _, height, width, channels = stream.shape
     length = int(np.clip(WINDOW_PIXELS // (height * width), tuning.min_window_frames, tuning.max_window_frames))
     bytes_per_pixel = FRAME_COPIES * channels * stream.dtype.itemsize + EXTRA_BYTES_PER_PIXEL
     check_memory(min(length, len(stream)) * height * width * bytes_per_pixel, "image")
-    items = ((frame, hole_in(frame, mask)) for frame, mask in zip(stream, masks(), strict=True))
+    items = zip(stream, holes(), strict=True)
     changed = False
     for window in windows(items, length, tuning.frames_behind, length // 3):
         to_fill = slice(window.start, window.stop)

@@ -50,7 +50,7 @@ def retarget_video(video: Array, request: RetargetRequest, options: SearchOption
     stream = normalized.stream
     edit: EditedFrames = partial(_unchanged_frames, stream)
     if request.remove is not None:
-        edit = partial(inpainted_frames, stream, remove, lambda _, mask: mask, options.for_inner_edit())
+        edit = partial(inpainted_frames, stream, remove, options.for_inner_edit())
     if request.shape != stream.shape[1:3]:
         edit = partial(_resized_frames, edit, stream, [protect, remove], request, options)
     if count < len(stream):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
+from pmedit.analysis.motion.shots import downscale_to_rgb, gray_frames, windows
 from pmedit.analysis.motion.video_flow import camera_motion, estimate_flow
 from pmedit.core import context
 from pmedit.core.image import Array
@@ -14,7 +15,6 @@ from pmedit.core.resize import resize
 from pmedit.core.video import FrameStream, MaskStream
 from pmedit.edits.common.masked_image import feature_pyramid, fully_known
 from pmedit.edits.common.saliency import saliency_of
-from pmedit.edits.video.shots import downscale_to_rgb, gray_frames, windows
 from pmedit.edits.video.tuning import VideoRetargetingTuning
 from pmedit.engine.motion.optical_flow import FORWARD
 

@@ -6,15 +6,6 @@ from pmedit.core.tuning import ByEffort, Tuning
 
 
 @dataclass(frozen=True)
-class ShotTuning(Tuning):
-    """A "change" is the mean absolute difference between the thumbnails of consecutive frames, in levels."""
-
-    thumbnail_shape: tuple[int, int] = 12, 16
-    min_change: float = 10.0  # a smaller change is never a cut
-    min_ratio: float = 2.5  # of the change at a cut to the changes just before and after the cut
-
-
-@dataclass(frozen=True)
 class VideoInpaintingTuning(Tuning):
     """A squared color step is in units of the largest step that blending hides; see `seam_weights`."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from pmedit.core.color import common_format, convert_like
 from pmedit.core.errors import FileError, dimensions
@@ -37,7 +38,8 @@ def read_sequence(paths: Sequence[str], read: Callable[[str], Array], alike: boo
             yield Picture(as_3d(image), metadata)
 
     metadata = replace(metadata_of(template), contents=contents)
-    return FrameStream((len(paths), *size, channels), template.dtype, metadata, read_frames)
+    names = tuple(Path(path).stem for path in paths)
+    return FrameStream((len(paths), *size, channels), template.dtype, metadata, read_frames, names)
 
 
 def _common_format(*frames: Array) -> Array:

@@ -4,6 +4,7 @@ import itertools
 import statistics
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,16 @@ import numpy as np
 from pmedit.core.color import as_srgb, rgb2gray, split_alpha
 from pmedit.core.image import Array, convert_depth, is_cmyk
 from pmedit.core.resize import resize
-from pmedit.edits.video.tuning import ShotTuning
+from pmedit.core.tuning import Tuning
+
+
+@dataclass(frozen=True)
+class ShotTuning(Tuning):
+    """A "change" is the mean absolute difference between the thumbnails of consecutive frames, in levels."""
+
+    thumbnail_shape: tuple[int, int] = 12, 16
+    min_change: float = 10.0  # a smaller change is never a cut
+    min_ratio: float = 2.5  # of the change at a cut to the changes just before and after the cut
 
 
 class Window(NamedTuple):

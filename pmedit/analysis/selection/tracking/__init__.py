@@ -1,0 +1,1 @@
+"""Tracking: following an object's mask through the frames of a video."""

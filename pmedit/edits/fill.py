@@ -7,7 +7,7 @@ from typing import Annotated, Unpack
 
 import numpy as np
 
-from pmedit.analysis.selection.clips import has_marks, video_regions
+from pmedit.analysis.selection.clips import frames_during, has_marks, video_regions
 from pmedit.analysis.selection.regions import region_of
 from pmedit.analysis.selection.written import takes_written_regions
 from pmedit.core import context, options
@@ -111,8 +111,8 @@ def fill(
     """Remove an object by inpainting its region from the rest of the image, or from other frames of a video.
 
     Give a --box around the object, and --shadow if it casts one. A mask or a shape must cover the
-    whole object and a few pixels more. A video takes one mask, or one
-    for each frame. The options --copy-from, --source, --labels, --line, --extend and --variants
+    whole object and a few pixels more. In a video, add --track for a moving
+    object, or give a mask for each frame. The options --copy-from, --source, --labels, --line, --extend and --variants
     are for still images only.
     """
     allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, shared)
@@ -131,7 +131,9 @@ def fill(
         check_patch_frames(len(stream), patch_frames, "image")
         holes = video_regions(stream, mask, shared, removing=True)
         video = NormalizedVideo(stream)
-        edit = partial(inpainted_frames, video.stream, holes, search_options)
+        # Outside --during, a tracked object is still there, and it would be copied as background.
+        span = frames_during(shared, len(stream)) if shared["track"] else None
+        edit = partial(inpainted_frames, video.stream, holes, search_options, span)
         return video_result(image, stream, video.restored(edit))
     check_image(image, "image")
 

@@ -41,7 +41,7 @@ def video_regions(
 
 def video_marks(stream: FrameStream, mask: Array | FrameStream | None, shared: Options) -> MarkStream:
     """Like `marked_region`, for each frame."""
-    span, ids, shared = _span(shared, len(stream)), shared["mask_id"], {**shared, "mask_id": ()}
+    span, ids, shared = frames_during(shared, len(stream)), shared["mask_id"], {**shared, "mask_id": ()}
     if shared["track"]:
         from pmedit.analysis.selection.tracking.following import tracked_marks
         from pmedit.analysis.selection.tracking.key_frames import key_masks
@@ -61,7 +61,7 @@ def video_marks(stream: FrameStream, mask: Array | FrameStream | None, shared: O
     return _remembered(find, span, len(stream))
 
 
-def _span(shared: Options, count: int) -> range:
+def frames_during(shared: Options, count: int) -> range:
     first, last = shared["during"] or (0, count - 1)
     if last >= count:
         raise InputError(f"{first},{last} goes past the end of the video, whose frames are 0 to {count - 1}.", "during")

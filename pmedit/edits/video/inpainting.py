@@ -1,6 +1,7 @@
 """Inpaint a video one window at a time. A window starts with frames that are already filled, so the fill continues."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -23,26 +24,35 @@ FRAME_COPIES = 3  # for the memory estimate
 EXTRA_BYTES_PER_PIXEL = 8
 
 
-def inpainted_frames(stream: FrameStream, holes: MaskStream, options: SearchOptions) -> Iterator[EditedFrame]:
-    """Yield the filled frames."""
+def inpainted_frames(
+    stream: FrameStream, holes: MaskStream, options: SearchOptions, span: range | None = None
+) -> Iterator[EditedFrame]:
+    """Yield the filled frames. Those outside `span` are neither changed nor copied from."""
     tuning = VideoInpaintingTuning.current()
     _, height, width, channels = stream.shape
     length = int(np.clip(WINDOW_PIXELS // (height * width), tuning.min_window_frames, tuning.max_window_frames))
     bytes_per_pixel = FRAME_COPIES * channels * stream.dtype.itemsize + EXTRA_BYTES_PER_PIXEL
     check_memory(min(length, len(stream)) * height * width * bytes_per_pixel, "image")
     items = zip(stream, holes(), strict=True)
-    changed = False
-    for window in windows(items, length, tuning.frames_behind, length // 3):
+    changed, span = False, span or range(len(stream))
+    yield from _unchanged(itertools.islice(items, span.start))
+    for window in windows(itertools.islice(items, len(span)), length, tuning.frames_behind, length // 3):
+        window = window._replace(first_frame=window.first_frame + span.start)
         to_fill = slice(window.start, window.stop)
         with context.step(*window.progress_range(len(stream))):
             if any(hole.any() for _, hole in window.items[to_fill]):
                 edited, changed = _inpaint_window(window, options), True
             else:
-                edited = [EditedFrame(frame, as_3d(frame), hole) for frame, hole in window.items[to_fill]]
+                edited = list(_unchanged(window.items[to_fill]))
         yield from edited
         del edited, window  # free this window before the next is read
+    yield from _unchanged(items)
     if not changed:
         context.warn("the region is empty, so nothing was changed.")
+
+
+def _unchanged(items: Iterable[tuple[Array, Array]]) -> Iterator[EditedFrame]:
+    return (EditedFrame(frame, as_3d(frame), hole) for frame, hole in items)
 
 
 def _inpaint_window(window: Window, options: SearchOptions) -> list[EditedFrame]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pmedit.analysis.motion.shots import Window, windows
 from pmedit.core import context
-from pmedit.core.image import as_3d, check_finite, is_cmyk, round_to
+from pmedit.core.image import Array, as_3d, check_finite, is_cmyk, round_to
 from pmedit.core.limits import check_memory
 from pmedit.core.regions import bounding_box
 from pmedit.core.search_options import SearchOptions

@@ -1,6 +1,9 @@
 """The parts of an image that are cut, and their colors."""
 
+import math
+
 import numpy as np
+from scipy import ndimage
 
 from pmedit.core.image import Array, Rectangle
 from pmedit.core.resize import resize
@@ -16,10 +19,19 @@ def bounds_of(mask: Array) -> Rectangle:
     return int(columns[0]), int(rows[0]), int(columns[-1]) + 1, int(rows[-1]) + 1
 
 
+def grown(box: Rectangle, margin: float, shape: tuple[int, ...]) -> tuple[int, int, int, int]:
+    """The rectangle with a margin, in whole pixels, and clipped to an image of this shape."""
+    left, top = (max(math.floor(edge - margin), 0) for edge in box[:2])
+    return left, top, min(math.ceil(box[2] + margin), shape[1]), min(math.ceil(box[3] + margin), shape[0])
+
+
 def window_around(box: Rectangle, margin: float, shape: tuple[int, ...]) -> Window:
-    left, top, right, bottom = box
-    rows = slice(max(int(top - margin), 0), min(int(np.ceil(bottom + margin)), shape[0]))
-    return rows, slice(max(int(left - margin), 0), min(int(np.ceil(right + margin)), shape[1]))
+    left, top, right, bottom = grown(box, margin, shape)
+    return slice(top, bottom), slice(left, right)
+
+
+def overlap(box: Rectangle, other: Rectangle) -> bool:
+    return box[0] < other[2] and other[0] < box[2] and box[1] < other[3] and other[1] < box[3]
 
 
 def opponent_colors(rgb: Array) -> Array:
@@ -34,3 +46,18 @@ def resize_mask(mask: Array, shape: tuple[int, ...]) -> Array:
 
 def dilate(mask: Array, radius: int) -> Array:
     return dilate_square(mask[None], radius)[0]
+
+
+def side_of(box: Rectangle) -> float:
+    """The side of a square of the same area."""
+    return math.sqrt((box[2] - box[0]) * (box[3] - box[1]))
+
+
+def pieces_of(mask: Array) -> Array:
+    """Number the connected pieces of a mask, from 1. Pixels that touch at a corner are connected."""
+    return ndimage.label(mask, np.ones((3, 3)))[0]
+
+
+def pieces_holding(mask: Array, seeds: Array) -> Array:
+    pieces = pieces_of(mask)
+    return np.isin(pieces, np.unique(pieces[mask & seeds]))

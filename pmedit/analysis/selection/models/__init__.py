@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from typing import Literal
 
 from pmedit.analysis.selection.prompt import Prompt
+from pmedit.core import context
 from pmedit.core.errors import OptionError
 from pmedit.core.image import Array
 
@@ -40,8 +41,10 @@ def find_named(rgb: Array, names: Sequence[str], model: str | None) -> list[Arra
         labels.resolve(names, labels.COCO)  # a typing mistake is worth knowing before anything is installed
     _check_installed("object")
     wanted = labels.resolve(names, loading.known_labels(model))
-    boxes = detecting.find_boxes(rgb, wanted, loading.detector(model))
-    return segmenting.segment_instances(rgb, boxes, loading.segmenter(model)) if boxes else []
+    with context.step(0, 0.5):
+        instances = detecting.find_instances(rgb, wanted, loading.detector(model))
+    with context.step(0.5, 1):
+        return segmenting.segment_instances(rgb, instances, loading.segmenter(model)) if instances else []
 
 
 def _check_installed(about: str) -> None:

@@ -17,6 +17,12 @@ COCO = re.split(
     surfboard, teddy bear, tennis racket, tie, toaster, toilet, toothbrush, traffic light, train, truck, tv, umbrella,
     vase, wine glass, zebra""",
 )
+# What a person wears, holds or stands on, and would leave floating in the air.
+CARRIED = re.split(
+    r",\s+",
+    """backpack, baseball bat, baseball glove, cell phone, handbag, skateboard, skis, snowboard, suitcase, surfboard,
+    tennis racket, tie, umbrella""",
+)
 SYNONYMS = {
     "ball": "sports ball",
     "bike": "bicycle",

@@ -20,7 +20,7 @@ def object_in_box(view: View, box: Rectangle, prompt: Prompt) -> Answer:
         allowed &= view.cells_of(prompt.rough)
 
     def score(answer: Answer) -> float:
-        return answer.quality * np.count_nonzero(answer.mask & allowed) / max(answer.area, 1)
+        return answer.quality * int((answer.mask & allowed).sum()) / max(answer.area, 1)
 
     return _corrected(view, max(answers, key=score), start, prompt.points, prompt.not_points)
 
@@ -61,7 +61,7 @@ def _belongs_to(own: Answer, other: Answer) -> bool:
     if not own.area or not (dilate(own.mask, 2) & other.mask).any():
         return False
     overlaps = np.count_nonzero(own.mask & other.mask) > tuning.min_part * min(own.area, other.area)
-    return overlaps or own.stability < tuning.vague_below or own.area > tuning.max_neighbor * other.area
+    return bool(overlaps) or own.stability < tuning.vague_below or own.area > tuning.max_neighbor * other.area
 
 
 def _corrected(
@@ -74,8 +74,10 @@ def _corrected(
         return missed + [point for point in not_points if view.covers(answer, point)]
 
     while fresh := [point for point in mistakes(answer) if point not in (*asked.points, *asked.not_points)]:
-        kind = "points" if fresh[0] in points else "not_points"
-        asked = asked._replace(**{kind: (*getattr(asked, kind), fresh[0])})
+        if fresh[0] in points:
+            asked = asked._replace(points=(*asked.points, fresh[0]))
+        else:
+            asked = asked._replace(not_points=(*asked.not_points, fresh[0]))
         answers = [*view.ask(asked, False, answer.logits), *view.ask(asked, False)]
         answer = min(answers, key=lambda answer: len(mistakes(answer)))
     for point in mistakes(answer):  # the user has the last word: add or remove the smallest part at that point

@@ -1,46 +1,104 @@
 """Turns prompts into full-size masks."""
 
+import functools
+import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
+from pmedit.analysis.selection.models.detecting import Instance
 from pmedit.analysis.selection.models.prompting import object_in_box, objects_at_points
 from pmedit.analysis.selection.models.tuning import ModelTuning
-from pmedit.analysis.selection.models.views import CELLS, Answer, View, holds, shared_windows, whole, window_for
+from pmedit.analysis.selection.models.views import CELLS, Answer, View, extent, holds, shared_windows, whole, window_for
 from pmedit.analysis.selection.prompt import Point, Prompt
+from pmedit.core import context
 from pmedit.core.image import Array, Rectangle
-from pmedit.core.regions import bounding_box
+from pmedit.core.regions import Box, bounding_box, dilate
 
 if TYPE_CHECKING:
     from pmedit.analysis.selection.models.networks import Segmenter
 
 
+class Outline(NamedTuple):
+    """An object's full-size mask, in a window around it."""
+
+    window: Box
+    inside: Array
+
+
 def segment(rgb: Array, prompt: Prompt, segmenter: "Segmenter") -> Array:
-    mask = np.zeros(rgb.shape[:2], bool)
-    if prompt.box or prompt.rough is not None:
-        if prompt.rough is not None and not prompt.rough.any():
-            return mask
-        box = prompt.box or _box_around(prompt.rough)
+    if prompt.rough is not None and not prompt.box:
+        if not prompt.rough.any():
+            return _union([], rgb.shape)
+        rows, columns = bounding_box(prompt.rough)
+        prompt = prompt._replace(box=(columns.start, rows.start, columns.stop, rows.stop))
+    if box := prompt.box:
         view = View(rgb, window_for(box, rgb.shape), segmenter)
         prompt = _seen_in(view, prompt)
-        _draw(mask, rgb, view, object_in_box(view, box, prompt), prompt._replace(box=box))
-        return mask
-    overview = View(rgb, whole(rgb.shape), segmenter)
+        return _union([_outline(rgb, view, object_in_box(view, box, prompt), prompt)], rgb.shape)
+    overview, outlines = View(rgb, whole(rgb.shape), segmenter), []
     for answer, points in objects_at_points(overview, prompt):
         own = Prompt(None, points, prompt.not_points)
-        _draw(mask, rgb, *_closer(rgb, overview, answer, own, segmenter), own)
+        outlines.append(_outline(rgb, *_closer(rgb, overview, answer, own, segmenter), own))
+    return _union(outlines, rgb.shape)
+
+
+def segment_instances(rgb: Array, instances: Sequence[Instance], segmenter: "Segmenter") -> list[Array]:
+    """A mask for each detected object, with what it carries. A detection of part of another is merged with it."""
+    windows = shared_windows([_with_slack(instance, rgb.shape) for instance in instances], rgb.shape)
+    views = {window: View(rgb, window, segmenter) for window in dict.fromkeys(windows)}
+
+    @functools.cache
+    def outline_of(box: Rectangle, view: View) -> Outline:
+        answer = object_in_box(view, box, Prompt())
+        return _outline(rgb, view, answer, Prompt(_with_slack(Instance(box), rgb.shape)))
+
+    groups: list[list[Outline]] = []
+    for done, (instance, window) in enumerate(zip(instances, windows, strict=True)):
+        context.progress(done / len(instances))
+        if not (body := outline_of(instance.box, views[window])).inside.any():
+            continue
+        things = [outline_of(box, views[window]) for box in instance.carried]
+        reach = Outline(body.window, dilate(body.inside, math.ceil(2 * views[window].cell)))
+        parts = [body, *(thing for thing in things if _common_area(reach, thing))]
+        if same := next((group for group in groups if _is_same_object(group[0], body)), None):
+            same.extend(parts)
+        else:
+            groups.append(parts)
+    return [_union(group, rgb.shape) for group in groups]
+
+
+def _with_slack(instance: Instance, shape: tuple[int, ...]) -> Rectangle:
+    """A box that surely holds a detected object and what it carries."""
+    boxes, slack = np.array([instance.box, *instance.carried]), ModelTuning.current().box_slack * extent(instance.box)
+    (left, top), (right, bottom) = boxes[:, :2].min(axis=0) - slack, boxes[:, 2:].max(axis=0) + slack
+    return max(left, 0), max(top, 0), min(right, shape[1]), min(bottom, shape[0])
+
+
+def _is_same_object(first: Outline, second: Outline) -> bool:
+    return _common_area(first, second) > min(int(first.inside.sum()), int(second.inside.sum())) / 2
+
+
+def _common_area(first: Outline, second: Outline) -> int:
+    spans = [(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first.window, second.window, strict=True)]
+    (top, bottom), (left, right) = spans
+    if top >= bottom or left >= right:
+        return 0
+
+    def part(outline: Outline) -> Array:
+        y, x = (span.start for span in outline.window)
+        return outline.inside[top - y : bottom - y, left - x : right - x]
+
+    return int(np.count_nonzero(part(first) & part(second)))
+
+
+def _union(outlines: Sequence[Outline], shape: tuple[int, ...]) -> Array:
+    mask = np.zeros(shape[:2], bool)
+    for window, inside in outlines:
+        mask[window] |= inside
     return mask
-
-
-def segment_instances(rgb: Array, boxes: Sequence[Rectangle], segmenter: "Segmenter") -> list[Array]:
-    masks = [np.zeros(rgb.shape[:2], bool) for _ in boxes]
-    windows = shared_windows(boxes, rgb.shape)
-    for done, (window, box, mask) in enumerate(sorted(zip(windows, boxes, masks), key=lambda item: item[0])):
-        view = View(rgb, window, segmenter)
-        _draw(mask, rgb, view, object_in_box(view, box, Prompt()), Prompt())
-    return masks
 
 
 def _closer(rgb: Array, view: View, answer: Answer, prompt: Prompt, segmenter: "Segmenter") -> tuple[View, Answer]:
@@ -57,11 +115,11 @@ def _closer(rgb: Array, view: View, answer: Answer, prompt: Prompt, segmenter: "
     return (close, sharper) if agrees else (view, answer)
 
 
-def _draw(mask: Array, rgb: Array, view: View, answer: Answer, prompt: Prompt) -> None:
-    """Add an answer to a full-size mask, but only inside the prompt's box and rough mask."""
+def _outline(rgb: Array, view: View, answer: Answer, prompt: Prompt) -> Outline:
+    """An answer at full size, but only inside the prompt's box and rough mask."""
     tuning, logits = ModelTuning.current(), _without_specks(view, answer, prompt)
     if not (logits > 0).any():
-        return
+        return Outline(np.s_[0:0, 0:0], np.zeros((0, 0), bool))
     left, top, right, bottom = bounds = view.bounds_of(logits > 0, 6)
     window = np.s_[top:bottom, left:right]
     inside = view.mask_in(bounds, logits)
@@ -74,7 +132,7 @@ def _draw(mask: Array, rgb: Array, view: View, answer: Answer, prompt: Prompt) -
         inside &= ((box[1] < y + 1) & (y < box[3])) & ((box[0] < x + 1) & (x < box[2]))
     if prompt.rough is not None:
         inside &= prompt.rough[window]
-    mask[window] |= inside
+    return Outline(window, inside)
 
 
 def _without_specks(view: View, answer: Answer, prompt: Prompt) -> Array:
@@ -101,8 +159,3 @@ def _seen_in(view: View, prompt: Prompt) -> Prompt:
         return tuple(point for point in points if holds(view.bounds, (*point, *point)))
 
     return prompt._replace(points=seen(prompt.points), not_points=seen(prompt.not_points))
-
-
-def _box_around(mask: Array) -> Rectangle:
-    rows, columns = bounding_box(mask)
-    return columns.start, rows.start, columns.stop, rows.stop

@@ -19,6 +19,19 @@ class ModelTuning(Tuning):
     min_part: float = 0.15  # of the largest answer's area
     max_neighbor: float = 4.0  # a clicked object next to another is separate if it is at most this many times larger
 
+    # Detection.
+    detection_side: int = 800  # the shorter side of the image that the detector sees
+    mirrored_side: int = 512  # the same for the second pass, on the mirror image
+    min_score: float = 0.45  # the mean probability of the two passes
+    same_iou: float = 0.5  # boxes of the two passes that overlap more show the same object
+    duplicate_iou: float = 0.7
+    tile_above: float = 1.5  # tiles are searched too if the image is this many times larger than the detector sees
+    tile_overlap: float = 0.2
+    tile_weight: float = 0.5  # on the probabilities in a tile
+    min_carried_score: float = 0.3
+    max_carried: float = 1.2  # the longer side of a carried thing, over that of its person
+    box_slack: float = 0.1  # an object may reach beyond its detected box by this share of the box's longer side
+
     # Finishing. A speck or a pinhole is small, and the model is not sure of it.
     speck_share: float = 0.03  # of the object's area
     speck_logit: float = 2.5

@@ -37,7 +37,7 @@ class Answer(NamedTuple):
     @property
     def stability(self) -> float:
         """Near 1 if the mask hardly changes with the threshold (Kirillov et al. 2023)."""
-        return np.count_nonzero(self.logits > 1) / max(np.count_nonzero(self.logits > -1), 1)
+        return int((self.logits > 1).sum()) / max(int((self.logits > -1).sum()), 1)
 
 
 class View:
@@ -46,7 +46,7 @@ class View:
     def __init__(self, rgb: Array, bounds: Bounds, segmenter: "Segmenter") -> None:
         left, top, right, bottom = self.bounds = bounds
         self.origin, self.size = np.array([left, top]), np.array([right - left, bottom - top])
-        self.cell = float(self.size.max() / CELLS)  # in pixels
+        self.cell = extent(bounds) / CELLS  # in pixels
         self._segmenter = segmenter
         self._encoding: Any = segmenter.encode(rgb[top:bottom, left:right])
 
@@ -90,7 +90,7 @@ def whole(shape: tuple[int, ...]) -> Bounds:
 def window_for(box: Rectangle, shape: tuple[int, ...]) -> Bounds:
     """The part of the image to encode for an object. Windows lie on a grid, so that similar boxes share one."""
     tuning, longest = ModelTuning.current(), max(shape[:2])
-    steps = math.floor(2 * math.log2(longest / max(tuning.window_ratio * _extent(box), tuning.min_window)))
+    steps = math.floor(2 * math.log2(longest / max(tuning.window_ratio * extent(box), tuning.min_window)))
     if steps < 2:
         return whole(shape)
     side = round(longest / 2 ** (steps / 2))
@@ -107,11 +107,11 @@ def window_for(box: Rectangle, shape: tuple[int, ...]) -> Bounds:
 def shared_windows(boxes: Sequence[Rectangle], shape: tuple[int, ...]) -> list[Bounds]:
     """A window for each box, with few different ones. Larger objects choose first."""
     tuning, windows, chosen = ModelTuning.current(), list[Bounds](), {}
-    for box in sorted(boxes, key=_extent, reverse=True):
+    for box in sorted(boxes, key=extent, reverse=True):
         own = window_for(box, shape)
-        finest = min((window for window in windows if holds(window, box)), key=_extent, default=None)
-        wanted = max(2 * _extent(own), _extent(box) * CELLS / tuning.enough_cells)
-        if finest is None or _extent(finest) > wanted:
+        finest = min((window for window in windows if holds(window, box)), key=extent, default=None)
+        wanted = max(2 * extent(own), extent(box) * CELLS / tuning.enough_cells)
+        if finest is None or extent(finest) > wanted:
             finest = own if len(windows) < tuning.max_windows else finest or whole(shape)
             windows.append(finest)
         chosen[box] = finest
@@ -122,5 +122,5 @@ def holds(outer: Rectangle, inner: Rectangle) -> bool:
     return outer[0] <= inner[0] and outer[1] <= inner[1] and inner[2] <= outer[2] and inner[3] <= outer[3]
 
 
-def _extent(box: Rectangle) -> float:
+def extent(box: Rectangle) -> float:
     return max(box[2] - box[0], box[3] - box[1])

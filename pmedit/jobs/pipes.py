@@ -22,7 +22,7 @@ from pmedit.jobs import running
 from pmedit.jobs.batches import expand_batch, is_batch
 from pmedit.jobs.job import PIPE, Job, Setting
 from pmedit.jobs.output_formats import format_of
-from pmedit.jobs.outputs import RESULT_SUFFIXES, output_files
+from pmedit.jobs.outputs import RESULT_SUFFIXES, output_files, selects_in_video
 from pmedit.jobs.running import Report
 from pmedit.jobs.staging import Staging
 
@@ -92,6 +92,8 @@ def _check_options(job: Job) -> None:
 def _output_format(job: Job) -> str:
     """Choose the format of standard output: --format, or else the one that an output folder would get."""
     suffix = ".gif" if job.result_kind == "animation" else RESULT_SUFFIXES.get(job.result_kind, "")
+    if selects_in_video(job):
+        suffix = ""
     name: str | None = job.option("format") or suffix[1:] or format_of(job.subject_path)
     if not name and os.path.isfile(job.subject_path):  # noqa: PTH113 (it never raises)
         with opened(job.subject_path) as file:

@@ -79,9 +79,10 @@ def test_commands_write_to_standard_output(pipe, line, format):
     assert Image.open(io.BytesIO(out)).format == format
 
 
-def test_an_animation_stays_one(pipe):
+@pytest.mark.parametrize("line", [FILL, "select --mask-color white --tolerance 128"])
+def test_an_animation_stays_one(pipe, line):
     pmedit.write("in.gif", np.array([np.roll(pmedit.read("park.png"), shift, 1) for shift in range(3)]))
-    assert Image.open(io.BytesIO(pipe(f"{FILL} - -o -", "in.gif")[1])).n_frames == 3
+    assert Image.open(io.BytesIO(pipe(f"{line} - -o -", "in.gif")[1])).n_frames == 3
 
 
 def test_standard_input_is_named_stdin_in_a_folder(pipe):

@@ -9,7 +9,7 @@ from pmedit.analysis.findings import pluralize
 from pmedit.cli import interrupts, messages, progress
 from pmedit.core import context
 from pmedit.core.errors import Error
-from pmedit.jobs import pipes, running, stamps
+from pmedit.jobs import pipes, running, selectors, stamps
 from pmedit.jobs.batches import Batch, expand_batch
 from pmedit.jobs.job import Job
 
@@ -22,6 +22,9 @@ def run(job: Job) -> int:
             return _run_piped(job)
         with context.listening(progress.ListenerWithoutBar()):
             batch = expand(job)
+        if batch.many and job.option("cluster") in (None, "local"):
+            with progress.show(job.title, quiet=True):
+                selectors.download_models(job)
         if stamps.needs_first_pass(batch):
             with progress.show(f"{job.title}: finding the stamp", job.option("quiet")):
                 batch = stamps.with_stamp(batch)

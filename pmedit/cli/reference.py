@@ -72,6 +72,7 @@ With `-o -`, so does this line; see [Pipes](batch.md#pipes).
 | `error` | The error message, if the job failed |
 | `skipped` | True if `--skip-existing` skipped the job. The report then has no outputs and no findings |
 | `sigma` | The noise level that `denoise` was given or estimated, in 8-bit levels |
+| `selector` | `cut` or `model`: the one that ran, if the job found objects. See [Models](models.md) |
 | `matches`, `clones`, `axes`, `lattices` | What was [found](finding.md), best first |
 
 | Exit code | Meaning |

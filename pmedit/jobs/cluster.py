@@ -17,6 +17,7 @@ from pmedit.jobs import running
 from pmedit.jobs.job import Job
 from pmedit.jobs.processes import KILLED, shielding_children
 from pmedit.jobs.running import Pool, Report
+from pmedit.jobs.selectors import default_workers
 from pmedit.jobs.staging import Staging
 
 CONNECT_SECONDS = 5
@@ -42,7 +43,7 @@ def cluster_pool(address: str, job: Job) -> Iterator[Pool]:
         scheduler = address
         if address == "local":
             cpus = job.option("threads") or allowed_cpus()
-            count = job.option("jobs") or cpus
+            count = job.option("jobs") or default_workers(job, cpus)
             threads = max(cpus // count, 1)
             with shielding_children():
                 local = distributed.LocalCluster(n_workers=count, threads_per_worker=1, memory_limit=0, **LOCAL_OPTIONS)

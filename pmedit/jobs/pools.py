@@ -13,6 +13,7 @@ from pmedit.jobs.cluster import cluster_pool
 from pmedit.jobs.job import Job
 from pmedit.jobs.processes import process_pool
 from pmedit.jobs.running import Pool, Report
+from pmedit.jobs.selectors import default_workers
 from pmedit.jobs.staging import Staging
 
 MAX_SERIAL_JOBS = 3  # starting a process takes about as long as running three small jobs
@@ -21,7 +22,10 @@ MAX_SERIAL_JOBS = 3  # starting a process takes about as long as running three s
 def run_batch(batch: Batch) -> Generator[Report, None, None]:
     """Run a batch and yield each job's report as soon as it is done. Commit each report before taking the next."""
     cpus = batch.job.option("threads") or allowed_cpus()
-    count = min(batch.job.option("jobs") or (cpus if len(batch) > MAX_SERIAL_JOBS else 1), len(batch))
+    count = min(
+        batch.job.option("jobs") or (default_workers(batch.job, cpus) if len(batch) > MAX_SERIAL_JOBS else 1),
+        len(batch),
+    )
     if address := batch.job.option("cluster"):
         yield from _run_in_pool(batch, cluster_pool(address, batch.job))
     elif count > 1:

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import os
 import re
 import unicodedata
 from dataclasses import replace
@@ -19,6 +20,7 @@ from pmedit.jobs import lenient_yaml, recipe_paths
 from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, parameters_for
 from pmedit.jobs.job import PIPE, Job, Setting, region_instead
 from pmedit.jobs.lenient_yaml import Entry, Section
+from pmedit.jobs.selectors import selector_of
 
 VERSION = 1
 MAX_MEGABYTES = 1
@@ -62,6 +64,11 @@ def recipe_text(job: Job, path: str) -> str:
         if parameter.is_path:
             paths = [_saved_path(item, job.settings[name], path) for item in job.items(name)]
             recipe[parameter.key] = paths if parameter.repeated or len(paths) > 1 else paths[0]
+        elif name == "selector":
+            if selector := selector_of(job):  # not "auto", which depends on what is installed
+                recipe[parameter.key] = selector
+        elif name == "model" and given and Path(job.option(name)).is_dir():
+            recipe[parameter.key] = recipe_paths.make_relative(job.option(name), path)
         elif isinstance(value := job.option(name), int | float | str):
             if given or value is not False:
                 recipe[parameter.key] = value
@@ -191,6 +198,9 @@ def _parse_value(entry: Entry, parameter: Parameter, recipe: str) -> Any:
     if _has_section(value):
         advice = "Check the indentation, and put quotes around text with { or : in it."
         raise ValueError(f"takes a value, not keys. {advice}")
+    if parameter.name == "model" and isinstance(value, str):
+        folder = recipe_paths.resolve(value, recipe)
+        return folder if os.path.isdir(folder) else value  # noqa: PTH112 (it never raises)
     if not parameter.is_path:
         return value
     paths = value if parameter.many and isinstance(value, list) else [value]

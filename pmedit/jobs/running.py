@@ -23,6 +23,7 @@ from pmedit.jobs.frames import input_files
 from pmedit.jobs.job import Job
 from pmedit.jobs.outputs import all_outputs, output_files
 from pmedit.jobs.safety import check_media_types, check_outputs, file_identity, protected_originals
+from pmedit.jobs.selectors import reported_selector
 from pmedit.jobs.staging import Staging
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ class Report:
     verdict: str | None = None  # a sentence about what was found, or about the noise that was removed
     findings: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     sigma: float | None = None  # the standard deviation of the noise that was removed
+    selector: str | None = None  # the one that found objects
     staging: Staging = field(default_factory=Staging)  # holds the outputs until `commit`
 
     def as_json(self) -> dict[str, Any]:
@@ -61,6 +63,7 @@ class Report:
             "warnings": self.warnings,
             **self.findings,
             **({} if self.sigma is None else {"sigma": round(self.sigma, 2)}),
+            **({"selector": self.selector} if self.selector else {}),
             **({"skipped": True} if self.skipped else {}),
         } | ({"error": str(self.error)} if self.error else {})
 
@@ -142,7 +145,7 @@ def _execute(job: Job, staging: Staging, report: Report) -> None:
         subject = None if step.final else result.image
     if isinstance(result, LazyResult):
         result = result.sample_frame[1]
-    report.outputs = [file.path for file in files]
+    report.outputs, report.selector = [file.path for file in files], reported_selector(job)
     if isinstance(result, Denoised):
         report.sigma = result.sigma
         report.verdict = f"Removed noise of sigma {result.sigma:.1f}."

@@ -188,6 +188,7 @@ def test_a_recipe_has_these_keys():
     [
         ("fill park.png --mask mask.png -o a.png", 0, ""),
         ("denoise park.png -o a.png", 0, "sigma"),
+        ("select park.png --box 5,5,20,20 -o a.png", 0, "selector"),
         ("denoise park.png -o mask.png --no-nnf-picture --skip-existing", 0, "skipped"),
         ("fill gone.png --mask mask.png -o a.png", 1, "error"),
         ("fill park.png --mask mask.png -o a.png --seed many", 2, "error"),

@@ -35,16 +35,35 @@ def segment(rgb: Array, prompt: Prompt, model: str | None) -> Array:
 
 def find_named(rgb: Array, names: Sequence[str], model: str | None) -> list[Array]:
     """An (H, W) mask for each object that has one of these names."""
-    from pmedit.analysis.selection.models import detecting, labels, loading, segmenting
+    from pmedit.analysis.selection.models import detecting, loading, segmenting
 
-    if not model:
-        labels.resolve(names, labels.COCO)  # a typing mistake is worth knowing before anything is installed
-    _check_installed("object")
-    wanted = labels.resolve(names, loading.known_labels(model))
+    wanted = _labels_for(names, model)
     with context.step(0, 0.5):
         instances = detecting.find_instances(rgb, wanted, loading.detector(model))
     with context.step(0.5, 1):
         return segmenting.segment_instances(rgb, instances, loading.segmenter(model)) if instances else []
+
+
+def download(names: Sequence[str], model: str | None) -> None:
+    """Get the files for `segment`, and for `find_named` if there are names, without loading them."""
+    from pmedit.analysis.selection.models import loading, weights
+
+    if names:
+        _labels_for(names, model)
+    segmenter, detector = loading.chosen(model)
+    for name in (detector, segmenter) if names else (segmenter,):
+        weights.config_of(name)
+        weights.file_of(name, weights.WEIGHTS)
+
+
+def _labels_for(names: Sequence[str], model: str | None) -> set[str]:
+    from pmedit.analysis.selection.models import labels, loading
+
+    if model:  # its names cannot be read without the extra. The default's can, so a typing mistake is reported first
+        _check_installed("object")
+    wanted = labels.resolve(names, loading.known_labels(model))
+    _check_installed("object")
+    return wanted
 
 
 def _check_installed(about: str) -> None:

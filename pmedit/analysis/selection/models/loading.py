@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 DEFAULT_SEGMENTER, DEFAULT_DETECTOR = "facebook/sam2.1-hiera-tiny", "facebook/detr-resnet-50"
 SEGMENTER_TYPES, DETECTOR_TYPES = ("sam2", "sam2_video"), ("detr",)
-PEAK_BYTES = 1.5e9  # of a process that runs both default models
+PEAK_BYTES = 0.8e9  # what one default model adds to a process, with torch
 
 
 def chosen(model: str | None) -> tuple[str, str]:

@@ -45,16 +45,12 @@ def file_of(model: str, name: str) -> Path:
 def _download(model: str, name: str) -> str:
     import huggingface_hub as hub
 
-    try:
-        with _silenced_hub():
-            if name == WEIGHTS:
-                size = hub.get_hf_file_metadata(hub.hf_hub_url(model, name)).size or 0
-                context.announce(f"Downloading {model} ({size / 1e6:.0f} MB) from Hugging Face. This happens once.")
-            return str(hub.hf_hub_download(model, name))
-    except Exception as error:  # the client's errors have no common base, and they change with its HTTP library
-        if isinstance(error, context.Cancelled):
-            raise
-        raise FileError(_explain(error, name), model) from error
+    if name == WEIGHTS:
+        with _using_hub(model, name):
+            size = hub.get_hf_file_metadata(hub.hf_hub_url(model, name)).size or 0
+        context.announce(f"Downloading {model} ({size / 1e6:.0f} MB) from Hugging Face. This happens only once.")
+    with _using_hub(model, name):
+        return str(hub.hf_hub_download(model, name))
 
 
 def _explain(error: BaseException, name: str) -> str:
@@ -73,7 +69,8 @@ def _explain(error: BaseException, name: str) -> str:
 
 
 @contextmanager
-def _silenced_hub() -> Iterator[None]:
+def _using_hub(model: str, name: str) -> Iterator[None]:
+    """Keep the hub's client quiet, and explain its errors."""
     from huggingface_hub import utils
 
     logger, had_bars = logging.getLogger("huggingface_hub"), not utils.are_progress_bars_disabled()
@@ -83,6 +80,8 @@ def _silenced_hub() -> Iterator[None]:
         utils.disable_progress_bars()
     try:
         yield
+    except Exception as error:  # its errors have no common base, and they change with its HTTP library
+        raise FileError(_explain(error, name), model) from error
     finally:
         logger.setLevel(level)
         if had_bars:

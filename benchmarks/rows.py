@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from benchmarks import (
     batches,
+    blemishes,
     clones,
     commands,
     cutouts,
@@ -73,6 +74,8 @@ ROWS = {
         Row(clones.own_fills),
         Row(clones.clones_large),
         Row(symmetry.symmetry),
+        Row(blemishes.dust),
+        Row(blemishes.wire),
         Row(labels.labels),
         Row(objects.objects, ("cv2",)),
         Row(objects.viewpoints, ("cv2",)),

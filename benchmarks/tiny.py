@@ -107,6 +107,10 @@ def _write_stand_ins(folder: Path) -> None:
     for number in range(2):
         save(np.where(mask[..., None], ~photos[number], photos[number]), f"selection/grabcut/{number}.jpg")
         save(mask, f"selection/grabcut/{number}.truth.png")
+    save(photo, "film/cinestill50d.retouched.jpg", "film/cinestill50d.photoshop.jpg")
+    scratched = photo.copy()
+    scratched[::20, 100:130] = 255
+    save(scratched, "film/cinestill50d.jpg")
 
     for frame in range(12):
         save(photo[60:120, frame : frame + 108], f"video/bmx/frames/{frame:05}.jpg")

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
+from pmedit.analysis.selection.blemishes.disks import draw_disks
 from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.core.tuning import Tuning
@@ -36,14 +37,18 @@ class WireTuning(Tuning):
     segment_lengths: tuple[int, int] = (8, 40)
     noise: float = 1.0
     bend_cost: float = 0.25  # per squared pixel by which a segment's end leaves the line of the one before
-    flexible_length: int = 4  # of the segments that follow a crack
-    flexible_gain: float = 1.25  # a crooked path must be this much more visible than a smooth one
+    smooth_length: float = 1.5  # in segments
+    crooked_length: int = 4  # of the segments that follow a crack
+    crooked_bend_cost: float = 0.05
+    crooked_slope: float = 1.5
+    crooked_gain: float = 1.25  # a crooked path must be this much more visible than a smooth one
 
     # The mask.
-    min_visibility: float = 1.5
-    profile_length: int = 61  # the width is measured over this length
-    rim_level: float = 0.12  # the wire ends where its contrast falls to this fraction
-    margin: float = 0.75
+    min_visibility: float = 1.2
+    visibility_length: int = 9
+    profile_length: int = 40  # the width is measured over this length
+    rim_level: float = 0.15  # the wire ends where its contrast falls to this fraction
+    margin: float = 1.0
 
 
 class Curve(NamedTuple):
@@ -79,12 +84,23 @@ def find_wire(rgb: Array, trace: Array) -> Array:
         return np.zeros(rgb.shape[:2], bool)
     tuning = WireTuning.current()
     widths = [width for width in tuning.widths if width <= max(tuning.widths[2], tuning.max_width * max(rgb.shape))]
-    guide, reach = _guide(points, max(tuning.min_tolerance, tuning.tolerance * max(rgb.shape)))
+    tolerance = max(tuning.min_tolerance, tuning.tolerance * max(rgb.shape))
+    guide, reach = _guide(points, tolerance)
     length = int(np.clip(len(reach) // tuning.segments, *tuning.segment_lengths))
-    curve = _follow(rgb, guide, reach, widths, length)
-    if _visibility(rgb, curve, widths) < tuning.min_visibility:
-        return np.zeros(rgb.shape[:2], bool)
-    return _draw(curve, np.full(len(curve.points), 3.0), rgb.shape[:2])
+    curve = _follow(rgb, guide, reach, widths, length, tuning.bend_cost, tuning.max_slope)
+    width = max(widths, key=lambda width: _visibility(rgb, curve, width))
+
+    smooth = _centered(rgb, curve, width, tuning.smooth_length * length)
+    near = np.full(len(smooth.points), max(tolerance, length))
+    crooked = _follow(rgb, smooth, near, [width], tuning.crooked_length, tuning.crooked_bend_cost, tuning.crooked_slope)
+    crooked = _centered(rgb, crooked, width, tuning.crooked_length / 2)
+    visibility, if_crooked = _visibility(rgb, smooth, width), _visibility(rgb, crooked, width) / tuning.crooked_gain
+    mask = np.zeros(rgb.shape[:2], bool)
+    if max(visibility, if_crooked) >= tuning.min_visibility:
+        curve = smooth if visibility >= if_crooked else crooked
+        before, after = _extents(rgb, curve, width)
+        draw_disks(mask, curve.points + curve.normals * (after - before) / 2, (after + before) / 2 + tuning.margin)
+    return mask
 
 
 def _distances_along(points: Array) -> Array:
@@ -113,14 +129,16 @@ def _ridges(profiles: Array, width: float) -> Array:
     return np.maximum(np.sqrt((ridge * ridge).mean(axis=0)) - np.sqrt((step * step).mean(axis=0)), 0) / 2
 
 
-def _follow(rgb: Array, guide: Curve, reach: Array, widths: list[float], length: int) -> Curve:
+def _follow(
+    rgb: Array, guide: Curve, reach: Array, widths: list[float], length: int, bend_cost: float, slope: float
+) -> Curve:
     tuning = WireTuning.current()
     radius = int(reach.max() + 2 * max(widths))
     strip = guide.strip(rgb, radius)
     knots = np.linspace(0, len(reach) - 1, max(round(len(reach) / length), 1) + 1).round().astype(int)
-    steepest = int(tuning.max_slope * length)
+    steepest = int(slope * length)
     rises, offsets = np.arange(-steepest, steepest + 1), np.arange(-radius, radius + 1)
-    bends = tuning.bend_cost * np.subtract.outer(rises, rises).astype(np.float32) ** 2
+    bends = bend_cost * np.subtract.outer(rises, rises).astype(np.float32) ** 2
     starts = (np.arange(len(offsets)) - rises[:, None]).clip(0, len(offsets) - 1)
     costs = np.tile(np.where(np.abs(offsets) > reach[0], np.inf, 0), (len(rises), 1))
     choices = []
@@ -145,18 +163,58 @@ def _follow(rgb: Array, guide: Curve, reach: Array, widths: list[float], length:
     return guide.shifted(np.interp(np.arange(len(reach)), knots, offsets[path[::-1]]))
 
 
-def _visibility(rgb: Array, curve: Curve, widths: list[float]) -> float:
-    strip = ndimage.uniform_filter1d(curve.strip(rgb, 30), 5, axis=1)
-    ridges = np.max([_ridges(strip, width) for width in widths], axis=0)
-    return float(np.median(ridges[:, 30] / (ridges.mean(axis=1) + WireTuning.current().noise)))
+def _visibility(rgb: Array, curve: Curve, width: float) -> float:
+    """How much stronger the ridge on the curve is than those beside it, along most of its length."""
+    tuning, radius = WireTuning.current(), round(12 + 3 * width)
+    ridges = _ridges(ndimage.uniform_filter1d(curve.strip(rgb, radius), tuning.visibility_length, axis=1), width)
+    beside = np.quantile(ridges[:, np.abs(np.arange(-radius, radius + 1)) > width], 0.8, axis=1)
+    return float(np.log1p(ridges[:, radius] / (beside + tuning.noise)).mean())
 
 
-def _draw(curve: Curve, radii: Array, shape: tuple[int, ...]) -> Array:
-    """The pixels that lie within each point's radius of it."""
-    mask, span = np.zeros(shape, bool), np.arange(-int(radii.max()) - 1, int(radii.max()) + 2)
-    pixels = np.round(curve.points)[:, None] + (span + 1j * span[:, None]).ravel()
-    pixels = pixels[np.abs(pixels - curve.points[:, None]) <= radii[:, None]]
-    x, y = pixels.real.astype(int), pixels.imag.astype(int)
-    inside = (x >= 0) & (x < shape[1]) & (y >= 0) & (y < shape[0])
-    mask[y[inside], x[inside]] = True
-    return mask
+def _centered(rgb: Array, curve: Curve, width: float, smoothing: float) -> Curve:
+    """Move the curve to the middle of the wire, and smooth it. Where the wire is hard to see, it keeps its course."""
+    steps = round(width + 3)
+    for _ in range(2):
+        radius = steps + round(2 * width + 2)
+        strip = ndimage.uniform_filter1d(curve.strip(rgb, radius, 0.5), 5, axis=1)
+        ridges = _ridges(strip, 2 * width)[:, radius - steps : radius + steps + 1] ** 2
+        strengths = ridges.sum(axis=1) + 1e-6
+        middles = curve.points + curve.normals * (ridges @ np.arange(-steps, steps + 1) / 2 / strengths)
+        weights = strengths / (strengths + np.median(strengths)) + 0.01
+        curve = Curve.through(_local_fit(middles, weights, smoothing))
+    return curve
+
+
+def _local_fit(points: Array, weights: Array, sigma: float) -> Array:
+    """Smooth by a weighted parabola around each point, which neither cuts bends nor shortens the ends."""
+    span = np.arange(-int(3 * sigma), int(3 * sigma) + 1) / sigma
+    kernels = [np.exp(-(span**2) / 2) * (-span) ** power for power in range(5)]
+    moments = np.array([ndimage.convolve1d(weights.astype(float), kernel, mode="constant") for kernel in kernels])
+    sums = np.array([ndimage.convolve1d(weights * points, kernel, mode="constant") for kernel in kernels[:3]])
+    normal = moments.T[:, np.add.outer(range(3), range(3))] + np.diag([0, 1e-9, 1e-9])
+    return np.linalg.solve(normal, sums.T[..., None])[:, 0, 0]
+
+
+def _extents(rgb: Array, curve: Curve, width: float) -> tuple[Array, Array]:
+    """How far the wire and its rim reach to each side of each point."""
+    tuning, radius = WireTuning.current(), round(3 * width + 10)
+    strip = curve.strip(rgb, radius, 0.5)
+    pieces = np.array_split(strip, max(strip.shape[1] // tuning.profile_length, 1), axis=1)
+    extents = []
+    for piece in pieces:
+        sides = []
+        for half in (piece[..., radius::-1], piece[..., radius:]):
+            differences = half - half[..., -4:].mean(axis=2, keepdims=True)
+            color = differences[..., : max(round(width), 1)].mean(axis=2, keepdims=True)
+            profile = np.median((differences * color).sum(axis=0) / ((color**2).sum(axis=0) + 1), axis=0)
+            sides.append(profile)
+        extents.append(sides)
+    profiles = ndimage.median_filter(np.array(extents), (5, 1, 1), mode="mirror")
+    peaks = profiles.argmax(axis=2)[..., None]
+    inside = (np.abs(profiles) > tuning.rim_level * profiles.max(axis=2, keepdims=True)) | (
+        np.arange(radius + 1) <= peaks
+    )
+    reach = (np.where(inside.all(axis=2), width + 2, inside.argmin(axis=2)) - 0.5) / 2
+    reach = np.maximum(reach, np.median(reach, axis=0))
+    along = np.linspace(-0.5, len(pieces) - 0.5, strip.shape[1])
+    return np.interp(along, range(len(pieces)), reach[:, 0]), np.interp(along, range(len(pieces)), reach[:, 1])

@@ -13,7 +13,7 @@ from pmedit.analysis.selection.blemishes.disks import draw_disks
 from pmedit.analysis.selection.blemishes.marks import Level, Marks, find_marks, square_filter
 from pmedit.analysis.selection.blemishes.scratches import find_scratches
 from pmedit.analysis.selection.blemishes.sensor_spots import find_sensor_spots
-from pmedit.analysis.selection.blemishes.tuning import DustTuning
+from pmedit.analysis.selection.blemishes.tuning import Cues, DustTuning
 from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.core.regions import dilate
@@ -53,20 +53,21 @@ def _light_dust(levels: list[Level], sensitivity: float) -> Array:
     )
     margins = in_clean + dustiness * (in_dusty - in_clean).clip(0) + tuning.sensitivity_range * (sensitivity - 0.5)
 
-    mask = np.zeros(finest.gray.shape, bool)
+    height, width = finest.gray.shape
+    mask = np.zeros((height, width), bool)
     ends = np.cumsum([len(part.centers) for part in found])
     for level, part, margin in zip(levels, found, np.split(margins, ends[:-1]), strict=True):
         core = np.zeros(level.gray.shape, bool)
         core.put(part.pixels[margin[part.labels] > 0], True)
         if dustiness > 0.75:
             core |= find_scratches(level, part)
-        mask |= _with_rim(core, level)[: mask.shape[0], : mask.shape[1]]
+        mask |= _with_rim(core, level)[:height, :width]
     return mask
 
 
 def _joined(parts: list[Marks]) -> Marks:
     *columns, cues = zip(*parts, strict=True)
-    return Marks._make([*map(np.concatenate, columns), parts[0].cues._make(np.hstack(cues))])
+    return Marks._make([*map(np.concatenate, columns), Cues(*np.hstack(cues))])
 
 
 def _scores(marks: Marks, is_speck: Array, level: Level) -> Array:

@@ -31,8 +31,8 @@ class WireTuning(Tuning):
     distance_cost: float = 0.3  # at the limit of the allowed distance
 
     # The path.
-    widths: tuple[float, ...] = (1.5, 3, 5, 9, 15)
-    max_width: float = 0.008  # as a fraction of the longer side; the first three widths are always tried
+    widths: tuple[float, ...] = (1.5, 3, 5, 9, 16)
+    max_width: float = 0.02  # as a fraction of the longer side; the first three widths are always tried
     segments: int = 40  # of the first search
     segment_lengths: tuple[int, int] = (8, 40)
     noise: float = 1.0

@@ -438,3 +438,13 @@ def test_a_cluster_gets_every_frame_of_a_sequence_that_is_listed_by_name(cli):
     write_images("1.png", "2.png", "3.png")
     assert cli(f"fill 1.png 2.png 3.png --sequence {FILL} -o out/ --cluster local --jobs 1").status == 0
     assert files_in() == ["1.png", "2.png", "3.png"]
+
+
+@pytest.mark.parametrize("trailer", [b"maker's data SEFT", b"one\xff\xd9 two"])
+def test_skip_existing_accepts_a_jpeg_with_the_whole_trailer_of_its_input(cli, trailer):
+    pmedit.write("park.jpg", pmedit.read("park.png"))
+    Path("park.jpg").write_bytes(Path("park.jpg").read_bytes() + trailer)
+    line = f"fill park.jpg {FILL} -o a.jpg --skip-existing --json"
+    assert cli(line).reports[0]["outputs"] and cli(line).reports[0]["skipped"]
+    Path("a.jpg").write_bytes(Path("a.jpg").read_bytes()[:-2])
+    assert cli(line).reports[0]["outputs"] and Path("a.jpg").read_bytes().endswith(trailer)

@@ -538,3 +538,27 @@ def test_damaged_boxes_and_blocks_give_a_video_or_a_file_error():
             Path(f"damaged{name}").write_bytes(damaged)
             with suppress(pmedit.FileError), warnings.catch_warnings(action="ignore"):
                 pmedit.write(f"out/{name}", pmedit.read(f"damaged{name}"))
+
+
+def test_xmp_follows_a_new_size_and_length_and_what_it_loses_is_named():
+    size = b'<xmpDM:videoFrameSize stDim:w="%d" stDim:h="64"/><tiff:ImageWidth>%d</tiff:ImageWidth>'
+    times = b'<xmpDM:duration xmpDM:value="5"/><xmpDM:Tracks>Goal</xmpDM:Tracks>'
+    images = b"<xmp:Thumbnails>SECRET</xmp:Thumbnails><GImage:Data>SECRET</GImage:Data>"
+    insert_box(make("a.mov"), [b"moov", b"udta"], box(b"XMP_", size % (96, 96) + times + images))
+    told = write("b.mov", pmedit.read("a.mov")[:, :, :80])
+    assert "thumbnails in its XMP" in told and "second image" in told and "markers" not in told
+    assert box(b"XMP_", size % (80, 80) + times) in Path("b.mov").read_bytes()
+    assert "markers and timecodes in its XMP, because" in write("c.mov", pmedit.read("a.mov")[:3])
+    assert box(b"XMP_", size % (96, 96)) in Path("c.mov").read_bytes()
+
+
+@pytest.mark.parametrize(("location", "siting"), [("topleft", b"\1\x55\xb8\x81\1"), ("center", b"\2\x55\xb8\x81\2")])
+@pytest.mark.parametrize(("name", "codec"), [("a.mp4", "libx264"), ("a.mp4", "libx265"), ("a.mkv", "ffv1")])
+def test_the_chroma_location_is_kept(name, codec, location, siting):
+    make(name, codec, options={"chroma_sample_location": location})
+    assert copy(name, f"out/{name}") == copy(f"out/{name}", "b.mkv") == ""
+    assert b"\x55\xb7\x81" + siting in Path("b.mkv").read_bytes()
+
+
+def test_a_chroma_location_that_cannot_be_stored_is_named():
+    assert "chroma location" in copy(make("a.mkv", "ffv1", options={"chroma_sample_location": "topleft"}), "b.avi")

@@ -1,4 +1,4 @@
-"""The XMP properties that hold sizes and positions: the image's own, its marked regions, and a panorama's."""
+"""The XMP properties that hold sizes and positions: the image's own, its marked regions, a panorama's and a video's."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -17,6 +17,8 @@ _AREA = Namespace(b"stArea", b"http://ns.adobe.com/xmp/sType/Area#")
 _MICROSOFT_LIST = Namespace(b"MPRI", b"http://ns.microsoft.com/photo/1.2/t/RegionInfo#")
 _MICROSOFT = Namespace(b"MPReg", b"http://ns.microsoft.com/photo/1.2/t/Region#")
 _IPTC = Namespace(b"Iptc4xmpExt", b"http://iptc.org/std/Iptc4xmpExt/2008-02-29/")
+_VIDEO = Namespace(b"xmpDM", b"http://ns.adobe.com/xmp/1.0/DynamicMedia/")
+_MARKED_TIMES = b"Tracks|markers|startTimecode|altTimecode"
 
 
 class _Region(NamedTuple):
@@ -36,7 +38,16 @@ def with_size(packet: bytes, width: int, height: int, orientation: int) -> bytes
         (_EXIF, b"PixelYDimension", height),
     ):
         packet = xmp.with_value(packet, namespace.names(packet, names), number)
-    return packet
+    return _with_dimensions(packet, _VIDEO.names(packet, b"videoFrameSize"), (height, width))
+
+
+def has_marked_times(packet: bytes) -> bool:
+    return xmp.has(packet, _VIDEO.names(packet, _MARKED_TIMES))
+
+
+def without_times(packet: bytes) -> bytes:
+    """Remove what is no longer true of a video whose frames were cut."""
+    return xmp.without(packet, _VIDEO.names(packet, _MARKED_TIMES + b"|duration"))
 
 
 def marked_regions(packet: bytes, shape: tuple[int, ...]) -> list[Rectangle]:
@@ -60,16 +71,9 @@ def with_marked_regions(
         )
         return region.moved(rectangle, shape) if is_moved else item
 
-    def resize(element: bytes) -> bytes:
-        for name, side in zip((b"h", b"w"), shape, strict=True):
-            element = xmp.with_value(element, _DIMENSIONS.names(packet, name), side)
-        return element
-
     for name, read in _region_lists(packet):
         packet = xmp.map_items(packet, name, partial(move, read))
-    return (
-        packet if shape == old_shape else xmp.map_elements(packet, _MWG.names(packet, b"AppliedToDimensions"), resize)
-    )
+    return packet if shape == old_shape else _with_dimensions(packet, _MWG.names(packet, b"AppliedToDimensions"), shape)
 
 
 def is_panorama(packet: bytes) -> bool:
@@ -104,6 +108,11 @@ def with_shifted_panorama(
                 return None
         packet = xmp.with_value(xmp.with_value(packet, size_name, size), start_name, start)
     return packet
+
+
+def _with_dimensions(packet: bytes, name: bytes, shape: tuple[int, ...]) -> bytes:
+    sides = [_DIMENSIONS.names(packet, side) for side in (b"h", b"w")]
+    return xmp.map_elements(packet, name, lambda element: _with_values(element, sides, shape))
 
 
 def _region_lists(packet: bytes) -> list[tuple[bytes, Callable[..., _Region | None]]]:

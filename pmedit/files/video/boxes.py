@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 from pmedit.core.image import Content
-from pmedit.files.video.contents import DOLBY_VISION, SECOND_VIEW, XMP, Fact
+from pmedit.files.tags import xmp_geometry, xmp_media
+from pmedit.files.video.contents import DOLBY_VISION, SECOND_VIEW, XMP, XMP_THUMBNAILS, XMP_TIMES, Fact
 
 _XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 _C2PA_UUID = bytes.fromhex("d8fec3d61b0e483c92975828877ec481")
@@ -38,7 +39,7 @@ class Extras(NamedTuple):
 
 def read_extras(file: BinaryIO) -> Extras:
     keys = xmp = b""
-    facts = []
+    facts: list[Fact] = []
     size = file.seek(0, 2)
     top = list(_boxes(file, 0, size))
     movie = _children(file, top, b"moov")
@@ -46,8 +47,9 @@ def read_extras(file: BinaryIO) -> Extras:
         for box in boxes:
             uuid = _read(file, box.body, box.body + 16) if box.kind == b"uuid" else b""
             if uuid == _XMP_UUID or box.kind == b"XMP_":
-                xmp = _read(file, box.body + len(uuid), box.end)
-                facts.append(Fact(XMP))
+                xmp, had_thumbnails, removed = xmp_media.clean(_read(file, box.body + len(uuid), box.end))
+                facts += map(Fact, [XMP, *removed, *[XMP_THUMBNAILS] * had_thumbnails])
+                facts += [Fact(XMP_TIMES)] * xmp_geometry.has_marked_times(xmp)
             elif uuid == _C2PA_UUID:
                 facts.append(Fact(_C2PA))
             elif (parent, box.kind) == (b"moov", b"meta"):

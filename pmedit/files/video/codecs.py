@@ -86,6 +86,7 @@ def adapt_params(
     return params._replace(
         pixel_format=pixel_format,
         colors=_choose_colors(params, pixel_format, height),
+        chroma_location=params.chroma_location if chroma_steps(pixel_format) == (2, 2) else None,
         field_order=params.field_order if has_fields else 0,
         width=width,
         height=height,
@@ -110,6 +111,8 @@ def encoder_options(params: VideoParams) -> dict[str, str]:
         options["profile"] = profile
     if codec == "h264" and (params.profile or "").endswith("Intra"):
         options["g"] = "1"
+    if params.chroma_location:
+        options["chroma_sample_location"] = params.chroma_location
     if params.is_interlaced and codec in ("h264", "prores"):
         options["flags"] = "+ildct+ilme"
     if codec == "ffv1" and min(params.width, params.height) >= _MIN_FFV1_SIDE:

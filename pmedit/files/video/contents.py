@@ -9,6 +9,7 @@ from pmedit.files.contents import ALPHA, RESOLUTION
 
 CAPTIONS = Content("the closed captions")
 CHAPTERS = Content("the chapters")
+CHROMA_LOCATION = Content("the chroma location")
 COLOR_TAGS = Content("the color tags")
 COVER = Content("the cover art")
 DOLBY_VISION = Content("the Dolby Vision metadata", "pmedit cannot encode it")
@@ -25,6 +26,8 @@ SUBTITLES = Content("the subtitles")
 TAGS = Content("the tags")
 TIMECODE = Content("the timecode")
 XMP = Content("the video's XMP")
+XMP_THUMBNAILS = Content("the thumbnails in its XMP", "they may show what was removed")
+XMP_TIMES = Content("the markers and timecodes in its XMP")
 
 # Side data that describes a whole stream, by FFmpeg's name for it. A container can store these.
 STREAM_SIDE_DATA = {

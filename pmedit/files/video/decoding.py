@@ -1,10 +1,11 @@
 """Video decoding with PyAV."""
 
+import io
 import os
 import re
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO
 
 import av
@@ -30,6 +31,7 @@ from pmedit.files.video.frames import (
     ColorTags,
     VideoParams,
     bit_depth,
+    chroma_steps,
     frame_filter,
     has_alpha_component,
     to_array,
@@ -39,6 +41,9 @@ from pmedit.files.video.frames import (
 _ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
 _LOSSLESS_SETTINGS = re.compile(rb"x264 - core [ -~]* rc=cqp [ -~]*qp=0\b|x265 \(build [ -~]* lossless ")
 _TEN_BIT_PRORES_VENDORS = b"Lavc", b"fmpg"  # ProRes 4444 is decoded with 12 bits, but FFmpeg encodes only 10
+# Matroska's horizontal and vertical chroma siting: 1 is on the first pixel, and 2 is halfway to the next.
+_CHROMA_SITING = re.compile(rb"\x55\xb7\x81(.)\x55\xb8\x81(.)")
+_CHROMA_LOCATIONS = {(b"\1", b"\1"): "topleft", (b"\2", b"\1"): "top", (b"\2", b"\2"): "center"}
 _DAMAGED = "is damaged, cut short, or a kind of video that pmedit cannot read. Copy or save it again."
 _BYTES_PER_PIXEL = 8
 # Before version 19, PyAV has to be told to open a file whose tags are not UTF-8.
@@ -192,6 +197,7 @@ def _read_params(stream: Any, frame: Any, packet: bytes) -> VideoParams:
         pixel_format="yuva420p" if _has_separate_alpha(stream) else frame.format.name,
         bits=10 if is_ten_bit else bit_depth(frame.format.name),
         colors=ColorTags(*(int(getattr(frame, name)) for name in ColorTags._fields)),
+        chroma_location=_chroma_location(stream) if chroma_steps(frame.format.name) == (2, 2) else None,
         field_order=_field_order(frame, codec.field_order),
         width=frame.width,
         height=frame.height,
@@ -199,6 +205,16 @@ def _read_params(stream: Any, frame: Any, packet: bytes) -> VideoParams:
         pixel_aspect=stream.sample_aspect_ratio,
         side_data={kind: bytes(frame.side_data[kind]) for kind in contents.STREAM_SIDE_DATA if kind in frame.side_data},
     )
+
+
+def _chroma_location(stream: Any) -> str | None:
+    """PyAV does not show where the chroma samples lie, but FFmpeg writes that into a Matroska header."""
+    header = io.BytesIO()
+    with suppress(av.FFmpegError, ValueError), av.open(header, "w", "matroska") as muxer:
+        muxer.add_stream_from_template(stream, opaque=True)
+        muxer.start_encoding()
+    found = _CHROMA_SITING.search(header.getvalue())
+    return _CHROMA_LOCATIONS.get((found[1], found[2])) if found else None
 
 
 def _field_order(frame: Any, stated: int) -> int:
@@ -226,6 +242,8 @@ def _coding_facts(params: VideoParams) -> Iterator[Fact]:
             yield Fact(contents.STREAM_SIDE_DATA[name], value=value)
     if params.profile:
         yield Fact(contents.PROFILE, value=params.profile.removeprefix("Constrained "))
+    if params.chroma_location:
+        yield Fact(contents.CHROMA_LOCATION, value=params.chroma_location)
     if params.is_interlaced:
         yield Fact(contents.FIELD_ORDER, value=params.field_order in TOP_FIRST)
     if (aspect := _upright_aspect(params)) != 1:

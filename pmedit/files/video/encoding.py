@@ -21,7 +21,7 @@ from pmedit.core.video import FrameStream
 from pmedit.files.formats import cicp, instance_or_default
 from pmedit.files.guard import guarded
 from pmedit.files.inventory import Inventory
-from pmedit.files.tags import xmp_media
+from pmedit.files.tags import xmp_geometry
 from pmedit.files.video import codecs, contents
 from pmedit.files.video.boxes import append_extras
 from pmedit.files.video.containers import Container
@@ -82,7 +82,7 @@ def _reason_for(content: Content, plan: Plan) -> str:
     if content in (contents.PROJECTION, contents.STEREO, contents.FIELD_ORDER) and not plan.keeps_size:
         return "that fits only the source's frame size"
     is_timed = content in (contents.SOUND, contents.SUBTITLES, contents.CHAPTERS) and not plan.follows_source
-    if is_timed or (content == contents.TIMECODE and not plan.keeps_times):
+    if is_timed or (content in (contents.TIMECODE, contents.XMP_TIMES) and not plan.keeps_times):
         return "it has different frames from its source"
     return ""
 
@@ -111,6 +111,7 @@ def _run_trial(plan: Plan) -> tuple[list[contents.Fact], StreamCopier]:
             return any(content == contents.CHAPTERS for content, *_ in found)
         # Alpha, a changed codec and a dropped track have their own warnings.
         is_moot = fact.content == contents.ALPHA or (fact.content == contents.PROFILE and not plan.params.profile)
+        is_moot |= fact.content == contents.CHROMA_LOCATION and not plan.params.chroma_location  # no longer 4:2:0
         return is_moot or fact[:3] in found or fact.track not in (None, *writer.copier.copies, writer.source_index)
 
     return [fact for fact in plan.source.facts if not is_kept(fact)], writer.copier
@@ -118,7 +119,9 @@ def _run_trial(plan: Plan) -> tuple[list[contents.Fact], StreamCopier]:
 
 def _append_extras(file: BinaryIO, plan: Plan) -> None:
     extras = plan.params.extras
-    packet = extras.xmp and xmp_media.clean(extras.xmp)[0]
+    packet = extras.xmp if plan.keeps_times else xmp_geometry.without_times(extras.xmp)
+    if not plan.keeps_size:
+        packet = xmp_geometry.with_size(packet, plan.params.width, plan.params.height, plan.params.orientation)
     extras = extras._replace(keys=b"" if plan.uses_keys else extras.keys, xmp=packet)
     append_extras(file, extras, plan.container.name == "mov")
 

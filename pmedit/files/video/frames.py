@@ -56,6 +56,7 @@ class VideoParams(NamedTuple):
     pixel_format: str = "yuv420p"
     bits: int = 8  # per sample; a decoder's pixel format may have more
     colors: ColorTags = ColorTags()
+    chroma_location: str | None = None  # FFmpeg's name for it. None means unknown, or the usual "left"
     field_order: int = 0  # unknown
     width: int = 1920
     height: int = 1080  # as stored; players use it to guess an unspecified color matrix

@@ -5,6 +5,7 @@ from pathlib import Path
 import imagecodecs
 import numpy as np
 import pytest
+import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image, ImageOps, IptcImagePlugin
 from PIL.ExifTags import GPS, IFD, Base
@@ -13,7 +14,7 @@ from PIL.PngImagePlugin import PngInfo
 import pmedit
 from pmedit import EditWarning
 from pmedit.core.image import with_format_of
-from tests.files.building import left_out
+from tests.files.building import chunk, encoded, left_out
 
 WITH_TAGS = [".jpg", ".png", ".tif", ".webp", ".avif", ".heic"]
 PROFILE = imagecodecs.cms_profile("adobergb")
@@ -97,6 +98,69 @@ def test_a_maker_note_keeps_its_offset(photo, resave, name):
     tags = (header + root + exif_ifd).ljust(500, b"\0") + b"lens data"
     Image.fromarray(photo).save("a.jpg", exif=b"Exif\0\0" + tags)
     assert opened(resave("a.jpg", name)).info["exif"].removeprefix(b"Exif\0\0")[500:509] == b"lens data"
+
+
+def exif_with_note(after, following=0):
+    root = struct.pack("<2sHIHHHIII", b"II", 42, 8, 1, IFD.Exif, 4, 1, 26, following)
+    exif_ifd = struct.pack("<HHHIII", 1, Base.MakerNote, 7, 9, 500, 0)
+    return b"Exif\0\0" + (root + exif_ifd).ljust(500, b"\0") + b"lens data" + after
+
+
+def test_a_maker_note_keeps_its_offset_in_a_tiff(photo, resave):
+    Image.fromarray(photo).save("a.jpg", exif=exif_with_note(b""))
+    assert Path(resave(resave("a.jpg", "b.tif"), "c.tif")).read_bytes()[500:509] == b"lens data"
+    assert_array_equal(opened("c.tif"), opened("a.jpg"))
+    assert 65535 not in opened("c.tif").tag_v2
+
+
+@pytest.mark.parametrize("is_compressed", [True, False])
+def test_a_maker_note_keeps_the_data_beyond_its_stated_end_but_no_thumbnail(photo, resave, is_compressed):
+    strip = b"SECRET" + struct.pack("<HHHIII", 1, Base.StripOffsets, 4, 1, 514, 0)
+    tags = exif_with_note(b" more\xff\xd8\xff\xfeSECRET") if is_compressed else exif_with_note(b" more" + strip, 520)
+    Image.fromarray(photo).save("a.jpg", exif=tags)
+    saved = opened(resave(resave("a.jpg", "b.jpg"), "c.jpg")).info["exif"]
+    assert saved[506:520] == b"lens data more" and b"SECRET" not in saved
+
+
+def test_a_tiff_keeps_a_resolution_without_a_unit(photo, resave):
+    Image.fromarray(photo).save("a.tif", x_resolution=72, y_resolution=36, resolution_unit=1)
+    assert opened(resave("a.tif", "b.tif")).info["resolution"] == (72, 36)
+
+
+@pytest.mark.parametrize("has_exif", [True, False])
+def test_a_cmyk_jpeg_gets_a_jfif_segment_only_for_its_resolution(photo, resave, has_exif):
+    tags = Image.Exif()
+    tags.update({Base.XResolution: 300, Base.YResolution: 300, Base.ResolutionUnit: 2} if has_exif else {})
+    Image.fromarray(photo).convert("CMYK").save("a.jpg", dpi=(300, 300), exif=tags)
+    info = opened(resave("a.jpg", "b.jpg")).info
+    assert info["dpi"] == (300, 300) and ("jfif" in info) != has_exif
+
+
+def test_a_png_with_a_transparent_color_keeps_its_background_and_significant_bits(photo, resave):
+    chunks = PngInfo()
+    chunks.add(b"sBIT", b"\5\6\5")
+    chunks.add(b"bKGD", b"\0\1\0\2\0\3")
+    Image.fromarray(photo).save("a.png", pnginfo=chunks, transparency=tuple(photo[0, 0].tolist()))
+    saved = Path(resave("a.png", "b.png")).read_bytes()
+    assert chunk(b"sBIT", b"\5\6\5\x08") in saved and chunk(b"bKGD", b"\0\1\0\2\0\3") in saved
+
+
+def test_the_position_of_a_png_follows_a_larger_canvas(photo):
+    data = encoded(photo, "PNG")
+    Path("a.png").write_bytes(data[:33] + chunk(b"oFFs", struct.pack(">iiB", 10, 20, 0)) + data[33:])
+    pmedit.write("b.png", pmedit.fill(pmedit.read("a.png"), extend=(16, 4, 0, 0), effort="draft").image)
+    assert chunk(b"oFFs", struct.pack(">iiB", -6, 16, 0)) in Path("b.png").read_bytes()
+
+
+def test_a_tiff_keeps_a_palette_of_16_bit_colors(photo, resave):
+    colormap = np.random.default_rng(0).integers(0, 65536, (3, 256), np.uint16)
+    colormap[:, 128] = colormap[:, 127] ^ 1  # the same color in 8 bits
+    tifffile.imwrite("a.tif", photo[..., 0], colormap=colormap, metadata=None)
+    assert left_out(resave, "a.tif", "b.tif") == []
+    with tifffile.TiffFile("b.tif") as tiff:
+        assert_array_equal(tiff.pages[0].colormap, colormap)
+        assert_array_equal(tiff.asarray(), photo[..., 0])
+    assert left_out(resave, "a.tif", "b.png") == ["the 16-bit precision of its palette"]
 
 
 def test_no_preview_survives_wherever_it_was_kept(photo, resave, output):

@@ -26,6 +26,7 @@ from pmedit.files.formats.png_coding import compress_pixels
 _HEADER = struct.Struct(">IIBB2xB")
 _COLOR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by number of channels
 _PALETTE = 3
+_ALPHA_FLAG = 4
 _SAMPLES_PER_PIXEL = {_PALETTE: 1} | {color_type: channels for channels, color_type in _COLOR_TYPES.items()}
 _IDAT_SIZE = 1 << 20
 # Fast compression is as good as thorough compression on photos, but not on drawings and screenshots. So thorough
@@ -73,13 +74,28 @@ def encode(image: Picture, request: EncodeRequest) -> bytes:
         header, colors, data = _encode_indexed(indexed, source.header.bits, is_gray=image.ndim == 2)
     else:
         header, colors, data = _encode_full_color(as_3d(image), source, request.fast)
-    # Some chunks hold samples, which are valid only for the same kind of pixel.
-    is_alike = (header.bits, header.color_type) == (source.header.bits, source.header.color_type)
-    copied = [chunk for chunk in source.chunks if is_alike or chunk.kind not in SAMPLE_CHUNKS]
+    copied = [fitted for chunk in source.chunks if (fitted := _fitted(chunk, source.header, header, image))]
     tags = list(metadata_chunks(image, copied, request.inventory))
     early, late = ([chunk for chunk in tags if (chunk.kind == b"bKGD") == is_late] for is_late in (False, True))
     parts = [Chunk(b"IDAT", part) for part in split_bytes(data, _IDAT_SIZE)]
     return join_chunks([Chunk(b"IHDR", _HEADER.pack(*header)), *early, *colors, *late, *parts])
+
+
+def _fitted(chunk: Chunk, old: Header, new: Header, image: Picture) -> Chunk | None:
+    """Update a chunk that depends on the kind of pixel or on the image's position. Return None if it cannot fit."""
+    kind, data = chunk
+    origin = image.metadata.geometry and image.metadata.geometry.origin
+    if kind == b"oFFs" and origin and data[8:] == b"\0":  # in pixels
+        return Chunk(kind, (np.frombuffer(data, ">i4", 2) - origin).astype(">i4").tobytes() + data[8:])
+    if kind not in SAMPLE_CHUNKS or (new.bits, new.color_type) == (old.bits, old.color_type):
+        return chunk
+    if new.color_type != old.color_type + _ALPHA_FLAG or new.bits != max(old.bits, 8) or len(data) > 6:
+        return None
+    # A transparent color has become an alpha channel, and gray has at least 8 bits.
+    if kind == b"sBIT":
+        return Chunk(kind, data + bytes([new.bits]))
+    samples = np.frombuffer(data, ">u2", len(data) // 2) * ((2**new.bits - 1) // (2**old.bits - 1))
+    return Chunk(kind, samples.astype(">u2").tobytes())
 
 
 def _decode_pixels(header: Header, chunks: list[Chunk]) -> tuple[Array, dict[str, Any]]:

@@ -32,11 +32,11 @@ _MAX_JPEG_SEGMENTS = 32
 
 
 def parse(exif: bytes | None) -> IFD:
-    return ifd.load(io.BytesIO(exif)) if exif else IFD("<", {}, {})
+    return ifd.load(io.BytesIO(exif), is_exif=True) if exif else IFD("<", {}, {})
 
 
 def clean(exif: bytes) -> tuple[bytes | None, bool, bool]:
-    """Rebuild the EXIF from its tags, without previews and without any data between or after the tags.
+    """Rebuild the EXIF from its tags, without previews and without the data that belong to no tag.
 
     Also return whether it had a thumbnail, and whether anything else had to be left out.
     """

@@ -133,7 +133,8 @@ def _by_content(segments: Sequence[Segment]) -> dict[Content, list[Segment]]:
 def _color_segments(image: Picture, is_ycc: bool, suffix: bytes, inventory: Inventory) -> Iterator[Segment]:
     """Yield a JFIF segment, which implies YCbCr, and for RGB or CMYK an Adobe segment, which says if YCC is used."""
     dpi, is_rgb = image.metadata.dpi, image.shape[2:] == (3,) and not is_ycc
-    if not is_rgb:
+    # JFIF does not allow CMYK, so there it is only a last resort for the resolution.
+    if not is_rgb and not (image.metadata.cmyk and dpi in (None, exif.dpi_of(image.metadata.exif))):
         density = [min(max(round(dots), 1), 0xFFFF) for dots in dpi or (1, 1)]
         yield Segment(APP0, _JFIF + struct.pack(">HBHH2x", 0x101, bool(dpi), *density) + suffix)
     if not is_rgb or exif.dpi_of(image.metadata.exif):

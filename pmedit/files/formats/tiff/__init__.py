@@ -55,7 +55,7 @@ def decode(file: BinaryIO, about: str) -> Picture:
         overviews = [page.imagewidth / other.imagewidth for other in others if other.is_reduced and not other.is_mask]
         metadata = Metadata(
             **tag_fields | pixel_fields,
-            contents=frozenset(seen | {attached.content for attached in pixel_fields["attached"]}),
+            contents=frozenset(seen | samples.contents_of(layout, pixel_fields)),
             cmyk=page.photometric == PHOTOMETRIC.SEPARATED,
             lossy=page.compression == COMPRESSION.JPEG,
             first_frame_of=first_frame_of(about, len(pages) * page.imagedepth),
@@ -86,7 +86,7 @@ def encode(image: Picture, request: EncodeRequest) -> bytes:
         options |= {"tile": None} | ({"compression": None, "compressionargs": None} if source.is_fax else {})
     buffer = io.BytesIO()
     with tifffile.TiffWriter(buffer, byteorder=root.order, bigtiff=is_big) as writer:
-        extra_tags = tags.as_extra_tags(root) if is_big else ()
+        extra_tags = tags.as_extra_tags(root) if is_big else tags.placeholder_for_note(root)
         writer.write(pixels, resolution=metadata.dpi, iccprofile=metadata.icc_profile, extratags=extra_tags, **options)
         for overview in _overviews(stored, source.overviews):
             writer.write(overview, subfiletype=1, **options)

@@ -10,7 +10,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE
 
 from pmedit.core.color import color_space_of, split_alpha
 from pmedit.core.errors import FileError
-from pmedit.core.image import Array, AttachedImage, Picture, convert_depth, expand_bits, round_to, white_level
+from pmedit.core.image import Array, AttachedImage, Content, Picture, convert_depth, expand_bits, round_to, white_level
 from pmedit.files.contents import EXTRA_CHANNELS, PALETTE
 from pmedit.files.formats import palette, pillow
 from pmedit.files.inventory import Inventory
@@ -18,6 +18,7 @@ from pmedit.files.inventory import Inventory
 _COLOR_CHANNELS = {"MINISWHITE": 1, "MINISBLACK": 1, "PALETTE": 3, "RGB": 3, "YCBCR": 3, "SEPARATED": 4}
 _PHOTOMETRICS = {"gray": "minisblack", "rgb": "rgb", "cmyk": "separated"}
 _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _ROWS_PER_STRIP, _COLORMAP = 256, 257, 258, 259, 278, 320
+_FINE_COLORS = Content("the 16-bit precision of its palette")
 
 
 class Layout(NamedTuple):
@@ -29,6 +30,7 @@ class Layout(NamedTuple):
     alpha: int | None = None  # which of those is read as the image's alpha
     premultiplied: Array | None = None  # float colors as stored, since dividing them by alpha is not exact
     is_palette: bool = False
+    colormap: Array | None = None  # (n, 3) as stored, if 8 bits do not hold its colors exactly
 
     @property
     def is_premultiplied(self) -> bool:
@@ -52,8 +54,9 @@ def read_samples(page: Any) -> tuple[Array, Layout, dict[str, Any]]:
     planes = page.asarray(squeeze=False)[:, 0]  # separate channels, height, width, interleaved channels
     pixels = np.moveaxis(planes, 0, 2).reshape(*planes.shape[1:3], -1)
     fields: dict[str, Any] = {}
+    colormap = None
     if kind == "PALETTE":
-        pixels, fields = _apply_palette(pixels, page)
+        pixels, fields, colormap = _apply_palette(pixels, page)
     elif pixels.dtype.kind in "bu" and isinstance(bits, int) and bits <= 16:
         pixels = expand_bits(pixels, bits)
         fields = {"palette": palette.gray_ramp(bits)} if bits in (1, 2, 4) and pixels.shape[2] == 1 else {}
@@ -76,7 +79,12 @@ def read_samples(page: Any) -> tuple[Array, Layout, dict[str, Any]]:
         pixels = np.delete(pixels, others, axis=2)
     if layout.is_premultiplied:
         layout, pixels = layout._replace(premultiplied=pixels if pixels.dtype.kind == "f" else None), _divided(pixels)
-    return pixels, layout._replace(is_palette=kind == "PALETTE"), fields
+    return pixels, layout._replace(is_palette=kind == "PALETTE", colormap=colormap), fields
+
+
+def contents_of(layout: Layout, fields: dict[str, Any]) -> set[Content]:
+    """Name what `read_samples` found."""
+    return {each.content for each in fields["attached"]} | (set() if layout.colormap is None else {_FINE_COLORS})
 
 
 def samples_to_store(image: Picture, layout: Layout, inventory: Inventory) -> Stored:
@@ -89,6 +97,10 @@ def samples_to_store(image: Picture, layout: Layout, inventory: Inventory) -> St
         return Stored(indexed.indices, "minisblack", bits=bits, is_indexed=True)
     if indexed and image.ndim == 3:
         colormap = np.pad(indexed.colors[:, :3].T * np.uint16(257), ((0, 0), (0, 256 - len(indexed.colors))))
+        if layout.colormap is not None:
+            old, new = layout.colormap.T, colormap[:, : len(layout.colormap)]
+            np.copyto(new, old, where=(convert_depth(old, np.uint8) == new >> 8).all(axis=0))
+            inventory.keep(_FINE_COLORS)
         return Stored(indexed.indices, "palette", (), colormap, indexed.bits((1, 2, 4, 8), layout.bits), True)
     if layout.is_palette:
         inventory.lose_because(PALETTE, "pmedit writes a palette only for up to 256 opaque 8-bit colors")
@@ -127,16 +139,20 @@ def packed(stored: Stored, is_fax: bool) -> tuple[Array, dict[int, list[int]]]:
     return np.frombuffer(data, np.uint8, size, start)[None], tags
 
 
-def _apply_palette(samples: Array, page: Any) -> tuple[Array, dict[str, Any]]:
+def _apply_palette(samples: Array, page: Any) -> tuple[Array, dict[str, Any], Array | None]:
+    """Return the colors, their `palette_fields`, and the stored palette if it had to be rounded."""
     colors, indices = page.colormap.T, samples[..., 0].astype(np.uint16 if page.bitspersample > 8 else np.uint8)
     # TIFF palettes have 16 bits, but most were scaled up from 8 bits, and some hold unscaled 8-bit values.
+    fine = None
     if colors.max() < 256:
         colors = colors.astype(np.uint8)
     elif not (colors % 257).any() or not (colors % 256).any():
         colors = (colors >> 8).astype(np.uint8)
+    elif indices.dtype == np.uint8 and samples.shape[2] == 1:  # ImageMagick writes these
+        fine, colors = colors[:256], convert_depth(colors, np.uint8)
     alpha = convert_depth(expand_bits(samples[..., 1:], page.bitspersample), colors.dtype)
     is_plain = colors.dtype == indices.dtype == np.uint8 and not alpha.size
-    return np.dstack([colors[indices], alpha]), palette.palette_fields(colors[:256], indices) if is_plain else {}
+    return np.dstack([colors[indices], alpha]), palette.palette_fields(colors[:256], indices) if is_plain else {}, fine
 
 
 def _opacity(pixels: Array) -> Array:

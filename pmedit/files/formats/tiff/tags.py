@@ -17,6 +17,8 @@ from pmedit.files.tags.ifd import BYTE, IFD, UNDEFINED, Entry
 
 _DESCRIPTION, _XMP, _IPTC, _PHOTOSHOP, _ICC, _NODATA = 270, 700, 33723, 34377, 34675, 42113
 _ASCII = 2
+_PLACEHOLDER = 65535
+_RESOLUTION_TAGS = exif.X_RESOLUTION, exif.Y_RESOLUTION, exif.RESOLUTION_UNIT
 _STORAGE_TAGS = frozenset(
     {254, 255, 256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 280, 281, 284, 288, 289, 292, 293, 317, 320}
     | {*range(322, 331), 338, 339, 340, 341, 347, *range(512, 522), 529, 530, 531, 532, 32997, 32998, 50674}
@@ -82,8 +84,9 @@ def tags_to_store(image: Picture, own_tags: IFD | None, inventory: Inventory, on
         _update_positions(root, image, inventory, has_shape_description=_DESCRIPTION in own_tags.values)
 
     nodata = metadata.nodata is not None and f"{metadata.nodata:.17g}\0".encode()
-    blocks = {_XMP: metadata.xmp, _IPTC: metadata.iptc, _PHOTOSHOP: resources_with_thumbnail(image), _NODATA: nodata}
-    types = {_IPTC: UNDEFINED, _NODATA: _ASCII}
+    iptc = metadata.iptc and metadata.iptc + bytes(-len(metadata.iptc) % 4)  # by custom, its type is LONG
+    blocks = {_XMP: metadata.xmp, _IPTC: iptc, _PHOTOSHOP: resources_with_thumbnail(image), _NODATA: nodata}
+    types = {_IPTC: BYTE if only_blocks else ifd.LONG, _NODATA: _ASCII}
     root.values.update({tag: Entry(types.get(tag, BYTE), data) for tag, data in blocks.items() if data})
     inventory.keep(contents.XMP, contents.IPTC, contents.NODATA, *photoshop.contents_of(metadata.photoshop))
     return root
@@ -94,9 +97,18 @@ def as_extra_tags(root: IFD) -> list[tuple[int, int, int, bytes]]:
     return [(tag, entry.type, len(entry.data), entry.data) for tag, entry in root.values.items()]
 
 
+def placeholder_for_note(root: IFD) -> list[tuple[int, int, int, bytes]]:
+    """Return a tag that makes tifffile start the pixels after the maker note's offset. `with_tags` removes it."""
+    size = ifd.room_for_note(root)
+    return [(_PLACEHOLDER, UNDEFINED, size, bytes(size))] if size else []
+
+
 def with_tags(tiff: io.BytesIO, tags: IFD, corrections: Mapping[int, list[int]]) -> bytes:
     """Append a new first IFD that also has `tags` and their sub-IFDs, which tifffile cannot write."""
-    root = ifd.load(tiff)
+    root = ifd.load(tiff, skipped={_PLACEHOLDER})
+    if root.numbers(exif.RESOLUTION_UNIT) == (1,):  # tifffile's default must not replace a resolution without a unit
+        for tag in tags.values.keys() & _RESOLUTION_TAGS:
+            del root.values[tag]
     for tag, numbers in corrections.items():
         root.set_number(tag, *numbers)
     return ifd.dump(IFD(root.order, tags.values | root.values, tags.children), tiff.getvalue(), root.following)

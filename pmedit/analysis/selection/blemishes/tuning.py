@@ -1,4 +1,4 @@
-"""The tuned constants for finding dust. Lengths are in pixels, and gray values are in 8-bit levels."""
+"""The tuned constants for finding dust and wires. Lengths are in pixels, and gray values are in 8-bit levels."""
 
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
@@ -92,3 +92,38 @@ class DustTuning(Tuning):
     max_spot_tint: float = 0.45  # the range of its opacities in red, green and blue, over their mean
     max_spot_peak: float = 2.2  # its depth at the center over that at the shoulder; more is a small, sharp thing
     spot_rim: float = 0.05  # the fraction of its depth at which it ends
+
+
+@dataclass(frozen=True)
+class WireTuning(Tuning):
+    # Where the wire may be.
+    min_tolerance: float = 10  # the distance from a point of the trace
+    tolerance: float = 0.008  # the same, as a fraction of the image's longer side
+    sag: float = 0.16  # the further distance halfway between two points, as a fraction of their distance
+    max_slope: float = 0.7  # relative to the guide
+    distance_cost: float = 0.3  # at the limit of the allowed distance
+
+    # The path.
+    widths: tuple[float, ...] = (1.5, 3, 5, 9, 16)
+    max_width: float = 0.02  # as a fraction of the longer side; the first three widths are always tried
+    segments: int = 40  # of the first search
+    segment_lengths: tuple[int, int] = (8, 40)
+    noise: float = 1.0
+    bend_cost: float = 0.25  # per squared pixel by which a segment's end leaves the line of the one before
+    smooth_length: float = 1.5  # in segments
+    crooked_length: int = 4  # of the segments that follow a crack
+    crooked_bend_cost: float = 0.05
+    crooked_slope: float = 1.5
+    crooked_gain: float = 1.25  # a crooked path must be this much more visible than a smooth one
+
+    # The mask.
+    min_visibility: float = 1.3
+    visibility_length: int = 9
+    profile_length: int = 40  # the width is measured over this length
+    profile_pieces: int = 5  # and is the median of this many such measurements
+    profile_radius: int = 26
+    edge_level: float = 0.08  # an edge of the wire is this fraction of its steepest one, or more,
+    edge_ratio: float = 6.0  # and this many times as steep as the texture
+    rim_level: float = 0.15  # the wire ends where its contrast falls to this fraction
+    margin_ratio: float = 1.15
+    margin: float = 0.4

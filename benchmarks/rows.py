@@ -19,6 +19,7 @@ from benchmarks import (
     rearranging,
     searches,
     selecting,
+    selecting_with_models,
     stamps,
     symmetry,
     textures,
@@ -33,7 +34,8 @@ PACKAGES = {
     "patchmatch": "pypatchmatch",
     "seam_carving": "seam-carving",
 }
-DINO = "torch", "transformers"  # for `scores.perceptual_distance`
+TORCH = "torch", "transformers"
+DINO = TORCH  # for `scores.perceptual_distance`
 
 
 class Row(NamedTuple):
@@ -56,6 +58,9 @@ ROWS = {
         Row(searches.enriched),
         Row(selecting.box, ("cv2",)),
         Row(selecting.points),
+        Row(selecting_with_models.model_box, TORCH),
+        Row(selecting_with_models.model_points, TORCH),
+        Row(selecting_with_models.named, TORCH),
         Row(fills.fill, ("patchmatch", *DINO)),
         Row(fills.unseen, ("patchmatch", *DINO)),
         Row(fills.large, ("patchmatch", *DINO)),

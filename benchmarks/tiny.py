@@ -105,8 +105,9 @@ def _write_stand_ins(folder: Path) -> None:
     save(np.dstack([photo, ~mask]), "removal/structures/001.png")
 
     for number in range(2):
-        save(np.where(mask[..., None], ~photos[number], photos[number]), f"selection/grabcut/{number}.jpg")
-        save(mask, f"selection/grabcut/{number}.truth.png")
+        stems = f"selection/grabcut/{number}", f"selection/coco/bench{number}"
+        save(np.where(mask[..., None], ~photos[number], photos[number]), *(f"{stem}.jpg" for stem in stems))
+        save(mask, *(f"{stem}.truth.png" for stem in stems))
     save(photo, "film/cinestill50d.retouched.jpg", "film/cinestill50d.photoshop.jpg")
     scratched = photo.copy()
     scratched[::20, 100:130] = 255

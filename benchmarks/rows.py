@@ -23,6 +23,7 @@ from benchmarks import (
     stamps,
     symmetry,
     textures,
+    tracking,
     videos,
 )
 from benchmarks.report import Figure
@@ -91,6 +92,7 @@ ROWS = {
         Row(textures.texture),
         Row(denoising.denoise, ("bm3d", "cv2")),
         Row(denoising.denoise_large),
+        Row(tracking.track, ("cv2",)),
         Row(videos.video_fill, ("av", "patchmatch")),
         Row(videos.video_denoise, ("av",)),
         Row(videos.long_clips, ("av",)),

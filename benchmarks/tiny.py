@@ -115,4 +115,9 @@ def _write_stand_ins(folder: Path) -> None:
 
     for frame in range(12):
         save(photo[60:120, frame : frame + 108], f"video/bmx/frames/{frame:05}.jpg")
+        moving = np.roll(mask, -frame, axis=1)
+        save(moving[60:120, 84:], f"video/bmx/masks/{frame:05}.png")
+        for clip in "ab":
+            save(np.roll(photo, -frame, axis=1), f"video/davis/{clip}/frames/{frame:05}.jpg")
+            save(moving, f"video/davis/{clip}/masks/{frame:05}.png")
     shutil.copy(SAMPLES / "tour.mp4", folder / "video/bunny.mp4")

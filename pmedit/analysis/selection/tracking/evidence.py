@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.grids import pixel_positions
+from pmedit.analysis.grids import pixel_positions, sample_nearest
 from pmedit.analysis.selection.tracking.tuning import TrackingTuning
 from pmedit.core.image import Array
 from pmedit.engine.image.buffer import ImageBuffer
@@ -55,7 +55,7 @@ def patch_odds(colors: Array, undecided: Array, flow: Array, examples: Sequence[
         initialize(search, 0, untransformed_matches(model, np.c_[corners.real, corners.imag, 0 * x][:, None]))
         if not np.isfinite(search.table.costs).all():  # no example has such a pixel
             return np.full(len(x), 255.0**2)
-        patchmatch(search, 0, tuning.passes)
+        patchmatch(search, 0, tuning.passes, radius_step=tuning.radius_step)
         return search.table.costs[:, 0] / tuning.patch_size**2 + tuning.noise
 
     shifts = [each.shift - examples[0].shift for each in examples]
@@ -93,3 +93,17 @@ def color_odds(colors: Array, examples: Sequence[Example]) -> Array:
     inside, outside = histogram([each.inside for each in examples]), histogram([each.background for each in examples])
     odds = np.log(inside / outside) + tuning.color_balance * np.log(outside.sum() / inside.sum())
     return odds.clip(-MAX_ODDS, MAX_ODDS)[bins(colors)]
+
+
+def motion_odds(colors: Array, before: Example, flow: Array) -> Array:
+    """How much better the object's flow explains each pixel than the camera's motion does.
+
+    This does not depend on the last mask, so it can undo a mistake in that.
+    """
+    tuning, positions = TrackingTuning.current(), pixel_positions(flow.shape)
+
+    def errors(moves: Array | complex) -> Array:
+        differences = colors.astype(np.float32) - sample_nearest(before.colors, positions + moves)
+        return ndimage.uniform_filter(np.einsum("yxc,yxc->yx", differences, differences), 5) + tuning.noise
+
+    return np.log(errors(-before.shift) / errors(flow)).clip(-MAX_ODDS / 2, MAX_ODDS / 2)

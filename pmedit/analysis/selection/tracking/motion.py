@@ -9,7 +9,6 @@ from PIL import Image
 
 from pmedit.analysis.fitting import robust_fit
 from pmedit.analysis.grids import interpolate_axis, pixel_positions
-from pmedit.analysis.motion.shots import gray_frames
 from pmedit.analysis.motion.video_flow import estimate_flow
 from pmedit.analysis.selection.tracking.tuning import TrackingTuning
 from pmedit.analysis.selection.tracking.windows import Window
@@ -62,13 +61,13 @@ def locate(template: Array, mask: Array, rgb: Array, expected: Window, radius: i
 
 
 def object_flow(before: Array, after: Array, mask: Array, visible: Array) -> Array:
-    """The flow from each pixel of `after` back to `before`, for two windows in which the object is roughly aligned.
+    """The flow from each pixel of `after` back to `before`: two gray windows in which the object roughly lines up.
 
     The background is left out, or its motion would prevail at the coarse levels.
     """
     tuning = TrackingTuning.current()
     near = dilate(mask, tuning.flow_margin)
-    flow = estimate_flow(gray_frames((before, after)), np.array([near, near & visible]), tuning.flow_pixels)
+    flow = estimate_flow(np.array([before, after]), np.array([near, near & visible]), tuning.flow_pixels)
     vectors = flow.vectors[BACKWARD, 1].view(np.complex64)[..., 0]
     for axis in (-2, -1):
         nodes = (np.arange(mask.shape[axis], dtype=np.float32) - flow.origin) / flow.spacing

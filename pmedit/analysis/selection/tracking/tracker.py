@@ -12,7 +12,7 @@ import numpy as np
 
 from pmedit.analysis.grids import pixel_positions, sample_bilinear
 from pmedit.analysis.selection.tracking.correcting import Segmenter, corrected
-from pmedit.analysis.selection.tracking.evidence import Example, color_odds, opponent_bytes, patch_odds
+from pmedit.analysis.selection.tracking.evidence import Example, color_odds, motion_odds, opponent_bytes, patch_odds
 from pmedit.analysis.selection.tracking.motion import Similarity, fit_similarity, locate, object_flow
 from pmedit.analysis.selection.tracking.tuning import TrackingTuning
 from pmedit.analysis.selection.tracking.windows import Window, corners_of, signed_distances
@@ -72,7 +72,7 @@ class Tracker:
         tuning = TrackingTuning.current()
         self.since_remembered += 1
         self.since_corrected += 1
-        now = self._cut(rgb, *self._carry(rgb))
+        now = self._cut(*self._carry(rgb))
         if self.segment:
             now = self._correct(now, self.segment)
         if now.area <= self.expected_area * (tuning.found_area if self.frames_lost else tuning.lost_area):
@@ -103,8 +103,8 @@ class Tracker:
     def _memory(self) -> list[Sighting]:
         return [self.last, *(earlier for earlier in (self.key, *self.recent) if earlier is not self.last)]
 
-    def _carry(self, rgb: Array) -> tuple[Sighting, Example, Array]:
-        """Return the last mask carried into this frame, the last frame as an example, and the flow back to it."""
+    def _carry(self, rgb: Array) -> tuple[Sighting, Example, Array, Array]:
+        """Return the last mask carried into this frame, the last frame, this frame's colors, and the flow back."""
         tuning, last = TrackingTuning.current(), self.last
         corners = [earlier.aligned(corner, last) for earlier in self._memory() for corner in earlier.corners]
         start = Window.around(corners, self.expected_area * abs(last.pose.factor) ** 2)
@@ -116,7 +116,8 @@ class Tracker:
         camera = locate(template, scenery, rgb, start.moved(self.camera_velocity), radius).corner - start.corner
 
         visible, positions = window.covered(rgb.shape), pixel_positions(window.shape)
-        flow = object_flow(template, window.crop(rgb), before.inside, visible)
+        colors = opponent_bytes(window.crop(rgb))
+        flow = object_flow(before.colors[..., 0], colors[..., 0], before.inside, visible)
         carried = (sample_bilinear(before.inside.astype(np.float32), positions + flow) > 0.5) & visible
         motion = Similarity(1, window.corner - start.corner)
         if carried.any():
@@ -132,23 +133,21 @@ class Tracker:
             motion.after(last.pose),
             last.camera + camera,
         )
-        return now, before._replace(shift=(start.corner + camera - window.corner) / window.step), flow
+        return now, before._replace(shift=(start.corner + camera - window.corner) / window.step), colors, flow
 
-    def _cut(self, rgb: Array, now: Sighting, before: Example, flow: Array) -> Sighting:
-        tuning, carried, visible = TrackingTuning.current(), now.inside, now.window.covered(rgb.shape)
+    def _cut(self, now: Sighting, before: Example, colors: Array, flow: Array) -> Sighting:
+        tuning, carried, visible = TrackingTuning.current(), now.inside, now.window.covered(now.rgb.shape)
         examples = [before, *(earlier.example(now.window, now) for earlier in self._memory()[1:])]
-        remembered = np.array([example.inside for example in examples], np.float32).mean(axis=0)
+        remembered = np.logical_or.reduce([example.inside for example in examples])
         distances = signed_distances(carried)
-        undecided = ((distances > -tuning.band) | dilate(remembered > 0, tuning.flow_margin)) & visible
-        colors = opponent_bytes(now.window.crop(rgb))
+        undecided = ((distances > -tuning.band) | dilate(remembered, tuning.flow_margin)) & visible
         patches = patch_odds(colors, undecided, flow, examples)
         shape = np.tanh(distances / tuning.shape_width)
-        shape += tuning.memory_shape * (2 * remembered - 1 - shape).clip(0)
         shape = np.minimum(shape, 0) if self.frames_lost else shape  # a match of the template alone proves nothing
         odds = patches + tuning.color_weight * color_odds(colors, examples) + tuning.shape_weight * shape
+        odds += tuning.motion_weight * motion_odds(colors, before, flow)
         inside = min_cut(np.where(undecided, odds, -np.inf), tuning.smoothness * contrast_weights(colors))
         doubtful = undecided & (patches > -tuning.doubt)
-        self.debug = now.window.crop(rgb), carried, patches, odds, inside
         return now._replace(inside=inside, background=visible & ~inside & ~doubtful)
 
     def _correct(self, now: Sighting, segment: Segmenter) -> Sighting:

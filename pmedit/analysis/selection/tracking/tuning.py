@@ -39,16 +39,17 @@ class TrackingTuning(Tuning):
     band: int = 20  # how far the outline may move from where the flow carries it
     patch_size: int = 3
     passes: int = 3
+    radius_step: int = 3  # see `Pass`
     object_position: float = 0.5  # in levels for each pixel that a match is away from its expected position
     background_position: float = 0.5
     noise: float = 20.0  # added to each squared distance
     color_bin: int = 12
     color_weight: float = 0.3
-    color_balance: float = 0.5
+    color_balance: float = 0.5  # at 1, the background gains nothing from being larger
     shape_weight: float = 0.7
-    memory_shape: float = 0.0
     shape_width: float = 4.0
-    smoothness: float = 2.0
+    smoothness: float = 1.2
+    motion_weight: float = 0.4
     doubt: float = 0.5  # a pixel is remembered as background only if its patch is at least this much against the object
 
     # Corrections by a model.

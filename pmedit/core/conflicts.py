@@ -10,7 +10,8 @@ GivenOptions = Mapping[str, Any]  # the value of each option that is not at its 
 
 # Pairs of options that exclude each other. A flag for either one replaces a recipe's value for the other.
 ALTERNATIVES = ("size", "aspect"), ("by", "at"), ("to", "pull")
-DRAWN_OPTIONS = "mask", "rect", "ellipse", "polygon", "stroke", "mask_color", "transparent", "nodata"
+SHAPE_OPTIONS = "rect", "ellipse", "polygon", "stroke"  # they do not depend on the pixels
+DRAWN_OPTIONS = "mask", *SHAPE_OPTIONS, "mask_color", "transparent", "nodata"
 REGION_OPTIONS = *DRAWN_OPTIONS, "box", "point", "object", "wire", "dust", "stamp"
 ANCHORED_OPTIONS = "rect", "ellipse", "polygon", "stroke", "box", "point", "wire"
 SELECTOR_OPTIONS = "box", "point", "object", "snap", "track"  # those that find objects

@@ -11,14 +11,12 @@ import numpy as np
 from pmedit.analysis.selection.frame_warnings import FrameWarnings
 from pmedit.analysis.selection.packing import Packed
 from pmedit.analysis.selection.regions import Marked, Options, finished_region, marked_region
-from pmedit.core.conflicts import REGION_OPTIONS
+from pmedit.core.conflicts import REGION_OPTIONS, SHAPE_OPTIONS
 from pmedit.core.errors import InputError
 from pmedit.core.image import Array
 from pmedit.core.video import FrameStream, MaskStream, mask_stream
 
 MarkStream = Callable[[], Iterator[Marked | None]]  # None for a frame that is to be left alone
-
-PLAIN_OPTIONS = "mask", "rect", "ellipse", "polygon", "stroke"  # these do not look at the pixels
 
 
 def has_marks(mask: object, shared: Options) -> bool:
@@ -69,7 +67,7 @@ def frames_during(shared: Options, count: int) -> range:
 
 
 def _looks_at_pixels(shared: Options) -> bool:
-    return any(shared[name] for name in (*REGION_OPTIONS, "snap") if name not in PLAIN_OPTIONS)
+    return any(shared[name] for name in (*REGION_OPTIONS, "snap") if name not in ("mask", *SHAPE_OPTIONS))
 
 
 def _frames(stream: FrameStream, needs_pixels: bool) -> Iterable[Array]:

@@ -26,9 +26,10 @@ def corrected(
     All masks cover the window. `shapes` are the object's earlier masks, which also hold the parts that were lost.
     """
     tuning = TrackingTuning.current()
-    first, last = corners_of(np.logical_or.reduce([tracked, *shapes]))
+    first, last = (window.corner + at * window.step for at in corners_of(np.logical_or.reduce([tracked, *shapes])))
+    box = max(first.real, 0), max(first.imag, 0), min(last.real, rgb.shape[1]), min(last.imag, rgb.shape[0])
     y, x = np.unravel_index(ndimage.distance_transform_edt(tracked).argmax(), tracked.shape)
-    prompt = Prompt((first.real, first.imag, last.real, last.imag), ((x + 0.5, y + 0.5),))
-    mask = segment(window.crop(rgb), prompt) & window.covered(rgb.shape)
+    deepest = complex(window.in_frame(np.array(x + 1j * y)))
+    mask = window.crop_mask(segment(rgb, Prompt(box, ((int(deepest.real), int(deepest.imag)),))))
     is_same = mask[tracked].mean() >= tuning.min_kept and mask.sum() <= tuning.max_growth * expected_area
     return mask if is_same else None

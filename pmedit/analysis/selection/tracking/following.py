@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from pmedit.analysis.selection.objects import find_object
 from pmedit.analysis.selection.packing import Packed
 from pmedit.analysis.selection.regions import Marked, Options, marked_region, rgb_of
 from pmedit.analysis.selection.tracking.frames import Frames
-from pmedit.analysis.selection.tracking.targets import Target, pieces_of
+from pmedit.analysis.selection.tracking.targets import targets_in, with_outlines
+from pmedit.core.conflicts import SHAPE_OPTIONS
 from pmedit.core.context import warn
-from pmedit.core.image import Array
 from pmedit.core.video import FrameStream
 
 CUT = "stops at a cut, so the region is empty. To go on, give a key frame there, or run again with --during."
@@ -34,14 +34,18 @@ def tracked_marks(
     warnings.report(1)
     tracks = []
     if drawn:
+        if not any(shared[name] for name in SHAPE_OPTIONS):
+            drawn = with_outlines(rgb_of(frames.read(span.start)[1]), drawn)
         tracks.append(_track(video, [span.start], lambda _: drawn, span, shared))
     if keys:
         # Only --snap applies to every key frame.
         snapping = {name: value if name in ("snap", "selector", "model") else () for name, value in shared.items()}
 
+        @lru_cache(2)
         def key(number: int) -> Marked:
-            mask = keys[number].unpack().region
-            return (shared["snap"] and marked_region(frames.read(number)[1], mask, snapping)) or Marked(mask)
+            frame, marked = frames.read(number)[1], keys[number].unpack()
+            snapped = shared["snap"] and marked_region(frame, marked.region, snapping)
+            return snapped or with_outlines(rgb_of(frame), marked)
 
         tracks.append(_track(video, sorted(keys), key, span, shared))
     warnings, steps = FrameWarnings(), zip(*tracks, strict=True)
@@ -61,7 +65,7 @@ def _track(
     forward, backward = Frames(video), Frames(video, backward=True)
     for before, after in itertools.pairwise([-1, *numbers, len(video)]):
         if before in span:
-            yield _with_outlines(forward.read(before)[1], key(before)), []
+            yield key(before), []
         if not (wanted := range(max(before + 1, span.start), min(after, span.stop))):
             continue
         ahead = _follow(forward, range(before, wanted.stop), key, shared) if before >= 0 else None
@@ -93,7 +97,7 @@ def _follow(frames: Frames, numbers: range, key: Callable[[int], Marked], shared
     first_shot, frame = frames.read(numbers[0])
     uses_model = models.selector_for(shared["selector"], shared["model"]) == "model"
     find, size, rgb = partial(find_object, shared=shared), frame.shape[:2], rgb_of(frame)
-    targets = [Target(rgb, *piece, find, find if uses_model else None) for piece in pieces_of(rgb, key(numbers[0]))]
+    targets = targets_in(rgb, key(numbers[0]), find, find if uses_model else None)
     for number in numbers[1:]:
         shot, frame = frames.read(number)
         if shot != first_shot:
@@ -103,12 +107,6 @@ def _follow(frames: Frames, numbers: range, key: Callable[[int], Marked], shared
         found = [target.follow(rgb) for target in targets]
         missing = (target for target, marked in zip(targets, found, strict=True) if not marked)
         yield _union(filter(None, found), size), [LEFT if target.tracker.has_left else LOST for target in missing]
-
-
-def _with_outlines(frame: Array, marked: Marked) -> Marked:
-    """Count a key frame's exact masks as objects, as they are in the frames around it."""
-    outlines = (Marked(piece, piece) for piece, is_exact in pieces_of(rgb_of(frame), marked) if is_exact)
-    return _union([marked, *outlines], marked.region.shape)
 
 
 def _union(marks: Iterable[Marked], size: tuple[int, ...]) -> Marked:

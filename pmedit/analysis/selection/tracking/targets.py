@@ -36,13 +36,21 @@ class Target:
         return Marked(objects if self.shape is None else objects | self.tracker.last.pose.warp(self.shape), objects)
 
 
-def pieces_of(rgb: Array, marked: Marked) -> Iterator[tuple[Array, bool]]:
-    """Yield each thing that may move by itself, and whether its mask is an exact outline."""
-    found = np.zeros_like(marked.region) if marked.objects is None else marked.objects
-    for piece in _groups(found):
-        yield piece, True
-    for piece in _groups(marked.region, touching=marked.region & ~found):
-        yield piece, _is_outline(rgb, piece)
+def targets_in(rgb: Array, marked: Marked, find: Segmenter, model: Segmenter | None) -> list[Target]:
+    """Return a target for each thing that may move by itself."""
+    exact = np.zeros_like(marked.region) if marked.objects is None else marked.objects
+    outlines = [Target(rgb, piece, True, find, model) for piece in _groups(exact)]
+    return outlines + [
+        Target(rgb, piece, False, find, model) for piece in _groups(marked.region, marked.region & ~exact)
+    ]
+
+
+def with_outlines(rgb: Array, marked: Marked) -> Marked:
+    """Count the pieces of a mask that follow edges of the image as objects. The others are rough."""
+    objects = np.zeros_like(marked.region) if marked.objects is None else marked.objects.copy()
+    for piece in _groups(marked.region & ~objects):
+        objects |= piece & _is_outline(rgb, piece)
+    return Marked(marked.region, objects)
 
 
 def _groups(region: Array, touching: Array | None = None) -> Iterator[Array]:
@@ -56,10 +64,10 @@ def _groups(region: Array, touching: Array | None = None) -> Iterator[Array]:
 
 
 def _is_outline(rgb: Array, region: Array) -> bool:
-    """Whether the image changes more along the region's border than it does a little inside and outside that."""
+    """Whether the image changes more along the region's border than it does a little outside that."""
     window = Window.of(region)
     distances, covered = signed_distances(window.crop_mask(region)), window.covered(region.shape)
     gradients = np.sqrt(squared_steps(window.crop(rgb), 2).sum(axis=0))
-    rings = (np.abs(distances - middle) <= 1.5 for middle in (0, -4, 4))
-    border, *beside = (gradients[ring & covered].sum() / max((ring & covered).sum(), 1) for ring in rings)
-    return bool(border > TrackingTuning.current().edge_contrast * max(beside))
+    rings = (np.abs(distances - middle) <= 1.5 for middle in (0, -4))
+    border, outside = (gradients[ring & covered].sum() / max((ring & covered).sum(), 1) for ring in rings)
+    return bool(border > TrackingTuning.current().edge_contrast * outside)

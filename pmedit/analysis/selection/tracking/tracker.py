@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmedit.analysis.grids import pixel_positions, sample_bilinear
+from pmedit.analysis.grids import pixel_positions, sample_bilinear, sample_nearest
 from pmedit.analysis.selection.tracking.correcting import Segmenter, corrected
 from pmedit.analysis.selection.tracking.evidence import Example, color_odds, motion_odds, opponent_bytes, patch_odds
 from pmedit.analysis.selection.tracking.motion import Similarity, fit_similarity, locate, object_flow
@@ -144,10 +144,14 @@ class Tracker:
         patches = patch_odds(colors, undecided, flow, examples)
         shape = np.tanh(distances / tuning.shape_width)
         shape = np.minimum(shape, 0) if self.frames_lost else shape  # a match of the template alone proves nothing
-        odds = patches + tuning.color_weight * color_odds(colors, examples) + tuning.shape_weight * shape
-        odds += tuning.motion_weight * motion_odds(colors, before, flow)
+        # What the object has just uncovered is in no example, and it would trail behind if it looked like the object.
+        uncovered = sample_nearest(before.inside, pixel_positions(flow.shape) - before.shift) & ~carried
+        odds = patches + tuning.shape_weight * shape - tuning.uncovered_cost * uncovered
+        odds += tuning.color_weight * color_odds(colors, examples) + tuning.motion_weight * motion_odds(
+            colors, before, flow
+        )
         inside = min_cut(np.where(undecided, odds, -np.inf), tuning.smoothness * contrast_weights(colors))
-        doubtful = undecided & (patches > -tuning.doubt)
+        doubtful = undecided & (patches > -tuning.doubt) & ~uncovered
         return now._replace(inside=inside, background=visible & ~inside & ~doubtful)
 
     def _correct(self, now: Sighting, segment: Segmenter) -> Sighting:

@@ -10,7 +10,7 @@ class TrackingTuning(Tuning):
     # The objects of a key frame.
     max_gap: float = 0.015  # closer pieces are one object. As a fraction of the frame's longer side
     max_objects: int = 12  # if there are more, the closest are joined
-    edge_contrast: float = 1.25  # an outline is exact if its gradient is this many times that on either side
+    edge_contrast: float = 1.2  # an outline is exact if its gradient is this many times that just outside it
     min_snapped: float = 0.1  # a rough region holds no object if less of it is found to be one
 
     # The window around the object is reduced until neither limit is passed.
@@ -39,7 +39,7 @@ class TrackingTuning(Tuning):
     band: int = 20  # how far the outline may move from where the flow carries it
     patch_size: int = 3
     passes: int = 3
-    radius_step: int = 3  # see `Pass`
+    radius_step: int = 2  # see `Pass`
     object_position: float = 0.5  # in levels for each pixel that a match is away from its expected position
     background_position: float = 0.5
     noise: float = 20.0  # added to each squared distance
@@ -50,10 +50,13 @@ class TrackingTuning(Tuning):
     shape_width: float = 4.0
     smoothness: float = 1.2
     motion_weight: float = 0.4
-    doubt: float = 0.5  # a pixel is remembered as background only if its patch is at least this much against the object
+    uncovered_cost: float = 1.0  # where the object has just moved away
+    doubt: float = (
+        0.35  # a pixel is remembered as background only if its patch is at least this much against the object
+    )
 
     # Corrections by a model.
     correction_interval: int = 10
-    urgent_interval: int = 3  # while the object seems partly hidden
+    urgent_interval: int = 5  # while the object seems partly hidden
     min_kept: float = 0.6  # of the tracked mask, in a correction that is accepted
     max_growth: float = 1.6  # of the expected area

@@ -104,6 +104,14 @@ def test_a_key_frame_outside_the_range_is_followed_into_it():
     assert overlaps(masks[2:5], TRUTH[2:5]).min() > 0.9 and not masks[:2].any() and not masks[5:].any()
 
 
+def test_background_that_resembles_the_object_does_not_trail_behind_it():
+    video = background(16)
+    for t, frame in enumerate(video):
+        frame[38:58, 16 - t : 76 - t] = texture(3, (20, 60), np.array((170, 95, 75)))
+    truth = draw(video, 46 + 48j + 4 * np.arange(16))
+    assert overlaps(track(video, truth[0])[-3:], truth[-3:]).min() > 0.9
+
+
 def test_two_objects_go_their_own_ways():
     video = background(10)
     truth = draw(video, 30 + 22j + 8 * np.arange(10)) | draw(video, 130 + 72j - 8 * np.arange(10), color=(60, 70, 200))

@@ -10,7 +10,7 @@ class TrackingTuning(Tuning):
     # The objects of a key frame.
     max_gap: float = 0.015  # closer pieces are one object. As a fraction of the frame's longer side
     max_objects: int = 12  # if there are more, the closest are joined
-    edge_contrast: float = 1.2  # an outline is exact if its gradient is this many times that just outside it
+    edge_contrast: float = 1.45  # an outline is exact if its gradient is this many times that just outside it
     min_snapped: float = 0.1  # a rough region holds no object if less of it is found to be one
 
     # The window around the object is reduced until neither limit is passed.

@@ -65,9 +65,10 @@ def find_digits(images: Array, matte: Matte) -> Digits | None:
 
     inked = np.array([ink.strength(image)[0] > StampTuning.current().ink_share for image in images])
     changes = np.array([_unexplained(*pair, matte, ink) for pair in zip(images, inked, strict=True)])
-    cells = np.zeros_like(matte.mask)
+    shares, cells = np.array([matte.shares_in(image) for image in images]), np.zeros_like(matte.mask)
     for rows in lines:
-        columns = _changing_columns(changes, rows, matte.mask[rows].any(axis=0))
+        columns = _changing_columns(changes, rows, matte.mask[rows].any(axis=0)) | _lacking_columns(shares[:, :, rows])
+        columns = ndimage.maximum_filter1d(columns, (rows.stop - rows.start) // 2 | 1)
         cells[max(rows.start - 1, 0) : rows.stop + 1, columns] = True
     fixed = matte.mask & (inked.mean(axis=0) > 0.5)
     if not (cells.any() and fixed.any()):
@@ -105,5 +106,15 @@ def _changing_columns(changes: Array, rows: slice, stamped: Array) -> Array:
         (differs & is_plain).sum(axis=0) >= is_plain.sum(axis=0) * np.where(between, 0.2, 0.5)
     )
     line = ndimage.maximum_filter1d(changing | stamped, 2 * height)
-    changing &= ndimage.binary_propagation(stamped, mask=line)
-    return ndimage.maximum_filter1d(changing, window)
+    return changing & ndimage.binary_propagation(stamped, mask=line)
+
+
+def _lacking_columns(shares: Array) -> Array:
+    """The columns in which some image lacks many of the stamp's edges, though it has them elsewhere."""
+    height = shares.shape[2]
+    lacking, edges = (
+        ndimage.uniform_filter1d(each.sum(axis=(1, 2)).astype(float), height * 2 // 3 | 1)
+        for each in (np.abs(shares) < MATCH, ~np.isnan(shares))
+    )
+    usual = lacking.sum(axis=1, keepdims=True) / edges.sum(axis=1, keepdims=True).clip(1)
+    return np.asarray(((edges > height / 4) & (lacking > (0.25 + 2 * usual) * edges)).any(axis=0))

@@ -20,6 +20,7 @@ NOISE_FLOOR = 3.0  # a variance, so that no image gets all of the weight
 CHROMA_BLUR = 0.9  # what halving the chroma planes amounts to
 BACKGROUND_SPREAD = 60  # the usual difference between two backgrounds, which an opaque pixel hides
 MIN_VISIBLE = 2.5
+PLANE_WEIGHTS = np.array([1, 0.5, 0.5], np.float32)  # chroma counts less, since it is often blurred
 
 
 class Matte(NamedTuple):
@@ -50,12 +51,17 @@ class Matte(NamedTuple):
 
     def shows_in(self, planes: Array) -> bool:
         """Whether an image has the stamp's edges. It also counts if they could not be seen, as white on white."""
+        shares = self.shares_in(planes)
+        shares = shares[~np.isnan(shares)]
+        return not len(shares) or bool(np.median(shares) > StampTuning.current().min_presence)
+
+    def shares_in(self, planes: Array) -> Array:
+        """How much of each of the stamp's strong gradients an image has, as (2, H, W). Other gradients are NaN."""
         background = midpoints(blur(planes, 3))
         expected = gradients(self.transmission) * background + gradients(self.offset)
         energy = dot(expected, expected)
         strong = energy > max(np.percentile(energy[:, self.reach], 98) / 8, MIN_VISIBLE**2)
-        shares = dot(gradients(planes)[strong], expected[strong]) / energy[strong]
-        return not strong.any() or bool(np.median(shares) > StampTuning.current().min_presence)
+        return dot(gradients(planes), expected) / np.where(strong, energy, np.nan)
 
 
 def fit_matte(images: Array, zone: Array) -> Matte:
@@ -65,7 +71,8 @@ def fit_matte(images: Array, zone: Array) -> Matte:
     shape = scaled_shape(zone.shape, max(scale, 1))
     small = np.array([resize(image, shape, "bilinear") for image in images]) if scale > 1 else images
     small_zone = resize(zone, shape, "any")
-    edges = _stamp_edges(small, small_zone)
+    soft = _soft_parts(small, small_zone)
+    edges = _stamp_edges(small, small_zone) | soft
     transmission, weights = np.ones(shape, np.float32), None
     for _ in range(tuning.rounds):
         backgrounds = _backgrounds(small, small_zone, edges, transmission)
@@ -77,23 +84,24 @@ def fit_matte(images: Array, zone: Array) -> Matte:
         for _ in range(2):
             transmission, offset, weights = _regress(images, backgrounds, zone, transmission, weights)
     assert weights is not None
-    planes = _with_chroma(transmission, images, backgrounds, weights)
-    if scale > 1:
-        offset = _mean(images, weights) - planes * _mean(backgrounds, weights)
-    else:
+    planes, behind = _with_chroma(transmission, images, backgrounds, weights), _mean(backgrounds, weights)
+    offset = _mean(images, weights) - planes * behind
+    if scale <= 1:
         offset = _offset(images, planes, offset, zone)
-    usual = backgrounds[:, zone].mean(axis=(0, 1))
-    mask = _visible(planes, offset, usual, zone)
+    change = offset + (planes - 1) * behind
+    mask, soft = _visible(change, transmission, zone), resize(soft, zone.shape, "nearest")
     matte = Matte(planes, offset, mask, zone)
     if not mask.any():
         return matte
-    noise = _noise(images, matte)
-    reach = dilate(mask, (tuning.ringing if noise > 1 else 2) + int(scale))
-    # Beside the stamp, the opacity is only noise.
-    planes = np.where(dilate(mask, 2)[..., None], planes, np.float32(1))
-    offset = offset + (matte.transmission - planes) * _mean(backgrounds, weights)
+    noise = noise_of(images, matte)
+    reach = dilate(mask, (tuning.ringing if noise > 1 else 2) + int(scale)) | dilate(soft, 3)
+    # Beside the stamp, the opacity is only noise. No color is darker than black, which sets a shadow's opacity.
+    planes = np.where(dilate(mask | soft, 2)[..., None], planes, np.float32(1))
+    lacking = (planes[..., 0] - 1 - change[..., 0] / behind[..., 0].clip(30)).clip(0)
+    planes = (planes - (lacking * (mask | dilate(soft, 2)))[..., None]).clip(0)
+    offset = change - (planes - 1) * behind
     if scale <= 1:
-        offset = _offset(images, planes, offset, reach, pull=~dilate(mask, 1) / (1 + noise) ** 2 / 4)
+        offset = _offset(images, planes, offset, reach, pull=~dilate(mask | soft, 1) / (1 + noise) ** 2 / 4)
     return Matte(planes, offset, mask, reach, noise).without(~reach)
 
 
@@ -114,6 +122,21 @@ def _stamp_edges(images: Array, zone: Array) -> Array:
     return np.array([dilate(each, 1) for each in edges])
 
 
+def _soft_parts(images: Array, zone: Array) -> Array:
+    """A mask of any drop shadow or glow: a faint, smooth change that all the images have beside the strokes."""
+    tuning, luma = StampTuning.current(), images[..., :1]
+    change = _offset(luma, np.ones_like(luma[0]), np.zeros_like(luma[0]), zone)[..., 0]
+    size = np.abs(change)
+    sharpness = np.abs(gradients(change)).sum(axis=0)
+    strokes = dilate(sharpness > np.percentile(sharpness[zone], 98) / 4, 1)
+    smooth = np.abs(blur(change * ~strokes, 1.5)) / blur(np.float32(1) * ~strokes, 1.5).clip(0.2)
+    # The inside of a solid shape is smooth too, but it does not fade out.
+    faint = ndimage.label((smooth > tuning.faint_level) & ~strokes)[0]
+    fading = dilate((smooth <= tuning.faint_level) & ~dilate(strokes, 1), 1)
+    kept = np.intersect1d(faint[fading], faint[np.minimum(smooth, size) > 2.5 * tuning.faint_level])
+    return np.isin(faint, kept[kept > 0]) & zone
+
+
 def _backgrounds(images: Array, zone: Array, edges: Array, transmission: Array) -> Array:
     """Rebuild each image from its gradients, without those at the stamp's edges."""
     stack = np.concatenate(list(images), axis=2)
@@ -131,14 +154,14 @@ def _regress(
     seen, behind = _mean(images, weights), _mean(backgrounds, weights)
     covariance, variance = np.zeros((2, *zone.shape), np.float32)
     for image, background, weight in zip(images, backgrounds, weights, strict=True):
-        covariance += weight * dot(image - seen, background - behind)
-        variance += weight * dot(background - behind, background - behind)
+        spread = (background - behind) * PLANE_WEIGHTS**2
+        covariance += weight * dot(image - seen, spread)
+        variance += weight * dot(background - behind, spread)
     color = seen + transmission[..., None] * (behind[zone].mean(axis=0) - behind)
     # Where the backgrounds hardly differ, take the least opacity with which white or black gives this color.
     change = (seen - behind)[..., 0]
     least = np.abs(change) / np.maximum(np.where(change > 0, 255 - behind[..., 0], behind[..., 0]), 30)
-    transmission = np.ones(zone.shape, np.float32)
-    transmission[zone] = _pooled(color[zone], (covariance + (1 - least))[zone], variance[zone] + 1).clip(0, 1)
+    transmission = _pooled(color, covariance + 1 - least, variance + 1, zone).clip(0, 1)
     offset = seen - transmission[..., None] * behind
     errors = (image - transmission[..., None] * each - offset for image, each in zip(images, backgrounds, strict=True))
     weights = np.array(
@@ -147,19 +170,20 @@ def _regress(
     return transmission, offset, weights
 
 
-def _pooled(colors: Array, covariance: Array, variance: Array) -> Array:
+def _pooled(colors: Array, covariance: Array, variance: Array, zone: Array) -> Array:
     """Each pixel's slope. One pixel says little, so those of a similar color share theirs, unless it fits badly."""
     tuning, grids = StampTuning.current(), 4
-    sums = np.zeros((2, len(colors)))
+    sums = np.zeros((2, np.count_nonzero(zone)))
     for shift in range(grids):
-        cells = np.floor(colors / tuning.color_bin + shift / grids).astype(np.int64) @ (1, 1 << 20, 1 << 40)
+        cells = np.floor(colors[zone] / tuning.color_bin + shift / grids).astype(np.int64) @ (1, 1 << 20, 1 << 40)
         cell = np.unique(cells, return_inverse=True)[1]
         count = np.bincount(cell)
-        sums += [(np.bincount(cell, values) / count)[cell] for values in (covariance, variance)]
-    shared = sums[0] / sums[1]
-    deviation = covariance / variance - shared
+        sums += [(np.bincount(cell, values[zone]) / count)[cell] for values in (covariance, variance)]
+    shared = np.ones(zone.shape, np.float32)
+    shared[zone] = sums[0] / sums[1]
+    deviation = ndimage.median_filter((covariance / variance - shared) * zone, 3)
     significance = deviation**2 * variance / tuning.own_deviations**2
-    return shared + deviation * significance**2 / (1 + significance**2)
+    return shared + zone * deviation * (1 - 1 / (1 + significance**2))
 
 
 def _with_chroma(transmission: Array, images: Array, backgrounds: Array, weights: Array) -> Array:
@@ -195,20 +219,21 @@ def _offset(images: Array, transmission: Array, offset: Array, zone: Array, pull
     return offset
 
 
-def _visible(transmission: Array, offset: Array, background: Array, zone: Array) -> Array:
-    """The pixels that the stamp changes noticeably, on this usual background or on others."""
-    change = (offset + (transmission - 1) * background) * np.array([1, 0.5, 0.5], np.float32)
-    contrast = np.sqrt(dot(change, change) + (BACKGROUND_SPREAD * (1 - transmission[..., 0])) ** 2) * zone
+def _visible(change: Array, transmission: Array, zone: Array) -> Array:
+    """The pixels that the stamp changes noticeably, on the usual background or on others."""
+    change = change * PLANE_WEIGHTS
+    contrast = np.sqrt(dot(change, change) + (BACKGROUND_SPREAD * (1 - transmission)) ** 2) * zone
     peak = np.percentile(contrast[zone], 98)
     limit = max(StampTuning.current().visible_share * peak, MIN_VISIBLE)
     return ndimage.binary_propagation(contrast > max(peak / 3, limit), np.ones((3, 3)), contrast > limit)
 
 
-def _noise(images: Array, matte: Matte) -> float:
+def noise_of(images: Array, matte: Matte, ignored: Array | bool = False) -> float:
     """How much rougher the plainer images are along the stamp's edges than beside them, once it is taken out."""
     clear = matte.transmission[..., 0] > 2 * StampTuning.current().min_transmission
     near = dilate(matte.mask, 2) & dilate(~matte.mask, 2) & ndimage.binary_erosion(clear)
     beside = dilate(matte.mask, 12) & ~dilate(matte.mask, 6)
+    near, beside = near & np.logical_not(ignored), beside & np.logical_not(ignored)
     if not (near.any() and beside.any()):
         return 0.0
     variances = []

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import ndimage
 
 from pmedit.analysis.selection.stamps.digits import find_digits
-from pmedit.analysis.selection.stamps.edges import persistent_zones
-from pmedit.analysis.selection.stamps.matte import fit_matte
+from pmedit.analysis.selection.stamps.edges import MARGIN, persistent_zones
+from pmedit.analysis.selection.stamps.matte import fit_matte, noise_of
 from pmedit.analysis.selection.stamps.planes import colors_of, to_planes
 from pmedit.analysis.selection.stamps.spots import BOX_RADII, find_spots, fit_spot
 from pmedit.analysis.selection.stamps.stamp import Alignment, Part, Place, Stamp
@@ -23,7 +23,7 @@ from pmedit.core import context
 from pmedit.core.errors import OptionError
 from pmedit.core.image import Array, convert_depth, metadata_of
 from pmedit.core.limits import check_memory
-from pmedit.core.regions import Box, bounding_box
+from pmedit.core.regions import Box, bounding_box, dilate
 from pmedit.core.resize import resize
 
 # Yields the number and the pixels of each image with one of these numbers that can be read, in order.
@@ -169,9 +169,9 @@ def _candidates(alignment: Alignment, members: list[Sample]) -> list[Candidate] 
 def _lines(zones: Array) -> Iterator[tuple[Box, Array]]:
     """Join zones that lie side by side, as words do. Yield a box for each group, with room for digits that change."""
     joined = np.zeros_like(zones)
-    limit = len(zones) // 6  # a taller zone is no line of text
+    limit = len(zones) // 6 + 4 * MARGIN  # a taller zone is no line of text
     for rows, columns in ndimage.find_objects(ndimage.label(zones)[0]):
-        gap = 2 * height if (height := rows.stop - rows.start) < limit else 0
+        gap = height if (height := rows.stop - rows.start) < limit else 0
         joined[rows, max(columns.start - gap, 0) : columns.stop + gap] = True
     groups = ndimage.label(joined)[0] * zones
     for number, (rows, columns) in enumerate(ndimage.find_objects(groups), 1):
@@ -224,6 +224,7 @@ def _fit(candidate: Candidate, crops: dict[int, Array]) -> tuple[Part | None, li
         numbers, images = [numbers[index] for index in showing], images[showing]
     if digits := find_digits(images, matte):
         matte = matte.without(digits.cells)
+        matte = matte._replace(noise=noise_of(images, matte, dilate(digits.cells, 4)))
     box = bounding_box(matte.reach | digits.cells if digits else matte.reach, 8 + (digits.outline if digits else 0))
     matte = matte._replace(**{name: getattr(matte, name)[box].copy() for name in matte._fields[:4]})
     return Part(candidate.place.within(box), matte, digits and digits._replace(cells=digits.cells[box])), numbers

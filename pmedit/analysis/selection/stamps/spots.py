@@ -70,8 +70,8 @@ def fit_spot(images: Array) -> Matte | None:
         mean = np.average(losses, 0, np.power(variances, -1.5))
         errors = losses - (loss := blur(mean, radius / 4)) * ~ring
     depth = loss[distance < 0.3].max()
-    is_sharp = np.abs(blur(mean, 0.5) - loss).max() > 0.3 * depth
-    if depth < StampTuning.current().min_spot_depth or is_sharp or np.abs(loss[ring]).max() > depth / 3:
+    is_sharp = np.percentile(np.abs(blur(mean, 0.5) - loss)[distance < 0.5], 95) > 0.25 * depth
+    if depth < StampTuning.current().min_spot_depth or is_sharp or loss[ring].std() > depth / 5:
         return None
     mask = ndimage.binary_propagation((loss > depth / 2) & (distance < 0.3), mask=(loss > depth / 12) & ~ring)
     reach = dilate(mask, round(radius))

@@ -14,6 +14,8 @@ from pmedit.core.options import FoundStamp
 from pmedit.core.orientation import inverse, oriented_view
 from pmedit.core.regions import Box
 
+MIN_FIXED_SHARE = 0.05
+
 
 class Alignment(NamedTuple):
     """A way to lay images over each other: those of one size as the camera stored them, or all at one point."""
@@ -59,11 +61,16 @@ class Part(NamedTuple):
     place: Place
     matte: Matte
     digits: Digits | None = None
-    is_spot: bool = False  # it is too faint to look for in each image
+    is_spot: bool = False
 
     @property
     def mask(self) -> Array:
         return self.matte.mask if self.digits is None else self.matte.mask | self.digits.cells
+
+    def shows_in(self, crop: Array) -> bool:
+        """Dust is too faint to check for, and a date may have too little that stays the same."""
+        is_changing = np.count_nonzero(self.matte.mask) < MIN_FIXED_SHARE * np.count_nonzero(self.mask)
+        return self.is_spot or is_changing or self.matte.shows_in(to_planes(crop))
 
     def hole_in(self, planes: Array) -> Array:
         """The pixels of one image that cannot be recovered."""
@@ -84,7 +91,7 @@ class Stamp(FoundStamp):
             crop, used = part.place.crop(colors, orientation), part.place.crop(taken, orientation)
             if crop is None or used is None or used[part.mask].mean() > 0.1:
                 continue
-            if part.is_spot or part.matte.shows_in(to_planes(crop)):
+            if part.shows_in(crop):
                 used |= part.mask
                 yield part
 

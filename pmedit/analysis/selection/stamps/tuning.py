@@ -18,15 +18,16 @@ class StampTuning(Tuning):
     faint_gradient: float = 2.0
     min_correlation: float = 0.16
     min_deviations: float = 7.0  # above the correlation that the scenery has by chance
-    corner_share: float = 0.2  # of the correlation, in the weaker direction. A horizon has none there
-    extent_share: float = 0.4  # of a part's peak correlation, down to which its edges are followed
+    corner_share: float = 0.1  # of the correlation, in the weaker direction. A horizon has none there
+    extent_share: float = 0.7  # of the threshold, down to which edges are followed
     still_share: float = 0.4  # if more of the edges stay in place, the camera is still
 
     # Opacity and color.
     rounds: int = 3
     color_bin: float = 10.0  # pixels whose colors differ by less are expected to have the same opacity
-    own_deviations: float = 3.0  # a pixel keeps its own estimate if that is so far from the expected opacity
+    own_deviations: float = 4.5  # a pixel keeps its own estimate if that is so far from the expected opacity
     visible_share: float = 0.13  # of the stamp's contrast, above which a pixel is selected
+    faint_level: float = 3.0  # a soft shadow or glow is followed down to this change
     ringing: int = 5  # how far JPEG compression spreads a stamp
     min_transmission: float = 0.22  # a pixel that lets less through is inpainted
     min_presence: float = 0.4  # the share of the stamp's gradients that an image must show to have it
@@ -35,7 +36,7 @@ class StampTuning(Tuning):
     denoising: float = 1.0  # times the noise that compression added under the stamp
 
     # Digits that change.
-    line_reach: float = 8.0  # how far they are sought beside the fixed ones, in text heights
+    line_reach: float = 6.0  # how far they are sought beside the fixed ones, in heights of their zone
     ink_share: float = 0.4  # of the ink's contrast, above which a stroke is ink
 
     # Sensor dust.

@@ -1,9 +1,9 @@
 """The `fill` command."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
-from typing import Annotated, Unpack
+from typing import TYPE_CHECKING, Annotated, Any, Unpack
 
 import numpy as np
 
@@ -20,10 +20,20 @@ from pmedit.core.parsing import numbers
 from pmedit.core.search_options import SearchOptions
 from pmedit.core.transforms import Transforms, choose_transforms
 from pmedit.core.validators import Checked, Parsed, Range
-from pmedit.core.video import as_frame_stream, check_media_options, check_patch_frames, is_video, video_region_options
+from pmedit.core.video import (
+    FrameStream,
+    as_frame_stream,
+    check_media_options,
+    check_patch_frames,
+    is_video,
+    video_region_options,
+)
 from pmedit.edits.common.arguments import MAIN_IMAGE_OR_VIDEO, search_help
 from pmedit.edits.common.metadata import updates_metadata
 from pmedit.edits.common.result import LAYER, Result
+
+if TYPE_CHECKING:
+    from pmedit.edits.inpainting.stamps import StampRemoval
 
 DEFAULT_TRANSFORMS = Transforms(rotation=45, scale=(0.8, 1.25), stretch=1.1, mirror=True, gain=(0.9, 1.3), bias=10)
 
@@ -124,17 +134,25 @@ def fill(
     search_options = SearchOptions.from_arguments(shared, patch_size, allowed, patch_frames)
     if is_video(image):
         from pmedit.edits.video.inpainting import inpainted_frames
-        from pmedit.edits.video.lazy_result import video_result
+        from pmedit.edits.video.lazy_result import EditedFrames, video_result
         from pmedit.edits.video.normalizing import NormalizedVideo
 
         stream = as_frame_stream(image, "image")
         check_patch_frames(len(stream), patch_frames, "image")
-        holes = video_regions(stream, mask, shared, removing=True)
-        video = NormalizedVideo(stream)
+        removal = _stamp_removal(stream, mask, shared)
+        holes = video_regions(stream, mask, removal.shared if removal else shared, removing=True)
         # Outside --during, a tracked object is still there, and it would be copied as background.
         span = frames_during(shared, len(stream)) if shared["track"] else None
-        edit = partial(inpainted_frames, video.stream, holes, search_options, span)
-        return video_result(image, stream, video.restored(edit))
+
+        def inpainting(frames: FrameStream) -> EditedFrames:
+            video = NormalizedVideo(frames)
+            return video.restored(partial(inpainted_frames, video.stream, holes, search_options, span, bool(removal)))
+
+        if removal:
+            from pmedit.edits.video.stamps import unstamped_frames
+
+            return video_result(image, stream, partial(unstamped_frames, stream, removal, inpainting))
+        return video_result(image, stream, inpainting(stream))
     check_image(image, "image")
 
     from pmedit.edits.common.masked_image import named_sources
@@ -146,19 +164,23 @@ def fill(
         problem = inpainting_problem(image, region, extend, copy_from, sources, labels, line, patch_size)
         return inpaint(problem, search_options, variants)
 
-    changed = None
-    if shared["stamp"]:
-        from pmedit.edits.inpainting.stamps import StampRemoval, including
-
-        removal = StampRemoval(image, shared)
-        region = region_of(image, mask, removal.shared, removing=True)
-        image, changed = removal.unblended(image)
-    else:
-        region = region_of(image, mask, shared, removing=True)
+    removal = _stamp_removal(image, mask, shared)
+    region = region_of(image, mask, removal.shared if removal else shared, removing=True)
+    image, changed = removal.unblended(image) if removal else (image, None)
     working = WorkingCopy({"image": image} | named_sources(source), premultiply=False, hole=region)
     for other in working.originals[1:]:
         working.warn_of_new_colors(other)
     if changed is None or not changed.any():
         return working.edit(run)
+    from pmedit.edits.inpainting.stamps import including
+
     with nullcontext() if extend or np.any(region) else context.quietly():  # an empty hole is no mistake here
         return including(working.edit(run), changed)
+
+
+def _stamp_removal(subject: Array | FrameStream, mask: object, shared: Mapping[str, Any]) -> "StampRemoval | None":
+    if not shared["stamp"]:
+        return None
+    from pmedit.edits.inpainting.stamps import StampRemoval
+
+    return StampRemoval(subject, mask, shared)

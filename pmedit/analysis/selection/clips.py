@@ -40,6 +40,10 @@ def video_regions(
 def video_marks(stream: FrameStream, mask: Array | FrameStream | None, shared: Options) -> MarkStream:
     """Like `marked_region`, for each frame."""
     span, ids, shared = frames_during(shared, len(stream)), shared["mask_id"], {**shared, "mask_id": ()}
+    if shared["stamp"]:
+        from pmedit.analysis.selection.stamps.sources import stamp_for
+
+        shared["stamp"] = stamp_for(shared["stamp"], stream, span)
     if shared["track"]:
         from pmedit.analysis.selection.tracking.following import tracked_marks
         from pmedit.analysis.selection.tracking.key_frames import key_masks

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pmedit.analysis.selection.clips import frames_during, has_marks
 from pmedit.analysis.selection.regions import Options, allowed_pixels
 from pmedit.analysis.selection.stamps.matte import Matte
 from pmedit.analysis.selection.stamps.planes import TO_RGB, blur, colors_of, dot, gradients, to_planes, wide_blur
@@ -27,18 +28,23 @@ MIN_NOISE = 0.5
 class StampRemoval:
     """The stamp of one image or video. With the options in `shared`, the region holds only its opaque pixels."""
 
-    def __init__(self, subject: Array | FrameStream, shared: Options) -> None:
-        self.stamp = stamp_for(shared["stamp"], subject)
+    def __init__(self, subject: Array | FrameStream, mask: object, shared: Options) -> None:
+        self.span = frames_during(shared, len(subject)) if isinstance(subject, FrameStream) else range(1)
+        self.stamp = stamp_for(shared["stamp"], subject, self.span)
         first = next(iter(subject)) if isinstance(subject, FrameStream) else subject
         # The blend is measured in RGB, so it cannot be undone in CMYK.
         self.unblends = not (shared["invert"] or is_cmyk(first))
         self.shared = {**shared, "stamp": replace(self.stamp, only_opaque=self.unblends)}
         self.allowed = allowed_pixels(first.shape[:2], shared)
+        is_inpainted = any(part.digits or part.matte.opaque.any() for part in self.stamp.parts)
+        has_more = has_marks(mask, {**shared, "stamp": False})
+        if shared["grow"] and self.stamp.parts and self.unblends and not (is_inpainted or has_more):
+            context.warn("has no effect on a see-through stamp, which is taken out and not painted over.", "grow")
 
-    def unblended(self, image: Array) -> tuple[Array, Array]:
-        """Return the image without the see-through parts of the stamp, and a mask of where they were."""
+    def unblended(self, image: Array, number: int = 0) -> tuple[Array, Array]:
+        """Return an image or frame without the see-through parts of the stamp, and a mask of where they were."""
         orientation, changed = metadata_of(image).orientation, np.zeros(image.shape[:2], bool)
-        if not self.unblends:
+        if not self.unblends or number not in self.span:
             return image, changed
         pixels = as_3d(image).copy()
         colors = colors_of(pixels)

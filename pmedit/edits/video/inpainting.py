@@ -25,7 +25,11 @@ EXTRA_BYTES_PER_PIXEL = 8
 
 
 def inpainted_frames(
-    stream: FrameStream, holes: MaskStream, options: SearchOptions, span: range | None = None
+    stream: FrameStream,
+    holes: MaskStream,
+    options: SearchOptions,
+    span: range | None = None,
+    may_be_empty: bool = False,
 ) -> Iterator[EditedFrame]:
     """Yield the filled frames. Those outside `span` are neither changed nor copied from."""
     tuning = VideoInpaintingTuning.current()
@@ -47,7 +51,7 @@ def inpainted_frames(
         yield from edited
         del edited, window  # free this window before the next is read
     yield from _unchanged(items)
-    if not changed:
+    if not (changed or may_be_empty):
         context.warn("the region is empty, so nothing was changed.")
 
 

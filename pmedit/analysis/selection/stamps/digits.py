@@ -59,7 +59,7 @@ def find_digits(images: Array, matte: Matte) -> Digits | None:
     transmission, offset = np.median(matte.transmission[middle, 0]), np.median(matte.offset[middle], axis=0)
     ink = Ink(float(transmission), offset, float(np.median(depth[middle])))
     lines = [rows for (rows,) in ndimage.find_objects(ndimage.label(matte.mask.any(axis=1))[0])]
-    lines = [rows for rows in lines if rows.stop - rows.start >= max(MIN_HEIGHT, 4 * ink.half_width)]
+    lines = [rows for rows in lines if rows.stop - rows.start >= max(MIN_HEIGHT, 3 * depth[rows].max())]
     if not lines:
         return None
 
@@ -117,4 +117,4 @@ def _lacking_columns(shares: Array) -> Array:
         for each in (np.abs(shares) < MATCH, ~np.isnan(shares))
     )
     usual = lacking.sum(axis=1, keepdims=True) / edges.sum(axis=1, keepdims=True).clip(1)
-    return np.asarray(((edges > height / 4) & (lacking > (0.25 + 2 * usual) * edges)).any(axis=0))
+    return np.asarray(((edges > height / 4) & (lacking > (0.3 + 2 * usual) * edges)).any(axis=0))

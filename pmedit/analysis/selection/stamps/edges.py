@@ -11,9 +11,9 @@ from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.core.regions import Box, dilate
 
-BORDER = 4  # many scans and videos have a dark line along their border
+BORDER = 3  # many scans and videos have a dark line along their border
 MARGIN = 6  # around the edges, for soft shadows
-PLANE_WEIGHTS = np.array([1, 2.5, 2.5], np.float32)  # scenery has few edges in chroma
+CHROMA_BOOST = np.array([1, 2.5, 2.5], np.float32)  # scenery has few edges in chroma
 BAR_SPREAD = 6  # the range of values in a letterbox bar
 MAD_TO_SIGMA = 1.4826
 
@@ -47,11 +47,13 @@ def persistent_zones(images: Sequence[Array]) -> tuple[Array, Array] | None:
     pieces, count = ndimage.label(dilate(correlation > usual + tuning.extent_share * (threshold - usual), 3))
     down, across, mixed = (np.bincount(pieces.ravel(), each.ravel(), count + 1) for each in np.moveaxis(tensor, 2, 0))
     weaker = (down + across) / 2 - np.hypot((down - across) / 2, mixed)
-    is_kept = (weaker > tuning.corner_share * (down + across)) & (np.bincount(pieces[strength > threshold], minlength=count + 1) > 0)
+    is_kept = (weaker > tuning.corner_share * (down + across)) & (
+        np.bincount(pieces[strength > threshold], minlength=count + 1) > 0
+    )
     is_kept[0] = False
     zones, correlations = np.zeros(images[0].shape[:2], bool), np.zeros(images[0].shape[:2], np.float32)
-    zones[box], correlations[box] = is_kept[pieces], correlation
-    return ndimage.binary_fill_holes(dilate(zones, MARGIN)), correlations
+    zones[box], correlations[box] = ndimage.binary_fill_holes(dilate(is_kept[pieces], MARGIN)), correlation
+    return zones, correlations
 
 
 def _correlations(images: Sequence[Array], tuning: StampTuning) -> tuple[Array, Array]:
@@ -66,7 +68,7 @@ def _correlations(images: Sequence[Array], tuning: StampTuning) -> tuple[Array, 
     total = np.zeros((2, *images[0].shape[:2], 3), np.float32)
     own = np.zeros_like(total[0])
     for done, image in enumerate(images):
-        slopes = gradients(to_planes(image) * PLANE_WEIGHTS)
+        slopes = gradients(to_planes(image) * CHROMA_BOOST)
         squares = products(slopes)
         energy = ndimage.uniform_filter(squares[..., 0] + squares[..., 1], 5).clip(0) + tuning.faint_gradient**2
         total += slopes / np.sqrt(energy)[..., None]

@@ -9,18 +9,27 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.selection.stamps.planes import TO_RGB, blur, dot, gradients, integrate, midpoints
+from pmedit.analysis.selection.stamps.opacity import fit_transmission, transmission_errors
+from pmedit.analysis.selection.stamps.planes import (
+    NOISE_FLOOR,
+    PLANE_WEIGHTS,
+    TO_RGB,
+    blur,
+    dot,
+    gradients,
+    integrate,
+    midpoints,
+    weighted_mean,
+)
 from pmedit.analysis.selection.stamps.tuning import StampTuning
 from pmedit.core import context
 from pmedit.core.image import Array
-from pmedit.core.regions import dilate
+from pmedit.core.regions import Box, dilate
 from pmedit.core.resize import resize, scaled_shape
 
-NOISE_FLOOR = 3.0  # a variance, so that no image gets all of the weight
-CHROMA_BLUR = 0.9  # what halving the chroma planes amounts to
 BACKGROUND_SPREAD = 60  # the usual difference between two backgrounds, which an opaque pixel hides
 MIN_VISIBLE = 2.5
-PLANE_WEIGHTS = np.array([1, 0.5, 0.5], np.float32)  # chroma counts less, since it is often blurred
+MAX_NOISE = 5.0
 
 
 class Matte(NamedTuple):
@@ -45,6 +54,17 @@ class Matte(NamedTuple):
         """The background. It is meaningless where the stamp is opaque."""
         return (planes - self.offset) / np.maximum(self.transmission, StampTuning.current().min_transmission)
 
+    def cropped(self, box: Box) -> "Matte":
+        transmission, offset, mask, reach = (each[box].copy() for each in self[:4])
+        return Matte(transmission, offset, mask, reach, self.noise)
+
+    def placed(self, box: Box, shape: tuple[int, ...]) -> "Matte":
+        """The opposite of `cropped`."""
+        whole = _no_matte(shape)._replace(noise=self.noise)
+        for array, part in zip(whole[:4], self[:4], strict=True):
+            array[box] = part
+        return whole
+
     def without(self, region: Array) -> "Matte":
         transmission, offset = np.where(region[..., None], 1, self.transmission), self.offset * ~region[..., None]
         return Matte(transmission, offset, self.mask & ~region, self.reach & ~region, self.noise)
@@ -67,156 +87,131 @@ class Matte(NamedTuple):
 def fit_matte(images: Array, zone: Array) -> Matte:
     """Estimate the stamp that lies inside `zone` in (N, H, W, 3) planes."""
     tuning = StampTuning.current()
-    scale = np.sqrt(np.count_nonzero(zone) / tuning.fit_pixels)
-    shape = scaled_shape(zone.shape, max(scale, 1))
+    scale = max(np.sqrt(np.count_nonzero(zone) / tuning.fit_pixels), 1)
+    shape = scaled_shape(zone.shape, scale)
     small = np.array([resize(image, shape, "bilinear") for image in images]) if scale > 1 else images
-    small_zone = resize(zone, shape, "any")
-    soft = _soft_parts(small, small_zone)
-    edges = _stamp_edges(small, small_zone) | soft
-    transmission, weights = np.ones(shape, np.float32), None
-    for _ in range(tuning.rounds):
-        backgrounds = _backgrounds(small, small_zone, edges, transmission)
-        transmission, offset, weights = _regress(small, backgrounds, small_zone, transmission, weights)
-        context.check_cancelled()
-    if scale > 1:
-        backgrounds = np.array([resize(each, zone.shape, "bicubic") for each in backgrounds])
-        transmission, weights = resize(transmission, zone.shape, "bilinear"), None
-        for _ in range(2):
-            transmission, offset, weights = _regress(images, backgrounds, zone, transmission, weights)
-    assert weights is not None
-    planes, behind = _with_chroma(transmission, images, backgrounds, weights), _mean(backgrounds, weights)
-    offset = _mean(images, weights) - planes * behind
-    if scale <= 1:
-        offset = _offset(images, planes, offset, zone)
-    change = offset + (planes - 1) * behind
-    mask, soft = _visible(change, transmission, zone), resize(soft, zone.shape, "nearest")
-    matte = Matte(planes, offset, mask, zone)
-    if not mask.any():
-        return matte
-    noise = noise_of(images, matte)
-    reach = dilate(mask, (tuning.ringing if noise > 1 else 2) + int(scale)) | dilate(soft, 3)
-    # Beside the stamp, the opacity is only noise. No color is darker than black, which sets a shadow's opacity.
-    planes = np.where(dilate(mask | soft, 2)[..., None], planes, np.float32(1))
-    lacking = (planes[..., 0] - 1 - change[..., 0] / behind[..., 0].clip(30)).clip(0)
-    planes = (planes - (lacking * (mask | dilate(soft, 2)))[..., None]).clip(0)
-    offset = change - (planes - 1) * behind
-    if scale <= 1:
-        offset = _offset(images, planes, offset, reach, pull=~dilate(mask | soft, 1) / (1 + noise) ** 2 / 4)
-    return Matte(planes, offset, mask, reach, noise).without(~reach)
+    small_zone = resize(zone, shape, "any").copy()
 
+    # First take the stamp to add the same to every image. That gives its outline.
+    slopes, weights = _common_gradients(small, np.ones_like(small[0]), np.zeros_like(small[0]))
+    soft = _soft_parts(integrate(slopes[..., :1], weights, small_zone)[..., 0], small_zone)
+    soft &= _usual_score(slopes, weights, small_zone) < 1  # scenery that moves slowly looks just like a shadow
+    slopes = _significant(slopes, weights, small_zone, always=True)
+    small_zone &= dilate(_enclosed(slopes, integrate(slopes, weights, small_zone), small_zone) | soft, 2)
+    if not small_zone.any():
+        return _no_matte(zone.shape)
+    change = integrate(slopes, weights, small_zone)
+    covered, spread = _visible(change, np.ones(shape), small_zone), small[..., 0].std(axis=0)
+    # An opaque area may have the color of the usual background.
+    covered |= ndimage.binary_fill_holes(covered) & (spread < 0.2 * np.percentile(spread, 60) - 2)
+    covered = dilate(covered | soft, 2)
+    if not covered.any() or covered.all():
+        return _no_matte(zone.shape)
 
-def _mean(images: Array, weights: Array) -> Array:
-    return np.einsum("n...c,n...->...c", images, weights) / weights.sum(axis=0)[..., None]
-
-
-def _precision(errors: Array) -> Array:
-    """The inverse of the local mean of (H, W) squared errors."""
-    return 1 / (blur(errors, 1.5) + NOISE_FLOOR)
-
-
-def _stamp_edges(images: Array, zone: Array) -> Array:
-    """A (2, H, W) mask of the gradients that belong to the stamp: those that survive the median."""
-    median = np.median([gradients(image) for image in images], axis=0)
-    size = np.sqrt(dot(median, median))
-    edges = size > max(0.1 * np.percentile(size[:, zone], 98), 1.0)
-    return np.array([dilate(each, 1) for each in edges])
-
-
-def _soft_parts(images: Array, zone: Array) -> Array:
-    """A mask of any drop shadow or glow: a faint, smooth change that all the images have beside the strokes."""
-    tuning, luma = StampTuning.current(), images[..., :1]
-    change = _offset(luma, np.ones_like(luma[0]), np.zeros_like(luma[0]), zone)[..., 0]
-    size = np.abs(change)
-    sharpness = np.abs(gradients(change)).sum(axis=0)
-    strokes = dilate(sharpness > np.percentile(sharpness[zone], 98) / 4, 1)
-    smooth = np.abs(blur(change * ~strokes, 1.5)) / blur(np.float32(1) * ~strokes, 1.5).clip(0.2)
-    # The inside of a solid shape is smooth too, but it does not fade out.
-    faint = ndimage.label((smooth > tuning.faint_level) & ~strokes)[0]
-    fading = dilate((smooth <= tuning.faint_level) & ~dilate(strokes, 1), 1)
-    kept = np.intersect1d(faint[fading], faint[np.minimum(smooth, size) > 2.5 * tuning.faint_level])
-    return np.isin(faint, kept[kept > 0]) & zone
-
-
-def _backgrounds(images: Array, zone: Array, edges: Array, transmission: Array) -> Array:
-    """Rebuild each image from its gradients, without those at the stamp's edges."""
-    stack = np.concatenate(list(images), axis=2)
-    kept = ~edges / midpoints(transmission).clip(0.3)
-    change = integrate(gradients(stack) * (kept - 1)[..., None], np.where(edges, 0.1, 1), zone)
-    return np.array(np.split(stack + change, len(images), axis=2))
-
-
-def _regress(
-    images: Array, backgrounds: Array, zone: Array, transmission: Array, weights: Array | None
-) -> tuple[Array, Array, Array]:
-    """Fit a line from the backgrounds to the images at each pixel. Return its slope, its offset and new weights."""
-    roughness = np.array([dot(slopes := gradients(each), slopes).sum(axis=0) for each in backgrounds])
-    weights = np.array([_precision(each) for each in roughness]) if weights is None else weights
-    seen, behind = _mean(images, weights), _mean(backgrounds, weights)
-    covariance, variance = np.zeros((2, *zone.shape), np.float32)
-    for image, background, weight in zip(images, backgrounds, weights, strict=True):
-        spread = (background - behind) * PLANE_WEIGHTS**2
-        covariance += weight * dot(image - seen, spread)
-        variance += weight * dot(background - behind, spread)
-    color = seen + transmission[..., None] * (behind[zone].mean(axis=0) - behind)
-    # Where the backgrounds hardly differ, take the least opacity with which white or black gives this color.
-    change = (seen - behind)[..., 0]
-    least = np.abs(change) / np.maximum(np.where(change > 0, 255 - behind[..., 0], behind[..., 0]), 30)
-    transmission = _pooled(color, covariance + 1 - least, variance + 1, zone).clip(0, 1)
-    offset = seen - transmission[..., None] * behind
-    errors = (image - transmission[..., None] * each - offset for image, each in zip(images, backgrounds, strict=True))
-    weights = np.array(
-        [_precision(dot(error, error) + rough / 4) for error, rough in zip(errors, roughness, strict=True)]
+    transmission, weights = fit_transmission(small, covered, change, 1)
+    behind = weighted_mean(small, weights) - change
+    offset = _offset(small, transmission, change + (1 - transmission) * behind, small_zone)
+    behind = weighted_mean((small - offset) / np.maximum(transmission, tuning.min_transmission), weights).clip(
+        -128, 255
     )
-    return transmission, offset, weights
+    change = weighted_mean(small, weights) - behind
+    mask = _visible(change, transmission[..., 0], small_zone) & dilate(covered, 1)
+    mask |= dilate(soft, 2) & (change[..., 0] < -tuning.shadow_share * behind[..., 0].clip(30))
+    noise = noise_of(small, Matte(transmission, offset, mask, small_zone))
+    reach = dilate(mask, tuning.ringing if noise > 1 else 2) | dilate(soft, 3)
+    # No color is darker than black, which sets the least opacity of a shadow.
+    lacking = (transmission[..., 0] - 1 - change[..., 0] / behind[..., 0].clip(30)).clip(0)
+    transmission = (transmission - (lacking * (mask | dilate(soft, 2)))[..., None]).clip(0)
+    adjustable = dilate(mask | soft, 1) & ndimage.binary_erosion(transmission[..., 0] > tuning.min_transmission)
+    for _ in range(tuning.rounds):
+        backgrounds = behind + (small - behind - change) / np.maximum(transmission, tuning.min_transmission)
+        transmission = (transmission * (1 + transmission_errors(backgrounds) * adjustable)[..., None]).clip(0, 1)
+    pull = ~dilate(mask | soft, 1) / (1 + noise) ** 2 / 4
+    offset = _offset(small, transmission, change + (1 - transmission) * behind, reach, pull)
+    matte = Matte(transmission, offset, mask, reach, noise).without(~reach)
+    return _enlarged(matte, small, images, scale) if scale > 1 and mask.any() else matte
 
 
-def _pooled(colors: Array, covariance: Array, variance: Array, zone: Array) -> Array:
-    """Each pixel's slope. One pixel says little, so those of a similar color share theirs, unless it fits badly."""
-    tuning, grids = StampTuning.current(), 4
-    sums = np.zeros((2, np.count_nonzero(zone)))
-    for shift in range(grids):
-        cells = np.floor(colors[zone] / tuning.color_bin + shift / grids).astype(np.int64) @ (1, 1 << 20, 1 << 40)
-        cell = np.unique(cells, return_inverse=True)[1]
-        count = np.bincount(cell)
-        sums += [(np.bincount(cell, values[zone]) / count)[cell] for values in (covariance, variance)]
-    shared = np.ones(zone.shape, np.float32)
-    shared[zone] = sums[0] / sums[1]
-    deviation = ndimage.median_filter((covariance / variance - shared) * zone, 3)
-    significance = deviation**2 * variance / tuning.own_deviations**2
-    return shared + zone * deviation * (1 - 1 / (1 + significance**2))
+def _no_matte(shape: tuple[int, ...]) -> Matte:
+    planes, mask = np.zeros((*shape, 3), np.float32), np.zeros(shape, bool)
+    return Matte(planes + 1, planes, mask, mask.copy())
 
 
-def _with_chroma(transmission: Array, images: Array, backgrounds: Array, weights: Array) -> Array:
-    """The transmission of each plane. In most JPEGs and videos, the chroma planes are blurred."""
-    seen, behind = _mean(images[..., 1:], weights), _mean(backgrounds[..., 1:], weights)
-    blurring = blur(transmission, CHROMA_BLUR) - transmission
-    covariance = variance = 1e-6
-    for image, background, weight in zip(images[..., 1:], backgrounds[..., 1:], weights, strict=True):
-        effect, error = (
-            blurring[..., None] * (background - behind),
-            image - seen - transmission[..., None] * (background - behind),
-        )
-        covariance += float((weight * dot(effect, error)).sum())
-        variance += float((weight * dot(effect, effect)).sum())
-    chroma = transmission + min(max(covariance / variance, 0), 1) * blurring
-    return np.dstack([transmission, chroma, chroma])
+def _enclosed(slopes: Array, change: Array, zone: Array) -> Array:
+    """The pixels that cannot be reached from outside without crossing an edge. Errors spread over the others."""
+    share, sharpness, contrast = (
+        StampTuning.current().visible_share,
+        dot(slopes, slopes).sum(axis=0),
+        dot(change, change),
+    )
+    walls = (sharpness > share**2 * np.percentile(sharpness[zone], 98)) | (
+        contrast > np.percentile(contrast[zone], 98) / 4
+    )
+    return ~ndimage.binary_propagation(~zone, mask=~walls | ~zone)
+
+
+def _enlarged(matte: Matte, small: Array, images: Array, scale: float) -> Matte:
+    """Estimate a stamp at full size, given its estimate for the `small` images."""
+    shape = images.shape[1:3]
+    backgrounds = np.array([resize(matte.unblend(image), shape, "bicubic") for image in small])
+    covered, reach = (resize(each, shape, "nearest") for each in (dilate(matte.mask, 2) & matte.reach, matte.reach))
+    transmission, weights = fit_transmission(images, covered, np.mean(images - backgrounds, axis=0), scale)
+    for background, weight in zip(backgrounds, weights, strict=True):
+        slopes = gradients(background)
+        weight[:] = 1 / (blur(dot(slopes, slopes).sum(axis=0), scale) + NOISE_FLOOR / 4)
+    seen, behind = weighted_mean(images, weights), weighted_mean(backgrounds, weights)
+    mask = _visible(seen - behind, transmission[..., 0], covered)
+    large = Matte(transmission, seen - transmission * behind, mask, reach).without(~reach)
+    return large._replace(noise=noise_of(images, large))
+
+
+def _common_gradients(images: Array, transmission: Array, offset: Array) -> tuple[Array, Array]:
+    """Return the gradients that the backgrounds still have in common, and their precision."""
+    amplification = midpoints(transmission[..., 0] ** -2)
+    slopes = np.array([gradients((image - offset) / transmission) for image in images])
+    common = np.median(slopes, axis=0)
+    for _ in range(2):
+        errors = np.array([dot(each - common, each - common) for each in slopes])
+        nearby = np.array([blur(each.mean(axis=0), 1.5) for each in errors])[:, None]
+        weights = 1 / (nearby + errors / 4 + NOISE_FLOOR * amplification)
+        common = weighted_mean(slopes, weights)
+    context.check_cancelled()
+    return common, weights.sum(axis=0)
+
+
+def _usual_score(slopes: Array, precision: Array, zone: Array) -> float:
+    """How clear the common gradients are around the zone. It is below 1 for unrelated images."""
+    return 0.0 if zone.all() else float(np.median((dot(slopes, slopes) * precision)[:, ~zone]))
+
+
+def _significant(slopes: Array, precision: Array, zone: Array, always: bool = False) -> Array:
+    """Drop the gradients that are no clearer than the scenery's own around the zone.
+
+    Unless `always` is set, do so only as far as the images share their scenery, as the frames of a video do.
+    """
+    scores, usual = dot(slopes, slopes) * precision, _usual_score(slopes, precision, zone)
+    share = 1 if always else 1 - 1 / max(2 * usual, 1)
+    return slopes * (1 - share / (1 + (scores / (StampTuning.current().min_score * max(usual, 0.1))) ** 2))[..., None]
 
 
 def _offset(images: Array, transmission: Array, offset: Array, zone: Array, pull: Array | float = 0.0) -> Array:
     """Improve the offset, so that the backgrounds have as few gradients in common as possible."""
     transmission = np.maximum(transmission, StampTuning.current().min_transmission)
-    amplification = midpoints(transmission[..., 0] ** -2)
-    for _ in range(2):
-        slopes = np.array([gradients((image - offset) / transmission) for image in images])
-        common = np.median(slopes, axis=0)
-        for _ in range(2):
-            errors = dot(slopes - common, slopes - common)
-            nearby = np.array([blur(each.mean(axis=0), 1.5) for each in errors])[:, None]
-            weights = 1 / (nearby + errors / 4 + NOISE_FLOOR * amplification)
-            common = _mean(slopes, weights)
-        current = offset / transmission
-        offset = transmission * integrate(common + gradients(current), weights.sum(axis=0), zone, pull)
-    return offset
+    common, precision = _common_gradients(images, transmission, offset)
+    slopes = _significant(common + gradients(offset / transmission), precision, zone)
+    return transmission * integrate(slopes, precision, zone, pull)
+
+
+def _soft_parts(change: Array, zone: Array) -> Array:
+    """A mask of any drop shadow or glow: a faint, smooth change in luma beside the strokes."""
+    level, sharpness = StampTuning.current().faint_level, np.abs(gradients(change)).sum(axis=0)
+    strokes = dilate(sharpness > np.percentile(sharpness[zone], 98) / 4, 1)
+    smooth = np.abs(blur(change * ~strokes, 1.5)) / blur(np.float32(1) * ~strokes, 1.5).clip(0.2)
+    # The inside of a solid shape is smooth too, but it does not fade out.
+    faint = ndimage.label((smooth > level) & ~strokes)[0]
+    fading = dilate((smooth <= level) & ~dilate(strokes, 1), 1)
+    kept = np.intersect1d(faint[fading], faint[np.minimum(smooth, np.abs(change)) > 2.5 * level])
+    return np.isin(faint, kept[kept > 0]) & zone
 
 
 def _visible(change: Array, transmission: Array, zone: Array) -> Array:
@@ -242,4 +237,5 @@ def noise_of(images: Array, matte: Matte, ignored: Array | bool = False) -> floa
         detail = (((planes - blur(planes, 2)) @ TO_RGB) ** 2).mean(axis=2)
         variances.append((detail[beside].mean(), detail[near].mean()))
     outside, inside = np.array(sorted(variances)[: max(len(images) // 3, 2)]).T
-    return float(np.sqrt(max(np.median(inside - outside), 0) / np.mean(matte.transmission[near] ** -2)))
+    excess = max(np.median(inside - 1.3 * outside), 0) / np.mean(matte.transmission[near].clip(0.1) ** -2)
+    return min(float(np.sqrt(excess)), MAX_NOISE)

@@ -9,6 +9,8 @@ from pmedit.core.image import Array, is_cmyk, white_level
 
 TO_YCBCR = np.array([[0.299, 0.587, 0.114], [-0.168736, -0.331264, 0.5], [0.5, -0.418688, -0.081312]], np.float32).T
 TO_RGB = np.linalg.inv(TO_YCBCR)
+PLANE_WEIGHTS = np.array([1, 0.5, 0.5], np.float32)  # chroma counts less, since it is often blurred
+NOISE_FLOOR = 3.0  # a variance, so that no image gets all of the weight
 
 
 def colors_of(image: Array) -> Array:
@@ -40,6 +42,11 @@ def midpoints(values: Array) -> Array:
 def dot(first: Array, second: Array) -> Array:
     """The sum of products over the last axis."""
     return np.einsum("...c,...c->...", first, second)
+
+
+def weighted_mean(images: Array, weights: Array) -> Array:
+    """The mean over the first axis. The weights have no axis for the channels."""
+    return np.einsum("n...c,n...->...c", images, weights) / weights.sum(axis=0)[..., None]
 
 
 def blur(values: Array, sigma: float) -> Array:

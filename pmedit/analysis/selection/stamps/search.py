@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pmedit.analysis.selection.stamps.digits import find_digits
+from pmedit.analysis.selection.stamps.digits import Digits, find_digits
 from pmedit.analysis.selection.stamps.edges import MARGIN, persistent_zones
-from pmedit.analysis.selection.stamps.matte import fit_matte, noise_of
+from pmedit.analysis.selection.stamps.matte import Matte, fit_matte, noise_of
 from pmedit.analysis.selection.stamps.planes import colors_of, to_planes
 from pmedit.analysis.selection.stamps.spots import BOX_RADII, find_spots, fit_spot
 from pmedit.analysis.selection.stamps.stamp import Alignment, Part, Place, Stamp
@@ -214,17 +214,34 @@ def _fit(candidate: Candidate, crops: dict[int, Array]) -> tuple[Part | None, li
         spot = fit_spot(images)
         return spot and Part(candidate.place, spot, is_spot=True), numbers
     zone = resize(candidate.zone, candidate.place.shape, "nearest")
+    box = bounding_box(zone, 12)
     for is_last in (False, True):  # images without the stamp spoil the estimate, so it is made again without them
-        matte = fit_matte(images, zone)
-        showing = [index for index, image in enumerate(images) if matte.mask.any() and matte.shows_in(image)]
+        matte = fit_matte(images[:, *box], zone[box])
+        showing = [index for index, image in enumerate(images) if matte.mask.any() and matte.shows_in(image[box])]
         if len(showing) < max(MIN_IMAGES, len(crops) / 2):
             return None, []
         if is_last or len(showing) == len(images):
             break
         numbers, images = [numbers[index] for index in showing], images[showing]
-    if digits := find_digits(images, matte):
+    matte = matte.placed(box, zone.shape)
+    digits = find_digits(images, matte)
+    if not _is_confirmed(images, matte, digits):
+        return None, []
+    if digits:
         matte = matte.without(digits.cells)
         matte = matte._replace(noise=noise_of(images, matte, dilate(digits.cells, 4)))
     box = bounding_box(matte.reach | digits.cells if digits else matte.reach, 8 + (digits.outline if digits else 0))
-    matte = matte._replace(**{name: getattr(matte, name)[box].copy() for name in matte._fields[:4]})
+    matte = matte.cropped(box)
     return Part(candidate.place.within(box), matte, digits and digits._replace(cells=digits.cells[box])), numbers
+
+
+def _is_confirmed(images: Array, matte: Matte, digits: Digits | None) -> bool:
+    """Edges that line up by chance have any strength, but a stamp's have the one that its matte predicts."""
+    box = bounding_box(matte.reach, 4)
+    shares = np.array([matte.cropped(box).shares_in(image[box]) for image in images])
+    every = shares[~np.isnan(shares)]
+    fixed = shares[~np.isnan(shares) & ~dilate(digits.cells[box], 2)] if digits else every
+    agreement = max(
+        (np.mean((each > 0.5) & (each < 2)) for each in (every, fixed) if len(each) > len(every) / 10), default=0
+    )
+    return bool(agreement > StampTuning.current().min_agreement)

@@ -12,19 +12,21 @@ from pmedit.core.video import FrameStream
 _latest: dict[object, Stamp] = {}  # so that a loop over the images of a list searches it only once
 
 
-def stamp_for(option: Stamp | Sequence[Array] | bool, subject: Array | FrameStream) -> Stamp:
+def stamp_for(option: Stamp | Sequence[Array] | bool, subject: Array | FrameStream, span: range | None = None) -> Stamp:
+    """`span` holds the frames of a video that are compared. The default is all of them."""
     if isinstance(option, Stamp):
         return option
     if not isinstance(option, bool):
         return _stamp_of_images(option)
     if not isinstance(subject, FrameStream):
         return _stamp_of_images([subject])
+    span = span or range(len(subject))
 
     def read(numbers: Collection[int]) -> Iterator[tuple[int, Array]]:
-        frames = itertools.islice(subject, max(numbers) + 1)
+        frames = itertools.islice(subject, span.start, span.start + max(numbers) + 1)
         return ((number, frame) for number, frame in enumerate(frames) if number in numbers)
 
-    return find_stamp(len(subject), read)
+    return find_stamp(len(span), read)
 
 
 def _stamp_of_images(images: Sequence[Array]) -> Stamp:

@@ -16,6 +16,7 @@ from pmedit.core.resize import resize, scaled_shape
 
 DARK = 10  # added before taking logarithms, so that noise in shadows stays small
 MIN_DEVIATION = 0.0008
+CLEAREST_RATIOS = 4, 6  # how far a spot must stand out, in deviations, in the two images that show it best
 BOX_RADII = 5.5  # half the side of a spot's box
 
 
@@ -51,9 +52,12 @@ def _scores(logs: Array) -> Array:
     contradicting = (depths < depth / 3) & (depth - depths > 2.5 * deviations)
     is_spot = (showing.sum(axis=0) >= max(3, len(logs) / 6)) & (contradicting.sum(axis=0) <= showing.sum(axis=0) // 8)
     is_spot &= (depth * np.sqrt(weights.sum(axis=0)) > tuning.spot_deviations) & (depth > tuning.min_spot_depth / 4)
+    is_spot &= (np.sort(ratios, axis=0)[-2:] > np.reshape(CLEAREST_RATIOS, (2, 1, 1))).all(axis=0)
     # Scenery that has hardly moved makes the images alike all around, and not only at the spot.
     signs = np.sign(depths) * (np.abs(ratios) > 0.5)
     alike = blur((signs.sum(axis=0) ** 2 - (signs**2).sum(axis=0)) / (len(logs) * (len(logs) - 1)), 16)
+    if np.mean(signs[1:] * signs[:-1]) > 0.1:  # as in a video, where one dark patch may linger for many frames
+        is_spot &= showing.mean(axis=0) > 0.7
     return depth * (is_spot & (alike < 0.06))
 
 

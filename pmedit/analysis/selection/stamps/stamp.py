@@ -70,7 +70,7 @@ class Part(NamedTuple):
     def shows_in(self, crop: Array) -> bool:
         """Dust is too faint to check for, and a date may have too little that stays the same."""
         is_changing = np.count_nonzero(self.matte.mask) < MIN_FIXED_SHARE * np.count_nonzero(self.mask)
-        return self.is_spot or is_changing or self.matte.shows_in(to_planes(crop))
+        return self.is_spot or bool(is_changing) or self.matte.shows_in(to_planes(crop))
 
     def hole_in(self, planes: Array) -> Array:
         """The pixels of one image that cannot be recovered."""

@@ -23,11 +23,16 @@ class StampTuning(Tuning):
     still_share: float = 0.4  # if more of the edges stay in place, the camera is still
 
     # Opacity and color.
-    rounds: int = 3
+    min_score: float = 10.0  # times the usual one in the scenery, for a common gradient to be the stamp's
+    stroke_reach: float = 6.0  # how far inside a stamp the nearest pixel outside still tells its opacity
     color_bin: float = 10.0  # pixels whose colors differ by less are expected to have the same opacity
     own_deviations: float = 4.5  # a pixel keeps its own estimate if that is so far from the expected opacity
+    rounds: int = 3
+    expected_error: float = 0.1  # in one pixel's transmission, as a share of it
+    min_agreement: float = 0.55  # the share of its edges that the images must have at about the right strength
     visible_share: float = 0.13  # of the stamp's contrast, above which a pixel is selected
     faint_level: float = 3.0  # a soft shadow or glow is followed down to this change
+    shadow_share: float = 0.1  # a shadow is selected where it takes away this much of the light
     ringing: int = 5  # how far JPEG compression spreads a stamp
     min_transmission: float = 0.22  # a pixel that lets less through is inpainted
     min_presence: float = 0.4  # the share of the stamp's gradients that an image must show to have it

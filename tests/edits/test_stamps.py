@@ -120,7 +120,7 @@ def test_within_and_subtract_limit_the_removal(option):
     result = pmedit.fill(images[0], stamp=images, **{option: left if option == "within" else [~left]})
     assert np.array_equal(result.image[~left], images[0][~left])
     assert not result.region[~left].any()
-    assert error([result.image], clean[:1], INK & left) < 6
+    assert error([result.image], clean[:1], INK & left) < error(images[:1], clean[:1], INK & left) / 8
 
 
 def test_grow_warns_that_it_does_nothing_to_a_see_through_stamp():

@@ -16,6 +16,7 @@ from PIL import Image
 import pmedit
 from pmedit.jobs.commands import COMMANDS
 from pmedit.jobs.recipes import read_recipe
+from tests import stamped
 
 ROOT = Path(__file__).parents[2]
 PAGES = {path.name: path.read_text("utf-8") for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
@@ -80,6 +81,8 @@ def stand_ins(tmp_path_factory):
     for names, image in images.items():
         for name in names.split():
             pmedit.write(folder / name, image)
+    for number, image in enumerate(stamped.photos(5)):
+        pmedit.write(folder / f"roll/{number}.jpg", stamped.stamped(image, stamped.text()))
     for name in ("a.yaml", "b.yaml"):
         (folder / name).write_text("command: fill\nimage: park.jpg\nmask: park.mask.png\noutput: out/")
     edit = "-m pmedit fill park.jpg --mask park.mask.png -o out/park.jpg --save-field out/park.npz"

@@ -49,6 +49,8 @@ class StampRemoval:
         pixels = as_3d(image).copy()
         colors = colors_of(pixels)
         for part in self.stamp.parts_in(image):
+            if part.matte.is_opaque or not part.matte.reach.any():
+                continue
             crop, marks = part.place.view(colors, orientation), part.place.view(changed, orientation)
             planes = part.matte.unblend(to_planes(crop))
             rgb = _denoised(_without_ghost(planes, part.matte) @ TO_RGB, part.matte)

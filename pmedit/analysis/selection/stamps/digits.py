@@ -59,7 +59,7 @@ def find_digits(images: Array, matte: Matte) -> Digits | None:
     transmission, offset = np.median(matte.transmission[middle, 0]), np.median(matte.offset[middle], axis=0)
     ink = Ink(float(transmission), offset, float(np.median(depth[middle])))
     lines = [rows for (rows,) in ndimage.find_objects(ndimage.label(matte.mask.any(axis=1))[0])]
-    lines = [rows for rows in lines if rows.stop - rows.start >= max(MIN_HEIGHT, 3 * depth[rows].max())]
+    lines = [rows for rows in lines if rows.stop - rows.start >= max(MIN_HEIGHT, 4 * ink.half_width)]
     if not lines:
         return None
 
@@ -67,7 +67,7 @@ def find_digits(images: Array, matte: Matte) -> Digits | None:
     changes = np.array([_unexplained(*pair, matte, ink) for pair in zip(images, inked, strict=True)])
     shares, cells = np.array([matte.shares_in(image) for image in images]), np.zeros_like(matte.mask)
     for rows in lines:
-        columns = _changing_columns(changes, rows, matte.mask[rows].any(axis=0)) | _lacking_columns(shares[:, :, rows])
+        columns = _changing_columns(changes, _lacking(shares[:, :, rows]), rows, matte.mask[rows].any(axis=0))
         columns = ndimage.maximum_filter1d(columns, (rows.stop - rows.start) // 2 | 1)
         cells[max(rows.start - 1, 0) : rows.stop + 1, columns] = True
     fixed = matte.mask & (inked.mean(axis=0) > 0.5)
@@ -89,7 +89,7 @@ def _unexplained(image: Array, inked: Array, matte: Matte, ink: Ink) -> Array:
     return (is_ink & (excess > share) | is_bare & (excess < -share)) & (energy > (3 * MIN_CONTRAST) ** 2)
 
 
-def _changing_columns(changes: Array, rows: slice, stamped: Array) -> Array:
+def _changing_columns(changes: Array, lacking: Array, rows: slice, stamped: Array) -> Array:
     """The columns in which several images differ from the stamp, far more than they do above and below the line."""
     height = rows.stop - rows.start
     window = height // 2 | 1
@@ -99,9 +99,9 @@ def _changing_columns(changes: Array, rows: slice, stamped: Array) -> Array:
     inside = ndimage.uniform_filter1d(changes[:, rows].mean(axis=1), window)
     outside = ndimage.uniform_filter1d(changes[:, around].mean(axis=1), 3 * height)
     differs, is_plain = inside > 0.05 + 3 * outside, outside < 0.03
-    # Within the stamp, one image is enough if nothing else in it looks like ink.
+    # Within the stamp, one image is enough if it also lacks edges there, or nothing else in it looks like ink.
     between = np.maximum.accumulate(stamped) & np.maximum.accumulate(stamped[::-1])[::-1]
-    changing = (differs & (outside < 0.002)).any(axis=0) & between
+    changing = (differs & (lacking | (outside < 0.002) & (inside > 0.08))).any(axis=0) & between
     changing |= (differs.sum(axis=0) >= 2) & (
         (differs & is_plain).sum(axis=0) >= is_plain.sum(axis=0) * np.where(between, 0.2, 0.5)
     )
@@ -109,12 +109,12 @@ def _changing_columns(changes: Array, rows: slice, stamped: Array) -> Array:
     return changing & ndimage.binary_propagation(stamped, mask=line)
 
 
-def _lacking_columns(shares: Array) -> Array:
-    """The columns in which some image lacks many of the stamp's edges, though it has them elsewhere."""
+def _lacking(shares: Array) -> Array:
+    """For each image, the columns in which it lacks many of the stamp's edges, though it has them elsewhere."""
     height = shares.shape[2]
     lacking, edges = (
         ndimage.uniform_filter1d(each.sum(axis=(1, 2)).astype(float), height * 2 // 3 | 1)
         for each in (np.abs(shares) < MATCH, ~np.isnan(shares))
     )
     usual = lacking.sum(axis=1, keepdims=True) / edges.sum(axis=1, keepdims=True).clip(1)
-    return np.asarray(((edges > height / 4) & (lacking > (0.3 + 2 * usual) * edges)).any(axis=0))
+    return (edges > height / 4) & (lacking > (0.15 + 2 * usual) * edges)

@@ -10,11 +10,13 @@ from pmedit.analysis.selection.stamps.tuning import StampTuning
 from pmedit.core import context
 from pmedit.core.image import Array
 from pmedit.core.regions import Box, dilate
+from pmedit.core.resize import resize, scaled_shape
 
 BORDER = 3  # many scans and videos have a dark line along their border
 MARGIN = 6  # around the edges, for soft shadows
 CHROMA_BOOST = np.array([1, 2.5, 2.5], np.float32)  # scenery has few edges in chroma
 BAR_SPREAD = 6  # the range of values in a letterbox bar
+WHITE = 245
 MAD_TO_SIGMA = 1.4826
 
 
@@ -33,7 +35,7 @@ def content_box(images: Sequence[Array]) -> Box:
 def persistent_zones(images: Sequence[Array]) -> tuple[Array, Array] | None:
     """Return a mask of the zones that may hold a stamp, and the correlation of the images' edges at each pixel.
 
-    Return None if most edges stay in place, as they do before a still camera.
+    Return None if the scenery stays in place too, as it does before a still camera.
     """
     tuning, box = StampTuning.current(), content_box(images)
     tensor, detail = _correlations([image[box] for image in images], tuning)
@@ -53,7 +55,21 @@ def persistent_zones(images: Sequence[Array]) -> tuple[Array, Array] | None:
     is_kept[0] = False
     zones, correlations = np.zeros(images[0].shape[:2], bool), np.zeros(images[0].shape[:2], np.float32)
     zones[box], correlations[box] = ndimage.binary_fill_holes(dilate(is_kept[pieces], MARGIN)), correlation
+    if zones.any():
+        zones[box] = _without_still_scenery(zones[box], [image[box] for image in images], tuning)
+        if not zones.any():
+            return None
     return zones, correlations
+
+
+def _without_still_scenery(zones: Array, images: Sequence[Array], tuning: StampTuning) -> Array:
+    """Drop the zones whose surroundings do not change either. A studio's white backdrop does not count."""
+    shape = scaled_shape(zones.shape, 4)
+    lumas = np.array([to_planes(resize(image, shape, "box"))[..., 0] for image in images])
+    is_still = resize((lumas.std(axis=0) < tuning.still_spread) & (lumas.min(axis=0) < WHITE), zones.shape, "nearest")
+    around, count = ndimage.label(dilate(zones, 2 * MARGIN))
+    shares = ndimage.mean(is_still[~zones], around[~zones], np.arange(count + 1))
+    return zones & ~(shares > tuning.still_share)[around]
 
 
 def _correlations(images: Sequence[Array], tuning: StampTuning) -> tuple[Array, Array]:

@@ -29,7 +29,7 @@ from pmedit.core.resize import resize, scaled_shape
 
 BACKGROUND_SPREAD = 60  # the usual difference between two backgrounds, which an opaque pixel hides
 MIN_VISIBLE = 2.5
-MAX_NOISE = 5.0
+MAX_NOISE, USUAL_NOISE = 5.0, 2.0  # the second is the limit if no image is plain enough to measure it on
 
 
 class Matte(NamedTuple):
@@ -44,11 +44,18 @@ class Matte(NamedTuple):
     @property
     def opaque(self) -> Array:
         """The pixels that let too little through to be recovered, with their blurred edges."""
-        dense = self.transmission[..., 0] < StampTuning.current().min_transmission
-        # In a mostly opaque stamp, the rest is only its edge or outline.
-        if np.count_nonzero(dilate(dense, 2) & self.mask) > 0.7 * np.count_nonzero(self.mask):
-            return dilate(dense, 4) & dilate(self.mask, 2 if self.noise > 1 else 1)
-        return dilate(dense, 1)
+        if self.is_opaque:
+            return dilate(self.mask, 3 if self.noise > 1 else 2)
+        return dilate(self._dense, 1)
+
+    @property
+    def is_opaque(self) -> bool:
+        """Whether all that is not opaque is little more than an edge or an outline."""
+        return bool(np.count_nonzero(dilate(self._dense, 2) & self.mask) > 0.7 * np.count_nonzero(self.mask))
+
+    @property
+    def _dense(self) -> Array:
+        return self.transmission[..., 0] < StampTuning.current().min_transmission
 
     def unblend(self, planes: Array) -> Array:
         """The background. It is meaningless where the stamp is opaque."""
@@ -238,4 +245,4 @@ def noise_of(images: Array, matte: Matte, ignored: Array | bool = False) -> floa
         variances.append((detail[beside].mean(), detail[near].mean()))
     outside, inside = np.array(sorted(variances)[: max(len(images) // 3, 2)]).T
     excess = max(np.median(inside - 1.3 * outside), 0) / np.mean(matte.transmission[near].clip(0.1) ** -2)
-    return min(float(np.sqrt(excess)), MAX_NOISE)
+    return min(float(np.sqrt(excess)), MAX_NOISE if outside[0] < MAX_NOISE**2 else USUAL_NOISE)

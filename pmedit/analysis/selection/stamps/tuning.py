@@ -20,7 +20,8 @@ class StampTuning(Tuning):
     min_deviations: float = 7.0  # above the correlation that the scenery has by chance
     corner_share: float = 0.1  # of the correlation, in the weaker direction. A horizon has none there
     extent_share: float = 0.7  # of the threshold, down to which edges are followed
-    still_share: float = 0.4  # if more of the edges stay in place, the camera is still
+    still_share: float = 0.4  # if more of all edges, or of a zone's surroundings, stay the same, the camera is still
+    still_spread: float = 1.0  # the standard deviation of a pixel that stays the same
 
     # Opacity and color.
     min_score: float = 10.0  # times the usual one in the scenery, for a common gradient to be the stamp's

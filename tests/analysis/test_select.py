@@ -117,6 +117,12 @@ def test_fill_leaves_nothing_of_a_found_objects_edge_or_shadow(blur):
     assert np.abs(result.image - SAND).max() < 16 and result.region.mean() < 0.2
 
 
+def test_fill_takes_a_head_that_has_the_backgrounds_color_if_the_box_holds_it():
+    head = (np.abs(X - 80) < 10) & (Y > 22) & (Y < 40)
+    region = pmedit.fill(scene(POST), box="62,16,36,100").region
+    assert region[head].all() and not region[:, :58].any() and not region[120:].any()
+
+
 def test_fill_widens_no_drawn_shape_and_respects_what_is_subtracted():
     assert_array_equal(pmedit.fill(scene(POST), POST).region, POST)
     assert not pmedit.fill(scene(POST), box=POST_BOX, subtract=[X > 92]).region[X > 92].any()

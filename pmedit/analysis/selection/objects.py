@@ -14,6 +14,7 @@ from pmedit.core.image import Array, Rectangle
 
 Found = tuple[str, str, Array]  # the option, the warning to give if it found nothing, and its mask
 
+MIN_MISSED = 0.03  # the smallest share of a box's side that counts as a missed end of its object
 MIN_ROUGH_AREA = 64  # in pixels. A smaller piece of a rough region holds no outline to snap to
 
 
@@ -38,6 +39,27 @@ def prompted_objects(rgb: Array, shared: Mapping[str, Any]) -> Iterator[Found]:
         yield "point", "finds no object there", find_object(rgb, Prompt(None, others, tuple(not_points)), shared)
     elif unused := [point for point in not_points if not any(_within(box, [point]) for box in boxes)]:
         warn(f"{_text(unused[0])} has no effect, since it is in no box.", "not_point")
+
+
+def with_missed_ends(objects: Array, shared: Mapping[str, Any]) -> Array:
+    """Extend each object to any side of its box that it falls well short of, for removal.
+
+    A graph cut can miss a head or a foot that has the background's color, and that must not be left behind.
+    """
+    if models.selector_for(shared["selector"], shared["model"]) == "model":
+        return objects
+    extended = objects.copy()
+    for box in shared["box"]:
+        left, top, right, bottom = map(round, _clipped(box, objects.shape))
+        found, result = objects[top:bottom, left:right], extended[top:bottom, left:right]
+        gaps = [int(np.rot90(found, turns).any(axis=1).argmax()) for turns in range(4)]
+        usual = min(filter(None, gaps), default=0)  # the room that the user left. The image's border leaves none
+        for turns, gap in enumerate(gaps):
+            turned = np.rot90(found, turns)
+            if gap > usual + max(usual / 2, MIN_MISSED * len(turned)):
+                missed = gap - usual
+                np.rot90(result, turns)[usual // 2 : gap + missed, turned[gap : gap + missed].any(axis=0)] = True
+    return extended
 
 
 def named_objects(rgb: Array, shared: Mapping[str, Any]) -> Iterator[Found]:

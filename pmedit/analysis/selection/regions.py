@@ -43,8 +43,14 @@ def region_of(image: Array, mask: Array | None, shared: Options, removing: bool 
 
     A region for `removing` has a margin around each object that was found.
     """
-    marked = marked_region(image, mask, shared)
-    return None if marked is None else finished_region(image, marked, shared, removing)
+    if (marked := marked_region(image, mask, shared)) is None:
+        return None
+    if removing and shared["box"] and marked.objects is not None and not (shared["invert"] or shared["not_point"]):
+        from pmedit.analysis.selection.objects import with_missed_ends
+
+        objects = with_missed_ends(marked.objects, shared)
+        marked = Marked(marked.region | objects, objects)
+    return finished_region(image, marked, shared, removing)
 
 
 def marked_region(image: Array, mask: Array | None, shared: Options) -> Marked | None:

@@ -55,7 +55,7 @@ class Selection:
     def overlay(self) -> Array:
         drawing = Drawing(self._image)
         if (region := self.mask > 0.5).any():
-            drawing.region(0, region)
+            drawing.region(1, region)  # cyan, which few subjects are
         return drawing.pixels
 
     def __repr__(self) -> str:

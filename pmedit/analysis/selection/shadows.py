@@ -30,6 +30,7 @@ class ShadowTuning(Tuning):
     reach: float = 3  # the longest shadow
     foot: float = 0.25  # the lowest share of the object's height, where it may touch the ground
     ground: float = 0.35  # the ground's color is sampled this far around the foot
+    shaded_shares: tuple[float, ...] = (0.3, 0.06)  # how much of the ground at the foot may be in the shadow
     min_darkening: float = 0.12
     max_tint: float = 1.1  # how much more one channel may darken than another, over their mean
     color_tolerance: float = 0.13  # how far a color may lie from the line through lit and shaded ground
@@ -73,9 +74,19 @@ def _shadow_of(rgb: Array, piece: Array, hidden: Array, size: float) -> Array:
     ground = dilate(foot, round(tuning.ground * size)) & visible & is_low
     in_front = ground & (np.arange(len(piece))[:, None] >= bottom - 2)  # farther up, there may be a wall or a curb
     start = dilate(foot, 4) & ground
-    if not (colors := _ground_colors(logs, in_front if in_front.sum() > size else ground, start)):
-        return np.zeros_like(piece)
-    lit, step = colors
+    near = dilate(foot, round(tuning.contact * size)) & ground
+    shadow = np.zeros_like(piece)
+    for share in tuning.shaded_shares:
+        if colors := _ground_colors(logs, in_front if in_front.sum() > size else ground, start, share):
+            shadow |= _shaded_ground(logs, *colors, visible, start, near, size, bottom)
+    return shadow
+
+
+def _shaded_ground(
+    logs: Array, lit: Array, step: Array, visible: Array, start: Array, near: Array, size: float, bottom: int
+) -> Array:
+    """Return the shadow that begins in `start`. If it has no clear end, return only its part in `near`."""
+    tuning = ShadowTuning.current()
     depth = (logs - lit) @ step / (step @ step)
     off_line = np.linalg.norm(logs - lit - depth[..., None] * step, axis=2)
     is_ground = visible & (off_line < tuning.color_tolerance * (1 + depth.clip(0)))
@@ -85,7 +96,7 @@ def _shadow_of(rgb: Array, piece: Array, hidden: Array, size: float) -> Array:
         dark = is_ground & (depth > threshold)
         return ndimage.binary_propagation(dark & start & (depth > tuning.seed_depth), _NEIGHBORS, dark)
 
-    contact = dilate(foot, round(tuning.contact * size)) & ground & is_ground & (depth > 0.5)
+    contact = near & is_ground & (depth > 0.5)
     for (threshold, shadow), (_, darker) in itertools.pairwise((each, dark_area(each)) for each in tuning.depths):
         area, is_lit = np.count_nonzero(shadow), is_ground & (depth <= threshold)
         is_stable = 0 < area <= min(tuning.max_growth * np.count_nonzero(darker), tuning.max_area * size**2)
@@ -97,13 +108,13 @@ def _shadow_of(rgb: Array, piece: Array, hidden: Array, size: float) -> Array:
     return dilate(contact, 2)
 
 
-def _ground_colors(logs: Array, ground: Array, start: Array) -> tuple[Array, Array] | None:
-    """Return the color of lit ground, and the step from it to the darkest part of `start`, if shade could make it."""
+def _ground_colors(logs: Array, ground: Array, start: Array, share: float) -> tuple[Array, Array] | None:
+    """Return the color of lit ground, and the step from it to the darkest `share` of `start`, if shade could make it."""
     if not start.any():
         return None
     tuning, brightness = ShadowTuning.current(), logs.mean(axis=2)
     lit = np.median(logs[ground & (brightness >= np.percentile(brightness[ground], 40))], axis=0)
-    step = np.median(logs[start & (brightness <= np.percentile(brightness[start], 30))], axis=0) - lit
+    step = np.median(logs[start & (brightness <= np.percentile(brightness[start], 100 * share))], axis=0) - lit
     darkening = -step.mean()
     return (lit, step) if darkening >= tuning.min_darkening and np.ptp(step) <= tuning.max_tint * darkening else None
 

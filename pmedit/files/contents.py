@@ -26,6 +26,8 @@ DAMAGED_TAGS = Content("some of its metadata", "that part is damaged or in the w
 # Unknown data are copied if they are small. Above this size they could be a depth or thermal image.
 SMALL_BYTES = 16 << 10
 _PICTURE = re.compile(rb"\xff\xd8\xff[\xc0-\xef\xfe]|\x89PNG\r\n|ftyp[a-z]|RIFF....WEBP", re.DOTALL)
+# A JPEG or PNG in Base64, as a whole value of XML or JSON, or in a data URL. XML may escape its line breaks.
+ENCODED_PICTURE = re.compile(rb"""(?<![^"'>,])\s*+(?:/9j/|iVBORw0KGgo)[\w+/=\s&#;]{40,}""")
 
 
 def holds_picture(data: bytes) -> bool:

@@ -1,3 +1,4 @@
+import base64
 import io
 import struct
 from pathlib import Path
@@ -14,7 +15,7 @@ from PIL.PngImagePlugin import PngInfo
 import pmedit
 from pmedit import EditWarning
 from pmedit.core.image import with_format_of
-from tests.files.building import chunk, encoded, left_out
+from tests.files.building import chunk, encoded, left_out, xmp
 
 WITH_TAGS = [".jpg", ".png", ".tif", ".webp", ".avif", ".heic"]
 PROFILE = imagecodecs.cms_profile("adobergb")
@@ -161,6 +162,26 @@ def test_a_tiff_keeps_a_palette_of_16_bit_colors(photo, resave):
         assert_array_equal(tiff.pages[0].colormap, colormap)
         assert_array_equal(tiff.asarray(), photo[..., 0])
     assert left_out(resave, "a.tif", "b.png") == ["the 16-bit precision of its palette"]
+
+
+def test_the_focus_area_in_xmp_moves_with_its_pixels(photo):
+    area = "<exif:SubjectArea><rdf:Seq>" + "<rdf:li>{}</rdf:li>" * 4 + "</rdf:Seq></exif:SubjectArea>"
+    Image.fromarray(photo).save("a.jpg", xmp=xmp(elements=area.format(30, 20, 10, 6)))
+    pmedit.write("b.jpg", pmedit.fill(pmedit.read("a.jpg"), extend=(16, 4, 0, 0), effort="draft").image)
+    assert opened("b.jpg").info["xmp"] == xmp(elements=area.format(46, 24, 10, 6))
+
+
+@pytest.mark.parametrize("format", ["JPEG", "PNG"])
+@pytest.mark.parametrize("key", ["XML:com.adobe.xmp", "original"])
+def test_an_image_in_base64_is_left_out_and_named(photo, resave, key, format):
+    copy = base64.encodebytes(encoded(photo, format)).decode()
+    text = PngInfo()
+    text.add_itxt(key, xmp(f'maker:Original="{copy}"').decode() if "xmp" in key else copy, zip=True)
+    text.add_text("Title", "Harbor")
+    Image.fromarray(photo).save("a.png", pnginfo=text)
+    assert left_out(resave, "a.png", "b.png") == ["an embedded second image"]
+    kept = opened("b.png").text
+    assert kept["Title"] == "Harbor" and not any(line in str(kept) for line in copy.split()[:-1])
 
 
 def test_no_preview_survives_wherever_it_was_kept(photo, resave, output):

@@ -91,6 +91,9 @@ def parse_metadata(chunks: Iterable[Chunk]) -> tuple[dict[str, Any], tuple[Chunk
             continue
         try:
             found = _parse_chunk(chunk)
+            if found is None and _is_text_with_picture(chunk):
+                seen.add(contents.SECOND_IMAGE)
+                continue
         except (ValueError, IndexError, struct.error, zlib.error):
             seen.add(contents.DAMAGED_TAGS)  # they do not affect the pixels
             continue
@@ -173,6 +176,12 @@ def _parse_chunk(chunk: Chunk) -> dict[str, Any] | None:
     if keyword.startswith((b"exif:thumbnail:", b"exif:Orientation", b"exif:Pixel")):
         return {}  # ImageMagick's copies of EXIF tags, which would go stale
     return None
+
+
+def _is_text_with_picture(chunk: Chunk) -> bool:
+    if chunk.kind not in _TEXT_CHUNKS:
+        return False
+    return bool(contents.ENCODED_PICTURE.search(_decode_text(chunk.kind, chunk.data.partition(b"\0")[2])))
 
 
 def _parse_raw_profile(name: str, data: bytes) -> dict[str, Any] | None:

@@ -3,7 +3,7 @@
 import io
 import re
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from pmedit.core.image import Rectangle
 from pmedit.core.orientation import is_transposed
@@ -127,11 +127,19 @@ def with_geometry(exif: bytes, width: int, height: int, orientation: int) -> byt
 
 def subject_areas(exif: bytes | None) -> list[Rectangle]:
     """Return the areas that the camera focused on, in stored pixels."""
-    areas = []
-    for _, (x, y, *size) in _subject_tags(parse(exif)):
-        width, height = (size * 2 or [0, 0])[:2]
-        areas.append((x - width / 2, y - height / 2, x + width / 2, y + height / 2))
-    return areas
+    return [area_of(numbers) for _, numbers in _subject_tags(parse(exif))]
+
+
+def area_of(numbers: Sequence[float]) -> Rectangle:
+    """Return the rectangle that a subject tag's numbers describe."""
+    x, y, *size = numbers
+    width, height = (size * 2 or [0, 0])[:2]
+    return x - width / 2, y - height / 2, x + width / 2, y + height / 2
+
+
+def numbers_of_area(area: Rectangle) -> list[int]:
+    left, top, right, bottom = area
+    return [max(round(number), 0) for number in ((left + right) / 2, (top + bottom) / 2, right - left, bottom - top)]
 
 
 def with_subject_areas(exif: bytes, areas: Iterator[Rectangle | None]) -> bytes:
@@ -139,9 +147,7 @@ def with_subject_areas(exif: bytes, areas: Iterator[Rectangle | None]) -> bytes:
     root = parse(exif)
     for tag, old in _subject_tags(root):
         if area := next(areas, None):
-            left, top, right, bottom = area
-            new = (left + right) / 2, (top + bottom) / 2, right - left, bottom - top
-            root.children[EXIF].set_number(tag, *(max(round(number), 0) for number in new[: len(old)]))
+            root.children[EXIF].set_number(tag, *numbers_of_area(area)[: len(old)])
         else:
             del root.children[EXIF].values[tag]
     return ifd.dump(root)

@@ -5,8 +5,8 @@ from functools import partial
 from typing import NamedTuple
 
 from pmedit.core.image import Rectangle
-from pmedit.files.tags import xmp
-from pmedit.files.tags.xmp import Namespace
+from pmedit.files.tags import exif, xmp
+from pmedit.files.tags.xmp import RDF, Namespace
 
 _TIFF = Namespace(b"tiff", b"http://ns.adobe.com/tiff/1.0/")
 _EXIF = Namespace(b"exif", b"http://ns.adobe.com/exif/1.0/")
@@ -18,6 +18,7 @@ _MICROSOFT_LIST = Namespace(b"MPRI", b"http://ns.microsoft.com/photo/1.2/t/Regio
 _MICROSOFT = Namespace(b"MPReg", b"http://ns.microsoft.com/photo/1.2/t/Region#")
 _IPTC = Namespace(b"Iptc4xmpExt", b"http://iptc.org/std/Iptc4xmpExt/2008-02-29/")
 _VIDEO = Namespace(b"xmpDM", b"http://ns.adobe.com/xmp/1.0/DynamicMedia/")
+_FOCUS = b"SubjectArea|SubjectLocation"
 _MARKED_TIMES = b"Tracks|markers|startTimecode|altTimecode"
 
 
@@ -52,7 +53,8 @@ def without_times(packet: bytes) -> bytes:
 
 def marked_regions(packet: bytes, shape: tuple[int, ...]) -> list[Rectangle]:
     """Return the rectangles of faces and other marked regions, in the pixels of a stored image of this shape."""
-    found = (read(item, shape) for name, read in _region_lists(packet) for item in xmp.items_of(packet, name))
+    found = [read(item, shape) for name, read in _region_lists(packet) for item in xmp.items_of(packet, name)]
+    found += [_focus_area(packet, packet[span], shape) for span in xmp.elements(packet, _EXIF.names(packet, _FOCUS))]
     return [region.rectangle for region in found if region]
 
 
@@ -73,6 +75,7 @@ def with_marked_regions(
 
     for name, read in _region_lists(packet):
         packet = xmp.map_items(packet, name, partial(move, read))
+    packet = xmp.map_elements(packet, _EXIF.names(packet, _FOCUS), partial(move, partial(_focus_area, packet)))
     return packet if shape == old_shape else _with_dimensions(packet, _MWG.names(packet, b"AppliedToDimensions"), shape)
 
 
@@ -121,6 +124,20 @@ def _region_lists(packet: bytes) -> list[tuple[bytes, Callable[..., _Region | No
         (_MICROSOFT_LIST.names(packet, b"Regions"), partial(_microsoft_region, packet)),
         (_IPTC.names(packet, b"ImageRegion"), partial(_iptc_region, packet)),
     ]
+
+
+def _focus_area(packet: bytes, element: bytes, shape: tuple[int, ...]) -> _Region | None:
+    """XMP's copy of the EXIF tag lists pixels: a center, and optionally a diameter or a size."""
+    name = RDF.names(packet, b"li")
+    numbers = [xmp.number_of(element[span], name) or 0 for span in xmp.elements(element, name)]
+    if not 2 <= len(numbers) <= 4:
+        return None
+
+    def moved(rectangle: Rectangle, shape: tuple[int, ...]) -> bytes:
+        values = iter(exif.numbers_of_area(rectangle))
+        return xmp.map_elements(element, name, lambda item: xmp.with_value(item, name, next(values)))
+
+    return _Region(exif.area_of(numbers), moved)
 
 
 def _mwg_region(packet: bytes, item: bytes, shape: tuple[int, ...]) -> _Region | None:

@@ -3,7 +3,7 @@
 import re
 
 from pmedit.core.image import Content
-from pmedit.files.contents import C2PA, DEPTH_MAP, GAIN_MAP, MATTES, SECOND_IMAGE
+from pmedit.files.contents import C2PA, DEPTH_MAP, ENCODED_PICTURE, GAIN_MAP, MATTES, SECOND_IMAGE
 from pmedit.files.tags import xmp
 from pmedit.files.tags.xmp import ANY_NAME, Namespace
 
@@ -41,7 +41,8 @@ def clean(packet: bytes) -> tuple[bytes, bool, set[Content]]:
         size, packet = len(packet), xmp.without(packet, namespace.names(packet, names))
         if content and len(packet) < size:
             removed.add(content)
-    return packet, had_preview, removed
+    packet, others = ENCODED_PICTURE.subn(b"", packet)
+    return packet, had_preview, removed | ({SECOND_IMAGE} if others else set())
 
 
 def kind_of_image(packet: bytes) -> Content | None:

@@ -40,11 +40,11 @@ def run_offline(line, **environment):
 
 
 def test_a_box_a_point_and_a_rough_region_find_the_same_object_with_one_encoding(summit, monkeypatch):
-    marked = pmedit.read(ROOT / "sample_images/summit.mask.png") > 0  # the stone table
+    marked = pmedit.read(ROOT / "sample_images/summit.mask.png") > 0  # the stone table, with a margin
     rows, columns = bounding_box(marked)
     box = columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start
     first = pmedit.select(summit, box=box).mask > 0.5
-    assert (first & marked).sum() > 0.85 * (first | marked).sum()
+    assert first[marked].mean() > 0.75 and marked[first].mean() > 0.98
     monkeypatch.delattr(type(loading.segmenter(None)), "_encode")
     for options in ({"point": (box[0] + box[2] // 2, box[1] + box[3] // 2)}, {"rect": box, "snap": True}):
         other = pmedit.select(summit, **options).mask > 0.5

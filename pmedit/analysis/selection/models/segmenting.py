@@ -138,12 +138,13 @@ def _outline(rgb: Array, view: View, answer: Answer, prompt: Prompt) -> Outline:
 def _without_specks(view: View, answer: Answer, prompt: Prompt) -> Array:
     """An answer's logits, with specks removed and pinholes filled. A piece with a point on it stays."""
     tuning, logits = ModelTuning.current(), answer.logits.copy()
-    for sign, points in ((1, prompt.points), (-1, prompt.not_points)):
+    speck = tuning.speck_share * answer.area
+    for sign, points, small in ((1, prompt.points, speck), (-1, prompt.not_points, min(speck, tuning.pinhole_cells))):
         signed = sign * logits
         pieces, count = ndimage.label(signed > 0, np.ones((3, 3)))
         areas = np.bincount(pieces.ravel(), minlength=1)
         sure = np.bincount(pieces[signed > tuning.speck_logit], minlength=count + 1)
-        kept = (areas >= tuning.speck_share * answer.area) | (sure > 1)
+        kept = (areas >= small) | (sure > 1)
         kept[0] = True
         for point in points:
             x, y = (view.in_cells(np.add(point, 0.5)) - 0.5).clip(0, CELLS - 1).astype(int)

@@ -34,6 +34,7 @@ class ModelTuning(Tuning):
 
     # Finishing. A speck or a pinhole is small, and the model is not sure of it.
     speck_share: float = 0.03  # of the object's area
+    pinhole_cells: int = 12  # a larger hole may be a gap between an arm and the body
     speck_logit: float = 2.5
     refine_above: float = 5.0  # the pixels in a cell from which the edge is cut again at full size
     band: float = 0.75  # in cells

@@ -15,7 +15,7 @@ from pmedit.core.context import announce
 from pmedit.core.errors import FileError, OptionError
 from pmedit.core.parameters import Parameter
 from pmedit.files.folders import FIELD_IMAGE_SUFFIX, images_in, is_image_file, natural_sort_key, raw_files_in
-from pmedit.files.formats.raw import raw_error
+from pmedit.files.formats.raw import has_raw_suffix, raw_error
 from pmedit.files.video.containers import has_video_or_animation_suffix, has_video_suffix
 from pmedit.jobs.job import Job, Setting
 from pmedit.jobs.outputs import all_outputs, is_folder, selects_in_video
@@ -214,6 +214,8 @@ def _check_collisions(batch: Batch, extra_inputs: set[Hashable]) -> None:
     readers = {file_identity(member.path): member.path for member in batch.members}
     writers: dict[Hashable, str] = {}
     for member, job in zip(batch.members, batch, strict=True):
+        if has_raw_suffix(member.path):  # its own job says why it is refused, and the others can run
+            continue
         check_names(job)
         for step, file in all_outputs(job):
             key, origin = file_identity(file.path), step.origin(file.option)

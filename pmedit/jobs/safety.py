@@ -9,6 +9,7 @@ from pmedit.core.errors import Error, OptionError
 from pmedit.files import atomic, images, media
 from pmedit.files.folders import images_in
 from pmedit.files.formats import FORMATS
+from pmedit.files.formats.raw import has_raw_suffix, raw_error
 from pmedit.files.video.containers import NAMING_ADVICE, VIDEO_SUFFIXES, has_video_or_animation_suffix, has_video_suffix
 from pmedit.jobs.frames import input_files
 from pmedit.jobs.job import Job
@@ -137,6 +138,8 @@ def _check_format(job: Job, file: OutputFile) -> None:
         else:
             images.format_for(file.path)
     except Error as error:
+        if has_raw_suffix(file.path) and has_raw_suffix(job.subject_path):  # the output only took the input's name
+            raise raw_error(job.subject_path) from None
         raise OptionError(error.message + advice, f"{origin}: {file.path}") from None
     if file.option == "cutout" and is_video:
         if file.suffix not in ALPHA_VIDEO_SUFFIXES:

@@ -309,6 +309,8 @@ def test_raw_files_in_a_folder_are_not_passed_over_in_silence(cli):
     Path("roll/a.jpg").write_bytes(encoded(PIXELS))
     outcome = cli("fill roll --rect 5,5,4,4 -o out/ --jobs 1")
     assert outcome.status == 0 and "skipped 1 raw file(s), such as a.NEF" in outcome.err
+    raw, jpeg = cli("fill roll/a.NEF roll/a.jpg --rect 5,5,4,4 -o named/ --jobs 1 --json").reports
+    assert raw["error"].startswith("roll/a.NEF: is a Nikon raw file") and jpeg["ok"]
 
 
 def test_a_jpeg_that_only_has_a_raw_files_name_is_read():

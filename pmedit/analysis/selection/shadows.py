@@ -109,7 +109,7 @@ def _shaded_ground(
 
 
 def _ground_colors(logs: Array, ground: Array, start: Array, share: float) -> tuple[Array, Array] | None:
-    """Return the color of lit ground, and the step from it to the darkest `share` of `start`, if shade could make it."""
+    """Return the color of lit ground and the step to the darkest `share` of `start`, if shade could make that."""
     if not start.any():
         return None
     tuning, brightness = ShadowTuning.current(), logs.mean(axis=2)

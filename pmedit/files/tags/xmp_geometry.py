@@ -110,7 +110,7 @@ def with_shifted_panorama(
             if size > full or (edge == b"Top" and not 0 <= start <= full - size):
                 return None
         packet = xmp.with_value(xmp.with_value(packet, size_name, size), start_name, start)
-    return packet
+    return xmp.without(packet, _PANORAMA.names(packet, rb"LargestValidInteriorRect\w+"))  # a hint that is now untrue
 
 
 def _with_dimensions(packet: bytes, name: bytes, shape: tuple[int, ...]) -> bytes:

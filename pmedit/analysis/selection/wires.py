@@ -44,17 +44,22 @@ def _centerline(rgb: Array, points: Array, tolerance: float) -> tuple[Curve, flo
     guide, reach = guide_through(points, tolerance)
     length = int(np.clip(len(reach) // tuning.segments, *tuning.segment_lengths))
     rough = follow_ridge(rgb, guide, reach, widths, length, tuning.bend_cost, tuning.max_slope)
-    width = max(widths, key=lambda width: visibility_of(rgb, rough, width))
-    smooth = centered(rgb, rough, width, tuning.smooth_length * length)
+    smooth, width = centered(rgb, rough, widths, tuning.smooth_length * length)
 
     near, step = np.full(len(smooth.points), max(tolerance, length)), tuning.crooked_length
-    crooked = follow_ridge(rgb, smooth, near, [width], step, tuning.crooked_bend_cost, tuning.crooked_slope)
-    crooked = centered(rgb, crooked, width, step / 2)
+    thinner = widths[: widths.index(width) + 1]  # a zigzag looks like a wide, smooth line
+    crooked = follow_ridge(rgb, smooth, near, thinner, step, tuning.crooked_bend_cost, tuning.crooked_slope)
+    crooked, crack_width = centered(rgb, crooked, thinner, step / 2)
 
-    if_smooth, if_crooked = visibility_of(rgb, smooth, width), visibility_of(rgb, crooked, width) / tuning.crooked_gain
-    if max(if_smooth, if_crooked) < tuning.min_visibility:
+    if_smooth = visibility_of(rgb, smooth, width)
+    if_crooked = visibility_of(rgb, crooked, crack_width) / tuning.crooked_gain
+    if max(if_smooth.mean(), if_crooked.mean()) < tuning.min_visibility:
         return None
-    return smooth if if_smooth >= if_crooked else crooked, width
+    # Where a wire is hidden, a crooked path always finds some texture to follow. So the clearest parts decide.
+    clearest = crooked.points[if_crooked >= np.quantile(if_crooked, tuning.clear_quantile)]
+    gaps = np.abs(clearest[:: len(clearest) // 200 + 1, None] - smooth.points).min(axis=1)
+    is_smooth = if_smooth.mean() >= if_crooked.mean() or np.mean(gaps < crack_width / 2 + 1) > tuning.smooth_share
+    return (smooth, width) if is_smooth else (crooked, crack_width)
 
 
 def _extents(rgb: Array, curve: Curve, width: float) -> Array:

@@ -129,9 +129,9 @@ def _segment(level: Level) -> tuple[Array, Array, Array]:
     np.maximum.at(strengths, labels, heights.take(pixels) / needed)
     if level.scale > 1:
         strengths[np.bincount(labels, minlength=count + 1) < tuning.min_coarse_area] = 0
-    # The dark edge of a scan, or the line that sharpening draws along it, is no dust.
+    # The dark edge of a scan is no dust, and nor is the tip of something outside the frame.
     edge = np.concatenate([label_map[[0, -1]].ravel(), label_map[:, [0, -1]].ravel()])
-    strengths[np.bincount(edge, minlength=count + 1) > CELL] = 0
+    strengths[np.bincount(edge, minlength=count + 1) > 2] = 0
     kept = strengths > np.sort(strengths)[: -tuning.max_marks].max(initial=1)
     return label_map, pixels[kept[labels]], (np.cumsum(kept) - 1)[labels[kept[labels]]]
 

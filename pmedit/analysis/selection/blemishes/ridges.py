@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
@@ -44,24 +45,26 @@ def follow_ridge(
     """
     tuning = WireTuning.current()
     radius = int(reach.max() + 2 * max(widths))
-    strip = guide.strip(rgb, radius)
     knots = np.linspace(0, len(reach) - 1, max(round(len(reach) / length), 1) + 1).round().astype(int)
     steepest = int(slope * length)
     rises, offsets = np.arange(-steepest, steepest + 1), np.arange(-radius, radius + 1)
-    bends = bend_cost * np.subtract.outer(rises, rises).astype(np.float32) ** 2
+    shifted = sliding_window_view(guide.strip(rgb, radius + steepest), len(offsets), axis=2)
+    turns = np.arange(-tuning.max_turn, tuning.max_turn + 1)
+    earlier = (np.arange(len(rises))[:, None] + turns).clip(0, len(rises) - 1)  # the rises that may come before each
+    bends = (bend_cost * turns[:, None] ** 2).astype(np.float32)
     starts = (np.arange(len(offsets)) - rises[:, None]).clip(0, len(offsets) - 1)
-    costs = np.tile(np.where(np.abs(offsets) > reach[0], np.inf, 0), (len(rises), 1))
+    costs = np.tile(np.where(np.abs(offsets) > reach[0], np.inf, 0).astype(np.float32), (len(rises), 1))
     choices = []
     for first, last in itertools.pairwise(knots):
         context.check_cancelled()
         profiles = np.zeros((3, len(rises), len(offsets)), np.float32)
         for row in range(first, last + 1):
             shifts = np.rint(rises * (last - row) / (last - first)).astype(int)
-            profiles += strip[:, row].take(np.arange(len(offsets)) - shifts[:, None], axis=1, mode="clip")
+            profiles += shifted[:, row, steepest - shifts]
         profiles /= last - first + 1
         ridges = np.max([_ridges(profiles, width) for width in widths], axis=0)
         clutter = ndimage.uniform_filter1d(ridges.mean(axis=0), 31) + tuning.noise
-        totals = costs[None] + bends[..., None]
+        totals = costs[earlier] + bends
         choices.append(totals.argmin(axis=1).astype(np.uint8))
         costs = np.take_along_axis(totals.min(axis=1), starts, 1) - np.log1p(ridges / clutter)
         costs += np.where(np.abs(offsets) > reach[last], np.inf, tuning.distance_cost * (offsets / reach[last]) ** 2)
@@ -69,20 +72,24 @@ def follow_ridge(
     path = [end]
     for choice in reversed(choices):
         path.append(starts[rise, path[-1]])
-        rise = choice[rise, path[-1]]
+        rise = earlier[rise, choice[rise, path[-1]]]
     return guide.shifted(np.interp(np.arange(len(reach)), knots, offsets[path[::-1]]))
 
 
-def visibility_of(rgb: Array, curve: Curve, width: float) -> float:
-    """How much stronger the ridge on the curve is than those beside it, along most of its length."""
+def visibility_of(rgb: Array, curve: Curve, width: float) -> Array:
+    """How much stronger the ridge on the curve is than those beside it, at each point."""
     tuning, radius = WireTuning.current(), round(20 + 3 * width)
     ridges = _ridges(ndimage.uniform_filter1d(curve.strip(rgb, radius), tuning.visibility_length, axis=1), width)
     beside = np.quantile(ridges[:, np.abs(np.arange(-radius, radius + 1)) > width], 0.7, axis=1)
-    return float(np.log1p(ridges[:, radius] / (beside + tuning.noise)).mean())
+    return np.log1p(ridges[:, radius] / (beside + tuning.noise))
 
 
-def centered(rgb: Array, curve: Curve, width: float, smoothing: float) -> Curve:
-    """Move the curve to the middle of the wire, and smooth it. Where the wire is hard to see, it keeps its course."""
+def centered(rgb: Array, curve: Curve, widths: list[float], smoothing: float) -> tuple[Curve, float]:
+    """Move the curve to the middle of the wire, and smooth it. Return it with the width that fits best.
+
+    Where the wire is hard to see, the curve keeps its course.
+    """
+    width = max(widths, key=lambda width: visibility_of(rgb, curve, width).mean())
     steps = round(width + 3)
     for _ in range(2):
         radius = steps + round(2 * width + 2)
@@ -92,4 +99,4 @@ def centered(rgb: Array, curve: Curve, width: float, smoothing: float) -> Curve:
         middles = curve.points + curve.normals * (ridges @ np.arange(-steps, steps + 1) / 2 / strengths)
         weights = strengths / (strengths + np.median(strengths)) + 0.01
         curve = Curve.through(local_fit(middles, weights, smoothing))
-    return curve
+    return curve, width

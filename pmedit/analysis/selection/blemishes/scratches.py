@@ -37,5 +37,5 @@ def _horizontal_lines(gray: Array, clutter: Array) -> Array:
     # A line that runs along an edge, or has a glow, belongs to the picture.
     glow = np.maximum(above - padded[:-8], below - padded[8:]).clip(0)
     ridge = gray - np.maximum(above, below) - np.abs(above - below) // 2 - glow - clutter
-    sure = ndimage.uniform_filter1d(ridge.clip(-contrast, 2 * contrast), tuning.scratch_length) >= contrast
+    sure = ndimage.uniform_filter1d(ridge.clip(-contrast, 2 * contrast), tuning.scratch_window) >= contrast
     return ndimage.maximum_filter1d(sure, 2 * tuning.scratch_length + 1) & (gray - (above + below) // 2 > 2 * contrast)

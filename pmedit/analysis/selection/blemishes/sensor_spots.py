@@ -30,7 +30,7 @@ def find_sensor_spots(rgb: Array, strictness: float) -> tuple[Array, Array]:
         usual = ndimage.uniform_filter(np.abs(response), 2 * round(5 * sigma) + 1)
         stands_out = response > np.maximum(tuning.spot_prominence * usual, tuning.min_spot_depth / 12)
         y, x = np.nonzero(stands_out & (response == square_filter(response, 2, np.maximum)))
-        points = x + 1j * y
+        points = (x + 1j * y)[np.min([x, y, gray.shape[1] - 1 - x, gray.shape[0] - 1 - y], axis=0) > 2 * sigma]
         at = points[:, None, None] + sigma * RINGS
         smooth = (ndimage.uniform_filter(plane, 2 * round(sigma / 2) + 1) for plane in planes)
         rings = np.array([ndimage.map_coordinates(p, [at.imag, at.real], order=1, mode="nearest") for p in smooth])

@@ -33,7 +33,7 @@ class DustTuning(Tuning):
     outline_ratio: float = 1.5  # the same for its other pixels, which must also exceed `outline_contrast`
     outline_contrast: int = 3
     min_coarse_area: int = 5  # a smaller mark is left to the finer level
-    rim_contrast: int = 6  # over the clutter, of a pixel beside a mark that is part of its rim
+    rim_contrast: int = 14  # over the clutter, of a pixel beside a mark that is part of its rim
     max_marks: int = 12_000  # of each sign at each level; those that stand out most are kept
 
     # The score is the log odds that a mark is dust. The weights are a logistic regression on planted and real dust.
@@ -41,11 +41,11 @@ class DustTuning(Tuning):
     bias: float = -3.7
     max_speck_width: float = 0.008  # of the image's longer side, and at least `min_width_limit` pixels
     max_line_width: float = 0.003
-    min_width_limit: float = 3.5
+    min_width_limit: float = 3.2
     max_elongation: float = 3.0  # a longer mark is a line
     clean_threshold: float = 2.5
     clean_line_penalty: float = 2.0  # in a clean picture, a line is more likely a wire or a twig
-    dusty_threshold: float = -1.0
+    dusty_threshold: float = -0.8
     sensitivity_range: float = 6.0  # how far the threshold moves between sensitivities 0 and 1
 
     # How dusty a scan is: the fraction of the cells of a grid that hold a sure speck, over the smooth fraction.
@@ -55,13 +55,25 @@ class DustTuning(Tuning):
     smooth_clutter: float = 6.0  # half of the specks are hidden by this much clutter
     clean_fraction: float = 0.09
     dusty_fraction: float = 0.23
-    likeness_weight: float = 0.6  # of the evidence that a mark looks like the scan's sure specks
+
+    # What else counts in a dusty scan.
+    likeness_weight: float = 0.8  # of the evidence that a mark looks like the scan's sure specks
     likeness_floor: float = 0.002  # added to each bin of the histograms
-    max_likeness: float = 4.0
+    width_penalty: float = 8.0  # on the logarithm of how much wider a mark is than almost all sure specks
+    even_boundary: float = 0.7  # below this cue, a mark lies on an edge
+    boundary_penalty: float = 3.5
+    small_bonus: float = 2.0  # for a mark of a few pixels in a smooth area, where a mistake does no harm
+    small_area: float = 15
+    small_over_texture: float = 1.5
+    length_bonus: float = 0.8  # per logarithm of length, for a line with the same gray on both sides
+    max_likeness: float = 6.0
 
     # Lettering, stars and eyes.
-    twin_ratio: float = 0.4  # below both of these cues, a mark is one of several, as a letter is
+    twin_ratio: float = 0.4  # below all of these cues, a mark is one of several, as a letter is
+    twin_texture: float = 1.5
     twin_novelty: float = 0.25
+    letter_branching: float = 0.8  # a mark that branches more, and has rivals, is a letter
+    letter_over_rivals: float = 0.75
     night: int = 100  # a background that is darker could be a night sky
     night_area: float = 0.8  # with this much below half of `night`, all points of light are spared
     star_opacity: float = 0.3  # many stars are fainter, and little opaque dust is
@@ -69,16 +81,18 @@ class DustTuning(Tuning):
     max_eye_gray: int = 110  # of a pupil, and of the iris behind a catchlight
     eye_reach: float = 8.0  # the iris ends within this many lengths of a catchlight or a pupil
     eye_contrast: int = 22  # of the iris with what surrounds it
-    eye_penalty: float = 5.0
+    eye_penalty: float = 9.0
 
     # Scratches along the film.
+    scratch_dustiness: float = 0.75  # they are sought only in a scan that is this dusty
     min_scratches: int = 10  # so many clear lines in one direction show that the film is scratched
     scratch_share: float = 0.65  # of all clear lines
     scratch_over_texture: float = 1.5  # the cues of a clear line
     scratch_over_boundary: float = 0.5
     scratch_length: int = 9
+    scratch_window: int = 13  # a scratch's contrast is averaged over this length
     scratch_width: float = 2.2
-    scratch_contrast: int = 6
+    scratch_contrast: int = 7
 
     # Sensor spots. Lengths apply to a copy whose longer side is at most about `spot_side`.
     spot_side: int = 1200
@@ -109,15 +123,18 @@ class WireTuning(Tuning):
     segments: int = 40  # of the first search
     segment_lengths: tuple[int, int] = (8, 40)
     noise: float = 1.0
-    bend_cost: float = 0.25  # per squared pixel by which a segment's end leaves the line of the one before
+    bend_cost: float = 0.5  # per squared pixel by which a segment's end leaves the line of the one before
+    max_turn: int = 6  # the most such pixels
     smooth_length: float = 1.5  # in segments
     crooked_length: int = 4  # of the segments that follow a crack
     crooked_bend_cost: float = 0.05
     crooked_slope: float = 1.5
-    crooked_gain: float = 1.25  # a crooked path must be this much more visible than a smooth one
+    crooked_gain: float = 1.15  # a crooked path must be this much more visible than a smooth one
+    clear_quantile: float = 0.75  # the path is smooth if, of the crooked one's points above this visibility,
+    smooth_share: float = 0.5  # this share lie on the smooth one
 
     # The mask.
-    min_visibility: float = 1.3
+    min_visibility: float = 1.35
     visibility_length: int = 9
     profile_length: int = 40  # the width is measured over this length
     profile_pieces: int = 5  # and is the median of this many such measurements

@@ -13,12 +13,13 @@ from pmedit.analysis.selection.graph_cut.tuning import CutTuning
 from pmedit.analysis.selection.graph_cut.windows import Window, dilate, opponent_colors, resize_mask, window_around
 from pmedit.core.image import Array
 from pmedit.core.resize import resize, scaled_shape
+from pmedit.engine.graph.distances import geodesic_distance
 from pmedit.engine.graph.grid_cut import STEP_LENGTHS, contrast_weights, min_cut
 from pmedit.engine.graph.local_colors import local_log_ratio, spiral
 from pmedit.engine.runtime import threads
 
 TILE = 128
-OVERLAP = 16
+OVERLAP = 12
 
 
 def refine(rgb: Array, mask: Array, band: float) -> Array:
@@ -47,7 +48,7 @@ def _cut_tile(rgb: Array, mask: Array, band: int, result: Array, tile: Window) -
     near = mask[window_around(box, band, mask.shape)]
     if near.all() or not near.any():
         return
-    window = window_around(box, OVERLAP, mask.shape)
+    window = window_around(box, band + OVERLAP, mask.shape)
     cut = _cut(opponent_colors(rgb[window]), mask[window], band)
     result[tile] = cut[tile[0].start - window[0].start :, tile[1].start - window[1].start :][:TILE, :TILE]
 
@@ -55,14 +56,20 @@ def _cut_tile(rgb: Array, mask: Array, band: int, result: Array, tile: Window) -
 def _cut(colors: Array, mask: Array, band: int) -> Array:
     tuning = CutTuning.current()
     sides = np.where(mask, np.int8(1), np.int8(-1))
-    outline = dilate(mask, 1) & dilate(~mask, 1)
-    depth = ndimage.distance_transform_cdt(~outline).astype(np.float32) + 1
-    undecided = depth <= band
-    # A thin part lies wholly in the band, so its middle gives the samples of its color.
-    signed_depth = depth * sides
-    ridges = np.where(mask, ndimage.maximum_filter(signed_depth, 5), -ndimage.minimum_filter(signed_depth, 5)) == depth
-    offsets = spiral(tuning.edge_samples, tuning.edge_sample_radius)
-    ratios = local_log_ratio(colors, sides * (ridges | (depth >= band)), undecided, offsets, tuning.edge_noise)
-    preference = ratios.clip(-tuning.edge_evidence, tuning.edge_evidence) + tuning.edge_inertia * signed_depth / band
+    depths = _depths(mask, band + 1)
+    # A thin part lies wholly in the band. Its middle counts as fully deep, so it is kept, and gives samples.
+    reach = 2 * band + 1
+    deepest = np.where(mask, *(ndimage.maximum_filter(depths * part, reach) for part in (mask, ~mask)))
+    undecided, trust = depths <= band, np.sqrt(depths / deepest.astype(np.float32))
+    offsets = spiral(tuning.edge_samples, band + tuning.edge_sample_reach)
+    ratios = local_log_ratio(colors, sides * (depths >= np.minimum(deepest, band)), undecided, offsets, tuning.edge_noise)
+    preference = ratios.clip(-tuning.edge_evidence, tuning.edge_evidence) + tuning.edge_inertia * sides * trust
     weights = contrast_weights(colors) + tuning.edge_length_cost / STEP_LENGTHS[:, None, None]
     return min_cut(np.where(undecided, preference, sides * np.float32(np.inf)), tuning.edge_smoothness * weights)
+
+
+def _depths(mask: Array, limit: int) -> Array:
+    """The distance of each pixel from the other side of the outline, rounded, and at most `limit`."""
+    outline = dilate(mask, 1) & dilate(~mask, 1)
+    distances = geodesic_distance(np.broadcast_to(STEP_LENGTHS[:, None, None], (4, *mask.shape)), outline)
+    return np.minimum(distances + 1.5, limit).astype(np.uint8)

@@ -77,12 +77,12 @@ class CutTuning(Tuning):
 
     # Refining an edge
     enlarged_error: float = 2  # how far the fine cut's edge may be from the true one
-    band: int = 4  # how far an edge may move at the coarsest level
+    band: int = 6  # how far an edge may move at the coarsest level
     fine_band: int = 3  # and at each finer one
     edge_samples: int = 96
-    edge_sample_radius: float = 16
+    edge_sample_reach: float = 8  # beyond the band
     edge_noise: float = 6
     edge_evidence: float = 4
-    edge_inertia: float = 2  # the cost of changing a pixel at the far side of the band
-    edge_smoothness: float = 4
+    edge_inertia: float = 3  # the cost of changing a pixel at the far side of the band
+    edge_smoothness: float = 2.5
     edge_length_cost: float = 0.1

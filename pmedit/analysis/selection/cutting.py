@@ -10,6 +10,7 @@ from scipy import ndimage
 from pmedit.analysis.selection.graph_cut.cues import log_odds
 from pmedit.analysis.selection.graph_cut.edges import refine
 from pmedit.analysis.selection.graph_cut.grabcut import cut_finer, grabcut
+from pmedit.analysis.selection.graph_cut.holes import holes_in
 from pmedit.analysis.selection.graph_cut.scene import Scene
 from pmedit.analysis.selection.graph_cut.scores import score, stands_out
 from pmedit.analysis.selection.graph_cut.searching import boxes_at_points
@@ -69,6 +70,8 @@ def _add_object(result: Array, rgb: Array, prompt: Prompt, only_points: bool) ->
         mask = pieces_holding(mask, scene.inside)
     if not (scene.inside.any() or stands_out(scene, mask)):
         return
+    holes = holes_in(scene, mask)
+    mask, prior = mask & ~holes, np.where(holes, tuning.hole_log_odds, prior)
     context.progress(0.3)
     if scene.scale > 1:
         scene = Scene(rgb, prompt, tuning.fine_side)

@@ -23,11 +23,11 @@ def histogram_ratio(features: Array, inside: Array, outside: Array) -> Array:
     return np.log(likelihood(inside) / likelihood(outside))
 
 
-def mixture_ratio(colors: Array, inside: Array, outside: Array, gaussians: int) -> Array:
-    """Compare mixtures of Gaussians that are fitted to two masks of an (H, W, 3) image."""
+def mixture_ratio(features: Array, inside: Array, outside: Array, gaussians: int) -> Array:
+    """Compare mixtures of Gaussians that are fitted to two masks of an image of (H, W, C) features."""
     if not (inside.any() and outside.any()):
         return np.zeros(inside.shape, np.float32)
-    pixels = np.ascontiguousarray(colors.reshape(-1, 3).T)
+    pixels = np.ascontiguousarray(features.reshape(inside.size, -1).T)
     first, second = (
         _log_densities(_clusters(pixels, mask, gaussians), pixels).max(axis=0) for mask in (inside, outside)
     )
@@ -51,12 +51,12 @@ def _clusters(pixels: Array, mask: Array, count: int) -> list[Array]:
 
 
 def _log_densities(clusters: list[Array], pixels: Array) -> Array:
-    """Return the log density of each cluster's weighted Gaussian at each of the (3, N) pixels, up to a constant."""
+    """Return the log density of each cluster's weighted Gaussian at each of the (C, N) pixels, up to a constant."""
     total = sum(cluster.shape[1] for cluster in clusters)
     densities = np.empty((len(clusters), pixels.shape[1]), np.float32)
     for density, cluster in zip(densities, clusters, strict=True):
         mean, count = cluster.mean(axis=1, keepdims=True), cluster.shape[1]
-        covariance = (cluster - mean) @ (cluster - mean).T / count + NOISE_VARIANCE * np.eye(3)
+        covariance = (cluster - mean) @ (cluster - mean).T / count + NOISE_VARIANCE * np.eye(len(mean))
         whitening = np.linalg.inv(np.linalg.cholesky(covariance)).astype(np.float32)
         whitened = whitening @ (pixels - mean)
         density[:] = np.log(count / total * whitening.diagonal().prod()) - np.einsum("cn,cn->n", whitened, whitened) / 2

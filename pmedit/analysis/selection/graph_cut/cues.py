@@ -17,7 +17,8 @@ def log_odds(scene: Scene) -> Array:
     """Return the log-odds that each pixel is on the object."""
     tuning = CutTuning.current()
     weights = tuning.rough_cues if scene.is_outlined else tuning.point_cues if scene.inside.any() else tuning.box_cues
-    return np.array([getattr(weights, name) * cue for name, cue in cues_of(scene).items()], np.float32).sum(axis=0)
+    odds = np.array([getattr(weights, name) * cue for name, cue in cues_of(scene).items()], np.float32).sum(axis=0)
+    return odds + tuning.even_margin_weight * _past_even_margin(scene) if scene.is_outlined else odds
 
 
 def cues_of(scene: Scene) -> dict[str, Array]:
@@ -45,10 +46,26 @@ def cues_of(scene: Scene) -> dict[str, Array]:
     return cues
 
 
+def _past_even_margin(scene: Scene) -> Array | float:
+    """If edges run along a rough outline at one distance from it, return up to 1 beyond them and down to -1 before."""
+    depths = np.rint(ndimage.distance_transform_edt(scene.free)).astype(np.intp)
+    down, right = np.gradient(ndimage.gaussian_filter(np.pad(depths, 1, "edge").astype(np.float32), 1))
+    gradients = np.array(np.gradient(np.pad(scene.smooth, ((1, 1), (1, 1), (0, 0)), "edge"), axis=(0, 1)))
+    across = np.linalg.norm(gradients[0] * down[..., None] + gradients[1] * right[..., None], axis=2)[1:-1, 1:-1]
+    counts = np.bincount(depths[scene.free])
+    strengths = np.bincount(depths[scene.free], np.sqrt(across[scene.free])) / np.maximum(counts, 1)
+    strengths[counts < counts.max() / 2] = 0  # too few pixels are this deep
+    margin = int(strengths.argmax())
+    outer = strengths[1 : margin - 2]
+    if not len(outer):
+        return 0
+    confidence = np.clip(2 * (strengths[margin] / (outer.max() + 0.1) - 1.1), 0, 1)
+    return confidence * np.clip((depths - margin) / 3, -1, 1)
+
+
 def _twin_distance(scene: Scene) -> Array:
     """How unlike each pixel is from its nearest twins in the background. The background recurs, and objects do not."""
-    positions = np.moveaxis(np.indices(scene.shape), 0, 2) * 30 / scene.side
-    features = np.dstack([scene.smooth * (0.7, 1, 1), 10 * scene.texture, positions])
+    features = np.dstack([scene.smooth * (0.7, 1, 1), 10 * scene.texture, 30 * scene.positions])
     samples = features[scene.background]
     tree = KDTree(samples[:: max(len(samples) // TWIN_SAMPLES, 1)])
     distances = np.full(scene.shape, 4.0)

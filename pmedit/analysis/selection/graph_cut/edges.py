@@ -62,7 +62,9 @@ def _cut(colors: Array, mask: Array, band: int) -> Array:
     deepest = np.where(mask, *(ndimage.maximum_filter(depths * part, reach) for part in (mask, ~mask)))
     undecided, trust = depths <= band, np.sqrt(depths / deepest.astype(np.float32))
     offsets = spiral(tuning.edge_samples, band + tuning.edge_sample_reach)
-    ratios = local_log_ratio(colors, sides * (depths >= np.minimum(deepest, band)), undecided, offsets, tuning.edge_noise)
+    ratios = local_log_ratio(
+        colors, sides * (depths >= np.minimum(deepest, band)), undecided, offsets, tuning.edge_noise
+    )
     preference = ratios.clip(-tuning.edge_evidence, tuning.edge_evidence) + tuning.edge_inertia * sides * trust
     weights = contrast_weights(colors) + tuning.edge_length_cost / STEP_LENGTHS[:, None, None]
     return min_cut(np.where(undecided, preference, sides * np.float32(np.inf)), tuning.edge_smoothness * weights)

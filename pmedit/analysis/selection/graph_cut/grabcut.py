@@ -17,7 +17,7 @@ def grabcut(scene: Scene, prior: Array, bias: float, rounds: int) -> Array:
     """Return the object's mask. It starts as the pixels whose log-odds in `prior`, plus the bias, are positive."""
     tuning = CutTuning.current()
     points = _point_preference(scene)
-    mask = _cut(scene, prior + bias + points, tuning.start_smoothness)
+    mask = _cut(scene, prior + bias + points / tuning.prior_weight, tuning.start_smoothness)
     for _ in range(rounds):
         context.check_cancelled()
         preference = (
@@ -46,7 +46,9 @@ def _cut(scene: Scene, preference: Array, smoothness: float) -> Array:
 
 def _color_preference(scene: Scene, mask: Array) -> Array:
     tuning = CutTuning.current()
-    ratio = mixture_ratio(scene.colors, mask, ~(mask | scene.unknown), tuning.gaussians)
+    # With positions among the features, a color can be the object's in one place and the background's in another.
+    features = np.dstack([scene.colors, tuning.position_weight * scene.positions])
+    ratio = mixture_ratio(features, mask, ~(mask | scene.unknown), tuning.gaussians)
     return ratio.clip(-tuning.evidence, tuning.evidence)
 
 

@@ -95,6 +95,11 @@ class Scene:
         return ndimage.distance_transform_edt(np.pad(self.free, 1))[1:-1, 1:-1]
 
     @cached_property
+    def positions(self) -> Array:
+        """The (y, x) of each pixel, in units of the region's side."""
+        return np.dstack(tuple(np.indices(self.shape, np.float32))) / np.float32(self.side)
+
+    @cached_property
     def weights(self) -> Array:
         return contrast_weights(self.colors) + CutTuning.current().length_cost / STEP_LENGTHS[:, None, None]
 

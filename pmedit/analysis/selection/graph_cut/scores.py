@@ -6,9 +6,11 @@ from scipy.special import expit
 from pmedit.analysis.selection.graph_cut.color_models import histogram_ratio
 from pmedit.analysis.selection.graph_cut.scene import Scene
 from pmedit.analysis.selection.graph_cut.tuning import CutTuning, ScoreWeights
-from pmedit.analysis.selection.graph_cut.windows import bounds_of, dilate
+from pmedit.analysis.selection.graph_cut.windows import bounds_of, dilate, surroundings
 from pmedit.core.image import Array
 from pmedit.engine.graph.grid_cut import squared_steps
+
+LOOSEST_BOX = 0.25  # a user rarely leaves more of a box than this empty on one side
 
 
 def score(scene: Scene, prior: Array, mask: Array, weights: ScoreWeights) -> float:
@@ -22,7 +24,7 @@ def stands_out(scene: Scene, mask: Array) -> bool:
     outline = outline_of(mask)
     if not outline.any():
         return False
-    steps = np.sqrt(squared_steps(scene.colors, 2))
+    steps = scene.steps[:2]
     return bool(steps[outline].mean() > CutTuning.current().least_contrast + steps[:, ~mask].mean())
 
 
@@ -35,9 +37,10 @@ def measures_of(scene: Scene, prior: Array, mask: Array) -> dict[str, float]:
     """Return a value for each field of `ScoreWeights`."""
     outline, area = outline_of(mask), mask.sum()
     length, likely = outline.sum(), expit(prior) * scene.free
-    around = dilate(mask, max(round(np.sqrt(area) / 4), 2)) & ~mask
+    around = surroundings(mask)
     inside_share = expit(histogram_ratio(scene.colors / (8, 5, 5), mask, around))
-    (left, top, right, bottom), limits = bounds_of(mask), bounds_of(scene.free)
+    limits = np.reshape(bounds_of(scene.free), (2, 2))
+    gaps = np.abs(np.reshape(bounds_of(mask), (2, 2)) - limits) / (limits[1] - limits[0])  # to the box's four sides
     return {
         "weak_edge": scene.weights[:2][outline].mean(),
         "agreement": likely[mask].sum() / (area + likely[~mask].sum()),
@@ -45,7 +48,8 @@ def measures_of(scene: Scene, prior: Array, mask: Array) -> dict[str, float]:
         "raggedness": np.log(length / np.sqrt(area)),
         "at_limit": np.sqrt((mask & dilate(~scene.free, 2)).sum() / length),
         "at_border": (touching := (mask & scene.border).sum()) / (touching + length),
-        "extent": min((right - left) / (limits[2] - limits[0]), (bottom - top) / (limits[3] - limits[1])),
+        "extent": 1 - gaps.sum(axis=0).max(),
+        "gap": max(gaps.max() - LOOSEST_BOX, 0),
         "size": np.log(area * scene.scale**2 / np.prod(scene.image_shape)),
         "points": np.log(max((mask & scene.inside).sum(), 1)),
     }

@@ -31,6 +31,7 @@ class ScoreWeights(NamedTuple):
     at_limit: float
     at_border: float
     extent: float
+    gap: float
     size: float
     points: float
 
@@ -49,15 +50,17 @@ class CutTuning(Tuning):
     box_cues: CueWeights = CueWeights(-9.6, 2.5, 1.8, 0.8, 0.9, 1.4, 0.6)
     rough_cues: CueWeights = CueWeights(-9.4, 4.7, 1.6, 1.1, 0.7, 0.6, 0.6)
     point_cues: CueWeights = CueWeights(-10.2, 2, 0.7, 0.9, 1, 1.4, 0.25, 1.1, 3.1, 0.45)
-    box_score: ScoreWeights = ScoreWeights(-1, 14, 15, -4, -4, -10, 6, -0.8, 0)
-    search_score: ScoreWeights = ScoreWeights(-4.4, 4.3, 4.6, 0.5, 0, -1, -3.5, 0.45, 2.9)
+    box_score: ScoreWeights = ScoreWeights(-1, 14, 15, -4, -4, -10, 6, -25, -0.8, 0)
+    search_score: ScoreWeights = ScoreWeights(-4.4, 4.3, 4.6, 0.5, 0, -1, -3.5, 0, 0.45, 2.9)
 
     # GrabCut
     start_biases: tuple[float, ...] = (-1, 0.5, 2)  # each is added to the log-odds, for a tighter or looser start
     rough_bias: float = -0.5  # a rough outline says so much that one start is enough
+    even_margin_weight: float = 6  # see `_past_even_margin`
     start_smoothness: float = 2
     rounds: int = 3
-    gaussians: int = 5
+    gaussians: int = 8
+    position_weight: float = 10  # the region's side counts as this many levels of color
     evidence: float = 6  # the most that a pixel's color can count
     prior_weight: float = 0.4
     depth_weight: float = 1
@@ -69,6 +72,12 @@ class CutTuning(Tuning):
     fine_inertia: float = 1
     fine_smoothness: float = 12
     least_contrast: float = 3  # an outline that is no stronger than this, above the surroundings, is not an object's
+
+    # Holes
+    hole_log_ratio: float = -1.5
+    hole_difference: float = 2.5  # in levels of color
+    smallest_hole: float = 0.005  # of the object's area
+    hole_log_odds: float = -3
 
     # Points without a box
     smallest_search: float = 1 / 30  # of the image's side

@@ -61,3 +61,8 @@ def pieces_of(mask: Array) -> Array:
 def pieces_holding(mask: Array, seeds: Array) -> Array:
     pieces = pieces_of(mask)
     return np.isin(pieces, np.unique(pieces[mask & seeds]))
+
+
+def surroundings(mask: Array) -> Array:
+    """A band around the mask, whose width follows the mask's size."""
+    return dilate(mask, max(round(math.sqrt(mask.sum()) / 4), 2)) & ~mask

@@ -38,6 +38,7 @@ def _warm_up_calls() -> list[Callable[[], object]]:
         calls += [partial(pmedit.fill, video, hole, patch_frames=depth) for depth in (1, 3)]
         calls += [partial(pmedit.denoise, video, 20), partial(pmedit.retarget, video, "40x64", frames=2)]
     calls.append(partial(pmedit.select, video, hole, track=True, selector="cut"))
+    calls.append(partial(pmedit.select, image, point=[(32, 32)], selector="cut"))
     calls += [partial(pmedit.texture, image, "80x80", method=method) for method in ("optimize", "grow")]
     calls += [partial(pmedit.texture, image, sample_guide=image, output_guide=image, **mode) for mode in SEARCH_MODES]
     calls += [partial(pmedit.find_object, image[:32, :32], image), partial(pmedit.find_symmetry, image)]

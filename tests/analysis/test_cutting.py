@@ -92,15 +92,21 @@ def test_points_are_obeyed_against_all_evidence():
     assert not mask[100, 100]
 
 
-def test_a_part_with_the_color_of_a_distant_background_is_kept():
+def test_a_part_that_resembles_the_background_is_kept_if_the_box_would_be_half_empty_without_it():
     shirt, trousers = block(85, 20, 115, 65), block(88, 65, 112, 135)
-    image = picture((block(0, 0, 200, 70), BLACK), (block(0, 70, 200, 150), SAND), (shirt, YELLOW), (trousers, BLACK))
+    image = picture(
+        (block(0, 0, 200, 70), BLACK), (block(0, 70, 200, 150), SAND), (shirt, YELLOW), (trousers, (32, 34, 32))
+    )
     assert iou(cut_object(image, Prompt(box=(70, 10, 130, 143))), shirt | trousers) > 0.93
 
 
 def test_the_even_margin_of_a_rough_region_keeps_a_part_that_has_twins_outside():
     truth, patch = disc(100, 75, 50), block(0, 0, 200, 15)
-    image = picture((truth, RED), (patch | (truth & block(0, 85, 200, 150)), (110, 155, 190)), (block(0, 0, 30, 150), (110, 155, 190)))
+    image = picture(
+        (truth, RED),
+        (patch | (truth & block(0, 85, 200, 150)), (110, 155, 190)),
+        (block(0, 0, 30, 150), (110, 155, 190)),
+    )
     assert iou(cut_object(image, Prompt(rough=disc(100, 75, 60))), truth) > 0.97
 
 

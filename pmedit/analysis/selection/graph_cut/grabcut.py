@@ -26,6 +26,8 @@ def grabcut(scene: Scene, prior: Array, bias: float, rounds: int) -> Array:
         before, mask = mask, _without_islands(scene, _cut(scene, preference, tuning.smoothness))
         if not mask.any():  # smoothing shrinks a faint or thin object to nothing
             return _without_islands(scene, before)
+        if np.count_nonzero(mask != before) < tuning.settled_fraction * mask.sum():
+            break
     return mask
 
 

@@ -54,11 +54,12 @@ class CutTuning(Tuning):
     search_score: ScoreWeights = ScoreWeights(-4.4, 4.3, 4.6, 0.5, 0, -1, -3.5, 0, 0.45, 2.9)
 
     # GrabCut
-    start_biases: tuple[float, ...] = (-1, 0.5, 2)  # each is added to the log-odds, for a tighter or looser start
+    start_biases: tuple[float, ...] = (-3, -1, 0.5, 2)  # each is added to the log-odds, for a tighter or looser start
     rough_bias: float = -0.5  # a rough outline says so much that one start is enough
     even_margin_weight: float = 6  # see `_past_even_margin`
     start_smoothness: float = 2
     rounds: int = 3
+    settled_fraction: float = 0.01  # a round that changes less of the mask is the last
     gaussians: int = 8
     position_weight: float = 10  # the region's side counts as this many levels of color
     evidence: float = 6  # the most that a pixel's color can count

@@ -9,6 +9,7 @@ from pmedit.analysis.selection import models
 from pmedit.analysis.selection.clips import video_regions
 from pmedit.analysis.selection.frame_warnings import name_frames
 from pmedit.analysis.selection.tracking import frames as frame_reading
+from pmedit.analysis.selection.tracking.moving_parts import recut_by_motion
 from pmedit.analysis.selection.tracking.tracker import Tracker
 from pmedit.analysis.selection.tracking.tuning import TrackingTuning
 from pmedit.core import context
@@ -112,6 +113,16 @@ def test_background_that_resembles_the_object_does_not_trail_behind_it():
     assert overlaps(track(video, truth[0])[-3:], truth[-3:]).min() > 0.9
 
 
+@pytest.mark.parametrize(("speed", "is_recut"), [(5, True), (-1, False)])
+def test_motion_takes_the_background_out_of_a_first_outline(speed, is_recut):
+    video = background(2)
+    truth = draw(video, 60 + 48j + speed * np.arange(2))  # at -1, it moves with the scene
+    box, first = np.zeros(SIZE, bool), truth[0].copy()
+    box[26:70, 30:84] = first[28:46, 32:56] = True
+    expected = truth[:1] if is_recut else first[None]
+    assert overlaps([recut_by_motion(*video, first, box)], expected) > 0.9 > overlaps([first], truth[:1])
+
+
 def test_two_objects_go_their_own_ways():
     video = background(10)
     truth = draw(video, 30 + 22j + 8 * np.arange(10)) | draw(video, 130 + 72j - 8 * np.arange(10), color=(60, 70, 200))
@@ -204,7 +215,7 @@ def test_memory_does_not_grow_with_the_frames():
         return size
 
     peak(2)
-    assert peak(54) - peak(18) < 36 * TRUTH[0].size / 2
+    assert peak(90) - peak(18) < 72 * TRUTH[0].size / 2
 
 
 @pytest.mark.parametrize(("answer", "is_taken"), [(lambda found: dilate(found, 2), True), (np.logical_not, False)])

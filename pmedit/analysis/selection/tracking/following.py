@@ -11,9 +11,11 @@ from pmedit.analysis.selection.frame_warnings import FrameWarnings
 from pmedit.analysis.selection.objects import find_object
 from pmedit.analysis.selection.packing import Packed
 from pmedit.analysis.selection.regions import Marked, Options, marked_region, rgb_of
+from pmedit.analysis.selection.shapes import rectangle
 from pmedit.analysis.selection.tracking.frames import Frames
+from pmedit.analysis.selection.tracking.moving_parts import recut_by_motion
 from pmedit.analysis.selection.tracking.targets import targets_in, with_outlines
-from pmedit.core.conflicts import SHAPE_OPTIONS
+from pmedit.core.conflicts import REGION_OPTIONS, SHAPE_OPTIONS
 from pmedit.core.context import warn
 from pmedit.core.video import FrameStream
 
@@ -34,7 +36,9 @@ def tracked_marks(
     warnings.report(1)
     tracks = []
     if drawn:
-        if not any(shared[name] for name in SHAPE_OPTIONS):
+        if _has_only_boxes(shared) and not _uses_model(shared) and len(span) > 1:
+            drawn = _moving_objects(frames, span.start, drawn, shared)
+        elif not any(shared[name] for name in SHAPE_OPTIONS):
             drawn = with_outlines(rgb_of(frames.read(span.start)[1]), drawn)
         tracks.append(_track(video, [span.start], lambda _: drawn, span, shared))
     if keys:
@@ -56,6 +60,27 @@ def tracked_marks(
                 warn(problem, "track")
         yield _union((marked for marked, _ in found), video.shape[1:3])
     warnings.report(len(video) + 1)
+
+
+def _uses_model(shared: Options) -> bool:
+    return models.selector_for(shared["selector"], shared["model"]) == "model"
+
+
+def _has_only_boxes(shared: Options) -> bool:
+    return {name for name in (*REGION_OPTIONS, "not_point") if name != "mask" and shared[name]} == {"box"}
+
+
+def _moving_objects(frames: Frames, number: int, marked: Marked, shared: Options) -> Marked:
+    """Improve the object in each box by its motion to the next frame."""
+    (shot, frame), (next_shot, next_frame) = frames.read(number), frames.read(number + 1)
+    if shot != next_shot:
+        return marked
+    objects = np.zeros_like(marked.region)
+    for given in shared["box"]:
+        box = np.zeros_like(objects)
+        box[rectangle(given, (len(box), box.shape[1]))[0]] = True
+        objects |= recut_by_motion(rgb_of(frame), rgb_of(next_frame), marked.region & box, box)
+    return Marked(objects, objects)
 
 
 def _track(
@@ -95,9 +120,8 @@ def _meet(ahead: Iterator[Step] | None, behind: Iterator[Step] | None, count: in
 def _follow(frames: Frames, numbers: range, key: Callable[[int], Marked], shared: Options) -> Iterator[Step]:
     """Yield a step for each of these frames after the first, which is a key frame."""
     first_shot, frame = frames.read(numbers[0])
-    uses_model = models.selector_for(shared["selector"], shared["model"]) == "model"
     find, size, rgb = partial(find_object, shared=shared), frame.shape[:2], rgb_of(frame)
-    targets = targets_in(rgb, key(numbers[0]), find, find if uses_model else None)
+    targets = targets_in(rgb, key(numbers[0]), find, find if _uses_model(shared) else None)
     for number in numbers[1:]:
         shot, frame = frames.read(number)
         if shot != first_shot:

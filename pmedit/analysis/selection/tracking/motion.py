@@ -13,7 +13,6 @@ from pmedit.analysis.motion.video_flow import estimate_flow
 from pmedit.analysis.selection.tracking.tuning import TrackingTuning
 from pmedit.analysis.selection.tracking.windows import Window
 from pmedit.core.image import Array
-from pmedit.core.regions import dilate
 from pmedit.core.resize import resize
 from pmedit.engine.motion.optical_flow import BACKWARD
 
@@ -60,17 +59,17 @@ def locate(template: Array, mask: Array, rgb: Array, expected: Window, radius: i
     return expected.moved(complex(offsets.flat[costs.argmin()]) * scale * expected.step)
 
 
-def object_flow(before: Array, after: Array, mask: Array, visible: Array) -> Array:
-    """The flow from each pixel of `after` back to `before`: two gray windows in which the object roughly lines up.
+def layer_flow(before: Array, after: Array, was_layer: Array, is_layer: Array) -> Array:
+    """The flow from each pixel of `after` back to `before`: two gray windows in which a layer roughly lines up.
 
-    The background is left out, or its motion would prevail at the coarse levels.
+    Only that layer, the object or the background, is matched, so that the other's motion cannot prevail.
     """
-    tuning = TrackingTuning.current()
-    near = dilate(mask, tuning.flow_margin)
-    flow = estimate_flow(np.array([before, after]), np.array([near, near & visible]), tuning.flow_pixels)
+    flow = estimate_flow(
+        np.array([before, after]), np.array([was_layer, is_layer]), TrackingTuning.current().flow_pixels
+    )
     vectors = flow.vectors[BACKWARD, 1].view(np.complex64)[..., 0]
     for axis in (-2, -1):
-        nodes = (np.arange(mask.shape[axis], dtype=np.float32) - flow.origin) / flow.spacing
+        nodes = (np.arange(after.shape[axis], dtype=np.float32) - flow.origin) / flow.spacing
         vectors = interpolate_axis(vectors, nodes.clip(0, vectors.shape[axis] - 1), axis)
     return vectors
 

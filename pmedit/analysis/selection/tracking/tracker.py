@@ -13,7 +13,7 @@ import numpy as np
 from pmedit.analysis.grids import pixel_positions, sample_bilinear, sample_nearest
 from pmedit.analysis.selection.tracking.correcting import Segmenter, corrected
 from pmedit.analysis.selection.tracking.evidence import Example, color_odds, motion_odds, opponent_bytes, patch_odds
-from pmedit.analysis.selection.tracking.motion import Similarity, fit_similarity, locate, object_flow
+from pmedit.analysis.selection.tracking.motion import Similarity, fit_similarity, layer_flow, locate
 from pmedit.analysis.selection.tracking.tuning import TrackingTuning
 from pmedit.analysis.selection.tracking.windows import Window, corners_of, signed_distances
 from pmedit.core.image import Array
@@ -112,12 +112,13 @@ class Tracker:
         template, radius = start.crop(last.rgb), min(tuning.search_radius * (1 + self.frames_lost), tuning.lost_radius)
         expected = start.moved(self.expected_center + self.velocity - last.center)
         window = locate(template, before.inside, rgb, expected, radius)
-        scenery = before.background & ~dilate(before.inside, tuning.flow_margin)
+        near = dilate(before.inside, tuning.flow_margin)
+        scenery = before.background & ~near
         camera = locate(template, scenery, rgb, start.moved(self.camera_velocity), radius).corner - start.corner
 
         visible, positions = window.covered(rgb.shape), pixel_positions(window.shape)
         colors = opponent_bytes(window.crop(rgb))
-        flow = object_flow(before.colors[..., 0], colors[..., 0], before.inside, visible)
+        flow = layer_flow(before.colors[..., 0], colors[..., 0], near, near & visible)
         carried = (sample_bilinear(before.inside.astype(np.float32), positions + flow) > 0.5) & visible
         motion = Similarity(1, window.corner - start.corner)
         if carried.any():

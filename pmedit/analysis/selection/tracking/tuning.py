@@ -13,6 +13,16 @@ class TrackingTuning(Tuning):
     edge_contrast: float = 1.45  # an outline is exact if its gradient is this many times that just outside it
     min_snapped: float = 0.1  # a rough region holds no object if less of it is found to be one
 
+    # Cutting the object in a box again, by its motion to the next frame.
+    still_pixels: float = 1.8  # the background may be this far from where the flow around the box puts it
+    still_noise: float = 10.0
+    first_rounds: int = 4
+    still_weight: float = 2.0
+    min_moving: float = 0.35  # of the first outline
+    first_weight: float = 0.3  # log odds for the first outline
+    first_color: float = 0.4
+    first_smoothness: float = 4.0
+
     # The window around the object is reduced until neither limit is passed.
     object_pixels: int = 20_000
     box_pixels: int = 70_000

@@ -46,7 +46,7 @@ def _iou(masks: Array, truths: Array) -> float:
 def track() -> Iterator[Figure]:
     """Follow the first frame's mask, and compare with carrying it along OpenCV's DIS flow.
 
-    The constants were tuned on the even-numbered clips and on bmx, so the target is for the odd-numbered ones.
+    The target is for the odd-numbered clips. Most constants were tuned on the others and on bmx.
     """
     clips = {folder.name: _read(folder, FRAMES + 1) for folder in cases.files("video/davis/*")}
     clips["bmx"] = _read(cases.files("video/bmx")[0], None)

@@ -118,7 +118,7 @@ def test_motion_takes_the_background_out_of_a_first_outline(speed, is_recut):
     video = background(2)
     truth = draw(video, 60 + 48j + speed * np.arange(2))  # at -1, it moves with the scene
     box, first = np.zeros(SIZE, bool), truth[0].copy()
-    box[26:70, 30:84] = first[28:46, 32:56] = True
+    box[26:70, 30:84] = first[32:46, 36:54] = True
     expected = truth[:1] if is_recut else first[None]
     assert overlaps([recut_by_motion(*video, first, box)], expected) > 0.9 > overlaps([first], truth[:1])
 

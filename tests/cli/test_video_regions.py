@@ -49,7 +49,8 @@ def test_a_mask_an_overlay_and_a_cutout_may_be_videos(cli, cutout):
     assert (outcome.status, outcome.err) == (0, "")
     mask, overlay = pmedit.read("mask.mp4"), pmedit.read("overlay.mp4")
     assert overlaps(mask[..., 0] > 127, TRUTH).min() > 0.85 and mask.metadata.timing.fps == 10
-    assert (overlay.astype(int) - VIDEO)[TRUTH][:, 0].mean() > 10
+    tint = np.abs(overlay.astype(int) - VIDEO)
+    assert tint[TRUTH].mean() > 15 > 2 * tint[~TRUTH].mean()
     pixels = (read_folder if cutout.endswith("/") else pmedit.read)(cutout)
     assert overlaps(pixels[..., 3] > 127, TRUTH).min() > 0.85
 

@@ -33,7 +33,7 @@ class Target:
         if not (outline := self.tracker.follow(rgb)).any():
             return None
         objects = outline if self.has_object else np.zeros_like(outline)
-        return Marked(objects if self.shape is None else objects | self.tracker.last.pose.warp(self.shape), objects)
+        return Marked(objects if self.shape is None else objects | self.tracker.pose.warp(self.shape), objects)
 
 
 def targets_in(rgb: Array, marked: Marked, find: Segmenter, model: Segmenter | None) -> list[Target]:

@@ -90,6 +90,12 @@ class Tracker:
             self.since_remembered = 0
         return mask
 
+    @property
+    def pose(self) -> Similarity:
+        """The motion since the key frame. Limbs that stretch look like growth to the flow, so the area limits that."""
+        ratio = min(TrackingTuning.current().max_overgrowth * (self.expected_area / self.key.area) ** 0.5, 1)
+        return Similarity(ratio, self.last.center * (1 - ratio)).after(self.last.pose)
+
     def _is_whole(self, now: Sighting) -> bool:
         return now.area >= TrackingTuning.current().whole_area * self.expected_area
 

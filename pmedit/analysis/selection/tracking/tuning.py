@@ -43,6 +43,7 @@ class TrackingTuning(Tuning):
     whole_area: float = 0.75  # with less of the expected area, the object is partly hidden and is not remembered
     lost_area: float = 0.1
     found_area: float = 0.3
+    max_overgrowth: float = 1.15  # of a rough shape, relative to its object
     area_decay: float = 0.02  # for each frame
 
     # Evidence for the object, in log odds.

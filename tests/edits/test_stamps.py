@@ -47,6 +47,12 @@ def test_no_ghost_is_left_on_a_plain_jpeg():
     assert error([pmedit.fill(images[0], stamp=images).image], clean[:1], dilate(INK, 3)) < 2.5
 
 
+def test_a_white_stamp_is_removed_from_a_nearly_white_image():
+    clean = [np.full((HEIGHT, WIDTH, 3), 236, np.uint8), *photos(5)]
+    images = [compressed(stamped(photo, COVER)) for photo in clean]
+    assert error([pmedit.fill(images[0], stamp=images).image], clean[:1], INK) < error(images[:1], clean[:1], INK) / 3
+
+
 def test_the_inside_of_a_solid_shape_is_found():
     y, x = np.ogrid[:HEIGHT, :WIDTH]
     disc, clean = np.hypot(y - 60, x - 80) < 25, photos(10)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from pmedit.analysis.selection.stamps.edges import between
 from pmedit.analysis.selection.stamps.matte import Matte
 from pmedit.analysis.selection.stamps.planes import dot
 from pmedit.analysis.selection.stamps.tuning import StampTuning
@@ -100,11 +101,10 @@ def _changing_columns(changes: Array, lacking: Array, rows: slice, stamped: Arra
     outside = ndimage.uniform_filter1d(changes[:, around].mean(axis=1), 3 * height)
     differs, is_plain = inside > 0.05 + 3 * outside, outside < 0.03
     # Within the stamp, one image is enough if it also lacks edges there, or nothing else in it looks like ink.
-    between = np.maximum.accumulate(stamped) & np.maximum.accumulate(stamped[::-1])[::-1]
-    changing = (differs & (lacking | (outside < 0.002) & (inside > 0.08))).any(axis=0) & between
-    changing |= (differs.sum(axis=0) >= 2) & (
-        (differs & is_plain).sum(axis=0) >= is_plain.sum(axis=0) * np.where(between, 0.2, 0.5)
-    )
+    within = between(stamped, 0)
+    changing = (differs & (lacking | (outside < 0.002) & (inside > 0.08))).any(axis=0) & within
+    needed = np.maximum(is_plain.sum(axis=0) * np.where(within, 0.2, 0.5), 2)
+    changing |= ((differs & is_plain).sum(axis=0) >= needed) | (differs.mean(axis=0) >= 0.5)
     line = ndimage.maximum_filter1d(changing | stamped, 2 * height)
     return changing & ndimage.binary_propagation(stamped, mask=line)
 

@@ -54,12 +54,26 @@ def persistent_zones(images: Sequence[Array]) -> tuple[Array, Array] | None:
     )
     is_kept[0] = False
     zones, correlations = np.zeros(images[0].shape[:2], bool), np.zeros(images[0].shape[:2], np.float32)
-    zones[box], correlations[box] = ndimage.binary_fill_holes(dilate(is_kept[pieces], MARGIN)), correlation
+    zones[box], correlations[box] = _filled(dilate(is_kept[pieces], MARGIN)), correlation
     if zones.any():
         zones[box] = _without_still_scenery(zones[box], [image[box] for image in images], tuning)
         if not zones.any():
             return None
     return zones, correlations
+
+
+def between(mask: Array, axis: int) -> Array:
+    """The pixels from the first to the last true one along an axis."""
+    return np.maximum.accumulate(mask, axis) & np.flip(np.maximum.accumulate(np.flip(mask, axis), axis), axis)
+
+
+def _filled(outlines: Array) -> Array:
+    """Add the inside of each outline, even if it has a gap."""
+    pieces, filled = ndimage.label(outlines)[0], outlines.copy()
+    for number, box in enumerate(ndimage.find_objects(pieces), 1):
+        piece = pieces[box] == number
+        filled[box] |= between(piece, 0) | between(piece, 1)
+    return filled
 
 
 def _without_still_scenery(zones: Array, images: Sequence[Array], tuning: StampTuning) -> Array:

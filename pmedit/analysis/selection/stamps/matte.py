@@ -29,6 +29,7 @@ from pmedit.core.resize import resize, scaled_shape
 
 BACKGROUND_SPREAD = 60  # the usual difference between two backgrounds, which an opaque pixel hides
 MIN_VISIBLE = 2.5
+COLOR_ERROR = 35  # on a background that is this near to the stamp's color, even the sign of an edge is in doubt
 MAX_NOISE, USUAL_NOISE = 5.0, 2.0  # the second is the limit if no image is plain enough to measure it on
 
 
@@ -85,9 +86,11 @@ class Matte(NamedTuple):
     def shares_in(self, planes: Array) -> Array:
         """How much of each of the stamp's strong gradients an image has, as (2, H, W). Other gradients are NaN."""
         background = midpoints(blur(planes, 3))
-        expected = gradients(self.transmission) * background + gradients(self.offset)
+        steps = gradients(self.transmission)
+        expected = steps * background + gradients(self.offset)
         energy = dot(expected, expected)
         strong = energy > max(np.percentile(energy[:, self.reach], 98) / 8, MIN_VISIBLE**2)
+        strong &= energy > (COLOR_ERROR * steps[..., 0]) ** 2
         return dot(gradients(planes), expected) / np.where(strong, energy, np.nan)
 
 
@@ -146,14 +149,9 @@ def _no_matte(shape: tuple[int, ...]) -> Matte:
 
 def _enclosed(slopes: Array, change: Array, zone: Array) -> Array:
     """The pixels that cannot be reached from outside without crossing an edge. Errors spread over the others."""
-    share, sharpness, contrast = (
-        StampTuning.current().visible_share,
-        dot(slopes, slopes).sum(axis=0),
-        dot(change, change),
-    )
-    walls = (sharpness > share**2 * np.percentile(sharpness[zone], 98)) | (
-        contrast > np.percentile(contrast[zone], 98) / 4
-    )
+    sharpness, contrast = np.sqrt(dot(slopes, slopes).sum(axis=0)), np.sqrt(dot(change, change))
+    walls = sharpness > StampTuning.current().visible_share * np.percentile(sharpness[zone], 98)
+    walls = dilate(walls, 1) | (contrast > np.percentile(contrast[zone], 98) / 4)
     return ~ndimage.binary_propagation(~zone, mask=~walls | ~zone)
 
 

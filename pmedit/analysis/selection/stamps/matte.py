@@ -104,8 +104,7 @@ def fit_matte(images: Array, zone: Array) -> Matte:
 
     # First take the stamp to add the same to every image. That gives its outline.
     slopes, weights = _common_gradients(small, np.ones_like(small[0]), np.zeros_like(small[0]))
-    soft = _soft_parts(integrate(slopes[..., :1], weights, small_zone)[..., 0], small_zone)
-    soft &= _usual_score(slopes, weights, small_zone) < 1  # scenery that moves slowly looks just like a shadow
+    soft = _soft_parts(slopes[..., :1], weights, small_zone)
     slopes = _significant(slopes, weights, small_zone, always=True)
     small_zone &= dilate(_enclosed(slopes, integrate(slopes, weights, small_zone), small_zone) | soft, 2)
     if not small_zone.any():
@@ -132,7 +131,9 @@ def fit_matte(images: Array, zone: Array) -> Matte:
     # No color is darker than black, which sets the least opacity of a shadow.
     lacking = (transmission[..., 0] - 1 - change[..., 0] / behind[..., 0].clip(30)).clip(0)
     transmission = (transmission - (lacking * (mask | dilate(soft, 2)))[..., None]).clip(0)
-    adjustable = dilate(mask | soft, 1) & ndimage.binary_erosion(transmission[..., 0] > tuning.min_transmission)
+    adjustable = dilate(mask & dilate(_edges(slopes, small_zone), 2) | soft, 1) & ndimage.binary_erosion(
+        transmission[..., 0] > tuning.min_transmission
+    )
     for _ in range(tuning.rounds):
         backgrounds = behind + (small - behind - change) / np.maximum(transmission, tuning.min_transmission)
         transmission = (transmission * (1 + transmission_errors(backgrounds) * adjustable)[..., None]).clip(0, 1)
@@ -147,11 +148,15 @@ def _no_matte(shape: tuple[int, ...]) -> Matte:
     return Matte(planes + 1, planes, mask, mask.copy())
 
 
+def _edges(slopes: Array, zone: Array) -> Array:
+    sharpness = np.sqrt(dot(slopes, slopes).sum(axis=0))
+    return sharpness > StampTuning.current().visible_share * np.percentile(sharpness[zone], 98)
+
+
 def _enclosed(slopes: Array, change: Array, zone: Array) -> Array:
     """The pixels that cannot be reached from outside without crossing an edge. Errors spread over the others."""
-    sharpness, contrast = np.sqrt(dot(slopes, slopes).sum(axis=0)), np.sqrt(dot(change, change))
-    walls = sharpness > StampTuning.current().visible_share * np.percentile(sharpness[zone], 98)
-    walls = dilate(walls, 1) | (contrast > np.percentile(contrast[zone], 98) / 4)
+    contrast = np.sqrt(dot(change, change))
+    walls = dilate(_edges(slopes, zone), 1) | (contrast > np.percentile(contrast[zone], 98) / 4)
     return ~ndimage.binary_propagation(~zone, mask=~walls | ~zone)
 
 
@@ -207,8 +212,12 @@ def _offset(images: Array, transmission: Array, offset: Array, zone: Array, pull
     return transmission * integrate(slopes, precision, zone, pull)
 
 
-def _soft_parts(change: Array, zone: Array) -> Array:
+def _soft_parts(slopes: Array, precision: Array, zone: Array) -> Array:
     """A mask of any drop shadow or glow: a faint, smooth change in luma beside the strokes."""
+    usual = _usual_score(slopes, precision, zone)
+    if usual > 1:  # scenery that moves slowly looks just like a shadow
+        return np.zeros_like(zone)
+    change = integrate(slopes, precision, zone)[..., 0]
     level, sharpness = StampTuning.current().faint_level, np.abs(gradients(change)).sum(axis=0)
     strokes = dilate(sharpness > np.percentile(sharpness[zone], 98) / 4, 1)
     smooth = np.abs(blur(change * ~strokes, 1.5)) / blur(np.float32(1) * ~strokes, 1.5).clip(0.2)
@@ -216,16 +225,22 @@ def _soft_parts(change: Array, zone: Array) -> Array:
     faint = ndimage.label((smooth > level) & ~strokes)[0]
     fading = dilate((smooth <= level) & ~dilate(strokes, 1), 1)
     kept = np.intersect1d(faint[fading], faint[np.minimum(smooth, np.abs(change)) > 2.5 * level])
-    return np.isin(faint, kept[kept > 0]) & zone
+    kept = kept[kept > 0]
+    # Errors add up to smooth changes too, but the images do not agree on their gradients.
+    scores = ndimage.median((dot(slopes, slopes) * precision).mean(axis=0), faint, kept) if len(kept) else np.zeros(0)
+    return np.isin(faint, kept[np.asarray(scores) > StampTuning.current().min_shadow_score * usual]) & zone
 
 
 def _visible(change: Array, transmission: Array, zone: Array) -> Array:
     """The pixels that the stamp changes noticeably, on the usual background or on others."""
+    chroma = np.hypot(change[..., 1], change[..., 2]) * zone
     change = change * PLANE_WEIGHTS
     contrast = np.sqrt(dot(change, change) + (BACKGROUND_SPREAD * (1 - transmission)) ** 2) * zone
     peak = np.percentile(contrast[zone], 98)
     limit = max(StampTuning.current().visible_share * peak, MIN_VISIBLE)
-    return ndimage.binary_propagation(contrast > max(peak / 3, limit), np.ones((3, 3)), contrast > limit)
+    return ndimage.binary_propagation(
+        (np.maximum(contrast, 2 * chroma) > peak / 3) & (contrast > limit), np.ones((3, 3)), contrast > limit
+    )
 
 
 def noise_of(images: Array, matte: Matte, ignored: Array | bool = False) -> float:

@@ -33,8 +33,9 @@ def fit_transmission(images: Array, covered: Array, change: Array, scale: float)
         luma = (seen - change)[..., 0]
         least = (np.abs(change[..., 0]) / np.where(change[..., 0] > 0, 255 - luma, luma).clip(30)).clip(0, 1)
         transmission = 1 - least if is_first else transmission
-        inner = _variance(images, seen, weights) + len(images) / 4 * (1 - least) ** 2
-        outer = _variance(outside, behind, weights) + len(images) / 4
+        doubt = NOISE_FLOOR * weights.sum(axis=0)
+        inner = _variance(images, seen, weights) + doubt * (1 - least) ** 2
+        outer = _variance(outside, behind, weights) + doubt
         color = seen + transmission[..., None] * (behind[covered].mean(axis=0) - (seen - change))
         transmission = _pooled(color, inner, outer, covered, closeness, dot(change, change))
         for image, other, rough, weight in zip(images, outside, roughness, weights, strict=True):

@@ -33,6 +33,7 @@ class StampTuning(Tuning):
     min_agreement: float = 0.55  # the share of its edges that the images must have at about the right strength
     visible_share: float = 0.13  # of the stamp's contrast, above which a pixel is selected
     faint_level: float = 3.0  # a soft shadow or glow is followed down to this change
+    min_shadow_score: float = 4.0  # like `min_score`, for the median of a shadow's gradients
     shadow_share: float = 0.1  # a shadow is selected where it takes away this much of the light
     ringing: int = 5  # how far JPEG compression spreads a stamp
     min_transmission: float = 0.22  # a pixel that lets less through is inpainted

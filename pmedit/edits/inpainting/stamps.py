@@ -23,6 +23,7 @@ from pmedit.edits.denoising.bm3d import denoise_image
 from pmedit.edits.denoising.nl_means import DenoiseOptions
 
 MIN_NOISE = 0.5
+MAX_EDGE_BLUR = 2.5
 
 
 class StampRemoval:
@@ -79,8 +80,11 @@ def _without_ghost(planes: Array, matte: Matte) -> Array:
     tuning = StampTuning.current()
     pattern = 1 / np.maximum(matte.transmission, tuning.min_transmission) - 1
     pattern /= max(pattern.max(), 1e-6)
-    expected, seen = gradients(pattern) * ~matte.opaque[..., None], gradients(planes)
-    window = tuning.ghost_window * max(np.count_nonzero(matte.mask) / max(np.abs(expected[..., 0]).sum(), 1), 1.5)
+    half_width = max(np.count_nonzero(matte.mask) / max(np.abs(gradients(pattern[..., 0])).sum(), 1), 1.5)
+    window, spread = tuning.ghost_window * half_width, min(half_width / 4, MAX_EDGE_BLUR)
+    # Compression distorts the shape of an edge, but hardly the step across it.
+    expected, seen = (gradients(blur(each, spread)) * max(2 * spread, 1) for each in (pattern, planes))
+    expected *= ~dilate(matte.opaque, round(2 * spread))[..., None]
     strength = np.zeros_like(planes)
     for _ in range(2):
         errors = seen - strength * expected

@@ -14,7 +14,8 @@ from scipy import ndimage
 
 from pmedit.analysis.selection.stamps.digits import Digits, find_digits
 from pmedit.analysis.selection.stamps.edges import MARGIN, persistent_zones
-from pmedit.analysis.selection.stamps.matte import Matte, fit_matte, noise_of
+from pmedit.analysis.selection.stamps.fitting import fit_matte, noise_of
+from pmedit.analysis.selection.stamps.matte import Matte
 from pmedit.analysis.selection.stamps.planes import colors_of, to_planes
 from pmedit.analysis.selection.stamps.spots import BOX_RADII, find_spots, fit_spot
 from pmedit.analysis.selection.stamps.stamp import Alignment, Part, Place, Stamp

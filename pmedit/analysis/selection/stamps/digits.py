@@ -104,7 +104,7 @@ def _changing_columns(changes: Array, lacking: Array, rows: slice, stamped: Arra
     within = between(stamped, 0)
     changing = (differs & (lacking | (outside < 0.002) & (inside > 0.08))).any(axis=0) & within
     needed = np.maximum(is_plain.sum(axis=0) * np.where(within, 0.2, 0.5), 2)
-    changing |= ((differs & is_plain).sum(axis=0) >= needed) | (differs.mean(axis=0) >= 0.5)
+    changing |= ((differs & is_plain).sum(axis=0) >= needed) | (differs.sum(axis=0) >= max(len(differs) / 2, 3))
     line = ndimage.maximum_filter1d(changing | stamped, 2 * height)
     return changing & ndimage.binary_propagation(stamped, mask=line)
 

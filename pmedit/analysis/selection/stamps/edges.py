@@ -46,12 +46,11 @@ def persistent_zones(images: Sequence[Array]) -> tuple[Array, Array] | None:
     usual = np.median(strength[::4, ::4])
     deviation = MAD_TO_SIGMA * np.median(np.abs(strength[::4, ::4] - usual))
     threshold = usual + max(tuning.min_correlation, tuning.min_deviations * deviation)
+    is_seed = strength > max(threshold, usual + 1.1 / len(images))  # few images may share an edge by chance
     pieces, count = ndimage.label(dilate(correlation > usual + tuning.extent_share * (threshold - usual), 3))
     down, across, mixed = (np.bincount(pieces.ravel(), each.ravel(), count + 1) for each in np.moveaxis(tensor, 2, 0))
     weaker = (down + across) / 2 - np.hypot((down - across) / 2, mixed)
-    is_kept = (weaker > tuning.corner_share * (down + across)) & (
-        np.bincount(pieces[strength > threshold], minlength=count + 1) > 0
-    )
+    is_kept = (weaker > tuning.corner_share * (down + across)) & (np.bincount(pieces[is_seed], minlength=count + 1) > 0)
     is_kept[0] = False
     zones, correlations = np.zeros(images[0].shape[:2], bool), np.zeros(images[0].shape[:2], np.float32)
     zones[box], correlations[box] = _filled(dilate(is_kept[pieces], MARGIN)), correlation

@@ -53,7 +53,7 @@ def _centerline(rgb: Array, points: Array, tolerance: float) -> tuple[Curve, flo
 
     if_smooth = visibility_of(rgb, smooth, width)
     if_crooked = visibility_of(rgb, crooked, crack_width) / tuning.crooked_gain
-    if max(if_smooth.mean(), if_crooked.mean()) < tuning.min_visibility:
+    if if_smooth.mean() < tuning.min_visibility and if_crooked.mean() < tuning.min_crooked_visibility:
         return None
     # Where a wire is hidden, a crooked path always finds some texture to follow. So the clearest parts decide.
     clearest = crooked.points[if_crooked >= np.quantile(if_crooked, tuning.clear_quantile)]

@@ -22,7 +22,9 @@ def judge(marks: Marks, level: Level) -> tuple[Array, float]:
     is_speck = marks.lengths < tuning.max_elongation * marks.widths
     scores = _scores(marks, is_speck, level)
     is_alone = expit(4 * (marks.cues.over_rivals - tuning.sure_over_rivals))
-    certainty = expit(2 * (scores - tuning.sure_score)) * is_alone
+    # A large picture has more details that score well by chance.
+    sure_score = tuning.sure_score + tuning.sure_growth * np.log(max(level.gray.size / 1e6, 1))
+    certainty = expit(2 * (scores - sure_score)) * is_alone
     margins = scores - tuning.clean_threshold - tuning.clean_line_penalty * ~is_speck
     if dustiness := _dustiness(marks.centers, certainty * is_speck, level):
         margins += dustiness * (_margins_if_dusty(marks, scores, certainty) - margins).clip(0)

@@ -51,6 +51,7 @@ class DustTuning(Tuning):
     # How dusty a scan is: the fraction of the cells of a grid that hold a sure speck, over the smooth fraction.
     grid: int = 6
     sure_score: float = 1.4
+    sure_growth: float = 0.6  # per logarithm of the megapixels, above one
     sure_over_rivals: float = 1.0  # foam, gravel and sparkles come in crowds
     smooth_clutter: float = 6.0  # half of the specks are hidden by this much clutter
     clean_fraction: float = 0.09
@@ -134,7 +135,8 @@ class WireTuning(Tuning):
     smooth_share: float = 0.5  # this share lie on the smooth one
 
     # The mask.
-    min_visibility: float = 1.35
+    min_visibility: float = 1.2
+    min_crooked_visibility: float = 1.6  # a crooked path scores about 1.5 in any texture
     visibility_length: int = 9
     profile_length: int = 40  # the width is measured over this length
     profile_pieces: int = 5  # and is the median of this many such measurements

@@ -3,6 +3,8 @@ import pytest
 from scipy import ndimage
 
 from pmedit.analysis.selection.cutting import cut_object, refine_edge
+from pmedit.analysis.selection.graph_cut.holes import without_false_holes
+from pmedit.analysis.selection.graph_cut.scene import Scene
 from pmedit.analysis.selection.prompt import Prompt
 from pmedit.core import context
 
@@ -69,6 +71,13 @@ def test_points_on_several_objects_select_them_all_and_no_other():
     assert iou(cut_object(image, Prompt(points=((35, 40), (160, 110)))), first | second) > 0.98
 
 
+def test_a_point_on_a_small_object_does_not_select_the_hill_behind_it():
+    shape = 600, 800
+    hill, hiker = disc(350, 750, 450, shape), block(340, 430, 352, 460, shape)
+    image = picture((hill, (220, 100, 30)), (hiker, BLACK), shape=shape)
+    assert iou(cut_object(image, Prompt(points=((346, 445),))), hiker) > 0.9
+
+
 def test_each_piece_of_a_rough_region_keeps_its_object_however_small():
     truth = disc(60, 75, 40) | disc(170, 30, 6)
     rough = ndimage.binary_dilation(truth, iterations=8)
@@ -108,6 +117,12 @@ def test_the_even_margin_of_a_rough_region_keeps_a_part_that_has_twins_outside()
         (block(0, 0, 30, 150), (110, 155, 190)),
     )
     assert iou(cut_object(image, Prompt(rough=disc(100, 75, 60))), truth) > 0.97
+
+
+def test_a_small_hole_is_filled_unless_the_background_shows_in_it():
+    eye, gap = block(90, 80, 94, 84), block(110, 90, 114, 94)
+    scene = Scene(picture((BODY & ~gap, RED), (eye, YELLOW)), Prompt(box=(0, 0, 200, 150)), side=200)
+    assert np.array_equal(without_false_holes(scene, BODY & ~eye & ~gap), BODY & ~gap)
 
 
 def test_a_large_object_keeps_its_thin_legs_and_its_hole_and_has_an_exact_edge():

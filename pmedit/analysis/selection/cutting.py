@@ -10,7 +10,7 @@ from scipy import ndimage
 from pmedit.analysis.selection.graph_cut.cues import log_odds
 from pmedit.analysis.selection.graph_cut.edges import refine
 from pmedit.analysis.selection.graph_cut.grabcut import cut_finer, grabcut
-from pmedit.analysis.selection.graph_cut.holes import holes_in
+from pmedit.analysis.selection.graph_cut.holes import holes_in, without_false_holes
 from pmedit.analysis.selection.graph_cut.scene import Scene
 from pmedit.analysis.selection.graph_cut.scores import score, stands_out
 from pmedit.analysis.selection.graph_cut.searching import boxes_at_points
@@ -76,6 +76,7 @@ def _add_object(result: Array, rgb: Array, prompt: Prompt, only_points: bool) ->
     if scene.scale > 1:
         scene = Scene(rgb, prompt, tuning.fine_side)
         mask = cut_finer(scene, prior, mask)
+    mask = without_false_holes(scene, mask)
     context.progress(0.4)
     unrefined = np.zeros_like(result)
     unrefined[scene.window] = scene.enlarge(mask)

@@ -10,7 +10,14 @@ from pmedit.analysis.selection.graph_cut.grabcut import grabcut
 from pmedit.analysis.selection.graph_cut.scene import Scene
 from pmedit.analysis.selection.graph_cut.scores import score
 from pmedit.analysis.selection.graph_cut.tuning import CutTuning
-from pmedit.analysis.selection.graph_cut.windows import bounds_of, grown, overlap, pieces_holding, side_of
+from pmedit.analysis.selection.graph_cut.windows import (
+    bounds_of,
+    grown,
+    opponent_colors,
+    overlap,
+    pieces_holding,
+    side_of,
+)
 from pmedit.analysis.selection.prompt import Point, Prompt
 from pmedit.core.image import Array, Rectangle
 from pmedit.engine.runtime import threads
@@ -56,4 +63,13 @@ def _try(rgb: Array, prompt: Prompt) -> Candidate:
     scene = Scene(rgb, prompt, tuning.search_side)
     prior = log_odds(scene)
     mask = pieces_holding(grabcut(scene, prior, bias=0, rounds=2), scene.inside)
-    return Candidate(score(scene, prior, mask, tuning.search_score), scene, mask)
+    colors = [rgb[int(y), int(x)] for x, y in prompt.points if scene.holds(mask, (x, y))]
+    return Candidate(score(scene, prior, mask, tuning.search_score) - _color_penalty(scene, mask, colors), scene, mask)
+
+
+def _color_penalty(scene: Scene, mask: Array, colors: list[Array]) -> float:
+    """A mask that has hardly any of the colors at its points is the backdrop of a smaller object."""
+    tuning = CutTuning.current()
+    differences = np.linalg.norm(scene.colors[mask][:, None] - opponent_colors(np.reshape(colors, (-1, 3))), axis=2)
+    share = np.count_nonzero((differences < tuning.similar_color).any(axis=1)) / max(len(differences), 1)
+    return -np.log(np.clip(share / tuning.least_similar, 0.03, 1))

@@ -51,7 +51,7 @@ class CutTuning(Tuning):
     rough_cues: CueWeights = CueWeights(-9.4, 4.7, 1.6, 1.1, 0.7, 0.6, 0.6)
     point_cues: CueWeights = CueWeights(-10.2, 2, 0.7, 0.9, 1, 1.4, 0.25, 1.1, 3.1, 0.45)
     box_score: ScoreWeights = ScoreWeights(-1, 14, 15, -4, -4, -10, 6, -25, -0.8, 0)
-    search_score: ScoreWeights = ScoreWeights(-4.4, 4.3, 4.6, 0.5, 0, -1, -3.5, 0, 0.45, 2.9)
+    search_score: ScoreWeights = ScoreWeights(-4.4, 4.3, 4.6, 0.5, 0, -4, -3.5, 0, 0.45, 2)
 
     # GrabCut
     start_biases: tuple[float, ...] = (-3, -1, 0.5, 2)  # each is added to the log-odds, for a tighter or looser start
@@ -83,6 +83,8 @@ class CutTuning(Tuning):
     # Points without a box
     smallest_search: float = 1 / 30  # of the image's side
     search_step: float = 1.7
+    similar_color: float = 30  # in levels
+    least_similar: float = 0.05  # the share of an object that should have the color at one of its points
     found_margin: float = 0.15
 
     # Refining an edge

@@ -43,7 +43,7 @@ class DustTuning(Tuning):
     max_line_width: float = 0.003
     min_width_limit: float = 3.2
     max_elongation: float = 3.0  # a longer mark is a line
-    clean_threshold: float = 2.5
+    clean_threshold: float = 3.3
     clean_line_penalty: float = 2.0  # in a clean picture, a line is more likely a wire or a twig
     dusty_threshold: float = -0.8
     sensitivity_range: float = 6.0  # how far the threshold moves between sensitivities 0 and 1

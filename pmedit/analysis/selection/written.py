@@ -9,7 +9,7 @@ import numpy as np
 from pmedit.analysis.selection.regions import region_of
 from pmedit.core import context
 from pmedit.core.arguments import frame_shape, image_for
-from pmedit.core.conflicts import DRAWN_OPTIONS
+from pmedit.core.conflicts import DRAWN_OPTIONS, SHAPE_OPTIONS
 from pmedit.core.errors import InputError, OptionError
 from pmedit.core.image import Array, Metadata
 from pmedit.core.options import REGION_PARAMETERS, written_value
@@ -20,7 +20,6 @@ from pmedit.core.written_regions import WrittenRegion
 P = ParamSpec("P")
 R = TypeVar("R")
 
-SHAPES = "rect", "ellipse", "polygon", "stroke"  # they are the same in every frame of a video
 STILL_MASKS = "within", "subtract"  # these take no mask for each frame
 SETTINGS = "tolerance", "sensitivity", "selector", "model"  # the command's options that a written region follows
 
@@ -76,7 +75,7 @@ def _mask_of(written: WrittenRegion, image: Any, about: str, arguments: Mapping[
 
     if not is_video(image):
         return mask_in(image)
-    if written.option in SHAPES:
+    if written.option in SHAPE_OPTIONS:  # they are the same in every frame of a video
         return mask_in(next(iter(image)))
     if about.startswith(STILL_MASKS):
         context.warn(f"{written} is found in the first frame, and stays there for the whole video.", about)

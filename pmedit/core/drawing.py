@@ -17,12 +17,12 @@ TINT_OPACITY = 0.3
 class Drawing:
     """An sRGB copy of an image to draw on. In each method, `number` is the result's index, which sets the color."""
 
-    def __init__(self, image: Array) -> None:
+    def __init__(self, image: Array, thin: bool = False) -> None:
         from PIL import Image, ImageDraw  # imported late, to keep `--help` fast
 
         self._image = Image.fromarray(np.array(as_srgb(image)))
         self._pen = ImageDraw.Draw(self._image)
-        self._width = max(round(max(self._image.size) / 450), 1)
+        self._width = max(round(max(self._image.size) / (1500 if thin else 450)), 1)
 
     @property
     def pixels(self) -> Array:

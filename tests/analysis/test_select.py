@@ -97,6 +97,11 @@ def test_a_shadow_is_added_and_a_separate_dark_patch_is_not():
     assert region[dilate(SHADOW, 2)].all() and not region[~dilate(POST | SHADOW, 8)].any()
 
 
+def test_a_clear_shadow_is_added_even_if_it_starts_a_little_way_from_the_foot():
+    shadow = SHADOW & (X > 102)
+    assert selected(scene(POST, shadow), POST, shadow=True)[shadow].all()
+
+
 @pytest.mark.parametrize(
     "image",
     [

@@ -39,6 +39,7 @@ class MattingTuning(Tuning):
     trust: float = 0.6  # the weight of a sure estimate, against the Laplacian's
     noise: float = 0.6  # color differences below this are not followed
     iterations: int = 40
+    haze: float = 0.08  # in bands. Faint alpha that is smooth over this radius is removed
     floor: float = 0.04  # alpha this close to 0 or 1 is noise
 
 
@@ -77,11 +78,20 @@ def _matte(rgb: Array, mask: Array, band: int) -> Array:
 
     outline = dilate(mask, 1) & ~erode(mask, 1)
     alpha = _smooth(rgb, alpha, weights, unknown=dilate(outline | (alpha != mask), 1 + band // 16))
+    alpha = _without_haze(alpha, mask, band)
     alpha = ((alpha - tuning.floor) / (1 - 2 * tuning.floor)).clip(0, 1)
     # Hair and gaps reach the outline. What does not is a detail of the background or of the object.
     pieces, count = ndimage.label(np.abs(alpha - mask) > 0, np.ones((3, 3)))
     is_attached = np.bincount(pieces[outline], minlength=count + 1) > 0
     return np.where(is_attached[pieces], alpha, mask)
+
+
+def _without_haze(alpha: Array, mask: Array, band: int) -> Array:
+    """Hair is fine. Alpha that is faint and smooth, away from the outline, is a change in the background's color."""
+    size = max(round(MattingTuning.current().haze * band), 2) * 2 + 1
+    smooth = ndimage.grey_opening(alpha, size)
+    is_away = 1 - (2 * ndimage.uniform_filter(mask.astype(np.float32), size)).clip(0, 1)
+    return alpha - smooth * (2 - 3 * smooth).clip(0, 1) * is_away * ~mask
 
 
 def _locate_samples(mask: Array, band: int) -> _Samples | None:

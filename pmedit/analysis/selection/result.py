@@ -53,7 +53,7 @@ class Selection:
 
     @cached_property
     def overlay(self) -> Array:
-        drawing = Drawing(self._image)
+        drawing = Drawing(self._image, thin=True)
         if (region := self.mask > 0.5).any():
             drawing.region(1, region)  # cyan, which few subjects are
         return drawing.pixels

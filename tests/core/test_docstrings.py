@@ -40,7 +40,7 @@ def test_the_example_runs_and_writes_a_file(name, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_the_signature_is_short_and_keeps_names_kinds_and_defaults(name):
     shown, written = inspect.signature(FUNCTIONS[name]), inspect.signature(FUNCTIONS[name].__wrapped__)
-    assert len(str(shown)) < 700
+    assert len(str(shown)) < 24 * len(shown.parameters) + 60  # only names and defaults, and the result's type
     expected = [(p.name, p.kind, p.default) for p in written.parameters.values() if p.kind is not p.VAR_KEYWORD]
     assert [(p.name, p.kind, p.default) for p in shown.parameters.values()][: len(expected)] == expected
 

@@ -154,6 +154,24 @@ def test_the_harmless_flaws_of_real_encoders_are_accepted(photo, resave, flaw):
     assert_array_equal(pmedit.read(resave("b.jpg", "c.jpg")), pmedit.read("a.jpg"))
 
 
+@pytest.mark.parametrize("inserted", [b"\xff\xff\0", b"\xff\1"], ids=["fill bytes", "a temporary marker"])
+def test_data_that_libjpeg_would_stop_in_are_refused(photo, inserted):
+    Image.fromarray(photo).save("a.jpg", quality=100)
+    start, found, rest = Path("a.jpg").read_bytes().rpartition(b"\xff\0")
+    Path("a.jpg").write_bytes(start + inserted + found * (inserted == b"\xff\1") + rest)
+    with pytest.raises(pmedit.FileError, match="damaged"):
+        pmedit.read("a.jpg")
+
+
+def test_coefficients_that_no_pixels_could_give_are_refused(photo):
+    Image.fromarray(photo).save("a.jpg", progressive=True, quality=100)
+    data = Path("a.jpg").read_bytes()
+    shift = data.index(b"\xff\xda") + 13  # the number of bits that the first scan leaves out
+    Path("a.jpg").write_bytes(data[:shift] + b"\x08" + data[shift + 1 :])
+    with pytest.raises(pmedit.FileError, match="damaged"):
+        pmedit.read("a.jpg")
+
+
 def test_a_reserved_marker_is_not_copied_as_if_it_were_metadata(photo):
     Image.fromarray(photo).save("a.jpg", extra=b"\xff\xf8\0\4ab")
     with pytest.raises(pmedit.FileError, match="damaged"):

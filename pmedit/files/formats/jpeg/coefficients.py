@@ -13,7 +13,8 @@ from pmedit.files.formats.jpeg import huffman
 from pmedit.files.formats.jpeg.frame import Frame, components_in
 from pmedit.files.formats.jpeg.segments import HUFFMAN_TABLES, RESTART_INTERVAL, SCAN, Segment
 
-_FIRST_RESTART = 0xD0
+_FIRST_RESTART, _TEMPORARY = 0xD0, 0x01  # markers
+_MAX_COEFFICIENT = 1 << 13  # far above any that 8-bit pixels give. Larger ones could not be written again
 _MAX_UNIT_BLOCKS = 10  # the most that the standard allows in an MCU
 _MAX_SCANS = 500  # each scan visits every block, so without a limit a small file could take hours
 _TASK_BLOCKS = 1 << 15
@@ -47,7 +48,7 @@ def read_coefficients(frame: Frame, segments: Sequence[Segment], keep: bool = Tr
             if not decode_scan(data, bounds, units, scan, lookups, predictions, coefficients):
                 raise EOFError
             is_complete[numbers, scan.first : scan.last + 1] = scan.shift == 0
-    if not is_complete.all():
+    if not is_complete.all() or max(int(coefficients.max()), -int(coefficients.min())) > _MAX_COEFFICIENT:
         raise EOFError
     return coefficients
 
@@ -90,6 +91,10 @@ def _without_markers(coded: bytes, intervals: int) -> tuple[Array, Array]:
     escapes = np.flatnonzero(data[:-1] == 0xFF)
     following = data[escapes + 1]
     is_restart = following & 0xF8 == _FIRST_RESTART
+    # libjpeg stops at these, and pads the rest. Fill bytes may only come before a marker.
+    is_filled = np.diff(escapes, prepend=-2) == 1
+    if ((following == _TEMPORARY) | (is_filled & (following == 0))).any():
+        raise EOFError
     numbers = following[is_restart][: intervals - 1] - _FIRST_RESTART
     if not np.array_equal(numbers, np.arange(intervals - 1) % 8):
         raise EOFError

@@ -48,7 +48,8 @@ def read_coefficients(frame: Frame, segments: Sequence[Segment], keep: bool = Tr
             if not decode_scan(data, bounds, units, scan, lookups, predictions, coefficients):
                 raise EOFError
             is_complete[numbers, scan.first : scan.last + 1] = scan.shift == 0
-    if not is_complete.all() or max(int(coefficients.max()), -int(coefficients.min())) > _MAX_COEFFICIENT:
+    unbounded = coefficients if frame.progressive else coefficients[:, 0]  # those that are shifted or summed
+    if not is_complete.all() or max(int(unbounded.max()), -int(unbounded.min())) > _MAX_COEFFICIENT:
         raise EOFError
     return coefficients
 

@@ -1,10 +1,12 @@
 """The actions behind the commands. Each takes the flags that were given and returns an exit status."""
 
+import json
 import time
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 from pmedit.cli import batches, messages, progress
+from pmedit.cli.pages import EDIT
 from pmedit.core.errors import Error, OptionError
 from pmedit.jobs import pipes, recipe_inputs, running, safety, warming
 from pmedit.jobs.commands import JOB_OPTIONS
@@ -48,6 +50,33 @@ def warm_up(flags: dict[str, Any]) -> int:
     report = running.Report("warm-up", [], seconds=time.perf_counter() - start)
     summary = None if flags.get("quiet") else f"Kernels are ready ({report.seconds:.1f} s)"
     return messages.print_report(report, summary, flags.get("json", False))
+
+
+def edit(flags: dict[str, Any]) -> int:
+    """Serve the editor until a signal ends the program."""
+    from pmedit.editor.folders import Folders  # imported late, because no other command needs the editor
+    from pmedit.editor.serving import serving
+
+    try:
+        port = _edit_port(flags.get("port"))
+        folders = Folders.for_arguments(flags.get("image"), flags.get("output"))
+        with serving(folders, port, messages.is_debugging()) as server:
+            notice = f"The editor is at {server.url}\nPress Ctrl-C to end it."
+            messages.print_line(json.dumps({"url": server.url}) if flags.get("json") else notice)
+            if flags.get("browser", True):
+                server.open_browser()
+            server.wait()
+    except Error as error:
+        return messages.print_report(running.Report("edit", [], error=error), None, flags.get("json", False))
+    return 0
+
+
+def _edit_port(text: str | None) -> int:
+    parameter = next(parameter for parameter in EDIT.parameters if parameter.name == "port")
+    try:
+        return parameter.check(text) or 0
+    except OptionError as error:
+        raise OptionError(error.message, parameter.label) from None
 
 
 def _build_job(command: str | None, recipe: str | None, flags: dict[str, Any], inputs: Sequence[str] = ()) -> Job:

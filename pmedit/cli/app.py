@@ -12,7 +12,7 @@ from typer.core import TyperCommand, TyperGroup
 
 import pmedit
 from pmedit.cli import actions, interrupts, messages
-from pmedit.cli.pages import PAGES, RUN, WARM_UP, Page
+from pmedit.cli.pages import EDIT, PAGES, RUN, WARM_UP, Page
 from pmedit.core.errors import OptionError
 from pmedit.core.parameters import Parameter
 from pmedit.jobs import describing
@@ -92,7 +92,11 @@ def _app(arguments: Sequence[str]) -> typer.Typer:
     # Without a markup mode, a usage error is a plain line, not wrapped in a box.
     app = typer.Typer(cls=_Program, rich_markup_mode=None, context_settings={"help_option_names": HELP_FLAGS})
     app.callback()(_program_options)
-    special_actions: dict[str, Action] = {RUN.name: actions.run_recipes, WARM_UP.name: actions.warm_up}
+    special_actions: dict[str, Action] = {
+        EDIT.name: actions.edit,
+        RUN.name: actions.run_recipes,
+        WARM_UP.name: actions.warm_up,
+    }
     for name, page in PAGES.items():
         action = special_actions.get(name) or partial(actions.run_command, name)
         needs_flags = name in arguments or "_PMEDIT_COMPLETE" in os.environ

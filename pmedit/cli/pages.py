@@ -6,7 +6,8 @@ from typing import Annotated
 from pmedit.core import options
 from pmedit.core.declare import Declaration, Help, Input
 from pmedit.core.parameters import Parameter, parameters_of
-from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, RUNNING, parameters_for
+from pmedit.core.validators import Range
+from pmedit.jobs.commands import COMMANDS, JOB_OPTIONS, RUNNING, OutputPath, parameters_for
 
 _RECIPE = Parameter("recipe", str, None, Help("Read options from a YAML recipe. Flags override it.", "FILE", RUNNING))
 
@@ -60,4 +61,31 @@ WARM_UP = Page(
     (JOB_OPTIONS["json"], JOB_OPTIONS["quiet"]),
     "pmedit warm-up",
 )
-PAGES = {page.name: page for page in (*map(command_page, COMMANDS.values()), RUN, WARM_UP)}
+
+
+def _edit_options(
+    image: Annotated[
+        str | None,
+        Input("image", positional=True),
+        Help("The image or folder to open. Default: the current folder."),
+    ] = None,
+    output: Annotated[
+        OutputPath, Help("The folder that Save writes to. Default: beside the image, under a new name.", "FOLDER")
+    ] = None,
+    port: Annotated[
+        Annotated[int, Range(0, 65535)] | None, Help("The port to listen on. Default: a free one.", "N")
+    ] = None,
+    browser: Annotated[bool, Help("Open the editor's address in your browser.")] = True,
+    json: Annotated[bool, Help("Print the address as one line of JSON, with the key `url`.")] = False,
+) -> None: ...
+
+
+EDIT = Page(
+    "edit",
+    "Open the editor in your browser: brush over something to remove it, and steer the result.\n\n"
+    "It can also move, paste, resize and extend. Only this computer can reach it, at the address that it prints. "
+    "Each step is saved as you work. Press Ctrl-C to end it.",
+    parameters_of(_edit_options),
+    "pmedit edit park.jpg",
+)
+PAGES = {page.name: page for page in (EDIT, *map(command_page, COMMANDS.values()), RUN, WARM_UP)}

@@ -9,7 +9,7 @@ from pmedit.core.transforms import WIDEST, choose_transforms
 GivenOptions = Mapping[str, Any]  # the value of each option that is not at its default, and True for each given input
 
 # Pairs of options that exclude each other. A flag for either one replaces a recipe's value for the other.
-ALTERNATIVES = ("size", "aspect"), ("by", "at"), ("to", "pull")
+ALTERNATIVES = ("size", "aspect"), ("by", "at"), ("to", "pull"), ("variants", "variant")
 SHAPE_OPTIONS = "rect", "ellipse", "polygon", "stroke"  # they do not depend on the pixels
 DRAWN_OPTIONS = "mask", *SHAPE_OPTIONS, "mask_color", "transparent", "nodata"
 REGION_OPTIONS = *DRAWN_OPTIONS, "box", "point", "object", "wire", "dust", "stamp"

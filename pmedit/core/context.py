@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from pmedit.core.errors import EditWarning
 from pmedit.core.image import Array
 from pmedit.core.limits import allowed_cpus
+from pmedit.core.regions import Box
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -51,9 +52,9 @@ class Listener:
 
 
 class Preview(NamedTuple):
-    """The part of the image that is being synthesized, after one pyramid level."""
+    """The part of the image that is being synthesized, after one pyramid level. It is valid during the callback."""
 
-    pixels: Array  # (H, W, C) float32, in the channels and value range of the image
+    read: Callable[[Box], Array]  # returns a box of the (H, W, C) pixels, in the channels and value range of the image
     region: Array  # (H, W) bool: the pixels that are being synthesized
     origin: tuple[int, int]  # x and y of the top left corner in the full-size result
     scale: float  # full-size pixels per preview pixel

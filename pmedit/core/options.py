@@ -143,6 +143,11 @@ At = Annotated[
     Annotated[_XY, Lengths("xy")] | None,
     Help("Move the top left corner of the region's bounding box to this pixel. Use this or --by.", "X,Y"),
 ]
+Zoom = Annotated[
+    float,
+    Range(0.05, 10),
+    Help("Resample the region as a whole by this factor, from 0.05 to 10. Its top left corner stays in place.", "N"),
+]
 
 Mask = Annotated[
     Array | None,

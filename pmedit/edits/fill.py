@@ -103,6 +103,10 @@ def fill(
         Annotated[int, Range(1, 99)] | None,
         Help("Make this many different results to choose from, up to 99. Default: one result.", "N"),
     ] = None,
+    variant: Annotated[
+        Annotated[int, Range(1, 99)] | None,
+        Help("Make only the result that has this number among the --variants. Default: the first.", "N"),
+    ] = None,
     patch_size: Annotated[
         options.PatchSize | None,
         search_help(
@@ -122,13 +126,13 @@ def fill(
 
     Give a --box around the object, and --shadow if it casts one. A mask or a shape must cover the
     whole object and a few pixels more. In a video, add --track for a moving
-    object, or give a mask for each frame. The options --copy-from, --source, --labels, --line, --extend and --variants
-    are for still images only.
+    object, or give a mask for each frame. The options --copy-from, --source, --labels, --line, --extend, --variants
+    and --variant are for still images only.
     """
     allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, shared)
     guides = {"copy_from": copy_from, "source": source, "labels": labels, "line": line}
     video_only = {"patch_frames": patch_frames} | video_region_options(shared)
-    check_media_options(image, guides | {"extend": extend, "variants": variants}, video_only)
+    check_media_options(image, guides | {"extend": extend, "variants": variants, "variant": variant}, video_only)
     if not has_marks(mask, shared) and extend is None:
         raise OptionError("is missing. Say what to remove with a box, a mask or a shape.", "mask")
     search_options = SearchOptions.from_arguments(shared, patch_size, allowed, patch_frames)
@@ -162,7 +166,7 @@ def fill(
 
     def run(image: Array, *sources: Array) -> Result:
         problem = inpainting_problem(image, region, extend, copy_from, sources, labels, line, patch_size)
-        return inpaint(problem, search_options, variants)
+        return inpaint(problem, search_options, variants, first=(variant or 1) - 1)
 
     removal = _stamp_removal(image, mask, shared)
     region = region_of(image, mask, removal.shared if removal else shared, removing=True)

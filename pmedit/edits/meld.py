@@ -28,6 +28,8 @@ _TRANSFORMS_HELP = options.transforms_help(f"set by --mode ({_LIMITS})", on_by_d
 def _check_conflicts(given: GivenOptions) -> None:
     if not has_region(given) and given.get("mode") in (None, "harmonize"):
         raise OptionError("is missing. Say what to take from the source with a mask or a shape.", "mask")
+    if "zoom" in given and (given.get("mode") == "stitch" or not has_region(given)):
+        raise OptionError("needs a region to resample, and a mode other than stitch.", "zoom")
     for name in ("by", "at"):
         if name in given and given.get("mode") == "blend" and not has_region(given):
             raise OptionError("needs a region to move. Without one, a blend runs from left to right.", name)
@@ -63,6 +65,7 @@ def meld(
     ] = None,
     by: options.By = None,
     at: options.At = None,
+    zoom: options.Zoom = 1,
     adapt: Annotated[
         Annotated[float, Range(0, 1)] | None,
         Help(
@@ -97,7 +100,7 @@ def meld(
         search_options.warn_unused("without a band", used, transforms=transforms is not None, **given)
     working = WorkingCopy({"target": target, "source": source})
     working.warn_of_new_colors(source, region)
-    request = MeldRequest(source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt)
+    request = MeldRequest(source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt, zoom)
     if mode == "stitch":
         return working.edit(lambda target, source: stitch(request._replace(source=source), target, search_options))
     request = request._replace(source=working.straight[1])  # it is laid over the target by its own alpha

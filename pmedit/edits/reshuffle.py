@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Unpack
 from pmedit.analysis.selection.regions import region_of
 from pmedit.analysis.selection.written import takes_written_regions
 from pmedit.core import options
-from pmedit.core.conflicts import REGION_OPTIONS
+from pmedit.core.conflicts import REGION_OPTIONS, GivenOptions
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
 from pmedit.core.image import Array, check_image
@@ -28,10 +28,20 @@ def _check_scale(scale: options.Numbers) -> options.Numbers:
 _Scale = Annotated[options.Numbers, Parsed(numbers("SX,SY", lambda n: n <= 2)), Checked(_check_scale)]
 
 
+def _check_conflicts(given: GivenOptions) -> None:
+    if "zoom" in given and "scale" in given:
+        raise OptionError("cannot go with --scale. Give one of the two.", "zoom")
+    if "zoom" in given and given.get("leave") == "swap":
+        raise OptionError("cannot go with --leave swap, since the two regions would differ in size.", "zoom")
+    if "zoom" in given and "line" in given and given.get("leave") == "copy":
+        raise OptionError("has nothing to keep straight, since --zoom with --leave copy fills no hole.", "line")
+
+
 @command(
     example="pmedit reshuffle park.jpg --ellipse 100,40,40,50 --by -60,0 -o out/park.jpg",
     outputs=(LAYER,),
     needs_one_of=REGION_OPTIONS,
+    rules=_check_conflicts,
     limits=InputLimits(bytes_per_pixel=50),
 )
 @takes_written_regions
@@ -57,6 +67,7 @@ def reshuffle(
             "SX,SY",
         ),
     ] = None,
+    zoom: options.Zoom = 1,
     protect: Annotated[
         Array | None, Input("mask"), Help("Mask of areas to keep unchanged (white = keep).", "MASK")
     ] = None,
@@ -74,7 +85,14 @@ def reshuffle(
     from pmedit.edits.common.working_copy import WorkingCopy
     from pmedit.edits.rearranging.reshuffling import ReshuffleRequest, reshuffle_image
 
-    placement = place_region(region, by, at, scale or (1, 1), image.shape)
+    placement = place_region(region, by, at, scale or (zoom, zoom), image.shape)
     search_options = SearchOptions.from_arguments(shared, patch_size).checked_for(image.shape, "image")
     request = ReshuffleRequest(region, placement, leave, protect, line)
-    return WorkingCopy({"image": image}).edit(lambda image: reshuffle_image(image, request, search_options))
+    working = WorkingCopy({"image": image})
+    if zoom == 1 or placement is None:
+        return working.edit(lambda image: reshuffle_image(image, request, search_options))
+    from pmedit.edits.melding.sources import MeldOptions
+    from pmedit.edits.rearranging.zooming import reshuffle_zoomed
+
+    meld_options = MeldOptions.from_arguments(shared, patch_size).for_image(image)
+    return working.edit(lambda image: reshuffle_zoomed(image, working.straight[0], request, zoom, meld_options))

@@ -1,10 +1,11 @@
-"""Listing the images in a folder."""
+"""Listing the images in a folder, and keeping a path inside one."""
 
 import os
 import re
 from collections.abc import Callable
 from pathlib import Path
 
+from pmedit.core.errors import FileError
 from pmedit.files.formats import FORMAT_BY_SUFFIX
 from pmedit.files.formats.raw import has_raw_suffix
 from pmedit.files.guard import read_error
@@ -45,3 +46,14 @@ def natural_sort_key(path: str) -> tuple[list[str | int], str]:
     """Sort numbers in a name by their value, so that 2 comes before 10."""
     parts = re.split("([0-9]+)", path.casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], path
+
+
+def path_inside(folder: Path, name: str) -> Path:
+    """Join a name to a folder. Raise `FileError` if the result is outside that folder, even through a link."""
+    try:
+        is_inside = Path(os.path.realpath(folder / name)).is_relative_to(os.path.realpath(folder))
+    except ValueError:  # it has a character that no file name may have
+        is_inside = False
+    if not is_inside:
+        raise FileError("is outside the folders that pmedit was given.", name)
+    return folder / name

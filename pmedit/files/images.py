@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -73,17 +74,28 @@ def format_for(path: StrPath, shape: tuple[int, ...] = (1, 1)) -> Format:
     return format
 
 
+def format_of_content(path: StrPath) -> Format:
+    """Return the format that a file has, whatever its name. It must be one that can be read."""
+    with opened(path) as file:
+        return _readable_format(file, str(path))
+
+
+def _readable_format(file: BinaryIO, about: str) -> Format:
+    check_not_raw(file, about)
+    format = detect_format(file)
+    if format is None and detect_container(file):
+        raise FileError("is a video, but a still image is needed here.", about)
+    if format is None:
+        names = listed([format.name for format in FORMATS], "or")
+        raise FileError(f"is not an image that pmedit reads. Save it as {names}.", about)
+    format.check_installed(about)
+    return format
+
+
 def _read(path: StrPath) -> Picture:
     about = str(path)
     with opened(path) as file:
-        check_not_raw(file, about)
-        format = detect_format(file)
-        if format is None and detect_container(file):
-            raise FileError("is a video, but a still image is needed here.", about)
-        if format is None:
-            names = listed([format.name for format in FORMATS], "or")
-            raise FileError(f"is not an image that pmedit reads. Save it as {names}.", about)
-        format.check_installed(about)
+        format = _readable_format(file, about)
         damaged = f"is damaged, cut short, or a kind of {format.name} that pmedit cannot read. Save it again."
         with guarded(path, damaged), with_threads(None):
             decoded = format.codec.decode(file, about)

@@ -14,8 +14,9 @@ import pmedit
 from pmedit.core.errors import Error
 from pmedit.core.limits import allowed_cpus
 from pmedit.jobs import running
+from pmedit.jobs.children import shielding_children
 from pmedit.jobs.job import Job
-from pmedit.jobs.processes import KILLED, shielding_children
+from pmedit.jobs.processes import KILLED
 from pmedit.jobs.running import Pool, Report
 from pmedit.jobs.selectors import default_workers
 from pmedit.jobs.staging import Staging

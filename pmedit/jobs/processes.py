@@ -3,22 +3,16 @@
 A worker only stages a job's outputs, and its parent commits them. So a worker can be killed at any time.
 """
 
-import multiprocessing
 import os
 import queue
-import signal
-import sys
 import threading
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from multiprocessing import resource_tracker
-from multiprocessing.process import BaseProcess
-from typing import Any
+from contextlib import contextmanager
 
 from pmedit.core.errors import Error
 from pmedit.jobs import running, staging
+from pmedit.jobs.children import Child, Connection
 from pmedit.jobs.job import Job
 from pmedit.jobs.running import Pool, Report
 
@@ -50,80 +44,38 @@ def process_pool(count: int, threads: int) -> Iterator[Pool]:
                 worker.stop()
 
 
-@contextmanager
-def shielding_children() -> Iterator[None]:
-    """Block the signals that end a batch, in all threads and processes that this thread starts in the block.
-
-    A terminal signals every process. Only the parent should react, and a child that is still starting has no handler.
-    """
-    if sys.platform == "win32":
-        yield
-        return
-    numbers = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, numbers)
-    try:
-        resource_tracker.ensure_running()  # the first child would start it, which unblocks some signals again
-        signal.pthread_sigmask(signal.SIG_BLOCK, numbers)
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
 class _Worker:
     """A process that runs one job at a time. It is started when it is needed, and again if it has died."""
 
     def __init__(self) -> None:
-        self._process: BaseProcess | None = None
+        self._child: Child | None = None
         self._lock, self._stopped = threading.Lock(), False
 
     def run(self, job: Job, outputs: staging.Staging) -> Report:
         with self._lock:
             if self._stopped:
                 raise Error(KILLED)
-            if not (self._process and self._process.is_alive()):
-                self._start()
+            if not (self._child and self._child.is_alive()):
+                self._child = Child(_serve)
+            child = self._child
         try:
-            self._connection.send((job, outputs))
-            report: Report = self._connection.recv()
+            child.connection.send((job, outputs))
+            report: Report = child.connection.recv()
         except (EOFError, OSError):
             with self._lock:
-                self._kill()
+                child.kill()
             raise Error(KILLED) from None
         return report
 
     def stop(self) -> None:
         with self._lock:
             self._stopped = True
-            self._kill()
-
-    def _start(self) -> None:
-        spawn = multiprocessing.get_context("spawn")
-        self._connection, other_end = spawn.Pipe()
-        process = spawn.Process(target=_serve, args=(other_end,))
-        with other_end, shielding_children():
-            process.start()
-        self._process = process
-
-    def _kill(self) -> None:
-        if self._process:
-            self._process.kill()
-            self._process.join()
+            if self._child:
+                self._child.kill()
 
 
-def _serve(connection: Any) -> None:
-    """The main function of a worker process. It ends when its parent does."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows cannot block signals
-    warnings.simplefilter("ignore")
-
-    def exit_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            staging.discard_all()
-            os._exit(1)
-
-    threading.Thread(target=exit_with_parent).start()
-    with connection, suppress(EOFError, OSError):
-        while True:
-            job, outputs = connection.recv()
-            staging.unfinished.clear()  # the parent has taken over the outputs of the previous job
-            connection.send(running.run(job, outputs))
+def _serve(connection: Connection) -> None:
+    while True:
+        job, outputs = connection.recv()
+        staging.unfinished.clear()  # the parent has taken over the outputs of the previous job
+        connection.send(running.run(job, outputs))

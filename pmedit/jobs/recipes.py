@@ -56,7 +56,17 @@ def read_recipe(path: str, command: str | None = None) -> Job:
 
 def recipe_text(job: Job, path: str) -> str:
     """Return the YAML for a recipe to save at `path`. Defaults are included, since a later release may change them."""
-    recipe: dict[str, Any] = {"version": VERSION, "command": job.command}
+    if job.earlier_steps:
+        steps = [_saved_keys(step, path) for step in job.steps]
+        subjects = [keys.pop(step.subject) for step, keys in zip(job.steps, steps, strict=True)]
+        recipe = {"image": subjects[0], "output": steps[-1].pop("output"), "steps": steps}
+    else:
+        recipe = _saved_keys(job, path)
+    return yaml.safe_dump({"version": VERSION} | recipe, sort_keys=False, allow_unicode=True, width=math.inf)
+
+
+def _saved_keys(job: Job, path: str) -> dict[str, Any]:
+    recipe: dict[str, Any] = {"command": job.command}
     for name, parameter in job.parameters.items():
         given = name in job.settings
         if name in NOT_SAVED or (parameter.is_path and not given):
@@ -74,7 +84,7 @@ def recipe_text(job: Job, path: str) -> str:
                 recipe[parameter.key] = value
         elif given:
             recipe[parameter.key] = job.settings[name].value
-    return yaml.safe_dump(recipe, sort_keys=False, allow_unicode=True, width=math.inf)
+    return recipe
 
 
 def _saved_path(item: str | WrittenRegion, setting: Setting, recipe: str) -> str:

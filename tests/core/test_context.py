@@ -42,14 +42,13 @@ EDITS = {
 }
 
 
-@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize(("dtype", "level"), [(np.uint8, 1), (np.uint16, 257), (np.float32, 1000)])
 @pytest.mark.parametrize("edit", EDITS)
-def test_each_level_sends_a_preview_and_the_last_looks_like_the_result(edit, dtype):
-    previews, level = [], np.iinfo(dtype).max // 255
-    image = IMAGE.astype(dtype) * level
-    with context.using(on_preview=previews.append):
+def test_each_level_sends_a_preview_and_the_last_looks_like_the_result(edit, dtype, level):
+    previews, image = [], IMAGE.astype(dtype) * level
+    with context.using(on_preview=lambda preview: previews.append((preview.read(np.s_[:, :]), *preview[1:]))):
         result = EDITS[edit](image).image
-    scales, (pixels, region, (x, y), _) = [preview.scale for preview in previews], previews[-1]
+    scales, (pixels, region, (x, y), _) = [preview[-1] for preview in previews], previews[-1]
     assert scales == sorted(set(scales), reverse=True) and scales[-1] == 1
     assert np.abs(pixels - result[y:, x:][: region.shape[0], : region.shape[1]])[region].mean() < 10 * level
     assert np.array_equal(result, EDITS[edit](image).image)

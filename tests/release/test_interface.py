@@ -23,13 +23,13 @@ TRANSFORMS = "transforms patch_rotation patch_scale patch_stretch patch_mirror p
 FUNCTIONS = {
     "fill": (
         "image mask",
-        f"copy_from source labels line extend variants patch_frames {CLIP_REGION} {SEARCH} {TRANSFORMS}",
+        f"copy_from source labels line extend variants variant patch_frames {CLIP_REGION} {SEARCH} {TRANSFORMS}",
     ),
     "select": ("image mask", f"feather threads {CLIP_REGION}"),
     "retarget": ("image size", f"aspect protect remove line crop frames patch_frames anchor selector model {SEARCH}"),
-    "reshuffle": ("image mask", f"by at leave scale protect line {REGION} {SEARCH}"),
+    "reshuffle": ("image mask", f"by at leave scale zoom protect line {REGION} {SEARCH}"),
     "collage": ("image size", f"columns {SEARCH}"),
-    "meld": ("source target mask", f"mode band by at adapt {REGION} {SEARCH} {TRANSFORMS}"),
+    "meld": ("source target mask", f"mode band by at zoom adapt {REGION} {SEARCH} {TRANSFORMS}"),
     "morph": ("a b", f"frames fps {SEARCH} {TRANSFORMS}"),
     "warp": ("image mask", f"to pull transforms patch_rotation {REGION} {SEARCH}"),
     "texture": ("sample size", f"tile method sample_guide output_guide {SEARCH} {TRANSFORMS}"),
@@ -82,6 +82,7 @@ ADDED = {
 OTHER_COMMANDS = {
     "run": "recipe check threads output format in_place recursive skip_existing jobs cluster json quiet",
     "warm-up": "json quiet",
+    "edit": "image output port browser json",
 }
 
 EDIT = "image field region layer variants"

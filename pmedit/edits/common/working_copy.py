@@ -12,6 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from pmedit.core import context
 from pmedit.core.color import (
     MIN_ALPHA,
     color_space_of,
@@ -118,7 +119,17 @@ class WorkingCopy:
     def rendering(self) -> Iterator[None]:
         """The context in which to edit. In it, pixel art is copied, and neither blended nor interpolated."""
         is_art = bool(self.palette and self.palette.is_art)
-        with BlendingTuning.override(**COPYING if is_art else {}), ResamplingTuning.override(nearest=is_art):
+        show = context.current().on_preview
+
+        def show_converted(preview: context.Preview) -> None:
+            if show:
+                show(preview._replace(read=lambda box: self._from_floats(preview.read(box))))
+
+        with (
+            BlendingTuning.override(**COPYING if is_art else {}),
+            ResamplingTuning.override(nearest=is_art),
+            context.using(on_preview=show_converted if show and self.is_converted else show),
+        ):
             yield
 
     def edit(self, run: Callable[..., R]) -> R:

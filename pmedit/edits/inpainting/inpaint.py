@@ -26,8 +26,11 @@ ALIGNMENT_PROGRESS = 0.6  # the part of the search's progress for aligning the s
 BYTES_PER_PIXEL = 48  # of a window or a source; three times as many with transforms
 
 
-def inpaint(problem: InpaintingProblem, options: SearchOptions, variants: int | None = None) -> Result:
-    """Fill the problem's hole. With `variants`, do so that many times, each with other random choices."""
+def inpaint(problem: InpaintingProblem, options: SearchOptions, variants: int | None = None, first: int = 0) -> Result:
+    """Fill the problem's hole. With `variants`, do so that many times, each with other random choices.
+
+    The variants are numbered from 0, and `first` is the one to start with.
+    """
     stacks = windows_for(problem, options.transforms.mirror)
     _check_memory(problem, stacks, options, variants or 1)
     rois: list[Callable[[], ROI]] = [partial(make_roi, problem, stack, options.transforms) for stack in stacks]
@@ -36,11 +39,11 @@ def inpaint(problem: InpaintingProblem, options: SearchOptions, variants: int | 
     areas = [sum(len(window.x) for window in stack) for stack in stacks]
 
     results = []
-    for variant, begin, end in context.steps(range(variants or 1)):
+    for variant, begin, end in context.steps(range(first, first + (variants or 1))):
         with context.step(begin, end):
             matches = []
-            for index, first, last in context.steps(range(len(rois)), areas):
-                with context.step(SEARCH_PROGRESS * first, SEARCH_PROGRESS * last):
+            for index, start, stop in context.steps(range(len(rois)), areas):
+                with context.step(SEARCH_PROGRESS * start, SEARCH_PROGRESS * stop):
                     seeded = options.replace(seed=derive_seed(options.seed, variant, index))
                     matches.append(_match_roi(rois[index], seeded, variant, bool(problem.sources)))
             field = _to_field(problem, matches)

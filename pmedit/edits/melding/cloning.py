@@ -22,6 +22,7 @@ from pmedit.edits.melding.harmonizing import harmonize
 from pmedit.edits.melding.image_melding import meld_field, meld_sources, melding_bytes
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade, unchanged_result
 from pmedit.edits.melding.tuning import CloningTuning
+from pmedit.edits.melding.zooming import zoom_region
 from pmedit.engine.image.patches import patches_touching
 
 
@@ -34,10 +35,12 @@ class MeldRequest(NamedTuple):
     at: Sequence[float] | None
     band: int | None
     adapt: float
+    zoom: float = 1
 
 
 def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOptions) -> Result:
     tuning, shape = CloningTuning.current(), target.shape[:2]
+    source_shape, (request, to_source) = request.source.shape, _zoomed(request, options)
     region, band = request.region, request.band
     canvas = fully_known(target, "target")
     if region is None:  # blend from the source on the left to the target on the right
@@ -88,9 +91,22 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
 
     pixels, changed = canvas.pixels.copy(), np.zeros(shape, bool)
     pixels[box], changed[box] = melded, edited & (pasted | ~missing_mask(target)[box])
-    homographies = [translation_matrix(*top_left(box)), translation_matrix(*-offset)]
-    field = meld_field(matches, options.patch_size, box, homographies, pixels.shape, [shape, request.source.shape])
+    homographies = [translation_matrix(*top_left(box)), to_source @ translation_matrix(*-offset)]
+    field = meld_field(matches, options.patch_size, box, homographies, pixels.shape, [shape, source_shape])
     return Result(with_format_of(pixels, target), field, changed)
+
+
+def _zoomed(request: MeldRequest, options: MeldOptions) -> tuple[MeldRequest, Array]:
+    """Return a request whose source is already resampled, and the homography from that to the real source."""
+    source, region, by, at, band, _, zoom = request
+    if zoom == 1 or region is None or not region.any():
+        return request, np.eye(3)
+    tuning = CloningTuning.current()
+    widest = max(tuning.band * tuning.blend_band_factor * zoom * np.count_nonzero(region) ** 0.5, tuning.min_band)
+    margin = (1 + tuning.search_radius) * (widest if band is None else band) + 2 * options.patch_size
+    image, inside, to_source = zoom_region(source, region, zoom, round(margin) + tuning.surroundings)
+    at = at or np.add(top_left(bounding_box(region)), by or 0).tolist()
+    return request._replace(source=image, region=inside, by=None, at=at), to_source
 
 
 def _extend_source(

@@ -61,8 +61,7 @@ def _move_region(
     with context.step(0, 0.2):
         piece_origins, piece_mask = _resize_region(masked, region, placement, is_cmyk(image), options)
     pasted, origins = placement.paste(piece_mask, region.shape), placement.paste(piece_origins, region.shape)
-    if (protected & (pasted | region)).any():
-        context.warn("overlaps the region or its new position. The protected pixels were left unchanged.", "protect")
+    warn_if_protected(protected, pasted | region)
     pasted &= ~protected
     missing = missing_mask(image)
     protected = protected | missing & ~region & ~pasted
@@ -96,6 +95,11 @@ def _move_region(
         )
     bent = dilate(moved, tuning.bend_bands * band) & ~left_behind
     return shift_map, (bent | pasted | filled) & ~protected, pasted
+
+
+def warn_if_protected(protected: Array, changed: Array) -> None:
+    if (protected & changed).any():
+        context.warn("overlaps the region or its new position. The protected pixels were left unchanged.", "protect")
 
 
 def _is_cut_off(pixels: Array, origins: Array, boundary: Array, background: Array) -> bool:

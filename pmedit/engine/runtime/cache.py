@@ -35,7 +35,7 @@ MAX_UNUSED_SECONDS = 14 * 24 * 3600
 
 # PMEDIT_CACHE_DIR may name a folder that holds other things too, so only these names are ever removed.
 _VERSION_NAME = re.compile(r"[0-9a-f]{16}")
-_ENTRY_NAME = re.compile(r".+-[0-9a-f]{16}\.kernel|[0-9a-f]{32}\.partial")
+_ENTRY_NAME = re.compile(r".+-[0-9a-f]{16}\.kernel|[0-9a-f]{32}\.partial|\w+\.compiled")
 
 
 @functools.cache
@@ -52,6 +52,11 @@ def cache_folder() -> Path:
     folder = Path(root, _engine_version())
     _start_using(folder)
     return folder
+
+
+def marker_path(group: str) -> Path:
+    """The path of an empty file, which says that a group of kernels has been compiled."""
+    return cache_folder() / f"{group}.compiled"
 
 
 @functools.cache  # once in each process

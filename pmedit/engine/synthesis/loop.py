@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pmedit.core import context
+from pmedit.core.image import Array
 from pmedit.core.regions import Box
 from pmedit.core.resize import scaled_shape
 from pmedit.core.tuning import Tuning
 from pmedit.engine.blending.fusion import write_fused_votes
 from pmedit.engine.blending.vote import VoteAccumulator, vote, write_votes
+from pmedit.engine.image.features import FeatureExtractor
 from pmedit.engine.image.patches import CELL_BITS, PixelIndex, pixels_covered
 from pmedit.engine.match_table import MatchTable
 from pmedit.engine.matching.exact import exact_search
@@ -159,4 +162,9 @@ def _send_previews(level: Level, boxes: Sequence[Box]) -> None:
         for frame, (rows, columns) in enumerate(boxes):
             height, width = scaled_shape((rows.stop - rows.start, columns.stop - columns.start), scale)
             pixels, free = features.pixels[frame, :height, :width], level.free[frame, :height, :width]
-            on_preview(context.Preview(extractor.to_image(pixels), free, (columns.start, rows.start), scale))
+            read = partial(_read_preview, extractor, pixels)
+            on_preview(context.Preview(read, free, (columns.start, rows.start), scale))
+
+
+def _read_preview(extractor: FeatureExtractor, features: Array, box: Box) -> Array:
+    return extractor.to_image(features[box])

@@ -1,0 +1,102 @@
+"""What a person draws. A drawing is a list of marks, each of which adds to a mask or erases from it, in order."""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from pmedit.analysis.selection import shapes
+from pmedit.core.image import Array
+from pmedit.core.options import REGION_PARAMETERS
+from pmedit.core.regions import Box
+
+LABEL_COLORS = {"red": (255, 0, 0), "green": (0, 255, 0), "blue": (0, 0, 255), "yellow": (255, 255, 0)}
+INSIDE, MARGIN = 255, 128  # the levels of a stored mask. Only a removal or a move includes the margin
+RASTERIZERS = {"stroke": shapes.stroke, "polygon": shapes.polygon, "rect": shapes.rectangle}
+
+ReadMask = Callable[[str], Array]
+
+
+class Model(BaseModel):
+    """The base of all that comes from the page or from saved work. Neither is trusted."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Shape(Model):
+    """`numbers` are those of the region option of the same name. Only a mark of a label map has a color."""
+
+    shape: Literal["stroke", "polygon", "rect"]
+    numbers: list[float]
+    erase: bool = False
+    color: Literal["red", "green", "blue", "yellow"] | None = None
+
+    @model_validator(mode="after")
+    def _check_numbers(self) -> Self:
+        REGION_PARAMETERS[self.shape].check([self.numbers])
+        return self
+
+
+class Query(Model):
+    """What to find, as the region options of the same names."""
+
+    box: list[list[float]] = []
+    point: list[list[float]] = []
+    not_point: list[list[float]] = []
+    wire: list[list[float]] = []
+    dust: bool = False
+    sensitivity: float = 0.5
+    shadow: bool = False
+
+
+class StoredMask(Model):
+    """A mask that was found or loaded. Its file in the work folder holds only its bounding box."""
+
+    shape: Literal["mask"] = "mask"
+    file: str
+    box: tuple[Annotated[int, Field(ge=0)], Annotated[int, Field(ge=0)], int, int]  # x, y, width and height
+    erase: bool = False
+    query: Query | None = None  # what found it, so that another click can correct it
+
+
+class Invert(Model):
+    shape: Literal["invert"]
+
+
+Mark = Annotated[Shape | StoredMask | Invert, Field(discriminator="shape")]
+
+
+def rasterize(marks: Sequence[Mark], size: tuple[int, int], read_mask: ReadMask, margins: bool = False) -> Array:
+    """Return a drawing as a boolean mask. With `margins`, it includes the margin of each object that was found."""
+    mask = np.zeros(size, bool)
+    for mark in marks:
+        if isinstance(mark, Invert):
+            mask = ~mask
+        else:
+            window, inside = _pixels_of(mark, size, read_mask, margins and not _is_inverted(marks))
+            mask[window][inside] = not mark.erase
+    return mask
+
+
+def paint_labels(marks: Sequence[Mark], size: tuple[int, int]) -> Array:
+    """Return a drawing as a label map: flat colors on black."""
+    labels = np.zeros((*size, 3), np.uint8)
+    for mark in marks:
+        if isinstance(mark, Shape):
+            window, inside = RASTERIZERS[mark.shape](mark.numbers, size)
+            labels[window][inside] = 0 if mark.erase or not mark.color else LABEL_COLORS[mark.color]
+    return labels
+
+
+def _is_inverted(marks: Sequence[Mark]) -> bool:
+    return any(isinstance(mark, Invert) for mark in marks)
+
+
+def _pixels_of(mark: Shape | StoredMask, size: tuple[int, int], read_mask: ReadMask, margin: bool) -> tuple[Box, Array]:
+    if isinstance(mark, Shape):
+        return RASTERIZERS[mark.shape](mark.numbers, size)
+    x, y = mark.box[:2]
+    levels = read_mask(mark.file)[: max(size[0] - y, 0), : max(size[1] - x, 0)]  # it may come from a larger picture
+    window = slice(y, y + levels.shape[0]), slice(x, x + levels.shape[1])
+    return window, levels >= (MARGIN if margin and not mark.erase else INSIDE)

@@ -1,0 +1,241 @@
+/** Move: drag an object, or the frame around it. Dragging it again changes that same step. */
+
+import { edit, marksOf } from "../edits.js";
+import { boxFrom, boxOfSize, center, clamp, contains } from "../geometry.js";
+import { request } from "../server.js";
+import { chooseTool, refresh, state } from "../state.js";
+import { button, group, showWhen, slider } from "../ui/controls.js";
+import { boxDrag, isClick, pictureBox } from "./drags.js";
+import { drawHandles, handleAt, handleCursor, resizedBox } from "./handles.js";
+import { drawSelection, find, findInBox, hasSelection } from "./selection.js";
+
+/** @import { Box, Drag, Layer, Mark, Painter, Point, Step, Tool } from "../types.js" */
+
+/**
+ * @typedef {object} Movable
+ * @property {Step} step
+ * @property {Layer} layer The picture that the object is taken from.
+ * @property {Box} from The object's box in that picture.
+ * @property {Box} box Its box in this one.
+ * @property {boolean} isApplied Whether `step` is the last step.
+ */
+
+const SCALES = { min: 0.1, max: 10 };
+
+/** An object from another picture that has not been placed yet. @type {Step | null} */
+let floating = null;
+let keepsOriginal = false;
+/** Answers from the server, by their requests. Each is null until it has come. @type {Map<string, any>} */
+const answers = new Map();
+
+/** @param {string} name @param {Record<string, unknown>} args */
+function answerTo(name, args) {
+  const key = JSON.stringify([name, args, state.doc?.original.levels[0][0], pictureBox()]);
+  if (!answers.has(key)) {
+    answers.set(key, null);
+    request(name, args).then((value) => {
+      answers.set(key, value);
+      refresh();
+    });
+  }
+  return answers.get(key);
+}
+
+/** The object that has the frame: a pasted one, or else the selection, or else that of the last step. @returns {Movable | null} */
+function movable() {
+  const last = state.doc?.last;
+  /** @type {Step | null} */
+  const selected = hasSelection()
+    ? { command: "reshuffle", options: {}, drawings: { mask: marksOf("selection") } }
+    : null;
+  const moved = last && ["reshuffle", "meld"].includes(last.step.command) ? last.step : null;
+  const step = floating ?? selected ?? moved;
+  if (!step || !state.layer || state.pending.length) return null;
+  const isApplied = step === moved;
+  const bounds = answerTo("measure", { step: { ...step, options: {} } });
+  const own = isApplied ? last?.before : state.layer;
+  const layer = step.source ? answerTo("source_layer", { source: step.source }) : own;
+  if (!bounds || !layer) return null;
+  const from = boxFrom(bounds);
+  return { step, layer, from, box: step === floating ? centered(from) : boxOf(step, from), isApplied };
+}
+
+/** @param {Step} step @param {Box} from @returns {Box} */
+function boxOf({ options }, from) {
+  const [x, y] = options.at ?? [from.x, from.y];
+  const zoom = options.zoom ?? 1;
+  const [across, down] = options.scale ?? [zoom, zoom];
+  return { x, y, width: Math.round(from.width * across), height: Math.round(from.height * down) };
+}
+
+/** A new object appears in the middle of the picture, and smaller if it would not fit. @param {Box} from @returns {Box} */
+function centered(from) {
+  const picture = pictureBox();
+  const zoom = clamp(Math.min(picture.width / from.width, picture.height / from.height) * 0.8, SCALES.min, 1);
+  const [width, height] = [Math.round(from.width * zoom), Math.round(from.height * zoom)];
+  return { x: Math.round(center(picture).x - width / 2), y: Math.round(center(picture).y - height / 2), width, height };
+}
+
+/** @param {Painter} painter @param {Movable} object @param {Box} box */
+function drawObject(painter, { step, layer, from }, box) {
+  painter.mapping(from, box).cutout(layer, step.drawings.mask);
+}
+
+/** @param {Movable} object @param {Box} box @param {Record<string, unknown>} [changes] To the step's options. */
+async function apply(object, box, changes = {}) {
+  const { step, from, isApplied } = object;
+  const { zoom: _zoom, scale: _scale, ...kept } = step.options;
+  const [across, down] = [box.width / from.width, box.height / from.height];
+  const isEven = Math.abs(box.height - from.height * across) <= 1 + down / 2 + from.height / from.width;
+  const size =
+    box.width === from.width && box.height === from.height ? {} : isEven ? { zoom: across } : { scale: [across, down] };
+  const leave = step.source || isApplied ? {} : { leave: keepsOriginal ? "copy" : "fill" };
+  const options = { ...kept, ...leave, ...size, at: [box.x, box.y], ...changes };
+  const label = isApplied ? "Adjust" : step.source ? "Paste" : keepsOriginal ? "Copy" : "Move";
+  const pending = { draw: (/** @type {Painter} */ painter) => drawObject(painter, object, box) };
+  const clears = /** @type {"selection"[]} */ (isApplied ? [] : ["selection"]);
+  if (await edit(label, { ...step, options }, { pending, clears, replacesLast: isApplied })) floating = null;
+  refresh();
+}
+
+/** Corners scale the object as a whole. Edges stretch it, and keep the scale of its texture. @param {Movable} object @param {Point} point */
+function handleOf({ step, box }, point) {
+  const handle = handleAt(box, point);
+  return handle && ((handle.x && handle.y) || !step.source) ? handle : null;
+}
+
+/** @param {Movable} object @param {Point} start @returns {Drag} */
+function objectDrag(object, start) {
+  const { from } = object;
+  const handle = handleOf(object, start);
+  let { box } = object;
+  let hasMoved = false;
+  /** @param {{width: number, height: number}} wanted */
+  const limit = ({ width, height }) => {
+    const [across, down] = [width / from.width, height / from.height];
+    const factors = handle?.x && handle.y ? [(across + down) / 2, (across + down) / 2] : [across, down];
+    const [x, y] = factors.map((factor) => clamp(factor, SCALES.min * 1.2, SCALES.max * 0.9));
+    return { width: from.width * x, height: from.height * y };
+  };
+  return {
+    hidesTool: true,
+    move(point) {
+      hasMoved ||= !isClick(start, point);
+      const moved = {
+        x: Math.round(object.box.x + point.x - start.x),
+        y: Math.round(object.box.y + point.y - start.y),
+      };
+      box = handle ? resizedBox(object.box, handle, limit, start, point) : { ...box, ...moved };
+    },
+    draw(painter) {
+      if (object.isApplied && state.doc?.last) painter.picture(state.doc.last.before);
+      drawObject(painter, object, box);
+      painter.frame(box);
+    },
+    end: () => hasMoved && apply(object, box),
+  };
+}
+
+/** Start to place an object from another picture. With no marks, it is the whole picture. @param {{file: string, layer: Layer, marks: Mark[]}} source */
+export function place({ file, layer, marks }) {
+  /** @type {Mark} */
+  const whole = { shape: "rect", numbers: Object.values(boxOfSize(layer)) };
+  chooseTool(moveTool);
+  floating = { command: "meld", source: file, options: {}, drawings: { mask: marks.length ? marks : [whole] } };
+}
+
+/** Change an option of the last step, if that is the object's. @param {Record<string, unknown>} changes */
+function adjust(changes) {
+  const object = movable();
+  if (object?.isApplied) apply(object, object.box, changes);
+}
+
+function isCopy() {
+  const object = movable();
+  return object?.isApplied ? object.step.options.leave === "copy" : keepsOriginal;
+}
+
+function toggleCopy() {
+  keepsOriginal = !isCopy();
+  adjust({ leave: keepsOriginal ? "copy" : "fill" });
+}
+
+function pasted() {
+  const step = state.doc?.last?.step;
+  return !floating && !hasSelection() && step?.command === "meld" ? step : null;
+}
+
+function placeHere() {
+  const object = movable();
+  if (object) apply(object, object.box);
+}
+
+function dropFloating() {
+  const hadOne = floating !== null && !state.pending.length;
+  if (hadOne) floating = null;
+  return hadOne;
+}
+
+/** @type {Tool} */
+export const moveTool = {
+  label: "Move",
+  icon: "move",
+  key: "M",
+  hint() {
+    if (floating) return "Drag the object into place, or drag a corner to resize it.";
+    return movable()
+      ? "Drag the object to move it, or a corner to resize it."
+      : "Drag a box around an object, or click it. Then drag it.";
+  },
+  options: () => [
+    showWhen(() => !floating && !pasted(), button("Keep the original", toggleCopy, { icon: "copy", pressed: isCopy })),
+    showWhen(
+      () => floating,
+      group(button("Cancel", dropFloating), button("Place it here", placeHere, { keys: "Enter", isPrimary: true })),
+    ),
+    showWhen(
+      pasted,
+      group(
+        slider("Blend the edge", {
+          min: 0,
+          max: 100,
+          value: () => pasted()?.options.band ?? 0,
+          change: (band) => adjust({ band }),
+        }),
+        slider("Match the light", {
+          min: 0,
+          max: 1,
+          step: 0.1,
+          value: () => pasted()?.options.adapt ?? 0,
+          change: (adapt) => adjust({ adapt }),
+        }),
+      ),
+    ),
+  ],
+  cursor(point) {
+    const object = movable();
+    const handle = object && handleOf(object, point);
+    return handle ? handleCursor(handle) : object && contains(object.box, point) ? "move" : "crosshair";
+  },
+  press(point) {
+    const object = movable();
+    if (object && (handleOf(object, point) || contains(object.box, point))) return objectDrag(object, point);
+    if (floating || state.pending.length) return null;
+    const click = (/** @type {Point} */ at) => {
+      const query = { point: [[Math.floor(at.x), Math.floor(at.y)]] };
+      if (contains(pictureBox(), at)) find("Select by click", () => ({ query, replaces: "all" }));
+    };
+    return boxDrag(point, (box) => findInBox(box, { replaces: "all" }), click);
+  },
+  draw(painter) {
+    const object = movable();
+    if (object && floating) drawObject(painter, object, object.box);
+    else drawSelection(painter);
+    if (object) drawHandles(painter, object.box);
+  },
+  leave() {
+    floating = null;
+    answers.clear();
+  },
+  escape: dropFloating,
+};

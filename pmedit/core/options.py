@@ -143,6 +143,10 @@ At = Annotated[
     Annotated[_XY, Lengths("xy")] | None,
     Help("Move the top left corner of the region's bounding box to this pixel. Use this or --by.", "X,Y"),
 ]
+Matte = Annotated[
+    bool,
+    Help("Take the region for an object's exact outline. It gets a soft edge, and brings none of its background."),
+]
 Zoom = Annotated[
     float,
     Range(0.05, 10),

@@ -49,8 +49,8 @@ class Step(Model):
         }
 
     def _lifts(self, name: str) -> bool:
-        """Whether this mask takes an object off its background, where no trace of its outline may stay."""
-        return name == "mask" and self.command != "meld"
+        """Whether this mask is the hole that an object leaves, which needs a margin. `matte` adds its own."""
+        return name == "mask" and self.command != "meld" and not self.options.get("matte")
 
 
 def _is_offered(parameter: Parameter) -> bool:

@@ -123,10 +123,11 @@ class Tab:
     def try_step(self, step: Step) -> Queued:
         """Compute the picture with another last step, without adding that to the history."""
         document = self.document
-        return document.submit(
-            VIEWS["variants"],
-            lambda: document.renderer.states([*document.shown.outcome.steps[:-1], step])[-1].image.layer,
-        )
+
+        def compute() -> dict[str, Any]:
+            return document.renderer.states([*document.shown.outcome.steps[:-1], step])[-1].image.layer
+
+        return document.submit(VIEWS["variants"], compute)
 
     @request
     def find(self, query: Query, selection: list[Mark], source: str | None = None) -> Queued:

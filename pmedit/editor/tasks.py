@@ -28,7 +28,6 @@ from pmedit.views.fields import field_image
 
 PREVIEW_SECONDS = 0.05  # a level that ends sooner than this after the last preview is not shown
 MAX_PREVIEW_PIXELS = 2_000_000
-REARRANGING = "retarget", "reshuffle"  # these move pixels outside the part that is being synthesized, too
 
 
 class Edited(NamedTuple):
@@ -56,7 +55,7 @@ def hold(_: Workspace) -> None:
 def edit(workspace: Workspace, step: Step, key: str, work: WorkFolder, display: PictureDisplay) -> Edited:
     """Apply a step to the picture, and send the tiles that changed."""
     before = workspace.pictures["picture"]
-    with context.using(on_preview=_previewer(workspace, display, before.dtype, step.command in REARRANGING)):
+    with context.using(on_preview=_previewer(workspace, display, before.dtype, step.command == "retarget")):
         result = _apply(workspace, step, work)
     workspace.send_tiles("picture", result.image, unlike=before)
     workspace.last_field = key, result.field
@@ -75,6 +74,7 @@ def _apply(workspace: Workspace, step: Step, work: WorkFolder) -> Result:
 def _previewer(
     workspace: Workspace, display: PictureDisplay, dtype: np.dtype[Any], is_opaque: bool
 ) -> Callable[[context.Preview], None]:
+    """Only the pixels that are being synthesized are shown, unless `is_opaque`. Retargeting moves the others too."""
     last_time = -math.inf
 
     def send(preview: context.Preview) -> None:

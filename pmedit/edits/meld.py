@@ -30,6 +30,8 @@ def _check_conflicts(given: GivenOptions) -> None:
         raise OptionError("is missing. Say what to take from the source with a mask or a shape.", "mask")
     if "zoom" in given and (given.get("mode") == "stitch" or not has_region(given)):
         raise OptionError("needs a region to resample, and a mode other than stitch.", "zoom")
+    if "matte" in given and ("band" in given or given.get("mode") in ("stitch", "blend")):
+        raise OptionError("makes no transition, so it cannot go with --band, or the stitch and blend modes.", "matte")
     for name in ("by", "at"):
         if name in given and given.get("mode") == "blend" and not has_region(given):
             raise OptionError("needs a region to move. Without one, a blend runs from left to right.", name)
@@ -66,6 +68,7 @@ def meld(
     by: options.By = None,
     at: options.At = None,
     zoom: options.Zoom = 1,
+    matte: options.Matte = False,
     adapt: Annotated[
         Annotated[float, Range(0, 1)] | None,
         Help(
@@ -94,13 +97,15 @@ def meld(
     from pmedit.edits.melding.stitching import stitch
 
     search_options = MeldOptions.from_arguments(shared, patch_size, allowed).for_image(target)
-    if band == 0 and mode != "harmonize":
+    if (band == 0 or matte) and mode != "harmonize":
         given = {name: shared.get(name) is not None for name in TRANSFORM_OPTIONS}
         used = ("effort", "search", "seed") if mode == "stitch" else ()  # stitching uses these to fill corners
         search_options.warn_unused("without a band", used, transforms=transforms is not None, **given)
     working = WorkingCopy({"target": target, "source": source})
     working.warn_of_new_colors(source, region)
-    request = MeldRequest(source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt, zoom)
+    request = MeldRequest(
+        source, region, by, at, band, float(mode == "stitch") if adapt is None else adapt, zoom, matte
+    )
     if mode == "stitch":
         return working.edit(lambda target, source: stitch(request._replace(source=source), target, search_options))
     request = request._replace(source=working.straight[1])  # it is laid over the target by its own alpha

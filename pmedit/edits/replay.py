@@ -36,7 +36,7 @@ def replay(
     check_image(image, "image")
     if not isinstance(field, Field) or (record := record_of(field)).region is None:
         problem = "is not the field of a fill, retarget, reshuffle, collage or texture of a still image."
-        problem += " That of a reshuffle with --zoom cannot be replayed."
+        problem += " That of a reshuffle with --zoom or --matte cannot be replayed."
         raise InputError(f"{problem} Run one of those commands with --save-field.", "field")
     _check_size(image, field.source_shape, "image")
 

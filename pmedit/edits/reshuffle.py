@@ -29,12 +29,11 @@ _Scale = Annotated[options.Numbers, Parsed(numbers("SX,SY", lambda n: n <= 2)), 
 
 
 def _check_conflicts(given: GivenOptions) -> None:
-    if "zoom" in given and "scale" in given:
-        raise OptionError("cannot go with --scale. Give one of the two.", "zoom")
-    if "zoom" in given and given.get("leave") == "swap":
-        raise OptionError("cannot go with --leave swap, since the two regions would differ in size.", "zoom")
-    if "zoom" in given and "line" in given and given.get("leave") == "copy":
-        raise OptionError("has nothing to keep straight, since --zoom with --leave copy fills no hole.", "line")
+    for name in sorted(given.keys() & {"zoom", "matte"}):
+        if "scale" in given or given.get("leave") == "swap":
+            raise OptionError("cannot go with --scale or --leave swap.", name)
+        if "line" in given and given.get("leave") == "copy":
+            raise OptionError(f"has nothing to keep straight, since --{name} with --leave copy fills no hole.", "line")
 
 
 @command(
@@ -68,6 +67,7 @@ def reshuffle(
         ),
     ] = None,
     zoom: options.Zoom = 1,
+    matte: options.Matte = False,
     protect: Annotated[
         Array | None, Input("mask"), Help("Mask of areas to keep unchanged (white = keep).", "MASK")
     ] = None,
@@ -87,12 +87,12 @@ def reshuffle(
 
     placement = place_region(region, by, at, scale or (zoom, zoom), image.shape)
     search_options = SearchOptions.from_arguments(shared, patch_size).checked_for(image.shape, "image")
-    request = ReshuffleRequest(region, placement, leave, protect, line)
+    request = ReshuffleRequest(region, placement, leave, protect, line, zoom, matte)
     working = WorkingCopy({"image": image})
-    if zoom == 1 or placement is None:
+    if placement is None or (zoom == 1 and not (matte and any(placement.offset))):
         return working.edit(lambda image: reshuffle_image(image, request, search_options))
     from pmedit.edits.melding.sources import MeldOptions
-    from pmedit.edits.rearranging.zooming import reshuffle_zoomed
+    from pmedit.edits.rearranging.lifting import lift_and_paste
 
     meld_options = MeldOptions.from_arguments(shared, patch_size).for_image(image)
-    return working.edit(lambda image: reshuffle_zoomed(image, working.straight[0], request, zoom, meld_options))
+    return working.edit(lambda image: lift_and_paste(image, working.straight[0], request, meld_options))

@@ -77,6 +77,7 @@
  *
  * @typedef {object} Pending How an edit looks until its result is there.
  * @property {(painter: Painter, hasPreview: boolean) => void} draw
+ * @property {boolean} [isOnTop] Whether it is drawn over the previews.
  * @property {Point} [origin] Where the result's top left corner will be.
  */
 

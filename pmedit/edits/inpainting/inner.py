@@ -23,12 +23,19 @@ def inpaint_image(image: Array, hole: Array, options: SearchOptions) -> Array:
 
 
 def inpaint_shift_map(
-    shift_map: ShiftMap, image: Array, hole: Array, protected: Array, lines: Array, options: SearchOptions
+    shift_map: ShiftMap,
+    image: Array,
+    hole: Array,
+    protected: Array,
+    lines: Array,
+    options: SearchOptions,
+    previews: bool = False,
 ) -> tuple[ShiftMap, Array]:
     """Fill a hole in a shift-map of one image. Return the new shift-map and its rendering.
 
     The (n, 2, 2) `lines` must continue straight through the hole.
     Protected pixels are neither changed nor copied. Unique objects near the hole are not copied either.
+    Ask for `previews` only if the hole is where it will be in the result.
     """
     hole, shown = dilate(hole, HOLE_MARGIN) & ~protected, with_format_of(shift_map.gather(as_3d(image)[None]), image)
     if not hole.any():
@@ -40,7 +47,7 @@ def inpaint_shift_map(
         copy_from[box] = ~forbidden & ~hole[box]
         if min(hole.shape) < size or patches_touching(~copy_from[box][None], size).all():
             copy_from = None  # nothing else is left to copy
-    with context.quietly():
+    with context.using(quiet=True) if previews else context.quietly():
         problem = inpainting_problem(shown, hole, copy_from=copy_from, lines=lines.reshape(-1, 4).tolist())
         result = inpaint(problem, options.for_inner_edit())
     origins = field_to_shift_map(result.field, [problem.canvas]).gather(shift_map.origins)

@@ -8,7 +8,7 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from pmedit.core import context
 from pmedit.core.color import is_translucent, rgb2gray, split_alpha
-from pmedit.core.homographies import translation_matrix
+from pmedit.core.homographies import project, translation_matrix
 from pmedit.core.image import Array, as_3d, convert_depth, has_alpha, round_to, white_level, with_format_of
 from pmedit.core.limits import check_memory, check_not_strip
 from pmedit.core.regions import EVERYWHERE, bounding_box, dilate
@@ -20,9 +20,9 @@ from pmedit.edits.common.shift_map import ShiftMap
 from pmedit.edits.inpainting.inner import inpaint_shift_map
 from pmedit.edits.melding.harmonizing import harmonize
 from pmedit.edits.melding.image_melding import meld_field, meld_sources, melding_bytes
+from pmedit.edits.melding.pieces import Piece
 from pmedit.edits.melding.sources import MeldOptions, WeightedSource, crossfade, unchanged_result
 from pmedit.edits.melding.tuning import CloningTuning
-from pmedit.edits.melding.zooming import zoom_region
 from pmedit.engine.image.patches import patches_touching
 
 
@@ -36,11 +36,12 @@ class MeldRequest(NamedTuple):
     band: int | None
     adapt: float
     zoom: float = 1
+    matte: bool = False
 
 
 def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOptions) -> Result:
     tuning, shape = CloningTuning.current(), target.shape[:2]
-    source_shape, (request, to_source) = request.source.shape, _zoomed(request, options)
+    source_shape, (request, piece) = request.source.shape, _prepared(request, shape, options)
     region, band = request.region, request.band
     canvas = fully_known(target, "target")
     if region is None:  # blend from the source on the left to the target on the right
@@ -68,7 +69,7 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
     if mode == "blend":
         check_not_strip(pasted.shape, "target")
     offset = np.subtract(placement.offset, top_left(box))
-    foreground = _overlay(request, target, background, pasted, offset)
+    foreground = _overlay(request, piece.opacity, target, background, pasted, offset)
     distance = distance_transform_edt(~pasted).astype(np.float32)
     ramp = (1 - distance / (band + 1)).clip(min=0)
     if mode == "blend":  # without this height map, the two materials would meet in a straight line
@@ -91,22 +92,29 @@ def clone_region(request: MeldRequest, target: Array, mode: str, options: MeldOp
 
     pixels, changed = canvas.pixels.copy(), np.zeros(shape, bool)
     pixels[box], changed[box] = melded, edited & (pasted | ~missing_mask(target)[box])
-    homographies = [translation_matrix(*top_left(box)), to_source @ translation_matrix(*-offset)]
+    homographies = [translation_matrix(*top_left(box)), piece.to_source @ translation_matrix(*-offset)]
     field = meld_field(matches, options.patch_size, box, homographies, pixels.shape, [shape, source_shape])
     return Result(with_format_of(pixels, target), field, changed)
 
 
-def _zoomed(request: MeldRequest, options: MeldOptions) -> tuple[MeldRequest, Array]:
-    """Return a request whose source is already resampled, and the homography from that to the real source."""
-    source, region, by, at, band, _, zoom = request
-    if zoom == 1 or region is None or not region.any():
-        return request, np.eye(3)
-    tuning = CloningTuning.current()
-    widest = max(tuning.band * tuning.blend_band_factor * zoom * np.count_nonzero(region) ** 0.5, tuning.min_band)
-    margin = (1 + tuning.search_radius) * (widest if band is None else band) + 2 * options.patch_size
-    image, inside, to_source = zoom_region(source, region, zoom, round(margin) + tuning.surroundings)
-    at = at or np.add(top_left(bounding_box(region)), by or 0).tolist()
-    return request._replace(source=image, region=inside, by=None, at=at), to_source
+def _prepared(request: MeldRequest, shape: tuple[int, ...], options: MeldOptions) -> tuple[MeldRequest, Piece]:
+    """Apply `matte` and `zoom`. Return a request to paste the resulting piece, and that piece."""
+    source, region, by, at, band, _, zoom, matte = request
+    if (zoom == 1 and not matte) or region is None or not region.any():
+        return request, Piece(source, np.zeros(0, bool), np.eye(3))
+    tuning, box = CloningTuning.current(), bounding_box(region)
+    if matte:
+        piece = Piece.around(source, region, round(tuning.matte_margin * max(region[box].shape)) + tuning.surroundings)
+        piece, band = piece.matted().zoomed(zoom), 0
+    else:
+        widest = max(tuning.band * tuning.blend_band_factor * zoom * np.count_nonzero(region) ** 0.5, tuning.min_band)
+        margin = (1 + tuning.search_radius) * (widest if band is None else band) + 2 * options.patch_size
+        piece = Piece.around(source, region, round((margin + tuning.surroundings) / zoom)).zoomed(zoom)
+    # The corner of the given region is what `at` places. A soft edge starts a little before it.
+    [corner] = project(np.linalg.inv(piece.to_source), np.array([top_left(box)]) - 0.5) + 0.5
+    position = np.add(at or np.add(top_left(box), by or 0), top_left(bounding_box(piece.region)) - corner)
+    place_region(region, by, at, (zoom, zoom), shape)  # raises an error in the user's own numbers
+    return request._replace(source=piece.image, region=piece.region, by=None, at=position.tolist(), band=band), piece
 
 
 def _extend_source(
@@ -136,7 +144,9 @@ def _relief(image: MaskedImage, band: int, cmyk: bool) -> Array:
     return height * ~image.unknown / (np.abs(height).mean() + 1e-9)
 
 
-def _overlay(request: MeldRequest, target: Array, background: MaskedImage, region: Array, offset: Array) -> MaskedImage:
+def _overlay(
+    request: MeldRequest, opacity: Array | None, target: Array, background: MaskedImage, region: Array, offset: Array
+) -> MaskedImage:
     """Return the source at an (x, y) offset on the background, with its brightness adapted around `region`.
 
     Where the source is transparent, the background appears through it.
@@ -147,6 +157,7 @@ def _overlay(request: MeldRequest, target: Array, background: MaskedImage, regio
     alpha = (
         np.ones((*placement.shape, 1), np.float32) if alpha is None else np.nan_to_num(convert_depth(alpha, np.float32))
     )
+    alpha = alpha if opacity is None else alpha * opacity[..., None]
     has_transparency = alpha.min() < 1
     pixels, alpha = placement.paste(pixels, region.shape), placement.paste(alpha, region.shape)
     around = dilate(region, CloningTuning.current().surroundings) & ~region & (alpha[..., 0] > 0.5)

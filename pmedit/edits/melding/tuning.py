@@ -14,6 +14,7 @@ class CloningTuning(Tuning):
     search_radius: float = 1.0  # in band widths
     source_radius: float = 0.7  # the source's search radius, as a fraction of a patch's distance from the region
     surroundings: int = 12  # the width of the ring around the region in which brightness is compared
+    matte_margin: float = 0.15  # a soft edge is found within this share of the region's size around it
     brightness_floor: float = 0.04  # of white; added to both sides of a ratio, so that black gives no huge gain
 
     # Blending

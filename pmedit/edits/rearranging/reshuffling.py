@@ -33,6 +33,8 @@ class ReshuffleRequest(NamedTuple):
     leave: str
     protect: Array | None
     lines: Sequence[Sequence[float]]
+    zoom: float = 1
+    matte: bool = False
 
 
 def reshuffle_image(image: Array, request: ReshuffleRequest, options: SearchOptions) -> Result:
@@ -55,7 +57,7 @@ def _move_region(
     image: Array, masked: MaskedImage, request: ReshuffleRequest, protected: Array, options: SearchOptions
 ) -> tuple[ShiftMap, Array, Array]:
     """Return the shift-map, a mask of the edited pixels, and a mask of the region at its new position."""
-    (region, placement, leave, _, _), lines = request, np.reshape(request.lines, (-1, 2, 2))
+    (region, placement, leave), lines = request[:3], np.reshape(request.lines, (-1, 2, 2))
     assert placement
     tuning, shift_map = ReshuffleTuning.current(), ShiftMap.identity(region.shape)
     with context.step(0, 0.2):
@@ -79,7 +81,7 @@ def _move_region(
     with context.step(0.2, 0.6):
         # All of the old position is inpainted, so that the background continues behind the region.
         covered = region & pasted & (leave == "fill")
-        background, rendered = inpaint_shift_map(shift_map, image, hole | covered, protected, lines, options)
+        background, rendered = inpaint_shift_map(shift_map, image, hole | covered, protected, lines, options, True)
         cut_off = _is_cut_off(masked.pixels, origins, dilate(hole, 4 * HOLE_MARGIN) & pasted, rendered)
         shift_map.origins[:] = np.where(pasted, origins, bend.gather((shift_map if cut_off else background).origins))
         if cut_off:  # inpaint again with the region in place, so that the fill continues the region

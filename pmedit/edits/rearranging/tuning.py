@@ -68,6 +68,8 @@ class RetargetTuning(Tuning):
 class ReshuffleTuning(Tuning):
     band: float = 0.25  # how far the surroundings adapt, as a fraction of the square root of the region's area
     min_band: int = 12
+    zoom_band: float = 0.04  # a zoomed region's surroundings have the wrong scale, so little of them is kept
+    min_zoom_band: int = 4
     coarsest_band: int = 7  # the band's width at the coarsest pyramid level
     blended_boundary: int = 2  # this many of the region's outermost pixels blend with their new surroundings
     outline: float = 0.12  # this fraction at each side of a resized region is its outline, and is not repeated

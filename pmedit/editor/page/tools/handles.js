@@ -45,12 +45,14 @@ export function resizedBox(box, handle, limit, from, to) {
   return { x: Math.round(x), y: Math.round(y), width, height };
 }
 
-/** @param {Painter} painter @param {Box} box */
-export function drawHandles(painter, box) {
+/** @param {Painter} painter @param {Box} box @param {boolean} [hasEdges] Or else only corners. */
+export function drawHandles(painter, box, hasEdges = true) {
   painter.frame(box);
   for (const x of [0, 0.5, 1]) {
     for (const y of [0, 0.5, 1]) {
-      if (x !== 0.5 || y !== 0.5) painter.circle({ x: box.x + x * box.width, y: box.y + y * box.height }, 4, true);
+      const isCorner = x !== 0.5 && y !== 0.5;
+      if (isCorner || (hasEdges && x !== y))
+        painter.circle({ x: box.x + x * box.width, y: box.y + y * box.height }, 4, true);
     }
   }
 }

@@ -1,7 +1,7 @@
 /** Move: drag an object, or the frame around it. Dragging it again changes that same step. */
 
 import { edit, marksOf } from "../edits.js";
-import { boxFrom, boxOfSize, center, clamp, contains } from "../geometry.js";
+import { boxFrom, center, clamp, contains } from "../geometry.js";
 import { request } from "../server.js";
 import { chooseTool, refresh, state } from "../state.js";
 import { button, group, showWhen, slider } from "../ui/controls.js";
@@ -21,6 +21,7 @@ import { drawSelection, find, findInBox, hasSelection } from "./selection.js";
  */
 
 const SCALES = { min: 0.1, max: 10 };
+const BAND = 0.08; // a rough selection is blended in over this share of its size
 
 /** An object from another picture that has not been placed yet. @type {Step | null} */
 let floating = null;
@@ -44,15 +45,16 @@ function answerTo(name, args) {
 /** The object that has the frame: a pasted one, or else the selection, or else that of the last step. @returns {Movable | null} */
 function movable() {
   const last = state.doc?.last;
+  const marks = marksOf("selection");
   /** @type {Step | null} */
   const selected = hasSelection()
-    ? { command: "reshuffle", options: {}, drawings: { mask: marksOf("selection") } }
+    ? { command: "reshuffle", options: isOutline(marks) ? { matte: true } : {}, drawings: { mask: marks } }
     : null;
   const moved = last && ["reshuffle", "meld"].includes(last.step.command) ? last.step : null;
   const step = floating ?? selected ?? moved;
   if (!step || !state.layer || state.pending.length) return null;
   const isApplied = step === moved;
-  const bounds = answerTo("measure", { step: { ...step, options: {} } });
+  const bounds = answerTo("measure", { step: { ...step, options: { matte: Boolean(step.options.matte) } } });
   const own = isApplied ? last?.before : state.layer;
   const layer = step.source ? answerTo("source_layer", { source: step.source }) : own;
   if (!bounds || !layer) return null;
@@ -86,22 +88,28 @@ async function apply(object, box, changes = {}) {
   const { step, from, isApplied } = object;
   const { zoom: _zoom, scale: _scale, ...kept } = step.options;
   const [across, down] = [box.width / from.width, box.height / from.height];
-  const isEven = Math.abs(box.height - from.height * across) <= 1 + down / 2 + from.height / from.width;
+  const isEven = !canStretch(step) || Math.abs(across - down) <= 1 / from.width + 1 / from.height;
   const size =
     box.width === from.width && box.height === from.height ? {} : isEven ? { zoom: across } : { scale: [across, down] };
   const leave = step.source || isApplied ? {} : { leave: keepsOriginal ? "copy" : "fill" };
-  const options = { ...kept, ...leave, ...size, at: [box.x, box.y], ...changes };
+  const band = step.source && !kept.matte ? { band: Math.round(BAND * Math.sqrt(box.width * box.height)) } : {};
+  const options = { ...band, ...kept, ...leave, ...size, at: [box.x, box.y], ...changes };
   const label = isApplied ? "Adjust" : step.source ? "Paste" : keepsOriginal ? "Copy" : "Move";
-  const pending = { draw: (/** @type {Painter} */ painter) => drawObject(painter, object, box) };
+  const pending = { isOnTop: true, draw: (/** @type {Painter} */ painter) => drawObject(painter, object, box) };
   const clears = /** @type {"selection"[]} */ (isApplied ? [] : ["selection"]);
   if (await edit(label, { ...step, options }, { pending, clears, replacesLast: isApplied })) floating = null;
   refresh();
 }
 
-/** Corners scale the object as a whole. Edges stretch it, and keep the scale of its texture. @param {Movable} object @param {Point} point */
+/** Edges stretch a region and keep the scale of its texture. A cut-out or pasted object is only scaled as a whole. @param {Step} step */
+function canStretch(step) {
+  return step.command === "reshuffle" && !step.options.matte;
+}
+
+/** @param {Movable} object @param {Point} point */
 function handleOf({ step, box }, point) {
   const handle = handleAt(box, point);
-  return handle && ((handle.x && handle.y) || !step.source) ? handle : null;
+  return handle && ((handle.x && handle.y) || canStretch(step)) ? handle : null;
 }
 
 /** @param {Movable} object @param {Point} start @returns {Drag} */
@@ -136,12 +144,24 @@ function objectDrag(object, start) {
   };
 }
 
-/** Start to place an object from another picture. With no marks, it is the whole picture. @param {{file: string, layer: Layer, marks: Mark[]}} source */
-export function place({ file, layer, marks }) {
-  /** @type {Mark} */
-  const whole = { shape: "rect", numbers: Object.values(boxOfSize(layer)) };
+/** Whether a selection follows an object's outline, and is not just drawn around it. @param {Mark[]} marks */
+function isOutline(marks) {
+  return marks.some((mark) => mark.shape === "mask" && !mark.erase);
+}
+
+/**
+ * Start to place an object from another picture. With no marks, it is the whole picture.
+ * @param {{file: string, marks: Mark[]}} source
+ */
+export function place({ file, marks }) {
+  const options = isOutline(marks) ? { matte: true } : marks.length ? {} : { band: 0 };
   chooseTool(moveTool);
-  floating = { command: "meld", source: file, options: {}, drawings: { mask: marks.length ? marks : [whole] } };
+  floating = {
+    command: "meld",
+    source: file,
+    options,
+    drawings: { mask: marks.length ? marks : [{ shape: "invert" }] },
+  };
 }
 
 /** Change an option of the last step, if that is the object's. @param {Record<string, unknown>} changes */
@@ -199,6 +219,7 @@ export const moveTool = {
         slider("Blend the edge", {
           min: 0,
           max: 100,
+          enabled: () => !pasted()?.options.matte,
           value: () => pasted()?.options.band ?? 0,
           change: (band) => adjust({ band }),
         }),
@@ -231,7 +252,7 @@ export const moveTool = {
     const object = movable();
     if (object && floating) drawObject(painter, object, object.box);
     else drawSelection(painter);
-    if (object) drawHandles(painter, object.box);
+    if (object) drawHandles(painter, object.box, canStretch(object.step));
   },
   leave() {
     floating = null;

@@ -230,8 +230,8 @@ export class Painter {
   /** @param {string} color */
   #stroke(color) {
     for (const [strokeStyle, width] of /** @type {const} */ ([
-      ["#0008", 3.5],
-      [color, 1.5],
+      ["#0007", 4],
+      [color, 2],
     ])) {
       Object.assign(this.context, { strokeStyle, lineWidth: width * devicePixelRatio, lineJoin: "round" });
       this.context.stroke();

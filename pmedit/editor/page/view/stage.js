@@ -48,9 +48,16 @@ function drawPicture(painter, layer) {
   if (state.source) return painter.picture(layer);
   const [running] = state.pending;
   painter.picture(layer);
-  for (const pending of state.pending) pending.draw(painter, pending === running && state.previews.length > 0);
+  /** @param {boolean} isOnTop */
+  const drawPending = (isOnTop) => {
+    for (const pending of state.pending.filter((each) => Boolean(each.isOnTop) === isOnTop)) {
+      pending.draw(painter, pending === running && state.previews.length > 0);
+    }
+  };
+  drawPending(false);
   const result = painter.shifted(running?.origin?.x ?? 0, running?.origin?.y ?? 0);
   for (const { bitmap, box } of state.previews) result.bitmap(bitmap, box);
+  drawPending(true);
 }
 
 /** @param {Painter} painter */

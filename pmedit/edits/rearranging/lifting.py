@@ -1,10 +1,12 @@
-"""Reshuffle with `zoom`: inpaint the region's old position, and meld the resampled region into the result."""
+"""Reshuffle with `matte` or `zoom`: inpaint the region's old position, and paste the region as `meld` does."""
 
 import numpy as np
 
+from pmedit.analysis.selection.margins import widened
+from pmedit.analysis.selection.regions import rgb_of
 from pmedit.core import context
 from pmedit.core.field import with_record
-from pmedit.core.image import Array, as_3d, with_format_of
+from pmedit.core.image import Array, as_3d
 from pmedit.core.resize import resize
 from pmedit.edits.common.masked_image import fully_known, missing_mask, optional_mask
 from pmedit.edits.common.result import Result
@@ -17,29 +19,28 @@ from pmedit.edits.rearranging.reshuffling import ReshuffleRequest, warn_if_prote
 from pmedit.edits.rearranging.tuning import ReshuffleTuning
 
 
-def reshuffle_zoomed(
-    image: Array, source: Array, request: ReshuffleRequest, zoom: float, options: MeldOptions
-) -> Result:
+def lift_and_paste(image: Array, source: Array, request: ReshuffleRequest, options: MeldOptions) -> Result:
     """`source` is the image without premultiplied colors, as melding takes it."""
     region, placement, tuning = request.region, request.placement, ReshuffleTuning.current()
     assert placement
     protected, identity = optional_mask(request.protect, image, "protect"), ShiftMap.identity(region.shape)
     pasted = placement.paste(resize(region[placement.box], placement.shape, "nearest"), region.shape)
     warn_if_protected(protected, pasted | region)
-    hole, lines = region & (request.leave == "fill"), np.reshape(request.lines, (-1, 2, 2))
-    with context.step(0, 0.5):
-        kept = protected | missing_mask(image) & ~region
-        shift_map, background = inpaint_shift_map(identity, image, hole, kept, lines, options)
-    band = max(round(tuning.band * np.count_nonzero(pasted) ** 0.5), tuning.min_band)
-    with context.step(0.5, 0.95):
-        melded = clone_region(
-            MeldRequest(source, region, None, placement.corner, band, 0, zoom), background, "clone", options
-        )
-    pixels = np.where(protected[..., None], as_3d(image), as_3d(melded.image))
+    shift_map, background = ShiftMap.identity(region.shape), image
+    if request.leave == "fill":
+        hole = region | widened(rgb_of(source), region) if request.matte else region
+        kept, lines = protected | missing_mask(image) & ~region, np.reshape(request.lines, (-1, 2, 2))
+        with context.step(0, 0.7):
+            shift_map, background = inpaint_shift_map(identity, image, hole, kept, lines, options, previews=True)
+    band = max(round(tuning.zoom_band * np.count_nonzero(pasted) ** 0.5), tuning.min_zoom_band)
+    paste = MeldRequest(source, region, None, placement.corner, band, 0, request.zoom, request.matte)
+    with context.step(0.7, 0.95):
+        melded = clone_region(paste, background, "clone", options)
+    np.copyto(as_3d(melded.image), as_3d(image), where=protected[..., None])
     edited = (melded.region | (shift_map.origins != identity.origins)) & ~protected
 
-    # The field tells where each pixel came from. It cannot be replayed, since copying does not resample.
+    # The field tells where each pixel came from. It cannot be replayed, since it only copies.
     origins = placement.paste(resize(identity.origins[placement.box], placement.shape, "nearest"), region.shape)
     np.copyto(shift_map.origins, origins, where=pasted & ~protected)
     field = shift_map_to_field(shift_map, edited, pasted, [fully_known(image, "image")], [region.shape])
-    return Result(with_format_of(pixels, image), with_record(field, region=None, intact=None), edited)
+    return Result(melded.image, with_record(field, region=None, intact=None), edited)

@@ -11,6 +11,7 @@ from benchmarks import (
     commands,
     cutouts,
     denoising,
+    editor,
     files,
     fills,
     labels,
@@ -37,6 +38,7 @@ PACKAGES = {
 }
 TORCH = "torch", "transformers"
 DINO = TORCH  # for `scores.perceptual_distance`
+BROWSER = "playwright", "psutil"  # and Chromium
 
 
 class Row(NamedTuple):
@@ -99,5 +101,7 @@ ROWS = {
         Row(cutouts.cutout, ("pymatting",)),
         Row(files.jpeg),
         Row(commands.startup, ("patchmatch",)),
+        Row(editor.editor, BROWSER),
+        Row(editor.editor_first_run, BROWSER),
     )
 }

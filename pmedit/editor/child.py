@@ -119,8 +119,9 @@ class Workspace(context.Listener):
 
 
 def _is_same(first: Array, second: Array) -> bool:
-    """Bytes are compared, since NaN does not equal itself."""
-    return first.shape == second.shape and first.dtype == second.dtype and first.tobytes() == second.tobytes()
+    """Bits are compared, since NaN does not equal itself."""
+    bits = f"u{first.itemsize}"
+    return first.dtype == second.dtype and np.array_equal(first.view(bits), second.view(bits))
 
 
 def serve(connection: Connection) -> None:

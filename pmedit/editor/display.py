@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from PIL import Image
 
 from pmedit.core.color import as_srgb, split_alpha
 from pmedit.core.image import Array, Metadata, Picture, as_3d, convert_depth, metadata_of, round_to
@@ -38,6 +39,8 @@ class PictureDisplay:
         return cls(metadata, Normalization.of([split_alpha(picture)[0]], [missing_pixels(picture)]))
 
     def halve(self, pixels: Array) -> Array:
+        if pixels.dtype == np.uint8 and pixels.shape[2] == 3:  # several times as fast as `resize`
+            return np.asarray(Image.fromarray(pixels).reduce(2))
         shape = pixels.shape[0] // 2, pixels.shape[1] // 2
         colors, alpha = split_alpha(Picture(pixels, self.metadata))
         with np.errstate(all="ignore"):  # missing pixels may hold anything

@@ -13,6 +13,7 @@ from pmedit.editor.wording import for_page
 from pmedit.editor.work import file_digest
 from pmedit.editor.worker import Call, Worker
 
+HEAD_START_SECONDS = 2  # the worker waits this long for the first picture to show, since it would slow that down
 MAX_UNSEEN_DOCUMENTS = 2  # so that going back to a picture is quick
 
 
@@ -23,6 +24,7 @@ class Editor:
         self._workers = [Worker()]
         self._documents: dict[str, Document] = {}  # the most recently opened comes last
         self._lock, self._stopping = threading.Lock(), threading.Event()
+        self._has_shown = threading.Event()
 
     def start(self) -> None:
         """Read the first picture and prepare the kernels, while the browser is still starting."""
@@ -49,8 +51,12 @@ class Editor:
             for each in unseen[:-MAX_UNSEEN_DOCUMENTS]:
                 del self._documents[each.name]
             self._documents[name] = document
-        self._in_background(lambda: self._workers[0].run(Call(tasks.hold), picture=document.state))
         return document
+
+    def prepare_for(self, document: Document) -> None:
+        """Get the worker ready for a picture that is being looked at."""
+        self._has_shown.set()
+        self._in_background(lambda: self._workers[0].run(Call(tasks.hold), picture=document.state))
 
     def show_compiling(self, is_compiling: bool) -> None:
         self.is_compiling = is_compiling
@@ -59,6 +65,7 @@ class Editor:
 
     def _prepare_kernels(self) -> None:
         """On the first run, compile in a second process, so that the worker stays free for whatever is ready."""
+        self._has_shown.wait(HEAD_START_SECONDS)
         if self._workers[0].run(Call(tasks.load_kernels)):
             return
         self.show_compiling(True)

@@ -21,7 +21,7 @@ ReadMask = Callable[[str], Array]
 class Model(BaseModel):
     """The base of all that comes from the page or from saved work. Neither is trusted."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 class Shape(Model):

@@ -7,7 +7,6 @@ A message with pixels is binary: a line of JSON, and then the pixels.
 import asyncio
 import json
 import logging
-import mimetypes
 from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
@@ -19,7 +18,6 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Mount, Route, WebSocketRoute
-from starlette.staticfiles import StaticFiles
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from pmedit.core import context
@@ -37,20 +35,30 @@ from pmedit.files.folders import path_inside
 from pmedit.jobs.running import as_error
 from pmedit.jobs.staging import Staging
 
+PAGE = Path(__file__).with_name("page")
+MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+
 log = logging.getLogger("pmedit.editor")
 
 
 def build_app(editor: Editor, token: str) -> Starlette:
-    mimetypes.add_type("text/javascript", ".js")  # Windows may have another type in its registry
     routes = [
         Route("/tiles/{id:int}", _tile),
         Route("/upload", _upload, methods=["POST"]),
         WebSocketRoute("/socket", _socket),
-        Mount("/", StaticFiles(directory=Path(__file__).with_name("page"), html=True)),
+        Route("/{name:path}", _page_file),
     ]
     app = Starlette(routes=[Mount(f"/{token}", routes=routes)])
     app.state.editor = editor
+    app.state.page = {path.relative_to(PAGE).as_posix(): path for path in PAGE.rglob("*") if path.suffix in MEDIA_TYPES}
     return app
+
+
+async def _page_file(request: Request) -> Response:
+    """The files are small, so reading one here is quicker than handing it to a thread."""
+    if not (path := request.app.state.page.get(request.path_params["name"] or "index.html")):
+        return PlainTextResponse("There is no such file.", 404)
+    return Response(path.read_bytes(), media_type=MEDIA_TYPES[path.suffix])
 
 
 def _tile(request: Request) -> Response:

@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any, Literal, TypeVar
 
-from pydantic import validate_call
+from pydantic import ConfigDict, validate_call
 
 from pmedit.core.errors import Error, FileError
 from pmedit.core.masks import as_mask
@@ -30,7 +30,7 @@ REQUESTS: dict[str, Callable[..., Any]] = {}
 
 def request(method: F) -> F:
     """Offer a method to the page. It returns a value for the reply, or the future of a request in the queue."""
-    REQUESTS[method.__name__] = validate_call(method)
+    REQUESTS[method.__name__] = validate_call(config=ConfigDict(defer_build=True))(method)
     return method
 
 
@@ -79,6 +79,8 @@ class Tab:
 
     @request
     def restore(self) -> Queued:
+        """The page asks for this once it shows the picture."""
+        self.editor.prepare_for(self.document)
         return self.document.submit(RESTORING, self.document.restore)
 
     @request

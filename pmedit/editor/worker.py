@@ -22,7 +22,7 @@ from pmedit.editor import child
 from pmedit.editor.child import Cancel, Finished, Heard, PreviewImage, Run, SetPicture, SetTile
 from pmedit.editor.states import State
 from pmedit.editor.tiles import Cell
-from pmedit.jobs.children import Child
+from pmedit.jobs.children import Child, Connection
 
 POLL_SECONDS = 0.02
 GRACE_SECONDS = 0.3  # a worker that has not stopped this long after a cancellation is killed, unless it is compiling
@@ -59,7 +59,7 @@ class Worker:
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1, "pmedit-worker")
         self._lock, self._is_stopped = threading.Lock(), False
-        self._child = Child(child.serve)
+        self._child: Child | None = None  # it starts with the first task
         self._held: dict[str, _Held] = {}
 
     def run(self, call: Call, **pictures: State) -> Any:
@@ -72,17 +72,17 @@ class Worker:
     def stop(self) -> None:
         with self._lock:
             self._is_stopped = True
-            self._child.kill()
+            if self._child:
+                self._child.kill()
 
     def _run(self, call: Call, pictures: Mapping[str, State]) -> Any:
         context.check_cancelled()
-        if not self._child.is_alive():
-            self._restart()
+        connection = (self._child if self._child and self._child.is_alive() else self._restart()).connection
         try:
             for name, state in pictures.items():
-                self._send_picture(name, state)
-            self._child.connection.send(Run(call.task, call.arguments))
-            finished = self._wait(call)
+                self._send_picture(connection, name, state)
+            connection.send(Run(call.task, call.arguments))
+            finished = self._wait(connection, call)
             if call.new_state and finished.value is not None:
                 finished = Finished(state := call.new_state(finished.value))
                 self._held["picture"] = _Held.of(state)
@@ -97,19 +97,19 @@ class Worker:
         context.check_cancelled()
         return finished.value
 
-    def _send_picture(self, name: str, state: State) -> None:
+    def _send_picture(self, connection: Connection, name: str, state: State) -> None:
         """Send only what differs from the worker's copy, so that undoing and steering are quick."""
         old, new = self._held.get(name), _Held.of(state)
         layout = None if old and old.layout == new.layout else new.layout
         metadata = None if old and old.file_metadata is new.file_metadata else new.file_metadata
-        self._child.connection.send(SetPicture(name, layout, metadata, state.pickled_changes()))
+        connection.send(SetPicture(name, layout, metadata, state.pickled_changes()))
         for cell, tile in state.image.tiles.items():
             if layout or not old or old.tile_ids[cell] != tile.id:
-                self._child.connection.send(SetTile(name, cell, tile.pixels()))
+                connection.send(SetTile(name, cell, tile.pixels()))
         self._held[name] = new
 
-    def _wait(self, call: Call) -> Finished:
-        connection, deadline, is_compiling = self._child.connection, None, False
+    def _wait(self, connection: Connection, call: Call) -> Finished:
+        deadline, is_compiling = None, False
         while True:
             if deadline is None and any(event.is_set() for event in context.current().cancel):
                 connection.send(Cancel())
@@ -132,10 +132,12 @@ class Worker:
                 case _:
                     call.on_message(message)
 
-    def _restart(self) -> None:
+    def _restart(self) -> Child:
         with self._lock:
-            self._child.kill()
+            if self._child:
+                self._child.kill()
             self._held.clear()
             if self._is_stopped:
                 raise context.Cancelled
             self._child = Child(child.serve)
+            return self._child

@@ -17,7 +17,9 @@ QUIET_FLAGS = ["--disable-background-networking", "--disable-component-update", 
 
 
 def chromium_path():
-    return os.environ.get("PMEDIT_CHROMIUM") or next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
+    return os.environ.get("PMEDIT_CHROMIUM") or next(
+        filter(None, map(shutil.which, ("chromium", "google-chrome"))), None
+    )
 
 
 @contextmanager

@@ -84,6 +84,7 @@ export async function openPicture(name) {
     const reply = await request("open", { name: wanted });
     if (reply) {
       state.neighbors = reply.neighbors;
+      await shown;
       request("restore");
     }
     lastTried = wanted;

@@ -6,12 +6,10 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from pmedit.core.errors import FileError
-from pmedit.editor.work import WorkFolder
+from pmedit.editor.work import WORK_FOLDER, WorkFolder
 from pmedit.files import atomic, images
 from pmedit.files.folders import images_in, is_image_file, natural_sort_key, path_inside
-from pmedit.files.guard import opened
 
-WORK_FOLDER = ".pmedit"
 DROPPED = f"{WORK_FOLDER}/dropped"  # a picture that was dropped or pasted is named DROPPED/DIGEST/NAME
 
 
@@ -33,8 +31,7 @@ class Folders:
         given = Path(image or ".")
         is_folder = os.path.isdir(given)  # noqa: PTH112 (it never raises)
         if not is_folder:
-            with opened(given):
-                pass
+            images.format_of_content(given)
         root = (given if is_folder else given.parent).resolve()
         folders = cls(root, Path(os.path.realpath(output)) if output else root, None if is_folder else given.name)
         try:
@@ -91,7 +88,7 @@ class Folders:
         return path_inside(self.output, "" if is_dropped(name) else str(PurePosixPath(name).parent))
 
     def work_folder(self, name: str) -> WorkFolder:
-        return WorkFolder(path_inside(self.output_folder(name), WORK_FOLDER))
+        return WorkFolder(self.output_folder(name))
 
     def output_file(self, picture: str, file_name: str) -> Path:
         """The path of a result of this picture. It may be the picture itself."""

@@ -23,6 +23,7 @@ from pmedit.files.guard import opened
 from pmedit.files.text import read_text, write_text
 
 VERSION = 1
+WORK_FOLDER = ".pmedit"
 MAX_MEGABYTES = 256
 
 
@@ -51,8 +52,12 @@ def file_digest(path: Path) -> str:
 class WorkFolder:
     """It is created by the first thing that is stored in it. A stored file's name is `DIGEST/NAME`."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, parent: Path) -> None:
+        self._parent = parent
+
+    @property
+    def path(self) -> Path:
+        return path_inside(self._parent, WORK_FOLDER)
 
     def work_path(self, name: str, digest: str) -> Path:
         return path_inside(self.path, f"{_name_digest(name)}-{digest}.json")

@@ -1,5 +1,6 @@
 """Starts the editor as a user would, and works its page in Chromium. The benchmarks use this too."""
 
+import base64
 import json
 import os
 import re
@@ -11,6 +12,9 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from websockets.sync.client import connect
+
+import pmedit
 
 PATIENCE_SECONDS = 300  # a first run compiles
 QUIET_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -62,6 +66,20 @@ class Server:
 
     def __exit__(self, *_):
         self.kill()
+
+
+@contextmanager
+def client(url):
+    """Connect as the page does. Yield a function that makes a request and returns its reply."""
+    with connect(url.replace("http", "ws", 1) + "socket", proxy=None, max_size=None) as socket:
+
+        def ask(request, **arguments):
+            socket.send(json.dumps({"id": 1, "request": request, "arguments": arguments}))
+            while True:
+                if isinstance(text := socket.recv(PATIENCE_SECONDS), str) and "id" in (reply := json.loads(text)):
+                    return reply
+
+        yield ask
 
 
 class Tab:
@@ -158,3 +176,33 @@ class Tab:
     def export(self):
         self.click("More", "Export recipe")
         return self.written_path()
+
+    def result(self):
+        """Save, and return the pixels of the saved file."""
+        return np.asarray(pmedit.read(self.save()))
+
+    def remove(self, x, y, width=80, wait=True):
+        self.press("r")
+        self.set_brush(width)
+        self.drag((x, y), wait=wait)
+
+    def selection(self):
+        self.click("Save mask")
+        return np.asarray(pmedit.read(self.written_path())) > 0
+
+    def history(self):
+        self.press("h")
+        labels = self.page.locator("#history button").all_inner_texts()
+        self.press("h")
+        return labels[1:]
+
+    def send_file(self, event, name, data):
+        """Drop or paste a file on the page."""
+        script = """([type, name, text]) => {
+            const transfer = new DataTransfer();
+            transfer.items.add(new File([Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0))], name));
+            const [Kind, key] = type === "drop" ? [DragEvent, "dataTransfer"] : [ClipboardEvent, "clipboardData"];
+            document.body.dispatchEvent(new Kind(type, { [key]: transfer, bubbles: true }));
+        }"""
+        self.page.evaluate(script, [event, name, base64.b64encode(data).decode()])
+        self.wait()

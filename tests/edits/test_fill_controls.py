@@ -183,3 +183,12 @@ def test_label_ids_of_any_dtype_stay_distinct(dtype, ids):
 def test_too_many_label_ids_are_refused():
     with pytest.raises(pmedit.InputError, match="over 32"):
         pmedit.fill(np.zeros((40, 40), np.uint8), rect=[(9, 9, 9, 9)], labels=np.arange(1600).reshape(40, 40))
+
+
+def test_one_variant_can_be_made_alone():
+    image = np.random.default_rng(0).integers(0, 256, (60, 80, 3), np.uint8)
+    variants = pmedit.fill(image, rect=(30, 20, 16, 16), variants=3).variants
+    third = pmedit.fill(image, rect=(30, 20, 16, 16), variant=3)
+    assert np.array_equal(third.image, variants[2].image) and not np.array_equal(third.image, variants[0].image)
+    with pytest.raises(pmedit.OptionError, match="cannot go with --variants"):
+        pmedit.fill(image, rect=(30, 20, 16, 16), variants=3, variant=3)

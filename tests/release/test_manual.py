@@ -17,17 +17,19 @@ import pmedit
 from pmedit.jobs.commands import COMMANDS
 from pmedit.jobs.recipes import read_recipe
 from tests import stamped
+from tests.editor.driving import Server, client
 
 ROOT = Path(__file__).parents[2]
 PAGES = {path.name: path.read_text("utf-8") for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
 RECIPES = sorted(path.name for path in ROOT.glob("configs/*.yaml"))
 PLACEHOLDER = re.compile(r"\b(?![XY]\b)[A-Z]+\b|…")
 CLUSTER = "tcp://10.0.0.1:8786"
-# These set up or check the project. `.ci/run` runs the first three, and the last needs external data sets.
+# These set up or check the project. `.ci/run` runs the first three; the others need Chromium or external data sets.
 SETUP_COMMANDS = (
     "python -m pip install",
     "python -m pytest",
     ".ci/run",
+    "python docs/pictures/editor.py",
     "PMEDIT_DATA=path/to/data python -m benchmarks",
 )
 GENERATORS = "python -m pmedit.cli.reference", "python docs/pictures/make.py"
@@ -97,6 +99,10 @@ def run(cli, stand_ins):
 
     def line(text):
         program, *words = shlex.split(text)
+        if words[0] == "edit":  # it runs until it is stopped
+            with Server(*words[1:]) as server, client(server.url) as ask:
+                assert ask("open")["value"]
+            return None
         outcome = cli("", *words)
         assert (program, outcome.status) == ("pmedit", 0), outcome.err
         assert outcome.out

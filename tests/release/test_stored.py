@@ -10,6 +10,7 @@ from PIL import Image
 
 from pmedit.files.fields import read_field
 from pmedit.jobs.recipes import read_recipe
+from tests.editor.driving import Server, client
 
 STORED = Path(__file__).with_name("stored")
 
@@ -36,3 +37,22 @@ def test_a_recipe_of_version_1_loads_and_runs(cli, name):
     assert (fill.paths("mask"), fill.option("rect"), fill.option("seed")) == (["mask.png"], [(1, 2, 3, 4)], 7)
     [report] = cli(f"run {name} --json").reports
     assert (report["ok"], report["outputs"][0]) == (True, "out/park.png")
+
+
+def test_the_editors_work_of_version_1_opens_whole(tmp_path):
+    """It removes a red square, moves a blue one, pastes a yellow one and selects a rectangle. A resize is undone."""
+    shutil.copy(STORED / "work.v1/park.png", tmp_path)
+    shutil.copytree(STORED / "work.v1/work-folder", tmp_path / ".pmedit")
+    with Server(tmp_path / "park.png") as server, client(server.url) as ask:
+
+        def saved():
+            return np.asarray(Image.open(ask("save", name=None, consents=[])["value"]["path"]))
+
+        ask("open")
+        assert "error" not in ask("restore")
+        image, selection = saved(), np.asarray(Image.open(ask("save_selection")["value"]))
+        ask("go", by=1)
+        assert saved().shape == (48, 56, 3)
+    assert image[14, 14, 0] < 120 and image[34, 14, 2] < 120
+    assert image[34, 46].tolist() == [30, 40, 220] and image[8, 54].tolist() == [250, 240, 20]
+    assert selection[2:6, 1:4].all() and np.count_nonzero(selection) == 12

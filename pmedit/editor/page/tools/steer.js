@@ -61,6 +61,7 @@ async function steer(label, options, drawings = {}) {
   const changed = { ...old, options: { ...old.options, ...options }, drawings: { ...old.drawings, ...drawings } };
   const sent = JSON.parse(JSON.stringify(changed));
   draft = sent;
+  draftKey = state.doc?.key;
   const isApplied = await edit(label, sent, { replacesLast: true });
   // Paint stays after a failure, since the next stroke may supply what was missing.
   if (draft === sent && (isApplied || !Object.keys(drawings).length)) draft = null;

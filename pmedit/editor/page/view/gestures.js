@@ -66,7 +66,8 @@ function endDrag() {
 /** @param {PointerEvent} event */
 function press(event) {
   const isTouch = event.pointerType === "touch";
-  if (isTouch && event.timeStamp < penTime + PALM_MILLISECONDS) return;
+  if (event.pointerType === "pen") penTime = event.timeStamp;
+  if (isTouch && (event.timeStamp < penTime + PALM_MILLISECONDS || (drawing && !drawing.isTouch))) return;
   const at = onScreen(event);
   canvas.setPointerCapture(event.pointerId);
   if (document.activeElement instanceof HTMLElement) document.activeElement.blur();

@@ -48,6 +48,18 @@ def _remove(tab: Any, number: int) -> list[float]:
     return tab.page.evaluate("stopwatch.result")
 
 
+def _start(browser: Any, folder: Path) -> float:
+    """The seconds from starting the command until an open browser shows the picture."""
+    from tests.editor.driving import Server
+
+    with _new_page(browser) as page:
+        time.sleep(full_or_tiny(2, 0))  # let the browser settle
+        started = time.time()
+        with Server(folder / "a.jpg") as server:
+            page.goto(server.url)
+            return page.evaluate("stopwatch.shown('a.jpg')") - started
+
+
 def _gigabytes(server: Any) -> float:
     return sum(process.memory_info().rss for process in server.processes()) / 1e9
 
@@ -59,13 +71,10 @@ def editor() -> Iterator[Figure]:
     run_python("-m", "pmedit", "warm-up")
     compileall.compile_dir(Path(pmedit.__file__).parent, quiet=True)  # as an installer does
     with _photos() as folder, chromium() as browser:
-        page = _new_page(browser)
-        time.sleep(full_or_tiny(2, 0))  # let the browser finish starting
-        started = time.time()
+        starts = [_start(browser, folder) for _ in few(range(5))]
+        yield Figure("seconds from the command to the picture, median of five", np.median(starts), at_most=2)
         with Server(folder / "a.jpg") as server:
-            page.goto(server.url)
-            shown = page.evaluate("stopwatch.shown('a.jpg')")
-            yield Figure("seconds from the command to the picture", shown - started, at_most=2)
+            page = _new_page(browser)
             tab = Tab(page, server.url)
             time.sleep(full_or_tiny(2, 0))  # a person looks at the picture first
             started = time.time()
@@ -74,6 +83,7 @@ def editor() -> Iterator[Figure]:
             yield Figure("seconds to open the next picture, which has a profile", shown - started, at_most=2)
 
             tab.set_brush(scaled_large(200))
+            time.sleep(full_or_tiny(1, 0))  # and takes aim
             previews, finals = np.transpose([_remove(tab, number) for number in few(range(EDITS), 2)])
             for name, times, target in (("preview", previews, 0.3), ("result", finals, 1)):
                 yield Figure(f"200 px removal: seconds to the {name}, median", np.median(times), at_most=target)

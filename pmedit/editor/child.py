@@ -1,12 +1,12 @@
 """The worker process's side of the pipe. It holds copies of the server's pictures, and runs tasks on them."""
 
+import os
 import pickle
 import queue
 import threading
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
@@ -32,7 +32,7 @@ class SetPicture(NamedTuple):
 
 
 class SetTile(NamedTuple):
-    """This goes both ways."""
+    """One tile's pixels. The server sends inputs with it, and the worker sends results."""
 
     name: str
     cell: Cell
@@ -94,9 +94,11 @@ class Workspace(context.Listener):
     def replace_picture(self, name: str, picture: Array) -> bytes:
         """Hold a result in place of its input. Return the metadata that differ from the file's, pickled."""
         old, new = self._file_metadata[name], metadata_of(picture)
-        self.pictures[name] = Picture(np.require(picture, requirements=["C", "W"]), new)
         names = [each.name for each in fields(Metadata) if getattr(new, each.name) is not getattr(old, each.name)]
-        return pickle.dumps({name: getattr(new, name) for name in names})
+        changes = pickle.dumps({name: getattr(new, name) for name in names})
+        # This comes last, since the server takes a failed task to have changed nothing.
+        self.pictures[name] = Picture(np.require(picture, requirements=["C", "W"]), new)
+        return changes
 
     def set_picture(self, name: str, layout: Any, file_metadata: Metadata | None, metadata_changes: bytes) -> None:
         self._file_metadata[name] = file_metadata or self._file_metadata[name]
@@ -130,7 +132,7 @@ def serve(connection: Connection) -> None:
 
     def receive() -> None:
         cancel = threading.Event()
-        with suppress(EOFError, OSError):
+        try:
             while True:
                 match message := connection.recv():
                     case SetPicture():
@@ -141,6 +143,8 @@ def serve(connection: Connection) -> None:
                         runs.put((message, cancel := threading.Event()))
                     case Cancel():
                         cancel.set()
+        finally:
+            os._exit(1)  # or the server would wait for a worker that no longer listens
 
     threading.Thread(target=receive, daemon=True).start()
     while True:

@@ -16,7 +16,7 @@ from pmedit.editor.renderer import Renderer
 from pmedit.editor.states import State
 from pmedit.editor.tiles import ScratchFile
 from pmedit.editor.wording import for_page
-from pmedit.editor.work import Work, read_work, write_work
+from pmedit.editor.work import Saved, Work, read_work, write_work
 from pmedit.editor.worker import Worker
 
 PROGRESS_SECONDS = 0.05
@@ -39,14 +39,6 @@ class Shown(NamedTuple):
     states: list[State]  # the original, and the state after each step
 
 
-class Saved(NamedTuple):
-    """What Save wrote last."""
-
-    key: str  # of the state
-    file_name: str
-    digest: str  # of the file
-
-
 class Document:
     def __init__(self, name: str, digest: str, folders: Folders, worker: Worker) -> None:
         self.name, self.digest, self.folders = name, digest, folders
@@ -56,7 +48,6 @@ class Document:
         original = self.work_folder.stored(self.work.original) if self.work.original else self.path
         self.renderer = Renderer(State.read(original, digest, ScratchFile()), self.work_folder, worker)
         self.shown = Shown(0, outcome_of([]), [self.renderer.original])
-        self.saved: Saved | None = None
         self.notices: list[str] = []  # to show when it is opened
         self.viewers: set[Viewer] = set()
         self.activity: dict[str, Any] | None = None
@@ -66,6 +57,10 @@ class Document:
     @property
     def state(self) -> State:
         return self.shown.states[-1]
+
+    @property
+    def saved(self) -> Saved | None:
+        return self.work.saved
 
     @property
     def unfinished(self) -> set[str]:
@@ -113,8 +108,10 @@ class Document:
                     break
 
     def add(self, entry: Edit | Draw) -> None:
-        entries = [*self.work.entries[: self.shown.position], entry]
-        self._change(Work(original=self.work.original, entries=entries, position=len(entries)), self._send_preview)
+        if self.shown.position != self.work.position:  # a new entry would replace those that follow
+            raise Error("some of your saved steps are not restored. In History, choose the step to go on from.")
+        entries = [*self.work.entries[: self.work.position], entry]
+        self._change(self.work.model_copy(update={"entries": entries, "position": len(entries)}), self._send_preview)
 
     def go_to(self, position: int) -> None:
         self._change(self.work.model_copy(update={"position": min(max(position, 0), len(self.work.entries))}))
@@ -123,12 +120,21 @@ class Document:
         """The work is on disk before any tab sees it. If anything fails, nothing changes."""
         self.renderer.states(outcome_of(work.entries[: work.position]).steps, on_preview)
         context.check_cancelled()
-        if self._saved_work() != self.work:
-            self.restore()
-            raise Error("this picture was edited in another pmedit, and now shows those steps. Try again.")
+        self.check_not_edited_elsewhere()
         write_work(self.work_folder.work_path(self.file_name, self.digest), work)
         self.work = work
         self._show(work.position)
+
+    def check_not_edited_elsewhere(self) -> None:
+        if self._saved_work() != self.work:
+            self.restore()
+            raise Error("this picture was edited in another pmedit, and now shows those steps. Try again.")
+
+    def note_saved(self, saved: Saved) -> None:
+        self.work = self.work.model_copy(update={"saved": saved})
+        if (path := self.work_folder.work_path(self.file_name, self.digest)).exists():
+            write_work(path, self.work)
+        self.broadcast(self.description())
 
     def _saved_work(self) -> Work:
         path = self.work_folder.work_path(self.file_name, self.digest)

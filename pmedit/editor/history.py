@@ -19,7 +19,7 @@ class Edit(Model):
     label: Label
     step: Step
     replaces_last: bool = False
-    clears: list[DrawingName] = []  # the drawings that it has used up
+    clears: list[DrawingName] = []  # the drawings to empty once it is applied
 
 
 class Draw(Model):

@@ -1,6 +1,7 @@
 """The server's routes: the page's files, tiles, uploads, and a WebSocket for requests and events.
 
-A request is `{id, request, arguments}`. Its reply has that id, and `value` and `warnings`, `error` or `isCancelled`.
+A request is `{id, request, arguments, picture}`, where `picture` names the picture that it is meant for.
+Its reply has that id, and either `value` and `warnings`, or `error`, or `isCancelled`.
 A message with pixels is binary: a line of JSON, and then the pixels.
 """
 
@@ -37,6 +38,7 @@ from pmedit.jobs.staging import Staging
 
 PAGE = Path(__file__).with_name("page")
 MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+MAX_BACKLOG = 16
 
 log = logging.getLogger("pmedit.editor")
 
@@ -99,6 +101,8 @@ async def _socket(socket: WebSocket) -> None:
     loop, outbox = asyncio.get_running_loop(), asyncio.Queue[tuple[dict[str, Any], bytes]]()
 
     def send(message: dict[str, Any], data: bytes) -> None:
+        if data and outbox.qsize() > MAX_BACKLOG:  # a tab that has stopped reading needs no previews
+            return
         with suppress(RuntimeError):  # the server has stopped
             loop.call_soon_threadsafe(outbox.put_nowait, (message, data))
 
@@ -127,6 +131,7 @@ def _answer(tab: Tab, text: str) -> None:
             number, method, arguments = int(message["id"]), REQUESTS[message["request"]], {**message["arguments"]}
         except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
             raise Error("the server does not know this request. Reload the page.") from None
+        tab.check_picture(message.get("picture"), message["request"])
         value = method(tab, **arguments)
         if isinstance(value, Future):
             future = value

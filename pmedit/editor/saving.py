@@ -9,10 +9,10 @@ from typing import Any, Literal
 
 from pmedit.core import context
 from pmedit.core.errors import Error, FileError, listed
-from pmedit.editor.document import Document, Saved
+from pmedit.editor.document import Document
 from pmedit.editor.folders import is_dropped
 from pmedit.editor.marks import rasterize
-from pmedit.editor.work import copy_file, file_digest, write_work
+from pmedit.editor.work import Saved, copy_file, file_digest, write_work
 from pmedit.files import images, media
 from pmedit.files.formats import FORMAT_BY_SUFFIX, FORMATS
 from pmedit.files.formats.frames import check_no_frames_lost
@@ -36,6 +36,7 @@ def usual_name(document: Document) -> str:
 
 def save(document: Document, name: str | None, consents: Collection[Consent]) -> dict[str, Any]:
     """Write the picture, or return the question that must be answered first."""
+    document.check_not_edited_elsewhere()
     name = name or usual_name(document)
     path = document.folders.output_file(document.name, name)
     is_original = _is_original(document, path)
@@ -60,8 +61,7 @@ def save(document: Document, name: str | None, consents: Collection[Consent]) ->
     finally:
         staging.discard()
     document.digest = digest if is_original else document.digest
-    document.saved = Saved(document.state.key, name, digest)
-    document.broadcast(document.description())
+    document.note_saved(Saved(key=document.state.key, file_name=name, digest=digest))
     return {"path": str(path)}
 
 
@@ -119,7 +119,9 @@ def _original_path(document: Document) -> Path:
     if document.work.original:
         return document.work_folder.stored(document.work.original)
     if file_digest(document.path) != document.digest:
-        raise FileError("has changed since it was opened. Save under another name.", document.name)
+        raise FileError(
+            "was changed by another program since it was opened. Only Save with a new name works now.", document.name
+        )
     return document.path
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import ConfigDict, validate_call
 
+from pmedit.core import context
 from pmedit.core.errors import Error, FileError
 from pmedit.core.masks import as_mask
 from pmedit.editor import saving
@@ -25,6 +26,8 @@ Size = tuple[int, int]  # width and height
 RESTORING = "Restoring your steps"
 # The labels of the requests that change nothing. They are cancelled when nobody is left to see them.
 VIEWS = {"variants": "Making variants", "field": "Drawing the field", "clones": "Looking for copies"}
+WRITING = "edit", "draw", "go", "save", "save_selection", "export_recipe"
+CHANGED = "the picture changed in the meantime, so this was not done. Try again."
 REQUESTS: dict[str, Callable[..., Any]] = {}
 
 
@@ -55,11 +58,18 @@ class Tab:
             raise Error("open a picture first.")
         return self._document
 
+    def check_picture(self, name: object, request: str) -> None:
+        """Refuse a request that was made for another picture, just before this one was opened."""
+        if name is not None and request not in ("open", "list_folder") and name != self.document.name:
+            raise Error(CHANGED) if request in WRITING else context.Cancelled
+
     def _leave(self) -> None:
-        if self._document:
-            self._document.viewers.discard(self)
-            if not self._document.viewers and self._document.unfinished <= {RESTORING, *VIEWS.values()}:
-                self._document.cancel()
+        if document := self._document:
+            document.viewers.discard(self)
+            for label in () if document.viewers else VIEWS.values():
+                document.cancel(label)
+            if not document.viewers and document.unfinished <= {RESTORING, *VIEWS.values()}:
+                document.cancel(RESTORING)
 
     @request
     def open(self, name: str | None = None) -> Reply:
@@ -132,11 +142,12 @@ class Tab:
         return document.submit(VIEWS["variants"], compute)
 
     @request
-    def find(self, query: Query, selection: list[Mark], source: str | None = None) -> Queued:
+    def find(self, query: Query, selection: list[Mark], size: Size, source: str | None = None) -> Queued:
         """Return a mark for what was found in the picture, or in a source to paste from."""
         document = self.document
 
         def search() -> dict[str, Any] | None:
+            _check_unchanged(document, size)
             state = document.renderer.source(source) if source else document.state
             found = document.renderer.find(state, query, selection)
             return found.model_dump() if found else None
@@ -236,4 +247,4 @@ def _check_unchanged(document: Document, size: Size, base: str | None = None, is
     """Another tab, or an earlier request in the queue, may have changed what this request was meant for."""
     states = document.shown.states
     if (len(states) < 2 or states[-2].key != base) if is_steering else states[-1].size != size[::-1]:
-        raise Error("the picture changed in the meantime, so this was not applied. Try again.")
+        raise Error(CHANGED)

@@ -49,7 +49,7 @@ def compile_kernels(_: Workspace) -> None:
 
 
 def hold(_: Workspace) -> None:
-    """Do nothing, so that the picture is here before its first edit."""
+    """An empty task. Running it copies the picture to the worker before the first edit."""
 
 
 def edit(workspace: Workspace, step: Step, key: str, work: WorkFolder, display: PictureDisplay) -> Edited:
@@ -59,8 +59,8 @@ def edit(workspace: Workspace, step: Step, key: str, work: WorkFolder, display: 
         result = _apply(workspace, step, work)
     workspace.send_tiles("picture", result.image, unlike=before)
     workspace.last_field = key, result.field
-    changes = workspace.replace_picture("picture", result.image)
-    return Edited(result.image.shape, result.image.dtype, changes, rectangle_around(result.region))
+    changed = rectangle_around(result.region)
+    return Edited(result.image.shape, result.image.dtype, workspace.replace_picture("picture", result.image), changed)
 
 
 def _apply(workspace: Workspace, step: Step, work: WorkFolder) -> Result:

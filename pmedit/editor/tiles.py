@@ -51,7 +51,8 @@ class ScratchFile:
             self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self._lock, self._end = threading.Lock(), 0
         weakref.finalize(self, self._file.close)
-        self.parents: dict[tuple[Any, ...], Tile] = {}  # coarser tiles, by their shape and their children's ids
+        # Coarser tiles, by their shape and their children's ids. They are held by the images that use them.
+        self.parents = weakref.WeakValueDictionary[tuple[Any, ...], Tile]()
 
     def append(self, data: bytes) -> Span:
         with self._lock, as_file_error("the temporary folder"):
@@ -128,11 +129,16 @@ class TiledImage:
         return tile.pixels()[y % TILE, x % TILE] if tile and x < self.shape[1] and y < self.shape[0] else None
 
     @cached_property
-    def layer(self) -> dict[str, Any]:
-        """What the page needs to draw this: for each level, finest first, the tiles' ids in reading order, or 0."""
+    def _coarser(self) -> list["TiledImage"]:
         levels = [self]
         while max(levels[-1].shape[:2]) > TILE:
             levels.append(levels[-1]._halved())  # noqa: SLF001
+        return levels[1:]
+
+    @cached_property
+    def layer(self) -> dict[str, Any]:
+        """What the page needs to draw this: for each level, finest first, the tiles' ids in reading order, or 0."""
+        levels = [self, *self._coarser]
         ids = [
             [tile.id if (tile := level.tiles.get(cell)) else 0 for cell, _ in cells(level.shape)] for level in levels
         ]
@@ -156,7 +162,7 @@ def _half_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 def _parent_of(children: dict[Cell, Tile], shape: tuple[int, ...]) -> Tile:
     first, key = next(iter(children.values())), (shape, *(tile.id for tile in children.values()))
-    if key not in first.scratch.parents:
+    if not (parent := first.scratch.parents.get(key)):
         parent = Tile(first.scratch, first.display, _half_shape(shape), first.dtype, None, children, shape)
         first.scratch.parents[key] = parent
-    return first.scratch.parents[key]
+    return parent

@@ -27,11 +27,20 @@ WORK_FOLDER = ".pmedit"
 MAX_MEGABYTES = 256
 
 
+class Saved(Model):
+    """What Save wrote last."""
+
+    key: str  # of the state
+    file_name: str
+    digest: str  # of the file
+
+
 class Work(Model):
     version: Literal[1] = 1
     original: str | None = None  # if Save has replaced the picture, the stored copy that the steps start from
     entries: list[Entry] = []
     position: int = 0  # the entries from here on have been undone
+    saved: Saved | None = None
 
     @model_validator(mode="after")
     def _check_position(self) -> Self:

@@ -73,8 +73,8 @@ def client(url):
     """Connect as the page does. Yield a function that makes a request and returns its reply."""
     with connect(url.replace("http", "ws", 1) + "socket", proxy=None, max_size=None) as socket:
 
-        def ask(request, **arguments):
-            socket.send(json.dumps({"id": 1, "request": request, "arguments": arguments}))
+        def ask(request, picture=None, **arguments):
+            socket.send(json.dumps({"id": 1, "request": request, "arguments": arguments, "picture": picture}))
             while True:
                 if isinstance(text := socket.recv(PATIENCE_SECONDS), str) and "id" in (reply := json.loads(text)):
                     return reply

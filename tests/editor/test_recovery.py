@@ -140,7 +140,7 @@ def test_the_first_run_says_that_it_compiles_and_can_be_used(visit, park):
         tab = visit(server.url)
         tab.page.get_by_text("Compiling").wait_for()
         tab.remove(*BALL_CENTER, wait=False)
-        tab.page.get_by_text("takes a few seconds").wait_for()
+        tab.page.get_by_text("can take 20 seconds").wait_for()
         tab.press("Escape", "b")
         tab.drag(BALL_CENTER)
         assert tab.selection()[200, 200] and "Compiling" in tab.text("#badge")

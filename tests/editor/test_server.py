@@ -151,6 +151,38 @@ def test_saved_work_that_cannot_be_read_is_left_as_it_is(ask, pictures, content,
     assert message in ask("edit", **removal())["error"] and path.read_text() == content
 
 
+def test_a_request_for_the_picture_that_was_open_before_is_refused(ask, pictures):
+    first = f"{pictures.name}/park.png"
+    pmedit.write(pictures / "next.png", PARK[::-1])
+    ask("open", name=f"{pictures.name}/next.png")
+    assert "changed in the meantime" in ask("edit", first, **removal())["error"]
+    assert "changed in the meantime" in ask("save", first, name="park.png", consents=["replace", "lose"])["error"]
+    assert np.array_equal(pmedit.read(pictures / "park.png"), PARK) and not (pictures / ".pmedit").exists()
+
+
+def test_steps_that_are_not_restored_are_not_replaced_and_save_remembers_its_file(tmp_path):
+    pmedit.write(tmp_path / "park.png", PARK)
+    with Server(tmp_path) as server, client(server.url) as ask:
+        ask("open")
+        ask("edit", **removal())
+        first = ask("save", name=None, consents=[])["value"]
+    with Server(tmp_path) as server, client(server.url) as ask:
+        ask("open")
+        assert "not restored" in ask("draw", entry={"label": "Select"}, size=[WIDTH, HEIGHT])["error"]
+        ask("restore")
+        assert ask("save", name=None, consents=[])["value"] == first
+    assert not is_red(pmedit.read(first["path"])).any()
+
+
+def test_the_temporary_files_of_pictures_that_were_left_are_closed(server, ask, pictures):
+    counts = []
+    for number in range(12):
+        pmedit.write(pictures / f"{number}.png", PARK)
+        ask("open", name=f"{pictures.name}/{number}.png")
+        counts.append(server.processes()[0].num_fds())
+    assert counts[-1] <= counts[4] + 2
+
+
 def test_an_animation_is_refused(ask, pictures):
     pmedit.write(pictures / "moving.gif", np.stack([PARK[:32, :32], PARK[-32:, :32]]))
     assert "only still pictures" in ask("open", name=f"{pictures.name}/moving.gif")["error"]

@@ -11,7 +11,8 @@ import { clearMessages } from "./ui/messages.js";
 /** Marks that the server has not confirmed yet. @type {{drawing: DrawingName, marks: Mark[]}[]} */
 let unconfirmed = [];
 
-function size() {
+/** The size of the picture that is being drawn on. The server refuses marks that were made on another. */
+export function size() {
   return [state.layer?.width, state.layer?.height];
 }
 

@@ -1,31 +1,36 @@
 /** Save, Save as, and Export recipe. */
 
 import { request } from "./server.js";
+import { state } from "./state.js";
 import { element } from "./ui/controls.js";
 import { ask } from "./ui/dialogs.js";
 import { showMessage } from "./ui/messages.js";
 
-/** @param {string | null} [name] By default the server chooses one that replaces nothing but the last save. */
-export async function save(name = null) {
+/**
+ * @param {string | null} [name] By default the server chooses one that replaces nothing but the last save.
+ * @param {string} [picture] Another picture may be opened before a question is answered.
+ */
+export async function save(name = null, picture = state.doc?.name) {
   /** @type {string[]} */
   const consents = [];
-  let reply = await request("save", { name, consents });
+  let reply = await request("save", { name, consents }, picture);
   while (reply?.question) {
     if (!(await ask("Replace the file?", [element("p", {}, reply.question)], "Replace"))) return;
     consents.push(reply.consent);
-    reply = await request("save", { name, consents });
+    reply = await request("save", { name, consents }, picture);
   }
   if (reply) showMessage(`Saved ${reply.path}`);
 }
 
 export async function saveAs() {
+  const picture = state.doc?.name;
   const usual = await request("usual_name");
   if (!usual) return;
   const input = element("input", { type: "text", value: usual.name, required: true, ariaLabel: "File name" });
   const note = `It goes in ${usual.folder}. The ending chooses the format: .jpg, .png, .tif, .webp or .avif.`;
   const answer = ask("Save as", [input, element("p", {}, note)], "Save");
   input.setSelectionRange(0, usual.name.lastIndexOf("."));
-  if (await answer) await save(input.value.trim());
+  if (await answer) await save(input.value.trim(), picture);
 }
 
 export async function exportRecipe() {

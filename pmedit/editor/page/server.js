@@ -38,21 +38,22 @@ export function onEvent(event, handler) {
  * Make a request, and show its warnings. If it fails, show its error.
  * @param {string} name
  * @param {Record<string, unknown>} [args]
+ * @param {string} [picture] The server refuses the request if this picture is no longer the open one.
  * @returns {Promise<any>} The reply's value, or undefined if the request failed or was cancelled.
  */
-export async function request(name, args = {}) {
-  const reply = await waitFor(send(name, args));
+export async function request(name, args = {}, picture = state.doc?.name) {
+  const reply = await waitFor(send({ request: name, arguments: args, picture }));
   if (reply.error) showError(reply.error);
   for (const warning of reply.warnings ?? []) showMessage(warning);
   return reply.value;
 }
 
-/** @param {string} name @param {Record<string, unknown>} args @returns {Promise<any>} */
-async function send(name, args) {
+/** @param {Record<string, unknown>} message @returns {Promise<any>} */
+async function send(message) {
   if (!state.isConnected) return {};
   const id = ++lastId;
   const reply = new Promise((resolve) => awaited.set(id, resolve));
-  opened.then(() => socket.send(JSON.stringify({ id, request: name, arguments: args })));
+  opened.then(() => socket.send(JSON.stringify({ id, ...message })));
   return reply;
 }
 

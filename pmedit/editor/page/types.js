@@ -67,7 +67,7 @@
  * @property {() => string} hint
  * @property {() => HTMLElement[]} options Builds the tool's controls. It is called once.
  * @property {(point: Point, isReversed: boolean) => Drag | null} [press] Reversed by Alt or a pen's eraser.
- * @property {(point: Point | null) => void} [hover]
+ * @property {() => void} [hover] Called when the pointer has moved.
  * @property {(point: Point) => string} [cursor] A CSS cursor, or "brush".
  * @property {(painter: Painter) => void} [draw]
  * @property {() => void} [update] Called after any change while this is the current tool.

@@ -58,7 +58,7 @@ class Piece(NamedTuple):
 
 
 def _resampled(image: Array, shape: tuple[int, ...]) -> Array:
-    """What transparent and missing pixels hold is not mixed into their neighbors."""
+    """Resize an image, without letting the colors of transparent or missing pixels bleed into their neighbors."""
     missing, alpha = missing_pixels(image), split_alpha(image)[1]
     padded = as_3d(pad_over(image, union(missing, transparent_pixels(image))))
     padded = padded if alpha is None else np.dstack([padded[..., :-1], np.nan_to_num(alpha)])

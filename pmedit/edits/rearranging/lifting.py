@@ -20,7 +20,7 @@ from pmedit.edits.rearranging.tuning import ReshuffleTuning
 
 
 def lift_and_paste(image: Array, source: Array, request: ReshuffleRequest, options: MeldOptions) -> Result:
-    """`source` is the image without premultiplied colors, as melding takes it."""
+    """`image` may have premultiplied colors. `source` is the same picture without them, which `clone_region` needs."""
     region, placement, tuning = request.region, request.placement, ReshuffleTuning.current()
     assert placement
     protected, identity = optional_mask(request.protect, image, "protect"), ShiftMap.identity(region.shape)
@@ -39,7 +39,7 @@ def lift_and_paste(image: Array, source: Array, request: ReshuffleRequest, optio
     np.copyto(as_3d(melded.image), as_3d(image), where=protected[..., None])
     edited = (melded.region | (shift_map.origins != identity.origins)) & ~protected
 
-    # The field tells where each pixel came from. It cannot be replayed, since it only copies.
+    # The field records where each pixel came from. It leaves out the blending and resampling, so it cannot be replayed.
     origins = placement.paste(resize(identity.origins[placement.box], placement.shape, "nearest"), region.shape)
     np.copyto(shift_map.origins, origins, where=pasted & ~protected)
     field = shift_map_to_field(shift_map, edited, pasted, [fully_known(image, "image")], [region.shape])

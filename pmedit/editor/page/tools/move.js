@@ -36,6 +36,7 @@ function answerTo(name, args) {
     answers.set(key, null);
     request(name, args).then((value) => {
       answers.set(key, value);
+      if (value === undefined) floating = null; // it failed or was cancelled, so there is nothing to show
       refresh();
     });
   }
@@ -165,9 +166,13 @@ export function place({ file, marks }) {
 }
 
 /** Change an option of the last step, if that is the object's. @param {Record<string, unknown>} changes */
-function adjust(changes) {
+async function adjust(changes) {
   const object = movable();
-  if (object?.isApplied) apply(object, object.box, changes);
+  if (object?.isApplied) await apply(object, object.box, changes);
+}
+
+function isIdle() {
+  return !state.pending.length;
 }
 
 function isCopy() {
@@ -208,7 +213,10 @@ export const moveTool = {
       : "Drag a box around an object, or click it. Then drag it.";
   },
   options: () => [
-    showWhen(() => !floating && !pasted(), button("Keep the original", toggleCopy, { icon: "copy", pressed: isCopy })),
+    showWhen(
+      () => !floating && !pasted(),
+      button("Keep the original", toggleCopy, { icon: "copy", enabled: isIdle, pressed: isCopy }),
+    ),
     showWhen(
       () => floating,
       group(button("Cancel", dropFloating), button("Place it here", placeHere, { keys: "Enter", isPrimary: true })),
@@ -219,7 +227,7 @@ export const moveTool = {
         slider("Blend the edge", {
           min: 0,
           max: 100,
-          enabled: () => !pasted()?.options.matte,
+          enabled: () => isIdle() && !pasted()?.options.matte,
           value: () => pasted()?.options.band ?? 0,
           change: (band) => adjust({ band }),
         }),
@@ -227,6 +235,7 @@ export const moveTool = {
           min: 0,
           max: 1,
           step: 0.1,
+          enabled: isIdle,
           value: () => pasted()?.options.adapt ?? 0,
           change: (adapt) => adjust({ adapt }),
         }),

@@ -82,6 +82,11 @@ function modeButton(name, icon, keys) {
   return button(name, choose, { icon, keys, pressed: () => mode === name });
 }
 
+/** A selection's erasing and inverting would also act on what is already protected. */
+function canAddSelection() {
+  return !marksOf("protect").length || marksOf("selection").every((mark) => mark.shape !== "invert" && !mark.erase);
+}
+
 async function clear() {
   if (lines().length) await draw("Clear lines", "lines", [], "all");
   if (marksOf("protect").length) await draw("Clear protection", "protect", [], "all");
@@ -104,7 +109,9 @@ export const resizeTool = {
       brushSlider(() => mode !== "Line"),
       showWhen(
         hasSelection,
-        button("Protect selection", () => draw("Protect", "protect", marksOf("selection"))),
+        button("Protect selection", () => draw("Protect", "protect", marksOf("selection")), {
+          enabled: canAddSelection,
+        }),
       ),
       button("Clear", clear, { enabled: () => lines().length || marksOf("protect").length }),
     ),

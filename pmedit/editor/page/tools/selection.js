@@ -1,9 +1,9 @@
 /** The selection: showing it, and adding what the server finds to it. */
 
-import { draw, marksOf } from "../edits.js";
+import { draw, marksOf, size } from "../edits.js";
 import { boxFrom, contains, flattened, widened } from "../geometry.js";
 import { request } from "../server.js";
-import { state } from "../state.js";
+import { refresh, state } from "../state.js";
 import { clearMessages } from "../ui/messages.js";
 import { COLORS } from "../view/painter.js";
 import { pictureBox } from "./drags.js";
@@ -15,6 +15,8 @@ const NEAR = 0.15; // a click within this share of an object's size corrects tha
 /** Searches run one after another, since each may correct the one before. @type {Promise<unknown>} */
 let searches = Promise.resolve();
 let searchCount = 0;
+/** When a search is cancelled or fails, those that wait behind it are dropped. */
+let cancellations = 0;
 
 /** Whether there is a selection, and it is complete and not in use. */
 export function hasSelection() {
@@ -37,28 +39,28 @@ export function lastFound() {
  * Find something, and add it to the selection.
  * @param {string} label For the history.
  * @param {() => {query: Query, erase?: boolean, replaces?: "none" | "last" | "all"}} plan Called when it is this search's turn.
- * @returns {Promise<boolean>} Whether something was found.
  */
 export function find(label, plan) {
-  const place = () => [state.doc?.name, state.source?.file].join();
-  const started = place();
+  const [picture, source, drawnOn, round] = [state.doc?.name, state.source, size(), cancellations];
+  const isWanted = () => picture === state.doc?.name && source === state.source && round === cancellations;
   searchCount += 1;
   clearMessages();
   const search = searches.then(async () => {
     const { query, erase = false, replaces = "none" } = plan();
-    const mark = await request("find", { query, selection: marksOf("selection"), source: state.source?.file });
-    const isChange = (mark || (mark === null && replaces === "last")) && place() === started;
+    const args = { query, selection: marksOf("selection"), size: drawnOn, source: source?.file };
+    const mark = isWanted() ? await request("find", args) : undefined;
+    const isChange = (mark || (mark === null && replaces === "last")) && isWanted();
+    if (mark === undefined && round === cancellations) cancellations += 1;
     searchCount -= 1;
     if (isChange) await draw(label, "selection", mark ? [{ ...mark, erase }] : [], replaces);
-    return Boolean(mark);
+    refresh();
   });
   searches = search;
-  return search;
 }
 
 /** @param {Box} box @param {{erase?: boolean, replaces?: "all"}} [how] */
 export function findInBox({ x, y, width, height }, how = {}) {
-  return find("Select by box", () => ({
+  find("Select by box", () => ({
     query: {
       box: [
         flattened([

@@ -96,7 +96,7 @@ function keyName(keys) {
  * @property {() => number} value
  * @property {() => unknown} [enabled]
  * @property {(value: number) => void} [input] Called while it moves.
- * @property {(value: number) => void} [change] Called when it is let go.
+ * @property {(value: number) => unknown} [change] Called when it is let go.
  */
 
 /** @param {string} label @param {SliderOptions} options @returns {HTMLElement} */
@@ -111,7 +111,11 @@ export function slider(label, { min, max, step = 1, value, enabled, input, chang
     input?.(range.valueAsNumber);
     refresh();
   });
-  range.addEventListener("change", () => change?.(range.valueAsNumber));
+  range.addEventListener("change", async () => {
+    await change?.(range.valueAsNumber);
+    if (change) shown = Number.NaN; // so that it goes back if the change failed
+    refresh();
+  });
   return element("label", {}, label, range);
 }
 

@@ -46,7 +46,7 @@ function onScreen({ clientX, clientY }) {
 /** @param {Point | null} point */
 function hover(point) {
   state.pointer = point;
-  state.tool?.hover?.(point);
+  state.tool?.hover?.();
   refresh();
 }
 

@@ -5,7 +5,7 @@ import { refresh, state, waitFor } from "../state.js";
 
 /** @import { Box, Layer } from "../types.js" */
 /** @import { Viewport } from "./viewport.js" */
-/** @typedef {{id: number, level: number, box: Box, width: number, height: number}} Tile `box` is its place in the picture. */
+/** @typedef {{id: number, box: Box, width: number, height: number}} Tile `box` is its place in the picture. */
 
 const MAX_TILES = 320; // each takes a megabyte
 const MAX_FETCHES = 4;
@@ -43,7 +43,7 @@ export function tilesIn(layer, level, box) {
       const id = layer.levels[level][(y / side) * columns + x / side];
       const place = { x, y, width: Math.min(side, layer.width - x), height: Math.min(side, layer.height - y) };
       const [width, height] = [Math.ceil(place.width / step), Math.ceil(place.height / step)];
-      if (id) tiles.push({ id, level, box: place, width, height });
+      if (id) tiles.push({ id, box: place, width, height });
     }
   }
   return tiles;

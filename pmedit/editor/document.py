@@ -110,8 +110,11 @@ class Document:
     def add(self, entry: Edit | Draw) -> None:
         if self.shown.position != self.work.position:  # a new entry would replace those that follow
             raise Error("some of your saved steps are not restored. In History, choose the step to go on from.")
-        entries = [*self.work.entries[: self.work.position], entry]
-        self._change(self.work.model_copy(update={"entries": entries, "position": len(entries)}), self._send_preview)
+        done, undone = self.work.entries[: self.work.position], self.work.entries[self.work.position :]
+        # Only an edit discards the edits that were undone. Selecting something must not cost any work.
+        kept = undone if isinstance(entry, Draw) and any(isinstance(each, Edit) for each in undone) else []
+        changes = {"entries": [*done, entry, *kept], "position": len(done) + 1}
+        self._change(self.work.model_copy(update=changes), self._send_preview)
 
     def go_to(self, position: int) -> None:
         self._change(self.work.model_copy(update={"position": min(max(position, 0), len(self.work.entries))}))

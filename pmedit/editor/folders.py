@@ -10,6 +10,7 @@ from pmedit.editor.work import WORK_FOLDER, WorkFolder
 from pmedit.files import atomic, images
 from pmedit.files.folders import images_in, is_image_file, natural_sort_key, path_inside
 
+RECIPE_SUFFIX = ".recipe"  # of the folder of an exported recipe
 DROPPED = f"{WORK_FOLDER}/dropped"  # a picture that was dropped or pasted is named DROPPED/DIGEST/NAME
 
 
@@ -53,7 +54,7 @@ class Folders:
         """The names of a folder's subfolders and pictures. Links that lead out of the root are left out."""
         path = self._visible(folder)
         pictures = [Path(each) for each in images_in(str(path))]
-        folders = [each for each in path.iterdir() if os.path.isdir(each) and not each.name.startswith(".")]  # noqa: PTH112
+        folders = [each for each in path.iterdir() if os.path.isdir(each) and _may_hold_pictures(each)]  # noqa: PTH112
 
         def names(paths: list[Path]) -> list[str]:
             inside = (each for each in paths if Path(os.path.realpath(each)).is_relative_to(self.root))
@@ -103,6 +104,10 @@ class Folders:
         if any(part.startswith(".") for part in PurePosixPath(name).parts):
             raise FileError("is hidden, or outside the editor's folder.", name)
         return path_inside(self.root, name)
+
+
+def _may_hold_pictures(folder: Path) -> bool:
+    return not folder.name.startswith(".") and folder.suffix != RECIPE_SUFFIX
 
 
 def is_dropped(name: str) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 from pmedit.core import context
 from pmedit.core.errors import Error, FileError, listed
 from pmedit.editor.document import Document
-from pmedit.editor.folders import is_dropped
+from pmedit.editor.folders import RECIPE_SUFFIX, is_dropped
 from pmedit.editor.marks import rasterize
 from pmedit.editor.work import Saved, copy_file, file_digest, write_work
 from pmedit.files import images, media
@@ -38,6 +38,7 @@ def save(document: Document, name: str | None, consents: Collection[Consent]) ->
     """Write the picture, or return the question that must be answered first."""
     document.check_not_edited_elsewhere()
     name = name or usual_name(document)
+    name += "" if PurePath(name).suffix else _stem_and_suffix(document)[1]
     path = document.folders.output_file(document.name, name)
     is_original = _is_original(document, path)
     if "replace" not in consents and os.path.lexists(path) and not _is_last_save(document, name):
@@ -87,7 +88,7 @@ def export_recipe(document: Document) -> str:
     steps, (stem, suffix) = document.shown.outcome.steps, _stem_and_suffix(document)
     if not steps:
         raise Error("there is no edit to export yet.")
-    folder = document.folders.output_folder(document.name) / _free_name(document, stem, ".recipe")
+    folder = document.folders.output_folder(document.name) / _free_name(document, stem, RECIPE_SUFFIX)
     recipe, subject = str(folder / "recipe.yaml"), str(folder / f"original{suffix}")
     staging, jobs = Staging(), []
     try:

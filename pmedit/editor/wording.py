@@ -20,7 +20,6 @@ SUBJECTS = {
     "not_point": "The search",
     "wire": "The search",
     "dust": "The search",
-    "at": "The move",
     "scale": "The change of size",
     "zoom": "The change of size",
     "size": "The new size",
@@ -29,9 +28,15 @@ SUBJECTS = {
 
 
 def for_page(message: str, about: str | None) -> str:
-    """Name the option in plain words, or a file by its name alone. Advice that needs a flag is left out."""
+    """Name the option in plain words, or a file by its name alone. Advice that the page cannot follow is left out."""
     first, *advice = re.split(r"(?<=\.) (?=[A-Z])", message)
-    message = " ".join([first, *(sentence for sentence in advice if not re.search(r" --\w", sentence))])
+    message = " ".join(
+        [first, *(sentence for sentence in advice if not re.search(r" --\w|^Crop|patch size", sentence))]
+    )
+    if about == "at":
+        return "The object would be outside the picture, so it stays where it was."
+    if message.startswith("the region is over half"):
+        return "Over half of the picture was removed. If the selection marks what to keep, undo this and invert it."
     if about == "labels":
         for name, color in LABEL_COLORS.items():
             message = message.replace(f"#{bytes(color).hex()}", name)
@@ -40,4 +45,5 @@ def for_page(message: str, about: str | None) -> str:
     if subject := SUBJECTS.get(re.sub(r"\[\d+\]$", "", about)):
         return f"{subject}: {message}" if message[:1].isdigit() else f"{subject} {message}"
     path = PurePath(about)
-    return f"{about if path.suffix == '.json' else path.name or about}: {message}"
+    name = path.name if path.is_absolute() and path.suffix != ".json" else about  # saved work is hard to find
+    return f"{name} {message}" if re.match(r"(is|has|holds|was|would|cannot|does) ", message) else f"{name}: {message}"

@@ -38,7 +38,7 @@ def test_a_damaged_picture_is_named_and_can_be_stepped_over(edit, pictures):
     pmedit.write(pictures / "r.png", flat((7, 0, 0)))
     tab = edit()
     tab.press("PageDown")
-    assert "q.png: is damaged" in tab.text("#messages") and is_red(tab.color_at(*BALL_CENTER))
+    assert "q.png is damaged" in tab.text("#messages") and is_red(tab.color_at(*BALL_CENTER))
     tab.press("PageDown")
     assert tab.text("#file") == "r.png"
 
@@ -49,7 +49,7 @@ def test_a_dropped_or_pasted_picture_is_edited_and_found_again(visit, tmp_path, 
         tab = visit(server.url)
         assert "Drop or paste" in tab.text("#welcome")
         tab.send_file(event, "notes.txt", b"not a picture")
-        assert "notes.txt: is not an image" in tab.text("#messages")
+        assert "notes.txt is not an image" in tab.text("#messages")
         tab.send_file(event, "holiday.png", encoded(PARK, "PNG"))
         tab.remove(*BALL_CENTER)
     with Server(tmp_path) as server:

@@ -93,7 +93,7 @@ def test_a_rough_region_is_pasted_with_a_blended_edge(edit):
     tab.press("b")
     tab.set_brush(80)
     tab.drag(BALL_CENTER)
-    tab.click("Paste it", "Place it here")
+    tab.click("Paste it")
     narrow = changed(tab.result(), EMPTY).sum()
     tab.set_slider("Blend the edge", 30)
     result = tab.result()

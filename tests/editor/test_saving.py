@@ -124,7 +124,7 @@ def test_an_exported_recipe_gives_the_saved_bytes(edit, pictures, name, tmp_path
     tab.click("Paste")
     tab.choose("park.png")
     tab.drag(*BALL_BOX)
-    tab.click("Paste it", "Place it here", "Extend", "3:2", "Undo", "4:3", "Resize", "3:2")
+    tab.click("Paste it", "Extend", "3:2", "Undo", "4:3", "Resize", "3:2")
     saved, recipe = tab.save(), tab.export()
     moved = recipe.parent.rename(tmp_path / "elsewhere")
     assert invoke(["run", str(moved / recipe.name)]) == 0

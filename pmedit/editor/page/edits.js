@@ -20,14 +20,19 @@ export function size() {
  * Add a step, or replace the last one.
  * @param {string} label For the history.
  * @param {Step} step
- * @param {{pending?: Pending, clears?: DrawingName[], replacesLast?: boolean}} [how]
+ * @param {{pending?: Pending, clears?: DrawingName[], replacesLast?: boolean, mayFail?: boolean}} [how]
+ *   If it `mayFail` in ordinary use, the reason is shown as advice and not as an error.
  * @returns {Promise<boolean>} Whether it was applied.
  */
-export async function edit(label, step, { pending = { draw() {} }, clears = [], replacesLast = false } = {}) {
+export async function edit(
+  label,
+  step,
+  { pending = { draw() {} }, clears = [], replacesLast = false, mayFail = false } = {},
+) {
   clearMessages();
   state.pending = [...state.pending, pending];
   const entry = { label, step, clears, replaces_last: replacesLast };
-  const reply = await request("edit", { entry, size: size(), base: state.doc?.last?.base });
+  const reply = await request("edit", { entry, size: size(), base: state.doc?.last?.base }, { mayFail });
   await whenShown();
   state.pending = state.pending.filter((each) => each !== pending);
   refresh();
@@ -62,15 +67,18 @@ export function marksOf(drawing) {
 }
 
 export function canUndo() {
-  return state.source ? state.source.marks.length > 0 : Boolean(state.doc?.position) || state.pending.length > 0;
+  return state.source ? state.source.marks.length : state.doc?.position || state.pending.length || state.searches;
 }
 
 export function canRedo() {
   return !state.source && state.doc !== null && state.doc.position < state.doc.history.length;
 }
 
+/** While something is running, that is what is taken back. */
 export function undo() {
-  if (state.source) draw("", "selection", [], "last");
+  if (state.pending.length || state.searches) request("cancel");
+  else if (state.tool?.undo?.()) refresh();
+  else if (state.source) draw("", "selection", [], "last");
   else request("go", { by: -1 });
 }
 

@@ -38,12 +38,12 @@ export function onEvent(event, handler) {
  * Make a request, and show its warnings. If it fails, show its error.
  * @param {string} name
  * @param {Record<string, unknown>} [args]
- * @param {string} [picture] The server refuses the request if this picture is no longer the open one.
+ * @param {{picture?: string, mayFail?: boolean}} [how] The server refuses it if `picture` is no longer the open one.
  * @returns {Promise<any>} The reply's value, or undefined if the request failed or was cancelled.
  */
-export async function request(name, args = {}, picture = state.doc?.name) {
+export async function request(name, args = {}, { picture = state.doc?.name, mayFail = false } = {}) {
   const reply = await waitFor(send({ request: name, arguments: args, picture }));
-  if (reply.error) showError(reply.error);
+  if (reply.error) (mayFail ? showMessage : showError)(reply.error);
   for (const warning of reply.warnings ?? []) showMessage(warning);
   return reply.value;
 }

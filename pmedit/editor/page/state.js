@@ -25,6 +25,8 @@ export const state = {
   activity: null,
   /** The name of the picture that is being opened. It is empty for the first. @type {string | null} */
   opening: "",
+  /** The number of searches for a selection that are running or waiting. */
+  searches: 0,
   /** The number of things that the page is waiting for. */
   waiting: 0,
   /** In CSS pixels, so that zooming in gives a finer brush. */

@@ -73,6 +73,7 @@
  * @property {() => void} [update] Called after any change while this is the current tool.
  * @property {() => void} [enter]
  * @property {() => void} [leave]
+ * @property {() => boolean} [undo] Takes back what the tool has that is not in the history. Returns whether it did.
  * @property {() => boolean} [escape] Returns whether there was something to cancel.
  *
  * @typedef {object} Pending How an edit looks until its result is there.

@@ -113,7 +113,7 @@ export const fieldTool = {
   hint() {
     if (!state.doc?.last) return "Make an edit first. Then you can see here where its patches came from.";
     if (!patch)
-      return "Hue is the direction of each patch's origin, and saturation its distance. Point at one to see it.";
+      return "The last edit is made of small copied patches. One color is one direction. Point to see a patch's source.";
     const where = patch.layer ? " in the pasted picture" : "";
     return `The patch at ${patch.at.x}, ${patch.at.y} came from ${patch.from.x}, ${patch.from.y}${where}.`;
   },

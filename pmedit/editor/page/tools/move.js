@@ -5,6 +5,7 @@ import { boxFrom, center, clamp, contains } from "../geometry.js";
 import { request } from "../server.js";
 import { chooseTool, refresh, state } from "../state.js";
 import { button, group, showWhen, slider } from "../ui/controls.js";
+import { showMessage } from "../ui/messages.js";
 import { boxDrag, isClick, pictureBox } from "./drags.js";
 import { drawHandles, handleAt, handleCursor, resizedBox } from "./handles.js";
 import { drawSelection, find, findInBox, hasSelection } from "./selection.js";
@@ -23,8 +24,6 @@ import { drawSelection, find, findInBox, hasSelection } from "./selection.js";
 const SCALES = { min: 0.1, max: 10 };
 const BAND = 0.08; // a rough selection is blended in over this share of its size
 
-/** An object from another picture that has not been placed yet. @type {Step | null} */
-let floating = null;
 let keepsOriginal = false;
 /** Answers from the server, by their requests. Each is null until it has come. @type {Map<string, any>} */
 const answers = new Map();
@@ -36,14 +35,13 @@ function answerTo(name, args) {
     answers.set(key, null);
     request(name, args).then((value) => {
       answers.set(key, value);
-      if (value === undefined) floating = null; // it failed or was cancelled, so there is nothing to show
       refresh();
     });
   }
   return answers.get(key);
 }
 
-/** The object that has the frame: a pasted one, or else the selection, or else that of the last step. @returns {Movable | null} */
+/** The object that has the frame: the selection, or else that of the last step. @returns {Movable | null} */
 function movable() {
   const last = state.doc?.last;
   const marks = marksOf("selection");
@@ -52,7 +50,7 @@ function movable() {
     ? { command: "reshuffle", options: isOutline(marks) ? { matte: true } : {}, drawings: { mask: marks } }
     : null;
   const moved = last && ["reshuffle", "meld"].includes(last.step.command) ? last.step : null;
-  const step = floating ?? selected ?? moved;
+  const step = selected ?? moved;
   if (!step || !state.layer || state.pending.length) return null;
   const isApplied = step === moved;
   const bounds = answerTo("measure", { step: { ...step, options: { matte: Boolean(step.options.matte) } } });
@@ -60,7 +58,7 @@ function movable() {
   const layer = step.source ? answerTo("source_layer", { source: step.source }) : own;
   if (!bounds || !layer) return null;
   const from = boxFrom(bounds);
-  return { step, layer, from, box: step === floating ? centered(from) : boxOf(step, from), isApplied };
+  return { step, layer, from, box: boxOf(step, from), isApplied };
 }
 
 /** @param {Step} step @param {Box} from @returns {Box} */
@@ -98,8 +96,7 @@ async function apply(object, box, changes = {}) {
   const label = isApplied ? "Adjust" : step.source ? "Paste" : keepsOriginal ? "Copy" : "Move";
   const pending = { isOnTop: true, draw: (/** @type {Painter} */ painter) => drawObject(painter, object, box) };
   const clears = /** @type {"selection"[]} */ (isApplied ? [] : ["selection"]);
-  if (await edit(label, { ...step, options }, { pending, clears, replacesLast: isApplied })) floating = null;
-  refresh();
+  await edit(label, { ...step, options }, { pending, clears, replacesLast: isApplied });
 }
 
 /** Edges stretch a region and keep the scale of its texture. A cut-out or pasted object is only scaled as a whole. @param {Step} step */
@@ -151,18 +148,25 @@ function isOutline(marks) {
 }
 
 /**
- * Start to place an object from another picture. With no marks, it is the whole picture.
- * @param {{file: string, marks: Mark[]}} source
+ * Paste an object from another picture into the middle of this one. With no marks, it is the whole picture.
+ * @param {{file: string, layer: Layer, marks: Mark[]}} source
  */
-export function place({ file, marks }) {
+export async function place(source) {
+  const { file, layer, marks } = source;
   const options = isOutline(marks) ? { matte: true } : marks.length ? {} : { band: 0 };
-  chooseTool(moveTool);
-  floating = {
+  /** @type {Step} */
+  const step = {
     command: "meld",
     source: file,
     options,
     drawings: { mask: marks.length ? marks : [{ shape: "invert" }] },
   };
+  const bounds = await request("measure", { step });
+  if (bounds === null) showMessage("Nothing is selected.");
+  if (!bounds || source !== state.source) return;
+  chooseTool(moveTool);
+  const [from, box] = [boxFrom(bounds), centered(boxFrom(bounds))];
+  await apply({ step, layer, from, box, isApplied: false }, box);
 }
 
 /** Change an option of the last step, if that is the object's. @param {Record<string, unknown>} changes */
@@ -187,18 +191,7 @@ function toggleCopy() {
 
 function pasted() {
   const step = state.doc?.last?.step;
-  return !floating && !hasSelection() && step?.command === "meld" ? step : null;
-}
-
-function placeHere() {
-  const object = movable();
-  if (object) apply(object, object.box);
-}
-
-function dropFloating() {
-  const hadOne = floating !== null && !state.pending.length;
-  if (hadOne) floating = null;
-  return hadOne;
+  return !hasSelection() && step?.command === "meld" ? step : null;
 }
 
 /** @type {Tool} */
@@ -207,19 +200,14 @@ export const moveTool = {
   icon: "move",
   key: "M",
   hint() {
-    if (floating) return "Drag the object into place, or drag a corner to resize it.";
     return movable()
       ? "Drag the object to move it, or a corner to resize it."
       : "Drag a box around an object, or click it. Then drag it.";
   },
   options: () => [
     showWhen(
-      () => !floating && !pasted(),
+      () => !pasted(),
       button("Keep the original", toggleCopy, { icon: "copy", enabled: isIdle, pressed: isCopy }),
-    ),
-    showWhen(
-      () => floating,
-      group(button("Cancel", dropFloating), button("Place it here", placeHere, { keys: "Enter", isPrimary: true })),
     ),
     showWhen(
       pasted,
@@ -250,7 +238,8 @@ export const moveTool = {
   press(point) {
     const object = movable();
     if (object && (handleOf(object, point) || contains(object.box, point))) return objectDrag(object, point);
-    if (floating || state.pending.length) return null;
+    if (state.pending.length) return null;
+    answers.clear(); // so that a request that failed is made again
     const click = (/** @type {Point} */ at) => {
       const query = { point: [[Math.floor(at.x), Math.floor(at.y)]] };
       if (contains(pictureBox(), at)) find("Select by click", () => ({ query, replaces: "all" }));
@@ -259,13 +248,11 @@ export const moveTool = {
   },
   draw(painter) {
     const object = movable();
-    if (object && floating) drawObject(painter, object, object.box);
-    else drawSelection(painter);
+    drawSelection(painter);
     if (object) drawHandles(painter, object.box, canStretch(object.step));
   },
   leave() {
-    floating = null;
+    keepsOriginal = false;
     answers.clear();
   },
-  escape: dropFloating,
 };

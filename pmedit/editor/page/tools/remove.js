@@ -24,7 +24,7 @@ function remove(marks, clears) {
 /** @param {string} label */
 export function removeSelectionButton(label) {
   const enabled = () => hasSelection() && !state.source;
-  const options = { keys: "Delete Backspace", hasGlobalKeys: true, isPrimary: true, enabled };
+  const options = { keys: "Delete Backspace", isPrimary: true, enabled };
   return button(label, () => remove(marksOf("selection"), ["selection"]), options);
 }
 

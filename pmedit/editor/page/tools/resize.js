@@ -55,21 +55,28 @@ function resizeToAspect(ratio) {
   resizeTo(Math.min(width, Math.round(height * ratio)), Math.min(height, Math.round(width / ratio)));
 }
 
+/** @param {HTMLInputElement} input @param {number} side */
+function showSide(input, side) {
+  Object.assign(input, { min: Math.ceil(side * FACTORS.min), max: side * FACTORS.max, value: side });
+}
+
 function sizeForm() {
   const [width, height] = ["Width", "Height"].map((ariaLabel) =>
-    element("input", { type: "number", min: "1", required: true, ariaLabel }),
+    element("input", { type: "number", required: true, ariaLabel }),
   );
   const form = element("form", { className: "group" }, width, "×", height, element("button", {}, "Apply"));
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     const isSame = width.valueAsNumber === pictureBox().width && height.valueAsNumber === pictureBox().height;
     if (!isSame && !state.pending.length) resizeTo(width.valueAsNumber, height.valueAsNumber);
+    if (document.activeElement instanceof HTMLInputElement) document.activeElement.blur();
   });
   let shown = state.layer;
   observe(() => {
     if (shown === state.layer) return;
     shown = state.layer;
-    [width.valueAsNumber, height.valueAsNumber] = [pictureBox().width, pictureBox().height];
+    showSide(width, pictureBox().width);
+    showSide(height, pictureBox().height);
   });
   return form;
 }

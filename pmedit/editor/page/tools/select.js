@@ -89,20 +89,40 @@ const MODES = [
   },
   { label: "Wire", icon: "wire", key: "W", press: wire, hint: "Trace a wire, crack or scratch roughly." },
 ];
+/** @type {Mode} */
+const DUST = {
+  label: "Dust",
+  icon: "dust",
+  key: "D",
+  press: (point) => brush(point, true),
+  hint: "Change the amount of dust that is found. Then paint over anything that is not dust.",
+};
+/** Without a keyboard there is no Alt, so a button takes its place. */
+const HAS_KEYBOARD = !matchMedia("(pointer: coarse)").matches;
+let isSubtracting = false;
 let mode = MODES[3];
 let sensitivity = 0.5;
 /** It outlives its picture, so that it can be used on the next one. @type {Mark[]} */
 let previous = [];
 
 function hasBrush() {
-  return ["Brush", "Eraser"].includes(mode.label);
+  return ["Brush", "Eraser", "Dust"].includes(mode.label);
 }
 
 function hasDust() {
   return Boolean(lastFound()?.query?.dust);
 }
 
+function hasAmount() {
+  return mode === DUST && hasDust();
+}
+
+function toggleSubtracting() {
+  isSubtracting = !isSubtracting;
+}
+
 function findDust() {
+  mode = DUST;
   chooseTool(selectTool);
   find("Select dust", () => ({ query: { dust: true, sensitivity }, replaces: hasDust() ? "last" : "none" }));
 }
@@ -157,16 +177,29 @@ export const selectTool = {
   label: "Select",
   icon: "select",
   key: "S",
-  hint: () => (state.source && !hasSelection() ? "Select what to paste, or paste the whole picture." : mode.hint),
+  hint() {
+    if (state.source && !hasSelection()) return "Select what to paste, or paste the whole picture.";
+    return HAS_KEYBOARD ? mode.hint : mode.hint.replace("Hold Alt", "Use Subtract").replace("Alt-click", "Subtract");
+  },
   options: () => [
     group(
       ...modeButtons(),
       button("Shadow", findShadow, { icon: "shadow", keys: "A", enabled: hasSelection }),
-      button("Dust", findDust, { icon: "dust", keys: "D", hasGlobalKeys: true, enabled: canEdit }),
-      showWhen(() => !hasDust(), brushSlider(hasBrush)),
-      showWhen(hasDust, sensitivitySlider()),
+      button(DUST.label, findDust, {
+        icon: DUST.icon,
+        keys: DUST.key,
+        hasGlobalKeys: true,
+        enabled: canEdit,
+        pressed: () => mode === DUST,
+      }),
+      showWhen(() => !hasAmount(), brushSlider(hasBrush)),
+      showWhen(hasAmount, sensitivitySlider()),
     ),
     group(
+      showWhen(
+        () => !HAS_KEYBOARD,
+        button("Subtract", toggleSubtracting, { icon: "minus", pressed: () => isSubtracting }),
+      ),
       button("Invert", () => draw("Invert selection", "selection", [{ shape: "invert" }]), {
         keys: "I",
         enabled: hasSelection,
@@ -204,8 +237,8 @@ export const selectTool = {
     ),
   ],
   cursor: () => (hasBrush() ? "brush" : "crosshair"),
-  press: (point, isReversed) => mode.press(point, isReversed),
+  press: (point, isReversed) => mode.press(point, isReversed || isSubtracting),
   draw: drawSelection,
   leave: leaveSource,
-  escape: () => !state.activity && leaveSource(),
+  escape: () => !state.activity && !state.source?.marks.length && leaveSource(),
 };

@@ -14,13 +14,12 @@ const NEAR = 0.15; // a click within this share of an object's size corrects tha
 
 /** Searches run one after another, since each may correct the one before. @type {Promise<unknown>} */
 let searches = Promise.resolve();
-let searchCount = 0;
 /** When a search is cancelled or fails, those that wait behind it are dropped. */
 let cancellations = 0;
 
 /** Whether there is a selection, and it is complete and not in use. */
 export function hasSelection() {
-  return marksOf("selection").length > 0 && !searchCount && !state.pending.length;
+  return marksOf("selection").length > 0 && !state.searches && !state.pending.length;
 }
 
 /** @param {Painter} painter @param {Mark[]} [added] Marks that are still being drawn. */
@@ -43,7 +42,7 @@ export function lastFound() {
 export function find(label, plan) {
   const [picture, source, drawnOn, round] = [state.doc?.name, state.source, size(), cancellations];
   const isWanted = () => picture === state.doc?.name && source === state.source && round === cancellations;
-  searchCount += 1;
+  state.searches += 1;
   clearMessages();
   const search = searches.then(async () => {
     const { query, erase = false, replaces = "none" } = plan();
@@ -51,7 +50,7 @@ export function find(label, plan) {
     const mark = isWanted() ? await request("find", args) : undefined;
     const isChange = (mark || (mark === null && replaces === "last")) && isWanted();
     if (mark === undefined && round === cancellations) cancellations += 1;
-    searchCount -= 1;
+    state.searches -= 1;
     if (isChange) await draw(label, "selection", mark ? [{ ...mark, erase }] : [], replaces);
     refresh();
   });

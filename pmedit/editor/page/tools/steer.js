@@ -15,7 +15,11 @@ const SURROUNDINGS = 1.5; // the area to copy from starts out this many times th
 const LABEL_COLORS = { red: "#f00", green: "#0f0", blue: "#00f", yellow: "#ff0" };
 const MODES = {
   "Copy from": { icon: "brush", key: "B", hint: "Paint where the last edit should copy from." },
-  Avoid: { icon: "avoid", key: "E", hint: "Paint over what the last edit must not copy." },
+  Avoid: {
+    icon: "avoid",
+    key: "E",
+    hint: "Paint over what the last edit must not copy. It copies only from the green area.",
+  },
   Line: {
     icon: "line",
     key: "L",
@@ -24,12 +28,13 @@ const MODES = {
   Labels: {
     icon: "labels",
     key: "K",
-    hint: "Paint part of the outlined area, and in the same color what should fill it. Alt erases.",
+    hint: "Paint part of the outlined area, and in the same color what should fill it.",
   },
 };
 
 /** @type {keyof typeof MODES} */
 let mode = "Copy from";
+/** The color of the next label, or null for the eraser. @type {string | null} */
 let color = "red";
 /** The last step with the changes that are running, or that failed and may yet be completed. @type {Step | null} */
 let draft = null;
@@ -56,15 +61,16 @@ function origin() {
  * @param {Record<string, Mark[] | undefined>} [drawings] The same, for drawings.
  */
 async function steer(label, options, drawings = {}) {
-  const old = step();
+  const isPaint = Object.keys(drawings).length > 0;
+  const old = isPaint || state.pending.length ? step() : state.doc?.last?.step;
   if (!old) return;
   const changed = { ...old, options: { ...old.options, ...options }, drawings: { ...old.drawings, ...drawings } };
   const sent = JSON.parse(JSON.stringify(changed));
   draft = sent;
   draftKey = state.doc?.key;
-  const isApplied = await edit(label, sent, { replacesLast: true });
+  const isApplied = await edit(label, sent, { replacesLast: true, mayFail: isPaint });
   // Paint stays after a failure, since the next stroke may supply what was missing.
-  if (draft === sent && (isApplied || !Object.keys(drawings).length)) draft = null;
+  if (draft === sent && (isApplied || !isPaint)) draft = null;
   draftKey = state.doc?.key;
   refresh();
 }
@@ -111,7 +117,7 @@ function press(point, isReversed) {
     point,
     (painter, stroke) => drawGuides(painter, withStroke(stroke)),
     (stroke) => steer(`Steer: ${mode.toLowerCase()}`, {}, withStroke(stroke)),
-    { erase: isReversed || mode === "Avoid", color: mode === "Labels" ? color : null },
+    { erase: isReversed || mode === "Avoid" || (mode === "Labels" && !color), color: mode === "Labels" ? color : null },
   );
 }
 
@@ -142,6 +148,13 @@ function toggle(label, icon, option, value, enabled) {
   const pressed = () => step()?.options[option] !== undefined;
   const action = () => steer(`Steer: ${label.toLowerCase()}`, { [option]: pressed() ? undefined : value });
   return button(label, action, { icon, enabled, pressed });
+}
+
+function eraserButton() {
+  const choose = () => {
+    color = null;
+  };
+  return button("Erase labels", choose, { icon: "eraser", isIconOnly: true, pressed: () => !color });
 }
 
 function marginSlider() {
@@ -184,7 +197,7 @@ export const steerTool = {
           enabled: () => canEdit() && step() && !state.pending.length,
         }),
         ...modeButtons(),
-        showWhen(() => mode === "Labels", group(...colorButtons())),
+        showWhen(() => mode === "Labels", group(...colorButtons(), eraserButton())),
         brushSlider(() => isFill() && mode !== "Line"),
       ),
     ),
@@ -213,6 +226,11 @@ export const steerTool = {
   leave() {
     draft = null;
     closeVariants();
+  },
+  undo() {
+    const hadDraft = draft !== null;
+    draft = null;
+    return hadDraft;
   },
   escape: closeVariants,
 };

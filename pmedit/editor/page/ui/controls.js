@@ -3,6 +3,9 @@
 import { observe, refresh, state } from "../state.js";
 import { icon } from "./icons.js";
 
+/** @type {HTMLElement | undefined} */
+let lastClicked;
+
 /** @param {string} id */
 export function byId(id) {
   return /** @type {HTMLElement} */ (document.getElementById(id));
@@ -69,6 +72,8 @@ export function button(label, action, options = {}) {
   if (keys || options.isIconOnly) result.title = keys ? `${label} (${keyName(keys)})` : label;
   result.toggleAttribute("data-global-keys", Boolean(options.hasGlobalKeys));
   result.addEventListener("click", (event) => {
+    if (event.detail > 1 && lastClicked !== result) return; // the first click put this button under the pointer
+    lastClicked = result;
     if (event.detail) result.blur(); // after a click, the space bar pans and does not press this again
     action();
     refresh();
@@ -111,6 +116,7 @@ export function slider(label, { min, max, step = 1, value, enabled, input, chang
     input?.(range.valueAsNumber);
     refresh();
   });
+  range.addEventListener("pointerup", () => setTimeout(() => range.blur())); // give the arrow keys back
   range.addEventListener("change", async () => {
     await change?.(range.valueAsNumber);
     if (change) shown = Number.NaN; // so that it goes back if the change failed

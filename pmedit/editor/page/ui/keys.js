@@ -68,6 +68,7 @@ function use(key) {
 
 /** Escape stops a drag, or else what the tool has open, or else whatever is running. */
 function cancel() {
+  if (document.activeElement instanceof HTMLInputElement) document.activeElement.blur();
   if (state.drag) state.drag = null;
   else if (state.tool?.escape?.()) return;
   else if (state.activity || state.pending.length) request("cancel");

@@ -31,7 +31,7 @@ export function buildStatus() {
 function badgeText() {
   if (!state.isConnected)
     return "The editor's server has stopped. Your steps are kept: run pmedit edit again to go on.";
-  if (state.isComparing) return "Original";
+  if (state.isComparing && !state.source) return "Original";
   if (state.activity?.isCompiling) return "Compiling. This happens only the first time, and can take 20 seconds.";
   if (state.isCompiling) return "Compiling in the background, on this first run only. You can start to work.";
   if (state.opening !== null) return `Opening ${fileName(state.opening)}`;

@@ -16,7 +16,7 @@ export function buildToolbar(tools) {
     button(tool.label, () => chooseTool(tool), {
       icon: tool.icon,
       keys: tool.key,
-      enabled: canEdit,
+      enabled: () => canEdit() && (!state.source || state.tool === tool),
       pressed: () => state.tool === tool,
     }),
   );

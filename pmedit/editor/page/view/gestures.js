@@ -13,7 +13,7 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], Arrow
 
 /** The pointers that zoom and pan, at their places on the screen. @type {Map<number, Point>} */
 const panning = new Map();
-/** The pointer of the current drag. @type {{id: number, at: Point, isTouch: boolean} | null} */
+/** The pointer of the current drag. @type {{id: number, at: Point, isTouch: boolean, secondClickAt?: Point} | null} */
 let drawing = null;
 let penTime = -Infinity;
 let scrollTime = -Infinity;
@@ -26,7 +26,10 @@ export function listenToPointers() {
   canvas.addEventListener("pointerleave", () => hover(null));
   canvas.addEventListener("wheel", wheel, { passive: false });
   canvas.addEventListener("contextmenu", (event) => event.preventDefault());
-  canvas.addEventListener("mousedown", (event) => event.preventDefault()); // only the keyboard focuses the canvas
+  canvas.addEventListener("mousedown", (event) => {
+    event.preventDefault(); // only the keyboard focuses the canvas
+    if (drawing && event.detail > 1) drawing.secondClickAt = onScreen(event);
+  });
   canvas.addEventListener("focus", () => hover(viewport.toPicture({ x: viewport.width / 2, y: viewport.height / 2 })));
   canvas.addEventListener("keydown", useKey);
 }
@@ -110,8 +113,10 @@ function midpoint(a, b) {
 function release(event) {
   panning.delete(event.pointerId);
   if (drawing?.id !== event.pointerId) return;
+  // The second half of a double click does nothing. The first may have closed a dialog that lay over the picture.
+  const isRepeat = drawing.secondClickAt && distance(drawing.secondClickAt, onScreen(event)) < 5;
   drawing = null;
-  if (event.type === "pointercancel") state.drag = null;
+  if (isRepeat || event.type === "pointercancel") state.drag = null;
   endDrag();
 }
 

@@ -33,7 +33,10 @@ function draw() {
   const layer = currentLayer();
   if (state.isComparing && state.doc && !state.source) {
     const [x, y] = state.doc.originalAt;
-    painter.shifted(x, y).picture(state.doc.original);
+    const isCutOff = viewport.isFitted && (x < 0 || y < 0);
+    (isCutOff ? Painter.on(canvas, viewport.fitted(state.doc.original)) : painter.shifted(x, y)).picture(
+      state.doc.original,
+    );
   } else if (layer) {
     drawPicture(painter, layer);
     if (!state.drag?.hidesTool) state.tool?.draw?.(painter);

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from benchmarks import (
     batches,
     blemishes,
+    boundaries,
     clones,
     commands,
     cutouts,
@@ -69,6 +70,8 @@ ROWS = {
         Row(fills.large, ("patchmatch", *DINO)),
         Row(fills.mirrored, ("patchmatch", *DINO)),
         Row(fills.growth),
+        Row(boundaries.extend),
+        Row(boundaries.guided),
         Row(fills.blind, ("patchmatch",)),
         Row(rearranging.retarget, ("seam_carving",)),
         Row(rearranging.searched),

@@ -103,6 +103,8 @@ def _write_stand_ins(folder: Path) -> None:
     for name in ("beach_bird", "beach_girl", "dolphin_mask", "shoes_remove"):
         save(mask, f"removal/seam-carving/{name}.png")
     save(np.dstack([photo, ~mask]), "removal/structures/001.png")
+    save(photo, *(f"removal/places/{number}{end}.png" for number in "12" for end in ("", ".network")))
+    save(mask, "removal/places/1.mask.png", "removal/places/2.mask.png")
 
     for number in range(2):
         stems = f"selection/grabcut/{number}", f"selection/coco/bench{number}"

@@ -78,6 +78,8 @@ class EditRecord(NamedTuple):
     extra_shapes: tuple[tuple[int, ...], ...] = ()  # the height and width of each source after the first
     intact: Array | None = None  # only for a shift-map: the pixels that are copied with no change of color
     texture: TextureSettings | None = None  # only for a texture
+    wraps: tuple[bool, bool] = (False, False)  # only for a fill: whether patches run across the edges, in x and in y
+    rotation: float = 0  # only for a fill: the degrees by which the image was turned first
 
     @property
     def is_fill(self) -> bool:
@@ -104,6 +106,7 @@ class Field:
     shape : tuple of int
         (H - patch_size + 1, W - patch_size + 1, k) for an H×W target. The arrays below have this shape, and are
         indexed by the patch's top left pixel. Between videos, they also have a first axis for the patch's first frame.
+        Where a fill wraps, a patch starts at every pixel of that axis, and may run across the edge.
     x, y : ndarray
         The top left pixel of each match in the source, or -1 if the patch has no match.
     t : ndarray or None
@@ -151,7 +154,7 @@ class Field:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        grid = patch_grid_shape(self.target_shape, self.patch_size, self._matches.frames)
+        grid = patch_grid_shape(self.target_shape, self.patch_size, self._matches.frames, self._record.wraps)
         return *grid, self._matches.columns["x"].shape[1]
 
     @property
@@ -209,9 +212,12 @@ def first_frame(field: Field) -> Field:
     return Field(field.patch_size, field.target_shape, field.source_shape, MatchList(patches[:, :2], columns))
 
 
-def patch_grid_shape(shape: tuple[int, ...], size: int, frames: tuple[int, ...]) -> tuple[int, ...]:
+def patch_grid_shape(
+    shape: tuple[int, ...], size: int, frames: tuple[int, ...], wraps: tuple[bool, bool]
+) -> tuple[int, ...]:
     """The number of patch positions along each axis: time (if `frames`, as in `MatchList`, is set), y and x."""
-    return *([frames[1] - frames[0] + 1] if frames else []), *(max(side - size + 1, 0) for side in shape)
+    counts = (side if wrap else max(side - size + 1, 0) for side, wrap in zip(shape, wraps[::-1], strict=True))
+    return *([frames[1] - frames[0] + 1] if frames else []), *counts
 
 
 def field_mismatch_error() -> InputError:

@@ -57,6 +57,7 @@ class Metadata:
     iptc: bytes | None = field(default=None, repr=False)
     comment: bytes | None = field(default=None, repr=False)
     photoshop: bytes | None = field(default=None, repr=False)  # its image resources, such as paths
+    is_full_panorama: bool = field(default=False, repr=False, compare=False)  # by its tags, it spans 360 degrees
     has_preview: bool = field(default=False, repr=False)
     attached: tuple[AttachedImage, ...] = field(default=(), repr=False, compare=False)
     geometry: Geometry | None = field(default=None, repr=False)

@@ -25,12 +25,12 @@ class Model(BaseModel):
 
 
 class Shape(Model):
-    """`numbers` are those of the region option of the same name. Only a mark of a label map has a color."""
+    """`numbers` are those of the region option of the same name. Only a mark of a label map or a guide has a color."""
 
     shape: Literal["stroke", "polygon", "rect"]
     numbers: list[float]
     erase: bool = False
-    color: Literal["red", "green", "blue", "yellow"] | None = None
+    color: Literal["red", "green", "blue", "yellow"] | Annotated[str, Field(pattern="^#[0-9a-f]{6}$")] | None = None
 
     @model_validator(mode="after")
     def _check_numbers(self) -> Self:
@@ -79,14 +79,16 @@ def rasterize(marks: Sequence[Mark], size: tuple[int, int], read_mask: ReadMask,
     return mask
 
 
-def paint_labels(marks: Sequence[Mark], size: tuple[int, int]) -> Array:
-    """Return a drawing as a label map: flat colors on black."""
-    labels = np.zeros((*size, 3), np.uint8)
+def paint(marks: Sequence[Mark], size: tuple[int, int], scale: float = 1) -> Array:
+    """Return a drawing as flat colors on transparency, `scale` times smaller."""
+    small = max(round(size[0] / scale), 1), max(round(size[1] / scale), 1)
+    pixels = np.zeros((*small, 4), np.uint8)
     for mark in marks:
         if isinstance(mark, Shape):
-            window, inside = RASTERIZERS[mark.shape](mark.numbers, size)
-            labels[window][inside] = 0 if mark.erase or not mark.color else LABEL_COLORS[mark.color]
-    return labels
+            window, inside = RASTERIZERS[mark.shape]([number / scale for number in mark.numbers], small)
+            color = mark.color and (LABEL_COLORS.get(mark.color) or tuple(bytes.fromhex(mark.color[1:])))
+            pixels[window][inside] = 0 if mark.erase or not color else (*color, 255)
+    return pixels
 
 
 def _is_inverted(marks: Sequence[Mark]) -> bool:

@@ -7,9 +7,11 @@ from pydantic import JsonValue, model_validator
 from pmedit.core.errors import OptionError
 from pmedit.core.image import Array
 from pmedit.core.parameters import REGION, Parameter
-from pmedit.editor.marks import Mark, Model, ReadMask, paint_labels, rasterize
+from pmedit.editor.marks import Mark, Model, ReadMask, paint, rasterize
 from pmedit.jobs.commands import COMMANDS
 
+PAINTED = "labels", "guide"  # the inputs, besides masks, that can be drawn
+MAX_GUIDE_SIDE = 2000
 NOT_OFFERED = "variants", "threads"  # a step has one result, and the worker chooses its threads
 
 
@@ -18,7 +20,7 @@ class Step(Model):
 
     command: Literal["fill", "reshuffle", "meld", "retarget"]
     options: dict[str, JsonValue] = {}
-    drawings: dict[str, list[Mark]] = {}  # for the options that take a mask or a label map
+    drawings: dict[str, list[Mark]] = {}  # for the options that take a mask, a label map or a guide
     source: str | None = None  # the file in the work folder that `meld` takes its region from
 
     @model_validator(mode="after")
@@ -32,7 +34,7 @@ class Step(Model):
             if (
                 name not in parameters
                 or parameters[name].repeated
-                or not (parameters[name].takes_mask or name == "labels")
+                or not (parameters[name].takes_mask or name in PAINTED)
             ):
                 raise OptionError(f"is not a mask of {self.command}.", name)
         if (self.source is not None) != (self.command == "meld"):
@@ -41,16 +43,17 @@ class Step(Model):
 
     def masks(self, size: tuple[int, int], read_mask: ReadMask) -> dict[str, Array]:
         """Rasterize the drawings, for an image of this height and width."""
-        return {
-            name: paint_labels(marks, size)
-            if name == "labels"
-            else rasterize(marks, size, read_mask, self._lifts(name))
-            for name, marks in self.drawings.items()
-        }
+        return {name: self._rasterize(name, size, read_mask) for name in self.drawings}
 
-    def _lifts(self, name: str) -> bool:
-        """Whether this mask is the hole that an object leaves, which needs a margin. `matte` adds its own."""
-        return name == "mask" and self.command != "meld" and not self.options.get("matte")
+    def _rasterize(self, name: str, size: tuple[int, int], read_mask: ReadMask) -> Array:
+        marks = self.drawings[name]
+        if name == "labels":
+            return paint(marks, size)[..., :3]
+        if name == "guide":
+            return paint(marks, size, max(max(size) / MAX_GUIDE_SIDE, 1))
+        # The hole that an object leaves needs a margin. `matte` adds its own.
+        is_hole = name == "mask" and self.command != "meld" and not self.options.get("matte")
+        return rasterize(marks, size, read_mask, margins=is_hole)
 
 
 def _is_offered(parameter: Parameter) -> bool:

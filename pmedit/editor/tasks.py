@@ -130,9 +130,11 @@ def describe_field(workspace: Workspace, step: Step, key: str, work: WorkFolder)
             workspace.last_field = key, _apply(workspace, step, work).field
     field: Field = workspace.last_field[1]
     matches, half = matches_of(field), field.patch_size // 2
-    (x, y), (left, top) = matches.patches.T + half, record_of(field).origin
+    (x, y), (left, top) = ((matches.patches + half) % field.target_shape[::-1]).T, record_of(field).origin
     source = np.maximum(matches.best("source"), 0).astype(np.int32)
     u, v = (np.rint(matches.best(name)).astype(np.int32) + half for name in "xy")
+    if any(record_of(field).wraps):
+        u, v = u % field.source_shape[1], v % field.source_shape[0]
     origins = np.zeros((*field.target_shape, 3), np.int32)
     for channel, values in enumerate((u, v, source + 1)):
         origins[y, x, channel] = values

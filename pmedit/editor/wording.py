@@ -13,6 +13,7 @@ SUBJECTS = {
     "mask": "The selection",
     "copy_from": "The area to copy from",
     "labels": "The label paint",
+    "guide": "The smeared paint",
     "line": "A line",
     "protect": "The protected area",
     "box": "The search",

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, Unpack
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Unpack
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from pmedit.core import context, options
 from pmedit.core.conflicts import REGION_OPTIONS, GivenOptions, has_transforms
 from pmedit.core.declare import Help, Input, command
 from pmedit.core.errors import OptionError
-from pmedit.core.image import Array, check_image
+from pmedit.core.image import Array, check_image, metadata_of
 from pmedit.core.lengths import Lengths
 from pmedit.core.parsing import numbers
 from pmedit.core.search_options import SearchOptions
@@ -50,12 +50,27 @@ _Margins = Annotated[options.Numbers, Parsed(numbers("L,T,R,B")), Checked(_check
 def _check_conflicts(given: GivenOptions) -> None:
     if given.get("patch_frames", 1) > 1 and has_transforms(given):
         raise OptionError("cannot be above 1 with transforms. Leave out one of the two.", "patch_frames")
+    if "rotate" in given and ("extend" in given or given.get("wrap", "none") != "none"):
+        raise OptionError("cannot go with --extend or --wrap. Make them two steps of a recipe.", "rotate")
+
+
+def _wrap_for(image: Array, wrap: str | None, extend: options.Numbers | None) -> str:
+    """Edges that get a margin no longer meet."""
+    extended = {axis for axis, margins in zip("xyxy", extend or (), strict=False) if margins}
+    if wrap and extended & set(wrap):
+        raise OptionError("joins edges that --extend adds a margin to. Leave out one of the two.", "wrap")
+    metadata = metadata_of(image)
+    geometry = metadata.geometry
+    is_whole = (
+        geometry and geometry.origin and geometry.shape == image.shape[:2] and geometry.file_shape[1] == image.shape[1]
+    )
+    return wrap or ("x" if metadata.is_full_panorama and is_whole and "x" not in extended else "none")
 
 
 @command(
     example="pmedit fill park.jpg --mask park.mask.png -o out/park.jpg",
     outputs=(LAYER,),
-    needs_one_of=(*REGION_OPTIONS, "extend"),
+    needs_one_of=(*REGION_OPTIONS, "extend", "rotate"),
     rules=_check_conflicts,
 )
 @takes_written_regions
@@ -96,6 +111,25 @@ def fill(
             repeated=True,
         ),
     ] = (),
+    guide: Annotated[
+        Array | None,
+        Input("image"),
+        Help(
+            "A rough picture, of any size, of what the hole should hold: daubs of paint, or another tool's blurry "
+            "result. Transparent parts say nothing.",
+            "IMAGE",
+        ),
+    ] = None,
+    wrap: Annotated[
+        Literal["x", "y", "xy", "none"] | None,
+        Help(
+            "Which opposite edges of the image meet, so that a hole across them closes without a seam. "
+            "Default: x for a full 360° panorama, by its tags."
+        ),
+    ] = None,
+    rotate: Annotated[
+        float, Range(-180, 180), Help("Turn the image counterclockwise, and fill its corners.", "DEGREES")
+    ] = 0,
     extend: Annotated[
         _Margins | None, Help("Add this many pixels at the left, top, right and bottom, and fill them.", "L,T,R,B")
     ] = None,
@@ -126,14 +160,14 @@ def fill(
 
     Give a --box around the object, and --shadow if it casts one. A mask or a shape must cover the
     whole object and a few pixels more. In a video, add --track for a moving
-    object, or give a mask for each frame. The options --copy-from, --source, --labels, --line, --extend, --variants
-    and --variant are for still images only.
+    object, or give a mask for each frame. The options from --copy-from to --variant are for still images only.
     """
     allowed = choose_transforms(DEFAULT_TRANSFORMS, transforms, shared)
-    guides = {"copy_from": copy_from, "source": source, "labels": labels, "line": line}
+    guides = {"copy_from": copy_from, "source": source, "labels": labels, "line": line, "guide": guide}
+    canvas = {"extend": extend, "rotate": rotate or None, "wrap": wrap}
     video_only = {"patch_frames": patch_frames} | video_region_options(shared)
-    check_media_options(image, guides | {"extend": extend, "variants": variants, "variant": variant}, video_only)
-    if not has_marks(mask, shared) and extend is None:
+    check_media_options(image, guides | canvas | {"variants": variants, "variant": variant}, video_only)
+    if not has_marks(mask, shared) and extend is None and not rotate:
         raise OptionError("is missing. Say what to remove with a box, a mask or a shape.", "mask")
     search_options = SearchOptions.from_arguments(shared, patch_size, allowed, patch_frames)
     if is_video(image):
@@ -163,22 +197,28 @@ def fill(
     from pmedit.edits.common.working_copy import WorkingCopy
     from pmedit.edits.inpainting.inpaint import inpaint
     from pmedit.edits.inpainting.problem import inpainting_problem
+    from pmedit.edits.inpainting.rotation import Marked, all_edited
+
+    joined = "none" if rotate else _wrap_for(image, wrap, extend)
 
     def run(image: Array, *sources: Array) -> Result:
-        problem = inpainting_problem(image, region, extend, copy_from, sources, labels, line, patch_size)
-        return inpaint(problem, search_options, variants, first=(variant or 1) - 1)
+        marked = Marked(image, region, copy_from, labels, line)
+        image, hole, allowed, painted, lines = marked.rotated(rotate) if rotate else marked
+        problem = inpainting_problem(image, hole, extend, allowed, sources, painted, lines, patch_size, guide, joined)
+        result = inpaint(problem._replace(rotation=rotate), search_options, variants, first=(variant or 1) - 1)
+        return all_edited(result) if rotate else result
 
     removal = _stamp_removal(image, mask, shared)
     region = region_of(image, mask, removal.shared if removal else shared, removing=True)
     image, changed = removal.unblended(image) if removal else (image, None)
-    working = WorkingCopy({"image": image} | named_sources(source), premultiply=False, hole=region)
+    working = WorkingCopy({"image": image} | named_sources(source), premultiply=False, hole=None if rotate else region)
     for other in working.originals[1:]:
         working.warn_of_new_colors(other)
     if changed is None or not changed.any():
         return working.edit(run)
     from pmedit.edits.inpainting.stamps import including
 
-    with nullcontext() if extend or np.any(region) else context.quietly():  # an empty hole is no mistake here
+    with nullcontext() if extend or rotate or np.any(region) else context.quietly():  # an empty hole is no mistake here
         return including(working.edit(run), changed)
 
 

@@ -20,7 +20,7 @@ from pmedit.files.formats.raw import check_not_raw, has_raw_suffix, raw_error
 from pmedit.files.geometry import geometry_of
 from pmedit.files.guard import guarded, opened
 from pmedit.files.inventory import Inventory, contents_of
-from pmedit.files.tags import exif
+from pmedit.files.tags import exif, xmp_geometry
 from pmedit.files.video.containers import detect_container
 
 SUFFIXES = frozenset(FORMAT_BY_SUFFIX)
@@ -117,6 +117,7 @@ def _upright(stored: Array, metadata: Metadata) -> Picture:
         metadata,
         dpi=orient_dpi(dpi, orientation) if dpi and all(0 < dots < _MAX_DPI for dots in dpi) else None,
         orientation=orientation,
+        is_full_panorama=xmp_geometry.is_full_panorama(metadata.xmp or b"", pixels.shape),
         attached=tuple(attached),
         indices=None if metadata.indices is None else apply_orientation(metadata.indices, orientation),
         geometry=geometry_of(metadata, pixels.shape[:2]),

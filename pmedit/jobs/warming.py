@@ -55,6 +55,7 @@ def _editor_calls() -> list[Callable[[], object]]:
         partial(pmedit.reshuffle, image, hole, by=(9, 9)),
         partial(pmedit.retarget, image, "40x64"),
         partial(pmedit.fill, image, hole, transforms=True),
+        partial(pmedit.fill, image, hole, guide=image),
         partial(pmedit.meld, image, image[::-1], hole),
         partial(pmedit.detect_clone, image),
     ]

@@ -37,5 +37,5 @@ def crop_field(field: Field, window: Window) -> Field:
     inside = ((patches >= 0) & (patches + field.patch_size <= (width, height))).all(axis=1)
     matches = matches_of(field)._replace(patches=patches).select(inside)
     x, y = record_of(field).origin
-    record = record_of(field)._replace(region=None, origin=(x - columns.start, y - rows.start))
+    record = record_of(field)._replace(region=None, wraps=(False, False), origin=(x - columns.start, y - rows.start))
     return Field(field.patch_size, (height, width), field.source_shape, matches, record)

@@ -14,13 +14,18 @@ from tests.editor.scene import (
     BALL_BOX,
     BALL_CENTER,
     EMPTY,
+    GRASS_COLOR,
     HEIGHT,
     PARK,
+    WATER_COLOR,
     WIDTH,
+    X,
+    Y,
     center_of,
     changed,
     disc,
     is_red,
+    is_water,
     material,
 )
 
@@ -130,6 +135,16 @@ def test_the_canvas_is_extended_by_dragging_and_by_aspect(tab):
     assert_array_equal(result, pmedit.fill(PARK, extend=(result.shape[1] - WIDTH, 0, 0, 0)).image)
     tab.click("Undo", "1:1")
     assert_array_equal(tab.result()[80:-80], PARK)
+
+
+def test_a_line_straightens_the_picture_and_the_angle_changes_that_step(edit):
+    tab = edit(np.where((Y > 200 + X / 10)[..., None], material(WATER_COLOR), material(GRASS_COLOR)))
+    tab.click("Extend", "Straighten")
+    tab.drag((100, 210), (600, 260))
+    horizon = is_water(tab.result())[:, 50:-50].argmax(axis=0)
+    assert np.ptp(horizon) <= 3
+    tab.set_slider("Angle", -2)
+    assert read_recipe(str(tab.export())).option("rotate") == -2 and len(read_recipe(str(tab.export())).steps) == 1
 
 
 def test_the_field_tells_where_a_patch_came_from(tab):

@@ -206,3 +206,20 @@ def test_mirroring_turning_and_the_margin_change_the_same_step(removed):
     options = {"patch_mirror": True, "patch_rotation": 45, "effort": "best", "grow": 6}
     assert_array_equal(removed.result(), pmedit.fill(PARK, exported_step(removed)[1], **options).image)
     assert_allclose(center_of(changed(removed.result())), BALL_CENTER, atol=1)
+
+
+def test_a_smear_shows_what_the_hole_should_hold(tab):
+    tab.remove(200, 380, width=110)
+    assert not is_water(tab.result())[disc(200, 370, 12)].any()
+    tab.click("Steer", "Smear")
+    tab.set_brush(50)
+    tab.drag((200, 480), (200, 360))
+    assert is_water(tab.result())[disc(200, 380, 10)].mean() > 0.9
+
+
+def test_a_hole_at_the_edge_can_wrap_around(tab):
+    tab.remove(10, 200)
+    tab.click("Steer", "Wrap")
+    assert_array_equal(tab.result(), pmedit.fill(PARK, exported_step(tab)[1], wrap="xy").image)
+    tab.click("Field")
+    assert not tab.page.get_by_role("alert").count()

@@ -23,7 +23,8 @@ TRANSFORMS = "transforms patch_rotation patch_scale patch_stretch patch_mirror p
 FUNCTIONS = {
     "fill": (
         "image mask",
-        f"copy_from source labels line extend variants variant patch_frames {CLIP_REGION} {SEARCH} {TRANSFORMS}",
+        f"copy_from source labels line guide wrap rotate extend variants variant patch_frames "
+        f"{CLIP_REGION} {SEARCH} {TRANSFORMS}",
     ),
     "select": ("image mask", f"feather threads {CLIP_REGION}"),
     "retarget": ("image size", f"aspect protect remove line crop frames patch_frames anchor selector model {SEARCH}"),

@@ -8,6 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from PIL import Image
 
+import pmedit
+from pmedit.core.field import record_of
 from pmedit.files.fields import read_field
 from pmedit.jobs.recipes import read_recipe
 from tests.editor.driving import Server, client
@@ -28,6 +30,15 @@ def test_a_field_of_version_1_loads_and_replays(cli):
     Image.fromarray(intact & ~np.asarray(Image.open("mask.png"))).save("holed.png")
     assert cli("replay", str(STORED / "field.v1.npz"), "holed.png", "-o", "a.png").status == 0
     assert_array_equal(Image.open("a.png"), intact)
+
+
+@pytest.mark.parametrize(("name", "turns"), [("wrapped", 0), ("rotated", 2)])
+def test_a_field_of_version_2_loads_and_replays(name, turns):
+    """Each fills a small hole by copying from 20 pixels to the right and 2 down. One hole runs across the edge."""
+    field = read_field(STORED / f"{name}-field.v2.npz")
+    intact = np.tile(np.random.default_rng(0).integers(0, 256, (2, 20), np.uint8), (16, 2))
+    holed = np.rot90(intact * ~record_of(field).region, turns)
+    assert_array_equal(pmedit.replay(field, holed).image, intact)
 
 
 @pytest.mark.parametrize("name", ["recipe.v1.yaml", "steps.v1.yaml"])

@@ -53,7 +53,7 @@ def _at_full_size(
     shape = tuple(
         max(round(side * new / old), 1) for side, new, old in zip(small.shape, new_shape, old_shape, strict=False)
     )
-    if record_of(result.field).is_fill and small.shape[:2] != old_shape:
+    if record_of(result.field).is_fill and not record_of(result.field).rotation and small.shape[:2] != old_shape:
         small = _without_traces(small, resize(hole_of(result.field), small.shape, "any"))
     planes = []
     for plane in np.moveaxis(small, 2, 0):

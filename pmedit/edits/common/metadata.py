@@ -61,7 +61,7 @@ def _with(result: R, **fields: Any) -> R:
 def _common_shift(field: Field, has_same_size: bool) -> tuple[int, int] | None:
     """Return how far the image as a whole has moved, as in a crop or on a larger canvas. None if it was rearranged."""
     record, matches = record_of(field), matches_of(field)
-    if record.texture:
+    if record.texture or record.rotation:
         return None
     if record.intact is None or has_same_size:
         return record.origin
@@ -75,6 +75,8 @@ def _moved_marks(marks: tuple[Rectangle | None, ...], result: Result) -> tuple[R
     record = record_of(result.field)
     if record.texture:
         return (None,) * len(marks)
+    if record.rotation:
+        return tuple(mark and _turned(mark, result.field) for mark in marks)
     if record.intact is None or record.region is None or not record.region.any():
         covered = None if isinstance(result, Denoised) else result.region
         return tuple(mark and _shifted(mark, record.origin, covered) for mark in marks)
@@ -91,6 +93,17 @@ def _shifted(mark: Rectangle, origin: tuple[int, int], covered: Array | None) ->
         return mark
     inside = covered[_pixels_of(mark, covered.shape)]
     return mark if 1 - inside.mean() >= MIN_SHARE else None
+
+
+def _turned(mark: Rectangle, field: Field) -> Rectangle | None:
+    """Move a mark with its center. It keeps its size, and is gone if the center leaves the image."""
+    from pmedit.edits.common.resampling import rotated_points  # this needs the engine
+
+    record, center = record_of(field), np.add(mark[:2], mark[2:]) / 2 - 0.5
+    [moved] = rotated_points(center, field.source_shape, record.rotation)
+    is_inside = ((moved >= 0) & (moved < field.source_shape[::-1])).all()
+    dx, dy = np.rint(moved - center).astype(int).tolist()
+    return _shifted(mark, (dx, dy), record.region) if is_inside else None
 
 
 def _followed(mark: Rectangle, gather: Callable[[Array], Array], shape: tuple[int, ...]) -> Rectangle | None:

@@ -7,6 +7,7 @@ from pmedit.core.image import Array, with_format_of
 from pmedit.core.missing import missing_pixels, pad_over
 from pmedit.edits.common.masked_image import fully_known, image_with_hole, masked_sources
 from pmedit.edits.common.rendering import render_field
+from pmedit.edits.common.resampling import rotated
 from pmedit.edits.common.result import Result
 from pmedit.edits.common.texture_field import equalize_lighting
 from pmedit.edits.common.working_copy import WorkingCopy
@@ -17,9 +18,8 @@ def replay_field(field: Field, image: Array, sources: dict[str, Array]) -> Resul
     """`image` and `sources`, which are named for messages, must have the sizes that the field was made for."""
     record = record_of(field)
     assert record.region is not None
-    working = WorkingCopy(
-        {"image": image} | sources, premultiply=not record.is_fill, hole=hole_of(field) if record.is_fill else None
-    )
+    hole = hole_of(field) if record.is_fill and not record.rotation else None
+    working = WorkingCopy({"image": image} | sources, premultiply=not record.is_fill, hole=hole)
     return working.edit(partial(_render, field, record.region))
 
 
@@ -28,11 +28,12 @@ def _render(field: Field, region: Array, image: Array, *sources: Array) -> Resul
     if record.texture is not None:
         images = [equalize_lighting(image, "image", record.texture)[0]]
     elif record.intact is None:  # a fill
+        image = rotated(image, record.rotation) if record.rotation else image
         padded = [_pad_if_copied(field, number, pixels) for number, pixels in enumerate((image, *sources))]
         images = [image_with_hole(padded[0], record.origin, region)[0], *masked_sources(padded[1:], image)]
     else:  # a shift-map
         images = [fully_known(pixels, "source", like=image) for pixels in (image, *sources)]
-    return Result(with_format_of(render_field(field, images), image), field, region)
+    return Result(with_format_of(render_field(field, images), image), field, region | bool(record.rotation))
 
 
 def hole_of(field: Field) -> Array:

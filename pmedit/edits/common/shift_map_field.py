@@ -130,7 +130,7 @@ def shift_map_to_search(shift_map: ShiftMap, listed: Array, model: Translation) 
 
 def render_shift_map_field(field: Field, images: Sequence[MaskedImage]) -> Array:
     """Copy the pieces that the field names, and hide the seams between them."""
-    tuning, (region, _, _, intact, _) = SeamBlendingTuning.current(), record_of(field)
+    tuning, region, intact = SeamBlendingTuning.current(), record_of(field).region, record_of(field).intact
     assert region is not None and intact is not None
     images = _at_field_scale(field, images)
     if not region.any():

@@ -10,6 +10,7 @@ from pmedit.core.errors import InputError
 from pmedit.core.image import Array
 from pmedit.core.search_options import SearchOptions
 from pmedit.edits.common.masked_image import value_range
+from pmedit.edits.inpainting.guide import from_guide
 from pmedit.edits.inpainting.offsets import add_offset_statistics
 from pmedit.edits.inpainting.roi import ROI
 from pmedit.edits.inpainting.straight_edges import choose_preset
@@ -19,6 +20,7 @@ from pmedit.engine.image.features import FeatureExtractor, local_std
 from pmedit.engine.image.patches import PixelIndex, distance_to_boundary, pixels_covered
 from pmedit.engine.image.pyramid import PyramidLevel, pyramid
 from pmedit.engine.matching.constraints import UNLIMITED, Penalties
+from pmedit.engine.matching.guides import GuideCost, Guides
 from pmedit.engine.synthesis.level import Level, Schedule
 from pmedit.engine.synthesis.starts import from_coarser_level, from_membrane
 from pmedit.engine.synthesis.terms import coherence_term
@@ -35,6 +37,9 @@ def build_levels(roi: ROI, options: SearchOptions, variant: int = 0) -> list[Lev
     shape_level = min(canvases, key=lambda canvas: abs(math.log(full_depth / canvas.scale / tuning.shape_depth)))
     preset = choose_preset(shape_level) if full_depth > tuning.layout_depth else tuning.natural
 
+    blur = max(full_depth / tuning.guide_detail, 2)
+    guides = roi.guide and roi.guide.guides(roi.boxes[0], canvases[0], tuning.guide_weight, blur)
+
     levels: list[Level] = []
     for index, canvas in enumerate(canvases):
         depth = full_depth / canvas.scale
@@ -42,18 +47,20 @@ def build_levels(roi: ROI, options: SearchOptions, variant: int = 0) -> list[Lev
         if options.effort == "draft" and depth > tuning.shape_depth and index % (2 * per_octave):
             continue
         extractor.add_gradients(canvas.features, canvas.known)
-        if not (level := _build_level(roi, canvas, depth, options, preset)):
+        if not (level := _build_level(roi, canvas, depth, options, preset, guides)):
             break
         levels.insert(0, level)
     if not levels:
         raise InputError("the transforms leave no patch to copy from. Allow smaller scales, or mark a smaller region.")
     levels[0] = _as_coarsest(levels[0])
-    if roi.stacked or roi.patch_frames > 1:
+    if roi.stacked or roi.patch_frames > 1 or roi.guide:
         return levels
     return add_offset_statistics(levels, full_depth, options, variant)
 
 
-def _build_level(roi: ROI, canvas: PyramidLevel, depth: float, options: SearchOptions, preset: Preset) -> Level | None:
+def _build_level(
+    roi: ROI, canvas: PyramidLevel, depth: float, options: SearchOptions, preset: Preset, guides: Guides | None
+) -> Level | None:
     """Return the level at `canvas`'s scale, or None if it has nothing to fill or too little to copy from.
 
     `depth` is the distance from the hole's boundary to its center, in pixels of this level.
@@ -79,6 +86,7 @@ def _build_level(roi: ROI, canvas: PyramidLevel, depth: float, options: SearchOp
         penalties,
         frames=roi.patch_frames,
         transforms=options.transforms,
+        guides=guides,
     )
     allowed = term.constraints.allowed
     available = min(map(np.count_nonzero, allowed)) if roi.stacked else np.count_nonzero(allowed)
@@ -142,4 +150,5 @@ def _as_coarsest(level: Level) -> Level:
     voting = term.voting._replace(weights=term.voting.weights**2, max_adjustment=0.0)
     if level.canvas.scale > 1:
         schedule = schedule._replace(rounds=schedule.rounds * InpaintingTuning.current().coarsest_rounds)
-    return level._replace(terms=[term._replace(voting=voting)], schedule=schedule, starts=[from_membrane])
+    start = from_guide if isinstance(term.penalties.guide, GuideCost) else from_membrane
+    return level._replace(terms=[term._replace(voting=voting)], schedule=schedule, starts=[start])

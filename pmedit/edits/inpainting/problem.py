@@ -13,6 +13,7 @@ from pmedit.core.masks import as_mask
 from pmedit.edits.common.canvas import extend_canvas
 from pmedit.edits.common.masked_image import MaskedImage, image_with_hole, masked_sources
 from pmedit.edits.common.rendering import BYTES_PER_HOLE_PIXEL
+from pmedit.edits.inpainting.guide import RoughPicture
 from pmedit.edits.inpainting.labels import read_labels
 from pmedit.edits.inpainting.structure import Structure, structure_for
 from pmedit.edits.inpainting.tuning import InpaintingTuning
@@ -33,6 +34,14 @@ class InpaintingProblem(NamedTuple):
     sources: Sequence[MaskedImage]
     structure: Structure
     patch_size: int
+    guide: RoughPicture | None = None
+    wraps: tuple[bool, bool] = (False, False)  # whether the hole crosses edges that meet, in x and in y
+    rotation: float = 0  # the degrees by which `image` has been turned
+
+    @property
+    def is_steered(self) -> bool:
+        """Whether the user has said where to look."""
+        return self.copy_from is not None or self.structure.any or bool(self.sources or self.guide)
 
 
 def inpainting_problem(
@@ -44,6 +53,8 @@ def inpainting_problem(
     labels: Array | None = None,
     lines: Sequence[Sequence[float]] = (),
     patch_size: int | None = None,
+    guide: Array | None = None,
+    wrap: str = "none",
 ) -> InpaintingProblem:
     """The masks, labels and lines are in the coordinates of the image as it was given."""
     height, width = image.shape[:2]
@@ -80,7 +91,10 @@ def inpainting_problem(
         painted = painted and painted._replace(numbers=extend_canvas(painted.numbers, origin, shape))
         ends, copyable = np.reshape(lines, (-1, 2, 2)) + origin, ~patches_touching(forbidden[None], size)[0]
         problem = problem._replace(structure=structure_for(painted, ends, hole, copyable, size))
-    return problem._replace(patch_size=size)
+    rough = None if guide is None else RoughPicture.of(guide, image, hole)
+    near_edges = (hole[:, :size].any() or hole[:, -size:].any()), (hole[:size].any() or hole[-size:].any())
+    wraps = "x" in wrap and bool(near_edges[0]), "y" in wrap and bool(near_edges[1])
+    return problem._replace(patch_size=size, guide=rough, wraps=wraps)
 
 
 def _patch_size_for(shape: tuple[int, ...], given: int | None) -> int:

@@ -11,6 +11,8 @@ from pmedit.core.regions import Box
 from pmedit.core.resize import sample_at_scale
 from pmedit.core.transforms import Transforms
 from pmedit.edits.common.masked_image import stack_images
+from pmedit.edits.inpainting.guide import RoughPicture
+from pmedit.edits.inpainting.plain import plain_sources
 from pmedit.edits.inpainting.problem import InpaintingProblem
 from pmedit.edits.inpainting.structure import Structure
 from pmedit.edits.inpainting.tuning import InpaintingTuning
@@ -40,6 +42,7 @@ class ROI(NamedTuple):
     ignored: Array | None = None  # pixels that are neither known nor to be filled
     copyable: Array | None = None  # if given, only these pixels may be copied
     structure: Structure = Structure()
+    guide: RoughPicture | None = None
 
     @property
     def stacked(self) -> bool:
@@ -98,9 +101,13 @@ def make_roi(problem: InpaintingProblem, stack: Sequence[Window], transforms: Tr
     # When a transformed match is mapped from a view back to its image, rounding could push it over the border.
     border = int(transforms.resamples and len(views) > len(stack))
     copyable = _copyable(buffer.grid, views, copy_from, border) if border or copy_from is not None else None
+    if copyable is None and len(views) == len(stack) and not problem.is_steered:
+        copyable = plain_sources(buffer, known, hole, problem.patch_size)
     shape, structure = (stack[0].height, stack[0].width), problem.structure.crop(boxes[0])
     roi = ROI(buffer, known, hole, shape, problem.patch_size, is_cmyk(problem.image), boxes=boxes, views=views)
-    return roi._replace(ignored=ignored if ignored.any() else None, copyable=copyable, structure=structure)
+    return roi._replace(
+        ignored=ignored if ignored.any() else None, copyable=copyable, structure=structure, guide=problem.guide
+    )
 
 
 def _copyable(grid: tuple[int, ...], views: Sequence[RegisteredView], copy_from: Array | None, border: int) -> Array:

@@ -35,6 +35,13 @@ class InpaintingTuning(Tuning):
     halo: int = 2  # a tight mask leaves this many pixels tinted by the object, so they are not copied
     max_excluded: float = 0.9  # unless that would exclude this fraction of all patches
 
+    # A plain boundary. Colors are in 8-bit levels.
+    plain_ring: int = 2  # the boundary's width, in pixels
+    plain_range: float = 20  # the most that its colors may differ
+    plain_outliers: float = 0.01  # the share of its darkest, and of its brightest, pixels that is left out
+    plain_slack: float = 3  # sources may be this far outside its range, and half of that range more
+    min_plain_patches: int = 16
+
     # The pyramid.
     levels_per_octave: ByEffort[int] = ByEffort(2, 2, 3)
     min_source_patches: int = 100  # a level with fewer patches to copy is not used
@@ -56,6 +63,10 @@ class InpaintingTuning(Tuning):
     transform_cost: float = 0.4
     fine_coherence: float = 2.5
     std_floor: int = 4  # added to every patch's standard deviation
+
+    # A rough picture as a guide.
+    guide_weight: float = 8.0
+    guide_detail: int = 20  # it is blurred until the hole is at most this many of its pixels deep
 
     # Voting.
     boundary_decay: float = 2.0  # a vote's weight is divided by this for each pixel of distance into the hole

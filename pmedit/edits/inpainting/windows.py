@@ -39,7 +39,7 @@ def windows_for(problem: InpaintingProblem, mirror: bool) -> list[list[Window]]:
     y, x = np.divmod(np.flatnonzero(hole), hole.shape[1])
     if not len(x):
         return []
-    if problem.copy_from is not None or problem.structure.any or problem.sources:  # the user said where to look
+    if problem.is_steered:
         stacks = [[_with_marked_areas(_window_around(y, x, hole.shape, size), problem)]]
     else:
         windows = [_window_around(y[group], x[group], hole.shape, size) for group in _groups(y, x, max(CELL, 3 * size))]

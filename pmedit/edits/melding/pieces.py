@@ -10,12 +10,12 @@ from pmedit.analysis.selection.regions import rgb_of
 from pmedit.core.color import split_alpha
 from pmedit.core.errors import InputError
 from pmedit.core.homographies import translation_matrix
-from pmedit.core.image import Array, as_3d, transparent_pixels, with_format_of
+from pmedit.core.image import Array, as_3d, with_format_of
 from pmedit.core.limits import check_memory, check_size
-from pmedit.core.missing import missing_pixels, pad_over, union
+from pmedit.core.missing import missing_pixels, pad_over
 from pmedit.core.regions import bounding_box
 from pmedit.core.resize import resize, scaled_shape
-from pmedit.edits.common.masked_image import MaskedImage
+from pmedit.edits.common.resampling import resampled
 
 BYTES_PER_PIXEL = 40
 
@@ -54,17 +54,12 @@ class Piece(NamedTuple):
             raise InputError("leaves nothing of a region this thin. Use a larger number.", "zoom")
         down, across = np.divide(self.region.shape, shape)
         scaling = np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
-        return Piece(_resampled(self.image, shape), region, self.to_source @ scaling, opacity)
+        return Piece(_resized(self.image, shape), region, self.to_source @ scaling, opacity)
 
 
-def _resampled(image: Array, shape: tuple[int, ...]) -> Array:
-    """Resize an image, without letting the colors of transparent or missing pixels bleed into their neighbors."""
-    missing, alpha = missing_pixels(image), split_alpha(image)[1]
-    padded = as_3d(pad_over(image, union(missing, transparent_pixels(image))))
-    padded = padded if alpha is None else np.dstack([padded[..., :-1], np.nan_to_num(alpha)])
-    pixels = MaskedImage(padded, np.zeros(image.shape[:2], bool)).resize(shape).pixels
-    if alpha is not None and pixels.dtype.kind == "f":  # the filter overshoots at an edge
-        pixels[..., -1] = pixels[..., -1].clip(padded[..., -1].min(), padded[..., -1].max())
-    if missing is not None:
-        pixels = np.where(resize(missing, shape, "nearest")[..., None], resize(as_3d(image), shape, "nearest"), pixels)
-    return with_format_of(pixels, image)
+def _resized(image: Array, shape: tuple[int, ...]) -> Array:
+    result = resampled(image, lambda masked: masked.resize(shape))
+    if (missing := missing_pixels(image)) is not None:
+        gaps = resize(missing, shape, "nearest")
+        result[gaps] = resize(np.asarray(image), shape, "nearest")[gaps]
+    return result

@@ -25,6 +25,8 @@ class BlendingTuning(Tuning):
     max_tinted: float = 0.02  # if more of the hole than this is corrected by over `max_seam`, solve again
     tint_screen: float = 0.001  # added in that second solve, where the correction was too large
     gain_bias_tolerance: int = 2  # patches that were matched with gain and bias get this many times the correction
+    margin_screen: float = 0.05  # replaces `hole_screen` in a margin that is added to the canvas
+    margin_tolerance: float = 2.5  # and this is the factor on `max_seam` there
 
     # Membrane blending.
     max_tint: float = 0.1  # the largest correction away from a seam, as a fraction of the value range

@@ -11,9 +11,10 @@ import numpy as np
 from pmedit.core.image import Array
 from pmedit.engine.image.buffer import ImageBuffer, Point
 from pmedit.engine.image.gain_bias import ChannelLimits
+from pmedit.engine.image.patches import patch_centers
 from pmedit.engine.image.pyramid import downscale, pyramid
 from pmedit.engine.match_table import Match
-from pmedit.engine.runtime.jit import method
+from pmedit.engine.runtime.jit import method, single, unsigned
 from pmedit.engine.transforms.generalized import Generalized
 from pmedit.engine.transforms.models import TransformModel
 
@@ -36,14 +37,16 @@ class GuideCost(NamedTuple):
 
     model: TransformModel
     weight: float
+    shares: Array = np.ones((0, 0, 0), np.float32)  # if given, a factor on the weight for each target patch
 
     def reverse(self) -> "GuideCost":
-        """For a search from the source to the target."""
-        return self._replace(model=self.model._replace(target=self.model.source, source=self.model.target))
+        """For a search from the source to the target. It has no shares."""
+        return GuideCost(self.model._replace(target=self.model.source, source=self.model.target), self.weight)
 
     @method
     def guide_cost(self, at: Point, match: Match) -> float:
-        return self.weight * self.model.distance(at, match, np.inf)
+        share = self.shares[unsigned(at.t), unsigned(at.y), unsigned(at.x)] if self.shares.size else single(1)
+        return self.weight * share * self.model.distance(at, match, np.inf) if share > 0 else 0.0
 
 
 class Guides(NamedTuple):
@@ -52,6 +55,7 @@ class Guides(NamedTuple):
     source: Array
     target: Array
     weight: float  # on a squared difference in the guides, relative to one in the image
+    opacity: Array | None = None  # (T, H, W) uint8; where it is 0, the target's guide says nothing
 
     def at_level(self, scale: float, model: TransformModel) -> GuideCost:
         """Downscale the guides for the search at the pyramid level that is `scale` times smaller."""
@@ -63,4 +67,8 @@ class Guides(NamedTuple):
         model = model._replace(target=level(self.target, model.target), source=level(self.source, model.source))
         if isinstance(model, Generalized):  # guides turn and scale with a patch, but take no gain or bias
             model = model._replace(channels=ChannelLimits.of(model.target.channels), steered=False, transform_cost=0.0)
-        return GuideCost(model, float(self.weight))
+        if self.opacity is None:
+            return GuideCost(model, float(self.weight))
+        opacity = level(self.opacity[..., None], model.target).pixels[..., 0]
+        centers = opacity[:, *patch_centers(model.size, opacity.shape[1:])]
+        return GuideCost(model, float(self.weight), np.ascontiguousarray(centers / np.float32(255)))

@@ -21,7 +21,7 @@ from pmedit.core.field import (
 from pmedit.core.image import Array
 from pmedit.core.transforms import WIDEST
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it adds `wraps` and `image_rotation`. A field without them is still written as version 1
 MAX_GEOMETRY = 1 << 29  # of a position, angle or scale, so that sums of them fit in 32 bits
 
 
@@ -43,7 +43,9 @@ def to_arrays(field: Field) -> dict[str, Array]:
         arrays["frames"] = np.array(frames)
     if record.extra_shapes:
         arrays["further_shapes"] = np.array(record.extra_shapes)
-    return {"format_version": np.array(FORMAT_VERSION), **arrays}
+    if is_version_2 := any(record.wraps) or bool(record.rotation):
+        arrays |= {"wraps": np.array(record.wraps), "image_rotation": np.array(record.rotation, float)}
+    return {"format_version": np.array(1 + is_version_2), **arrays}
 
 
 def from_arrays(arrays: Mapping[str, Array]) -> Field:
@@ -72,7 +74,14 @@ def from_arrays(arrays: Mapping[str, Array]) -> Field:
     frames = tuple(get("frames", "iu", (3,), 1).tolist()) if "frames" in arrays else ()
     if frames and not (1 <= frames[0] == min(frames) and "t" in arrays and "region" not in arrays):
         raise malformed("frames")
-    distance = get("distance", "f", patch_grid_shape(target, size, frames), 3 + bool(frames))
+    wraps, rotation = (False, False), 0.0
+    if version == 2:
+        wraps, rotation = tuple(get("wraps", "b", (2,), 1).tolist()), float(get("image_rotation", "f", (), 0))
+        if "region" not in arrays or arrays.keys() & {"intact", "weave"} or (any(wraps) and "rows" in arrays):
+            raise malformed("wraps")
+        if not abs(rotation) <= 180 or (rotation and target != source and "rows" not in arrays):
+            raise malformed("image_rotation")
+    distance = get("distance", "f", patch_grid_shape(target, size, frames, wraps), 3 + bool(frames))
     matched = np.isfinite(distance[..., 0])
     names = [*POSITION, *(POSE | GAIN_BIAS if "rotation" in arrays else ()), *sorted({"source", "t"} & arrays.keys())]
     columns = {name: get(name, "biuf", distance.shape, distance.ndim + (name in GAIN_BIAS))[matched] for name in names}
@@ -86,11 +95,11 @@ def from_arrays(arrays: Mapping[str, Array]) -> Field:
     intact = get("intact", "b", target, 2) if "intact" in arrays else None
     texture = None
     if "weave" in arrays:
-        wraps, min_gain, max_gain, bias = get("weave", "f", (len(TextureSettings._fields),), 1).tolist()
+        tiles, min_gain, max_gain, bias = get("weave", "f", (len(TextureSettings._fields),), 1).tolist()
         if not (WIDEST.gain[0] <= min_gain <= max_gain <= WIDEST.gain[1] and 0 <= bias <= WIDEST.bias):
             raise malformed("weave")
-        texture = TextureSettings(bool(wraps), min_gain, max_gain, bias)
-    record = EditRecord(region, origin, tuple(map(tuple, extra_shapes)), intact, texture)
+        texture = TextureSettings(bool(tiles), min_gain, max_gain, bias)
+    record = EditRecord(region, origin, tuple(map(tuple, extra_shapes)), intact, texture, wraps, rotation)
     return Field(size, target, source, matches, record)
 
 

@@ -19,7 +19,7 @@ _MIN_PIXELS_SAVED = 2_000_000
 
 
 def to_trimmed_arrays(field: Field) -> dict[str, Array]:
-    if matches_of(field).frames:
+    if matches_of(field).frames or any(record_of(field).wraps):
         return to_arrays(field)
     height, width = field.target_shape
     rows, columns = _used_indices(field, axis=0), _used_indices(field, axis=1)

@@ -83,6 +83,13 @@ def is_panorama(packet: bytes) -> bool:
     return xmp.has(packet, _PANORAMA.names(packet))
 
 
+def is_full_panorama(packet: bytes, shape: tuple[int, ...]) -> bool:
+    """Whether the left and right edges meet. Without the tags for its width, only a whole sphere is taken to."""
+    names = b"CroppedAreaImageWidthPixels", b"FullPanoWidthPixels"
+    width, full = (xmp.number_of(packet, _PANORAMA.names(packet, name)) for name in names)
+    return is_panorama(packet) and (width >= full if width and full else shape[1] == 2 * shape[0])
+
+
 def without_panorama(packet: bytes) -> bytes:
     return xmp.without(packet, _PANORAMA.names(packet))
 

@@ -4,7 +4,7 @@ import { edit } from "../edits.js";
 import { boxFrom, boxOfSize, widened } from "../geometry.js";
 import { canEdit, chooseTool, refresh, state } from "../state.js";
 import { brushSlider, button, element, group, showWhen, slider } from "../ui/controls.js";
-import { COLORS } from "../view/painter.js";
+import { COLORS, colorAt } from "../view/painter.js";
 import { drawLines, lineDrag, lineOption, strokeDrag } from "./drags.js";
 import { areVariantsShown, closeVariants, moreVariants, showVariants } from "./variants.js";
 
@@ -24,6 +24,11 @@ const MODES = {
     icon: "line",
     key: "L",
     hint: "Draw along an edge that must run straight through the outlined area, from well before it to well after it.",
+  },
+  Smear: {
+    icon: "smear",
+    key: "G",
+    hint: "Drag from a color into the outlined area, to show roughly what should be there.",
   },
   Labels: {
     icon: "labels",
@@ -45,8 +50,9 @@ function step() {
   return draft ?? state.doc?.last?.step ?? null;
 }
 
+/** The marks of a step that turns the picture would not lie where they are drawn. */
 function isFill() {
-  return step()?.command === "fill";
+  return step()?.command === "fill" && !step()?.options.rotate;
 }
 
 /** The step's masks lie on its input. On a larger canvas, that has moved. @returns {Point} */
@@ -79,6 +85,7 @@ async function steer(label, options, drawings = {}) {
 function withStroke(stroke) {
   const { x, y } = origin();
   const moved = { ...stroke, numbers: stroke.numbers.map((value, at) => (at ? value - (at % 2 ? x : y) : value)) };
+  if (mode === "Smear") return { guide: [...(step()?.drawings.guide ?? []), moved] };
   if (mode === "Labels") return { labels: [...(step()?.drawings.labels ?? []), moved] };
   return { copy_from: [...(step()?.drawings.copy_from ?? (stroke.erase ? [surroundings()] : [])), moved] };
 }
@@ -95,12 +102,13 @@ function drawGuides(onPicture, changed = {}) {
   const [current, before] = [step(), state.doc?.last?.before];
   if (!current || !before || !isFill()) return;
   const painter = onPicture.shifted(origin().x, origin().y);
-  const { mask = [], copy_from = [], labels = [] } = { ...current.drawings, ...changed };
+  const { mask = [], copy_from = [], labels = [], guide = [] } = { ...current.drawings, ...changed };
   // The paint is faint unless it is being drawn, so that the result can be judged.
   const opacity = state.drag ? 0.35 : 0.1;
   painter.drawing(mask, boxOfSize(before), { color: "#fff", opacity: 0 });
   painter.drawing(copy_from, boxOfSize(before), { color: COLORS.keep, opacity });
   painter.drawing(labels, boxOfSize(before), { opacity });
+  painter.drawing(guide, boxOfSize(before), { opacity: state.drag ? 1 : 0, hasOutline: mode === "Smear" });
   drawLines(painter, current.options.line ?? []);
 }
 
@@ -117,8 +125,16 @@ function press(point, isReversed) {
     point,
     (painter, stroke) => drawGuides(painter, withStroke(stroke)),
     (stroke) => steer(`Steer: ${mode.toLowerCase()}`, {}, withStroke(stroke)),
-    { erase: isReversed || mode === "Avoid" || (mode === "Labels" && !color), color: mode === "Labels" ? color : null },
+    {
+      erase: isReversed || mode === "Avoid" || (mode === "Labels" && !color),
+      color: mode === "Labels" ? color : mode === "Smear" && state.layer ? colorAt(state.layer, point) : null,
+    },
   );
+}
+
+/** Colored paint has the size of the step's input, so it cannot reach a new margin. @param {string} name Of a mode. */
+function isOutOfReach(name) {
+  return ["Labels", "Smear"].includes(name) && Boolean(step()?.options.extend);
 }
 
 function modeButtons() {
@@ -126,8 +142,7 @@ function modeButtons() {
     const choose = () => {
       mode = /** @type {keyof typeof MODES} */ (name);
     };
-    // A label map has the size of the step's input, so it cannot reach a new margin.
-    const enabled = () => isFill() && !(name === "Labels" && step()?.options.extend);
+    const enabled = () => isFill() && !isOutOfReach(name);
     return button(name, choose, { icon, keys: key, enabled, pressed: () => isFill() && mode === name });
   });
 }
@@ -163,8 +178,8 @@ function marginSlider() {
 }
 
 function reset() {
-  const options = ["line", "patch_mirror", "patch_rotation", "effort", "grow", "variant"];
-  const drawings = { copy_from: undefined, labels: undefined };
+  const options = ["line", "patch_mirror", "patch_rotation", "effort", "grow", "variant", "wrap"];
+  const drawings = { copy_from: undefined, labels: undefined, guide: undefined };
   steer("Steer: reset", Object.fromEntries(options.map((name) => [name, undefined])), drawings);
 }
 
@@ -206,8 +221,9 @@ export const steerTool = {
       group(
         toggle("Mirror", "mirror", "patch_mirror", true, isFill),
         toggle("Turn", "turn", "patch_rotation", MAX_ROTATION, isFill),
+        toggle("Wrap", undefined, "wrap", "xy", () => isFill() && !step()?.options.extend),
         toggle("Work harder", undefined, "effort", "best", step),
-        showWhen(() => isFill() && step()?.drawings.mask, marginSlider()),
+        showWhen(() => isFill() && step()?.drawings.mask && mode !== "Labels", marginSlider()),
         button("Reset", reset, { enabled: isFill }),
       ),
     ),
@@ -221,7 +237,7 @@ export const steerTool = {
   draw: drawGuides,
   update() {
     if (!state.pending.length && draftKey !== state.doc?.key) draft = null;
-    if (mode === "Labels" && step()?.options.extend) mode = "Copy from";
+    if (isOutOfReach(mode)) mode = "Copy from";
   },
   leave() {
     draft = null;

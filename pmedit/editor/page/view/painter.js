@@ -4,6 +4,7 @@ import { boxFrom, boxOfSize, center } from "../geometry.js";
 import { request } from "../server.js";
 import { refresh } from "../state.js";
 import { bitmapOf, levelFor, tilesIn, want } from "./tiles.js";
+import { viewport } from "./viewport.js";
 
 /** @import { Box, Layer, Mark, Point, Shape, StoredMask } from "../types.js" */
 /** @import { Viewport } from "./viewport.js" */
@@ -260,6 +261,32 @@ export class Painter {
     const [right, bottom] = this.#devicePoint({ x: box.x + box.width, y: box.y + box.height }).map(Math.round);
     return [left, top, right - left, bottom - top];
   }
+}
+
+/** The mean color around a point of a layer, as the screen shows it. @param {Layer} layer @param {Point} point */
+export function colorAt(layer, { x, y }) {
+  const side = 8;
+  const context = cleared(document.createElement("canvas"), side, side);
+  const scale = viewport.scale * devicePixelRatio;
+  new Painter(
+    context,
+    new DOMMatrix()
+      .translate(side / 2, side / 2)
+      .scale(scale)
+      .translate(-x, -y),
+  ).layer(layer);
+  const { data } = context.getImageData(0, 0, side, side);
+  /** @param {number} channel */
+  const total = (channel) =>
+    data.reduce((sum, value, at) => (at % 4 === channel ? sum + value * data[at - channel + 3] : sum), 0);
+  const weight = data.reduce((sum, value, at) => (at % 4 === 3 ? sum + value : sum), 0) || 1;
+  return `#${[0, 1, 2]
+    .map((channel) =>
+      Math.round(total(channel) / weight)
+        .toString(16)
+        .padStart(2, "0"),
+    )
+    .join("")}`;
 }
 
 /** @param {HTMLCanvasElement} canvas @param {number} width @param {number} height */

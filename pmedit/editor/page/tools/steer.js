@@ -1,7 +1,7 @@
 /** Steer: change how the last edit was done. Each change runs that step again, in its place. */
 
 import { edit } from "../edits.js";
-import { boxFrom, boxOfSize, widened } from "../geometry.js";
+import { boxFrom, boxOfSize, nearestIn, widened } from "../geometry.js";
 import { canEdit, chooseTool, refresh, state } from "../state.js";
 import { brushSlider, button, element, group, showWhen, slider } from "../ui/controls.js";
 import { COLORS, colorAt } from "../view/painter.js";
@@ -127,7 +127,12 @@ function press(point, isReversed) {
     (stroke) => steer(`Steer: ${mode.toLowerCase()}`, {}, withStroke(stroke)),
     {
       erase: isReversed || mode === "Avoid" || (mode === "Labels" && !color),
-      color: mode === "Labels" ? color : mode === "Smear" && state.layer ? colorAt(state.layer, point) : null,
+      color:
+        mode === "Labels"
+          ? color
+          : mode === "Smear" && state.layer
+            ? colorAt(state.layer, nearestIn(boxOfSize(state.layer), point))
+            : null,
     },
   );
 }

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple, Protocol
 
 from pmedit.core import context
@@ -32,7 +32,7 @@ class Reply(NamedTuple):
 
 
 class Shown(NamedTuple):
-    """The position that the tabs show. It is behind the saved one only while steps are being restored."""
+    """The position that the tabs show. It is behind the saved one only until all steps are restored."""
 
     position: int
     outcome: Outcome
@@ -44,7 +44,7 @@ class Document:
         self.name, self.digest, self.folders = name, digest, folders
         self.file_name, self.path = PurePosixPath(name).name, folders.picture(name)
         self.work_folder = folders.work_folder(name)
-        self.work = read_work(self.work_folder.work_path(self.file_name, digest))
+        self.work = read_work(self._work_path)
         original = self.work_folder.stored(self.work.original) if self.work.original else self.path
         self.renderer = Renderer(State.read(original, digest, ScratchFile()), self.work_folder, worker)
         self.shown = Shown(0, outcome_of([]), [self.renderer.original])
@@ -66,6 +66,15 @@ class Document:
     def unfinished(self) -> set[str]:
         """The labels of the requests that are running or waiting."""
         return set(self._waiting.values())
+
+    @property
+    def _work_path(self) -> Path:
+        """It changes with the digest, when Save replaces the original."""
+        return self.work_folder.work_path(self.file_name, self.digest)
+
+    def state_of(self, source: str | None) -> State:
+        """A stored picture to paste from, or without a name, the picture that is being edited."""
+        return self.renderer.source(source) if source else self.state
 
     def submit(self, label: str, work: Callable[[], Any], can_cancel: bool = True) -> "Future[Reply]":
         """Run `work` after the earlier requests. Unless the label is empty, the tabs show it with the progress."""
@@ -95,7 +104,7 @@ class Document:
             viewer.send(message, data)
 
     def restore(self) -> None:
-        """Show the saved work. If a step fails or is cancelled, it and the later ones are left for Redo."""
+        """Show the saved work. If a step fails or is cancelled, the picture before it is shown."""
         self.work = work = self._saved_work()
         try:
             with context.quietly():
@@ -124,7 +133,7 @@ class Document:
         self.renderer.states(outcome_of(work.entries[: work.position]).steps, on_preview)
         context.check_cancelled()
         self.check_not_edited_elsewhere()
-        write_work(self.work_folder.work_path(self.file_name, self.digest), work)
+        write_work(self._work_path, work)
         self.work = work
         self._show(work.position)
 
@@ -135,13 +144,12 @@ class Document:
 
     def note_saved(self, saved: Saved) -> None:
         self.work = self.work.model_copy(update={"saved": saved})
-        if (path := self.work_folder.work_path(self.file_name, self.digest)).exists():
-            write_work(path, self.work)
+        if self._work_path.exists():
+            write_work(self._work_path, self.work)
         self.broadcast(self.description())
 
     def _saved_work(self) -> Work:
-        path = self.work_folder.work_path(self.file_name, self.digest)
-        return read_work(path) if path.exists() else self.work
+        return read_work(self._work_path) if self._work_path.exists() else self.work
 
     def _show(self, position: int) -> None:
         outcome = outcome_of(self.work.entries[:position])

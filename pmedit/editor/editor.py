@@ -21,7 +21,8 @@ class Editor:
     def __init__(self, folders: Folders) -> None:
         self.folders, self.tabs = folders, set[Viewer]()
         self.is_compiling = False
-        self._workers = [Worker()]
+        self._worker = Worker()
+        self._compiler: Worker | None = None  # only on the first run
         self._documents: dict[str, Document] = {}  # the most recently opened comes last
         self._lock, self._stopping = threading.Lock(), threading.Event()
         self._has_shown = threading.Event()
@@ -35,8 +36,9 @@ class Editor:
         self._stopping.set()
         for document in list(self._documents.values()):
             document.cancel()
-        for worker in self._workers:
-            worker.stop()
+        self._worker.stop()
+        if self._compiler:
+            self._compiler.stop()
 
     def open(self, name: str) -> Document:
         """Return the picture's document. The file is read again if it has changed."""
@@ -45,7 +47,7 @@ class Editor:
             document = self._documents.pop(name, None)
             if not document or document.digest != digest:
                 with context.listening(reader := _ReadListener(self)):
-                    document = Document(name, digest, self.folders, self._workers[0])
+                    document = Document(name, digest, self.folders, self._worker)
                 document.notices = reader.warnings + _stale_work_notice(document)
             unseen = [each for each in self._documents.values() if not (each.unfinished or each.viewers)]
             for each in unseen[:-MAX_UNSEEN_DOCUMENTS]:
@@ -56,26 +58,29 @@ class Editor:
     def prepare_for(self, document: Document) -> None:
         """Get the worker ready for a picture that is being looked at."""
         self._has_shown.set()
-        self._in_background(lambda: self._workers[0].run(Call(tasks.hold), picture=document.state))
+        self._in_background(lambda: self._worker.run(Call(tasks.hold), picture=document.state))
 
     def show_compiling(self, is_compiling: bool) -> None:
-        self.is_compiling = is_compiling
         for tab in list(self.tabs):
             tab.send({"event": "compiling", "isCompiling": is_compiling})
+
+    def _set_compiling(self, is_compiling: bool) -> None:
+        self.is_compiling = is_compiling
+        self.show_compiling(is_compiling)
 
     def _prepare_kernels(self) -> None:
         """On the first run, compile in a second process, so that the worker stays free for whatever is ready."""
         self._has_shown.wait(HEAD_START_SECONDS)
-        if self._workers[0].run(Call(tasks.load_kernels)):
+        if self._worker.run(Call(tasks.load_kernels)):
             return
-        self.show_compiling(True)
-        self._workers.append(compiler := Worker())
+        self._set_compiling(True)
+        self._compiler = compiler = Worker()
         try:
             compiler.run(Call(tasks.compile_kernels))
         finally:
             compiler.stop()
-            self.show_compiling(False)
-        self._workers[0].run(Call(tasks.load_kernels))
+            self._set_compiling(False)
+        self._worker.run(Call(tasks.load_kernels))
 
     def _in_background(self, work: Callable[[], object]) -> None:
         """Run work that only saves time. If it fails, so will the request that needs it, and that is reported."""
@@ -101,8 +106,4 @@ class _ReadListener(context.Listener):
         self.warnings.append(for_page(message, about))
 
     def compiling(self, busy: bool) -> None:
-        if busy:  # reading a JPEG needs a kernel too
-            for tab in list(self.editor.tabs):
-                tab.send({"event": "compiling", "isCompiling": True})
-        else:
-            self.editor.show_compiling(self.editor.is_compiling)
+        self.editor.show_compiling(busy or self.editor.is_compiling)  # reading a JPEG needs a kernel too

@@ -70,11 +70,12 @@ Mark = Annotated[Shape | StoredMask | Invert, Field(discriminator="shape")]
 def rasterize(marks: Sequence[Mark], size: tuple[int, int], read_mask: ReadMask, margins: bool = False) -> Array:
     """Return a drawing as a boolean mask. With `margins`, it includes the margin of each object that was found."""
     mask = np.zeros(size, bool)
+    margins = margins and not any(isinstance(mark, Invert) for mark in marks)
     for mark in marks:
         if isinstance(mark, Invert):
             mask = ~mask
         else:
-            window, inside = _pixels_of(mark, size, read_mask, margins and not _is_inverted(marks))
+            window, inside = _pixels_of(mark, size, read_mask, margins)
             mask[window][inside] = not mark.erase
     return mask
 
@@ -89,10 +90,6 @@ def paint(marks: Sequence[Mark], size: tuple[int, int], scale: float = 1) -> Arr
             color = mark.color and (LABEL_COLORS.get(mark.color) or tuple(bytes.fromhex(mark.color[1:])))
             pixels[window][inside] = 0 if mark.erase or not color else (*color, 255)
     return pixels
-
-
-def _is_inverted(marks: Sequence[Mark]) -> bool:
-    return any(isinstance(mark, Invert) for mark in marks)
 
 
 def _pixels_of(mark: Shape | StoredMask, size: tuple[int, int], read_mask: ReadMask, margin: bool) -> tuple[Box, Array]:

@@ -43,7 +43,7 @@ def serving(folders: Folders, port: int = 0, is_debugging: bool = False) -> Iter
     editor = Editor(folders)
     try:
         editor.start()
-        # These are imported only now, while the worker starts and the picture is read.
+        # These are imported only now, while the picture is being read.
         import uvicorn
 
         from pmedit.editor.guard import MAX_MESSAGE_BYTES, Guard

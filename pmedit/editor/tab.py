@@ -64,12 +64,15 @@ class Tab:
             raise Error(CHANGED) if request in WRITING else context.Cancelled
 
     def _leave(self) -> None:
-        if document := self._document:
-            document.viewers.discard(self)
-            for label in () if document.viewers else VIEWS.values():
-                document.cancel(label)
-            if not document.viewers and document.unfinished <= {RESTORING, *VIEWS.values()}:
-                document.cancel(RESTORING)
+        if not (document := self._document):
+            return
+        document.viewers.discard(self)
+        if document.viewers:
+            return
+        for label in VIEWS.values():
+            document.cancel(label)
+        if document.unfinished <= {RESTORING, *VIEWS.values()}:  # no edit waits for the restored steps
+            document.cancel(RESTORING)
 
     @request
     def open(self, name: str | None = None) -> Reply:
@@ -108,7 +111,10 @@ class Tab:
         document = self.document
 
         def add() -> None:
-            _check_unchanged(document, size, base, entry.replaces_last)
+            if entry.replaces_last:
+                _check_base(document, base)
+            else:
+                _check_size(document, size)
             document.add(entry)
 
         return document.submit(entry.label, add)
@@ -118,7 +124,7 @@ class Tab:
         document = self.document
 
         def add() -> None:
-            _check_unchanged(document, size)
+            _check_size(document, size)
             document.add(entry)
 
         return document.submit("", add, can_cancel=False)
@@ -147,9 +153,8 @@ class Tab:
         document = self.document
 
         def search() -> dict[str, Any] | None:
-            _check_unchanged(document, size)
-            state = document.renderer.source(source) if source else document.state
-            found = document.renderer.find(state, query, selection)
+            _check_size(document, size)
+            found = document.renderer.find(document.state_of(source), query, selection)
             return found.model_dump() if found else None
 
         return document.submit("Searching", search)
@@ -159,7 +164,7 @@ class Tab:
         document = self.document
 
         def load() -> dict[str, Any]:
-            size = (document.renderer.source(source) if source else document.state).size
+            size = document.state_of(source).size
             mask = as_mask(images.read_mask(document.folders.picture(name)), size, name)
             if not (mark := stored_mask(mask, mask, document.work_folder)):
                 raise FileError("is blank, so it selects nothing.", name)
@@ -175,8 +180,7 @@ class Tab:
     def measure(self, step: Step) -> Any:
         """The box around a step's region, which `at` and `scale` refer to."""
         document = self.document
-        marked = document.renderer.source(step.source) if step.source else document.state
-        masks = step.masks(marked.size, document.work_folder.read_mask)
+        masks = step.masks(document.state_of(step.source).size, document.work_folder.read_mask)
         return rectangle_around(masks["mask"]) if "mask" in masks else None
 
     @request
@@ -243,8 +247,14 @@ class Tab:
         return document.submit("Exporting", lambda: saving.export_recipe(document))
 
 
-def _check_unchanged(document: Document, size: Size, base: str | None = None, is_steering: bool = False) -> None:
-    """Another tab, or an earlier request in the queue, may have changed what this request was meant for."""
+def _check_size(document: Document, size: Size) -> None:
+    """Another tab, or an earlier request in the queue, may have resized the picture that was drawn on."""
+    if document.state.size != size[::-1]:
+        raise Error(CHANGED)
+
+
+def _check_base(document: Document, base: str | None) -> None:
+    """The step that is being steered must still be the last one, with the same input."""
     states = document.shown.states
-    if (len(states) < 2 or states[-2].key != base) if is_steering else states[-1].size != size[::-1]:
+    if len(states) < 2 or states[-2].key != base:
         raise Error(CHANGED)

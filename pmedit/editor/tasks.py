@@ -115,7 +115,8 @@ def find(workspace: Workspace, query: Query, selection: Sequence[Mark], work: Wo
 def stored_mask(inside: Array, with_margin: Array, work: WorkFolder) -> StoredMask | None:
     if not (rectangle := rectangle_around(with_margin)):
         return None
-    box = bounding_box(with_margin)
+    x, y, width, height = rectangle
+    box = slice(y, y + height), slice(x, x + width)
     levels = np.where(inside[box], np.uint8(INSIDE), with_margin[box] * np.uint8(MARGIN))
     return StoredMask(file=work.store_mask(levels), box=rectangle)
 

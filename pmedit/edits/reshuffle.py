@@ -89,6 +89,7 @@ def reshuffle(
     search_options = SearchOptions.from_arguments(shared, patch_size).checked_for(image.shape, "image")
     request = ReshuffleRequest(region, placement, leave, protect, line, zoom, matte)
     working = WorkingCopy({"image": image})
+    # A region that stays where it is, at its own size, needs no matte.
     if placement is None or (zoom == 1 and not (matte and any(placement.offset))):
         return working.edit(lambda image: reshuffle_image(image, request, search_options))
     from pmedit.edits.melding.sources import MeldOptions

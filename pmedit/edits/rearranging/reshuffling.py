@@ -81,7 +81,9 @@ def _move_region(
     with context.step(0.2, 0.6):
         # All of the old position is inpainted, so that the background continues behind the region.
         covered = region & pasted & (leave == "fill")
-        background, rendered = inpaint_shift_map(shift_map, image, hole | covered, protected, lines, options, True)
+        background, rendered = inpaint_shift_map(
+            shift_map, image, hole | covered, protected, lines, options, previews=True
+        )
         cut_off = _is_cut_off(masked.pixels, origins, dilate(hole, 4 * HOLE_MARGIN) & pasted, rendered)
         shift_map.origins[:] = np.where(pasted, origins, bend.gather((shift_map if cut_off else background).origins))
         if cut_off:  # inpaint again with the region in place, so that the fill continues the region
